@@ -1,0 +1,75 @@
+version: "2"
+
+run:
+  tests: true
+  allow-parallel-runners: true
+
+linters:
+  default: standard
+  enable:
+    - depguard
+    - errorlint
+    - forbidigo
+    - misspell
+    - nilerr
+    - nolintlint
+    - revive
+    - unconvert
+    - usestdlibvars
+    - wastedassign
+  settings:
+    depguard:
+      rules:
+        controller:
+          files: ["**/controller/**"]
+          deny:
+            - {pkg: example.com/vodplane/datasource, desc: controllers and agents meet only in api}
+            - {pkg: example.com/vodplane/tapelib, desc: only agents know tape}
+        datasource:
+          files: ["**/datasource/**"]
+          deny:
+            - {pkg: example.com/vodplane/controller, desc: controllers and agents meet only in api}
+            - {pkg: example.com/vodplane/replicator, desc: agents hold no policy}
+            - {pkg: example.com/vodplane/placement, desc: agents hold no policy}
+        leaves:
+          files: ["**/api/**", "**/placement/**", "**/replicator/**", "**/tapelib/**", "**/configs/**"]
+          deny:
+            - {pkg: example.com/vodplane/controller, desc: imports run one way}
+            - {pkg: example.com/vodplane/datasource, desc: imports run one way}
+        below-replicator:
+          files: ["**/api/**", "**/placement/**", "**/tapelib/**"]
+          deny:
+            - {pkg: example.com/vodplane/replicator, desc: imports run one way}
+        pure:
+          files: ["**/placement/**", "**/replicator/**", "!$test"]
+          deny:
+            - {pkg: net, desc: policy code is pure}
+            - {pkg: os, desc: policy code is pure}
+            - {pkg: example.com/vodplane/api, desc: policy code is pure}
+            - {pkg: example.com/vodplane/tapelib, desc: imports run one way}
+    errcheck:
+      exclude-functions: [fmt.Fprint, fmt.Fprintf, fmt.Fprintln]
+    forbidigo:
+      analyze-types: true
+      forbid:
+        - pattern: ^time\.(Now|Since|Until|Sleep|After|NewTimer|NewTicker)$
+          msg: policy code and the state machine are given the time
+        - pattern: ^rand\.(Int|IntN|Int64|Uint64|Float64|ExpFloat64|NormFloat64|Perm|Shuffle|N)$
+          msg: policy code and the state machine are given their randomness
+  exclusions:
+    presets: [std-error-handling]
+    rules:
+      - linters: [forbidigo]
+        path-except: ^(placement|replicator|controller/internal/state)/
+      - linters: [forbidigo]
+        path: _test\.go$
+
+formatters:
+  enable: [gofmt, goimports]
+  settings:
+    goimports:
+      local-prefixes: [example.com/vodplane]
+
+issues:
+  max-issues-per-linter: 0
+  max-same-issues: 0
