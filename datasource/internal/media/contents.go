@@ -1,0 +1,185 @@
+package media
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"net/url"
+	"path"
+	"regexp"
+	"strings"
+	"syscall"
+
+	"example.com/vodplane/internal/manifest"
+	"example.com/vodplane/internal/units"
+)
+
+const (
+	maxPlaylistSize = 64 * units.MB
+	// maxReferences bounds the work that templates and repeats can ask for.
+	// Byte ranges name one file many times.
+	maxReferences = 10 * manifest.MaxFiles
+)
+
+var schemePattern = regexp.MustCompile(`^([A-Za-z][A-Za-z0-9+.-]*:)?//`)
+
+// contents is what one playlist leads to inside a folder. Reading goes on past
+// a fault, so that the files of a broken package are known as well.
+type contents struct {
+	figures
+	entry    string
+	isMaster bool
+	files    map[string]units.Bytes // those that exist, the entry among them
+
+	ctx        context.Context
+	folder     fs.FS
+	references int
+	missing    map[string]bool
+	firstGap   string
+	fault      error // the first, other than a missing file
+}
+
+// readContents follows the playlist or manifest named entry.
+func readContents(ctx context.Context, folder fs.FS, entry string) *contents {
+	c := &contents{entry: entry, files: map[string]units.Bytes{}, ctx: ctx, folder: folder, missing: map[string]bool{}}
+	if !c.add(entry) {
+		c.fail(fmt.Errorf("%q: %w", entry, fs.ErrNotExist))
+	} else if extension(entry) == ".mpd" {
+		c.readDASH()
+	} else {
+		c.readHLS()
+	}
+	return c
+}
+
+// err says why the package cannot be played, if it cannot.
+func (c *contents) err() error {
+	switch {
+	case c.fault != nil:
+		return c.fault
+	case len(c.missing) == 1:
+		return fmt.Errorf("%s names the file %q, which is missing", c.entry, c.firstGap)
+	case len(c.missing) > 1:
+		return fmt.Errorf("%s names %d files that are missing, first %q: a playlist holds no video, so its segments must lie with it",
+			c.entry, len(c.missing), c.firstGap)
+	}
+	return nil
+}
+
+func (c *contents) fail(err error) {
+	if c.fault == nil {
+		c.fault = err
+	}
+}
+
+// spend counts one more reference, and reports whether to go on.
+func (c *contents) spend() bool {
+	c.references++
+	switch {
+	case c.ctx.Err() != nil:
+		c.fail(c.ctx.Err())
+	case c.references > maxReferences || len(c.files)+len(c.missing) > manifest.MaxFiles:
+		c.fail(fmt.Errorf("%s names too many segments: a title has at most %d files", c.entry, manifest.MaxFiles))
+	default:
+		return true
+	}
+	return false
+}
+
+// add takes in the named file, and reports whether it is there.
+func (c *contents) add(name string) bool {
+	if _, known := c.files[name]; known || c.missing[name] || !fs.ValidPath(name) {
+		return known
+	}
+	info, err := fs.Stat(c.folder, name)
+	if err == nil && info.Mode().IsRegular() {
+		c.files[name] = units.Bytes(info.Size())
+		return true
+	}
+	if err != nil && !errors.Is(err, fs.ErrNotExist) && !errors.Is(err, syscall.ENOTDIR) {
+		c.fail(unusable(name, err))
+	}
+	return false
+}
+
+func unusable(name string, err error) error {
+	// os.Root has no exported error for this.
+	if strings.Contains(cause(err).Error(), "escapes from parent") {
+		return fmt.Errorf("%q is or lies behind a link that is absolute or leads outside the title's folder", name)
+	}
+	return fmt.Errorf("cannot read %q: %w", name, cause(err))
+}
+
+// find takes in the file that a reference in the playlist from stands for. A
+// reference is a URL, but some packagers write a name as it is, with any
+// "%", "?" or "#". If neither is there, name is the first reading.
+func (c *contents) find(from, reference string) (name string, found bool) {
+	if isRemote(reference) || path.IsAbs(reference) {
+		return reference, false
+	}
+	bare := reference
+	if i := strings.IndexAny(reference, "?#"); i >= 0 {
+		bare = reference[:i]
+	}
+	unescaped, err := url.PathUnescape(bare)
+	if err != nil {
+		unescaped = bare
+	}
+	for _, reading := range []string{unescaped, reference, bare} {
+		if name := path.Join(path.Dir(from), reading); c.add(name) {
+			return name, true
+		}
+	}
+	return path.Join(path.Dir(from), unescaped), false
+}
+
+func isRemote(reference string) bool {
+	return schemePattern.MatchString(reference) || strings.HasPrefix(reference, "data:") || strings.HasPrefix(reference, "skd:")
+}
+
+// need is find for a file that the package cannot do without.
+func (c *contents) need(from, reference string) (name string, found bool) {
+	name, found = c.find(from, reference)
+	switch {
+	case found:
+	case isRemote(reference):
+		c.fail(fmt.Errorf("%s names the URL %.200q: URLs are never followed, so a title's files must lie in its folder", from, reference))
+	case path.IsAbs(name) || name == ".." || strings.HasPrefix(name, "../"):
+		c.fail(fmt.Errorf("%s names %.200q, which is outside the title's folder", from, reference))
+	default:
+		if len(c.missing) == 0 {
+			c.firstGap = name
+		}
+		c.missing[name] = true
+	}
+	return name, found
+}
+
+// byteRange is a part of a file. With no length it is the whole.
+type byteRange struct{ offset, length units.Bytes }
+
+// segment needs a part of a file, and returns its size.
+func (c *contents) segment(from, reference string, part byteRange) units.Bytes {
+	name, found := c.need(from, reference)
+	switch size := c.files[name]; {
+	case !found:
+		return part.length
+	case size == 0 && !strings.HasPrefix(ContentType(name), "text/"):
+		c.fail(fmt.Errorf("the segment %q is empty", name))
+	case part.offset+part.length > size:
+		c.fail(fmt.Errorf("%q is truncated: it has %d bytes, and %s needs %d", name, size, from, part.offset+part.length))
+	case part.length == 0:
+		return size
+	}
+	return part.length
+}
+
+// open returns a playlist that has been added.
+func (c *contents) open(name string) (fs.File, error) {
+	if c.files[name] > maxPlaylistSize {
+		return nil, fmt.Errorf("it is over the limit of %s for a playlist", maxPlaylistSize)
+	}
+	file, err := c.folder.Open(name)
+	return file, cause(err)
+}

@@ -1,0 +1,82 @@
+package media
+
+import (
+	"bytes"
+	"context"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"math/bits"
+	"os/exec"
+	"strconv"
+	"strings"
+	"time"
+
+	"example.com/vodplane/internal/units"
+)
+
+// selfContained lists the formats that ffprobe may read. Playlists and scripts,
+// which would have it open other files, are not among them.
+const selfContained = "matroska,mov,avi,mpegts,mpeg,flv,asf,ogg,mxf,nut,ivf,rm,dv,wtv,yuv4mpegpipe,mp3,aac,ac3,eac3,flac,wav"
+
+const ffprobeTimeout = time.Minute
+
+// ffprobeDuration returns the duration of the file at an absolute path, or zero if it states none.
+func ffprobeDuration(ctx context.Context, path string) (time.Duration, error) {
+	ctx, cancel := context.WithTimeout(ctx, ffprobeTimeout)
+	defer cancel()
+	cmd := exec.CommandContext(ctx, "ffprobe", "-v", "error", "-protocol_whitelist", "file", "-format_whitelist", selfContained,
+		"-show_entries", "format=duration", "-of", "default=noprint_wrappers=1:nokey=1", "-i", "file:"+path)
+	cmd.WaitDelay = time.Second
+	out, err := cmd.Output()
+	switch exit, failed := errors.AsType[*exec.ExitError](err); {
+	case errors.Is(err, exec.ErrNotFound):
+		return 0, fmt.Errorf("it is not MP4, HLS or DASH, and other formats need ffprobe: install ffmpeg, or %w", errUnrecognised)
+	case ctx.Err() != nil:
+		return 0, fmt.Errorf("ffprobe gave no answer in %v: %w", ffprobeTimeout, errUnrecognised)
+	case failed:
+		complaint := strings.TrimSpace(string(exit.Stderr))
+		complaint = strings.TrimPrefix(complaint[strings.LastIndexByte(complaint, '\n')+1:], "file:"+path+": ")
+		return 0, fmt.Errorf("it is not a video that ffprobe can read (%s): %w", complaint, errUnrecognised)
+	case err != nil:
+		return 0, fmt.Errorf("cannot run ffprobe: %w", err)
+	}
+	return parseSeconds(string(out)), nil
+}
+
+// parseSeconds gives zero for what is not a positive number.
+func parseSeconds(text string) time.Duration {
+	if seconds, err := strconv.ParseFloat(strings.TrimSpace(text), 64); err == nil && seconds > 0 {
+		return units.Seconds(seconds)
+	}
+	return 0
+}
+
+// checkStatedLength finds a cut in a Matroska, WebM or AVI file, for which
+// ffprobe would report the duration of the whole.
+func checkStatedLength(file *io.SectionReader) error {
+	head := make([]byte, 256)
+	n, _ := file.ReadAt(head, 0) // ffprobe reports a file that cannot be read
+	head = head[:n]
+	var stated uint64
+	switch {
+	case n >= 12 && string(head[:4]) == "RIFF" && string(head[8:12]) == "AVI ":
+		if size := binary.LittleEndian.Uint32(head[4:]); size != 1<<32-1 {
+			stated = uint64(size)
+		}
+	case bytes.HasPrefix(head, []byte("\x1a\x45\xdf\xa3")):
+		if _, rest, found := bytes.Cut(head, []byte("\x18\x53\x80\x67")); found && len(rest) >= 8 && rest[0] != 0 {
+			// The segment's size has as many bytes as leading zeros and one. All ones mean unknown.
+			width := bits.LeadingZeros8(rest[0]) + 1
+			unknown := uint64(1)<<(7*width) - 1
+			if size := binary.BigEndian.Uint64(rest) >> (64 - 8*width) & unknown; size != unknown {
+				stated = uint64(n-len(rest)+width) + size
+			}
+		}
+	}
+	if stated > uint64(file.Size()) {
+		return fmt.Errorf("%w: it has %d bytes, and its header says %d", errTruncated, file.Size(), stated)
+	}
+	return nil
+}

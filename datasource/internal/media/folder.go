@@ -1,0 +1,173 @@
+package media
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"maps"
+	"os"
+	"path"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"example.com/vodplane/internal/manifest"
+	"example.com/vodplane/internal/units"
+)
+
+// probePlaylist describes a playlist and the files that it names, and nothing else in its folder.
+func probePlaylist(ctx context.Context, file string, given figures) (Media, error) {
+	root, err := os.OpenRoot(filepath.Dir(file))
+	if err != nil {
+		return Media{}, cause(err)
+	}
+	defer root.Close()
+	c := readContents(ctx, root.FS(), filepath.Base(file))
+	// A file that leads to no other is taken unprobed like any; part of a package is not.
+	if err := c.err(); err != nil && (!given.complete() || len(c.files) != 1) {
+		return Media{}, err
+	}
+	return c.media(root.Name()), nil
+}
+
+// probeFolder describes a package with all that its folder holds, such as
+// subtitles, posters and a manifest in the other format.
+func probeFolder(ctx context.Context, dir string) (Media, error) {
+	root, err := os.OpenRoot(dir)
+	if err != nil {
+		return Media{}, cause(err)
+	}
+	defer root.Close()
+	tops, err := topPlaylists(ctx, root.FS())
+	if err != nil {
+		return Media{}, err
+	}
+	if len(tops) == 0 {
+		return Media{}, notAPackage(dir)
+	}
+	c, err := chooseEntry(tops, filepath.Base(dir))
+	if err != nil {
+		return Media{}, err
+	}
+	if err := c.err(); err != nil {
+		return Media{}, err
+	}
+	for _, other := range tops {
+		if other.err() == nil { // a viewer may open any of them
+			c.bitRate = max(c.bitRate, other.bitRate)
+			maps.Copy(c.files, other.files)
+		}
+	}
+	if err := addRest(ctx, root.FS(), c.files); err != nil {
+		return Media{}, err
+	}
+	return c.media(dir), nil
+}
+
+func (c *contents) media(dir string) Media {
+	m := Media{Dir: dir, Files: slices.Sorted(maps.Keys(c.files)), Entry: c.entry, Duration: c.duration, BitRate: c.bitRate}
+	for _, size := range c.files {
+		m.Size += size
+	}
+	return m
+}
+
+func notAPackage(dir string) error {
+	const problem = "the folder is not a package, for it has no HLS playlist or DASH manifest at its top"
+	switch titles, _, _ := ScanLibrary(dir); len(titles) {
+	case 0:
+		return errors.New(problem)
+	case 1:
+		return fmt.Errorf("%s: add %s instead", problem, titles[0])
+	default:
+		return fmt.Errorf("%s: it holds %d titles, which \"vodplane title import\" takes in", problem, len(titles))
+	}
+}
+
+// topPlaylists reads the playlists at a folder's top that no other one there names.
+func topPlaylists(ctx context.Context, folder fs.FS) (tops []*contents, err error) {
+	entries, err := fs.ReadDir(folder, ".")
+	if err != nil {
+		return nil, cause(err)
+	}
+	for _, e := range entries {
+		name := e.Name()
+		if e.IsDir() || !isPlaylist(name) || isHidden(name) || slices.ContainsFunc(tops, func(c *contents) bool { return c.holds(name) }) {
+			continue
+		}
+		c := readContents(ctx, folder, name)
+		tops = append(slices.DeleteFunc(tops, func(earlier *contents) bool { return c.holds(earlier.entry) }), c)
+	}
+	return tops, nil
+}
+
+func (c *contents) holds(name string) bool {
+	_, found := c.files[name]
+	return found
+}
+
+// isStray reports whether the playlist leads to no file in its folder, as a list of songs or channels does.
+func (c *contents) isStray() bool { return len(c.files) <= 1 }
+
+// chooseEntry picks the playlist that a player should open.
+func chooseEntry(tops []*contents, folderName string) (*contents, error) {
+	for _, preferred := range []func(*contents) bool{
+		func(c *contents) bool { return !c.isStray() },
+		func(c *contents) bool { return c.isMaster },
+		func(c *contents) bool { return extension(c.entry) == ".mpd" },
+		func(c *contents) bool { return isCustomaryName(c.entry) || stem(c.entry) == folderName },
+		func(c *contents) bool { return strings.EqualFold(stem(c.entry), "master") },
+	} {
+		if kept := slices.DeleteFunc(slices.Clone(tops), func(c *contents) bool { return !preferred(c) }); len(kept) > 0 {
+			tops = kept
+		}
+	}
+	if len(tops) > 1 && !tops[0].isStray() {
+		return nil, fmt.Errorf("the folder has %d playlists that stand alone, such as %s and %s: give the path of one",
+			len(tops), tops[0].entry, tops[1].entry)
+	}
+	return tops[0], nil
+}
+
+func stem(name string) string { return strings.TrimSuffix(name, path.Ext(name)) }
+
+// isCustomaryName reports whether packagers give any title's playlist this name.
+func isCustomaryName(name string) bool {
+	return slices.Contains([]string{"master", "index", "main", "playlist", "manifest", "stream", "prog_index"}, strings.ToLower(stem(name)))
+}
+
+// isHidden reports whether a file or folder is the system's and not the user's.
+func isHidden(name string) bool {
+	return strings.HasPrefix(name, ".") || slices.Contains([]string{
+		"Thumbs.db", "desktop.ini", "__MACOSX", "@eaDir", "#recycle", "$RECYCLE.BIN", "System Volume Information", "lost+found",
+	}, name)
+}
+
+// addRest adds the folder's regular files that are not hidden.
+func addRest(ctx context.Context, folder fs.FS, files map[string]units.Bytes) error {
+	return fs.WalkDir(folder, ".", func(name string, e fs.DirEntry, err error) error {
+		_, known := files[name]
+		switch hidden := name != "." && isHidden(e.Name()); {
+		case hidden && e.IsDir():
+			return fs.SkipDir
+		case err != nil:
+			return unusable(name, err)
+		case hidden || known || e.IsDir():
+			return ctx.Err()
+		case manifest.CheckName(name) != nil:
+			return manifest.CheckName(name)
+		}
+		info, err := fs.Stat(folder, name)
+		if err != nil {
+			return unusable(name, err)
+		}
+		if info.Mode().IsRegular() {
+			files[name] = units.Bytes(info.Size())
+		}
+		if len(files) > manifest.MaxFiles {
+			return fmt.Errorf("the folder is over the limit of %d files per title", manifest.MaxFiles)
+		}
+		return ctx.Err()
+	})
+}

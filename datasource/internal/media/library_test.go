@@ -1,0 +1,68 @@
+package media
+
+import (
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+)
+
+func TestALibrarysTitlesAreFoundAndAllElseIsReported(t *testing.T) {
+	dir := tree(t, map[string]string{
+		"A.MP4": "x", "series/1/e1.mkv": "x", "series/recording.ts": "x", "again.mp4": "->A.MP4",
+		// Packages, one of them with a segment left over and one with a segment missing.
+		"hls/master.m3u8": masterPlaylist("v/list.m3u8"), "hls/v/list.m3u8": mediaPlaylist("s1.ts"),
+		"hls/v/s1.ts": "x", "hls/v/s2.ts": "x", "hls/poster.jpg": "x",
+		"both/a.mpd": mpd("<BaseURL>v.mp4</BaseURL>"), "both/a.m3u8": mediaPlaylist("v.mp4", "v.mp4"), "both/v.mp4": "x",
+		"broken/a.m3u8": mediaPlaylist("1.ts", "2.ts"), "broken/1.ts": "x",
+		// Packages that share a folder with other titles.
+		"mixed/one.m3u8": mediaPlaylist("one1.ts"), "mixed/one1.ts": "x", "mixed/one2.ts": "x", "mixed/source.mp4": "x",
+		"mixed/two.m3u8": masterPlaylist("two/list.m3u8"), "mixed/two/list.m3u8": mediaPlaylist("1.ts"), "mixed/two/1.ts": "x",
+		// No titles.
+		"favourites.m3u8": "#EXTM3U\n#EXTINF:5400,A film\nA.MP4\n", "iptv.m3u8": mediaPlaylist("https://example.invalid/1"),
+		"notes.txt": "x", "empty.mp4": "", "._A.MP4": "x", ".trash/old.mp4": "x", "lost.m4s": "x",
+		"away.mp4": "->../away.mp4", "../away.mp4": "x", "loop": "->.", "dangling.mp4": "->nothing",
+	})
+	paths, skipped, err := ScanLibrary(dir)
+	if err != nil {
+		t.Fatal(err)
+	}
+	for i, path := range paths {
+		paths[i] = strings.TrimPrefix(path, dir+"/")
+	}
+	if want := []string{
+		"A.MP4", "again.mp4", "both", "broken", "hls", "mixed/one.m3u8", "mixed/source.mp4", "mixed/two.m3u8",
+		"series/1/e1.mkv", "series/recording.ts",
+	}; !slices.Equal(paths, want) {
+		t.Errorf("got the titles %q, want %q", paths, want)
+	}
+	reasons := map[string]string{
+		"favourites.m3u8": "not an HLS playlist", "iptv.m3u8": "URL", "notes.txt": "not a video", "empty.mp4": "empty",
+		"._A.MP4": "hidden", ".trash": "hidden", "lost.m4s": "no playlist", "mixed/one2.ts": "no playlist",
+		"away.mp4": "outside the library", "loop": "another folder", "dangling.mp4": "cannot follow",
+	}
+	for _, s := range skipped {
+		if want := reasons[strings.TrimPrefix(s.Path, dir+"/")]; want == "" || !strings.Contains(s.Reason, want) {
+			t.Errorf("skipped %+v, want the reason %q", s, want)
+		}
+	}
+	if len(skipped) != len(reasons) {
+		t.Errorf("skipped %d files, want %d: %+v", len(skipped), len(reasons), skipped)
+	}
+}
+
+func TestALibraryMayBeOnePackage(t *testing.T) {
+	dir := tree(t, map[string]string{"a.m3u8": mediaPlaylist("a.ts"), "a.ts": "x"})
+	if paths, skipped, err := ScanLibrary(dir + "/"); err != nil || !slices.Equal(paths, []string{dir}) || skipped != nil {
+		t.Errorf("got %q, %v, %v", paths, skipped, err)
+	}
+}
+
+func TestALibraryMustBeAFolder(t *testing.T) {
+	dir := tree(t, map[string]string{"a.mp4": "x"})
+	for name, cause := range map[string]string{"a.mp4": "not a directory", "absent": "no such file"} {
+		if _, _, err := ScanLibrary(filepath.Join(dir, name)); err == nil || !strings.Contains(err.Error(), cause) {
+			t.Errorf("%s: got %v", name, err)
+		}
+	}
+}

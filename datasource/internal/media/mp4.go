@@ -1,0 +1,289 @@
+package media
+
+import (
+	"bufio"
+	"context"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"math/bits"
+	"slices"
+	"time"
+
+	"github.com/abema/go-mp4"
+
+	"example.com/vodplane/internal/units"
+)
+
+// maxTracks bounds the memory that a file can make its reader use.
+const maxTracks = 1024
+
+var (
+	errTruncated = errors.New("the file is truncated")
+	errDamaged   = errors.New("the MP4 file is damaged")
+)
+
+func isMP4(file *io.SectionReader) bool {
+	var head [8]byte
+	_, err := file.ReadAt(head[:], 0)
+	return err == nil && isTopLevelBox(string(head[4:]))
+}
+
+func isTopLevelBox(name string) bool {
+	return slices.Contains([]string{"ftyp", "styp", "moov", "moof", "mdat", "sidx", "mfra", "free", "skip", "wide"}, name)
+}
+
+// mp4Duration returns how long an MP4 or QuickTime file plays. The header of a
+// fragmented file is often zero or wrong, so there the samples are added up.
+func mp4Duration(ctx context.Context, file *io.SectionReader) (time.Duration, error) {
+	m := movie{file: file, tracks: map[uint32]*track{}}
+	switch err := m.walk(ctx, "", 0, uint64(file.Size())); {
+	case err != nil:
+		return 0, err
+	case !m.hasIndex:
+		return 0, fmt.Errorf("%w or is only a segment: it has no MP4 index (moov box)", errTruncated)
+	case !m.hasData || m.awaitsData:
+		return 0, fmt.Errorf("%w: media data that its index describes is missing", errTruncated)
+	case !m.fragmented && m.stated > 0:
+		return m.stated, nil
+	}
+	var longest time.Duration
+	for _, t := range m.tracks {
+		longest = max(longest, ticks(t.ticks, uint64(t.timescale)))
+	}
+	return longest, nil
+}
+
+func ticks(count float64, perSecond uint64) time.Duration {
+	if perSecond == 0 {
+		return 0
+	}
+	return units.Seconds(count / float64(perSecond))
+}
+
+// movie gathers what the boxes of one file say.
+type movie struct {
+	file   *io.SectionReader
+	stated time.Duration
+	tracks map[uint32]*track
+
+	current       *track // of the trak or traf box being read
+	sampleDefault uint32 // of the traf box being read
+
+	hasIndex, hasData, fragmented, awaitsData bool
+}
+
+type track struct {
+	timescale     uint32
+	sampleDefault uint32 // ticks of a fragment's sample that gives none
+	ticks         float64
+}
+
+// walk visits the boxes between two offsets, whose parent has the given path.
+func (m *movie) walk(ctx context.Context, parent string, offset, end uint64) error {
+	for offset < end && ctx.Err() == nil {
+		if _, err := m.file.Seek(int64(offset), io.SeekStart); err != nil {
+			return err
+		}
+		box, err := mp4.ReadBoxInfo(m.file)
+		if err != nil && !errors.Is(err, io.EOF) {
+			return fmt.Errorf("%w at byte %d: %w", errDamaged, offset, err)
+		}
+		if err != nil || box.Size < box.HeaderSize || box.Size > end-offset {
+			return m.overrun(parent, box, offset, end)
+		}
+		if err := m.visit(ctx, parent+"/"+string(box.Type[:]), box); err != nil {
+			return err
+		}
+		offset += box.Size
+	}
+	return ctx.Err()
+}
+
+// overrun judges a box that does not fit its parent. It is nil if even its header does not.
+func (m *movie) overrun(parent string, box *mp4.BoxInfo, offset, end uint64) error {
+	switch {
+	case parent != "" && end-offset < mp4.SmallHeaderSize:
+		return nil // QuickTime may end a list of boxes with zeros
+	case parent != "":
+		return fmt.Errorf("%w: the box at byte %d does not fit in %s", errDamaged, offset, parent[1:])
+	case box != nil && isTopLevelBox(string(box.Type[:])):
+		return fmt.Errorf("%w: its %s box needs %d bytes and has %d", errTruncated, box.Type, box.Size, end-offset)
+	case m.hasIndex && m.hasData && !m.fragmented:
+		return nil // some cameras append data of their own
+	}
+	return fmt.Errorf("%w or damaged: there is no whole MP4 box at byte %d", errTruncated, offset)
+}
+
+func (m *movie) visit(ctx context.Context, path string, box *mp4.BoxInfo) error {
+	start, end := box.Offset+box.HeaderSize, box.Offset+box.Size
+	switch path {
+	case "/mdat":
+		m.hasData, m.awaitsData = true, false
+		return nil
+	case "/moov":
+		m.hasIndex = true
+	case "/moof":
+		m.fragmented, m.awaitsData = true, true
+	case "/moov/trak", "/moof/traf":
+		m.current = new(track)
+	case "/moov/mvex", "/moov/trak/mdia", "/moov/trak/mdia/minf", "/moov/trak/mdia/minf/stbl":
+	default:
+		err := m.read(path, io.NewSectionReader(m.file, int64(start), int64(end-start)), end)
+		if err != nil && !errors.Is(err, errTruncated) {
+			err = fmt.Errorf("%w: its %s box at byte %d: %w", errDamaged, box.Type, box.Offset, err)
+		}
+		return err
+	}
+	return m.walk(ctx, path, start, end)
+}
+
+// read takes in a box that holds no others, and that ends at the given offset.
+func (m *movie) read(path string, payload *io.SectionReader, end uint64) (err error) {
+	decode := func(box mp4.IBox) bool {
+		_, err = mp4.Unmarshal(payload, uint64(payload.Size()), box, mp4.Context{})
+		return err == nil
+	}
+	switch path {
+	case "/moov/mvhd":
+		// All ones stand for an unknown duration.
+		if box := new(mp4.Mvhd); decode(box) && box.DurationV0 != math.MaxUint32 && box.DurationV1 != math.MaxUint64 {
+			m.stated = ticks(float64(box.GetDuration()), uint64(box.Timescale))
+		}
+	case "/moov/trak/tkhd":
+		if box := new(mp4.Tkhd); decode(box) {
+			m.current, err = m.track(box.TrackID)
+		}
+	case "/moov/trak/mdia/mdhd":
+		if box := new(mp4.Mdhd); decode(box) {
+			m.current.timescale = box.Timescale
+		}
+	case "/moov/mvex/trex":
+		if box := new(mp4.Trex); decode(box) {
+			if m.current, err = m.track(box.TrackID); err == nil {
+				m.current.sampleDefault = box.DefaultSampleDuration
+			}
+		}
+	case "/moof/traf/tfhd":
+		if box := new(mp4.Tfhd); decode(box) {
+			m.sampleDefault = box.DefaultSampleDuration
+			if m.current, err = m.track(box.TrackID); err == nil && !box.CheckFlag(mp4.TfhdDefaultSampleDurationPresent) {
+				m.sampleDefault = m.current.sampleDefault
+			}
+		}
+	case "/moof/traf/trun":
+		return m.addRun(newWords(payload))
+	case "/moov/trak/mdia/minf/stbl/stts":
+		return m.addSamples(newWords(payload))
+	case "/moov/trak/mdia/minf/stbl/stco":
+		return m.checkChunks(newWords(payload), false)
+	case "/moov/trak/mdia/minf/stbl/co64":
+		return m.checkChunks(newWords(payload), true)
+	case "/sidx":
+		return m.checkSegments(newWords(payload), end)
+	}
+	return err
+}
+
+func (m *movie) track(id uint32) (*track, error) {
+	if m.tracks[id] == nil {
+		if len(m.tracks) == maxTracks {
+			return nil, fmt.Errorf("more than %d tracks", maxTracks)
+		}
+		m.tracks[id] = new(track)
+	}
+	return m.tracks[id], nil
+}
+
+// words streams a table of 32-bit numbers, which go-mp4 would hold in memory whole.
+type words struct {
+	r    *bufio.Reader
+	word [4]byte
+	err  error
+}
+
+func newWords(payload *io.SectionReader) *words {
+	return &words{r: bufio.NewReaderSize(payload, int(min(payload.Size(), 32<<10)))}
+}
+
+func (w *words) next() uint32 {
+	if w.err == nil {
+		_, w.err = io.ReadFull(w.r, w.word[:])
+	}
+	if w.err != nil {
+		return 0
+	}
+	return binary.BigEndian.Uint32(w.word[:])
+}
+
+func (w *words) offset(wide bool) uint64 {
+	first := uint64(w.next())
+	if wide {
+		return first<<32 | uint64(w.next())
+	}
+	return first
+}
+
+func (w *words) skip(count int) {
+	for range count {
+		w.next()
+	}
+}
+
+func (m *movie) addSamples(w *words) error {
+	w.skip(1)
+	for n := w.next(); n > 0 && w.err == nil; n-- {
+		m.current.ticks += float64(w.next()) * float64(w.next())
+	}
+	return w.err
+}
+
+func (m *movie) addRun(w *words) error {
+	const runFields, sampleDuration, otherSampleFields = 0x005, 0x100, 0xe00
+	flags, samples := w.next(), w.next()
+	if flags&sampleDuration == 0 {
+		m.current.ticks += float64(samples) * float64(m.sampleDefault)
+		return w.err
+	}
+	for w.skip(bits.OnesCount32(flags & runFields)); samples > 0 && w.err == nil; samples-- {
+		m.current.ticks += float64(w.next())
+		w.skip(bits.OnesCount32(flags & otherSampleFields))
+	}
+	return w.err
+}
+
+// checkChunks finds a cut that box sizes hide, as when mdat runs "to the end of the file".
+func (m *movie) checkChunks(w *words, wide bool) error {
+	w.skip(1)
+	for n := w.next(); n > 0 && w.err == nil; n-- {
+		if err := m.reaches(w.offset(wide)); err != nil {
+			return err
+		}
+	}
+	return w.err
+}
+
+// checkSegments finds a cut between two fragments, from the sizes in a segment index.
+func (m *movie) checkSegments(w *words, end uint64) error {
+	wide := w.next()>>24 != 0
+	w.skip(2)      // track and timescale
+	w.offset(wide) // earliest time
+	end += w.offset(wide)
+	for n := w.next() & math.MaxUint16; n > 0 && w.err == nil; n-- {
+		end += uint64(w.next() & math.MaxInt32)
+		w.skip(2)
+	}
+	if w.err != nil {
+		return w.err
+	}
+	return m.reaches(end)
+}
+
+func (m *movie) reaches(offset uint64) error {
+	if offset > uint64(m.file.Size()) {
+		return fmt.Errorf("%w: it has %d bytes, and its index points to byte %d", errTruncated, m.file.Size(), offset)
+	}
+	return nil
+}
