@@ -1,0 +1,159 @@
+package admission
+
+import (
+	"net/netip"
+	"time"
+
+	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/internal/resource"
+	"example.com/vodplane/internal/ticket"
+	"example.com/vodplane/replicator"
+)
+
+// Result is the answer to a viewer.
+type Result uint8
+
+// The results.
+const (
+	Admitted    Result = iota
+	Saturated          // every copy on disk is busy
+	Staging            // only tape has it
+	Unavailable        // no copy can be reached
+	TooMany            // the client has too many unused tickets
+	Unknown            // there is no such title
+)
+
+func (r Result) String() string {
+	return [...]string{"admitted", "saturated", "staging", "unavailable", "too_many_tickets", "not_found"}[r]
+}
+
+// Request is a viewer who asks for a title.
+type Request struct {
+	Title string `json:"title"`
+	// Client, if valid, is held to Config.TicketsPerClient.
+	Client netip.Addr `json:"client,omitzero"`
+	// Peek finds the source but reserves nothing, and is no demand.
+	Peek bool `json:"peek,omitempty"`
+	// Again marks a viewer who has been counted as demand already.
+	Again bool `json:"again,omitempty"`
+	// Avoid names a source that has just turned this viewer away.
+	Avoid string `json:"avoid,omitempty"`
+}
+
+// Decision is where a viewer goes. Only Result and Title are set for one who is refused.
+type Decision struct {
+	Result Result
+	Title  *state.Title
+	Source *state.Source
+	Stream ticket.StreamID
+	Need   resource.Vector
+	// Key is the newest ticket key that the source is known to have.
+	Key uint64
+	// Reclaim is set if the replica is retiring or spare, and should be made active.
+	Reclaim bool
+}
+
+// tier is how willingly a holder is used. One of a later tier is used only
+// when no earlier one has room.
+type tier uint8
+
+const (
+	tierActive tier = iota
+	tierMaintenance
+	tierRetiring
+	tierSpare
+	// tierSilent is used only if no holder has been heard from: the silence
+	// may be this controller's own, and the agent is the last guard anyway.
+	tierSilent
+	tierNever
+)
+
+func (h holder) tier(now time.Time) tier {
+	switch fresh := h.fresh(now); {
+	case h.class != replicator.Active && h.source.Mode == replicator.Draining:
+		return tierNever
+	case !fresh && h.source.Up && !h.left:
+		return tierSilent
+	case !fresh:
+		return tierNever
+	case h.class == replicator.Retiring:
+		return tierRetiring
+	case h.class == replicator.Spare:
+		return tierSpare
+	case h.source.Mode == replicator.Maintenance:
+		return tierMaintenance
+	}
+	return tierActive
+}
+
+// Admit chooses a viewer's source, and reserves the stream's needs there.
+func (l *Ledger) Admit(r Request, now time.Time) Decision {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	entry := l.titles[r.Title]
+	if entry == nil {
+		return Decision{Result: Unknown}
+	}
+	l.reservations.expire(now)
+	if limit := l.config.TicketsPerClient; limit > 0 && r.Client.IsValid() && l.reservations.clients[r.Client] >= limit {
+		return Decision{Result: TooMany, Title: entry.title}
+	}
+	chosen, result := l.choose(entry, r.Avoid, now)
+	if !r.Peek && !r.Again {
+		l.count(entry, result)
+	}
+	if result != Admitted {
+		return Decision{Result: result, Title: entry.title}
+	}
+	d := Decision{Title: entry.title, Source: chosen.source, Need: entry.need, Key: chosen.key}
+	if r.Peek {
+		d.Stream = ticket.NewStreamID(0, l.rng.Uint64())
+	} else {
+		d.Stream = l.reservations.add(chosen.account, entry.need, r.Client, l.rng.Uint64(), now)
+		d.Reclaim = chosen.class != replicator.Active && chosen.source.Open()
+	}
+	return d
+}
+
+func (l *Ledger) choose(entry *listing, avoid string, now time.Time) (holder, Result) {
+	reachable := false
+	for tier := tierActive; tier < tierSilent || tier == tierSilent && !reachable; tier++ {
+		l.candidates, l.factors = l.candidates[:0], l.factors[:0]
+		for _, h := range entry.holders {
+			if h.tier(now) != tier {
+				continue
+			}
+			if reachable = true; h.source.ID != avoid {
+				factor, _ := resource.LoadFactor(entry.need, h.source.Limits, h.used())
+				l.candidates, l.factors = append(l.candidates, h), append(l.factors, factor)
+			}
+		}
+		if i, _ := l.config.Scheme.Select(l.factors, l.rng); i >= 0 {
+			return l.candidates[i], Admitted
+		}
+	}
+	if reachable {
+		return holder{}, Saturated
+	}
+	for _, tape := range entry.tapes {
+		if tape.source.Up {
+			return holder{}, Staging
+		}
+	}
+	return holder{}, Unavailable
+}
+
+// Serves reports whether a viewer who has a stream of the title on a source
+// can still be sent there, and returns the title and the source if so.
+func (l *Ledger) Serves(title, source string, now time.Time) (*state.Title, *state.Source) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if entry := l.titles[title]; entry != nil {
+		for _, h := range entry.holders {
+			if h.source.ID == source && h.fresh(now) {
+				return entry.title, h.source
+			}
+		}
+	}
+	return nil, nil
+}

@@ -1,0 +1,143 @@
+package state
+
+import (
+	"maps"
+	"slices"
+	"time"
+
+	"example.com/vodplane/internal/problem"
+	"example.com/vodplane/internal/ticket"
+)
+
+// Found gives a new cluster its identity, ticket key and first tokens. It does
+// nothing to a cluster that has them.
+type Found struct {
+	Cluster   string  `json:"cluster"`
+	TicketKey []byte  `json:"ticket_key"`
+	Tokens    []Token `json:"tokens,omitempty"`
+}
+
+func (*Found) kind() string { return "found" }
+
+func (c *Found) apply(s *State, now time.Time) error {
+	if s.Cluster == "" {
+		s.Cluster = c.Cluster
+		s.Keys = []ticket.Key{{ID: uint64(now.Unix()), Secret: c.TicketKey}}
+	}
+	// A cluster that began without secrets gets its tokens when it is given them.
+	for _, token := range c.Tokens {
+		_ = (&AddToken{token}).apply(s, now) // one that is known, or revoked, stays so
+	}
+	return nil
+}
+
+// SetMember records a controller's URL, or with none forgets the controller.
+type SetMember struct {
+	ID  string `json:"id"`
+	URL string `json:"url,omitempty"`
+}
+
+func (*SetMember) kind() string { return "set-member" }
+
+func (c *SetMember) apply(s *State, _ time.Time) error {
+	s.Members = withEntry(s.Members, c.ID, c.URL)
+	return nil
+}
+
+// withEntry returns a copy of m with key set, or deleted if value is empty.
+func withEntry(m map[string]string, key, value string) map[string]string {
+	next := make(map[string]string, len(m)+1)
+	maps.Copy(next, m)
+	if next[key] = value; value == "" {
+		delete(next, key)
+	}
+	return next
+}
+
+// SetPaused stops or restarts the automatic moves.
+type SetPaused struct {
+	Paused bool `json:"paused"`
+}
+
+func (*SetPaused) kind() string { return "set-paused" }
+
+func (c *SetPaused) apply(s *State, _ time.Time) error {
+	s.Paused = c.Paused
+	return nil
+}
+
+// RotateKey adds a ticket key. The older ones verify for Overlap more at most.
+type RotateKey struct {
+	Secret  []byte        `json:"secret"`
+	Overlap time.Duration `json:"overlap"`
+}
+
+func (*RotateKey) kind() string { return "rotate-key" }
+
+func (c *RotateKey) apply(s *State, now time.Time) error {
+	next, end := ticket.Key{ID: uint64(now.Unix()), Secret: c.Secret}, now.Add(c.Overlap)
+	var keys []ticket.Key
+	for _, key := range s.Keys {
+		next.ID = max(next.ID, key.ID+1)
+		if key.Expires.IsZero() || key.Expires.After(end) {
+			key.Expires = end
+		}
+		if key.Expires.After(now) {
+			keys = append(keys, key)
+		}
+	}
+	s.Keys = append(keys, next)
+	return nil
+}
+
+// Token is a credential. Only its hash is kept.
+type Token struct {
+	Name    string    `json:"name"`
+	Role    string    `json:"role"`
+	Hash    string    `json:"hash"`
+	Created time.Time `json:"created,omitzero"`
+	// A revoked token stays listed, so that neither a restored backup nor the
+	// secrets of a restarted controller bring it back.
+	Revoked bool `json:"revoked,omitempty"`
+}
+
+// AddToken stores a token under a name that no valid token has.
+type AddToken struct {
+	Token Token `json:"token"`
+}
+
+func (*AddToken) kind() string { return "add-token" }
+
+func (c *AddToken) apply(s *State, now time.Time) error {
+	for _, known := range s.Tokens {
+		if known.Hash == c.Token.Hash || known.Name == c.Token.Name && !known.Revoked {
+			return problem.New(problem.Conflict, "a token named %q exists: revoke it first, or choose another name", known.Name)
+		}
+	}
+	token := c.Token
+	token.Created = now
+	s.Tokens = append(slices.Clip(s.Tokens), token)
+	return nil
+}
+
+// RevokeToken makes a token invalid, unless it is the last with the role Keep.
+type RevokeToken struct {
+	Name string `json:"name"`
+	Keep string `json:"keep"`
+}
+
+func (*RevokeToken) kind() string { return "revoke-token" }
+
+func (c *RevokeToken) apply(s *State, _ time.Time) error {
+	i := slices.IndexFunc(s.Tokens, func(t Token) bool { return t.Name == c.Name && !t.Revoked })
+	if i < 0 {
+		return problem.New(problem.NotFound, "there is no token named %q", c.Name)
+	}
+	tokens := slices.Clone(s.Tokens)
+	tokens[i].Revoked = true
+	if tokens[i].Role == c.Keep && !slices.ContainsFunc(tokens, func(t Token) bool { return t.Role == c.Keep && !t.Revoked }) {
+		return problem.New(problem.Conflict, "%q is the last %s token: create another first", c.Name, c.Keep)
+	}
+	s.Tokens = tokens
+	return nil
+}

@@ -1,0 +1,123 @@
+package state
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+)
+
+// commandVersion is the format of the log's entries. A release that changes
+// what an old command does, or adds a kind or a field, must raise it.
+const commandVersion = 1
+
+// Change is one kind of command. Each is safe to apply twice, because one
+// whose leader fell may have been applied all the same.
+type Change interface {
+	// apply either changes the state, or returns an error and leaves it as it was.
+	apply(s *State, now time.Time) error
+	// kind is the change's name in the log.
+	kind() string
+}
+
+// changes lists an empty value of every kind of change.
+func changes() []Change {
+	return []Change{
+		&Found{}, &SetMember{}, &SetPaused{}, &RotateKey{}, &AddToken{}, &RevokeToken{},
+		&Register{}, &MarkDown{}, &SetMode{}, &RemoveSource{}, &Report{},
+		&BeginIngest{}, &AbortIngest{}, &UpdateTitle{}, &RemoveTitle{},
+		&SetTargets{}, &StartMoves{}, &Await{},
+	}
+}
+
+// Command is one entry of the log.
+type Command struct {
+	Change Change
+	// At is the leader's time.
+	At time.Time
+	// Request, if set, makes a repeat of this command do nothing, even after
+	// other commands have undone it.
+	Request string
+}
+
+type envelope struct {
+	Version int             `json:"version"`
+	Kind    string          `json:"kind"`
+	At      time.Time       `json:"at"`
+	Request string          `json:"request,omitempty"`
+	Change  json.RawMessage `json:"change"`
+}
+
+// Encode returns the command as it stands in the log.
+func (c Command) Encode() ([]byte, error) {
+	change, err := json.Marshal(c.Change)
+	if err != nil {
+		return nil, fmt.Errorf("encode %s: %w", c.Change.kind(), err)
+	}
+	return json.Marshal(envelope{commandVersion, c.Change.kind(), c.At.UTC(), c.Request, change})
+}
+
+// ErrNewerFormat marks data that a later release wrote.
+var ErrNewerFormat = errors.New("a newer vodplane wrote it: upgrade this controller")
+
+// DecodeCommand reads an entry of the log. It refuses one that it does not
+// understand in full, because skipping any of it would split the cluster's state.
+func DecodeCommand(data []byte) (Command, error) {
+	var e envelope
+	if err := json.Unmarshal(data, &e); err != nil {
+		return Command{}, fmt.Errorf("malformed command: %w", err)
+	}
+	if e.Version != commandVersion {
+		return Command{}, fmt.Errorf("command of format version %d, where this release knows %d: %w", e.Version, commandVersion, ErrNewerFormat)
+	}
+	known := changes()
+	i := slices.IndexFunc(known, func(c Change) bool { return c.kind() == e.Kind })
+	if i < 0 {
+		return Command{}, fmt.Errorf("unknown command %q: %w", e.Kind, ErrNewerFormat)
+	}
+	decoder := json.NewDecoder(bytes.NewReader(e.Change))
+	decoder.DisallowUnknownFields()
+	if err := decoder.Decode(known[i]); err != nil {
+		return Command{}, fmt.Errorf("command %q: %w: %w", e.Kind, err, ErrNewerFormat)
+	}
+	return Command{known[i], e.At, e.Request}, nil
+}
+
+// Apply makes the change at the given place in the log, or returns why it is refused.
+func (s *State) Apply(index uint64, c Command) error {
+	s.Index = index
+	if s.requests.seen[c.Request] {
+		return nil
+	}
+	if err := c.Change.apply(s, c.At); err != nil {
+		return err
+	}
+	s.requests.add(c.Request)
+	return nil
+}
+
+// requestLog remembers the last requests that succeeded.
+type requestLog struct {
+	order []string
+	seen  map[string]bool
+}
+
+func (l *requestLog) add(request string) {
+	const remembered = 4096
+	if request == "" {
+		return
+	}
+	if l.seen == nil {
+		l.seen = map[string]bool{}
+	}
+	l.order, l.seen[request] = append(l.order, request), true
+	if len(l.order) > remembered {
+		delete(l.seen, l.order[0])
+		l.order = l.order[1:]
+	}
+}
+
+func (l *requestLog) clone() requestLog { return requestLog{slices.Clone(l.order), maps.Clone(l.seen)} }

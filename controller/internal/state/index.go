@@ -1,0 +1,174 @@
+package state
+
+import (
+	"iter"
+	"maps"
+	"slices"
+	"strings"
+
+	"example.com/vodplane/replicator"
+)
+
+// index is what can be derived from the titles and sources. It keeps the work
+// of a change in proportion to the change, not to the catalogue.
+type index struct {
+	order       []*Title // the visible titles, by id
+	sourceOrder []*Source
+	fleet       *replicator.Fleet
+	unsettled   map[string]*Title
+	holdings    map[string]*holding
+}
+
+// holding is what is on one source.
+type holding struct {
+	usage  replicator.Usage
+	titles map[string]*Title
+	moving map[string]*Title
+}
+
+func (x *index) clone() index {
+	c := index{slices.Clone(x.order), x.sourceOrder, x.fleet, maps.Clone(x.unsettled), make(map[string]*holding, len(x.holdings))}
+	for id, h := range x.holdings {
+		c.holdings[id] = &holding{h.usage, maps.Clone(h.titles), maps.Clone(h.moving)}
+	}
+	return c
+}
+
+// Fleet implements replicator.Cluster.
+func (s *State) Fleet() *replicator.Fleet { return s.fleet }
+
+// Usage implements replicator.Cluster.
+func (s *State) Usage(source string) replicator.Usage { return s.holding(source).usage }
+
+// Unsettled implements replicator.Cluster.
+func (s *State) Unsettled() iter.Seq[*replicator.Title] { return cores(s.unsettled) }
+
+// HeldBy implements replicator.Cluster.
+func (s *State) HeldBy(source string) iter.Seq[*replicator.Title] {
+	return cores(s.holding(source).titles)
+}
+
+// TitlesOn yields, in any order, the titles with a replica or a move on a source.
+func (s *State) TitlesOn(source string) iter.Seq[*Title] {
+	return maps.Values(s.holding(source).titles)
+}
+
+// MovingOn yields, in any order, the titles with a move on a source.
+func (s *State) MovingOn(source string) iter.Seq[*Title] {
+	return maps.Values(s.holding(source).moving)
+}
+
+func (s *State) holding(source string) holding {
+	if h := s.holdings[source]; h != nil {
+		return *h
+	}
+	return holding{}
+}
+
+func cores(titles map[string]*Title) iter.Seq[*replicator.Title] {
+	return func(yield func(*replicator.Title) bool) {
+		for _, t := range titles {
+			if !yield(&t.Title) {
+				return
+			}
+		}
+	}
+}
+
+// putTitle stores a title. A removed one goes for good with its last move.
+func (s *State) putTitle(title Title) {
+	t, id := &title, title.ID
+	if old := s.titles[id]; old != nil {
+		s.account(old, -1)
+	}
+	switch at, listed := s.position(id); {
+	case t.Visible() && listed:
+		s.order[at] = t
+	case t.Visible():
+		s.order = slices.Insert(s.order, at, t)
+	case listed:
+		s.order = slices.Delete(s.order, at, at+1)
+	}
+	if t.Stage == replicator.Removed && len(t.Moves) == 0 {
+		t = nil
+		delete(s.titles, id)
+		delete(s.unsettled, id)
+	} else {
+		s.titles[id] = t
+		s.account(t, 1)
+		s.review(t)
+	}
+	if s.observer != nil {
+		s.observer.TitleChanged(id, t)
+	}
+}
+
+func (s *State) account(t *Title, times int) {
+	for source, usage := range t.Usage() {
+		h := s.holdings[source]
+		h.usage = h.usage.Plus(usage, times)
+		if times < 0 {
+			delete(h.titles, t.ID)
+			delete(h.moving, t.ID)
+			continue
+		}
+		h.titles[t.ID] = t
+		if usage.Moves > 0 {
+			h.moving[t.ID] = t
+		}
+	}
+}
+
+func (s *State) review(t *Title) {
+	if t.Stage == replicator.Removed || t.Settled(s.fleet) {
+		delete(s.unsettled, t.ID)
+	} else {
+		s.unsettled[t.ID] = t
+	}
+}
+
+func (s *State) putSource(source Source) {
+	source.Storage = max(0, source.Capacity-source.Stray.Size)
+	s.sources[source.ID] = &source
+	s.sourceChanged(source.ID)
+}
+
+func (s *State) sourceChanged(id string) {
+	before := s.fleet
+	s.indexSources()
+	affected := s.titles
+	if s.fleet.AsksTheSameAs(before) {
+		affected = s.holding(id).titles
+	}
+	for _, t := range affected {
+		s.review(t)
+	}
+	if s.observer != nil {
+		s.observer.SourceChanged(id, s.sources[id])
+	}
+}
+
+func (s *State) indexSources() {
+	s.sourceOrder = slices.SortedFunc(maps.Values(s.sources), func(a, b *Source) int { return strings.Compare(a.ID, b.ID) })
+	fleet := make([]*replicator.Source, len(s.sourceOrder))
+	for i, source := range s.sourceOrder {
+		fleet[i] = &source.Source
+		if s.holdings[source.ID] == nil {
+			s.holdings[source.ID] = &holding{titles: map[string]*Title{}, moving: map[string]*Title{}}
+		}
+	}
+	s.fleet = replicator.NewFleet(fleet)
+}
+
+func (s *State) reindex() {
+	s.index = index{unsettled: map[string]*Title{}, holdings: map[string]*holding{}}
+	s.indexSources()
+	for _, t := range s.titles {
+		if t.Visible() {
+			s.order = append(s.order, t)
+		}
+		s.account(t, 1)
+		s.review(t)
+	}
+	slices.SortFunc(s.order, func(a, b *Title) int { return strings.Compare(a.ID, b.ID) })
+}

@@ -1,0 +1,101 @@
+package state
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"example.com/vodplane/replicator"
+)
+
+// SetTargets replaces the targets of some titles. The planner works from an
+// older state, so titles and sources that have gone since are passed over.
+type SetTargets struct {
+	Targets map[string][]replicator.Want `json:"targets"`
+}
+
+func (*SetTargets) kind() string { return "set-targets" }
+
+func (c *SetTargets) apply(s *State, _ time.Time) error {
+	for id, wants := range c.Targets {
+		t := s.Title(id)
+		if t == nil {
+			continue
+		}
+		next := t.Title
+		next.Target = nil
+		for _, w := range wants {
+			if source := s.sources[w.Source]; source != nil && !source.Tape && next.Want(w.Source) == "" {
+				next.Target = append(next.Target, w)
+			}
+		}
+		s.update(t, next)
+	}
+	return nil
+}
+
+// StartMoves begins the steps that are still safe. Unlike other changes it may
+// succeed in part: its error lists the steps that were refused.
+type StartMoves struct {
+	Steps []replicator.Step `json:"steps"`
+}
+
+func (*StartMoves) kind() string { return "start-moves" }
+
+func (c *StartMoves) apply(s *State, now time.Time) error {
+	var refused []error
+	for _, step := range c.Steps {
+		refused = append(refused, s.start(step, now))
+	}
+	return errors.Join(refused...)
+}
+
+func (s *State) start(step replicator.Step, now time.Time) error {
+	t := s.titles[step.Title]
+	if t == nil {
+		return UnknownTitle(step.Title)
+	}
+	// Generations follow the clock, so that those given after an older backup
+	// is restored differ from those that agents still hold.
+	generation := max(s.Generation+1, uint64(max(0, now.UnixMicro())))
+	next, err := t.Start(step, s.fleet, generation, now)
+	if err != nil {
+		return err
+	}
+	if step.Op == replicator.Copy {
+		total := s.Usage(step.Source).Total() + sizeOn(&next, step.Source) - sizeOn(&t.Title, step.Source)
+		if storage := s.sources[step.Source].Storage; total > storage {
+			return fmt.Errorf("copy of title %q on %s: it would fill %s of %s", t.ID, step.Source, total, storage)
+		}
+		s.Generation = generation
+	}
+	s.update(t, next)
+	return nil
+}
+
+func sizeOn(t *replicator.Title, source string) (size replicator.Bytes) {
+	for on, usage := range t.Usage() {
+		if on == source {
+			size += usage.Total()
+		}
+	}
+	return size
+}
+
+// Await records that a viewer wants a title that no disk serves, and will come
+// back for it at Until.
+type Await struct {
+	Title string    `json:"title"`
+	Until time.Time `json:"until"`
+}
+
+func (*Await) kind() string { return "await" }
+
+func (c *Await) apply(s *State, _ time.Time) error {
+	t := s.Title(c.Title)
+	if t == nil {
+		return UnknownTitle(c.Title)
+	}
+	s.update(t, t.Await(c.Until, s.fleet))
+	return nil
+}

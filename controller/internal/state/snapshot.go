@@ -1,0 +1,125 @@
+package state
+
+import (
+	"bufio"
+	"bytes"
+	"crypto/sha256"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+
+	"example.com/vodplane/internal/manifest"
+	"example.com/vodplane/replicator"
+)
+
+// A snapshot, which is also a backup, is lines of JSON: a heading with the
+// format version, one record for each thing in the state, and last the
+// SHA-256 of all the lines before.
+const (
+	snapshotFormat  = "vodplane-state"
+	snapshotVersion = 1
+)
+
+type heading struct {
+	Format  string `json:"format"`
+	Version int    `json:"version"`
+}
+
+// record is one line of a snapshot. One of its fields is set.
+type record struct {
+	Settings *Settings        `json:"settings,omitempty"`
+	Requests []string         `json:"requests,omitempty"`
+	Source   *Source          `json:"source,omitempty"`
+	Title    *Title           `json:"title,omitempty"`
+	SHA256   *manifest.Digest `json:"sha256,omitempty"`
+}
+
+// WriteSnapshot writes the state and returns its hash. Equal states give equal bytes.
+func (s *State) WriteSnapshot(w io.Writer) (manifest.Digest, error) {
+	buffered, hash := bufio.NewWriterSize(w, 1<<16), sha256.New()
+	encoder := json.NewEncoder(io.MultiWriter(buffered, hash))
+	err := encoder.Encode(heading{snapshotFormat, snapshotVersion})
+	write := func(r record) {
+		if err == nil {
+			err = encoder.Encode(r)
+		}
+	}
+	write(record{Settings: &s.Settings, Requests: s.requests.order})
+	for _, source := range s.sourceOrder {
+		write(record{Source: source})
+	}
+	for _, id := range slices.Sorted(maps.Keys(s.titles)) {
+		write(record{Title: s.titles[id]})
+	}
+	sum := manifest.Digest(hash.Sum(nil))
+	write(record{SHA256: &sum})
+	if err != nil {
+		return sum, err
+	}
+	return sum, buffered.Flush()
+}
+
+// ReadSnapshot reads and checks a whole snapshot. The state has no observer.
+func ReadSnapshot(r io.Reader) (*State, error) {
+	lines := bufio.NewScanner(r)
+	lines.Buffer(make([]byte, 1<<16), 1<<26)
+	var head heading
+	if !lines.Scan() || json.Unmarshal(lines.Bytes(), &head) != nil || head.Format != snapshotFormat {
+		return nil, errors.Join(errors.New("this is not a vodplane snapshot or backup"), lines.Err())
+	}
+	if head.Version != snapshotVersion {
+		return nil, fmt.Errorf("snapshot of format version %d, where this release knows %d: %w", head.Version, snapshotVersion, ErrNewerFormat)
+	}
+	s, hash := New(nil), sha256.New()
+	for number := 2; ; number++ {
+		hash.Write(lines.Bytes())
+		hash.Write([]byte{'\n'})
+		if !lines.Scan() {
+			return nil, errors.Join(errors.New("the snapshot is truncated"), lines.Err())
+		}
+		var rec record
+		decoder := json.NewDecoder(bytes.NewReader(lines.Bytes()))
+		decoder.DisallowUnknownFields()
+		err := decoder.Decode(&rec)
+		if err == nil && rec.SHA256 != nil {
+			if *rec.SHA256 != manifest.Digest(hash.Sum(nil)) || lines.Scan() {
+				return nil, errors.New("the snapshot is damaged: it does not match its checksum")
+			}
+			s.reindex()
+			return s, lines.Err()
+		}
+		if err == nil {
+			err = s.load(rec)
+		}
+		if err != nil {
+			return nil, fmt.Errorf("the snapshot is damaged or truncated at line %d: %w", number, err)
+		}
+	}
+}
+
+func (s *State) load(rec record) error {
+	if rec.Settings != nil {
+		s.Settings = *rec.Settings
+	}
+	for _, request := range rec.Requests {
+		s.requests.add(request)
+	}
+	if rec.Source != nil {
+		s.sources[rec.Source.ID] = rec.Source
+	}
+	if t := rec.Title; t != nil {
+		for source := range t.Usage() {
+			if s.sources[source] == nil {
+				return fmt.Errorf("title %q is on the unknown source %q", t.ID, source)
+			}
+		}
+		if i := slices.IndexFunc(t.Target, func(w replicator.Want) bool { return s.sources[w.Source] == nil }); i >= 0 {
+			return fmt.Errorf("the target of title %q names the unknown source %q", t.ID, t.Target[i].Source)
+		}
+		s.titles[t.ID] = t
+	}
+	return nil
+}

@@ -1,0 +1,237 @@
+package state
+
+import (
+	"slices"
+	"time"
+
+	"example.com/vodplane/internal/manifest"
+	"example.com/vodplane/internal/problem"
+	"example.com/vodplane/internal/units"
+	"example.com/vodplane/replicator"
+)
+
+// Register adds a source or updates what its agent says of it. It does not
+// bring the source up: its first Report with an Audit does.
+type Register struct {
+	ID   string `json:"id"`
+	Tape bool   `json:"tape,omitempty"`
+	Zone string `json:"zone,omitempty"`
+	Agent
+	// NewDisk gives up the replicas that the source had under another identity.
+	NewDisk bool `json:"new_disk,omitempty"`
+}
+
+func (*Register) kind() string { return "register" }
+
+func (c *Register) apply(s *State, now time.Time) error {
+	if s.Departed[c.ID] == c.Boot {
+		return problem.New(problem.Gone, "source %s was removed from the cluster: restart its agent to add it again", c.ID)
+	}
+	source := Source{Source: replicator.Source{ID: c.ID, Since: now}}
+	if old := s.sources[c.ID]; old != nil && old.Disk == c.Disk {
+		source = *old
+	} else if old != nil {
+		if held := s.Usage(c.ID).Replicas; old.Up && old.URL != c.URL {
+			return problem.New(problem.Conflict, "source %s is up at %s with another data folder: give this agent another --id", c.ID, old.URL)
+		} else if held > 0 && !c.NewDisk {
+			return problem.New(problem.Conflict, "source %s holds %d replicas, but this data folder lacks its identity marker. "+
+				"Is the disk mounted? If it was wiped or replaced, start the agent once with --new-disk, or run: vodplane source remove %s",
+				c.ID, held, c.ID)
+		}
+		s.forget(c.ID)
+	}
+	if source.Up && source.Boot != c.Boot {
+		source.Up, source.Since = false, now
+	}
+	source.Tape, source.Zone, source.Agent = c.Tape, c.Zone, c.Agent
+	if s.Departed[c.ID] != "" {
+		s.Departed = withEntry(s.Departed, c.ID, "")
+	}
+	s.putSource(source)
+	return nil
+}
+
+// MarkDown records that sources have fallen silent.
+type MarkDown struct {
+	// Sources maps each id to the Boot of the process that was not heard.
+	Sources map[string]string `json:"sources"`
+}
+
+func (*MarkDown) kind() string { return "mark-down" }
+
+func (c *MarkDown) apply(s *State, now time.Time) error {
+	for id, boot := range c.Sources {
+		if old := s.sources[id]; old != nil && old.Up && old.Boot == boot {
+			source := *old
+			source.Up, source.Since = false, now
+			s.putSource(source)
+		}
+	}
+	return nil
+}
+
+// SetMode drains a source, puts it in maintenance or returns it to service.
+type SetMode struct {
+	Source string          `json:"source"`
+	Mode   replicator.Mode `json:"mode"`
+}
+
+func (*SetMode) kind() string { return "set-mode" }
+
+func (c *SetMode) apply(s *State, now time.Time) error {
+	source, err := s.knownSource(c.Source)
+	if err != nil {
+		return err
+	}
+	if source.Mode == replicator.Maintenance && !source.Up {
+		source.Since = now // its time to come back starts here
+	}
+	source.Mode = c.Mode
+	s.putSource(source)
+	return nil
+}
+
+// RemoveSource forgets a source with all that it holds.
+type RemoveSource struct {
+	Source string `json:"source"`
+	Force  bool   `json:"force,omitempty"`
+}
+
+func (*RemoveSource) kind() string { return "remove-source" }
+
+func (c *RemoveSource) apply(s *State, _ time.Time) error {
+	source, err := s.knownSource(c.Source)
+	if err != nil {
+		return err
+	}
+	last := 0
+	for t := range s.TitlesOn(source.ID) {
+		if t.Visible() && !slices.ContainsFunc(t.Replicas, func(r replicator.Replica) bool { return r.Source != source.ID && !r.Corrupt }) {
+			last++
+		}
+	}
+	switch held := s.Usage(source.ID).Replicas; {
+	case c.Force:
+	case source.Up && held > 0:
+		return problem.New(problem.Conflict, "source %s is up and holds %d replicas: drain it first, or force the removal", source.ID, held)
+	case last > 0:
+		return problem.New(problem.Conflict, "source %s has the last copy of %d titles: bring it back and drain it, or force the removal", source.ID, last)
+	}
+	s.forget(source.ID)
+	s.Departed = withEntry(s.Departed, source.ID, source.Boot)
+	delete(s.sources, source.ID)
+	delete(s.holdings, source.ID)
+	s.sourceChanged(source.ID)
+	return nil
+}
+
+func (s *State) forget(source string) {
+	for _, t := range s.titles {
+		if t.Want(source) != "" || s.holdings[source].titles[t.ID] != nil {
+			s.update(t, t.Forget(source))
+		}
+	}
+}
+
+func (s *State) knownSource(id string) (Source, error) {
+	if source := s.sources[id]; source != nil {
+		return *source, nil
+	}
+	return Source{}, UnknownSource(id)
+}
+
+// UnknownSource is the error for an id that no source has.
+func UnknownSource(id string) error {
+	return problem.New(problem.NotFound, "there is no source %q", id)
+}
+
+// Report records what an agent says of its replicas.
+type Report struct {
+	Source   string    `json:"source"`
+	Disk     string    `json:"disk"`
+	Outcomes []Outcome `json:"outcomes,omitempty"`
+	// Audit says that the outcomes are every difference between what the
+	// source should hold and what it does. That brings it up.
+	Audit bool `json:"audit,omitempty"`
+}
+
+// Outcome is an agent's word on its replica of one title.
+type Outcome struct {
+	Title string `json:"title"`
+	replicator.Outcome
+	// Digest and Size describe a replica that was copied or found.
+	Digest manifest.Digest `json:"digest,omitzero"`
+	Size   units.Bytes     `json:"size,omitempty"`
+	// Error says why a copy failed.
+	Error string `json:"error,omitempty"`
+}
+
+func (*Report) kind() string { return "report" }
+
+func (c *Report) apply(s *State, now time.Time) error {
+	source, err := s.knownSource(c.Source)
+	if err != nil {
+		return err
+	}
+	if source.Disk != c.Disk {
+		return problem.New(problem.Conflict, "source %s has another data folder now", source.ID)
+	}
+	before, stray := source, Stray{}
+	for _, o := range c.Outcomes {
+		recorded := s.finish(source.ID, o, now)
+		switch {
+		case o.Result == replicator.Found && !s.knows(source.ID, o):
+			stray.Count, stray.Size = stray.Count+1, stray.Size+o.Size
+		case o.Result == replicator.Failed && recorded && o.Error != "":
+			source.FailedAt, source.Failure = now, o.Error
+		case o.Result == replicator.Copied && recorded:
+			source.Failure = ""
+		}
+	}
+	if c.Audit {
+		if source.Stray = stray; !source.Up {
+			source.Up, source.Since = true, now
+		}
+	}
+	if source != before {
+		s.putSource(source)
+	}
+	return nil
+}
+
+// Redundant reports whether the report is an audit that would change nothing,
+// so that it need not be committed.
+func (c *Report) Redundant(s *State) bool {
+	source, stray := s.sources[c.Source], Stray{}
+	for _, o := range c.Outcomes {
+		if t := s.titles[o.Title]; o.Result != replicator.Found || t != nil && t.Digest == o.Digest {
+			return false
+		}
+		stray.Count, stray.Size = stray.Count+1, stray.Size+o.Size
+	}
+	return c.Audit && source != nil && source.Up && source.Disk == c.Disk && source.Stray == stray
+}
+
+func (s *State) finish(source string, o Outcome, now time.Time) bool {
+	t := s.titles[o.Title]
+	if t == nil {
+		return false
+	}
+	title := *t
+	if o.Result == replicator.Copied && t.Stage == replicator.Ingesting {
+		title.Digest, title.Added = o.Digest, now
+	}
+	if (o.Result == replicator.Copied || o.Result == replicator.Found) && o.Digest != title.Digest {
+		return false
+	}
+	next, recorded := t.Finish(source, o.Outcome, s.fleet, now)
+	if recorded {
+		s.update(&title, next)
+	}
+	return recorded
+}
+
+func (s *State) knows(source string, o Outcome) bool {
+	t := s.titles[o.Title]
+	return t != nil && (t.Replica(source).Generation == o.Generation || t.Move(source).Generation == o.Generation)
+}

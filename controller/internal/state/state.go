@@ -1,0 +1,159 @@
+// Package state is what the controllers agree on, and the commands that change
+// it. It is deterministic: the time and any randomness come in the commands.
+package state
+
+import (
+	"iter"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"example.com/vodplane/internal/manifest"
+	"example.com/vodplane/internal/resource"
+	"example.com/vodplane/internal/ticket"
+	"example.com/vodplane/internal/units"
+	"example.com/vodplane/replicator"
+)
+
+// Title is one film or episode. Once stored it is never changed, only
+// replaced, so a pointer to it may be kept and read without a lock.
+type Title struct {
+	replicator.Title
+	Media
+	// Digest is unset until the first copy is whole.
+	Digest manifest.Digest `json:"digest,omitzero"`
+	Added  time.Time       `json:"added,omitzero"`
+	// Ingest names the upload that brought the title, or is bringing it.
+	Ingest string `json:"ingest,omitempty"`
+}
+
+// Media is what playing a title takes, and what it earns.
+type Media struct {
+	// Entry is the file that a player opens.
+	Entry    string        `json:"entry,omitempty"`
+	Duration time.Duration `json:"duration,omitempty"`
+	BitRate  units.BitRate `json:"bitrate,omitempty"`
+	// Memory and CPU override the controller's defaults for one stream.
+	Memory  units.Bytes      `json:"memory,omitempty"`
+	CPU     units.Millicores `json:"cpu,omitempty"`
+	Revenue float64          `json:"revenue,omitempty"`
+}
+
+// Source is one agent with its storage. Like a Title, it is never changed in place.
+type Source struct {
+	replicator.Source
+	Agent
+	// Stray is what the agent holds that the state does not know. It is
+	// already taken out of Storage.
+	Stray Stray `json:"stray,omitzero"`
+	// Failure says why the copy at FailedAt failed.
+	Failure string `json:"failure,omitempty"`
+}
+
+// Agent is what an agent says of itself when it registers.
+type Agent struct {
+	URL string `json:"url"`
+	// Disk is the identity in the agent's data folder, and Boot names its process.
+	Disk     string          `json:"disk"`
+	Boot     string          `json:"boot"`
+	Capacity units.Bytes     `json:"capacity"`
+	Limits   resource.Vector `json:"limits"`
+}
+
+// Stray sums up replicas that are kept although the state does not know them.
+type Stray struct {
+	Count int         `json:"count"`
+	Size  units.Bytes `json:"size"`
+}
+
+// Settings is the part of the state that is not a title or a source. Its maps
+// and slices are replaced, never changed in place.
+type Settings struct {
+	// Cluster is the identity that agents keep in their data folders.
+	Cluster string       `json:"cluster"`
+	Keys    []ticket.Key `json:"keys,omitempty"`
+	Tokens  []Token      `json:"tokens,omitempty"`
+	// Members maps each controller's id to its HTTP URL.
+	Members map[string]string `json:"members,omitempty"`
+	Paused  bool              `json:"paused,omitempty"`
+	// Departed maps each removed source to its agent's Boot, so that the
+	// process that was removed does not register again by itself.
+	Departed map[string]string `json:"departed,omitempty"`
+	// Generation is the last one given to a replica.
+	Generation uint64 `json:"generation,omitempty"`
+	// Index is the place in the log of the last command applied.
+	Index uint64 `json:"index"`
+}
+
+// Observer hears of each change as it is made. A nil entry was removed. It is
+// called under the state's lock, so it must be quick and must not read the state.
+type Observer interface {
+	TitleChanged(id string, t *Title)
+	SourceChanged(id string, s *Source)
+}
+
+// State is the whole replicated state. It is not safe for concurrent use: see Store.
+type State struct {
+	Settings
+	titles   map[string]*Title
+	sources  map[string]*Source
+	requests requestLog
+	index
+	observer Observer
+}
+
+// New returns an empty state. The observer may be nil.
+func New(observer Observer) *State {
+	s := &State{titles: map[string]*Title{}, sources: map[string]*Source{}, observer: observer}
+	s.reindex()
+	return s
+}
+
+// Title returns a title that users can see, or nil.
+func (s *State) Title(id string) *Title {
+	if t := s.titles[id]; t != nil && t.Visible() {
+		return t
+	}
+	return nil
+}
+
+// Entry returns a title at any stage, or nil.
+func (s *State) Entry(id string) *Title { return s.titles[id] }
+
+// TitleCount counts the titles that users can see.
+func (s *State) TitleCount() int { return len(s.order) }
+
+// Titles yields, in order of id, the titles that users can see whose id comes after the given one.
+func (s *State) Titles(after string) iter.Seq[*Title] {
+	return func(yield func(*Title) bool) {
+		start, found := s.position(after)
+		if found {
+			start++
+		}
+		for _, t := range s.order[start:] {
+			if !yield(t) {
+				return
+			}
+		}
+	}
+}
+
+// Source returns a source, or nil.
+func (s *State) Source(id string) *Source { return s.sources[id] }
+
+// Sources returns the sources in order of id. The slice must not be changed.
+func (s *State) Sources() []*Source { return s.sourceOrder }
+
+// Clone returns a copy that later commands do not affect. It shares the
+// titles and sources, and costs a few milliseconds for 100,000 titles.
+func (s *State) Clone() *State {
+	return &State{
+		Settings: s.Settings, titles: maps.Clone(s.titles), sources: maps.Clone(s.sources),
+		requests: s.requests.clone(), index: s.clone(),
+	}
+}
+
+func (s *State) position(id string) (int, bool) {
+	return slices.BinarySearchFunc(s.order, id, func(t *Title, id string) int { return strings.Compare(t.ID, id) })
+}

@@ -1,0 +1,122 @@
+package state
+
+import (
+	"time"
+
+	"example.com/vodplane/internal/problem"
+	"example.com/vodplane/internal/units"
+	"example.com/vodplane/replicator"
+)
+
+// MaxTitles bounds the catalogue, which every controller keeps in memory.
+const MaxTitles = 1_000_000
+
+// UnknownTitle is the error for an id that no visible title has.
+func UnknownTitle(id string) error {
+	return problem.New(problem.NotFound, "there is no title %q", id)
+}
+
+// BeginIngest enters a title that nobody sees until its first copy is whole.
+// It takes the place of an unfinished ingest of the same id, whose client may have died.
+type BeginIngest struct {
+	ID        string      `json:"id"`
+	Ingest    string      `json:"ingest"`
+	Size      units.Bytes `json:"size"`
+	MinCopies int         `json:"min_copies"`
+	Media
+}
+
+func (*BeginIngest) kind() string { return "begin-ingest" }
+
+func (c *BeginIngest) apply(s *State, now time.Time) error {
+	title := Title{Media: c.Media, Ingest: c.Ingest}
+	switch old := s.titles[c.ID]; {
+	case old == nil && len(s.titles) >= MaxTitles:
+		return problem.New(problem.OverLimit, "the cluster has reached its limit of %d titles", MaxTitles)
+	case old == nil:
+	case old.Ingest == c.Ingest && old.Stage != replicator.Removed:
+		return nil
+	case old.Visible():
+		return problem.New(problem.Conflict, "the id %q is in use", c.ID)
+	default:
+		title.Moves = old.Remove(now).Moves
+	}
+	title.ID, title.Size, title.MinCopies, title.Stage = c.ID, c.Size, c.MinCopies, replicator.Ingesting
+	s.putTitle(title)
+	return nil
+}
+
+// AbortIngest drops an ingest that has not finished.
+type AbortIngest struct {
+	ID     string `json:"id"`
+	Ingest string `json:"ingest"`
+}
+
+func (*AbortIngest) kind() string { return "abort-ingest" }
+
+func (c *AbortIngest) apply(s *State, now time.Time) error {
+	if t := s.titles[c.ID]; t != nil && t.Stage == replicator.Ingesting && t.Ingest == c.Ingest {
+		s.putTitle(Title{Title: t.Remove(now)})
+	}
+	return nil
+}
+
+// UpdateTitle changes those of a title's settings that are given.
+type UpdateTitle struct {
+	ID        string            `json:"id"`
+	MinCopies *int              `json:"min_copies,omitempty"`
+	Revenue   *float64          `json:"revenue,omitempty"`
+	BitRate   *units.BitRate    `json:"bitrate,omitempty"`
+	Memory    *units.Bytes      `json:"memory,omitempty"`
+	CPU       *units.Millicores `json:"cpu,omitempty"`
+}
+
+func (*UpdateTitle) kind() string { return "update-title" }
+
+func (c *UpdateTitle) apply(s *State, _ time.Time) error {
+	t := s.Title(c.ID)
+	if t == nil {
+		return UnknownTitle(c.ID)
+	}
+	title := *t
+	assign(&title.MinCopies, c.MinCopies)
+	assign(&title.Revenue, c.Revenue)
+	assign(&title.BitRate, c.BitRate)
+	assign(&title.Memory, c.Memory)
+	assign(&title.CPU, c.CPU)
+	if title.Copies(s.fleet) >= title.MinCopies {
+		title.Stage = replicator.Kept
+	}
+	s.putTitle(title)
+	return nil
+}
+
+func assign[T any](field, value *T) {
+	if value != nil {
+		*field = *value
+	}
+}
+
+// RemoveTitle hides a title at once, and orders its replicas erased. The
+// orders outlast a source's absence, so the title cannot come back with it.
+type RemoveTitle struct {
+	ID string `json:"id"`
+}
+
+func (*RemoveTitle) kind() string { return "remove-title" }
+
+func (c *RemoveTitle) apply(s *State, now time.Time) error {
+	t := s.Title(c.ID)
+	if t == nil {
+		return UnknownTitle(c.ID)
+	}
+	s.putTitle(Title{Title: t.Remove(now)})
+	return nil
+}
+
+// update stores a title with its replicas, moves and target replaced.
+func (s *State) update(t *Title, next replicator.Title) {
+	title := *t
+	title.Title = next
+	s.putTitle(title)
+}

@@ -1,0 +1,159 @@
+package replicator
+
+import (
+	"cmp"
+	"slices"
+	"time"
+)
+
+const (
+	// copiesPerSource bounds the copies in flight to one disk, for each of
+	// three lanes, so that the order of urgency decides what arrives first.
+	copiesPerSource = 4
+	// recallsPerSource bounds those that come from tape instead. The more of
+	// them the tape agent sees at once, the fewer mounts it needs.
+	recallsPerSource = 64
+	maxArchiveMoves  = 1000
+	restAfterFailure = 30 * time.Second
+	restartTime      = 20 * time.Second
+)
+
+// lane groups copies so that those of a lower kind never hold up a higher one.
+type lane int
+
+const (
+	laneMinimum lane = iota
+	laneDemand
+	laneExtra
+	laneUnbounded // someone is waiting
+	lanes
+)
+
+func laneOf(t *Title, why Reason) lane {
+	switch {
+	case why == ForViewer || t.Stage == Ingesting:
+		return laneUnbounded
+	case why == ForDemand:
+		return laneDemand
+	case why == ForExtra:
+		return laneExtra
+	}
+	return laneMinimum
+}
+
+// site is a source with this round's accounts.
+type site struct {
+	*Source
+	usage  Usage
+	copies [lanes]int
+	// promised is space that earlier copies of this round are waiting for.
+	promised Bytes
+	stock    *stock
+}
+
+func (s *site) free() Bytes { return s.Storage - s.usage.Total() - s.promised }
+
+func (r *round) countCopies(t *Title, times int) {
+	for _, m := range t.Moves {
+		if m.Op == Copy {
+			r.sites[m.Source].copies[laneOf(t, m.Reason)] += times
+		}
+	}
+}
+
+// demand asks for one more disk replica of a title.
+type demand struct {
+	why         Reason
+	only        *site // nil lets the round choose
+	zonesHeld   []string
+	newZoneOnly bool
+	replaces    string
+	evicts      rank // the highest rank of replica that may go to make room
+}
+
+func (d demand) newZone(s *site) bool { return !slices.Contains(d.zonesHeld, s.Zone) }
+
+func (d demand) allows(s *site) bool {
+	return (d.only == nil || d.only == s) && (!d.newZoneOnly || d.newZone(s))
+}
+
+// addReplica reclaims a replica or starts a copy, or says what it waits for.
+func (r *round) addReplica(t *Title, d demand) Cause {
+	if r.reclaimFor(t, d) {
+		return ""
+	}
+	fromDisk, fromTape := t.readable(r.fleet)
+	if !fromDisk && !fromTape && t.Stage != Ingesting {
+		return NoOrigin
+	}
+	limit := copiesPerSource
+	if !fromDisk {
+		limit = recallsPerSource
+	}
+	candidates, cause := r.destinations(t, d, limit)
+	if len(candidates) == 0 {
+		return cause
+	}
+	s, blocked := r.makeRoom(t, d, candidates)
+	switch {
+	case s != nil:
+		r.start(t, Move{Op: Copy, Source: s.ID, Reason: d.why}, d.replaces)
+		return ""
+	case blocked.Passing() || cause != Queued:
+		return blocked
+	}
+	return cause
+}
+
+// reclaimFor takes back a retiring replica, or else a spare one.
+func (r *round) reclaimFor(t *Title, d demand) bool {
+	for _, class := range []Class{Retiring, Spare} {
+		for _, replica := range t.Replicas {
+			s := r.sites[replica.Source]
+			if replica.Class == class && !s.Tape && d.allows(s) && r.start(t, Move{Op: Reclaim, Source: s.ID, Reason: d.why}, d.replaces) {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// destinations lists the disks that could take a copy now, best first, and
+// says why others could not.
+func (r *round) destinations(t *Title, d demand, limit int) (candidates []*site, cause Cause) {
+	cause = NoDestination
+	lane := laneOf(t, d.why)
+	for _, s := range r.open {
+		switch {
+		case !d.allows(s) || t.Replica(s.ID).Class != Absent || t.Move(s.ID).Op == Copy:
+		case s.Storage < t.Size:
+			if cause != Queued {
+				cause = NoRoom
+			}
+		case t.Move(s.ID).Op != "" || lane != laneUnbounded && s.copies[lane] >= limit:
+			cause = Queued
+		default:
+			candidates = append(candidates, s)
+		}
+	}
+	// Lower is better: the share of storage taken, and of streams for a viewer.
+	burden := func(s *site) float64 {
+		burden := float64(s.usage.Total()-s.usage.Spare+s.promised+t.Size) / float64(s.Storage)
+		if d.why == ForViewer {
+			burden += r.Load(s.ID)
+		}
+		if !d.newZone(s) {
+			burden += 100
+		}
+		if t.Want(s.ID) != "" {
+			burden -= 10
+		}
+		return burden
+	}
+	slices.SortStableFunc(candidates, func(a, b *site) int { return cmp.Compare(burden(a), burden(b)) })
+	// A copy in a zone that has one already would have to be made again.
+	if len(candidates) > 0 && !d.newZone(candidates[0]) && cause == Queued && len(d.zonesHeld) < min(t.MinCopies, r.fleet.zones) {
+		return nil, Queued
+	}
+	return candidates, cause
+}

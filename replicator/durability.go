@@ -1,0 +1,110 @@
+package replicator
+
+import (
+	"fmt"
+	"slices"
+)
+
+// tally counts copies of one title, and the zones that they are in.
+type tally struct {
+	copies, onTape int
+	zones          []string
+}
+
+func (c *tally) add(s *Source, copies int) {
+	c.copies += copies
+	if s.Tape {
+		c.onTape += copies
+	}
+	if !slices.Contains(c.zones, s.Zone) {
+		c.zones = append(c.zones, s.Zone)
+	}
+}
+
+// zonesShort returns how many more zones the title should be in. A title
+// whose minimum is met on tape is not asked for a disk in another zone.
+func (c *tally) zonesShort(t *Title, f *Fleet) int {
+	if c.onTape >= t.MinCopies {
+		return 0
+	}
+	return max(0, min(t.MinCopies, f.zones)-len(c.zones))
+}
+
+func (c *tally) enough(t *Title, f *Fleet) bool {
+	return c.copies >= t.MinCopies && c.zonesShort(t, f) == 0
+}
+
+// verified tallies the copies that are active, confirmed by their agents and
+// on sources that are up, leaving out one source.
+func (t *Title) verified(f *Fleet, except string) (c tally) {
+	for _, r := range t.Replicas {
+		if s := f.byID[r.Source]; r.Class == Active && s.Up && s.ID != except && t.Move(s.ID).Op != Reclaim {
+			c.add(s, r.copies())
+		}
+	}
+	return c
+}
+
+// Copies returns how many copies count toward the title's minimum: those that
+// are verified, active and on sources that are up.
+func (t *Title) Copies(f *Fleet) int { return t.verified(f, "").copies }
+
+// dispensable reports whether the title is as safe as it must be without its
+// replica on a source.
+func (t *Title) dispensable(f *Fleet, source string) bool {
+	rest := t.verified(f, source)
+	if rest.copies < t.MinCopies {
+		return false
+	}
+	all := t.verified(f, "")
+	return rest.zonesShort(t, f) <= all.zonesShort(t, f)
+}
+
+func (t *Title) checkDispensable(f *Fleet, source string) error {
+	if !t.dispensable(f, source) {
+		return fmt.Errorf("without source %s it would lack its minimum of %d copies in separate zones", source, t.MinCopies)
+	}
+	return nil
+}
+
+// onDisk reports whether a disk that is up, other than except, has an active replica.
+func (t *Title) onDisk(f *Fleet, except string) bool {
+	return slices.ContainsFunc(t.Replicas, func(r Replica) bool {
+		s := f.byID[r.Source]
+		return r.Class == Active && s.Up && !s.Tape && s.ID != except
+	})
+}
+
+// readable reports whether a source that is up could be a copy's origin.
+func (t *Title) readable(f *Fleet) (fromDisk, fromTape bool) {
+	for _, r := range t.Replicas {
+		if s := f.byID[r.Source]; s.Up && !r.Corrupt {
+			fromDisk, fromTape = fromDisk || !s.Tape, fromTape || s.Tape
+		}
+	}
+	return fromDisk, fromTape
+}
+
+// Settled reports whether the title needs no move, now or as time passes,
+// until it or the fleet changes.
+func (t *Title) Settled(f *Fleet) bool {
+	if t.Stage != Kept || len(t.Moves) > 0 || t.Awaited && !t.onDisk(f, "") {
+		return false
+	}
+	for _, r := range t.Replicas {
+		s := f.byID[r.Source]
+		if r.Corrupt || s.Mode == Draining {
+			return false
+		}
+		if r.Class == Active && !s.Tape && t.Want(s.ID) == "" && t.dispensable(f, s.ID) {
+			return false
+		}
+	}
+	for _, w := range t.Target {
+		if t.Replica(w.Source).Class != Active {
+			return false
+		}
+	}
+	c := t.verified(f, "")
+	return c.enough(t, f) && (!f.tape || c.onTape >= t.MinCopies)
+}

@@ -1,0 +1,118 @@
+package replicator
+
+import "time"
+
+// returnTime is how long a recalled title waits for a viewer who is due.
+const returnTime = 30 * time.Second
+
+// Result is what an agent says of a replica.
+type Result string
+
+// The results. The first five answer a move; the others can come at any time.
+const (
+	Copied    Result = "copied"
+	Failed    Result = "failed" // the copy was given up, and left nothing behind
+	Unwatched Result = "unwatched"
+	Confirmed Result = "confirmed"
+	Erased    Result = "erased"
+	Lost      Result = "lost"     // the agent does not have it
+	Corrupt   Result = "corrupt"  // it failed its check
+	Found     Result = "found"    // the agent has a whole one that the state lacks
+	Repacked  Result = "repacked" // it is on other cartridges now
+)
+
+// Outcome is an agent's word on one replica.
+type Outcome struct {
+	Result     Result   `json:"result"`
+	Generation uint64   `json:"generation"`
+	Cartridges []string `json:"cartridges,omitempty"`
+}
+
+// Finish returns the title with an agent's word recorded. It reports false, and
+// changes nothing, if the word is late or repeated.
+func (t Title) Finish(source string, o Outcome, f *Fleet, now time.Time) (Title, bool) {
+	if !t.answer(source, o, f) && !t.learn(source, o, now) {
+		return t, false
+	}
+	if t.Stage == Fresh && t.Copies(f) >= t.MinCopies {
+		t.Stage = Kept
+	}
+	if t.Awaited && t.onDisk(f, "") {
+		t = t.Await(now, f)
+		t.HoldUntil = t.HoldUntil.Add(returnTime)
+	}
+	return t, true
+}
+
+// Await returns the title with a viewer waiting for it, who will be back at until.
+func (t Title) Await(until time.Time, f *Fleet) Title {
+	t.Awaited = !t.onDisk(f, "")
+	if until.After(t.HoldUntil) {
+		t.HoldUntil = until
+	}
+	return t
+}
+
+// answer ends the move that an outcome answers, if there is one.
+func (t *Title) answer(source string, o Outcome, f *Fleet) bool {
+	move := t.Move(source)
+	switch {
+	case move.Generation != o.Generation:
+		return false
+	case move.Op == Copy && o.Result == Copied:
+		if t.change(source, copied) != nil {
+			return false
+		}
+		t.Replicas = with(t.Replicas, Replica{Source: source, Class: Active, Generation: o.Generation, Cartridges: o.Cartridges})
+		if t.Stage == Ingesting {
+			t.Stage = Fresh
+		}
+	case move.Op == Copy && o.Result == Failed:
+		if t.Stage == Ingesting {
+			t.Stage = Removed
+		}
+		if !f.byID[source].Tape {
+			t.Target = without(t.Target, source)
+		}
+	case move.Op == Retire && o.Result == Unwatched:
+		if t.change(source, unwatched) != nil {
+			return false
+		}
+	case move.Op == Reclaim && o.Result == Confirmed, move.Op == Erase && o.Result == Erased:
+	default:
+		return false
+	}
+	t.Moves = without(t.Moves, source)
+	return true
+}
+
+// learn records news that no move asked for.
+func (t *Title) learn(source string, o Outcome, now time.Time) bool {
+	replica := t.Replica(source)
+	if o.Result == Found {
+		if !t.Visible() || replica.Class != Absent || t.Move(source).Op != "" {
+			return false
+		}
+		// The word may be old, so the replica counts only once it is confirmed.
+		t.Replicas = with(t.Replicas, Replica{Source: source, Class: Active, Generation: o.Generation, Cartridges: o.Cartridges})
+		t.Moves = with(t.Moves, Move{Op: Reclaim, Source: source, Reason: ForRepair, Generation: o.Generation, Started: now})
+		return true
+	}
+	if replica.Class == Absent || replica.Generation != o.Generation {
+		return false
+	}
+	switch {
+	case o.Result == Repacked && len(o.Cartridges) > 0:
+		replica.Cartridges = o.Cartridges
+		t.Replicas = with(t.Replicas, replica)
+	case o.Result == Lost:
+		t.Replicas, t.Moves = without(t.Replicas, source), without(t.Moves, source)
+	case o.Result == Corrupt && !replica.Corrupt:
+		replica.Corrupt = true
+		t.Replicas, t.Moves = with(t.Replicas, replica), without(t.Moves, source)
+		return t.change(source, spoiled) == nil
+	default:
+		return false
+	}
+	return true
+}

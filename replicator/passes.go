@@ -1,0 +1,222 @@
+package replicator
+
+import "slices"
+
+// cancel calls off the copies to disk that cannot finish or are no longer wanted.
+func (r *round) cancel(t *Title) {
+	hasOrigin := t.Stage == Ingesting || slices.ContainsFunc(t.Replicas, func(origin Replica) bool {
+		return !origin.Corrupt && r.lasts(r.sites[origin.Source])
+	})
+	for _, m := range t.Moves {
+		s := r.sites[m.Source]
+		// An agent that restarts resumes its copies, unless someone cannot wait.
+		away := !s.Up && (laneOf(t, m.Reason) == laneUnbounded || r.Now.After(s.Since.Add(restartTime)))
+		switch {
+		case m.Op != Copy || s.Tape:
+		case away, s.Mode == Draining, !hasOrigin:
+			r.start(t, Move{Op: Erase, Source: s.ID, Reason: Stranded}, "")
+		case m.Reason == ForViewer && t.onDisk(r.fleet, ""),
+			(m.Reason == ForDemand || m.Reason == ForExtra) && t.Want(s.ID) == "" && !t.Awaited:
+			r.start(t, Move{Op: Erase, Source: s.ID, Reason: Unwanted}, "")
+		}
+	}
+}
+
+// mend erases corrupt replicas, so that their sources can take good ones.
+func (r *round) mend(t *Title) {
+	for _, replica := range t.Replicas {
+		if replica.Corrupt && r.sites[replica.Source].Mode != Maintenance {
+			r.start(t, Move{Op: Erase, Source: replica.Source, Reason: Damaged}, "")
+		}
+	}
+}
+
+// archive puts the title's minimum on cartridges.
+func (r *round) archive(t *Title) {
+	if !r.fleet.tape || !t.Visible() || r.archiving(t) {
+		return
+	}
+	lasting := r.lasting(t, false)
+	short := t.MinCopies - lasting.onTape
+	if short <= 0 {
+		return
+	}
+	var best *site
+	for _, s := range r.tapes {
+		if t.Move(s.ID).Op == "" && !t.Replica(s.ID).Corrupt && (best == nil || s.free() > best.free()) {
+			best = s
+		}
+	}
+	fromDisk, fromTape := t.readable(r.fleet)
+	switch {
+	case best == nil:
+		r.stall(t, ForArchive, NoDestination)
+	case t.Replica(best.ID).Class > Active:
+		r.start(t, Move{Op: Reclaim, Source: best.ID, Reason: ForArchive}, "")
+	case !fromDisk && !fromTape:
+		r.stall(t, ForArchive, NoOrigin)
+	case best.free() < t.Size:
+		r.stall(t, ForArchive, NoRoom)
+	case best.usage.Moves >= maxArchiveMoves:
+		r.stall(t, ForArchive, Queued)
+	default:
+		cartridges := len(t.Replica(best.ID).Cartridges) + min(short, int(best.free()/t.Size))
+		r.start(t, Move{Op: Copy, Source: best.ID, Reason: ForArchive, Cartridges: cartridges}, "")
+	}
+}
+
+func (r *round) archiving(t *Title) bool {
+	return slices.ContainsFunc(t.Moves, func(m Move) bool {
+		return m.Op == Copy && r.sites[m.Source].Tape && r.sites[m.Source].Up
+	})
+}
+
+// lasts reports whether the replicas on a source can be expected to serve again.
+func (r *round) lasts(s *site) bool {
+	return s.Up || s.Mode == Maintenance || r.plan.RepairHeld || r.Now.Before(s.Since.Add(r.RepairAfter))
+}
+
+// lasting tallies the copies that the title will have once its copies to disk
+// are made, with or without those on draining sources.
+func (r *round) lasting(t *Title, draining bool) (c tally) {
+	for _, replica := range t.Replicas {
+		if s := r.sites[replica.Source]; replica.Class == Active && r.lasts(s) && (draining || s.Mode != Draining) {
+			c.add(s.Source, replica.copies())
+		}
+	}
+	for _, m := range t.Moves {
+		if s := r.sites[m.Source]; m.Op == Copy && !s.Tape {
+			c.add(s.Source, 1)
+		}
+	}
+	return c
+}
+
+// secure brings a title up to its minimum.
+func (r *round) secure(t *Title) {
+	switch {
+	case t.Stage == Fresh:
+		r.reachMinimum(t, ForIngest)
+	case t.Stage == Kept && !r.Paused:
+		r.reachMinimum(t, ForRepair)
+	}
+}
+
+func (r *round) reachMinimum(t *Title, why Reason) (reached bool) {
+	for ; ; t = r.current(t) {
+		c := r.lasting(t, why != ForDrain)
+		if c.enough(t, r.fleet) {
+			return true
+		}
+		need := demand{why: why, zonesHeld: c.zones, newZoneOnly: c.copies >= t.MinCopies, evicts: rankNeeded}
+		if r.archiving(t) {
+			need.evicts = rankSpare // tape will meet the minimum, so a stopgap displaces nothing
+		}
+		for _, w := range t.Target {
+			if s := r.sites[w.Source]; !r.lasts(s) || why == ForDrain && s.Mode == Draining {
+				need.replaces = s.ID
+			}
+		}
+		if cause := r.addReplica(t, need); cause != "" {
+			if r.archiving(t) {
+				cause = Queued
+			}
+			r.stall(t, why, cause)
+			return false
+		}
+	}
+}
+
+// recall brings a title that a viewer waits for onto a disk.
+func (r *round) recall(t *Title) {
+	arriving := slices.ContainsFunc(t.Moves, func(m Move) bool { return m.Op == Copy && !r.sites[m.Source].Tape })
+	if t.Awaited && !arriving && !t.onDisk(r.fleet, "") {
+		r.stall(t, ForViewer, r.addReplica(t, demand{why: ForViewer, evicts: rankNeeded}))
+	}
+}
+
+// ingest finds the source that a new title is uploaded to.
+func (r *round) ingest(t *Title) {
+	if t.Stage == Ingesting && !t.copying() {
+		r.stall(t, ForIngest, r.addReplica(t, demand{why: ForIngest, evicts: rankNeeded}))
+	}
+}
+
+// drain replaces, then retires, then erases the replicas on draining sources.
+func (r *round) drain(t *Title) {
+	for _, replica := range t.Replicas {
+		s := r.sites[replica.Source]
+		switch {
+		case s.Mode != Draining || replica.Class == Retiring:
+		case !r.reachMinimum(r.current(t), ForDrain):
+			return
+		case replica.Class == Spare:
+			r.start(t, Move{Op: Erase, Source: s.ID, Reason: ForDrain}, "")
+		case r.replaced(r.current(t), s):
+			r.start(t, Move{Op: Retire, Source: s.ID, Reason: ForDrain}, "")
+		}
+	}
+}
+
+// replaced reports whether viewers can do without a draining source's replica,
+// and orders its replacement if they cannot.
+func (r *round) replaced(t *Title, s *site) bool {
+	if kind := t.Want(s.ID); kind == Needed || kind == Pinned {
+		cause := r.addReplica(t, demand{why: ForDrain, replaces: s.ID, evicts: rankExtra})
+		if cause != NoDestination || !t.onDisk(r.fleet, s.ID) { // else every other disk holds it
+			r.stall(t, ForDrain, cause)
+			return false
+		}
+	}
+	return !slices.ContainsFunc(t.Moves, func(m Move) bool { return m.Reason == ForDrain && (m.Op == Copy || m.Op == Reclaim) })
+}
+
+// retire gives up the disk replicas that the target lacks, once it is met.
+func (r *round) retire(t *Title) {
+	if r.awaitsReplica(t) {
+		return
+	}
+	for _, replica := range t.Replicas {
+		s := r.sites[replica.Source]
+		if replica.Class == Active && s.Open() && !s.Tape && t.Want(s.ID) == "" && r.canGiveUp(r.current(t), s) {
+			r.start(t, Move{Op: Retire, Source: s.ID, Reason: Unwanted}, "")
+		}
+	}
+}
+
+// awaitsReplica reports whether the target names an open source that lacks the title.
+func (r *round) awaitsReplica(t *Title) bool {
+	return slices.ContainsFunc(t.Target, func(w Want) bool {
+		return r.sites[w.Source].Open() && t.Replica(w.Source).Class != Active
+	})
+}
+
+// canGiveUp is stricter than the state machine: it does not lean on a draining
+// source, nor take a title from a viewer who is on the way back.
+func (r *round) canGiveUp(t *Title, s *site) bool {
+	held := r.Now.Before(t.HoldUntil) && !t.onDisk(r.fleet, s.ID)
+	if held || !t.dispensable(r.fleet, s.ID) {
+		return false
+	}
+	rest := *t
+	rest.Replicas = without(t.Replicas, s.ID)
+	before, after := r.lasting(t, false), r.lasting(&rest, false)
+	return after.copies >= t.MinCopies && after.zonesShort(t, r.fleet) <= before.zonesShort(t, r.fleet)
+}
+
+// follow returns the pass that makes the target's extra copies, or its others.
+func (r *round) follow(why Reason) func(*Title) {
+	return func(t *Title) {
+		for _, w := range t.Target {
+			s := r.sites[w.Source]
+			if (w.Kind == Extra) != (why == ForExtra) || !s.Open() || t.Replica(s.ID).Class == Active || t.Move(s.ID).Op == Copy {
+				continue
+			}
+			need := demand{why: why, only: s, evicts: rankExtra}
+			if why == ForExtra {
+				need.evicts = rankSpare
+			}
+			r.stall(t, why, r.addReplica(r.current(t), need))
+		}
+	}
+}
