@@ -39,5 +39,5 @@ func newRootCommand() *cobra.Command {
 		SilenceUsage:  true,
 	}
 	root.AddCommand()
-	return root
+	return withConfig(root)
 }

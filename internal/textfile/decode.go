@@ -50,6 +50,9 @@ func Unmarshal[T any](name string, text []byte) (T, error) {
 // ErrEmpty means that a document holds nothing but space and comments.
 var ErrEmpty = errors.New("is empty")
 
+// errNoKeys does not quote what it found, which may be a whole line with a secret.
+var errNoKeys = errors.New(`expected keys and values, as in "key: value"`)
+
 // valueError is a fault at one place in a document.
 type valueError struct {
 	line  int32
@@ -201,7 +204,7 @@ func (d decoder) sequence(n *node, v reflect.Value) error {
 
 func (d decoder) dictionary(n *node, v reflect.Value) error {
 	if n.kind != mapping {
-		return fmt.Errorf("expected keys and values, found %s", n.describe())
+		return errNoKeys
 	}
 	v.Set(reflect.MakeMapWithSize(v.Type(), len(n.items)/2))
 	for entry := range slices.Chunk(n.items, 2) {
@@ -222,7 +225,7 @@ func (d decoder) dictionary(n *node, v reflect.Value) error {
 
 func (d decoder) structure(n *node, v reflect.Value) error {
 	if n.kind != mapping {
-		return fmt.Errorf("expected keys and values, found %s", n.describe())
+		return errNoKeys
 	}
 	fields := d.fields(v.Type())
 	given := make([]bool, len(fields))

@@ -141,6 +141,9 @@ func parseYAML(text []byte) (node, error) {
 		var document yaml.Node
 		if err := decoder.Decode(&document); errors.Is(err, io.EOF) {
 			return root, nil
+		} else if err != nil && strings.Contains(err.Error(), "unknown anchor") {
+			// The message would repeat the value, which may be a secret.
+			return node{}, errors.New("not valid YAML: a value starts with * but names no anchor: put it in quotes")
 		} else if err != nil {
 			return node{}, fmt.Errorf("not valid YAML: %s", strings.TrimPrefix(err.Error(), "yaml: "))
 		}
