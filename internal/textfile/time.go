@@ -113,7 +113,7 @@ func readings(text string) (dayFirst, monthFirst time.Time) {
 		dayFirst = on(c, a, b)
 	case len(a) == 4:
 		dayFirst = on(a, b, c)
-	case !isDigits(b), strings.Contains(date, ".") && !on(c, b, a).IsZero():
+	case !isDigits(b), strings.Contains(date, "."):
 		dayFirst = on(c, b, a)
 	case len(c) == 2 && strings.Contains(date, "-"): // 24-02-01 may as well start with the year
 	default:
