@@ -30,6 +30,7 @@ func changes() []Change {
 		&Register{}, &MarkDown{}, &SetMode{}, &RemoveSource{}, &Report{},
 		&BeginIngest{}, &AbortIngest{}, &UpdateTitle{}, &RemoveTitle{},
 		&SetTargets{}, &StartMoves{}, &Await{},
+		&RecordDemand{}, &Expect{}, &SetPin{},
 	}
 }
 

@@ -88,6 +88,7 @@ func (s *State) putTitle(title Title) {
 		s.order = slices.Insert(s.order, at, t)
 	case listed:
 		s.order = slices.Delete(s.order, at, at+1)
+		delete(s.demand, id)
 	}
 	if t.Stage == replicator.Removed && len(t.Moves) == 0 {
 		t = nil

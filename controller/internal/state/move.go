@@ -3,6 +3,7 @@ package state
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"example.com/vodplane/replicator"
@@ -12,6 +13,9 @@ import (
 // older state, so titles and sources that have gone since are passed over.
 type SetTargets struct {
 	Targets map[string][]replicator.Want `json:"targets"`
+	// Were has the targets that the planner saw. A title listed here is passed
+	// over if its target has changed since, as a recall or a repair changes it.
+	Were map[string][]replicator.Want `json:"were,omitempty"`
 }
 
 func (*SetTargets) kind() string { return "set-targets" }
@@ -19,7 +23,7 @@ func (*SetTargets) kind() string { return "set-targets" }
 func (c *SetTargets) apply(s *State, _ time.Time) error {
 	for id, wants := range c.Targets {
 		t := s.Title(id)
-		if t == nil {
+		if were, listed := c.Were[id]; t == nil || listed && !slices.Equal(were, t.Target) {
 			continue
 		}
 		next := t.Title

@@ -12,6 +12,7 @@ import (
 	"slices"
 
 	"example.com/vodplane/internal/manifest"
+	"example.com/vodplane/placement"
 	"example.com/vodplane/replicator"
 )
 
@@ -28,13 +29,16 @@ type heading struct {
 	Version int    `json:"version"`
 }
 
-// record is one line of a snapshot. One of its fields is set.
+// record is one line of a snapshot. It holds the settings, a source or a title,
+// with what belongs to that.
 type record struct {
-	Settings *Settings        `json:"settings,omitempty"`
-	Requests []string         `json:"requests,omitempty"`
-	Source   *Source          `json:"source,omitempty"`
-	Title    *Title           `json:"title,omitempty"`
-	SHA256   *manifest.Digest `json:"sha256,omitempty"`
+	Settings *Settings              `json:"settings,omitempty"`
+	Requests []string               `json:"requests,omitempty"`
+	Source   *Source                `json:"source,omitempty"`
+	Title    *Title                 `json:"title,omitempty"`
+	Demand   *Demand                `json:"demand,omitempty"`
+	Model    *placement.DemandModel `json:"model,omitempty"`
+	SHA256   *manifest.Digest       `json:"sha256,omitempty"`
 }
 
 // WriteSnapshot writes the state and returns its hash. Equal states give equal bytes.
@@ -47,12 +51,12 @@ func (s *State) WriteSnapshot(w io.Writer) (manifest.Digest, error) {
 			err = encoder.Encode(r)
 		}
 	}
-	write(record{Settings: &s.Settings, Requests: s.requests.order})
+	write(record{Settings: &s.Settings, Requests: s.requests.order, Model: s.model})
 	for _, source := range s.sourceOrder {
 		write(record{Source: source})
 	}
 	for _, id := range slices.Sorted(maps.Keys(s.titles)) {
-		write(record{Title: s.titles[id]})
+		write(record{Title: s.titles[id], Demand: s.demand[id]})
 	}
 	sum := manifest.Digest(hash.Sum(nil))
 	write(record{SHA256: &sum})
@@ -102,7 +106,7 @@ func ReadSnapshot(r io.Reader) (*State, error) {
 
 func (s *State) load(rec record) error {
 	if rec.Settings != nil {
-		s.Settings = *rec.Settings
+		s.Settings, s.model = *rec.Settings, rec.Model
 	}
 	for _, request := range rec.Requests {
 		s.requests.add(request)
@@ -120,6 +124,9 @@ func (s *State) load(rec record) error {
 			return fmt.Errorf("the target of title %q names the unknown source %q", t.ID, t.Target[i].Source)
 		}
 		s.titles[t.ID] = t
+		if rec.Demand != nil {
+			s.demand[t.ID] = rec.Demand
+		}
 	}
 	return nil
 }

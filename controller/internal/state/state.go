@@ -13,6 +13,7 @@ import (
 	"example.com/vodplane/internal/resource"
 	"example.com/vodplane/internal/ticket"
 	"example.com/vodplane/internal/units"
+	"example.com/vodplane/placement"
 	"example.com/vodplane/replicator"
 )
 
@@ -25,7 +26,9 @@ type Title struct {
 	Digest manifest.Digest `json:"digest,omitzero"`
 	Added  time.Time       `json:"added,omitzero"`
 	// Ingest names the upload that brought the title, or is bringing it.
-	Ingest string `json:"ingest,omitempty"`
+	Ingest   string    `json:"ingest,omitempty"`
+	Pin      *Pin      `json:"pin,omitempty"`
+	Premiere *Premiere `json:"premiere,omitempty"`
 }
 
 // Media is what playing a title takes, and what it earns.
@@ -98,6 +101,8 @@ type State struct {
 	Settings
 	titles   map[string]*Title
 	sources  map[string]*Source
+	demand   map[string]*Demand
+	model    *placement.DemandModel
 	requests requestLog
 	index
 	observer Observer
@@ -105,7 +110,7 @@ type State struct {
 
 // New returns an empty state. The observer may be nil.
 func New(observer Observer) *State {
-	s := &State{titles: map[string]*Title{}, sources: map[string]*Source{}, observer: observer}
+	s := &State{titles: map[string]*Title{}, sources: map[string]*Source{}, demand: map[string]*Demand{}, observer: observer}
 	s.reindex()
 	return s
 }
@@ -150,7 +155,7 @@ func (s *State) Sources() []*Source { return s.sourceOrder }
 func (s *State) Clone() *State {
 	return &State{
 		Settings: s.Settings, titles: maps.Clone(s.titles), sources: maps.Clone(s.sources),
-		requests: s.requests.clone(), index: s.clone(),
+		demand: maps.Clone(s.demand), model: s.model, requests: s.requests.clone(), index: s.clone(),
 	}
 }
 

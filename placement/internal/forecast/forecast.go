@@ -1,0 +1,116 @@
+package forecast
+
+import (
+	"math"
+	"time"
+)
+
+// Forecast is a model's view at one time. It is safe for concurrent use.
+type Forecast struct {
+	now, live time.Time
+	rhythm    rhythm
+	elapsed   float64 // rhythm.elapsed(now)
+	weights   [scales]float64
+	// perSecond turns a count into a rate at the mean of the rhythm.
+	perSecond [scales]float64
+}
+
+// At returns the forecast that the model makes at a time.
+func (m *Model) At(now time.Time) *Forecast {
+	live, imported := Span{m.Live, now}, m.Imported
+	switch {
+	case m.Live.IsZero(): // time stands still where the imported record ends
+		now, live = imported.To, Span{}
+	case imported.To.After(m.Live):
+		imported.To = m.Live
+	}
+	seen := func(at time.Time, lifetime float64) *weekly {
+		var w weekly
+		w.cover(imported, at, lifetime, 1)
+		w.cover(live, at, lifetime, 1)
+		return &w
+	}
+	var requests weekly
+	left := math.Exp(-now.Sub(m.Total.At).Seconds() / rhythmLifetime)
+	for h, count := range m.Hours {
+		requests[h] = float64(count) * left
+	}
+	f := &Forecast{now: now, live: m.Live, weights: m.weights()}
+	f.rhythm = newRhythm(&requests, seen(now, rhythmLifetime), max(0, imported.seconds())+live.seconds())
+	f.elapsed = f.rhythm.elapsed(now)
+	for k := range scales {
+		exposure := 0.0
+		for h, seconds := range seen(now, lifetime(k)) {
+			exposure += seconds * f.rhythm.factor[h]
+		}
+		f.perSecond[k] = 1 / max(exposure, 0.1)
+	}
+	return f
+}
+
+// Outlook is the forecast for one title.
+type Outlook struct {
+	// Rate is in requests a second, at the mean of the rhythm.
+	Rate float64
+	// Viewing is how long a stream lasts.
+	Viewing time.Duration
+	// Silence is the time since the last request, and Overdue is how many
+	// requests would have come in it if demand had not changed.
+	Silence time.Duration
+	Overdue float64
+}
+
+// Of returns the outlook for a title with the given history, which may be nil.
+func (f *Forecast) Of(h *History, runningTime time.Duration) Outlook {
+	if h == nil {
+		return Outlook{Viewing: runningTime}
+	}
+	o := Outlook{Viewing: h.viewing(runningTime)}
+	counts := h.at(f.now)
+	for k, count := range counts {
+		o.Rate += f.weights[k] * count * f.perSecond[k]
+	}
+	// A shorter scale overrules the mean where they differ by more than chance:
+	// three standard deviations of its count.
+	usual := o.Rate
+	for k := scales - 1; k >= 0; k-- {
+		if count, rate := counts[k], o.Rate/f.perSecond[k]; count > 9 || rate > 9 {
+			spread := 3 * math.Sqrt(count)
+			o.Rate = min(max(rate, count-spread), count+spread+9) * f.perSecond[k]
+		}
+	}
+	if since := h.At; !f.live.IsZero() && f.now.After(since) {
+		if since.Before(f.live) {
+			since = f.live
+		}
+		silence := f.elapsed - f.rhythm.elapsed(since)
+		o.Silence, o.Overdue = f.now.Sub(since), usual*silence
+		if o.Rate*silence > 3 { // no request in time T bounds the rate at 3/T, with 95% confidence
+			o.Rate = 3 / silence
+		}
+	}
+	return o
+}
+
+// OneRequest returns the rate that a single request, made just now, adds to a
+// title's outlook for the given time to come.
+func (f *Forecast) OneRequest(ahead time.Duration) (rate float64) {
+	for k, left := range fading(ahead) {
+		rate += f.weights[k] * left * f.perSecond[k]
+	}
+	return rate
+}
+
+// Rhythm returns the factor by which demand at a time differs from the mean.
+func (f *Forecast) Rhythm(at time.Time) float64 {
+	return f.rhythm.factor[slot(math.Floor(unix(at)/hour))]
+}
+
+// Peak returns the largest factor of the rhythm within a span.
+func (f *Forecast) Peak(s Span) (peak float64) {
+	first := math.Floor(unix(s.From) / hour)
+	for h := first; h*hour <= unix(s.To) && h < first+hoursPerWeek; h++ {
+		peak = max(peak, f.rhythm.factor[slot(h)])
+	}
+	return peak
+}
