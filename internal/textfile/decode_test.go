@@ -102,7 +102,8 @@ func TestErrorsNameTheFileTheLineAndTheCause(t *testing.T) {
 		{"a.yaml", "items: 3", `expected a list, found "3"`},
 		{"a.yaml", "items: []\n---\nitems: []", `line 3: a second document`},
 		{"a.yaml", "items: &a [*a]", `aliases expand without end`},
-		{"a.yaml", "items:\n\t- id: a", `not valid YAML: line 2`},
+		{"a.yaml", "items:\n\t- id: a", `line 2 is indented with a tab`},
+		{"a.yaml", "a:\u00a01\nb: 2", `line 1 has a no-break space`},
 	} {
 		if _, err := Unmarshal[document](c.name, []byte(c.text)); err == nil || !strings.Contains(err.Error(), c.want) {
 			t.Errorf("%q: got %v, want %s", c.text, err, c.want)

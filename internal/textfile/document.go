@@ -145,7 +145,7 @@ func parseYAML(text []byte) (node, error) {
 			// The message would repeat the value, which may be a secret.
 			return node{}, errors.New("not valid YAML: a value starts with * but names no anchor: put it in quotes")
 		} else if err != nil {
-			return node{}, fmt.Errorf("not valid YAML: %s", strings.TrimPrefix(err.Error(), "yaml: "))
+			return node{}, fmt.Errorf("not valid YAML: %s%s", strings.TrimPrefix(err.Error(), "yaml: "), invisibleFault(text))
 		}
 		expander := yamlExpander{budget: 1_000_000 + len(text), open: map[*yaml.Node]bool{}}
 		switch n, err := expander.expand(document.Content[0]); {
@@ -157,6 +157,19 @@ func parseYAML(text []byte) (node, error) {
 			return node{}, fmt.Errorf("line %d: a second document starts here, and a file holds one", n.line)
 		}
 	}
+}
+
+// invisibleFault points to the space that YAML does not take and an editor does not show.
+func invisibleFault(text []byte) string {
+	for i, line := range strings.Split(string(text), "\n") {
+		switch line = strings.TrimLeft(line, " "); {
+		case strings.HasPrefix(line, "\t"):
+			return fmt.Sprintf(" (line %d is indented with a tab: use spaces)", i+1)
+		case strings.HasPrefix(line, "\u00a0"), strings.Contains(line, ":\u00a0"):
+			return fmt.Sprintf(" (line %d has a no-break space: use a plain one)", i+1)
+		}
+	}
+	return ""
 }
 
 // yamlExpander resolves aliases and merge keys.

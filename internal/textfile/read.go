@@ -14,7 +14,6 @@ import (
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding"
-	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
 
@@ -42,7 +41,7 @@ func Read(path string) ([]byte, error) {
 
 // Open streams a file as UTF-8 with "\n" line ends and no byte-order mark. It
 // undoes gzip, UTF-16 and UTF-32, and takes a line that is not UTF-8 for
-// Windows-1252. Every error, also from reading, names the file.
+// Windows-1252 if it reads like that. Every error, also from reading, names the file.
 func Open(path string) (io.ReadCloser, error) {
 	file, err := os.Open(path)
 	if err != nil {
@@ -129,6 +128,7 @@ type cleaner struct {
 	io.Closer
 	path    string
 	lines   *bufio.Scanner
+	line    int // how many have been cleaned
 	pending []byte
 	err     error
 }
@@ -146,42 +146,42 @@ func (c *cleaner) Read(p []byte) (int, error) {
 }
 
 func (c *cleaner) next() ([]byte, error) {
-	more := c.lines.Scan()
-	switch text := c.lines.Bytes(); {
+	switch more := c.lines.Scan(); {
 	case c.lines.Err() != nil:
 		return nil, readError(c.path, c.lines.Err())
 	case !more:
 		return nil, io.EOF
-	case bytes.IndexByte(text, 0) >= 0:
-		return nil, fmt.Errorf("%s is not a text file", c.path)
-	default:
-		return clean(text), nil
 	}
-}
-
-func clean(text []byte) []byte {
+	text := c.lines.Bytes()
 	if bytes.IndexByte(text, '\r') >= 0 {
 		text = bytes.ReplaceAll(text, []byte("\r\n"), []byte("\n"))
 		text = bytes.ReplaceAll(text, []byte("\r"), []byte("\n"))
 	}
-	if utf8.Valid(text) && !bytes.Contains(text, []byte(byteOrderMark)) {
-		return text
+	if before, _, found := bytes.Cut(text, []byte{0}); found {
+		return nil, fmt.Errorf("%s is not a text file: line %d holds a zero byte", c.path, c.line+1+bytes.Count(before, []byte("\n")))
 	}
-	var out []byte
+	if !utf8.Valid(text) || bytes.Contains(text, []byte(byteOrderMark)) {
+		return c.recode(text)
+	}
+	c.line += bytes.Count(text, []byte("\n"))
+	return text, nil
+}
+
+func (c *cleaner) recode(text []byte) (out []byte, err error) {
 	for line := range bytes.Lines(text) {
+		c.line++
 		// Files that were joined have a mark at the start of each part.
 		for bytes.HasPrefix(line, []byte(byteOrderMark)) {
 			line = line[len(byteOrderMark):]
 		}
+		var plausible bool
 		if utf8.Valid(line) {
 			out = append(out, line...)
-			continue
-		}
-		for _, b := range line {
-			out = utf8.AppendRune(out, charmap.Windows1252.DecodeByte(b))
+		} else if out, plausible = appendWestern(out, line); !plausible {
+			return nil, fmt.Errorf("%s: line %d is in an encoding other than Unicode or Windows-1252: save the file as UTF-8", c.path, c.line)
 		}
 	}
-	return out
+	return out, nil
 }
 
 func readError(path string, err error) error {

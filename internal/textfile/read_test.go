@@ -10,6 +10,9 @@ import (
 
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/charmap"
+	"golang.org/x/text/encoding/japanese"
+	"golang.org/x/text/encoding/korean"
+	"golang.org/x/text/encoding/simplifiedchinese"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
 )
@@ -63,6 +66,26 @@ func TestALineEndSplitBetweenTwoReadsStaysOne(t *testing.T) {
 		if got, err := Read(save(t, line+"\r\ny")); err != nil || string(got) != line+"\ny" {
 			t.Errorf("after %d bytes: got %q, %v", length, bytes.TrimLeft(got, "x"), err)
 		}
+	}
+}
+
+func TestAnotherCodePageIsRefusedAndNotGarbled(t *testing.T) {
+	for text, e := range map[string]encoding.Encoding{
+		"Сталкер": charmap.Windows1251, "Ζορμπάς": charmap.Windows1253, "英雄": simplifiedchinese.GBK,
+		"アキラ": japanese.ShiftJIS, "七人の侍": japanese.ShiftJIS, "기생충": korean.EUCKR, "Amélie \xeb": encoding.Nop,
+	} {
+		saved, err := e.NewEncoder().String("title\n" + text)
+		if err != nil {
+			t.Fatal(err)
+		}
+		if got, err := Read(save(t, saved)); err == nil || !strings.Contains(err.Error(), "line 2 is in an encoding") {
+			t.Errorf("%s: got %q, %v", text, got, err)
+		}
+	}
+	const western = "«\u00a0Été\u00a0»… AÇÃO, Þáðu, Hääyö, ¿Él?, 8½, 20 °C"
+	saved, _ := charmap.Windows1252.NewEncoder().String(western)
+	if got, err := Read(save(t, saved)); err != nil || string(got) != western {
+		t.Errorf("got %q, %v", got, err)
 	}
 }
 
