@@ -43,6 +43,7 @@ func probeFolder(ctx context.Context, dir string) (Media, error) {
 	if err != nil {
 		return Media{}, err
 	}
+	tops = slices.DeleteFunc(tops, func(c *contents) bool { return errors.Is(c.fault, errNotHLS) })
 	if len(tops) == 0 {
 		return Media{}, notAPackage(dir)
 	}

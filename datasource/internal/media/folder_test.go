@@ -131,7 +131,7 @@ func TestABrokenPackageIsRefusedWithItsCause(t *testing.T) {
 		{"outside the title's folder", map[string]string{"a.m3u8": mediaPlaylist("a.ts"), "a.ts": "x", "b": "->../b", "../b": "x"}},
 		{"outside the title's folder", map[string]string{"a.mpd": mpd("<BaseURL>../b</BaseURL>"), "../b": "x"}},
 		{"master playlist too", map[string]string{"a.m3u8": masterPlaylist("a.m3u8")}},
-		{"not an HLS playlist", map[string]string{"a.m3u8": "#EXTM3U\n#EXTINF:200,Song\na.mp3", "a.mp3": "x"}},
+		{"not a package", map[string]string{"a.m3u8": "#EXTM3U\n#EXTINF:200,Song\na.mp3", "a.mp3": "x"}},
 		{"truncated", map[string]string{"a.m3u8": "#EXTM3U\n#EXT-X-VERSION:3\n#EXTINF:4,"}},
 		{"line 2", map[string]string{"a.m3u8": "#EXTM3U\n#EXT-X-BYTERANGE:many"}},
 		{"give --duration", map[string]string{"a.m3u8": "#EXTM3U\n#EXT-X-VERSION:3\n#EXTINF:-1,\na.ts", "a.ts": "x"}},
