@@ -1,0 +1,233 @@
+// Package estimate is the annealer's measure of blocking under least busy
+// fit. Changing one title's holders updates it in time proportional to their number.
+//
+// Least busy fit holds all sources near one level of free streams. A source
+// that is busier than the level is offered only the load that cannot go
+// elsewhere, and one that is less busy is offered nearly all that it could
+// serve. So each source is a birth and death chain with two rates, and the
+// level is where the chains together carry the load. With one copy of every
+// title the two rates are equal, and the estimate is Erlang's exact formula.
+//
+// Unlike the published model, it sees that sources which share much load are
+// busy together, and that most requests are refused when total demand peaks.
+package estimate
+
+import (
+	"example.com/vodplane/placement/internal/instance"
+)
+
+const (
+	// Overlap is tracked for titles with few copies on clusters of moderate
+	// size. Otherwise a pair of sources has too small a part in any title, or
+	// too seldom shares two, for it to matter.
+	maxPairedCopies  = 4
+	maxPairedSources = 512
+)
+
+// Weights are the estimate's constants. No one setting suits every problem, so
+// the default method varies them and lets simulation judge.
+type Weights struct {
+	Stuck   float64 // the part of its share of a two-copy title that a busy source still gets; below 1
+	Decay   float64 // the factor on Stuck for each further copy; below 1
+	Overlap float64 // how much load that two sources share binds them together
+	Idle    float64 // the factor on the cost of streams that a source cannot fill
+	Peak    float64 // the factor on the variance of total demand
+}
+
+// Usual returns the weights that serve best over many kinds of problem.
+func Usual() Weights { return Weights{Stuck: 0.3, Decay: 0.5, Overlap: 0.5, Idle: 1, Peak: 1} }
+
+// tally is what the titles on one source add up to.
+type tally struct {
+	busy, idle float64 // load offered while busier, and less busy, than the level
+	worth      float64 // revenue lost per unit of time spent full
+	overlap    float64 // Σ over other sources and two different titles on both, of their loads per stream multiplied
+	cost       float64
+	saved      bool // in the journal
+}
+
+// Estimate follows one assignment. It is not safe for concurrent use.
+type Estimate struct {
+	in      *instance.Instance
+	weights Weights
+	streams []float64
+	stuck   []float64 // by number of copies
+	binding float64   // Overlap, less what the peak of total demand accounts for
+	tallies []tally
+	pairs   []float64 // load per stream that two sources share
+
+	level                int
+	curves               []*curve
+	lossPrice, idlePrice float64
+
+	savedTallies []savedTally
+	savedPairs   []savedPair
+}
+
+type savedTally struct {
+	source int
+	tally  tally
+}
+
+type savedPair struct {
+	index int
+	load  float64
+}
+
+// New returns an estimate that is ready for Reset.
+func New(in *instance.Instance, w Weights) *Estimate {
+	n := len(in.Sources)
+	e := &Estimate{in: in, weights: w, tallies: make([]tally, n), stuck: make([]float64, n+2), curves: make([]*curve, n)}
+	for _, s := range in.Sources {
+		e.streams = append(e.streams, float64(s.Streams)+1e-9)
+	}
+	e.stuck[1], e.stuck[2] = 1, w.Stuck
+	for c := 3; c <= n; c++ {
+		e.stuck[c] = e.stuck[c-1] * w.Decay
+	}
+	if n > 2 && n <= maxPairedSources {
+		e.pairs = make([]float64, n*n)
+		e.binding = w.Overlap * float64(n-2) / float64(n-1)
+	}
+	return e
+}
+
+// Of is the share of revenue that a loses, by the usual weights.
+func Of(in *instance.Instance, a instance.Assignment) float64 { return New(in, Usual()).Reset(a) }
+
+// Reset starts from a, finds its level and returns the share of revenue that it
+// loses. Delta holds the level fixed, so Reset is due again after many changes.
+func (e *Estimate) Reset(a instance.Assignment) float64 {
+	clear(e.tallies)
+	clear(e.pairs)
+	var unheld, unheldLoad, sharedLoad float64
+	for m, holders := range a {
+		t := &e.in.Titles[m]
+		if len(holders) == 0 {
+			unheld += t.Worth
+			unheldLoad += t.Load
+		} else if len(holders) > 1 {
+			sharedLoad += t.Load
+		}
+		e.count(t, holders, 1)
+		e.savedPairs = e.savedPairs[:0]
+	}
+	loss := e.findLevel(e.in.Load-unheldLoad, sharedLoad)
+	e.Delta()
+	e.Commit()
+	return min(loss+unheld, 1)
+}
+
+// Change gives a title other holders, until Commit or Rollback.
+func (e *Estimate) Change(title int, from, to []int) {
+	t := &e.in.Titles[title]
+	e.count(t, from, -1)
+	e.count(t, to, 1)
+}
+
+// Delta is what the changes since the last Commit or Rollback add to the loss.
+// It may be called once for them.
+func (e *Estimate) Delta() (delta float64) {
+	for i := range e.savedTallies {
+		j := e.savedTallies[i].source
+		t := &e.tallies[j]
+		busy, idle, worth := e.offered(j)
+		full, slack := e.curves[j].at(busy, idle)
+		cost := e.lossPrice*worth*full + e.idlePrice*slack
+		delta += cost - t.cost
+		t.cost = cost
+	}
+	return delta
+}
+
+// Commit keeps the changes, for which Delta must have been called.
+func (e *Estimate) Commit() {
+	for i := range e.savedTallies {
+		e.tallies[e.savedTallies[i].source].saved = false
+	}
+	e.savedTallies, e.savedPairs = e.savedTallies[:0], e.savedPairs[:0]
+}
+
+// Rollback undoes the changes.
+func (e *Estimate) Rollback() {
+	for i := range e.savedTallies {
+		e.tallies[e.savedTallies[i].source] = e.savedTallies[i].tally
+	}
+	for i := len(e.savedPairs) - 1; i >= 0; i-- {
+		e.pairs[e.savedPairs[i].index] = e.savedPairs[i].load
+	}
+	e.savedTallies, e.savedPairs = e.savedTallies[:0], e.savedPairs[:0]
+}
+
+// offered returns a source's two rates and its worth, with overlap counted in.
+func (e *Estimate) offered(source int) (busy, idle, worth float64) {
+	t := &e.tallies[source]
+	bound := e.binding * e.streams[source] * t.overlap
+	if room := (t.idle - t.busy) / 2; bound > room {
+		bound = room
+	}
+	return t.busy + bound, t.idle - bound, t.worth + bound*e.weights.Stuck/(e.in.Load+1e-300)
+}
+
+func (e *Estimate) edit(source int) *tally {
+	t := &e.tallies[source]
+	if !t.saved {
+		e.savedTallies = append(e.savedTallies, savedTally{source, *t})
+		t.saved = true
+	}
+	return t
+}
+
+// count adds a title to its holders' tallies, or with sign -1 takes it off.
+func (e *Estimate) count(title *instance.Title, holders []int, sign float64) {
+	load, worth, copies := sign*title.Load, sign*title.Worth, len(holders)
+	if copies == 1 {
+		t := e.edit(holders[0])
+		t.busy, t.idle, t.worth = t.busy+load, t.idle+load, t.worth+worth
+		return
+	}
+	perStream := 0.0
+	for _, j := range holders {
+		perStream += e.streams[j]
+	}
+	perStream = 1 / perStream
+	fill := title.Load * perStream
+	bound := e.selfBound(fill, copies)
+	stuck := e.stuck[copies] + (1-e.stuck[copies])*bound
+	drawn := (1 - e.weights.Stuck) * (1 - bound) // of the other holders' shares, by an idle one
+	for _, j := range holders {
+		share, t := e.streams[j]*perStream, e.edit(j)
+		t.busy += load * share * stuck
+		t.idle += load * (share + (1-share)*drawn)
+		t.worth += worth * share * stuck * stuck
+	}
+	if e.pairs == nil || copies > maxPairedCopies {
+		return
+	}
+	part := sign * fill / float64(copies-1)
+	for i, j := range holders {
+		for _, k := range holders[:i] {
+			index := min(j, k)*len(e.tallies) + max(j, k)
+			before := e.pairs[index]
+			e.savedPairs = append(e.savedPairs, savedPair{index, before})
+			e.pairs[index] += part
+			change := part * (2*before + (1-sign)*part) // 2·part·(the other titles' load)
+			e.tallies[j].overlap += change
+			e.tallies[k].overlap += change
+		}
+	}
+}
+
+// selfBound is how far a title's own load makes its holders busy together:
+// fully, once it would fill them alone.
+func (e *Estimate) selfBound(fill float64, copies int) float64 {
+	others := len(e.tallies) - copies
+	switch {
+	case others == 0:
+		return 0
+	case fill >= 1:
+		return 1
+	}
+	slope := min(e.weights.Overlap*float64(others)/float64(len(e.tallies)-1), 1)
+	return fill * (slope + (1-slope)*fill*fill*fill)
+}

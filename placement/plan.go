@@ -1,0 +1,222 @@
+package placement
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"runtime"
+
+	"example.com/vodplane/placement/internal/allocate"
+	"example.com/vodplane/placement/internal/blocking"
+	"example.com/vodplane/placement/internal/estimate"
+	"example.com/vodplane/placement/internal/instance"
+	"example.com/vodplane/placement/internal/refine"
+	"example.com/vodplane/placement/internal/search"
+)
+
+const defaultIterations = 10_000_000
+
+// Options steer Plan. The zero value runs the default method for about a
+// second of processor time, or until ctx's deadline if it has one.
+type Options struct {
+	Method Method
+	Seed   uint64
+	// Iterations is the budget of work: annealing steps and simulated requests,
+	// some millions of which take a second, or generations for the genetic
+	// methods. With a budget, the plan depends only on the problem and on
+	// Method, Seed, Iterations, MoveBudget, MaxCopies and Trim, unless ctx ends first.
+	Iterations int
+	// Elapsed returns the part of the time allowed that has passed. Without
+	// Iterations, the run paces itself to end as this reaches 1.
+	Elapsed func() float64
+	// Workers is the most goroutines that work at once. Zero means one per core.
+	Workers int
+	// MoveBudget, if not nil, is the most size that may be copied to sources
+	// that lack it today. Copies that constraints require come first, and are
+	// planned even if they alone exceed it: see Result.Required.
+	MoveBudget *float64
+	// Trim also drops today's extra copies whose gain has become negligible.
+	// Otherwise a copy is dropped only for a gain, such as room for a better one.
+	Trim bool
+	// MaxCopies bounds a title's copies in the genetic methods. Zero means 5.
+	MaxCopies int
+	// Progress, if set, is called now and then on the caller's goroutine.
+	Progress func(Progress)
+}
+
+// Progress says how far a run has come.
+type Progress struct {
+	Stage    string  // "seed", "evolve", "anneal" or "simulate"
+	Done     float64 // from 0 to 1
+	Blocking float64 // of the best plan so far, roughly
+}
+
+// Basis says how a blocking figure was found.
+type Basis string
+
+// The bases, most trustworthy first. Plan uses the best that its budget pays for.
+const (
+	BySimulation Basis = "simulation"
+	ByModel      Basis = "model"    // the LBF model, which understates blocking
+	ByEstimate   Basis = "estimate" // the annealer's own measure
+)
+
+// Result is a plan.
+type Result struct {
+	// Before and After are the shares of requests that today's assignment and
+	// the plan refuse under LBF. Neither is below Pooled. Before is nil if the
+	// problem has no assignment.
+	Before *float64 `json:"before,omitempty"`
+	After  float64  `json:"after"`
+	Basis  Basis    `json:"basis"`
+	Pooled float64  `json:"pooled"`
+	// Moved is the size of the copies that the plan has and today lacks.
+	Moved float64 `json:"moved"`
+	// Required is the size that had to move to meet the constraints at all.
+	// Moved is at most the larger of this and the move budget.
+	Required   float64    `json:"required"`
+	Assignment Assignment `json:"assignment"`
+}
+
+// Plan finds an assignment that refuses few requests and meets every
+// constraint. From today's assignment it moves only what brings a gain, so
+// planning again and again under steady demand comes to rest.
+//
+// When ctx ends, Plan returns its best plan so far and no error. The error for a
+// problem that is well formed but cannot be met wraps ErrInfeasible.
+func Plan(ctx context.Context, p Problem, o Options) (Result, error) {
+	in, today, err := p.compile()
+	if err != nil {
+		return Result{}, err
+	}
+	if err := o.complete(ctx); err != nil {
+		return Result{}, err
+	}
+	a, result, err := plan(ctx, in, today, o)
+	if err != nil {
+		return Result{}, err
+	}
+	result.Assignment = name(in, a)
+	return result, nil
+}
+
+func (o *Options) searches() bool { return o.Method == Default || o.Method == Anneal }
+
+// complete checks the options and fills in their defaults.
+func (o *Options) complete(ctx context.Context) error {
+	if err := o.Method.Set(o.Method.String()); err != nil {
+		return err
+	}
+	switch {
+	case o.Iterations < 0 || o.Workers < 0 || o.MaxCopies < 0:
+		return errors.New("iterations, workers and the most copies must not be negative")
+	case o.MoveBudget != nil && !(*o.MoveBudget >= 0):
+		return fmt.Errorf("the move budget is %g, but must not be negative", *o.MoveBudget)
+	case o.MoveBudget != nil && !o.searches():
+		return fmt.Errorf("method %s plans from nothing, so it cannot keep to a move budget: use default or anneal", o.Method)
+	}
+	if _, timed := ctx.Deadline(); !timed && o.Elapsed == nil && o.searches() {
+		o.Iterations = cmp.Or(o.Iterations, defaultIterations)
+	}
+	o.Workers = cmp.Or(o.Workers, runtime.GOMAXPROCS(0))
+	if o.Progress == nil {
+		o.Progress = func(Progress) {}
+	}
+	return nil
+}
+
+// plan leaves the result's assignment unnamed.
+func plan(ctx context.Context, in *instance.Instance, today instance.Assignment, o Options) (instance.Assignment, Result, error) {
+	var outcome search.Outcome
+	var required float64
+	err := in.CheckFit()
+	switch {
+	case err != nil:
+	case o.searches():
+		outcome, required, err = planBySearch(ctx, in, today, o)
+	case o.Method == Greedy:
+		outcome.Assignment, err = planGreedy(ctx, in)
+	default:
+		outcome.Assignment, err = planGenetic(ctx, in, o)
+	}
+	if err != nil {
+		if !errors.Is(err, ctx.Err()) {
+			err = fmt.Errorf("%w: %w", ErrInfeasible, err)
+		}
+		return nil, Result{}, err
+	}
+	r := Result{Basis: BySimulation, Pooled: blocking.Pooled(in), Moved: in.Moved(today, outcome.Assignment), Required: required}
+	if !outcome.Simulated {
+		work := 100_000_000 // about a tenth of a second
+		if o.searches() && o.Iterations > 0 {
+			work = min(work, 1_000_000+20*min(o.Iterations, work))
+		}
+		outcome.Before, outcome.After, r.Basis = predict(context.WithoutCancel(ctx), in, today, outcome.Assignment, work)
+	}
+	r.After = max(outcome.After, r.Pooled)
+	if today != nil {
+		r.Before = new(max(outcome.Before, r.Pooled))
+	}
+	return outcome.Assignment, r, nil
+}
+
+func planBySearch(ctx context.Context, in *instance.Instance, today instance.Assignment, o Options) (outcome search.Outcome, required float64, err error) {
+	budget := math.Inf(1)
+	if o.MoveBudget != nil {
+		budget = *o.MoveBudget
+		if today == nil {
+			today = make(instance.Assignment, len(in.Titles))
+		}
+	}
+	var start instance.Assignment
+	if today == nil {
+		start, err = allocate.Fitted(ctx, in, allocate.Counts(in))
+	} else {
+		start, err = allocate.Repair(ctx, in, today)
+	}
+	if err != nil {
+		return outcome, 0, err
+	}
+	if today != nil {
+		required = in.Moved(today, start)
+	} else {
+		for m, t := range in.Titles {
+			required += float64(in.Fewest(m)) * t.Size
+		}
+	}
+	terms := refine.NewTerms(in, today, max(budget, required))
+	outcome = search.Run(ctx, in, start, search.Config{
+		Terms: terms, Seed: o.Seed, Iterations: o.Iterations, Elapsed: o.Elapsed, Workers: o.Workers,
+		AnnealOnly: o.Method == Anneal,
+		Progress:   func(stage string, done, blocking float64) { o.Progress(Progress{stage, done, blocking}) },
+	})
+	if o.Trim && ctx.Err() == nil {
+		outcome.Assignment = refine.Trim(in, outcome.Assignment, terms)
+	}
+	return outcome, required, nil
+}
+
+// predict returns the blocking of today, which may be nil, and of a: by the
+// model if that converges on both within work, and otherwise by the estimate.
+func predict(ctx context.Context, in *instance.Instance, today, a instance.Assignment, work int) (before, after float64, basis Basis) {
+	both := func(figure func(instance.Assignment) (float64, error)) (err error) {
+		if after, err = figure(a); err != nil || today == nil {
+			return err
+		}
+		if before = after; today.Digest() != a.Digest() {
+			before, err = figure(today)
+		}
+		return err
+	}
+	if both(func(a instance.Assignment) (float64, error) {
+		b, err := blocking.LBF(ctx, in, a, work)
+		return b.Mean(in), err
+	}) == nil {
+		return before, after, ByModel
+	}
+	unweighted := in.Unweighted()
+	_ = both(func(a instance.Assignment) (float64, error) { return estimate.Of(unweighted, a), nil })
+	return before, after, ByEstimate
+}
