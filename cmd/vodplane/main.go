@@ -38,6 +38,6 @@ func newRootCommand() *cobra.Command {
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
-	root.AddCommand()
+	root.AddCommand(newEvaluateCommand(), newSimulateCommand(), newPlanCommand(), newSizeCommand())
 	return withConfig(root)
 }

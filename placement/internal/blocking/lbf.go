@@ -49,7 +49,9 @@ func CLB(ctx context.Context, in *instance.Instance, copies []int) (Titles, erro
 func solveLBF(ctx context.Context, streams []int, groups []group, work int) ([]float64, error) {
 	model := lbf{groups: groups, chains: make([]chain, len(streams))}
 	var offered []float64
-	for j, load := range fluidLoads(ctx, streams, groups, &work) {
+	loads := fluidLoads(ctx, streams, groups, &work)
+	model.findPools(streams, loads)
+	for j, load := range loads {
 		c := newChain(streams[j], load, len(offered))
 		model.chains[j] = c
 		offered = append(offered, slices.Repeat([]float64{load}, len(c.mass))...)
@@ -170,6 +172,8 @@ type lbf struct {
 	chains  []chain
 	onward  []float64 // load offered in a state and in all with more free streams
 	contest contest
+	pool    []int     // each source's
+	scratch []float64
 }
 
 // step computes the loads that the sources are offered when their
@@ -193,7 +197,8 @@ func (l *lbf) step(ctx context.Context, offered, next []float64, limit int) (wor
 			next[i] += load
 		}
 	}
-	return work + 4*len(offered)
+	l.conserve(next)
+	return work + 20*len(offered)
 }
 
 // offer adds one group's load to its holders.

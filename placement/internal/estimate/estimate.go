@@ -22,6 +22,10 @@ const (
 	// too seldom shares two, for it to matter.
 	maxPairedCopies  = 4
 	maxPairedSources = 512
+
+	// trace is a load that every source is taken to share. It gives a cluster of
+	// single copies the level that its first shared title would meet.
+	trace = 0.002
 )
 
 // Weights are the estimate's constants. No one setting suits every problem, so
@@ -166,7 +170,8 @@ func (e *Estimate) offered(source int) (busy, idle, worth float64) {
 	if room := (t.idle - t.busy) / 2; bound > room {
 		bound = room
 	}
-	return t.busy + bound, t.idle - bound, t.worth + bound*e.weights.Stuck/(e.in.Load+1e-300)
+	bound -= trace * min(t.busy, 1)
+	return t.busy + bound, t.idle - bound, t.worth + max(bound, 0)*e.weights.Stuck/(e.in.Load+1e-300)
 }
 
 func (e *Estimate) edit(source int) *tally {

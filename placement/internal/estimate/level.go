@@ -13,7 +13,7 @@ type trial struct {
 // It returns the loss.
 func (e *Estimate) findLevel(load, sharedLoad float64) float64 {
 	// The chains themselves account for the variance of single-copy load.
-	variance := e.weights.Peak*sharedLoad + 1e-6
+	variance := e.weights.Peak*sharedLoad + trace*float64(len(e.tallies))
 	trials := map[int]trial{}
 	try := func(level int) trial {
 		if _, ok := trials[level]; !ok {

@@ -145,7 +145,7 @@ func (s *search) evolve(ctx context.Context) {
 		Seeds:        [][]int{allocate.Counts(s.in), annealed},
 		Allocate:     allocate.Fitted,
 		Fitness:      func(_ context.Context, a instance.Assignment) float64 { return estimate.Of(s.in, a) },
-		Report: func(generation int, _ instance.Assignment) bool {
+		Report: func(int, instance.Assignment) bool {
 			s.budget.spent += perGeneration
 			return !s.budget.timed() || s.Elapsed == nil || s.Elapsed() < s.budget.began+0.1
 		},
