@@ -172,7 +172,7 @@ type lbf struct {
 	chains  []chain
 	onward  []float64 // load offered in a state and in all with more free streams
 	contest contest
-	pool    []int     // each source's
+	pool    []int // each source's
 	scratch []float64
 }
 
