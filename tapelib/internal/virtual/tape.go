@@ -1,0 +1,205 @@
+package virtual
+
+import (
+	"context"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"os"
+	"slices"
+	"time"
+
+	"example.com/vodplane/tapelib/internal/device"
+	"example.com/vodplane/tapelib/internal/timing"
+)
+
+const markSize = 8 // a big-endian position
+
+// tape keeps its files sound at whatever instant the process dies. The length of
+// the blocks decides what exists: part of a block does not count, nor does a
+// mark beyond the last block.
+type tape struct {
+	changer *Changer
+	path    string
+	blocks  *os.File
+	marks   []device.Position
+	end, at device.Position
+	stub    bool      // the file holds less than a block, which no crash leaves
+	trimmed bool      // the files hold nothing beyond end
+	due     time.Time // when the modelled drive has done all that was asked
+}
+
+func (t *tape) open() error {
+	list, err := os.ReadFile(t.path + marksSuffix)
+	if err != nil && !errors.Is(err, os.ErrNotExist) {
+		return err
+	}
+	info, err := os.Stat(t.path + blocksSuffix)
+	if err != nil {
+		return err
+	}
+	t.end = device.Position(info.Size() / device.BlockSize)
+	t.stub = t.end == 0 && info.Size() > 0
+	for ; len(list) >= markSize; list = list[markSize:] {
+		if mark := device.Position(binary.BigEndian.Uint64(list)); mark < t.end {
+			t.marks = append(t.marks, mark)
+		}
+	}
+	if !slices.IsSorted(t.marks) {
+		return fmt.Errorf("%s is damaged", t.path+marksSuffix)
+	}
+	t.blocks, err = os.OpenFile(t.path+blocksSuffix, os.O_RDWR, 0)
+	return err
+}
+
+// spend takes modelled time. Timers are coarser than a block's time, so short
+// waits add up until they are worth one.
+func (t *tape) spend(ctx context.Context, d time.Duration) error {
+	t.due = later(t.due, time.Now()).Add(d)
+	if wait := time.Until(t.due); wait > 5*time.Millisecond {
+		return device.Wait(ctx, wait)
+	}
+	return ctx.Err()
+}
+
+func (t *tape) transfer(ctx context.Context) error {
+	return t.spend(ctx, t.changer.model.Rate.TimeFor(device.BlockSize))
+}
+
+func (t *tape) head() timing.Place { return timing.PlaceOf(&t.changer.model, t.at.Offset()) }
+
+func (t *tape) Locate(ctx context.Context, to device.Position) error {
+	from := t.head()
+	t.at = min(to, t.end)
+	if err := t.spend(ctx, timing.Seek(&t.changer.model, from, t.head())); err != nil {
+		return err
+	}
+	if to > t.end {
+		return device.ErrEndOfData
+	}
+	return nil
+}
+
+func (t *tape) SkipFile(ctx context.Context) (device.Position, error) {
+	i, _ := slices.BinarySearch(t.marks, t.at)
+	if i == len(t.marks) {
+		return 0, device.ErrEndOfData
+	}
+	return t.marks[i] + 1, t.Locate(ctx, t.marks[i]+1)
+}
+
+func (t *tape) ReadBlock(ctx context.Context, block *[device.BlockSize]byte) error {
+	if t.stub {
+		return device.ErrOddBlock
+	}
+	if t.at >= t.end {
+		return device.ErrEndOfData
+	}
+	if err := t.transfer(ctx); err != nil {
+		return err
+	}
+	at := t.at
+	t.at++
+	if _, isMark := slices.BinarySearch(t.marks, at); isMark {
+		return device.ErrFilemark
+	}
+	_, err := t.blocks.ReadAt(block[:], int64(at.Offset()))
+	return err
+}
+
+func (t *tape) WriteBlock(ctx context.Context, block *[device.BlockSize]byte) error {
+	// As on a real tape, the end leaves room for a filemark.
+	if (t.at + 2).Offset() > t.changer.model.Capacity {
+		return device.ErrEndOfTape
+	}
+	return t.write(ctx, func() error {
+		if t.at == 0 {
+			return t.begin(block)
+		}
+		_, err := t.blocks.WriteAt(block[:], int64(t.at.Offset()))
+		return err
+	})
+}
+
+func (t *tape) WriteFilemark(ctx context.Context) error {
+	return t.write(ctx, func() error {
+		if err := t.saveMarks(binary.BigEndian.AppendUint64(nil, uint64(t.at))); err != nil {
+			return err
+		}
+		if err := t.resize(t.at + 1); err != nil {
+			return err
+		}
+		t.marks = append(t.marks, t.at)
+		return nil
+	})
+}
+
+// write discards the tape from the head on, and lets put add one block or mark.
+func (t *tape) write(ctx context.Context, put func() error) error {
+	if err := t.transfer(ctx); err != nil {
+		return err
+	}
+	clean := t.trimmed && t.at == t.end
+	t.trimmed = false
+	if !clean {
+		kept, _ := slices.BinarySearch(t.marks, t.at)
+		t.marks, t.end, t.stub = t.marks[:kept], t.at, false
+		if err := t.resize(t.at); err != nil {
+			return err
+		}
+		if err := t.saveMarks(nil); err != nil {
+			return err
+		}
+	}
+	if err := put(); err != nil {
+		return err
+	}
+	t.at++
+	t.end, t.trimmed = t.at, true
+	return nil
+}
+
+// begin writes the first block whole or not at all, since a part of one would
+// look like someone else's data for ever.
+func (t *tape) begin(block *[device.BlockSize]byte) error {
+	f, err := os.OpenFile(t.path+".new", os.O_RDWR|os.O_CREATE|os.O_TRUNC, 0o640)
+	if err != nil {
+		return err
+	}
+	_, err = f.Write(block[:])
+	if err = errors.Join(err, f.Sync()); err == nil {
+		err = os.Rename(f.Name(), t.path+blocksSuffix)
+	}
+	if err != nil {
+		return errors.Join(err, f.Close())
+	}
+	t.blocks, f = f, t.blocks
+	return errors.Join(f.Close(), t.changer.dir.Sync())
+}
+
+func (t *tape) resize(end device.Position) error {
+	if err := t.blocks.Truncate(int64(end.Offset())); err != nil {
+		return err
+	}
+	return t.blocks.Sync()
+}
+
+// saveMarks makes the file hold the known marks, followed by more.
+func (t *tape) saveMarks(more []byte) error {
+	f, err := os.OpenFile(t.path+marksSuffix, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o640)
+	if err != nil {
+		return err
+	}
+	if err = f.Truncate(int64(len(t.marks)) * markSize); err == nil {
+		_, err = f.Write(more)
+	}
+	return errors.Join(err, f.Sync(), f.Close())
+}
+
+func (t *tape) Unload(ctx context.Context) error {
+	_, rewind := timing.Park(&t.changer.model, t.head())
+	if err := errors.Join(t.blocks.Close(), t.spend(ctx, rewind+t.changer.model.Unload)); err != nil {
+		return err
+	}
+	return t.changer.move(ctx)
+}
