@@ -1,0 +1,218 @@
+// Package recall decides which drive reads which title next. It is pure: the
+// caller tells it the time and what the drives have done.
+package recall
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"example.com/vodplane/internal/units"
+	"example.com/vodplane/tapelib/internal/device"
+	"example.com/vodplane/tapelib/internal/timing"
+)
+
+// Location is where one copy of a title begins.
+type Location struct {
+	Barcode  string
+	Position device.Position
+}
+
+// Recall asks for a title.
+type Recall struct {
+	Title  string
+	Size   units.Bytes
+	Copies []Location
+	// Viewer is set if someone is waiting to watch, and not for a forecast or a repair.
+	Viewer bool
+}
+
+// Job tells a drive to read one copy, after changing cartridges if need be.
+type Job struct {
+	Drive int
+	Title string
+	Location
+}
+
+type entry struct {
+	Recall
+	since time.Time
+	state state
+}
+
+type state int
+
+const (
+	waiting state = iota
+	reading
+	gone
+)
+
+type driveState struct {
+	barcode string
+	head    timing.Place // where it will be once the job is done
+	leaving string       // the cartridge that the job began by putting away
+	job     *entry
+	lent    bool
+	due     time.Time // when the job or the loan should end
+	pass    pass
+}
+
+func (d *driveState) idle() bool { return d.job == nil && !d.lent }
+
+// Queue holds the recalls of one library. It is not safe for concurrent use.
+// After every change, call Assign and start the jobs that it returns.
+type Queue struct {
+	model    timing.Model
+	patience time.Duration
+	drives   []driveState
+	entries  []*entry // oldest first; some may be gone
+	byTitle  map[string]*entry
+	viewers  int // waiting entries with a viewer
+}
+
+// NewQueue returns an empty queue for drives that are empty. A recall that has
+// waited for patience is overdue, and then takes turns with the viewers.
+func NewQueue(model timing.Model, drives int, patience time.Duration) (*Queue, error) {
+	if drives < 1 || patience <= 0 {
+		return nil, errors.New("a recall queue needs at least one drive and a positive patience")
+	}
+	if err := model.Validate(); err != nil {
+		return nil, err
+	}
+	return &Queue{model: model, patience: patience, drives: make([]driveState, drives), byTitle: map[string]*entry{}}, nil
+}
+
+// Len returns the number of recalls that are waiting or being read.
+func (q *Queue) Len() int { return len(q.byTitle) }
+
+// update changes an entry and keeps the count of viewers right.
+func (q *Queue) update(e *entry, to state, viewer bool) {
+	if e.state == waiting && e.Viewer {
+		q.viewers--
+	}
+	if e.state, e.Viewer = to, viewer; to == waiting && viewer {
+		q.viewers++
+	}
+	if to == gone {
+		delete(q.byTitle, e.Title)
+	}
+}
+
+// Add queues a recall. One for a title that is queued or being read merges with
+// it: the title keeps its turn and any viewer, and takes the new size and copies.
+func (q *Queue) Add(now time.Time, r Recall) error {
+	if r.Size < 0 || len(r.Copies) == 0 || slices.ContainsFunc(r.Copies, func(l Location) bool { return l.Barcode == "" || l.Position < 0 }) {
+		return fmt.Errorf("the recall of %q needs a size and at least one copy, each with a barcode and a position", r.Title)
+	}
+	e := q.byTitle[r.Title]
+	if e == nil {
+		e = &entry{Recall: Recall{Title: r.Title}, since: now}
+		q.byTitle[r.Title], q.entries = e, append(q.entries, e)
+	}
+	e.Size, e.Copies = r.Size, slices.Clone(r.Copies)
+	q.update(e, e.state, e.Viewer || r.Viewer)
+	return nil
+}
+
+// Cancel forgets a recall. If it is being read, the drive stays busy until the
+// caller stops the job and calls Done.
+func (q *Queue) Cancel(title string) {
+	if e := q.byTitle[title]; e != nil {
+		q.update(e, gone, false)
+	}
+}
+
+// Done frees a drive whose job succeeded or was cancelled, or whose loan is
+// over. Its cartridge is taken to be still mounted.
+func (q *Queue) Done(drive int) {
+	d := &q.drives[drive]
+	if d.job != nil && d.job.state == reading {
+		q.update(d.job, gone, false)
+	}
+	d.job, d.lent, d.leaving = nil, false, ""
+}
+
+// Failed frees a drive whose job or loan failed, and which the caller has emptied.
+// The recall keeps its turn and tries a copy on another cartridge. If it has none
+// it is forgotten, and Failed returns true.
+func (q *Queue) Failed(drive int) (lost bool) {
+	d := &q.drives[drive]
+	if e := d.job; e != nil && e.state == reading {
+		e.Copies = slices.DeleteFunc(e.Copies, func(l Location) bool { return l.Barcode == d.barcode })
+		if lost = len(e.Copies) == 0; !lost {
+			q.update(e, waiting, e.Viewer)
+		}
+	}
+	q.Done(drive)
+	d.barcode, d.head, d.pass = "", 0, pass{}
+	return lost
+}
+
+// Withdraw takes a faulty drive, which the caller has emptied, out of service
+// until Done, expected at until. Its recall keeps its turn and all its copies.
+func (q *Queue) Withdraw(drive int, until time.Time) {
+	if e := q.drives[drive].job; e != nil && e.state == reading {
+		q.update(e, waiting, e.Viewer)
+	}
+	q.drives[drive] = driveState{lent: true, due: until}
+}
+
+// Borrow takes a drive for other work on a cartridge, such as writing, which
+// should end at until. It fails if the cartridge or all drives are busy. The
+// loan ends with Done or Failed, and should end early when Wanted says so.
+//
+// Recalls can keep every drive busy for ever, so work that must not starve calls
+// Borrow before Assign.
+func (q *Queue) Borrow(barcode string, until time.Time) (drive int, ok bool) {
+	if drive = q.holder(barcode); drive < 0 {
+		if idle := q.idleDrives(); len(idle) > 0 {
+			drive = idle[len(idle)-1]
+			if i := slices.IndexFunc(idle, func(i int) bool { return q.drives[i].barcode == "" }); i >= 0 {
+				drive = idle[i]
+			}
+		}
+	}
+	if barcode == "" || drive < 0 || !q.drives[drive].idle() {
+		return 0, false
+	}
+	d := &q.drives[drive]
+	if d.barcode != barcode {
+		d.leaving, d.barcode, d.head, d.pass = d.barcode, barcode, 0, pass{}
+	}
+	d.lent, d.due = true, until
+	return drive, true
+}
+
+// Wanted reports whether a borrowed drive holds up a viewer or an overdue recall:
+// one that can only be read from a cartridge on loan, or any if all drives are.
+func (q *Queue) Wanted(now time.Time, drive int) bool {
+	allLent := !slices.ContainsFunc(q.drives, func(d driveState) bool { return !d.lent })
+	return slices.ContainsFunc(q.entries, func(e *entry) bool {
+		if e.state != waiting || (!e.Viewer && !q.overdue(now, e)) {
+			return false
+		}
+		here := false
+		for _, l := range e.Copies {
+			holder := q.holder(l.Barcode)
+			if holder < 0 || !q.drives[holder].lent {
+				return allLent
+			}
+			here = here || holder == drive
+		}
+		return here
+	})
+}
+
+// holder returns the drive that has a cartridge or is putting it away, or −1.
+func (q *Queue) holder(barcode string) int {
+	for i := range q.drives {
+		if d := &q.drives[i]; d.barcode == barcode || d.leaving == barcode {
+			return i
+		}
+	}
+	return -1
+}
+
+func (q *Queue) overdue(now time.Time, e *entry) bool { return now.Sub(e.since) >= q.patience }
