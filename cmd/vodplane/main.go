@@ -39,5 +39,6 @@ func newRootCommand() *cobra.Command {
 		SilenceUsage:  true,
 	}
 	root.AddCommand(newEvaluateCommand(), newSimulateCommand(), newPlanCommand(), newSizeCommand())
+	root.AddCommand(newTapeCommand())
 	return withConfig(root)
 }
