@@ -70,7 +70,7 @@ func planGenetic(ctx context.Context, in *instance.Instance, o Options) (instanc
 			done = max(done, min(o.Elapsed(), 1))
 		}
 		if best != nil && generation%10 == 0 {
-			o.Progress(Progress{"evolve", done, estimate.Of(in, best)})
+			o.Progress(Progress{"evolve", done, estimate.Blocking(in, best)})
 		}
 		return done < 1
 	}

@@ -16,7 +16,10 @@ import (
 	"example.com/vodplane/placement/internal/search"
 )
 
-const defaultIterations = 10_000_000
+const (
+	defaultIterations = 10_000_000
+	predictionWork    = 50_000_000 // some hundredths of a second
+)
 
 // Options steer Plan. The zero value runs the default method for about a
 // second of processor time, or until ctx's deadline if it has one.
@@ -56,11 +59,10 @@ type Progress struct {
 // Basis says how a blocking figure was found.
 type Basis string
 
-// The bases, most trustworthy first. Plan uses the best that its budget pays for.
+// The bases. Plan simulates if its budget pays for that.
 const (
 	BySimulation Basis = "simulation"
-	ByModel      Basis = "model"    // the LBF model, which understates blocking
-	ByEstimate   Basis = "estimate" // the annealer's own measure
+	ByEstimate   Basis = "estimate" // by formula, which can be off by a factor of two or three
 )
 
 // Result is a plan.
@@ -149,11 +151,14 @@ func plan(ctx context.Context, in *instance.Instance, today instance.Assignment,
 	}
 	r := Result{Basis: BySimulation, Pooled: blocking.Pooled(in), Moved: in.Moved(today, outcome.Assignment), Required: required}
 	if !outcome.Simulated {
-		work := 100_000_000 // about a tenth of a second
+		work := predictionWork
 		if o.searches() && o.Iterations > 0 {
 			work = min(work, 1_000_000+20*min(o.Iterations, work))
 		}
-		outcome.Before, outcome.After, r.Basis = predict(context.WithoutCancel(ctx), in, today, outcome.Assignment, work)
+		r.Basis, outcome.After = ByEstimate, predict(ctx, in, outcome.Assignment, work)
+		if outcome.Before = outcome.After; today != nil && today.Digest() != outcome.Assignment.Digest() {
+			outcome.Before = predict(ctx, in, today, work)
+		}
 	}
 	r.After = max(outcome.After, r.Pooled)
 	if today != nil {
@@ -198,25 +203,12 @@ func planBySearch(ctx context.Context, in *instance.Instance, today instance.Ass
 	return outcome, required, nil
 }
 
-// predict returns the blocking of today, which may be nil, and of a: by the
-// model if that converges on both within work, and otherwise by the estimate.
-func predict(ctx context.Context, in *instance.Instance, today, a instance.Assignment, work int) (before, after float64, basis Basis) {
-	both := func(figure func(instance.Assignment) (float64, error)) (err error) {
-		if after, err = figure(a); err != nil || today == nil {
-			return err
-		}
-		if before = after; today.Digest() != a.Digest() {
-			before, err = figure(today)
-		}
-		return err
+// predict returns the higher of the estimate and, if it converges within work,
+// the LBF model. Each misses causes of blocking that the other sees.
+func predict(ctx context.Context, in *instance.Instance, a instance.Assignment, work int) float64 {
+	figure := estimate.Blocking(in, a)
+	if b, err := blocking.LBF(context.WithoutCancel(ctx), in, a, work); err == nil {
+		figure = max(figure, b.Mean(in))
 	}
-	if both(func(a instance.Assignment) (float64, error) {
-		b, err := blocking.LBF(ctx, in, a, work)
-		return b.Mean(in), err
-	}) == nil {
-		return before, after, ByModel
-	}
-	unweighted := in.Unweighted()
-	_ = both(func(a instance.Assignment) (float64, error) { return estimate.Of(unweighted, a), nil })
-	return before, after, ByEstimate
+	return figure
 }

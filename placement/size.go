@@ -174,7 +174,7 @@ func (s sizer) try(ctx context.Context, n int, oneLost bool) (Cluster, error) {
 	tried.Blocking = slices.Max(fanout.Map(len(cases), s.plan.Workers, func(i int) float64 {
 		c := cases[i]
 		if tried.Basis == ByEstimate {
-			return max(estimate.Of(c.in, c.assignment), blocking.Pooled(c.in))
+			return max(predict(ctx, c.in, c.assignment, 20*predictionWork), blocking.Pooled(c.in))
 		}
 		r, _ := simulator.Run(ctx, c.in, c.assignment, simulator.Config{Requests: requests, Seed: s.Seed + 1}) // the caller looks at ctx
 		return max(r.Blocking, blocking.Pooled(c.in))

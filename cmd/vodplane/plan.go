@@ -117,6 +117,6 @@ func reportPlan(r *report, file problemfile.File, plan placement.Result) {
 	r.row("Titles changed", fmt.Sprintf("%d of %d", changed, len(file.Titles)))
 	r.row("To move", file.Format(plan.Moved))
 	if plan.Basis != placement.BySimulation {
-		r.linef("The %s can understate blocking. Run simulate for the true figure.", plan.Basis)
+		r.linef("An estimate can be off by a factor of two or three. Run simulate for the true figure.")
 	}
 }

@@ -53,6 +53,18 @@ func TestAPrintedPlanCanBeSimulated(t *testing.T) {
 	}
 }
 
+func TestPlanReportsBeforeAfterAndTheSizeToMove(t *testing.T) {
+	stdout, stderr, _ := execute(t, "plan", saveProblem(t, "p.json", twoSourceProblem), "--iterations", "5000", "--move-budget", "1.5")
+	for _, want := range []string{"Blocking before 4.31%", "Blocking after", "Titles changed 1 of 2", "To move 1 "} {
+		if !strings.Contains(strings.Join(strings.Fields(stdout), " ")+" ", want) {
+			t.Errorf("no %q in:\n%s", want, stdout)
+		}
+	}
+	if !strings.Contains(stderr, "blocking about") || strings.ContainsAny(stderr, "\r\x1b") {
+		t.Errorf("progress is %q, want plain lines", stderr)
+	}
+}
+
 func TestAnInterruptedPlanPrintsItsBestSoFar(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()

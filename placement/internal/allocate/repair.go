@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"math"
 	"math/rand/v2"
 	"slices"
 
@@ -25,7 +26,7 @@ func Repair(ctx context.Context, in *instance.Instance, start instance.Assignmen
 			p.carry(j, in.Titles[m].Load/float64(len(holders)))
 		}
 	}
-	if p.complete(true); p.relieve(context.WithoutCancel(ctx), 50_000) {
+	if p.complete(true); p.relieve(context.WithoutCancel(ctx), 200_000) {
 		return p.holders, nil
 	}
 	p = newPacking(in, make(instance.Assignment, len(start)))
@@ -36,7 +37,7 @@ func Repair(ctx context.Context, in *instance.Instance, start instance.Assignmen
 		return nil, fmt.Errorf("stopped before the minimum copies were packed: %w", err)
 	}
 	worst := slices.Index(p.free, slices.Min(p.free))
-	return nil, fmt.Errorf("found no way to pack the minimum copies: the closest overfills source %q by %.6g", in.Sources[worst].ID, -p.free[worst])
+	return nil, fmt.Errorf("found no way to pack the minimum copies: the last try overfills source %q by %.6g", in.Sources[worst].ID, -p.free[worst])
 }
 
 // complete adds the copies that titles lack, largest first, overfilling a
@@ -110,27 +111,42 @@ func (p *packing) relieve(ctx context.Context, patience int) bool {
 	for j := range p.free {
 		r.shed(j)
 	}
-	for failures, j := 0, 0; slices.Min(p.free) < 0; j = (j + 1) % len(p.free) {
+	lowest := r.overflow()
+	for failures, j := 0, 0; lowest > 0; j = (j + 1) % len(p.free) {
 		for p.free[j] >= 0 {
 			j = (j + 1) % len(p.free)
 		}
 		if failures > patience || ctx.Err() != nil {
 			return false
 		}
-		for try := 0; try < 256 && p.free[j] < 0; try++ {
-			// Shifts that gain nothing cost bytes, so they wait until the others run out.
-			if failures++; r.shift(j, failures > 2000) {
-				failures = 0
-			}
+		// Shifts that gain nothing cost bytes, so they wait until the others run
+		// out. Then the heat falls from a start to nothing, again and again.
+		heat := 0.0
+		if failures > 2000 {
+			heat = 0.2 * math.Pow(0.01, float64(failures%20_000)/20_000)
+		}
+		for try := 0; try < 64 && p.free[j] < 0; try++ {
+			r.shift(j, heat)
+			failures++
+		}
+		if overflow := r.overflow(); overflow < lowest*(1-1e-9) {
+			lowest, failures = overflow, 0
 		}
 	}
 	return p.in.Feasible(p.holders)
 }
 
+func (p *packing) overflow() (size float64) {
+	for _, free := range p.free {
+		size -= min(free, 0)
+	}
+	return size
+}
+
 // shed drops the extra copies with least load per size until the source fits.
-func (r *relief) shed(source int) (dropped bool) {
+func (r *relief) shed(source int) {
 	if r.free[source] >= 0 {
-		return false
+		return
 	}
 	value := func(m int) float64 {
 		return r.in.Titles[m].Load / r.in.Titles[m].Size / float64(len(r.holders[m])*len(r.holders[m]))
@@ -145,7 +161,6 @@ func (r *relief) shed(source int) (dropped bool) {
 	for i := 0; i < len(extra) && r.free[source] < 0; i++ {
 		r.remove(extra[i], source)
 	}
-	return len(extra) > 0
 }
 
 func (r *relief) remove(title, source int) {
@@ -157,15 +172,15 @@ func (r *relief) remove(title, source int) {
 }
 
 // shift tries to move a random title off a source, alone or in exchange for
-// another, and reports whether that lessened the overflow. If sideways, it
-// also makes shifts that only pass the overflow on or rearrange free storage.
-func (r *relief) shift(from int, sideways bool) bool {
+// another. Without heat the overflow must fall. With it, it may rise by about
+// that part of the title's size, and other sources are stirred too.
+func (r *relief) shift(from int, heat float64) {
 	to := r.rng.IntN(len(r.free))
-	if sideways && r.rng.IntN(4) == 0 {
+	if heat > 0 && r.rng.IntN(2) == 0 {
 		from = r.rng.IntN(len(r.free))
 	}
-	if len(r.held[from]) == 0 {
-		return false
+	if len(r.held[from]) == 0 || from == to {
+		return
 	}
 	out, back := r.held[from][r.rng.IntN(len(r.held[from]))], -1
 	size := r.in.Titles[out].Size
@@ -174,15 +189,15 @@ func (r *relief) shift(from int, sideways bool) bool {
 		size -= r.in.Titles[back].Size
 	}
 	gain := min(r.free[from]+size, 0) + min(r.free[to]-size, 0) - min(r.free[from], 0) - min(r.free[to], 0)
-	noise := 1e-9 * r.in.Titles[out].Size
-	if gain < -noise || gain <= noise && !sideways || !r.movable(out, from, to) || back >= 0 && !r.movable(back, to, from) {
-		return false
+	if gain < (1e-9-heat*r.rng.ExpFloat64())*r.in.Titles[out].Size || !r.movable(out, from, to) || back >= 0 && !r.movable(back, to, from) {
+		return
 	}
 	r.move(out, from, to)
 	if back >= 0 {
 		r.move(back, to, from)
 	}
-	return r.shed(to) || r.shed(from) || gain > noise
+	r.shed(to)
+	r.shed(from)
 }
 
 func (r *relief) movable(title, from, to int) bool {

@@ -72,13 +72,13 @@ func (l *lbf) conserve(next []float64) {
 		c.balance(offered)
 		free, variance = c.moments()
 		p.nextBusy += float64(c.streams) - free
-		p.nextVariance += variance
+		p.nextVariance += variance + 0.3
 	}
 	for j, c := range l.chains {
 		p := pools[l.pool[j]]
 		// A busier pool admits less, which does part of the correction by itself.
 		target := p.busy + (p.admitted-p.busy)/(1+p.relief/(p.variance+1e-9))
-		factor := math.Exp(min(max((target-p.nextBusy)/(p.nextVariance+0.01), -1), 1))
+		factor := math.Exp(min(max((target-p.nextBusy)/p.nextVariance, -1), 1))
 		for i := range c.mass {
 			next[c.offset+i] *= factor
 		}

@@ -12,6 +12,7 @@ const (
 	maxRounds = 3000
 	tolerance = 1e-11 // on the residual, relative to the iterate
 	damping   = 0.7   // neighbours that answer each other in full oscillate
+	patience  = 30    // rounds without progress before the acceleration is rested
 	memory    = 12    // rounds that the acceleration looks back on
 )
 
@@ -22,8 +23,8 @@ const (
 func solve(ctx context.Context, x []float64, work *int, step func(x, next []float64) int) error {
 	residual := make([]float64, len(x))
 	var history anderson
-	lowest := math.Inf(1)
-	for range maxRounds {
+	lowest, record, recordRound := math.Inf(1), math.Inf(1), 0
+	for round := range maxRounds {
 		clear(residual)
 		*work -= step(x, residual) + memory*len(x)/2
 		floats.Sub(residual, x)
@@ -40,7 +41,16 @@ func solve(ctx context.Context, x []float64, work *int, step func(x, next []floa
 			lowest = size
 		}
 		lowest = min(lowest, size)
-		history.advance(x, residual)
+		if size < record/2 {
+			record, recordRound = size, round
+		}
+		// Extrapolation can circle far from the answer. Short plain steps lead out of that.
+		if (round-recordRound)/patience%2 == 1 {
+			history.forget()
+			floats.AddScaled(x, damping/3, residual)
+		} else {
+			history.advance(x, residual)
+		}
 	}
 	return ErrNotConverged
 }

@@ -34,18 +34,22 @@ type Weights struct {
 	Stuck   float64 // the part of its share of a two-copy title that a busy source still gets; below 1
 	Decay   float64 // the factor on Stuck for each further copy; below 1
 	Overlap float64 // how much load that two sources share binds them together
-	Idle    float64 // the factor on the cost of streams that a source cannot fill
+	Balance float64 // the distrust of a plan whose shared load must shift far from an even split
 	Peak    float64 // the factor on the variance of total demand
 }
 
 // Usual returns the weights that serve best over many kinds of problem.
-func Usual() Weights { return Weights{Stuck: 0.3, Decay: 0.5, Overlap: 0.5, Idle: 1, Peak: 1} }
+func Usual() Weights {
+	return Weights{Stuck: 0.3, Decay: 0.35, Overlap: 0.8, Balance: 100, Peak: 0.9}
+}
 
 // tally is what the titles on one source add up to.
 type tally struct {
 	busy, idle float64 // load offered while busier, and less busy, than the level
 	worth      float64 // revenue lost per unit of time spent full
 	overlap    float64 // Σ over other sources and two different titles on both, of their loads per stream multiplied
+	alone      float64 // single-copy load
+	shared     float64 // its even share of other titles' load, but for titles that are nearly everywhere
 	cost       float64
 	saved      bool // in the journal
 }
@@ -55,14 +59,15 @@ type Estimate struct {
 	in      *instance.Instance
 	weights Weights
 	streams []float64
+	busy    float64   // the cluster's load per stream
 	stuck   []float64 // by number of copies
 	binding float64   // Overlap, less what the peak of total demand accounts for
 	tallies []tally
 	pairs   []float64 // load per stream that two sources share
 
-	level                int
-	curves               []*curve
-	lossPrice, idlePrice float64
+	level                             int
+	curves                            []*curve
+	lossPrice, idlePrice, strainPrice float64
 
 	savedTallies []savedTally
 	savedPairs   []savedPair
@@ -85,6 +90,7 @@ func New(in *instance.Instance, w Weights) *Estimate {
 	for _, s := range in.Sources {
 		e.streams = append(e.streams, float64(s.Streams)+1e-9)
 	}
+	e.busy = in.Load / float64(in.Streams)
 	e.stuck[1], e.stuck[2] = 1, w.Stuck
 	for c := 3; c <= n; c++ {
 		e.stuck[c] = e.stuck[c-1] * w.Decay
@@ -96,8 +102,16 @@ func New(in *instance.Instance, w Weights) *Estimate {
 	return e
 }
 
-// Of is the share of revenue that a loses, by the usual weights.
+// Of is the share of revenue that a loses by the usual weights, raised by their
+// distrust of an uneven plan. It serves to rank plans.
 func Of(in *instance.Instance, a instance.Assignment) float64 { return New(in, Usual()).Reset(a) }
+
+// Blocking is the share of requests that a refuses, without that distrust.
+func Blocking(in *instance.Instance, a instance.Assignment) float64 {
+	w := Usual()
+	w.Balance = 0
+	return min(New(in.Unweighted(), w).Reset(a), 1)
+}
 
 // Reset starts from a, finds its level and returns the share of revenue that it
 // loses. Delta holds the level fixed, so Reset is due again after many changes.
@@ -117,9 +131,14 @@ func (e *Estimate) Reset(a instance.Assignment) float64 {
 		e.savedPairs = e.savedPairs[:0]
 	}
 	loss := e.findLevel(e.in.Load-unheldLoad, sharedLoad)
+	doubt := 1.0
+	for j := range e.tallies {
+		doubt += e.strain(j)
+	}
+	e.lossPrice, e.idlePrice, e.strainPrice = e.lossPrice*doubt, e.idlePrice*doubt, loss
 	e.Delta()
 	e.Commit()
-	return min(loss+unheld, 1)
+	return loss*doubt + unheld
 }
 
 // Change gives a title other holders, until Commit or Rollback.
@@ -137,7 +156,7 @@ func (e *Estimate) Delta() (delta float64) {
 		t := &e.tallies[j]
 		busy, idle, worth := e.offered(j)
 		full, slack := e.curves[j].at(busy, idle)
-		cost := e.lossPrice*worth*full + e.idlePrice*slack
+		cost := e.lossPrice*worth*full + e.idlePrice*slack + e.strainPrice*e.strain(j)
 		delta += cost - t.cost
 		t.cost = cost
 	}
@@ -171,7 +190,22 @@ func (e *Estimate) offered(source int) (busy, idle, worth float64) {
 		bound = room
 	}
 	bound -= trace * min(t.busy, 1)
-	return t.busy + bound, t.idle - bound, t.worth + max(bound, 0)*e.weights.Stuck/(e.in.Load+1e-300)
+	return t.busy + bound, t.idle - bound, t.worth + max(bound, 0)*blame(e.weights.Stuck)/(e.in.Load+1e-300)
+}
+
+// strain grows with the shared load that a source must pass on to reach the
+// common level. The chains take for granted that other holders can accept it,
+// which fails when they are overloaded too. An even split proves that they can.
+func (e *Estimate) strain(source int) float64 {
+	t := &e.tallies[source]
+	excess := t.shared
+	if room := e.streams[source]*e.busy - t.alone; room > 0 {
+		excess -= room
+	}
+	if excess <= 0 {
+		return 0
+	}
+	return e.weights.Balance * excess * excess / (e.streams[source] * float64(e.in.Streams))
 }
 
 func (e *Estimate) edit(source int) *tally {
@@ -188,7 +222,7 @@ func (e *Estimate) count(title *instance.Title, holders []int, sign float64) {
 	load, worth, copies := sign*title.Load, sign*title.Worth, len(holders)
 	if copies == 1 {
 		t := e.edit(holders[0])
-		t.busy, t.idle, t.worth = t.busy+load, t.idle+load, t.worth+worth
+		t.busy, t.idle, t.alone, t.worth = t.busy+load, t.idle+load, t.alone+load, t.worth+worth
 		return
 	}
 	perStream := 0.0
@@ -200,11 +234,13 @@ func (e *Estimate) count(title *instance.Title, holders []int, sign float64) {
 	bound := e.selfBound(fill, copies)
 	stuck := e.stuck[copies] + (1-e.stuck[copies])*bound
 	drawn := (1 - e.weights.Stuck) * (1 - bound) // of the other holders' shares, by an idle one
+	reach := float64(copies-1) / float64(len(e.tallies)-1)
 	for _, j := range holders {
 		share, t := e.streams[j]*perStream, e.edit(j)
+		t.shared += load * share * (1 - reach*reach*reach)
 		t.busy += load * share * stuck
 		t.idle += load * (share + (1-share)*drawn)
-		t.worth += worth * share * stuck * stuck
+		t.worth += worth * share * stuck * blame(stuck)
 	}
 	if e.pairs == nil || copies > maxPairedCopies {
 		return
@@ -222,6 +258,9 @@ func (e *Estimate) count(title *instance.Title, holders []int, sign float64) {
 		}
 	}
 }
+
+// blame is the part of the shared load reaching a full source that is refused.
+func blame(stuck float64) float64 { return (1 + 2*stuck) / 3 }
 
 // selfBound is how far a title's own load makes its holders busy together:
 // fully, once it would fill them alone.

@@ -12,8 +12,10 @@ type trial struct {
 // demand puts it there, and the prices that make Delta the change in that loss.
 // It returns the loss.
 func (e *Estimate) findLevel(load, sharedLoad float64) float64 {
-	// The chains themselves account for the variance of single-copy load.
-	variance := e.weights.Peak*sharedLoad + trace*float64(len(e.tallies))
+	// The chains themselves account for the variance of single-copy load, and
+	// for more than one source's part of the rest.
+	sources := float64(len(e.tallies))
+	variance := e.weights.Peak*sharedLoad*max(1-1.75/sources, 0) + trace*sources
 	trials := map[int]trial{}
 	try := func(level int) trial {
 		if _, ok := trials[level]; !ok {
@@ -66,7 +68,6 @@ func (e *Estimate) findLevel(load, sharedLoad float64) float64 {
 		loss = math.Exp(here.logLoss) - here.gap*streamWorth
 		e.lossPrice, e.idlePrice = 1, streamWorth
 	}
-	e.idlePrice *= e.weights.Idle
 	e.setLevel(level)
 	return loss
 }

@@ -27,8 +27,9 @@ func (b *budget) left() int {
 	case b.elapsed == nil: // the end will come unannounced, so work in ever longer rounds
 		return 8 * min(b.spent, math.MaxInt/64)
 	}
-	now := b.elapsed()
-	return int(min(float64(b.spent)*max(1-now, 0)/max(now-b.began, 1e-9), 1e15))
+	// Handing a plan over grows with the problem as setting up did, so it gets a like share.
+	now, end := b.elapsed(), 1-min(b.began, 0.2)
+	return int(min(float64(b.spent)*max(end-now, 0)/max(now-b.began, 1e-9), 1e15))
 }
 
 func (b *budget) total() int { return b.spent + b.left() }

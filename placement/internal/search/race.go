@@ -45,43 +45,65 @@ func (s *search) startSimulating(ctx context.Context) bool {
 	if s.AnnealOnly || float64(requests)*expected < fewestRefusals || requests < 10*simulator.WarmUp(s.in) {
 		return false
 	}
-	s.field = s.field[:min(len(s.field), 2)]
+	// The start runs too, in case the estimate has misled the annealer.
+	if s.field = s.field[:1]; s.field[0].digest != s.start.digest {
+		s.field = append(s.field, s.start)
+	}
 	if !s.heat(ctx, requests, s.Seed) {
 		return false
 	}
 	s.requests = requests
-	s.rank()
+	s.rerank()
 	return true
 }
 
-// heat simulates the field and today's assignment on the same requests. If ctx
-// ends first, it changes nothing and returns false.
+// heat simulates all runners on the same requests. If ctx ends first, it
+// changes nothing and returns false.
 func (s *search) heat(ctx context.Context, requests int, seed uint64) bool {
-	trials := fanout.Map(s.runners(), s.Workers, func(i int) trial {
-		if i == len(s.field) {
-			return s.simulate(ctx, s.Terms.Today, requests, seed)
-		}
-		return s.simulate(ctx, s.field[i].assignment, requests, seed)
+	distinct := s.distinctRunners()
+	trials := fanout.Map(len(distinct), s.Workers, func(i int) trial {
+		return s.simulate(ctx, distinct[i].assignment, requests, seed)
 	})
 	if slices.Contains(trials, trial{}) {
 		return false
 	}
 	for i, t := range trials {
 		s.budget.spent += t.work
-		if i == len(s.field) {
-			s.today = s.today.plus(t)
-		} else {
-			s.field[i].trial = s.field[i].trial.plus(t)
+		for _, c := range s.runners() {
+			if c.digest == distinct[i].digest {
+				c.trial = c.trial.plus(t)
+			}
 		}
 	}
 	return true
 }
 
-func (s *search) runners() int {
-	if s.Terms.Today != nil {
-		return len(s.field) + 1
+// runners are the field and, if there is an assignment today, what it is measured against.
+func (s *search) runners() (all []*candidate) {
+	for i := range s.field {
+		all = append(all, &s.field[i])
 	}
-	return len(s.field)
+	if s.Terms.Today != nil {
+		all = append(all, &s.start, &s.today)
+	}
+	return all
+}
+
+func (s *search) distinctRunners() (distinct []*candidate) {
+	for _, c := range s.runners() {
+		if !slices.ContainsFunc(distinct, func(d *candidate) bool { return d.digest == c.digest }) {
+			distinct = append(distinct, c)
+		}
+	}
+	return distinct
+}
+
+// rerank follows a heat. It strikes out the plans that no longer pay.
+func (s *search) rerank() {
+	if s.field = slices.DeleteFunc(s.field, func(c candidate) bool { return !s.pays(c) }); len(s.field) == 0 {
+		s.field = append(s.field, s.start)
+	}
+	s.rank()
 }
 
 // explore anneals under varied weights, then races the best on fresh requests,
@@ -97,7 +119,7 @@ func (s *search) explore(ctx context.Context, width int) {
 		}
 	}
 	for _, part := range []int{45, 55, 85} { // of what is left, in percent
-		lanes := s.runners()
+		lanes := len(s.distinctRunners())
 		if s.budget.timed() { // a worker without a plan to simulate still uses up time
 			lanes = (lanes + s.Workers - 1) / s.Workers * s.Workers
 		}
@@ -105,12 +127,8 @@ func (s *search) explore(ctx context.Context, width int) {
 		if requests < s.requests/10 || !s.heat(ctx, requests, s.rng.Uint64()) {
 			break
 		}
-		s.rank()
+		s.rerank()
 		s.field = s.field[:(len(s.field)+1)/2]
 		s.report("simulate")
-	}
-	// The estimate's gain must be borne out.
-	if s.Terms.Today != nil && s.in.Feasible(s.Terms.Today) && s.Terms.Cost(s.today.loss(), 0) <= s.cost(s.field[0]) {
-		s.field[0], s.field[0].trial = s.start, s.today
 	}
 }

@@ -52,11 +52,11 @@ type search struct {
 	rng    *rand.Rand
 	budget budget
 	start  candidate
+	today  candidate   // only ever simulated; it may not be feasible
 	field  []candidate // the best so far, best first
 	seen   map[uint64]bool
 
-	requests int   // in a candidate's first simulation; 0 while the estimate ranks them
-	today    trial // on the same requests as the field
+	requests int // in a candidate's first simulation; 0 while the estimate ranks them
 }
 
 const (
@@ -75,6 +75,9 @@ func Run(ctx context.Context, in *instance.Instance, start instance.Assignment, 
 		budget: budget{iterations: c.Iterations, elapsed: c.Elapsed}, seen: map[uint64]bool{},
 	}
 	s.start = s.candidate(start, s.usual())
+	if s.today.assignment = c.Terms.Today; c.Terms.Today != nil {
+		s.today.digest = c.Terms.Today.Digest()
+	}
 	s.admit(s.start)
 	s.report("seed")
 	if c.Elapsed != nil {
@@ -84,7 +87,7 @@ func Run(ctx context.Context, in *instance.Instance, start instance.Assignment, 
 		s.improve(ctx)
 	}
 	best := s.field[0]
-	return Outcome{best.assignment, s.requests > 0, s.today.blocking(), best.trial.blocking()}
+	return Outcome{best.assignment, s.requests > 0, s.today.trial.blocking(), best.trial.blocking()}
 }
 
 func (s *search) improve(ctx context.Context) {
@@ -170,7 +173,7 @@ func (s *search) round(ctx context.Context, width, steps int) (fresh int) {
 		if s.seen[c.digest] { // the estimate has no more to say, so let simulation try a neighbour
 			c = s.candidate(refine.Nudge(s.in, best.assignment, s.Terms, 1+rng.IntN(3), rng), best.settings)
 		}
-		if !s.seen[c.digest] && s.pays(c) {
+		if !s.seen[c.digest] {
 			c.trial = s.simulate(ctx, c.assignment, s.requests, s.Seed)
 		}
 		return c
@@ -203,7 +206,7 @@ func (s *search) vary(settings refine.Settings, steps int, rng *rand.Rand) refin
 	}
 	if w := &settings.Weights; s.requests > 0 {
 		w.Stuck, w.Decay = min(jitter(w.Stuck, 0.25), 0.8), min(jitter(w.Decay, 0.25), 0.95)
-		w.Overlap, w.Idle = jitter(w.Overlap, 0.4), jitter(w.Idle, 0.3)
+		w.Overlap, w.Balance = jitter(w.Overlap, 0.4), jitter(w.Balance, 0.7)
 	}
 	return settings
 }
@@ -216,11 +219,18 @@ func (s *search) candidate(a instance.Assignment, settings refine.Settings) cand
 }
 
 // pays reports whether c gains enough to be worth leaving today's assignment
-// for. The measure depends on the assignment alone, so plan after plan can only
-// descend it, and steady demand comes to rest.
+// for. The estimate depends on the assignment alone, so plan after plan can only
+// descend it, and steady demand comes to rest. Simulation can veto a gain, but
+// vouches for one by itself only well beyond its noise.
 func (s *search) pays(c candidate) bool {
 	if s.Terms.Today == nil || c.digest == s.start.digest {
 		return true
+	}
+	if s.requests > 0 {
+		gain := s.cost(s.start) - s.cost(c)
+		if noise := 0.02 + 8/math.Sqrt(float64(s.start.trial.blocked)); gain <= 0 || gain > noise {
+			return gain > 0
+		}
 	}
 	// The estimate cannot tell plans apart that are within a few percent.
 	doubt := min(0.03, 2*max(c.moved-s.start.moved, 0)/s.in.Size) + 1e-6
@@ -234,10 +244,14 @@ func (s *search) cost(c candidate) float64 {
 	return s.Terms.Cost(c.loss, c.moved)
 }
 
-// admit enters c in the field, and reports whether it was new and eligible.
+// admit enters c in the field if it pays, and reports whether it was new.
 func (s *search) admit(c candidate) bool {
-	if s.seen[c.digest] || !s.pays(c) || s.requests > 0 && c.trial.requests == 0 {
+	if s.seen[c.digest] || s.requests > 0 && c.trial.requests == 0 {
 		return false
+	}
+	if !s.pays(c) {
+		s.seen[c.digest] = s.requests > 0 // simulation may yet vouch for it
+		return s.requests > 0
 	}
 	s.seen[c.digest] = true
 	s.field = append(s.field, c)
@@ -253,7 +267,7 @@ func (s *search) rank() {
 }
 
 func (s *search) report(stage string) {
-	blocking := s.field[0].loss
+	blocking := min(s.field[0].loss, 1)
 	if s.requests > 0 {
 		blocking = s.field[0].trial.blocking()
 	}
