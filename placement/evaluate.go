@@ -101,12 +101,24 @@ func Evaluate(ctx context.Context, p Problem) (Evaluation, error) {
 	return e, nil
 }
 
+// compileAssigned lets an assignment break constraints, since a real one may,
+// unless it overfills the sources with a catalogue that could never fit them.
 func (p Problem) compileAssigned() (*instance.Instance, instance.Assignment, error) {
 	in, a, err := p.compile()
-	if err == nil && a == nil {
-		err = errors.New("the problem has no assignment: add one, or make a plan first")
+	if err != nil {
+		return nil, nil, err
 	}
-	return in, a, err
+	if a == nil {
+		return nil, nil, errors.New("the problem has no assignment: add one, or make a plan first")
+	}
+	if unfit := in.CheckFit(); unfit != nil {
+		for j, used := range in.Used(a) {
+			if used > in.Sources[j].Limit() {
+				return nil, nil, fmt.Errorf("%w: %w", ErrInfeasible, unfit)
+			}
+		}
+	}
+	return in, a, nil
 }
 
 // violations describes each overfull source, and the first few titles whose constraints are broken.

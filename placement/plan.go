@@ -192,6 +192,7 @@ func planBySearch(ctx context.Context, in *instance.Instance, today instance.Ass
 		}
 	}
 	terms := refine.NewTerms(in, today, max(budget, required))
+	terms.Required = required
 	outcome = search.Run(ctx, in, start, search.Config{
 		Terms: terms, Seed: o.Seed, Iterations: o.Iterations, Elapsed: o.Elapsed, Workers: o.Workers,
 		AnnealOnly: o.Method == Anneal,

@@ -177,6 +177,9 @@ func (s sizer) try(ctx context.Context, n int, oneLost bool) (Cluster, error) {
 			return max(predict(ctx, c.in, c.assignment, 20*predictionWork), blocking.Pooled(c.in))
 		}
 		r, _ := simulator.Run(ctx, c.in, c.assignment, simulator.Config{Requests: requests, Seed: s.Seed + 1}) // the caller looks at ctx
+		if r.Blocked == 0 {
+			r.Blocking = r.High
+		}
 		return max(r.Blocking, blocking.Pooled(c.in))
 	}))
 	return tried, nil
@@ -217,7 +220,7 @@ func worstOutages(whole outage, workers int) []outage {
 	suspects := highest(carried, estimated)
 	losses := fanout.Map(len(suspects), workers, func(i int) float64 {
 		o := whole.without(suspects[i])
-		return estimate.Of(o.in, o.assignment)
+		return estimate.Blocking(o.in, o.assignment)
 	})
 	var worst []outage
 	for _, i := range highest(losses, returned) {

@@ -17,7 +17,7 @@ func newEvaluateCommand() *cobra.Command {
 		Short: "Predict the share of requests that an assignment refuses",
 		Long:  "Predict, from the blocking models, the share of requests that an assignment refuses.",
 		RunE: func(cmd *cobra.Command, args []string) error {
-			file, err := problem.read(args[0])
+			file, err := problem.read(cmd, args[0])
 			if err != nil {
 				return err
 			}

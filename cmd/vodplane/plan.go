@@ -58,7 +58,7 @@ func (c *planCommand) run(cmd *cobra.Command, args []string) error {
 		defer cancel()
 		c.options.Elapsed = func() float64 { return float64(time.Since(began)) / float64(c.limit) }
 	}
-	file, err := c.problem.read(args[0])
+	file, err := c.problem.read(cmd, args[0])
 	if err != nil {
 		return err
 	}

@@ -43,10 +43,13 @@ func (p *problemFlags) defineCluster(cmd *cobra.Command) {
 	cmd.Flags().StringVar(&p.Assignment, "assignment", "", "take the assignment from this `file`, as plan --json prints it")
 }
 
-func (p *problemFlags) read(path string) (problemfile.File, error) {
+func (p *problemFlags) read(cmd *cobra.Command, path string) (problemfile.File, error) {
 	f, err := problemfile.Read(path, p.Options)
 	if err == nil && p.counted && p.Storage.Given && p.Sources == 0 {
 		err = errors.New("say how many sources there are with --sources, or let the size command find out")
+	}
+	if len(f.Ignored) > 0 {
+		fmt.Fprintf(cmd.ErrOrStderr(), "Ignoring the columns %q.\n", f.Ignored)
 	}
 	return f, err
 }

@@ -19,7 +19,7 @@ func newSimulateCommand() *cobra.Command {
 			if options.Requests < 1 {
 				return fmt.Errorf("--requests is %d, but must be at least 1", options.Requests)
 			}
-			file, err := problem.read(args[0])
+			file, err := problem.read(cmd, args[0])
 			if err != nil {
 				return err
 			}

@@ -23,7 +23,7 @@ meet it the moment that any one is lost. The problem's sources are taken in
 order, and the list is repeated if more are needed.`,
 		Example: "  vodplane size titles.csv --storage 8TB --streams 400 --target 0.1%",
 		RunE: func(cmd *cobra.Command, args []string) error {
-			file, err := problem.read(args[0])
+			file, err := problem.read(cmd, args[0])
 			if err != nil {
 				return err
 			}

@@ -48,8 +48,8 @@ type tally struct {
 	busy, idle float64 // load offered while busier, and less busy, than the level
 	worth      float64 // revenue lost per unit of time spent full
 	overlap    float64 // Σ over other sources and two different titles on both, of their loads per stream multiplied
-	alone      float64 // single-copy load
-	shared     float64 // its even share of other titles' load, but for titles that are nearly everywhere
+	alone      float64 // load that has nowhere else to go
+	shared     float64 // its even share of the rest, but for titles that are nearly everywhere
 	cost       float64
 	saved      bool // in the journal
 }
@@ -102,15 +102,15 @@ func New(in *instance.Instance, w Weights) *Estimate {
 	return e
 }
 
-// Of is the share of revenue that a loses by the usual weights, raised by their
-// distrust of an uneven plan. It serves to rank plans.
-func Of(in *instance.Instance, a instance.Assignment) float64 { return New(in, Usual()).Reset(a) }
+// Of is the share of revenue that a loses, raised by the weights' distrust of
+// an uneven plan. It serves to rank plans.
+func (w Weights) Of(in *instance.Instance, a instance.Assignment) float64 { return New(in, w).Reset(a) }
 
 // Blocking is the share of requests that a refuses, without that distrust.
 func Blocking(in *instance.Instance, a instance.Assignment) float64 {
 	w := Usual()
 	w.Balance = 0
-	return min(New(in.Unweighted(), w).Reset(a), 1)
+	return min(w.Of(in.Unweighted(), a), 1)
 }
 
 // Reset starts from a, finds its level and returns the share of revenue that it
@@ -237,7 +237,8 @@ func (e *Estimate) count(title *instance.Title, holders []int, sign float64) {
 	reach := float64(copies-1) / float64(len(e.tallies)-1)
 	for _, j := range holders {
 		share, t := e.streams[j]*perStream, e.edit(j)
-		t.shared += load * share * (1 - reach*reach*reach)
+		t.alone += load * share * bound
+		t.shared += load * share * (1 - bound) * (1 - reach*reach*reach)
 		t.busy += load * share * stuck
 		t.idle += load * (share + (1-share)*drawn)
 		t.worth += worth * share * stuck * blame(stuck)

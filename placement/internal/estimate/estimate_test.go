@@ -17,7 +17,7 @@ func TestWithSingleCopiesTheEstimateIsErlangs(t *testing.T) {
 	for _, streams := range [][]int{{10}, {5, 30, 12}, {400, 400, 500}, {10_000, 10_000}} {
 		in := sample.Shape{Streams: streams, Titles: 300, Skew: 0.3, Busy: 0.99}.New()
 		a := sample.Scatter(in, 1, rng)
-		if got, want := Of(in, a), blocking.SRT(in, a).Mean(in); !(math.Abs(got/want-1) < 0.005) {
+		if got, want := Usual().Of(in, a), blocking.SRT(in, a).Mean(in); !(math.Abs(got/want-1) < 0.005) {
 			t.Errorf("%v: got %v, want %v", streams, got, want)
 		}
 	}

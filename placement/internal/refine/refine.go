@@ -13,10 +13,12 @@ import (
 	"example.com/vodplane/placement/internal/instance"
 )
 
-// Terms say what moving a copy costs.
+// Terms say how plans are compared.
 type Terms struct {
-	Today  instance.Assignment // nil if the sources are empty
-	Budget float64             // the most to move; may be +Inf
+	Today    instance.Assignment // nil if the sources are empty
+	Budget   float64             // the most to move; may be +Inf
+	Required float64             // the part of Budget that constraints take
+	Weights  estimate.Weights
 
 	// A copy is worth moving if, for each catalogue's worth of size, it gains
 	// this part of the loss, after floor is added to that.
@@ -27,9 +29,10 @@ type Terms struct {
 // NewTerms prices moves from today, which may be nil. Filling empty sources is
 // nearly free: the price then only keeps out copies that gain nothing.
 func NewTerms(in *instance.Instance, today instance.Assignment, budget float64) Terms {
-	t := Terms{Today: today, Budget: budget, part: 0.1, floor: 1e-4, size: in.Size}
-	if today == nil {
-		t.part, t.floor = 1e-3, 1e-6
+	t := Terms{Today: today, Budget: budget, Weights: estimate.Usual(), part: 1e-3, floor: 1e-6, size: in.Size}
+	if today != nil {
+		t.part, t.floor = 0.4, 1e-4
+		t.Weights.Balance /= 10 // evenness for its own sake is not worth bytes
 	}
 	t.floor += blocking.Pooled(in)
 	return t
@@ -72,13 +75,14 @@ func Run(ctx context.Context, in *instance.Instance, start instance.Assignment, 
 			best, lowest = slices.Clone(l.holders), cost
 		}
 	}
-	titles := float64(len(in.Titles))
-	epochs := min(max(s.Steps/(start.Copies()+50*len(in.Sources)), 4), 100)
-	// A tight budget goes to the best moves first: their price starts where only
-	// a move that spent it all to end all loss would pay, and falls while budget is left.
-	scarcity, pressure := in.Size/max(terms.Budget-l.moved, in.Size/titles), 10.0
-	easing := min(math.Pow(terms.part/(scarcity+terms.part), 1.5/float64(epochs)), 0.8)
-	if math.IsInf(terms.Budget, 1) {
+	titles, required := float64(len(in.Titles)), terms.Required
+	epochs := min(max(s.Steps/(start.Copies()+50*len(in.Sources)), 6), 100)
+	// The best moves are made first, so that lesser ones neither spend the budget
+	// nor do their job with more bytes: the price of a move starts high, and
+	// falls while budget is left.
+	scarcity, pressure := titles/10, 10.0
+	easing := min(math.Pow(terms.part/(scarcity+terms.part), 2/float64(epochs)), 0.8)
+	if terms.Today == nil {
 		scarcity = 0
 	}
 	for epoch := 0; epoch < epochs && ctx.Err() == nil; epoch++ {
@@ -92,7 +96,7 @@ func Run(ctx context.Context, in *instance.Instance, start instance.Assignment, 
 		anneal.Run(ctx, l, anneal.Schedule{Hot: temperature, Cold: temperature, Steps: s.Steps / epochs}, rng)
 		keep()
 
-		if l.moved > 0.9*terms.Budget && progress < 0.75 {
+		if l.moved-required > 0.9*(terms.Budget-required) && progress < 0.75 {
 			scarcity *= 1.25
 		} else {
 			scarcity *= easing
@@ -133,7 +137,7 @@ func (l *landscape) settle(accept bool) {
 // justify making them. The margin keeps a copy from being made and dropped in turn.
 func Trim(in *instance.Instance, a instance.Assignment, terms Terms) instance.Assignment {
 	terms.Today = nil // so that every copy is charged for
-	l := newLandscape(in, a, terms, estimate.Usual())
+	l := newLandscape(in, a, terms, terms.Weights)
 	loss := l.reset()
 	price, moved := terms.price(loss)/20, l.moved
 	// Delta holds the level fixed, so dropping many copies can cost more than their sum.
@@ -155,7 +159,7 @@ func Trim(in *instance.Instance, a instance.Assignment, terms Terms) instance.As
 
 // Nudge returns a feasible assignment a few random steps from start.
 func Nudge(in *instance.Instance, start instance.Assignment, terms Terms, steps int, rng *rand.Rand) instance.Assignment {
-	l := newLandscape(in, start, terms, estimate.Usual())
+	l := newLandscape(in, start, terms, terms.Weights)
 	l.reset()
 	for try := 0; steps > 0 && try < 1000; try++ {
 		feasible := !math.IsInf(l.Propose(rng), 1)

@@ -10,7 +10,6 @@ import (
 	"slices"
 
 	"example.com/vodplane/placement/internal/allocate"
-	"example.com/vodplane/placement/internal/estimate"
 	"example.com/vodplane/placement/internal/fanout"
 	"example.com/vodplane/placement/internal/genetic"
 	"example.com/vodplane/placement/internal/instance"
@@ -55,6 +54,7 @@ type search struct {
 	today  candidate   // only ever simulated; it may not be feasible
 	field  []candidate // the best so far, best first
 	seen   map[uint64]bool
+	bred   instance.Assignment // by the genetic algorithm, until a run has annealed it
 
 	requests int // in a candidate's first simulation; 0 while the estimate ranks them
 }
@@ -147,13 +147,14 @@ func (s *search) evolve(ctx context.Context) {
 		MutationRate: 2 / float64(len(annealed)),
 		Seeds:        [][]int{allocate.Counts(s.in), annealed},
 		Allocate:     allocate.Fitted,
-		Fitness:      func(_ context.Context, a instance.Assignment) float64 { return estimate.Of(s.in, a) },
+		Fitness:      func(_ context.Context, a instance.Assignment) float64 { return s.Terms.Weights.Of(s.in, a) },
 		Report: func(int, instance.Assignment) bool {
 			s.budget.spent += perGeneration
 			return !s.budget.timed() || s.Elapsed == nil || s.Elapsed() < s.budget.began+0.1
 		},
 	}, s.rng)
 	if err == nil {
+		s.bred = best
 		s.admit(s.candidate(best, s.usual()))
 	}
 	s.report("evolve")
@@ -166,7 +167,11 @@ func (s *search) round(ctx context.Context, width, steps int) (fresh int) {
 	results := fanout.Map(width, s.Workers, func(i int) candidate {
 		rng := rand.New(rand.NewPCG(seed, uint64(i)))
 		settings := s.vary(best.settings, steps, rng)
-		c := s.candidate(refine.Run(ctx, s.in, best.assignment, s.Terms, settings, rng), settings)
+		from := best.assignment
+		if i == 0 && s.bred != nil {
+			from = s.bred
+		}
+		c := s.candidate(refine.Run(ctx, s.in, from, s.Terms, settings, rng), settings)
 		if s.requests == 0 {
 			return c
 		}
@@ -178,6 +183,7 @@ func (s *search) round(ctx context.Context, width, steps int) (fresh int) {
 		}
 		return c
 	})
+	s.bred = nil
 	for _, c := range results {
 		s.budget.spent += steps + c.trial.work
 		if s.admit(c) {
@@ -188,17 +194,17 @@ func (s *search) round(ctx context.Context, width, steps int) (fresh int) {
 	return fresh
 }
 
-func (s *search) usual() refine.Settings { return refine.Settings{Weights: estimate.Usual()} }
+func (s *search) usual() refine.Settings { return refine.Settings{Weights: s.Terms.Weights} }
 
 // vary draws the settings of a run. The weights change only when simulation is there to judge them.
 func (s *search) vary(settings refine.Settings, steps int, rng *rand.Rand) refine.Settings {
 	jitter := func(x, sigma float64) float64 { return x * math.Exp(sigma*rng.NormFloat64()) }
 	effort := float64(steps) / float64(len(s.in.Titles))
-	settings.Steps, settings.Heat, settings.Overflow = steps, min(effort/5000, 0.3), 0
+	settings.Steps, settings.Heat, settings.Overflow = steps, min(effort/10_000, 0.2), 0
 	if effort >= leastStepsPerTitle {
 		settings.Heat = jitter(settings.Heat, 0.7)
 		if rng.IntN(4) > 0 {
-			settings.Overflow = jitter(0.03, 0.5)
+			settings.Overflow = jitter(0.06, 0.6)
 		}
 	}
 	if s.Terms.Today != nil { // heat makes idle changes, which cost bytes
@@ -214,7 +220,7 @@ func (s *search) vary(settings refine.Settings, steps int, rng *rand.Rand) refin
 func (s *search) candidate(a instance.Assignment, settings refine.Settings) candidate {
 	return candidate{
 		assignment: a, settings: settings, digest: a.Digest(),
-		moved: s.in.Moved(s.Terms.Today, a), loss: estimate.Of(s.in, a),
+		moved: s.in.Moved(s.Terms.Today, a), loss: s.Terms.Weights.Of(s.in, a),
 	}
 }
 

@@ -73,7 +73,7 @@ func readCatalogue(path string, period time.Duration) (File, error) {
 		}
 		f.Titles = append(f.Titles, title)
 	}
-	f.InBytes = c.hasUnit["size"]
+	f.InBytes, f.Ignored = c.hasUnit["size"], rows.Ignored()
 	return f, nil
 }
 

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -32,6 +33,8 @@ type File struct {
 	placement.Problem
 	// InBytes is set if sizes were written with units, and so are now bytes.
 	InBytes bool
+	// Ignored lists the columns of a table that mean nothing here.
+	Ignored []string
 }
 
 // documentStart matches the start of JSON, and a line of YAML that opens one of a problem's keys.
@@ -45,7 +48,7 @@ func Read(path string, o Options) (File, error) {
 	}
 	var f File
 	if isDocument(path, text) {
-		f.Problem, err = textfile.Unmarshal[placement.Problem](path, text)
+		f.Problem, err = readDocument(path, text)
 	} else {
 		f, err = readCatalogue(path, o.Period)
 	}
@@ -68,6 +71,35 @@ func Read(path string, o Options) (File, error) {
 		}
 	}
 	return f, nil
+}
+
+func readDocument(path string, text []byte) (placement.Problem, error) {
+	p, err := textfile.Unmarshal[placement.Problem](path, text)
+	if err != nil || !slices.ContainsFunc(p.Titles, func(t placement.Title) bool { return t.Rate == 0 }) {
+		return p, err
+	}
+	// A rate of 0 is valid, so only a second reading can tell that one was left out.
+	type title struct {
+		ID        string   `json:"id"`
+		Rate      *float64 `json:"rate"`
+		Size      float64  `json:"size"`
+		Holding   float64  `json:"holding"`
+		Copies    int      `json:"copies"`
+		MinCopies int      `json:"min_copies"`
+		Revenue   float64  `json:"revenue"`
+		Pins      []string `json:"pins"`
+	}
+	again, err := textfile.Unmarshal[struct {
+		Sources    []placement.Source   `json:"sources"`
+		Titles     []title              `json:"titles"`
+		Assignment placement.Assignment `json:"assignment"`
+	}](path, text)
+	for _, t := range again.Titles {
+		if t.Rate == nil {
+			return p, fmt.Errorf("%s: title %q has no rate: write 0 if it has no requests", path, t.ID)
+		}
+	}
+	return p, err
 }
 
 func isDocument(path string, text []byte) bool {
