@@ -34,6 +34,8 @@ func NewTerms(in *instance.Instance, today instance.Assignment, budget float64) 
 		t.part, t.floor = 0.4, 1e-4
 		t.Weights.Balance /= 10 // evenness for its own sake is not worth bytes
 	}
+	// In a small catalogue, one copy must not seem dear just for being a large part of it.
+	t.size *= max(50/float64(max(len(in.Titles), 1)), 1)
 	t.floor += blocking.Pooled(in)
 	return t
 }
