@@ -1,0 +1,164 @@
+package consensus
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"net/http"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/hashicorp/raft"
+	"golang.org/x/time/rate"
+
+	"example.com/vodplane/internal/problem"
+	"example.com/vodplane/internal/rpc"
+)
+
+// The routes on which controllers find and join each other. Each takes a POST.
+const (
+	StatusPath = "/internal/v1/peer/status" // answers with Node.Status
+	JoinPath   = "/internal/v1/peer/join"   // gives a Status to the leader's Node.Join
+)
+
+// Status is what a controller says of itself.
+type Status struct {
+	ID      string `json:"id"`
+	Boot    string `json:"boot"`
+	URL     string `json:"url"`
+	Address string `json:"address"`
+	// Group is empty for a controller that has no state.
+	Group string `json:"group,omitempty"`
+	// Index is the last command that it has applied.
+	Index uint64 `json:"index"`
+}
+
+// Status describes this node.
+func (n *Node) Status() Status {
+	return Status{n.ID, n.boot, n.URL, n.Address, n.storage.group(), n.store.Live().Index}
+}
+
+// enter returns once the node has state, has founded a cluster, or has been
+// added afresh to one. Only the first peer may found, and only if all answer
+// and none has state, so a wiped node cannot found a second cluster.
+func (n *Node) enter(ctx context.Context) error {
+	waiting := rate.Sometimes{Interval: 10 * time.Second}
+	for n.storage.group() == "" {
+		statuses, err := n.survey(ctx, n.Peers)
+		var members []string
+		for i, s := range statuses {
+			if s.Group != "" {
+				members = append(members, n.Peers[i])
+			}
+		}
+		switch {
+		case len(members) > 0:
+			var leader Status
+			if leader, err = n.callJoin(ctx, members); err == nil {
+				n.Logger.Info("joined the cluster", "leader", leader.ID)
+				return n.storage.setGroup(leader.Group)
+			}
+		case err == nil && (len(statuses) == 0 || statuses[0].Boot == n.boot):
+			n.Logger.Info("founding a new cluster")
+			return n.storage.found(n.Address, n.Logger)
+		case err == nil:
+			err = fmt.Errorf("the first peer, %s, has yet to found it", n.Peers[0])
+		}
+		if problem.Is(err, problem.Conflict, problem.Invalid) {
+			return err
+		}
+		waiting.Do(func() { n.Logger.Info("waiting to join the cluster", "reason", err) })
+		if !rpc.Sleep(ctx, 100*time.Millisecond) {
+			break
+		}
+	}
+	return nil
+}
+
+// survey asks controllers for their status. One that does not answer has a
+// zero status, and the error names the first of them.
+func (n *Node) survey(ctx context.Context, urls []string) ([]Status, error) {
+	ctx, cancel := context.WithTimeout(ctx, time.Second)
+	defer cancel()
+	statuses, errs := make([]Status, len(urls)), make([]error, len(urls))
+	var calls sync.WaitGroup
+	for i, url := range urls {
+		calls.Go(func() {
+			call := rpc.Call{Method: http.MethodPost, Path: StatusPath, Once: true}
+			statuses[i], errs[i] = rpc.Do[Status](ctx, n.Peer(url), call, rpc.None{})
+		})
+	}
+	calls.Wait()
+	for i, err := range errs {
+		if err != nil {
+			return statuses, fmt.Errorf("peer %s: %w", urls[i], err)
+		}
+	}
+	return statuses, nil
+}
+
+// Peer returns a pool for calling other controllers as one of them.
+func (n *Node) Peer(urls ...string) *rpc.Pool { return rpc.NewPool(n.Client, n.Secrets.Token, urls...) }
+
+func (n *Node) callJoin(ctx context.Context, urls []string) (Status, error) {
+	call := rpc.Call{Method: http.MethodPost, Path: JoinPath, Once: true}
+	leader, err := rpc.Do[Status](ctx, n.Peer(urls...), call, n.Status())
+	if err == nil {
+		n.book.note(leader)
+	}
+	return leader, err
+}
+
+// keepMembership checks in with the leader whenever the cluster's record of
+// this node may be wrong: at the start, until it votes, after it has moved,
+// and while it hears of no leader. It fails if the node has been removed.
+func (n *Node) keepMembership(ctx context.Context) error {
+	var goal uint64 // the leader's index at the first check-in
+	for rpc.Sleep(ctx, 50*time.Millisecond) {
+		self, _ := n.server(n.ID)
+		live := n.store.Live()
+		listed := self.Suffrage == raft.Voter && string(self.Address) == n.Address && live.Members[n.ID] == n.URL
+		if listed && goal > 0 && live.Index >= goal {
+			n.synced.Store(true)
+		}
+		if listed && n.Term().URL != "" && n.synced.Load() {
+			continue
+		}
+		leader, err := n.checkIn(ctx)
+		switch {
+		case problem.Is(err, problem.Gone, problem.Conflict):
+			return err
+		case err != nil:
+			rpc.Sleep(ctx, 200*time.Millisecond)
+		case goal == 0:
+			goal = leader.Index
+		}
+	}
+	return nil
+}
+
+func (n *Node) checkIn(ctx context.Context) (Status, error) {
+	if n.Leading() {
+		return n.Join(ctx, n.Status())
+	}
+	urls := slices.AppendSeq(slices.Clone(n.Peers), maps.Values(n.store.Live().Members))
+	slices.Sort(urls)
+	statuses, _ := n.survey(ctx, slices.Compact(urls))
+	var fellows []string
+	for i, s := range statuses {
+		if s.Group == n.storage.group() && s.ID != n.ID {
+			n.book.note(s)
+			fellows = append(fellows, urls[i])
+		}
+	}
+	if len(fellows) > 0 {
+		return n.callJoin(ctx, fellows)
+	}
+	if i := slices.IndexFunc(statuses, func(s Status) bool { return s.Group != "" && s.Group != n.storage.group() }); i >= 0 {
+		n.foreign.Do(func() {
+			n.Logger.Error("a peer belongs to another cluster, or was recovered without this member: to join it, empty this data folder", "peer", urls[i])
+		})
+	}
+	return Status{}, ErrNoLeader()
+}

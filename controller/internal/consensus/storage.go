@@ -1,0 +1,144 @@
+package consensus
+
+import (
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io/fs"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"sync"
+
+	"github.com/hashicorp/raft"
+	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
+
+	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/internal/durable"
+)
+
+const (
+	markerFile   = "controller.json"
+	logFile      = "raft.db"
+	folderFormat = 1
+)
+
+// marker says whose data folder this is.
+type marker struct {
+	Format int    `json:"format"`
+	ID     string `json:"id"`
+	// Group names the Raft group. It is drawn at each founding and recovery,
+	// so that nodes whose logs have different origins never speak Raft.
+	Group string `json:"group"`
+}
+
+// storage is a controller's data folder.
+type storage struct {
+	dir       string
+	log       *raftboltdb.BoltStore
+	cache     *raft.LogCache
+	snapshots *raft.FileSnapshotStore
+
+	mu     sync.Mutex
+	marker marker
+	member bool // it has Raft state, or has been added to a cluster
+}
+
+func openStorage(dir, id string, logger *slog.Logger) (_ *storage, err error) {
+	s := &storage{dir: dir}
+	s.marker, err = durable.ReadJSON[marker](filepath.Join(dir, markerFile))
+	switch {
+	case errors.Is(err, fs.ErrNotExist):
+		s.marker = marker{Format: folderFormat, ID: id}
+	case err != nil:
+		return nil, err
+	case s.marker.Format != folderFormat:
+		return nil, fmt.Errorf("data folder %s has format %d: %w", dir, s.marker.Format, state.ErrNewerFormat)
+	case s.marker.ID != id:
+		return nil, fmt.Errorf("data folder %s belongs to controller %q, not %q", dir, s.marker.ID, id)
+	}
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return nil, err
+	}
+	path := filepath.Join(dir, logFile)
+	if s.log, err = raftboltdb.New(raftboltdb.Options{Path: path, BoltOptions: durable.BoltOptions()}); err != nil {
+		return nil, durable.BoltError(path, err)
+	}
+	defer func() {
+		if err != nil {
+			err = errors.Join(err, s.Close())
+		}
+	}()
+	if s.cache, err = raft.NewLogCache(256, s.log); err != nil {
+		return nil, err
+	}
+	if s.snapshots, err = raft.NewFileSnapshotStoreWithLogger(dir, 2, newRaftLogger(logger)); err != nil {
+		return nil, err
+	}
+	if s.member, err = raft.HasExistingState(s.log, s.log, s.snapshots); s.member && s.marker.Group == "" {
+		return nil, fmt.Errorf("data folder %s has a Raft log but no %s", dir, markerFile)
+	}
+	return s, err
+}
+
+func (s *storage) Close() error { return s.log.Close() }
+
+// group returns the Raft group, or "" for a node that belongs to none.
+func (s *storage) group() string {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if !s.member {
+		return ""
+	}
+	return s.marker.Group
+}
+
+func (s *storage) setGroup(group string) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.marker.Group, s.member = group, true
+	return durable.WriteJSON(filepath.Join(s.dir, markerFile), s.marker)
+}
+
+// alone returns the configuration of a cluster of one, and a transport that
+// is good only for writing it down.
+func alone(id, address string) (raft.Configuration, raft.Transport) {
+	_, transport := raft.NewInmemTransport(raft.ServerAddress(address))
+	return raft.Configuration{Servers: []raft.Server{{ID: raft.ServerID(id), Address: raft.ServerAddress(address)}}}, transport
+}
+
+func (s *storage) found(address string, logger *slog.Logger) error {
+	if err := s.setGroup(rand.Text()); err != nil {
+		return err
+	}
+	members, transport := alone(s.marker.ID, address)
+	return raft.BootstrapCluster(raftConfig(s.marker.ID, logger), s.log, s.log, s.snapshots, transport, members)
+}
+
+// Recover makes a stopped controller the only member of a new Raft group, with
+// all that its log holds. It returns the controller's id and its state.
+func Recover(dir string, logger *slog.Logger) (string, *state.State, error) {
+	m, err := durable.ReadJSON[marker](filepath.Join(dir, markerFile))
+	if err != nil {
+		return "", nil, fmt.Errorf("%s is not the data folder of a controller: %w", dir, err)
+	}
+	s, err := openStorage(dir, m.ID, logger)
+	if err != nil {
+		return "", nil, err
+	}
+	defer s.Close()
+	// The group changes first: a crash in between must not leave a node that
+	// both leads alone and can reach its old peers.
+	if err := s.setGroup(rand.Text()); err != nil {
+		return "", nil, err
+	}
+	store := state.NewStore(unobserved{})
+	members, transport := alone(m.ID, "unknown:0") // the node corrects it when it starts
+	err = raft.RecoverCluster(raftConfig(m.ID, logger), newMachine(store), s.log, s.log, s.snapshots, transport, members)
+	return m.ID, store.Clone(), err
+}
+
+type unobserved struct{}
+
+func (unobserved) TitleChanged(string, *state.Title)   {}
+func (unobserved) SourceChanged(string, *state.Source) {}

@@ -1,0 +1,175 @@
+package consensus
+
+import (
+	"cmp"
+	"context"
+	"sync"
+	"time"
+
+	"github.com/hashicorp/raft"
+
+	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/internal/problem"
+	"example.com/vodplane/internal/secrets"
+)
+
+// Term is a stretch of time in which this node knows of one leader, or of none.
+type Term struct {
+	// Leader is an id, and empty if there is none. URL is the leader's, once known.
+	Leader, URL string
+	// Self is set if this node is the leader.
+	Self bool
+
+	number uint64
+	ctx    context.Context
+	end    context.CancelFunc
+	// ready is closed when a leader has applied the entries of earlier terms.
+	ready chan struct{}
+}
+
+func newTerm(number uint64, leader, url string, self bool) *Term {
+	ctx, end := context.WithCancel(context.Background())
+	return &Term{Leader: leader, URL: url, Self: self, number: number, ctx: ctx, end: end, ready: make(chan struct{})}
+}
+
+// Context ends with the term.
+func (t *Term) Context() context.Context { return t.ctx }
+
+// Remote reports whether there is a leader elsewhere to send requests to.
+func (t *Term) Remote() bool { return !t.Self && t.URL != "" }
+
+// Term returns the current term.
+func (n *Node) Term() *Term { return n.term.Load() }
+
+// Leading reports whether this node leads, as far as it knows, and has caught up.
+func (n *Node) Leading() bool { return n.leads(n.Term()) }
+
+func (n *Node) leads(t *Term) bool {
+	select {
+	case <-t.ready:
+		r := n.raft.Load()
+		return r.State() == raft.Leader && r.CurrentTerm() == t.number
+	default:
+		return false
+	}
+}
+
+// ErrNoLeader returns the refusal of a request that needs a quorum.
+func ErrNoLeader() error {
+	return problem.New(problem.NoLeader, "the cluster has no leader: an election is under way, or fewer than a majority of the controllers can be reached")
+}
+
+// AwaitLeader returns the term once this node is Leading or another leads. It
+// waits out an election, but no longer.
+func (n *Node) AwaitLeader(ctx context.Context) (*Term, error) {
+	t := n.Term()
+	if t.Remote() || n.leads(t) {
+		return t, nil
+	}
+	ctx, cancel := context.WithTimeout(ctx, 3*electionTimeout)
+	defer cancel()
+	for ready := t.ready; !t.Remote() && !n.leads(t); {
+		select {
+		case <-ctx.Done():
+			return nil, ErrNoLeader()
+		case <-ready:
+			ready = nil
+		case <-t.ctx.Done():
+			t = n.Term()
+			ready = t.ready
+		}
+	}
+	return t, nil
+}
+
+// watch keeps the term current, and runs the leader's work in this node's own terms.
+func (n *Node) watch(ctx context.Context, r *raft.Raft, lead func(context.Context)) {
+	events := make(chan raft.Observation, 1)
+	observer := raft.NewObserver(events, false, func(o *raft.Observation) bool {
+		_, ok := o.Data.(raft.LeaderObservation)
+		return ok
+	})
+	r.RegisterObserver(observer)
+	defer r.DeregisterObserver(observer)
+	var work sync.WaitGroup
+	defer work.Wait()
+	defer func() { n.term.Swap(newTerm(0, "", "", false)).end() }()
+	tick := time.NewTicker(100 * time.Millisecond) // a leader's URL is learnt without an event
+	defer tick.Stop()
+	for {
+		number := r.CurrentTerm()
+		_, id := r.LeaderWithID()
+		leader := string(id)
+		url := cmp.Or(n.book.url(leader), n.store.Live().Members[leader])
+		if leader == n.ID {
+			url = n.URL
+		}
+		if t := n.Term(); t.number != number || t.Leader != leader || t.URL != url {
+			next := newTerm(number, leader, url, leader == n.ID)
+			n.term.Swap(next).end()
+			if t.Leader != leader {
+				n.Logger.Info("leader changed", "leader", cmp.Or(leader, "none"), "term", number)
+			}
+			if next.Self {
+				work.Wait()
+				work.Go(func() { n.serve(next, r, lead) })
+			}
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-events:
+		case <-tick.C:
+		}
+	}
+}
+
+func (n *Node) serve(t *Term, r *raft.Raft, lead func(context.Context)) {
+	for n.takeOffice(t.ctx, r) != nil {
+		select {
+		case <-t.ctx.Done():
+			return
+		case <-time.After(50 * time.Millisecond):
+		}
+	}
+	close(t.ready)
+	n.synced.Store(true)
+	lead(t.ctx)
+}
+
+// takeOffice applies what earlier leaders committed, and enters this one in the state.
+func (n *Node) takeOffice(ctx context.Context, r *raft.Raft) error {
+	if err := await(ctx, r.Barrier(0)); err != nil {
+		return err
+	}
+	live := n.store.Live()
+	var changes []state.Change
+	if found := n.founding(); live.Cluster == "" || len(live.Tokens) == 0 && len(found.Tokens) > 0 {
+		changes = append(changes, found)
+	}
+	if live.Members[n.ID] != n.URL {
+		changes = append(changes, &state.SetMember{ID: n.ID, URL: n.URL})
+	}
+	for id := range live.Members {
+		if _, ok := n.server(id); !ok {
+			changes = append(changes, &state.SetMember{ID: id})
+		}
+	}
+	for _, change := range changes {
+		if err := n.apply(ctx, state.Command{Change: change}); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (n *Node) founding() *state.Found {
+	found := &state.Found{Cluster: cmp.Or(n.Secrets.Cluster, n.storage.group()), TicketKey: n.Secrets.TicketKey}
+	if found.TicketKey == nil {
+		found.TicketKey = secrets.NewKey()
+	}
+	for _, token := range n.Secrets.Tokens {
+		found.Tokens = append(found.Tokens, state.Token{Name: token.Name, Role: token.Role, Hash: token.Hash})
+	}
+	return found
+}

@@ -1,0 +1,187 @@
+package consensus
+
+import (
+	"context"
+	"crypto/sha256"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"net"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/hashicorp/raft"
+
+	"example.com/vodplane/internal/rpc"
+	"example.com/vodplane/internal/secrets"
+)
+
+// greeting opens each Raft connection in both directions.
+type greeting [sha256.Size]byte
+
+// streamLayer gives Raft's stock transport what it lacks: mutual TLS and the
+// identity of the group. Wrapping the streams, not the transport, keeps pre-vote.
+// Until open is called it hangs up on everyone, so an empty log cannot vote.
+type streamLayer struct {
+	listener net.Listener
+	address  advertised
+	secrets  secrets.Node
+	logger   *slog.Logger
+	greeting atomic.Pointer[greeting]
+	accepted chan net.Conn
+
+	ctx     context.Context // ends when the layer is closed, and takes every connection with it
+	stop    context.CancelFunc
+	workers sync.WaitGroup
+}
+
+func newStreamLayer(listener net.Listener, address string, s secrets.Node, logger *slog.Logger) *streamLayer {
+	l := &streamLayer{listener: listener, address: advertised(address), secrets: s, logger: logger, accepted: make(chan net.Conn)}
+	l.ctx, l.stop = context.WithCancel(context.Background())
+	l.workers.Go(l.listen)
+	return l
+}
+
+func (l *streamLayer) open(group string) {
+	g := greeting(sha256.Sum256([]byte("vodplane raft 1 " + group)))
+	l.greeting.Store(&g)
+}
+
+func (l *streamLayer) listen() {
+	for {
+		raw, err := l.listener.Accept()
+		if err != nil {
+			if !rpc.Sleep(l.ctx, 50*time.Millisecond) {
+				return
+			}
+			continue
+		}
+		l.workers.Go(func() {
+			conn := l.own(raw)
+			if config := l.secrets.AcceptingControllers(); config != nil {
+				conn = tls.Server(conn, config)
+			}
+			if err := l.greet(conn, 5*time.Second); err != nil {
+				l.logger.Debug("refused a Raft connection", "from", raw.RemoteAddr(), "error", err)
+				return
+			}
+			select {
+			case l.accepted <- conn:
+			case <-l.ctx.Done():
+			}
+		})
+	}
+}
+
+// greet exchanges greetings, and closes the connection if they differ.
+func (l *streamLayer) greet(conn net.Conn, timeout time.Duration) (err error) {
+	defer func() {
+		if err != nil {
+			_ = conn.Close()
+		}
+	}()
+	ours := l.greeting.Load()
+	if ours == nil {
+		return errors.New("this controller has not joined a cluster")
+	}
+	_ = conn.SetDeadline(time.Now().Add(timeout))
+	if _, err := conn.Write(ours[:]); err != nil {
+		return err
+	}
+	var theirs greeting
+	if _, err := io.ReadFull(conn, theirs[:]); err != nil {
+		return err
+	}
+	if theirs != *ours {
+		return fmt.Errorf("the controller at %s belongs to another cluster", conn.RemoteAddr())
+	}
+	return conn.SetDeadline(time.Time{})
+}
+
+func (l *streamLayer) Dial(address raft.ServerAddress, timeout time.Duration) (net.Conn, error) {
+	raw, err := (&net.Dialer{Timeout: timeout}).DialContext(l.ctx, "tcp", string(address))
+	if err != nil {
+		return nil, err
+	}
+	conn := l.own(raw)
+	if config := l.secrets.Dialing(secrets.ControllerName); config != nil {
+		conn = tls.Client(conn, config)
+	}
+	if err := l.greet(conn, timeout); err != nil {
+		return nil, err
+	}
+	return conn, nil
+}
+
+func (l *streamLayer) Accept() (net.Conn, error) {
+	select {
+	case conn := <-l.accepted:
+		return conn, nil
+	case <-l.ctx.Done():
+		return nil, net.ErrClosed
+	}
+}
+
+func (l *streamLayer) Close() error {
+	l.stop()
+	_ = l.listener.Close() // it fails when closed twice
+	l.workers.Wait()
+	return nil
+}
+
+func (l *streamLayer) Addr() net.Addr { return l.address }
+
+// own ties a connection's life to the layer's.
+func (l *streamLayer) own(conn net.Conn) net.Conn {
+	return ownedConn{conn, context.AfterFunc(l.ctx, func() { _ = conn.Close() })}
+}
+
+type ownedConn struct {
+	net.Conn
+	disown func() bool
+}
+
+func (c ownedConn) Close() error {
+	c.disown()
+	return c.Conn.Close()
+}
+
+type advertised string
+
+func (advertised) Network() string  { return "tcp" }
+func (a advertised) String() string { return string(a) }
+
+// addressBook is where members last said they are. It overrides Raft's
+// configuration, which cannot be updated while moved members deny it a quorum.
+type addressBook struct {
+	mu      sync.Mutex
+	entries map[string]Status
+}
+
+func (b *addressBook) note(s Status) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.entries == nil {
+		b.entries = map[string]Status{}
+	}
+	b.entries[s.ID] = s
+}
+
+func (b *addressBook) entry(id string) Status {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.entries[id]
+}
+
+func (b *addressBook) url(id string) string { return b.entry(id).URL }
+
+// ServerAddr implements raft.ServerAddressProvider. On an error Raft uses its configuration.
+func (b *addressBook) ServerAddr(id raft.ServerID) (raft.ServerAddress, error) {
+	if address := b.entry(string(id)).Address; address != "" {
+		return raft.ServerAddress(address), nil
+	}
+	return "", errors.New("not heard from directly")
+}

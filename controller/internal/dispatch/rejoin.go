@@ -1,0 +1,73 @@
+package dispatch
+
+import (
+	"sync"
+	"time"
+
+	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/ticket"
+)
+
+// Recognise returns the ticket in a pass that a viewer of a title shows, or nil.
+func (d *Dispatcher) Recognise(title, pass string) *ticket.Ticket {
+	source, text := protocol.SplitPass(pass)
+	t, err := d.Store.Live().Keyring.Verify(text, ticket.Play, title, source, time.Now())
+	if err != nil {
+		return nil
+	}
+	return &t
+}
+
+// Rejoin returns the grant that a recognised pass stands for, if its source still serves the title.
+func (d *Dispatcher) Rejoin(t *ticket.Ticket, pass string) (Grant, bool) {
+	title, source := d.Ledger.Serves(t.Title, t.Source, time.Now())
+	if title == nil || ticket.ContentOf(title.Digest) != t.Content {
+		return Grant{}, false
+	}
+	_, text := protocol.SplitPass(pass)
+	return Grant{t.Stream, source.ID, source.URL, title.Entry, text}, true
+}
+
+// successor returns the stream that has already taken over from a bounced one.
+// A player goes on asking for segments under the URL of its playlist, and each
+// of them is bounced, but they are all one viewer.
+func (d *Dispatcher) successor(bounced *ticket.Ticket, now time.Time) (Grant, bool) {
+	grant, ok := d.successors.get(bounced.Stream, now)
+	if ok {
+		title, source := d.Ledger.Serves(bounced.Title, grant.Source, now)
+		ok = title != nil && source.URL == grant.Agent
+	}
+	return grant, ok
+}
+
+// successors forgets an entry that has not been used for a minute or two.
+type successors struct {
+	mu            sync.Mutex
+	recent, older map[ticket.StreamID]Grant
+	turned        time.Time
+}
+
+func (s *successors) get(id ticket.StreamID, now time.Time) (Grant, bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.age(now)
+	if grant, ok := s.older[id]; ok {
+		delete(s.older, id)
+		s.recent[id] = grant
+	}
+	grant, ok := s.recent[id]
+	return grant, ok
+}
+
+func (s *successors) put(id ticket.StreamID, grant Grant, now time.Time) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.age(now)
+	s.recent[id] = grant
+}
+
+func (s *successors) age(now time.Time) {
+	if now.Sub(s.turned) > time.Minute {
+		s.recent, s.older, s.turned = map[ticket.StreamID]Grant{}, s.recent, now
+	}
+}

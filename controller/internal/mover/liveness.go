@@ -1,0 +1,37 @@
+package mover
+
+import (
+	"context"
+	"time"
+
+	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/internal/rpc"
+)
+
+// downAfter is the silence after which a source is down.
+const downAfter = 5 * time.Second
+
+// watchSources marks as down the sources that have stopped or fallen silent.
+// Their agents bring them up again, by an audit.
+func (m *Mover) watchSources(ctx context.Context) {
+	const interval = 200 * time.Millisecond
+	// Silence counts only from when this controller was there to hear.
+	listening := time.Now()
+	for before := listening; rpc.Sleep(ctx, interval); before = time.Now() {
+		now := time.Now()
+		if now.Sub(before) > downAfter/2 {
+			listening = now // this process was frozen
+		}
+		silent := map[string]string{}
+		for _, s := range state.Get(m.Store, (*state.State).Sources) {
+			b := m.Ledger.Balance(s.ID, now)
+			if s.Up && (b.Left || min(now.Sub(b.Heard), now.Sub(listening), now.Sub(s.Since).Abs()) > downAfter) {
+				silent[s.ID] = s.Boot
+				m.Logger.Warn("source is down", "source", s.ID, "stopped", b.Left)
+			}
+		}
+		if len(silent) > 0 {
+			m.commit(ctx, &state.MarkDown{Sources: silent})
+		}
+	}
+}

@@ -1,0 +1,142 @@
+// Package mover is the leader's loop around the replicator: it marks silent
+// sources down, commits the next moves, and writes them out as agents' orders.
+package mover
+
+import (
+	"context"
+	"iter"
+	"log/slog"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"example.com/vodplane/controller/internal/admission"
+	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/internal/rpc"
+	"example.com/vodplane/replicator"
+)
+
+// Committer replicates changes.
+type Committer interface {
+	Commit(context.Context, state.Change) error
+}
+
+// Config is what a Mover works with.
+type Config struct {
+	Store       *state.Store
+	Ledger      *admission.Ledger
+	Committer   Committer
+	RepairAfter time.Duration
+	Logger      *slog.Logger
+}
+
+// Mover is safe for concurrent use.
+type Mover struct {
+	Config
+	last atomic.Pointer[replicator.Plan]
+	wake chan struct{}
+
+	mu       sync.Mutex
+	running  bool
+	reclaims map[replica]bool
+	awaits   map[string]time.Time
+}
+
+type replica struct{ title, source string }
+
+// New returns a mover that is not running.
+func New(c Config) *Mover {
+	m := &Mover{Config: c, wake: make(chan struct{}, 1), reclaims: map[replica]bool{}, awaits: map[string]time.Time{}}
+	m.last.Store(&replicator.Plan{})
+	return m
+}
+
+// Run works until ctx ends. Call it on the leader only, once it has caught up.
+func (m *Mover) Run(ctx context.Context) {
+	m.setRunning(true)
+	defer m.setRunning(false)
+	var watcher sync.WaitGroup
+	defer watcher.Wait()
+	watcher.Go(func() { m.watchSources(ctx) })
+	tick := time.NewTicker(time.Second) // waits run out with no change of state
+	defer tick.Stop()
+	for {
+		changed := m.Store.Changed()
+		// Resting in proportion to the work batches changes, and leaves most of a core to others.
+		rpc.Sleep(ctx, 2*m.round(ctx)+2*time.Millisecond)
+		select {
+		case <-ctx.Done():
+			return
+		case <-changed:
+		case <-m.wake:
+		case <-tick.C:
+		}
+	}
+}
+
+func (m *Mover) setRunning(running bool) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.running = running
+	m.last.Store(&replicator.Plan{})
+}
+
+// round commits what is to be done now, and returns how long it took to work that out.
+func (m *Mover) round(ctx context.Context) time.Duration {
+	for _, change := range m.takeViewerChanges() {
+		m.commit(ctx, change)
+	}
+	start := time.Now()
+	var plan replicator.Plan
+	var changes []state.Change
+	m.Store.Read(func(s *state.State) {
+		plan = replicator.Next(s, m.Options(s))
+		if len(plan.Steps) > 0 {
+			changes = append(changes, &state.StartMoves{Steps: plan.Steps})
+		}
+		for _, stall := range plan.Stalls {
+			if t := s.Entry(stall.Title); t.Stage == replicator.Ingesting && !stall.Cause.Passing() {
+				changes = append(changes, &state.AbortIngest{ID: t.ID, Ingest: t.Ingest})
+			}
+		}
+	})
+	worked := time.Since(start)
+	m.last.Store(&plan)
+	for _, step := range plan.Steps {
+		m.Logger.Debug("move", "op", step.Op, "title", step.Title, "source", step.Source, "reason", step.Reason)
+	}
+	for _, change := range changes {
+		m.commit(ctx, change)
+	}
+	return worked
+}
+
+// commit leaves a failure to the next round, which starts from the state as it is then.
+func (m *Mover) commit(ctx context.Context, change state.Change) {
+	if err := m.Committer.Commit(ctx, change); err != nil {
+		m.Logger.Debug("a change was not made in full", "error", err)
+	}
+}
+
+// Options returns what the replicator is run with now.
+func (m *Mover) Options(s *state.State) replicator.Options {
+	return replicator.Options{Now: time.Now(), RepairAfter: m.RepairAfter, Paused: s.Paused, Load: m.Ledger.Busy}
+}
+
+// Last returns the latest round's plan, which is empty unless the mover is running.
+func (m *Mover) Last() replicator.Plan { return *m.last.Load() }
+
+// Outlook returns what a round would do now for one title.
+func (m *Mover) Outlook(s *state.State, t *state.Title) replicator.Plan {
+	return replicator.Next(onlyTitle{s, t}, m.Options(s))
+}
+
+type onlyTitle struct {
+	*state.State
+	title *state.Title
+}
+
+func (o onlyTitle) Unsettled() iter.Seq[*replicator.Title] {
+	return slices.Values([]*replicator.Title{&o.title.Title})
+}

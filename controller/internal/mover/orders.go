@@ -1,0 +1,121 @@
+package mover
+
+import (
+	"cmp"
+	"context"
+	"crypto/sha256"
+	"encoding/hex"
+	"encoding/json"
+	"slices"
+
+	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/replicator"
+)
+
+// maxOrders bounds one answer. The rest follow as these are done.
+const maxOrders = 2000
+
+// Orders returns a source's orders once they differ from those that its agent
+// has seen, or when ctx ends.
+func (m *Mover) Orders(ctx context.Context, poll protocol.Poll) protocol.Orders {
+	for {
+		changed := m.Store.OrdersChanged(poll.Source)
+		orders := state.Get(m.Store, func(s *state.State) protocol.Orders { return ordersFor(s, poll.Identity) })
+		encoded, _ := json.Marshal(orders) // plain data
+		sum := sha256.Sum256(encoded)
+		if orders.Version = hex.EncodeToString(sum[:12]); orders.Version != poll.Seen || orders.Register {
+			return orders
+		}
+		select {
+		case <-ctx.Done():
+			return orders
+		case <-changed:
+		}
+	}
+}
+
+func ordersFor(s *state.State, agent protocol.Identity) (orders protocol.Orders) {
+	source := s.Source(agent.Source)
+	if source == nil || !source.Up || source.Boot != agent.Boot {
+		return protocol.Orders{Register: true}
+	}
+	hurry := source.Tape && ingestWaits(s)
+	for t := range s.MovingOn(source.ID) {
+		move := t.Move(source.ID)
+		order := protocol.Order{Op: protocol.Op(move.Op), Title: t.ID, Generation: move.Generation}
+		order.Force = move.Reason == replicator.Withdrawn || move.Reason == replicator.Damaged
+		if move.Op == replicator.Copy {
+			order.Size, order.Digest, order.Entry, order.Duration, order.BitRate = t.Size, t.Digest, t.Entry, t.Duration, t.BitRate
+			order.Cartridges, order.Origins, order.Priority = move.Cartridges, origins(s, t, move.Generation), priority(s, t, move)
+			if hurry {
+				order.Priority = protocol.Urgent
+			}
+			if t.Stage == replicator.Ingesting {
+				order.Op = protocol.Upload
+			}
+		}
+		orders.Orders = append(orders.Orders, order)
+	}
+	// Erasures come first, because copies may be waiting for their space.
+	slices.SortFunc(orders.Orders, func(a, b protocol.Order) int {
+		return cmp.Or(cmp.Compare(min(a.Size, 1), min(b.Size, 1)), cmp.Compare(b.Priority, a.Priority), cmp.Compare(a.Generation, b.Generation))
+	})
+	orders.Orders = orders.Orders[:min(len(orders.Orders), maxOrders)]
+	return orders
+}
+
+func priority(s *state.State, t *state.Title, move replicator.Move) protocol.Priority {
+	switch {
+	case move.Reason == replicator.ForArchive:
+		// Tape writes wait for a batch, unless only they can give the title its minimum.
+		stopgap := slices.ContainsFunc(t.Moves, func(m replicator.Move) bool { return m.Op == replicator.Copy && !s.Source(m.Source).Tape })
+		if !stopgap && t.Copies(s.Fleet()) < t.MinCopies {
+			return protocol.Urgent
+		}
+	case t.Awaited:
+		return protocol.Urgent
+	case move.Reason == replicator.ForExtra:
+		return protocol.Idle
+	}
+	return protocol.Needed
+}
+
+// ingestWaits reports whether an ingest has found no room yet.
+func ingestWaits(s *state.State) bool {
+	for t := range s.Unsettled() {
+		if t.Stage == replicator.Ingesting && !slices.ContainsFunc(t.Moves, func(m replicator.Move) bool { return m.Op == replicator.Copy }) {
+			return true
+		}
+	}
+	return false
+}
+
+// origins lists where a title can be read, disks first. Each copy starts at
+// another disk, so that copies of one title share out the work.
+func origins(s *state.State, t *state.Title, generation uint64) []protocol.Origin {
+	var disks, tapes []protocol.Origin
+	for _, replica := range t.Replicas {
+		switch source := s.Source(replica.Source); {
+		case !source.Up || replica.Corrupt:
+		case source.Tape:
+			tapes = append(tapes, protocol.Origin{Source: source.ID, URL: source.URL, Tape: true})
+		default:
+			disks = append(disks, protocol.Origin{Source: source.ID, URL: source.URL})
+		}
+	}
+	first := int(generation % uint64(max(1, len(disks))))
+	return slices.Concat(disks[first:], disks[:first], tapes)
+}
+
+// Holdings lists what a source should hold.
+func Holdings(s *state.State, source string) (holdings []protocol.Holding) {
+	for t := range s.TitlesOn(source) {
+		holding := protocol.Holding{Title: t.ID, Generation: t.Move(source).Generation, Moving: true}
+		if replica := t.Replica(source); replica.Class != replicator.Absent {
+			holding = protocol.Holding{Title: t.ID, Generation: replica.Generation, Cartridges: replica.Cartridges}
+		}
+		holdings = append(holdings, holding)
+	}
+	return holdings
+}

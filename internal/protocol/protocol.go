@@ -1,0 +1,209 @@
+// Package protocol is what agents and controllers say to each other: JSON over
+// HTTP. Both sides ignore fields that they do not know, so that a cluster can
+// be upgraded one process at a time.
+package protocol
+
+import (
+	"regexp"
+	"time"
+
+	"example.com/vodplane/internal/manifest"
+	"example.com/vodplane/internal/problem"
+	"example.com/vodplane/internal/resource"
+	"example.com/vodplane/internal/ticket"
+	"example.com/vodplane/internal/units"
+)
+
+// A controller's routes for agents. Each takes a POST.
+const (
+	RegisterPath  = "/internal/v1/register"  // Registration → Welcome
+	ReportPath    = "/internal/v1/report"    // Report → nothing
+	OrdersPath    = "/internal/v1/orders"    // Poll → Orders
+	HeartbeatPath = "/internal/v1/heartbeat" // Heartbeat → Pulse
+)
+
+const (
+	// HeartbeatInterval is the longest that an agent waits between heartbeats.
+	HeartbeatInterval = time.Second
+	// PollTime is the longest that a controller holds a Poll.
+	PollTime = 20 * time.Second
+)
+
+// CheckID checks the id of a source or a controller, which stands in URLs,
+// cookies and metrics as it is.
+func CheckID(id string) error {
+	if ok, _ := regexp.MatchString(`^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$`, id); !ok {
+		return problem.New(problem.Invalid, "the id %q must be 1 to 64 letters, digits, dots, dashes or underscores, and start with a letter or digit", id)
+	}
+	return nil
+}
+
+// Identity opens every message from an agent.
+type Identity struct {
+	// Cluster is empty until the agent has first been welcomed.
+	Cluster string `json:"cluster,omitempty"`
+	Source  string `json:"source"`
+	// Disk names the agent's data folder, and Boot its process.
+	Disk string `json:"disk"`
+	Boot string `json:"boot"`
+}
+
+// Who returns the identity of the message that embeds it.
+func (i Identity) Who() Identity { return i }
+
+// Registration describes an agent. It is sent at the start and before every audit.
+type Registration struct {
+	Identity
+	URL     string          `json:"url"`
+	Tape    bool            `json:"tape,omitempty"`
+	Zone    string          `json:"zone,omitempty"`
+	Storage units.Bytes     `json:"storage"`
+	Limits  resource.Vector `json:"limits"`
+	NewDisk bool            `json:"new_disk,omitempty"`
+}
+
+// Welcome answers a Registration with what the source should hold.
+type Welcome struct {
+	Cluster  string       `json:"cluster"`
+	Keys     []ticket.Key `json:"keys"`
+	Holdings []Holding    `json:"holdings"`
+}
+
+// Holding is one replica that the state knows.
+type Holding struct {
+	Title      string   `json:"title"`
+	Generation uint64   `json:"generation"`
+	Cartridges []string `json:"cartridges,omitempty"`
+	// Moving marks a replica that is being made or erased, and so may be absent.
+	Moving bool `json:"moving,omitempty"`
+}
+
+// Poll asks for a source's orders. The answer waits until they differ from Seen.
+type Poll struct {
+	Identity
+	Seen string `json:"seen,omitempty"`
+}
+
+// Orders is every move that a source has yet to finish.
+type Orders struct {
+	Version string  `json:"version"`
+	Orders  []Order `json:"orders,omitempty"`
+	// Register asks the agent to register and audit again.
+	Register bool `json:"register,omitempty"`
+}
+
+// Op is what an order asks.
+type Op string
+
+// The orders.
+const (
+	Copy    Op = "copy"
+	Upload  Op = "upload" // a copy that a client sends
+	Retire  Op = "retire"
+	Reclaim Op = "reclaim"
+	Erase   Op = "erase"
+)
+
+// Priority is a copy's claim on bandwidth and drives.
+type Priority int
+
+// The priorities.
+const (
+	Idle   Priority = iota // uses only what viewers leave
+	Needed                 // has a small share even of a saturated source
+	Urgent                 // likewise, and a viewer or an ingest waits for it
+)
+
+// Order is one move. The fields after Generation are set for copies and uploads.
+type Order struct {
+	Op         Op     `json:"op"`
+	Title      string `json:"title"`
+	Generation uint64 `json:"generation"`
+	// Force erases a replica even while it is watched.
+	Force bool `json:"force,omitempty"`
+
+	Size     units.Bytes     `json:"size,omitempty"`
+	Digest   manifest.Digest `json:"digest,omitzero"`
+	Entry    string          `json:"entry,omitempty"`
+	Duration time.Duration   `json:"duration,omitempty"`
+	BitRate  units.BitRate   `json:"bitrate,omitempty"`
+	Priority Priority        `json:"priority,omitempty"`
+	// Cartridges is how many should hold the title, on a tape source.
+	Cartridges int `json:"cartridges,omitempty"`
+	// Origins are the sources to fetch from, best first.
+	Origins []Origin `json:"origins,omitempty"`
+}
+
+// Origin is a source that holds a title.
+type Origin struct {
+	Source string `json:"source"`
+	URL    string `json:"url"`
+	Tape   bool   `json:"tape,omitempty"`
+}
+
+// Report tells the leader what became of orders and replicas.
+type Report struct {
+	Identity
+	Outcomes []Outcome `json:"outcomes,omitempty"`
+	// Audit says that the outcomes are all the differences from a Welcome's holdings.
+	Audit bool `json:"audit,omitempty"`
+}
+
+// Result is what an agent says of a replica.
+type Result string
+
+// The results.
+const (
+	Copied    Result = "copied"
+	Failed    Result = "failed"
+	Unwatched Result = "unwatched"
+	Confirmed Result = "confirmed"
+	Erased    Result = "erased"
+	Lost      Result = "lost"
+	Corrupt   Result = "corrupt"
+	Found     Result = "found"
+	Repacked  Result = "repacked"
+)
+
+// Outcome is an agent's word on one replica.
+type Outcome struct {
+	Title      string          `json:"title"`
+	Generation uint64          `json:"generation"`
+	Result     Result          `json:"result"`
+	Digest     manifest.Digest `json:"digest,omitzero"`
+	Size       units.Bytes     `json:"size,omitempty"`
+	Cartridges []string        `json:"cartridges,omitempty"`
+	Error      string          `json:"error,omitempty"`
+}
+
+// Heartbeat goes to every controller. Its size does not depend on how many
+// replicas the agent holds.
+type Heartbeat struct {
+	Identity
+	Sequence uint64 `json:"sequence"`
+	// Key is the newest ticket key that the agent has.
+	Key     uint64 `json:"key"`
+	Leaving bool   `json:"leaving,omitempty"`
+	Load
+}
+
+// Load is what an agent's streams take, and how they have changed since the
+// last heartbeat that this controller answered.
+type Load struct {
+	Used     resource.Vector   `json:"used"`
+	Started  []ticket.StreamID `json:"started,omitempty"`
+	Viewings []Viewing         `json:"viewings,omitempty"`
+}
+
+// Viewing is a stream that has ended.
+type Viewing struct {
+	Title  string        `json:"title"`
+	Lasted time.Duration `json:"lasted"`
+}
+
+// Pulse answers a Heartbeat.
+type Pulse struct {
+	Leader bool `json:"leader,omitempty"`
+	// Keys is set if the controller has a newer key than the agent.
+	Keys []ticket.Key `json:"keys,omitempty"`
+}

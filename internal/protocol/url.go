@@ -1,0 +1,70 @@
+package protocol
+
+import (
+	"net/url"
+	"strings"
+
+	"example.com/vodplane/internal/manifest"
+)
+
+// The first path segments of an agent's routes. A ticket and a title follow each.
+const (
+	// MediaPrefix serves a viewer a file, whose path comes last. The ticket
+	// is a path segment so that a playlist's relative URLs inherit it.
+	MediaPrefix = "/t/"
+	// UploadPrefix takes a PUT of a new title: one line with an UploadHead,
+	// the content, and the 32 bytes of its digest.
+	UploadPrefix = "/internal/v1/upload/"
+	// ManifestPrefix and ContentPrefix serve another agent's copy. The second
+	// takes the query parameters offset and priority.
+	ManifestPrefix = "/internal/v1/manifest/"
+	ContentPrefix  = "/internal/v1/content/"
+	// CheckPrefix takes a POST from an agent whose copy did not match its digest.
+	CheckPrefix = "/internal/v1/check/"
+	// EndPrefix takes a POST that ends a stream, and answers with a Heartbeat.
+	// Its ticket names no title.
+	EndPrefix = "/internal/v1/end/"
+)
+
+// PlayPrefix starts a controller's route for viewers.
+const PlayPrefix = "/play/"
+
+// BounceParameter carries the Pass of a viewer whom an agent sends back to a controller.
+const BounceParameter = "bounce"
+
+// UploadHead opens an upload.
+type UploadHead struct {
+	// Files has names and sizes, but no digests yet.
+	Files manifest.Manifest `json:"files"`
+}
+
+// TitleURL returns the URL of one of an agent's routes.
+func TitleURL(agent, prefix, ticket, title string) string {
+	return agent + prefix + ticket + "/" + url.PathEscape(title)
+}
+
+// MediaURL returns where an agent serves a file of a title.
+func MediaURL(agent, ticket, title, file string) string {
+	return agent + MediaPrefix + ticket + "/" + url.PathEscape(title) + "/" + escapeFile(file)
+}
+
+// PlayPath returns the controller's path for a title, or for a file of it.
+func PlayPath(title, file string) string {
+	if file == "" {
+		return PlayPrefix + url.PathEscape(title)
+	}
+	return PlayPrefix + url.PathEscape(title) + "/" + escapeFile(file)
+}
+
+func escapeFile(file string) string {
+	return strings.ReplaceAll(url.PathEscape(file), "%2F", "/")
+}
+
+// Pass joins a ticket, or a stream id, to its source, for a controller to read.
+func Pass(source, text string) string { return text + "." + source }
+
+// SplitPass undoes Pass.
+func SplitPass(pass string) (source, text string) {
+	text, source, _ = strings.Cut(pass, ".")
+	return source, text
+}

@@ -1,0 +1,223 @@
+// Package rpc calls JSON routes on whichever of several controllers answers.
+package rpc
+
+import (
+	"bytes"
+	"context"
+	"crypto/tls"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"example.com/vodplane/internal/problem"
+)
+
+// RequestHeader carries a key under which a change is made at most once.
+const RequestHeader = "Idempotency-Key"
+
+const (
+	// attemptTime is how long one of several controllers may take to answer
+	// before the next is tried.
+	attemptTime = 2 * time.Second
+	// lastAttemptTime applies where there is no other left to try.
+	lastAttemptTime = 15 * time.Second
+	// patience is how long passes go on while an election may be under way.
+	patience = 4 * time.Second
+)
+
+// NewHTTPClient returns a client for traffic within a cluster. It uses no
+// proxy and follows no redirect. tlsConfig may be nil.
+func NewHTTPClient(tlsConfig *tls.Config) *http.Client {
+	return &http.Client{
+		Transport: &http.Transport{
+			DialContext:         (&net.Dialer{Timeout: 3 * time.Second}).DialContext,
+			TLSClientConfig:     tlsConfig,
+			TLSHandshakeTimeout: 5 * time.Second,
+			MaxIdleConnsPerHost: 256,
+			IdleConnTimeout:     time.Minute,
+			DisableCompression:  true,
+		},
+		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+	}
+}
+
+// CleanURLs checks the base URLs of controllers, and strips a final slash from each.
+func CleanURLs(urls []string) ([]string, error) {
+	clean := make([]string, len(urls))
+	for i, text := range urls {
+		clean[i] = strings.TrimRight(strings.TrimSpace(text), "/")
+		u, err := url.Parse(clean[i])
+		if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Host == "" || u.User != nil || u.RawQuery != "" || u.Fragment != "" {
+			return nil, fmt.Errorf("%q is not a URL such as http://127.0.0.1:7400", text)
+		}
+	}
+	return clean, nil
+}
+
+// Pool is a set of controllers. It is safe for concurrent use.
+type Pool struct {
+	urls      []string
+	client    *http.Client
+	token     string
+	preferred atomic.Int64
+}
+
+// NewPool returns a pool of at least one clean URL. The token may be empty.
+func NewPool(client *http.Client, token string, urls ...string) *Pool {
+	return &Pool{urls: urls, client: client, token: token}
+}
+
+// Preferred returns the URL that the next call tries first.
+func (p *Pool) Preferred() string { return p.urls[p.preferred.Load()] }
+
+// Prefer makes the next call start with one of the pool's URLs, and reports whether that is a change.
+func (p *Pool) Prefer(url string) bool {
+	i := int64(slices.Index(p.urls, url))
+	return i >= 0 && p.preferred.Swap(i) != i
+}
+
+// Call is one request. It must be safe to repeat.
+type Call struct {
+	Method string
+	// Path may end in a query.
+	Path string
+	// Body is sent as JSON, unless ContentType names something else.
+	Body        []byte
+	ContentType string
+	// Request is sent as RequestHeader.
+	Request string
+	// Wait is how much longer than usual the answer may take.
+	Wait time.Duration
+	// Once gives up after one pass over the controllers.
+	Once bool
+}
+
+// None stands for a request or an answer that has no body.
+type None struct{}
+
+// Do sends in as JSON and decodes the answer. A refusal is a *problem.Error.
+func Do[Out, In any](ctx context.Context, p *Pool, call Call, in In) (out Out, err error) {
+	if call.Body, err = json.Marshal(in); err != nil {
+		return out, err
+	}
+	return Fetch[Out](ctx, p, call)
+}
+
+// Fetch is Do for a call that has no body, or has it already.
+func Fetch[Out any](ctx context.Context, p *Pool, call Call) (out Out, err error) {
+	var body bytes.Buffer
+	if err := p.Stream(ctx, call, func(r io.Reader) error {
+		body.Reset()
+		_, err := body.ReadFrom(r)
+		return err
+	}); err != nil || body.Len() == 0 {
+		return out, err
+	}
+	if err := json.Unmarshal(body.Bytes(), &out); err != nil {
+		return out, fmt.Errorf("the answer to %s is not vodplane's: %w", call.Path, err)
+	}
+	return out, nil
+}
+
+// Stream hands the body of a successful answer to read. If read fails, it is
+// called again with another controller's answer.
+func (p *Pool) Stream(ctx context.Context, call Call, read func(io.Reader) error) error {
+	giveUp := time.Now().Add(patience)
+	for {
+		var failures []error
+		var leaderless error
+		first := int(p.preferred.Load())
+		for i := range p.urls {
+			base := p.urls[(first+i)%len(p.urls)]
+			limit := attemptTime
+			if i == len(p.urls)-1 && leaderless == nil {
+				limit = lastAttemptTime
+			}
+			err := p.attempt(ctx, base, call, limit+call.Wait, read)
+			_, answered := errors.AsType[*problem.Error](err)
+			switch {
+			case ctx.Err() != nil && err != nil:
+				return context.Cause(ctx)
+			case problem.Is(err, problem.NoLeader):
+				leaderless = err
+			case err == nil || answered:
+				if i > 0 {
+					p.Prefer(base)
+				}
+				return err
+			default:
+				failures = append(failures, fmt.Errorf("cannot reach %s: %w", base, err))
+			}
+		}
+		if leaderless == nil {
+			return errors.Join(failures...)
+		}
+		if call.Once || time.Now().After(giveUp) || !Sleep(ctx, 100*time.Millisecond) {
+			return leaderless
+		}
+	}
+}
+
+func (p *Pool) attempt(ctx context.Context, base string, call Call, limit time.Duration, read func(io.Reader) error) error {
+	ctx, cancel := context.WithTimeout(ctx, limit)
+	defer cancel()
+	request, err := http.NewRequestWithContext(ctx, call.Method, base+call.Path, bytes.NewReader(call.Body))
+	if err != nil {
+		return err
+	}
+	if call.ContentType != "" {
+		request.Header.Set("Content-Type", call.ContentType)
+	} else if call.Body != nil {
+		request.Header.Set("Content-Type", "application/json")
+	}
+	if p.token != "" {
+		request.Header.Set("Authorization", "Bearer "+p.token)
+	}
+	if call.Request != "" {
+		request.Header.Set(RequestHeader, call.Request)
+	}
+	response, err := Send(p.client, request)
+	if errors.Is(err, context.DeadlineExceeded) {
+		return fmt.Errorf("no answer within %s", limit)
+	} else if err != nil {
+		return err
+	}
+	defer response.Body.Close()
+	return read(response.Body)
+}
+
+// Send makes one request, and turns an answer that is not a success into a
+// *problem.Error. No error repeats the URL, which may hold a ticket.
+func Send(client *http.Client, request *http.Request) (*http.Response, error) {
+	response, err := client.Do(request)
+	if urlError, ok := errors.AsType[*url.Error](err); ok {
+		return nil, urlError.Err
+	} else if err != nil {
+		return nil, err
+	}
+	if response.StatusCode >= http.StatusMultipleChoices {
+		defer response.Body.Close()
+		return nil, problem.Read(response)
+	}
+	return response, nil
+}
+
+// Sleep waits for d, and reports false if ctx ends first.
+func Sleep(ctx context.Context, d time.Duration) bool {
+	timer := time.NewTimer(d)
+	defer timer.Stop()
+	select {
+	case <-ctx.Done():
+		return false
+	case <-timer.C:
+		return true
+	}
+}
