@@ -38,6 +38,9 @@ func WriteJSON[T any](path string, value T) error {
 	return Write(path, func(w io.Writer) error { return json.NewEncoder(w).Encode(value) })
 }
 
+// ErrDamaged marks a file that does not hold what was written.
+var ErrDamaged = errors.New("damaged")
+
 // ReadJSON reads what WriteJSON wrote.
 func ReadJSON[T any](path string) (value T, err error) {
 	data, err := os.ReadFile(path)
@@ -45,7 +48,7 @@ func ReadJSON[T any](path string) (value T, err error) {
 		return value, err
 	}
 	if err := json.Unmarshal(data, &value); err != nil {
-		return value, fmt.Errorf("%s is damaged: %w", path, err)
+		return value, fmt.Errorf("%s is %w: %w", path, ErrDamaged, err)
 	}
 	return value, nil
 }

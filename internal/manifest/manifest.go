@@ -22,6 +22,8 @@ const (
 	MaxFiles      = 200_000
 	MaxNameLength = 1024 // bytes in a file's path inside the title
 	maxPartLength = 255  // bytes between two slashes, as file systems allow
+	// MaxEncoded bounds a manifest as JSON.
+	MaxEncoded = MaxFiles * (MaxNameLength + 256)
 )
 
 // Digest is a SHA-256 sum. In text it is hexadecimal.

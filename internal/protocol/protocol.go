@@ -114,11 +114,13 @@ const (
 	Urgent                 // likewise, and a viewer or an ingest waits for it
 )
 
-// Order is one move. The fields after Generation are set for copies and uploads.
+// Order is one move. The fields after Force are set for copies and uploads.
 type Order struct {
 	Op         Op     `json:"op"`
 	Title      string `json:"title"`
 	Generation uint64 `json:"generation"`
+	// Issued tells an order from an earlier one that asked the same.
+	Issued time.Time `json:"issued"`
 	// Force erases a replica even while it is watched.
 	Force bool `json:"force,omitempty"`
 

@@ -55,7 +55,7 @@ type Node struct {
 	changing sync.Mutex
 }
 
-// Open locks and opens the node's storage. Run or Close must follow.
+// Open locks and opens the node's storage. Run must follow.
 func Open(c Config, store *state.Store) (*Node, error) {
 	storage, err := openStorage(c.DataDir, c.ID, c.Logger)
 	if err != nil {
@@ -66,9 +66,6 @@ func Open(c Config, store *state.Store) (*Node, error) {
 	n.foreign.Interval = time.Minute
 	return n, nil
 }
-
-// Close releases the storage of a node that will not run.
-func (n *Node) Close() error { return errors.Join(n.Listener.Close(), n.storage.Close()) }
 
 // Run takes part in the cluster until ctx ends, and then hands leadership over.
 // Whenever the node leads and has applied every earlier entry it calls lead,

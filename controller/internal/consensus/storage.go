@@ -116,26 +116,26 @@ func (s *storage) found(address string, logger *slog.Logger) error {
 }
 
 // Recover makes a stopped controller the only member of a new Raft group, with
-// all that its log holds. It returns the controller's id and its state.
-func Recover(dir string, logger *slog.Logger) (string, *state.State, error) {
+// all that its log holds. It returns the state.
+func Recover(dir string, logger *slog.Logger) (*state.State, error) {
 	m, err := durable.ReadJSON[marker](filepath.Join(dir, markerFile))
 	if err != nil {
-		return "", nil, fmt.Errorf("%s is not the data folder of a controller: %w", dir, err)
+		return nil, fmt.Errorf("%s is not the data folder of a controller: %w", dir, err)
 	}
 	s, err := openStorage(dir, m.ID, logger)
 	if err != nil {
-		return "", nil, err
+		return nil, err
 	}
 	defer s.Close()
 	// The group changes first: a crash in between must not leave a node that
 	// both leads alone and can reach its old peers.
 	if err := s.setGroup(rand.Text()); err != nil {
-		return "", nil, err
+		return nil, err
 	}
 	store := state.NewStore(unobserved{})
 	members, transport := alone(m.ID, "unknown:0") // the node corrects it when it starts
 	err = raft.RecoverCluster(raftConfig(m.ID, logger), newMachine(store), s.log, s.log, s.snapshots, transport, members)
-	return m.ID, store.Clone(), err
+	return store.Clone(), err
 }
 
 type unobserved struct{}

@@ -43,7 +43,7 @@ func ordersFor(s *state.State, agent protocol.Identity) (orders protocol.Orders)
 	hurry := source.Tape && ingestWaits(s)
 	for t := range s.MovingOn(source.ID) {
 		move := t.Move(source.ID)
-		order := protocol.Order{Op: protocol.Op(move.Op), Title: t.ID, Generation: move.Generation}
+		order := protocol.Order{Op: protocol.Op(move.Op), Title: t.ID, Generation: move.Generation, Issued: move.Started}
 		order.Force = move.Reason == replicator.Withdrawn || move.Reason == replicator.Damaged
 		if move.Op == replicator.Copy {
 			order.Size, order.Digest, order.Entry, order.Duration, order.BitRate = t.Size, t.Digest, t.Entry, t.Duration, t.BitRate

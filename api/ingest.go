@@ -1,0 +1,155 @@
+package api
+
+import (
+	"context"
+	"crypto/rand"
+	"fmt"
+	"io/fs"
+	"net/http"
+	"net/url"
+	"time"
+
+	"example.com/vodplane/api/internal/upload"
+	"example.com/vodplane/internal/manifest"
+	"example.com/vodplane/internal/problem"
+	"example.com/vodplane/internal/rpc"
+)
+
+// NewTitle describes a title to add.
+type NewTitle struct {
+	ID string `json:"id"`
+	// Entry is the file that a player opens.
+	Entry           string  `json:"entry"`
+	DurationSeconds float64 `json:"duration_seconds" minimum:"0.001" maximum:"31536000"`
+	BitRate         BitRate `json:"bitrate_bps" minimum:"1" maximum:"1000000000000"`
+	// The rest have defaults: two copies, a revenue of 1, and the controller's needs for a stream.
+	MinCopies int        `json:"min_copies,omitempty" minimum:"1" maximum:"100"`
+	Revenue   float64    `json:"revenue,omitempty" exclusiveMinimum:"0" maximum:"1000000000"`
+	Memory    Bytes      `json:"stream_memory,omitempty" minimum:"0" maximum:"1000000000000"`
+	CPU       Millicores `json:"stream_cpu_millicores,omitempty" minimum:"0" maximum:"1000000"`
+}
+
+// IngestRequest asks where to upload a title. AddTitle sends it.
+type IngestRequest struct {
+	NewTitle
+	Size Bytes `json:"size" minimum:"1" maximum:"1000000000000000"`
+	// Ingest is a name that the client makes up, and repeats while it waits.
+	Ingest string `json:"ingest" minLength:"1" maxLength:"64"`
+	// Again is set on a repeat, so that an ingest that has failed is not begun anew.
+	Again bool `json:"again,omitempty"`
+}
+
+// Ingest says where to upload a title, or why not yet.
+type Ingest struct {
+	UploadURL string `json:"upload_url,omitempty"`
+	Waiting   string `json:"waiting,omitempty"`
+}
+
+// Durability is how far a title is from its minimum.
+type Durability struct {
+	Copies    int `json:"copies"`
+	MinCopies int `json:"min_copies"`
+	// Pending is set while the title lacks its minimum and more copies are on their way.
+	Pending bool `json:"pending"`
+	// Shortfall says why a title that is not Pending lacks its minimum.
+	Shortfall string `json:"shortfall,omitempty"`
+}
+
+// Content is a title's files.
+type Content struct {
+	FS fs.FS
+	// Files are paths in FS, which become the paths in the title.
+	Files []string
+	// Progress, if set, is called as bytes are read, and Note when there is something to wait for.
+	Progress func(read Bytes)
+	Note     func(message string)
+}
+
+// Added is the result of AddTitle.
+type Added struct {
+	Title
+	// Created is false if the cluster had the same content under this id already.
+	Created bool `json:"created"`
+	// Shortfall says why the title has fewer copies than its minimum.
+	Shortfall string `json:"shortfall,omitempty"`
+}
+
+// AddTitle streams a title in, and returns once it has its minimum of verified
+// copies, or as many as the cluster can hold. Adding the same content again
+// changes nothing; other content under a used id fails with CodeConflict.
+func (c *Client) AddTitle(ctx context.Context, title NewTitle, content Content) (Added, error) {
+	files, err := upload.List(content.FS, content.Files, content.Progress)
+	if err != nil {
+		return Added{}, problem.New(problem.Invalid, "%v", err)
+	}
+	if err := files.Check(title.Entry); err != nil {
+		return Added{}, problem.New(problem.Invalid, "title %q: %v", title.ID, err)
+	}
+	note := content.Note
+	if note == nil {
+		note = func(string) {}
+	}
+	digest, err := c.ingest(ctx, title, files, note)
+	added := Added{Created: err == nil}
+	if HasCode(err, CodeConflict) {
+		digest, err = c.compare(ctx, title.ID, files)
+	}
+	if err != nil {
+		return Added{}, err
+	}
+	durability, err := c.awaitCopies(ctx, title.ID, note)
+	if err != nil {
+		return Added{}, fmt.Errorf("title %q was sent, but is not confirmed (adding it again is safe): %w", title.ID, err)
+	}
+	if added.Title, err = c.consistent().Title(ctx, title.ID); err == nil && added.Digest != digest.String() {
+		err = otherContent(title.ID)
+	}
+	added.Shortfall = durability.Shortfall
+	return added, err
+}
+
+func (c *Client) consistent() *Client { return &Client{http: c.http, pool: c.pool} }
+
+func otherContent(id string) error {
+	return problem.New(problem.Conflict, "the id %q is in use for other content: choose another id, or remove that title first", id)
+}
+
+func (c *Client) ingest(ctx context.Context, title NewTitle, files *upload.Files, note func(string)) (digest manifest.Digest, err error) {
+	request := IngestRequest{NewTitle: title, Size: files.Size(), Ingest: rand.Text()}
+	defer func() {
+		if err != nil && request.Again {
+			// The cluster would give the ingest up in time, but this frees its space now.
+			ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 2*time.Second)
+			defer cancel()
+			_ = c.delete(ctx, withQuery(route("ingests", title.ID), url.Values{"ingest": {request.Ingest}}))
+		}
+	}()
+	for {
+		ingest, err := rpc.Do[Ingest](ctx, c.pool, rpc.Call{Method: http.MethodPost, Path: route("ingests"), Wait: time.Second}, request)
+		if err != nil {
+			return digest, err
+		}
+		if request.Again = true; ingest.UploadURL != "" {
+			return files.Send(ctx, c.http, ingest.UploadURL)
+		}
+		note(ingest.Waiting)
+	}
+}
+
+// compare hashes the files, unless their size alone shows that the title under this id is another.
+func (c *Client) compare(ctx context.Context, id string, files *upload.Files) (manifest.Digest, error) {
+	if known, err := c.consistent().Title(ctx, id); err == nil && known.Size != files.Size() {
+		return manifest.Digest{}, otherContent(id)
+	}
+	return files.Hash(ctx)
+}
+
+func (c *Client) awaitCopies(ctx context.Context, id string, note func(string)) (Durability, error) {
+	for {
+		d, err := rpc.Fetch[Durability](ctx, c.pool, rpc.Call{Method: http.MethodGet, Path: route("titles", id, "durability"), Wait: time.Second})
+		if err != nil || !d.Pending {
+			return d, err
+		}
+		note(fmt.Sprintf("%d of %d copies are made", d.Copies, d.MinCopies))
+	}
+}

@@ -1,0 +1,73 @@
+package api
+
+import (
+	"context"
+	"iter"
+	"net/http"
+	"net/url"
+	"strconv"
+	"time"
+)
+
+// Source is one agent with its storage.
+type Source struct {
+	ID    string     `json:"id"`
+	Kind  string     `json:"kind" enum:"disk,tape"`
+	State string     `json:"state" enum:"up,down,draining,drained,maintenance"`
+	Mode  SourceMode `json:"mode" enum:"service,drain,maintenance"`
+	// Since is when the source last went up or down.
+	Since time.Time `json:"since"`
+	Zone  string    `json:"zone,omitempty"`
+	URL   string    `json:"url"`
+	// Streams and Used include the tickets not yet used.
+	Streams int64     `json:"streams"`
+	Used    Resources `json:"used"`
+	Limits  Resources `json:"limits"`
+	Load    float64   `json:"load" doc:"The largest share of any limit that streams take"`
+	Storage Bytes     `json:"storage"`
+	// Stored leaves out Spare, whose space counts as free.
+	Stored   Bytes `json:"stored"`
+	Spare    Bytes `json:"spare"`
+	Replicas int   `json:"replicas"`
+	Moves    int   `json:"moves"`
+	// Unknown counts replicas that the agent keeps although the cluster does not know them.
+	Unknown     int    `json:"unknown_replicas,omitempty"`
+	UnknownSize Bytes  `json:"unknown_size,omitempty"`
+	Failure     string `json:"failure,omitempty" doc:"Why the last copy to the source failed"`
+}
+
+// SourceMode is what the operator wants of a source.
+type SourceMode string
+
+// The modes of a source.
+const (
+	ModeService     SourceMode = "service"
+	ModeDrain       SourceMode = "drain"       // move its replicas elsewhere
+	ModeMaintenance SourceMode = "maintenance" // move nothing, even if it goes down
+)
+
+// SourceUpdate sets a source's mode.
+type SourceUpdate struct {
+	Mode SourceMode `json:"mode" enum:"service,drain,maintenance"`
+}
+
+// Sources yields every source, in order of id.
+func (c *Client) Sources(ctx context.Context) iter.Seq2[Source, error] {
+	return list[Source](ctx, c, route("sources"))
+}
+
+// Source returns one source.
+func (c *Client) Source(ctx context.Context, id string) (Source, error) {
+	return get[Source](ctx, c, route("sources", id), nil)
+}
+
+// UpdateSource changes a source's mode. A drain goes on after the call returns.
+func (c *Client) UpdateSource(ctx context.Context, id string, update SourceUpdate) (Source, error) {
+	return change[Source](ctx, c, http.MethodPatch, route("sources", id), update)
+}
+
+// RemoveSource forgets a source. Without force it refuses one that is up and
+// not drained, or that has the last copy of a title.
+func (c *Client) RemoveSource(ctx context.Context, id string, force bool) error {
+	return c.delete(ctx, withQuery(route("sources", id), url.Values{"force": {strconv.FormatBool(force)}}))
+}

@@ -1,0 +1,84 @@
+package controller
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/netip"
+	"time"
+
+	"example.com/vodplane/api"
+	"example.com/vodplane/internal/endpoint"
+	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/units"
+	"example.com/vodplane/placement"
+)
+
+// Endpoint says where and how a daemon serves HTTP: Listen, Advertise,
+// Secrets, PlainHTTP, TLSCert, TLSKey and Insecure, as the flags of those names.
+type Endpoint = endpoint.Config
+
+// Config describes a controller. Start from DefaultConfig.
+type Config struct {
+	ID      string
+	DataDir string
+	Endpoint
+	// RaftListen takes other controllers' Raft traffic, which they send to
+	// RaftAdvertise if that is set.
+	RaftListen, RaftAdvertise string
+	// Peers are the URLs of the controllers to join. Without any, a controller
+	// that has no state founds a cluster of one.
+	Peers []string
+
+	// Selection chooses among a title's holders.
+	Selection placement.Scheme
+	// StreamMemory and StreamCPU are what a stream needs, unless its title says otherwise.
+	StreamMemory api.Bytes
+	StreamCPU    api.Millicores
+	// SignedPlay limits playing to tokens and signed links.
+	SignedPlay bool
+	// TicketsPerClient bounds the unused tickets of one address where playing is public. Zero is no bound.
+	TicketsPerClient int
+	// TrustedProxies are addresses or CIDR ranges whose X-Forwarded-For names the client.
+	TrustedProxies []string
+
+	// RepairAfter is how long a source may be down before its copies are made again.
+	RepairAfter time.Duration
+
+	Logger *slog.Logger
+}
+
+// DefaultConfig returns the settings of a controller on loopback. It lacks only an ID and a DataDir.
+func DefaultConfig() Config {
+	return Config{
+		Endpoint: Endpoint{Listen: "127.0.0.1:7400"}, RaftListen: "127.0.0.1:7401",
+		StreamMemory: units.MiB, StreamCPU: 1, TicketsPerClient: 1000,
+		RepairAfter: 10 * time.Minute, Logger: slog.Default(),
+	}
+}
+
+func (c Config) validate() error {
+	switch {
+	case c.DataDir == "":
+		return errors.New("a controller needs --data-dir")
+	case c.SignedPlay && c.Secrets == "":
+		return errors.New("--signed-play needs --secrets, which hold the link key")
+	case c.TicketsPerClient < 0:
+		return errors.New("--tickets-per-client cannot be negative")
+	}
+	return protocol.CheckID(c.ID)
+}
+
+func (c Config) proxies() (prefixes []netip.Prefix, err error) {
+	for _, text := range c.TrustedProxies {
+		prefix, err := netip.ParsePrefix(text)
+		if address, bad := netip.ParseAddr(text); bad == nil {
+			prefix, err = address.Prefix(address.BitLen())
+		}
+		if err != nil {
+			return nil, fmt.Errorf("--trusted-proxies: %q is neither an address nor a CIDR range", text)
+		}
+		prefixes = append(prefixes, prefix)
+	}
+	return prefixes, nil
+}

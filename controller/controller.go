@@ -1,0 +1,127 @@
+// Package controller is the daemon that decides: it agrees with its peers on
+// what is stored where, sends each viewer to the least busy copy, and moves
+// copies to where they will be needed.
+package controller
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"math/rand/v2"
+	"net/http"
+	"sync"
+
+	"golang.org/x/sync/errgroup"
+
+	"example.com/vodplane/controller/internal/access"
+	"example.com/vodplane/controller/internal/admission"
+	"example.com/vodplane/controller/internal/consensus"
+	"example.com/vodplane/controller/internal/dispatch"
+	"example.com/vodplane/controller/internal/httpapi"
+	"example.com/vodplane/controller/internal/mover"
+	"example.com/vodplane/controller/internal/report"
+	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/internal/endpoint"
+	"example.com/vodplane/internal/rpc"
+	"example.com/vodplane/internal/secrets"
+)
+
+// Controller is one member of a cluster.
+type Controller struct {
+	endpoint *endpoint.Endpoint
+	node     *consensus.Node
+	server   *httpapi.Server
+	// duties run on the leader, each until its context ends.
+	duties  []func(context.Context)
+	clients []*http.Client
+	logger  *slog.Logger
+}
+
+// New binds the controller's addresses and opens its data folder. Run must follow, to release them.
+func New(c Config) (*Controller, error) {
+	proxies, err := c.proxies()
+	if err = cmp.Or(c.validate(), err); err != nil {
+		return nil, err
+	}
+	if c.Peers, err = rpc.CleanURLs(c.Peers); err != nil {
+		return nil, fmt.Errorf("--peers: %w", err)
+	}
+	logger := cmp.Or(c.Logger, slog.Default()).With("controller", c.ID)
+	ledger := admission.NewLedger(
+		admission.Config{Scheme: c.Selection, Memory: c.StreamMemory, CPU: c.StreamCPU, TicketsPerClient: c.TicketsPerClient},
+		rand.New(rand.NewChaCha8([32]byte(secrets.NewKey()))))
+	store := state.NewStore(ledger)
+
+	e, err := endpoint.Open(c.Endpoint)
+	if err != nil {
+		return nil, err
+	}
+	node, err := openNode(c, e, store, logger)
+	if err != nil {
+		return nil, errors.Join(err, e.Close())
+	}
+	metrics := endpoint.NewRegistry()
+	agents := rpc.NewHTTPClient(e.Secrets.Dialing(secrets.AgentName))
+	moves := mover.New(mover.Config{Store: store, Ledger: ledger, Committer: node, RepairAfter: c.RepairAfter, Logger: logger})
+	reporter := &report.Reporter{Store: store, Ledger: ledger, Mover: moves, Node: node}
+	metrics.MustRegister(reporter.Collector())
+	server := httpapi.New(httpapi.Config{
+		Store: store, Node: node, Ledger: ledger, Mover: moves, Reporter: reporter, Metrics: metrics, Logger: logger,
+		Dispatcher: dispatch.New(dispatch.Config{Store: store, Ledger: ledger, Node: node, Mover: moves, Agents: agents, Metrics: metrics}),
+		Guard:      &access.Guard{Store: store, Secrets: e.Secrets, AnyHost: c.Insecure, SignedPlay: c.SignedPlay, Proxies: proxies},
+	})
+	return &Controller{
+		endpoint: e, node: node, server: server, logger: logger,
+		duties: []func(context.Context){moves.Run}, clients: []*http.Client{agents, node.Client},
+	}, nil
+}
+
+func openNode(c Config, e *endpoint.Endpoint, store *state.Store, logger *slog.Logger) (*consensus.Node, error) {
+	if e.Secrets.Secured() && e.Secrets.LinkKey == "" {
+		return nil, fmt.Errorf("--secrets %s holds an agent's secrets, not a controller's", c.Secrets)
+	}
+	listener, address, err := e.Bind("--raft-listen", c.RaftListen)
+	if err != nil {
+		return nil, err
+	}
+	node, err := consensus.Open(consensus.Config{
+		ID: c.ID, DataDir: c.DataDir, Listener: listener, Address: cmp.Or(c.RaftAdvertise, address), URL: e.URL, Peers: c.Peers,
+		Secrets: e.Secrets, Client: rpc.NewHTTPClient(e.Secrets.Dialing(secrets.ControllerName)), Logger: logger,
+	}, store)
+	if err != nil {
+		return nil, errors.Join(err, listener.Close())
+	}
+	return node, nil
+}
+
+// URL returns where others reach the controller.
+func (c *Controller) URL() string { return c.endpoint.URL }
+
+// Run serves until ctx ends. Then it hands leadership over, and lets open requests finish.
+func (c *Controller) Run(ctx context.Context) error {
+	c.logger.Info("controller listening", "url", c.URL(), "raft", c.node.Address)
+	group, ctx := errgroup.WithContext(ctx)
+	// Viewers are served until the node has stepped down.
+	serving, stopServing := context.WithCancel(context.WithoutCancel(ctx))
+	group.Go(func() error { return c.endpoint.Serve(serving, c.server, c.logger) })
+	group.Go(func() error {
+		defer stopServing()
+		defer c.server.Stop()
+		return c.node.Run(ctx, c.lead)
+	})
+	err := group.Wait()
+	for _, client := range c.clients {
+		client.CloseIdleConnections()
+	}
+	return err
+}
+
+func (c *Controller) lead(ctx context.Context) {
+	var duties sync.WaitGroup
+	for _, duty := range c.duties {
+		duties.Go(func() { duty(ctx) })
+	}
+	duties.Wait()
+}

@@ -1,0 +1,166 @@
+// Package access decides who may make a request of a controller.
+package access
+
+import (
+	"crypto/hmac"
+	"net"
+	"net/http"
+	"net/netip"
+	"net/url"
+	"strconv"
+	"strings"
+	"time"
+
+	"example.com/vodplane/api"
+	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/internal/problem"
+	"example.com/vodplane/internal/secrets"
+)
+
+// Need is what a route asks of its caller.
+type Need string
+
+// The needs. An admin token meets those of people: Read, Play and Admin.
+const (
+	Nothing Need = "nothing"
+	Read         = Need(api.RoleRead)
+	Play         = Need(api.RolePlay)
+	Admin        = Need(api.RoleAdmin)
+	Agent        = Need(api.RoleAgent)
+	Peer    Need = "controller"
+)
+
+// Guard checks requests. Without secrets it asks for no token.
+type Guard struct {
+	Store   *state.Store
+	Secrets secrets.Node
+	// AnyHost is set where an unsecured controller is meant to be reached by any name.
+	AnyHost bool
+	// SignedPlay limits playing to tokens and signed links.
+	SignedPlay bool
+	// Proxies are trusted to name the client in X-Forwarded-For.
+	Proxies []netip.Prefix
+
+	origins http.CrossOriginProtection
+}
+
+// CheckBrowser refuses what a foreign web page could ask through an operator's
+// browser: a change from another origin, and, where no token would stop it, any
+// request under a name that the page has pointed at loopback.
+func (g *Guard) CheckBrowser(r *http.Request) error {
+	if g.origins.Check(r) != nil {
+		return problem.New(problem.Forbidden, "a web page of another origin may not change the cluster")
+	}
+	if g.Secrets.Secured() || g.AnyHost {
+		return nil
+	}
+	host := strings.TrimSuffix(strings.ToLower((&url.URL{Host: r.Host}).Hostname()), ".")
+	if net.ParseIP(host) == nil && host != "localhost" && !strings.HasSuffix(host, ".localhost") {
+		return problem.New(problem.Forbidden, "this controller has no secrets, so it answers only as localhost or an IP address, not as %q: give it --secrets or --insecure", host)
+	}
+	return nil
+}
+
+// Check refuses a request whose token does not meet the need.
+func (g *Guard) Check(r *http.Request, need Need) error {
+	if !g.Secrets.Secured() || need == Nothing || need == Play && !g.SignedPlay {
+		return nil
+	}
+	switch has, err := g.role(r); {
+	case err != nil:
+		return err
+	case has == need, has == Admin && (need == Read || need == Play):
+		return nil
+	default:
+		return problem.New(problem.Forbidden, "this needs the role %s, and the token has the role %s", need, has)
+	}
+}
+
+func (g *Guard) role(r *http.Request) (Need, error) {
+	scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
+	if !strings.EqualFold(scheme, "Bearer") {
+		return "", problem.New(problem.Unauthorized, "this needs a token: give --token, or the header Authorization: Bearer TOKEN")
+	}
+	if hmac.Equal([]byte(token), []byte(g.Secrets.Token)) {
+		return Peer, nil
+	}
+	live, hash := g.Store.Live(), secrets.HashToken(token)
+	for _, known := range live.Tokens {
+		if known.Hash == hash && !known.Revoked {
+			return Need(known.Role), nil
+		}
+	}
+	if live.Cluster == "" {
+		return "", problem.New(problem.NoLeader, "this controller has not yet received the cluster's state")
+	}
+	return "", problem.New(problem.Unauthorized, "the token is unknown or revoked")
+}
+
+// CheckPlay refuses a viewer who needs a token or a signed link, and has neither.
+func (g *Guard) CheckPlay(r *http.Request, title string) error {
+	if !g.SignedPlay {
+		return nil
+	}
+	query := r.URL.Query()
+	if !query.Has("signature") {
+		if r.Header.Get("Authorization") == "" {
+			return problem.New(problem.Unauthorized, "playing needs a signed link or a token")
+		}
+		return g.Check(r, Play)
+	}
+	at, err := strconv.ParseInt(query.Get("expires"), 10, 64)
+	want := api.SignLink(g.Secrets.LinkKey, title, time.Unix(at, 0)).Get("signature")
+	switch {
+	case err != nil || !hmac.Equal([]byte(want), []byte(strings.ToLower(query.Get("signature")))):
+		return problem.New(problem.Forbidden, "the link's signature is not valid for this title")
+	case time.Now().Unix() > at:
+		return problem.New(problem.Forbidden, "the link has expired")
+	}
+	return nil
+}
+
+// Client returns the address whose unused tickets are limited, which for IPv6
+// stands for its /64. It is invalid for a viewer who is exempt: one on
+// loopback, or one for whom a token or a link vouches.
+func (g *Guard) Client(r *http.Request) netip.Addr {
+	peer, err := netip.ParseAddrPort(r.RemoteAddr)
+	if err != nil || g.SignedPlay {
+		return netip.Addr{}
+	}
+	client := peer.Addr().Unmap()
+	if g.trusts(client) {
+		// Each proxy appends the address that it saw, so what precedes the first stranger may be made up.
+		hops := strings.Split(strings.Join(r.Header.Values("X-Forwarded-For"), ","), ",")
+		for i := len(hops) - 1; i >= 0 && g.trusts(client); i-- {
+			hop, err := netip.ParseAddr(strings.TrimSpace(hops[i]))
+			if err != nil {
+				break
+			}
+			client = hop.Unmap()
+		}
+	}
+	if client.IsLoopback() || g.vouched(r) {
+		return netip.Addr{}
+	}
+	if client.Is6() {
+		return netip.PrefixFrom(client, 64).Masked().Addr()
+	}
+	return client
+}
+
+func (g *Guard) vouched(r *http.Request) bool {
+	if !g.Secrets.Secured() || r.Header.Get("Authorization") == "" {
+		return false
+	}
+	has, _ := g.role(r)
+	return has == Play || has == Admin
+}
+
+func (g *Guard) trusts(address netip.Addr) bool {
+	for _, proxy := range g.Proxies {
+		if proxy.Contains(address) {
+			return true
+		}
+	}
+	return false
+}

@@ -1,0 +1,65 @@
+package admission
+
+import (
+	"math"
+	"time"
+
+	"example.com/vodplane/internal/resource"
+	"example.com/vodplane/placement"
+)
+
+// Ruling is why a holder would or would not take the next viewer.
+type Ruling uint8
+
+// The rulings.
+const (
+	Takes    Ruling = iota
+	Busier          // it has room, but another has more
+	Reserve         // it has room, but is used only when better holders have none
+	Full            // it has no room
+	Silent          // it has not been heard, and another holder has
+	Excluded        // it is down, or its replica is on its way off a draining source
+)
+
+// Verdict is a holder's standing with the next viewer.
+type Verdict struct {
+	Ruling  Ruling
+	Factor  float64
+	Binding resource.Kind
+}
+
+// Explain returns what Admit would answer, and its verdict on each disk that holds the title.
+func (l *Ledger) Explain(title string, now time.Time) (Result, map[string]Verdict) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	entry := l.titles[title]
+	if entry == nil {
+		return Unknown, nil
+	}
+	l.reservations.expire(now)
+	chosen, result := l.choose(entry, "", now)
+	best, lowest := tierNever, math.Inf(1)
+	if result == Admitted {
+		best = chosen.tier(now)
+		lowest, _ = resource.LoadFactor(entry.need, chosen.source.Limits, chosen.used())
+	}
+	verdicts := map[string]Verdict{}
+	for _, h := range entry.holders {
+		var v Verdict
+		v.Factor, v.Binding = resource.LoadFactor(entry.need, h.source.Limits, h.used())
+		switch tier := h.tier(now); {
+		case tier == tierNever:
+			v.Ruling = Excluded
+		case v.Factor > 1:
+			v.Ruling = Full
+		case tier == tierSilent && best != tierSilent:
+			v.Ruling = Silent
+		case tier > best:
+			v.Ruling = Reserve
+		case l.config.Scheme == placement.LBF && v.Factor > lowest:
+			v.Ruling = Busier
+		}
+		verdicts[h.source.ID] = v
+	}
+	return result, verdicts
+}

@@ -1,0 +1,128 @@
+package httpapi
+
+import (
+	"cmp"
+	"context"
+	"strings"
+	"time"
+	"unicode"
+	"unicode/utf8"
+
+	"example.com/vodplane/api"
+	"example.com/vodplane/controller/internal/access"
+	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/internal/manifest"
+	"example.com/vodplane/internal/problem"
+	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/ticket"
+	"example.com/vodplane/internal/units"
+	"example.com/vodplane/replicator"
+)
+
+const (
+	maxTitleID       = 200 // bytes
+	defaultMinCopies = 2
+	// holdTime is how long an answer about an ingest waits for better news.
+	holdTime = time.Second
+)
+
+func (s *Server) addIngestRoutes() {
+	serve(s, op("POST /v1/ingests", access.Admin, leader, "begin-ingest", "Find the agent to upload a title to"), s.beginIngest)
+	perform(s, op("DELETE /v1/ingests/{id}", access.Admin, leader, "abort-ingest", "Give up an upload"),
+		func(ctx context.Context, in *struct {
+			ID     string `path:"id"`
+			Ingest string `query:"ingest" required:"true"`
+		}) error {
+			return s.Node.Commit(ctx, &state.AbortIngest{ID: in.ID, Ingest: in.Ingest})
+		})
+	serve(s, op("GET /v1/titles/{id}/durability", access.Read, confirmed, "get-durability", "Wait up to a second for a title's minimum of copies"), s.durability)
+}
+
+func checkTitleID(id string) error {
+	switch {
+	case len(id) > maxTitleID:
+		return problem.New(problem.OverLimit, "the id has %d bytes, over the limit of %d for a title's name", len(id), maxTitleID)
+	case strings.TrimSpace(id) == "" || id == "." || id == "..":
+		return problem.New(problem.Invalid, "%q cannot be a title's id", id)
+	case strings.ContainsFunc(id, func(r rune) bool { return r == '/' || r == utf8.RuneError || unicode.IsControl(r) }):
+		return problem.New(problem.Invalid, "the id %q must be UTF-8 text with no slash and no control character", id)
+	}
+	return nil
+}
+
+func (s *Server) beginIngest(ctx context.Context, in *struct{ Body api.IngestRequest }) (ingest api.Ingest, err error) {
+	r := in.Body
+	if err := checkTitleID(r.ID); err != nil {
+		return ingest, err
+	}
+	if err := manifest.CheckName(r.Entry); err != nil {
+		return ingest, problem.New(problem.Invalid, "entry: %v", err)
+	}
+	// A used id is refused here too, so that adding a library again appends nothing to the log.
+	if !r.Again && s.Store.Title(r.ID) == nil {
+		media := state.Media{Entry: r.Entry, Duration: units.Seconds(r.DurationSeconds), BitRate: r.BitRate, Memory: r.Memory, CPU: r.CPU, Revenue: cmp.Or(r.Revenue, 1)}
+		begin := &state.BeginIngest{ID: r.ID, Ingest: r.Ingest, Size: r.Size, MinCopies: cmp.Or(r.MinCopies, defaultMinCopies), Media: media}
+		if err := s.Node.Commit(ctx, begin); err != nil {
+			return ingest, err
+		}
+	}
+	s.hold(ctx, func(st *state.State) bool {
+		ingest, err = s.locateIngest(st, r)
+		return err != nil || ingest.UploadURL != ""
+	})
+	return ingest, err
+}
+
+func (s *Server) locateIngest(st *state.State, r api.IngestRequest) (api.Ingest, error) {
+	t := st.Entry(r.ID)
+	switch {
+	case t == nil || t.Stage == replicator.Removed:
+		return api.Ingest{}, problem.New(problem.NoRoom, "title %q fits nowhere: %s", r.ID, s.Reporter.NoRoomFor(st, r.Size))
+	case t.Ingest != r.Ingest || t.Visible():
+		return api.Ingest{}, problem.New(problem.Conflict, "the id %q is in use", r.ID)
+	}
+	for _, move := range t.Moves {
+		if move.Op == replicator.Copy {
+			now := time.Now()
+			permit := ticket.Ticket{
+				Purpose: ticket.Upload, Title: t.ID, Source: move.Source,
+				Stream: ticket.NewStreamID(move.Generation, 0), Expires: now.Add(24 * time.Hour),
+			}
+			signed := s.Store.Live().Keyring.Sign(&permit, s.Ledger.Balance(move.Source, now).Key)
+			return api.Ingest{UploadURL: protocol.TitleURL(st.Source(move.Source).URL, protocol.UploadPrefix, signed, t.ID)}, nil
+		}
+	}
+	waiting := replicator.Queued
+	for _, stall := range s.Mover.Last().Stalls {
+		if stall.Title == t.ID {
+			waiting = stall.Cause
+		}
+	}
+	return api.Ingest{Waiting: string(waiting)}, nil
+}
+
+func (s *Server) durability(ctx context.Context, in *byID) (d api.Durability, err error) {
+	s.hold(ctx, func(st *state.State) bool {
+		t := st.Entry(in.ID)
+		if t == nil || t.Stage == replicator.Removed {
+			err = state.UnknownTitle(in.ID)
+			return true
+		}
+		d = s.Reporter.Durability(st, t)
+		return !d.Pending
+	})
+	return d, err
+}
+
+// hold calls done at each change of the state, until it reports true or holdTime has passed.
+func (s *Server) hold(ctx context.Context, done func(*state.State) bool) {
+	ctx, cancel := context.WithTimeout(ctx, holdTime)
+	defer cancel()
+	for changed := s.Store.Changed(); !state.Get(s.Store, done); changed = s.Store.Changed() {
+		select {
+		case <-changed:
+		case <-ctx.Done():
+			return
+		}
+	}
+}

@@ -1,0 +1,133 @@
+package httpapi
+
+import (
+	"cmp"
+	"context"
+	"net/http"
+
+	"example.com/vodplane/controller/internal/access"
+	"example.com/vodplane/controller/internal/consensus"
+	"example.com/vodplane/controller/internal/dispatch"
+	"example.com/vodplane/controller/internal/mover"
+	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/internal/endpoint"
+	"example.com/vodplane/internal/problem"
+	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/rpc"
+	"example.com/vodplane/internal/units"
+	"example.com/vodplane/replicator"
+)
+
+// maxMessage bounds a message from an agent, whose audit may list every title.
+const maxMessage = 256 * units.MiB
+
+// addInternalRoutes adds the routes that only agents and other controllers call.
+func (s *Server) addInternalRoutes() {
+	answerAgent(s, protocol.RegisterPath, confirmed, s.register)
+	answerAgent(s, protocol.ReportPath, leader, s.report)
+	answerAgent(s, protocol.OrdersPath, leader, s.orders)
+	answerAgent(s, protocol.HeartbeatPath, here, s.heartbeat)
+
+	answer(s, consensus.StatusPath, access.Peer, here, func(*http.Request, rpc.None) (consensus.Status, error) {
+		return s.Node.Status(), nil
+	})
+	answer(s, consensus.JoinPath, access.Peer, leader, func(r *http.Request, status consensus.Status) (consensus.Status, error) {
+		return s.Node.Join(r.Context(), status)
+	})
+	answer(s, dispatch.DecidePath, access.Peer, here, func(r *http.Request, viewer dispatch.Request) (dispatch.Answer, error) {
+		if !s.Node.Leading() {
+			return dispatch.Answer{}, consensus.ErrNoLeader()
+		}
+		return s.Dispatcher.Decide(r.Context(), viewer), nil
+	})
+	answer(s, dispatch.EndPath, access.Peer, here, func(r *http.Request, stream string) (rpc.None, error) {
+		return rpc.None{}, s.Dispatcher.EndHere(r.Context(), stream)
+	})
+}
+
+func answer[In, Out any](s *Server, path string, need access.Need, where where, handler func(*http.Request, In) (Out, error)) {
+	s.handle(Route{"POST " + path, need, where}, func(w http.ResponseWriter, r *http.Request) {
+		var out Out
+		in, err := endpoint.ReadJSON[In](w, r, maxMessage)
+		if err == nil {
+			out, err = handler(r, in)
+		}
+		endpoint.WriteJSON(w, out, err)
+	})
+}
+
+// answerAgent is answer for the agents of this cluster only.
+func answerAgent[In interface{ Who() protocol.Identity }, Out any](s *Server, path string, where where, handler func(*http.Request, In) (Out, error)) {
+	answer(s, path, access.Agent, where, func(r *http.Request, in In) (out Out, err error) {
+		switch who, cluster := in.Who(), s.Store.Live().Cluster; {
+		case cluster == "":
+			return out, consensus.ErrNoLeader()
+		case who.Cluster != "" && who.Cluster != cluster:
+			return out, problem.New(problem.Conflict, "the data folder of agent %s belongs to cluster %s, but this is cluster %s", who.Source, who.Cluster, cluster)
+		}
+		return handler(r, in)
+	})
+}
+
+func (s *Server) register(r *http.Request, in protocol.Registration) (protocol.Welcome, error) {
+	urls, err := rpc.CleanURLs([]string{in.URL})
+	if err != nil || in.Disk == "" || in.Boot == "" || in.Storage <= 0 {
+		return protocol.Welcome{}, problem.New(problem.Invalid, "a registration needs a URL, an identity and some storage")
+	}
+	agent := state.Agent{URL: urls[0], Disk: in.Disk, Boot: in.Boot, Capacity: in.Storage, Limits: in.Limits}
+	if known := s.Store.Source(in.Source); known == nil || known.Agent != agent {
+		change := &state.Register{ID: in.Source, Tape: in.Tape, Zone: in.Zone, Agent: agent, NewDisk: in.NewDisk}
+		if err := protocol.CheckID(in.Source); err != nil {
+			return protocol.Welcome{}, err
+		}
+		if err := s.Node.Commit(r.Context(), change); err != nil {
+			return protocol.Welcome{}, err
+		}
+		s.Logger.Info("source registered", "source", in.Source, "url", in.URL)
+	}
+	return state.Get(s.Store, func(st *state.State) protocol.Welcome {
+		return protocol.Welcome{Cluster: st.Cluster, Keys: st.Keys, Holdings: mover.Holdings(st, in.Source)}
+	}), nil
+}
+
+func (s *Server) report(r *http.Request, in protocol.Report) (rpc.None, error) {
+	change := &state.Report{Source: in.Source, Disk: in.Disk, Audit: in.Audit}
+	for _, o := range in.Outcomes {
+		outcome := replicator.Outcome{Result: replicator.Result(o.Result), Generation: o.Generation, Cartridges: o.Cartridges}
+		change.Outcomes = append(change.Outcomes, state.Outcome{Title: o.Title, Outcome: outcome, Digest: o.Digest, Size: o.Size, Error: o.Error})
+		if o.Result == protocol.Lost || o.Result == protocol.Corrupt || o.Result == protocol.Failed {
+			s.Logger.Warn("a source reports a fault", "source", in.Source, "title", o.Title, "fault", cmp.Or(o.Error, string(o.Result)))
+		}
+	}
+	if state.Get(s.Store, change.Redundant) {
+		return rpc.None{}, nil
+	}
+	return rpc.None{}, s.Node.Commit(r.Context(), change)
+}
+
+func (s *Server) orders(r *http.Request, poll protocol.Poll) (protocol.Orders, error) {
+	ctx, cancel := context.WithTimeout(r.Context(), protocol.PollTime)
+	defer cancel()
+	ctx, cancel = endingWith(ctx, s.Node.Term().Context())
+	defer cancel()
+	ctx, cancel = s.untilStopped(ctx)
+	defer cancel()
+	orders := s.Mover.Orders(ctx, poll)
+	if r.Context().Err() != nil && r.Header.Get(forwardedHeader) == "" {
+		// An agent does not hang up on its poll, so this is the first sign that it has died.
+		s.Ledger.Doubt(poll.Source)
+	}
+	if !s.Node.Leading() || s.stopping.Err() != nil {
+		return orders, consensus.ErrNoLeader()
+	}
+	return orders, nil
+}
+
+func (s *Server) heartbeat(_ *http.Request, beat protocol.Heartbeat) (protocol.Pulse, error) {
+	s.Dispatcher.Hear(beat)
+	pulse := protocol.Pulse{Leader: s.Node.Leading()}
+	if live := s.Store.Live(); live.Keyring.Newest() > beat.Key {
+		pulse.Keys = live.Keys
+	}
+	return pulse, nil
+}

@@ -1,0 +1,151 @@
+package httpapi
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/hex"
+	"encoding/json"
+	"fmt"
+	"net/http"
+	"reflect"
+	"strings"
+	"sync"
+
+	"github.com/danielgtaylor/huma/v2"
+	"github.com/danielgtaylor/huma/v2/adapters/humago"
+
+	"example.com/vodplane/api"
+	"example.com/vodplane/controller/internal/access"
+	"example.com/vodplane/controller/internal/consensus"
+	"example.com/vodplane/internal/endpoint"
+	"example.com/vodplane/internal/problem"
+	"example.com/vodplane/internal/rpc"
+	"example.com/vodplane/internal/units"
+)
+
+// maxBody bounds the JSON of a request to the API.
+const maxBody = units.MiB
+
+func newAPI(mux *http.ServeMux) huma.API {
+	config := huma.DefaultConfig("vodplane", "1")
+	config.Info.Description = "The control plane of a video-on-demand storage cluster."
+	config.OpenAPIPath, config.DocsPath, config.SchemasPath, config.CreateHooks = "", "", "", nil
+	config.Transformers = []huma.Transformer{withCode}
+	config.Components.SecuritySchemes = map[string]*huma.SecurityScheme{"token": {Type: "http", Scheme: "bearer"}}
+	return humago.New(mux, config)
+}
+
+// withCode turns huma's own refusals, of malformed or invalid input, into our problem documents.
+func withCode(_ huma.Context, _ string, body any) (any, error) {
+	model, ok := body.(*huma.ErrorModel)
+	if !ok {
+		return body, nil
+	}
+	var causes []string
+	for _, e := range model.Errors {
+		causes = append(causes, strings.TrimPrefix(strings.TrimPrefix(e.Location, "body.")+": "+e.Message, ": "))
+	}
+	detail := model.Detail
+	switch {
+	case model.Status == http.StatusRequestEntityTooLarge:
+		detail = fmt.Sprintf("the request's body is over the limit of %d bytes", int64(maxBody))
+	case model.Status == http.StatusBadRequest && len(causes) > 0:
+		detail = "malformed JSON: " + strings.Join(causes, "; ")
+	case len(causes) > 0:
+		detail = strings.Join(causes, "; ")
+	}
+	return problem.FromStatus(model.Status, detail), nil
+}
+
+// operation is a route of the public API.
+type operation struct {
+	Route
+	id, summary string
+	status      int // of success, if not the usual one
+}
+
+func op(pattern string, need access.Need, where where, id, summary string) operation {
+	return operation{Route: Route{pattern, need, where}, id: id, summary: summary}
+}
+
+func (o operation) creates() operation {
+	o.status = http.StatusCreated
+	return o
+}
+
+func (s *Server) describeOperation(o operation) huma.Operation {
+	method, path, _ := strings.Cut(o.Pattern, " ")
+	schema := s.api.OpenAPI().Components.Schemas.Schema(reflect.TypeFor[api.Error](), true, "")
+	described := huma.Operation{
+		Method: method, Path: path, OperationID: o.id, Summary: o.summary, DefaultStatus: o.status, MaxBodyBytes: int64(maxBody),
+		Description: fmt.Sprintf("Where there are tokens, this needs the role %s.", o.Need),
+		Security:    []map[string][]string{{"token": {}}, {}},
+		Responses: map[string]*huma.Response{"default": {
+			Description: "A problem", Content: map[string]*huma.MediaType{problem.MediaType: {Schema: schema}},
+		}},
+	}
+	if o.where == confirmed {
+		described.Parameters = append(described.Parameters, &huma.Param{
+			Name: "stale", In: "query", Schema: &huma.Schema{Type: huma.TypeBoolean},
+			Description: "Let the controller that is asked answer from what it has, even without a quorum",
+		})
+	}
+	return described
+}
+
+// serve adds an operation that answers with a body.
+func serve[In, Out any](s *Server, o operation, handler func(context.Context, *In) (Out, error)) {
+	register(s, o, func(ctx context.Context, in *In) (*struct{ Body Out }, error) {
+		out, err := handler(ctx, in)
+		return &struct{ Body Out }{out}, err
+	})
+}
+
+// perform adds an operation that answers 204.
+func perform[In any](s *Server, o operation, handler func(context.Context, *In) error) {
+	register(s, o, func(ctx context.Context, in *In) (*struct{}, error) { return nil, handler(ctx, in) })
+}
+
+type requestKey struct{}
+
+// requestOf returns the HTTP request behind an operation's context.
+func requestOf(ctx context.Context) *http.Request { return ctx.Value(requestKey{}).(*http.Request) }
+
+func register[In, Out any](s *Server, o operation, handler func(context.Context, *In) (*Out, error)) {
+	s.routes = append(s.routes, o.Route)
+	described := s.describeOperation(o)
+	described.Middlewares = huma.Middlewares{func(c huma.Context, next func(huma.Context)) {
+		r, w := humago.Unwrap(c)
+		if !s.gate(w, r, o.Route) {
+			return
+		}
+		r.Header.Set("Content-Type", "application/json") // curl -d says otherwise
+		ctx := context.WithValue(c.Context(), requestKey{}, r)
+		if key := r.Header.Get(rpc.RequestHeader); key != "" {
+			// The hash bounds the key's size, and keeps it from standing for another route's change.
+			sum := sha256.Sum256([]byte(r.Method + " " + r.URL.Path + " " + key))
+			ctx = consensus.WithRequest(ctx, hex.EncodeToString(sum[:16]))
+		}
+		next(huma.WithContext(c, ctx))
+	}}
+	huma.Register(s.api, described, func(ctx context.Context, in *In) (*Out, error) {
+		out, err := handler(ctx, in)
+		if err == nil {
+			return out, nil
+		}
+		refusal := problem.From(err)
+		if refusal.Code == problem.Internal {
+			s.Logger.Error("a request failed", "route", o.Pattern, "error", err)
+		}
+		return nil, refusal
+	})
+}
+
+// describe returns the handler of /openapi.json.
+func (s *Server) describe() http.HandlerFunc {
+	document := sync.OnceValues(func() (json.RawMessage, error) { return json.Marshal(s.api.OpenAPI()) })
+	return func(w http.ResponseWriter, _ *http.Request) {
+		data, err := document()
+		endpoint.WriteJSON(w, data, err)
+	}
+}

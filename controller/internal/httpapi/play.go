@@ -1,0 +1,158 @@
+package httpapi
+
+import (
+	"cmp"
+	"context"
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/danielgtaylor/huma/v2"
+
+	"example.com/vodplane/api"
+	"example.com/vodplane/controller/internal/access"
+	"example.com/vodplane/controller/internal/dispatch"
+	"example.com/vodplane/internal/endpoint"
+	"example.com/vodplane/internal/manifest"
+	"example.com/vodplane/internal/problem"
+	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/units"
+)
+
+const (
+	streamCookie = "vodplane"
+	// redirectCaching keeps ffmpeg from asking again at every seek. Version 5.1 needs the directives in this order.
+	redirectCaching = "max-age=60, private"
+	maxWait         = time.Hour
+)
+
+func (s *Server) addPlayRoutes() {
+	serve(s, op("POST /v1/streams", access.Play, here, "start-stream", "Admit a viewer").creates(), s.startStream)
+	perform(s, op("DELETE /v1/streams/{id}", access.Play, here, "end-stream", "End a stream and free its capacity"),
+		func(ctx context.Context, in *byID) error { return s.Dispatcher.End(ctx, in.ID) })
+	for _, pattern := range []string{"OPTIONS /v1/streams", "OPTIONS /v1/streams/{id}"} {
+		s.handle(Route{pattern, access.Nothing, here}, func(w http.ResponseWriter, _ *http.Request) { endpoint.Preflight(w, "POST, DELETE, OPTIONS") })
+	}
+	s.describePlay("play", "/play/{title}", "title")
+	s.describePlay("play-file", "/play/{title}/{file}", "title", "file")
+}
+
+func (s *Server) describePlay(id, path string, parameters ...string) {
+	o := s.describeOperation(op("GET "+path, access.Play, here, id, "Admit a viewer, and redirect to an agent"))
+	o.Responses["302"] = &huma.Response{Description: "The Location has a ticket for the least busy copy"}
+	text := &huma.Schema{Type: huma.TypeString}
+	for _, name := range parameters {
+		o.Parameters = append(o.Parameters, &huma.Param{Name: name, In: "path", Required: true, Schema: text})
+	}
+	o.Parameters = append(o.Parameters,
+		&huma.Param{Name: "wait", In: "query", Schema: text, Description: "How long to wait while the title is staging or saturated, such as 90s"},
+		&huma.Param{Name: "expires", In: "query", Schema: text, Description: "Of a signed link, in Unix time"},
+		&huma.Param{Name: "signature", In: "query", Schema: text, Description: "Of a signed link"})
+	s.api.OpenAPI().AddOperation(&o)
+}
+
+func (s *Server) startStream(ctx context.Context, in *struct{ Body api.StreamRequest }) (api.Stream, error) {
+	var viewer dispatch.Request
+	viewer.Title, viewer.Client = in.Body.Title, s.Guard.Client(requestOf(ctx))
+	grant, err := s.admitViewer(ctx, viewer, units.Seconds(in.Body.WaitSeconds))
+	return api.Stream{ID: grant.ID(), Source: grant.Source, URL: protocol.MediaURL(grant.Agent, grant.Ticket, viewer.Title, grant.Entry)}, err
+}
+
+func (s *Server) admitViewer(ctx context.Context, viewer dispatch.Request, wait time.Duration) (dispatch.Grant, error) {
+	if wait > 0 {
+		var cancel context.CancelFunc
+		ctx, cancel = s.untilStopped(ctx)
+		defer cancel()
+	}
+	return s.Dispatcher.Admit(ctx, viewer, wait)
+}
+
+func (s *Server) play(w http.ResponseWriter, r *http.Request) {
+	const methods = "GET, HEAD, OPTIONS"
+	h := w.Header()
+	endpoint.AllowAnyOrigin(h)
+	var err error
+	switch r.Method {
+	case http.MethodGet, http.MethodHead:
+		err = s.redirect(w, r)
+	case http.MethodOptions:
+		endpoint.Preflight(w, methods)
+	default:
+		h.Set("Allow", methods)
+		err = problem.FromStatus(http.StatusMethodNotAllowed, "playing takes "+methods)
+	}
+	if err != nil {
+		endpoint.ExposeHeaders(h)
+		problem.Write(w, err)
+	}
+}
+
+func (s *Server) redirect(w http.ResponseWriter, r *http.Request) error {
+	title, file, _ := strings.Cut(r.URL.Path[len(protocol.PlayPrefix):], "/")
+	if file != "" {
+		if err := manifest.CheckName(file); err != nil {
+			return problem.New(problem.Invalid, "%v", err)
+		}
+	}
+	grant, err := s.findStream(r, title, file)
+	if err != nil {
+		return err
+	}
+	h := w.Header()
+	h["Location"] = []string{protocol.MediaURL(grant.Agent, grant.Ticket, title, cmp.Or(file, grant.Entry))}
+	if r.Method == http.MethodGet {
+		h["Cache-Control"] = []string{redirectCaching}
+		h["Set-Cookie"] = []string{streamCookie + "=" + protocol.Pass(grant.Source, grant.Ticket) + "; Path=" + protocol.PlayPath(title, "") + "; HttpOnly"}
+	} else {
+		h["Cache-Control"] = []string{"no-store"}
+	}
+	w.WriteHeader(http.StatusFound)
+	return nil
+}
+
+// findStream returns the stream that a request belongs to, or admits a new one.
+func (s *Server) findStream(r *http.Request, title, file string) (dispatch.Grant, error) {
+	var viewer dispatch.Request
+	viewer.Title, viewer.Peek, viewer.Client = title, r.Method == http.MethodHead, s.Guard.Client(r)
+	var wait time.Duration
+	if r.URL.RawQuery != "" {
+		query := r.URL.Query()
+		if text := query.Get("wait"); text != "" {
+			var err error
+			if wait, err = units.ParseDuration(text); err != nil || wait > maxWait {
+				return dispatch.Grant{}, problem.New(problem.Invalid, "wait must be a duration with a unit, such as 90s, of at most an hour")
+			}
+		}
+		if pass := query.Get(protocol.BounceParameter); pass != "" {
+			if viewer.Bounced = s.Dispatcher.Recognise(title, pass); viewer.Bounced == nil {
+				return dispatch.Grant{}, problem.New(problem.BadTicket, "the ticket is forged, expired or for another title")
+			}
+			return s.admitViewer(r.Context(), viewer, wait)
+		}
+	}
+	if grant, ok := s.rejoin(r, title, file); ok {
+		return grant, nil
+	}
+	if err := s.Guard.CheckPlay(r, title); err != nil {
+		return dispatch.Grant{}, err
+	}
+	return s.admitViewer(r.Context(), viewer, wait)
+}
+
+// rejoin recognises, by its cookie, a player that comes back for a later range
+// or another file. One that asks for the title's start is a new viewer.
+func (s *Server) rejoin(r *http.Request, title, file string) (dispatch.Grant, bool) {
+	if len(r.Header["Cookie"]) == 0 {
+		return dispatch.Grant{}, false
+	}
+	ranged := r.Header.Get("Range")
+	later := ranged != "" && !strings.HasPrefix(ranged, "bytes=0-")
+	for _, cookie := range r.CookiesNamed(streamCookie) {
+		if t := s.Dispatcher.Recognise(title, cookie.Value); t != nil {
+			if grant, ok := s.Dispatcher.Rejoin(t, cookie.Value); ok && (later || file != "" && file != grant.Entry) {
+				return grant, true
+			}
+		}
+	}
+	return dispatch.Grant{}, false
+}

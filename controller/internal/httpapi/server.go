@@ -1,0 +1,111 @@
+// Package httpapi is a controller's routes. Each declares who may call it and
+// which controller answers; gate.go enforces both.
+package httpapi
+
+import (
+	"context"
+	"log/slog"
+	"net/http"
+	"strings"
+
+	"github.com/danielgtaylor/huma/v2"
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"example.com/vodplane/controller/internal/access"
+	"example.com/vodplane/controller/internal/admission"
+	"example.com/vodplane/controller/internal/consensus"
+	"example.com/vodplane/controller/internal/dispatch"
+	"example.com/vodplane/controller/internal/mover"
+	"example.com/vodplane/controller/internal/report"
+	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/internal/endpoint"
+	"example.com/vodplane/internal/problem"
+	"example.com/vodplane/internal/protocol"
+)
+
+// Config is the parts of a controller that its routes use.
+type Config struct {
+	Store      *state.Store
+	Node       *consensus.Node
+	Ledger     *admission.Ledger
+	Dispatcher *dispatch.Dispatcher
+	Mover      *mover.Mover
+	Reporter   *report.Reporter
+	Guard      *access.Guard
+	Metrics    prometheus.Gatherer
+	Logger     *slog.Logger
+}
+
+// Server is an http.Handler.
+type Server struct {
+	Config
+	mux    *http.ServeMux
+	api    huma.API
+	routes []Route
+	// stopping ends the requests that wait for something, so that a shutdown need not.
+	stopping context.Context
+	stop     context.CancelFunc
+}
+
+// New returns a server with all its routes.
+func New(c Config) *Server {
+	s := &Server{Config: c, mux: http.NewServeMux()}
+	s.stopping, s.stop = context.WithCancel(context.Background())
+	s.api = newAPI(s.mux)
+	s.addPlayRoutes()
+	s.addTitleRoutes()
+	s.addIngestRoutes()
+	s.addSourceRoutes()
+	s.addClusterRoutes()
+	s.addTokenRoutes()
+	s.addInternalRoutes()
+	s.handle(Route{"GET /metrics", access.Read, here}, promhttp.HandlerFor(c.Metrics, promhttp.HandlerOpts{}).ServeHTTP)
+	s.handle(Route{"GET /healthz", access.Nothing, here}, endpoint.Alive())
+	s.handle(Route{"GET /readyz", access.Nothing, here}, endpoint.Probe(c.Node.Ready))
+	s.handle(Route{"GET /openapi.json", access.Nothing, here}, s.describe())
+	return s
+}
+
+// Stop answers the requests that are waiting.
+func (s *Server) Stop() { s.stop() }
+
+// Routes lists every route but /play.
+func (s *Server) Routes() []Route { return s.routes }
+
+func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	// Viewers skip the router: this is the one path that must be fast.
+	if strings.HasPrefix(r.URL.Path, protocol.PlayPrefix) {
+		s.play(w, r)
+		return
+	}
+	w.Header().Set("X-Content-Type-Options", "nosniff")
+	if handler, pattern := s.mux.Handler(r); pattern == "" {
+		handler.ServeHTTP(&unrouted{ResponseWriter: w, request: r}, r)
+		return
+	}
+	s.mux.ServeHTTP(w, r)
+}
+
+// unrouted turns the router's own 404 and 405 into problem documents.
+type unrouted struct {
+	http.ResponseWriter
+	request *http.Request
+}
+
+func (u *unrouted) WriteHeader(status int) {
+	problem.Write(u.ResponseWriter, problem.FromStatus(status, "there is no route "+u.request.Method+" "+u.request.URL.EscapedPath()+": see /openapi.json"))
+}
+
+func (*unrouted) Write(p []byte) (int, error) { return len(p), nil }
+
+// untilStopped returns a context that also ends when the server stops.
+func (s *Server) untilStopped(ctx context.Context) (context.Context, context.CancelFunc) {
+	return endingWith(ctx, s.stopping)
+}
+
+func endingWith(ctx, other context.Context) (context.Context, context.CancelFunc) {
+	ctx, cancel := context.WithCancel(ctx)
+	detach := context.AfterFunc(other, cancel)
+	return ctx, func() { detach(); cancel() }
+}

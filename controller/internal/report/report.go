@@ -1,0 +1,62 @@
+// Package report shows the state and the ledger to people: as the API's types,
+// as explanations and findings in plain words, and as metrics.
+package report
+
+import (
+	"time"
+
+	"example.com/vodplane/api"
+	"example.com/vodplane/controller/internal/admission"
+	"example.com/vodplane/controller/internal/consensus"
+	"example.com/vodplane/controller/internal/mover"
+	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/replicator"
+)
+
+// Reporter is safe for concurrent use. The methods that take a state are meant
+// to be called inside Store.Read.
+type Reporter struct {
+	Store  *state.Store
+	Ledger *admission.Ledger
+	Mover  *mover.Mover
+	Node   *consensus.Node
+}
+
+// Cluster lists the controllers as this one knows them.
+func (r *Reporter) Cluster() api.Cluster {
+	live := r.Store.Live()
+	c := api.Cluster{ID: live.Cluster, Leader: r.Node.Term().Leader, Self: r.Node.ID, Paused: live.Paused, Members: []api.Member{}}
+	for _, m := range r.Node.Members() {
+		c.Members = append(c.Members, api.Member{ID: m.ID, URL: m.URL, RaftAddress: m.Address, Voter: m.Voter})
+	}
+	return c
+}
+
+// Source describes a source.
+func (r *Reporter) Source(st *state.State, s *state.Source) api.Source {
+	usage := st.Usage(s.ID)
+	shown := api.Source{
+		ID: s.ID, Kind: "disk", State: "up", Mode: api.ModeService, Since: s.Since, Zone: s.Zone, URL: s.URL, Limits: s.Limits,
+		Storage: s.Capacity, Stored: usage.Total() - usage.Spare, Spare: usage.Spare, Replicas: usage.Replicas, Moves: usage.Moves,
+		Unknown: s.Stray.Count, UnknownSize: s.Stray.Size, Failure: s.Failure,
+	}
+	if s.Tape {
+		shown.Kind = "tape"
+	}
+	if s.Up {
+		shown.Used, shown.Load = r.Ledger.Balance(s.ID, time.Now()).Used, r.Ledger.Busy(s.ID)
+		shown.Streams = shown.Used.Streams
+	}
+	switch s.Mode {
+	case replicator.Maintenance:
+		shown.Mode, shown.State = api.ModeMaintenance, "maintenance"
+	case replicator.Draining:
+		if shown.Mode, shown.State = api.ModeDrain, "draining"; usage.Replicas == 0 && usage.Moves == 0 && shown.Streams == 0 {
+			shown.State = "drained"
+		}
+	}
+	if !s.Up && (shown.State == "up" || shown.State == "draining") {
+		shown.State = "down"
+	}
+	return shown
+}

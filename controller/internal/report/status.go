@@ -1,0 +1,151 @@
+package report
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"example.com/vodplane/api"
+	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/replicator"
+)
+
+// The severities of a finding.
+const (
+	critical = "critical"
+	warning  = "warning"
+	notice   = "notice"
+)
+
+type findings []api.Finding
+
+func (f *findings) add(severity, format string, args ...any) {
+	*f = append(*f, api.Finding{Severity: severity, Message: fmt.Sprintf(format, args...)})
+}
+
+// addAbout adds a finding if there are any names. Its first verb takes their count, and its second some of them.
+func (f *findings) addAbout(names []string, one, many, severity, format string, args ...any) {
+	const shown = 3
+	if len(names) == 0 {
+		return
+	}
+	slices.Sort(names)
+	names = slices.Compact(names)
+	list := strings.Join(names[:min(shown, len(names))], ", ")
+	if len(names) > shown {
+		list += ", …"
+	}
+	f.add(severity, format, append([]any{count(len(names), one, many), list}, args...)...)
+}
+
+// Status says what needs attention.
+func (r *Reporter) Status(ctx context.Context) api.Status {
+	status := api.Status{Cluster: r.Cluster()}
+	found := findings{}
+	r.checkMembers(ctx, &status, &found)
+	r.Store.Read(func(st *state.State) {
+		status.Titles = st.TitleCount()
+		r.checkSources(st, &status, &found)
+		r.checkTitles(st, &found)
+	})
+	order := []string{critical, warning, notice}
+	slices.SortStableFunc(found, func(a, b api.Finding) int {
+		return cmp.Compare(slices.Index(order, a.Severity), slices.Index(order, b.Severity))
+	})
+	status.Attention = found
+	return status
+}
+
+func (r *Reporter) checkMembers(ctx context.Context, status *api.Status, found *findings) {
+	if status.Leader == "" {
+		found.add(critical, "There is no leader. Viewers are still admitted, but nothing can change until a majority of the controllers is back.")
+	}
+	members := r.Node.Members()
+	for i, up := range r.Node.Reachable(ctx, members) {
+		if !up {
+			found.add(warning, "Controller %s does not answer. Restart it, or run: vodplane cluster remove %[1]s", members[i].ID)
+		} else if !members[i].Voter {
+			found.add(notice, "Controller %s is catching up, and has no vote yet.", members[i].ID)
+		}
+	}
+	if status.Paused {
+		found.add(warning, "Automatic moves are paused, repairs among them. To go on, run: vodplane cluster resume")
+	}
+}
+
+func (r *Reporter) checkSources(st *state.State, status *api.Status, found *findings) {
+	byState := map[string][]string{}
+	var full []string
+	disks := 0
+	for _, source := range st.Sources() {
+		s := r.Source(st, source)
+		byState[s.State] = append(byState[s.State], s.ID)
+		status.Sources, status.Streams, status.Moves = status.Sources+1, status.Streams+s.Streams, status.Moves+s.Moves
+		if source.Up {
+			status.SourcesUp++
+		}
+		if source.Open() && !source.Tape {
+			disks++
+		}
+		if s.Load >= 0.95 {
+			full = append(full, s.ID)
+		}
+		if s.Failure != "" {
+			found.add(warning, "The last copy to %s failed: %s.", s.ID, s.Failure)
+		}
+		if s.Unknown > 0 {
+			found.add(notice, "Source %s keeps %s (%s) that the cluster does not know. Its log names them; they are never erased.",
+				s.ID, count(s.Unknown, "replica", "replicas"), s.UnknownSize)
+		}
+	}
+	if disks == 0 {
+		found.add(critical, "No disk source is up and in service. Start one with: vodplane agent")
+	}
+	if r.Mover.Last().RepairHeld {
+		found.add(critical, "Most sources are silent, which suggests a fault in the controllers' own network. Their copies are not made again until fewer are.")
+	}
+	found.addAbout(byState["down"], "source is", "sources are", warning, "%s down (%s). Copies are made again after %s.", r.Mover.RepairAfter)
+	found.addAbout(full, "source is", "sources are", warning, "%s at the limit of streams (%s), so viewers may be refused.")
+	found.addAbout(byState["draining"], "source is", "sources are", notice, "%s draining (%s).")
+	found.addAbout(byState["drained"], "source is", "sources are", notice, "%s drained and can be removed (%s).")
+	found.addAbout(byState["maintenance"], "source is", "sources are", notice, "%s in maintenance (%s).")
+}
+
+// health sorts out the titles that are not as safe as they should be.
+type health struct{ unreachable, short, corrupt []string }
+
+func titleHealth(st *state.State) (h health) {
+	for t := range st.Unsettled() {
+		switch copies := t.Copies(st.Fleet()); {
+		case !t.Visible():
+		case copies == 0:
+			h.unreachable = append(h.unreachable, t.ID)
+		case copies < t.MinCopies:
+			h.short = append(h.short, t.ID)
+		}
+		if slices.ContainsFunc(t.Replicas, func(r replicator.Replica) bool { return r.Corrupt }) {
+			h.corrupt = append(h.corrupt, t.ID)
+		}
+	}
+	return h
+}
+
+func (r *Reporter) checkTitles(st *state.State, found *findings) {
+	h := titleHealth(st)
+	found.addAbout(h.unreachable, "title has", "titles have", critical, "%s no verified copy on a source that is up (%s).")
+	found.addAbout(h.short, "title has", "titles have", warning, "%s fewer copies than the minimum (%s).")
+	found.addAbout(h.corrupt, "title has", "titles have", warning, "%s a corrupt replica (%s).")
+	stuck := map[string][]string{}
+	for _, stall := range r.Mover.Last().Stalls {
+		if !stall.Cause.Passing() && stall.Reason != replicator.ForExtra {
+			why := fmt.Sprintf("a copy (%s) cannot be made: %s", stall.Reason, stall.Cause)
+			stuck[why] = append(stuck[why], stall.Title)
+		}
+	}
+	for _, why := range slices.Sorted(maps.Keys(stuck)) {
+		found.addAbout(stuck[why], "title", "titles", warning, "For %s (%s), %s.", why)
+	}
+}

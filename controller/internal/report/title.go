@@ -1,0 +1,126 @@
+package report
+
+import (
+	"fmt"
+	"path"
+	"slices"
+	"strings"
+
+	"example.com/vodplane/api"
+	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/units"
+	"example.com/vodplane/replicator"
+)
+
+// Title describes a title.
+func (r *Reporter) Title(st *state.State, t *state.Title) api.Title {
+	// A package's path names its playlist, for players that resolve segments against the URL before the redirect.
+	file := ""
+	if extension := strings.ToLower(path.Ext(t.Entry)); extension == ".m3u8" || extension == ".m3u" || extension == ".mpd" {
+		file = t.Entry
+	}
+	need := r.Ledger.Need(t)
+	return api.Title{
+		ID: t.ID, Size: t.Size, DurationSeconds: t.Duration.Seconds(), BitRate: t.BitRate, Digest: t.Digest.String(),
+		Entry: t.Entry, PlayPath: protocol.PlayPath(t.ID, file), MinCopies: t.MinCopies, Copies: t.Copies(st.Fleet()),
+		Revenue: t.Revenue, Memory: need.Memory, CPU: need.CPU, Added: t.Added,
+	}
+}
+
+// Placement says where a title is.
+func (r *Reporter) Placement(_ *state.State, t *state.Title) api.Placement {
+	p := api.Placement{Title: t.ID, Replicas: []api.Replica{}, Target: []api.Want{}, Moves: []api.Move{}}
+	for _, replica := range t.Replicas {
+		p.Replicas = append(p.Replicas, api.Replica{Source: replica.Source, Class: replica.Class.String(), Cartridges: replica.Cartridges, Corrupt: replica.Corrupt})
+	}
+	for _, want := range t.Target {
+		p.Target = append(p.Target, api.Want{Source: want.Source, Kind: string(want.Kind)})
+	}
+	for _, move := range t.Moves {
+		p.Moves = append(p.Moves, showMove(t, move))
+	}
+	for _, stall := range r.Mover.Last().Stalls {
+		if stall.Title == t.ID {
+			p.Moves = append(p.Moves, showStall(t, stall))
+		}
+	}
+	return p
+}
+
+func showMove(t *state.Title, m replicator.Move) api.Move {
+	return api.Move{Title: t.ID, Op: string(m.Op), Source: m.Source, Reason: string(m.Reason), Size: t.Size, Started: m.Started}
+}
+
+func showStall(t *state.Title, s replicator.Stall) api.Move {
+	return api.Move{Title: t.ID, Op: string(replicator.Copy), Reason: string(s.Reason), Size: t.Size, Waiting: string(s.Cause)}
+}
+
+// Moves lists the moves in flight and those that wait, in order of MoveKey.
+func (r *Reporter) Moves(st *state.State) (moves []api.Move) {
+	for _, source := range st.Sources() {
+		for t := range st.MovingOn(source.ID) {
+			moves = append(moves, showMove(t, t.Move(source.ID)))
+		}
+	}
+	for _, stall := range r.Mover.Last().Stalls {
+		if t := st.Entry(stall.Title); t != nil {
+			moves = append(moves, showStall(t, stall))
+		}
+	}
+	slices.SortFunc(moves, func(a, b api.Move) int { return strings.Compare(MoveKey(a), MoveKey(b)) })
+	return slices.CompactFunc(moves, func(a, b api.Move) bool { return MoveKey(a) == MoveKey(b) })
+}
+
+// MoveKey orders moves, those in flight first.
+func MoveKey(m api.Move) string {
+	if m.Waiting != "" {
+		return "2" + m.Title + "\x00" + m.Reason
+	}
+	return "1" + m.Title + "\x00" + m.Source
+}
+
+// Durability says whether a title has its minimum, or will have it by itself.
+func (r *Reporter) Durability(st *state.State, t *state.Title) api.Durability {
+	d := api.Durability{Copies: t.Copies(st.Fleet()), MinCopies: t.MinCopies, Pending: t.Stage == replicator.Ingesting}
+	if d.Pending || d.Copies >= d.MinCopies {
+		return d
+	}
+	adds := func(m replicator.Move) bool {
+		return (m.Op == replicator.Copy && d.Copies > 0 || m.Op == replicator.Reclaim) && st.Source(m.Source).Up
+	}
+	outlook := r.Mover.Outlook(st, t)
+	d.Pending = slices.ContainsFunc(t.Moves, adds) ||
+		slices.ContainsFunc(outlook.Steps, func(s replicator.Step) bool { return s.Title == t.ID && adds(s.Move) }) ||
+		slices.ContainsFunc(outlook.Stalls, func(s replicator.Stall) bool { return s.Cause.Passing() })
+	switch {
+	case d.Pending:
+	case len(outlook.Stalls) > 0:
+		d.Shortfall = string(outlook.Stalls[len(outlook.Stalls)-1].Cause)
+	case st.Paused:
+		d.Shortfall = "automatic moves are paused"
+	default:
+		d.Shortfall = "a source that holds it is down"
+	}
+	return d
+}
+
+// NoRoomFor says why a new title of this size was given no source.
+func (r *Reporter) NoRoomFor(st *state.State, size units.Bytes) string {
+	var roomiest *state.Source
+	var room units.Bytes
+	var failure string
+	for _, s := range st.Sources() {
+		usage := st.Usage(s.ID)
+		if free := max(0, s.Storage-usage.Total()+usage.Spare); s.Open() && !s.Tape && (roomiest == nil || free > room) {
+			roomiest, room = s, free
+		}
+		if s.Failure != "" && s.Up {
+			failure = fmt.Sprintf("; the last copy to %s failed: %s", s.ID, s.Failure)
+		}
+	}
+	if roomiest == nil {
+		return "no disk source is up and in service"
+	}
+	return fmt.Sprintf("it needs %s of storage, and the most free space is %s, on %s%s", size, room, roomiest.ID, failure)
+}

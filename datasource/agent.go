@@ -1,0 +1,117 @@
+// Package datasource is the agents, which hold the bytes and do as the
+// controllers order, and the probing of a user's media before it is added.
+package datasource
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/http"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+	"golang.org/x/sync/errgroup"
+
+	"example.com/vodplane/datasource/internal/disk"
+	"example.com/vodplane/datasource/internal/transfer"
+	"example.com/vodplane/datasource/internal/uplink"
+	"example.com/vodplane/internal/endpoint"
+	"example.com/vodplane/internal/problem"
+	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/rpc"
+	"example.com/vodplane/internal/secrets"
+)
+
+// source is the storage of one kind of agent.
+type source interface {
+	uplink.Source
+	Mount(*http.ServeMux)
+	// Run does the source's own work. Its context ends after the last request and the last order.
+	Run(context.Context) error
+}
+
+// Agent is one source of a cluster.
+type Agent struct {
+	endpoint *endpoint.Endpoint
+	uplink   *uplink.Uplink
+	transfer *transfer.Client
+	metrics  *prometheus.Registry
+	source   source
+	logger   *slog.Logger
+}
+
+// New binds the agent's address and opens its data folder. Run must follow, to release them.
+func New(c Config) (_ *Agent, err error) {
+	if err := c.validate(); err != nil {
+		return nil, err
+	}
+	if c.Controllers, err = rpc.CleanURLs(c.Controllers); err != nil {
+		return nil, fmt.Errorf("--controllers: %w", err)
+	}
+	a := &Agent{metrics: endpoint.NewRegistry(), logger: cmp.Or(c.Logger, slog.Default()).With("source", c.ID)}
+	if a.endpoint, err = endpoint.Open(c.Endpoint); err != nil {
+		return nil, err
+	}
+	if err := a.openSource(c); err != nil {
+		return nil, errors.Join(err, a.endpoint.Close())
+	}
+	return a, nil
+}
+
+func (a *Agent) openSource(c Config) (err error) {
+	registration := protocol.Registration{URL: a.URL(), Zone: c.Zone, NewDisk: c.NewDisk, Storage: c.Disk.Storage, Limits: c.Disk.limits()}
+	registration.Source = c.ID
+	a.uplink, err = uplink.Open(uplink.Config{
+		DataDir: c.DataDir, Controllers: c.Controllers, Secrets: a.endpoint.Secrets, Registration: registration, Logger: a.logger,
+	})
+	if err != nil {
+		return err
+	}
+	a.transfer = &transfer.Client{HTTP: rpc.NewHTTPClient(a.endpoint.Secrets.Dialing(secrets.AgentName)), Sign: a.uplink.Sign}
+	d := c.Disk
+	a.source, err = disk.Open(disk.Config{
+		DataDir: c.DataDir, Storage: d.Storage, Limits: d.limits(),
+		Idle: d.StreamIdle, Burst: d.StreamBurst, Speed: d.StreamSpeed, ScrubInterval: d.ScrubInterval, ScrubRate: d.ScrubRate,
+		Uplink: a.uplink, Transfer: a.transfer, Metrics: a.metrics, Logger: a.logger,
+	})
+	return err
+}
+
+// URL returns where viewers and other agents reach the agent.
+func (a *Agent) URL() string { return a.endpoint.URL }
+
+// Run serves until ctx ends, or until the operator removes the source. It tells
+// the controllers that it is stopping, and gives open requests a few seconds.
+func (a *Agent) Run(ctx context.Context) error {
+	a.logger.Info("agent listening", "url", a.URL())
+	defer a.transfer.HTTP.CloseIdleConnections()
+	// Each part stops after the one before it: the uplink, the server, the storage.
+	serving, stopServing := context.WithCancel(context.WithoutCancel(ctx))
+	storing, stopStoring := context.WithCancel(context.WithoutCancel(ctx))
+	parts, ctx := errgroup.WithContext(ctx)
+	stored := make(chan error, 1)
+	go func() { stored <- a.source.Run(storing) }()
+	parts.Go(func() error { return a.endpoint.Serve(serving, a.routes(), a.logger) })
+	parts.Go(func() error {
+		defer stopServing()
+		return a.uplink.Run(ctx, a.source)
+	})
+	err := parts.Wait()
+	stopStoring()
+	return errors.Join(err, <-stored)
+}
+
+func (a *Agent) routes() http.Handler {
+	mux := http.NewServeMux()
+	a.source.Mount(mux)
+	mux.Handle("GET /metrics", promhttp.HandlerFor(a.metrics, promhttp.HandlerOpts{}))
+	mux.Handle("GET /healthz", endpoint.Alive())
+	mux.Handle("GET /readyz", endpoint.Probe(a.uplink.Ready))
+	mux.HandleFunc("/", func(w http.ResponseWriter, _ *http.Request) {
+		endpoint.AllowAnyOrigin(w.Header())
+		problem.Write(w, problem.New(problem.NotFound, "this is an agent: ask a controller for /play/TITLE"))
+	})
+	return mux
+}

@@ -1,0 +1,99 @@
+package datasource
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"time"
+
+	"example.com/vodplane/api"
+	"example.com/vodplane/internal/endpoint"
+	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/resource"
+	"example.com/vodplane/internal/units"
+)
+
+// Endpoint says where and how a daemon serves HTTP: Listen, Advertise,
+// Secrets, PlainHTTP, TLSCert, TLSKey and Insecure, as the flags of those names.
+type Endpoint = endpoint.Config
+
+// Config describes an agent. Start from DefaultConfig.
+type Config struct {
+	ID string
+	// Kind is "disk".
+	Kind    string
+	DataDir string
+	Endpoint
+	// Controllers are the URLs of all the controllers.
+	Controllers []string
+	Zone        string
+	// NewDisk lets an empty data folder take the place of one that the cluster
+	// knows, whose replicas are then given up.
+	NewDisk bool
+
+	Disk DiskConfig
+
+	Logger *slog.Logger
+}
+
+// DiskConfig is the settings of a disk agent. A limit of zero does not bind.
+type DiskConfig struct {
+	Storage                  api.Bytes
+	Bandwidth, DiskBandwidth api.BitRate
+	Memory                   api.Bytes
+	CPU                      api.Millicores
+	MaxStreams               int64
+
+	// StreamIdle is how long a stream outlasts its last request.
+	StreamIdle time.Duration
+	// On idle bandwidth a stream may run StreamBurst ahead, and then at
+	// StreamSpeed times its bit rate. A speed of zero turns pacing off.
+	StreamBurst time.Duration
+	StreamSpeed float64
+
+	// Each replica is hashed once in ScrubInterval, or with zero never, at no more than ScrubRate.
+	ScrubInterval time.Duration
+	ScrubRate     api.BitRate
+}
+
+// DefaultConfig returns the settings of a disk agent on loopback. It lacks an ID, a DataDir and its Storage.
+func DefaultConfig() Config {
+	return Config{
+		Kind: "disk", Endpoint: Endpoint{Listen: "127.0.0.1:0"}, Controllers: []string{"http://127.0.0.1:7400"},
+		Disk: DiskConfig{
+			StreamIdle: 30 * time.Second, StreamBurst: 30 * time.Second, StreamSpeed: 2,
+			ScrubInterval: 14 * 24 * time.Hour, ScrubRate: 200 * units.Mbps,
+		},
+		Logger: slog.Default(),
+	}
+}
+
+func (c Config) validate() error {
+	switch {
+	case c.DataDir == "":
+		return errors.New("an agent needs --data-dir")
+	case len(c.Controllers) == 0:
+		return errors.New("an agent needs --controllers")
+	case c.Kind != "disk":
+		return fmt.Errorf("--kind is %q: it must be disk", c.Kind)
+	}
+	return errors.Join(protocol.CheckID(c.ID), c.Disk.validate())
+}
+
+func (c DiskConfig) validate() error {
+	switch {
+	case c.Storage <= 0:
+		return errors.New("a disk agent needs --storage, such as 500GB")
+	case c.MaxStreams < 0:
+		return errors.New("--max-streams cannot be negative")
+	case c.StreamIdle <= 0:
+		return errors.New("--stream-idle must be more than zero")
+	case c.StreamSpeed != 0 && !(c.StreamSpeed >= 1 && c.StreamSpeed <= 1000):
+		return errors.New("--stream-speed must be from 1 to 1000, or 0 for no pacing")
+	}
+	return nil
+}
+
+func (c DiskConfig) limits() resource.Vector {
+	return resource.Vector{Disk: c.DiskBandwidth, Network: c.Bandwidth, Memory: c.Memory, CPU: c.CPU, Streams: c.MaxStreams}
+}

@@ -1,0 +1,175 @@
+package disk
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"example.com/vodplane/datasource/internal/pace"
+	"example.com/vodplane/datasource/internal/store"
+	"example.com/vodplane/datasource/internal/tasks"
+	"example.com/vodplane/datasource/internal/transfer"
+	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/rpc"
+)
+
+// Audit implements uplink.Source.
+func (s *Source) Audit(holdings []protocol.Holding) (outcomes []protocol.Outcome) {
+	s.board.Repeat()
+	known := make(map[uint64]bool, len(holdings))
+	for _, h := range holdings {
+		known[h.Generation] = true
+		if result := s.condition(h.Generation); result != protocol.Confirmed && !h.Moving {
+			outcomes = append(outcomes, protocol.Outcome{Title: h.Title, Generation: h.Generation, Result: result})
+		}
+	}
+	for _, r := range s.store.All() {
+		if known[r.Generation] {
+			continue
+		}
+		found := protocol.Outcome{Title: r.Title, Generation: r.Generation, Result: protocol.Found, Size: r.Size}
+		if !r.Corrupt {
+			found.Digest = r.Digest
+		}
+		if outcomes = append(outcomes, found); !s.named[r.Generation] {
+			s.named[r.Generation] = true
+			s.Logger.Warn("keeping a replica that the cluster does not know", "title", r.Title, "generation", r.Generation, "size", r.Size.String())
+		}
+	}
+	return outcomes
+}
+
+func (s *Source) condition(generation uint64) protocol.Result {
+	switch replica, ok := s.store.Get(generation); {
+	case !ok:
+		return protocol.Lost
+	case replica.Corrupt:
+		return protocol.Corrupt
+	}
+	return protocol.Confirmed
+}
+
+// Follow implements uplink.Source.
+func (s *Source) Follow(orders []protocol.Order) {
+	s.board.Follow(orders)
+	if err := s.store.Sweep(func(generation uint64) bool {
+		return slices.ContainsFunc(orders, func(o protocol.Order) bool { return o.Generation == generation })
+	}); err != nil {
+		s.Logger.Warn("cannot clear what abandoned copies left", "error", err)
+	}
+}
+
+func (s *Source) carryOut(ctx context.Context, task *tasks.Task) protocol.Outcome {
+	order, _ := task.Order()
+	if replica, ok := s.store.Get(order.Generation); ok && (order.Op == protocol.Copy || order.Op == protocol.Upload) {
+		return copied(replica) // it was made, but the agent stopped before it could say so
+	}
+	switch order.Op {
+	case protocol.Copy:
+		outcome, _ := s.obtain(ctx, order, func(st *store.Staging) error { return s.pull(ctx, task, st) })
+		return outcome
+	case protocol.Upload:
+		return s.awaitUpload(ctx, order)
+	case protocol.Retire:
+		_ = s.AwaitUnwatched(ctx, order.Generation) // a withdrawn order's outcome is dropped
+		return protocol.Outcome{Result: protocol.Unwatched}
+	case protocol.Reclaim:
+		return protocol.Outcome{Result: s.condition(order.Generation)}
+	case protocol.Erase:
+		s.erase(ctx, order)
+		return protocol.Outcome{Result: protocol.Erased}
+	default:
+		s.Logger.Error("an order is unknown: upgrade this agent", "op", order.Op)
+		<-ctx.Done()
+		return protocol.Outcome{}
+	}
+}
+
+// erase lets the replica's viewers finish first, unless the order says otherwise.
+func (s *Source) erase(ctx context.Context, order protocol.Order) {
+	if !order.Force && s.AwaitUnwatched(ctx, order.Generation) != nil {
+		return
+	}
+	for err := s.store.Erase(order.Generation); err != nil; err = s.store.Erase(order.Generation) {
+		s.Logger.Error("cannot erase a replica", "title", order.Title, "error", err)
+		if !rpc.Sleep(ctx, 10*time.Second) {
+			return
+		}
+	}
+	if order.Force {
+		s.Evict(order.Generation)
+	}
+}
+
+// obtain reserves space, has fill write and verify the content, and commits it.
+func (s *Source) obtain(ctx context.Context, order protocol.Order, fill func(*store.Staging) error) (protocol.Outcome, error) {
+	replica, err := s.stageAndCommit(ctx, order, fill)
+	if err == nil {
+		return copied(replica), nil
+	}
+	outcome := protocol.Outcome{Result: protocol.Failed}
+	if ctx.Err() == nil { // otherwise the bytes stay, in case the copy resumes
+		s.Logger.Warn("a copy failed", "title", order.Title, "error", errors.Join(err, s.store.Erase(order.Generation)))
+	}
+	if _, local := errors.AsType[store.DiskError](err); local {
+		outcome.Error = err.Error()
+	}
+	return outcome, err
+}
+
+func copied(replica store.Replica) protocol.Outcome {
+	return protocol.Outcome{Result: protocol.Copied, Digest: replica.Digest, Size: replica.Size}
+}
+
+func (s *Source) stageAndCommit(ctx context.Context, order protocol.Order, fill func(*store.Staging) error) (store.Replica, error) {
+	var staging *store.Staging
+	for staging == nil {
+		// The space may be promised from an erasure that is not finished.
+		erasing := s.board.Busy(protocol.Erase)
+		var err error
+		if staging, err = s.store.Stage(order.Generation, order.Size); err != nil && (!erasing || !rpc.Sleep(ctx, 20*time.Millisecond)) {
+			return store.Replica{}, err
+		}
+	}
+	defer staging.Close()
+	if err := fill(staging); err != nil {
+		return store.Replica{}, err
+	}
+	s.metrics.copiedIn.Add(float64(order.Size))
+	return staging.Commit(order.Title)
+}
+
+// pull fetches a title from whichever origin can give it, going on from where the last attempt ended.
+func (s *Source) pull(ctx context.Context, task *tasks.Task, staging *store.Staging) error {
+	expecting := false
+	fetch := func(ctx context.Context, order protocol.Order, origin protocol.Origin) error {
+		if !expecting {
+			files, err := s.Transfer.Manifest(ctx, order, origin)
+			if err != nil {
+				return err
+			}
+			if err := staging.Expect(files); err != nil {
+				return err
+			}
+			expecting = true
+		}
+		body, err := s.Transfer.Content(ctx, order, origin, staging.Offset())
+		if err != nil {
+			return err
+		}
+		defer body.Close()
+		return staging.Receive(pace.Reader(ctx, body, s.inbound(order.Priority)))
+	}
+	return transfer.TryOrigins(ctx, task, func(ctx context.Context, order protocol.Order, origin protocol.Origin) (bool, error) {
+		err := fetch(ctx, order, origin)
+		if errors.Is(err, store.ErrCorrupt) || errors.Is(err, transfer.ErrWrongManifest) {
+			s.Logger.Warn("an origin sent the wrong bytes", "title", order.Title, "origin", origin.Source, "error", err)
+			s.Transfer.Suspect(ctx, order, origin)
+		} else if err != nil {
+			s.Logger.Debug("a copy was interrupted", "title", order.Title, "origin", origin.Source, "error", err)
+		}
+		_, local := errors.AsType[store.DiskError](err)
+		return err == nil || local, err
+	})
+}

@@ -1,0 +1,142 @@
+package disk
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"slices"
+	"time"
+
+	"example.com/vodplane/datasource/internal/pace"
+	"example.com/vodplane/datasource/internal/store"
+	"example.com/vodplane/datasource/internal/transfer"
+	"example.com/vodplane/internal/manifest"
+	"example.com/vodplane/internal/problem"
+	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/rpc"
+	"example.com/vodplane/internal/ticket"
+)
+
+const (
+	// clientTime is how long an upload order waits for its client, who may have died.
+	clientTime = 30 * time.Second
+	// orderTime is how long a client waits for the order, which travels another way.
+	orderTime = 15 * time.Second
+)
+
+// upload is a client's request, handed to the task of its order.
+type upload struct {
+	body    io.Reader
+	control *http.ResponseController
+	done    chan error
+}
+
+func (s *Source) serveUpload(w http.ResponseWriter, r *http.Request) {
+	permit, err := s.Uplink.Verify(r, ticket.Upload)
+	if err == nil {
+		err = s.handOver(r.Context(), permit.Stream.Serial(), upload{r.Body, http.NewResponseController(w), make(chan error, 1)})
+	}
+	if err != nil {
+		problem.Write(w, err)
+		return
+	}
+	w.WriteHeader(http.StatusNoContent)
+}
+
+func (s *Source) handOver(ctx context.Context, generation uint64, u upload) error {
+	ctx, cancel := context.WithTimeout(ctx, orderTime)
+	defer cancel()
+	for ok := true; ok; ok = rpc.Sleep(ctx, 2*time.Millisecond) {
+		if waiting, found := s.uploads.Load(generation); found {
+			select {
+			case waiting.(chan upload) <- u:
+				return <-u.done
+			default:
+			}
+		}
+	}
+	return problem.New(problem.Unavailable, "the agent has no order to take this upload: add the title again")
+}
+
+func (s *Source) awaitUpload(ctx context.Context, order protocol.Order) protocol.Outcome {
+	waiting := make(chan upload)
+	s.uploads.Store(order.Generation, waiting)
+	defer s.uploads.Delete(order.Generation)
+	select {
+	case <-ctx.Done():
+	case <-time.After(clientTime):
+	case u := <-waiting:
+		outcome, err := s.obtain(ctx, order, func(st *store.Staging) error { return s.receive(ctx, order, u, st) })
+		switch {
+		case err == nil:
+		case ctx.Err() != nil:
+			err = problem.New(problem.Conflict, "the ingest was called off, or another of the same id took its place")
+		case outcome.Error != "":
+			err = problem.New(problem.NoRoom, "source %s cannot store the title: %v", s.Uplink.Identity().Source, err)
+		default:
+			err = problem.New(problem.Invalid, "the upload is not whole: %v", err)
+		}
+		u.done <- err
+		return outcome
+	}
+	return protocol.Outcome{Result: protocol.Failed}
+}
+
+// receive stores an upload, and checks it against the digest that ends it.
+func (s *Source) receive(ctx context.Context, order protocol.Order, u upload, staging *store.Staging) error {
+	decoder := json.NewDecoder(io.LimitReader(&impatient{ctx, u}, manifest.MaxEncoded))
+	var head protocol.UploadHead
+	if err := decoder.Decode(&head); err != nil {
+		return err
+	}
+	hasEntry := slices.ContainsFunc(head.Files, func(f manifest.File) bool { return f.Name == order.Entry })
+	if err := head.Files.Validate(); err != nil || head.Files.Size() != order.Size || !hasEntry {
+		return cmp.Or(err, errors.New("its files are not those that were announced"))
+	}
+	body := io.MultiReader(decoder.Buffered(), &impatient{ctx, u})
+	var newline [1]byte
+	if _, err := io.ReadFull(body, newline[:]); err != nil || newline[0] != '\n' {
+		return errors.New("its list of files does not end its first line")
+	}
+	if err := staging.Expect(head.Files); err != nil {
+		return err
+	}
+	if staging.Offset() > 0 {
+		return errors.New("it was begun before, and cannot be resumed")
+	}
+	if err := staging.Receive(pace.Reader(ctx, body, s.inbound(protocol.Urgent))); err != nil {
+		return err
+	}
+	var claimed manifest.Digest
+	if _, err := io.ReadFull(body, claimed[:]); err != nil {
+		return fmt.Errorf("read its digest: %w", err)
+	}
+	if claimed != staging.Digest() {
+		return store.ErrCorrupt
+	}
+	return nil
+}
+
+// impatient reads an upload, and gives up on a client that stalls or an order that is withdrawn.
+type impatient struct {
+	ctx context.Context
+	upload
+}
+
+func (r *impatient) Read(p []byte) (int, error) {
+	_ = r.control.SetReadDeadline(time.Now().Add(transfer.StallTime))
+	interrupted := make(chan struct{})
+	stop := context.AfterFunc(r.ctx, func() {
+		_ = r.control.SetReadDeadline(time.Now())
+		close(interrupted)
+	})
+	n, err := r.body.Read(p)
+	if !stop() {
+		<-interrupted
+	}
+	return n, err
+}

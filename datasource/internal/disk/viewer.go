@@ -1,0 +1,146 @@
+package disk
+
+import (
+	"context"
+	"encoding/hex"
+	"errors"
+	"hash/fnv"
+	"net/http"
+	"os"
+	"slices"
+	"time"
+
+	"example.com/vodplane/datasource/internal/media"
+	"example.com/vodplane/datasource/internal/pace"
+	"example.com/vodplane/datasource/internal/store"
+	"example.com/vodplane/datasource/internal/streams"
+	"example.com/vodplane/internal/endpoint"
+	"example.com/vodplane/internal/manifest"
+	"example.com/vodplane/internal/problem"
+	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/ticket"
+)
+
+// maxBounces bounds how often one viewer is sent back to a controller.
+const maxBounces = 3
+
+// errNotHere marks a title that this source cannot serve, though another may.
+var errNotHere = errors.New("the source does not have the title")
+
+func (s *Source) serveViewer(w http.ResponseWriter, r *http.Request) {
+	const methods = "GET, HEAD, OPTIONS"
+	endpoint.AllowAnyOrigin(w.Header())
+	endpoint.ExposeHeaders(w.Header())
+	if r.Method == http.MethodOptions {
+		endpoint.Preflight(w, methods)
+		return
+	}
+	if r.Method != http.MethodGet && r.Method != http.MethodHead {
+		w.Header().Set("Allow", methods)
+		problem.Write(w, problem.FromStatus(http.StatusMethodNotAllowed, "playing takes "+methods))
+		return
+	}
+	permit, err := s.Uplink.Verify(r, ticket.Play)
+	if err == nil {
+		err = s.serveFile(w, r, &permit)
+	}
+	switch {
+	case err == nil:
+	case errors.Is(err, streams.ErrEnded):
+		problem.Write(w, problem.New(problem.Gone, "%v", err))
+	case errors.Is(err, streams.ErrFull):
+		s.bounce(w, r, &permit, problem.Saturated, err)
+	case errors.Is(err, errNotHere):
+		s.bounce(w, r, &permit, problem.Unavailable, err)
+	default:
+		if problem.Is(err, problem.BadTicket) {
+			s.metrics.badTickets.Inc()
+		}
+		problem.Write(w, err)
+	}
+}
+
+// bounce sends a viewer back to a controller, or refuses one who has been sent back too often.
+func (s *Source) bounce(w http.ResponseWriter, r *http.Request, permit *ticket.Ticket, code problem.Code, cause error) {
+	if permit.Bounces >= maxBounces {
+		problem.Write(w, problem.New(code, "%v, and %d others have turned this viewer away", cause, permit.Bounces))
+		return
+	}
+	s.metrics.bounced.Inc()
+	pass := protocol.Pass(permit.Source, r.PathValue("ticket"))
+	w.Header().Set("Location", s.Uplink.Controller()+protocol.PlayPath(permit.Title, r.PathValue("file"))+"?"+protocol.BounceParameter+"="+pass)
+	w.Header().Set("Cache-Control", "no-store")
+	w.WriteHeader(http.StatusFound)
+}
+
+func (s *Source) serveFile(w http.ResponseWriter, r *http.Request, permit *ticket.Ticket) error {
+	replica, ok := s.store.Find(permit.Title, permit.Content)
+	if !ok {
+		return errNotHere
+	}
+	name := r.PathValue("file")
+	file, err := s.openFile(replica, name)
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	if r.Method == http.MethodGet {
+		stream, err := s.Enter(permit, replica.Generation)
+		if err != nil {
+			return err
+		}
+		ctx, cancel := context.WithCancel(r.Context())
+		defer cancel()
+		defer context.AfterFunc(stream.Context(), cancel)()
+		paced, release := pace.NewWriter(ctx, w, r, stream.Flow, s.Idle)
+		defer func() {
+			release()
+			s.metrics.served.Add(float64(paced.Sent))
+			s.Leave(stream, errors.Is(paced.Err, pace.ErrStalled))
+		}()
+		w = paced
+	}
+	h := w.Header()
+	h["Content-Type"] = []string{media.ContentType(name)}
+	h["X-Content-Type-Options"] = []string{"nosniff"}
+	h["Etag"] = []string{entityTag(replica.Digest, name)}
+	// No modification time is given, because it would differ between replicas.
+	http.ServeContent(w, r, "", time.Time{}, file)
+	return nil
+}
+
+// openFile tells a name that the title lacks from a file that this replica has lost.
+func (s *Source) openFile(replica store.Replica, name string) (*os.File, error) {
+	file, err := s.store.OpenFile(replica, name)
+	if err == nil {
+		if info, err := file.Stat(); err == nil && info.Mode().IsRegular() {
+			return file, nil
+		}
+		_ = file.Close() // it was only read
+	}
+	files, err := s.store.Manifest(replica)
+	if err == nil && !slices.ContainsFunc(files, func(f manifest.File) bool { return f.Name == name }) {
+		return nil, problem.New(problem.NotFound, "title %q has no file %q", replica.Title, name)
+	}
+	s.suspect(replica.Generation)
+	return nil, errNotHere
+}
+
+// entityTag is the same on every replica.
+func entityTag(title manifest.Digest, name string) string {
+	h := fnv.New64a()
+	h.Write([]byte(name))
+	return `"` + hex.EncodeToString(h.Sum(title[:12:12])) + `"`
+}
+
+// serveEnd ends a stream, and answers with the load that is left.
+func (s *Source) serveEnd(w http.ResponseWriter, r *http.Request) {
+	var beat protocol.Heartbeat
+	permit, err := s.Uplink.Verify(r, ticket.End)
+	if err == nil {
+		s.End(permit.Stream)
+		beat, _ = s.Uplink.Heartbeat(s, 0)
+		beat.Viewings = nil // the regular heartbeats carry each once
+	}
+	endpoint.WriteJSON(w, beat, err)
+}

@@ -1,0 +1,124 @@
+package pace
+
+import (
+	"context"
+	"errors"
+	"io"
+	"net/http"
+	"os"
+	"time"
+)
+
+const (
+	// maxChunk bounds one sendfile, so that flows take turns.
+	maxChunk = 4 << 20
+	// maxTLSChunk is smaller, because a TLS write that times out cannot be resumed.
+	maxTLSChunk = 64 << 10
+)
+
+// ErrStalled is the failure of a reader that has taken no bytes for too long.
+var ErrStalled = errors.New("the reader has stalled")
+
+// Writer sends one response at a flow's pace. A file given to ReadFrom goes by sendfile.
+type Writer struct {
+	http.ResponseWriter
+	ctx     context.Context
+	flow    *Flow
+	control *http.ResponseController
+	stall   time.Duration
+	chunk   int64
+	// Sent counts the body's bytes, and Err is the first failure.
+	Sent int64
+	Err  error
+}
+
+// NewWriter wraps w. A reader that takes nothing for the stall time is dropped,
+// but a slow one finishes. Calling release lets go of ctx.
+func NewWriter(ctx context.Context, w http.ResponseWriter, r *http.Request, flow *Flow, stall time.Duration) (paced *Writer, release func()) {
+	paced = &Writer{ResponseWriter: w, ctx: ctx, flow: flow, control: http.NewResponseController(w), stall: stall, chunk: maxChunk}
+	if r.TLS != nil {
+		paced.chunk = maxTLSChunk
+	}
+	interrupted := make(chan struct{})
+	stop := context.AfterFunc(ctx, func() {
+		_ = paced.control.SetWriteDeadline(time.Now())
+		close(interrupted)
+	})
+	return paced, func() {
+		if !stop() {
+			<-interrupted // a ResponseWriter may not be touched once its handler has returned
+		}
+	}
+}
+
+func (w *Writer) Write(p []byte) (int, error) {
+	sent, err := w.send(int64(len(p)), func(n int64) (int64, error) {
+		written, err := w.ResponseWriter.Write(p[:n])
+		if p = p[written:]; err == nil && len(p) > 0 {
+			err = w.control.Flush()
+		}
+		return int64(written), err
+	})
+	return int(sent), err
+}
+
+// ReadFrom keeps the LimitedReader that io.CopyN makes, which is what sendfile needs.
+func (w *Writer) ReadFrom(r io.Reader) (int64, error) {
+	limited, ok := r.(*io.LimitedReader)
+	if !ok {
+		return io.Copy(struct{ io.Writer }{w}, r)
+	}
+	return w.send(limited.N, func(n int64) (int64, error) {
+		written, err := io.CopyN(w.ResponseWriter, limited.R, n)
+		if limited.N -= written; err == nil && limited.N > 0 {
+			err = w.control.Flush()
+		}
+		return written, err
+	})
+}
+
+func (w *Writer) send(size int64, write func(n int64) (int64, error)) (sent int64, err error) {
+	for granted := int64(0); sent < size && err == nil; {
+		if granted == 0 {
+			granted, err = w.flow.Take(w.ctx, min(size-sent, w.chunk))
+		}
+		// The deadline is set before ctx is looked at, or it could undo an interruption.
+		if _ = w.control.SetWriteDeadline(time.Now().Add(w.stall)); err != nil || w.ctx.Err() != nil {
+			err = context.Cause(w.ctx)
+			break
+		}
+		var n int64
+		n, err = write(granted)
+		sent, granted = sent+n, granted-n
+		if errors.Is(err, os.ErrDeadlineExceeded) && w.ctx.Err() == nil {
+			if err = nil; n == 0 {
+				err = ErrStalled
+			}
+		}
+	}
+	if w.Sent += sent; w.Err == nil {
+		w.Err = err
+	}
+	return sent, err
+}
+
+// Reader returns a reader that takes its bytes from r at a flow's pace.
+func Reader(ctx context.Context, r io.Reader, flow *Flow) io.Reader { return &reader{ctx, r, flow, 0} }
+
+type reader struct {
+	ctx     context.Context
+	r       io.Reader
+	flow    *Flow
+	granted int64
+}
+
+func (r *reader) Read(p []byte) (n int, err error) {
+	if r.granted == 0 && len(p) > 0 {
+		if r.granted, err = r.flow.Take(r.ctx, int64(len(p))); err != nil {
+			return 0, err
+		}
+	}
+	n, err = r.r.Read(p[:min(int64(len(p)), r.granted)])
+	r.granted -= int64(n)
+	return n, err
+}

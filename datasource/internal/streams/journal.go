@@ -1,0 +1,50 @@
+package streams
+
+import (
+	"time"
+
+	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/ticket"
+)
+
+// remembered is how long a start or an end waits for a controller to hear of
+// it. By then the controller has dropped the ticket's reservation anyway.
+const remembered = 10 * time.Second
+
+// journal is the streams that lately started and ended. Each controller reads it from its own cursor.
+type journal struct {
+	entries []entry
+	first   uint64 // the cursor of entries[0]
+}
+
+// entry is a start, or with a title an end.
+type entry struct {
+	at      time.Time
+	started ticket.StreamID
+	title   string
+	lasted  time.Duration
+}
+
+func (j *journal) add(e entry) {
+	e.at = time.Now()
+	j.entries = append(j.entries, e)
+}
+
+// Load returns what the streams take, and the starts and ends since a cursor, as of one moment.
+func (t *Table) Load(since uint64) (load protocol.Load, cursor uint64) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	j := &t.journal
+	for len(j.entries) > 0 && time.Since(j.entries[0].at) > remembered {
+		j.entries, j.first = j.entries[1:], j.first+1
+	}
+	load.Used = t.used
+	for _, e := range j.entries[max(since, j.first)-j.first:] {
+		if e.title == "" {
+			load.Started = append(load.Started, e.started)
+		} else {
+			load.Viewings = append(load.Viewings, protocol.Viewing{Title: e.title, Lasted: e.lasted})
+		}
+	}
+	return load, j.first + uint64(len(j.entries))
+}

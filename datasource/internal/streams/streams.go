@@ -1,0 +1,204 @@
+// Package streams is the agent's last guard: the streams that it serves, held
+// to its own limits whatever a controller has promised.
+package streams
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"time"
+
+	"example.com/vodplane/datasource/internal/pace"
+	"example.com/vodplane/internal/resource"
+	"example.com/vodplane/internal/ticket"
+)
+
+// Errors of Table.Enter.
+var (
+	ErrFull  = errors.New("the source is full")
+	ErrEnded = errors.New("the stream was ended")
+)
+
+// maxEnded bounds how many ended streams are remembered, and so refused.
+const maxEnded = 100_000
+
+// Table is safe for concurrent use.
+type Table struct {
+	limits resource.Vector
+	idle   time.Duration
+	link   *pace.Link
+
+	mu       sync.Mutex
+	used     resource.Vector
+	streams  map[ticket.StreamID]*Stream
+	audience map[uint64]*audience // by generation
+	ended    map[ticket.StreamID]bool
+	endOrder []ticket.StreamID
+	journal  journal
+}
+
+// audience is the streams of one replica.
+type audience struct {
+	streams int
+	gone    chan struct{}
+}
+
+// Stream is one viewer. It lasts while a request is open, and for the idle time after.
+type Stream struct {
+	Flow *pace.Flow
+
+	id         ticket.StreamID
+	title      string
+	generation uint64
+	need       resource.Vector
+	began      time.Time
+	requests   int
+	left       time.Time // when its last request ended
+	timer      *time.Timer
+	ctx        context.Context
+	cancel     context.CancelFunc
+}
+
+// Context ends with the stream.
+func (s *Stream) Context() context.Context { return s.ctx }
+
+// NewTable returns a table with no streams.
+func NewTable(limits resource.Vector, idle time.Duration, link *pace.Link) *Table {
+	return &Table{
+		limits: limits, idle: idle, link: link,
+		streams: map[ticket.StreamID]*Stream{}, audience: map[uint64]*audience{}, ended: map[ticket.StreamID]bool{},
+	}
+}
+
+// Enter opens a request of a ticket's stream, which it starts, or starts
+// again, if there is room. Leave must follow.
+func (t *Table) Enter(permit *ticket.Ticket, generation uint64) (*Stream, error) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	s := t.streams[permit.Stream]
+	if s == nil {
+		if t.ended[permit.Stream] {
+			return nil, ErrEnded
+		}
+		if factor, _ := resource.LoadFactor(permit.Need(), t.limits, t.used); factor > 1 {
+			return nil, ErrFull
+		}
+		s = t.start(permit, generation)
+	}
+	s.requests++
+	return s, nil
+}
+
+func (t *Table) start(permit *ticket.Ticket, generation uint64) *Stream {
+	s := &Stream{
+		Flow: t.link.Stream(permit.BitRate),
+		id:   permit.Stream, title: permit.Title, generation: generation, need: permit.Need(), began: time.Now(),
+	}
+	s.ctx, s.cancel = context.WithCancel(context.Background())
+	s.timer = time.AfterFunc(t.idle, func() { t.checkIdle(s) })
+	t.streams[s.id], t.used = s, t.used.Add(s.need)
+	if t.audience[generation] == nil {
+		t.audience[generation] = &audience{gone: make(chan struct{})}
+	}
+	t.audience[generation].streams++
+	t.journal.add(entry{started: s.id})
+	return s
+}
+
+// Leave closes a request. A reader that stalled has had its idle time already.
+func (t *Table) Leave(s *Stream, stalled bool) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	s.requests, s.left = s.requests-1, time.Now()
+	if stalled && s.requests == 0 {
+		t.stop(s)
+	}
+}
+
+// checkIdle runs once in each idle time, which spares every request the work of moving a timer.
+func (t *Table) checkIdle(s *Stream) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	switch rest := t.idle - time.Since(s.left); {
+	case s.ctx.Err() != nil:
+	case s.requests > 0:
+		s.timer.Reset(t.idle)
+	case rest > 0:
+		s.timer.Reset(rest)
+	default:
+		t.stop(s)
+	}
+}
+
+func (t *Table) stop(s *Stream) {
+	if s.ctx.Err() != nil {
+		return
+	}
+	s.cancel()
+	s.timer.Stop()
+	s.Flow.Close()
+	delete(t.streams, s.id)
+	t.used = t.used.Sub(s.need)
+	a := t.audience[s.generation]
+	if a.streams--; a.streams == 0 {
+		close(a.gone)
+		delete(t.audience, s.generation)
+	}
+	t.journal.add(entry{title: s.title, lasted: time.Since(s.began)})
+}
+
+// End cuts a stream off, or keeps it from starting.
+func (t *Table) End(id ticket.StreamID) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if s := t.streams[id]; s != nil {
+		t.stop(s)
+	}
+	if t.ended[id] {
+		return
+	}
+	t.ended[id], t.endOrder = true, append(t.endOrder, id)
+	if len(t.endOrder) > maxEnded {
+		delete(t.ended, t.endOrder[0])
+		t.endOrder = t.endOrder[1:]
+	}
+}
+
+// Evict stops a replica's streams. Their viewers may come back, and be sent elsewhere.
+func (t *Table) Evict(generation uint64) {
+	t.stopIf(func(s *Stream) bool { return s.generation == generation })
+}
+
+// Close stops every stream.
+func (t *Table) Close() { t.stopIf(func(*Stream) bool { return true }) }
+
+func (t *Table) stopIf(match func(*Stream) bool) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for _, s := range t.streams {
+		if match(s) {
+			t.stop(s)
+		}
+	}
+}
+
+// AwaitUnwatched returns once a replica has no stream, or with ctx's error.
+func (t *Table) AwaitUnwatched(ctx context.Context, generation uint64) error {
+	t.mu.Lock()
+	a := t.audience[generation]
+	t.mu.Unlock()
+	if a != nil {
+		select {
+		case <-a.gone:
+		case <-ctx.Done():
+		}
+	}
+	return ctx.Err()
+}
+
+// Used returns what the streams take.
+func (t *Table) Used() resource.Vector {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.used
+}

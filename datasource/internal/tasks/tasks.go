@@ -1,0 +1,145 @@
+// Package tasks converges on a source's orders: it runs one goroutine for each
+// order that stands, and stops those whose orders are withdrawn.
+package tasks
+
+import (
+	"context"
+	"reflect"
+	"sync"
+
+	"example.com/vodplane/internal/protocol"
+)
+
+// Task is one order being carried out. Its origins and priority may change meanwhile.
+type Task struct {
+	mu      sync.Mutex
+	order   protocol.Order
+	changed chan struct{}
+
+	cancel context.CancelFunc
+	done   chan struct{}
+}
+
+// Order returns the order as it stands, and a channel that is closed when it changes.
+func (t *Task) Order() (protocol.Order, <-chan struct{}) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.order, t.changed
+}
+
+func (t *Task) update(order protocol.Order) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if !reflect.DeepEqual(order, t.order) {
+		close(t.changed)
+		t.order, t.changed = order, make(chan struct{})
+	}
+}
+
+// Do carries out an order and returns its outcome, of which the title and
+// generation are filled in afterwards. If ctx ends, the outcome is dropped.
+type Do func(ctx context.Context, task *Task) protocol.Outcome
+
+// Board is safe for concurrent use.
+type Board struct {
+	do     Do
+	report func(protocol.Outcome)
+
+	mu      sync.Mutex
+	tasks   map[uint64]*Task // by generation: a replica has one order at a time
+	running sync.WaitGroup
+}
+
+// NewBoard returns a board with no orders.
+func NewBoard(do Do, report func(protocol.Outcome)) *Board {
+	return &Board{do: do, report: report, tasks: map[uint64]*Task{}}
+}
+
+// Follow replaces the orders. A replica's new task starts once its old one has stopped.
+func (b *Board) Follow(orders []protocol.Order) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	standing := make(map[uint64]bool, len(orders))
+	for _, order := range orders {
+		standing[order.Generation] = true
+		old := b.tasks[order.Generation]
+		if old != nil && old.cancel != nil && old.order.Op == order.Op && old.order.Issued.Equal(order.Issued) {
+			old.update(order)
+		} else {
+			b.tasks[order.Generation] = b.start(order, old)
+		}
+	}
+	for generation, task := range b.tasks {
+		if !standing[generation] {
+			task.withdraw()
+			if task.finished() {
+				delete(b.tasks, generation)
+			}
+		}
+	}
+}
+
+func (t *Task) withdraw() {
+	if t.cancel != nil {
+		t.cancel()
+		t.cancel = nil
+	}
+}
+
+func (t *Task) finished() bool {
+	select {
+	case <-t.done:
+		return true
+	default:
+		return false
+	}
+}
+
+func (b *Board) start(order protocol.Order, before *Task) *Task {
+	ctx, cancel := context.WithCancel(context.Background())
+	task := &Task{order: order, changed: make(chan struct{}), cancel: cancel, done: make(chan struct{})}
+	if before != nil {
+		before.withdraw()
+	}
+	b.running.Go(func() {
+		defer close(task.done)
+		if before != nil {
+			<-before.done
+		}
+		if outcome := b.do(ctx, task); ctx.Err() == nil {
+			outcome.Title, outcome.Generation = order.Title, order.Generation
+			b.report(outcome)
+		}
+	})
+	return task
+}
+
+// Repeat has the orders that were carried out, but still stand at the next
+// Follow, carried out again. A restored backup may have undone their outcomes.
+func (b *Board) Repeat() {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	for _, task := range b.tasks {
+		if task.finished() {
+			task.withdraw()
+		}
+	}
+}
+
+// Busy reports whether an order of some kind is being carried out.
+func (b *Board) Busy(op protocol.Op) bool {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	for _, task := range b.tasks {
+		if task.order.Op == op && !task.finished() {
+			return true
+		}
+	}
+	return false
+}
+
+// Close stops every task, and waits for them.
+func (b *Board) Close() {
+	b.Follow(nil)
+	b.running.Wait()
+}

@@ -1,0 +1,111 @@
+// Package transfer is how one agent reads a title from another.
+package transfer
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"strconv"
+	"time"
+
+	"example.com/vodplane/internal/manifest"
+	"example.com/vodplane/internal/problem"
+	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/rpc"
+	"example.com/vodplane/internal/ticket"
+	"example.com/vodplane/internal/units"
+)
+
+// StallTime is how long either side of a copy waits for the other.
+const StallTime = time.Minute
+
+// ErrWrongManifest marks a list of files that is not the ordered title's.
+var ErrWrongManifest = errors.New("the origin's list of files does not match the title's digest")
+
+// Client reads from origins. It is safe for concurrent use.
+type Client struct {
+	HTTP *http.Client
+	// Sign signs a ticket with the cluster's key.
+	Sign func(*ticket.Ticket) string
+}
+
+// send makes one request, which fails whenever the origin keeps it waiting for StallTime.
+func (c *Client) send(ctx context.Context, method, prefix, query string, order protocol.Order, origin protocol.Origin) (io.ReadCloser, error) {
+	signed := c.Sign(&ticket.Ticket{
+		Purpose: ticket.Copy, Title: order.Title, Source: origin.Source,
+		Content: ticket.ContentOf(order.Digest), Expires: time.Now().Add(24 * time.Hour),
+	})
+	ctx, cancel := context.WithCancelCause(ctx)
+	body := &watchedBody{cancel: cancel, watchdog: time.AfterFunc(StallTime, func() { cancel(errors.New("the origin has stalled")) })}
+	request, err := http.NewRequestWithContext(ctx, method, protocol.TitleURL(origin.URL, prefix, signed, order.Title)+query, http.NoBody)
+	var response *http.Response
+	if err == nil {
+		response, err = rpc.Send(c.HTTP, request)
+	}
+	if body.watchdog.Stop(); err != nil {
+		cancel(nil)
+		return nil, err
+	}
+	body.ReadCloser = response.Body
+	return body, nil
+}
+
+type watchedBody struct {
+	io.ReadCloser
+	watchdog *time.Timer
+	cancel   context.CancelCauseFunc
+}
+
+func (b *watchedBody) Read(p []byte) (int, error) {
+	b.watchdog.Reset(StallTime)
+	defer b.watchdog.Stop()
+	return b.ReadCloser.Read(p)
+}
+
+func (b *watchedBody) Close() error {
+	defer b.cancel(nil)
+	return b.ReadCloser.Close()
+}
+
+// Manifest returns the ordered title's files, checked against its digest.
+func (c *Client) Manifest(ctx context.Context, order protocol.Order, origin protocol.Origin) (files manifest.Manifest, err error) {
+	body, err := c.send(ctx, http.MethodGet, protocol.ManifestPrefix, "", order, origin)
+	if err != nil {
+		return nil, err
+	}
+	defer body.Close()
+	data, err := io.ReadAll(io.LimitReader(body, manifest.MaxEncoded))
+	if err != nil {
+		return nil, err
+	}
+	if json.Unmarshal(data, &files) != nil || files.Validate() != nil || files.Digest() != order.Digest || files.Size() != order.Size {
+		return nil, ErrWrongManifest
+	}
+	return files, nil
+}
+
+// Content opens the ordered title's content from an offset on. The caller checks it.
+func (c *Client) Content(ctx context.Context, order protocol.Order, origin protocol.Origin, offset units.Bytes) (io.ReadCloser, error) {
+	return c.send(ctx, http.MethodGet, protocol.ContentPrefix, fmt.Sprintf("?offset=%d&priority=%d", int64(offset), order.Priority), order, origin)
+}
+
+// Suspect asks an origin to check its replica, because what it sent was wrong.
+// Only the origin can tell its own fault from one on the way.
+func (c *Client) Suspect(ctx context.Context, order protocol.Order, origin protocol.Origin) {
+	if body, err := c.send(ctx, http.MethodPost, protocol.CheckPrefix, "", order, origin); err == nil {
+		_ = body.Close()
+	}
+}
+
+// ParseContentQuery reads the query of a request for content of the given size.
+func ParseContentQuery(r *http.Request, size units.Bytes) (units.Bytes, protocol.Priority, error) {
+	offset, badOffset := strconv.ParseInt(r.URL.Query().Get("offset"), 10, 64)
+	priority, badPriority := strconv.Atoi(r.URL.Query().Get("priority"))
+	if badOffset != nil || badPriority != nil || offset < 0 || offset > int64(size) {
+		return 0, 0, problem.New(problem.Invalid, "a copy needs a priority, and an offset within the title's %d bytes", int64(size))
+	}
+	return units.Bytes(offset), protocol.Priority(priority), nil
+}

@@ -1,0 +1,55 @@
+package uplink
+
+import (
+	"context"
+	"slices"
+	"sync"
+
+	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/rpc"
+)
+
+// maxReport bounds one report, and so its entry in the log.
+const maxReport = 1000
+
+// outbox is the outcomes that the leader has yet to acknowledge. Those lost in
+// a crash come again: from the audit, or from the orders that still stand.
+type outbox struct {
+	mu       sync.Mutex
+	outcomes []protocol.Outcome
+	wake     chan struct{}
+}
+
+// Report queues an outcome for the leader. Outcomes arrive in order, at least once.
+func (u *Uplink) Report(outcome protocol.Outcome) {
+	u.outbox.mu.Lock()
+	defer u.outbox.mu.Unlock()
+	u.outbox.outcomes = append(u.outbox.outcomes, outcome)
+	select {
+	case u.outbox.wake <- struct{}{}:
+	default:
+	}
+}
+
+// next drops the outcomes that were delivered, and returns the batch that follows.
+func (o *outbox) next(delivered int) []protocol.Outcome {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	o.outcomes = o.outcomes[delivered:]
+	return slices.Clone(o.outcomes[:min(len(o.outcomes), maxReport)])
+}
+
+func (u *Uplink) deliver(ctx context.Context) {
+	for delivered := 0; ctx.Err() == nil; {
+		batch := u.outbox.next(delivered)
+		if delivered = len(batch); delivered == 0 {
+			select {
+			case <-ctx.Done():
+			case <-u.outbox.wake:
+			}
+		} else if _, err := rpc.Do[rpc.None](ctx, u.pool, post(protocol.ReportPath), protocol.Report{Identity: u.Identity(), Outcomes: batch}); err != nil {
+			delivered = 0
+			rpc.Sleep(ctx, 2*retryTime)
+		}
+	}
+}

@@ -1,0 +1,121 @@
+package uplink
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"golang.org/x/time/rate"
+
+	"example.com/vodplane/internal/problem"
+	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/rpc"
+	"example.com/vodplane/internal/ticket"
+)
+
+const (
+	auditInterval = 10 * time.Minute
+	// strayAuditInterval applies while the agent holds replicas that the state
+	// does not know, which it may come to recognise.
+	strayAuditInterval = 30 * time.Second
+)
+
+// keepSession registers and audits, then follows orders until another audit is due.
+func (u *Uplink) keepSession(ctx context.Context, source Source) error {
+	complain := rate.Sometimes{Interval: 30 * time.Second}
+	var nextAudit time.Time
+	var seen string
+	for pause := retryTime; ctx.Err() == nil; {
+		var err error
+		call, done := u.interruptible(ctx)
+		if time.Now().After(nextAudit) {
+			nextAudit, err = u.audit(call, source)
+			seen = ""
+		} else {
+			poll := post(protocol.OrdersPath)
+			poll.Wait = protocol.PollTime
+			var orders protocol.Orders
+			switch orders, err = rpc.Do[protocol.Orders](call, u.pool, poll, protocol.Poll{Identity: u.Identity(), Seen: seen}); {
+			case err != nil:
+			case orders.Register:
+				nextAudit = time.Time{}
+			case orders.Version != seen:
+				seen = orders.Version
+				source.Follow(orders.Orders)
+			}
+		}
+		interrupted := call.Err() != nil
+		done()
+		switch {
+		case err == nil || interrupted:
+			pause = retryTime
+		case problem.Is(err, problem.Gone):
+			return err
+		case !u.audited.Load() && isRefusal(err):
+			return fmt.Errorf("the cluster refuses agent %s: %w", u.Registration.Source, err)
+		default:
+			complain.Do(func() { u.Logger.Warn("cannot reach the leader; streams go on", "error", err) })
+			rpc.Sleep(ctx, pause)
+			pause = min(2*pause, 5*retryTime)
+		}
+	}
+	return nil
+}
+
+func isRefusal(err error) bool {
+	_, foreign := errors.AsType[*tls.CertificateVerificationError](err)
+	return foreign || problem.Is(err, problem.Conflict, problem.Invalid, problem.Unauthorized, problem.Forbidden)
+}
+
+// interruptible returns a context for one call, which ends if another controller turns out to lead.
+func (u *Uplink) interruptible(ctx context.Context) (context.Context, context.CancelFunc) {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	ctx, u.cancelCall = context.WithCancel(ctx)
+	return ctx, u.cancelCall
+}
+
+func (u *Uplink) followLeader(controller string) {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	if u.pool.Prefer(controller) && u.cancelCall != nil {
+		u.cancelCall()
+	}
+}
+
+// audit registers, reports how the source differs from what it should hold,
+// and returns when to do so again.
+func (u *Uplink) audit(ctx context.Context, source Source) (next time.Time, err error) {
+	registration := u.Registration
+	registration.Identity = u.Identity()
+	welcome, err := rpc.Do[protocol.Welcome](ctx, u.pool, post(protocol.RegisterPath), registration)
+	if err != nil {
+		return next, err
+	}
+	if u.marker.Cluster == "" {
+		welcomed, identity := u.marker, u.Identity()
+		welcomed.Cluster, identity.Cluster = welcome.Cluster, welcome.Cluster
+		if err := welcomed.write(u.DataDir); err != nil {
+			return next, err
+		}
+		u.marker = welcomed
+		u.identity.Store(&identity)
+	}
+	u.keyring.Store(ticket.NewKeyring(welcome.Keys)) // the leader's are right, even if they are older
+	u.kick()
+	report := protocol.Report{Identity: u.Identity(), Outcomes: source.Audit(welcome.Holdings), Audit: true}
+	if _, err := rpc.Do[rpc.None](ctx, u.pool, post(protocol.ReportPath), report); err != nil {
+		return next, err
+	}
+	first := !u.audited.Swap(true)
+	if first {
+		u.Logger.Info("registered", "cluster", welcome.Cluster, "replicas", len(welcome.Holdings))
+	}
+	if slices.ContainsFunc(report.Outcomes, func(o protocol.Outcome) bool { return o.Result == protocol.Found }) {
+		return time.Now().Add(strayAuditInterval), nil
+	}
+	return time.Now().Add(auditInterval), nil
+}

@@ -1,0 +1,147 @@
+// Package uplink is an agent's side of the protocol. It registers and audits,
+// polls for orders, delivers outcomes and sends heartbeats, whichever
+// controller leads. Disk and tape agents share it.
+package uplink
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"log/slog"
+	"net/http"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"example.com/vodplane/internal/problem"
+	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/rpc"
+	"example.com/vodplane/internal/secrets"
+	"example.com/vodplane/internal/ticket"
+)
+
+// Source is the storage behind an uplink. Load is called concurrently with the
+// other two, and none may block for long.
+type Source interface {
+	// Audit returns every difference between what the source holds and what it should.
+	Audit(holdings []protocol.Holding) []protocol.Outcome
+	// Follow replaces the orders being carried out.
+	Follow(orders []protocol.Order)
+	// Load returns the load, with what has happened since an earlier call's cursor.
+	Load(since uint64) (load protocol.Load, cursor uint64)
+}
+
+// Config describes an agent to its uplink.
+type Config struct {
+	DataDir     string
+	Controllers []string
+	Secrets     secrets.Node
+	// Registration needs only Source of its identity.
+	Registration protocol.Registration
+	Logger       *slog.Logger
+}
+
+// Uplink is safe for concurrent use.
+type Uplink struct {
+	Config
+	client *http.Client
+	pool   *rpc.Pool
+	marker marker
+	outbox outbox
+
+	identity atomic.Pointer[protocol.Identity]
+	keyring  atomic.Pointer[ticket.Keyring]
+	audited  atomic.Bool
+	// answered is the controller that last answered a heartbeat.
+	answered atomic.Pointer[string]
+	kicks    []chan struct{}
+
+	mu         sync.Mutex
+	cancelCall context.CancelFunc // of the session's call in progress
+	sequence   uint64             // of the last heartbeat
+}
+
+// Open checks the data folder's identity, or gives it one.
+func Open(c Config) (*Uplink, error) {
+	m, err := openMarker(c.DataDir, c.Registration.Source, c.Registration.Tape)
+	if err != nil {
+		return nil, err
+	}
+	u := &Uplink{Config: c, marker: m, client: rpc.NewHTTPClient(c.Secrets.Dialing(secrets.ControllerName))}
+	u.pool = rpc.NewPool(u.client, c.Secrets.Token, c.Controllers...)
+	u.outbox.wake = make(chan struct{}, 1)
+	u.identity.Store(&protocol.Identity{Cluster: m.Cluster, Source: m.Source, Disk: m.Disk, Boot: rand.Text()})
+	u.keyring.Store(ticket.NewKeyring(nil))
+	u.answered.Store(&c.Controllers[0])
+	for range c.Controllers {
+		u.kicks = append(u.kicks, make(chan struct{}, 1))
+	}
+	return u, nil
+}
+
+// Run keeps the source in the cluster until ctx ends, and then says goodbye.
+// It fails if the cluster refuses the agent at the start, and returns nil if
+// the operator removes the source.
+func (u *Uplink) Run(ctx context.Context, source Source) error {
+	defer u.client.CloseIdleConnections()
+	group, ctx := errgroup.WithContext(ctx)
+	group.Go(func() error { return u.keepSession(ctx, source) })
+	group.Go(func() error { u.deliver(ctx); return nil })
+	for i, controller := range u.Controllers {
+		group.Go(func() error { u.beat(ctx, source, controller, u.kicks[i]); return nil })
+	}
+	err := group.Wait()
+	if problem.Is(err, problem.Gone) {
+		u.Logger.Info(err.Error())
+		return nil
+	}
+	return err
+}
+
+// Identity returns who the agent is. Its Cluster is empty until it is first welcomed.
+func (u *Uplink) Identity() protocol.Identity { return *u.identity.Load() }
+
+// Ready says why the source is not yet part of the cluster, or returns nil.
+func (u *Uplink) Ready() error {
+	if !u.audited.Load() {
+		return errors.New("waiting to register with a controller")
+	}
+	return nil
+}
+
+// Controller returns the URL of a controller that is likely to be up.
+func (u *Uplink) Controller() string { return *u.answered.Load() }
+
+// Sign signs a ticket with the newest key. The agent must have been welcomed.
+func (u *Uplink) Sign(t *ticket.Ticket) string { return u.keyring.Load().Sign(t, 0) }
+
+// Verify checks the ticket in a request's path, which names it and the title as {ticket} and {title}.
+func (u *Uplink) Verify(r *http.Request, purpose ticket.Purpose) (ticket.Ticket, error) {
+	// An agent that has just restarted gets its keys with its first heartbeat.
+	for giveUp := time.Now().Add(2 * time.Second); u.keyring.Load().Newest() == 0; {
+		if time.Now().After(giveUp) || !rpc.Sleep(r.Context(), 10*time.Millisecond) {
+			return ticket.Ticket{}, problem.New(problem.Unavailable, "this source has not yet heard from a controller")
+		}
+	}
+	t, err := u.keyring.Load().Verify(r.PathValue("ticket"), purpose, r.PathValue("title"), u.Registration.Source, time.Now())
+	if err != nil {
+		return t, problem.New(problem.BadTicket, "%v", err)
+	}
+	return t, nil
+}
+
+func (u *Uplink) takeKeys(keys []ticket.Key) {
+	ring := ticket.NewKeyring(keys)
+	for old := u.keyring.Load(); ring.Newest() > old.Newest(); old = u.keyring.Load() {
+		if u.keyring.CompareAndSwap(old, ring) {
+			u.kick()
+		}
+	}
+}
+
+func post(path string) rpc.Call { return rpc.Call{Method: http.MethodPost, Path: path, Once: true} }
+
+// retryTime is the pause after a failed call to the leader.
+const retryTime = 100 * time.Millisecond
