@@ -31,3 +31,6 @@ func Probe(ctx context.Context, path string, duration time.Duration, bitRate uni
 func ScanLibrary(dir string) (paths []string, skipped []Skipped, err error) {
 	return media.ScanLibrary(dir)
 }
+
+// DefaultID returns the Name that Probe gives the title at path, without reading it.
+func DefaultID(path string) string { return media.DefaultID(path) }

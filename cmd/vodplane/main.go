@@ -38,6 +38,8 @@ func newRootCommand() *cobra.Command {
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
+	root.AddCommand(newDevCommand(), newInitCommand(), newControllerCommand(), newAgentCommand())
+	root.AddCommand(newTitleCommand(), newSourceCommand(), newClusterCommand(), newTokenCommand())
 	root.AddCommand(newEvaluateCommand(), newSimulateCommand(), newPlanCommand(), newSizeCommand())
 	root.AddCommand(newTapeCommand())
 	return withConfig(root)

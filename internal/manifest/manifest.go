@@ -121,3 +121,9 @@ func CheckName(name string) error {
 	}
 	return nil
 }
+
+// IsPlaylist reports whether a name is that of an HLS playlist or a DASH manifest.
+func IsPlaylist(name string) bool {
+	extension := path.Ext(name)
+	return strings.EqualFold(extension, ".m3u8") || strings.EqualFold(extension, ".m3u") || strings.EqualFold(extension, ".mpd")
+}

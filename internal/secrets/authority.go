@@ -20,10 +20,10 @@ import (
 	"example.com/vodplane/internal/durable"
 )
 
-const (
-	authorityFile = "authority.json"
-	validFor      = 10 * 365 * 24 * time.Hour
-)
+// AuthorityFile is where an Authority is kept in its folder.
+const AuthorityFile = "authority.json"
+
+const validFor = 10 * 365 * 24 * time.Hour
 
 // Authority is the secrets from which those of each process are made. No
 // daemon needs it.
@@ -39,10 +39,10 @@ type Authority struct {
 }
 
 // OpenAuthority reads the authority in a folder, or creates one there.
-func OpenAuthority(dir string) (a Authority, created bool, err error) {
-	path := filepath.Join(dir, authorityFile)
+func OpenAuthority(dir string) (a Authority, err error) {
+	path := filepath.Join(dir, AuthorityFile)
 	if a, err = durable.ReadJSON[Authority](path); !errors.Is(err, fs.ErrNotExist) {
-		return a, false, err
+		return a, err
 	}
 	a = Authority{
 		Cluster: rand.Text(), AdminToken: NewToken(), AgentToken: NewToken(), PeerToken: NewToken(),
@@ -56,9 +56,9 @@ func OpenAuthority(dir string) (a Authority, created bool, err error) {
 		err = os.MkdirAll(dir, 0o700)
 	}
 	if err != nil {
-		return a, false, err
+		return a, err
 	}
-	return a, true, durable.WriteJSON(path, a)
+	return a, durable.WriteJSON(path, a)
 }
 
 // Issue writes the secrets of one process into a folder. name is
@@ -66,7 +66,7 @@ func OpenAuthority(dir string) (a Authority, created bool, err error) {
 func (a Authority) Issue(dir, name, host string) error {
 	ca, err := tls.X509KeyPair([]byte(a.CertPEM), []byte(a.KeyPEM))
 	if err != nil {
-		return fmt.Errorf("%s is damaged: %w", authorityFile, err)
+		return fmt.Errorf("%s is damaged: %w", AuthorityFile, err)
 	}
 	template := &x509.Certificate{
 		Subject: pkix.Name{CommonName: host}, DNSNames: []string{name, "localhost"},

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"net/http"
+	"path"
 	"strings"
 	"time"
 
@@ -20,7 +21,6 @@ import (
 )
 
 const (
-	streamCookie = "vodplane"
 	// redirectCaching keeps ffmpeg from asking again at every seek. Version 5.1 needs the directives in this order.
 	redirectCaching = "max-age=60, private"
 	maxWait         = time.Hour
@@ -89,6 +89,9 @@ func (s *Server) play(w http.ResponseWriter, r *http.Request) {
 
 func (s *Server) redirect(w http.ResponseWriter, r *http.Request) error {
 	title, file, _ := strings.Cut(r.URL.Path[len(protocol.PlayPrefix):], "/")
+	if pack := s.strayedFrom(r, title); pack != nil {
+		title, file = pack.ID, path.Join(path.Dir(pack.Entry), r.URL.Path[len(protocol.PlayPrefix):])
+	}
 	if file != "" {
 		if err := manifest.CheckName(file); err != nil {
 			return problem.New(problem.Invalid, "%v", err)
@@ -102,7 +105,7 @@ func (s *Server) redirect(w http.ResponseWriter, r *http.Request) error {
 	h["Location"] = []string{protocol.MediaURL(grant.Agent, grant.Ticket, title, cmp.Or(file, grant.Entry))}
 	if r.Method == http.MethodGet {
 		h["Cache-Control"] = []string{redirectCaching}
-		h["Set-Cookie"] = []string{streamCookie + "=" + protocol.Pass(grant.Source, grant.Ticket) + "; Path=" + protocol.PlayPath(title, "") + "; HttpOnly"}
+		h["Set-Cookie"] = cookies(r, title, grant)
 	} else {
 		h["Cache-Control"] = []string{"no-store"}
 	}
@@ -137,22 +140,4 @@ func (s *Server) findStream(r *http.Request, title, file string) (dispatch.Grant
 		return dispatch.Grant{}, err
 	}
 	return s.admitViewer(r.Context(), viewer, wait)
-}
-
-// rejoin recognises, by its cookie, a player that comes back for a later range
-// or another file. One that asks for the title's start is a new viewer.
-func (s *Server) rejoin(r *http.Request, title, file string) (dispatch.Grant, bool) {
-	if len(r.Header["Cookie"]) == 0 {
-		return dispatch.Grant{}, false
-	}
-	ranged := r.Header.Get("Range")
-	later := ranged != "" && !strings.HasPrefix(ranged, "bytes=0-")
-	for _, cookie := range r.CookiesNamed(streamCookie) {
-		if t := s.Dispatcher.Recognise(title, cookie.Value); t != nil {
-			if grant, ok := s.Dispatcher.Rejoin(t, cookie.Value); ok && (later || file != "" && file != grant.Entry) {
-				return grant, true
-			}
-		}
-	}
-	return dispatch.Grant{}, false
 }

@@ -2,12 +2,12 @@ package report
 
 import (
 	"fmt"
-	"path"
 	"slices"
 	"strings"
 
 	"example.com/vodplane/api"
 	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/internal/manifest"
 	"example.com/vodplane/internal/protocol"
 	"example.com/vodplane/internal/units"
 	"example.com/vodplane/replicator"
@@ -17,7 +17,7 @@ import (
 func (r *Reporter) Title(st *state.State, t *state.Title) api.Title {
 	// A package's path names its playlist, for players that resolve segments against the URL before the redirect.
 	file := ""
-	if extension := strings.ToLower(path.Ext(t.Entry)); extension == ".m3u8" || extension == ".m3u" || extension == ".mpd" {
+	if manifest.IsPlaylist(t.Entry) {
 		file = t.Entry
 	}
 	need := r.Ledger.Need(t)

@@ -94,9 +94,3 @@ func isVideo(name string) bool {
 	}
 	return strings.HasPrefix(ContentType(name), "video/")
 }
-
-// isPlaylist reports whether the name is that of an HLS playlist or a DASH manifest.
-func isPlaylist(name string) bool {
-	e := extension(name)
-	return e == ".m3u8" || e == ".m3u" || e == ".mpd"
-}

@@ -94,7 +94,7 @@ func topPlaylists(ctx context.Context, folder fs.FS) (tops []*contents, err erro
 	}
 	for _, e := range entries {
 		name := e.Name()
-		if e.IsDir() || !isPlaylist(name) || isHidden(name) || slices.ContainsFunc(tops, func(c *contents) bool { return c.holds(name) }) {
+		if e.IsDir() || !manifest.IsPlaylist(name) || isHidden(name) || slices.ContainsFunc(tops, func(c *contents) bool { return c.holds(name) }) {
 			continue
 		}
 		c := readContents(ctx, folder, name)

@@ -12,6 +12,8 @@ import (
 	"strings"
 	"time"
 	"unicode"
+
+	"example.com/vodplane/internal/manifest"
 )
 
 // Skipped is a file or folder of a library that is part of no title.
@@ -119,7 +121,7 @@ func fillsFolder(packages []*contents, folder fs.FS, folderName string) bool {
 			return fs.SkipDir
 		case hidden, name == ".", e.IsDir(), series[seriesOf(name)]:
 		case slices.ContainsFunc(packages, func(c *contents) bool { return c.holds(name) }):
-		case isVideo(name), isPlaylist(name) && path.Dir(name) != ".":
+		case isVideo(name), manifest.IsPlaylist(name) && path.Dir(name) != ".":
 			alone = false
 			return fs.SkipAll
 		}

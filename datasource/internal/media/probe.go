@@ -77,7 +77,7 @@ func probe(ctx context.Context, path string, given figures) (m Media, err error)
 		return m, errors.New("it is neither a regular file nor a folder")
 	case info.Size() == 0:
 		return m, errors.New("the file is empty")
-	case isPlaylist(target):
+	case manifest.IsPlaylist(target):
 		m, err = probePlaylist(ctx, target, given)
 	default:
 		m, err = probeFile(ctx, target, given)
@@ -108,6 +108,12 @@ func cause(err error) error {
 	return err
 }
 
+// DefaultID returns the Name that Probe gives the title at path.
+func DefaultID(path string) string {
+	info, err := os.Stat(path)
+	return defaultName(path, err == nil && info.IsDir())
+}
+
 // defaultName takes the folder's name where a playlist's own, such as master.m3u8, says nothing.
 func defaultName(path string, isFolder bool) string {
 	if absolute, err := filepath.Abs(path); err == nil {
@@ -117,7 +123,7 @@ func defaultName(path string, isFolder bool) string {
 	switch {
 	case isFolder:
 		return base
-	case isPlaylist(base) && isCustomaryName(base):
+	case manifest.IsPlaylist(base) && isCustomaryName(base):
 		return filepath.Base(filepath.Dir(path))
 	}
 	return cmp.Or(strings.TrimSuffix(base, filepath.Ext(base)), base)

@@ -14,6 +14,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
+	"example.com/vodplane/internal/manifest"
 	"example.com/vodplane/internal/testenv"
 	"example.com/vodplane/internal/units"
 )
@@ -96,7 +97,7 @@ func TestWhatFFmpegWritesIsReadWholeAndRefusedOnceCut(t *testing.T) {
 			if (m.Duration-3*time.Second).Abs() > 300*time.Millisecond || m.BitRate < m.Size.Per(m.Duration)*8/10 {
 				t.Errorf("got %+v", m)
 			}
-			if isPlaylist(path) {
+			if manifest.IsPlaylist(path) {
 				if whole := mustProbe(t, dir); !slices.Equal(whole.Files, m.Files) {
 					t.Errorf("the playlist leads to %q, and the folder holds %q", m.Files, whole.Files)
 				}

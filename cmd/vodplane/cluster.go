@@ -1,0 +1,83 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"example.com/vodplane/api"
+)
+
+func newClusterCommand() *cobra.Command {
+	var rotation api.KeyRotation
+	rotate := newClientCommand("rotate-key", "Sign new tickets with a new key, cutting no stream", cobra.NoArgs, func(s session, _ []string) error {
+		return printDone(s, s.RotateTicketKey(s.ctx, rotation), "New tickets are signed with a new key.")
+	})
+	rotate.Flags().BoolVar(&rotation.RevokeOld, "revoke-old", false, "make all earlier tickets invalid at once, as after a leak")
+	return newGroup("cluster", "Inspect and manage the cluster as a whole",
+		newClientCommand("status", "Say what needs attention", cobra.NoArgs, showStatus),
+		newClientCommand("show", "List the controllers and name the leader", cobra.NoArgs, showCluster),
+		newClientCommand("moves", "List the moves in flight and those that wait, with the reason for each", cobra.NoArgs, func(s session, _ []string) error {
+			return printList(s, s.Moves(s.ctx), moveHeader(), moveCells)
+		}),
+		newPauseCommand("pause", "Start no more automatic moves", true, "Automatic moves are paused."),
+		newPauseCommand("resume", "Let automatic moves go on", false, "Automatic moves go on."),
+		newClientCommand("transfer [ID]", "Hand leadership to another controller", cobra.MaximumNArgs(1), func(s session, args []string) error {
+			return printDone(s, s.TransferLeadership(s.ctx, api.LeaderTransfer{To: strings.Join(args, "")}), "Leadership was handed over.")
+		}),
+		newClientCommand("remove ID", "Take a controller out of the cluster", cobra.ExactArgs(1), func(s session, args []string) error {
+			return printDone(s, s.RemoveMember(s.ctx, args[0]), "Removed controller %s.", args[0])
+		}),
+		rotate, newBackupCommand(), newRestoreCommand(), newRecoverCommand())
+}
+
+func newPauseCommand(use, short string, paused bool, done string) *cobra.Command {
+	return newClientCommand(use, short, cobra.NoArgs, func(s session, _ []string) error {
+		_, err := s.UpdateCluster(s.ctx, api.ClusterUpdate{Paused: &paused})
+		return printDone(s, err, "%s", done)
+	})
+}
+
+func showStatus(s session, _ []string) error {
+	status, err := s.Status(s.ctx)
+	if err != nil {
+		return err
+	}
+	return printResult(s.cmd, status, func(r *report) {
+		r.row("Controllers", fmt.Sprintf("%d, led by %s", len(status.Members), cmp.Or(status.Leader, "none")))
+		r.row("Sources", fmt.Sprintf("%d of %d up", status.SourcesUp, status.Sources))
+		r.row("Titles", fmt.Sprint(status.Titles))
+		r.row("Streams", fmt.Sprint(status.Streams))
+		r.row("Moves", fmt.Sprint(status.Moves))
+		r.linef("")
+		if len(status.Attention) == 0 {
+			r.linef("Nothing needs attention.")
+		}
+		for _, finding := range status.Attention {
+			r.row(finding.Severity+":", finding.Message)
+		}
+	})
+}
+
+func showCluster(s session, _ []string) error {
+	cluster, err := s.Cluster(s.ctx)
+	if err != nil {
+		return err
+	}
+	return printResult(s.cmd, cluster, func(r *report) {
+		r.row("ID", "LEADER", "VOTER", "URL", "RAFT")
+		for _, m := range cluster.Members {
+			r.row(m.ID, yesNo(m.ID == cluster.Leader), yesNo(m.Voter), m.URL, m.RaftAddress)
+		}
+	})
+}
+
+func moveHeader() []string { return []string{"TITLE", "MOVE", "SOURCE", "REASON", "SIZE", "STATE"} }
+
+func moveCells(m api.Move) []string {
+	state := cmp.Or(m.Waiting, "for "+time.Since(m.Started).Round(time.Second).String())
+	return []string{m.Title, m.Op, cmp.Or(m.Source, "-"), m.Reason, m.Size.String(), state}
+}

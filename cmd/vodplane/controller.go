@@ -1,0 +1,34 @@
+package main
+
+import (
+	"log/slog"
+
+	"github.com/spf13/cobra"
+
+	"example.com/vodplane/controller"
+)
+
+func newControllerCommand() *cobra.Command {
+	c := controller.DefaultConfig()
+	cmd := newDaemonCommand("controller", "Run a controller", slog.LevelInfo, func(cmd *cobra.Command, logger *slog.Logger) error {
+		c.Logger = logger
+		daemon, err := controller.New(c)
+		if err != nil {
+			return err
+		}
+		return daemon.Run(cmd.Context())
+	})
+	memberFlags(cmd, &c.ID, &c.DataDir, &c.Endpoint)
+	flags := cmd.Flags()
+	flags.StringVar(&c.RaftListen, "raft-listen", c.RaftListen, "`address` for Raft's traffic")
+	flags.StringVar(&c.RaftAdvertise, "raft-advertise", "", "`address` to which the others send it, if that is not where it listens")
+	flags.StringSliceVar(&c.Peers, "peers", nil, "`URLs` of all the controllers, the same list on each; without it, a cluster of one")
+	flags.Var(&c.Selection, "selection", "how a holder is chosen: lbf (least busy fit), srt, rrt or grt (default lbf)")
+	flags.Var(&c.StreamMemory, "stream-memory", "memory that a stream needs, unless its title says otherwise")
+	flags.Var(&c.StreamCPU, "stream-cpu", "cores that a stream needs, unless its title says otherwise")
+	flags.BoolVar(&c.SignedPlay, "signed-play", false, "let only tokens and signed links play")
+	flags.IntVar(&c.TicketsPerClient, "tickets-per-client", c.TicketsPerClient, "unused tickets that one address may have where playing is public; 0 for any number")
+	flags.StringSliceVar(&c.TrustedProxies, "trusted-proxies", nil, "addresses or CIDR `ranges` whose X-Forwarded-For names the client")
+	durationFlag(flags, &c.RepairAfter, "repair-after", c.RepairAfter, "how long a source may be down before its copies are made again")
+	return cmd
+}

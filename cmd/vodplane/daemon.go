@@ -1,0 +1,58 @@
+package main
+
+import (
+	"fmt"
+	"log/slog"
+
+	"github.com/spf13/cobra"
+
+	"example.com/vodplane/internal/endpoint"
+)
+
+// newDaemonCommand returns a command that logs to standard error and runs until it is signalled.
+func newDaemonCommand(use, short string, level slog.Level, run func(*cobra.Command, *slog.Logger) error) *cobra.Command {
+	levelName, format := level.String(), "text"
+	cmd := &cobra.Command{
+		Use: use, Short: short, Args: cobra.NoArgs, Annotations: map[string]string{daemonAnnotation: ""},
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			if err := level.UnmarshalText([]byte(levelName)); err != nil {
+				return fmt.Errorf("--log-level is %q: use debug, info, warn or error", levelName)
+			}
+			options := &slog.HandlerOptions{Level: level}
+			switch format {
+			case "text":
+				return run(cmd, slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), options)))
+			case "json":
+				return run(cmd, slog.New(slog.NewJSONHandler(cmd.ErrOrStderr(), options)))
+			}
+			return fmt.Errorf("--log-format is %q: use text or json", format)
+		},
+	}
+	cmd.Flags().StringVar(&levelName, "log-level", levelName, "debug, info, warn or error")
+	cmd.Flags().StringVar(&format, "log-format", format, "text or json")
+	return cmd
+}
+
+// memberFlags defines the flags that a controller and an agent share.
+func memberFlags(cmd *cobra.Command, id, dataDir *string, c *endpoint.Config) {
+	flags := cmd.Flags()
+	flags.StringVar(id, "id", "", "name in the cluster (required)")
+	flags.StringVar(dataDir, "data-dir", "", "`folder` for its data (required)")
+	flags.StringVar(&c.Listen, "listen", c.Listen, "`address` of the HTTP server")
+	flags.StringVar(&c.Advertise, "advertise", "", "`URL` by which others reach it, if that is not where it listens")
+	flags.StringVar(&c.Secrets, "secrets", "", "`folder` of secrets that vodplane init made for it")
+	flags.BoolVar(&c.PlainHTTP, "plain-http", false, "serve without TLS although there are secrets, as behind a proxy")
+	flags.StringVar(&c.TLSCert, "tls-cert", "", "PEM `file` of a certificate to show to clients outside the cluster")
+	flags.StringVar(&c.TLSKey, "tls-key", "", "PEM `file` of that certificate's key")
+	flags.BoolVar(&c.Insecure, "insecure", false, "allow addresses other than loopback without secrets")
+	markPaths(cmd, "data-dir", "secrets", "tls-cert", "tls-key")
+	_ = cmd.MarkFlagRequired("id") // the flags exist
+	_ = cmd.MarkFlagRequired("data-dir")
+}
+
+// markPaths has the shell complete these flags as paths, and a config file resolve them from its own folder.
+func markPaths(cmd *cobra.Command, names ...string) {
+	for _, name := range names {
+		_ = cmd.MarkFlagFilename(name) // the flag exists
+	}
+}

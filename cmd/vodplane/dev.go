@@ -1,0 +1,42 @@
+package main
+
+import (
+	"fmt"
+	"log/slog"
+
+	"github.com/spf13/cobra"
+
+	"example.com/vodplane/cmd/vodplane/internal/dev"
+	"example.com/vodplane/cmd/vodplane/internal/library"
+)
+
+func newDevCommand() *cobra.Command {
+	c := dev.Config{Listen: "127.0.0.1:7400"}
+	cmd := newDaemonCommand("dev", "Run a whole cluster in one process, to try it", slog.LevelWarn, func(cmd *cobra.Command, logger *slog.Logger) error {
+		c.Logger = logger
+		c.Progress = func(done, total int, item library.Item) {
+			fmt.Fprintf(cmd.ErrOrStderr(), "[%d/%d] %s %s\n", done, total, item.Outcome, printable(item.Path))
+		}
+		return dev.Run(cmd.Context(), c, func(started dev.Started) error {
+			for _, item := range started.Left {
+				fmt.Fprintf(cmd.ErrOrStderr(), "%s %s: %s\n", item.Outcome, printable(item.Path), printable(item.Reason))
+			}
+			return printResult(cmd, started, func(r *report) {
+				r.linef("vodplane is running at %s", started.URL)
+				r.linef("")
+				for _, title := range started.Titles {
+					r.row("  "+title.ID, title.URL)
+				}
+				r.linef("")
+				r.linef("Open a URL in a browser or in ffplay. Ctrl-C stops the cluster.")
+			})
+		})
+	})
+	flags := cmd.Flags()
+	flags.StringVar(&c.Media, "media", "", "`folder` of videos to take in; it is only read")
+	flags.StringVar(&c.DataDir, "data-dir", "", "`folder` to keep the cluster in (default: a temporary one, deleted at the end)")
+	flags.StringVar(&c.Listen, "listen", c.Listen, "the controller's `address`")
+	flags.BoolVar(&c.Insecure, "insecure", false, "allow an address other than loopback")
+	markPaths(cmd, "media", "data-dir")
+	return withJSON(cmd)
+}

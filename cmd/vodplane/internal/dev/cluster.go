@@ -1,0 +1,110 @@
+package dev
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"path/filepath"
+	"slices"
+	"sync"
+	"time"
+
+	"example.com/vodplane/api"
+	"example.com/vodplane/controller"
+	"example.com/vodplane/datasource"
+	"example.com/vodplane/internal/rpc"
+	"example.com/vodplane/internal/units"
+)
+
+const diskAgents = 3
+
+// cluster is the daemons of one process.
+type cluster struct {
+	url    string
+	client *api.Client
+	// ctx ends on a signal, or when a daemon fails.
+	ctx    context.Context
+	cancel context.CancelFunc
+	stops  []func() error
+}
+
+func newCluster(ctx context.Context) *cluster {
+	c := &cluster{}
+	c.ctx, c.cancel = context.WithCancel(ctx)
+	return c
+}
+
+// run starts a daemon, which stop will end before those that were started earlier.
+func (c *cluster) run(daemon func(context.Context) error) {
+	ctx, cancel := context.WithCancel(context.WithoutCancel(c.ctx))
+	done := make(chan error, 1)
+	go func() {
+		err := daemon(ctx)
+		if done <- err; err != nil {
+			c.cancel()
+		}
+	}()
+	c.stops = append(c.stops, func() error { cancel(); return <-done })
+}
+
+// stop ends the agents together, and then the controller.
+func (c *cluster) stop() error {
+	defer c.cancel()
+	if len(c.stops) == 0 {
+		return nil
+	}
+	c.client.Close()
+	errs := make([]error, len(c.stops))
+	var agents sync.WaitGroup
+	for i, stop := range c.stops[1:] {
+		agents.Go(func() { errs[i+1] = stop() })
+	}
+	agents.Wait()
+	errs[0] = c.stops[0]()
+	return errors.Join(errs...)
+}
+
+func (c *cluster) start(config Config) error {
+	cc := controller.DefaultConfig()
+	cc.ID, cc.DataDir, cc.Logger = "c1", filepath.Join(config.DataDir, "c1"), config.Logger
+	cc.Listen, cc.RaftListen, cc.Insecure = config.Listen, "127.0.0.1:0", config.Insecure
+	leader, err := controller.New(cc)
+	if err != nil {
+		return err
+	}
+	c.url = leader.URL()
+	c.client, _ = api.NewClient(api.Config{Servers: []string{c.url}}) // the URL is the controller's own
+	c.run(leader.Run)
+
+	host, _, _ := net.SplitHostPort(config.Listen)
+	var urls []string
+	for i := range diskAgents {
+		ac := datasource.DefaultConfig()
+		ac.ID, ac.Controllers, ac.Logger = fmt.Sprintf("d%d", i+1), []string{c.url}, config.Logger
+		ac.DataDir, ac.Listen, ac.Insecure = filepath.Join(config.DataDir, ac.ID), net.JoinHostPort(host, "0"), config.Insecure
+		ac.Disk.Storage, ac.Disk.Bandwidth = units.TB, 10*units.Gbps
+		agent, err := datasource.New(ac)
+		if err != nil {
+			return err
+		}
+		c.run(agent.Run)
+		urls = append(urls, agent.URL())
+	}
+	return c.awaitSources(urls)
+}
+
+// awaitSources waits until the agents of this run, and not just their records from an earlier one, are up.
+func (c *cluster) awaitSources(urls []string) error {
+	for {
+		up := 0
+		for source, err := range c.client.Sources(c.ctx) {
+			if err == nil && source.State != "down" && slices.Contains(urls, source.URL) {
+				up++
+			}
+		}
+		if up == len(urls) || !rpc.Sleep(c.ctx, 20*time.Millisecond) {
+			return c.ctx.Err()
+		}
+	}
+}

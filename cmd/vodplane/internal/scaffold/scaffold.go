@@ -1,0 +1,177 @@
+// Package scaffold writes the configs and secrets of a secured cluster.
+package scaffold
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"net"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strconv"
+	"strings"
+
+	"example.com/vodplane/internal/secrets"
+	"example.com/vodplane/internal/units"
+)
+
+// Plan lists a cluster's processes, each as a host with an optional port.
+type Plan struct {
+	Controllers []string
+	// Agents defaults to one on each controller's host.
+	Agents    []string
+	Storage   units.Bytes
+	Bandwidth units.BitRate
+}
+
+// Result names what was written.
+type Result struct {
+	Cluster   string    `json:"cluster"`
+	Processes []Process `json:"processes"`
+	Client    string    `json:"client_config"`
+	Authority string    `json:"authority"`
+}
+
+// Process is a controller or an agent whose folder is new.
+type Process struct {
+	ID      string `json:"id"`
+	Command string `json:"command"`
+	Host    string `json:"host"`
+	URL     string `json:"url"`
+	Config  string `json:"config"`
+	port    int
+}
+
+// Write adds to dir a folder for each process that has none, making the
+// cluster's secrets first if dir has none.
+func Write(dir string, plan Plan) (Result, error) {
+	controllers, agents, err := plan.processes()
+	if err != nil {
+		return Result{}, err
+	}
+	authority, err := secrets.OpenAuthority(dir)
+	if err != nil {
+		return Result{}, err
+	}
+	var urls []string
+	for _, p := range controllers {
+		urls = append(urls, strconv.Quote(p.URL))
+	}
+	list := "[" + strings.Join(urls, ", ") + "]"
+	result := Result{Cluster: authority.Cluster, Client: filepath.Join(dir, "client.yaml"), Authority: filepath.Join(dir, secrets.AuthorityFile)}
+	for _, p := range append(controllers, agents...) {
+		name, rest := secrets.AgentName, fmt.Sprintf("kind: disk\ncontrollers: %s\nstorage: %s\nbandwidth: %s\n", list, exact(plan.Storage), exact(plan.Bandwidth))
+		if p.Command == "controller" {
+			name = secrets.ControllerName
+			rest = fmt.Sprintf("raft-listen: %q\nraft-advertise: %q\npeers: %s\n", p.listen(1), p.address(1), list)
+		}
+		p.Config = filepath.Join(dir, p.ID, p.Command+".yaml")
+		if _, err := os.Stat(p.Config); !errors.Is(err, fs.ErrNotExist) {
+			continue
+		}
+		config := fmt.Sprintf("# Paths are relative to this file. For every other key: vodplane %s --help\n"+
+			"id: %s\ndata-dir: data\nsecrets: secrets\nlisten: %q\nadvertise: %q\n", p.Command, p.ID, p.listen(0), p.URL)
+		if err := authority.Issue(filepath.Join(dir, p.ID, "secrets"), name, p.Host); err != nil {
+			return result, err
+		}
+		if err := secrets.WriteFile(p.Config, config+rest); err != nil {
+			return result, err
+		}
+		result.Processes = append(result.Processes, p)
+	}
+	if len(result.Processes) == 0 {
+		return result, fmt.Errorf("%s already has this cluster, and nothing was changed: to add a process, list its host after the others", dir)
+	}
+	client := fmt.Sprintf("server: %s\nca: %s\ntoken: %s\n", list, secrets.CAFile, authority.AdminToken)
+	return result, errors.Join(writeOnce(result.Client, client),
+		writeOnce(filepath.Join(dir, secrets.CAFile), authority.CertPEM), writeOnce(filepath.Join(dir, "link.key"), authority.LinkKey+"\n"))
+}
+
+func writeOnce(path, text string) error {
+	if _, err := os.Stat(path); !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	return secrets.WriteFile(path, text)
+}
+
+// exact prints a quantity in its short form if that loses nothing, and otherwise in its base unit.
+func exact[T interface {
+	~int64
+	fmt.Stringer
+}, P interface {
+	*T
+	Set(string) error
+}](quantity T) string {
+	var back T
+	if P(&back).Set(quantity.String()) == nil && back == quantity {
+		return quantity.String()
+	}
+	return strconv.FormatInt(int64(quantity), 10) + strings.TrimPrefix(T(0).String(), "0")
+}
+
+// The first ports on a host. A controller's Raft port follows its HTTP port.
+const (
+	controllerPort = 7400
+	agentPort      = 7500
+	portStep       = 10
+)
+
+func (plan Plan) processes() (controllers, agents []Process, err error) {
+	if len(plan.Controllers) == 0 || plan.Storage <= 0 {
+		return nil, nil, errors.New("a cluster needs at least one controller, and its agents some storage")
+	}
+	taken := map[string]bool{}
+	if controllers, err = place("controller", "c", plan.Controllers, controllerPort, 2, taken); err != nil {
+		return nil, nil, err
+	}
+	hosts := plan.Agents
+	if hosts == nil {
+		for _, p := range controllers {
+			hosts = append(hosts, p.Host)
+		}
+	}
+	agents, err = place("agent", "d", hosts, agentPort, 1, taken)
+	return controllers, agents, err
+}
+
+// place gives each host's process an id, and the next free ports there unless it names its own.
+func place(command, prefix string, hosts []string, firstPort, ports int, taken map[string]bool) (processes []Process, err error) {
+	hostName := regexp.MustCompile(`^[A-Za-z0-9]([A-Za-z0-9.-]*[A-Za-z0-9])?$`)
+	for i, text := range hosts {
+		p := Process{ID: prefix + strconv.Itoa(i+1), Command: command, Host: strings.TrimSpace(text), port: firstPort}
+		if host, port, err := net.SplitHostPort(p.Host); err == nil {
+			p.Host = host
+			p.port, _ = strconv.Atoi(port)
+		} else {
+			for taken[p.address(0)] {
+				p.port += portStep
+			}
+		}
+		if ip := net.ParseIP(p.Host); ip.IsUnspecified() || ip == nil && !hostName.MatchString(p.Host) || p.port < 1 || p.port > 65534 {
+			return nil, fmt.Errorf("%s %q is not a host such as node1.example.com or 10.0.0.5:%d", command, text, firstPort)
+		}
+		for offset := range ports {
+			if taken[p.address(offset)] {
+				return nil, fmt.Errorf("%s %q needs %s, which another process has", command, text, p.address(offset))
+			}
+			taken[p.address(offset)] = true
+		}
+		p.URL = "https://" + p.address(0)
+		processes = append(processes, p)
+	}
+	return processes, nil
+}
+
+func (p Process) address(offset int) string {
+	return net.JoinHostPort(p.Host, strconv.Itoa(p.port+offset))
+}
+
+// listen keeps a loopback process on loopback. Any other listens on all
+// addresses, because its name may stand for one that its host does not have.
+func (p Process) listen(offset int) string {
+	if p.Host != "localhost" && !net.ParseIP(p.Host).IsLoopback() {
+		p.Host = ""
+	}
+	return p.address(offset)
+}

@@ -1,0 +1,95 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"strconv"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"example.com/vodplane/api"
+	"example.com/vodplane/internal/rpc"
+)
+
+func newSourceCommand() *cobra.Command {
+	var force bool
+	remove := newClientCommand("remove ID", "Forget a source that is drained or gone for good", cobra.ExactArgs(1), func(s session, args []string) error {
+		return printDone(s, s.RemoveSource(s.ctx, args[0], force), "Removed %s. Its data folder is left as it is.", args[0])
+	})
+	remove.Flags().BoolVar(&force, "force", false, "even if it is up and not drained, or has the last copy of a title")
+	return newGroup("source", "Inspect, drain and remove sources",
+		newClientCommand("list", "List the sources", cobra.NoArgs, listSources),
+		newClientCommand("show ID", "Describe a source", cobra.ExactArgs(1), func(s session, args []string) error {
+			return printSource(s)(s.Source(s.ctx, args[0]))
+		}),
+		newDrainCommand(),
+		newModeCommand("maintenance ID", "Move nothing to or from a source, even while it is down", api.ModeMaintenance),
+		newModeCommand("resume ID", "End a source's drain or maintenance", api.ModeService),
+		remove)
+}
+
+func listSources(s session, _ []string) error {
+	return printList(s, s.Sources(s.ctx), []string{"ID", "KIND", "STATE", "ZONE", "STREAMS", "LOAD", "REPLICAS", "STORED", "SPARE", "STORAGE"}, func(o api.Source) []string {
+		return []string{
+			o.ID, o.Kind, o.State, cmp.Or(o.Zone, "-"), strconv.FormatInt(o.Streams, 10), fmt.Sprintf("%.0f%%", 100*o.Load),
+			strconv.Itoa(o.Replicas), o.Stored.String(), o.Spare.String(), o.Storage.String(),
+		}
+	})
+}
+
+func printSource(s session) func(api.Source, error) error {
+	return func(o api.Source, err error) error {
+		if err != nil {
+			return err
+		}
+		return printResult(s.cmd, o, func(r *report) {
+			r.row("Source", fmt.Sprintf("%s (%s) at %s", o.ID, o.Kind, o.URL))
+			r.row("State", o.State)
+			r.row("Zone", cmp.Or(o.Zone, "-"))
+			r.row("Storage", fmt.Sprintf("%s of %s, and %s spare", o.Stored, o.Storage, o.Spare))
+			r.row("Replicas", fmt.Sprintf("%d, with %d moves in flight", o.Replicas, o.Moves))
+			r.row("Streams", useOf(o.Used.Streams, o.Limits.Streams))
+			r.row("Network", useOf(o.Used.Network, o.Limits.Network))
+			r.row("Disk", useOf(o.Used.Disk, o.Limits.Disk))
+			r.row("Memory", useOf(o.Used.Memory, o.Limits.Memory))
+			r.row("Cores", useOf(o.Used.CPU, o.Limits.CPU))
+			if o.Unknown > 0 {
+				r.row("Unknown", fmt.Sprintf("%d replicas of %s in all, which are kept", o.Unknown, o.UnknownSize))
+			}
+			if o.Failure != "" {
+				r.row("Last failure", o.Failure)
+			}
+		})
+	}
+}
+
+func useOf[T ~int64](used, limit T) string {
+	if limit == 0 {
+		return fmt.Sprintf("%v, with no limit", used)
+	}
+	return fmt.Sprintf("%v of %v", used, limit)
+}
+
+func newModeCommand(use, short string, mode api.SourceMode) *cobra.Command {
+	return newClientCommand(use, short, cobra.ExactArgs(1), func(s session, args []string) error {
+		return printSource(s)(s.UpdateSource(s.ctx, args[0], api.SourceUpdate{Mode: mode}))
+	})
+}
+
+func newDrainCommand() *cobra.Command {
+	var wait bool
+	cmd := newClientCommand("drain ID", "Move a source's replicas elsewhere, cutting no viewer off", cobra.ExactArgs(1), func(s session, args []string) error {
+		source, err := s.UpdateSource(s.ctx, args[0], api.SourceUpdate{Mode: api.ModeDrain})
+		for last := ""; wait && err == nil && source.Mode == api.ModeDrain && source.State != "drained"; source, err = s.Source(s.ctx, args[0]) {
+			if left := fmt.Sprintf("%d replicas and %d streams are left", source.Replicas, source.Streams); left != last {
+				last = left
+				fmt.Fprintln(s.cmd.ErrOrStderr(), left, "(cluster status says if a copy is stuck)")
+			}
+			rpc.Sleep(s.ctx, 500*time.Millisecond)
+		}
+		return printSource(s)(source, err)
+	})
+	cmd.Flags().BoolVar(&wait, "wait", false, "return only when the source is drained")
+	return cmd
+}

@@ -1,0 +1,147 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"example.com/vodplane/api"
+	"example.com/vodplane/internal/units"
+)
+
+func newTitleCommand() *cobra.Command {
+	return newGroup("title", "Add, inspect and remove titles",
+		newTitleAddCommand(), newTitleImportCommand(), newTitleSetCommand(),
+		newClientCommand("list", "List the titles", cobra.NoArgs, listTitles),
+		newClientCommand("show ID", "Describe a title and say where it is", cobra.ExactArgs(1), showTitle),
+		newClientCommand("explain ID", "Say how its next viewer would be treated, and why it has its copies", cobra.ExactArgs(1), explainTitle),
+		newClientCommand("remove ID", "Remove a title and erase its replicas", cobra.ExactArgs(1), func(s session, args []string) error {
+			return printDone(s, s.RemoveTitle(s.ctx, args[0]), "Removed %s.", args[0])
+		}))
+}
+
+func runningTime(t api.Title) string {
+	d := units.Seconds(t.DurationSeconds)
+	if d >= time.Minute {
+		return d.Round(time.Second).String()
+	}
+	return d.Round(10 * time.Millisecond).String()
+}
+
+func listTitles(s session, _ []string) error {
+	return printList(s, s.Titles(s.ctx), []string{"ID", "SIZE", "DURATION", "BIT RATE", "COPIES", "MINIMUM"}, func(t api.Title) []string {
+		return []string{t.ID, t.Size.String(), runningTime(t), t.BitRate.String(), strconv.Itoa(t.Copies), strconv.Itoa(t.MinCopies)}
+	})
+}
+
+func showTitle(s session, args []string) error {
+	title, err := s.Title(s.ctx, args[0])
+	if err != nil {
+		return err
+	}
+	placement, err := s.Placement(s.ctx, args[0])
+	if err != nil {
+		return err
+	}
+	shown := struct {
+		api.Title
+		Replicas []api.Replica `json:"replicas"`
+		Target   []api.Want    `json:"target"`
+		Moves    []api.Move    `json:"moves"`
+	}{title, placement.Replicas, placement.Target, placement.Moves}
+	return printResult(s.cmd, shown, func(r *report) {
+		r.row("Title", title.ID)
+		r.row("Play", s.server+title.PlayPath)
+		r.row("Media", fmt.Sprintf("%s, %s at %s", title.Size, runningTime(title), title.BitRate))
+		r.row("Digest", title.Digest)
+		r.row("Revenue", strconv.FormatFloat(title.Revenue, 'g', -1, 64))
+		r.row("Copies", fmt.Sprintf("%d, with a minimum of %d", title.Copies, title.MinCopies))
+		r.linef("")
+		printPlacement(r, placement)
+	})
+}
+
+func printPlacement(r *report, p api.Placement) {
+	kinds := map[string]string{}
+	for _, want := range p.Target {
+		kinds[want.Source] = want.Kind
+	}
+	r.row("SOURCE", "CLASS", "TARGET", "CARTRIDGES")
+	for _, replica := range p.Replicas {
+		if replica.Corrupt {
+			replica.Class += " (corrupt)"
+		}
+		r.row(replica.Source, replica.Class, cmp.Or(kinds[replica.Source], "-"), cmp.Or(strings.Join(replica.Cartridges, ","), "-"))
+		delete(kinds, replica.Source)
+	}
+	for _, want := range p.Target {
+		if kinds[want.Source] != "" {
+			r.row(want.Source, "absent", want.Kind, "-")
+		}
+	}
+	if len(p.Moves) > 0 {
+		r.linef("")
+		r.row(moveHeader()...)
+		for _, move := range p.Moves {
+			r.row(moveCells(move)...)
+		}
+	}
+}
+
+func explainTitle(s session, args []string) error {
+	e, err := s.Explain(s.ctx, args[0])
+	if err != nil {
+		return err
+	}
+	return printResult(s.cmd, e, func(r *report) {
+		r.linef("The next viewer of %s would be: %s", e.Title, e.Result)
+		r.linef("")
+		r.row("SOURCE", "CLASS", "TAKES", "LOAD FACTOR", "WHY")
+		for _, v := range e.Sources {
+			factor := "-"
+			if v.LoadFactor != nil {
+				factor = strconv.FormatFloat(*v.LoadFactor, 'g', 3, 64)
+			}
+			r.row(v.Source, v.Class, yesNo(v.Takes), factor, v.Reason)
+		}
+		r.linef("")
+		for _, line := range e.Copies {
+			r.linef("%s", line)
+		}
+	})
+}
+
+func yesNo(b bool) string {
+	if b {
+		return "yes"
+	}
+	return "no"
+}
+
+func newTitleSetCommand() *cobra.Command {
+	var values api.NewTitle
+	cmd := newClientCommand("set ID", "Change a title's settings", cobra.ExactArgs(1), func(s session, args []string) error {
+		update := api.TitleUpdate{
+			MinCopies: ifGiven(s, "min-copies", &values.MinCopies), Revenue: ifGiven(s, "revenue", &values.Revenue),
+			BitRate: ifGiven(s, "bitrate", &values.BitRate), Memory: ifGiven(s, "stream-memory", &values.Memory), CPU: ifGiven(s, "stream-cpu", &values.CPU),
+		}
+		if _, err := s.UpdateTitle(s.ctx, args[0], update); err != nil {
+			return err
+		}
+		return showTitle(s, args)
+	})
+	titleFlags(cmd, &values)
+	cmd.Flags().Var(&values.BitRate, "bitrate", "bit rate that a stream reserves")
+	return cmd
+}
+
+func ifGiven[T any](s session, flag string, value *T) *T {
+	if s.cmd.Flags().Changed(flag) {
+		return value
+	}
+	return nil
+}

@@ -1,0 +1,65 @@
+package httpapi
+
+import (
+	"net/http"
+	"net/url"
+	"strings"
+
+	"example.com/vodplane/controller/internal/dispatch"
+	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/internal/manifest"
+	"example.com/vodplane/internal/protocol"
+)
+
+const (
+	// streamCookie holds the pass of a viewer's stream.
+	streamCookie = "vodplane"
+	// packageCookie names the package that a viewer opened as /play/TITLE.
+	packageCookie = "vodplane-package"
+)
+
+// cookies lets a player that comes back be recognised. Two viewers behind one
+// address have cookies of their own, so they stay two streams.
+func cookies(r *http.Request, title string, grant dispatch.Grant) []string {
+	if strings.Contains(r.Header.Get("Cookie"), grant.Ticket) {
+		return nil
+	}
+	stream := streamCookie + "=" + protocol.Pass(grant.Source, grant.Ticket) + "; HttpOnly; Path="
+	if manifest.IsPlaylist(grant.Entry) && r.URL.Path == protocol.PlayPrefix+title {
+		return []string{stream + protocol.PlayPrefix, packageCookie + "=" + url.QueryEscape(title) + "; HttpOnly; Path=" + protocol.PlayPrefix}
+	}
+	return []string{stream + protocol.PlayPath(title, "")}
+}
+
+// strayedFrom returns the package that a request for an unknown title is really
+// for, or nil. Some players, ffmpeg with DASH among them, resolve a segment's
+// URL against the one from before the redirect, and so ask for /play/SEGMENT.
+func (s *Server) strayedFrom(r *http.Request, title string) *state.Title {
+	if len(r.Header["Cookie"]) == 0 {
+		return nil
+	}
+	cookie, err := r.Cookie(packageCookie)
+	if err != nil || s.Store.Title(title) != nil {
+		return nil
+	}
+	id, _ := url.QueryUnescape(cookie.Value) // a malformed one names no title
+	return s.Store.Title(id)
+}
+
+// rejoin recognises, by its cookie, a player that comes back for a later range
+// or another file. One that asks for the title's start is a new viewer.
+func (s *Server) rejoin(r *http.Request, title, file string) (dispatch.Grant, bool) {
+	if len(r.Header["Cookie"]) == 0 {
+		return dispatch.Grant{}, false
+	}
+	ranged := r.Header.Get("Range")
+	later := ranged != "" && !strings.HasPrefix(ranged, "bytes=0-")
+	for _, cookie := range r.CookiesNamed(streamCookie) {
+		if t := s.Dispatcher.Recognise(title, cookie.Value); t != nil {
+			if grant, ok := s.Dispatcher.Rejoin(t, cookie.Value); ok && (later || file != "" && file != grant.Entry) {
+				return grant, true
+			}
+		}
+	}
+	return dispatch.Grant{}, false
+}

@@ -1,0 +1,148 @@
+package testcluster
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"net"
+	"net/http"
+	"os"
+	"os/exec"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+)
+
+// Process is one daemon. It keeps its address and data folder across restarts.
+type Process struct {
+	ID, URL, DataDir string
+	// Args is the command line of the next start.
+	Args []string
+	// Transport reaches the process, if the default does not.
+	Transport http.RoundTripper
+
+	t       testing.TB
+	binary  *Binary
+	logPath string
+	cmd     *exec.Cmd
+	exited  chan struct{}
+}
+
+// Start starts the process, and does not wait for it to be ready.
+func (p *Process) Start() {
+	p.t.Helper()
+	log, err := os.OpenFile(p.logPath, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600)
+	if err != nil {
+		p.t.Fatal(err)
+	}
+	defer log.Close()
+	cmd, exited := p.binary.Command(p.t, p.Args...), make(chan struct{})
+	cmd.Stdout, cmd.Stderr = log, log
+	if err := cmd.Start(); err != nil {
+		p.t.Fatal(err)
+	}
+	p.cmd, p.exited = cmd, exited
+	go func() {
+		_ = cmd.Wait() // Wait reads the status
+		close(exited)
+	}()
+}
+
+// PID returns the id of the latest process.
+func (p *Process) PID() int { return p.cmd.Process.Pid }
+
+// Running reports whether the process has been started and has not ended.
+func (p *Process) Running() bool {
+	select {
+	case <-p.exited:
+		return false
+	default:
+		return p.cmd != nil
+	}
+}
+
+func (p *Process) signal(s syscall.Signal) {
+	if p.Running() {
+		_ = p.cmd.Process.Signal(s) // it may just have ended
+	}
+}
+
+// Wait returns the exit status once the process has ended.
+func (p *Process) Wait() int {
+	p.t.Helper()
+	select {
+	case <-p.exited:
+	case <-time.After(time.Minute):
+		p.t.Fatalf("%s has not ended", p.ID)
+	}
+	return p.cmd.ProcessState.ExitCode()
+}
+
+// Kill is kill -9.
+func (p *Process) Kill() {
+	if p.signal(syscall.SIGKILL); p.cmd != nil {
+		<-p.exited
+	}
+}
+
+// Stop asks the process to shut down, and fails the test unless it does so cleanly.
+func (p *Process) Stop() {
+	p.t.Helper()
+	if p.signal(syscall.SIGTERM); p.Wait() != 0 {
+		p.t.Errorf("%s did not stop cleanly", p.ID)
+	}
+}
+
+// Freeze suspends the process until Thaw.
+func (p *Process) Freeze() { p.signal(syscall.SIGSTOP) }
+
+// Thaw lets a frozen process go on.
+func (p *Process) Thaw() { p.signal(syscall.SIGCONT) }
+
+// Wipe kills the process and deletes its data folder.
+func (p *Process) Wipe() {
+	p.t.Helper()
+	p.Kill()
+	if err := os.RemoveAll(p.DataDir); err != nil {
+		p.t.Fatal(err)
+	}
+}
+
+// Log returns all that the process has printed, across restarts.
+func (p *Process) Log() string {
+	data, _ := os.ReadFile(p.logPath) // there is none before the first start
+	return string(data)
+}
+
+func (p *Process) finish() {
+	p.Kill()
+	log := p.Log()
+	if strings.Contains(log, "DATA RACE") || strings.Contains(log, "panic") {
+		p.t.Errorf("%s raced or panicked:\n%s", p.ID, log)
+	} else if p.t.Failed() {
+		p.t.Logf("the end of the log of %s:\n%s", p.ID, log[max(0, len(log)-4000):])
+	}
+}
+
+// FreeAddress returns a loopback address whose port, and the next, are free.
+// They lie below those that the system hands out, so they stay free while a
+// process restarts, and a third port is held to keep other tests away.
+func FreeAddress(t testing.TB) string {
+	t.Helper()
+	listen := func(port int) (net.Listener, error) { return net.Listen("tcp", fmt.Sprintf("127.0.0.1:%d", port)) }
+	isFree := func(port int) bool {
+		l, err := listen(port)
+		return err == nil && l.Close() == nil
+	}
+	for range 1000 {
+		port := 12000 + 3*rand.IntN(6000)
+		if claim, err := listen(port + 2); err == nil {
+			t.Cleanup(func() { _ = claim.Close() })
+			if isFree(port) && isFree(port+1) {
+				return fmt.Sprintf("127.0.0.1:%d", port)
+			}
+		}
+	}
+	t.Fatal("found no free port")
+	return ""
+}
