@@ -155,6 +155,8 @@ func (e *Endpoint) Serve(ctx context.Context, handler http.Handler, logger *slog
 	if server.Shutdown(grace) != nil {
 		_ = server.Close() // only the listener can fail, and it is closed
 	}
-	<-failed
+	if err := <-failed; !errors.Is(err, http.ErrServerClosed) {
+		return err
+	}
 	return nil
 }

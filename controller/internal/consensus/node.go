@@ -75,7 +75,7 @@ func (n *Node) Run(ctx context.Context, lead func(context.Context)) error {
 	defer n.storage.Close()
 	defer streams.Close()
 	if err := n.enter(ctx); err != nil || ctx.Err() != nil {
-		return unlessCancelled(ctx, err)
+		return err
 	}
 	r, err := n.startRaft(streams)
 	if err != nil {
@@ -101,13 +101,6 @@ func (n *Node) Run(ctx context.Context, lead func(context.Context)) error {
 	_ = stopped.Error() // always nil
 	stopWatching()
 	watcher.Wait()
-	return err
-}
-
-func unlessCancelled(ctx context.Context, err error) error {
-	if ctx.Err() != nil {
-		return nil
-	}
 	return err
 }
 
