@@ -67,7 +67,7 @@ func planGenetic(ctx context.Context, in *instance.Instance, o Options) (instanc
 	c.Report = func(generation int, best instance.Assignment) bool {
 		done := float64(generation) / float64(c.Generations)
 		if o.Iterations == 0 && o.Elapsed != nil {
-			done = max(done, min(o.Elapsed(), 1))
+			done = max(done, min(o.Elapsed()/0.95, 1)) // NSGA2 needs the rest to choose from its front
 		}
 		if best != nil && generation%10 == 0 {
 			o.Progress(Progress{"evolve", done, estimate.Blocking(in, best)})

@@ -2,6 +2,7 @@ package placement_test
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"math"
@@ -10,6 +11,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"example.com/vodplane/placement"
 	"example.com/vodplane/placement/internal/instance"
@@ -293,6 +295,39 @@ func TestARunPacesItselfByElapsed(t *testing.T) {
 	mustPlan(t, smallFleet(0.9), placement.Options{Elapsed: elapsed, Workers: 1})
 	if readings < 6 || readings > 24 {
 		t.Errorf("the run ended after %d readings of a clock that runs out at 12", readings)
+	}
+}
+
+func TestADeadlineAloneKeepsARunGoing(t *testing.T) {
+	p := problemOf(sample.Shape{Streams: []int{8, 8, 8, 8}, Titles: 20, Skew: 0.5, Busy: 0.9, Catalogues: 1.4}.New())
+	ctx, cancel := context.WithTimeout(t.Context(), time.Hour)
+	defer cancel()
+	rounds := 0
+	r, err := placement.Plan(ctx, p, placement.Options{Workers: 1, Progress: func(placement.Progress) {
+		if rounds++; rounds == 6 {
+			cancel()
+		}
+	}})
+	if err != nil || check(p, r) != nil || rounds < 6 || r.Basis != placement.BySimulation {
+		t.Errorf("after %d rounds: got %+v, %v", rounds, r, err)
+	}
+}
+
+func TestExtremeDemandGivesFiniteFigures(t *testing.T) {
+	for _, titles := range []int{0, 1, 12} {
+		for _, busy := range []float64{0, 1e-300, 1e-12, 50, 1e12, 1e25} {
+			for _, today := range []placement.Assignment{nil, {}} {
+				p := problemOf(sample.Shape{Streams: []int{1, 7, 300}, Titles: titles, Skew: 1, Busy: busy, Catalogues: 4}.New())
+				p.Assignment = today
+				r := mustPlan(t, p, placement.Options{Iterations: 30_000, Trim: true})
+				p.Assignment = r.Assignment
+				e, err := placement.Evaluate(t.Context(), p)
+				_, notFinite := json.Marshal(e)
+				if got := simulated(t, p, 1000); err != nil || notFinite != nil || e.NotConverged != nil || (busy > 1 && titles > 0) != (min(got, r.After, e.Blocking.LBF) > 0.5) {
+					t.Errorf("%d titles at %g: planned %v, simulated %v, evaluated %+v, %v, %v", titles, busy, r.After, got, e.Blocking, e.NotConverged, err)
+				}
+			}
+		}
 	}
 }
 

@@ -25,7 +25,7 @@ func (b *budget) left() int {
 	case b.spent == 0:
 		return probe
 	case b.elapsed == nil: // the end will come unannounced, so work in ever longer rounds
-		return 8 * min(b.spent, math.MaxInt/64)
+		return 8 * min(max(b.spent, 5*probe), math.MaxInt/64)
 	}
 	// Handing a plan over grows with the problem as setting up did, so it gets a like share.
 	now, end := b.elapsed(), 1-min(b.began, 0.2)
