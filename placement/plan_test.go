@@ -366,18 +366,3 @@ func TestAnImpossibleOrMalformedProblemNamesItsFault(t *testing.T) {
 		}
 	}
 }
-
-func BenchmarkReplan(b *testing.B) {
-	p := smallFleet(0.9)
-	o := placement.Options{Iterations: 20_000, Workers: 1}
-	p.Assignment = mustPlan(b, p, o).Assignment
-	for m := range 20 { // the hits change places with titles from the tail
-		p.Titles[m].Rate, p.Titles[999-m].Rate = p.Titles[999-m].Rate, p.Titles[m].Rate
-	}
-	o.MoveBudget = new(30.0)
-	for b.Loop() {
-		if _, err := placement.Plan(b.Context(), p, o); err != nil {
-			b.Fatal(err)
-		}
-	}
-}
