@@ -9,7 +9,8 @@ type Supply = predictive.Supply
 // Demand is what is expected of a title: Streams at once, each of which earns
 // Revenue and takes Need of the resources. A replica takes Size of storage, and
 // making one takes Loading, which may be nil. Active, Retiring and Spare list
-// the sources, by index, that have a replica of each class.
+// the sources, by index, that have a replica of each class, and Barred those
+// that must not be chosen.
 type Demand = predictive.Demand
 
 // Allocation gives Streams of a Title to a Source, both by index.

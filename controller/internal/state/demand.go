@@ -18,8 +18,8 @@ type Demand struct {
 	Recent []uint32      `json:"recent,omitempty"`
 	Step   time.Duration `json:"step,omitempty"`
 	Latest time.Time     `json:"latest,omitzero"`
-	// Refused is how many of the last step's requests found every copy busy.
-	Refused uint32 `json:"refused,omitempty"`
+	// Crowded is set if many of the requests last recorded found every copy busy.
+	Crowded bool `json:"crowded,omitempty"`
 }
 
 // Demand returns the record of a title's requests, or nil if there were none.

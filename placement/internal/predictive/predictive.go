@@ -26,6 +26,8 @@ type Demand struct {
 	Need, Loading []float64
 	// The sources that have a replica of class 1, 2 and 3.
 	Active, Retiring, Spare []int
+	// Barred sources are given none of the streams.
+	Barred []int
 }
 
 // Allocation gives a source some of a title's streams.
@@ -47,6 +49,7 @@ func Allocate(supplies []Supply, demands []Demand, grain float64) []Allocation {
 	}
 	var rows queue
 	for i, d := range demands {
+		m.used[i] = slices.Clip(d.Barred)
 		if e := m.best(i, d.Streams); e.streams > 0 {
 			rows = append(rows, e)
 		}
@@ -76,7 +79,7 @@ type matrix struct {
 	supplies []Supply
 	demands  []Demand
 	grain    float64
-	used     [][]int // the sources that each title has been given
+	used     [][]int // the sources that each title has been given, or is barred from
 }
 
 // entry is one cell of the matrix.

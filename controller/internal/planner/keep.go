@@ -1,0 +1,132 @@
+package planner
+
+import (
+	"slices"
+
+	"example.com/vodplane/replicator"
+)
+
+// keep marks the slots that a title's pin and minimum need, and makes the rest
+// needed or extra. It only names copies that exist or are wanted already: a
+// missing one is the replicator's to place.
+func (r *round) keep(d *draft) {
+	short, zones := d.MinCopies, make([]string, 0, 4)
+	for _, replica := range d.Replicas {
+		if s := r.sites[replica.Source]; s.Tape && s.Open() && replica.Class == replicator.Active {
+			short, zones = short-max(1, len(replica.Cartridges)), append(zones, s.Zone)
+		}
+	}
+	r.adopt(d, short)
+	pins := r.pinned(d)
+	kept := make([]*site, 0, 4)
+	for len(kept) < max(short, len(pins)) {
+		var best *slot
+		bestScore := -1
+		for i := range d.slots {
+			s := &d.slots[i]
+			score := score(slices.Contains(pins, s.site), !slices.Contains(zones, s.Zone), s.active, s.kind == replicator.Minimum)
+			if s.Open() && !slices.Contains(kept, s.site) && score > bestScore {
+				best, bestScore = s, score
+			}
+		}
+		if best == nil {
+			break
+		}
+		kept, zones = append(kept, best.site), append(zones, best.Zone)
+	}
+	for i := range d.slots {
+		switch s := &d.slots[i]; {
+		case !s.Open():
+		case slices.Contains(pins, s.site):
+			s.kind = replicator.Pinned
+		case slices.Contains(kept, s.site):
+			s.kind = replicator.Minimum
+		case s.fixed():
+			s.kind = replicator.Extra
+		}
+	}
+}
+
+// score ranks by the first criterion, then by the next.
+func score(criteria ...bool) (score int) {
+	for _, met := range criteria {
+		if score *= 2; met {
+			score++
+		}
+	}
+	return score
+}
+
+// adopt takes into the target the replicas that the minimum cannot do without.
+func (r *round) adopt(d *draft, short int) {
+	for _, s := range d.slots {
+		if s.Open() {
+			short--
+		}
+	}
+	for _, replica := range d.Replicas {
+		if short <= 0 {
+			return
+		}
+		if s := r.sites[replica.Source]; !s.Tape && s.Open() && replica.Class == replicator.Active && d.slotOn(s) == nil {
+			d.slots = append(d.slots, slot{site: s, kind: replicator.Minimum, active: true})
+			short--
+		}
+	}
+}
+
+// pinned returns the sources among a title's slots that meet its pin. While
+// none of those that it names does, any one disk stands in.
+func (r *round) pinned(d *draft) (pins []*site) {
+	if d.Pin == nil {
+		return nil
+	}
+	var standIn *site
+	bestScore := -1
+	for _, s := range d.slots {
+		if slices.Contains(d.Pin.Sources, s.ID) && s.serves {
+			pins = append(pins, s.site)
+		}
+		if score := score(s.kind == replicator.Pinned, s.active); s.serves && score > bestScore {
+			standIn, bestScore = s.site, score
+		}
+	}
+	if pins == nil && standIn != nil {
+		pins = append(pins, standIn)
+	}
+	return pins
+}
+
+// pin adds the slots that pins lack, wherever fixed ones leave room for them.
+func (r *round) pin() {
+	var room []replicator.Bytes
+	add := func(d *draft, s *site) {
+		if s != nil && s.Open() && d.slotOn(s) == nil && room[s.index] >= d.Size {
+			room[s.index] -= d.Size
+			d.add(s, replicator.Pinned, 0)
+		}
+	}
+	for i := range r.drafts {
+		d := &r.drafts[i]
+		if d.Pin == nil {
+			continue
+		}
+		if room == nil {
+			room = r.roomBelow(alwaysWorthIt)
+		}
+		for _, id := range d.Pin.Sources {
+			add(d, r.sites[id])
+		}
+		if len(r.pinned(d)) > 0 {
+			continue
+		}
+		var best *site
+		for _, s := range r.open {
+			if room[s.index] >= d.Size && (best == nil || d.Replica(s.ID).Class != replicator.Absent ||
+				d.Replica(best.ID).Class == replicator.Absent && s.free() > best.free()) {
+				best = s
+			}
+		}
+		add(d, best)
+	}
+}

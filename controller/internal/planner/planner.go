@@ -1,0 +1,118 @@
+// Package planner turns demand into the target. It reads a state and the time,
+// and returns the changes to commit, so the daemon and the replay share it.
+//
+// A round starts from today's target and changes it only for a reason. It keeps
+// the minimum and the pins, pours each title's forecast load over its holders,
+// gives up the copies that carry nothing, asks predictive placement for more
+// where load overflows, and last fits each source's wants into its storage.
+package planner
+
+import (
+	"time"
+
+	"example.com/vodplane/controller/internal/admission"
+	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/internal/resource"
+	"example.com/vodplane/internal/units"
+)
+
+// The defaults of Config.
+const (
+	DefaultPeriod = 15 * time.Minute
+	// DefaultReoptimiseEvery is in periods.
+	DefaultReoptimiseEvery = 24
+)
+
+// Times in periods, with what they come to by default.
+const (
+	surveyEvery  = 16  // 4 hours between looks at the titles that only tape has
+	lookAhead    = 96  // a day, whose peak the target must carry
+	stockHorizon = 672 // a week, in which a title from tape must be asked for
+)
+
+// titlesPerEntry bounds a change, and so an entry of the log.
+const titlesPerEntry = 2000
+
+// Config is the planner's settings.
+type Config struct {
+	// Period is the time between rounds.
+	Period time.Duration
+	// RepairAfter is how long a source that is down is expected back.
+	RepairAfter time.Duration
+	// Need gives what one stream of a title takes.
+	Need func(*state.Title) resource.Vector
+	// ReoptimiseEvery is the time between reoptimisations. Zero means never.
+	ReoptimiseEvery time.Duration
+	// MoveBudget is the most that one reoptimisation may copy. Zero means a
+	// fiftieth of the disks' storage.
+	MoveBudget units.Bytes
+}
+
+// Planner gathers demand between rounds, and says when a round is due. It is
+// not safe for concurrent use. All that it must not lose is in the state.
+type Planner struct {
+	Config
+	since       time.Time // the last round
+	pending     map[string]admission.Demand
+	crowd       bool
+	crowdGap    time.Duration
+	surveyed    time.Time
+	reoptimised time.Time
+}
+
+// New returns a planner that counts demand from now.
+func New(config Config, now time.Time) *Planner {
+	return &Planner{Config: config, since: now, reoptimised: now, pending: map[string]admission.Demand{}}
+}
+
+// Note adds demand to what the next round records.
+func (p *Planner) Note(demand map[string]admission.Demand) {
+	for id, d := range demand {
+		sum := p.pending[id]
+		sum.Requests += d.Requests
+		sum.Saturated += d.Saturated
+		sum.Viewings += d.Viewings
+		sum.Viewed += d.Viewed
+		p.pending[id] = sum
+		p.crowd = p.crowd || crowded(sum)
+	}
+}
+
+// crowded reports whether a title's refusals are more than bad luck.
+func crowded(d admission.Demand) bool { return d.Saturated >= 3 && 5*d.Saturated >= d.Requests }
+
+// Due returns when the next round should run. A sudden crowd brings it forward
+// to now. While crowds last, the rounds space out again, since they do not help.
+func (p *Planner) Due() time.Time {
+	if p.crowd {
+		return p.since.Add(min(p.crowdGap, p.Period))
+	}
+	return p.since.Add(p.Period)
+}
+
+// Survey makes the next round look at every title, as after an import.
+func (p *Planner) Survey() { p.surveyed = time.Time{} }
+
+// Plan returns the changes to the target that a view calls for. The view
+// should include what Record last returned.
+func (p *Planner) Plan(v *View) []*state.SetTargets {
+	if v.state.Paused {
+		return nil
+	}
+	survey := !v.now.Before(p.surveyed.Add(surveyEvery * p.Period))
+	r := v.round(survey)
+	r.plan()
+	if survey && !r.stocked { // else there may be more to fetch
+		p.surveyed = v.now
+	}
+	return r.changes()
+}
+
+// ReoptimisationDue reports, once in each interval, that it is time for View.Reoptimise.
+func (p *Planner) ReoptimisationDue(now time.Time) bool {
+	if p.ReoptimiseEvery == 0 || now.Before(p.reoptimised.Add(p.ReoptimiseEvery)) {
+		return false
+	}
+	p.reoptimised = now
+	return true
+}

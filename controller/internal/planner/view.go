@@ -1,0 +1,111 @@
+package planner
+
+import (
+	"cmp"
+	"time"
+
+	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/placement"
+	"example.com/vodplane/replicator"
+)
+
+// premiereLead is how long before a premiere its copies are made.
+const premiereLead = 24 * time.Hour
+
+// View is a state and its forecast at one time. It is safe for concurrent use
+// while the state does not change.
+type View struct {
+	Config
+	// Also, if set before the view is used, adds to the forecast of some titles
+	// the requests a second that no history shows, as for a likely next episode.
+	Also map[string]float64
+
+	state    *state.State
+	now      time.Time
+	forecast *placement.Forecast
+	peak     float64 // of the rhythm, in the time to come
+	justOnce float64 // the rate of a title that was first asked for since the view
+}
+
+// View returns the forecast for a state.
+func (c Config) View(s *state.State, now time.Time) *View {
+	model := s.DemandModel()
+	f := model.At(now)
+	return &View{
+		Config: c, state: s, now: now, forecast: f, justOnce: f.OneRequest(c.Period),
+		peak: f.Peak(placement.Span{From: now, To: now.Add(lookAhead * c.Period)}),
+	}
+}
+
+// Expectation is what the target must provide for one title.
+type Expectation struct {
+	// Rate is in requests a second, at the peak of the time to come.
+	Rate    float64
+	Viewing time.Duration
+	// Load is how many streams there will then be at once.
+	Load float64
+	// crowded is set if viewers were being refused just now.
+	crowded bool
+}
+
+// Expect returns the expectation for a title.
+func (v *View) Expect(t *state.Title) Expectation {
+	e := Expectation{Viewing: t.Duration}
+	if d := v.state.Demand(t.ID); d != nil {
+		o := v.forecast.Of(&d.History, t.Duration)
+		e.Rate, e.Viewing, e.crowded = o.Rate*v.peak, o.Viewing, d.Crowded && o.Silence < v.Period
+		// When demand has moved on, the rate that is left only ranks the title.
+		if movedOn := o.Overdue > 12 || o.Overdue > 4 && o.Silence > 20*v.Period; !movedOn {
+			e.Load = e.Rate * e.Viewing.Seconds()
+		}
+	}
+	if rate := v.Also[t.ID]; rate > 0 {
+		e.Rate, e.Load = e.Rate+rate, e.Load+rate*e.Viewing.Seconds()
+	}
+	if p := t.Premiere; p != nil && v.now.After(p.At.Add(-premiereLead)) && v.now.Before(p.At.Add(p.Over)) {
+		// Once it has begun, its viewers are in the history too.
+		rate := float64(p.Requests) / p.Over.Seconds()
+		e.Rate, e.Load = max(e.Rate, rate), max(e.Load, rate*min(e.Viewing, p.Over).Seconds())
+	}
+	return e
+}
+
+// RateAt returns the requests a second that a title is forecast to get at a time.
+func (v *View) RateAt(t *state.Title, at time.Time) float64 {
+	rate := v.Also[t.ID]
+	if d := v.state.Demand(t.ID); d != nil {
+		rate += v.forecast.Of(&d.History, t.Duration).Rate * v.forecast.Rhythm(at)
+	}
+	if p := t.Premiere; p != nil && !at.Before(p.At) && at.Before(p.At.Add(p.Over)) {
+		rate = max(rate, float64(p.Requests)/p.Over.Seconds())
+	}
+	return rate
+}
+
+// Worth is replicator.Options.Worth: the revenue that a title is expected to
+// earn for each byte that a replica takes. The title may be newer than the view.
+func (v *View) Worth(current *replicator.Title) float64 {
+	t := v.state.Title(current.ID)
+	if t == nil {
+		return 0
+	}
+	rate := v.Expect(t).Rate
+	if current.HoldUntil.After(v.now) { // a viewer has asked since
+		rate += v.justOnce * v.peak
+	}
+	return worth(t, rate)
+}
+
+func worth(t *state.Title, rate float64) float64 {
+	return rate * revenue(t) / float64(max(1, t.Size))
+}
+
+func revenue(t *state.Title) float64 { return cmp.Or(t.Revenue, 1) }
+
+// DryRun returns the changes to the target that a round over every title would
+// make now, even if moves are paused.
+func (v *View) DryRun() []*state.SetTargets {
+	r := v.round(true)
+	r.plan()
+	return r.changes()
+}
