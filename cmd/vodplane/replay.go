@@ -1,0 +1,42 @@
+package main
+
+import (
+	"fmt"
+	"strconv"
+
+	"github.com/spf13/cobra"
+
+	"example.com/vodplane/controller"
+)
+
+func newReplayCommand() *cobra.Command {
+	var policy string
+	cmd := withJSON(&cobra.Command{
+		Use:   "replay SCENARIO",
+		Short: "Play recorded or generated demand against a simulated cluster",
+		Long: "Replay runs the controller's own forecast, planner, replicator and admission on a virtual clock.\n" +
+			"A request is missed if no disk holds its title, and blocked if all that do are full.",
+		Example: "  vodplane replay configs/scenarios/catalogue.yaml --policy lru",
+		Args:    cobra.ExactArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			result, err := controller.Replay(cmd.Context(), args[0], policy, nil)
+			if err != nil {
+				return err
+			}
+			return printResult(cmd, result, func(r *report) {
+				share := func(name string, n int) {
+					r.row(name, fmt.Sprintf("%d (%.2f%%)", n, 100*float64(n)/float64(result.Requests)))
+				}
+				r.row("Requests", strconv.Itoa(result.Requests))
+				share("Missed", result.Missed)
+				share("Blocked", result.Blocked)
+				share("Never served", result.Rejected)
+				r.row("Mean wait if served late", fmt.Sprintf("%.0fs", result.MeanWaitSeconds))
+				r.row("Copied", result.CopiedBytes.String())
+				r.row("Moves", strconv.Itoa(result.Moves))
+			})
+		},
+	})
+	cmd.Flags().StringVar(&policy, "policy", "default", "default (what the daemon runs), lru, p1, p2, p3 or p4")
+	return cmd
+}

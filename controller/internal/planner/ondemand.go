@@ -1,0 +1,65 @@
+package planner
+
+import (
+	"slices"
+	"time"
+
+	"example.com/vodplane/controller/internal/admission"
+	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/internal/resource"
+	"example.com/vodplane/internal/units"
+	"example.com/vodplane/replicator"
+)
+
+// assuredShare divides a source's bandwidth to give what a needed copy gets
+// however busy the source is.
+const assuredShare = 10
+
+// OnDemand is replication on demand, for a viewer who found every copy of a
+// title busy. If a copy to the least loaded other source can be ready within
+// the longest wait, it returns about how long that takes, and the change that
+// asks for the copy unless the target has one coming. Otherwise wait is zero.
+func (c Config) OnDemand(s *state.State, t *state.Title, balance func(source string) admission.Balance, longest time.Duration) (change *state.SetTargets, wait time.Duration) {
+	if longest <= 0 || s.Paused {
+		return nil, 0
+	}
+	copyRate := func(source *state.Source) units.BitRate {
+		const unlimited = 10 * units.Gbps
+		if limit := source.Limits.Bandwidth(); limit > 0 {
+			return max(limit-balance(source.ID).Used.Network, limit/assuredShare, 1)
+		}
+		return unlimited
+	}
+	var fromOrigin units.BitRate
+	for _, replica := range t.Replicas {
+		if source := s.Source(replica.Source); source.Up && !source.Tape && !replica.Corrupt {
+			fromOrigin = max(fromOrigin, copyRate(source))
+		}
+	}
+	var best *state.Source
+	least := 1.0
+	for _, source := range s.Sources() {
+		if source.Tape || !source.Open() || fromOrigin == 0 || t.Replica(source.ID).Class != replicator.Absent {
+			continue
+		}
+		takes := max(min(fromOrigin, copyRate(source)).TimeFor(t.Size), time.Second)
+		factor, _ := resource.LoadFactor(c.Need(t), source.Limits, balance(source.ID).Used)
+		switch usage := s.Usage(source.ID); {
+		case takes > longest:
+		case t.Move(source.ID).Op == replicator.Copy:
+			return nil, takes
+		case usage.Total()-usage.Spare+t.Size > source.Storage:
+		case t.Want(source.ID) != "":
+			return nil, takes
+		case factor < least || factor == least && best == nil:
+			best, least, wait = source, factor, takes
+		}
+	}
+	if best == nil {
+		return nil, 0
+	}
+	return &state.SetTargets{
+		Targets: map[string][]replicator.Want{t.ID: append(slices.Clip(t.Target), replicator.Want{Source: best.ID, Kind: replicator.Needed})},
+		Were:    map[string][]replicator.Want{t.ID: t.Target},
+	}, wait
+}

@@ -1,0 +1,158 @@
+package replay
+
+import (
+	"slices"
+	"time"
+
+	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/internal/units"
+	"example.com/vodplane/replicator"
+)
+
+// assuredShare divides a disk's bandwidth to give what copies get when it is
+// not idle. Extra copies get none of it.
+const assuredShare = 10
+
+// transfer is a copy in flight.
+type transfer struct {
+	title string
+	to    *disk
+	extra bool
+	ready time.Time // when the archive has found the title
+	left  units.Bytes
+	rate  units.BitRate
+}
+
+// transfers are served in order: extra copies last, and otherwise the oldest first.
+type transfers struct {
+	list []*transfer
+	// archiveOnly makes every copy come from the archive, even if a disk has the title.
+	archiveOnly bool
+}
+
+func (w *world) start(title string, op replicator.Op, source string, why replicator.Reason) {
+	w.startAll([]replicator.Step{{Title: title, Move: replicator.Move{Op: op, Source: source, Reason: why}}})
+}
+
+// startAll commits steps, and has the agents carry them out.
+func (w *world) startAll(steps []replicator.Step) {
+	if len(steps) == 0 {
+		return
+	}
+	w.commit(&state.StartMoves{Steps: steps})
+	if w.counted(w.now) {
+		w.result.Moves += len(steps)
+	}
+	for _, step := range steps {
+		on := w.diskByID[step.Source]
+		switch op := w.state.Title(step.Title).Move(step.Source).Op; {
+		case op != step.Op: // a later step has taken its place
+		case op == replicator.Copy:
+			w.beginTransfer(step.Title, on, step.Reason == replicator.ForExtra)
+		case op == replicator.Reclaim:
+			w.answer(step.Title, on.id, replicator.Confirmed)
+			w.at(w.now, func() { w.comeBack(step.Title) })
+		case op == replicator.Erase:
+			w.transfers.list = slices.DeleteFunc(w.transfers.list, func(t *transfer) bool { return t.title == step.Title && t.to == on })
+			w.answer(step.Title, on.id, replicator.Erased)
+		case on.watchers[step.Title] == 0:
+			w.answer(step.Title, on.id, replicator.Unwatched)
+		}
+	}
+}
+
+// answer ends a title's move on a source.
+func (w *world) answer(title, source string, result replicator.Result) {
+	outcome := replicator.Outcome{Result: result, Generation: w.state.Entry(title).Move(source).Generation}
+	w.commit(&state.Report{Source: source, Outcomes: []state.Outcome{{Title: title, Outcome: outcome}}})
+}
+
+func (w *world) beginTransfer(title string, to *disk, extra bool) {
+	t := &transfer{title: title, to: to, extra: extra, ready: w.now, left: w.state.Title(title).Size}
+	if w.origin(t) == nil {
+		t.ready = w.now.Add(w.scenario.Archive.Latency)
+	}
+	at := slices.IndexFunc(w.transfers.list, func(other *transfer) bool { return other.extra && !extra })
+	if at < 0 {
+		at = len(w.transfers.list)
+	}
+	w.transfers.list = slices.Insert(w.transfers.list, at, t)
+}
+
+// origin returns the disk that can send a title fastest, or nil for the archive.
+func (w *world) origin(t *transfer) (best *disk) {
+	if w.transfers.archiveOnly {
+		return nil
+	}
+	for _, replica := range w.state.Title(t.title).Replicas {
+		if d := w.diskByID[replica.Source]; d != nil && (best == nil || d.offer(t) > best.offer(t)) {
+			best = d
+		}
+	}
+	return best
+}
+
+func (d *disk) offer(t *transfer) units.BitRate {
+	if t.extra {
+		return max(0, d.idle)
+	}
+	return max(0, d.idle, d.assured)
+}
+
+func (d *disk) take(rate units.BitRate) { d.idle, d.assured = d.idle-rate, d.assured-rate }
+
+// shareBandwidth sets each copy's rate, which both ends must afford. It returns
+// when the rates next change, if that is before until.
+func (w *world) shareBandwidth(until time.Time) time.Time {
+	if len(w.transfers.list) == 0 {
+		return until
+	}
+	bandwidth, archive := w.scenario.Sources.Bandwidth, w.scenario.Archive.Bandwidth
+	for _, d := range w.disks {
+		d.idle, d.assured = bandwidth-d.used.Network, bandwidth/assuredShare
+	}
+	for _, t := range w.transfers.list {
+		next := t.ready
+		if t.rate = 0; !t.ready.After(w.now) {
+			if t.rate = t.to.offer(t); t.rate == 0 {
+				continue
+			}
+			if from := w.origin(t); from != nil {
+				t.rate = min(t.rate, from.offer(t))
+				from.take(t.rate)
+			} else {
+				t.rate = min(t.rate, archive)
+				archive -= t.rate
+			}
+			if t.to.take(t.rate); t.rate == 0 {
+				continue
+			}
+			next = w.now.Add(t.rate.TimeFor(t.left + 1))
+		}
+		if next.Before(until) {
+			until = next
+		}
+	}
+	return until
+}
+
+// transfer moves the clock, and the copies with it.
+func (w *world) transfer(until time.Time) {
+	elapsed := until.Sub(w.now)
+	w.now = until
+	var done []*transfer
+	w.transfers.list = slices.DeleteFunc(w.transfers.list, func(t *transfer) bool {
+		sent := min(t.left, t.rate.Over(elapsed))
+		if w.counted(w.now) {
+			w.result.CopiedBytes += sent
+		}
+		if t.left -= sent; t.left == 0 {
+			done = append(done, t)
+		}
+		return t.left == 0
+	})
+	for _, t := range done {
+		w.answer(t.title, t.to.id, replicator.Copied)
+		w.comeBack(t.title)
+	}
+}

@@ -1,0 +1,109 @@
+package replay
+
+import (
+	"context"
+	"time"
+
+	"example.com/vodplane/controller/internal/admission"
+	"example.com/vodplane/controller/internal/planner"
+	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/replicator"
+)
+
+// follower runs the replicator, as the leader does.
+type follower struct {
+	*world
+	worth func(*replicator.Title) float64
+	// retry is when the replicator next runs although nothing has changed.
+	retry time.Time
+	gap   time.Duration
+}
+
+func (f *follower) settle() {
+	const firstGap = 10 * time.Second
+	plan := replicator.Next(f.state, replicator.Options{Now: f.now, Worth: f.worth, Load: f.ledger.Busy})
+	f.startAll(plan.Steps)
+	if len(plan.Steps) > 0 {
+		f.gap = 0
+	}
+	if len(plan.Stalls) > 0 && !f.retry.After(f.now) {
+		f.gap = min(max(firstGap, 2*f.gap), f.scenario.period())
+		f.retry = f.now.Add(f.gap)
+		f.at(f.retry, func() { f.changed = true })
+	}
+}
+
+// daemon is the policy that a controller runs. It never sees the requests to come.
+type daemon struct {
+	follower
+	planner *planner.Planner
+	view    *planner.View
+	// reoptimise is planner.View.Reoptimise with the replay's budget.
+	reoptimise func(*planner.View) []*state.SetTargets
+	due        time.Time
+}
+
+func newDaemon(ctx context.Context, w *world) *daemon {
+	period := w.scenario.period()
+	config := planner.Config{Period: period, Need: w.ledger.Need, ReoptimiseEvery: planner.DefaultReoptimiseEvery * period}
+	d := &daemon{follower: follower{world: w}, planner: planner.New(config, w.now), view: config.View(w.state, w.now)}
+	d.worth = func(t *replicator.Title) float64 { return d.view.Worth(t) }
+	d.reoptimise = func(v *planner.View) []*state.SetTargets {
+		_ = ctx
+		return nil
+	}
+	d.schedule()
+	return d
+}
+
+func (d *daemon) admit(r admission.Request) admission.Decision { return d.ledger.Admit(r, d.now) }
+
+func (d *daemon) refused(decision admission.Decision) bool {
+	t := decision.Title
+	if decision.Result == admission.Saturated {
+		d.planner.Note(d.ledger.TakeDemand())
+		d.schedule()
+		busy := func(source string) admission.Balance { return d.ledger.Balance(source, d.now) }
+		change, wait := d.planner.OnDemand(d.state, t, busy, d.scenario.OnDemandWait)
+		if change != nil {
+			d.commit(change)
+		}
+		return wait > 0
+	}
+	if !t.Awaited {
+		d.commit(&state.Await{Title: t.ID, Until: d.now.Add(time.Minute)})
+	}
+	return true
+}
+
+// schedule sets a timer for the next round, if that has changed.
+func (d *daemon) schedule() {
+	due := d.planner.Due()
+	if due.Equal(d.due) {
+		return
+	}
+	d.due = due
+	d.at(d.now.Add(max(0, due.Sub(d.now))), func() {
+		if due.Equal(d.due) {
+			d.round()
+		}
+	})
+}
+
+func (d *daemon) round() {
+	d.planner.Note(d.ledger.TakeDemand())
+	for _, change := range d.planner.Record(d.state, d.now) {
+		d.commit(change)
+	}
+	d.view = d.planner.View(d.state, d.now)
+	for _, change := range d.planner.Plan(d.view) {
+		d.commit(change)
+	}
+	if d.planner.ReoptimisationDue(d.now) {
+		for _, change := range d.reoptimise(d.view) {
+			d.commit(change)
+		}
+	}
+	d.changed, d.due = true, time.Time{}
+	d.schedule()
+}

@@ -1,0 +1,209 @@
+package replay
+
+import (
+	"cmp"
+	"container/heap"
+	"context"
+	"fmt"
+	"math/rand/v2"
+	"time"
+
+	"example.com/vodplane/controller/internal/admission"
+	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/internal/resource"
+	"example.com/vodplane/internal/ticket"
+	"example.com/vodplane/internal/units"
+	"example.com/vodplane/replicator"
+)
+
+const archiveID = "archive"
+
+// world is a cluster on a virtual clock.
+type world struct {
+	scenario Scenario
+	load     *workload
+	policy   policy
+	state    *state.State
+	ledger   *admission.Ledger
+
+	now       time.Time
+	counting  time.Time // the end of the warm-up
+	timers    timers
+	scheduled int
+	changed   bool // the policy has not seen the state as it is
+	err       error
+
+	disks     []*disk
+	diskByID  map[string]*disk
+	transfers transfers
+	waiting   map[string][]time.Time // when each title's waiting viewers came
+
+	result     Result
+	servedLate int
+	waited     float64 // seconds
+}
+
+// disk is what a disk agent knows.
+type disk struct {
+	id       string
+	used     resource.Vector
+	watchers map[string]int
+	// idle and assured are scratch space for sharing out its bandwidth.
+	idle, assured units.BitRate
+}
+
+func newWorld(s Scenario, load *workload) *world {
+	w := &world{
+		scenario: s, load: load, now: load.start, counting: load.start.Add(s.Warmup),
+		ledger:   admission.NewLedger(admission.Config{}, rand.New(rand.NewPCG(s.Seed, 2))),
+		diskByID: map[string]*disk{}, waiting: map[string][]time.Time{},
+	}
+	w.state = state.New(w.ledger)
+	register := func(id string, agent state.Agent) {
+		agent.Boot = id
+		w.commit(&state.Register{ID: id, Tape: id == archiveID, Agent: agent})
+		w.commit(&state.Report{Source: id, Audit: true})
+	}
+	register(archiveID, state.Agent{Capacity: 1 << 62})
+	for i := range s.Sources.Count {
+		d := &disk{id: fmt.Sprintf("disk-%05d", i+1), watchers: map[string]int{}}
+		w.disks, w.diskByID[d.id] = append(w.disks, d), d
+		register(d.id, state.Agent{Capacity: s.Sources.Storage, Limits: w.limits()})
+	}
+	for _, id := range load.titles {
+		media := state.Media{Duration: load.durations[id], BitRate: s.Title.BitRate}
+		w.commit(&state.BeginIngest{ID: id, Size: max(1, media.BitRate.Over(media.Duration)), MinCopies: 1, Media: media})
+		w.commit(&state.StartMoves{Steps: []replicator.Step{{Title: id, Move: replicator.Move{Op: replicator.Copy, Source: archiveID}}}})
+		w.answer(id, archiveID, replicator.Copied)
+	}
+	return w
+}
+
+func (w *world) limits() resource.Vector {
+	return resource.Vector{Network: w.scenario.Sources.Bandwidth, Streams: w.scenario.Sources.MaxStreams}
+}
+
+// commit applies a change. Nothing races with the policy here, so a refusal is a fault.
+func (w *world) commit(c state.Change) {
+	if err := w.state.Apply(w.state.Index+1, state.Command{Change: c, At: w.now}); err != nil {
+		w.err = cmp.Or(w.err, fmt.Errorf("at %s of the replay: %w", w.now.Format(time.DateTime), err))
+	}
+	w.changed = true
+}
+
+func (w *world) counted(at time.Time) bool { return !at.Before(w.counting) }
+
+// runUntil moves the clock, and does all that falls due on the way.
+func (w *world) runUntil(ctx context.Context, until time.Time) {
+	for w.err == nil {
+		if w.changed {
+			w.changed = false
+			w.policy.settle()
+			continue
+		}
+		next := w.shareBandwidth(until)
+		due := len(w.timers) > 0 && !w.timers[0].at.After(next)
+		if due {
+			next = w.timers[0].at
+		}
+		w.transfer(next)
+		if due {
+			heap.Pop(&w.timers).(timer).do()
+		} else if next.Equal(until) && !w.changed {
+			return
+		}
+		w.err = cmp.Or(w.err, ctx.Err())
+	}
+}
+
+// arrive is a new viewer.
+func (w *world) arrive(title string) {
+	d := w.ask(admission.Request{Title: title})
+	if w.counted(w.now) {
+		w.result.Requests++
+		switch d.Result {
+		case admission.Admitted:
+		case admission.Saturated:
+			w.result.Blocked++
+		default:
+			w.result.Missed++
+		}
+	}
+	if d.Result != admission.Admitted && d.Title.Size <= w.scenario.Sources.Storage && w.policy.refused(d) {
+		w.waiting[title] = append(w.waiting[title], w.now)
+	}
+}
+
+// comeBack lets the viewers who wait for a title ask again.
+func (w *world) comeBack(title string) {
+	for _, since := range w.waiting[title] {
+		wait := w.now.Sub(since)
+		if wait <= w.scenario.patience() && w.ask(admission.Request{Title: title, Again: true}).Result == admission.Admitted && w.counted(since) {
+			w.servedLate++
+			w.waited += wait.Seconds()
+		}
+	}
+	delete(w.waiting, title)
+}
+
+// ask puts a request to the policy, and starts the stream if it is admitted.
+func (w *world) ask(r admission.Request) admission.Decision {
+	for _, replica := range w.state.Title(r.Title).Replicas {
+		if on := w.diskByID[replica.Source]; on != nil {
+			w.heartbeat(on)
+		}
+	}
+	d := w.policy.admit(r)
+	if d.Result != admission.Admitted {
+		return d
+	}
+	on := w.diskByID[d.Source.ID]
+	on.used = on.used.Add(d.Need)
+	on.watchers[r.Title]++
+	w.heartbeat(on, d.Stream)
+	if d.Reclaim {
+		w.start(r.Title, replicator.Reclaim, on.id, replicator.ForViewer)
+	}
+	w.at(w.now.Add(d.Title.Duration), func() {
+		on.used = on.used.Sub(d.Need)
+		w.heartbeat(on)
+		w.ledger.Viewed(r.Title, d.Title.Duration)
+		if on.watchers[r.Title]--; on.watchers[r.Title] == 0 {
+			delete(on.watchers, r.Title)
+			if w.state.Title(r.Title).Move(on.id).Op == replicator.Retire {
+				w.answer(r.Title, on.id, replicator.Unwatched)
+			}
+		}
+	})
+	return d
+}
+
+func (w *world) heartbeat(d *disk, started ...ticket.StreamID) {
+	w.ledger.Report(admission.Load{Source: d.id, Used: d.used, Started: started}, w.now)
+}
+
+func (w *world) at(when time.Time, do func()) {
+	w.scheduled++
+	heap.Push(&w.timers, timer{when, w.scheduled, do})
+}
+
+type timer struct {
+	at    time.Time
+	order int
+	do    func()
+}
+
+// timers is a heap, earliest first.
+type timers []timer
+
+func (t timers) Len() int      { return len(t) }
+func (t timers) Swap(i, j int) { t[i], t[j] = t[j], t[i] }
+func (t timers) Less(i, j int) bool {
+	return cmp.Or(t[i].at.Compare(t[j].at), t[i].order-t[j].order) < 0
+}
+func (t *timers) Push(x any) { *t = append(*t, x.(timer)) }
+func (t *timers) Pop() any {
+	last := (*t)[len(*t)-1]
+	*t = (*t)[:len(*t)-1]
+	return last
+}
