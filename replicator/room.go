@@ -2,8 +2,9 @@ package replicator
 
 import (
 	"cmp"
+	"container/heap"
+	"iter"
 	"slices"
-	"strings"
 	"time"
 )
 
@@ -27,7 +28,10 @@ const (
 )
 
 // stock is what a disk holds, in the order in which it would give way.
-type stock struct{ victims []victim }
+type stock struct {
+	sorted []victim
+	rest   victimHeap
+}
 
 type victim struct {
 	title *Title
@@ -61,29 +65,82 @@ func (r *round) rank(t *Title, s *site) rank {
 			return rankHeld
 		}
 		return rankKept
-	case kind == Extra:
-		return rankExtra
-	case kind == Needed || r.awaitsReplica(t): // it stands in for one that is to come
+	case kind == Needed:
 		return rankNeeded
+	// One that stands in for a replica to come must give way to a needed copy, or
+	// two titles that swap full disks would wait for each other for ever.
+	case kind == Extra || r.awaitsReplica(t):
+		return rankExtra
 	}
 	return rankUnwanted
 }
 
-// victims lists a disk's replicas by rank and worth, as they were when first asked for.
-func (r *round) victims(s *site) []victim {
+// victims yields a disk's replicas by rank and worth, as they were when first
+// asked for. Few of them are ever needed, so they are ranked and sorted lazily.
+func (r *round) victims(s *site) iter.Seq[victim] {
 	if s.stock == nil {
-		s.stock = &stock{}
+		s.stock = &stock{rest: make(victimHeap, 0, s.usage.Replicas+s.usage.Moves)}
 		for t := range r.cluster.HeldBy(s.ID) {
 			t = r.current(t)
-			if rank := r.rank(t, s); rank != rankKept {
-				s.stock.victims = append(s.stock.victims, victim{t, rank, r.Worth(t)})
+			if rank := r.leastRank(t, s); rank != rankKept {
+				s.stock.rest = append(s.stock.rest, victim{t, rank, r.Worth(t)})
 			}
 		}
-		slices.SortFunc(s.stock.victims, func(a, b victim) int {
-			return cmp.Or(cmp.Compare(a.rank, b.rank), cmp.Compare(a.worth, b.worth), strings.Compare(a.title.ID, b.title.ID))
-		})
+		heap.Init(&s.stock.rest)
 	}
-	return s.stock.victims
+	return func(yield func(victim) bool) {
+		for i := 0; i < len(s.stock.sorted) || r.sortOne(s); i++ {
+			if !yield(s.stock.sorted[i]) {
+				return
+			}
+		}
+	}
+}
+
+// leastRank is a bound on rank that is quick for the commonest replicas.
+func (r *round) leastRank(t *Title, s *site) rank {
+	if t.Want(s.ID) == Needed && t.Replica(s.ID).Class == Active {
+		return rankNeeded
+	}
+	return r.rank(t, s)
+}
+
+// sortOne moves the next victim from the heap to the list, if there is one.
+func (r *round) sortOne(s *site) bool {
+	for rest := &s.stock.rest; len(*rest) > 0; heap.Fix(rest, 0) {
+		first := &(*rest)[0]
+		if first.rank == rankKept {
+			break
+		}
+		rank := r.rank(first.title, s)
+		if rank <= first.rank {
+			s.stock.sorted = append(s.stock.sorted, *first)
+			heap.Pop(rest)
+			return true
+		}
+		first.rank = rank
+	}
+	return false
+}
+
+type victimHeap []victim
+
+func (h victimHeap) Len() int      { return len(h) }
+func (h victimHeap) Swap(i, j int) { h[i], h[j] = h[j], h[i] }
+func (h victimHeap) Less(i, j int) bool {
+	switch a, b := &h[i], &h[j]; {
+	case a.rank != b.rank:
+		return a.rank < b.rank
+	case a.worth != b.worth:
+		return a.worth < b.worth
+	default:
+		return a.title.ID < b.title.ID
+	}
+}
+func (h *victimHeap) Push(v any) { *h = append(*h, v.(victim)) }
+func (h *victimHeap) Pop() any {
+	*h = (*h)[:len(*h)-1]
+	return nil
 }
 
 // toll returns the replicas that must go for a title to fit on a disk. The
@@ -93,7 +150,7 @@ func (r *round) toll(t *Title, s *site) (victims []victim, ok bool) {
 	if short <= 0 {
 		return nil, true
 	}
-	for _, v := range r.victims(s) {
+	for v := range r.victims(s) {
 		if now := r.current(v.title); now != v.title {
 			// A step of this round has touched the title since.
 			if v.title, v.rank = now, r.rank(now, s); v.rank == rankKept {
@@ -113,6 +170,11 @@ func (r *round) toll(t *Title, s *site) (victims []victim, ok bool) {
 // spare replicas for it. Failing that, it retires the cheapest replicas that
 // the demand may displace, and says what the copy waits for.
 func (r *round) makeRoom(t *Title, d demand, candidates []*site) (*site, Cause) {
+	if len(d.zonesHeld) == 0 { // try first, and so mostly alone, those that need retire nothing
+		if i := slices.IndexFunc(candidates, func(s *site) bool { return s.free()+s.usage.Spare >= t.Size }); i > 0 {
+			candidates = slices.Concat(candidates[i:i+1], candidates[:i], candidates[i+1:])
+		}
+	}
 	var best *site
 	var bestToll []victim
 	dearest := victim{rank: rankKept}
