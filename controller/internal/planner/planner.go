@@ -14,6 +14,7 @@ import (
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/resource"
 	"example.com/vodplane/internal/units"
+	"example.com/vodplane/replicator"
 )
 
 // The defaults of Config.
@@ -58,6 +59,19 @@ type Planner struct {
 	crowdGap    time.Duration
 	surveyed    time.Time
 	reoptimised time.Time
+	last        outcome
+}
+
+// outcome is what the last round that was not skipped found.
+type outcome struct {
+	fleet *replicator.Fleet
+	// slack is the load, in streams, that may yet come to any one disk before a
+	// round could change anything.
+	slack  float64
+	worths map[string]float64
+	// askedSince has the titles whose demand was recorded later. Like worths, it
+	// is shared with views, so it is replaced and never changed.
+	askedSince map[string]bool
 }
 
 // New returns a planner that counts demand from now.
@@ -94,18 +108,46 @@ func (p *Planner) Due() time.Time {
 func (p *Planner) Survey() { p.surveyed = time.Time{} }
 
 // Plan returns the changes to the target that a view calls for. The view
-// should include what Record last returned.
+// should include what Record last returned, and not yet be in use elsewhere.
 func (p *Planner) Plan(v *View) []*state.SetTargets {
 	if v.state.Paused {
+		p.last = outcome{}
 		return nil
 	}
 	survey := !v.now.Before(p.surveyed.Add(surveyEvery * p.Period))
+	defer func() { v.last = p.last }()
+	if !survey && p.calm(v) {
+		return nil
+	}
 	r := v.round(survey)
 	r.plan()
+	p.last = outcome{fleet: v.state.Fleet(), slack: r.slack(), worths: make(map[string]float64, len(r.drafts))}
+	for i := range r.drafts {
+		p.last.worths[r.drafts[i].ID] = worth(r.drafts[i].Title, r.drafts[i].Rate)
+	}
 	if survey && !r.stocked { // else there may be more to fetch
 		p.surveyed = v.now
 	}
 	return r.changes()
+}
+
+// calm reports whether the last round still stands. Most of the time a cluster
+// has one copy of each title and streams to spare, and only a title that has
+// been asked for since can have risen.
+func (p *Planner) calm(v *View) bool {
+	if p.last.slack <= 0 || p.last.fleet != v.state.Fleet() || len(v.Also) > 0 {
+		return false
+	}
+	risen := 0.0
+	for id := range p.last.askedSince {
+		if t := v.state.Title(id); t != nil {
+			e := v.Expect(t)
+			if risen += e.Load; e.crowded || t.Stage != replicator.Kept || len(t.Target) > max(1, t.MinCopies) {
+				return false
+			}
+		}
+	}
+	return risen < p.last.slack
 }
 
 // ReoptimisationDue reports, once in each interval, that it is time for View.Reoptimise.

@@ -19,13 +19,16 @@ func (p *Planner) Record(s *state.State, now time.Time) []*state.RecordDemand {
 	over := placement.Span{From: p.since.UTC(), To: now.UTC()}
 	edits := newEdits(s)
 	observations := make([]placement.Observation, 0, len(p.pending))
+	asked := make(map[string]bool, len(p.last.askedSince)+len(p.pending))
+	maps.Copy(asked, p.last.askedSince)
+	p.last.askedSince = asked
 	for _, id := range slices.Sorted(maps.Keys(p.pending)) {
 		record, d := edits.of(id), p.pending[id]
 		if record == nil {
 			continue
 		}
 		if d.Requests > 0 {
-			record.Crowded = crowded(d)
+			record.Crowded, asked[id] = crowded(d), true
 			countRecent(record, d.Requests, over.From.Add(over.To.Sub(over.From)/2), p.Period)
 		}
 		observations = append(observations, placement.Observation{

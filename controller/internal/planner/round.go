@@ -165,6 +165,23 @@ func (r *round) plan() {
 	r.fit()
 }
 
+// slack returns the streams that the fullest disk has to spare, or zero if the
+// target may change with no new demand.
+func (r *round) slack() float64 {
+	for i := range r.drafts {
+		d := &r.drafts[i]
+		if d.Premiere != nil && r.now.Before(d.Premiere.At.Add(d.Premiere.Over)) ||
+			len(d.slots) > 1 && slices.ContainsFunc(d.slots, func(s slot) bool { return !s.fixed() }) {
+			return 0
+		}
+	}
+	slack := math.Inf(1)
+	for _, s := range r.open {
+		slack = min(slack, (1-s.level)*s.usable*s.streams(r.meanNeed))
+	}
+	return slack
+}
+
 func (d *draft) slotOn(s *site) *slot {
 	for i := range d.slots {
 		if d.slots[i].site == s {

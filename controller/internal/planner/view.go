@@ -24,6 +24,7 @@ type View struct {
 	now      time.Time
 	forecast *placement.Forecast
 	peak     float64 // of the rhythm, in the time to come
+	last     outcome
 	justOnce float64 // the rate of a title that was first asked for since the view
 }
 
@@ -85,12 +86,16 @@ func (v *View) RateAt(t *state.Title, at time.Time) float64 {
 // Worth is replicator.Options.Worth: the revenue that a title is expected to
 // earn for each byte that a replica takes. The title may be newer than the view.
 func (v *View) Worth(current *replicator.Title) float64 {
+	askedJustNow := current.HoldUntil.After(v.now)
+	if worth, known := v.last.worths[current.ID]; known && !askedJustNow && !v.last.askedSince[current.ID] {
+		return worth
+	}
 	t := v.state.Title(current.ID)
 	if t == nil {
 		return 0
 	}
 	rate := v.Expect(t).Rate
-	if current.HoldUntil.After(v.now) { // a viewer has asked since
+	if askedJustNow {
 		rate += v.justOnce * v.peak
 	}
 	return worth(t, rate)

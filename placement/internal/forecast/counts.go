@@ -2,7 +2,7 @@
 //
 // A title's history is its requests counted with eight half-lives, from four
 // seconds to three months. Each count gives a rate, and the forecast is a
-// weighted mean of them, whose weights are learned from all titles together.
+// weighted sum of them, whose weights are learned from all titles together.
 // Nothing depends on how often demand is observed, so the same code follows a
 // crowd by the second and a catalogue by the week.
 package forecast
@@ -91,6 +91,9 @@ func (h *History) addViewings(n int, total time.Duration) {
 
 // viewing trusts the title's running time until a few streams have ended.
 func (h *History) viewing(runningTime time.Duration) time.Duration {
+	if h.Viewings == 0 || h.Viewing == runningTime {
+		return runningTime
+	}
 	prior := 1 / float64((1+h.Viewings)*(1+h.Viewings))
 	return time.Duration(prior*float64(runningTime) + (1-prior)*float64(h.Viewing))
 }

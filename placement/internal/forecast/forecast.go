@@ -10,9 +10,9 @@ type Forecast struct {
 	now, live time.Time
 	rhythm    rhythm
 	elapsed   float64 // rhythm.elapsed(now)
-	weights   [scales]float64
-	// perSecond turns a count into a rate at the mean of the rhythm.
-	perSecond [scales]float64
+	// exposure is the seconds, at the mean of the rhythm, that each scale's counts cover.
+	exposure [scales]float64
+	perCount [tiers][scales]float64 // weight / exposure
 }
 
 // At returns the forecast that the model makes at a time.
@@ -31,11 +31,11 @@ func (m *Model) At(now time.Time) *Forecast {
 		return &w
 	}
 	var requests weekly
-	left := math.Exp(-now.Sub(m.Total.At).Seconds() / rhythmLifetime)
+	left := math.Exp(-now.Sub(m.Latest).Seconds() / rhythmLifetime)
 	for h, count := range m.Hours {
 		requests[h] = float64(count) * left
 	}
-	f := &Forecast{now: now, live: m.Live, weights: m.weights()}
+	f := &Forecast{now: now, live: m.Live}
 	f.rhythm = newRhythm(&requests, seen(now, rhythmLifetime), max(0, imported.seconds())+live.seconds())
 	f.elapsed = f.rhythm.elapsed(now)
 	for k := range scales {
@@ -43,7 +43,10 @@ func (m *Model) At(now time.Time) *Forecast {
 		for h, seconds := range seen(now, lifetime(k)) {
 			exposure += seconds * f.rhythm.factor[h]
 		}
-		f.perSecond[k] = 1 / max(exposure, 0.1)
+		f.exposure[k] = max(exposure, 0.1)
+		for i := range m.Tiers {
+			f.perCount[i][k] = m.Tiers[i].weight(k) / f.exposure[k]
+		}
 	}
 	return f
 }
@@ -66,17 +69,17 @@ func (f *Forecast) Of(h *History, runningTime time.Duration) Outlook {
 		return Outlook{Viewing: runningTime}
 	}
 	o := Outlook{Viewing: h.viewing(runningTime)}
-	counts := h.at(f.now)
+	counts, perCount := h.at(f.now), &f.perCount[h.tier()]
 	for k, count := range counts {
-		o.Rate += f.weights[k] * count * f.perSecond[k]
+		o.Rate += count * perCount[k]
 	}
 	// A shorter scale overrules the mean where they differ by more than chance:
 	// three standard deviations of its count.
 	usual := o.Rate
 	for k := scales - 1; k >= 0; k-- {
-		if count, rate := counts[k], o.Rate/f.perSecond[k]; count > 9 || rate > 9 {
+		if count, expected := counts[k], o.Rate*f.exposure[k]; count > 9 || expected > 9 {
 			spread := 3 * math.Sqrt(count)
-			o.Rate = min(max(rate, count-spread), count+spread+9) * f.perSecond[k]
+			o.Rate = min(max(expected, count-spread), count+spread+9) / f.exposure[k]
 		}
 	}
 	if since := h.At; !f.live.IsZero() && f.now.After(since) {
@@ -96,7 +99,7 @@ func (f *Forecast) Of(h *History, runningTime time.Duration) Outlook {
 // title's outlook for the given time to come.
 func (f *Forecast) OneRequest(ahead time.Duration) (rate float64) {
 	for k, left := range fading(ahead) {
-		rate += f.weights[k] * left * f.perSecond[k]
+		rate += left * f.perCount[0][k]
 	}
 	return rate
 }

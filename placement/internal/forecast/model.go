@@ -12,11 +12,10 @@ type Model struct {
 	Live time.Time `json:"live,omitzero"`
 	// Imported is the time that imported history covers.
 	Imported Span `json:"imported,omitzero"`
-	// Total and Hours count the requests for all titles, as of Total.At.
-	Total tally                 `json:"total"`
-	Hours [hoursPerWeek]float32 `json:"hours"`
-	// Credit is how many of the latest observations each scale foresaw best.
-	Credit [scales]float32 `json:"credit"`
+	// Hours counts the requests in each hour of the week. It and Tiers are as of Latest.
+	Latest time.Time             `json:"latest,omitzero"`
+	Hours  [hoursPerWeek]float32 `json:"hours"`
+	Tiers  [tiers]tier           `json:"tiers"`
 }
 
 // Observation is one title's demand over some span.
@@ -54,72 +53,41 @@ func (m *Model) enter(over Span, observations []Observation) {
 	if !over.To.After(over.From) { // the clock was set back
 		over.From = over.To.Add(-time.Second)
 	}
-	if !over.From.Before(m.Total.At) {
-		m.learn(over.From, observations)
+	if !over.From.Before(m.Latest) && !m.Latest.IsZero() {
+		m.learn(over, observations)
 	}
+	m.advance(over.To)
 	total := 0.0
 	for _, o := range observations {
 		o.History.addViewings(o.Viewings, o.Viewed)
 		if o.Requests > 0 {
+			m.Tiers[o.History.tier()].count(o.History.at(m.Latest), -1)
 			o.History.add(o.Requests, over)
+			m.Tiers[o.History.tier()].count(o.History.at(m.Latest), 1)
 			total += o.Requests
 		}
 	}
-	if total == 0 {
-		return
-	}
-	before := m.Total.At
-	m.Total.add(total, over)
 	var added weekly
-	added.cover(over, m.Total.At, rhythmLifetime, total/over.seconds())
-	left := math.Exp(-m.Total.At.Sub(before).Seconds() / rhythmLifetime)
+	added.cover(over, m.Latest, rhythmLifetime, total/over.seconds())
 	for h := range m.Hours {
-		m.Hours[h] = float32(float64(m.Hours[h])*left + added[h])
+		m.Hours[h] += float32(added[h])
 	}
 }
 
-// weights returns each scale's share of the forecast. No share falls to
-// nothing, so a scale that comes to foresee better can win its way back.
-func (m *Model) weights() (weights [scales]float64) {
-	const prior = 5
-	sum := 0.0
-	for k, credit := range m.Credit {
-		weights[k] = float64(credit) + prior
-		sum += weights[k]
-	}
-	for k := range weights {
-		weights[k] /= sum
-	}
-	return weights
-}
-
-// learn is a step of online expectation-maximisation. Each scale says what
-// share of all requests a title has, and earns credit for each title that was
-// then asked for, in proportion to its part in the mixture.
-func (m *Model) learn(now time.Time, observations []Observation) {
-	const remembered = 5000
-	weights, totals := m.weights(), m.Total.at(now)
-	var earned [scales]float64
-	requests, titles := 0.0, 0.0
-	for _, o := range observations {
-		parts, sum := o.History.at(now), 0.0
-		for k := range parts {
-			parts[k] *= weights[k] / max(totals[k], negligible)
-			sum += parts[k]
-		}
-		if sum > 0 && o.Requests > 0 {
-			requests, titles = requests+o.Requests, titles+1
-			for k, part := range parts {
-				earned[k] += o.Requests * part / sum
-			}
-		}
-	}
-	if titles == 0 {
+// advance lets the counts fade until a time, if that is later than Latest.
+func (m *Model) advance(to time.Time) {
+	if !to.After(m.Latest) {
 		return
 	}
-	// Requests for one title come in bursts, so a title is one piece of evidence.
-	left := math.Exp(-titles / remembered)
-	for k := range m.Credit {
-		m.Credit[k] = float32(float64(m.Credit[k])*left + remembered*(1-left)*earned[k]/requests)
+	age := to.Sub(m.Latest)
+	left := float32(math.Exp(-age.Seconds() / rhythmLifetime))
+	for h := range m.Hours {
+		m.Hours[h] *= left
 	}
+	for k, left := range fading(age) {
+		for i := range m.Tiers {
+			m.Tiers[i].Counts[k] *= left
+		}
+	}
+	m.Latest = to
 }
