@@ -49,6 +49,7 @@ type site struct {
 	// promised is space that earlier copies of this round are waiting for.
 	promised Bytes
 	stock    *stock
+	burden   float64 // scratch space of destinations
 }
 
 func (s *site) free() Bytes { return s.Storage - s.usage.Total() - s.promised }
@@ -123,7 +124,11 @@ func (r *round) reclaimFor(t *Title, d demand) bool {
 func (r *round) destinations(t *Title, d demand, limit int) (candidates []*site, cause Cause) {
 	cause = NoDestination
 	lane := laneOf(t, d.why)
-	for _, s := range r.open {
+	sites := r.open
+	if d.only != nil && slices.Contains(sites, d.only) {
+		sites = []*site{d.only}
+	}
+	for _, s := range sites {
 		switch {
 		case !d.allows(s) || t.Replica(s.ID).Class != Absent || t.Move(s.ID).Op == Copy:
 		case s.Storage < t.Size:
@@ -150,7 +155,10 @@ func (r *round) destinations(t *Title, d demand, limit int) (candidates []*site,
 		}
 		return burden
 	}
-	slices.SortStableFunc(candidates, func(a, b *site) int { return cmp.Compare(burden(a), burden(b)) })
+	for _, s := range candidates {
+		s.burden = burden(s)
+	}
+	slices.SortStableFunc(candidates, func(a, b *site) int { return cmp.Compare(a.burden, b.burden) })
 	// A copy in a zone that has one already would have to be made again.
 	if len(candidates) > 0 && !d.newZone(candidates[0]) && cause == Queued && len(d.zonesHeld) < min(t.MinCopies, r.fleet.zones) {
 		return nil, Queued

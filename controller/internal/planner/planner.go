@@ -45,7 +45,7 @@ type Config struct {
 	// ReoptimiseEvery is the time between reoptimisations. Zero means never.
 	ReoptimiseEvery time.Duration
 	// MoveBudget is the most that one reoptimisation may copy. Zero means a
-	// fiftieth of the disks' storage.
+	// tenth of the disks' storage.
 	MoveBudget units.Bytes
 }
 

@@ -1,12 +1,14 @@
 package replay
 
 import (
+	"cmp"
 	"context"
 	"time"
 
 	"example.com/vodplane/controller/internal/admission"
 	"example.com/vodplane/controller/internal/planner"
 	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/placement"
 	"example.com/vodplane/replicator"
 )
 
@@ -49,8 +51,10 @@ func newDaemon(ctx context.Context, w *world) *daemon {
 	d := &daemon{follower: follower{world: w}, planner: planner.New(config, w.now), view: config.View(w.state, w.now)}
 	d.worth = func(t *replicator.Title) float64 { return d.view.Worth(t) }
 	d.reoptimise = func(v *planner.View) []*state.SetTargets {
-		_ = ctx
-		return nil
+		// A budget of work, not of time, so that the replay repeats exactly.
+		result, err := v.Reoptimise(ctx, placement.Options{Seed: w.scenario.Seed, Iterations: 200_000})
+		w.err = cmp.Or(w.err, err)
+		return result.Changes
 	}
 	d.schedule()
 	return d

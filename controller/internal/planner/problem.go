@@ -1,0 +1,88 @@
+package planner
+
+import (
+	"cmp"
+	"context"
+	"math"
+	"slices"
+
+	"example.com/vodplane/placement"
+	"example.com/vodplane/replicator"
+)
+
+// modelStreams is the most streams that a source has in a problem. Larger ones
+// are scaled down together with the load.
+const modelStreams = 2000
+
+// Problem returns the open disks and the titles on them as a placement problem,
+// in bytes and hours, at the forecast's peak. Its assignment is the active replicas.
+func (v *View) Problem() placement.Problem {
+	r := v.round(true)
+	for i := range r.drafts {
+		r.keep(&r.drafts[i])
+	}
+	p, _ := r.problem(func(d *draft) (holders []string) {
+		for _, replica := range d.Replicas {
+			if s := r.sites[replica.Source]; replica.Class == replicator.Active && s.Open() && !s.Tape {
+				holders = append(holders, s.ID)
+			}
+		}
+		return holders
+	})
+	return p
+}
+
+// problem also returns the factor by which it scaled streams and rates.
+func (r *round) problem(holders func(*draft) []string) (p placement.Problem, scale float64) {
+	most, load, zoned := 0.0, 0.0, false
+	for i := range r.drafts {
+		load += r.drafts[i].Load
+	}
+	// A source that could carry all the load several times over is as good as one that has no limit.
+	streams := func(s *site) float64 { return min(s.streams(r.meanNeed), max(modelStreams, 2*load)) }
+	for _, s := range r.open {
+		most, zoned = max(most, streams(s)), zoned || s.Zone != ""
+	}
+	scale = modelStreams / max(most, modelStreams)
+	p = placement.Problem{Sources: []placement.Source{}, Titles: []placement.Title{}, Assignment: placement.Assignment{}}
+	for _, s := range r.open {
+		source := placement.Source{ID: s.ID, Storage: float64(s.Storage), Streams: max(1, int(math.Floor(streams(s)*scale+1e-6)))}
+		if zoned { // the sources without a zone are one zone here, and each its own there
+			source.Zone = cmp.Or(s.Zone, "(none)")
+		}
+		p.Sources = append(p.Sources, source)
+	}
+	for i := range r.drafts {
+		d := &r.drafts[i]
+		on := holders(d)
+		if len(on) == 0 {
+			continue
+		}
+		holding := max(d.Viewing.Hours(), 1e-6)
+		t := placement.Title{ID: d.ID, Size: float64(d.Size), Rate: d.Load * scale / holding, Holding: holding, Revenue: d.Revenue}
+		for _, s := range d.slots {
+			if s.Open() && s.fixed() {
+				t.MinCopies++
+			}
+			if s.Open() && s.kind == replicator.Pinned {
+				t.Pins = append(t.Pins, s.ID)
+			}
+		}
+		p.Titles, p.Assignment[d.ID] = append(p.Titles, t), on
+	}
+	return p, scale
+}
+
+// Blocking returns the share of requests for titles on disk that today's
+// replicas would refuse at the forecast's peak, by a short simulation.
+func (v *View) Blocking(ctx context.Context) (float64, error) {
+	return blocking(ctx, v.Problem(), 100_000)
+}
+
+func blocking(ctx context.Context, p placement.Problem, requests int) (float64, error) {
+	if !slices.ContainsFunc(p.Titles, func(t placement.Title) bool { return t.Rate > 0 }) {
+		return 0, nil
+	}
+	simulation, err := placement.Simulate(ctx, p, placement.SimulateOptions{Requests: requests})
+	return simulation.Blocking, err
+}
