@@ -26,9 +26,8 @@ const (
 
 // Times in periods, with what they come to by default.
 const (
-	surveyEvery  = 16  // 4 hours between looks at the titles that only tape has
-	lookAhead    = 96  // a day, whose peak the target must carry
-	stockHorizon = 672 // a week, in which a title from tape must be asked for
+	surveyEvery = 16 // 4 hours between looks at the titles that only tape has
+	lookAhead   = 96 // a day, whose peak the target must carry
 )
 
 // titlesPerEntry bounds a change, and so an entry of the log.

@@ -12,8 +12,8 @@ import (
 const (
 	// leastCarried is the load, in streams, for which one more copy is needed.
 	leastCarried = 0.25
-	// A copy is only extra if the title's other holders could take its load and
-	// stay below extraLevel, and is given up if they would stay below idleLevel.
+	// A copy is given up if the title's other holders could take its load and stay
+	// below idleLevel. An extra one becomes needed if they would pass extraLevel.
 	extraLevel = 0.8
 	idleLevel  = 0.5
 	// negligibleLoad is the load for each surplus copy below which it is given up.
@@ -30,7 +30,7 @@ func (r *round) pourAll() {
 		holders := d.serving()
 		switch load := d.Load * r.scale; {
 		case holders == 0:
-			if d.overflow = load; r.worthFetching(d.Expectation) && !d.Awaited {
+			if d.overflow = load; d.worthFetching() && !d.Awaited {
 				r.archived = append(r.archived, d)
 			}
 		case load >= leastCarried:
@@ -126,6 +126,7 @@ func (r *round) shed(d *draft) {
 	left, share := len(others), d.Load*r.scale/float64(len(others))
 	var dropped []*site
 	for _, s := range surplus {
+		wasExtra := s.kind == replicator.Extra
 		if s.kind = replicator.Needed; len(others) == 1 {
 			continue
 		}
@@ -140,7 +141,7 @@ func (r *round) shed(d *draft) {
 		switch {
 		case d.Load < negligibleLoad*float64(left-1), fitsBelow(idleLevel):
 			dropped, left = append(dropped, s.site), left-1
-		case share < leastCarried/2, fitsBelow(extraLevel):
+		case share < leastCarried/2, wasExtra && fitsBelow(extraLevel):
 			s.kind = replicator.Extra
 		default:
 			continue

@@ -86,7 +86,7 @@ func (v *View) round(survey bool) *round {
 			continue
 		}
 		e := v.Expect(t)
-		if len(t.Target) == 0 && t.Pin == nil && !r.worthFetching(e) && !r.onDisk(t) {
+		if len(t.Target) == 0 && t.Pin == nil && !e.worthFetching() && !r.onDisk(t) {
 			continue
 		}
 		first := len(slots)
@@ -102,9 +102,7 @@ func (v *View) round(survey bool) *round {
 	return r
 }
 
-func (r *round) worthFetching(e Expectation) bool {
-	return e.Load > 0 && e.Rate*(stockHorizon*r.Period).Seconds() >= 1
-}
+func (e Expectation) worthFetching() bool { return e.Load > 0 && e.Rate >= rateToFetch }
 
 func (r *round) onDisk(t *state.Title) bool {
 	return slices.ContainsFunc(t.Replicas, func(replica replicator.Replica) bool {
@@ -171,7 +169,7 @@ func (r *round) slack() float64 {
 	for i := range r.drafts {
 		d := &r.drafts[i]
 		if d.Premiere != nil && r.now.Before(d.Premiere.At.Add(d.Premiere.Over)) ||
-			len(d.slots) > 1 && slices.ContainsFunc(d.slots, func(s slot) bool { return !s.fixed() }) {
+			slices.ContainsFunc(d.slots, func(s slot) bool { return !s.fixed() && len(d.slots) > 1 || !s.active && d.Move(s.ID).Op == "" }) {
 			return 0
 		}
 	}

@@ -14,6 +14,13 @@ import (
 // maxCandidates bounds the titles that get new copies in one round.
 const maxCandidates = 4000
 
+// An archived title is fetched into empty storage at one request a week, and in
+// the place of another at three a day.
+const (
+	rateToFetch    = 1.0 / (7 * 24 * 3600)
+	rateToDisplace = 3.0 / (24 * 3600)
+)
+
 const resources = 5
 
 func amounts(v resource.Vector) [resources]float64 {
@@ -37,7 +44,8 @@ func (r *round) spread() {
 		return
 	}
 	r.allocate(candidates, r.roomBelow(neverWorthIt))
-	for candidates = slices.DeleteFunc(candidates, (*draft).placed); len(candidates) > 0; {
+	candidates = slices.DeleteFunc(candidates, func(d *draft) bool { return d.placed() || d.serving() == 0 && d.Rate < rateToDisplace })
+	for len(candidates) > 0 {
 		band := 1
 		for band < len(candidates) && candidates[band].bid() > candidates[0].bid()/2 {
 			band++
@@ -62,7 +70,8 @@ func (r *round) overflows(d *draft) bool {
 }
 
 // worthStocking returns the archived titles that would be better on disk. When
-// the disks are nearly full, the room that is left is for recalls.
+// the disks are nearly full, a copy may well be displaced before anybody asks
+// for it, so only a title that is sure to be asked for is fetched.
 func (r *round) worthStocking() []*draft {
 	if len(r.archived) == 0 {
 		return nil
@@ -71,12 +80,11 @@ func (r *round) worthStocking() []*draft {
 	for _, s := range r.open {
 		free, storage = free+max(0, s.free()), storage+s.Storage
 	}
-	least := 0.0
-	if free < storage/20 {
-		least = math.Inf(1)
-		r.eachSurplus(func(d *draft, s *slot) { least = min(least, d.value(s)) })
-	}
-	return slices.DeleteFunc(r.archived, func(d *draft) bool { return d.bid() <= least || d.serving() > 0 })
+	least := math.Inf(1)
+	r.eachSurplus(func(d *draft, s *slot) { least = min(least, d.value(s)) })
+	return slices.DeleteFunc(r.archived, func(d *draft) bool {
+		return d.serving() > 0 || free < storage/4 && (d.Rate < rateToDisplace || d.bid() <= least && d.Size > free)
+	})
 }
 
 func (d *draft) placed() bool { return d.overflow == 0 || d.overflow < leastCarried && d.serving() > 0 }
