@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"example.com/vodplane/api"
+	"example.com/vodplane/controller/internal/planner"
 	"example.com/vodplane/internal/endpoint"
 	"example.com/vodplane/internal/protocol"
 	"example.com/vodplane/internal/units"
@@ -44,6 +45,17 @@ type Config struct {
 
 	// RepairAfter is how long a source may be down before its copies are made again.
 	RepairAfter time.Duration
+	// PlanPeriod is the time between rounds of planning.
+	PlanPeriod time.Duration
+	// ReoptimiseEvery is the number of plan periods between reoptimisations, or
+	// zero for none. Each takes at most ReoptimiseTime of one core, and copies at
+	// most MoveBudget, where zero means a tenth of the disks' storage.
+	ReoptimiseEvery int
+	ReoptimiseTime  time.Duration
+	MoveBudget      api.Bytes
+	// OnDemandWait is the longest that a viewer who finds every copy busy is asked
+	// to wait for a new one. Zero turns replication on demand off.
+	OnDemandWait time.Duration
 
 	Logger *slog.Logger
 }
@@ -53,6 +65,7 @@ func DefaultConfig() Config {
 	return Config{
 		Endpoint: Endpoint{Listen: "127.0.0.1:7400"}, RaftListen: "127.0.0.1:7401",
 		StreamMemory: units.MiB, StreamCPU: 1, TicketsPerClient: 1000,
+		PlanPeriod: planner.DefaultPeriod, ReoptimiseEvery: planner.DefaultReoptimiseEvery, ReoptimiseTime: 10 * time.Second,
 		RepairAfter: 10 * time.Minute, Logger: slog.Default(),
 	}
 }
@@ -63,6 +76,14 @@ func (c Config) validate() error {
 		return errors.New("a controller needs --data-dir")
 	case c.SignedPlay && c.Secrets == "":
 		return errors.New("--signed-play needs --secrets, which hold the link key")
+	case c.PlanPeriod < 100*time.Millisecond || c.PlanPeriod > 7*24*time.Hour:
+		return fmt.Errorf("--plan-period is %s, but must be from 100ms to 7d", c.PlanPeriod)
+	case c.ReoptimiseEvery < 0 || c.ReoptimiseEvery > 10_000:
+		return fmt.Errorf("--reoptimise-every is %d, but must be from 0 to 10000 plan periods", c.ReoptimiseEvery)
+	case c.ReoptimiseEvery > 0 && c.ReoptimiseTime <= 0:
+		return errors.New("--reoptimise-time must be above zero: to turn reoptimisation off, give --reoptimise-every 0")
+	case c.MoveBudget < 0 || c.OnDemandWait < 0:
+		return errors.New("--move-budget and --on-demand-wait cannot be negative")
 	case c.TicketsPerClient < 0:
 		return errors.New("--tickets-per-client cannot be negative")
 	}

@@ -12,6 +12,7 @@ import (
 	"math/rand/v2"
 	"net/http"
 	"sync"
+	"time"
 
 	"golang.org/x/sync/errgroup"
 
@@ -21,6 +22,8 @@ import (
 	"example.com/vodplane/controller/internal/dispatch"
 	"example.com/vodplane/controller/internal/httpapi"
 	"example.com/vodplane/controller/internal/mover"
+	"example.com/vodplane/controller/internal/planner"
+	"example.com/vodplane/controller/internal/planning"
 	"example.com/vodplane/controller/internal/report"
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/endpoint"
@@ -64,17 +67,24 @@ func New(c Config) (*Controller, error) {
 	}
 	metrics := endpoint.NewRegistry()
 	agents := rpc.NewHTTPClient(e.Secrets.Dialing(secrets.AgentName))
-	moves := mover.New(mover.Config{Store: store, Ledger: ledger, Committer: node, RepairAfter: c.RepairAfter, Logger: logger})
-	reporter := &report.Reporter{Store: store, Ledger: ledger, Mover: moves, Node: node}
+	plans := planning.New(planning.Config{
+		Config: planner.Config{
+			Period: c.PlanPeriod, RepairAfter: c.RepairAfter, Need: ledger.Need,
+			ReoptimiseEvery: time.Duration(c.ReoptimiseEvery) * c.PlanPeriod, MoveBudget: c.MoveBudget,
+		},
+		ReoptimiseTime: c.ReoptimiseTime, OnDemandWait: c.OnDemandWait, Store: store, Ledger: ledger, Committer: node, Logger: logger,
+	})
+	moves := mover.New(mover.Config{Store: store, Ledger: ledger, Committer: node, RepairAfter: c.RepairAfter, Worth: plans.Worth, Logger: logger})
+	reporter := &report.Reporter{Store: store, Ledger: ledger, Mover: moves, Node: node, Planning: plans}
 	metrics.MustRegister(reporter.Collector())
 	server := httpapi.New(httpapi.Config{
-		Store: store, Node: node, Ledger: ledger, Mover: moves, Reporter: reporter, Metrics: metrics, Logger: logger,
-		Dispatcher: dispatch.New(dispatch.Config{Store: store, Ledger: ledger, Node: node, Mover: moves, Agents: agents, Metrics: metrics}),
+		Store: store, Node: node, Ledger: ledger, Mover: moves, Planning: plans, Reporter: reporter, Metrics: metrics, Logger: logger,
+		Dispatcher: dispatch.New(dispatch.Config{Store: store, Ledger: ledger, Node: node, Mover: moves, CopyOnDemand: plans.CopyOnDemand, Agents: agents, Metrics: metrics}),
 		Guard:      &access.Guard{Store: store, Secrets: e.Secrets, AnyHost: c.Insecure, SignedPlay: c.SignedPlay, Proxies: proxies},
 	})
 	return &Controller{
 		endpoint: e, node: node, server: server, logger: logger,
-		duties: []func(context.Context){moves.Run}, clients: []*http.Client{agents, node.Client},
+		duties: []func(context.Context){moves.Run, plans.Run}, clients: []*http.Client{agents, node.Client},
 	}, nil
 }
 

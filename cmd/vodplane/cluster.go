@@ -17,7 +17,7 @@ func newClusterCommand() *cobra.Command {
 		return printDone(s, s.RotateTicketKey(s.ctx, rotation), "New tickets are signed with a new key.")
 	})
 	rotate.Flags().BoolVar(&rotation.RevokeOld, "revoke-old", false, "make all earlier tickets invalid at once, as after a leak")
-	return newGroup("cluster", "Inspect and manage the cluster as a whole",
+	group := newGroup("cluster", "Inspect and manage the cluster as a whole",
 		newClientCommand("status", "Say what needs attention", cobra.NoArgs, showStatus),
 		newClientCommand("show", "List the controllers and name the leader", cobra.NoArgs, showCluster),
 		newClientCommand("moves", "List the moves in flight and those that wait, with the reason for each", cobra.NoArgs, func(s session, _ []string) error {
@@ -32,6 +32,8 @@ func newClusterCommand() *cobra.Command {
 			return printDone(s, s.RemoveMember(s.ctx, args[0]), "Removed controller %s.", args[0])
 		}),
 		rotate, newBackupCommand(), newRestoreCommand(), newRecoverCommand())
+	group.AddCommand(newTargetCommands()...)
+	return group
 }
 
 func newPauseCommand(use, short string, paused bool, done string) *cobra.Command {

@@ -30,5 +30,10 @@ func newControllerCommand() *cobra.Command {
 	flags.IntVar(&c.TicketsPerClient, "tickets-per-client", c.TicketsPerClient, "unused tickets that one address may have where playing is public; 0 for any number")
 	flags.StringSliceVar(&c.TrustedProxies, "trusted-proxies", nil, "addresses or CIDR `ranges` whose X-Forwarded-For names the client")
 	durationFlag(flags, &c.RepairAfter, "repair-after", c.RepairAfter, "how long a source may be down before its copies are made again")
+	durationFlag(flags, &c.PlanPeriod, "plan-period", c.PlanPeriod, "how often the forecast is turned into the target")
+	flags.IntVar(&c.ReoptimiseEvery, "reoptimise-every", c.ReoptimiseEvery, "plan `periods` between searches for a better target; 0 for none")
+	durationFlag(flags, &c.ReoptimiseTime, "reoptimise-time", c.ReoptimiseTime, "how long one such search may take, on one core")
+	flags.Var(&c.MoveBudget, "move-budget", "the most that one such search may copy; 0 for a tenth of the disks' storage")
+	durationFlag(flags, &c.OnDemandWait, "on-demand-wait", 0, "when every copy is busy, make another if the viewer need wait no longer than this; 0 for never")
 	return cmd
 }

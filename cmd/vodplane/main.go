@@ -42,6 +42,6 @@ func newRootCommand() *cobra.Command {
 	root.AddCommand(newTitleCommand(), newSourceCommand(), newClusterCommand(), newTokenCommand())
 	root.AddCommand(newEvaluateCommand(), newSimulateCommand(), newPlanCommand(), newSizeCommand())
 	root.AddCommand(newTapeCommand())
-	root.AddCommand(newReplayCommand())
+	root.AddCommand(newDemandCommand(), newReplayCommand())
 	return withConfig(root)
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"example.com/vodplane/cmd/vodplane/internal/statusline"
 	"example.com/vodplane/controller"
 )
 
@@ -19,7 +20,9 @@ func newReplayCommand() *cobra.Command {
 		Example: "  vodplane replay configs/scenarios/catalogue.yaml --policy lru",
 		Args:    cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			result, err := controller.Replay(cmd.Context(), args[0], policy, nil)
+			status := statusline.Start(cmd.ErrOrStderr())
+			result, err := controller.Replay(cmd.Context(), args[0], policy, func(done float64) { status.Set(fmt.Sprintf("%3.0f%%", 100*done)) })
+			status.Stop()
 			if err != nil {
 				return err
 			}

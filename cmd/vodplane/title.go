@@ -16,6 +16,7 @@ import (
 func newTitleCommand() *cobra.Command {
 	return newGroup("title", "Add, inspect and remove titles",
 		newTitleAddCommand(), newTitleImportCommand(), newTitleSetCommand(),
+		newTitleExpectCommand(), newTitlePinCommand(), newTitleUnpinCommand(),
 		newClientCommand("list", "List the titles", cobra.NoArgs, listTitles),
 		newClientCommand("show ID", "Describe a title and say where it is", cobra.ExactArgs(1), showTitle),
 		newClientCommand("explain ID", "Say how its next viewer would be treated, and why it has its copies", cobra.ExactArgs(1), explainTitle),

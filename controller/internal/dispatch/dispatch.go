@@ -41,6 +41,8 @@ type Config struct {
 	Ledger *admission.Ledger
 	Node   *consensus.Node
 	Mover  *mover.Mover
+	// CopyOnDemand returns how long a viewer who found every copy busy should wait for a new one, or zero.
+	CopyOnDemand func(*state.Title) time.Duration
 	// Agents calls agents.
 	Agents  *http.Client
 	Metrics prometheus.Registerer
@@ -118,7 +120,7 @@ func (d *Dispatcher) Admit(ctx context.Context, r Request, wait time.Duration) (
 	case admission.Saturated:
 		return Grant{}, problem.New(problem.Saturated, "every copy of %q is busy", r.Title).After(2 * time.Second)
 	case admission.Staging:
-		return Grant{}, problem.New(problem.Staging, "%q is on its way from tape to disk", r.Title).After(answer.RetryAfter)
+		return Grant{}, problem.New(problem.Staging, "%q is on its way to a disk that can serve it", r.Title).After(answer.RetryAfter)
 	case admission.TooMany:
 		return Grant{}, problem.New(problem.TooMany, "this address is at the limit of unused tickets per client").After(admission.ReservedFor)
 	case admission.Unknown:
@@ -173,6 +175,13 @@ func (d *Dispatcher) Decide(ctx context.Context, r Request) Answer {
 			d.Mover.Await(r.Title, now.Add(wait))
 		}
 		return Answer{Result: admission.Staging, RetryAfter: wait}
+	case admission.Saturated:
+		if r.Peek {
+			break
+		}
+		if wait := d.CopyOnDemand(decision.Title); wait > 0 {
+			return Answer{Result: admission.Staging, RetryAfter: wait}
+		}
 	case admission.Unknown:
 		// Only a leader can be sure that there is no such title.
 		if d.Node.Confirm(ctx) != nil {

@@ -58,7 +58,7 @@ func (s *Server) stateHash(context.Context, *struct{}) (api.StateHash, error) {
 
 func (s *Server) updateCluster(ctx context.Context, in *struct{ Body api.ClusterUpdate }) (_ api.Cluster, err error) {
 	if paused := in.Body.Paused; paused != nil {
-		err = s.Node.Commit(ctx, &state.SetPaused{Paused: *paused})
+		err = s.commitAndPlan(ctx, &state.SetPaused{Paused: *paused})
 	}
 	return s.Reporter.Cluster(), err
 }

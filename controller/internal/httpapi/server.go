@@ -17,6 +17,7 @@ import (
 	"example.com/vodplane/controller/internal/consensus"
 	"example.com/vodplane/controller/internal/dispatch"
 	"example.com/vodplane/controller/internal/mover"
+	"example.com/vodplane/controller/internal/planning"
 	"example.com/vodplane/controller/internal/report"
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/endpoint"
@@ -31,6 +32,7 @@ type Config struct {
 	Ledger     *admission.Ledger
 	Dispatcher *dispatch.Dispatcher
 	Mover      *mover.Mover
+	Planning   *planning.Loop
 	Reporter   *report.Reporter
 	Guard      *access.Guard
 	Metrics    prometheus.Gatherer
@@ -58,6 +60,7 @@ func New(c Config) *Server {
 	s.addIngestRoutes()
 	s.addSourceRoutes()
 	s.addClusterRoutes()
+	s.addPlanRoutes()
 	s.addTokenRoutes()
 	s.addInternalRoutes()
 	s.handle(Route{"GET /metrics", access.Read, here}, promhttp.HandlerFor(c.Metrics, promhttp.HandlerOpts{}).ServeHTTP)

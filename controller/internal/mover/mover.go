@@ -28,7 +28,9 @@ type Config struct {
 	Ledger      *admission.Ledger
 	Committer   Committer
 	RepairAfter time.Duration
-	Logger      *slog.Logger
+	// Worth is replicator.Options.Worth.
+	Worth  func(*replicator.Title) float64
+	Logger *slog.Logger
 }
 
 // Mover is safe for concurrent use.
@@ -121,7 +123,7 @@ func (m *Mover) commit(ctx context.Context, change state.Change) {
 
 // Options returns what the replicator is run with now.
 func (m *Mover) Options(s *state.State) replicator.Options {
-	return replicator.Options{Now: time.Now(), RepairAfter: m.RepairAfter, Paused: s.Paused, Load: m.Ledger.Busy}
+	return replicator.Options{Now: time.Now(), RepairAfter: m.RepairAfter, Paused: s.Paused, Worth: m.Worth, Load: m.Ledger.Busy}
 }
 
 // Last returns the latest round's plan, which is empty unless the mover is running.

@@ -13,14 +13,15 @@ import (
 
 // assuredShare divides a source's bandwidth to give what a needed copy gets
 // however busy the source is.
-const assuredShare = 10
+const assuredShare = 20
 
 // OnDemand is replication on demand, for a viewer who found every copy of a
 // title busy. If a copy to the least loaded other source can be ready within
-// the longest wait, it returns about how long that takes, and the change that
-// asks for the copy unless the target has one coming. Otherwise wait is zero.
-func (c Config) OnDemand(s *state.State, t *state.Title, balance func(source string) admission.Balance, longest time.Duration) (change *state.SetTargets, wait time.Duration) {
-	if longest <= 0 || s.Paused {
+// the longest wait, it returns about how long that takes, and the changes that
+// ask for the copy unless the target has one coming. Otherwise wait is zero.
+func (c Config) OnDemand(s *state.State, title string, balance func(source string) admission.Balance, longest time.Duration, now time.Time) (changes []state.Change, wait time.Duration) {
+	t := s.Title(title)
+	if t == nil || longest <= 0 || s.Paused {
 		return nil, 0
 	}
 	copyRate := func(source *state.Source) units.BitRate {
@@ -58,8 +59,9 @@ func (c Config) OnDemand(s *state.State, t *state.Title, balance func(source str
 	if best == nil {
 		return nil, 0
 	}
-	return &state.SetTargets{
+	// Until the viewer is back, the planner leaves the title its copies.
+	return []state.Change{&state.Await{Title: t.ID, Until: now.Add(longest)}, &state.SetTargets{
 		Targets: map[string][]replicator.Want{t.ID: append(slices.Clip(t.Target), replicator.Want{Source: best.ID, Kind: replicator.Needed})},
 		Were:    map[string][]replicator.Want{t.ID: t.Target},
-	}, wait
+	}}, wait
 }

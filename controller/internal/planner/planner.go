@@ -113,7 +113,7 @@ func (p *Planner) Plan(v *View) []*state.SetTargets {
 		p.last = outcome{}
 		return nil
 	}
-	survey := !v.now.Before(p.surveyed.Add(surveyEvery * p.Period))
+	survey := p.last.fleet != v.state.Fleet() || !v.now.Before(p.surveyed.Add(surveyEvery*p.Period))
 	defer func() { v.last = p.last }()
 	if !survey && p.calm(v) {
 		return nil
@@ -127,14 +127,18 @@ func (p *Planner) Plan(v *View) []*state.SetTargets {
 	if survey && !r.stocked { // else there may be more to fetch
 		p.surveyed = v.now
 	}
-	return r.changes()
+	changes := r.changes()
+	if len(changes) > 0 {
+		p.last.slack = 0 // they may not all be made
+	}
+	return changes
 }
 
 // calm reports whether the last round still stands. Most of the time a cluster
 // has one copy of each title and streams to spare, and only a title that has
 // been asked for since can have risen.
 func (p *Planner) calm(v *View) bool {
-	if p.last.slack <= 0 || p.last.fleet != v.state.Fleet() || len(v.Also) > 0 {
+	if p.last.slack <= 0 || len(v.Also) > 0 {
 		return false
 	}
 	risen := 0.0

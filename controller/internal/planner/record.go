@@ -10,8 +10,8 @@ import (
 	"example.com/vodplane/placement"
 )
 
-// recentSteps is how many periods of a title's requests are kept for a chart.
-const recentSteps = 48
+// RecentSteps is how many periods of a title's requests are kept for a chart.
+const RecentSteps = 48
 
 // Record starts a round: it returns the changes that store the demand noted
 // since the last one. Without demand there are none.
@@ -49,12 +49,12 @@ func (p *Planner) Record(s *state.State, now time.Time) []*state.RecordDemand {
 func countRecent(record *state.Demand, requests int, at time.Time, step time.Duration) {
 	at = at.Truncate(step)
 	steps, kept := int(max(0, at.Sub(record.Latest)/step)), record.Recent
-	if record.Step != step || steps >= recentSteps {
+	if record.Step != step || steps >= RecentSteps {
 		steps, kept = 1, nil
 	}
 	recent := slices.Concat(kept, make([]uint32, steps))
 	recent[len(recent)-1] += uint32(requests)
-	for len(recent) > recentSteps || recent[0] == 0 {
+	for len(recent) > RecentSteps || recent[0] == 0 {
 		recent = recent[1:]
 	}
 	record.Recent, record.Step, record.Latest = recent, step, at

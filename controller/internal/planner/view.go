@@ -96,7 +96,7 @@ func (v *View) Worth(current *replicator.Title) float64 {
 	}
 	rate := v.Expect(t).Rate
 	if askedJustNow {
-		rate += v.justOnce * v.peak
+		rate += v.justOnce * v.peak * (1 + current.HoldUntil.Sub(v.now).Hours()/24) // the later, the more
 	}
 	return worth(t, rate)
 }

@@ -11,7 +11,7 @@ import (
 
 // assuredShare divides a disk's bandwidth to give what copies get when it is
 // not idle. Extra copies get none of it.
-const assuredShare = 10
+const assuredShare = 20
 
 // transfer is a copy in flight.
 type transfer struct {

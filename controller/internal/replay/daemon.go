@@ -68,8 +68,8 @@ func (d *daemon) refused(decision admission.Decision) bool {
 		d.planner.Note(d.ledger.TakeDemand())
 		d.schedule()
 		busy := func(source string) admission.Balance { return d.ledger.Balance(source, d.now) }
-		change, wait := d.planner.OnDemand(d.state, t, busy, d.scenario.OnDemandWait)
-		if change != nil {
+		changes, wait := d.planner.OnDemand(d.state, t.ID, busy, d.scenario.OnDemandWait, d.now)
+		for _, change := range changes {
 			d.commit(change)
 		}
 		return wait > 0

@@ -29,6 +29,9 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	plan := c.Mover.Last()
 	gauge("repair_held", "1 while so many sources are silent that their copies are not made again.")(bit(plan.RepairHeld))
 	gauge("moves_waiting", "Copies that the leader cannot start yet.")(float64(len(plan.Stalls)))
+	if blocking := c.Planning.Status().Blocking; blocking != nil {
+		gauge("predicted_blocking_ratio", "On the leader: the share of requests for titles on disk that would be refused at the forecast's peak.")(*blocking)
+	}
 	c.Store.Read(func(st *state.State) {
 		h := titleHealth(st)
 		gauge("applied_index", "The place in the log of the last command applied.")(float64(st.Index))

@@ -9,6 +9,7 @@ import (
 	"example.com/vodplane/controller/internal/admission"
 	"example.com/vodplane/controller/internal/consensus"
 	"example.com/vodplane/controller/internal/mover"
+	"example.com/vodplane/controller/internal/planning"
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/replicator"
 )
@@ -16,10 +17,11 @@ import (
 // Reporter is safe for concurrent use. The methods that take a state are meant
 // to be called inside Store.Read.
 type Reporter struct {
-	Store  *state.Store
-	Ledger *admission.Ledger
-	Mover  *mover.Mover
-	Node   *consensus.Node
+	Store    *state.Store
+	Ledger   *admission.Ledger
+	Mover    *mover.Mover
+	Node     *consensus.Node
+	Planning *planning.Loop
 }
 
 // Cluster lists the controllers as this one knows them.

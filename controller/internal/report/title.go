@@ -30,12 +30,9 @@ func (r *Reporter) Title(st *state.State, t *state.Title) api.Title {
 
 // Placement says where a title is.
 func (r *Reporter) Placement(_ *state.State, t *state.Title) api.Placement {
-	p := api.Placement{Title: t.ID, Replicas: []api.Replica{}, Target: []api.Want{}, Moves: []api.Move{}}
+	p := api.Placement{Title: t.ID, Replicas: []api.Replica{}, Target: Wants(t.Target), Moves: []api.Move{}}
 	for _, replica := range t.Replicas {
 		p.Replicas = append(p.Replicas, api.Replica{Source: replica.Source, Class: replica.Class.String(), Cartridges: replica.Cartridges, Corrupt: replica.Corrupt})
-	}
-	for _, want := range t.Target {
-		p.Target = append(p.Target, api.Want{Source: want.Source, Kind: string(want.Kind)})
 	}
 	for _, move := range t.Moves {
 		p.Moves = append(p.Moves, showMove(t, move))

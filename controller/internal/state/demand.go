@@ -22,6 +22,17 @@ type Demand struct {
 	Crowded bool `json:"crowded,omitempty"`
 }
 
+// RequestsIn returns the requests that Recent has for the step that starts at a time.
+func (d *Demand) RequestsIn(start time.Time, step time.Duration) uint32 {
+	if d == nil || d.Step != step || start.After(d.Latest) {
+		return 0
+	}
+	if i := len(d.Recent) - 1 - int(d.Latest.Sub(start)/step); i >= 0 {
+		return d.Recent[i]
+	}
+	return 0
+}
+
 // Demand returns the record of a title's requests, or nil if there were none.
 func (s *State) Demand(title string) *Demand { return s.demand[title] }
 

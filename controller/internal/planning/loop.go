@@ -1,0 +1,147 @@
+// Package planning is the leader's loop around the planner: it records demand,
+// commits the target, and reoptimises it now and then. All its work is done on
+// copies of the state, so neither commands nor viewers wait for it.
+package planning
+
+import (
+	"context"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"example.com/vodplane/controller/internal/admission"
+	"example.com/vodplane/controller/internal/mover"
+	"example.com/vodplane/controller/internal/planner"
+	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/internal/demandfile"
+	"example.com/vodplane/replicator"
+)
+
+// Config is what a Loop works with.
+type Config struct {
+	planner.Config
+	// ReoptimiseTime is the most that one reoptimisation may take.
+	ReoptimiseTime time.Duration
+	// OnDemandWait, if not zero, turns on replication on demand, with that longest start-up wait.
+	OnDemandWait time.Duration
+
+	Store     *state.Store
+	Ledger    *admission.Ledger
+	Committer mover.Committer
+	Logger    *slog.Logger
+}
+
+// Loop is safe for concurrent use.
+type Loop struct {
+	Config
+	view   atomic.Pointer[planner.View] // nil unless the loop is running
+	replan chan struct{}
+	// recording is held from reading the records of demand until they are replaced.
+	recording sync.Mutex
+	onDemand  onDemand
+
+	mu     sync.Mutex
+	status Status
+}
+
+// New returns a loop that is not running.
+func New(c Config) *Loop {
+	const waitingCopies = 64
+	return &Loop{Config: c, replan: make(chan struct{}, 1), onDemand: onDemand{changes: make(chan state.Change, 2*waitingCopies)}}
+}
+
+// Run works until ctx ends. Call it on the leader only, once it has caught up.
+func (l *Loop) Run(ctx context.Context) {
+	defer l.update(func(s *Status) { *s = Status{} })
+	defer l.view.Store(nil)
+	var reviewer sync.WaitGroup
+	defer reviewer.Wait()
+	planned, reoptimise := make(chan struct{}, 1), make(chan struct{}, 1)
+	reviewer.Go(func() { l.review(ctx, planned, reoptimise) })
+
+	l.Ledger.TakeDemand() // what a follower counted is of no known time
+	p := planner.New(l.Config.Config, time.Now())
+	tick := time.NewTicker(min(l.Period/4, 250*time.Millisecond))
+	defer tick.Stop()
+	for due := true; ; {
+		p.Note(l.Ledger.TakeDemand())
+		if now := time.Now(); due || !now.Before(p.Due()) {
+			l.round(ctx, p, now)
+			signal(planned)
+			if p.ReoptimisationDue(now) {
+				signal(reoptimise)
+			}
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case change := <-l.onDemand.changes:
+			commit(ctx, l, change)
+			due = false
+		case <-l.replan:
+			p.Survey()
+			due = true
+		case <-tick.C:
+			due = false
+		}
+	}
+}
+
+func signal(c chan<- struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
+	}
+}
+
+// Replan asks for a round over every title, without waiting for it.
+func (l *Loop) Replan() { signal(l.replan) }
+
+func (l *Loop) round(ctx context.Context, p *planner.Planner, now time.Time) {
+	l.recording.Lock()
+	s := l.Store.Clone()
+	if records := p.Record(s, now); len(records) > 0 {
+		commit(ctx, l, records...)
+		s = l.Store.Clone()
+	}
+	l.recording.Unlock()
+	view := p.View(s, now)
+	changes := p.Plan(view)
+	l.view.Store(view)
+	commit(ctx, l, changes...)
+	l.update(func(s *Status) { s.Planned = now })
+}
+
+// commit leaves a failure to the next round, which starts from the state as it is then.
+func commit[C state.Change](ctx context.Context, l *Loop, changes ...C) {
+	if err := commitAll(ctx, l.Committer, changes); err != nil && ctx.Err() == nil {
+		l.Logger.Warn("the planner could not commit a change", "error", err)
+	}
+}
+
+func commitAll[C state.Change](ctx context.Context, to mover.Committer, changes []C) error {
+	for _, change := range changes {
+		if err := to.Commit(ctx, change); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Worth is replicator.Options.Worth, as of the last round.
+func (l *Loop) Worth(t *replicator.Title) float64 {
+	if view := l.view.Load(); view != nil {
+		return view.Worth(t)
+	}
+	return 0
+}
+
+// Import enters another system's records of demand, and plans from them. It is safe to repeat.
+func (l *Loop) Import(ctx context.Context, history demandfile.History) (planner.Imported, error) {
+	l.recording.Lock()
+	defer l.recording.Unlock()
+	defer l.Replan()
+	changes, count := planner.Import(l.Store.Clone(), history, time.Now())
+	return count, commitAll(ctx, l.Committer, changes)
+}

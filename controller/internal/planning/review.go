@@ -1,0 +1,81 @@
+package planning
+
+import (
+	"context"
+	"math/rand/v2"
+	"time"
+
+	"example.com/vodplane/controller/internal/planner"
+	"example.com/vodplane/internal/rpc"
+	"example.com/vodplane/placement"
+)
+
+// Status is what the loop last did. It is zero on a follower.
+type Status struct {
+	Planned time.Time
+	// Blocking is planner.View.Blocking, and nil until it has been worked out.
+	Blocking *float64
+	// Reoptimised is zero until the first reoptimisation, whose changes are not kept.
+	Reoptimised    time.Time
+	Reoptimisation planner.Reoptimisation
+}
+
+// Status returns what the loop last did.
+func (l *Loop) Status() Status {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.status
+}
+
+func (l *Loop) update(change func(*Status)) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	change(&l.status)
+}
+
+// review does the slow work, so that a crowd never waits for it.
+func (l *Loop) review(ctx context.Context, planned, reoptimise <-chan struct{}) {
+	const refresh = time.Minute // replicas change between rounds
+	tick := time.NewTicker(refresh)
+	defer tick.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-reoptimise:
+			l.reoptimise(ctx)
+		case <-planned:
+		case <-tick.C:
+		}
+		start := time.Now()
+		if blocking, err := l.View(l.Store.Clone(), start).Blocking(ctx); err == nil {
+			l.update(func(s *Status) { s.Blocking = &blocking })
+		} else if ctx.Err() == nil {
+			l.Logger.Warn("cannot predict blocking", "error", err)
+		}
+		rpc.Sleep(ctx, 20*time.Since(start))
+	}
+}
+
+func (l *Loop) reoptimise(ctx context.Context) {
+	start, allowed := time.Now(), min(l.ReoptimiseTime, l.ReoptimiseEvery/20)
+	result, err := l.View(l.Store.Clone(), start).Reoptimise(ctx, placement.Options{
+		Seed: rand.Uint64(), Elapsed: func() float64 { return float64(time.Since(start)) / float64(allowed) },
+	})
+	if err != nil {
+		if ctx.Err() == nil {
+			l.Logger.Warn("cannot reoptimise", "error", err)
+		}
+		return
+	}
+	if result.Verdict == planner.Adopted && l.Store.Live().Paused {
+		result.Verdict = planner.Paused
+	}
+	if result.Verdict == planner.Adopted {
+		commit(ctx, l, result.Changes...)
+		l.Replan()
+		l.Logger.Info("reoptimised the target", "blocking_before", result.Before, "blocking_after", result.After, "to_copy", result.Moved)
+	}
+	result.Changes = nil
+	l.update(func(s *Status) { s.Reoptimised, s.Reoptimisation = start, result })
+}
