@@ -131,7 +131,7 @@ func (l *Link) Stream(rate units.BitRate) *Flow {
 	return f
 }
 
-// Copy returns a flow that uses what streams leave, and if needed a small share besides.
+// Copy returns a flow that uses what streams leave, and if needed no less than a small share.
 func (l *Link) Copy(needed bool) *Flow {
 	f := &Flow{link: l}
 	if l.config.Bandwidth == 0 {
@@ -139,15 +139,17 @@ func (l *Link) Copy(needed bool) *Flow {
 	}
 	f.draw = func(want float64, _ time.Time) (granted, wait float64) {
 		// The lower half of the idle bucket is for streams, so a copy gets only what they let pile up.
-		idle, shared := math.Floor(max(0, min(want, l.idle.tokens-l.idle.limit/2))), 0.0
-		if needed && idle < l.share.limit/8 {
-			shared = math.Floor(min(want-idle, l.share.tokens))
+		idle := max(0, l.idle.tokens-l.idle.limit/2)
+		if granted = idle; needed {
+			granted = max(idle, l.share.tokens) // the share is a floor, not a bonus
 		}
-		if idle+shared < min(want, l.share.limit/8) {
+		if granted = math.Floor(min(want, granted)); granted < min(want, l.share.limit/8) {
 			return 0, depth / 8
 		}
-		l.idle.tokens, l.share.tokens = l.idle.tokens-idle, l.share.tokens-shared
-		return idle + shared, depth / 8
+		if l.idle.tokens -= min(idle, granted); needed {
+			l.share.tokens = max(0, l.share.tokens-granted)
+		}
+		return granted, depth / 8
 	}
 	return f
 }

@@ -1,0 +1,195 @@
+package state
+
+import (
+	"bytes"
+	"fmt"
+	"io"
+	"iter"
+	"maps"
+	"math/rand/v2"
+	"reflect"
+	"slices"
+	"testing"
+	"time"
+
+	"example.com/vodplane/internal/units"
+	"example.com/vodplane/replicator"
+)
+
+// history is a world to which random things happen: crashes, faults, plans,
+// and messages that arrive late or twice.
+type history struct {
+	*world
+	rng     *rand.Rand
+	sources []string
+	late    []Change
+}
+
+func pick[T any](rng *rand.Rand, from ...T) T { return from[rng.IntN(len(from))] }
+
+func newHistory(t *testing.T, seed uint64) *history {
+	h := &history{world: newWorld(t), rng: rand.New(rand.NewPCG(seed, 0))}
+	zones := 1 + h.rng.IntN(3)
+	for i := range 2 + h.rng.IntN(4) {
+		h.sources = append(h.sources, fmt.Sprint("d", i))
+		h.addSource(Register{ID: h.sources[i], Zone: fmt.Sprint(i % zones)}, units.Bytes(6+h.rng.IntN(14)))
+	}
+	if h.rng.IntN(2) == 0 {
+		h.sources = append(h.sources, "t")
+		h.addSource(Register{ID: "t", Tape: true}, units.Bytes(20+h.rng.IntN(100)))
+	}
+	return h
+}
+
+// change draws one thing that happens. Many are refused, or come too late to matter.
+func (h *history) change() Change {
+	rng := h.rng
+	id, source := fmt.Sprint("m", rng.IntN(10)), pick(rng, h.sources...)
+	switch n := rng.IntN(100); {
+	case n < 25:
+		return &StartMoves{Steps: replicator.Next(h.State, h.options()).Steps}
+	case n < 55:
+		if answers := h.answers(); len(answers) > 0 {
+			answer := pick(rng, answers...)
+			if o := &answer.Outcomes[0]; o.Result == replicator.Copied && rng.IntN(10) == 0 {
+				o.Result, o.Error = replicator.Failed, "the disk is full"
+			}
+			return answer
+		}
+	case n < 63:
+		return &BeginIngest{ID: id, Ingest: fmt.Sprint(h.Index), Size: units.Bytes(1 + rng.IntN(4)), MinCopies: 1 + rng.IntN(3)}
+	case n < 73:
+		var wants []replicator.Want
+		for range rng.IntN(4) {
+			wants = append(wants, replicator.Want{Source: pick(rng, h.sources...), Kind: pick(rng, replicator.Minimum, replicator.Needed, replicator.Extra)})
+		}
+		return &SetTargets{Targets: map[string][]replicator.Want{id: wants}}
+	case n < 76:
+		return &MarkDown{Sources: map[string]string{source: "boot"}}
+	case n < 83:
+		return &Report{Source: source, Disk: source, Audit: true}
+	case n < 85:
+		return &SetMode{Source: source, Mode: pick(rng, replicator.InService, replicator.InService, replicator.Draining, replicator.Maintenance)}
+	case n < 87 && h.Entry(id) != nil:
+		return h.say(id, source, pick(rng, replicator.Corrupt, replicator.Lost), h.Entry(id).Replica(source).Generation)
+	case n < 88:
+		return &RemoveTitle{ID: id}
+	case n < 90:
+		return &Await{Title: id, Until: h.now}
+	case n < 95: // a step that no replicator would propose
+		op := pick(rng, replicator.Copy, replicator.Retire, replicator.Reclaim, replicator.Erase)
+		if source != "t" || op != replicator.Copy {
+			return &StartMoves{Steps: []replicator.Step{{Title: id, Move: replicator.Move{Op: op, Source: source}}}}
+		}
+	case len(h.late) > 0:
+		return pick(rng, h.late...)
+	}
+	return &SetPaused{}
+}
+
+func (h *history) step() {
+	h.now = h.now.Add(time.Duration(h.rng.ExpFloat64() * float64(20*time.Second)))
+	change := h.change()
+	if h.late = append(h.late, change); h.rng.IntN(8) == 0 {
+		return // it is delayed
+	}
+	before := h.Clone()
+	_ = h.try(change)
+	if _, isMove := change.(*StartMoves); isMove {
+		for t := range before.Titles("") {
+			if had, has := t.Copies(before.fleet), h.Title(t.ID).Copies(h.fleet); has < had && has < t.MinCopies {
+				h.t.Fatalf("%+v took %s from %d copies to %d, below its %d", change, t.ID, had, has, t.MinCopies)
+			}
+		}
+	}
+	for _, s := range h.Sources() {
+		if total := h.Usage(s.ID).Total(); total > s.Storage {
+			h.t.Fatalf("after %+v, %s holds %d of %d", change, s.ID, total, s.Storage)
+		}
+	}
+}
+
+// everyTitle is a cluster that takes no title for settled.
+type everyTitle struct{ *State }
+
+func (e everyTitle) Unsettled() iter.Seq[*replicator.Title] { return cores(e.titles) }
+
+// checkShortcuts compares the indexes with ones built from nothing, through a snapshot.
+func (h *history) checkShortcuts() {
+	var snapshot bytes.Buffer
+	hash, _ := h.WriteSnapshot(&snapshot)
+	rebuilt, err := ReadSnapshot(&snapshot)
+	if err != nil {
+		h.t.Fatal(err)
+	}
+	if again, _ := rebuilt.WriteSnapshot(io.Discard); again != hash {
+		h.t.Fatal("the state changed in its snapshot")
+	}
+	if got, want := slices.Sorted(maps.Keys(h.unsettled)), slices.Sorted(maps.Keys(rebuilt.unsettled)); !slices.Equal(got, want) {
+		h.t.Fatalf("unsettled are %v, want %v", got, want)
+	}
+	for _, id := range h.sources {
+		if h.Usage(id) != rebuilt.Usage(id) {
+			h.t.Fatalf("%s uses %+v, want %+v", id, h.Usage(id), rebuilt.Usage(id))
+		}
+	}
+	if got, want := replicator.Next(h.State, h.options()), replicator.Next(everyTitle{rebuilt}, h.options()); !reflect.DeepEqual(got.Steps, want.Steps) {
+		h.t.Fatalf("the unsettled titles give %+v, but all give %+v", got.Steps, want.Steps)
+	}
+}
+
+// checkRepaired fails if a title lacks its minimum although some disk could
+// make room for it by giving up copies that other titles can spare.
+func (h *history) checkRepaired() {
+	for t := range h.Titles("") {
+		if copies := t.Copies(h.fleet); copies == 0 || copies >= t.MinCopies {
+			continue
+		}
+		for _, s := range h.Sources() {
+			if s.Tape || t.Replica(s.ID).Class == replicator.Active {
+				continue
+			}
+			room := s.Storage
+			for other := range h.TitlesOn(s.ID) {
+				trial := replicator.Step{Move: replicator.Move{Op: replicator.Retire, Source: s.ID}}
+				if other.Replica(s.ID).Class == replicator.Spare {
+					trial.Op = replicator.Erase
+				}
+				if _, err := other.Start(trial, h.fleet, 1, h.now); err != nil {
+					room -= other.Size
+				}
+			}
+			if room >= t.Size {
+				h.t.Fatalf("%+v is stuck, though %s could make room; stalls: %+v", t.Title, s.ID, h.round().Stalls)
+			}
+		}
+	}
+}
+
+func TestRandomHistoriesLoseNothingOverfillNothingAndComeToRest(t *testing.T) {
+	seeds := uint64(200)
+	if testing.Short() {
+		seeds = 10
+	}
+	for seed := range seeds {
+		t.Run(fmt.Sprint(seed), func(t *testing.T) {
+			h := newHistory(t, seed)
+			for i := range 400 {
+				if h.step(); i%40 == 0 {
+					h.checkShortcuts()
+					h.round()
+				}
+			}
+			for _, id := range h.sources {
+				h.up(id)
+				h.do(&SetMode{Source: id})
+			}
+			for range 3 { // each rest may end in a hold that must run out
+				h.now = h.now.Add(time.Hour)
+				h.settle()
+			}
+			h.checkShortcuts()
+			h.checkRepaired()
+		})
+	}
+}

@@ -1,0 +1,253 @@
+package state
+
+import (
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"example.com/vodplane/replicator"
+)
+
+func copies(plan replicator.Plan) (titles []string) {
+	for _, step := range plan.Steps {
+		if step.Op == replicator.Copy {
+			titles = append(titles, step.Title)
+		}
+	}
+	return titles
+}
+
+func stalledBy(plan replicator.Plan, cause replicator.Cause) bool {
+	return slices.ContainsFunc(plan.Stalls, func(s replicator.Stall) bool { return s.Cause == cause })
+}
+
+func TestATitleIsHiddenUntilItsFirstCopyIsWhole(t *testing.T) {
+	w := newWorld(t)
+	w.addDisks(10, "a", "b", "c")
+	if err := w.beginIngest("film", 4, 2); err != nil {
+		t.Fatal(err)
+	}
+	if w.round(); w.Title("film") != nil || w.TitleCount() != 0 || w.Usage("a").Incoming != 4 {
+		t.Errorf("during the upload: title %+v, usage %+v", w.Title("film"), w.Usage("a"))
+	}
+	w.settle()
+	w.expect("film", "a:active", "b:active")
+}
+
+func TestTheMinimumGoesToSeparateZones(t *testing.T) {
+	w := newWorld(t)
+	w.addSource(Register{ID: "a", Zone: "east"}, 100)
+	w.addSource(Register{ID: "b", Zone: "east"}, 100)
+	w.addTitle("early", 1, 2)
+	w.addSource(Register{ID: "c", Zone: "west"}, 10)
+	w.addTitle("late", 1, 2)
+	w.expect("late", "a:active", "c:active")
+	w.setTarget("early", replicator.Needed, "a", "b")
+	w.settle()
+	w.expect("early", "a:active", "b:active", "c:active")
+}
+
+func TestTheStateMachineRefusesToGoBelowTheMinimum(t *testing.T) {
+	w := newWorld(t)
+	w.addDisks(10, "a", "b", "c")
+	w.addTitle("film", 1, 2)
+	step := func(op replicator.Op, source string) error {
+		return w.try(&StartMoves{Steps: []replicator.Step{{Title: "film", Move: replicator.Move{Op: op, Source: source}}}})
+	}
+	refused := func(when string, err error) {
+		t.Helper()
+		if err == nil {
+			t.Fatalf("a replica was given up %s", when)
+		}
+	}
+	refused("at the minimum", step(replicator.Retire, "a"))
+	refused("while active", step(replicator.Erase, "a"))
+	w.setTarget("film", replicator.Extra, "a", "b", "c")
+	w.round()
+	refused("for a copy in flight", step(replicator.Retire, "a"))
+	w.settle()
+	w.down("c")
+	refused("for a copy on a source that is down", step(replicator.Retire, "a"))
+	w.up("c")
+	w.setTarget("film", replicator.Extra, "a", "b")
+	w.settle()
+	if err := step(replicator.Reclaim, "c"); err != nil {
+		t.Fatal(err)
+	}
+	refused("for a reclaim that is not confirmed", step(replicator.Retire, "a"))
+}
+
+func TestDereplicationIsLazy(t *testing.T) {
+	w := newWorld(t)
+	w.addDisks(10, "a", "b")
+	w.addTitle("old", 6, 1)
+	w.setTarget("old", replicator.Needed, "b")
+	if plan := w.round(); len(plan.Steps) != 1 || plan.Steps[0].Op != replicator.Copy {
+		t.Errorf("the move began with %+v, not with the copy alone", plan.Steps)
+	}
+	w.settle()
+	w.expect("old", "a:spare", "b:active")
+
+	w.setTarget("old", replicator.Needed, "a", "b")
+	if copied := copies(w.settle()); len(copied) > 0 {
+		t.Errorf("a spare replica was copied again: %v", copied)
+	}
+	w.setTarget("old", replicator.Needed, "b")
+	w.settle()
+	w.addTitle("new", 6, 1)
+	w.expect("old", "b:active")
+	w.expect("new", "a:active")
+}
+
+func TestRepairWaitsOutARebootAndThenTakesLastCopiesFirst(t *testing.T) {
+	w := newWorld(t)
+	w.addDisks(100, "a", "b", "c")
+	w.addTitle("a third copy", 1, 3)
+	w.addTitle("last copy", 1, 2)
+	w.addDisks(100, "d")
+	w.down("a")
+	w.now = w.now.Add(repairAfter - time.Second)
+	if plan := w.round(); len(plan.Steps) > 0 {
+		t.Errorf("within the grace period: %+v", plan.Steps)
+	}
+	w.now = w.now.Add(time.Second)
+	if got := copies(w.settle()); !slices.Equal(got, []string{"last copy", "a third copy"}) {
+		t.Errorf("repaired %v", got)
+	}
+	w.up("a")
+	w.settle()
+	w.expect("last copy", "a:spare", "b:active", "d:active")
+}
+
+func TestNothingIsRepairedInMaintenanceWhilePausedOrWhenMostSourcesAreSilent(t *testing.T) {
+	for name, prepare := range map[string]func(*world){
+		"maintenance": func(w *world) { w.do(&SetMode{Source: "a", Mode: replicator.Maintenance}) },
+		"paused":      func(w *world) { w.do(&SetPaused{Paused: true}) },
+		"silent":      func(w *world) { w.down("d"); w.down("e") },
+	} {
+		w := newWorld(t)
+		w.addDisks(10, "a", "b", "c", "d", "e")
+		w.addTitle("film", 1, 2)
+		prepare(w)
+		w.down("a")
+		w.now = w.now.Add(2 * repairAfter)
+		if plan := w.settle(); len(plan.Steps) > 0 || plan.RepairHeld != (name == "silent") {
+			t.Errorf("%s: %+v", name, plan)
+		}
+	}
+}
+
+func TestARepairDisplacesExtraCopiesButNotPinnedOnes(t *testing.T) {
+	for kind, want := range map[replicator.Kind][]string{
+		replicator.Extra:  {"a:active", "b:active", "c:active"},
+		replicator.Pinned: {"a:active", "b:active"},
+	} {
+		w := newWorld(t)
+		w.addDisks(10, "a", "b", "c")
+		w.addTitle("film", 5, 2)
+		w.addTitle("filler", 5, 1)
+		w.addTitle("other", 5, 1)
+		w.setTarget("filler", kind, "b", "c")
+		w.setTarget("other", kind, "a", "c")
+		w.settle()
+		w.down("a")
+		w.now = w.now.Add(repairAfter)
+		plan := w.settle()
+		if w.expect("film", want...); stalledBy(plan, replicator.NoRoom) != (kind == replicator.Pinned) {
+			t.Errorf("%s: stalls %+v", kind, plan.Stalls)
+		}
+	}
+}
+
+func TestADrainKeepsACopyThatHasNowhereToGoAndSaysWhy(t *testing.T) {
+	w := newWorld(t)
+	w.addDisks(10, "a", "b")
+	w.addTitle("film", 1, 2)
+	w.do(&SetMode{Source: "a", Mode: replicator.Draining})
+	if plan := w.settle(); !stalledBy(plan, replicator.NoDestination) {
+		t.Errorf("stalls: %+v", plan.Stalls)
+	}
+	w.expect("film", "a:active", "b:active")
+	if err := w.try(&RemoveSource{Source: "a"}); err == nil || !strings.Contains(err.Error(), "drain it first") {
+		t.Errorf("removing a source that is not drained: %v", err)
+	}
+	w.addDisks(10, "c")
+	w.settle()
+	if w.expect("film", "b:active", "c:active"); w.Usage("a") != (replicator.Usage{}) {
+		t.Errorf("the drained source has %+v", w.Usage("a"))
+	}
+}
+
+func TestACorruptReplicaIsReplacedButTheLastOneIsKept(t *testing.T) {
+	w := newWorld(t)
+	w.addDisks(10, "a", "b")
+	w.addTitle("film", 1, 2)
+	before := w.Title("film").Replica("a").Generation
+	w.befall("film", "a", replicator.Corrupt)
+	w.settle()
+	if r := w.Title("film").Replica("a"); r.Class != replicator.Active || r.Generation == before {
+		t.Errorf("after the repair: %+v", r)
+	}
+	w.befall("film", "a", replicator.Corrupt)
+	w.befall("film", "b", replicator.Corrupt)
+	if plan := w.settle(); len(plan.Steps) > 0 || !stalledBy(plan, replicator.NoOrigin) {
+		t.Errorf("with no whole copy: %+v", plan)
+	}
+}
+
+func TestATitleRemovedWhileASourceIsAwayDoesNotComeBack(t *testing.T) {
+	w := newWorld(t)
+	w.addDisks(10, "a", "b", "c")
+	w.addTitle("film", 1, 2)
+	old := w.Title("film").Replica("a").Generation
+	w.down("a")
+	w.do(&RemoveTitle{ID: "film"})
+	w.addTitle("film", 2, 2)
+	w.up("a")
+	if m := w.Title("film").Move("a"); m.Op != replicator.Erase || m.Generation != old {
+		t.Errorf("the returning source is told %+v", m)
+	}
+	w.do(w.say("film", "a", replicator.Found, old))
+	w.settle()
+	w.expect("film", "b:active", "c:active")
+}
+
+func TestIngestIntoFullDisksWaitsForTapeAndARecallIsHeldForItsViewer(t *testing.T) {
+	w := newWorld(t)
+	w.addDisks(10, "a")
+	w.addTitle("first", 10, 2)
+	w.addSource(Register{ID: "t", Tape: true}, 100)
+	if err := w.beginIngest("second", 10, 2); err != nil {
+		t.Fatal(err)
+	}
+	if plan := w.round(); !stalledBy(plan, replicator.AwaitingTape) {
+		t.Errorf("stalls: %+v", plan.Stalls)
+	}
+	w.settle()
+	w.expect("first", "t:active")
+	w.expect("second", "a:active", "t:active")
+
+	w.do(&Await{Title: "first", Until: w.now.Add(time.Minute)})
+	w.settle()
+	w.do(&Await{Title: "second", Until: w.now})
+	w.settle()
+	w.expect("first", "a:active", "t:active")
+	w.now = w.now.Add(2 * time.Minute)
+	w.settle()
+	w.expect("second", "a:active", "t:active")
+}
+
+func TestAnEmptyFolderCannotPassForASourceWithReplicas(t *testing.T) {
+	w := newWorld(t)
+	w.addDisks(10, "a")
+	w.addTitle("film", 1, 1)
+	empty := &Register{ID: "a", Agent: Agent{URL: "http://a", Disk: "another", Boot: "later", Capacity: 10}}
+	if err := w.try(empty); err == nil || !strings.Contains(err.Error(), "mounted") {
+		t.Errorf("got %v", err)
+	}
+	w.expect("film", "a:active")
+	empty.NewDisk = true
+	w.do(empty)
+	w.expect("film")
+}

@@ -1,0 +1,140 @@
+package store
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"errors"
+	"io"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"example.com/vodplane/internal/manifest"
+	"example.com/vodplane/internal/ticket"
+	"example.com/vodplane/internal/units"
+)
+
+const sample = "playlist" + "" + "a longer segment"
+
+func sampleFiles() (files manifest.Manifest) {
+	for i, text := range []string{"playlist", "", "a longer segment"} {
+		files = append(files, manifest.File{Name: []string{"a.m3u8", "b/empty", "b/seg.ts"}[i], Size: units.Bytes(len(text)), SHA256: sha256.Sum256([]byte(text))})
+	}
+	return files
+}
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func open(t *testing.T, dir string) *Store {
+	t.Helper()
+	s, err := Open(dir, 30)
+	must(t, err)
+	t.Cleanup(func() { _ = s.Close() })
+	return s
+}
+
+func stage(t *testing.T, s *Store) *Staging {
+	t.Helper()
+	staging, err := s.Stage(7, units.Bytes(len(sample)))
+	must(t, err)
+	must(t, staging.Expect(sampleFiles()))
+	return staging
+}
+
+func finish(t *testing.T, s *Store, staging *Staging) Replica {
+	t.Helper()
+	must(t, staging.Receive(strings.NewReader(sample[staging.Offset():])))
+	replica, err := staging.Commit("film")
+	must(t, err)
+	staging.Close()
+	for offset := range len(sample) {
+		var got bytes.Buffer
+		if err := s.WriteContent(&got, replica, sampleFiles(), units.Bytes(offset)); err != nil || got.String() != sample[offset:] {
+			t.Fatalf("from %d the replica reads %q: %v", offset, &got, err)
+		}
+	}
+	return replica
+}
+
+func TestACopyCutAtAnyByteResumesThereAfterARestart(t *testing.T) {
+	for cut := range len(sample) {
+		dir := t.TempDir()
+		s := open(t, dir)
+		if err := stage(t, s).Receive(strings.NewReader(sample[:cut])); !errors.Is(err, io.ErrUnexpectedEOF) {
+			t.Fatalf("cut at %d: %v", cut, err)
+		}
+		must(t, s.Close())
+		s = open(t, dir)
+		staging := stage(t, s)
+		if len(s.All()) > 0 || int(staging.Offset()) != cut {
+			t.Errorf("cut at %d: resumes at %d, with replicas %v", cut, staging.Offset(), s.All())
+		}
+		finish(t, s, staging)
+	}
+}
+
+func TestAFileThatDoesNotMatchItsDigestIsFetchedAgain(t *testing.T) {
+	s := open(t, t.TempDir())
+	staging := stage(t, s)
+	if err := staging.Receive(strings.NewReader(strings.Replace(sample, "longer", "wrong!", 1))); !errors.Is(err, ErrCorrupt) || staging.Offset() != 8 {
+		t.Errorf("got %v at offset %d", err, staging.Offset())
+	}
+	finish(t, s, staging)
+}
+
+func TestSpaceIsReservedBeforeACopyStarts(t *testing.T) {
+	s := open(t, t.TempDir())
+	staging := stage(t, s)
+	if _, err := s.Stage(8, 7); !errors.Is(err, ErrNoSpace) {
+		t.Errorf("beside a copy under way: %v", err)
+	}
+	finish(t, s, staging)
+	if must(t, s.Erase(7)); s.Taken() != 0 {
+		t.Errorf("%d bytes are taken after the erasure", s.Taken())
+	}
+}
+
+func TestTheIndexFollowsTheFoldersAfterACrash(t *testing.T) {
+	dir := t.TempDir()
+	s := open(t, dir)
+	want := finish(t, s, stage(t, s))
+	must(t, errors.Join(s.Close(), os.Remove(filepath.Join(dir, indexFile)))) // as if renamed, but not yet indexed
+	s = open(t, dir)
+	if got, ok := s.Find("film", ticket.ContentOf(want.Digest)); !ok || got.Generation != 7 || s.Taken() != want.Size {
+		t.Errorf("found %+v, with %d taken", got, s.Taken())
+	}
+	must(t, errors.Join(s.Close(), os.Rename(s.path(replicasDir, 7), s.path(trashDir, 7)))) // as if half erased
+	s = open(t, dir)
+	if _, err := os.Stat(s.path(trashDir, 7)); len(s.All()) > 0 || s.Taken() != 0 || err == nil {
+		t.Errorf("left: %v", s.All())
+	}
+}
+
+func TestACheckFindsEachKindOfDamageAndRemembersIt(t *testing.T) {
+	for name, damage := range map[string]func(file string) error{
+		"changed":   func(file string) error { return os.WriteFile(file, []byte("playlisT"), 0o600) },
+		"shorter":   func(file string) error { return os.Truncate(file, 3) },
+		"longer":    func(file string) error { return os.Truncate(file, 30) },
+		"missing":   os.Remove,
+		"no record": func(file string) error { return os.Truncate(filepath.Join(file, "..", "..", recordFile), 9) },
+	} {
+		dir := t.TempDir()
+		s := open(t, dir)
+		replica, unthrottled := finish(t, s, stage(t, s)), func(r io.Reader) io.Reader { return r }
+		must(t, s.Check(replica, unthrottled))
+		must(t, damage(s.path(replicasDir, 7, filesDir, "a.m3u8")))
+		if err := s.Check(replica, unthrottled); !errors.Is(err, ErrCorrupt) {
+			t.Errorf("%s: %v", name, err)
+		}
+		must(t, s.Close())
+		if _, served := open(t, dir).Find("film", ticket.ContentOf(replica.Digest)); served {
+			t.Errorf("%s: the replica is served after a restart", name)
+		}
+	}
+}

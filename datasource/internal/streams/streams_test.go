@@ -1,0 +1,58 @@
+package streams
+
+import (
+	"errors"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"example.com/vodplane/datasource/internal/pace"
+	"example.com/vodplane/internal/resource"
+	"example.com/vodplane/internal/ticket"
+	"example.com/vodplane/internal/units"
+)
+
+const idle = 30 * time.Second
+
+func newTable(t *testing.T) *Table {
+	table := NewTable(resource.Vector{Network: 10 * units.Mbps}, idle, pace.NewLink(pace.Config{}))
+	t.Cleanup(table.Close)
+	return table
+}
+
+func enter(table *Table, serial uint64) (*Stream, error) {
+	return table.Enter(&ticket.Ticket{Title: "film", Stream: ticket.NewStreamID(serial, 0), BitRate: 5 * units.Mbps}, 1)
+}
+
+func TestTheAgentKeepsItsOwnLimitsAndCountsAViewerOnce(t *testing.T) {
+	table := newTable(t)
+	for i, want := range []struct {
+		serial uint64
+		err    error
+	}{{1, nil}, {1, nil}, {2, nil}, {3, ErrFull}, {2, nil}} {
+		if _, err := enter(table, want.serial); !errors.Is(err, want.err) {
+			t.Errorf("request %d: got %v, want %v", i, err, want.err)
+		}
+	}
+	table.End(ticket.NewStreamID(2, 0))
+	if _, err := enter(table, 2); !errors.Is(err, ErrEnded) || table.Used().Streams != 1 {
+		t.Errorf("after the end: %v, with %+v", err, table.Used())
+	}
+}
+
+func TestAStreamLastsWhileARequestIsOpenAndForTheIdleTimeAfter(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		table, start := newTable(t), time.Now()
+		stream, _ := enter(table, 1)
+		started, cursor := table.Load(0)
+		time.Sleep(100 * time.Second)
+		table.Leave(stream, false)
+		if err := table.AwaitUnwatched(t.Context(), 1); err != nil || time.Since(start) != 100*time.Second+idle {
+			t.Errorf("it ended after %v: %v", time.Since(start), err)
+		}
+		ended, _ := table.Load(cursor)
+		if len(started.Started) != 1 || len(ended.Started) != 0 || len(ended.Viewings) != 1 || ended.Viewings[0].Lasted != time.Since(start) || ended.Used.Streams != 0 {
+			t.Errorf("the loads were %+v and %+v", started, ended)
+		}
+	})
+}
