@@ -64,7 +64,7 @@ type Config struct {
 func DefaultConfig() Config {
 	return Config{
 		Endpoint: Endpoint{Listen: "127.0.0.1:7400"}, RaftListen: "127.0.0.1:7401",
-		StreamMemory: units.MiB, StreamCPU: 1, TicketsPerClient: 1000,
+		StreamMemory: units.MB, StreamCPU: 1, TicketsPerClient: 1000,
 		PlanPeriod: planner.DefaultPeriod, ReoptimiseEvery: planner.DefaultReoptimiseEvery, ReoptimiseTime: 10 * time.Second,
 		RepairAfter: 10 * time.Minute, Logger: slog.Default(),
 	}

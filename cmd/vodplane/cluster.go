@@ -3,12 +3,14 @@ package main
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"example.com/vodplane/api"
+	"example.com/vodplane/internal/rpc"
 )
 
 func newClusterCommand() *cobra.Command {
@@ -18,7 +20,7 @@ func newClusterCommand() *cobra.Command {
 	})
 	rotate.Flags().BoolVar(&rotation.RevokeOld, "revoke-old", false, "make all earlier tickets invalid at once, as after a leak")
 	group := newGroup("cluster", "Inspect and manage the cluster as a whole",
-		newClientCommand("status", "Say what needs attention", cobra.NoArgs, showStatus),
+		newStatusCommand(),
 		newClientCommand("show", "List the controllers and name the leader", cobra.NoArgs, showCluster),
 		newClientCommand("moves", "List the moves in flight and those that wait, with the reason for each", cobra.NoArgs, func(s session, _ []string) error {
 			return printList(s, s.Moves(s.ctx), moveHeader(), moveCells)
@@ -43,11 +45,30 @@ func newPauseCommand(use, short string, paused bool, done string) *cobra.Command
 	})
 }
 
-func showStatus(s session, _ []string) error {
-	status, err := s.Status(s.ctx)
-	if err != nil {
-		return err
-	}
+func newStatusCommand() *cobra.Command {
+	var wait time.Duration
+	cmd := newClientCommand("status", "Say what needs attention", cobra.NoArgs, func(s session, _ []string) error {
+		troubled := func(f api.Finding) bool { return f.Severity != "notice" }
+		for giveUp := time.Now().Add(wait); ; {
+			status, err := s.Status(s.ctx)
+			well := err == nil && !slices.ContainsFunc(status.Attention, troubled)
+			if !well && time.Now().Before(giveUp) && rpc.Sleep(s.ctx, 250*time.Millisecond) {
+				continue
+			}
+			if err == nil {
+				err = printStatus(s, status)
+			}
+			if err == nil && !well && wait > 0 {
+				err = fmt.Errorf("the cluster still needs attention after %s", wait)
+			}
+			return err
+		}
+	})
+	durationFlag(cmd.Flags(), &wait, "wait", 0, "wait up to this long until there are only notices, and fail if there is more")
+	return cmd
+}
+
+func printStatus(s session, status api.Status) error {
 	return printResult(s.cmd, status, func(r *report) {
 		r.row("Controllers", fmt.Sprintf("%d, led by %s", len(status.Members), cmp.Or(status.Leader, "none")))
 		r.row("Sources", fmt.Sprintf("%d of %d up", status.SourcesUp, status.Sources))

@@ -23,7 +23,7 @@ func newControllerCommand() *cobra.Command {
 	flags.StringVar(&c.RaftListen, "raft-listen", c.RaftListen, "`address` for Raft's traffic")
 	flags.StringVar(&c.RaftAdvertise, "raft-advertise", "", "`address` to which the others send it, if that is not where it listens")
 	flags.StringSliceVar(&c.Peers, "peers", nil, "`URLs` of all the controllers, the same list on each; without it, a cluster of one")
-	flags.Var(&c.Selection, "selection", "how a holder is chosen: lbf (least busy fit), srt, rrt or grt (default lbf)")
+	flags.Var(&c.Selection, "selection", "how a holder is chosen: lbf (least busy fit), srt, rrt or grt")
 	flags.Var(&c.StreamMemory, "stream-memory", "memory that a stream needs, unless its title says otherwise")
 	flags.Var(&c.StreamCPU, "stream-cpu", "cores that a stream needs, unless its title says otherwise")
 	flags.BoolVar(&c.SignedPlay, "signed-play", false, "let only tokens and signed links play")

@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"log/slog"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -11,7 +12,7 @@ import (
 
 // newDaemonCommand returns a command that logs to standard error and runs until it is signalled.
 func newDaemonCommand(use, short string, level slog.Level, run func(*cobra.Command, *slog.Logger) error) *cobra.Command {
-	levelName, format := level.String(), "text"
+	levelName, format := strings.ToLower(level.String()), "text"
 	cmd := &cobra.Command{
 		Use: use, Short: short, Args: cobra.NoArgs, Annotations: map[string]string{daemonAnnotation: ""},
 		RunE: func(cmd *cobra.Command, _ []string) error {

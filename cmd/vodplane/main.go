@@ -35,13 +35,20 @@ func newRootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:           "vodplane",
 		Short:         "The control plane of a video-on-demand storage cluster",
+		Version:       version(),
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
-	root.AddCommand(newDevCommand(), newInitCommand(), newControllerCommand(), newAgentCommand())
-	root.AddCommand(newTitleCommand(), newSourceCommand(), newClusterCommand(), newTokenCommand())
-	root.AddCommand(newEvaluateCommand(), newSimulateCommand(), newPlanCommand(), newSizeCommand())
-	root.AddCommand(newTapeCommand())
-	root.AddCommand(newDemandCommand(), newReplayCommand())
+	addUnder := func(heading string, commands ...*cobra.Command) {
+		root.AddGroup(&cobra.Group{ID: heading, Title: heading})
+		for _, cmd := range commands {
+			cmd.GroupID = heading
+			root.AddCommand(cmd)
+		}
+	}
+	addUnder("Run a cluster:", newDevCommand(), newInitCommand(), newControllerCommand(), newAgentCommand())
+	addUnder("Operate it:", newTitleCommand(), newSourceCommand(), newClusterCommand(), newDemandCommand(), newTapeCommand(), newTokenCommand())
+	addUnder("Plan, with no cluster running:", newEvaluateCommand(), newSimulateCommand(), newPlanCommand(), newSizeCommand(), newReplayCommand())
+	root.AddCommand(newVersionCommand())
 	return withConfig(root)
 }

@@ -71,7 +71,7 @@ func Write(dir string, plan Plan) (Result, error) {
 			continue
 		}
 		config := fmt.Sprintf("# Paths are relative to this file. For every other key: vodplane %s --help\n"+
-			"id: %s\ndata-dir: data\nsecrets: secrets\nlisten: %q\nadvertise: %q\n", p.Command, p.ID, p.listen(0), p.URL)
+			"id: %s\ndata-dir: %s\nsecrets: secrets\nlisten: %q\nadvertise: %q\n", p.Command, p.ID, p.dataDir(), p.listen(0), p.URL)
 		if err := authority.Issue(filepath.Join(dir, p.ID, "secrets"), name, p.Host); err != nil {
 			return result, err
 		}
@@ -170,8 +170,18 @@ func (p Process) address(offset int) string {
 // listen keeps a loopback process on loopback. Any other listens on all
 // addresses, because its name may stand for one that its host does not have.
 func (p Process) listen(offset int) string {
-	if p.Host != "localhost" && !net.ParseIP(p.Host).IsLoopback() {
+	if !p.local() {
 		p.Host = ""
 	}
 	return p.address(offset)
+}
+
+func (p Process) local() bool { return p.Host == "localhost" || net.ParseIP(p.Host).IsLoopback() }
+
+// dataDir lies beside the config of a local process, and for any other where its systemd unit makes one.
+func (p Process) dataDir() string {
+	if p.local() {
+		return "data"
+	}
+	return "/var/lib/vodplane/" + p.ID
 }
