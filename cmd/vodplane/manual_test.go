@@ -62,14 +62,12 @@ func TestTheManualsLinksCommandsAndFlagsExist(t *testing.T) {
 				t.Errorf("%s: %v", name, err)
 			}
 		}
-		for _, line := range regexp.MustCompile("(?m)(?:^|`|do )vodplane ([a-z][^`\n#|;&]*)").FindAllStringSubmatch(page, -1) {
+		code := strings.Join(regexp.MustCompile("(?s)```.*?```|`[^`]+`").FindAllString(page, -1), "\n")
+		for _, line := range regexp.MustCompile("(?m)(?:^|`|do )vodplane ([a-z][^`\n#|;&]*)").FindAllStringSubmatch(code, -1) {
 			words := strings.Fields(line[1])
 			root := newRootCommand()
 			root.InitDefaultCompletionCmd()
 			cmd, _, err := root.Find(words)
-			if path == readme && err != nil {
-				continue // a sentence that starts with the name
-			}
 			for _, word := range words {
 				if flag, ok := strings.CutPrefix(word, "--"); err != nil || ok && flag != "help" && !hasFlag(cmd, flag) {
 					t.Errorf("%s has \"vodplane %s\", which does not work: %v", name, line[1], err)

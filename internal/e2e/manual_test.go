@@ -113,7 +113,6 @@ func runDeployment(t *testing.T) {
 func runExampleConfigs(t *testing.T) {
 	c, dir := testcluster.Empty(t, binary), t.TempDir()
 	examples, _ := filepath.Glob(filepath.Join(testenv.Root(t), "configs", "*-agent.yaml"))
-	var metrics []byte
 	for _, name := range append([]string{"controller.yaml"}, examples...) {
 		name = filepath.Base(name)
 		text := projectFile(t, "configs/"+name)
@@ -127,14 +126,19 @@ func runExampleConfigs(t *testing.T) {
 	if _, stderr, err := binary.Run(t, "title", "add", writeFile(t, dir, "film.mp4", clip(t, "")), "--config", filepath.Join(testenv.Root(t), "configs", "client.yaml")); err != nil {
 		t.Fatalf("with the client's example: %s", stderr)
 	}
-	for _, p := range c.Agents {
-		metrics = append(metrics, request{URL: p.URL + "/metrics"}.Expect(t, http.StatusOK).Body...)
-	}
-	for _, name := range regexp.MustCompile(`vodplane_\w+`).FindAllString(projectFile(t, "configs/alerts.yaml")+projectFile(t, "configs/grafana.json"), -1) {
-		if !bytes.Contains(metrics, []byte("# TYPE "+name+" ")) {
-			t.Errorf("the alerts or the board use %s, which no daemon has", name)
+	used := regexp.MustCompile(`vodplane_\w+`).FindAllString(projectFile(t, "configs/alerts.yaml")+projectFile(t, "configs/grafana.json"), -1)
+	testenv.Eventually(t, func() error {
+		var metrics []byte
+		for _, p := range c.Agents {
+			metrics = append(metrics, request{URL: p.URL + "/metrics"}.Expect(t, http.StatusOK).Body...)
 		}
-	}
+		for _, name := range used {
+			if !bytes.Contains(metrics, []byte("# TYPE "+name+" ")) {
+				return fmt.Errorf("the alerts or the board use %s, which no daemon has", name)
+			}
+		}
+		return nil
+	})
 }
 
 func TestPromtoolAcceptsTheAlertRules(t *testing.T) {
