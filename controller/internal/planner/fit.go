@@ -23,6 +23,9 @@ func (s *site) free() units.Bytes { return s.Storage - s.wanted - s.leaving }
 
 // account sums up each source's wants.
 func (r *round) account() {
+	for _, s := range r.sites {
+		s.wanted, s.leaving = 0, 0
+	}
 	for i := range r.drafts {
 		d := &r.drafts[i]
 		fixedToCome := false

@@ -112,21 +112,29 @@ func (r *round) pin() {
 			continue
 		}
 		if room == nil {
+			r.account()
 			room = r.roomBelow(alwaysWorthIt)
 		}
 		for _, id := range d.Pin.Sources {
 			add(d, r.sites[id])
 		}
-		if len(r.pinned(d)) > 0 {
-			continue
+		if len(r.pinned(d)) == 0 {
+			add(d, r.anyDisk(d, room))
 		}
-		var best *site
-		for _, s := range r.open {
-			if room[s.index] >= d.Size && (best == nil || d.Replica(s.ID).Class != replicator.Absent ||
-				d.Replica(best.ID).Class == replicator.Absent && s.free() > best.free()) {
-				best = s
-			}
-		}
-		add(d, best)
+		r.keep(d) // the pins may meet the minimum now
 	}
+}
+
+// anyDisk returns a disk with room for a title: one that has the bytes, or else the emptiest.
+func (r *round) anyDisk(d *draft, room []replicator.Bytes) (best *site) {
+	for _, s := range r.open {
+		switch {
+		case room[s.index] < d.Size:
+		case d.Replica(s.ID).Class != replicator.Absent:
+			return s
+		case best == nil || s.free() > best.free():
+			best = s
+		}
+	}
+	return best
 }

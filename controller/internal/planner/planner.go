@@ -26,8 +26,9 @@ const (
 
 // Times in periods, with what they come to by default.
 const (
-	surveyEvery = 16 // 4 hours between looks at the titles that only tape has
-	lookAhead   = 96 // a day, whose peak the target must carry
+	surveyEvery = 16  // 4 hours between looks at the titles that only tape has
+	lookAhead   = 96  // a day, whose peak the target must carry
+	payback     = 672 // a week, in which a reoptimisation must earn its copies
 )
 
 // titlesPerEntry bounds a change, and so an entry of the log.

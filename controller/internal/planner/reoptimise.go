@@ -64,10 +64,17 @@ func (v *View) Reoptimise(ctx context.Context, o placement.Options) (Reoptimisat
 		}
 		return holders
 	})
-	if today, err := blocking(ctx, p, 40_000); err != nil || today < negligibleBlocking {
+	today, err := blocking(ctx, p, 40_000)
+	if err != nil || today < negligibleBlocking {
 		return Reoptimisation{Verdict: NothingToGain, Before: today}, err
 	}
-	o.Workers, o.MoveBudget = 1, new(float64(r.moveBudget()))
+	// A plan pays if, in the time to come, it serves more bytes than it copies.
+	// Its budget is what halving today's blocking would pay for.
+	asked := 0.0
+	for _, t := range p.Titles {
+		asked += t.Rate / scale * t.Size * (payback * v.Period).Hours()
+	}
+	o.Workers, o.MoveBudget = 1, new(min(float64(r.moveBudget()), asked*today/2))
 	plan, err := placement.Plan(ctx, p, o)
 	if errors.Is(err, placement.ErrInfeasible) {
 		return Reoptimisation{Verdict: NoPlan}, nil
@@ -75,14 +82,8 @@ func (v *View) Reoptimise(ctx context.Context, o placement.Options) (Reoptimisat
 		return Reoptimisation{}, err
 	}
 	result := Reoptimisation{Verdict: NotWorthIt, Before: *plan.Before, After: plan.After, Moved: units.Bytes(plan.Moved)}
-	// A plan pays if, in the time to come, it serves more bytes than it copies.
-	bytesAnHour := 0.0
-	for _, t := range p.Titles {
-		bytesAnHour += t.Rate / scale * t.Size
-	}
 	gain := result.Before - result.After
-	if gain < max(leastGain*result.Before, negligibleBlocking/2) || plan.Moved > *o.MoveBudget ||
-		gain*bytesAnHour*(lookAhead*v.Period).Hours() < plan.Moved {
+	if gain < max(leastGain*result.Before, negligibleBlocking/2) || plan.Moved > *o.MoveBudget || gain*asked < plan.Moved {
 		return result, nil
 	}
 	r.follow(plan.Assignment)
@@ -171,7 +172,7 @@ func (r *round) follow(assignment placement.Assignment) {
 	}
 	r.archived = nil
 	for _, s := range r.sites {
-		s.level, s.wanted, s.leaving = 0, 0, 0
+		s.level = 0
 	}
 	for i := range r.drafts {
 		d := &r.drafts[i]

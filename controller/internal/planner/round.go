@@ -86,7 +86,7 @@ func (v *View) round(survey bool) *round {
 			continue
 		}
 		e := v.Expect(t)
-		if len(t.Target) == 0 && t.Pin == nil && !e.worthFetching() && !r.onDisk(t) {
+		if len(t.Target) == 0 && t.Pin == nil && t.Premiere == nil && !e.worthFetching() && !r.onDisk(t) {
 			continue
 		}
 		first := len(slots)
@@ -153,12 +153,12 @@ func (r *round) plan() {
 	for i := range r.drafts {
 		r.keep(&r.drafts[i])
 	}
+	r.pin()
 	r.pourAll()
 	for i := range r.drafts {
 		r.label(&r.drafts[i])
 	}
 	r.account()
-	r.pin()
 	r.spread()
 	r.fit()
 }

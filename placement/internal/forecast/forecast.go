@@ -78,8 +78,11 @@ func (f *Forecast) Of(h *History, runningTime time.Duration) Outlook {
 	usual := o.Rate
 	for k := scales - 1; k >= 0; k-- {
 		if count, expected := counts[k], o.Rate*f.exposure[k]; count > 9 || expected > 9 {
-			spread := 3 * math.Sqrt(count)
-			o.Rate = min(max(expected, count-spread), count+spread+9) / f.exposure[k]
+			deviation := math.Sqrt(count)
+			if expected < count-3*deviation {
+				expected = count - deviation // too few copies cost more than too many
+			}
+			o.Rate = min(expected, count+3*deviation+9) / f.exposure[k]
 		}
 	}
 	if since := h.At; !f.live.IsZero() && f.now.After(since) {

@@ -1,0 +1,148 @@
+package replay
+
+import (
+	"math"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"example.com/vodplane/internal/testenv"
+	"example.com/vodplane/internal/units"
+)
+
+// small has titles of 1 GB that take 100 s to copy, after 20 s in the archive.
+const small = `
+title: {bitrate: 1Mbps, duration: 8000s}
+archive: {bandwidth: 80Mbps, latency: 20s}
+`
+
+func write(t *testing.T, scenario, demand string) string {
+	t.Helper()
+	dir := t.TempDir()
+	for name, text := range map[string]string{"scenario.yaml": scenario, "demand.csv": demand} {
+		if err := os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600); err != nil {
+			t.Fatal(err)
+		}
+	}
+	return filepath.Join(dir, "scenario.yaml")
+}
+
+func read(t *testing.T, path string) Scenario {
+	t.Helper()
+	s, err := ReadScenario(path)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return s
+}
+
+func run(t *testing.T, s Scenario, policy string) Result {
+	t.Helper()
+	result, err := Run(t.Context(), s, policy, nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return result
+}
+
+func late(r Result) float64 { return float64(r.Missed + r.Blocked) }
+
+func TestCopiesTakeTimeAndFullDisksBlock(t *testing.T) {
+	s := read(t, write(t, small+"demand: demand.csv\nsources: {count: 1, storage: 1GB, bandwidth: 1Gbps, max_streams: 3}", `time,title
+2030-01-01 00:00:00,a
+2030-01-01 00:01:01,a
+2030-01-01 00:05:00,a
+2030-01-01 00:06:00,a
+2030-01-02 00:00:00,b
+2030-01-03 00:00:00,a
+`))
+	for _, policy := range []string{"default", "lru", "p1"} {
+		got := run(t, s, policy)
+		// Three viewers wait for a whole copy, and one for the second half of one.
+		if got.Requests != 6 || got.Missed != 4 || got.Blocked != 1 || got.Rejected != 1 || got.CopiedBytes != 3*units.GB ||
+			math.Abs(got.MeanWaitSeconds-(3*120+59)/4.0) > 0.5 {
+			t.Errorf("%s: %+v", policy, got)
+		}
+	}
+	s.Warmup = 36 * time.Hour
+	if got := run(t, s, "default"); got.Requests != 1 || got.Missed != 1 || got.CopiedBytes != units.GB {
+		t.Errorf("after a warm-up: %+v", got)
+	}
+}
+
+func TestOneDiskBlocksAsErlangSays(t *testing.T) {
+	s := read(t, write(t, small+`
+generate: {titles: 3, requests_per_day: 64.8, length: 1500d} # a load of 6
+warmup: 1d
+sources: {count: 1, storage: 3GB, bandwidth: 1Gbps, max_streams: 10}`, ""))
+	if got := run(t, s, "lru"); got.Missed != 0 || math.Abs(late(got)/float64(got.Requests)-0.04314) > 0.004 {
+		t.Errorf("%+v; want 4.3%% blocked", got)
+	}
+}
+
+func example(t *testing.T, name string) Scenario {
+	return read(t, filepath.Join(testenv.Root(t), "configs", "scenarios", name))
+}
+
+func TestTheDefaultPolicyBeatsLRUAndRepeatsExactly(t *testing.T) {
+	s := example(t, "catalogue.yaml")
+	s.Generate.Titles, s.Generate.RequestsPerDay, s.Generate.Length, s.Warmup = 300, 500, 5*day, 2*day
+	s.Sources.Storage, s.Sources.Bandwidth = 40*units.GB, 120*units.Mbps
+	got, lru := run(t, s, "default"), run(t, s, "lru")
+	if late(got) > 0.9*late(lru) {
+		t.Errorf("default gives %+v, and lru %+v", got, lru)
+	}
+	if again := run(t, s, "default"); again != got {
+		t.Errorf("one run gives %+v, and the next %+v", got, again)
+	}
+}
+
+func TestAHotTitleSpreadsWhereLRUKeepsOneCopy(t *testing.T) {
+	s := read(t, write(t, small+`
+generate: {titles: 4, requests_per_day: 600, length: 3d, zipf: 2}
+warmup: 1d
+sources: {count: 4, storage: 4GB, bandwidth: 1Gbps, max_streams: 25}`, ""))
+	if got, lru := run(t, s, "default"), run(t, s, "lru"); late(got) > late(lru)/20 {
+		t.Errorf("default gives %+v, and lru %+v", got, lru)
+	}
+}
+
+func TestFixedQuotasAreTheWorstOfThePapersPolicies(t *testing.T) {
+	s := example(t, "six-sources.yaml")
+	s.Generate.Length = 3 * day
+	p2 := run(t, s, "p2")
+	for _, policy := range []string{"p1", "p3", "p4"} {
+		if got := run(t, s, policy); float64(got.Rejected) > 0.8*float64(p2.Rejected) {
+			t.Errorf("%s gives %+v, and p2 %+v", policy, got, p2)
+		}
+	}
+}
+
+func TestBadScenariosNameTheirFault(t *testing.T) {
+	const sources, demand = "sources: {count: 1, storage: 1GB, bandwidth: 1Gbps}\n", "demand: demand.csv\n"
+	for cause, scenario := range map[string]string{
+		`either "demand"`:        small + sources,
+		"sources.count":          small + demand + "sources: {storage: 1GB, bandwidth: 1Gbps}",
+		"archive.bandwidth":      demand + sources + "title: {bitrate: 1Mbps}",
+		"title.duration":         demand + sources + "title: {bitrate: 1Mbps}\narchive: {bandwidth: 1Gbps}",
+		"no title fits":          small + demand + "sources: {count: 1, storage: 1MB, bandwidth: 1Gbps}",
+		"could serve nobody":     small + demand + "sources: {count: 1, storage: 1GB, bandwidth: 1Kbps}",
+		"scale must":             small + demand + sources + "scale: 0",
+		"set scale":              small + demand + sources + "scale: 1e9",
+		"leaves no request":      small + demand + sources + "warmup: 2d",
+		"warmupp":                small + demand + sources + "warmupp: 2d",
+		"missing.csv":            small + sources + "demand: missing.csv",
+		"generate.length":        small + sources + "generate: {titles: 1, requests_per_day: 1}",
+		`there is no policy "?"`: small + demand + sources,
+	} {
+		s, err := ReadScenario(write(t, scenario, "time,title,requests\n2030-01-01,a,5\n"))
+		if err == nil {
+			_, err = Run(t.Context(), s, "?", nil)
+		}
+		if err == nil || !strings.Contains(err.Error(), cause) {
+			t.Errorf("got %v, want an error that names %q", err, cause)
+		}
+	}
+}
