@@ -76,9 +76,9 @@ func (r *round) worthStocking() []*draft {
 	if len(r.archived) == 0 {
 		return nil
 	}
-	var free, storage units.Bytes
+	var free, storage units.Bytes // spare replicas do not count as free: they show that room was needed
 	for _, s := range r.open {
-		free, storage = free+max(0, s.free()), storage+s.Storage
+		free, storage = free+max(0, s.Storage-r.state.Usage(s.ID).Total()), storage+s.Storage
 	}
 	least := math.Inf(1)
 	r.eachSurplus(func(d *draft, s *slot) { least = min(least, d.value(s)) })

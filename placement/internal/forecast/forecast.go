@@ -74,15 +74,15 @@ func (f *Forecast) Of(h *History, runningTime time.Duration) Outlook {
 		o.Rate += count * perCount[k]
 	}
 	// A shorter scale overrules the mean where they differ by more than chance:
-	// three standard deviations of its count.
+	// a few standard deviations of its count.
 	usual := o.Rate
 	for k := scales - 1; k >= 0; k-- {
 		if count, expected := counts[k], o.Rate*f.exposure[k]; count > 9 || expected > 9 {
-			deviation := math.Sqrt(count)
+			deviation := math.Sqrt(count / 2)
 			if expected < count-3*deviation {
 				expected = count - deviation // too few copies cost more than too many
 			}
-			o.Rate = min(expected, count+3*deviation+9) / f.exposure[k]
+			o.Rate = min(expected, count+4*deviation+9) / f.exposure[k]
 		}
 	}
 	if since := h.At; !f.live.IsZero() && f.now.After(since) {
