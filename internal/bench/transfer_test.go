@@ -1,0 +1,97 @@
+package bench
+
+import (
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"os"
+	"path/filepath"
+	"testing"
+	"time"
+
+	"example.com/vodplane/api"
+	"example.com/vodplane/internal/testcluster"
+	"example.com/vodplane/internal/testenv"
+)
+
+const transferSize = 1 << 30
+
+// speed returns the megabytes a second at which work handles transferSize.
+func speed(work func()) float64 {
+	start := time.Now()
+	work()
+	return transferSize / 1e6 / time.Since(start).Seconds()
+}
+
+func fill(b *testing.B, w io.Writer) {
+	block := testcluster.Content("block", 1<<20)
+	for range transferSize / len(block) {
+		_, err := w.Write(block)
+		must(b, err)
+	}
+}
+
+func writeAndFlush(b *testing.B, path string) {
+	file, err := os.Create(path)
+	must(b, err)
+	fill(b, file)
+	must(b, errors.Join(file.Sync(), file.Close()))
+}
+
+func sendOverLoopback(b *testing.B) {
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	must(b, err)
+	defer listener.Close()
+	out, err := net.Dial("tcp", listener.Addr().String())
+	must(b, err)
+	in, err := listener.Accept()
+	must(b, err)
+	received := make(chan error)
+	go func() {
+		_, err := io.CopyBuffer(struct{ io.Writer }{io.Discard}, struct{ io.Reader }{in}, make([]byte, 256<<10))
+		received <- err
+	}()
+	fill(b, out)
+	must(b, errors.Join(out.Close(), <-received, in.Close()))
+}
+
+// BenchmarkTransfer times "title add" of a gibibyte, and then its copy to a
+// second agent, as shares of the slowest of the disk, loopback and SHA-256.
+func BenchmarkTransfer(b *testing.B) {
+	c, film := testcluster.New(b, binary, 1), filepath.Join(b.TempDir(), "film.bin")
+	c.AddDisks(2, "--storage", "10GB")
+	figures := map[string][]float64{}
+	for range 5 {
+		disk := speed(func() { writeAndFlush(b, film) })
+		loopback := speed(func() { sendOverLoopback(b) })
+		hash := speed(func() { fill(b, sha256.New()) })
+		ingest := speed(func() { c.Run("title", "add", film, "--min-copies", "1", "--bitrate", "5Mbps", "--duration", "30m") })
+		copied := speed(func() {
+			_, err := c.Client.UpdateTitle(b.Context(), "film", api.TitleUpdate{MinCopies: new(2)})
+			must(b, err)
+			testenv.Eventually(b, func() error {
+				if holders := c.Holders("film", "active"); len(holders) < 2 {
+					return fmt.Errorf("only %v hold it", holders)
+				}
+				return nil
+			})
+		})
+		slowest := min(disk, loopback, hash)
+		for name, value := range map[string]float64{
+			"disk-MB/s": disk, "loopback-MB/s": loopback, "sha256-MB/s": hash, "ingest/slowest": ingest / slowest, "copy/slowest": copied / slowest,
+		} {
+			figures[name] = append(figures[name], value)
+		}
+		c.Run("title", "remove", "film")
+		must(b, os.Remove(film))
+		for _, agent := range c.Agents {
+			c.AwaitSource(agent.ID, func(s api.Source) bool { return s.Moves == 0 })
+		}
+	}
+	b.ReportMetric(0, "ns/op")
+	for name, values := range figures {
+		b.ReportMetric(quantile(values, 0.5), name)
+	}
+}
