@@ -14,6 +14,7 @@ import (
 type Plan struct {
 	PeriodSeconds float64   `json:"period_seconds"`
 	Planned       time.Time `json:"planned,omitzero"`
+	RoundSeconds  float64   `json:"round_seconds" doc:"How long the last round took, with its commits"`
 	// PredictedBlocking is missing until the leader has worked it out.
 	PredictedBlocking *float64 `json:"predicted_blocking,omitempty" doc:"The share of requests for titles on disk that today's replicas would refuse at the forecast's peak"`
 	// Reoptimisation is missing until this leader's first.
@@ -23,6 +24,7 @@ type Plan struct {
 // Reoptimisation is the outcome of a search for a better target.
 type Reoptimisation struct {
 	At      time.Time `json:"at"`
+	Seconds float64   `json:"seconds" doc:"How long the search took"`
 	Adopted bool      `json:"adopted"`
 	Verdict string    `json:"verdict" doc:"For people"`
 	// Before and After are predicted blocking. They and ToCopy are 0 if no search was needed.

@@ -37,7 +37,7 @@ func BenchmarkScale(b *testing.B) {
 }
 
 func measureScale(b *testing.B, titles, agents int) {
-	c := testcluster.New(b, binary, 1, "--plan-period", "10s", "--reoptimise-every", "3", "--reoptimise-time", "10s")
+	c := testcluster.New(b, binary, 1, "--plan-period", "10s", "--reoptimise-every", "4", "--reoptimise-time", "2s")
 	controller := c.Controllers[0]
 	fleet := startFleet(b, c.URL(), agents, 230*titleSize)
 	awaitQuiet(b, c, 0, agents)

@@ -110,7 +110,7 @@ func (l *Loop) round(ctx context.Context, p *planner.Planner, now time.Time) {
 	changes := p.Plan(view)
 	l.view.Store(view)
 	commit(ctx, l, changes...)
-	l.update(func(s *Status) { s.Planned = now })
+	l.update(func(s *Status) { s.Planned, s.RoundTook = now, time.Since(now) })
 }
 
 // commit leaves a failure to the next round, which starts from the state as it is then.

@@ -13,6 +13,8 @@ import (
 // Status is what the loop last did. It is zero on a follower.
 type Status struct {
 	Planned time.Time
+	// RoundTook and SearchTook are how long the last round and the last reoptimisation took.
+	RoundTook, SearchTook time.Duration
 	// Blocking is planner.View.Blocking, and nil until it has been worked out.
 	Blocking *float64
 	// Reoptimised is zero until the first reoptimisation, whose changes are not kept.
@@ -68,6 +70,7 @@ func (l *Loop) reoptimise(ctx context.Context) {
 		}
 		return
 	}
+	took := time.Since(start)
 	if result.Verdict == planner.Adopted && l.Store.Live().Paused {
 		result.Verdict = planner.Paused
 	}
@@ -77,5 +80,5 @@ func (l *Loop) reoptimise(ctx context.Context) {
 		l.Logger.Info("reoptimised the target", "blocking_before", result.Before, "blocking_after", result.After, "to_copy", result.Moved)
 	}
 	result.Changes = nil
-	l.update(func(s *Status) { s.Reoptimised, s.Reoptimisation = start, result })
+	l.update(func(s *Status) { s.Reoptimised, s.Reoptimisation, s.SearchTook = start, result, took })
 }

@@ -14,10 +14,10 @@ import (
 // Plan says what the planner last did.
 func (r *Reporter) Plan() api.Plan {
 	status := r.Planning.Status()
-	p := api.Plan{PeriodSeconds: r.Planning.Period.Seconds(), Planned: status.Planned, PredictedBlocking: status.Blocking}
+	p := api.Plan{PeriodSeconds: r.Planning.Period.Seconds(), Planned: status.Planned, RoundSeconds: status.RoundTook.Seconds(), PredictedBlocking: status.Blocking}
 	if o := status.Reoptimisation; !status.Reoptimised.IsZero() {
 		p.Reoptimisation = &api.Reoptimisation{
-			At: status.Reoptimised, Adopted: o.Verdict == planner.Adopted, Verdict: string(o.Verdict), Before: o.Before, After: o.After, ToCopy: o.Moved,
+			At: status.Reoptimised, Seconds: status.SearchTook.Seconds(), Adopted: o.Verdict == planner.Adopted, Verdict: string(o.Verdict), Before: o.Before, After: o.After, ToCopy: o.Moved,
 		}
 	}
 	return p
