@@ -3,6 +3,7 @@ package api
 import (
 	"bytes"
 	"context"
+	"crypto/rand"
 	"io"
 	"net/http"
 	"time"
@@ -124,6 +125,7 @@ func (c *Client) Restore(ctx context.Context, backup io.Reader) error {
 		return err
 	}
 	call := rpc.Call{Method: http.MethodPost, Path: route("cluster", "restore"), Body: body, ContentType: "application/octet-stream", Wait: bulkTime}
+	call.Request = rand.Text()
 	_, err = rpc.Fetch[rpc.None](ctx, c.pool, call)
 	return err
 }

@@ -29,6 +29,9 @@ const (
 	attemptTime = 2 * time.Second
 	// lastAttemptTime applies where there is no other left to try.
 	lastAttemptTime = 15 * time.Second
+	// While a call is open and there are others to try, its controller is
+	// probed every probeInterval, and has probeTime to answer.
+	probeInterval, probeTime = 250 * time.Millisecond, 750 * time.Millisecond
 	// patience is how long passes go on while an election may be under way.
 	patience = 4 * time.Second
 )
@@ -141,7 +144,8 @@ func (p *Pool) Stream(ctx context.Context, call Call, read func(io.Reader) error
 			if i == len(p.urls)-1 && leaderless == nil {
 				limit = lastAttemptTime
 			}
-			err := p.attempt(ctx, base, call, limit+call.Wait, read)
+			watched := len(p.urls) > 1 && !call.Once && limit == attemptTime
+			err := p.attempt(ctx, base, call, limit+call.Wait, watched, read)
 			_, answered := errors.AsType[*problem.Error](err)
 			switch {
 			case ctx.Err() != nil && err != nil:
@@ -166,9 +170,15 @@ func (p *Pool) Stream(ctx context.Context, call Call, read func(io.Reader) error
 	}
 }
 
-func (p *Pool) attempt(ctx context.Context, base string, call Call, limit time.Duration, read func(io.Reader) error) error {
+func (p *Pool) attempt(ctx context.Context, base string, call Call, limit time.Duration, watched bool, read func(io.Reader) error) error {
 	ctx, cancel := context.WithTimeout(ctx, limit)
 	defer cancel()
+	if watched {
+		var abandon context.CancelCauseFunc
+		ctx, abandon = context.WithCancelCause(ctx)
+		defer abandon(nil)
+		defer time.AfterFunc(probeInterval, func() { abandon(p.watch(ctx, base)) }).Stop()
+	}
 	request, err := http.NewRequestWithContext(ctx, call.Method, base+call.Path, bytes.NewReader(call.Body))
 	if err != nil {
 		return err
@@ -186,13 +196,31 @@ func (p *Pool) attempt(ctx context.Context, base string, call Call, limit time.D
 	}
 	response, err := Send(p.client, request)
 	if errors.Is(err, context.DeadlineExceeded) {
-		return fmt.Errorf("no answer within %s", limit)
+		return fmt.Errorf("%w within %s", errNoAnswer, limit)
 	} else if err != nil {
 		return err
 	}
 	defer response.Body.Close()
 	return read(response.Body)
 }
+
+// watch returns once ctx ends or a controller stops answering its probe. That
+// tells one that is frozen from one that is slow, however long a call may take.
+func (p *Pool) watch(ctx context.Context, base string) error {
+	probe := Call{Method: http.MethodGet, Path: "/healthz"}
+	for {
+		err := p.attempt(ctx, base, probe, probeTime, false, func(r io.Reader) error {
+			_, err := io.Copy(io.Discard, r)
+			return err
+		})
+		// One that refuses the connection may be shutting down, and still finishing the call.
+		if errors.Is(err, errNoAnswer) || !Sleep(ctx, probeInterval) {
+			return err
+		}
+	}
+}
+
+var errNoAnswer = errors.New("no answer")
 
 // Send makes one request, and turns an answer that is not a success into a
 // *problem.Error. No error repeats the URL, which may hold a ticket.

@@ -1,7 +1,6 @@
 package consensus
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"time"
@@ -15,6 +14,9 @@ import (
 // commitTime bounds a commit. Raft's own timeout bounds only the queueing.
 const commitTime = 10 * time.Second
 
+// restoreTime bounds the commit that reads a whole backup.
+const restoreTime = 2 * time.Minute
+
 type requestKey struct{}
 
 // WithRequest makes the one commit under ctx happen at most once, however
@@ -26,11 +28,21 @@ func WithRequest(ctx context.Context, request string) context.Context {
 // Commit replicates a change and returns what the state machine made of it.
 // After an error with the code NoLeader, the change may still take effect.
 func (n *Node) Commit(ctx context.Context, change state.Change) error {
-	if !n.Leading() {
+	n.restoring.RLock()
+	defer n.restoring.RUnlock()
+	request, _ := ctx.Value(requestKey{}).(string)
+	return n.commit(ctx, state.Command{Change: change, Request: request})
+}
+
+// commit gives up when the term ends, which Raft does not notice while its disk is full.
+func (n *Node) commit(ctx context.Context, command state.Command) error {
+	t := n.Term()
+	if !n.leads(t) || ctx.Err() != nil {
 		return ErrNoLeader()
 	}
-	request, _ := ctx.Value(requestKey{}).(string)
-	return n.apply(ctx, state.Command{Change: change, Request: request})
+	ctx, cancel := t.bound(ctx)
+	defer cancel()
+	return n.apply(ctx, command)
 }
 
 func (n *Node) apply(ctx context.Context, command state.Command) error {
@@ -39,7 +51,11 @@ func (n *Node) apply(ctx context.Context, command state.Command) error {
 	if err != nil {
 		return err
 	}
-	ctx, cancel := context.WithTimeout(ctx, commitTime)
+	limit := commitTime
+	if part, ok := command.Change.(*state.Restore); ok && part.Last {
+		limit = restoreTime
+	}
+	ctx, cancel := context.WithTimeout(ctx, limit)
 	defer cancel()
 	future := n.raft.Load().Apply(data, commitTime)
 	if err := await(ctx, future); err != nil {
@@ -52,28 +68,40 @@ func (n *Node) apply(ctx context.Context, command state.Command) error {
 // Confirm checks with a quorum that this node still leads. A read of the store
 // that follows sees every change that was acknowledged before the call.
 func (n *Node) Confirm(ctx context.Context) error {
-	t := n.Term()
-	if !n.leads(t) || await(ctx, n.raft.Load().VerifyLeader()) != nil || !n.leads(t) {
-		return ErrNoLeader()
+	t, asked := n.Term(), time.Now()
+	ctx, cancel := t.bound(ctx)
+	defer cancel()
+	// VerifyLeader sends heartbeats, but is no proof: it also counts non-voters,
+	// and answers to earlier requests, which a leader that was frozen finds waiting.
+	for n.leads(t) && await(ctx, n.raft.Load().VerifyLeader()) == nil {
+		if n.transport.confirmed(n.servers(), raft.ServerID(n.ID), t.number, asked) && n.leads(t) {
+			return nil
+		}
 	}
-	return nil
+	return ErrNoLeader()
 }
 
-// Restore replaces the state on every member with a backup that has been read,
-// and so checked: Raft panics on a snapshot that the state machine refuses.
+// Restore replaces the state on every member with a backup, or leaves it on all.
 func (n *Node) Restore(ctx context.Context, backup *state.State) error {
-	if err := n.Confirm(ctx); err != nil {
+	if err := state.Get(n.store, func(s *state.State) error { return s.CheckRestore(backup) }); err != nil {
 		return err
 	}
-	if err := backup.Supersede(n.store.Clone(), time.Now()); err != nil {
+	parts, err := state.RestoreParts(backup)
+	if err != nil {
 		return err
 	}
-	var snapshot bytes.Buffer
-	if _, err := backup.WriteSnapshot(&snapshot); err != nil {
-		return err
+	n.restoring.Lock()
+	defer n.restoring.Unlock()
+	for _, part := range parts {
+		command := state.Command{Change: part}
+		if part.Last {
+			command.Request, _ = ctx.Value(requestKey{}).(string)
+		}
+		if err := n.commit(ctx, command); err != nil {
+			return err
+		}
 	}
-	meta := &raft.SnapshotMeta{Version: raft.SnapshotVersionMax, Size: int64(snapshot.Len())}
-	return explain(n.raft.Load().Restore(meta, &snapshot, commitTime))
+	return nil
 }
 
 // await waits for a future, but not beyond ctx: Raft leaves some unanswered when it shuts down.
@@ -92,7 +120,7 @@ func explain(err error) error {
 	switch {
 	case errors.Is(err, raft.ErrNotLeader), errors.Is(err, raft.ErrLeadershipTransferInProgress), errors.Is(err, raft.ErrEnqueueTimeout):
 		return ErrNoLeader()
-	case errors.Is(err, raft.ErrLeadershipLost), errors.Is(err, raft.ErrRaftShutdown), errors.Is(err, raft.ErrAbortedByRestore):
+	case errors.Is(err, raft.ErrLeadershipLost), errors.Is(err, raft.ErrRaftShutdown):
 		return problem.New(problem.NoLeader, "the leader lost its majority before the change was confirmed: it may or may not take effect, and is safe to repeat")
 	}
 	return err

@@ -18,7 +18,7 @@ import (
 
 // The routes on which controllers find and join each other. Each takes a POST.
 const (
-	StatusPath = "/internal/v1/peer/status" // answers with Node.Status
+	StatusPath = "/internal/v1/peer/status" // gives a Status to Node.Greet
 	JoinPath   = "/internal/v1/peer/join"   // gives a Status to the leader's Node.Join
 )
 
@@ -32,11 +32,26 @@ type Status struct {
 	Group string `json:"group,omitempty"`
 	// Index is the last command that it has applied.
 	Index uint64 `json:"index"`
+	// Fault says why it takes no part in changes.
+	Fault string `json:"fault,omitempty"`
 }
 
 // Status describes this node.
 func (n *Node) Status() Status {
-	return Status{n.ID, n.boot, n.URL, n.Address, n.storage.group(), n.store.Live().Index}
+	s := Status{ID: n.ID, Boot: n.boot, URL: n.URL, Address: n.Address, Group: n.storage.group(), Index: n.store.Live().Index}
+	if err := n.log.fault(); err != nil {
+		s.Fault = err.Error()
+	}
+	return s
+}
+
+// Greet answers another controller's status with this one's. Without a leader
+// to tell, this is how a member that has moved is found again.
+func (n *Node) Greet(other Status) Status {
+	if other.Group != "" && other.Group == n.storage.group() && other.ID != n.ID && n.Term().Leader == "" {
+		n.book.note(other)
+	}
+	return n.Status()
 }
 
 // enter returns once the node has state, has founded a cluster, or has been
@@ -86,7 +101,7 @@ func (n *Node) survey(ctx context.Context, urls []string) ([]Status, error) {
 	for i, url := range urls {
 		calls.Go(func() {
 			call := rpc.Call{Method: http.MethodPost, Path: StatusPath, Once: true}
-			statuses[i], errs[i] = rpc.Do[Status](ctx, n.Peer(url), call, rpc.None{})
+			statuses[i], errs[i] = rpc.Do[Status](ctx, n.Peer(url), call, n.Status())
 		})
 	}
 	calls.Wait()
@@ -129,7 +144,7 @@ func (n *Node) keepMembership(ctx context.Context) error {
 		switch {
 		case problem.Is(err, problem.Gone, problem.Conflict):
 			return err
-		case err != nil:
+		case err != nil, n.log.fault() != nil:
 			rpc.Sleep(ctx, 200*time.Millisecond)
 		case goal == 0:
 			goal = leader.Index

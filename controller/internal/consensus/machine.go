@@ -52,6 +52,9 @@ func (m *machine) Snapshot() (raft.FSMSnapshot, error) {
 	if err := m.failure(); err != nil {
 		return nil, err
 	}
+	if state.Get(m.store, (*state.State).Restoring) {
+		return nil, errors.New("a backup is being restored")
+	}
 	return snapshot{m.store.Clone()}, nil
 }
 

@@ -3,13 +3,16 @@ package consensus
 import (
 	"cmp"
 	"context"
+	"errors"
 	"slices"
+	"time"
 
 	"github.com/hashicorp/raft"
 
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/problem"
 	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/rpc"
 )
 
 // Member is one controller of the cluster.
@@ -29,16 +32,35 @@ func (n *Node) Members() (members []Member) {
 	return members
 }
 
-// Reachable asks each member for its status, and reports which answered as itself.
-func (n *Node) Reachable(ctx context.Context, members []Member) []bool {
+// ErrSilent is the fault of a member that does not answer as itself.
+var ErrSilent = errors.New("does not answer")
+
+// Faults asks each member for its status, and returns for each why it takes no
+// part in changes, or nil. An error's text follows the member's name in a sentence.
+func (n *Node) Faults(ctx context.Context, members []Member) []error {
 	urls := make([]string, len(members))
 	for i, m := range members {
 		urls[i] = m.URL
 	}
 	statuses, _ := n.survey(ctx, urls)
-	reachable := make([]bool, len(members))
+	faults := make([]error, len(members))
 	for i, s := range statuses {
-		reachable[i] = members[i].ID == n.ID || s.ID == members[i].ID && s.Group == n.storage.group()
+		if members[i].ID == n.ID {
+			s = n.Status()
+		}
+		if s.ID != members[i].ID || s.Group != n.storage.group() {
+			faults[i] = ErrSilent
+		} else if s.Fault != "" {
+			faults[i] = errors.New(s.Fault)
+		}
+	}
+	return faults
+}
+
+// Reachable reports which members have no fault.
+func (n *Node) Reachable(ctx context.Context, members []Member) (reachable []bool) {
+	for _, fault := range n.Faults(ctx, members) {
+		reachable = append(reachable, fault == nil)
 	}
 	return reachable
 }
@@ -75,6 +97,9 @@ func (n *Node) Join(ctx context.Context, s Status) (Status, error) {
 	server, listed := n.server(s.ID)
 	if !listed && s.Group != "" {
 		return Status{}, problem.New(problem.Gone, "controller %s was removed from the cluster: to add it again, empty its data folder", s.ID)
+	}
+	if known := n.book.entry(s.ID); s.Group == "" && listed && known.Boot == s.Boot && known.Group != "" {
+		return n.Status(), nil // a request that was held up, from a member that has joined since
 	}
 	n.book.note(s)
 	var err error
@@ -124,7 +149,7 @@ func (n *Node) RemoveMember(ctx context.Context, id string) error {
 	n.changing.Lock()
 	defer n.changing.Unlock()
 	if _, ok := n.server(id); !ok {
-		return unknownMember(id)
+		return cmp.Or(n.Confirm(ctx), unknownMember(id))
 	}
 	rest := slices.DeleteFunc(n.Members(), func(m Member) bool { return m.ID == id || !m.Voter })
 	up := len(slices.DeleteFunc(n.Reachable(ctx, rest), func(ok bool) bool { return !ok }))
@@ -149,11 +174,26 @@ func (n *Node) TransferLeadership(ctx context.Context, id string) error {
 	err := error(problem.New(problem.Conflict, "cannot hand over to %s: it must be a voter, and up", cmp.Or(id, "another member")))
 	for i, up := range n.Reachable(ctx, heirs) {
 		if up {
-			future := n.raft.Load().LeadershipTransferToServer(raft.ServerID(heirs[i].ID), raft.ServerAddress(heirs[i].Address))
-			if err = await(ctx, future); err == nil {
-				break
+			if err = n.handOver(ctx, heirs[i]); err == nil || id == "" && n.Term().Remote() {
+				return nil
 			}
 		}
 	}
 	return err
+}
+
+// handOver returns once the heir leads. Raft reports success as soon as this node does not.
+func (n *Node) handOver(ctx context.Context, heir Member) error {
+	ctx, cancel := context.WithTimeout(ctx, 3*electionTimeout)
+	defer cancel()
+	err := await(ctx, n.raft.Load().LeadershipTransferToServer(raft.ServerID(heir.ID), raft.ServerAddress(heir.Address)))
+	for err == nil && !n.Term().Remote() {
+		if !rpc.Sleep(ctx, 5*time.Millisecond) {
+			break
+		}
+	}
+	if n.Term().Leader != heir.ID {
+		return problem.New(problem.NoLeader, "%s did not take over in time: the transfer is safe to repeat", heir.ID)
+	}
+	return nil
 }

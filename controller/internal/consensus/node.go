@@ -3,9 +3,11 @@
 package consensus
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
+	"fmt"
 	"log/slog"
 	"net"
 	"net/http"
@@ -44,15 +46,19 @@ type Node struct {
 	store   *state.Store
 	machine *machine
 	storage *storage
+	log     *patientLog
 	boot    string
 	book    addressBook
 	foreign rate.Sometimes // paces the warning about a peer of another cluster
 
-	raft   atomic.Pointer[raft.Raft]
-	term   atomic.Pointer[Term]
-	synced atomic.Bool // it has caught up with a leader since it started
+	transport *contactTransport // set before raft
+	raft      atomic.Pointer[raft.Raft]
+	term      atomic.Pointer[Term]
+	synced    atomic.Bool // it has caught up with a leader since it started
 	// changing serialises changes of membership, each of which takes several steps.
 	changing sync.Mutex
+	// restoring keeps other commands from coming between the parts of a backup.
+	restoring sync.RWMutex
 }
 
 // Open locks and opens the node's storage. Run must follow.
@@ -62,6 +68,7 @@ func Open(c Config, store *state.Store) (*Node, error) {
 		return nil, err
 	}
 	n := &Node{Config: c, store: store, machine: newMachine(store), storage: storage, boot: rand.Text()}
+	n.log = &patientLog{BoltStore: storage.log, logger: c.Logger}
 	n.term.Store(newTerm(0, "", "", false))
 	n.foreign.Interval = time.Minute
 	return n, nil
@@ -71,12 +78,15 @@ func Open(c Config, store *state.Store) (*Node, error) {
 // Whenever the node leads and has applied every earlier entry it calls lead,
 // which must return once its context ends.
 func (n *Node) Run(ctx context.Context, lead func(context.Context)) error {
-	streams := newStreamLayer(n.Listener, n.Address, n.Secrets, n.Logger)
+	streams := newStreamLayer(n.Listener, n.Address, n.Secrets, n.log.fault, n.Logger)
 	defer n.storage.Close()
 	defer streams.Close()
 	if err := n.enter(ctx); err != nil || ctx.Err() != nil {
 		return err
 	}
+	writing, stopWriting := context.WithCancel(ctx)
+	defer stopWriting()
+	n.log.ctx = writing
 	r, err := n.startRaft(streams)
 	if err != nil {
 		return err
@@ -91,7 +101,8 @@ func (n *Node) Run(ctx context.Context, lead func(context.Context)) error {
 	group.Go(func() error { return n.machine.wait(running) })
 	err = group.Wait()
 
-	if err == nil {
+	stopWriting()
+	if err == nil && n.log.fault() == nil {
 		n.stepDown(r)
 		// With a snapshot the next start is quick, and can admit viewers before it has a quorum.
 		_ = r.Snapshot().Error()
@@ -117,7 +128,11 @@ func raftConfig(id string, logger *slog.Logger) *raft.Config {
 	return c
 }
 
-func (n *Node) startRaft(streams *streamLayer) (*raft.Raft, error) {
+func (n *Node) startRaft(streams *streamLayer) (_ *raft.Raft, err error) {
+	cache, err := raft.NewLogCache(256, n.log)
+	if err != nil {
+		return nil, err
+	}
 	config := raftConfig(n.ID, n.Logger)
 	config.HeartbeatTimeout++ // see below
 	config.ElectionTimeout++
@@ -125,9 +140,19 @@ func (n *Node) startRaft(streams *streamLayer) (*raft.Raft, error) {
 	transport := raft.NewNetworkTransportWithConfig(&raft.NetworkTransportConfig{
 		Stream: streams, ServerAddressProvider: &n.book, Logger: config.Logger, MaxPool: 3, Timeout: 2 * time.Second,
 	})
-	r, err := raft.NewRaft(config, n.machine, n.storage.cache, n.storage.log, n.storage.snapshots, transport)
+	n.transport = &contactTransport{NetworkTransport: transport, ctx: streams.ctx, replicating: n.replicating, contacts: map[raft.ServerID]contact{}}
+	defer func() {
+		if cause := recover(); cause != nil { // Raft panics on a gap between its snapshot and its log
+			err = fmt.Errorf("%v", cause)
+		}
+		if err != nil {
+			_ = transport.Close() // always nil
+			err = cmp.Or(n.machine.failure(), fmt.Errorf("data folder %s is damaged (%w): empty it to rejoin the other controllers, or to restore a backup", n.DataDir, err))
+		}
+	}()
+	r, err := raft.NewRaft(config, n.machine, cache, n.log, n.storage.snapshots, n.transport)
 	if err != nil {
-		return nil, errors.Join(n.machine.failure(), err, transport.Close())
+		return nil, err
 	}
 	if servers := r.GetConfiguration().Configuration().Servers; len(servers) == 1 && string(servers[0].ID) == n.ID {
 		// A cluster of one has nobody to wait for, and Raft holds an election at once when its timeout is lowered.
@@ -137,6 +162,12 @@ func (n *Node) startRaft(streams *streamLayer) (*raft.Raft, error) {
 	}
 	n.raft.Store(r)
 	return r, nil
+}
+
+func (n *Node) replicating(id raft.ServerID, term uint64) bool {
+	_, listed := n.server(string(id))
+	r := n.raft.Load()
+	return listed && r.State() == raft.Leader && r.CurrentTerm() == term
 }
 
 func (n *Node) stepDown(r *raft.Raft) {

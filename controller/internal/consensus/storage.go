@@ -1,6 +1,7 @@
 package consensus
 
 import (
+	"cmp"
 	"crypto/rand"
 	"errors"
 	"fmt"
@@ -9,6 +10,7 @@ import (
 	"os"
 	"path/filepath"
 	"sync"
+	"time"
 
 	"github.com/hashicorp/raft"
 	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
@@ -36,7 +38,6 @@ type marker struct {
 type storage struct {
 	dir       string
 	log       *raftboltdb.BoltStore
-	cache     *raft.LogCache
 	snapshots *raft.FileSnapshotStore
 
 	mu     sync.Mutex
@@ -69,14 +70,15 @@ func openStorage(dir, id string, logger *slog.Logger) (_ *storage, err error) {
 			err = errors.Join(err, s.Close())
 		}
 	}()
-	if s.cache, err = raft.NewLogCache(256, s.log); err != nil {
-		return nil, err
-	}
 	if s.snapshots, err = raft.NewFileSnapshotStoreWithLogger(dir, 2, newRaftLogger(logger)); err != nil {
 		return nil, err
 	}
 	if s.member, err = raft.HasExistingState(s.log, s.log, s.snapshots); s.member && s.marker.Group == "" {
 		return nil, fmt.Errorf("data folder %s has a Raft log but no %s", dir, markerFile)
+	}
+	if term, _ := s.log.GetUint64([]byte("CurrentTerm")); s.member && term == 0 {
+		// It has forgotten its votes and the entries that it acknowledged, so it must not vote again.
+		return nil, fmt.Errorf("data folder %s has snapshots but has lost %s: empty it to rejoin the other controllers, or to restore a backup", dir, logFile)
 	}
 	return s, err
 }
@@ -127,15 +129,28 @@ func Recover(dir string, logger *slog.Logger) (*state.State, error) {
 		return nil, err
 	}
 	defer s.Close()
-	// The group changes first: a crash in between must not leave a node that
-	// both leads alone and can reach its old peers.
-	if err := s.setGroup(rand.Text()); err != nil {
+	r := &recovery{machine: newMachine(state.NewStore(unobserved{})), storage: s}
+	members, transport := alone(m.ID, "unknown:0") // the node corrects it when it starts
+	err = raft.RecoverCluster(raftConfig(m.ID, logger), r, s.log, s.log, s.snapshots, transport, members)
+	return r.store.Clone(), cmp.Or(r.failure(), err)
+}
+
+// recovery is the machine of raft.RecoverCluster, which asks it for a snapshot
+// once it has read everything and before it writes anything.
+type recovery struct {
+	*machine
+	storage *storage
+}
+
+func (r *recovery) Snapshot() (raft.FSMSnapshot, error) {
+	if err := r.failure(); err != nil {
 		return nil, err
 	}
-	store := state.NewStore(unobserved{})
-	members, transport := alone(m.ID, "unknown:0") // the node corrects it when it starts
-	err = raft.RecoverCluster(raftConfig(m.ID, logger), newMachine(store), s.log, s.log, s.snapshots, transport, members)
-	return store.Clone(), err
+	recovered := r.store.Clone()
+	recovered.Distrust(time.Now())
+	// The group changes first: a crash in between must not leave a node that
+	// both leads alone and can reach its old peers.
+	return snapshot{recovered}, r.storage.setGroup(rand.Text())
 }
 
 type unobserved struct{}

@@ -21,19 +21,28 @@ type Term struct {
 	Self bool
 
 	number uint64
-	ctx    context.Context
-	end    context.CancelFunc
+	// began is when the leader became known, or the last one was lost.
+	began time.Time
+	ctx   context.Context
+	end   context.CancelFunc
 	// ready is closed when a leader has applied the entries of earlier terms.
 	ready chan struct{}
 }
 
 func newTerm(number uint64, leader, url string, self bool) *Term {
 	ctx, end := context.WithCancel(context.Background())
-	return &Term{Leader: leader, URL: url, Self: self, number: number, ctx: ctx, end: end, ready: make(chan struct{})}
+	return &Term{Leader: leader, URL: url, Self: self, number: number, began: time.Now(), ctx: ctx, end: end, ready: make(chan struct{})}
 }
 
 // Context ends with the term.
 func (t *Term) Context() context.Context { return t.ctx }
+
+// bound returns a context that also ends with the term.
+func (t *Term) bound(ctx context.Context) (context.Context, context.CancelFunc) {
+	ctx, cancel := context.WithCancel(ctx)
+	detach := context.AfterFunc(t.ctx, cancel)
+	return ctx, func() { detach(); cancel() }
+}
 
 // Remote reports whether there is a leader elsewhere to send requests to.
 func (t *Term) Remote() bool { return !t.Self && t.URL != "" }
@@ -60,11 +69,14 @@ func ErrNoLeader() error {
 }
 
 // AwaitLeader returns the term once this node is Leading or another leads. It
-// waits out an election, but no longer.
+// waits out an election, but refuses at once when one has gone on too long.
 func (n *Node) AwaitLeader(ctx context.Context) (*Term, error) {
 	t := n.Term()
 	if t.Remote() || n.leads(t) {
 		return t, nil
+	}
+	if t.Leader == "" && time.Since(t.began) > 5*electionTimeout {
+		return nil, ErrNoLeader()
 	}
 	ctx, cancel := context.WithTimeout(ctx, 3*electionTimeout)
 	defer cancel()
@@ -100,12 +112,18 @@ func (n *Node) watch(ctx context.Context, r *raft.Raft, lead func(context.Contex
 		number := r.CurrentTerm()
 		_, id := r.LeaderWithID()
 		leader := string(id)
-		url := cmp.Or(n.book.url(leader), n.store.Live().Members[leader])
+		if n.log.fault() != nil {
+			leader = "" // Raft is waiting for the disk, and hears nothing
+		}
+		url := cmp.Or(n.store.Live().Members[leader], n.book.url(leader))
 		if leader == n.ID {
 			url = n.URL
 		}
 		if t := n.Term(); t.number != number || t.Leader != leader || t.URL != url {
 			next := newTerm(number, leader, url, leader == n.ID)
+			if t.Leader == "" && leader == "" {
+				next.began = t.began
+			}
 			n.term.Swap(next).end()
 			if t.Leader != leader {
 				n.Logger.Info("leader changed", "leader", cmp.Or(leader, "none"), "term", number)

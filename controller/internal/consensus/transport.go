@@ -23,12 +23,14 @@ import (
 type greeting [sha256.Size]byte
 
 // streamLayer gives Raft's stock transport what it lacks: mutual TLS and the
-// identity of the group. Wrapping the streams, not the transport, keeps pre-vote.
+// identity of the group.
 // Until open is called it hangs up on everyone, so an empty log cannot vote.
 type streamLayer struct {
 	listener net.Listener
 	address  advertised
 	secrets  secrets.Node
+	// fault, while it returns an error, breaks every connection.
+	fault    func() error
 	logger   *slog.Logger
 	greeting atomic.Pointer[greeting]
 	accepted chan net.Conn
@@ -38,8 +40,8 @@ type streamLayer struct {
 	workers sync.WaitGroup
 }
 
-func newStreamLayer(listener net.Listener, address string, s secrets.Node, logger *slog.Logger) *streamLayer {
-	l := &streamLayer{listener: listener, address: advertised(address), secrets: s, logger: logger, accepted: make(chan net.Conn)}
+func newStreamLayer(listener net.Listener, address string, s secrets.Node, fault func() error, logger *slog.Logger) *streamLayer {
+	l := &streamLayer{listener: listener, address: advertised(address), secrets: s, fault: fault, logger: logger, accepted: make(chan net.Conn)}
 	l.ctx, l.stop = context.WithCancel(context.Background())
 	l.workers.Go(l.listen)
 	return l
@@ -136,12 +138,28 @@ func (l *streamLayer) Addr() net.Addr { return l.address }
 
 // own ties a connection's life to the layer's.
 func (l *streamLayer) own(conn net.Conn) net.Conn {
-	return ownedConn{conn, context.AfterFunc(l.ctx, func() { _ = conn.Close() })}
+	return ownedConn{conn, l.fault, context.AfterFunc(l.ctx, func() { _ = conn.Close() })}
 }
 
 type ownedConn struct {
 	net.Conn
+	fault  func() error
 	disown func() bool
+}
+
+func (c ownedConn) Read(p []byte) (int, error) {
+	n, err := c.Conn.Read(p)
+	if fault := c.fault(); fault != nil {
+		return 0, fault
+	}
+	return n, err
+}
+
+func (c ownedConn) Write(p []byte) (int, error) {
+	if fault := c.fault(); fault != nil {
+		return 0, fault
+	}
+	return c.Conn.Write(p)
 }
 
 func (c ownedConn) Close() error {

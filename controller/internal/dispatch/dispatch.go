@@ -134,6 +134,14 @@ func (d *Dispatcher) ask(ctx context.Context, r Request) Answer {
 		return d.Decide(ctx, r)
 	}
 	if answer, err := askLeader[Answer](ctx, d, DecidePath, r, leaderTime); err == nil {
+		if answer.Result == admission.Unavailable {
+			// The leader may be the only one who cannot hear the holders.
+			if r.Again = true; d.Store.Title(r.Title) != nil {
+				if own := d.Decide(ctx, r); own.Result == admission.Admitted {
+					return own
+				}
+			}
+		}
 		return answer
 	}
 	d.unled.Inc()

@@ -75,7 +75,7 @@ func (s *Server) restore(w http.ResponseWriter, r *http.Request) {
 	} else if err != nil {
 		err = problem.New(problem.Invalid, "nothing was restored: %v", err)
 	} else {
-		err = s.Node.Restore(r.Context(), backup)
+		err = s.Node.Restore(atMostOnce(r.Context(), r), backup)
 	}
 	if err != nil {
 		problem.Write(w, err)

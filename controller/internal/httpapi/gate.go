@@ -1,11 +1,13 @@
 package httpapi
 
 import (
+	"context"
 	"net/http"
 	"net/http/httputil"
 	"net/url"
 	"strconv"
 	"strings"
+	"time"
 
 	"example.com/vodplane/controller/internal/access"
 	"example.com/vodplane/controller/internal/consensus"
@@ -91,11 +93,12 @@ func (s *Server) forward(w http.ResponseWriter, r *http.Request, term *consensus
 		problem.Write(w, err)
 		return
 	}
-	ctx, cancel := endingWith(r.Context(), term.Context())
+	ctx, cancel := context.WithCancel(r.Context())
 	defer cancel()
+	// The answer of a leader that hands over comes just after its term.
+	defer context.AfterFunc(term.Context(), func() { time.AfterFunc(200*time.Millisecond, cancel) })()
 	if strings.HasPrefix(r.URL.Path, "/internal/") { // a poll, which would outlast a shutdown
-		ctx, cancel = s.untilStopped(ctx)
-		defer cancel()
+		defer context.AfterFunc(s.stopping, cancel)()
 	}
 	proxy := httputil.ReverseProxy{
 		Transport: s.Node.Client.Transport,

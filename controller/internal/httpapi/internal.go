@@ -28,8 +28,8 @@ func (s *Server) addInternalRoutes() {
 	answerAgent(s, protocol.OrdersPath, leader, s.orders)
 	answerAgent(s, protocol.HeartbeatPath, here, s.heartbeat)
 
-	answer(s, consensus.StatusPath, access.Peer, here, func(*http.Request, rpc.None) (consensus.Status, error) {
-		return s.Node.Status(), nil
+	answer(s, consensus.StatusPath, access.Peer, here, func(_ *http.Request, status consensus.Status) (consensus.Status, error) {
+		return s.Node.Greet(status), nil
 	})
 	answer(s, consensus.JoinPath, access.Peer, leader, func(r *http.Request, status consensus.Status) (consensus.Status, error) {
 		return s.Node.Join(r.Context(), status)

@@ -111,6 +111,17 @@ type requestKey struct{}
 // requestOf returns the HTTP request behind an operation's context.
 func requestOf(ctx context.Context) *http.Request { return ctx.Value(requestKey{}).(*http.Request) }
 
+// atMostOnce makes the commit under ctx do nothing if the request is a repeat.
+func atMostOnce(ctx context.Context, r *http.Request) context.Context {
+	key := r.Header.Get(rpc.RequestHeader)
+	if key == "" {
+		return ctx
+	}
+	// The hash bounds the key's size, and keeps it from standing for another route's change.
+	sum := sha256.Sum256([]byte(r.Method + " " + r.URL.Path + " " + key))
+	return consensus.WithRequest(ctx, hex.EncodeToString(sum[:16]))
+}
+
 func register[In, Out any](s *Server, o operation, handler func(context.Context, *In) (*Out, error)) {
 	s.routes = append(s.routes, o.Route)
 	described := s.describeOperation(o)
@@ -120,13 +131,7 @@ func register[In, Out any](s *Server, o operation, handler func(context.Context,
 			return
 		}
 		r.Header.Set("Content-Type", "application/json") // curl -d says otherwise
-		ctx := context.WithValue(c.Context(), requestKey{}, r)
-		if key := r.Header.Get(rpc.RequestHeader); key != "" {
-			// The hash bounds the key's size, and keeps it from standing for another route's change.
-			sum := sha256.Sum256([]byte(r.Method + " " + r.URL.Path + " " + key))
-			ctx = consensus.WithRequest(ctx, hex.EncodeToString(sum[:16]))
-		}
-		next(huma.WithContext(c, ctx))
+		next(huma.WithContext(c, atMostOnce(context.WithValue(c.Context(), requestKey{}, r), r)))
 	}}
 	huma.Register(s.api, described, func(ctx context.Context, in *In) (*Out, error) {
 		out, err := handler(ctx, in)

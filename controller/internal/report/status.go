@@ -3,12 +3,14 @@ package report
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
 	"strings"
 
 	"example.com/vodplane/api"
+	"example.com/vodplane/controller/internal/consensus"
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/replicator"
 )
@@ -64,9 +66,11 @@ func (r *Reporter) checkMembers(ctx context.Context, status *api.Status, found *
 		found.add(critical, "There is no leader. Viewers are still admitted, but nothing can change until a majority of the controllers is back.")
 	}
 	members := r.Node.Members()
-	for i, up := range r.Node.Reachable(ctx, members) {
-		if !up {
+	for i, fault := range r.Node.Faults(ctx, members) {
+		if errors.Is(fault, consensus.ErrSilent) {
 			found.add(warning, "Controller %s does not answer. Restart it, or run: vodplane cluster remove %[1]s", members[i].ID)
+		} else if fault != nil {
+			found.add(warning, "Controller %s %v. It goes on by itself once it can.", members[i].ID, fault)
 		} else if !members[i].Voter {
 			found.add(notice, "Controller %s is catching up, and has no vote yet.", members[i].ID)
 		}

@@ -1,6 +1,10 @@
 package state
 
 import (
+	"bytes"
+	"compress/gzip"
+	"errors"
+	"io"
 	"slices"
 	"time"
 
@@ -14,27 +18,101 @@ func (s *State) AsBackup() *State {
 	return s
 }
 
-// Supersede prepares a backup, which nothing else may be using, to replace the
-// current state.
+// Restore is one part of a compressed backup. The last replaces the state with
+// the whole. Any other command in between discards the parts so far.
 //
-// The running cluster keeps its members, ticket keys and revocations. Every
-// source starts as down, because the backup may list replicas that have been
-// erased since, and none may count until its agent has audited them.
-func (s *State) Supersede(current *State, now time.Time) error {
-	if s.Cluster == "" {
+// A backup goes through the log because Raft's own restore changes the leader
+// before any follower, so a leader that fell then would differ for ever.
+type Restore struct {
+	First bool   `json:"first,omitempty"`
+	Last  bool   `json:"last,omitempty"`
+	Data  []byte `json:"data"`
+}
+
+// RestoreParts returns the changes that restore a backup.
+func RestoreParts(backup *State) ([]*Restore, error) {
+	const partSize = 128 << 10
+	var packed bytes.Buffer
+	packer := gzip.NewWriter(&packed)
+	_, err := backup.WriteSnapshot(packer)
+	if err := errors.Join(err, packer.Close()); err != nil {
+		return nil, err
+	}
+	var parts []*Restore
+	for data := range slices.Chunk(packed.Bytes(), partSize) {
+		parts = append(parts, &Restore{Data: data})
+	}
+	parts[0].First, parts[len(parts)-1].Last = true, true
+	return parts, nil
+}
+
+// Restoring reports whether parts of a backup are waiting for the rest. A snapshot would lack them.
+func (s *State) Restoring() bool { return s.staged != nil }
+
+func (*Restore) kind() string { return "restore" }
+
+func (c *Restore) apply(s *State, now time.Time) error {
+	if c.First {
+		s.staged = nil
+	}
+	if s.staged = append(s.staged, c.Data); !c.Last {
+		return nil
+	}
+	var parts []io.Reader
+	for _, data := range s.staged {
+		parts = append(parts, bytes.NewReader(data))
+	}
+	s.staged = nil
+	var backup *State
+	unpacked, err := gzip.NewReader(io.MultiReader(parts...))
+	if err == nil {
+		backup, err = ReadSnapshot(unpacked)
+	}
+	if err != nil {
+		return problem.New(problem.Invalid, "nothing was restored: %v", err)
+	}
+	if err := s.CheckRestore(backup); err != nil {
+		return err
+	}
+	// The running cluster keeps its members, ticket keys and tokens.
+	backup.Tokens, backup.Keys, backup.Members = mergeTokens(s.Tokens, backup.Tokens), s.Keys, s.Members
+	backup.Generation, backup.Index, backup.requests = max(backup.Generation, s.Generation), s.Index, s.requests
+	backup.Distrust(now)
+	s.become(backup)
+	return nil
+}
+
+// CheckRestore says why a backup may not replace the state, or returns nil.
+func (s *State) CheckRestore(backup *State) error {
+	if backup.Cluster == "" {
 		return problem.New(problem.Invalid, "the backup is of a cluster that was never founded")
 	}
-	if s.Cluster != current.Cluster && current.TitleCount() > 0 {
-		return problem.New(problem.Conflict, "the backup is of cluster %s, but this is %s and it has titles: restore it into an empty cluster", s.Cluster, current.Cluster)
+	if backup.Cluster != s.Cluster && len(s.titles)+len(s.sources) > 0 {
+		return problem.New(problem.Conflict, "the backup is of cluster %s, but this is %s and it has titles or sources: restore it into an empty cluster", backup.Cluster, s.Cluster)
 	}
-	tokens := slices.Clone(current.Tokens)
-	for _, token := range s.Tokens {
-		if !slices.ContainsFunc(tokens, func(t Token) bool { return t.Hash == token.Hash || t.Name == token.Name && !t.Revoked }) {
-			tokens = append(tokens, token)
+	return nil
+}
+
+// mergeTokens returns the tokens of both lists. One that either has revoked
+// stays revoked, and of two valid ones with one name the current stays.
+func mergeTokens(current, older []Token) []Token {
+	tokens := slices.Clone(current)
+	for i, t := range tokens {
+		tokens[i].Revoked = t.Revoked || slices.ContainsFunc(older, func(o Token) bool { return o.Hash == t.Hash && o.Revoked })
+	}
+	for _, o := range older {
+		if !slices.ContainsFunc(tokens, func(t Token) bool { return t.Hash == o.Hash || t.Name == o.Name && !t.Revoked && !o.Revoked }) {
+			tokens = append(tokens, o)
 		}
 	}
-	s.Tokens, s.Keys, s.Members = tokens, current.Keys, current.Members
-	s.Generation, s.Index = max(s.Generation, current.Generation), current.Index
+	return tokens
+}
+
+// Distrust prepares a state that may be older than what the agents hold, and
+// that nothing else is using. Every source starts as down, because the state
+// may list replicas that have been erased since, and none may count until its
+// agent has audited them.
+func (s *State) Distrust(now time.Time) {
 	for _, old := range s.sourceOrder {
 		source := *old
 		source.Up, source.Since = false, now
@@ -53,5 +131,29 @@ func (s *State) Supersede(current *State, now time.Time) error {
 		}
 	}
 	s.reindex()
-	return nil
+}
+
+// become takes another state's content, and tells the observer of every difference.
+func (s *State) become(next *State) {
+	old := *s
+	*s = *next
+	if s.observer = old.observer; s.observer == nil {
+		return
+	}
+	for id, source := range s.sources {
+		s.observer.SourceChanged(id, source)
+	}
+	for id, t := range s.titles {
+		s.observer.TitleChanged(id, t)
+	}
+	for id := range old.titles {
+		if s.titles[id] == nil {
+			s.observer.TitleChanged(id, nil)
+		}
+	}
+	for id := range old.sources {
+		if s.sources[id] == nil {
+			s.observer.SourceChanged(id, nil)
+		}
+	}
 }

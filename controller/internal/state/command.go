@@ -26,7 +26,7 @@ type Change interface {
 // changes lists an empty value of every kind of change.
 func changes() []Change {
 	return []Change{
-		&Found{}, &SetMember{}, &SetPaused{}, &RotateKey{}, &AddToken{}, &RevokeToken{},
+		&Found{}, &SetMember{}, &SetPaused{}, &RotateKey{}, &AddToken{}, &RevokeToken{}, &Restore{},
 		&Register{}, &MarkDown{}, &SetMode{}, &RemoveSource{}, &Report{},
 		&BeginIngest{}, &AbortIngest{}, &UpdateTitle{}, &RemoveTitle{},
 		&SetTargets{}, &StartMoves{}, &Await{},
@@ -90,6 +90,9 @@ func DecodeCommand(data []byte) (Command, error) {
 // Apply makes the change at the given place in the log, or returns why it is refused.
 func (s *State) Apply(index uint64, c Command) error {
 	s.Index = index
+	if _, part := c.Change.(*Restore); !part || s.requests.seen[c.Request] {
+		s.staged = nil
+	}
 	if s.requests.seen[c.Request] {
 		return nil
 	}

@@ -104,6 +104,7 @@ type State struct {
 	demand   map[string]*Demand
 	model    *placement.DemandModel
 	requests requestLog
+	staged   [][]byte // the parts of a Restore so far
 	index
 	observer Observer
 }

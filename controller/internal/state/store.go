@@ -76,24 +76,7 @@ func (st *Store) Apply(index uint64, c Command) error {
 func (st *Store) Replace(next *State) {
 	st.mu.Lock()
 	defer st.mu.Unlock()
-	old := st.state
-	st.state, next.observer = next, old.observer
-	for id, source := range next.sources {
-		st.observer.SourceChanged(id, source)
-	}
-	for id, t := range next.titles {
-		st.observer.TitleChanged(id, t)
-	}
-	for id := range old.titles {
-		if next.titles[id] == nil {
-			st.observer.TitleChanged(id, nil)
-		}
-	}
-	for id := range old.sources {
-		if next.sources[id] == nil {
-			st.observer.SourceChanged(id, nil)
-		}
-	}
+	st.state.become(next)
 	st.publish()
 	st.signalAll()
 }

@@ -1,0 +1,79 @@
+package consensus
+
+import (
+	"context"
+	"sync"
+	"time"
+
+	"github.com/hashicorp/raft"
+
+	"example.com/vodplane/internal/rpc"
+)
+
+// contactTransport is Raft's stock transport, which also notes when each
+// follower last acknowledged this leader. Embedding it keeps pre-vote.
+type contactTransport struct {
+	*raft.NetworkTransport
+	ctx context.Context
+	// replicating reports whether this node still leads in a term, with that member.
+	replicating func(id raft.ServerID, term uint64) bool
+
+	mu       sync.Mutex
+	contacts map[raft.ServerID]contact
+}
+
+// contact is the last request that a follower accepted.
+type contact struct {
+	term uint64
+	sent time.Time
+}
+
+// AppendEntries holds a failed replication back until the follower answers a
+// heartbeat again. Raft would count each failure, and then leave a member that
+// has come back without entries for up to ten seconds.
+func (t *contactTransport) AppendEntries(id raft.ServerID, target raft.ServerAddress, request *raft.AppendEntriesRequest, response *raft.AppendEntriesResponse) error {
+	sent := time.Now()
+	err := t.NetworkTransport.AppendEntries(id, target, request, response)
+	if err == nil && response.Term <= request.Term {
+		t.note(id, contact{request.Term, sent})
+	}
+	if heartbeat := request.PrevLogEntry == 0 && len(request.Entries) == 0; err != nil && !heartbeat {
+		for !t.heardSince(id, request.Term, sent) && t.replicating(id, request.Term) {
+			if !rpc.Sleep(t.ctx, 25*time.Millisecond) {
+				break
+			}
+		}
+	}
+	return err
+}
+
+func (t *contactTransport) note(id raft.ServerID, c contact) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if last := t.contacts[id]; c.term > last.term || c.term == last.term && c.sent.After(last.sent) {
+		t.contacts[id] = c
+	}
+}
+
+// heardSince reports whether a follower has accepted a request of a term that was sent at or after a time.
+func (t *contactTransport) heardSince(id raft.ServerID, term uint64, since time.Time) bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	c := t.contacts[id]
+	return c.term == term && !c.sent.Before(since)
+}
+
+// confirmed reports whether a majority of the voters, the leader among them, has been heardSince.
+func (t *contactTransport) confirmed(servers []raft.Server, leader raft.ServerID, term uint64, since time.Time) bool {
+	margin := 0
+	for _, s := range servers {
+		switch {
+		case s.Suffrage != raft.Voter:
+		case s.ID == leader || t.heardSince(s.ID, term, since):
+			margin++
+		default:
+			margin--
+		}
+	}
+	return margin > 0
+}

@@ -1,0 +1,79 @@
+package consensus
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/hashicorp/raft"
+	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
+
+	"example.com/vodplane/internal/rpc"
+)
+
+// patientLog repeats a write that fails, as on a full disk, until it succeeds.
+// Given the error, Raft would panic or keep winning elections that it cannot
+// use. While there is a fault the node must not speak Raft, so that the others
+// take it for down; it goes on admitting viewers.
+type patientLog struct {
+	*raftboltdb.BoltStore
+	// ctx ends the waiting, and with it the node's part in Raft.
+	ctx    context.Context
+	logger *slog.Logger
+
+	writing sync.Mutex
+	failure atomic.Pointer[error]
+}
+
+// fault says why the log cannot be written, or returns nil.
+func (l *patientLog) fault() error {
+	if err := l.failure.Load(); err != nil {
+		return *err
+	}
+	return nil
+}
+
+func (l *patientLog) write(attempt func() error) error {
+	l.writing.Lock()
+	defer l.writing.Unlock()
+	if err := l.fault(); err != nil {
+		return err // an earlier write was given up, so no later one may count
+	}
+	for err := attempt(); err != nil; err = attempt() {
+		err = fmt.Errorf("cannot write its Raft log: %w", err)
+		if l.failure.Swap(&err) == nil {
+			l.logger.Error("this controller takes no part in changes until its disk can be written; viewers are still admitted", "error", err)
+		}
+		if !rpc.Sleep(l.ctx, 250*time.Millisecond) {
+			return err
+		}
+	}
+	if l.failure.Swap(nil) != nil {
+		l.logger.Info("the Raft log can be written again")
+	}
+	return nil
+}
+
+func (l *patientLog) StoreLog(entry *raft.Log) error { return l.StoreLogs([]*raft.Log{entry}) }
+
+func (l *patientLog) StoreLogs(entries []*raft.Log) error {
+	return l.write(func() error { return l.BoltStore.StoreLogs(entries) })
+}
+
+func (l *patientLog) DeleteRange(first, last uint64) error {
+	return l.write(func() error { return l.BoltStore.DeleteRange(first, last) })
+}
+
+func (l *patientLog) Set(key, value []byte) error {
+	return l.write(func() error { return l.BoltStore.Set(key, value) })
+}
+
+// SetUint64 hides a write that was given up, because Raft panics if it cannot
+// save its term. The fault then stands for good, so nobody hears of that term.
+func (l *patientLog) SetUint64(key []byte, value uint64) error {
+	_ = l.write(func() error { return l.BoltStore.SetUint64(key, value) })
+	return nil
+}
