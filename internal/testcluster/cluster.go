@@ -22,15 +22,20 @@ type Cluster struct {
 	// Client knows the controllers that New started.
 	Client *api.Client
 
-	t      testing.TB
-	binary *Binary
-	dir    string
+	t       testing.TB
+	binary  *Binary
+	dir     string
+	network *network // nil unless the processes can be cut apart
 }
 
 // New starts controllers c1, c2 and so on with the same extra flags, and waits until all are ready.
 func New(t testing.TB, binary *Binary, controllers int, flags ...string) *Cluster {
 	t.Helper()
-	c := Empty(t, binary)
+	return Empty(t, binary).start(controllers, flags)
+}
+
+func (c *Cluster) start(controllers int, flags []string) *Cluster {
+	c.t.Helper()
 	for i := range controllers {
 		c.Controllers = append(c.Controllers, c.NewController(fmt.Sprintf("c%d", i+1), flags...))
 	}
@@ -41,7 +46,7 @@ func New(t testing.TB, binary *Binary, controllers int, flags ...string) *Cluste
 		p.Start()
 	}
 	c.Client = c.ClientOf(c.Controllers...)
-	AwaitReady(t, c.Controllers...)
+	AwaitReady(c.t, c.Controllers...)
 	return c
 }
 
@@ -65,12 +70,21 @@ func (c *Cluster) newMember(command, id string, flags []string) *Process {
 	address := FreeAddress(c.t)
 	p := c.NewProcess(id, "http://"+address)
 	p.Args = append([]string{command, "--id", id, "--data-dir", p.DataDir, "--listen", address}, flags...)
+	if c.network != nil {
+		p.URL = "http://" + c.network.front(p, address)
+		p.Args = append(p.Args, "--advertise", p.URL)
+	}
 	return p
 }
 
 // NewController returns a controller that is neither started nor listed in Controllers.
 func (c *Cluster) NewController(id string, flags ...string) *Process {
-	return c.newMember("controller", id, append([]string{"--raft-listen", FreeAddress(c.t)}, flags...))
+	address := FreeAddress(c.t)
+	p := c.newMember("controller", id, append([]string{"--raft-listen", address}, flags...))
+	if c.network != nil {
+		p.Args = append(p.Args, "--raft-advertise", c.network.front(p, address))
+	}
+	return p
 }
 
 // NewAgent returns an agent of the cluster's controllers that is neither started nor listed in Agents.

@@ -2,12 +2,14 @@ package testcluster
 
 import (
 	"fmt"
+	"io"
 	"math/rand/v2"
 	"net"
 	"net/http"
 	"os"
 	"os/exec"
 	"strings"
+	"sync/atomic"
 	"syscall"
 	"testing"
 	"time"
@@ -26,6 +28,7 @@ type Process struct {
 	logPath string
 	cmd     *exec.Cmd
 	exited  chan struct{}
+	pid     atomic.Int64
 }
 
 // Start starts the process, and does not wait for it to be ready.
@@ -35,21 +38,23 @@ func (p *Process) Start() {
 	if err != nil {
 		p.t.Fatal(err)
 	}
-	defer log.Close()
 	cmd, exited := p.binary.Command(p.t, p.Args...), make(chan struct{})
-	cmd.Stdout, cmd.Stderr = log, log
+	output := struct{ io.Writer }{log} // through a pipe, which a full disk does not affect
+	cmd.Stdout, cmd.Stderr = output, output
 	if err := cmd.Start(); err != nil {
 		p.t.Fatal(err)
 	}
 	p.cmd, p.exited = cmd, exited
+	p.pid.Store(int64(cmd.Process.Pid))
 	go func() {
 		_ = cmd.Wait() // Wait reads the status
+		_ = log.Close()
 		close(exited)
 	}()
 }
 
 // PID returns the id of the latest process.
-func (p *Process) PID() int { return p.cmd.Process.Pid }
+func (p *Process) PID() int { return int(p.pid.Load()) }
 
 // Running reports whether the process has been started and has not ended.
 func (p *Process) Running() bool {

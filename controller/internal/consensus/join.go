@@ -2,6 +2,7 @@ package consensus
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"maps"
 	"net/http"
@@ -94,7 +95,7 @@ func (n *Node) enter(ctx context.Context) error {
 // survey asks controllers for their status. One that does not answer has a
 // zero status, and the error names the first of them.
 func (n *Node) survey(ctx context.Context, urls []string) ([]Status, error) {
-	ctx, cancel := context.WithTimeout(ctx, time.Second)
+	ctx, cancel := context.WithTimeoutCause(ctx, time.Second, errors.New("no answer within 1s"))
 	defer cancel()
 	statuses, errs := make([]Status, len(urls)), make([]error, len(urls))
 	var calls sync.WaitGroup

@@ -44,6 +44,9 @@ func (t *Term) bound(ctx context.Context) (context.Context, context.CancelFunc) 
 	return ctx, func() { detach(); cancel() }
 }
 
+// Stranded reports whether there has been no leader for longer than an election takes.
+func (t *Term) Stranded() bool { return t.Leader == "" && time.Since(t.began) > 5*electionTimeout }
+
 // Remote reports whether there is a leader elsewhere to send requests to.
 func (t *Term) Remote() bool { return !t.Self && t.URL != "" }
 
@@ -75,7 +78,7 @@ func (n *Node) AwaitLeader(ctx context.Context) (*Term, error) {
 	if t.Remote() || n.leads(t) {
 		return t, nil
 	}
-	if t.Leader == "" && time.Since(t.began) > 5*electionTimeout {
+	if t.Stranded() {
 		return nil, ErrNoLeader()
 	}
 	ctx, cancel := context.WithTimeout(ctx, 3*electionTimeout)

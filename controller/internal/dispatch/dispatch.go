@@ -31,6 +31,8 @@ const (
 	leaderTime = 250 * time.Millisecond
 	// leaderRest is how long a leader that did not answer is left alone.
 	leaderRest = time.Second
+	// electionTime is how long a viewer of an unknown title waits for a new leader.
+	electionTime = 5 * time.Second
 	// pauseTime is what a ticket allows for pauses and clock skew, beyond twice the running time.
 	pauseTime = 24 * time.Hour
 )
@@ -130,22 +132,28 @@ func (d *Dispatcher) Admit(ctx context.Context, r Request, wait time.Duration) (
 }
 
 func (d *Dispatcher) ask(ctx context.Context, r Request) Answer {
-	if d.Node.Leading() {
-		return d.Decide(ctx, r)
-	}
-	if answer, err := askLeader[Answer](ctx, d, DecidePath, r, leaderTime); err == nil {
-		if answer.Result == admission.Unavailable {
-			// The leader may be the only one who cannot hear the holders.
-			if r.Again = true; d.Store.Title(r.Title) != nil {
-				if own := d.Decide(ctx, r); own.Result == admission.Admitted {
-					return own
-				}
-			}
+	for giveUp := time.Now().Add(electionTime); !d.Node.Leading(); {
+		answer, err := askLeader[Answer](ctx, d, DecidePath, r, leaderTime)
+		if err == nil {
+			return d.review(ctx, r, answer)
 		}
-		return answer
+		// A title that was added just before the leader fell is known here only after the election.
+		if d.Store.Title(r.Title) != nil || d.Node.Term().Stranded() || time.Now().After(giveUp) || !rpc.Sleep(ctx, 50*time.Millisecond) {
+			d.unled.Inc()
+			break
+		}
 	}
-	d.unled.Inc()
 	return d.Decide(ctx, r)
+}
+
+// review admits a viewer whom the leader has refused because it alone cannot hear the holders.
+func (d *Dispatcher) review(ctx context.Context, r Request, answer Answer) Answer {
+	if r.Again = true; answer.Result == admission.Unavailable {
+		if own := d.Decide(ctx, r); own.Result == admission.Admitted {
+			return own
+		}
+	}
+	return answer
 }
 
 // askLeader fails at once if there is no other leader, or it has just failed to answer.
