@@ -38,14 +38,6 @@ func awaitVoters(t *testing.T, c *testcluster.Cluster, controllers ...*process) 
 	}
 }
 
-// wantExit waits for a process to fail with a message that names the cause.
-func wantExit(t *testing.T, p *process, cause string) {
-	t.Helper()
-	if status := p.Wait(); status == 0 || !strings.Contains(p.Log(), cause) {
-		t.Errorf("%s ended with status %d, want a failure that names %q", p.ID, status, cause)
-	}
-}
-
 func awaitLogged(t *testing.T, p *process, text string) {
 	t.Helper()
 	testenv.Eventually(t, func() error {
@@ -54,6 +46,16 @@ func awaitLogged(t *testing.T, p *process, text string) {
 		}
 		return nil
 	})
+}
+
+func awaitListening(t *testing.T, processes ...*process) {
+	t.Helper()
+	for _, p := range processes {
+		testenv.Eventually(t, func() error {
+			_, err := request{URL: p.URL + "/healthz"}.Try(t.Context())
+			return err
+		})
+	}
 }
 
 func addController(t *testing.T, c *testcluster.Cluster, id string) *process {
@@ -96,7 +98,9 @@ func TestAClusterGrowsFromOneToFiveAndShrinksWhileServing(t *testing.T) {
 
 	c.Run("cluster", "transfer", "c3")
 	must(t, c.ClientOf(first).RemoveMember(t.Context(), "c3"))
-	wantExit(t, c.Process("c3"), "was removed from the cluster")
+	if p := c.Process("c3"); p.Wait() == 0 || !strings.Contains(p.Log(), "was removed from the cluster") {
+		t.Error("the leader that was removed did not end with a message that says so")
+	}
 	awaitVoters(t, c, c.Controllers[:2]...)
 	c.Add(api.NewTitle{ID: "later"}, 1000)
 	viewers.await(3)
@@ -132,8 +136,7 @@ func TestAWipedMemberRejoinsAndADeadOneIsReplaced(t *testing.T) {
 	c.Run("cluster", "remove", dead.ID)
 	addController(t, c, "c4")
 	awaitVoters(t, c, c.Controllers...)
-	dead.Start()
-	wantExit(t, dead, "was removed from the cluster")
+	refuseToStart(t, dead, "was removed from the cluster")
 	viewers.await(2)
 	awaitSameState(t, c, c.Controllers...)
 }
@@ -150,6 +153,7 @@ func TestAWipedMemberCannotHelpALaggingOneToWin(t *testing.T) {
 	wiped.Wipe()
 	lagging.Start()
 	wiped.Start()
+	awaitListening(t, lagging, wiped)
 	c.Refuse("no leader", "title", "show", "clip")
 	leader.Start()
 	awaitVoters(t, c, c.Controllers...)
@@ -213,13 +217,10 @@ func TestAMemberOrAgentOfAnotherClusterIsRefused(t *testing.T) {
 	agent, foreign := other.Agents[0], other.Controllers[0]
 	agent.Stop()
 	setFlag(agent, "--controllers", c.Servers())
-	agent.Start()
-	wantExit(t, agent, "belongs to cluster")
+	refuseToStart(t, agent, "belongs to cluster")
 
 	// A twin of a member that is running.
-	twin := c.NewController("c2", "--peers", c.Servers())
-	twin.Start()
-	wantExit(t, twin, "give this one another --id")
+	refuseToStart(t, c.NewController("c2", "--peers", c.Servers()), "give this one another --id")
 
 	// The other cluster's c1 takes the place of this one's, with its id and its addresses.
 	addController(t, other, "c2").Kill() // or it would lead by itself
@@ -244,6 +245,5 @@ func TestAMemberThatHasLostOnlyItsLogRefusesToStart(t *testing.T) {
 	p := newCluster(t, 0).Controllers[0]
 	p.Stop()
 	must(t, os.Remove(filepath.Join(p.DataDir, "raft.db")))
-	p.Start()
-	wantExit(t, p, "has lost raft.db")
+	refuseToStart(t, p, "has lost raft.db")
 }
