@@ -2,6 +2,8 @@ package replicator
 
 import (
 	"cmp"
+	"hash/crc32"
+	"math/rand/v2"
 	"slices"
 	"time"
 )
@@ -13,6 +15,7 @@ const (
 	// recallsPerSource bounds those that come from tape instead. The more of
 	// them the tape agent sees at once, the fewer mounts it needs.
 	recallsPerSource = 64
+	sampleSize       = 32
 	maxArchiveMoves  = 1000
 	restAfterFailure = 30 * time.Second
 	restartTime      = 20 * time.Second
@@ -44,8 +47,10 @@ func laneOf(t *Title, why Reason) lane {
 // site is a source with this round's accounts.
 type site struct {
 	*Source
-	usage  Usage
-	copies [lanes]int
+	usage Usage
+	// takesCopies is set on the disks in round.open.
+	takesCopies bool
+	copies      [lanes]int
 	// promised is space that earlier copies of this round are waiting for.
 	promised Bytes
 	stock    *stock
@@ -53,6 +58,9 @@ type site struct {
 }
 
 func (s *site) free() Bytes { return s.Storage - s.usage.Total() - s.promised }
+
+// room is the space that could be had by erasing spare replicas alone.
+func (s *site) room() Bytes { return s.free() + s.usage.Spare }
 
 func (r *round) countCopies(t *Title, times int) {
 	for _, m := range t.Moves {
@@ -91,7 +99,11 @@ func (r *round) addReplica(t *Title, d demand) Cause {
 	if !fromDisk {
 		limit = recallsPerSource
 	}
-	candidates, cause := r.destinations(t, d, limit)
+	candidates, cause := r.destinations(t, d, r.shortlist(t, d), limit)
+	ideal := func(s *site) bool { return s.room() >= t.Size && (d.newZone(s) || len(d.zonesHeld) >= r.fleet.zones) }
+	if d.only == nil && len(r.open) > sampleSize && (len(candidates) == 0 || !ideal(candidates[0])) {
+		candidates, cause = r.destinations(t, d, r.open, limit)
+	}
 	if len(candidates) == 0 {
 		return cause
 	}
@@ -119,15 +131,33 @@ func (r *round) reclaimFor(t *Title, d demand) bool {
 	return false
 }
 
-// destinations lists the disks that could take a copy now, best first, and
+// shortlist returns the disks to try first. In a large fleet that is those in
+// the target and a sample, which balances nearly as well as the best of all
+// would, at a cost that does not grow with the fleet.
+func (r *round) shortlist(t *Title, d demand) (few []*site) {
+	if d.only != nil && d.only.takesCopies {
+		return []*site{d.only}
+	}
+	if d.only != nil || len(r.open) <= sampleSize {
+		return r.open
+	}
+	for _, w := range t.Target {
+		if s := r.sites[w.Source]; s.takesCopies {
+			few = append(few, s)
+		}
+	}
+	draw := rand.NewPCG(uint64(crc32.ChecksumIEEE([]byte(t.ID))), uint64(len(t.Replicas)))
+	for range sampleSize {
+		few = append(few, r.open[draw.Uint64()%uint64(len(r.open))])
+	}
+	return few
+}
+
+// destinations lists those of the disks that could take a copy now, best first, and
 // says why others could not.
-func (r *round) destinations(t *Title, d demand, limit int) (candidates []*site, cause Cause) {
+func (r *round) destinations(t *Title, d demand, sites []*site, limit int) (candidates []*site, cause Cause) {
 	cause = NoDestination
 	lane := laneOf(t, d.why)
-	sites := r.open
-	if d.only != nil && slices.Contains(sites, d.only) {
-		sites = []*site{d.only}
-	}
 	for _, s := range sites {
 		switch {
 		case !d.allows(s) || t.Replica(s.ID).Class != Absent || t.Move(s.ID).Op == Copy:

@@ -110,7 +110,7 @@ func newRound(c Cluster, o Options) *round {
 		case s.Tape:
 			r.tapes = append(r.tapes, s)
 		default:
-			r.open = append(r.open, s)
+			r.open, s.takesCopies = append(r.open, s), true
 		}
 	}
 	r.plan.RepairHeld = silent > 1 && 2*silent > len(r.fleet.all)

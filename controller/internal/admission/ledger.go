@@ -61,8 +61,10 @@ type listing struct {
 	title   *state.Title
 	need    resource.Vector
 	holders []holder // on disk
-	tapes   []*account
-	demand  Demand
+	// few backs holders where they fit, which saves a large catalogue a cache miss for each viewer.
+	few    [3]holder
+	tapes  []*account
+	demand Demand
 }
 
 type holder struct {
@@ -110,7 +112,7 @@ func (l *Ledger) TitleChanged(id string, t *state.Title) {
 		entry = &listing{}
 		l.titles[id] = entry
 	}
-	entry.title, entry.need, entry.holders, entry.tapes = t, l.config.Need(t), entry.holders[:0], nil
+	entry.title, entry.need, entry.holders, entry.tapes = t, l.config.Need(t), entry.few[:0], nil
 	for _, replica := range t.Replicas {
 		switch a := l.accounts[replica.Source]; {
 		case replica.Corrupt:

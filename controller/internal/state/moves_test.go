@@ -1,6 +1,7 @@
 package state
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 	"testing"
@@ -250,4 +251,22 @@ func TestAnEmptyFolderCannotPassForASourceWithReplicas(t *testing.T) {
 	empty.NewDisk = true
 	w.do(empty)
 	w.expect("film")
+}
+
+func TestALargeFleetFillsEvenlyAndItsLastRoomIsFound(t *testing.T) {
+	const disks, storage = 100, 20
+	w := newWorld(t)
+	for i := range disks {
+		w.addSource(Register{ID: fmt.Sprint("d", i), Zone: fmt.Sprint(i % 2)}, storage)
+	}
+	for i := range disks * storage / 2 {
+		if w.addTitle(fmt.Sprint("m", i), 1, 2); w.Title(fmt.Sprint("m", i)).Copies(w.fleet) != 2 {
+			t.Fatalf("title %d found no room", i)
+		}
+		for _, s := range w.Sources() {
+			if used, mean := int(w.Usage(s.ID).Total()), 2*i/disks; used > mean+2 {
+				t.Fatalf("%s holds %d where the mean is %d", s.ID, used, mean)
+			}
+		}
+	}
 }
