@@ -3,6 +3,7 @@ package api
 import (
 	"context"
 	"crypto/rand"
+	"errors"
 	"fmt"
 	"io/fs"
 	"net/http"
@@ -80,10 +81,10 @@ type Added struct {
 func (c *Client) AddTitle(ctx context.Context, title NewTitle, content Content) (Added, error) {
 	files, err := upload.List(content.FS, content.Files, content.Progress)
 	if err != nil {
-		return Added{}, problem.New(problem.Invalid, "%v", err)
+		return Added{}, problem.New(codeOfFiles(err), "%v", err)
 	}
 	if err := files.Check(title.Entry); err != nil {
-		return Added{}, problem.New(problem.Invalid, "title %q: %v", title.ID, err)
+		return Added{}, problem.New(codeOfFiles(err), "title %q: %v", title.ID, err)
 	}
 	note := content.Note
 	if note == nil {
@@ -106,6 +107,13 @@ func (c *Client) AddTitle(ctx context.Context, title NewTitle, content Content) 
 	}
 	added.Shortfall = durability.Shortfall
 	return added, err
+}
+
+func codeOfFiles(err error) Code {
+	if errors.Is(err, manifest.ErrOverLimit) {
+		return CodeOverLimit
+	}
+	return CodeInvalid
 }
 
 func (c *Client) consistent() *Client { return &Client{http: c.http, pool: c.pool} }

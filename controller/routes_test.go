@@ -48,7 +48,7 @@ func runController(t *testing.T, change func(*Config)) *Controller {
 func allowed(method, path string) []string {
 	public := []string{"/healthz", "/readyz", "/openapi.json", "/"}
 	switch {
-	case method == http.MethodOptions, slices.Contains(public, path), strings.HasPrefix(path, "/ui/"):
+	case method == http.MethodOptions, slices.Contains(public, path), strings.HasPrefix(path, "/dashboard/"):
 		return []string{"", "unknown", "admin", "read", "play", "agent", "controller"}
 	case strings.HasPrefix(path, "/internal/v1/peer/"):
 		return []string{"controller"}

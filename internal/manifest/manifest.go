@@ -26,6 +26,9 @@ const (
 	MaxEncoded = MaxFiles * (MaxNameLength + 256)
 )
 
+// ErrOverLimit marks the errors of Validate and CheckName that name one of the limits.
+var ErrOverLimit = errors.New("over the limit")
+
 // Digest is a SHA-256 sum. In text it is hexadecimal.
 type Digest [sha256.Size]byte
 
@@ -83,7 +86,7 @@ func (m Manifest) Validate() error {
 		return errors.New("the title has no files")
 	}
 	if len(m) > MaxFiles {
-		return fmt.Errorf("the title has %d files, over the limit of %d files per title", len(m), MaxFiles)
+		return fmt.Errorf("the title has %d files, %w of %d files per title", len(m), ErrOverLimit, MaxFiles)
 	}
 	names := make(map[string]bool, len(m))
 	for i, f := range m {
@@ -109,14 +112,14 @@ func (m Manifest) Validate() error {
 // CheckName checks that a file's name stays inside its title's folder.
 func CheckName(name string) error {
 	if len(name) > MaxNameLength {
-		return fmt.Errorf("file name %.40q… is over the limit of %d bytes", name, MaxNameLength)
+		return fmt.Errorf("file name %.40q… is %w of %d bytes", name, ErrOverLimit, MaxNameLength)
 	}
 	if name == "." || !fs.ValidPath(name) || strings.ContainsRune(name, 0) {
 		return fmt.Errorf("file name %q is not a UTF-8 path inside the title", name)
 	}
 	for part := range strings.SplitSeq(name, "/") {
 		if len(part) > maxPartLength {
-			return fmt.Errorf("file name %.40q… has a part over the limit of %d bytes", name, maxPartLength)
+			return fmt.Errorf("file name %.40q… has a part %w of %d bytes", name, ErrOverLimit, maxPartLength)
 		}
 	}
 	return nil

@@ -8,6 +8,7 @@ import (
 	"encoding/base64"
 	"encoding/binary"
 	"errors"
+	"fmt"
 	"hash"
 	"strings"
 	"sync"
@@ -33,6 +34,8 @@ const (
 var (
 	ErrForged  = errors.New("the ticket is not valid for this title and source")
 	ErrExpired = errors.New("the ticket has expired")
+	// ErrNewerKey is the ErrForged of a ticket that a key yet to be learnt may verify.
+	ErrNewerKey = fmt.Errorf("%w", ErrForged)
 )
 
 // Content is the start of a title's digest. It tells apart titles that have had the same id.
@@ -151,6 +154,9 @@ func (k *Keyring) Verify(text string, purpose Purpose, title, source string, now
 			return Ticket{}, ErrForged
 		}
 		numbers[i], rest = int64(n), rest[size:]
+	}
+	if uint64(numbers[0]) > k.Newest() {
+		return Ticket{}, ErrNewerKey
 	}
 	s := k.find(uint64(numbers[0]))
 	if s == nil {

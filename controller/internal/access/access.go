@@ -132,7 +132,11 @@ func (g *Guard) Client(r *http.Request) netip.Addr {
 		// Each proxy appends the address that it saw, so what precedes the first stranger may be made up.
 		hops := strings.Split(strings.Join(r.Header.Values("X-Forwarded-For"), ","), ",")
 		for i := len(hops) - 1; i >= 0 && g.trusts(client); i-- {
-			hop, err := netip.ParseAddr(strings.TrimSpace(hops[i]))
+			text := strings.TrimSpace(hops[i])
+			if host, _, err := net.SplitHostPort(text); err == nil {
+				text = host // some proxies add the port
+			}
+			hop, err := netip.ParseAddr(text)
 			if err != nil {
 				break
 			}

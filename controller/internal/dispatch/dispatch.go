@@ -124,7 +124,7 @@ func (d *Dispatcher) Admit(ctx context.Context, r Request, wait time.Duration) (
 	case admission.Staging:
 		return Grant{}, problem.New(problem.Staging, "%q is on its way to a disk that can serve it", r.Title).After(answer.RetryAfter)
 	case admission.TooMany:
-		return Grant{}, problem.New(problem.TooMany, "this address is at the limit of unused tickets per client").After(admission.ReservedFor)
+		return Grant{}, problem.New(problem.TooMany, "this address is at the limit of unused tickets that --tickets-per-client sets").After(admission.ReservedFor)
 	case admission.Unknown:
 		return Grant{}, state.UnknownTitle(r.Title)
 	}

@@ -119,17 +119,20 @@ func (u *Uplink) Sign(t *ticket.Ticket) string { return u.keyring.Load().Sign(t,
 
 // Verify checks the ticket in a request's path, which names it and the title as {ticket} and {title}.
 func (u *Uplink) Verify(r *http.Request, purpose ticket.Purpose) (ticket.Ticket, error) {
-	// An agent that has just restarted gets its keys with its first heartbeat.
-	for giveUp := time.Now().Add(2 * time.Second); u.keyring.Load().Newest() == 0; {
-		if time.Now().After(giveUp) || !rpc.Sleep(r.Context(), 10*time.Millisecond) {
-			return ticket.Ticket{}, problem.New(problem.Unavailable, "this source has not yet heard from a controller")
+	// After a restart, or once the old keys are revoked, the next heartbeat brings the key.
+	for giveUp := time.Now().Add(2 * protocol.HeartbeatInterval); ; {
+		keyring := u.keyring.Load()
+		t, err := keyring.Verify(r.PathValue("ticket"), purpose, r.PathValue("title"), u.Registration.Source, time.Now())
+		switch {
+		case err == nil:
+			return t, nil
+		case errors.Is(err, ticket.ErrNewerKey) && time.Now().Before(giveUp) && rpc.Sleep(r.Context(), 20*time.Millisecond):
+		case keyring.Newest() == 0:
+			return t, problem.New(problem.Unavailable, "this source has not yet heard from a controller")
+		default:
+			return t, problem.New(problem.BadTicket, "%v", err)
 		}
 	}
-	t, err := u.keyring.Load().Verify(r.PathValue("ticket"), purpose, r.PathValue("title"), u.Registration.Source, time.Now())
-	if err != nil {
-		return t, problem.New(problem.BadTicket, "%v", err)
-	}
-	return t, nil
 }
 
 func (u *Uplink) takeKeys(keys []ticket.Key) {
