@@ -61,7 +61,10 @@ func New(c Config) (_ *Agent, err error) {
 }
 
 func (a *Agent) openSource(c Config) (err error) {
-	registration := protocol.Registration{URL: a.URL(), Zone: c.Zone, NewDisk: c.NewDisk, Storage: c.Disk.Storage, Limits: c.Disk.limits()}
+	registration := protocol.Registration{URL: a.URL(), Zone: c.Zone, NewDisk: c.NewDisk, Tape: c.Kind == "tape"}
+	if !registration.Tape {
+		registration.Storage, registration.Limits = c.Disk.Storage, c.Disk.limits()
+	}
 	registration.Source = c.ID
 	a.uplink, err = uplink.Open(uplink.Config{
 		DataDir: c.DataDir, Controllers: c.Controllers, Secrets: a.endpoint.Secrets, Registration: registration, Logger: a.logger,
@@ -70,6 +73,10 @@ func (a *Agent) openSource(c Config) (err error) {
 		return err
 	}
 	a.transfer = &transfer.Client{HTTP: rpc.NewHTTPClient(a.endpoint.Secrets.Dialing(secrets.AgentName)), Sign: a.uplink.Sign}
+	if registration.Tape {
+		a.source, err = a.openTape(c)
+		return err
+	}
 	d := c.Disk
 	a.source, err = disk.Open(disk.Config{
 		DataDir: c.DataDir, Storage: d.Storage, Limits: d.limits(),

@@ -20,7 +20,7 @@ type Endpoint = endpoint.Config
 // Config describes an agent. Start from DefaultConfig.
 type Config struct {
 	ID string
-	// Kind is "disk".
+	// Kind is "disk" or "tape", and says which of Disk and Tape applies.
 	Kind    string
 	DataDir string
 	Endpoint
@@ -32,6 +32,7 @@ type Config struct {
 	NewDisk bool
 
 	Disk DiskConfig
+	Tape TapeConfig
 
 	Logger *slog.Logger
 }
@@ -57,6 +58,7 @@ type DiskConfig struct {
 }
 
 // DefaultConfig returns the settings of a disk agent on loopback. It lacks an ID, a DataDir and its Storage.
+// With Kind "tape" it has a virtual library, and needs no Storage.
 func DefaultConfig() Config {
 	return Config{
 		Kind: "disk", Endpoint: Endpoint{Listen: "127.0.0.1:0"}, Controllers: []string{"http://127.0.0.1:7400"},
@@ -64,7 +66,7 @@ func DefaultConfig() Config {
 			StreamIdle: 30 * time.Second, StreamBurst: 30 * time.Second, StreamSpeed: 2,
 			ScrubInterval: 14 * 24 * time.Hour, ScrubRate: 200 * units.Mbps,
 		},
-		Logger: slog.Default(),
+		Tape: defaultTapeConfig(), Logger: slog.Default(),
 	}
 }
 
@@ -74,8 +76,10 @@ func (c Config) validate() error {
 		return errors.New("an agent needs --data-dir")
 	case len(c.Controllers) == 0:
 		return errors.New("an agent needs --controllers")
+	case c.Kind == "tape":
+		return errors.Join(protocol.CheckID(c.ID), c.Tape.validate())
 	case c.Kind != "disk":
-		return fmt.Errorf("--kind is %q: it must be disk", c.Kind)
+		return fmt.Errorf("--kind is %q: it must be disk or tape", c.Kind)
 	}
 	return errors.Join(protocol.CheckID(c.ID), c.Disk.validate())
 }

@@ -10,7 +10,7 @@ type (
 	// RecallQueue merges recalls per title, groups them per cartridge and orders
 	// them along the tape. Add and Cancel change it, Assign hands out jobs, and Done
 	// or Failed ends each. Borrow lends a drive for writing, Withdraw sets a faulty
-	// one aside, and Waits estimates.
+	// one aside, and Waits and WaitFor estimate.
 	// It reads no clock, and is not safe for concurrent use.
 	RecallQueue = recall.Queue
 	// Recall asks for a title, from any of its copies.

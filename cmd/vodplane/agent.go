@@ -21,11 +21,15 @@ func newAgentCommand() *cobra.Command {
 	})
 	memberFlags(cmd, &c.ID, &c.DataDir, &c.Endpoint)
 	flags := cmd.Flags()
-	flags.StringVar(&c.Kind, "kind", c.Kind, "disk")
+	flags.StringVar(&c.Kind, "kind", c.Kind, "disk or tape")
 	flags.StringSliceVar(&c.Controllers, "controllers", c.Controllers, "`URLs` of all the controllers")
 	flags.StringVar(&c.Zone, "zone", "", "`name` of what fails together, such as a rack; a title's copies go to different ones")
 	flags.BoolVar(&c.NewDisk, "new-disk", false, "let an empty data folder replace the one that the cluster knows")
 	diskFlags(flags, &c.Disk)
+	libraryFlags(cmd, &c.Tape)
+	flags.Var(&c.Tape.Spool, "spool", "space for titles on their way to and from tape (default half of what is free, up to 1TB)")
+	durationFlag(flags, &c.Tape.BatchTime, "batch-time", c.Tape.BatchTime, "how long a title waits for others to be written to tape with")
+	durationFlag(flags, &c.Tape.RepackInterval, "repack-interval", c.Tape.RepackInterval, "how often a repack of cartridges is considered; 0 for never")
 	return cmd
 }
 
@@ -41,4 +45,18 @@ func diskFlags(flags *pflag.FlagSet, c *datasource.DiskConfig) {
 	flags.Float64Var(&c.StreamSpeed, "stream-speed", c.StreamSpeed, "multiple of its bit rate at which it may go on; 0 for no pacing")
 	durationFlag(flags, &c.ScrubInterval, "scrub-interval", c.ScrubInterval, "how often each replica is checked against its digest; 0 for never")
 	flags.Var(&c.ScrubRate, "scrub-rate", "limit of bandwidth for those checks")
+}
+
+// libraryFlags defines the flags that describe a tape library.
+func libraryFlags(cmd *cobra.Command, c *datasource.TapeConfig) {
+	flags := cmd.Flags()
+	flags.StringVar(&c.Library, "library", c.Library, "kind of tape library: virtual or linux")
+	flags.Var(&c.Capacity, "cartridge-size", "capacity of a cartridge")
+	flags.StringVar(&c.Dir, "cartridge-dir", "", "`folder` of a virtual library (default cartridges in the data folder)")
+	flags.IntVar(&c.Cartridges, "cartridges", c.Cartridges, "number of cartridges in a virtual library")
+	flags.IntVar(&c.Drives, "drives", c.Drives, "number of drives in a virtual library")
+	flags.Float64Var(&c.Speedup, "tape-speedup", c.Speedup, "divides a virtual library's times, and --batch-time")
+	flags.StringVar(&c.Changer, "changer", "", "`device` of a linux library's robot, such as /dev/sg3")
+	flags.StringSliceVar(&c.Devices, "tape-devices", nil, "`devices` of its drives in the order of mtx status, such as /dev/nst0,/dev/nst1")
+	markPaths(cmd, "cartridge-dir")
 }

@@ -67,10 +67,13 @@ func BoltOptions() *bbolt.Options {
 	return &bbolt.Options{Timeout: time.Second, NoFreelistSync: true, FreelistType: bbolt.FreelistMapType}
 }
 
+// ErrLocked marks a bbolt file that is open already.
+var ErrLocked = errors.New("locked: another vodplane process is using this data folder")
+
 // BoltError explains a failure to open the bbolt file at path.
 func BoltError(path string, err error) error {
 	if errors.Is(err, bolterrors.ErrTimeout) {
-		return fmt.Errorf("%s is locked: another vodplane process is using this data folder", path)
+		return fmt.Errorf("%s is %w", path, ErrLocked)
 	}
 	return fmt.Errorf("open %s: %w", path, err)
 }

@@ -76,6 +76,8 @@ type Holding struct {
 	Cartridges []string `json:"cartridges,omitempty"`
 	// Moving marks a replica that is being made or erased, and so may be absent.
 	Moving bool `json:"moving,omitempty"`
+	// Interest is set for a tape source.
+	Interest Interest `json:"interest,omitzero"`
 }
 
 // Poll asks for a source's orders. The answer waits until they differ from Seen.
@@ -130,8 +132,9 @@ type Order struct {
 	Duration time.Duration   `json:"duration,omitempty"`
 	BitRate  units.BitRate   `json:"bitrate,omitempty"`
 	Priority Priority        `json:"priority,omitempty"`
-	// Cartridges is how many should hold the title, on a tape source.
-	Cartridges int `json:"cartridges,omitempty"`
+	// Cartridges is how many should hold the title, and Interest what to lay it out by, on a tape source.
+	Cartridges int      `json:"cartridges,omitempty"`
+	Interest   Interest `json:"interest,omitzero"`
 	// Origins are the sources to fetch from, best first.
 	Origins []Origin `json:"origins,omitempty"`
 }
@@ -195,6 +198,7 @@ type Load struct {
 	Used     resource.Vector   `json:"used"`
 	Started  []ticket.StreamID `json:"started,omitempty"`
 	Viewings []Viewing         `json:"viewings,omitempty"`
+	Tape     *Tape             `json:"tape,omitempty"`
 }
 
 // Viewing is a stream that has ended.

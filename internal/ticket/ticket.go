@@ -24,10 +24,11 @@ type Purpose uint8
 
 // The purposes.
 const (
-	Play   Purpose = iota + 1 // a viewer reads the title's files
-	End                       // a controller ends a stream
-	Upload                    // a client sends a new title
-	Copy                      // an agent reads the title's content
+	Play    Purpose = iota + 1 // a viewer reads the title's files
+	End                        // a controller ends a stream
+	Upload                     // a client sends a new title
+	Copy                       // an agent reads the title's content
+	Inspect                    // a controller reads a tape library's status
 )
 
 // Errors of Keyring.Verify.

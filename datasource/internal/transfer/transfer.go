@@ -8,6 +8,8 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"net/http/httptrace"
+	"net/textproto"
 	"strconv"
 	"time"
 
@@ -40,6 +42,10 @@ func (c *Client) send(ctx context.Context, method, prefix, query string, order p
 	})
 	ctx, cancel := context.WithCancelCause(ctx)
 	body := &watchedBody{cancel: cancel, watchdog: time.AfterFunc(StallTime, func() { cancel(errors.New("the origin has stalled")) })}
+	ctx = httptrace.WithClientTrace(ctx, &httptrace.ClientTrace{Got1xxResponse: func(int, textproto.MIMEHeader) error {
+		body.watchdog.Reset(StallTime) // see KeepWaiting
+		return nil
+	}})
 	request, err := http.NewRequestWithContext(ctx, method, protocol.TitleURL(origin.URL, prefix, signed, order.Title)+query, http.NoBody)
 	var response *http.Response
 	if err == nil {
@@ -97,6 +103,24 @@ func (c *Client) Content(ctx context.Context, order protocol.Order, origin proto
 func (c *Client) Suspect(ctx context.Context, order protocol.Order, origin protocol.Origin) {
 	if body, err := c.send(ctx, http.MethodPost, protocol.CheckPrefix, "", order, origin); err == nil {
 		_ = body.Close()
+	}
+}
+
+// KeepWaiting calls prepare, which must not use w and may take hours, as on
+// tape. Meanwhile interim responses tell the Client that this is no stall.
+func KeepWaiting(w http.ResponseWriter, prepare func()) {
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		prepare()
+	}()
+	for {
+		select {
+		case <-done:
+			return
+		case <-time.After(StallTime / 4):
+			w.WriteHeader(http.StatusProcessing)
+		}
 	}
 }
 

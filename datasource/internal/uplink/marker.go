@@ -48,3 +48,9 @@ func openMarker(dir, source string, tape bool) (marker, error) {
 }
 
 func (m marker) write(dir string) error { return durable.WriteJSON(filepath.Join(dir, markerFile), m) }
+
+// ClusterOf checks a data folder's identity as Open does, and returns its cluster's id, if it has one yet.
+func ClusterOf(dir, source string, tape bool) (string, error) {
+	m, err := openMarker(dir, source, tape)
+	return m.Cluster, err
+}

@@ -91,6 +91,9 @@ func (u *Uplink) followLeader(controller string) {
 func (u *Uplink) audit(ctx context.Context, source Source) (next time.Time, err error) {
 	registration := u.Registration
 	registration.Identity = u.Identity()
+	if measured, ok := source.(Measured); ok {
+		registration.Storage = measured.Storage()
+	}
 	welcome, err := rpc.Do[protocol.Welcome](ctx, u.pool, post(protocol.RegisterPath), registration)
 	if err != nil {
 		return next, err

@@ -20,6 +20,7 @@ import (
 	"example.com/vodplane/internal/rpc"
 	"example.com/vodplane/internal/secrets"
 	"example.com/vodplane/internal/ticket"
+	"example.com/vodplane/internal/units"
 )
 
 // Source is the storage behind an uplink. Load is called concurrently with the
@@ -31,6 +32,11 @@ type Source interface {
 	Follow(orders []protocol.Order)
 	// Load returns the load, with what has happened since an earlier call's cursor.
 	Load(since uint64) (load protocol.Load, cursor uint64)
+}
+
+// Measured is a Source that knows its own storage, which may change between audits.
+type Measured interface {
+	Storage() units.Bytes
 }
 
 // Config describes an agent to its uplink.

@@ -36,6 +36,15 @@ func (q *Queue) Waits(now time.Time) map[string]time.Duration {
 	}
 }
 
+// WaitFor returns how long a recall would wait if it were added now, or zero if it could not be.
+func (q *Queue) WaitFor(now time.Time, r Recall) time.Duration {
+	future := q.clone()
+	if future.Add(now, r) != nil {
+		return 0
+	}
+	return future.Waits(now)[r.Title]
+}
+
 // clone shares only the entries' lists of copies, which playing forward leaves alone.
 func (q *Queue) clone() *Queue {
 	twins := make(map[*entry]*entry, len(q.entries))

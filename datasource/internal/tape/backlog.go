@@ -1,0 +1,196 @@
+package tape
+
+import (
+	"cmp"
+	"context"
+	"os"
+	"slices"
+	"sync"
+	"time"
+
+	"example.com/vodplane/datasource/internal/tasks"
+	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/units"
+	"example.com/vodplane/tapelib"
+)
+
+// write is a title that is to go on more cartridges: for an order, or in place
+// of its copies on those that are being repacked.
+type write struct {
+	generation uint64
+	size       units.Bytes
+	// task is nil in a repack, which has planned the title's cartridges and its rank on them.
+	task    *tasks.Task
+	planned []string
+	rank    int
+
+	// These are set before it is ready, and not changed after.
+	header    tapelib.Header
+	footprint units.Bytes
+	content   *os.File
+
+	// These belong to the backlog's lock.
+	admitted chan struct{} // closed when it has room in the spool
+	stage    stage
+	due      time.Time
+	failures int
+	done     chan error
+}
+
+type stage int
+
+const (
+	awaitingSpool stage = iota
+	fetching
+	ready
+	finished
+)
+
+func (w *write) order() (order protocol.Order) {
+	if w.task != nil {
+		order, _ = w.task.Order()
+	}
+	return order
+}
+
+func (w *write) urgent() bool { return w.order().Priority == protocol.Urgent }
+
+func (w *write) discard() {
+	if w.content != nil {
+		_ = w.content.Close() // it has no name, and is needed no more
+	}
+}
+
+// backlog is the writes in hand. It shares out their half of the spool, and
+// says when a batch is due. It is safe for concurrent use.
+type backlog struct {
+	room      units.Bytes
+	batchTime time.Duration
+	wake      chan struct{}
+
+	mu     sync.Mutex
+	writes []*write // oldest first
+	taken  units.Bytes
+}
+
+func newBacklog(room units.Bytes, batchTime time.Duration) *backlog {
+	return &backlog{room: room, batchTime: batchTime, wake: make(chan struct{}, 1)}
+}
+
+func (b *backlog) change(change func()) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	change()
+	nudge(b.wake)
+}
+
+func (b *backlog) add(w *write) {
+	w.admitted, w.done = make(chan struct{}), make(chan error, 1)
+	b.change(func() { b.writes = append(b.writes, w); b.admit() })
+}
+
+func (b *backlog) markReady(w *write) {
+	b.change(func() { w.stage, w.due = ready, time.Now().Add(b.batchTime) })
+}
+
+func (b *backlog) remove(w *write) {
+	b.change(func() {
+		if w.stage != awaitingSpool {
+			b.taken -= w.size
+		}
+		w.stage, b.writes = finished, slices.DeleteFunc(b.writes, func(other *write) bool { return other == w })
+		b.admit()
+	})
+}
+
+// admit gives room to the writes in turn, orders before repacks. A title that
+// is larger than the spool passes through alone.
+func (b *backlog) admit() {
+	for _, ordered := range []bool{true, false} {
+		for _, w := range b.writes {
+			if w.stage != awaitingSpool || (w.task != nil) != ordered {
+				continue
+			}
+			if b.taken > 0 && b.taken+w.size > b.room {
+				return
+			}
+			b.taken, w.stage = b.taken+w.size, fetching
+			close(w.admitted)
+		}
+	}
+}
+
+// finish ends a write that was in a batch.
+func (b *backlog) finish(w *write, err error) {
+	b.change(func() {
+		if w.stage == ready {
+			w.stage = finished
+			w.done <- err
+		}
+	})
+}
+
+// retry puts a write in the next batch, which is due at once. It gives up after a few failures.
+func (b *backlog) retry(w *write, failure error) {
+	const maxFailures = 4
+	var failures int
+	b.change(func() {
+		if w.due = (time.Time{}); failure != nil {
+			w.failures++
+		}
+		failures = w.failures
+	})
+	if failures >= maxFailures {
+		b.finish(w, failure)
+	}
+}
+
+// next waits for a batch, and returns nil when ctx ends.
+func (b *backlog) next(ctx context.Context) []*write {
+	for ctx.Err() == nil {
+		batch, wait := b.gather(time.Now())
+		if wait <= 0 {
+			return batch
+		}
+		select {
+		case <-ctx.Done():
+		case <-b.wake:
+		case <-time.After(wait):
+		}
+	}
+	return nil
+}
+
+// gather returns the writes that are ready, one for each replica, and how long they may still wait.
+func (b *backlog) gather(now time.Time) (batch []*write, wait time.Duration) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	wait = time.Hour
+	var size units.Bytes
+	var stages [finished + 1]int
+	seen := map[uint64]bool{}
+	for _, w := range b.writes {
+		if stages[w.stage]++; w.stage != ready || seen[w.generation] {
+			continue
+		}
+		seen[w.generation], batch, size = true, append(batch, w), size+w.size
+		if wait = min(wait, w.due.Sub(now)); w.urgent() {
+			wait = 0
+		}
+	}
+	if len(batch) > 0 && stages[awaitingSpool] > 0 && (stages[fetching] == 0 || size >= b.room/2) {
+		wait = 0 // the spool is full, so the batch can grow no more
+	}
+	slices.SortStableFunc(batch, func(a, b *write) int { return cmp.Compare(a.rank, b.rank) })
+	return batch, wait
+}
+
+// totals returns the number and size of the writes, and the spool that they take.
+func (b *backlog) totals() (count int, size, taken units.Bytes) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	for _, w := range b.writes {
+		size += w.size
+	}
+	return len(b.writes), size, b.taken
+}

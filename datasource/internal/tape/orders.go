@@ -1,0 +1,127 @@
+package tape
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"example.com/vodplane/datasource/internal/tape/internal/index"
+	"example.com/vodplane/datasource/internal/tasks"
+	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/rpc"
+)
+
+// Audit implements uplink.Source. It reads the index, and loads no cartridge.
+func (s *Source) Audit(holdings []protocol.Holding) (outcomes []protocol.Outcome) {
+	s.board.Repeat()
+	interest := make(map[uint64]protocol.Interest, len(holdings))
+	for _, h := range holdings {
+		interest[h.Generation] = h.Interest
+		r := s.index.Replica(h.Generation)
+		if !h.Moving && (len(r.Copies) == 0 || !slices.Equal(r.Barcodes(), h.Cartridges)) {
+			outcomes = append(outcomes, whereabouts(h.Title, h.Generation, r))
+		}
+	}
+	for _, r := range s.index.Replicas() {
+		if _, known := interest[r.Generation]; known || len(r.Copies) == 0 {
+			continue
+		}
+		outcomes = append(outcomes, describe(protocol.Found, r))
+		if _, named := (*s.interest.Load())[r.Generation]; !named {
+			s.Logger.Warn("keeping a replica that the cluster does not know", "title", r.Title, "generation", r.Generation, "size", r.Size.String())
+		}
+		interest[r.Generation] = protocol.Interest{}
+	}
+	s.interest.Store(&interest)
+	s.welcome.Do(func() { close(s.welcomed) })
+	return outcomes
+}
+
+func describe(result protocol.Result, r index.Replica) protocol.Outcome {
+	return protocol.Outcome{Title: r.Title, Generation: r.Generation, Result: result, Digest: r.Digest, Size: r.Size, Cartridges: r.Barcodes()}
+}
+
+// whereabouts says which cartridges hold a replica now.
+func whereabouts(title string, generation uint64, r index.Replica) protocol.Outcome {
+	if len(r.Copies) == 0 {
+		return protocol.Outcome{Title: title, Generation: generation, Result: protocol.Lost}
+	}
+	return describe(protocol.Repacked, r)
+}
+
+// announce tells the cluster where a replica is, after a change that no order
+// asked for. The cluster orders any copies that are then lacking. One that was
+// out of reach may have been given up, so it is offered as found too.
+func (s *Source) announce(title string, generation uint64, returned bool) {
+	s.reporting.Lock()
+	defer s.reporting.Unlock()
+	r := s.index.Replica(generation)
+	if returned && len(r.Copies) > 0 {
+		s.Uplink.Report(describe(protocol.Found, r))
+	}
+	s.Uplink.Report(whereabouts(title, generation, r))
+}
+
+// reportOutcome names a copy's cartridges at the last moment, or it could undo a later announcement.
+func (s *Source) reportOutcome(o protocol.Outcome) {
+	s.reporting.Lock()
+	defer s.reporting.Unlock()
+	if o.Result == protocol.Copied {
+		if r := s.index.Replica(o.Generation); len(r.Copies) > 0 {
+			o = describe(protocol.Copied, r)
+		} else {
+			o.Result = protocol.Failed
+		}
+	}
+	s.Uplink.Report(o)
+}
+
+// Follow implements uplink.Source.
+func (s *Source) Follow(orders []protocol.Order) {
+	s.board.Follow(orders)
+	nudge(s.backlog.wake) // one may have become urgent
+}
+
+func (s *Source) carryOut(ctx context.Context, task *tasks.Task) protocol.Outcome {
+	order, _ := task.Order()
+	switch order.Op {
+	case protocol.Copy:
+		return s.archive(ctx, task)
+	case protocol.Retire:
+		return protocol.Outcome{Result: protocol.Unwatched}
+	case protocol.Reclaim:
+		if len(s.index.Replica(order.Generation).Copies) == 0 {
+			return protocol.Outcome{Result: protocol.Lost}
+		}
+		return protocol.Outcome{Result: protocol.Confirmed}
+	case protocol.Erase:
+		for err := s.index.Erase(order.Generation); err != nil && rpc.Sleep(ctx, 10*time.Second); err = s.index.Erase(order.Generation) {
+			s.Logger.Error("cannot erase a replica", "title", order.Title, "error", err)
+		}
+		return protocol.Outcome{Result: protocol.Erased}
+	default:
+		s.Logger.Error("an order is unknown: upgrade this agent", "op", order.Op)
+		<-ctx.Done()
+		return protocol.Outcome{}
+	}
+}
+
+// archive puts a title on the ordered number of cartridges. If it gets only
+// some of the way that counts as copied, and the cluster asks for the rest.
+func (s *Source) archive(ctx context.Context, task *tasks.Task) protocol.Outcome {
+	order, _ := task.Order()
+	before := len(s.index.Replica(order.Generation).Copies)
+	w := &write{generation: order.Generation, size: order.Size, task: task}
+	err := s.put(ctx, w, func() error { return s.fetch(ctx, w) })
+	if err == nil || len(s.index.Replica(order.Generation).Copies) > before {
+		return protocol.Outcome{Result: protocol.Copied}
+	}
+	if ctx.Err() == nil {
+		s.Logger.Warn("cannot put a title on tape", "title", order.Title, "error", err)
+	}
+	if errors.Is(err, errNoOrigin) {
+		return protocol.Outcome{Result: protocol.Failed} // no fault of this source, which need not rest
+	}
+	return protocol.Outcome{Result: protocol.Failed, Error: err.Error()}
+}

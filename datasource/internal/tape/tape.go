@@ -1,0 +1,185 @@
+// Package tape is the source that keeps titles safe on cartridges. It writes
+// them in batches, recalls them for other agents, and repacks its cartridges.
+//
+// A drive only ever reads from and writes to the spool, a folder on the agent's
+// own disk, so no other agent can slow a drive down or keep it waiting.
+package tape
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"log/slog"
+	"net/http"
+	"os"
+	"path/filepath"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"golang.org/x/sync/semaphore"
+	"golang.org/x/sys/unix"
+
+	"example.com/vodplane/datasource/internal/tape/internal/index"
+	"example.com/vodplane/datasource/internal/tasks"
+	"example.com/vodplane/datasource/internal/transfer"
+	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/ticket"
+	"example.com/vodplane/internal/units"
+	"example.com/vodplane/tapelib"
+)
+
+const (
+	indexFile = "tape.db"
+	spoolDir  = "spool"
+	// maxFetches is how many titles are fetched into the spool at once.
+	maxFetches = 4
+)
+
+// Uplink is the agent's tie to its cluster.
+type Uplink interface {
+	Identity() protocol.Identity
+	Report(protocol.Outcome)
+	Verify(*http.Request, ticket.Purpose) (ticket.Ticket, error)
+}
+
+// Config describes a tape source.
+type Config struct {
+	DataDir string
+	// Library is closed by Run, or by an Open that fails.
+	Library *tapelib.Library
+	// Spool is the space for titles in passing, half for each direction. Zero
+	// takes half of what is free, up to a terabyte.
+	Spool units.Bytes
+	// BatchTime is the longest that a title waits for others to be written with.
+	BatchTime time.Duration
+	// RepackInterval is how often a repack is considered, or zero for never.
+	RepackInterval time.Duration
+	// InventoryInterval is how often the library is asked what it holds.
+	InventoryInterval time.Duration
+	// Linger is how long a recall keeps its turn once nobody asks for it.
+	Linger time.Duration
+
+	Uplink   Uplink
+	Transfer *transfer.Client
+	Metrics  prometheus.Registerer
+	Logger   *slog.Logger
+}
+
+// Source implements uplink.Source.
+type Source struct {
+	Config
+	model   tapelib.Model
+	index   *index.Index
+	board   *tasks.Board
+	drives  *scheduler
+	backlog *backlog
+	fetches *semaphore.Weighted
+	metrics metrics
+
+	// welcomed is closed at the first audit, when the cluster's id is known.
+	welcomed    chan struct{}
+	welcome     sync.Once
+	shortOfRoom chan struct{}
+	// interest is the demand for each generation, as of the last audit.
+	interest atomic.Pointer[map[uint64]protocol.Interest]
+	// scanned has the barcodes whose tapes are known to end where the index says.
+	scanned sync.Map
+	// reporting keeps reports in the order of the index's changes.
+	reporting sync.Mutex
+}
+
+// Open opens the data folder. Run must follow, to release it and the library.
+func Open(ctx context.Context, c Config) (_ *Source, err error) {
+	s := &Source{
+		Config: c, model: c.Library.Model(), fetches: semaphore.NewWeighted(maxFetches),
+		welcomed: make(chan struct{}), shortOfRoom: make(chan struct{}, 1),
+	}
+	s.interest.Store(&map[uint64]protocol.Interest{})
+	if s.index, err = openIndex(c); err != nil {
+		return nil, errors.Join(err, c.Library.Close())
+	}
+	if err = s.openSpool(); err == nil {
+		s.drives, err = newScheduler(s)
+	}
+	if err == nil {
+		err = s.takeInventory(ctx)
+	}
+	if err != nil {
+		return nil, errors.Join(err, s.index.Close(), c.Library.Close())
+	}
+	s.backlog = newBacklog(s.Spool/2, c.BatchTime)
+	s.board = tasks.NewBoard(s.carryOut, s.reportOutcome)
+	s.metrics = newMetrics(s)
+	return s, nil
+}
+
+func openIndex(c Config) (*index.Index, error) {
+	path := filepath.Join(c.DataDir, indexFile)
+	if _, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) && c.Uplink.Identity().Cluster != "" {
+		// An empty index would tell the cluster that every title is lost.
+		return nil, fmt.Errorf("%s is missing: make it again from the cartridges with vodplane tape reindex", path)
+	}
+	return index.Open(path)
+}
+
+// openSpool empties the spool, which holds nothing that cannot be had again.
+func (s *Source) openSpool() error {
+	dir := filepath.Join(s.DataDir, spoolDir)
+	if err := errors.Join(os.RemoveAll(dir), os.Mkdir(dir, 0o750)); err != nil || s.Spool > 0 {
+		return err
+	}
+	var disk unix.Statfs_t
+	if err := unix.Statfs(dir, &disk); err != nil {
+		return fmt.Errorf("measure the free space of %s: %w", dir, err)
+	}
+	s.Spool = min(units.TB, units.Bytes(disk.Bavail)*units.Bytes(disk.Bsize)/2)
+	return nil
+}
+
+func (s *Source) createSpoolFile() (*os.File, error) {
+	return os.CreateTemp(filepath.Join(s.DataDir, spoolDir), "")
+}
+
+// Mount adds the source's routes.
+func (s *Source) Mount(mux *http.ServeMux) {
+	const titled = "{ticket}/{title}"
+	mux.HandleFunc("GET "+protocol.ManifestPrefix+titled, s.asOrigin(s.serveManifest))
+	mux.HandleFunc("GET "+protocol.ContentPrefix+titled, s.asOrigin(s.serveContent))
+	mux.HandleFunc("GET "+protocol.TapePrefix+"{ticket}", s.serveStatus)
+}
+
+// Run works until ctx ends, which must be after the last request and the last
+// order. Then it stops the drives, and releases the library and the data folder.
+func (s *Source) Run(ctx context.Context) error {
+	var parts sync.WaitGroup
+	parts.Go(func() { s.drives.run(ctx) })
+	select {
+	case <-s.welcomed:
+		parts.Go(func() { s.writeBatches(ctx) })
+		parts.Go(func() { s.watchInventory(ctx) })
+		parts.Go(func() { s.keepPacked(ctx) })
+		<-ctx.Done()
+	case <-ctx.Done():
+	}
+	s.board.Close()
+	parts.Wait()
+	s.drives.empty()
+	return errors.Join(s.index.Close(), s.Library.Close())
+}
+
+// exchangeTime is how long a change of cartridge takes. The agent's own times
+// are multiples of it, so they shrink with a virtual library's.
+func (s *Source) exchangeTime() time.Duration {
+	return s.model.Unload + 2*s.model.Robot + s.model.Load
+}
+
+// nudge wakes whoever waits on a channel that has room for one.
+func nudge(wake chan<- struct{}) {
+	select {
+	case wake <- struct{}{}:
+	default:
+	}
+}

@@ -1,0 +1,123 @@
+package datasource
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"path/filepath"
+	"time"
+
+	"example.com/vodplane/api"
+	"example.com/vodplane/datasource/internal/tape"
+	"example.com/vodplane/datasource/internal/uplink"
+	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/units"
+	"example.com/vodplane/tapelib"
+)
+
+// TapeConfig is the settings of a tape agent.
+type TapeConfig struct {
+	// Library is "virtual" or "linux".
+	Library string
+	// Capacity is each cartridge's. A real tape ends where its drive says, if that is sooner.
+	Capacity api.Bytes
+
+	// A virtual library keeps its Cartridges in Dir, or else in the data folder.
+	// Speedup divides all its times, and BatchTime.
+	Dir                string
+	Cartridges, Drives int
+	Speedup            float64
+
+	// Changer and Devices are a linux library's robot and drives, such as /dev/sg3 and /dev/nst0.
+	Changer string
+	Devices []string
+
+	// Spool is the space in the data folder for titles in passing. Zero takes
+	// half of what is free, up to a terabyte.
+	Spool api.Bytes
+	// BatchTime is the longest that a title waits for others to be written with.
+	BatchTime time.Duration
+	// RepackInterval is how often a repack is considered, or zero for never.
+	RepackInterval time.Duration
+}
+
+func defaultTapeConfig() TapeConfig {
+	return TapeConfig{
+		Library: "virtual", Capacity: tapelib.LTO9().Capacity, Cartridges: 20, Drives: 2, Speedup: 1,
+		BatchTime: 5 * time.Minute, RepackInterval: time.Hour,
+	}
+}
+
+func (c TapeConfig) validate() error {
+	switch linux := c.Library == "linux"; {
+	case !linux && c.Library != "virtual":
+		return fmt.Errorf("--library is %q: it must be virtual or linux", c.Library)
+	case c.Capacity < units.MiB:
+		return errors.New("--cartridge-size must be at least 1MiB")
+	case c.Cartridges < 1 || c.Drives < 1:
+		return errors.New("--cartridges and --drives must be at least 1")
+	case !(c.Speedup >= 1):
+		return errors.New("--tape-speedup must be at least 1")
+	case c.Spool < 0 || c.BatchTime < 0 || c.RepackInterval < 0:
+		return errors.New("--spool, --batch-time and --repack-interval cannot be negative")
+	case linux && c.Speedup != 1:
+		return errors.New("--tape-speedup is for --library virtual only")
+	case linux && (c.Changer == "" || len(c.Devices) == 0):
+		return errors.New("--library linux needs --changer, such as /dev/sg3, and --tape-devices, such as /dev/nst0,/dev/nst1")
+	case !linux && (c.Changer != "" || len(c.Devices) > 0):
+		return errors.New("--changer and --tape-devices need --library linux")
+	}
+	return nil
+}
+
+func (c TapeConfig) openLibrary(ctx context.Context, dataDir string) (*tapelib.Library, error) {
+	if c.Library == "linux" {
+		model := tapelib.LTO9()
+		model.Capacity = c.Capacity
+		return tapelib.OpenLinux(ctx, tapelib.LinuxConfig{Changer: c.Changer, Drives: c.Devices, Model: model})
+	}
+	return tapelib.OpenVirtual(tapelib.VirtualConfig{
+		Dir: cmp.Or(c.Dir, filepath.Join(dataDir, "cartridges")), Cartridges: c.Cartridges, Capacity: c.Capacity, Drives: c.Drives, Speedup: c.Speedup,
+	})
+}
+
+func (a *Agent) openTape(c Config) (source, error) {
+	ctx, cancel := context.WithTimeout(context.Background(), 10*time.Minute) // a robot that has just started scans its slots first
+	defer cancel()
+	library, err := c.Tape.openLibrary(ctx, c.DataDir)
+	if err != nil {
+		return nil, err
+	}
+	faster := func(d time.Duration) time.Duration { return time.Duration(float64(d) / c.Tape.Speedup) }
+	return tape.Open(ctx, tape.Config{
+		DataDir: c.DataDir, Library: library, Spool: c.Tape.Spool, BatchTime: faster(c.Tape.BatchTime), RepackInterval: c.Tape.RepackInterval,
+		InventoryInterval: max(time.Second, faster(time.Minute)), Linger: 10 * time.Second,
+		Uplink: a.uplink, Transfer: a.transfer, Metrics: a.metrics, Logger: a.logger,
+	})
+}
+
+// Reindex makes a stopped tape agent's index again from its cartridges, and
+// returns them. Unless headersOnly is set, it reads every archive back.
+func Reindex(ctx context.Context, c Config, headersOnly bool) (_ []api.Cartridge, err error) {
+	if c.DataDir == "" {
+		return nil, errors.New("an index needs --data-dir")
+	}
+	if err := errors.Join(protocol.CheckID(c.ID), c.Tape.validate()); err != nil {
+		return nil, err
+	}
+	cluster, err := uplink.ClusterOf(c.DataDir, c.ID, true)
+	if err != nil {
+		return nil, err
+	}
+	library, err := c.Tape.openLibrary(ctx, c.DataDir)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { err = errors.Join(err, library.Close()) }()
+	return tape.Reindexing{
+		DataDir: c.DataDir, Library: library, Owner: tapelib.Owner{Cluster: cluster, Agent: c.ID},
+		HeadersOnly: headersOnly, Logger: cmp.Or(c.Logger, slog.Default()),
+	}.Run(ctx)
+}
