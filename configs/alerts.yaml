@@ -67,3 +67,17 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: Automatic moves, repairs among them, have been paused for four hours.
+
+      - alert: VodplaneNoBlankCartridge
+        expr: vodplane_tape_cartridges{state="blank"} == 0
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has no blank cartridge left."
+
+      - alert: VodplaneCartridgeUnfit
+        expr: vodplane_tape_cartridges{state=~"damaged|missing|wrong"} > 0
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has {{ $value }} cartridges that are {{ $labels.state }}."

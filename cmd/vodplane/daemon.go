@@ -36,9 +36,8 @@ func newDaemonCommand(use, short string, level slog.Level, run func(*cobra.Comma
 
 // memberFlags defines the flags that a controller and an agent share.
 func memberFlags(cmd *cobra.Command, id, dataDir *string, c *endpoint.Config) {
+	identityFlags(cmd, id, dataDir)
 	flags := cmd.Flags()
-	flags.StringVar(id, "id", "", "name in the cluster (required)")
-	flags.StringVar(dataDir, "data-dir", "", "`folder` for its data (required)")
 	flags.StringVar(&c.Listen, "listen", c.Listen, "`address` of the HTTP server")
 	flags.StringVar(&c.Advertise, "advertise", "", "`URL` by which others reach it, if that is not where it listens")
 	flags.StringVar(&c.Secrets, "secrets", "", "`folder` of secrets that vodplane init made for it")
@@ -46,7 +45,13 @@ func memberFlags(cmd *cobra.Command, id, dataDir *string, c *endpoint.Config) {
 	flags.StringVar(&c.TLSCert, "tls-cert", "", "PEM `file` of a certificate to show to clients outside the cluster")
 	flags.StringVar(&c.TLSKey, "tls-key", "", "PEM `file` of that certificate's key")
 	flags.BoolVar(&c.Insecure, "insecure", false, "allow addresses other than loopback without secrets")
-	markPaths(cmd, "data-dir", "secrets", "tls-cert", "tls-key")
+	markPaths(cmd, "secrets", "tls-cert", "tls-key")
+}
+
+func identityFlags(cmd *cobra.Command, id, dataDir *string) {
+	cmd.Flags().StringVar(id, "id", "", "name in the cluster (required)")
+	cmd.Flags().StringVar(dataDir, "data-dir", "", "`folder` for its data (required)")
+	markPaths(cmd, "data-dir")
 	_ = cmd.MarkFlagRequired("id") // the flags exist
 	_ = cmd.MarkFlagRequired("data-dir")
 }

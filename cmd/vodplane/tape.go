@@ -18,7 +18,7 @@ func newTapeCommand() *cobra.Command {
 		Use: "tape", Short: "Work with tape", Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
 	}
-	cmd.AddCommand(newTapeLayoutCommand())
+	cmd.AddCommand(newTapeStatusCommand(), newTapeReindexCommand(), newTapeLayoutCommand())
 	return cmd
 }
 

@@ -116,7 +116,7 @@ const (
 	Urgent                 // likewise, and a viewer or an ingest waits for it
 )
 
-// Order is one move. The fields after Force are set for copies and uploads.
+// Order is one move. The fields after ForRoom are set for copies and uploads.
 type Order struct {
 	Op         Op     `json:"op"`
 	Title      string `json:"title"`
@@ -125,6 +125,8 @@ type Order struct {
 	Issued time.Time `json:"issued"`
 	// Force erases a replica even while it is watched.
 	Force bool `json:"force,omitempty"`
+	// ForRoom says that a copy waits for the space, so viewers who have had the whole title are not waited for.
+	ForRoom bool `json:"for_room,omitempty"`
 
 	Size     units.Bytes     `json:"size,omitempty"`
 	Digest   manifest.Digest `json:"digest,omitzero"`

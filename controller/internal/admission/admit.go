@@ -40,7 +40,7 @@ type Request struct {
 	Avoid string `json:"avoid,omitempty"`
 }
 
-// Decision is where a viewer goes. Only Result and Title are set for one who is refused.
+// Decision is where a viewer goes. Only Result, Title and Wait are set for one who is refused.
 type Decision struct {
 	Result Result
 	Title  *state.Title
@@ -51,6 +51,8 @@ type Decision struct {
 	Key uint64
 	// Reclaim is set if the replica is retiring or spare, and should be made active.
 	Reclaim bool
+	// Wait is how long a title that is staging should take to reach a disk.
+	Wait time.Duration
 }
 
 // tier is how willingly a holder is used. One of a later tier is used only
@@ -101,6 +103,9 @@ func (l *Ledger) Admit(r Request, now time.Time) Decision {
 	chosen, result := l.choose(entry, r.Avoid, now)
 	if !r.Peek && !r.Again {
 		l.count(entry, result)
+	}
+	if result == Staging {
+		return Decision{Result: result, Title: entry.title, Wait: entry.recallTime(now)}
 	}
 	if result != Admitted {
 		return Decision{Result: result, Title: entry.title}

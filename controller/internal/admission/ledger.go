@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/internal/protocol"
 	"example.com/vodplane/internal/resource"
 	"example.com/vodplane/internal/ticket"
 	"example.com/vodplane/internal/units"
@@ -83,6 +84,7 @@ type account struct {
 	boot          string
 	sequence      uint64
 	key           uint64
+	tape          *protocol.Tape
 }
 
 func (a *account) used() resource.Vector { return a.reported.Add(a.reserved) }
@@ -151,6 +153,7 @@ type Load struct {
 	// Key is the newest ticket key that the agent has.
 	Key     uint64
 	Leaving bool
+	Tape    *protocol.Tape
 }
 
 // Report enters an agent's load. It ignores a source that is not registered.
@@ -164,6 +167,7 @@ func (l *Ledger) Report(load Load, now time.Time) {
 	if a.boot != load.Boot || load.Sequence >= a.sequence {
 		a.boot, a.sequence, a.key = load.Boot, load.Sequence, load.Key
 		a.reported, a.heard, a.doubted, a.left = load.Used, now, false, load.Leaving
+		a.tape = load.Tape
 	}
 	for _, id := range load.Started {
 		l.reservations.release(id)

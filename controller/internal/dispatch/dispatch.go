@@ -33,6 +33,8 @@ const (
 	leaderRest = time.Second
 	// electionTime is how long a viewer of an unknown title waits for a new leader.
 	electionTime = 5 * time.Second
+	// reportTime is allowed for the messages that start a recall and record its end.
+	reportTime = 250 * time.Millisecond
 	// pauseTime is what a ticket allows for pauses and clock skew, beyond twice the running time.
 	pauseTime = 24 * time.Hour
 )
@@ -186,7 +188,7 @@ func (d *Dispatcher) Decide(ctx context.Context, r Request) Answer {
 	case admission.Admitted:
 		return d.grant(r, decision, now)
 	case admission.Staging:
-		wait := time.Second
+		wait := (decision.Wait + reportTime).Truncate(time.Second) + time.Second // as Retry-After has it
 		if !r.Peek {
 			d.Mover.Await(r.Title, now.Add(wait))
 		}
@@ -220,6 +222,9 @@ func (d *Dispatcher) grant(r Request, decision admission.Decision, now time.Time
 	grant := Grant{t.Stream, source.ID, source.URL, title.Entry, d.Store.Live().Keyring.Sign(&t, decision.Key)}
 	if r.Bounced != nil && !r.Peek {
 		d.successors.put(r.Bounced.Stream, grant, now)
+	}
+	if !r.Peek && title.HoldUntil.After(now) {
+		d.Mover.Returned(title.ID)
 	}
 	if decision.Reclaim {
 		d.Mover.Reclaim(title.ID, source.ID)

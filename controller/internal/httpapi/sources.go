@@ -12,6 +12,8 @@ import (
 func (s *Server) addSourceRoutes() {
 	serve(s, op("GET /v1/sources", access.Read, confirmed, "list-sources", "List the sources"), s.listSources)
 	serve(s, op("GET /v1/sources/{id}", access.Read, confirmed, "get-source", "Describe a source"), s.getSource)
+	serve(s, op("GET /v1/sources/{id}/tape", access.Read, confirmed, "get-tape", "Show a tape source's drives, cartridges and recalls"),
+		func(ctx context.Context, in *byID) (api.Tape, error) { return s.Dispatcher.Tape(ctx, in.ID) })
 	serve(s, op("PATCH /v1/sources/{id}", access.Admin, leader, "update-source", "Drain a source, put it in maintenance or return it to service"), s.updateSource)
 	perform(s, op("DELETE /v1/sources/{id}", access.Admin, leader, "remove-source", "Forget a source and its replicas"),
 		func(ctx context.Context, in *struct {

@@ -43,6 +43,9 @@ type Mover struct {
 	running  bool
 	reclaims map[replica]bool
 	awaits   map[string]time.Time
+	// promises has the time by which each recalled title's viewers were told to be back, until the first is.
+	promises map[string]time.Time
+	releases map[string]time.Time
 }
 
 type replica struct{ title, source string }
@@ -50,6 +53,7 @@ type replica struct{ title, source string }
 // New returns a mover that is not running.
 func New(c Config) *Mover {
 	m := &Mover{Config: c, wake: make(chan struct{}, 1), reclaims: map[replica]bool{}, awaits: map[string]time.Time{}}
+	m.promises, m.releases = map[string]time.Time{}, map[string]time.Time{}
 	m.last.Store(&replicator.Plan{})
 	return m
 }
@@ -81,6 +85,7 @@ func (m *Mover) setRunning(running bool) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.running = running
+	clear(m.promises) // another leader may make later ones
 	m.last.Store(&replicator.Plan{})
 }
 

@@ -45,6 +45,7 @@ func ordersFor(s *state.State, agent protocol.Identity) (orders protocol.Orders)
 		move := t.Move(source.ID)
 		order := protocol.Order{Op: protocol.Op(move.Op), Title: t.ID, Generation: move.Generation, Issued: move.Started}
 		order.Force = move.Reason == replicator.Withdrawn || move.Reason == replicator.Damaged
+		order.ForRoom = move.Reason == replicator.ForRoom
 		if move.Op == replicator.Copy {
 			order.Size, order.Digest, order.Entry, order.Duration, order.BitRate = t.Size, t.Digest, t.Entry, t.Duration, t.BitRate
 			order.Cartridges, order.Origins, order.Priority = move.Cartridges, origins(s, t, move.Generation), priority(s, t, move)

@@ -1,6 +1,7 @@
 package mover
 
 import (
+	"maps"
 	"time"
 
 	"example.com/vodplane/controller/internal/state"
@@ -16,7 +17,31 @@ func (m *Mover) Reclaim(title, source string) {
 // Await asks that a title be brought to disk for a viewer who will be back at
 // until. It does not wait, and does nothing on a follower.
 func (m *Mover) Await(title string, until time.Time) {
-	m.note(func() { m.awaits[title] = until })
+	m.note(func() {
+		until = later(until, m.promises[title])
+		m.awaits[title], m.promises[title] = until, until
+		delete(m.releases, title)
+	})
+}
+
+// Returned notes that a viewer was admitted to a title that is being held. From
+// then on its streams keep it on disk, so the hold need only last until the
+// other viewers are due. It does not wait, and does nothing on a follower.
+func (m *Mover) Returned(title string) {
+	const openingTime = 2 * time.Second // for the player to reach the agent
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if promise, ok := m.promises[title]; ok {
+		delete(m.promises, title)
+		m.releases[title] = later(promise, time.Now().Add(openingTime))
+	}
+}
+
+func later(a, b time.Time) time.Time {
+	if a.After(b) {
+		return a
+	}
+	return b
 }
 
 func (m *Mover) note(record func()) {
@@ -36,8 +61,10 @@ func (m *Mover) takeViewerChanges() (changes []state.Change) {
 	// A crowd's promises differ by moments. A replica is held for longer than this beyond the one on record.
 	const slack = 15 * time.Second
 	m.mu.Lock()
-	reclaims, awaits := m.reclaims, m.awaits
-	m.reclaims, m.awaits = map[replica]bool{}, map[string]time.Time{}
+	reclaims, awaits, releases := m.reclaims, m.awaits, m.releases
+	m.reclaims, m.awaits, m.releases = map[replica]bool{}, map[string]time.Time{}, map[string]time.Time{}
+	forgotten := time.Now().Add(-time.Hour)
+	maps.DeleteFunc(m.promises, func(_ string, until time.Time) bool { return until.Before(forgotten) })
 	m.mu.Unlock()
 
 	var steps []replicator.Step
@@ -53,6 +80,9 @@ func (m *Mover) takeViewerChanges() (changes []state.Change) {
 		if t := m.Store.Title(id); t != nil && (!t.Awaited || until.After(t.HoldUntil.Add(slack))) {
 			changes = append(changes, &state.Await{Title: id, Until: until})
 		}
+	}
+	for id, until := range releases {
+		changes = append(changes, &state.Release{Title: id, Until: until})
 	}
 	return changes
 }

@@ -100,6 +100,7 @@ func (r *Reporter) checkSources(st *state.State, status *api.Status, found *find
 		if s.Failure != "" {
 			found.add(warning, "The last copy to %s failed: %s.", s.ID, s.Failure)
 		}
+		r.checkLibrary(source, found)
 		if s.Unknown > 0 {
 			found.add(notice, "Source %s keeps %s (%s) that the cluster does not know. Its log names them; they are never erased.",
 				s.ID, count(s.Unknown, "replica", "replicas"), s.UnknownSize)

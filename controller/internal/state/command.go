@@ -29,7 +29,7 @@ func changes() []Change {
 		&Found{}, &SetMember{}, &SetPaused{}, &RotateKey{}, &AddToken{}, &RevokeToken{}, &Restore{},
 		&Register{}, &MarkDown{}, &SetMode{}, &RemoveSource{}, &Report{},
 		&BeginIngest{}, &AbortIngest{}, &UpdateTitle{}, &RemoveTitle{},
-		&SetTargets{}, &StartMoves{}, &Await{},
+		&SetTargets{}, &StartMoves{}, &Await{}, &Release{},
 		&RecordDemand{}, &Expect{}, &SetPin{},
 	}
 }

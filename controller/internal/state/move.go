@@ -103,3 +103,20 @@ func (c *Await) apply(s *State, _ time.Time) error {
 	s.update(t, t.Await(c.Until, s.fleet))
 	return nil
 }
+
+// Release cuts a title's hold short, because its viewer has come back.
+type Release struct {
+	Title string    `json:"title"`
+	Until time.Time `json:"until"`
+}
+
+func (*Release) kind() string { return "release" }
+
+func (c *Release) apply(s *State, _ time.Time) error {
+	if t := s.Title(c.Title); t != nil && !t.Awaited && c.Until.Before(t.HoldUntil) {
+		next := t.Title
+		next.HoldUntil = c.Until
+		s.update(t, next)
+	}
+	return nil
+}

@@ -72,7 +72,7 @@ func (s *Source) carryOut(ctx context.Context, task *tasks.Task) protocol.Outcom
 	case protocol.Upload:
 		return s.awaitUpload(ctx, order)
 	case protocol.Retire:
-		_ = s.AwaitUnwatched(ctx, order.Generation) // a withdrawn order's outcome is dropped
+		_ = s.AwaitUnwatched(ctx, order.Generation, order.ForRoom) // a withdrawn order's outcome is dropped
 		return protocol.Outcome{Result: protocol.Unwatched}
 	case protocol.Reclaim:
 		return protocol.Outcome{Result: s.condition(order.Generation)}
@@ -88,7 +88,7 @@ func (s *Source) carryOut(ctx context.Context, task *tasks.Task) protocol.Outcom
 
 // erase lets the replica's viewers finish first, unless the order says otherwise.
 func (s *Source) erase(ctx context.Context, order protocol.Order) {
-	if !order.Force && s.AwaitUnwatched(ctx, order.Generation) != nil {
+	if !order.Force && s.AwaitUnwatched(ctx, order.Generation, order.ForRoom) != nil {
 		return
 	}
 	for err := s.store.Erase(order.Generation); err != nil; err = s.store.Erase(order.Generation) {

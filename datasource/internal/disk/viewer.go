@@ -97,6 +97,9 @@ func (s *Source) serveFile(w http.ResponseWriter, r *http.Request, permit *ticke
 			release()
 			s.metrics.served.Add(float64(paced.Sent))
 			s.Leave(stream, errors.Is(paced.Err, pace.ErrStalled))
+			if paced.Sent == int64(replica.Size) {
+				s.Sate(stream)
+			}
 		}()
 		w = paced
 	}

@@ -39,8 +39,17 @@ type Table struct {
 
 // audience is the streams of one replica.
 type audience struct {
-	streams int
-	gone    chan struct{}
+	// sated counts those of the streams that have had the whole title, and have no request open.
+	streams, sated int
+	// gone is closed and replaced when only those are left.
+	gone chan struct{}
+}
+
+func (a *audience) add(streams, sated int) {
+	if a.streams, a.sated = a.streams+streams, a.sated+sated; a.streams == a.sated {
+		close(a.gone)
+		a.gone = make(chan struct{})
+	}
 }
 
 // Stream is one viewer. It lasts while a request is open, and for the idle time after.
@@ -53,6 +62,7 @@ type Stream struct {
 	need       resource.Vector
 	began      time.Time
 	requests   int
+	sated      int       // 1 if it counts as such
 	left       time.Time // when its last request ended
 	timer      *time.Timer
 	ctx        context.Context
@@ -85,7 +95,8 @@ func (t *Table) Enter(permit *ticket.Ticket, generation uint64) (*Stream, error)
 		}
 		s = t.start(permit, generation)
 	}
-	s.requests++
+	t.audience[s.generation].add(0, -s.sated)
+	s.requests, s.sated = s.requests+1, 0
 	return s, nil
 }
 
@@ -115,6 +126,16 @@ func (t *Table) Leave(s *Stream, stalled bool) {
 	}
 }
 
+// Sate notes that the request which has just left was sent the whole title.
+func (t *Table) Sate(s *Stream) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if s.ctx.Err() == nil && s.requests == 0 {
+		t.audience[s.generation].add(0, 1-s.sated)
+		s.sated = 1
+	}
+}
+
 // checkIdle runs once in each idle time, which spares every request the work of moving a timer.
 func (t *Table) checkIdle(s *Stream) {
 	t.mu.Lock()
@@ -140,8 +161,7 @@ func (t *Table) stop(s *Stream) {
 	delete(t.streams, s.id)
 	t.used = t.used.Sub(s.need)
 	a := t.audience[s.generation]
-	if a.streams--; a.streams == 0 {
-		close(a.gone)
+	if a.add(-1, -s.sated); a.streams == 0 {
 		delete(t.audience, s.generation)
 	}
 	t.journal.add(entry{title: s.title, lasted: time.Since(s.began)})
@@ -183,13 +203,19 @@ func (t *Table) stopIf(match func(*Stream) bool) {
 }
 
 // AwaitUnwatched returns once a replica has no stream, or with ctx's error.
-func (t *Table) AwaitUnwatched(ctx context.Context, generation uint64) error {
-	t.mu.Lock()
-	a := t.audience[generation]
-	t.mu.Unlock()
-	if a != nil {
+// In a hurry it does not wait out the idle time of those that have had the whole title.
+func (t *Table) AwaitUnwatched(ctx context.Context, generation uint64, hurry bool) error {
+	for ctx.Err() == nil {
+		t.mu.Lock()
+		a := t.audience[generation]
+		if a == nil || hurry && a.streams == a.sated {
+			t.mu.Unlock()
+			break
+		}
+		gone := a.gone
+		t.mu.Unlock()
 		select {
-		case <-a.gone:
+		case <-gone:
 		case <-ctx.Done():
 		}
 	}

@@ -47,7 +47,7 @@ func TestAStreamLastsWhileARequestIsOpenAndForTheIdleTimeAfter(t *testing.T) {
 		started, cursor := table.Load(0)
 		time.Sleep(100 * time.Second)
 		table.Leave(stream, false)
-		if err := table.AwaitUnwatched(t.Context(), 1); err != nil || time.Since(start) != 100*time.Second+idle {
+		if err := table.AwaitUnwatched(t.Context(), 1, false); err != nil || time.Since(start) != 100*time.Second+idle {
 			t.Errorf("it ended after %v: %v", time.Since(start), err)
 		}
 		ended, _ := table.Load(cursor)

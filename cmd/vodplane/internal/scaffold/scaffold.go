@@ -21,6 +21,7 @@ type Plan struct {
 	Controllers []string
 	// Agents defaults to one on each controller's host.
 	Agents    []string
+	Tapes     []string
 	Storage   units.Bytes
 	Bandwidth units.BitRate
 }
@@ -41,6 +42,7 @@ type Process struct {
 	URL     string `json:"url"`
 	Config  string `json:"config"`
 	port    int
+	tape    bool
 }
 
 // Write adds to dir a folder for each process that has none, making the
@@ -62,7 +64,9 @@ func Write(dir string, plan Plan) (Result, error) {
 	result := Result{Cluster: authority.Cluster, Client: filepath.Join(dir, "client.yaml"), Authority: filepath.Join(dir, secrets.AuthorityFile)}
 	for _, p := range append(controllers, agents...) {
 		name, rest := secrets.AgentName, fmt.Sprintf("kind: disk\ncontrollers: %s\nstorage: %s\nbandwidth: %s\n", list, exact(plan.Storage), exact(plan.Bandwidth))
-		if p.Command == "controller" {
+		if p.tape {
+			rest = fmt.Sprintf("kind: tape\ncontrollers: %s\n%s", list, libraryKeys)
+		} else if p.Command == "controller" {
 			name = secrets.ControllerName
 			rest = fmt.Sprintf("raft-listen: %q\nraft-advertise: %q\npeers: %s\n", p.listen(1), p.address(1), list)
 		}
@@ -87,6 +91,13 @@ func Write(dir string, plan Plan) (Result, error) {
 	return result, errors.Join(writeOnce(result.Client, client),
 		writeOnce(filepath.Join(dir, secrets.CAFile), authority.CertPEM), writeOnce(filepath.Join(dir, "link.key"), authority.LinkKey+"\n"))
 }
+
+const libraryKeys = `library: virtual
+# For a real library, in place of the line above:
+# library: linux
+# changer: /dev/sg3
+# tape-devices: [/dev/nst0, /dev/nst1]
+`
 
 func writeOnce(path, text string) error {
 	if _, err := os.Stat(path); !errors.Is(err, fs.ErrNotExist) {
@@ -114,6 +125,7 @@ func exact[T interface {
 const (
 	controllerPort = 7400
 	agentPort      = 7500
+	tapePort       = 7600
 	portStep       = 10
 )
 
@@ -131,7 +143,14 @@ func (plan Plan) processes() (controllers, agents []Process, err error) {
 			hosts = append(hosts, p.Host)
 		}
 	}
-	agents, err = place("agent", "d", hosts, agentPort, 1, taken)
+	if agents, err = place("agent", "d", hosts, agentPort, 1, taken); err != nil {
+		return nil, nil, err
+	}
+	tapes, err := place("agent", "t", plan.Tapes, tapePort, 1, taken)
+	for _, p := range tapes {
+		p.tape = true
+		agents = append(agents, p)
+	}
 	return controllers, agents, err
 }
 

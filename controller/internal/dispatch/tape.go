@@ -1,0 +1,34 @@
+package dispatch
+
+import (
+	"context"
+	"net/http"
+	"time"
+
+	"example.com/vodplane/api"
+	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/internal/problem"
+	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/rpc"
+	"example.com/vodplane/internal/ticket"
+)
+
+// Tape asks a tape source's agent for its library's status, which is too large for a heartbeat.
+func (d *Dispatcher) Tape(ctx context.Context, id string) (api.Tape, error) {
+	source := d.Store.Source(id)
+	if source == nil {
+		return api.Tape{}, state.UnknownSource(id)
+	} else if !source.Tape {
+		return api.Tape{}, problem.New(problem.NotFound, "source %s is a disk, and has no tape library", id)
+	}
+	ctx, cancel := context.WithTimeout(ctx, agentTime)
+	defer cancel()
+	t := ticket.Ticket{Purpose: ticket.Inspect, Source: id, Expires: time.Now().Add(pauseTime)}
+	signed := d.Store.Live().Keyring.Sign(&t, d.Ledger.Balance(id, time.Now()).Key)
+	call := rpc.Call{Method: http.MethodGet, Path: protocol.TapePrefix + signed, Once: true}
+	status, err := rpc.Fetch[api.Tape](ctx, rpc.NewPool(d.Agents, "", source.URL), call)
+	if err != nil {
+		return status, problem.New(problem.Unavailable, "the agent of source %s does not answer: %v", id, err)
+	}
+	return status, nil
+}
