@@ -17,6 +17,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"example.com/vodplane/controller/internal/access"
+	"example.com/vodplane/controller/internal/activity"
 	"example.com/vodplane/controller/internal/admission"
 	"example.com/vodplane/controller/internal/consensus"
 	"example.com/vodplane/controller/internal/dispatch"
@@ -55,7 +56,8 @@ func New(c Config) (*Controller, error) {
 	ledger := admission.NewLedger(
 		admission.Config{Scheme: c.Selection, Memory: c.StreamMemory, CPU: c.StreamCPU, TicketsPerClient: c.TicketsPerClient},
 		rand.New(rand.NewChaCha8([32]byte(secrets.NewKey()))))
-	store := state.NewStore(ledger)
+	recentMoves := activity.NewMoves(ledger)
+	store := state.NewStore(recentMoves)
 
 	e, err := endpoint.Open(c.Endpoint)
 	if err != nil {
@@ -75,16 +77,18 @@ func New(c Config) (*Controller, error) {
 		ReoptimiseTime: c.ReoptimiseTime, OnDemandWait: c.OnDemandWait, Store: store, Ledger: ledger, Committer: node, Logger: logger,
 	})
 	moves := mover.New(mover.Config{Store: store, Ledger: ledger, Committer: node, RepairAfter: c.RepairAfter, Worth: plans.Worth, Logger: logger})
+	admissions := activity.NewAdmissions(func() *float64 { return plans.Status().Blocking })
 	reporter := &report.Reporter{Store: store, Ledger: ledger, Mover: moves, Node: node, Planning: plans}
 	metrics.MustRegister(reporter.Collector())
 	server := httpapi.New(httpapi.Config{
 		Store: store, Node: node, Ledger: ledger, Mover: moves, Planning: plans, Reporter: reporter, Metrics: metrics, Logger: logger,
-		Dispatcher: dispatch.New(dispatch.Config{Store: store, Ledger: ledger, Node: node, Mover: moves, CopyOnDemand: plans.CopyOnDemand, Agents: agents, Metrics: metrics}),
+		Admissions: admissions, Moves: recentMoves,
+		Dispatcher: dispatch.New(dispatch.Config{Store: store, Ledger: ledger, Node: node, Mover: moves, History: admissions, CopyOnDemand: plans.CopyOnDemand, Agents: agents, Metrics: metrics}),
 		Guard:      &access.Guard{Store: store, Secrets: e.Secrets, AnyHost: c.Insecure, SignedPlay: c.SignedPlay, Proxies: proxies},
 	})
 	return &Controller{
 		endpoint: e, node: node, server: server, logger: logger,
-		duties: []func(context.Context){moves.Run, plans.Run}, clients: []*http.Client{agents, node.Client},
+		duties: []func(context.Context){moves.Run, plans.Run, admissions.Run}, clients: []*http.Client{agents, node.Client},
 	}, nil
 }
 

@@ -11,6 +11,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
+	"example.com/vodplane/controller/internal/activity"
 	"example.com/vodplane/controller/internal/admission"
 	"example.com/vodplane/controller/internal/consensus"
 	"example.com/vodplane/controller/internal/mover"
@@ -47,6 +48,8 @@ type Config struct {
 	Mover  *mover.Mover
 	// CopyOnDemand returns how long a viewer who found every copy busy should wait for a new one, or zero.
 	CopyOnDemand func(*state.Title) time.Duration
+	// History hears each decision that is made here.
+	History *activity.Admissions
 	// Agents calls agents.
 	Agents  *http.Client
 	Metrics prometheus.Registerer
@@ -184,6 +187,9 @@ func (d *Dispatcher) Decide(ctx context.Context, r Request) Answer {
 		r.Again, r.Avoid = true, r.Bounced.Source
 	}
 	decision := d.Ledger.Admit(r.Request, now)
+	if !r.Peek && !r.Again {
+		d.History.Note(r.Title, decision.Result, now)
+	}
 	switch decision.Result {
 	case admission.Admitted:
 		return d.grant(r, decision, now)

@@ -13,6 +13,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"example.com/vodplane/controller/internal/access"
+	"example.com/vodplane/controller/internal/activity"
 	"example.com/vodplane/controller/internal/admission"
 	"example.com/vodplane/controller/internal/consensus"
 	"example.com/vodplane/controller/internal/dispatch"
@@ -34,6 +35,8 @@ type Config struct {
 	Mover      *mover.Mover
 	Planning   *planning.Loop
 	Reporter   *report.Reporter
+	Admissions *activity.Admissions
+	Moves      *activity.Moves
 	Guard      *access.Guard
 	Metrics    prometheus.Gatherer
 	Logger     *slog.Logger
@@ -62,6 +65,7 @@ func New(c Config) *Server {
 	s.addClusterRoutes()
 	s.addPlanRoutes()
 	s.addTokenRoutes()
+	s.addDashboardRoutes()
 	s.addInternalRoutes()
 	s.handle(Route{"GET /metrics", access.Read, here}, promhttp.HandlerFor(c.Metrics, promhttp.HandlerOpts{}).ServeHTTP)
 	s.handle(Route{"GET /healthz", access.Nothing, here}, endpoint.Alive())

@@ -1,0 +1,55 @@
+package api
+
+import (
+	"context"
+	"iter"
+	"net/url"
+	"time"
+)
+
+// Admissions is how viewers were answered over time. It is in the leader's
+// memory only, so it covers the time for which that controller has led.
+type Admissions struct {
+	StepSeconds float64 `json:"step_seconds"`
+	// Steps are consecutive, and the last is still being counted.
+	Steps []AdmissionStep `json:"steps"`
+}
+
+// AdmissionStep counts viewers by the first answer that they got.
+type AdmissionStep struct {
+	Start       time.Time `json:"start"`
+	Admitted    int       `json:"admitted"`
+	Saturated   int       `json:"saturated"`
+	Staging     int       `json:"staging"`
+	Unavailable int       `json:"unavailable"`
+	Predicted   *float64  `json:"predicted,omitempty" doc:"The share of viewers that the planner expected to find every copy busy"`
+}
+
+// MapRow is a title with where it is, and how often it was lately asked for.
+type MapRow struct {
+	Placement
+	Size     Bytes `json:"size"`
+	Requests []int `json:"requests" doc:"In each ten seconds of the last five minutes, oldest first"`
+}
+
+// MapPage is part of the map of titles against sources.
+type MapPage struct {
+	Page[MapRow]
+	Total int `json:"total" doc:"The titles that match, on all pages"`
+}
+
+// RecentMove is a move that has started.
+type RecentMove struct {
+	Move
+	Ended bool `json:"ended" doc:"It is no longer in flight: it was done, failed or was cancelled"`
+}
+
+// Admissions returns the history of a span: "5m", "1h" or "24h".
+func (c *Client) Admissions(ctx context.Context, span string) (Admissions, error) {
+	return get[Admissions](ctx, c, route("admissions"), url.Values{"span": {span}})
+}
+
+// RecentMoves yields the latest thousand moves, newest first.
+func (c *Client) RecentMoves(ctx context.Context) iter.Seq2[RecentMove, error] {
+	return list[RecentMove](ctx, c, route("moves", "recent"))
+}

@@ -1,0 +1,94 @@
+// Package activity remembers what has lately happened, for people to look at:
+// admissions, each title's requests, and moves. It is bounded and in memory,
+// and no decision depends on it.
+package activity
+
+import (
+	"context"
+	"slices"
+	"sync"
+	"time"
+
+	"example.com/vodplane/api"
+	"example.com/vodplane/controller/internal/admission"
+	"example.com/vodplane/internal/rpc"
+)
+
+// Admissions is safe for concurrent use.
+type Admissions struct {
+	predicted func() *float64
+
+	mu     sync.Mutex
+	spans  [3]series
+	titles map[string]*requests
+	swept  int64
+}
+
+// series is a ring of steps. A slot whose start is not the one expected is from an earlier lap.
+type series struct {
+	step  time.Duration
+	slots []api.AdmissionStep
+}
+
+// NewAdmissions returns an empty history of five minutes, an hour and a day.
+// predicted gives the share of viewers who are expected to find every copy busy, or nil.
+func NewAdmissions(predicted func() *float64) *Admissions {
+	over := func(span, step time.Duration) series { return series{step, make([]api.AdmissionStep, span/step)} }
+	return &Admissions{
+		spans:  [...]series{over(5*time.Minute, 5*time.Second), over(time.Hour, time.Minute), over(24*time.Hour, 15*time.Minute)},
+		titles: map[string]*requests{}, predicted: predicted,
+	}
+}
+
+func (s *series) at(now time.Time) *api.AdmissionStep {
+	n := now.UnixNano() / int64(s.step)
+	slot := &s.slots[n%int64(len(s.slots))]
+	if start := time.Unix(0, n*int64(s.step)); !slot.Start.Equal(start) {
+		*slot = api.AdmissionStep{Start: start.UTC()}
+	}
+	return slot
+}
+
+// Note counts a viewer's first answer. Results that say nothing of the cluster's capacity are left out.
+func (a *Admissions) Note(title string, result admission.Result, now time.Time) {
+	if result > admission.Unavailable {
+		return
+	}
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	for i := range a.spans {
+		step := a.spans[i].at(now)
+		*[...]*int{
+			admission.Admitted: &step.Admitted, admission.Saturated: &step.Saturated,
+			admission.Staging: &step.Staging, admission.Unavailable: &step.Unavailable,
+		}[result]++
+	}
+	a.noteTitle(title, now)
+}
+
+// Run gives each step the last prediction of its time, until ctx ends.
+func (a *Admissions) Run(ctx context.Context) {
+	for rpc.Sleep(ctx, time.Second) {
+		share := a.predicted()
+		a.mu.Lock()
+		for i := range a.spans {
+			a.spans[i].at(time.Now()).Predicted = share
+		}
+		a.mu.Unlock()
+	}
+}
+
+// Over returns the shortest history that covers a span, or else the longest.
+func (a *Admissions) Over(span time.Duration, now time.Time) api.Admissions {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	s := &a.spans[len(a.spans)-1]
+	if i := slices.IndexFunc(a.spans[:], func(s series) bool { return s.step*time.Duration(len(s.slots)) >= span }); i >= 0 {
+		s = &a.spans[i]
+	}
+	history := api.Admissions{StepSeconds: s.step.Seconds()}
+	for back := len(s.slots) - 1; back >= 0; back-- {
+		history.Steps = append(history.Steps, *s.at(now.Add(-time.Duration(back) * s.step)))
+	}
+	return history
+}

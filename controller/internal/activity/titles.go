@@ -1,0 +1,88 @@
+package activity
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+)
+
+const (
+	titleStep  = 10 * time.Second
+	titleSteps = 30
+)
+
+// requests is a ring of one title's counts, of which step number latest is the newest.
+type requests struct {
+	counts [titleSteps]int32
+	total  int
+	latest int64
+}
+
+func stepOf(now time.Time) int64 { return now.UnixNano() / int64(titleStep) }
+
+func (r *requests) advance(to int64) {
+	for n := max(r.latest, to-titleSteps) + 1; n <= to; n++ {
+		r.total -= int(r.counts[n%titleSteps])
+		r.counts[n%titleSteps] = 0
+	}
+	r.latest = max(r.latest, to)
+}
+
+func (a *Admissions) noteTitle(title string, now time.Time) {
+	step := stepOf(now)
+	if step >= a.swept+titleSteps {
+		a.swept = step
+		maps.DeleteFunc(a.titles, func(_ string, r *requests) bool { return r.latest <= step-titleSteps })
+	}
+	r := a.titles[title]
+	if r == nil {
+		r = &requests{}
+		a.titles[strings.Clone(title)] = r // it is part of a request's URL, which should not be kept
+	}
+	r.advance(step)
+	r.counts[r.latest%titleSteps]++
+	r.total++
+}
+
+// Requests returns a title's requests in each ten seconds of the last five minutes, oldest first.
+func (a *Admissions) Requests(title string, now time.Time) []int {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	counts := make([]int, titleSteps)
+	if r := a.titles[title]; r != nil {
+		r.advance(stepOf(now))
+		for i := range counts {
+			counts[i] = int(r.counts[(r.latest+1+int64(i))%titleSteps])
+		}
+	}
+	return counts
+}
+
+// Busiest returns the titles that were asked for in the last five minutes, by falling requests.
+func (a *Admissions) Busiest(now time.Time) []string {
+	type entry struct {
+		title string
+		total int
+	}
+	a.mu.Lock()
+	entries := make([]entry, 0, len(a.titles))
+	for title, r := range a.titles {
+		if r.advance(stepOf(now)); r.total > 0 {
+			entries = append(entries, entry{title, r.total})
+		}
+	}
+	a.mu.Unlock() // viewers need not wait for the sort
+	slices.SortFunc(entries, func(a, b entry) int {
+		if a.total != b.total {
+			return cmp.Compare(b.total, a.total)
+		}
+		return strings.Compare(a.title, b.title)
+	})
+	titles := make([]string, len(entries))
+	for i, e := range entries {
+		titles[i] = e.title
+	}
+	return titles
+}

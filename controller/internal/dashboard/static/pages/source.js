@@ -1,0 +1,48 @@
+import { all, route } from '../api.js';
+import { h } from '../dom.js';
+import { bitRate, bytes, count, date, number, percent } from '../format.js';
+import { catalogue } from '../panels/catalogue.js';
+import { moveList } from '../panels/moves.js';
+import { stateBadge } from '../panels/sources.js';
+import { readTape, tapeLibrary } from '../panels/tape.js';
+import { card, empty, figures, meter, pageHeading } from '../widgets.js';
+
+const resources = [
+  ['network_bps', 'Network bandwidth', bitRate],
+  ['disk_bps', 'Disk bandwidth', bitRate],
+  ['streams', 'Stream slots', number],
+  ['memory', 'Memory', bytes],
+  ['cpu_millicores', 'CPU', n => count(n / 1000, 'core')],
+];
+
+function limits({ limits: limit, used }) {
+  const declared = resources.filter(([key]) => limit[key]);
+  return card({ heading: 'Limits' }, declared.length === 0 && empty('It declares no limit, so it takes every viewer.'),
+    declared.map(([key, label, format]) =>
+      h('div.gauge', h('span', label), h('span.note', `${format(used[key] ?? 0)} of ${format(limit[key])}`), meter(['load', used[key] / limit[key]]))));
+}
+
+export function source({ id, refresh }) {
+  const map = catalogue({ heading: 'Its titles', source: id, refresh });
+  return {
+    name: id,
+    load: reader => all({
+      own: reader.get(route('sources', id)).then(s => all({ s, tape: s.kind === 'tape' && readTape(reader, s) })),
+      sources: reader.sources(),
+      page: map.load(reader),
+      moves: reader.get(route('moves', 'recent'), { source: id, limit: 10 }),
+    }),
+    view: ({ own: { s, tape }, sources, page, moves }) => [
+      pageHeading(id, stateBadge(s), h('span.note', [s.kind, s.zone, s.url].filter(Boolean).join(' · '))),
+      s.failure && h('p.banner.warning', `The last copy to it failed: ${s.failure}.`),
+      figures(
+        ...s.kind === 'disk' ? [['Streams', number(s.streams), `${percent(s.load)} load`]] : [],
+        ['Stored', bytes(s.stored), `of ${bytes(s.storage)}` + (s.spare ? `, and ${bytes(s.spare)} spare` : '')],
+        ['Replicas', number(s.replicas), `${count(s.moves, 'move')} in flight`],
+        ['State', s.state, `since ${date(s.since)}`]),
+      tape && tapeLibrary(tape),
+      h('div.columns', map.view(page, sources),
+        h('div.stack', s.kind === 'disk' && limits(s), card({ heading: 'Latest moves' }, moveList(moves.items, sources)))),
+    ],
+  };
+}

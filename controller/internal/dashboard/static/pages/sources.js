@@ -1,0 +1,44 @@
+import { h } from '../dom.js';
+import { count } from '../format.js';
+import { sourceList } from '../panels/sources.js';
+import { card, choice, empty, legend, pageHeading, pager, searchBox } from '../widgets.js';
+
+const limit = 25;
+
+const orders = {
+  id: () => 0,
+  load: (a, b) => b.load - a.load,
+  storage: (a, b) => b.stored / b.storage - a.stored / a.storage,
+};
+
+export function sources({ draw }) {
+  const query = { search: '', order: 'id', first: 0 };
+  const change = changes => {
+    Object.assign(query, { first: 0 }, changes);
+    draw();
+  };
+  const matches = s => [s.id, s.kind, s.state, s.zone].join(' ').toLowerCase().includes(query.search.trim().toLowerCase());
+  return {
+    name: 'Sources',
+    load: reader => reader.sources(),
+    view(every) {
+      const { first, order, search } = query;
+      const found = every.filter(matches).toSorted(orders[order]);
+      const shown = found.slice(first, first + limit);
+      const tools = h('div.tools',
+        searchBox('Search by id, zone or state', search, text => change({ search: text })),
+        choice('Order', { id: 'A–Z', load: 'Busiest', storage: 'Fullest' }, order, value => change({ order: value })));
+      return [
+        pageHeading('Sources', h('span.note', count(every.length, 'source'))),
+        card({ heading: 'Load and storage', tools },
+          search && found.length === 0 ? empty(`No source matches “${search}”.`) : sourceList(shown),
+          legend([['swatch load', 'load on its tightest limit'], ['swatch stored', 'stored'], ['swatch spare', 'spare, which counts as free']]),
+          pager({
+            first, shown: shown.length, total: found.length,
+            previous: first > 0 && (() => change({ first: first - limit })),
+            next: first + limit < found.length && (() => change({ first: first + limit })),
+          })),
+      ];
+    },
+  };
+}

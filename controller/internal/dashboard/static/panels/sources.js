@@ -1,0 +1,34 @@
+// Each source's load and storage.
+
+import { h } from '../dom.js';
+import { bytes, count, percent } from '../format.js';
+import { badge, empty, meter, sourceLink } from '../widgets.js';
+
+const tones = { up: 'good', down: 'critical', draining: 'warning', drained: 'plain', maintenance: 'plain' };
+
+export const stateBadge = source => badge(tones[source.state], source.state);
+
+// troubledFirst returns at most n sources, in their own order: those that are not up, and then the busiest.
+export function troubledFirst(sources, n) {
+  const trouble = source => (source.state === 'up' ? source.load : Number.MAX_VALUE);
+  const chosen = new Set(sources.toSorted((a, b) => trouble(b) - trouble(a)).slice(0, n));
+  return sources.filter(source => chosen.has(source));
+}
+
+const gauge = (text, figure, bar) => h('div.gauge', h('span', text), h('span.note', figure), bar);
+
+function load(source) {
+  if (source.kind === 'tape') return gauge(count(source.replicas, 'title'), source.moves > 0 && count(source.moves, 'move'));
+  return gauge(count(source.streams, 'stream'), `${percent(source.load)} load`, meter([source.load >= 0.95 ? 'full' : 'load', source.load]));
+}
+
+function storage({ kind, stored, spare, storage: size }) {
+  return gauge(bytes(stored), `of ${bytes(size)}`, meter([kind === 'tape' ? 'tape' : 'stored', stored / size], ['spare', spare / size]));
+}
+
+export function sourceList(sources) {
+  if (sources.length === 0) return empty(['There are no sources here. Start one with ', h('code', 'vodplane agent')]);
+  return h('ul.sources', sources.map(source => h('li', { key: source.id },
+    h('div.who', sourceLink(source.id), source.state === 'up' ? h('span.note', [source.kind, source.zone].filter(Boolean).join(' · ')) : stateBadge(source)),
+    load(source), storage(source))));
+}

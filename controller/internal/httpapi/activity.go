@@ -1,0 +1,101 @@
+package httpapi
+
+import (
+	"context"
+	"fmt"
+	"iter"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"example.com/vodplane/api"
+	"example.com/vodplane/controller/internal/access"
+	"example.com/vodplane/controller/internal/activity"
+	"example.com/vodplane/controller/internal/dashboard"
+	"example.com/vodplane/controller/internal/state"
+)
+
+func (s *Server) addDashboardRoutes() {
+	serve(s, op("GET /v1/admissions", access.Read, confirmed, "get-admissions", "Count viewers over time by their answer, beside the prediction"), s.admissions)
+	serve(s, op("GET /v1/map", access.Read, confirmed, "get-map", "List the titles with their replicas, the busiest first"), s.titleMap)
+	serve(s, op("GET /v1/moves/recent", access.Read, confirmed, "list-recent-moves", "List the latest moves, newest first"), s.recentMoves)
+	// The files hold no data, and are what asks for a token.
+	files := dashboard.Handler()
+	s.handle(Route{"GET /{$}", access.Nothing, here}, files)
+	s.handle(Route{"GET " + dashboard.Prefix + "{file...}", access.Nothing, here}, files)
+}
+
+func (s *Server) admissions(_ context.Context, in *struct {
+	Span string `query:"span" enum:"5m,1h,24h" default:"1h"`
+}) (api.Admissions, error) {
+	span, err := time.ParseDuration(in.Span)
+	return s.Admissions.Over(span, time.Now()), err
+}
+
+func (s *Server) recentMoves(_ context.Context, in *struct {
+	Paging
+	Title  string `query:"title" doc:"Only the moves of this title"`
+	Source string `query:"source" doc:"Only the moves on this source"`
+}) (api.Page[api.RecentMove], error) {
+	moves := slices.DeleteFunc(s.Moves.Latest(), func(m activity.Move) bool {
+		return in.Title != "" && m.Title != in.Title || in.Source != "" && m.Source != in.Source
+	})
+	return pageOf(in.Paging, moves,
+		func(m activity.Move) string { return fmt.Sprintf("%016x", math.MaxUint64-m.Number) },
+		func(m activity.Move) api.RecentMove {
+			move := api.Move{Title: m.Title, Op: string(m.Op), Source: m.Source, Reason: string(m.Reason), Size: m.Size, Started: m.Started}
+			return api.RecentMove{Move: move, Ended: m.Ended}
+		})
+}
+
+// titleMap pages by rank, so as demand shifts a title may be on two pages, or on none.
+func (s *Server) titleMap(_ context.Context, in *struct {
+	Paging
+	Search string `query:"search" doc:"Only titles whose id has this text, in any letter case"`
+	Source string `query:"source" doc:"Only titles with a replica or a move on this source"`
+	Order  string `query:"order" enum:"busiest,id" default:"busiest"`
+}) (result api.MapPage, err error) {
+	now, search := time.Now(), strings.ToLower(in.Search)
+	var first []string
+	if in.Order == "busiest" {
+		first = s.Admissions.Busiest(now)
+	}
+	// A stored title never changes, so the search needs no lock.
+	titles := slices.DeleteFunc(state.Get(s.Store, func(st *state.State) []*state.Title { return ranked(st, first) }), func(t *state.Title) bool {
+		return in.Source != "" && t.Replica(in.Source).Source == "" && t.Move(in.Source).Op == "" ||
+			search != "" && !strings.Contains(strings.ToLower(t.ID), search)
+	})
+	result.Total = len(titles)
+	s.Store.Read(func(st *state.State) {
+		result.Page, err = page(in.Paging, func(after string) iter.Seq2[string, api.MapRow] {
+			return func(yield func(string, api.MapRow) bool) {
+				shown, _ := strconv.ParseUint(after, 10, 31) // the first page has no cursor
+				for i := int(shown); i < len(titles); i++ {
+					t := titles[i]
+					if !yield(strconv.Itoa(i+1), api.MapRow{Placement: s.Reporter.Placement(st, t), Size: t.Size, Requests: s.Admissions.Requests(t.ID, now)}) {
+						return
+					}
+				}
+			}
+		})
+	})
+	return result, err
+}
+
+// ranked returns every title: those that are named first, and then the rest in order of id.
+func ranked(st *state.State, first []string) []*state.Title {
+	titles, taken := make([]*state.Title, 0, st.TitleCount()), make(map[*state.Title]bool, len(first))
+	for _, id := range first {
+		if t := st.Title(id); t != nil {
+			titles, taken[t] = append(titles, t), true
+		}
+	}
+	for t := range st.Titles("") {
+		if !taken[t] {
+			titles = append(titles, t)
+		}
+	}
+	return titles
+}
