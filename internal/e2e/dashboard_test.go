@@ -31,8 +31,8 @@ func TestTheDashboardShowsAReplicaAppearAndPlaysATitleNamedWithHTML(t *testing.T
 	b.await("$('.map .title a').textContent === %q && $('.moves .name').textContent === 'package'", name)
 
 	b.press(`nav a[href="#/titles"]`, kb.Enter)
-	b.await("document.activeElement.textContent === 'Titles'")
-	b.do(chromedp.KeyEvent("/ONERROR"))
+	b.await("document.activeElement.matches('h1') && $('input.search')")
+	b.do(chromedp.KeyEvent("/" + kb.Backspace + "ONERROR")) // unlike a keyboard, chromedp types a key that the page has taken
 	const replicas = "document.querySelectorAll('.map tbody tr').length === 1 && document.querySelectorAll('.map .mark.active').length === %d"
 	b.await(replicas, 1)
 	_, err := c.Client.UpdateTitle(t.Context(), name, api.TitleUpdate{MinCopies: new(2)})

@@ -73,6 +73,7 @@ addEventListener('keydown', event => {
   const box = document.querySelector('input.search');
   if (event.key === '/' && box && event.target !== box) {
     event.preventDefault();
+    box.focus();
     box.select();
   }
 });
