@@ -44,12 +44,12 @@ func (r *round) account() {
 	}
 }
 
-// bid is what one more copy of a title is worth, for each byte.
+// bid is what one more copy of a title is worth.
 func (d *draft) bid() float64 {
 	return newcomerDiscount * worth(d.Title, d.Rate) / float64(d.serving()+1)
 }
 
-// value is what a slot that is not fixed is worth, for each byte. A title's
+// value is what a slot that is not fixed is worth. A title's
 // first slot has all its worth, the second half of that, and so on.
 func (d *draft) value(s *slot) float64 {
 	rank := 1

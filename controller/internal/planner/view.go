@@ -2,6 +2,7 @@ package planner
 
 import (
 	"cmp"
+	"math"
 	"time"
 
 	"example.com/vodplane/controller/internal/state"
@@ -84,7 +85,7 @@ func (v *View) RateAt(t *state.Title, at time.Time) float64 {
 }
 
 // Worth is replicator.Options.Worth: the revenue that a title is expected to
-// earn for each byte that a replica takes. The title may be newer than the view.
+// earn, against the storage that a replica takes. The title may be newer than the view.
 func (v *View) Worth(current *replicator.Title) float64 {
 	askedJustNow := current.HoldUntil.After(v.now)
 	if worth, known := v.last.worths[current.ID]; known && !askedJustNow && !v.last.askedSince[current.ID] {
@@ -101,8 +102,10 @@ func (v *View) Worth(current *replicator.Title) float64 {
 	return worth(t, rate)
 }
 
+// worth is rate × revenue / √size. Dividing by the size would keep most titles
+// on disk, and not dividing would copy the fewest bytes.
 func worth(t *state.Title, rate float64) float64 {
-	return rate * revenue(t) / float64(max(1, t.Size))
+	return rate * revenue(t) / math.Sqrt(float64(max(1, t.Size)))
 }
 
 func revenue(t *state.Title) float64 { return cmp.Or(t.Revenue, 1) }
