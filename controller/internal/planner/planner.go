@@ -42,6 +42,9 @@ type Config struct {
 	RepairAfter time.Duration
 	// Need gives what one stream of a title takes.
 	Need func(*state.Title) resource.Vector
+	// Also, if set, gives some titles requests a second that no history shows, as
+	// for a likely next episode. It is called once for each view.
+	Also func(s *state.State, now time.Time) map[string]float64
 	// ReoptimiseEvery is the time between reoptimisations. Zero means never.
 	ReoptimiseEvery time.Duration
 	// MoveBudget is the most that one reoptimisation may copy. Zero means a
@@ -139,7 +142,7 @@ func (p *Planner) Plan(v *View) []*state.SetTargets {
 // has one copy of each title and streams to spare, and only a title that has
 // been asked for since can have risen.
 func (p *Planner) calm(v *View) bool {
-	if p.last.slack <= 0 || len(v.Also) > 0 {
+	if p.last.slack <= 0 || len(v.also) > 0 {
 		return false
 	}
 	risen := 0.0

@@ -127,9 +127,8 @@ func TestPinsPremieresAndAddedDemandBringTitlesFromTape(t *testing.T) {
 	c.run(6, nil)
 	c.expectCopies("premiere", replicator.Active, 2)
 
-	c.view = c.planner.View(c.Clone(), c.now)
-	c.view.Also = map[string]float64{"sequel": 0.001}
-	c.adopt(c.planner.Plan(c.view))
+	c.planner.Also = func(*state.State, time.Time) map[string]float64 { return map[string]float64{"sequel": 0.001} }
+	c.run(1, nil)
 	c.expectCopies("sequel", replicator.Active, 1)
 
 	c.run(100, nil)

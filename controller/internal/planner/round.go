@@ -82,7 +82,7 @@ func (v *View) round(survey bool) *round {
 	r.drafts = make([]draft, 0, min(replicas, v.state.TitleCount()))
 	slots := make([]slot, 0, replicas) // one allocation for all
 	for t := range v.state.Titles("") {
-		if len(t.Target) == 0 && !survey && t.Pin == nil && t.Premiere == nil && v.Also[t.ID] == 0 {
+		if len(t.Target) == 0 && !survey && t.Pin == nil && t.Premiere == nil && v.also[t.ID] == 0 {
 			continue
 		}
 		e := v.Expect(t)

@@ -106,14 +106,19 @@ func TestTheNoiseOfRandomArrivalsMakesFewMoves(t *testing.T) {
 // BenchmarkRound records and plans for 100,000 titles that are all asked for,
 // on 1,000 disks whose holders were chosen with no regard for demand.
 func BenchmarkRound(b *testing.B) {
+	b.Run("busy", func(b *testing.B) { benchmarkRound(b, 1000) })
+	b.Run("overloaded", func(b *testing.B) { benchmarkRound(b, 100) })
+}
+
+func benchmarkRound(b *testing.B, streams int64) {
 	const titles, disks = 100_000, 1000
 	c, rng := newCluster(b), rand.New(rand.NewPCG(1, 1))
-	c.addDisks(disks, 300*gb, 1000)
+	c.addDisks(disks, 300*gb, streams)
 	demand := map[string]admission.Demand{}
 	for i := range titles {
 		id, first := fmt.Sprintf("t%06d", i), rng.IntN(disks)
 		c.addTitle(id, gb, 2, fmt.Sprint("d", 1+first), fmt.Sprint("d", 1+(first+1+rng.IntN(disks-1))%disks))
-		demand[id] = admission.Demand{Requests: 1 + 9000/(i+1)}
+		demand[id] = admission.Demand{Requests: 1 + int(9*1000*1000/streams)/(i+1)}
 	}
 	for b.Loop() {
 		p, s, now := New(c.planner.Config, c.now), c.Clone(), c.now.Add(15*time.Minute)

@@ -17,10 +17,7 @@ const premiereLead = 24 * time.Hour
 // while the state does not change.
 type View struct {
 	Config
-	// Also, if set before the view is used, adds to the forecast of some titles
-	// the requests a second that no history shows, as for a likely next episode.
-	Also map[string]float64
-
+	also     map[string]float64
 	state    *state.State
 	now      time.Time
 	forecast *placement.Forecast
@@ -33,10 +30,14 @@ type View struct {
 func (c Config) View(s *state.State, now time.Time) *View {
 	model := s.DemandModel()
 	f := model.At(now)
-	return &View{
+	v := &View{
 		Config: c, state: s, now: now, forecast: f, justOnce: f.OneRequest(c.Period),
 		peak: f.Peak(placement.Span{From: now, To: now.Add(lookAhead * c.Period)}),
 	}
+	if c.Also != nil {
+		v.also = c.Also(s, now)
+	}
+	return v
 }
 
 // Expectation is what the target must provide for one title.
@@ -57,11 +58,11 @@ func (v *View) Expect(t *state.Title) Expectation {
 		o := v.forecast.Of(&d.History, t.Duration)
 		e.Rate, e.Viewing, e.crowded = o.Rate*v.peak, o.Viewing, d.Crowded && o.Silence < v.Period
 		// When demand has moved on, the rate that is left only ranks the title.
-		if movedOn := o.Overdue > 12 || o.Overdue > 4 && o.Silence > 20*v.Period; !movedOn {
+		if movedOn := o.Overdue > 12 && o.Silence >= 8*v.Period || o.Overdue > 4 && o.Silence > 20*v.Period; !movedOn {
 			e.Load = e.Rate * e.Viewing.Seconds()
 		}
 	}
-	if rate := v.Also[t.ID]; rate > 0 {
+	if rate := v.also[t.ID]; rate > 0 {
 		e.Rate, e.Load = e.Rate+rate, e.Load+rate*e.Viewing.Seconds()
 	}
 	if p := t.Premiere; p != nil && v.now.After(p.At.Add(-premiereLead)) && v.now.Before(p.At.Add(p.Over)) {
@@ -74,7 +75,7 @@ func (v *View) Expect(t *state.Title) Expectation {
 
 // RateAt returns the requests a second that a title is forecast to get at a time.
 func (v *View) RateAt(t *state.Title, at time.Time) float64 {
-	rate := v.Also[t.ID]
+	rate := v.also[t.ID]
 	if d := v.state.Demand(t.ID); d != nil {
 		rate += v.forecast.Of(&d.History, t.Duration).Rate * v.forecast.Rhythm(at)
 	}

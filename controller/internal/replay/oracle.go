@@ -96,10 +96,11 @@ func (o *oracle) round() {
 		o.quotas[id][on.id] = int(a.Streams)
 		want(id, on, replicator.Needed)
 	}
-	// Eager copies go to the titles with most requests for each copy, in this period and the next.
+	// Eager copies go to the titles that have none, and then to those with most
+	// requests for each copy, in this period and the next.
 	for later := o.foresee(2 * period); o.eager && len(later) > 0; {
 		id := slices.MaxFunc(slices.Collect(maps.Keys(later)), func(a, b string) int {
-			return cmp.Or(later[a]*(2*len(targets[b])+1)-later[b]*(2*len(targets[a])+1), cmp.Compare(b, a))
+			return cmp.Or(min(1, len(targets[b]))-min(1, len(targets[a])), later[a]*(2*len(targets[b])+1)-later[b]*(2*len(targets[a])+1), cmp.Compare(b, a))
 		})
 		if on := o.roomFor(o.state.Title(id), targets[id], wanted); on != nil {
 			want(id, on, replicator.Extra)

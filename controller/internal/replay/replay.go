@@ -6,6 +6,7 @@ package replay
 import (
 	"context"
 	"fmt"
+	"math"
 	"strings"
 	"time"
 
@@ -90,6 +91,6 @@ func (w *world) run(ctx context.Context, progress func(float64)) (Result, error)
 	}
 	w.runUntil(ctx, w.now.Add(w.scenario.patience()))
 	w.result.Rejected = w.result.Missed + w.result.Blocked - w.servedLate
-	w.result.MeanWaitSeconds = w.waited / float64(max(1, w.servedLate))
+	w.result.MeanWaitSeconds = math.Round(10*w.waited/float64(max(1, w.servedLate))) / 10
 	return w.result, w.err
 }
