@@ -190,7 +190,36 @@ func (r *faultRun) verify() {
 			t.Errorf("%s keeps %d replicas that the cluster has lost track of: %v", source.ID, source.Unknown, err)
 		}
 	}
+	// Last the disks are lost, so that every title has to come back from tape.
+	if *faultCount >= longRun {
+		r.verifyTape()
+	}
 	awaitSameState(t, r.Cluster, r.Controllers...)
+}
+
+// longRun is the number of faults from which a run takes the time to read the tapes too.
+const longRun = 50
+
+func (r *faultRun) verifyTape() {
+	for id := range r.kept {
+		testenv.Eventually(r.t, func() error {
+			if !slices.Contains(r.Holders(id, "active"), "tape") {
+				return fmt.Errorf("%s is not on tape", id)
+			}
+			return nil
+		})
+	}
+	for _, p := range r.disks {
+		p.Wipe()
+	}
+	for _, p := range r.disks {
+		p.Args = append(p.Args, "--new-disk", "--max-streams", "0")
+		p.Start()
+	}
+	testcluster.AwaitReady(r.t, r.disks...)
+	for id, size := range r.kept {
+		awaitPlay(r.t, r.URL()+"/play/"+id+"?wait=30s", testcluster.Content(id, size))
+	}
 }
 
 func holds(disk *process, want []byte) bool {
@@ -208,6 +237,7 @@ func TestASeededFaultRunLosesNoAcknowledgedTitle(t *testing.T) {
 	c := testcluster.NewSeparable(t, binary, 3, "--repair-after", "1s", "--plan-period", "2s", "--reoptimise-time", "50ms")
 	c.AddDisks(4, "--max-streams", "8", "--stream-idle", "1s")
 	r := &faultRun{Cluster: c, t: t, disks: slices.Clone(c.Agents), kept: map[string]int{}, counts: map[string]int{}}
+	c.AddAgent("tape", "--kind", "tape", "--tape-speedup", "2000", "--cartridges", "6", "--cartridge-size", "200MB")
 	r.kept["first"] = len(c.Add(api.NewTitle{ID: "first"}, 50_000))
 
 	var stops []func()
