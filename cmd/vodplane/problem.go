@@ -59,6 +59,9 @@ func blockingText(share float64) string {
 	if share >= 0.9995 {
 		return "100%"
 	}
+	if share < 1e-100 { // a floor of the arithmetic, not a result
+		return "0%"
+	}
 	return strconv.FormatFloat(100*share, 'g', 3, 64) + "%"
 }
 
