@@ -20,8 +20,17 @@ type Demand struct {
 	PeakStreams         float64 `json:"peak_streams"`
 	ViewingSeconds      float64 `json:"viewing_seconds" doc:"How long a stream is expected to last"`
 
+	// Next is what its viewers go on to, as StreamRequest.After has taught.
+	Next []Sequel `json:"next,omitempty"`
+
 	Premiere *Premiere `json:"premiere,omitempty"`
 	Pin      *Pin      `json:"pin,omitempty"`
+}
+
+// Sequel is a title that a share of another's viewers watch next.
+type Sequel struct {
+	Title string  `json:"title"`
+	Share float64 `json:"share"`
 }
 
 // Count is the requests in the step that starts at Time.

@@ -17,6 +17,9 @@ import (
 // StreamRequest asks for a stream.
 type StreamRequest struct {
 	Title string `json:"title" minLength:"1"`
+	// After is the title that the viewer has just watched. From it the cluster
+	// learns what to fetch from tape ahead of time. An unknown one is ignored.
+	After string `json:"after,omitempty" doc:"The title that the viewer has just watched"`
 	// WaitSeconds is how long the answer may wait while the title is staging or saturated.
 	WaitSeconds float64 `json:"wait_seconds,omitempty" minimum:"0" maximum:"3600"`
 }

@@ -76,7 +76,7 @@ func New(c Config) (*Controller, error) {
 		},
 		ReoptimiseTime: c.ReoptimiseTime, OnDemandWait: c.OnDemandWait, Store: store, Ledger: ledger, Committer: node, Logger: logger,
 	})
-	moves := mover.New(mover.Config{Store: store, Ledger: ledger, Committer: node, RepairAfter: c.RepairAfter, Worth: plans.Worth, Logger: logger})
+	moves := mover.New(mover.Config{Store: store, Ledger: ledger, Committer: node, RepairAfter: c.RepairAfter, Worth: plans.Worth, Interest: plans.Interest, Logger: logger})
 	admissions := activity.NewAdmissions(func() *float64 { return plans.Status().Blocking })
 	reporter := &report.Reporter{Store: store, Ledger: ledger, Mover: moves, Node: node, Planning: plans}
 	metrics.MustRegister(reporter.Collector())

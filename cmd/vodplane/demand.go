@@ -70,6 +70,9 @@ func showDemand(s session, args []string) error {
 		if d.Pin != nil {
 			r.row("Pinned to", pinnedTo(*d.Pin))
 		}
+		for _, next := range d.Next {
+			r.row("Watched next", fmt.Sprintf("%s, by %.0f%%", next.Title, 100*next.Share))
+		}
 		const shown = 8 // steps on each side of now; --json has them all
 		r.linef("")
 		r.row("FROM", "REQUESTS", "FORECAST")

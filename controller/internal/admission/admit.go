@@ -30,6 +30,8 @@ func (r Result) String() string {
 // Request is a viewer who asks for a title.
 type Request struct {
 	Title string `json:"title"`
+	// After names the title that the viewer has just watched, if that is known.
+	After string `json:"after,omitempty"`
 	// Client, if valid, is held to Config.TicketsPerClient.
 	Client netip.Addr `json:"client,omitzero"`
 	// Peek finds the source but reserves nothing, and is no demand.
@@ -115,6 +117,7 @@ func (l *Ledger) Admit(r Request, now time.Time) Decision {
 		d.Stream = ticket.NewStreamID(0, l.rng.Uint64())
 	} else {
 		d.Stream = l.reservations.add(chosen.account, entry.need, r.Client, l.rng.Uint64(), now)
+		l.countStep(r.After, entry)
 		d.Reclaim = chosen.class != replicator.Active && chosen.source.Open()
 	}
 	return d

@@ -49,3 +49,31 @@ func (l *Ledger) TakeDemand() map[string]Demand {
 	l.demanded = nil
 	return taken
 }
+
+// Step is a viewer's way from one title to the next.
+type Step struct{ From, To string }
+
+// maxSteps bounds the kinds of step between two calls of TakeSteps, since viewers choose them.
+const maxSteps = 10_000
+
+// countStep counts an admission, so that a viewer who is refused and asks again takes one step.
+func (l *Ledger) countStep(after string, to *listing) {
+	if after == "" {
+		return
+	}
+	if from := l.titles[after]; from != nil && from != to && len(l.steps) < maxSteps {
+		if l.steps == nil {
+			l.steps = map[Step]int{}
+		}
+		l.steps[Step{from.title.ID, to.title.ID}]++
+	}
+}
+
+// TakeSteps returns how many viewers have taken each step since the last call.
+func (l *Ledger) TakeSteps() map[Step]int {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	taken := l.steps
+	l.steps = nil
+	return taken
+}

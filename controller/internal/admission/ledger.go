@@ -53,7 +53,8 @@ type Ledger struct {
 	accounts     map[string]*account
 	reservations reservations
 	demanded     []*listing // those with demand to hand over
-	candidates   []holder   // scratch space of Admit
+	steps        map[Step]int
+	candidates   []holder // scratch space of Admit
 	factors      []float64
 }
 

@@ -8,7 +8,6 @@ import (
 	"example.com/vodplane/controller/internal/access"
 	"example.com/vodplane/controller/internal/consensus"
 	"example.com/vodplane/controller/internal/dispatch"
-	"example.com/vodplane/controller/internal/mover"
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/endpoint"
 	"example.com/vodplane/internal/problem"
@@ -86,7 +85,7 @@ func (s *Server) register(r *http.Request, in protocol.Registration) (protocol.W
 		s.Logger.Info("source registered", "source", in.Source, "url", in.URL)
 	}
 	return state.Get(s.Store, func(st *state.State) protocol.Welcome {
-		return protocol.Welcome{Cluster: st.Cluster, Keys: st.Keys, Holdings: mover.Holdings(st, in.Source)}
+		return protocol.Welcome{Cluster: st.Cluster, Keys: st.Keys, Holdings: s.Mover.Holdings(st, in.Source)}
 	}), nil
 }
 

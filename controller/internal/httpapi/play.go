@@ -46,6 +46,7 @@ func (s *Server) describePlay(id, path string, parameters ...string) {
 	}
 	o.Parameters = append(o.Parameters,
 		&huma.Param{Name: "wait", In: "query", Schema: text, Description: "How long to wait while the title is staging or saturated, such as 90s"},
+		&huma.Param{Name: "after", In: "query", Schema: text, Description: "The title that the viewer has just watched"},
 		&huma.Param{Name: "expires", In: "query", Schema: text, Description: "Of a signed link, in Unix time"},
 		&huma.Param{Name: "signature", In: "query", Schema: text, Description: "Of a signed link"})
 	s.api.OpenAPI().AddOperation(&o)
@@ -53,7 +54,7 @@ func (s *Server) describePlay(id, path string, parameters ...string) {
 
 func (s *Server) startStream(ctx context.Context, in *struct{ Body api.StreamRequest }) (api.Stream, error) {
 	var viewer dispatch.Request
-	viewer.Title, viewer.Client = in.Body.Title, s.Guard.Client(requestOf(ctx))
+	viewer.Title, viewer.After, viewer.Client = in.Body.Title, in.Body.After, s.Guard.Client(requestOf(ctx))
 	grant, err := s.admitViewer(ctx, viewer, units.Seconds(in.Body.WaitSeconds))
 	return api.Stream{ID: grant.ID(), Source: grant.Source, URL: protocol.MediaURL(grant.Agent, grant.Ticket, viewer.Title, grant.Entry)}, err
 }
@@ -120,6 +121,7 @@ func (s *Server) findStream(r *http.Request, title, file string) (dispatch.Grant
 	var wait time.Duration
 	if r.URL.RawQuery != "" {
 		query := r.URL.Query()
+		viewer.After = query.Get("after")
 		if text := query.Get("wait"); text != "" {
 			var err error
 			if wait, err = units.ParseDuration(text); err != nil || wait > maxWait {

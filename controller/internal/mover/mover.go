@@ -13,6 +13,7 @@ import (
 
 	"example.com/vodplane/controller/internal/admission"
 	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/internal/protocol"
 	"example.com/vodplane/internal/rpc"
 	"example.com/vodplane/replicator"
 )
@@ -29,8 +30,10 @@ type Config struct {
 	Committer   Committer
 	RepairAfter time.Duration
 	// Worth is replicator.Options.Worth.
-	Worth  func(*replicator.Title) float64
-	Logger *slog.Logger
+	Worth func(*replicator.Title) float64
+	// Interest gives what tape lays a title out by.
+	Interest func(*state.Title) protocol.Interest
+	Logger   *slog.Logger
 }
 
 // Mover is safe for concurrent use.

@@ -21,7 +21,7 @@ const maxOrders = 2000
 func (m *Mover) Orders(ctx context.Context, poll protocol.Poll) protocol.Orders {
 	for {
 		changed := m.Store.OrdersChanged(poll.Source)
-		orders := state.Get(m.Store, func(s *state.State) protocol.Orders { return ordersFor(s, poll.Identity) })
+		orders := state.Get(m.Store, func(s *state.State) protocol.Orders { return m.ordersFor(s, poll.Identity) })
 		encoded, _ := json.Marshal(orders) // plain data
 		sum := sha256.Sum256(encoded)
 		if orders.Version = hex.EncodeToString(sum[:12]); orders.Version != poll.Seen || orders.Register {
@@ -35,7 +35,7 @@ func (m *Mover) Orders(ctx context.Context, poll protocol.Poll) protocol.Orders 
 	}
 }
 
-func ordersFor(s *state.State, agent protocol.Identity) (orders protocol.Orders) {
+func (m *Mover) ordersFor(s *state.State, agent protocol.Identity) (orders protocol.Orders) {
 	source := s.Source(agent.Source)
 	if source == nil || !source.Up || source.Boot != agent.Boot {
 		return protocol.Orders{Register: true}
@@ -49,6 +49,9 @@ func ordersFor(s *state.State, agent protocol.Identity) (orders protocol.Orders)
 		if move.Op == replicator.Copy {
 			order.Size, order.Digest, order.Entry, order.Duration, order.BitRate = t.Size, t.Digest, t.Entry, t.Duration, t.BitRate
 			order.Cartridges, order.Origins, order.Priority = move.Cartridges, origins(s, t, move.Generation), priority(s, t, move)
+			if source.Tape {
+				order.Interest = m.Interest(t)
+			}
 			if hurry {
 				order.Priority = protocol.Urgent
 			}
@@ -110,11 +113,14 @@ func origins(s *state.State, t *state.Title, generation uint64) []protocol.Origi
 }
 
 // Holdings lists what a source should hold.
-func Holdings(s *state.State, source string) (holdings []protocol.Holding) {
+func (m *Mover) Holdings(s *state.State, source string) (holdings []protocol.Holding) {
 	for t := range s.TitlesOn(source) {
 		holding := protocol.Holding{Title: t.ID, Generation: t.Move(source).Generation, Moving: true}
 		if replica := t.Replica(source); replica.Class != replicator.Absent {
 			holding = protocol.Holding{Title: t.ID, Generation: replica.Generation, Cartridges: replica.Cartridges}
+		}
+		if s.Source(source).Tape {
+			holding.Interest = m.Interest(t)
 		}
 		holdings = append(holdings, holding)
 	}

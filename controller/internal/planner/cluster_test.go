@@ -90,14 +90,19 @@ func (c *cluster) run(periods int, requests map[string]int) {
 		for id, n := range requests {
 			c.planner.Note(map[string]admission.Demand{id: {Requests: n}})
 		}
-		c.now = c.now.Add(c.planner.Period)
-		for _, change := range c.planner.Record(c.State, c.now) {
-			c.entries++
-			c.commit(change)
-		}
-		c.view = c.planner.View(c.Clone(), c.now)
-		c.adopt(c.planner.Plan(c.view))
+		c.roundAt(c.now.Add(c.planner.Period))
 	}
+}
+
+func (c *cluster) roundAt(now time.Time) {
+	c.t.Helper()
+	c.now = now
+	for _, change := range c.planner.Record(c.State, c.now) {
+		c.entries++
+		c.commit(change)
+	}
+	c.view = c.planner.View(c.Clone(), c.now)
+	c.adopt(c.planner.Plan(c.view))
 }
 
 func (c *cluster) adopt(changes []*state.SetTargets) {

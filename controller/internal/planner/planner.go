@@ -31,6 +31,9 @@ const (
 	payback     = 672 // a week, in which a reoptimisation must earn its copies
 )
 
+// sequelGap is the least time between rounds that are run for a sequel. It is short beside a recall.
+const sequelGap = 10 * time.Second
+
 // titlesPerEntry bounds a change, and so an entry of the log.
 const titlesPerEntry = 2000
 
@@ -56,13 +59,16 @@ type Config struct {
 // not safe for concurrent use. All that it must not lose is in the state.
 type Planner struct {
 	Config
-	since       time.Time // the last round
-	pending     map[string]admission.Demand
-	crowd       bool
-	crowdGap    time.Duration
-	surveyed    time.Time
-	reoptimised time.Time
-	last        outcome
+	since   time.Time // the last round
+	pending map[string]admission.Demand
+	steps   map[string]map[string]int // from, to
+	// sequelWanted is set when a viewer's likely next title is only on tape.
+	sequelWanted bool
+	crowd        bool
+	crowdGap     time.Duration
+	surveyed     time.Time
+	reoptimised  time.Time
+	last         outcome
 }
 
 // outcome is what the last round that was not skipped found.
@@ -79,7 +85,10 @@ type outcome struct {
 
 // New returns a planner that counts demand from now.
 func New(config Config, now time.Time) *Planner {
-	return &Planner{Config: config, since: now, reoptimised: now, pending: map[string]admission.Demand{}}
+	return &Planner{
+		Config: config, since: now, reoptimised: now,
+		pending: map[string]admission.Demand{}, steps: map[string]map[string]int{},
+	}
 }
 
 // Note adds demand to what the next round records.
@@ -100,12 +109,19 @@ func crowded(d admission.Demand) bool { return d.Saturated >= 3 && 5*d.Saturated
 
 // Due returns when the next round should run. A sudden crowd brings it forward
 // to now. While crowds last, the rounds space out again, since they do not help.
+// A sequel that must come from tape brings it forward too.
 func (p *Planner) Due() time.Time {
 	if p.crowd {
 		return p.since.Add(min(p.crowdGap, p.Period))
 	}
+	if p.sequelWanted {
+		return p.since.Add(min(sequelGap, p.Period))
+	}
 	return p.since.Add(p.Period)
 }
+
+// WantSequel brings the next round forward, because Audiences.Note asks for it.
+func (p *Planner) WantSequel() { p.sequelWanted = true }
 
 // Survey makes the next round look at every title, as after an import.
 func (p *Planner) Survey() { p.surveyed = time.Time{} }

@@ -40,7 +40,8 @@ func (p *Planner) Record(s *state.State, now time.Time) []*state.RecordDemand {
 	} else {
 		p.crowdGap /= 4
 	}
-	p.since, p.crowd = now, false
+	p.recordSteps(edits)
+	p.since, p.crowd, p.sequelWanted = now, false, false
 	clear(p.pending)
 	edits.model.Observe(over, observations)
 	return edits.changes()

@@ -15,6 +15,7 @@ import (
 	"example.com/vodplane/controller/internal/planner"
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/demandfile"
+	"example.com/vodplane/internal/protocol"
 	"example.com/vodplane/replicator"
 )
 
@@ -40,6 +41,7 @@ type Loop struct {
 	// recording is held from reading the records of demand until they are replaced.
 	recording sync.Mutex
 	onDemand  onDemand
+	audiences planner.Audiences
 
 	mu     sync.Mutex
 	status Status
@@ -48,7 +50,9 @@ type Loop struct {
 // New returns a loop that is not running.
 func New(c Config) *Loop {
 	const waitingCopies = 64
-	return &Loop{Config: c, replan: make(chan struct{}, 1), onDemand: onDemand{changes: make(chan state.Change, 2*waitingCopies)}}
+	l := &Loop{Config: c, replan: make(chan struct{}, 1), onDemand: onDemand{changes: make(chan state.Change, 2*waitingCopies)}}
+	l.Also = l.audiences.Rates
+	return l
 }
 
 // Run works until ctx ends. Call it on the leader only, once it has caught up.
@@ -61,11 +65,17 @@ func (l *Loop) Run(ctx context.Context) {
 	reviewer.Go(func() { l.review(ctx, planned, reoptimise) })
 
 	l.Ledger.TakeDemand() // what a follower counted is of no known time
+	l.Ledger.TakeSteps()
 	p := planner.New(l.Config.Config, time.Now())
 	tick := time.NewTicker(min(l.Period/4, 250*time.Millisecond))
 	defer tick.Stop()
 	for due := true; ; {
-		p.Note(l.Ledger.TakeDemand())
+		demand := l.Ledger.TakeDemand()
+		p.Note(demand)
+		p.NoteSteps(l.Ledger.TakeSteps())
+		if state.Get(l.Store, func(s *state.State) bool { return l.audiences.Note(s, demand, time.Now()) }) {
+			p.WantSequel()
+		}
 		if now := time.Now(); due || !now.Before(p.Due()) {
 			l.round(ctx, p, now)
 			signal(planned)
@@ -135,6 +145,14 @@ func (l *Loop) Worth(t *replicator.Title) float64 {
 		return view.Worth(t)
 	}
 	return 0
+}
+
+// Interest is what tape lays a title out by, as of the last round.
+func (l *Loop) Interest(t *state.Title) protocol.Interest {
+	if view := l.view.Load(); view != nil {
+		return view.Interest(t)
+	}
+	return protocol.Interest{}
 }
 
 // Import enters another system's records of demand, and plans from them. It is safe to repeat.

@@ -19,7 +19,21 @@ type Demand struct {
 	Step   time.Duration `json:"step,omitempty"`
 	Latest time.Time     `json:"latest,omitzero"`
 	// Crowded is set if many of the requests last recorded found every copy busy.
-	Crowded bool `json:"crowded,omitempty"`
+	Crowded bool   `json:"crowded,omitempty"`
+	Onward  Onward `json:"onward,omitzero"`
+}
+
+// Onward is a title's node in the browsing graph: the few titles that its recent viewers went on to.
+type Onward struct {
+	// Viewings counts those viewers, whether they went on or not.
+	Viewings float64  `json:"viewings,omitempty"`
+	Sequels  []Sequel `json:"sequels,omitempty"`
+}
+
+// Sequel is an edge of the browsing graph.
+type Sequel struct {
+	Title   string  `json:"title"`
+	Viewers float64 `json:"viewers"`
 }
 
 // RequestsIn returns the requests that Recent has for the step that starts at a time.

@@ -1,0 +1,46 @@
+package admission
+
+import (
+	"maps"
+	"testing"
+	"time"
+
+	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/resource"
+	"example.com/vodplane/internal/units"
+	"example.com/vodplane/replicator"
+)
+
+func TestAStagingViewersWaitCoversTheDriveTheReadAndTheCopyToDisk(t *testing.T) {
+	f := newFixture(Config{})
+	f.source(replicator.Source{ID: "t1", Tape: true, Up: true}, resource.Vector{})
+	f.Report(Load{Source: "t1", Tape: &protocol.Tape{
+		Waits: map[string]time.Duration{"queued": 500 * time.Second}, Lead: 100 * time.Second, Leads: map[string]time.Duration{"B": 10 * time.Second},
+		ReadRate: 3200 * units.Mbps, SendRate: units.Gbps,
+	}}, f.now)
+	for _, c := range []struct {
+		title, cartridge string
+		seconds          time.Duration
+	}{{"queued", "A", 500 - 1}, {"shelved", "A", 100 + 25 + 80}, {"mounted", "B", 10 + 25 + 80}} {
+		replicas := []replicator.Replica{{Source: "t1", Class: replicator.Active, Cartridges: []string{"C", c.cartridge}}}
+		f.TitleChanged(c.title, &state.Title{Title: replicator.Title{ID: c.title, Size: 10 * units.GB, Replicas: replicas}})
+		if d := f.Admit(Request{Title: c.title}, f.now.Add(time.Second)); d.Result != Staging || d.Wait != c.seconds*time.Second {
+			t.Errorf("%s is %v for %v, want %v", c.title, d.Result, d.Wait, c.seconds*time.Second)
+		}
+	}
+}
+
+func TestOnlyAnAdmissionAfterAnotherKnownTitleIsAStep(t *testing.T) {
+	f := newFixture(Config{})
+	f.disks(4, "d1")
+	f.title("first", state.Media{}, active("d1")...)
+	f.title("second", state.Media{}, active("d1")...)
+	for _, r := range []Request{{After: "first", Peek: true}, {After: "first"}, {After: "first", Again: true}, {After: "second"}, {After: "unknown"}, {After: "first"}} {
+		r.Title = "second"
+		f.Admit(r, f.now) // the last finds the disk full
+	}
+	if steps := f.TakeSteps(); !maps.Equal(steps, map[Step]int{{"first", "second"}: 2}) || len(f.TakeSteps()) > 0 {
+		t.Errorf("it counted %v", steps)
+	}
+}
