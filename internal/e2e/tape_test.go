@@ -19,7 +19,7 @@ import (
 )
 
 const (
-	filmSize      = 200_000
+	reelSize      = 200_000
 	recalledBytes = "vodplane_tape_recalled_bytes_total"
 )
 
@@ -32,7 +32,7 @@ func addFilms(t *testing.T, c *testcluster.Cluster, n int) (ids []string) {
 	t.Helper()
 	for i := range n {
 		ids = append(ids, fmt.Sprint("film", i))
-		c.Add(api.NewTitle{ID: ids[i]}, filmSize)
+		c.Add(api.NewTitle{ID: ids[i]}, reelSize)
 	}
 	awaitOnTape(t, c, ids...)
 	return ids
@@ -79,7 +79,7 @@ func playFilms(t *testing.T, c *testcluster.Cluster, ids ...string) {
 	for i, id := range ids {
 		viewers.Go(func() {
 			// The wait is less than a stream's idle time, or a hold, would cost.
-			failures[i] = testcluster.Play(t.Context(), c.URL()+"/play/"+id+"?wait=28s", testcluster.Content(id, filmSize))
+			failures[i] = testcluster.Play(t.Context(), c.URL()+"/play/"+id+"?wait=28s", testcluster.Content(id, reelSize))
 		})
 	}
 	viewers.Wait()
@@ -140,7 +140,7 @@ func TestACrowdAndAChangeOfLeaderCauseOneRecallWithAnHonestRetryAfter(t *testing
 	}
 	must(t, c.Client.TransferLeadership(t.Context(), api.LeaderTransfer{}))
 	playFilms(t, c, "film0")
-	if read := tape.Metric(recalledBytes); read != filmSize {
+	if read := tape.Metric(recalledBytes); read != reelSize {
 		t.Errorf("%v bytes were read from tape", read)
 	}
 }
@@ -157,8 +157,8 @@ func TestARecalledTitleStaysUntilItsViewerIsBack(t *testing.T) {
 		return nil
 	})
 	request{URL: c.URL() + "/play/film1?wait=3s"}.Expect(t, http.StatusServiceUnavailable)
-	must(t, testcluster.Play(t.Context(), c.URL()+"/play/film0", testcluster.Content("film0", filmSize)))
-	if playFilms(t, c, "film1"); tape.Metric(recalledBytes) != 2*filmSize {
+	must(t, testcluster.Play(t.Context(), c.URL()+"/play/film0", testcluster.Content("film0", reelSize)))
+	if playFilms(t, c, "film1"); tape.Metric(recalledBytes) != 2*reelSize {
 		t.Errorf("%v bytes were read from tape", tape.Metric(recalledBytes))
 	}
 }
@@ -190,9 +190,9 @@ func TestAnIngestThatWaitsForSpaceFlushesTheBatchAndFailsOnceTheCartridgesAreFul
 	var films []string
 	for i := range 5 {
 		films = append(films, fmt.Sprint("film", i))
-		c.Add(api.NewTitle{ID: films[i]}, filmSize)
+		c.Add(api.NewTitle{ID: films[i]}, reelSize)
 	}
-	if _, err := c.TryAdd(api.NewTitle{ID: "more"}, testcluster.Content("more", filmSize)); err == nil || !strings.Contains(err.Error(), "no cartridge has room") {
+	if _, err := c.TryAdd(api.NewTitle{ID: "more"}, testcluster.Content("more", reelSize)); err == nil || !strings.Contains(err.Error(), "no cartridge has room") {
 		t.Errorf("with disks and cartridges full: %v", err)
 	}
 	c.AwaitFinding("no blank cartridge left")
@@ -267,7 +267,7 @@ func TestARottenCartridgeAndALostTapeHostCostNoTitle(t *testing.T) {
 		path := filepath.Join(shelf, barcode+".tar")
 		data, err := os.ReadFile(path)
 		must(t, err)
-		at := strings.Index(string(data), string(testcluster.Content(films[i], filmSize)))
+		at := strings.Index(string(data), string(testcluster.Content(films[i], reelSize)))
 		data[at]++
 		must(t, os.WriteFile(path, data, 0o600))
 	}
@@ -288,7 +288,7 @@ func TestTheForecastAndTheLastEpisodeBringTitlesFromTapeBeforeTheirViewers(t *te
 	c.AddDisks(1, "--bandwidth", "1Gbps")
 	addTape(c, "1000")
 	addFilms(t, c, 3)
-	must(t, testcluster.Play(t.Context(), c.URL()+"/play/film1?after=film0", testcluster.Content("film1", filmSize)))
+	must(t, testcluster.Play(t.Context(), c.URL()+"/play/film1?after=film0", testcluster.Content("film1", reelSize)))
 	_, err := c.Client.StartStream(t.Context(), api.StreamRequest{Title: "film1", After: "film2"})
 	must(t, err)
 	testenv.Eventually(t, func() error {
@@ -299,7 +299,7 @@ func TestTheForecastAndTheLastEpisodeBringTitlesFromTapeBeforeTheirViewers(t *te
 	})
 	// Added anew, the sequel has no demand of its own that could bring it back.
 	c.Run("title", "remove", "film1")
-	c.Add(api.NewTitle{ID: "film1"}, filmSize)
+	c.Add(api.NewTitle{ID: "film1"}, reelSize)
 	awaitOnTape(t, c, "film1")
 	replaceDisk(t, c.Process("d1"))
 
@@ -311,7 +311,7 @@ func TestTheForecastAndTheLastEpisodeBringTitlesFromTapeBeforeTheirViewers(t *te
 	if awaitCopies(t, c, "film0", "active", 2); len(c.Holders("film1", "active")) != 1 {
 		t.Fatal("the sequel came before anybody watched")
 	}
-	must(t, testcluster.Play(t.Context(), c.URL()+"/play/film0", testcluster.Content("film0", filmSize)))
+	must(t, testcluster.Play(t.Context(), c.URL()+"/play/film0", testcluster.Content("film0", reelSize)))
 	if awaitCopies(t, c, "film1", "active", 2); len(c.Holders("film2", "active")) != 1 {
 		t.Error("a title came that nobody wants")
 	}
