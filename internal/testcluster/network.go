@@ -66,7 +66,7 @@ func (n *network) change(f func()) {
 
 // front returns the address of a new proxy for one at which p listens.
 func (n *network) front(p *Process, address string) string {
-	listener, err := net.Listen("tcp", FreeAddress(n.t))
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		n.t.Fatal(err)
 	}

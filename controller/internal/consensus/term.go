@@ -115,7 +115,8 @@ func (n *Node) watch(ctx context.Context, r *raft.Raft, lead func(context.Contex
 		number := r.CurrentTerm()
 		_, id := r.LeaderWithID()
 		leader := string(id)
-		if n.log.fault() != nil {
+		faulty := n.log.fault() != nil
+		if faulty {
 			leader = "" // Raft is waiting for the disk, and hears nothing
 		}
 		url := cmp.Or(n.store.Live().Members[leader], n.book.url(leader))
@@ -124,7 +125,9 @@ func (n *Node) watch(ctx context.Context, r *raft.Raft, lead func(context.Contex
 		}
 		if t := n.Term(); t.number != number || t.Leader != leader || t.URL != url {
 			next := newTerm(number, leader, url, leader == n.ID)
-			if t.Leader == "" && leader == "" {
+			if faulty {
+				next.began = time.Time{} // no election will help
+			} else if t.Leader == "" && leader == "" {
 				next.began = t.began
 			}
 			n.term.Swap(next).end()
