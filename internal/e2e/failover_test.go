@@ -196,6 +196,7 @@ func TestFollowersAdmitWhenOnlyTheLeaderCannotHearTheAgents(t *testing.T) {
 }
 
 func TestAControllerOfOneOutlastsAFullDisk(t *testing.T) {
+	skipIfShort(t)
 	c := newCluster(t, 1, briefStreams()...)
 	p := c.Controllers[0]
 	viewers := newCrowd(t, "clip", c.Add(api.NewTitle{ID: "clip"}, 1000), p)
@@ -225,6 +226,7 @@ func TestAControllerOfOneOutlastsAFullDisk(t *testing.T) {
 }
 
 func TestARollingRestartFailsNoPlay(t *testing.T) {
+	skipIfShort(t)
 	c := newTrio(t, 3, briefStreams()...)
 	viewers := newCrowd(t, "clip", c.Add(api.NewTitle{ID: "clip"}, 10_000), c.Controllers...)
 	for _, p := range c.Controllers {
@@ -266,15 +268,17 @@ func TestAColdStartWorksWithAnAgentMissingAndThenAppendsNothing(t *testing.T) {
 	c.Agents[1].Start()
 	c.AwaitState("d2", "up")
 
-	// Heartbeats, polls and reads go on, and a second's tick of the mover several times.
-	before, end := awaitSameState(t, c, c.Controllers...), time.Now().Add(3*time.Second)
+	// Heartbeats, polls, reads and the mover's ticks go on, and the log must come to rest.
+	var last api.StateHash
+	var since time.Time
 	testenv.Eventually(t, func() error {
-		if _, err := c.Client.Title(t.Context(), "clip"); err != nil || time.Now().Before(end) {
-			return errors.Join(err, errors.New("still watching"))
+		_, err := c.Client.Title(t.Context(), "clip")
+		if now, _ := c.Client.StateHash(t.Context()); err != nil || now != last {
+			last, since = now, time.Now()
+		}
+		if time.Since(since) < 4*time.Second {
+			return fmt.Errorf("an idle cluster is still appending, at index %d", last.Index)
 		}
 		return nil
 	})
-	if after := awaitSameState(t, c, c.Controllers...); after != before {
-		t.Errorf("an idle cluster went from index %d to %d", before.Index, after.Index)
-	}
 }

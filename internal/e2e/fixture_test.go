@@ -48,6 +48,7 @@ func writeFixture(t *testing.T, name string) {
 }
 
 func TestWhatEachReleaseWroteStillOpens(t *testing.T) {
+	skipIfShort(t)
 	t.Parallel()
 	if *newFixture != "" {
 		writeFixture(t, *newFixture)

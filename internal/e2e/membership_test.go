@@ -142,6 +142,7 @@ func TestAWipedMemberRejoinsAndADeadOneIsReplaced(t *testing.T) {
 }
 
 func TestAWipedMemberCannotHelpALaggingOneToWin(t *testing.T) {
+	skipIfShort(t)
 	c := newTrio(t, 1)
 	c.Add(api.NewTitle{ID: "clip"}, 1000)
 	leader := c.Leader()
