@@ -18,6 +18,7 @@ const (
 	sampleSize       = 32
 	maxArchiveMoves  = 1000
 	restAfterFailure = 30 * time.Second
+	overdue          = 5 * time.Minute
 	restartTime      = 20 * time.Second
 )
 

@@ -53,6 +53,12 @@ func (t Title) Await(until time.Time, f *Fleet) Title {
 	return t
 }
 
+// Expects reports whether Await would add nothing for a viewer who will be back
+// at until. A crowd's times differ by moments, and one record serves them all.
+func (t *Title) Expects(until time.Time) bool {
+	return t.Awaited && !until.After(t.HoldUntil.Add(returnTime/2))
+}
+
 // answer ends the move that an outcome answers, if there is one.
 func (t *Title) answer(source string, o Outcome, f *Fleet) bool {
 	move := t.Move(source)

@@ -58,8 +58,6 @@ func (m *Mover) note(record func()) {
 
 // takeViewerChanges returns the changes that viewers have asked for and the state still lacks.
 func (m *Mover) takeViewerChanges() (changes []state.Change) {
-	// A crowd's promises differ by moments. A replica is held for longer than this beyond the one on record.
-	const slack = 15 * time.Second
 	m.mu.Lock()
 	reclaims, awaits, releases := m.reclaims, m.awaits, m.releases
 	m.reclaims, m.awaits, m.releases = map[replica]bool{}, map[string]time.Time{}, map[string]time.Time{}
@@ -77,7 +75,7 @@ func (m *Mover) takeViewerChanges() (changes []state.Change) {
 		changes = append(changes, &state.StartMoves{Steps: steps})
 	}
 	for id, until := range awaits {
-		if t := m.Store.Title(id); t != nil && (!t.Awaited || until.After(t.HoldUntil.Add(slack))) {
+		if t := m.Store.Title(id); t != nil && !t.Expects(until) {
 			changes = append(changes, &state.Await{Title: id, Until: until})
 		}
 	}

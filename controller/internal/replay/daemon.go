@@ -74,8 +74,8 @@ func (d *daemon) refused(decision admission.Decision) bool {
 		}
 		return wait > 0
 	}
-	if !t.Awaited {
-		d.commit(&state.Await{Title: t.ID, Until: d.now.Add(time.Minute)})
+	if until := d.now.Add(time.Minute); !t.Expects(until) {
+		d.commit(&state.Await{Title: t.ID, Until: until})
 	}
 	return true
 }

@@ -270,3 +270,18 @@ func TestALargeFleetFillsEvenlyAndItsLastRoomIsFound(t *testing.T) {
 		}
 	}
 }
+
+func TestNothingIsRecalledForAViewerWhoIsLongOverdue(t *testing.T) {
+	w := newWorld(t)
+	w.addDisks(10, "a")
+	w.addSource(Register{ID: "t", Tape: true}, 100)
+	w.addTitle("wanted", 10, 1)
+	w.addTitle("other", 10, 1)
+	w.do(&Await{Title: "wanted", Until: w.now})
+	w.now = w.now.Add(time.Hour)
+	w.settle()
+	w.expect("wanted", "t:active")
+	w.do(&Await{Title: "wanted", Until: w.now})
+	w.settle()
+	w.expect("wanted", "a:active", "t:active")
+}
