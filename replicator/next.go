@@ -106,16 +106,18 @@ func newRound(c Cluster, o Options) *round {
 		switch {
 		case !s.Up && s.Mode != Maintenance:
 			silent++
-		case !s.Open() || r.Now.Before(s.FailedAt.Add(restAfterFailure)):
+		case !s.Open():
 		case s.Tape:
 			r.tapes = append(r.tapes, s)
-		default:
+		case !r.resting(s):
 			r.open, s.takesCopies = append(r.open, s), true
 		}
 	}
 	r.plan.RepairHeld = silent > 1 && 2*silent > len(r.fleet.all)
 	return r
 }
+
+func (r *round) resting(s *site) bool { return r.Now.Before(s.FailedAt.Add(restAfterFailure)) }
 
 // byUrgency lists the unsettled titles, those with the fewest copies first.
 func (r *round) byUrgency() []*Title {

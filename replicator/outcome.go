@@ -73,11 +73,14 @@ func (t *Title) answer(source string, o Outcome, f *Fleet) bool {
 		if t.Stage == Ingesting {
 			t.Stage = Fresh
 		}
+		t.Unarchived = t.Unarchived && !f.byID[source].Tape
 	case move.Op == Copy && o.Result == Failed:
 		if t.Stage == Ingesting {
 			t.Stage = Removed
 		}
-		if !f.byID[source].Tape {
+		if f.byID[source].Tape {
+			t.Unarchived = true
+		} else {
 			t.Target = without(t.Target, source)
 		}
 	case move.Op == Retire && o.Result == Unwatched:

@@ -43,6 +43,9 @@ func (r *round) archive(t *Title) {
 	}
 	var best *site
 	for _, s := range r.tapes {
+		if t.Unarchived && r.resting(s) {
+			continue // other titles need not wait: this one may just be too large, or want too many cartridges
+		}
 		if t.Move(s.ID).Op == "" && !t.Replica(s.ID).Corrupt && (best == nil || s.free() > best.free()) {
 			best = s
 		}

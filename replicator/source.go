@@ -31,7 +31,8 @@ type Source struct {
 	Up      bool  `json:"up,omitempty"`
 	// Since is when Up last changed.
 	Since time.Time `json:"since"`
-	// FailedAt is when a copy to the source last failed. It gets no other for a while.
+	// FailedAt is when a copy to the source last failed. For a while a disk
+	// gets no other, and a tape source none of a title that has failed before.
 	FailedAt time.Time `json:"failed_at,omitzero"`
 }
 

@@ -321,9 +321,9 @@ func TestDrivesWorkSideBySideButShareNothing(t *testing.T) {
 		library, first, _ := b.empty(t)
 		barcodes := must(library.Barcodes(t.Context()))
 		_, err := library.Mount(t.Context(), 0, barcodes[1], us)
-		wantError(t, err, tapelib.ErrBusy)
+		wantError(t, err, device.ErrBusy)
 		_, err = library.Mount(t.Context(), 1, barcodes[0], us)
-		wantError(t, err, tapelib.ErrBusy)
+		wantError(t, err, device.ErrBusy)
 		_, err = library.Mount(t.Context(), 1, "MISSING", us)
 		wantError(t, err, tapelib.ErrNoCartridge)
 		var group errgroup.Group

@@ -49,8 +49,6 @@ var (
 	ErrEndOfTape = device.ErrEndOfTape
 	// ErrNoCartridge means that the library holds no cartridge with that barcode.
 	ErrNoCartridge = device.ErrNoCartridge
-	// ErrBusy means that the drive, the cartridge or the library is in use.
-	ErrBusy = device.ErrBusy
 	// ErrReadOnly means that the cartridge is write-protected, or was mounted by Inspect.
 	ErrReadOnly = device.ErrReadOnly
 	// ErrForeign means that a cartridge is neither blank nor the caller's.

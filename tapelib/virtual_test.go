@@ -126,7 +126,7 @@ func TestVirtualLibraryHasOneUserAndNeverReplacesOrDropsACartridge(t *testing.T)
 	library, barcodes := b.open(t)
 	config := tapelib.VirtualConfig{Dir: string(b), Cartridges: 2}
 	_, err := tapelib.OpenVirtual(config)
-	wantError(t, err, tapelib.ErrBusy)
+	wantError(t, err, device.ErrBusy)
 	check(library.Close())
 	check(os.Remove(b.expose(t, barcodes[0])))
 	library = must(tapelib.OpenVirtual(config))

@@ -210,6 +210,16 @@ func TestAnIngestThatWaitsForSpaceFlushesTheBatchAndFailsOnceTheCartridgesAreFul
 	}
 }
 
+func TestATitleThatFitsNoCartridgeHoldsUpNoOther(t *testing.T) {
+	c := newCluster(t, 2, "--storage", "2200kB")
+	addTape(c, "1000", "--cartridge-size", "2MiB")
+	c.Add(api.NewTitle{ID: "epic"}, 2_000_000)
+	c.AwaitFinding("no cartridge has room")
+	if addFilms(t, c, 3); len(c.Holders("epic", "active")) != 2 {
+		t.Errorf("it is on %v", c.Holders("epic", "active"))
+	}
+}
+
 // killAt kills the tape agent as soon as a cartridge has grown past a size, and starts it again.
 func killAt(t *testing.T, tape *testcluster.Process, barcode string, size int64, meanwhile func()) {
 	t.Helper()

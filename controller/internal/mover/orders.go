@@ -40,7 +40,7 @@ func (m *Mover) ordersFor(s *state.State, agent protocol.Identity) (orders proto
 	if source == nil || !source.Up || source.Boot != agent.Boot {
 		return protocol.Orders{Register: true}
 	}
-	hurry := source.Tape && ingestWaits(s)
+	hurry := source.Tape && someoneWaitsForRoom(s)
 	for t := range s.MovingOn(source.ID) {
 		move := t.Move(source.ID)
 		order := protocol.Order{Op: protocol.Op(move.Op), Title: t.ID, Generation: move.Generation, Issued: move.Started}
@@ -85,10 +85,10 @@ func priority(s *state.State, t *state.Title, move replicator.Move) protocol.Pri
 	return protocol.Needed
 }
 
-// ingestWaits reports whether an ingest has found no room yet.
-func ingestWaits(s *state.State) bool {
+// someoneWaitsForRoom reports whether an ingest or a recall has found no room yet.
+func someoneWaitsForRoom(s *state.State) bool {
 	for t := range s.Unsettled() {
-		if t.Stage == replicator.Ingesting && !slices.ContainsFunc(t.Moves, func(m replicator.Move) bool { return m.Op == replicator.Copy }) {
+		if (t.Stage == replicator.Ingesting || t.Awaited) && !slices.ContainsFunc(t.Moves, func(m replicator.Move) bool { return m.Op == replicator.Copy }) {
 			return true
 		}
 	}

@@ -79,8 +79,10 @@ func (s *Source) serveContent(w http.ResponseWriter, r *http.Request, replica in
 		_, err = io.CopyN(paced, file, int64(min(sendStep, replica.Size-at)))
 	}
 	// The last bytes must be out before the recall is dropped, which cuts its senders off.
-	if whole = err == nil && http.NewResponseController(w).Flush() == nil; whole && priority == protocol.Urgent {
-		s.drives.noteSend(replica.Size-offset, time.Since(start))
+	if whole = err == nil && http.NewResponseController(w).Flush() == nil; whole {
+		if s.served.Add(1); priority == protocol.Urgent {
+			s.drives.noteSend(replica.Size-offset, time.Since(start))
+		}
 	}
 	s.metrics.sent.Add(float64(paced.Sent))
 	return nil

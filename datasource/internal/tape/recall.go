@@ -154,7 +154,7 @@ func (c *scheduler) read(r *recall, job tapelib.Job) {
 	c.giveBack(d, job.Barcode, err, func() {
 		switch {
 		case err == nil && c.recalls[r.name] == r:
-			r.path, r.readAt, c.served = path, time.Now(), c.served+1
+			r.path, r.readAt = path, time.Now()
 			c.metrics.recalled(r)
 			close(r.read)
 		case err == nil:

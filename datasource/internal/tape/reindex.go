@@ -45,7 +45,7 @@ func (r Reindexing) Run(ctx context.Context) (cartridges []api.Cartridge, err er
 			defer old.Close() // its lock keeps the agent from starting meanwhile
 			err = fresh.InheritErasures(old)
 		}
-		if errors.Is(err, durable.ErrLocked) {
+		if errors.Is(err, durable.ErrLocked) || errors.Is(err, index.ErrNewer) {
 			return nil, err
 		} else if err != nil {
 			r.Logger.Warn("the old index cannot be read", "error", err)

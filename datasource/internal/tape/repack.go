@@ -37,48 +37,35 @@ type repack struct {
 
 // keepPacked repacks whatever is worth it: in each interval, and when a title finds no room.
 func (s *Source) keepPacked(ctx context.Context) {
-	started := time.Now()
-	var tick <-chan time.Time
-	if s.RepackInterval > 0 {
-		ticker := time.NewTicker(s.RepackInterval)
-		defer ticker.Stop()
-		tick, started = ticker.C, started.Add(-s.RepackInterval)
+	carryOut := func(plan *repack) (done bool) {
+		if plan == nil {
+			return false
+		}
+		err := s.repack(ctx, plan)
+		if err != nil && ctx.Err() == nil {
+			s.Logger.Warn("a repack has stopped, and lost nothing", "cartridges", plan.barcodes, "error", err)
+		}
+		return err == nil
 	}
-	for choose := s.unfinished; ; {
-		for plan := choose(ctx); plan != nil && ctx.Err() == nil; plan = s.reclamation(ctx) {
-			if err := s.repack(ctx, plan); err != nil {
-				if ctx.Err() == nil {
-					s.Logger.Warn("a repack has stopped, and lost nothing", "cartridges", plan.barcodes, "error", err)
-				}
-				break
-			}
-			if tick == nil {
-				break
-			}
-		}
-		if tick == nil {
-			return
-		}
+	if carryOut(s.unfinished(ctx)); s.RepackInterval == 0 {
+		return
+	}
+	started, tick := time.Now(), time.NewTicker(s.RepackInterval)
+	defer tick.Stop()
+	for {
 		select {
 		case <-ctx.Done():
 			return
 		case <-s.shortOfRoom:
-			choose = s.reclamation
-		case <-tick:
-			choose = func(ctx context.Context) *repack {
-				if plan := s.reclamation(ctx); plan != nil {
-					return plan
-				}
-				return s.regrouping(ctx, float64(s.drives.recallsServed())*float64(payback)/float64(time.Since(started)))
-			}
+		case <-tick.C:
+			// A burst just after the start says little of a month.
+			observed := max(time.Since(started), 24*time.Hour)
+			carryOut(s.regrouping(ctx, float64(s.served.Load())*float64(payback)/float64(observed)))
+		}
+		for more := true; more; {
+			more = carryOut(s.reclamation(ctx))
 		}
 	}
-}
-
-func (c *scheduler) recallsServed() int {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	return c.served
 }
 
 // unfinished returns the repack that the agent was stopped in, if any.

@@ -85,7 +85,7 @@ func TestARepackGathersPopularTitlesOnlyOnceRecallsWouldPayForIt(t *testing.T) {
 		if time.Sleep(3 * time.Hour); count(r.metrics.repacks) > 0 || slices.Equal(r.on(titles[1]), r.on(titles[3])) {
 			r.t.Fatalf("with no recalls: %+v", r.Status())
 		}
-		r.expectWhole(titles[1], titles[3])
+		r.expectWhole(titles[1], titles[3], titles[1], titles[3])
 		r.await(time.Minute, "the repack", func() bool { return count(r.metrics.repacks) == 2 })
 		if !slices.Equal(r.on(titles[1]), r.on(titles[3])) {
 			r.t.Errorf("the popular titles are on %v and %v", r.on(titles[1]), r.on(titles[3]))

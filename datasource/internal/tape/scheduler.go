@@ -42,7 +42,6 @@ type scheduler struct {
 	// spooled is the space that recalls take, and sendRate how fast disks take them away.
 	spooled  units.Bytes
 	sendRate units.BitRate
-	served   int
 	outlook  outlook
 }
 

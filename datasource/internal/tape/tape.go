@@ -25,6 +25,7 @@ import (
 	"example.com/vodplane/datasource/internal/tape/internal/index"
 	"example.com/vodplane/datasource/internal/tasks"
 	"example.com/vodplane/datasource/internal/transfer"
+	"example.com/vodplane/internal/durable"
 	"example.com/vodplane/internal/protocol"
 	"example.com/vodplane/internal/ticket"
 	"example.com/vodplane/internal/units"
@@ -83,6 +84,8 @@ type Source struct {
 	welcomed    chan struct{}
 	welcome     sync.Once
 	shortOfRoom chan struct{}
+	// served counts the titles sent to other agents.
+	served atomic.Int64
 	// interest is the demand for each generation, as of the last audit.
 	interest atomic.Pointer[map[uint64]protocol.Interest]
 	// scanned has the barcodes whose tapes are known to end where the index says.
@@ -122,7 +125,11 @@ func openIndex(c Config) (*index.Index, error) {
 		// An empty index would tell the cluster that every title is lost.
 		return nil, fmt.Errorf("%s is missing: make it again from the cartridges with vodplane tape reindex", path)
 	}
-	return index.Open(path)
+	x, err := index.Open(path)
+	if err != nil && !errors.Is(err, durable.ErrLocked) && !errors.Is(err, index.ErrNewer) {
+		err = fmt.Errorf("%w; if it is damaged, make it again with vodplane tape reindex", err)
+	}
+	return x, err
 }
 
 // openSpool empties the spool, which holds nothing that cannot be had again.

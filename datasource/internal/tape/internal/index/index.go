@@ -26,6 +26,9 @@ import (
 
 const format = "1"
 
+// ErrNewer marks an index that a later release wrote.
+var ErrNewer = errors.New("a newer vodplane wrote it: upgrade this agent")
+
 // The buckets. Cartridges go by barcode, and the last three by generation.
 const (
 	metaBucket       = "meta"
@@ -152,7 +155,7 @@ func (x *Index) load(tx *bbolt.Tx) error {
 	}
 	meta := tx.Bucket([]byte(metaBucket))
 	if found := cmp.Or(string(meta.Get([]byte("format"))), format); found != format {
-		return fmt.Errorf("it has format %s, which a newer vodplane wrote: upgrade this agent", found)
+		return fmt.Errorf("it has format %s: %w", found, ErrNewer)
 	}
 	return errors.Join(
 		meta.Put([]byte("format"), []byte(format)),
