@@ -81,7 +81,8 @@ func (n *Node) AwaitLeader(ctx context.Context) (*Term, error) {
 	if t.Stranded() {
 		return nil, ErrNoLeader()
 	}
-	ctx, cancel := context.WithTimeout(ctx, 3*electionTimeout)
+	// No longer: this node may be the one that is cut off, and the client has others to try.
+	ctx, cancel := context.WithTimeout(ctx, 3*electionTimeout/2)
 	defer cancel()
 	for ready := t.ready; !t.Remote() && !n.leads(t); {
 		select {
