@@ -81,10 +81,11 @@ func NewPool(client *http.Client, token string, urls ...string) *Pool {
 // Preferred returns the URL that the next call tries first.
 func (p *Pool) Preferred() string { return p.urls[p.preferred.Load()] }
 
-// Prefer makes the next call start with one of the pool's URLs, and reports whether that is a change.
-func (p *Pool) Prefer(url string) bool {
-	i := int64(slices.Index(p.urls, url))
-	return i >= 0 && p.preferred.Swap(i) != i
+// Prefer makes the next call start with one of the pool's URLs.
+func (p *Pool) Prefer(url string) {
+	if i := slices.Index(p.urls, url); i >= 0 {
+		p.preferred.Store(int64(i))
+	}
 }
 
 // Call is one request. It must be safe to repeat.
@@ -101,6 +102,8 @@ type Call struct {
 	Wait time.Duration
 	// Once gives up after one pass over the controllers.
 	Once bool
+	// Trying, if set, is told each controller before it is called.
+	Trying func(url string)
 }
 
 // None stands for a request or an answer that has no body.
@@ -143,6 +146,9 @@ func (p *Pool) Stream(ctx context.Context, call Call, read func(io.Reader) error
 			limit := attemptTime
 			if i == len(p.urls)-1 && leaderless == nil {
 				limit = lastAttemptTime
+			}
+			if call.Trying != nil {
+				call.Trying(base)
 			}
 			watched := len(p.urls) > 1 && !call.Once && limit == attemptTime
 			err := p.attempt(ctx, base, call, limit+call.Wait, watched, read)

@@ -35,7 +35,7 @@ func (u *Uplink) keepSession(ctx context.Context, source Source) error {
 			nextAudit, err = u.audit(call, source)
 			seen = ""
 		} else {
-			poll := post(protocol.OrdersPath)
+			poll := u.sessionCall(protocol.OrdersPath)
 			poll.Wait = protocol.PollTime
 			var orders protocol.Orders
 			switch orders, err = rpc.Do[protocol.Orders](call, u.pool, poll, protocol.Poll{Identity: u.Identity(), Seen: seen}); {
@@ -78,10 +78,23 @@ func (u *Uplink) interruptible(ctx context.Context) (context.Context, context.Ca
 	return ctx, u.cancelCall
 }
 
+// sessionCall returns a call that notes where it goes.
+func (u *Uplink) sessionCall(path string) rpc.Call {
+	call := post(path)
+	call.Trying = func(controller string) {
+		u.mu.Lock()
+		defer u.mu.Unlock()
+		u.calling = controller
+	}
+	return call
+}
+
+// followLeader takes the session to a controller that says that it leads. Any
+// other that the session is waiting for may be frozen or cut off.
 func (u *Uplink) followLeader(controller string) {
 	u.mu.Lock()
 	defer u.mu.Unlock()
-	if u.pool.Prefer(controller) && u.cancelCall != nil {
+	if u.pool.Prefer(controller); u.calling != controller && u.cancelCall != nil {
 		u.cancelCall()
 	}
 }
@@ -94,7 +107,7 @@ func (u *Uplink) audit(ctx context.Context, source Source) (next time.Time, err 
 	if measured, ok := source.(Measured); ok {
 		registration.Storage = measured.Storage()
 	}
-	welcome, err := rpc.Do[protocol.Welcome](ctx, u.pool, post(protocol.RegisterPath), registration)
+	welcome, err := rpc.Do[protocol.Welcome](ctx, u.pool, u.sessionCall(protocol.RegisterPath), registration)
 	if err != nil {
 		return next, err
 	}
@@ -110,7 +123,7 @@ func (u *Uplink) audit(ctx context.Context, source Source) (next time.Time, err 
 	u.keyring.Store(ticket.NewKeyring(welcome.Keys)) // the leader's are right, even if they are older
 	u.kick()
 	report := protocol.Report{Identity: u.Identity(), Outcomes: source.Audit(welcome.Holdings), Audit: true}
-	if _, err := rpc.Do[rpc.None](ctx, u.pool, post(protocol.ReportPath), report); err != nil {
+	if _, err := rpc.Do[rpc.None](ctx, u.pool, u.sessionCall(protocol.ReportPath), report); err != nil {
 		return next, err
 	}
 	first := !u.audited.Swap(true)

@@ -66,6 +66,7 @@ type Uplink struct {
 
 	mu         sync.Mutex
 	cancelCall context.CancelFunc // of the session's call in progress
+	calling    string             // the controller that it has gone to
 	sequence   uint64             // of the last heartbeat
 }
 
