@@ -13,7 +13,9 @@ import (
 func newDevCommand() *cobra.Command {
 	c := dev.Config{Listen: "127.0.0.1:7400"}
 	cmd := newDaemonCommand("dev", "Run a whole cluster in one process, to try it", slog.LevelWarn, func(cmd *cobra.Command, logger *slog.Logger) error {
-		c.Logger = logger
+		if c.Logger = logger; c.Media != "" && !cmd.Flags().Changed("viewers") {
+			c.Viewers = 0
+		}
 		c.Progress = func(done, total int, item library.Item) {
 			fmt.Fprintf(cmd.ErrOrStderr(), "[%d/%d] %s %s\n", done, total, item.Outcome, printable(item.Path))
 		}
@@ -22,12 +24,18 @@ func newDevCommand() *cobra.Command {
 				fmt.Fprintf(cmd.ErrOrStderr(), "%s %s: %s\n", item.Outcome, printable(item.Path), printable(item.Reason))
 			}
 			return printResult(cmd, started, func(r *report) {
-				r.linef("vodplane is running at %s", started.URL)
+				r.linef("vodplane is running, with its dashboard at %s", started.URL)
 				r.linef("")
 				for _, title := range started.Titles {
 					r.row("  "+title.ID, title.URL)
 				}
 				r.linef("")
+				if started.SmallDisks {
+					r.linef("Synthetic viewers watch a catalogue that outgrows the disks. For videos of your own, give --media DIR or --viewers 0.")
+				}
+				if started.TapeUnused {
+					r.linef("The library is large, so the tape source is drained and nothing is written to it.")
+				}
 				r.linef("Open a URL in a browser or in ffplay. Ctrl-C stops the cluster.")
 			})
 		})
@@ -36,6 +44,7 @@ func newDevCommand() *cobra.Command {
 	flags.StringVar(&c.Media, "media", "", "`folder` of videos to take in; it is only read")
 	flags.StringVar(&c.DataDir, "data-dir", "", "`folder` to keep the cluster in (default: a temporary one, deleted at the end)")
 	flags.StringVar(&c.Listen, "listen", c.Listen, "the controller's `address`")
+	flags.IntVar(&c.Viewers, "viewers", dev.DefaultViewers, "synthetic viewers who watch at once; with --media there are none unless this is given")
 	flags.BoolVar(&c.Insecure, "insecure", false, "allow an address other than loopback")
 	markPaths(cmd, "media", "data-dir")
 	return withJSON(cmd)

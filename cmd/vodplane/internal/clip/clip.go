@@ -1,7 +1,13 @@
 // Package clip holds a tiny playable video, so that a demonstration needs no files.
 package clip
 
-import _ "embed"
+import (
+	_ "embed"
+	"time"
+)
+
+// Duration is how long the clip runs.
+const Duration = 6 * time.Second
 
 // The picture is a sun that rises and sets over a rippling sea, and the sound a soft chord. Both loop.
 //go:generate ffmpeg -v error -y -f lavfi -i "color=s=480x270:r=24:d=6,format=gbrp,geq=r='st(0,150-34*(1-cos(T*PI/3)));st(1,if(lt(Y,180),Y,180-(Y-180)*1.6));st(2,hypot(X-240+gt(Y,180)*(Y-180)/9*sin(Y/2.5-T*PI*2/3),ld(1)-ld(0)));st(3,clip(34-ld(2),0,1));min(255,(1-0.3*gte(Y,180))*(35+ld(1)*1.1+110*exp(-ld(2)/70))+255*ld(3))':g='st(0,150-34*(1-cos(T*PI/3)));st(1,if(lt(Y,180),Y,180-(Y-180)*1.6));st(2,hypot(X-240+gt(Y,180)*(Y-180)/9*sin(Y/2.5-T*PI*2/3),ld(1)-ld(0)));st(3,clip(34-ld(2),0,1));(1-0.25*gte(Y,180))*min(232,30+ld(1)*0.38+130*exp(-ld(2)/60)+255*ld(3))':b='(1-0.1*gte(Y,180))*(105+25*sin(Y/80))'" -f lavfi -i "aevalsrc=0.04*sin(PI*t/6)*(sin(440*PI*t)+sin(550*PI*t)+sin(660*PI*t)):s=16000:d=6" -c:v libx264 -preset veryslow -crf 28.5 -g 72 -pix_fmt yuv420p -c:a aac -b:a 12k -movflags +faststart -fflags +bitexact -map_metadata -1 clip.mp4

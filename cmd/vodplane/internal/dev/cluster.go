@@ -17,12 +17,19 @@ import (
 	"example.com/vodplane/internal/units"
 )
 
-const diskAgents = 3
+const (
+	diskAgents = 3
+	tapeID     = "t1"
+	// tapeSpeedup makes a recall take a few seconds.
+	tapeSpeedup = 20
+	planPeriod  = 2 * time.Second
+)
 
 // cluster is the daemons of one process.
 type cluster struct {
-	url    string
-	client *api.Client
+	url        string
+	client     *api.Client
+	smallDisks bool
 	// ctx ends on a signal, or when a daemon fails.
 	ctx    context.Context
 	cancel context.CancelFunc
@@ -69,6 +76,9 @@ func (c *cluster) start(config Config) error {
 	cc := controller.DefaultConfig()
 	cc.ID, cc.DataDir, cc.Logger = "c1", filepath.Join(config.DataDir, "c1"), config.Logger
 	cc.Listen, cc.RaftListen, cc.Insecure = config.Listen, "127.0.0.1:0", config.Insecure
+	if cc.PlanPeriod = planPeriod; config.Media != "" {
+		cc.ReoptimiseEvery = 0 // extra copies would only fill the user's disk
+	}
 	leader, err := controller.New(cc)
 	if err != nil {
 		return err
@@ -77,13 +87,13 @@ func (c *cluster) start(config Config) error {
 	c.client, _ = api.NewClient(api.Config{Servers: []string{c.url}}) // the URL is the controller's own
 	c.run(leader.Run)
 
-	host, _, _ := net.SplitHostPort(config.Listen)
+	if config.Media == "" && config.Viewers > 0 {
+		if c.smallDisks, err = c.hasOnlyBuiltInTitles(); err != nil {
+			return err
+		}
+	}
 	var urls []string
-	for i := range diskAgents {
-		ac := datasource.DefaultConfig()
-		ac.ID, ac.Controllers, ac.Logger = fmt.Sprintf("d%d", i+1), []string{c.url}, config.Logger
-		ac.DataDir, ac.Listen, ac.Insecure = filepath.Join(config.DataDir, ac.ID), net.JoinHostPort(host, "0"), config.Insecure
-		ac.Disk.Storage, ac.Disk.Bandwidth = units.TB, 10*units.Gbps
+	for _, ac := range c.agents(config) {
 		agent, err := datasource.New(ac)
 		if err != nil {
 			return err
@@ -93,6 +103,43 @@ func (c *cluster) start(config Config) error {
 	}
 	return c.awaitSources(urls)
 }
+
+// hasOnlyBuiltInTitles reports whether small disks would crowd out nothing that the user added in an earlier run.
+func (c *cluster) hasOnlyBuiltInTitles() (bool, error) {
+	for title, err := range c.client.Titles(c.ctx) {
+		if err != nil || !builtIn(title.ID) {
+			return false, err
+		}
+	}
+	return true, nil
+}
+
+func (c *cluster) agents(config Config) (agents []datasource.Config) {
+	host, _, _ := net.SplitHostPort(config.Listen)
+	agent := func(id string) datasource.Config {
+		ac := datasource.DefaultConfig()
+		ac.ID, ac.Controllers, ac.Logger = id, []string{c.url}, config.Logger
+		ac.DataDir, ac.Listen, ac.Insecure = filepath.Join(config.DataDir, id), net.JoinHostPort(host, "0"), config.Insecure
+		return ac
+	}
+	for i := range diskAgents {
+		disk := agent(fmt.Sprintf("d%d", i+1))
+		// Synthetic viewers bring their own bandwidth, so that they take none from the user.
+		disk.Disk.Storage, disk.Disk.Bandwidth = 10*units.TB, 10*units.Gbps+units.BitRate(config.Viewers)*100*units.Mbps
+		if config.Media == "" && config.Viewers > 0 {
+			disk.Disk.Memory = diskMemory
+		}
+		if c.smallDisks {
+			disk.Disk.Storage = smallDisk
+		}
+		agents = append(agents, disk)
+	}
+	tape := agent(tapeID)
+	tape.Kind, tape.Tape.Cartridges, tape.Tape.Speedup = "tape", 8, tapeSpeedup
+	return append(agents, tape)
+}
+
+func (c *cluster) link(title api.Title) Link { return Link{title.ID, c.url + title.PlayPath} }
 
 // awaitSources waits until the agents of this run, and not just their records from an earlier one, are up.
 func (c *cluster) awaitSources(urls []string) error {

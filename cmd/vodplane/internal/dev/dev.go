@@ -1,5 +1,5 @@
 // Package dev runs a controller and its agents in one process, over real
-// loopback HTTP, and fills them with titles.
+// loopback HTTP, fills them with titles, and has synthetic viewers watch those.
 package dev
 
 import (
@@ -8,20 +8,26 @@ import (
 	"fmt"
 	"log/slog"
 	"os"
-	"path/filepath"
+	"sync"
 
-	"example.com/vodplane/cmd/vodplane/internal/clip"
 	"example.com/vodplane/cmd/vodplane/internal/library"
 )
 
+// DefaultViewers makes each hit outgrow a disk, but leaves the three of them room.
+const DefaultViewers = 45
+
+const mostViewers = 1000
+
 // Config describes the cluster.
 type Config struct {
-	// Media is the user's folder of videos. Without it, there is a built-in clip.
+	// Media is the user's folder of videos. Without it, there is a built-in catalogue.
 	Media string
 	// DataDir is kept. Without it, a temporary folder is used and deleted.
 	DataDir  string
 	Listen   string
 	Insecure bool
+	// Viewers is how many synthetic viewers watch at once, on average.
+	Viewers int
 	// Progress hears of each of the user's titles as it is taken in.
 	Progress func(done, total int, item library.Item)
 	Logger   *slog.Logger
@@ -29,10 +35,13 @@ type Config struct {
 
 // Started is a cluster that is ready for viewers.
 type Started struct {
-	URL    string `json:"url"`
+	URL string `json:"url"`
+	// Titles play at once, and at any later time.
 	Titles []Link `json:"titles"`
 	// Left is the user's files that did not become titles.
 	Left []library.Item `json:"left_out,omitempty"`
+	// SmallDisks is set if the disks hold less than the catalogue, and TapeUnused if the user's library is too large for tape.
+	SmallDisks, TapeUnused bool `json:"-"`
 }
 
 // Link is where a title plays.
@@ -43,6 +52,9 @@ type Link struct {
 
 // Run starts the cluster, calls ready, and serves until ctx ends.
 func Run(ctx context.Context, c Config, ready func(Started) error) (err error) {
+	if c.Viewers < 0 || c.Viewers > mostViewers {
+		return fmt.Errorf("--viewers is %d, but must be from 0 to %d", c.Viewers, mostViewers)
+	}
 	if err := c.checkFolders(); err != nil {
 		return err
 	}
@@ -54,64 +66,43 @@ func Run(ctx context.Context, c Config, ready func(Started) error) (err error) {
 	}
 	cluster := newCluster(ctx)
 	if err = cluster.start(c); err == nil {
-		var started Started
-		if started, err = c.fill(cluster.ctx, cluster); err == nil {
-			err = ready(started)
-		}
+		err = c.serve(cluster.ctx, cluster, ready)
 	}
-	if err == nil || cluster.ctx.Err() != nil { // a signal or a daemon's failure says more than what it interrupted
-		<-cluster.ctx.Done()
+	if cluster.ctx.Err() != nil { // a signal or a daemon's failure says more than what it interrupted
 		err = nil
 	}
 	return errors.Join(err, cluster.stop())
 }
 
-// checkFolders makes sure that the user's folder exists, and that nothing will be written inside it.
-func (c Config) checkFolders() error {
-	if c.Media == "" {
-		return nil
-	}
-	media, err := os.Stat(c.Media)
+func (c Config) serve(ctx context.Context, cluster *cluster, ready func(Started) error) error {
+	started, watched, err := c.fill(ctx, cluster)
 	if err != nil {
-		return fmt.Errorf("--media: %w", err)
+		return err
 	}
-	if !media.IsDir() {
-		return fmt.Errorf("--media %s is not a folder", c.Media)
+	if err := ready(started); err != nil {
+		return err
 	}
-	data := c.DataDir
-	if data == "" {
-		data = os.TempDir()
-	}
-	dir, err := filepath.Abs(data)
-	for ; err == nil && dir != filepath.Dir(dir); dir = filepath.Dir(dir) {
-		if resolved, err := filepath.EvalSymlinks(dir); err == nil {
-			dir = resolved
-		}
-		if info, err := os.Stat(dir); err == nil && os.SameFile(info, media) {
-			return fmt.Errorf("the cluster's data would go in %s, which is inside --media: give --data-dir outside it", data)
+	var background sync.WaitGroup
+	defer background.Wait()
+	background.Go(func() { watch(ctx, cluster.client, watched, c.Viewers) })
+	if c.Media == "" {
+		if err := addCatalogue(ctx, cluster.client); err != nil && ctx.Err() == nil {
+			c.Logger.Warn("the built-in catalogue is not whole", "error", err)
 		}
 	}
-	return err
+	<-ctx.Done()
+	return nil
 }
 
-func (c Config) fill(ctx context.Context, cluster *cluster) (Started, error) {
-	started := Started{URL: cluster.url, Titles: []Link{}}
+// fill adds the titles that the user is given, and returns those for synthetic viewers too.
+func (c Config) fill(ctx context.Context, cluster *cluster) (started Started, watched []string, err error) {
 	if c.Media == "" {
-		c.Media, c.Progress = filepath.Join(c.DataDir, "media"), nil
-		if err := errors.Join(os.MkdirAll(c.Media, 0o750), os.WriteFile(filepath.Join(c.Media, "sunrise.mp4"), clip.MP4(), 0o600)); err != nil {
-			return started, err
-		}
+		title, err := addOpener(ctx, cluster.client)
+		return Started{URL: cluster.url, Titles: []Link{cluster.link(title)}, SmallDisks: cluster.smallDisks}, catalogue(), err
 	}
-	result, err := library.Import(ctx, cluster.client, c.Media, library.Options{Parallel: 3, Progress: c.Progress})
-	for _, item := range result.Items {
-		if item.Title != nil {
-			started.Titles = append(started.Titles, Link{item.Title.ID, cluster.url + item.Title.PlayPath})
-		} else {
-			started.Left = append(started.Left, item)
-		}
+	started, err = c.addMedia(ctx, cluster)
+	for _, title := range started.Titles {
+		watched = append(watched, title.ID)
 	}
-	if err == nil && len(started.Titles) == 0 {
-		c.Logger.Warn("the folder has no video that could be taken in", "media", c.Media)
-	}
-	return started, err
+	return started, watched, err
 }

@@ -1,0 +1,94 @@
+package dev
+
+import (
+	"context"
+	"encoding/binary"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+
+	"golang.org/x/sync/errgroup"
+
+	"example.com/vodplane/api"
+	"example.com/vodplane/cmd/vodplane/internal/clip"
+	"example.com/vodplane/internal/units"
+)
+
+// opener is the title that the user is given. It is pinned, and no synthetic viewer watches it.
+const opener = "sunrise"
+
+// The catalogue's streams are held to a number by the memory that they are
+// said to need. What is left over fits no more of them, but many streams of any
+// other title, so synthetic viewers never keep a person from the opener.
+const (
+	catalogueMemory = 128 * units.MiB
+	streamsPerDisk  = 24
+	diskMemory      = (streamsPerDisk+1)*catalogueMemory - 1
+)
+
+// smallDisk is such that the disks hold about two thirds of the catalogue.
+const smallDisk = 12 * units.MB
+
+// catalogue returns the ids of the titles that synthetic viewers watch.
+func catalogue() []string {
+	return []string{
+		"harbour-lights", "night-train", "paper-boats", "the-long-winter", "salt-marsh", "last-ferry", "orchard-road", "high-tide",
+		"glass-mountain", "the-quiet-year", "north-wind", "river-town", "open-water", "late-harvest", "signal-hill", "small-hours",
+		"desert-rain", "first-snow",
+	}
+}
+
+func builtIn(id string) bool { return id == opener || slices.Contains(catalogue(), id) }
+
+// addOpener returns the opener once it plays.
+func addOpener(ctx context.Context, client *api.Client) (api.Title, error) {
+	added, err := addClip(ctx, client, api.NewTitle{ID: opener}, clip.MP4())
+	if api.HasCode(err, api.CodeConflict) { // the user's own title of that name does as well
+		added.Title, err = client.Title(ctx, opener)
+	}
+	if err != nil {
+		return api.Title{}, err
+	}
+	return added.Title, client.SetPin(ctx, opener, api.Pin{})
+}
+
+// addCatalogue takes some seconds, because the last titles fit only once others are on tape.
+func addCatalogue(ctx context.Context, client *api.Client) error {
+	var group errgroup.Group
+	group.SetLimit(3)
+	for i, id := range catalogue() {
+		group.Go(func() error {
+			size := 2*units.MB + units.Bytes(i*3%5)*400*units.KB
+			_, err := addClip(ctx, client, api.NewTitle{ID: id, Memory: catalogueMemory}, padded(id, size))
+			if err != nil && !api.HasCode(err, api.CodeConflict) {
+				return fmt.Errorf("add %s: %w", id, err)
+			}
+			return nil
+		})
+	}
+	return group.Wait()
+}
+
+func addClip(ctx context.Context, client *api.Client, title api.NewTitle, data []byte) (api.Added, error) {
+	dir, err := os.MkdirTemp("", "vodplane-clip-")
+	if err != nil {
+		return api.Added{}, err
+	}
+	defer os.RemoveAll(dir)
+	title.Entry, title.MinCopies, title.DurationSeconds = title.ID+".mp4", 1, clip.Duration.Seconds()
+	title.BitRate = api.BitRate(8 * float64(len(data)) / title.DurationSeconds)
+	if err := os.WriteFile(filepath.Join(dir, title.Entry), data, 0o600); err != nil {
+		return api.Added{}, err
+	}
+	return client.AddTitle(ctx, title, api.Content{FS: os.DirFS(dir), Files: []string{title.Entry}})
+}
+
+// padded returns the clip with a size and a digest of its own. Players skip the box that is added.
+func padded(id string, size units.Bytes) []byte {
+	data := make([]byte, size)
+	box := data[copy(data, clip.MP4()):]
+	binary.BigEndian.PutUint32(box, uint32(len(box)))
+	copy(box[4:], "free"+id)
+	return data
+}

@@ -1,0 +1,71 @@
+package dev
+
+import (
+	"context"
+	"io"
+	"math"
+	"math/rand/v2"
+	"net/http"
+	"sync"
+	"time"
+
+	"example.com/vodplane/api"
+	"example.com/vodplane/internal/rpc"
+)
+
+const (
+	// season is the time between one hit and the next.
+	season   = 15 * time.Second
+	viewing  = 5 * time.Second
+	patience = 10 * time.Second
+)
+
+// choose returns which of n titles a viewer wants at a time. Each title in turn
+// becomes the hit, fades over two more seasons and is forgotten. The first
+// three are steady favourites besides, and a few viewers want any title at all.
+func choose(rng *rand.Rand, n int, at time.Duration) int {
+	switch u := rng.Float64(); {
+	case u < 0.02:
+		return rng.IntN(n)
+	case u < 0.22:
+		return rng.IntN(min(n, 3))
+	}
+	// A viewer follows the fashion of a while ago, so tastes shift by degrees.
+	lag := 2 * math.Pow(rng.Float64(), 3)
+	return (3 + int(max(0, float64(at)/float64(season)-lag))) % n
+}
+
+// watch has so many viewers, on average, watch the titles until ctx ends.
+func watch(ctx context.Context, client *api.Client, titles []string, viewers int) {
+	if viewers == 0 || len(titles) == 0 {
+		return
+	}
+	player := rpc.NewHTTPClient(nil)
+	defer player.CloseIdleConnections()
+	var watching sync.WaitGroup
+	defer watching.Wait()
+	rng, start := rand.New(rand.NewPCG(rand.Uint64(), 0)), time.Now()
+	for rpc.Sleep(ctx, time.Duration(rng.ExpFloat64()*float64(viewing)/float64(viewers))) {
+		title := titles[choose(rng, len(titles), time.Since(start))]
+		watching.Go(func() { view(ctx, client, player, title) })
+	}
+}
+
+// view opens a stream, and holds its capacity as a player with a full buffer
+// does. It fetches only the start, to spare the processor. A viewer who is
+// refused leaves: the controller has counted that.
+func view(ctx context.Context, client *api.Client, player *http.Client, title string) {
+	stream, err := client.StartStream(ctx, api.StreamRequest{Title: title, WaitSeconds: patience.Seconds()})
+	if err != nil {
+		return
+	}
+	if request, err := http.NewRequestWithContext(ctx, http.MethodGet, stream.URL, nil); err == nil {
+		request.Header.Set("Range", "bytes=0-65535")
+		if response, err := player.Do(request); err == nil {
+			_, _ = io.Copy(io.Discard, response.Body)
+			_ = response.Body.Close()
+			rpc.Sleep(ctx, viewing)
+		}
+	}
+	_ = client.EndStream(ctx, stream.ID) // else it ends once it is idle
+}
