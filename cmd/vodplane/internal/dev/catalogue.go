@@ -27,15 +27,18 @@ const (
 	diskMemory      = (streamsPerDisk+1)*catalogueMemory - 1
 )
 
-// smallDisk is such that the disks hold about two thirds of the catalogue.
-const smallDisk = 12 * units.MB
+// The catalogue has 48 MB. Small disks hold three quarters of it, and it spreads over enough cartridges that a recall must mount one.
+const (
+	smallDisk      = 12 * units.MB
+	smallCartridge = 12 * units.MB
+)
 
 // catalogue returns the ids of the titles that synthetic viewers watch.
 func catalogue() []string {
 	return []string{
 		"harbour-lights", "night-train", "paper-boats", "the-long-winter", "salt-marsh", "last-ferry", "orchard-road", "high-tide",
 		"glass-mountain", "the-quiet-year", "north-wind", "river-town", "open-water", "late-harvest", "signal-hill", "small-hours",
-		"desert-rain", "first-snow",
+		"desert-rain", "first-snow", "stone-bridge", "the-far-shore", "blue-hour", "market-day", "wild-geese", "lantern-street",
 	}
 }
 
@@ -59,7 +62,7 @@ func addCatalogue(ctx context.Context, client *api.Client) error {
 	group.SetLimit(3)
 	for i, id := range catalogue() {
 		group.Go(func() error {
-			size := 2*units.MB + units.Bytes(i*3%5)*400*units.KB
+			size := 1600*units.KB + units.Bytes(i*3%5)*200*units.KB
 			_, err := addClip(ctx, client, api.NewTitle{ID: id, Memory: catalogueMemory}, padded(id, size))
 			if err != nil && !api.HasCode(err, api.CodeConflict) {
 				return fmt.Errorf("add %s: %w", id, err)

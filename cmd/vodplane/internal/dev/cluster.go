@@ -136,6 +136,9 @@ func (c *cluster) agents(config Config) (agents []datasource.Config) {
 	}
 	tape := agent(tapeID)
 	tape.Kind, tape.Tape.Cartridges, tape.Tape.Speedup = "tape", 8, tapeSpeedup
+	if c.smallDisks {
+		tape.Tape.Capacity = smallCartridge
+	}
 	return append(agents, tape)
 }
 

@@ -3,7 +3,6 @@ package dev
 import (
 	"context"
 	"io"
-	"math"
 	"math/rand/v2"
 	"net/http"
 	"sync"
@@ -15,13 +14,13 @@ import (
 
 const (
 	// season is the time between one hit and the next.
-	season   = 15 * time.Second
+	season   = 16 * time.Second
 	viewing  = 5 * time.Second
 	patience = 10 * time.Second
 )
 
 // choose returns which of n titles a viewer wants at a time. Each title in turn
-// becomes the hit, fades over two more seasons and is forgotten. The first
+// rises, is the hit and fades, over three seasons. The first
 // three are steady favourites besides, and a few viewers want any title at all.
 func choose(rng *rand.Rand, n int, at time.Duration) int {
 	switch u := rng.Float64(); {
@@ -31,8 +30,8 @@ func choose(rng *rand.Rand, n int, at time.Duration) int {
 		return rng.IntN(min(n, 3))
 	}
 	// A viewer follows the fashion of a while ago, so tastes shift by degrees.
-	lag := 2 * math.Pow(rng.Float64(), 3)
-	return (3 + int(max(0, float64(at)/float64(season)-lag))) % n
+	lag := rng.Float64() + rng.Float64()
+	return int(4+float64(at)/float64(season)-lag) % n
 }
 
 // watch has so many viewers, on average, watch the titles until ctx ends.
@@ -45,8 +44,9 @@ func watch(ctx context.Context, client *api.Client, titles []string, viewers int
 	var watching sync.WaitGroup
 	defer watching.Wait()
 	rng, start := rand.New(rand.NewPCG(rand.Uint64(), 0)), time.Now()
-	for rpc.Sleep(ctx, time.Duration(rng.ExpFloat64()*float64(viewing)/float64(viewers))) {
-		title := titles[choose(rng, len(titles), time.Since(start))]
+	for at := time.Duration(0); rpc.Sleep(ctx, at-time.Since(start)); at += time.Duration(rng.ExpFloat64() * float64(viewing) / float64(viewers)) {
+		at = max(at, time.Since(start)-time.Second) // a process that was suspended does not catch up in one crowd
+		title := titles[choose(rng, len(titles), at)]
 		watching.Go(func() { view(ctx, client, player, title) })
 	}
 }

@@ -5,7 +5,9 @@ import { h } from '../dom.js';
 import { clock, count, date, duration, number, sum } from '../format.js';
 import { legend } from '../widgets.js';
 
-export function demand({ recent, forecast, step_seconds: seconds, peak_streams: peak, premiere }) {
+export function demand({ recent: recorded, forecast, step_seconds: seconds, peak_streams: peak, premiere }) {
+  // The step under way is recorded at its end, and would look like a collapse until then.
+  const recent = recorded.at(-1).requests > 0 ? recorded : recorded.slice(0, -1);
   const steps = [...recent, ...forecast];
   const past = i => i < recent.length;
   const time = i => (seconds * steps.length > 36 * 3600 ? date(steps[i].time) : clock(steps[i].time, seconds < 60));
@@ -17,7 +19,7 @@ export function demand({ recent, forecast, step_seconds: seconds, peak_streams: 
       now: recent.length, floor: 2, format: number, ticks: [time(0), 'now', time(steps.length - 1)],
       describe: i => `${time(i)}: ${number(steps[i].requests)} ${past(i) ? 'asked' : 'forecast'}`,
     }),
-    legend([['swatch requested', `requests per ${duration(seconds)}`], ['swatch line', 'forecast, with streams at its peak:', h('b', number(peak))]]),
+    legend([['swatch requested', `requests per ${duration(seconds)}`], ['swatch line', 'forecast', h('b', `${count(peak, 'stream')} at once`)]]),
     premiere && h('p.note', `A premiere is expected: ${count(premiere.requests, 'request')} in ${duration(premiere.over_seconds)} from ${date(premiere.at)}.`),
   ];
 }

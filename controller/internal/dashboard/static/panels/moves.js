@@ -23,6 +23,7 @@ const reasons = {
 // Each move's verb, its preposition, and what the replica becomes.
 const ops = {
   copy: ['Copy', 'to', 'active'],
+  recall: ['Recall', 'to', 'active'],
   retire: ['Retire', 'on', 'retiring'],
   reclaim: ['Reclaim', 'on', 'active'],
   erase: ['Erase', 'from', 'absent'],
@@ -37,7 +38,7 @@ export function moveList(moves, sources, none = 'Nothing has moved lately.') {
   if (moves.length === 0) return empty(none);
   const tapes = new Set(sources.filter(source => source.kind === 'tape').map(source => source.id));
   return h('ol.moves', moves.map(move => {
-    const [verb, preposition, outcome] = ops[move.op];
+    const [verb, preposition, outcome] = ops[move.op === 'copy' && move.reason === 'viewer' ? 'recall' : move.op];
     const copy = move.op === 'copy' && (!move.ended ? 'copying' : tapes.has(move.source) && 'tape');
     return h('li', { key: [move.title, move.source, move.op, move.started].join('\n') },
       mark(copy || outcome),

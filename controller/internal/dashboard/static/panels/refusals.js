@@ -7,6 +7,7 @@ import { legend } from '../widgets.js';
 
 export const spans = { '5m': '5 min', '1h': '1 h', '24h': '24 h' };
 
+const fewestSteps = 24;
 const causes = { saturated: 'every copy busy', staging: 'staging from tape', unavailable: 'unavailable' };
 
 export function totals(steps) {
@@ -14,7 +15,14 @@ export function totals(steps) {
   return { refused, asked: refused + sum(steps.map(step => step.admitted)) };
 }
 
-export function refusals({ steps, step_seconds: seconds }) {
+// A leader that has only just begun would leave most of the chart blank.
+function sinceTheStart(steps) {
+  const first = steps.findIndex(step => step.predicted != null || totals([step]).asked > 0);
+  return steps.slice(Math.min(Math.max(0, first), steps.length - fewestSteps));
+}
+
+export function refusals({ steps: span, step_seconds: seconds }) {
+  const steps = sinceTheStart(span);
   const asked = steps.map(step => totals([step]).asked);
   const whole = totals(steps);
   const overall = cause => percent(sum(steps.map(step => step[cause])) / (whole.asked || 1));
