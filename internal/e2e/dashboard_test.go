@@ -4,7 +4,6 @@ import (
 	"encoding/json"
 	"fmt"
 	"net/http"
-	"path/filepath"
 	"slices"
 	"testing"
 
@@ -16,17 +15,13 @@ import (
 	"example.com/vodplane/internal/testenv"
 )
 
-func clipPath(t *testing.T) string {
-	return filepath.Join(testenv.Root(t), "cmd", "vodplane", "internal", "clip", "clip.mp4")
-}
-
 func TestTheDashboardShowsAReplicaAppearAndPlaysATitleNamedWithHTML(t *testing.T) {
 	const name = `<img src=x onerror="document.title='markup'"> 100% #1 & it's <b>`
 	c := newCluster(t, 2, "--stream-idle", "1h")
 	b := newBrowser(t)
 	b.do(chromedp.Navigate(c.URL()))
 	b.awaitText("There are no titles here")
-	c.Run("title", "add", clipPath(t), "--id", name, "--min-copies", "1")
+	c.Run("title", "add", writeFile(t, t.TempDir(), "film.mp4", clip(t, "")), "--id", name, "--min-copies", "1")
 	c.Add(api.NewTitle{ID: "package", Entry: "film.mpd", MinCopies: 1}, 100)
 	b.await("$('.map .title a').textContent === %q && $('.moves .name').textContent === 'package'", name)
 
@@ -83,6 +78,51 @@ func TestTheDashboardSaysWhenThereIsNoQuorum(t *testing.T) {
 	b.await("!$('.banner')")
 	c.Controllers[0].Kill()
 	b.awaitText("The controller does not answer. This is how things stood")
+}
+
+func TestTheDashboardAsksForATokenAndSaysWhatItsRoleMayNotDo(t *testing.T) {
+	t.Parallel()
+	b := newBrowser(t, "status of 401", "status of 403")
+	s := initCluster(t, 1, 1).start("--signed-play")
+	_, err := s.TryAdd(api.NewTitle{ID: "film", MinCopies: 1}, clip(t, ""))
+	must(t, err)
+	signIn := func(role api.Role) {
+		t.Helper()
+		token, err := s.Client.CreateToken(t.Context(), api.TokenRequest{Name: "with-" + string(role), Role: role})
+		must(t, err)
+		b.press("#token", token.Secret+kb.Enter)
+	}
+	b.do(chromedp.Navigate(s.URL() + "/#/titles/film"))
+	b.press("#token", "a-guess"+kb.Enter)
+	b.awaitText("The token is unknown or revoked.")
+	signIn(api.RolePlay)
+	b.awaitText("This needs the role read, and the token has the role play.")
+	signIn(api.RoleRead)
+	b.press("button.play", kb.Enter)
+	b.awaitText("This token may look but not play")
+	b.await("sessionStorage.length === 1 && localStorage.length === 0 && document.cookie === ''")
+	b.press(".state button", kb.Enter)
+	signIn(api.RoleAdmin)
+	b.press("button.play", kb.Enter)
+	b.await("$('video').currentTime > 0")
+}
+
+func TestTheDashboardShowsATapeLibraryAndPlaysATitleOnceItIsRecalled(t *testing.T) {
+	c := newCluster(t, 1, "--storage", "60kB")
+	b := newBrowser(t)
+	c.AddAgent("t1", "--kind", "tape", "--tape-speedup", "10000")
+	for _, id := range []string{"old", "new"} { // the disk has room for one
+		_, err := c.TryAdd(api.NewTitle{ID: id, MinCopies: 1}, clip(t, id))
+		must(t, err)
+	}
+	b.do(chromedp.Navigate(c.URL() + "/#/sources/t1"))
+	b.awaitText("Drive 1 idle")
+	b.await("document.querySelectorAll('.map .mark.tape').length === 2 && $('.cartridges').innerText.includes('title')")
+	b.await("location.hash = '#/titles/old'")
+	b.awaitText("would wait for tape")
+	b.press("button.play", kb.Enter)
+	b.await("$('video').currentTime > 0")
+	b.awaitText("Recall old to d1")
 }
 
 func TestTheMapHasTheBusiestTitlesFirstAndFollowersViewersAreCounted(t *testing.T) {

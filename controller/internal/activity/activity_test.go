@@ -74,6 +74,10 @@ func TestTitlesAreRankedByRequestsAndThenForgotten(t *testing.T) {
 	if got := a.Busiest(now); !slices.Equal(got, []string{"c", "a", "b"}) {
 		t.Errorf("the busiest are %v", got)
 	}
+	now = now.Add(time.Minute)
+	if a.Note("b", admission.Admitted, now); !slices.Equal(a.Busiest(now), []string{"b", "c", "a"}) {
+		t.Errorf("a minute later the busiest are %v", a.Busiest(now))
+	}
 	now = now.Add(10 * time.Minute)
 	if a.Note("d", admission.Admitted, now); len(a.titles) != 1 || !slices.Equal(a.Busiest(now), []string{"d"}) {
 		t.Errorf("%d titles are kept, and the busiest are %v", len(a.titles), a.Busiest(now))

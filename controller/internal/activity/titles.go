@@ -30,6 +30,13 @@ func (r *requests) advance(to int64) {
 	r.latest = max(r.latest, to)
 }
 
+func (r *requests) lastMinute() (n int) {
+	for back := range int64(time.Minute / titleStep) {
+		n += int(r.counts[(r.latest-back)%titleSteps])
+	}
+	return n
+}
+
 func (a *Admissions) noteTitle(title string, now time.Time) {
 	step := stepOf(now)
 	if step >= a.swept+titleSteps {
@@ -60,23 +67,24 @@ func (a *Admissions) Requests(title string, now time.Time) []int {
 	return counts
 }
 
-// Busiest returns the titles that were asked for in the last five minutes, by falling requests.
+// Busiest returns the titles that were asked for in the last five minutes, by
+// their requests in the last minute, and then in all five.
 func (a *Admissions) Busiest(now time.Time) []string {
 	type entry struct {
-		title string
-		total int
+		title         string
+		minute, total int
 	}
 	a.mu.Lock()
 	entries := make([]entry, 0, len(a.titles))
 	for title, r := range a.titles {
 		if r.advance(stepOf(now)); r.total > 0 {
-			entries = append(entries, entry{title, r.total})
+			entries = append(entries, entry{title, r.lastMinute(), r.total})
 		}
 	}
 	a.mu.Unlock() // viewers need not wait for the sort
 	slices.SortFunc(entries, func(a, b entry) int {
-		if a.total != b.total {
-			return cmp.Compare(b.total, a.total)
+		if order := cmp.Or(b.minute-a.minute, b.total-a.total); order != 0 {
+			return order
 		}
 		return strings.Compare(a.title, b.title)
 	})

@@ -55,7 +55,7 @@ func (s *Server) titleMap(_ context.Context, in *struct {
 	Paging
 	Search string `query:"search" doc:"Only titles whose id has this text, in any letter case"`
 	Source string `query:"source" doc:"Only titles with a replica or a move on this source"`
-	Order  string `query:"order" enum:"busiest,id" default:"busiest"`
+	Order  string `query:"order" enum:"busiest,id" default:"busiest" doc:"The busiest had the most requests in the last minute"`
 }) (result api.MapPage, err error) {
 	now, search := time.Now(), strings.ToLower(in.Search)
 	var first []string

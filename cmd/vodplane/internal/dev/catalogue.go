@@ -7,11 +7,13 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"time"
 
 	"golang.org/x/sync/errgroup"
 
 	"example.com/vodplane/api"
 	"example.com/vodplane/cmd/vodplane/internal/clip"
+	"example.com/vodplane/internal/rpc"
 	"example.com/vodplane/internal/units"
 )
 
@@ -42,8 +44,6 @@ func catalogue() []string {
 	}
 }
 
-func builtIn(id string) bool { return id == opener || slices.Contains(catalogue(), id) }
-
 // addOpener returns the opener once it plays.
 func addOpener(ctx context.Context, client *api.Client) (api.Title, error) {
 	added, err := addClip(ctx, client, api.NewTitle{ID: opener}, clip.MP4())
@@ -56,21 +56,39 @@ func addOpener(ctx context.Context, client *api.Client) (api.Title, error) {
 	return added.Title, client.SetPin(ctx, opener, api.Pin{})
 }
 
-// addCatalogue takes some seconds, because the last titles fit only once others are on tape.
+// addCatalogue takes some seconds. It lets each batch reach tape before the next
+// needs room, so that the titles that give way are those that nobody watches.
 func addCatalogue(ctx context.Context, client *api.Client) error {
-	var group errgroup.Group
-	group.SetLimit(3)
-	for i, id := range catalogue() {
-		group.Go(func() error {
-			size := 1600*units.KB + units.Bytes(i*3%5)*200*units.KB
-			_, err := addClip(ctx, client, api.NewTitle{ID: id, Memory: catalogueMemory}, padded(id, size))
-			if err != nil && !api.HasCode(err, api.CodeConflict) {
-				return fmt.Errorf("add %s: %w", id, err)
-			}
-			return nil
-		})
+	for batch := range slices.Chunk(catalogue(), 8) {
+		var group errgroup.Group
+		for i, id := range batch {
+			group.Go(func() error {
+				size := 1650*units.KB + units.Bytes(i)*100*units.KB
+				_, err := addClip(ctx, client, api.NewTitle{ID: id, Memory: catalogueMemory}, padded(id, size))
+				if err != nil && !api.HasCode(err, api.CodeConflict) {
+					return fmt.Errorf("add %s: %w", id, err)
+				}
+				return nil
+			})
+		}
+		if err := group.Wait(); err != nil {
+			return err
+		}
+		for archiving(ctx, client) {
+			rpc.Sleep(ctx, 100*time.Millisecond)
+		}
 	}
-	return group.Wait()
+	return nil
+}
+
+// archiving is false on an error, as when ctx has ended.
+func archiving(ctx context.Context, client *api.Client) bool {
+	for move := range client.Moves(ctx) {
+		if move.Reason == "archive" && move.Waiting == "" {
+			return true
+		}
+	}
+	return false
 }
 
 func addClip(ctx context.Context, client *api.Client, title api.NewTitle, data []byte) (api.Added, error) {

@@ -21,7 +21,7 @@ const (
 	diskAgents = 3
 	tapeID     = "t1"
 	// tapeSpeedup makes a recall take a few seconds.
-	tapeSpeedup = 20
+	tapeSpeedup = 60
 	planPeriod  = 2 * time.Second
 )
 
@@ -88,7 +88,7 @@ func (c *cluster) start(config Config) error {
 	c.run(leader.Run)
 
 	if config.Media == "" && config.Viewers > 0 {
-		if c.smallDisks, err = c.hasOnlyBuiltInTitles(); err != nil {
+		if c.smallDisks, err = c.mayBeSmall(); err != nil {
 			return err
 		}
 	}
@@ -104,10 +104,10 @@ func (c *cluster) start(config Config) error {
 	return c.awaitSources(urls)
 }
 
-// hasOnlyBuiltInTitles reports whether small disks would crowd out nothing that the user added in an earlier run.
-func (c *cluster) hasOnlyBuiltInTitles() (bool, error) {
-	for title, err := range c.client.Titles(c.ctx) {
-		if err != nil || !builtIn(title.ID) {
+// mayBeSmall reports whether no earlier run had large disks, which may hold more than small ones would.
+func (c *cluster) mayBeSmall() (bool, error) {
+	for source, err := range c.client.Sources(c.ctx) {
+		if err != nil || source.ID == "d1" && source.Storage > smallDisk {
 			return false, err
 		}
 	}
@@ -135,7 +135,7 @@ func (c *cluster) agents(config Config) (agents []datasource.Config) {
 		agents = append(agents, disk)
 	}
 	tape := agent(tapeID)
-	tape.Kind, tape.Tape.Cartridges, tape.Tape.Speedup = "tape", 8, tapeSpeedup
+	tape.Kind, tape.Tape.Cartridges, tape.Tape.Speedup, tape.Tape.BatchTime = "tape", 8, tapeSpeedup, 30*time.Second
 	if c.smallDisks {
 		tape.Tape.Capacity = smallCartridge
 	}

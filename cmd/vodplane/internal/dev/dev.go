@@ -14,7 +14,7 @@ import (
 )
 
 // DefaultViewers makes each hit outgrow a disk, but leaves the three of them room.
-const DefaultViewers = 45
+const DefaultViewers = 40
 
 const mostViewers = 1000
 

@@ -14,9 +14,9 @@ import (
 
 const (
 	// season is the time between one hit and the next.
-	season   = 16 * time.Second
+	season   = 18 * time.Second
 	viewing  = 5 * time.Second
-	patience = 10 * time.Second
+	patience = 6 * time.Second
 )
 
 // choose returns which of n titles a viewer wants at a time. Each title in turn

@@ -42,7 +42,7 @@ function headline(status, sources, admissions, span) {
   const stored = sum(disks.map(s => s.stored));
   return figures(
     ['Streams', number(status.streams), `${count(asked, 'viewer')} in ${spans[span]}`],
-    ['Admitted at once', asked ? percent(1 - refused / asked) : '–', `${number(refused)} refused or kept waiting`],
+    ['Admitted at once', asked ? percent(1 - refused / asked) : '–', `${number(refused)} refused or delayed`],
     ['Titles', number(status.titles), `${bytes(stored)} on disk`],
     ['Sources up', `${number(status.sources_up)} of ${number(status.sources)}`, `${number(disks.length)} disk, ${number(sources.length - disks.length)} tape`],
     ['Leader', status.leader || 'none', status.members.length > 1 ? `of ${status.members.map(m => m.id).join(', ')}` : 'the only controller']);

@@ -41,7 +41,7 @@ export function source({ id, refresh }) {
         ['Replicas', number(s.replicas), `${count(s.moves, 'move')} in flight`],
         ['State', s.state, `since ${date(s.since)}`]),
       tape && tapeLibrary(tape),
-      h('div.columns', map.view(page, sources),
+      h('div.columns', h('div.stack', map.view(page, sources)),
         h('div.stack', s.kind === 'disk' && limits(s), card({ heading: 'Latest moves' }, moveList(moves.items, sources)))),
     ],
   };

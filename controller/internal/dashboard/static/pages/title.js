@@ -5,6 +5,7 @@ import { demand } from '../panels/demand.js';
 import { mark, states } from '../panels/map.js';
 import { moveList } from '../panels/moves.js';
 import { player } from '../panels/player.js';
+import { readTape } from '../panels/tape.js';
 import { badge, card, pageHeading, sourceLink } from '../widgets.js';
 
 const results = {
@@ -26,6 +27,13 @@ function verdicts(explanation, placement) {
     others > 0 && h('p.note', `${count(others, 'other source does', 'other sources do')} not hold it.`));
 }
 
+// recallOf returns the title's place in a recall queue, if it is in one.
+async function recallOf(reader, { title: id, replicas, moves }) {
+  const tapes = moves.some(move => move.op === 'copy') ? replicas.filter(replica => replica.cartridges) : [];
+  const libraries = await Promise.all(tapes.map(replica => readTape(reader, { id: replica.source })));
+  return libraries.flatMap(library => library.recalls ?? []).find(recall => recall.title === id);
+}
+
 export function title({ id, draw }) {
   const screen = player(id, draw);
   return {
@@ -33,16 +41,16 @@ export function title({ id, draw }) {
     leave: screen.stop,
     load: reader => all({
       t: reader.get(route('titles', id)),
-      placement: reader.get(route('titles', id, 'placement')),
+      where: reader.get(route('titles', id, 'placement')).then(placement => all({ placement, recall: recallOf(reader, placement) })),
       explanation: reader.get(route('titles', id, 'explanation')),
       asked: reader.get(route('titles', id, 'demand')),
       moves: reader.get(route('moves', 'recent'), { title: id, limit: 6 }),
       sources: reader.sources(),
     }),
-    view: ({ t, placement, explanation, asked, moves, sources }) => [
+    view: ({ t, where: { placement, recall }, explanation, asked, moves, sources }) => [
       pageHeading(id, asked.pin && badge('plain', 'pinned'), h('span.note', [duration(t.duration_seconds), bytes(t.size), bitRate(t.bitrate_bps), count(t.copies, 'copy', 'copies')].join(' · '))),
       h('div.columns',
-        h('div.stack', screen.view(t, explanation.result), card({ heading: 'Demand and forecast' }, demand(asked))),
+        h('div.stack', screen.view(t, explanation.result, recall), card({ heading: 'Demand and forecast' }, demand(asked))),
         h('div.stack',
           verdicts(explanation, placement),
           card({ heading: 'Why it has these copies' }, h('ul.sentences', explanation.copies.map(text => h('li', text)))),

@@ -60,22 +60,22 @@ export function player(id, draw) {
     }
   }
 
-  function screen(title, result) {
+  function screen(title, result, recall) {
     if (stream) {
       const onerror = () => stream && finish('This browser could not play it: it may not know the format, or not reach or trust the agent. Try the command below.');
       return h('video', { key: stream.id, src: stream.url, controls: true, autoplay: true, playsinline: true, onerror });
     }
     if (waiting) {
       return h('div.curtain', h('span.spinner'), h('p', { role: 'status' }, waits[result] ?? 'Asking for a stream.'),
-        h('p.elapsed', `Waited ${duration((Date.now() - waiting.since) / 1000)}`));
+        h('p.elapsed', `Waited ${duration((Date.now() - waiting.since) / 1000)}`, recall && `, with about ${duration(recall.wait_seconds)} to go`));
     }
     const text = failure || unplayable(title);
     return h('div.curtain', { onclick: !unplayable(title) && play || null },
       !unplayable(title) && h('span.triangle'), h('p', { role: 'status' }, text || result === 'staging' && waits.staging));
   }
 
-  const view = (title, result) => h('section.card.player', { 'aria-label': 'Player' },
-    h('div.screen', screen(title, result)),
+  const view = (title, result, recall) => h('section.card.player', { 'aria-label': 'Player' },
+    h('div.screen', screen(title, result, recall)),
     h('div.controls',
       !unplayable(title) && h('button.primary.play', { onclick: stream || waiting ? () => finish(null) : play }, stream ? 'Stop' : waiting ? 'Cancel' : 'Play'),
       stream && h('span.note', 'Streaming from ', sourceLink(stream.source)),

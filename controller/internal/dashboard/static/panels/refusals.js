@@ -8,7 +8,7 @@ import { legend } from '../widgets.js';
 export const spans = { '5m': '5 min', '1h': '1 h', '24h': '24 h' };
 
 const fewestSteps = 24;
-const causes = { saturated: 'every copy busy', staging: 'staging from tape', unavailable: 'unavailable' };
+const causes = { saturated: 'every copy busy', staging: 'staging', unavailable: 'unavailable' };
 
 export function totals(steps) {
   const refused = sum(steps.flatMap(step => Object.keys(causes).map(cause => step[cause])));
