@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	"net"
+	"slices"
 	"time"
 
 	"github.com/hashicorp/go-hclog"
@@ -29,7 +31,8 @@ func (s *raftSink) Accept(_ string, level hclog.Level, message string, args ...a
 		attributes = append(attributes, slog.String(fmt.Sprint(args[i]), fmt.Sprint(args[i+1])))
 	}
 	log := s.logger.Debug
-	if level >= hclog.Error {
+	// Closing the listener is how a clean stop ends Raft's wait for a connection.
+	if level >= hclog.Error && !slices.Contains(args, any(net.ErrClosed)) {
 		s.warn.Do(func() { log = s.logger.Warn })
 	}
 	log("raft: "+message, attributes...)

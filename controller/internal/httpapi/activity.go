@@ -50,13 +50,15 @@ func (s *Server) recentMoves(_ context.Context, in *struct {
 		})
 }
 
-// titleMap pages by rank, so as demand shifts a title may be on two pages, or on none.
-func (s *Server) titleMap(_ context.Context, in *struct {
+type mapQuery struct {
 	Paging
 	Search string `query:"search" doc:"Only titles whose id has this text, in any letter case"`
 	Source string `query:"source" doc:"Only titles with a replica or a move on this source"`
 	Order  string `query:"order" enum:"busiest,id" default:"busiest" doc:"The busiest had the most requests in the last minute"`
-}) (result api.MapPage, err error) {
+}
+
+// titleMap pages by rank, so as demand shifts a title may be on two pages, or on none.
+func (s *Server) titleMap(_ context.Context, in *mapQuery) (result api.MapPage, err error) {
 	now, search := time.Now(), strings.ToLower(in.Search)
 	var first []string
 	if in.Order == "busiest" {

@@ -83,8 +83,8 @@ func addCatalogue(ctx context.Context, client *api.Client) error {
 
 // archiving is false on an error, as when ctx has ended.
 func archiving(ctx context.Context, client *api.Client) bool {
-	for move := range client.Moves(ctx) {
-		if move.Reason == "archive" && move.Waiting == "" {
+	for move, err := range client.Moves(ctx) {
+		if err == nil && move.Reason == "archive" && move.Waiting == "" {
 			return true
 		}
 	}

@@ -25,9 +25,6 @@ export const meter = (...parts) =>
 // legend takes [class of the swatch, label] for each.
 export const legend = items => h('ul.legend', items.map(([kind, ...label]) => h('li', h('span', { class: kind }), label)));
 
-export const table = (headings, rows) =>
-  h('div.scroll', h('table', h('thead', h('tr', headings.map(text => h('th', { scope: 'col' }, text)))), h('tbody', rows)));
-
 // choice takes {value: label} for its options.
 export const choice = (label, options, chosen, choose) =>
   h('div.choice', { role: 'group', 'aria-label': label }, Object.entries(options).map(([value, text]) =>

@@ -17,7 +17,7 @@ export function moves() {
       pageHeading('Moves', status.paused && badge('warning', 'paused')),
       h('div.columns.even',
         card({ heading: 'In flight and waiting', note: open.next_cursor && `The first ${limit}` }, moveList(open.items, sources, 'Nothing is moving now.')),
-        card({ heading: 'Latest moves', note: 'Newest first' }, moveList(recent.items, sources))),
+        card({ heading: 'Latest moves' }, moveList(recent.items, sources))),
     ],
   };
 }

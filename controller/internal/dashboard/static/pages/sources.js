@@ -26,7 +26,7 @@ export function sources({ draw }) {
       const found = every.filter(matches).toSorted(orders[order]);
       const shown = found.slice(first, first + limit);
       const tools = h('div.tools',
-        searchBox('Id, zone or state', search, text => change({ search: text })),
+        searchBox('Find id, zone, state', search, text => change({ search: text })),
         choice('Order', { id: 'A–Z', load: 'Busiest', storage: 'Fullest' }, order, value => change({ order: value })));
       return [
         pageHeading('Sources', h('span.note', count(every.length, 'source'))),

@@ -5,8 +5,9 @@ import { h } from '../dom.js';
 import { number, sum } from '../format.js';
 import { empty, legend, sourceLink, titleLink } from '../widgets.js';
 
-// With more sources than this, only those that hold one of the titles get a column.
-const everySourceUpTo = 12;
+// With more sources than this a grid is mostly blank and out of sight, so each row lists its holders.
+const mostColumns = 16;
+const mostHolders = 8;
 
 const labels = { active: 'active', copying: 'being copied', retiring: 'retiring', spare: 'spare', tape: 'on tape', corrupt: 'corrupt', absent: 'absent' };
 
@@ -21,27 +22,44 @@ export function states({ replicas, moves }) {
 export const mark = (state, about = '') =>
   h('span.mark', { key: state, class: state, role: 'img', 'aria-label': labels[state], title: about + labels[state] });
 
+const down = source => source?.state === 'down' && 'down';
+
+function grid(sources) {
+  const columns = sources.toSorted((a, b) => a.kind.localeCompare(b.kind));
+  return {
+    kind: (columns.length > 8 || columns.some(source => source.id.length > 6)) && 'dense',
+    head: columns.map(source => h('th.cell', { key: source.id, scope: 'col', class: down(source) }, sourceLink(source.id))),
+    cells: held => columns.map(source => h('td.cell', { class: down(source) }, held.has(source.id) && mark(held.get(source.id), `${source.id}: `))),
+  };
+}
+
+function lists(sources) {
+  const byId = new Map(sources.map(source => [source.id, source]));
+  const holder = ([id, state]) => h('li', { key: id, class: down(byId.get(id)) }, mark(state), sourceLink(id));
+  return {
+    kind: 'lists',
+    head: h('th', { scope: 'col' }, 'Replicas'),
+    cells: held => h('td', h('ul.holders', [...held].slice(0, mostHolders).map(holder),
+      held.size > mostHolders && h('li.note', `and ${number(held.size - mostHolders)} more`))),
+  };
+}
+
 export function titleMap(rows, sources) {
   if (rows.length === 0) return empty(['There are no titles here. Add one with ', h('code', 'vodplane title add FILE')]);
   const held = rows.map(states);
-  const columns = sources
-    .filter(source => sources.length <= everySourceUpTo || held.some(row => row.has(source.id)))
-    .toSorted((a, b) => a.kind.localeCompare(b.kind));
-  const dense = columns.length > everySourceUpTo || columns.some(source => source.id.length > 6);
+  const layout = sources.length <= mostColumns ? grid(sources) : lists(sources);
   const top = Math.max(4, ...rows.flatMap(row => row.requests));
   const corrupt = held.some(row => [...row.values()].includes('corrupt'));
-  const cell = (source, state) => h('td.cell', { class: source.state === 'down' && 'down' }, state && mark(state, `${source.id}: `));
   return [
-    h('div.scroll', h('table.map', { class: dense && 'dense' },
+    h('div.scroll', h('table.map', { class: layout.kind },
       h('thead', h('tr',
         h('th.title', { scope: 'col' }, 'Title'),
         h('th.requests', { scope: 'col' }, h('div', h('span.span', 'Requests over 5 min'), h('span', 'Last min'))),
-        columns.map(source => h('th.cell', { key: source.id, scope: 'col', class: source.state === 'down' && 'down' }, sourceLink(source.id))))),
+        layout.head)),
       h('tbody', rows.map((row, i) => h('tr', { key: row.title },
         h('th.title', { scope: 'row' }, titleLink(row.title)),
         h('td.requests', h('div', sparkline(row.requests, top), h('span.total', number(sum(row.requests.slice(-6)))))),
-        columns.map(source => cell(source, held[i].get(source.id)))))))),
+        layout.cells(held[i])))))),
     legend(['active', 'copying', 'retiring', 'spare', 'tape', ...corrupt ? ['corrupt'] : []].map(state => [`mark ${state}`, labels[state]])),
-    columns.length < sources.length && h('p.note', `Only the ${number(columns.length)} of ${number(sources.length)} sources that hold these titles are shown.`),
   ];
 }
