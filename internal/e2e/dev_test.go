@@ -5,12 +5,11 @@ import (
 	"encoding/json"
 	"fmt"
 	"io/fs"
-	"maps"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"example.com/vodplane/api"
 	"example.com/vodplane/internal/testcluster"
@@ -47,28 +46,40 @@ func TestDevShowsReplicationDereplicationAndRecallWhileItsURLsKeepPlaying(t *tes
 		t.Skip("tastes shift in real time")
 	}
 	dataDir, want := t.TempDir(), []byte(projectFile(t, "cmd/vodplane/internal/clip/clip.mp4"))
-	d := startDev(t, dataDir)
+	d, ready := startDev(t, dataDir), time.Now()
 	play := func() {
 		t.Helper()
 		must(t, testcluster.Play(t.Context(), d.Titles[0].URL, want))
 	}
 	play()
-	unseen := map[string]bool{"copy demand": true, "retire unwanted": true, "copy viewer": true}
-	testenv.Eventually(t, func() error {
-		stream, err := d.client.StartStream(t.Context(), api.StreamRequest{Title: d.Titles[0].ID})
-		must(t, err)
-		must(t, d.client.EndStream(t.Context(), stream.ID))
-		for move, err := range d.client.RecentMoves(t.Context()) {
-			if must(t, err); move.Ended {
-				delete(unseen, move.Op+" "+move.Reason)
+	replicated := map[string]bool{}
+	await := func(what string, is func(api.Move) bool) {
+		t.Helper()
+		testenv.Eventually(t, func() error {
+			var first time.Time
+			for move, err := range d.client.RecentMoves(t.Context()) {
+				if must(t, err); move.Op == "copy" && move.Reason == "demand" {
+					replicated[move.Title] = true
+				}
+				if move.Ended && is(move.Move) {
+					first = move.Started
+				}
 			}
-		}
-		if len(unseen) > 0 {
-			return fmt.Errorf("there has been no %v", slices.Sorted(maps.Keys(unseen)))
-		}
-		return nil
+			if first.IsZero() {
+				return fmt.Errorf("there has been no %s", what)
+			}
+			t.Logf("the first %s began after %.0f s", what, first.Sub(ready).Seconds())
+			return nil
+		})
+		play()
+	}
+	await("replication", func(m api.Move) bool { return m.Op == "copy" && m.Reason == "demand" })
+	await("recall", func(m api.Move) bool { return m.Op == "copy" && m.Reason == "viewer" })
+	await("dereplication", func(m api.Move) bool { return m.Op == "retire" && m.Reason == "unwanted" && replicated[m.Title] })
+	testenv.Eventually(t, func() error {
+		_, err := d.client.Title(t.Context(), "first-snow")
+		return err
 	})
-	play()
 	if frames(t, d.URL+"/play/first-snow?wait=1m") != frames(t, d.Titles[0].URL) {
 		t.Error("a title of the catalogue does not decode as the clip does")
 	}
