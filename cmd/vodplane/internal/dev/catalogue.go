@@ -45,8 +45,8 @@ func catalogue() []string {
 }
 
 // addOpener returns the opener once it plays.
-func addOpener(ctx context.Context, client *api.Client) (api.Title, error) {
-	added, err := addClip(ctx, client, api.NewTitle{ID: opener}, clip.MP4())
+func (c Config) addOpener(ctx context.Context, client *api.Client) (api.Title, error) {
+	added, err := c.addClip(ctx, client, api.NewTitle{ID: opener}, clip.MP4())
 	if api.HasCode(err, api.CodeConflict) { // the user's own title of that name does as well
 		added.Title, err = client.Title(ctx, opener)
 	}
@@ -58,13 +58,13 @@ func addOpener(ctx context.Context, client *api.Client) (api.Title, error) {
 
 // addCatalogue takes some seconds. It lets each batch reach tape before the next
 // needs room, so that the titles that give way are those that nobody watches.
-func addCatalogue(ctx context.Context, client *api.Client) error {
+func (c Config) addCatalogue(ctx context.Context, client *api.Client) error {
 	for batch := range slices.Chunk(catalogue(), 8) {
 		var group errgroup.Group
 		for i, id := range batch {
 			group.Go(func() error {
 				size := 1650*units.KB + units.Bytes(i)*100*units.KB
-				_, err := addClip(ctx, client, api.NewTitle{ID: id, Memory: catalogueMemory}, padded(id, size))
+				_, err := c.addClip(ctx, client, api.NewTitle{ID: id, Memory: catalogueMemory}, padded(id, size))
 				if err != nil && !api.HasCode(err, api.CodeConflict) {
 					return fmt.Errorf("add %s: %w", id, err)
 				}
@@ -91,8 +91,8 @@ func archiving(ctx context.Context, client *api.Client) bool {
 	return false
 }
 
-func addClip(ctx context.Context, client *api.Client, title api.NewTitle, data []byte) (api.Added, error) {
-	dir, err := os.MkdirTemp("", "vodplane-clip-")
+func (c Config) addClip(ctx context.Context, client *api.Client, title api.NewTitle, data []byte) (api.Added, error) {
+	dir, err := os.MkdirTemp(c.DataDir, "clip-")
 	if err != nil {
 		return api.Added{}, err
 	}

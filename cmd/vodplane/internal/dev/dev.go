@@ -65,6 +65,7 @@ func Run(ctx context.Context, c Config, ready func(Started) error) (err error) {
 		defer os.RemoveAll(c.DataDir)
 	}
 	cluster := newCluster(ctx)
+	c.Logger = slog.New(quietAtTheEnd{c.Logger.Handler(), cluster.ctx})
 	if err = cluster.start(c); err == nil {
 		err = c.serve(cluster.ctx, cluster, ready)
 	}
@@ -86,7 +87,7 @@ func (c Config) serve(ctx context.Context, cluster *cluster, ready func(Started)
 	defer background.Wait()
 	background.Go(func() { watch(ctx, cluster.client, watched, c.Viewers) })
 	if c.Media == "" {
-		if err := addCatalogue(ctx, cluster.client); err != nil && ctx.Err() == nil {
+		if err := c.addCatalogue(ctx, cluster.client); err != nil && ctx.Err() == nil {
 			c.Logger.Warn("the built-in catalogue is not whole", "error", err)
 		}
 	}
@@ -97,7 +98,7 @@ func (c Config) serve(ctx context.Context, cluster *cluster, ready func(Started)
 // fill adds the titles that the user is given, and returns those for synthetic viewers too.
 func (c Config) fill(ctx context.Context, cluster *cluster) (started Started, watched []string, err error) {
 	if c.Media == "" {
-		title, err := addOpener(ctx, cluster.client)
+		title, err := c.addOpener(ctx, cluster.client)
 		return Started{URL: cluster.url, Titles: []Link{cluster.link(title)}, SmallDisks: cluster.smallDisks}, catalogue(), err
 	}
 	started, err = c.addMedia(ctx, cluster)
