@@ -31,6 +31,7 @@ type TapeConfig struct {
 	Speedup            float64
 
 	// Changer and Devices are a linux library's robot and drives, such as /dev/sg3 and /dev/nst0.
+	// Without them it is the host's only library.
 	Changer string
 	Devices []string
 
@@ -64,8 +65,8 @@ func (c TapeConfig) validate() error {
 		return errors.New("--spool, --batch-time and --repack-interval cannot be negative")
 	case linux && c.Speedup != 1:
 		return errors.New("--tape-speedup is for --library virtual only")
-	case linux && (c.Changer == "" || len(c.Devices) == 0):
-		return errors.New("--library linux needs --changer, such as /dev/sg3, and --tape-devices, such as /dev/nst0,/dev/nst1")
+	case linux && (c.Changer == "") != (len(c.Devices) == 0):
+		return errors.New("give both --changer, such as /dev/sg3, and --tape-devices, such as /dev/nst0,/dev/nst1, or neither")
 	case !linux && (c.Changer != "" || len(c.Devices) > 0):
 		return errors.New("--changer and --tape-devices need --library linux")
 	}

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
 	"slices"
 
 	"example.com/vodplane/internal/units"
@@ -112,7 +113,8 @@ func OpenVirtual(config VirtualConfig) (*Library, error) {
 	return cartridge.NewLibrary(changer, drives, model), nil
 }
 
-// LinuxConfig describes a SCSI tape library.
+// LinuxConfig describes a SCSI tape library. With neither Changer nor Drives, it
+// is the host's only one, with all the host's drives in the kernel's order.
 type LinuxConfig struct {
 	// Changer is the robot's generic SCSI device, such as /dev/sg3.
 	Changer string
@@ -124,7 +126,12 @@ type LinuxConfig struct {
 }
 
 // OpenLinux opens a SCSI tape library. It needs Linux and the program mtx.
-func OpenLinux(ctx context.Context, config LinuxConfig) (*Library, error) {
+func OpenLinux(ctx context.Context, config LinuxConfig) (_ *Library, err error) {
+	if config.Changer == "" && len(config.Drives) == 0 {
+		if config.Changer, config.Drives, err = linux.Discover(os.DirFS("/sys")); err != nil {
+			return nil, err
+		}
+	}
 	if config.Changer == "" || len(config.Drives) == 0 {
 		return nil, errors.New("a tape library needs a changer such as /dev/sg3 and a drive such as /dev/nst0")
 	}

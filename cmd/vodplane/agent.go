@@ -56,7 +56,7 @@ func libraryFlags(cmd *cobra.Command, c *datasource.TapeConfig) {
 	flags.IntVar(&c.Cartridges, "cartridges", c.Cartridges, "number of cartridges in a virtual library")
 	flags.IntVar(&c.Drives, "drives", c.Drives, "number of drives in a virtual library")
 	flags.Float64Var(&c.Speedup, "tape-speedup", c.Speedup, "divides a virtual library's times, and --batch-time")
-	flags.StringVar(&c.Changer, "changer", "", "`device` of a linux library's robot, such as /dev/sg3")
+	flags.StringVar(&c.Changer, "changer", "", "`device` of a linux library's robot, such as /dev/sg3 (default the host's only one, with all its drives)")
 	flags.StringSliceVar(&c.Devices, "tape-devices", nil, "`devices` of its drives in the order of mtx status, such as /dev/nst0,/dev/nst1")
 	markPaths(cmd, "cartridge-dir")
 }
