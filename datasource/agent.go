@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net/http"
+	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
@@ -89,6 +90,9 @@ func (a *Agent) openSource(c Config) (err error) {
 // URL returns where viewers and other agents reach the agent.
 func (a *Agent) URL() string { return a.endpoint.URL }
 
+// lingerTime is how long a stopping agent still takes the viewers who were sent to it before its goodbye.
+const lingerTime = time.Second
+
 // Run serves until ctx ends, or until the operator removes the source. It tells
 // the controllers that it is stopping, and gives open requests a few seconds.
 func (a *Agent) Run(ctx context.Context) error {
@@ -103,7 +107,11 @@ func (a *Agent) Run(ctx context.Context) error {
 	parts.Go(func() error { return a.endpoint.Serve(serving, a.routes(), a.logger) })
 	parts.Go(func() error {
 		defer stopServing()
-		return a.uplink.Run(ctx, a.source)
+		err := a.uplink.Run(ctx, a.source)
+		if err == nil && a.uplink.Ready() == nil {
+			time.Sleep(lingerTime)
+		}
+		return err
 	})
 	err := parts.Wait()
 	stopStoring()

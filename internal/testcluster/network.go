@@ -3,6 +3,7 @@ package testcluster
 import (
 	"context"
 	"net"
+	"slices"
 	"sync"
 	"testing"
 	"time"
@@ -70,7 +71,7 @@ func (n *network) front(p *Process, address string) string {
 	if err != nil {
 		n.t.Fatal(err)
 	}
-	n.change(func() { n.processes = append(n.processes, p) })
+	n.change(func() { n.processes = slices.Compact(append(slices.Clone(n.processes), p)) })
 	context.AfterFunc(n.ctx, func() { _ = listener.Close() })
 	n.workers.Go(func() {
 		for caller, err := listener.Accept(); err == nil; caller, err = listener.Accept() {
