@@ -5,6 +5,8 @@ import (
 	"iter"
 	"net/http"
 	"time"
+
+	"example.com/vodplane/internal/rpc"
 )
 
 // Title is one film or episode.
@@ -110,6 +112,12 @@ func (c *Client) UpdateTitle(ctx context.Context, id string, update TitleUpdate)
 // RemoveTitle hides a title at once, and has its replicas erased.
 func (c *Client) RemoveTitle(ctx context.Context, id string) error {
 	return c.delete(ctx, route("titles", id))
+}
+
+// EvictTitle takes a title that has its minimum on tape off the disks, until a
+// viewer or the forecast asks for it. A replica that is being watched is only retired.
+func (c *Client) EvictTitle(ctx context.Context, id string) (Placement, error) {
+	return rpc.Fetch[Placement](ctx, c.pool, rpc.Call{Method: http.MethodPost, Path: route("titles", id, "eviction"), Wait: time.Second})
 }
 
 // Placement returns where a title is.

@@ -49,6 +49,9 @@ func (t *Title) verified(f *Fleet, except string) (c tally) {
 // are verified, active and on sources that are up.
 func (t *Title) Copies(f *Fleet) int { return t.verified(f, "").copies }
 
+// Archived reports whether tape alone gives the title its minimum.
+func (t *Title) Archived(f *Fleet) bool { return t.verified(f, "").onTape >= t.MinCopies }
+
 // dispensable reports whether the title is as safe as it must be without its
 // replica on a source.
 func (t *Title) dispensable(f *Fleet, source string) bool {

@@ -30,9 +30,6 @@ func newDevCommand() *cobra.Command {
 					r.row("  "+title.ID, title.URL)
 				}
 				r.linef("")
-				if started.SmallDisks {
-					r.linef("Synthetic viewers watch a catalogue that outgrows the disks. For videos of your own, give --media DIR or --viewers 0.")
-				}
 				if started.TapeUnused {
 					r.linef("The library is large, so the tape source is drained and nothing is written to it.")
 				}

@@ -20,6 +20,13 @@ func newTitleCommand() *cobra.Command {
 		newClientCommand("list", "List the titles", cobra.NoArgs, listTitles),
 		newClientCommand("show ID", "Describe a title and say where it is", cobra.ExactArgs(1), showTitle),
 		newClientCommand("explain ID", "Say how its next viewer would be treated, and why it has its copies", cobra.ExactArgs(1), explainTitle),
+		newClientCommand("evict ID", "Take a title that is safe on tape off the disks, until it is wanted again", cobra.ExactArgs(1), func(s session, args []string) error {
+			placement, err := s.EvictTitle(s.ctx, args[0])
+			if err != nil {
+				return err
+			}
+			return printResult(s.cmd, placement, func(r *report) { printPlacement(r, placement) })
+		}),
 		newClientCommand("remove ID", "Remove a title and erase its replicas", cobra.ExactArgs(1), func(s session, args []string) error {
 			return printDone(s, s.RemoveTitle(s.ctx, args[0]), "Removed %s.", args[0])
 		}))

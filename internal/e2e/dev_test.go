@@ -83,6 +83,11 @@ func TestDevShowsReplicationDereplicationAndRecallWhileItsURLsKeepPlaying(t *tes
 	if frames(t, d.URL+"/play/first-snow?wait=1m") != frames(t, d.Titles[0].URL) {
 		t.Error("a title of the catalogue does not decode as the clip does")
 	}
+	film := testcluster.Content("film", 20_000_000)
+	if _, stderr, err := binary.Run(t, "title", "add", writeFile(t, t.TempDir(), "film.bin", film), "--bitrate", "10Mbps", "--duration", "16s", "--server", d.URL); err != nil {
+		t.Errorf("there is no room for the user's film: %s", stderr)
+	}
+	must(t, testcluster.Play(t.Context(), d.URL+"/play/film", film))
 	d.Stop()
 	if strings.Contains(d.Log(), "level=") {
 		t.Errorf("dev warned:\n%s", d.Log())
@@ -103,14 +108,7 @@ func TestDevShowsReplicationDereplicationAndRecallWhileItsURLsKeepPlaying(t *tes
 		}
 		d.Stop()
 	})
-	t.Run("in the same folder with no viewers", func(t *testing.T) {
-		d := startDev(t, dataDir, "--viewers", "0")
-		film := writeFile(t, t.TempDir(), "film.bin", make([]byte, 13_000_000))
-		if _, stderr, err := binary.Run(t, "title", "add", film, "--bitrate", "1Mbps", "--duration", "1m", "--server", d.URL); err != nil {
-			t.Errorf("there is no room for the user's film: %s", stderr)
-		}
-		d.Stop()
-	})
+
 }
 
 // snapshot describes all that is in a folder, to the modification time.

@@ -326,3 +326,16 @@ func TestTheForecastAndTheLastEpisodeBringTitlesFromTapeBeforeTheirViewers(t *te
 		t.Error("a title came that nobody wants")
 	}
 }
+
+func TestOnlyATitleThatIsSafeOnTapeAndNotPinnedCanBeEvicted(t *testing.T) {
+	c := newCluster(t, 2)
+	data := c.Add(api.NewTitle{ID: "film"}, 1000)
+	c.Refuse("does not have its minimum on tape", "title", "evict", "film")
+	addTape(c, "1000")
+	awaitOnTape(t, c, "film")
+	c.Run("title", "evict", "film")
+	awaitStoredFiles(t, 0, c.Agents[:2]...)
+	must(t, testcluster.Play(t.Context(), c.URL()+"/play/film?wait=50s", data))
+	c.Run("title", "pin", "film")
+	c.Refuse("unpin it first", "title", "evict", "film")
+}

@@ -72,7 +72,7 @@ func reason(v admission.Verdict, source *state.Source, replica replicator.Replic
 }
 
 func (r *Reporter) explainCopies(st *state.State, t *state.Title) []string {
-	lines := []string{fmt.Sprintf("Its minimum is %s, and it has %d that are verified, active and on sources that are up.",
+	lines := []string{fmt.Sprintf("Its minimum is %s, and it has %d verified, active and on sources that are up.",
 		count(t.MinCopies, "copy", "copies"), t.Copies(st.Fleet()))}
 	for _, replica := range t.Replicas {
 		lines = append(lines, replica.Source+" "+purpose(st, t, replica)+".")

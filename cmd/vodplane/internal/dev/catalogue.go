@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"slices"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -27,12 +26,6 @@ const (
 	catalogueMemory = 128 * units.MiB
 	streamsPerDisk  = 24
 	diskMemory      = (streamsPerDisk+1)*catalogueMemory - 1
-)
-
-// The catalogue has 48 MB. Small disks hold three quarters of it, and it spreads over enough cartridges that a recall must mount one.
-const (
-	smallDisk      = 12 * units.MB
-	smallCartridge = 12 * units.MB
 )
 
 // catalogue returns the ids of the titles that synthetic viewers watch.
@@ -56,39 +49,36 @@ func (c Config) addOpener(ctx context.Context, client *api.Client) (api.Title, e
 	return added.Title, client.SetPin(ctx, opener, api.Pin{})
 }
 
-// addCatalogue takes some seconds. It lets each batch reach tape before the next
-// needs room, so that the titles that give way are those that nobody watches.
+// addCatalogue leaves all but the first titles only on tape.
 func (c Config) addCatalogue(ctx context.Context, client *api.Client) error {
-	for batch := range slices.Chunk(catalogue(), 8) {
-		var group errgroup.Group
-		for i, id := range batch {
-			group.Go(func() error {
-				size := 1650*units.KB + units.Bytes(i)*100*units.KB
-				_, err := c.addClip(ctx, client, api.NewTitle{ID: id, Memory: catalogueMemory}, padded(id, size))
-				if err != nil && !api.HasCode(err, api.CodeConflict) {
-					return fmt.Errorf("add %s: %w", id, err)
-				}
-				return nil
-			})
-		}
-		if err := group.Wait(); err != nil {
-			return err
-		}
-		for archiving(ctx, client) {
-			rpc.Sleep(ctx, 100*time.Millisecond)
-		}
+	const onDisk = 6
+	var group errgroup.Group
+	for i, id := range catalogue() {
+		group.Go(func() error {
+			size := 1650*units.KB + units.Bytes(i%8)*100*units.KB
+			added, err := c.addClip(ctx, client, api.NewTitle{ID: id, Memory: catalogueMemory}, padded(id, size))
+			if err != nil && !api.HasCode(err, api.CodeConflict) {
+				return fmt.Errorf("add %s: %w", id, err)
+			}
+			for evicted := !added.Created || i < onDisk; !evicted && rpc.Sleep(ctx, 250*time.Millisecond); {
+				_, err := client.EvictTitle(ctx, id)
+				evicted = !api.HasCode(err, api.CodeConflict) // which lasts until it is on tape
+			}
+			return nil
+		})
 	}
-	return nil
+	return group.Wait()
 }
 
-// archiving is false on an error, as when ctx has ended.
-func archiving(ctx context.Context, client *api.Client) bool {
-	for move, err := range client.Moves(ctx) {
-		if err == nil && move.Reason == "archive" && move.Waiting == "" {
-			return true
+// makeWayForRecalls sends each title back to tape shortly before it becomes the
+// hit. Full disks would do that by themselves, but these leave room for the user's videos.
+func makeWayForRecalls(ctx context.Context, client *api.Client, start time.Time) {
+	titles := catalogue()
+	for seasons := 2; rpc.Sleep(ctx, time.Duration(seasons)*season-time.Second-time.Since(start)); seasons++ {
+		if next := (firstHit + seasons) % len(titles); next >= favourites {
+			_, _ = client.EvictTitle(ctx, titles[next]) // if that fails, there is one recall fewer to watch
 		}
 	}
-	return false
 }
 
 func (c Config) addClip(ctx context.Context, client *api.Client, title api.NewTitle, data []byte) (api.Added, error) {

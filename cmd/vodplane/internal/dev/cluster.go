@@ -27,9 +27,8 @@ const (
 
 // cluster is the daemons of one process.
 type cluster struct {
-	url        string
-	client     *api.Client
-	smallDisks bool
+	url    string
+	client *api.Client
 	// ctx ends on a signal, or when a daemon fails.
 	ctx    context.Context
 	cancel context.CancelFunc
@@ -87,11 +86,6 @@ func (c *cluster) start(config Config) error {
 	c.client, _ = api.NewClient(api.Config{Servers: []string{c.url}}) // the URL is the controller's own
 	c.run(leader.Run)
 
-	if config.Media == "" && config.Viewers > 0 {
-		if c.smallDisks, err = c.mayBeSmall(); err != nil {
-			return err
-		}
-	}
 	var urls []string
 	for _, ac := range c.agents(config) {
 		agent, err := datasource.New(ac)
@@ -102,16 +96,6 @@ func (c *cluster) start(config Config) error {
 		urls = append(urls, agent.URL())
 	}
 	return c.awaitSources(urls)
-}
-
-// mayBeSmall reports whether no earlier run had large disks, which may hold more than small ones would.
-func (c *cluster) mayBeSmall() (bool, error) {
-	for source, err := range c.client.Sources(c.ctx) {
-		if err != nil || source.ID == "d1" && source.Storage > smallDisk {
-			return false, err
-		}
-	}
-	return true, nil
 }
 
 func (c *cluster) agents(config Config) (agents []datasource.Config) {
@@ -129,16 +113,10 @@ func (c *cluster) agents(config Config) (agents []datasource.Config) {
 		if config.Media == "" && config.Viewers > 0 {
 			disk.Disk.Memory = diskMemory
 		}
-		if c.smallDisks {
-			disk.Disk.Storage = smallDisk
-		}
 		agents = append(agents, disk)
 	}
 	tape := agent(tapeID)
-	tape.Kind, tape.Tape.Cartridges, tape.Tape.Speedup, tape.Tape.BatchTime = "tape", 8, tapeSpeedup, 30*time.Second
-	if c.smallDisks {
-		tape.Tape.Capacity = smallCartridge
-	}
+	tape.Kind, tape.Tape.Cartridges, tape.Tape.Speedup, tape.Tape.BatchTime = "tape", 8, tapeSpeedup, 2*time.Second
 	return append(agents, tape)
 }
 

@@ -9,6 +9,7 @@ import (
 	"log/slog"
 	"os"
 	"sync"
+	"time"
 
 	"example.com/vodplane/cmd/vodplane/internal/library"
 )
@@ -40,8 +41,8 @@ type Started struct {
 	Titles []Link `json:"titles"`
 	// Left is the user's files that did not become titles.
 	Left []library.Item `json:"left_out,omitempty"`
-	// SmallDisks is set if the disks hold less than the catalogue, and TapeUnused if the user's library is too large for tape.
-	SmallDisks, TapeUnused bool `json:"-"`
+	// TapeUnused is set if the user's library is too large for tape.
+	TapeUnused bool `json:"-"`
 }
 
 // Link is where a title plays.
@@ -87,6 +88,9 @@ func (c Config) serve(ctx context.Context, cluster *cluster, ready func(Started)
 	defer background.Wait()
 	background.Go(func() { watch(ctx, cluster.client, watched, c.Viewers) })
 	if c.Media == "" {
+		if c.Viewers > 0 {
+			background.Go(func() { makeWayForRecalls(ctx, cluster.client, time.Now()) })
+		}
 		if err := c.addCatalogue(ctx, cluster.client); err != nil && ctx.Err() == nil {
 			c.Logger.Warn("the built-in catalogue is not whole", "error", err)
 		}
@@ -99,7 +103,7 @@ func (c Config) serve(ctx context.Context, cluster *cluster, ready func(Started)
 func (c Config) fill(ctx context.Context, cluster *cluster) (started Started, watched []string, err error) {
 	if c.Media == "" {
 		title, err := c.addOpener(ctx, cluster.client)
-		return Started{URL: cluster.url, Titles: []Link{cluster.link(title)}, SmallDisks: cluster.smallDisks}, catalogue(), err
+		return Started{URL: cluster.url, Titles: []Link{cluster.link(title)}}, catalogue(), err
 	}
 	started, err = c.addMedia(ctx, cluster)
 	for _, title := range started.Titles {

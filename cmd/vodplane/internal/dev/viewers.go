@@ -17,21 +17,23 @@ const (
 	season   = 18 * time.Second
 	viewing  = 5 * time.Second
 	patience = 6 * time.Second
+	// The first titles are steady favourites, and a later one is the first to rise.
+	favourites, firstHit = 3, 4
 )
 
 // choose returns which of n titles a viewer wants at a time. Each title in turn
-// rises, is the hit and fades, over three seasons. The first
-// three are steady favourites besides, and a few viewers want any title at all.
+// rises, is the hit and fades, over three seasons. Some viewers want a favourite
+// instead, and a few any title at all.
 func choose(rng *rand.Rand, n int, at time.Duration) int {
 	switch u := rng.Float64(); {
 	case u < 0.02:
 		return rng.IntN(n)
 	case u < 0.22:
-		return rng.IntN(min(n, 3))
+		return rng.IntN(min(n, favourites))
 	}
 	// A viewer follows the fashion of a while ago, so tastes shift by degrees.
 	lag := rng.Float64() + rng.Float64()
-	return int(4+float64(at)/float64(season)-lag) % n
+	return int(firstHit+float64(at)/float64(season)-lag) % n
 }
 
 // watch has so many viewers, on average, watch the titles until ctx ends.
