@@ -14,7 +14,7 @@ import (
 
 const (
 	// season is the time between one hit and the next.
-	season   = 18 * time.Second
+	season   = 12 * time.Second
 	viewing  = 5 * time.Second
 	patience = 6 * time.Second
 	// The first titles are steady favourites, and a later one is the first to rise.
