@@ -62,7 +62,7 @@ func newTitleAddCommand() *cobra.Command {
 			if !added.Created {
 				verb = "Already had"
 			}
-			r.linef("%s %s: %s, %s at %s, %d of %d copies.", verb, added.ID, added.Size, runningTime(added.Title), added.BitRate, added.Copies, added.MinCopies)
+			r.linef("%s %s: %s, %s at %s, copies: %d (minimum %d).", verb, added.ID, added.Size, runningTime(added.Title), added.BitRate, added.Copies, added.MinCopies)
 			r.linef("%s%s", s.server, added.PlayPath)
 		})
 	})

@@ -50,5 +50,5 @@ func newRootCommand() *cobra.Command {
 	addUnder("Operate it:", newTitleCommand(), newSourceCommand(), newClusterCommand(), newDemandCommand(), newTapeCommand(), newTokenCommand())
 	addUnder("Plan, with no cluster running:", newEvaluateCommand(), newSimulateCommand(), newPlanCommand(), newSizeCommand(), newReplayCommand())
 	root.AddCommand(newVersionCommand())
-	return withConfig(root)
+	return withUsage(withConfig(root))
 }

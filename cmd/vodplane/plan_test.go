@@ -98,5 +98,5 @@ func TestPlanningCommandsNameWhatIsWrong(t *testing.T) {
 	mustFail(t, "no assignment", "evaluate", titles, "--storage", "5", "--streams", "5", "--sources", "1")
 	mustFail(t, "write 0.01 or 1%", "size", problem, "--target", "1")
 	mustFail(t, "--requests", "simulate", problem, "--requests", "0")
-	mustFail(t, "takes one problem file", "evaluate")
+	mustFail(t, "takes PROBLEM", "evaluate")
 }

@@ -23,12 +23,7 @@ type problemFlags struct {
 
 // define adds the flags that describe one source and a table's period.
 func (p *problemFlags) define(cmd *cobra.Command) {
-	cmd.Args = func(cmd *cobra.Command, args []string) error {
-		if len(args) != 1 {
-			return fmt.Errorf("%s takes one problem file, but was given %d", cmd.Name(), len(args))
-		}
-		return nil
-	}
+	cmd.Args = cobra.ExactArgs(1)
 	cmd.Long += problemHelp
 	cmd.Flags().Var(&p.Storage, "storage", "each source's storage, if the file lists no sources")
 	cmd.Flags().IntVar(&p.Streams, "streams", 0, "each source's streams, if the file lists no sources")

@@ -14,12 +14,7 @@ import (
 )
 
 func newTapeCommand() *cobra.Command {
-	cmd := &cobra.Command{
-		Use: "tape", Short: "Work with tape", Args: cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
-	}
-	cmd.AddCommand(newTapeStatusCommand(), newTapeReindexCommand(), newTapeLayoutCommand())
-	return cmd
+	return newGroup("tape", "Inspect tape sources, and lay out tapes", newTapeStatusCommand(), newTapeReindexCommand(), newTapeLayoutCommand())
 }
 
 type tapeTimes struct {
