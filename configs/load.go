@@ -19,11 +19,6 @@ import (
 	"example.com/vodplane/internal/textfile"
 )
 
-// PathAnnotation marks a flag whose value is a path. A relative one in a config
-// file starts from that file's folder. The annotations that cobra's
-// MarkFlagFilename and MarkFlagDirname set have the same effect.
-const PathAnnotation = "vodplane_path"
-
 const (
 	fileFlag       = "config"
 	variablePrefix = "VODPLANE"
@@ -32,6 +27,8 @@ const (
 // Load sets each flag that the command line left out from its variable, or else
 // from the YAML, JSON or TOML file that the flag "config" names, and marks it as
 // changed. Call it once, after parsing. An empty variable counts as unset.
+// In the file, a relative path starts from the file's folder if cobra's
+// MarkFlagFilename or MarkFlagDirname has marked the flag.
 //
 // A key that is no flag is an error, unless known, which may be nil, reports
 // that it belongs to another command. It is asked in a flag's spelling. No error

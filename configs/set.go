@@ -71,7 +71,7 @@ func respell(flagType, text string) (string, error) {
 }
 
 func isPath(flag *pflag.Flag) bool {
-	for _, annotation := range []string{PathAnnotation, cobra.BashCompFilenameExt, cobra.BashCompSubdirsInDir} {
+	for _, annotation := range []string{cobra.BashCompFilenameExt, cobra.BashCompSubdirsInDir} {
 		if _, found := flag.Annotations[annotation]; found {
 			return true
 		}

@@ -11,9 +11,9 @@ import (
 	"example.com/vodplane/placement/internal/instance"
 )
 
-// MaxStreams is the most streams that a source may have. Scale a larger one
+// maxStreams is the most streams that a source may have. Scale a larger one
 // down, together with the load.
-const MaxStreams = 100_000
+const maxStreams = 100_000
 
 // ErrInfeasible marks a well-formed problem for which no assignment was found
 // that meets every constraint.
@@ -112,8 +112,8 @@ func compileSources(list []Source) ([]instance.Source, map[string]int, error) {
 		if err := checkAmount("storage", s.Storage); err != nil {
 			return nil, nil, fmt.Errorf("source %q: %w", s.ID, err)
 		}
-		if s.Streams < 1 || s.Streams > MaxStreams {
-			return nil, nil, fmt.Errorf("source %q: streams is %d, but must be from 1 to %d", s.ID, s.Streams, MaxStreams)
+		if s.Streams < 1 || s.Streams > maxStreams {
+			return nil, nil, fmt.Errorf("source %q: streams is %d, but must be from 1 to %d", s.ID, s.Streams, maxStreams)
 		}
 		if _, ok := named[s.Zone]; !ok || s.Zone == "" {
 			named[s.Zone] = zones

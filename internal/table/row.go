@@ -23,9 +23,6 @@ type Row struct {
 	record
 }
 
-// Line returns the line of the file on which the row starts.
-func (row Row) Line() int { return row.line }
-
 // IsEmpty reports whether the cell is blank or the table lacks the column.
 func (row Row) IsEmpty(column string) bool { return row.cell(column) == "" }
 
