@@ -39,11 +39,10 @@ const (
 )
 
 type tape struct {
-	path     string
-	fd       int
-	readOnly bool
-	at       device.Position // negative when unknown
-	putAway  func(context.Context) error
+	path    string
+	fd      int
+	at      device.Position // negative when unknown
+	putAway func(context.Context) error
 }
 
 // checkDrive refuses a device that rewinds when it is closed, or is no tape drive.
@@ -59,14 +58,11 @@ func checkDrive(path string) error {
 }
 
 // openDrive gives errEmpty at once where a plain open would wait for a tape.
+// Such an open takes a write-protected tape too: st refuses only the writes.
 func openDrive(path string) (*tape, error) {
-	const flags = unix.O_NONBLOCK | unix.O_CLOEXEC
 	t := &tape{path: path, at: -1}
 	var err error
-	if t.fd, err = unix.Open(path, unix.O_RDWR|flags, 0); errors.Is(err, unix.EROFS) {
-		t.readOnly = true
-		t.fd, err = unix.Open(path, unix.O_RDONLY|flags, 0)
-	}
+	t.fd, err = unix.Open(path, unix.O_RDWR|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
 	if errors.Is(err, unix.EBUSY) {
 		return nil, fmt.Errorf("%s is %w by another process", path, device.ErrBusy)
 	}
@@ -245,10 +241,9 @@ func (t *tape) write(ctx context.Context, put func() error) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	if t.readOnly {
+	if err := put(); errors.Is(err, unix.EACCES) {
 		return device.ErrReadOnly
-	}
-	if err := put(); err != nil {
+	} else if err != nil {
 		return t.failed("write", err)
 	}
 	t.at++
