@@ -51,6 +51,7 @@ func TestRangesAndValidatorsAreTheSameOnEveryReplica(t *testing.T) {
 	}{
 		{header{"Range": "bytes=10-19", "If-Range": tag}, http.StatusPartialContent, data[10:20]},
 		{header{"Range": "bytes=-7"}, http.StatusPartialContent, data[4993:]},
+		{header{"Range": "seconds=1-2"}, http.StatusOK, data},
 		{header{"Range": "bytes=10-19", "If-Range": `"other"`}, http.StatusOK, data},
 		{header{"If-None-Match": tag}, http.StatusNotModified, nil},
 	} {

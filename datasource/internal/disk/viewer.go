@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"os"
 	"slices"
+	"strings"
 	"time"
 
 	"example.com/vodplane/datasource/internal/media"
@@ -107,6 +108,9 @@ func (s *Source) serveFile(w http.ResponseWriter, r *http.Request, permit *ticke
 	h["Content-Type"] = []string{media.ContentType(name)}
 	h["X-Content-Type-Options"] = []string{"nosniff"}
 	h["Etag"] = []string{entityTag(replica.Digest, name)}
+	if !strings.HasPrefix(r.Header.Get("Range"), "bytes=") {
+		delete(r.Header, "Range") // HTTP has an unknown unit ignored, where ServeContent would refuse it
+	}
 	// No modification time is given, because it would differ between replicas.
 	http.ServeContent(w, r, "", time.Time{}, file)
 	return nil

@@ -63,8 +63,12 @@ func (w *Writer) Write(p []byte) (int, error) {
 }
 
 // ReadFrom keeps the LimitedReader that io.CopyN makes, which is what sendfile needs.
+// Only sendfile can go on after a timeout: any other copy loses what it had read.
 func (w *Writer) ReadFrom(r io.Reader) (int64, error) {
 	limited, ok := r.(*io.LimitedReader)
+	if ok {
+		_, ok = limited.R.(*os.File)
+	}
 	if !ok {
 		return io.Copy(struct{ io.Writer }{w}, r)
 	}
@@ -83,15 +87,18 @@ func (w *Writer) send(size int64, write func(n int64) (int64, error)) (sent int6
 			granted, err = w.flow.Take(w.ctx, min(size-sent, w.chunk))
 		}
 		// The deadline is set before ctx is looked at, or it could undo an interruption.
-		if _ = w.control.SetWriteDeadline(time.Now().Add(w.stall)); err != nil || w.ctx.Err() != nil {
+		deadline := time.Now().Add(w.stall)
+		if _ = w.control.SetWriteDeadline(deadline); err != nil || w.ctx.Err() != nil {
 			err = context.Cause(w.ctx)
 			break
 		}
 		var n int64
 		n, err = write(granted)
 		sent, granted = sent+n, granted-n
-		if errors.Is(err, os.ErrDeadlineExceeded) && w.ctx.Err() == nil {
-			if err = nil; n == 0 {
+		// The clock tells a stall from an interruption. ctx cannot, because the
+		// server ends it whenever a write other than sendfile fails.
+		if errors.Is(err, os.ErrDeadlineExceeded) && !time.Now().Before(deadline) {
+			if err = nil; n == 0 || w.ctx.Err() != nil {
 				err = ErrStalled
 			}
 		}
