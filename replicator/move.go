@@ -79,7 +79,10 @@ func (t Title) Start(step Step, f *Fleet, generation uint64, now time.Time) (Tit
 			err = t.change(source.ID, retired)
 		}
 	case Reclaim:
-		err = t.reclaim(source)
+		// Without a hold, the copy that wants its room would have it retired again at once.
+		if err = t.reclaim(source); err == nil && step.Reason == ForViewer {
+			t = t.Await(now.Add(patience), f)
+		}
 	case Erase:
 		move.Generation, err = t.erase(source.ID, f)
 	default:

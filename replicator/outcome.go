@@ -53,6 +53,12 @@ func (t Title) Await(until time.Time, f *Fleet) Title {
 	return t
 }
 
+// ViewerWaits reports whether a viewer still waits for the title to reach a
+// disk. One who is long overdue has given up.
+func (t *Title) ViewerWaits(f *Fleet, now time.Time) bool {
+	return t.Awaited && now.Before(t.HoldUntil.Add(overdue)) && !t.onDisk(f, "")
+}
+
 // Expects reports whether Await would add nothing for a viewer who will be back
 // at until. A crowd's times differ by moments, and one record serves them all.
 func (t *Title) Expects(until time.Time) bool {

@@ -130,11 +130,10 @@ func (r *round) reachMinimum(t *Title, why Reason) (reached bool) {
 	}
 }
 
-// recall brings a title that a viewer waits for onto a disk. One who is long
-// overdue has given up, and nothing more is displaced for them.
+// recall brings a title that a viewer waits for onto a disk.
 func (r *round) recall(t *Title) {
 	arriving := slices.ContainsFunc(t.Moves, func(m Move) bool { return m.Op == Copy && !r.sites[m.Source].Tape })
-	if t.Awaited && r.Now.Before(t.HoldUntil.Add(overdue)) && !arriving && !t.onDisk(r.fleet, "") {
+	if t.ViewerWaits(r.fleet, r.Now) && !arriving {
 		r.stall(t, ForViewer, r.addReplica(t, demand{why: ForViewer, evicts: rankNeeded}))
 	}
 }

@@ -166,6 +166,22 @@ func (r *round) toll(t *Title, s *site) (victims []victim, ok bool) {
 	return nil, false
 }
 
+// tapeFrees reports whether a title will fit on a disk, with no needed copy
+// given up, once the titles on their way to tape have got there.
+func (r *round) tapeFrees(t *Title, s *site) bool {
+	if len(r.tapes) == 0 {
+		return false
+	}
+	short := t.Size - s.free()
+	for held := range r.cluster.HeldBy(s.ID) {
+		held = r.current(held)
+		if rank := r.leastRank(held, s); rank < rankNeeded || rank == rankArchiving && held.Want(s.ID) != Needed {
+			short -= held.Size
+		}
+	}
+	return short <= 0
+}
+
 // makeRoom returns the best candidate on which the title fits now, erasing
 // spare replicas for it. Failing that, it retires the cheapest replicas that
 // the demand may displace, and says what the copy waits for.
@@ -202,6 +218,8 @@ func (r *round) makeRoom(t *Title, d demand, candidates []*site) (*site, Cause) 
 			r.start(v.title, Move{Op: Erase, Source: best.ID, Reason: ForRoom}, "")
 		}
 		return best, ""
+	case dearest.rank == rankNeeded && t.Stage == Ingesting && slices.ContainsFunc(candidates, func(s *site) bool { return r.tapeFrees(t, s) }):
+		return nil, AwaitingTape // an ingest can wait, so that no viewer need
 	case dearest.rank <= max(d.evicts, rankLeaving):
 		for _, v := range bestToll {
 			if v.rank > rankLeaving {

@@ -7,6 +7,7 @@ import (
 	"encoding/hex"
 	"encoding/json"
 	"slices"
+	"time"
 
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/protocol"
@@ -40,7 +41,7 @@ func (m *Mover) ordersFor(s *state.State, agent protocol.Identity) (orders proto
 	if source == nil || !source.Up || source.Boot != agent.Boot {
 		return protocol.Orders{Register: true}
 	}
-	hurry := source.Tape && someoneWaitsForRoom(s)
+	hurry := source.Tape && s.RoomAwaited(time.Now())
 	for t := range s.MovingOn(source.ID) {
 		move := t.Move(source.ID)
 		order := protocol.Order{Op: protocol.Op(move.Op), Title: t.ID, Generation: move.Generation, Issued: move.Started}
@@ -83,16 +84,6 @@ func priority(s *state.State, t *state.Title, move replicator.Move) protocol.Pri
 		return protocol.Idle
 	}
 	return protocol.Needed
-}
-
-// someoneWaitsForRoom reports whether an ingest or a recall has found no room yet.
-func someoneWaitsForRoom(s *state.State) bool {
-	for t := range s.Unsettled() {
-		if (t.Stage == replicator.Ingesting || t.Awaited) && !slices.ContainsFunc(t.Moves, func(m replicator.Move) bool { return m.Op == replicator.Copy }) {
-			return true
-		}
-	}
-	return false
 }
 
 // origins lists where a title can be read, disks first. Each copy starts at

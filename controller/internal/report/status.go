@@ -8,6 +8,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"time"
 
 	"example.com/vodplane/api"
 	"example.com/vodplane/controller/internal/consensus"
@@ -97,8 +98,8 @@ func (r *Reporter) checkSources(st *state.State, status *api.Status, found *find
 		if s.Load >= 0.95 {
 			full = append(full, s.ID)
 		}
-		if s.Failure != "" {
-			found.add(warning, "The last copy to %s failed: %s.", s.ID, s.Failure)
+		if failure := source.RecentFailure(time.Now()); failure != "" {
+			found.add(warning, "The last copy to %s failed: %s.", s.ID, failure)
 		}
 		r.checkLibrary(source, found)
 		if s.Unknown > 0 {

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"example.com/vodplane/api"
 	"example.com/vodplane/controller/internal/state"
@@ -112,8 +113,8 @@ func (r *Reporter) NoRoomFor(st *state.State, size units.Bytes) string {
 		if free := max(0, s.Storage-usage.Total()+usage.Spare); s.Open() && !s.Tape && (roomiest == nil || free > room) {
 			roomiest, room = s, free
 		}
-		if s.Failure != "" && s.Up {
-			failure = fmt.Sprintf("; the last copy to %s failed: %s", s.ID, s.Failure)
+		if why := s.RecentFailure(time.Now()); why != "" && s.Up {
+			failure = fmt.Sprintf("; the last copy to %s failed: %s", s.ID, why)
 		}
 	}
 	if roomiest == nil {

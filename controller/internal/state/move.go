@@ -86,6 +86,17 @@ func sizeOn(t *replicator.Title, source string) (size replicator.Bytes) {
 	return size
 }
 
+// RoomAwaited reports whether an ingest or a viewer's recall has found no room yet.
+func (s *State) RoomAwaited(now time.Time) bool {
+	for t := range s.Unsettled() {
+		waits := t.Stage == replicator.Ingesting || t.ViewerWaits(s.fleet, now)
+		if waits && !slices.ContainsFunc(t.Moves, func(m replicator.Move) bool { return m.Op == replicator.Copy }) {
+			return true
+		}
+	}
+	return false
+}
+
 // Await records that a viewer wants a title that no disk serves, and will come
 // back for it at Until.
 type Await struct {

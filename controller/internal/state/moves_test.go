@@ -285,3 +285,18 @@ func TestNothingIsRecalledForAViewerWhoIsLongOverdue(t *testing.T) {
 	w.settle()
 	w.expect("wanted", "a:active", "t:active")
 }
+
+func TestAFailedCopyIsNewsForAWhileOnly(t *testing.T) {
+	w := newWorld(t)
+	w.addDisks(10, "a")
+	if err := w.beginIngest("film", 1, 1); err != nil {
+		t.Fatal(err)
+	}
+	w.round()
+	report := w.say("film", "a", replicator.Failed, w.Entry("film").Move("a").Generation)
+	report.Outcomes[0].Error = "no space"
+	w.do(report)
+	if soon, late := w.Source("a").RecentFailure(w.now.Add(time.Minute)), w.Source("a").RecentFailure(w.now.Add(time.Hour)); soon != "no space" || late != "" {
+		t.Errorf("after a minute it is %q, and after an hour %q", soon, late)
+	}
+}

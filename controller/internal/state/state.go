@@ -54,6 +54,15 @@ type Source struct {
 	Failure string `json:"failure,omitempty"`
 }
 
+// RecentFailure returns Failure while it is news. A source that is sent no more
+// copies cannot clear it, and one whose fault lasts fails again.
+func (s *Source) RecentFailure(now time.Time) string {
+	if now.Sub(s.FailedAt) > 15*time.Minute {
+		return ""
+	}
+	return s.Failure
+}
+
 // Agent is what an agent says of itself when it registers.
 type Agent struct {
 	URL string `json:"url"`

@@ -133,7 +133,7 @@ func (o *storeObserver) TitleChanged(id string, t *Title) {
 	for _, m := range t.Moves {
 		(*Store)(o).signal(m.Source)
 	}
-	if t.Stage == replicator.Ingesting { // a tape agent hurries for an ingest that waits
+	if t.Stage == replicator.Ingesting || t.Awaited { // a tape agent hurries while RoomAwaited
 		for _, source := range o.state.sourceOrder {
 			if source.Tape {
 				(*Store)(o).signal(source.ID)
