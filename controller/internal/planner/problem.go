@@ -10,9 +10,13 @@ import (
 	"example.com/vodplane/replicator"
 )
 
-// modelStreams is the most streams that a source has in a problem. Larger ones
-// are scaled down together with the load.
-const modelStreams = 2000
+// A problem has at most modelStreams on a source, and modelLoad in all, to which
+// the time of a simulation is in proportion. A larger cluster's streams and load
+// are scaled down together, which overstates its blocking.
+const (
+	modelStreams = 2000
+	modelLoad    = 100_000
+)
 
 // Problem returns the open disks and the titles on them as a placement problem,
 // in bytes and hours, at the forecast's peak. Its assignment is the active replicas.
@@ -43,7 +47,7 @@ func (r *round) problem(holders func(*draft) []string) (p placement.Problem, sca
 	for _, s := range r.open {
 		most, zoned = max(most, streams(s)), zoned || s.Zone != ""
 	}
-	scale = modelStreams / max(most, modelStreams)
+	scale = min(modelStreams/max(most, modelStreams), modelLoad/max(load, modelLoad))
 	p = placement.Problem{Sources: []placement.Source{}, Titles: []placement.Title{}, Assignment: placement.Assignment{}}
 	for _, s := range r.open {
 		source := placement.Source{ID: s.ID, Storage: float64(s.Storage), Streams: max(1, int(math.Floor(streams(s)*scale+1e-6)))}
