@@ -63,6 +63,9 @@ const maxSteps = 2000
 // called at any time, and returns no steps once the cluster meets its target.
 // The passes run in order of priority: an earlier one has first call on space.
 func Next(c Cluster, o Options) Plan {
+	if settled(c) {
+		return Plan{RepairHeld: c.Fleet().mostlySilent()}
+	}
 	r := newRound(c, o)
 	passes := []func(*Title){r.cancel, r.mend, r.archive, r.secure, r.recall, r.ingest, r.drain, r.retire, r.follow(ForDemand), r.follow(ForExtra)}
 	if o.Paused {
@@ -79,6 +82,13 @@ func Next(c Cluster, o Options) Plan {
 	return r.plan
 }
 
+func settled(c Cluster) bool {
+	for range c.Unsettled() {
+		return false
+	}
+	return true
+}
+
 // round is the cluster as it will be once the steps so far have started.
 type round struct {
 	Options
@@ -92,20 +102,19 @@ type round struct {
 }
 
 func newRound(c Cluster, o Options) *round {
-	r := &round{Options: o, cluster: c, fleet: c.Fleet(), changed: map[string]*Title{}, sites: map[string]*site{}}
+	r := &round{Options: o, cluster: c, fleet: c.Fleet(), changed: map[string]*Title{}, sites: make(map[string]*site, len(c.Fleet().all))}
 	if r.Worth == nil {
 		r.Worth = func(*Title) float64 { return 0 }
 	}
 	if r.Load == nil {
 		r.Load = func(string) float64 { return 0 }
 	}
-	silent := 0
-	for _, source := range r.fleet.all {
-		s := &site{Source: source, usage: c.Usage(source.ID)}
+	sites := make([]site, len(r.fleet.all))
+	for i, source := range r.fleet.all {
+		s := &sites[i]
+		s.Source, s.usage = source, c.Usage(source.ID)
 		r.sites[s.ID] = s
 		switch {
-		case !s.Up && s.Mode != Maintenance:
-			silent++
 		case !s.Open():
 		case s.Tape:
 			r.tapes = append(r.tapes, s)
@@ -113,7 +122,7 @@ func newRound(c Cluster, o Options) *round {
 			r.open, s.takesCopies = append(r.open, s), true
 		}
 	}
-	r.plan.RepairHeld = silent > 1 && 2*silent > len(r.fleet.all)
+	r.plan.RepairHeld = r.fleet.mostlySilent()
 	return r
 }
 

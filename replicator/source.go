@@ -86,6 +86,16 @@ func NewFleet(sources []*Source) *Fleet {
 	return f
 }
 
+func (f *Fleet) mostlySilent() bool {
+	silent := 0
+	for _, s := range f.all {
+		if !s.Up && s.Mode != Maintenance {
+			silent++
+		}
+	}
+	return silent > 1 && 2*silent > len(f.all)
+}
+
 // AsksTheSameAs reports whether a title that has nothing on the sources in
 // which two fleets differ is as settled in one as in the other.
 func (f *Fleet) AsksTheSameAs(other *Fleet) bool {

@@ -8,6 +8,7 @@ import (
 	"net"
 	"net/http"
 	"path/filepath"
+	"runtime/debug"
 	"slices"
 	"strings"
 	"sync"
@@ -139,6 +140,7 @@ func keepChanging(ctx context.Context, c *testcluster.Cluster, titles int) {
 // latencies in milliseconds. Each counts from when its request was due, so a
 // pause of the controller shows in every request that it delays.
 func admit(b *testing.B, controller string, titles, perSecond int, length time.Duration) []float64 {
+	defer debug.SetGCPercent(debug.SetGCPercent(300)) // fewer pauses of this process, which would count against the controller
 	latencies := make([]float64, perSecond*int(length.Seconds()))
 	start := time.Now()
 	var next atomic.Int64

@@ -99,7 +99,7 @@ func (l *Ledger) Admit(r Request, now time.Time) Decision {
 		return Decision{Result: Unknown}
 	}
 	l.reservations.expire(now)
-	if limit := l.config.TicketsPerClient; limit > 0 && r.Client.IsValid() && l.reservations.clients[r.Client] >= limit {
+	if limit := l.config.TicketsPerClient; limit > 0 && r.Client.IsValid() && l.reservations.unusedBy(r.Client) >= limit {
 		return Decision{Result: TooMany, Title: entry.title}
 	}
 	chosen, result := l.choose(entry, r.Avoid, now)

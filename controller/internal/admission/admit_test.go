@@ -204,3 +204,22 @@ func BenchmarkDecision(b *testing.B) {
 		})
 	}
 }
+
+func TestManyTicketsLapseInOrderAndAnyCanBeReleased(t *testing.T) {
+	f := newFixture(Config{})
+	f.disks(0, "a")
+	f.title("film", state.Media{}, active("a")...)
+	const step = ReservedFor / 2500
+	var streams []ticket.StreamID
+	for i := range 10 * blockSize {
+		f.now = f.now.Add(step)
+		f.Report(Load{Source: "a"}, f.now)
+		if streams = append(streams, f.Admit(Request{Title: "film"}, f.now).Stream); i >= 1500 && i%2 == 0 {
+			f.Release(streams[i-1500])
+		}
+		// Those of the last 1,500 are all held, and half of the 1,000 before them.
+		if got := f.Balance("a", f.now).Used.Streams; i > 2500 && got != 2000 {
+			t.Fatalf("after %d tickets, %d are held", i, got)
+		}
+	}
+}

@@ -6,86 +6,93 @@ import (
 
 	"example.com/vodplane/internal/resource"
 	"example.com/vodplane/internal/ticket"
+	"example.com/vodplane/internal/units"
 )
 
 // ReservedFor is how long a ticket that is not used holds its capacity.
 const ReservedFor = 10 * time.Second
 
+const blockSize = 1024
+
 // reservations is a queue of the unused tickets, oldest first. A stream id's
-// serial number is its place in the queue, so finding one takes no map.
+// serial number is its place in the queue, so finding one takes no map. It
+// grows by blocks, so no viewer waits while it is copied.
 type reservations struct {
-	ring    []reservation // its length is a power of two
-	first   uint64        // the serial number of the oldest
-	count   int
-	clients map[netip.Addr]int
+	blocks  []*[blockSize]reservation // the first holds the oldest
+	spare   *[blockSize]reservation
+	first   uint64 // the serial number of the oldest
+	count   uint64
+	epoch   time.Time
+	clients map[[16]byte]int
 }
 
+// reservation fits one cache line.
 type reservation struct {
 	account *account // nil once released
-	need    resource.Vector
-	stream  ticket.StreamID
-	client  netip.Addr
-	expires time.Time
+	random  uint64
+	expires time.Duration // after the epoch
+	rate    units.BitRate
+	memory  units.Bytes
+	cpu     units.Millicores
+	client  [16]byte // zero if it is not limited
 }
 
 func (q *reservations) at(serial uint64) *reservation {
-	return &q.ring[serial&uint64(len(q.ring)-1)]
+	return &q.blocks[serial/blockSize-q.first/blockSize][serial%blockSize]
 }
 
-func (q *reservations) resize(size int) {
-	old := *q
-	q.ring = make([]reservation, size)
-	for serial := q.first; serial < q.first+uint64(q.count); serial++ {
-		*q.at(serial) = *old.at(serial)
-	}
-}
+func (q *reservations) unusedBy(client netip.Addr) int { return q.clients[client.As16()] }
 
 func (q *reservations) add(a *account, need resource.Vector, client netip.Addr, random uint64, now time.Time) ticket.StreamID {
-	if q.count == len(q.ring) {
-		q.resize(max(64, 2*q.count))
+	serial := q.first + q.count
+	if int(serial/blockSize-q.first/blockSize) == len(q.blocks) {
+		if q.spare == nil {
+			q.spare = new([blockSize]reservation)
+		}
+		q.blocks, q.spare = append(q.blocks, q.spare), nil
 	}
-	serial := q.first + uint64(q.count)
-	id := ticket.NewStreamID(serial, random)
-	*q.at(serial) = reservation{a, need, id, client, now.Add(ReservedFor)}
+	if q.count == 0 {
+		q.epoch = now
+	}
+	*q.at(serial) = reservation{a, random, now.Sub(q.epoch) + ReservedFor, need.Network, need.Memory, need.CPU, client.As16()}
 	q.count++
 	a.reserved = a.reserved.Add(need)
 	if client.IsValid() {
 		if q.clients == nil {
-			q.clients = map[netip.Addr]int{}
+			q.clients = map[[16]byte]int{}
 		}
-		q.clients[client]++
+		q.clients[client.As16()]++
 	}
-	return id
+	return ticket.NewStreamID(serial, random)
 }
 
 func (q *reservations) release(id ticket.StreamID) {
-	if id.Serial()-q.first >= uint64(q.count) {
+	if serial := id.Serial(); serial-q.first < q.count && ticket.NewStreamID(serial, q.at(serial).random) == id {
+		q.giveBack(q.at(serial))
+	}
+}
+
+func (q *reservations) giveBack(r *reservation) {
+	if r.account == nil {
 		return
 	}
-	r := q.at(id.Serial())
-	if r.account == nil || r.stream != id {
-		return
-	}
-	r.account.reserved = r.account.reserved.Sub(r.need)
-	if r.client.IsValid() {
+	r.account.reserved = r.account.reserved.Sub(resource.Need(r.rate, r.memory, r.cpu))
+	if r.account = nil; r.client != [16]byte{} {
 		if q.clients[r.client]--; q.clients[r.client] == 0 {
 			delete(q.clients, r.client)
 		}
 	}
-	r.account = nil
 }
 
 func (q *reservations) expire(now time.Time) {
-	for q.count > 0 {
+	for age := now.Sub(q.epoch); q.count > 0; q.count-- {
 		oldest := q.at(q.first)
-		if oldest.account != nil && now.Before(oldest.expires) {
+		if oldest.account != nil && age < oldest.expires {
 			break
 		}
-		q.release(oldest.stream)
-		q.first++
-		q.count--
-	}
-	if len(q.ring) > 1024 && q.count < len(q.ring)/8 {
-		q.resize(len(q.ring) / 2)
+		q.giveBack(oldest)
+		if q.first++; q.first%blockSize == 0 {
+			q.spare, q.blocks[0], q.blocks = q.blocks[0], nil, q.blocks[1:]
+		}
 	}
 }
