@@ -96,6 +96,7 @@ func (f *Files) Send(ctx context.Context, client *http.Client, url string) (mani
 	if err != nil {
 		return digest, err
 	}
+	request.ContentLength = int64(len(head)+1+len(digest)) + int64(f.Size())
 	response, err := rpc.Send(client, request)
 	body.wait()
 	if _, local := errors.AsType[*fs.PathError](failure); local {
