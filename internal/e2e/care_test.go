@@ -100,6 +100,12 @@ func TestAViewerOfAReplicaThatHasVanishedIsSentToAnother(t *testing.T) {
 	stream := startStream(t, c, "film")
 	must(t, os.Remove(storedFiles(c.Process(stream.Source))[0]))
 	must(t, testcluster.Play(t.Context(), stream.URL, data))
+	must(t, c.Client.EndStream(t.Context(), stream.ID))
+	for _, agent := range c.Agents {
+		if left := agent.Metric("vodplane_agent_streams"); left > 0 {
+			t.Errorf("the stream was ended, but goes on at %s", agent.ID)
+		}
+	}
 	awaitWhole(t, data, c.Agents...)
 }
 

@@ -67,6 +67,8 @@ type Welcome struct {
 	Cluster  string       `json:"cluster"`
 	Keys     []ticket.Key `json:"keys"`
 	Holdings []Holding    `json:"holdings"`
+	// Since is when the source last went up or down. Its audit repeats it.
+	Since time.Time `json:"since"`
 }
 
 // Holding is one replica that the state knows.
@@ -153,7 +155,8 @@ type Report struct {
 	Identity
 	Outcomes []Outcome `json:"outcomes,omitempty"`
 	// Audit says that the outcomes are all the differences from a Welcome's holdings.
-	Audit bool `json:"audit,omitempty"`
+	Audit bool      `json:"audit,omitempty"`
+	Since time.Time `json:"since,omitzero"`
 }
 
 // Result is what an agent says of a replica.

@@ -35,6 +35,12 @@ func (d *Dispatcher) EndHere(ctx context.Context, id string) error {
 		return problem.New(problem.NotFound, "there is no stream %q", id)
 	}
 	d.Ledger.Release(t.Stream)
+	// The application knows only the first id of a viewer whom an agent has sent elsewhere.
+	if next, ok := d.successors.get(t.Stream, time.Now()); ok {
+		if err := d.EndHere(ctx, next.ID()); err != nil {
+			return err
+		}
+	}
 
 	ctx, cancel := context.WithTimeout(ctx, agentTime)
 	defer cancel()

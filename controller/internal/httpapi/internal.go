@@ -85,12 +85,16 @@ func (s *Server) register(r *http.Request, in protocol.Registration) (protocol.W
 		s.Logger.Info("source registered", "source", in.Source, "url", in.URL)
 	}
 	return state.Get(s.Store, func(st *state.State) protocol.Welcome {
-		return protocol.Welcome{Cluster: st.Cluster, Keys: st.Keys, Holdings: s.Mover.Holdings(st, in.Source)}
+		welcome := protocol.Welcome{Cluster: st.Cluster, Keys: st.Keys, Holdings: s.Mover.Holdings(st, in.Source)}
+		if source := st.Source(in.Source); source != nil {
+			welcome.Since = source.Since
+		}
+		return welcome
 	}), nil
 }
 
 func (s *Server) report(r *http.Request, in protocol.Report) (rpc.None, error) {
-	change := &state.Report{Source: in.Source, Disk: in.Disk, Audit: in.Audit}
+	change := &state.Report{Source: in.Source, Disk: in.Disk, Audit: in.Audit, Since: in.Since}
 	for _, o := range in.Outcomes {
 		outcome := replicator.Outcome{Result: replicator.Result(o.Result), Generation: o.Generation, Cartridges: o.Cartridges}
 		change.Outcomes = append(change.Outcomes, state.Outcome{Title: o.Title, Outcome: outcome, Digest: o.Digest, Size: o.Size, Error: o.Error})

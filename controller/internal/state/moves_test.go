@@ -300,3 +300,18 @@ func TestAFailedCopyIsNewsForAWhileOnly(t *testing.T) {
 		t.Errorf("after a minute it is %q, and after an hour %q", soon, late)
 	}
 }
+
+func TestAnAuditThatBeganBeforeARestoreBringsNoSourceUp(t *testing.T) {
+	w := newWorld(t)
+	w.addDisks(10, "a")
+	audit := &Report{Source: "a", Disk: "a", Audit: true, Since: w.Source("a").Since}
+	w.now = w.now.Add(time.Second)
+	w.down("a") // as a restore leaves every source
+	if w.do(audit); w.Source("a").Up {
+		t.Error("an outdated audit brought the source up")
+	}
+	audit.Since = w.Source("a").Since
+	if w.do(audit); !w.Source("a").Up {
+		t.Error("a fresh audit left the source down")
+	}
+}

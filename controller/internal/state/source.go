@@ -153,6 +153,9 @@ type Report struct {
 	// Audit says that the outcomes are every difference between what the
 	// source should hold and what it does. That brings it up.
 	Audit bool `json:"audit,omitempty"`
+	// Since, if set, is the source's as the audit began. If that has changed, as
+	// by a restore, the audit was of other holdings and brings nothing up.
+	Since time.Time `json:"since,omitzero"`
 }
 
 // Outcome is an agent's word on its replica of one title.
@@ -188,7 +191,7 @@ func (c *Report) apply(s *State, now time.Time) error {
 			source.Failure = ""
 		}
 	}
-	if c.Audit {
+	if c.Audit && (c.Since.IsZero() || c.Since.Equal(source.Since)) {
 		if source.Stray = stray; !source.Up {
 			source.Up, source.Since = true, now
 		}

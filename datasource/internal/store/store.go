@@ -22,6 +22,7 @@ import (
 	"time"
 
 	"go.etcd.io/bbolt"
+	bolterrors "go.etcd.io/bbolt/errors"
 
 	"example.com/vodplane/internal/durable"
 	"example.com/vodplane/internal/manifest"
@@ -73,7 +74,9 @@ type Store struct {
 func Open(dir string, capacity units.Bytes) (*Store, error) {
 	path := filepath.Join(dir, indexFile)
 	db, err := bbolt.Open(path, 0o600, durable.BoltOptions())
-	if err != nil {
+	if errors.Is(err, bolterrors.ErrInvalid) || errors.Is(err, bolterrors.ErrChecksum) {
+		return nil, fmt.Errorf("%s is damaged: delete it, and it is rebuilt from the replicas: %w", path, err)
+	} else if err != nil {
 		return nil, durable.BoltError(path, err)
 	}
 	s := &Store{dir: dir, capacity: capacity, db: db, replicas: map[uint64]Replica{}, byTitle: map[string][]uint64{}, staged: map[uint64]bool{}}

@@ -138,3 +138,11 @@ func TestACheckFindsEachKindOfDamageAndRemembersIt(t *testing.T) {
 		}
 	}
 }
+
+func TestADamagedIndexIsRefusedWithItsRemedy(t *testing.T) {
+	dir := t.TempDir()
+	must(t, os.WriteFile(filepath.Join(dir, indexFile), bytes.Repeat([]byte("x"), 1<<15), 0o600))
+	if _, err := Open(dir, 30); err == nil || !strings.Contains(err.Error(), "delete it") {
+		t.Errorf("got %v", err)
+	}
+}

@@ -122,7 +122,7 @@ func (u *Uplink) audit(ctx context.Context, source Source) (next time.Time, err 
 	}
 	u.keyring.Store(ticket.NewKeyring(welcome.Keys)) // the leader's are right, even if they are older
 	u.kick()
-	report := protocol.Report{Identity: u.Identity(), Outcomes: source.Audit(welcome.Holdings), Audit: true}
+	report := protocol.Report{Identity: u.Identity(), Outcomes: source.Audit(welcome.Holdings), Audit: true, Since: welcome.Since}
 	if _, err := rpc.Do[rpc.None](ctx, u.pool, u.sessionCall(protocol.ReportPath), report); err != nil {
 		return next, err
 	}
