@@ -333,9 +333,15 @@ func TestOnlyATitleThatIsSafeOnTapeAndNotPinnedCanBeEvicted(t *testing.T) {
 	c.Refuse("does not have its minimum on tape", "title", "evict", "film")
 	addTape(c, "1000")
 	awaitOnTape(t, c, "film")
-	c.Run("title", "evict", "film")
-	awaitStoredFiles(t, 0, c.Agents[:2]...)
-	must(t, testcluster.Play(t.Context(), c.URL()+"/play/film?wait=50s", data))
+	admitted := startStream(t, c, "film")
+	testenv.Eventually(t, func() error {
+		if shown := c.Run("title", "evict", "film"); len(storedFiles(c.Agents[:2]...)) > 0 {
+			return errors.New(shown)
+		}
+		return nil
+	})
+	// Its agent sends this viewer back, who is then kept until the recall is done.
+	must(t, testcluster.Play(t.Context(), admitted.URL, data))
 	c.Run("title", "pin", "film")
 	c.Refuse("unpin it first", "title", "evict", "film")
 }

@@ -24,6 +24,7 @@ const (
 	// redirectCaching keeps ffmpeg from asking again at every seek. Version 5.1 needs the directives in this order.
 	redirectCaching = "max-age=60, private"
 	maxWait         = time.Hour
+	bounceWait      = 30 * time.Second
 )
 
 func (s *Server) addPlayRoutes() {
@@ -66,6 +67,17 @@ func (s *Server) admitViewer(ctx context.Context, viewer dispatch.Request, wait 
 		defer cancel()
 	}
 	return s.Dispatcher.Admit(ctx, viewer, wait)
+}
+
+// readmit serves a viewer whom an agent has sent back. A replica may have been
+// erased just after the viewer was sent to it. The player is then past the point
+// where it would try again, so it is kept while the title comes from tape.
+func (s *Server) readmit(ctx context.Context, viewer dispatch.Request) (dispatch.Grant, error) {
+	grant, err := s.admitViewer(ctx, viewer, 0)
+	if problem.Is(err, problem.Staging) && !viewer.Peek {
+		return s.admitViewer(ctx, viewer, bounceWait)
+	}
+	return grant, err
 }
 
 func (s *Server) play(w http.ResponseWriter, r *http.Request) {
@@ -132,7 +144,7 @@ func (s *Server) findStream(r *http.Request, title, file string) (dispatch.Grant
 			if viewer.Bounced = s.Dispatcher.Recognise(title, pass); viewer.Bounced == nil {
 				return dispatch.Grant{}, problem.New(problem.BadTicket, "the ticket is forged, expired or for another title")
 			}
-			return s.admitViewer(r.Context(), viewer, wait)
+			return s.readmit(r.Context(), viewer)
 		}
 	}
 	if grant, ok := s.rejoin(r, title, file); ok {
