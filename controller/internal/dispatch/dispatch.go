@@ -184,7 +184,9 @@ func (d *Dispatcher) Decide(ctx context.Context, r Request) Answer {
 			return Answer{Grant: grant}
 		}
 		d.Ledger.Release(r.Bounced.Stream)
-		r.Again, r.Avoid = true, r.Bounced.Source
+		if !r.Again { // one who has waited since may find the title back on that very source
+			r.Again, r.Avoid = true, r.Bounced.Source
+		}
 	}
 	decision := d.Ledger.Admit(r.Request, now)
 	if !r.Peek && !r.Again {

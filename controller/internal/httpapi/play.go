@@ -75,6 +75,7 @@ func (s *Server) admitViewer(ctx context.Context, viewer dispatch.Request, wait 
 func (s *Server) readmit(ctx context.Context, viewer dispatch.Request) (dispatch.Grant, error) {
 	grant, err := s.admitViewer(ctx, viewer, 0)
 	if problem.Is(err, problem.Staging) && !viewer.Peek {
+		viewer.Again = true
 		return s.admitViewer(ctx, viewer, bounceWait)
 	}
 	return grant, err
