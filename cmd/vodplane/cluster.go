@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"example.com/vodplane/api"
-	"example.com/vodplane/internal/rpc"
+	"example.com/vodplane/internal/clock"
 )
 
 func newClusterCommand() *cobra.Command {
@@ -52,7 +52,7 @@ func newStatusCommand() *cobra.Command {
 		for giveUp := time.Now().Add(wait); ; {
 			status, err := s.Status(s.ctx)
 			well := err == nil && !slices.ContainsFunc(status.Attention, troubled)
-			if !well && time.Now().Before(giveUp) && rpc.Sleep(s.ctx, 250*time.Millisecond) {
+			if !well && time.Now().Before(giveUp) && clock.Sleep(s.ctx, 250*time.Millisecond) {
 				continue
 			}
 			if err == nil {

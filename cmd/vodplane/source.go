@@ -9,7 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"example.com/vodplane/api"
-	"example.com/vodplane/internal/rpc"
+	"example.com/vodplane/internal/clock"
 )
 
 func newSourceCommand() *cobra.Command {
@@ -86,7 +86,7 @@ func newDrainCommand() *cobra.Command {
 				last = left
 				fmt.Fprintln(s.cmd.ErrOrStderr(), left, "(cluster status says if a copy is stuck)")
 			}
-			rpc.Sleep(s.ctx, 500*time.Millisecond)
+			clock.Sleep(s.ctx, 500*time.Millisecond)
 		}
 		return printSource(s)(source, err)
 	})

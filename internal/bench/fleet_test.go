@@ -12,6 +12,7 @@ import (
 	"testing"
 	"time"
 
+	"example.com/vodplane/internal/clock"
 	"example.com/vodplane/internal/protocol"
 	"example.com/vodplane/internal/resource"
 	"example.com/vodplane/internal/rpc"
@@ -52,7 +53,7 @@ func post(path string, wait time.Duration) rpc.Call {
 
 func (a *simulatedAgent) beat(ctx context.Context) {
 	beat := protocol.Heartbeat{Identity: a.Identity}
-	for pause := rand.N(protocol.HeartbeatInterval); rpc.Sleep(ctx, pause); pause = protocol.HeartbeatInterval {
+	for pause := rand.N(protocol.HeartbeatInterval); clock.Sleep(ctx, pause); pause = protocol.HeartbeatInterval {
 		beat.Sequence++
 		call := post(protocol.HeartbeatPath, 0)
 		call.Body, _ = json.Marshal(beat) // plain data
@@ -74,7 +75,7 @@ func (a *simulatedAgent) follow(ctx context.Context) {
 		}
 		if seen = orders.Version; err != nil {
 			seen = ""
-			rpc.Sleep(ctx, 500*time.Millisecond)
+			clock.Sleep(ctx, 500*time.Millisecond)
 		}
 	}
 }

@@ -19,6 +19,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"example.com/vodplane/api"
+	"example.com/vodplane/internal/clock"
 	"example.com/vodplane/internal/rpc"
 	"example.com/vodplane/internal/testcluster"
 	"example.com/vodplane/internal/units"
@@ -60,7 +61,7 @@ func measureScale(b *testing.B, titles, agents int) {
 	}
 	beside.Go(func() { keepChanging(ctx, c, titles) })
 	beside.Go(func() {
-		for before := listSnapshots(); rpc.Sleep(ctx, 2*time.Second); {
+		for before := listSnapshots(); clock.Sleep(ctx, 2*time.Second); {
 			if plan, err := c.Client.Plan(ctx); err == nil {
 				if round = max(round, plan.RoundSeconds); plan.Reoptimisation != nil {
 					search = max(search, plan.Reoptimisation.Seconds)
@@ -128,7 +129,7 @@ func keepChanging(ctx context.Context, c *testcluster.Cluster, titles int) {
 	var clients sync.WaitGroup
 	for range 10 {
 		clients.Go(func() {
-			for rpc.Sleep(ctx, 45*time.Millisecond) {
+			for clock.Sleep(ctx, 45*time.Millisecond) {
 				_, _ = c.Client.UpdateTitle(ctx, titleID(rand.IntN(titles)), api.TitleUpdate{Revenue: new(1.0)}) // only the load matters
 			}
 		})

@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"example.com/vodplane/api"
-	"example.com/vodplane/internal/rpc"
+	"example.com/vodplane/internal/clock"
 	"example.com/vodplane/internal/testcluster"
 )
 
@@ -37,7 +37,7 @@ func BenchmarkSoak(b *testing.B) {
 	var plays atomic.Int64
 	for start, viewers := time.Now(), 0; viewers < 8; viewers++ {
 		load.Go(func() {
-			for rpc.Sleep(ctx, 200*time.Millisecond) {
+			for clock.Sleep(ctx, 200*time.Millisecond) {
 				i := (int(time.Since(start)/(10*time.Second)) + int(5*rand.ExpFloat64())) % titles
 				url := c.Controllers[rand.IntN(3)].URL + "/play/" + titleID(i) + "?wait=55s"
 				if err := testcluster.Play(b.Context(), url, content[i]); err != nil {
@@ -48,7 +48,7 @@ func BenchmarkSoak(b *testing.B) {
 		})
 	}
 	load.Go(func() {
-		for i := 0; rpc.Sleep(ctx, 2*time.Second); i++ {
+		for i := 0; clock.Sleep(ctx, 2*time.Second); i++ {
 			id := fmt.Sprint("passing-", i)
 			if _, err := c.TryAdd(api.NewTitle{ID: id}, testcluster.Content(id, size)); err != nil || c.Client.RemoveTitle(b.Context(), id) != nil {
 				b.Errorf("%s did not come and go: %v", id, err)
@@ -58,7 +58,7 @@ func BenchmarkSoak(b *testing.B) {
 	gauges := map[string]string{"memory": "process_resident_memory_bytes", "goroutines": "go_goroutines", "files": "process_open_fds"}
 	processes := slices.Concat(c.Controllers, c.Agents)
 	samples := map[string][]float64{}
-	for rpc.Sleep(ctx, *soakTime/150) {
+	for clock.Sleep(ctx, *soakTime/150) {
 		for _, p := range processes {
 			for name, series := range gauges {
 				samples[p.ID+name] = append(samples[p.ID+name], p.Metric(series))

@@ -14,7 +14,7 @@ import (
 	"time"
 
 	"example.com/vodplane/api"
-	"example.com/vodplane/internal/rpc"
+	"example.com/vodplane/internal/clock"
 	"example.com/vodplane/internal/testcluster"
 	"example.com/vodplane/internal/testenv"
 )
@@ -46,7 +46,7 @@ func repeat(t testing.TB, pause time.Duration, step func()) (stop func()) {
 	ctx, cancel := context.WithCancel(context.Background())
 	var worker sync.WaitGroup
 	worker.Go(func() {
-		for rpc.Sleep(ctx, pause) {
+		for clock.Sleep(ctx, pause) {
 			step()
 		}
 	})

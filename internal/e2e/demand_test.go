@@ -14,7 +14,7 @@ import (
 	"time"
 
 	"example.com/vodplane/api"
-	"example.com/vodplane/internal/rpc"
+	"example.com/vodplane/internal/clock"
 	"example.com/vodplane/internal/testcluster"
 	"example.com/vodplane/internal/testenv"
 )
@@ -61,12 +61,12 @@ func gatherAudience(t *testing.T, c *testcluster.Cluster, title string, viewers 
 				if err != nil {
 					a.refused.Add(1)
 					a.streak.Store(0)
-					rpc.Sleep(ctx, 200*time.Millisecond)
+					clock.Sleep(ctx, 200*time.Millisecond)
 					continue
 				}
 				a.streak.Add(1)
 				_, _ = request{URL: stream.URL, Header: map[string]string{"Range": "bytes=0-99"}}.Try(ctx) // only the load matters here
-				rpc.Sleep(ctx, 500*time.Millisecond)
+				clock.Sleep(ctx, 500*time.Millisecond)
 				_ = c.Client.EndStream(t.Context(), stream.ID)
 			}
 		})

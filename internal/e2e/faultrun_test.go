@@ -16,7 +16,7 @@ import (
 	"time"
 
 	"example.com/vodplane/api"
-	"example.com/vodplane/internal/rpc"
+	"example.com/vodplane/internal/clock"
 	"example.com/vodplane/internal/testcluster"
 	"example.com/vodplane/internal/testenv"
 )
@@ -136,12 +136,12 @@ func (r *faultRun) inject(rng *rand.Rand, most int) (faults int) {
 	if rng.IntN(8) == 0 {
 		length += 6 * time.Second
 	}
-	rpc.Sleep(r.t.Context(), length)
+	clock.Sleep(r.t.Context(), length)
 	for _, mend := range mends {
 		mend()
 	}
 	testcluster.AwaitReady(r.t, all...)
-	rpc.Sleep(r.t.Context(), time.Duration(rng.IntN(500))*time.Millisecond)
+	clock.Sleep(r.t.Context(), time.Duration(rng.IntN(500))*time.Millisecond)
 	return len(mends)
 }
 

@@ -17,6 +17,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"example.com/vodplane/internal/clock"
 	"example.com/vodplane/internal/problem"
 )
 
@@ -170,7 +171,7 @@ func (p *Pool) Stream(ctx context.Context, call Call, read func(io.Reader) error
 		if leaderless == nil {
 			return errors.Join(failures...)
 		}
-		if call.Once || time.Now().After(giveUp) || !Sleep(ctx, 100*time.Millisecond) {
+		if call.Once || time.Now().After(giveUp) || !clock.Sleep(ctx, 100*time.Millisecond) {
 			return leaderless
 		}
 	}
@@ -220,7 +221,7 @@ func (p *Pool) watch(ctx context.Context, base string) error {
 			return err
 		})
 		// One that refuses the connection may be shutting down, and still finishing the call.
-		if errors.Is(err, errNoAnswer) || !Sleep(ctx, probeInterval) {
+		if errors.Is(err, errNoAnswer) || !clock.Sleep(ctx, probeInterval) {
 			return err
 		}
 	}
@@ -242,16 +243,4 @@ func Send(client *http.Client, request *http.Request) (*http.Response, error) {
 		return nil, problem.Read(response)
 	}
 	return response, nil
-}
-
-// Sleep waits for d, and reports false if ctx ends first.
-func Sleep(ctx context.Context, d time.Duration) bool {
-	timer := time.NewTimer(d)
-	defer timer.Stop()
-	select {
-	case <-ctx.Done():
-		return false
-	case <-timer.C:
-		return true
-	}
 }

@@ -10,6 +10,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"example.com/vodplane/internal/clock"
 	"example.com/vodplane/internal/problem"
 )
 
@@ -25,7 +26,7 @@ func (c controllers) RoundTrip(r *http.Request) (*http.Response, error) {
 		<-r.Context().Done()
 		return nil, r.Context().Err()
 	case probe:
-	case host == "slow" && !Sleep(r.Context(), 30*time.Second):
+	case host == "slow" && !clock.Sleep(r.Context(), 30*time.Second):
 		return nil, r.Context().Err()
 	case host == "minority", host == "electing" && time.Since(c.start) < 2*time.Second:
 		problem.Write(w, problem.New(problem.NoLeader, "no leader"))

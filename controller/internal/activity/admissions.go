@@ -11,7 +11,7 @@ import (
 
 	"example.com/vodplane/api"
 	"example.com/vodplane/controller/internal/admission"
-	"example.com/vodplane/internal/rpc"
+	"example.com/vodplane/internal/clock"
 )
 
 // Admissions is safe for concurrent use.
@@ -68,7 +68,7 @@ func (a *Admissions) Note(title string, result admission.Result, now time.Time) 
 
 // Run gives each step the last prediction of its time, until ctx ends.
 func (a *Admissions) Run(ctx context.Context) {
-	for rpc.Sleep(ctx, time.Second) {
+	for clock.Sleep(ctx, time.Second) {
 		share := a.predicted()
 		a.mu.Lock()
 		for i := range a.spans {

@@ -7,7 +7,7 @@ import (
 
 	"github.com/hashicorp/raft"
 
-	"example.com/vodplane/internal/rpc"
+	"example.com/vodplane/internal/clock"
 )
 
 // contactTransport is Raft's stock transport, which also notes when each
@@ -39,7 +39,7 @@ func (t *contactTransport) AppendEntries(id raft.ServerID, target raft.ServerAdd
 	}
 	if heartbeat := request.PrevLogEntry == 0 && len(request.Entries) == 0; err != nil && !heartbeat {
 		for !t.heardSince(id, request.Term, sent) && t.replicating(id, request.Term) {
-			if !rpc.Sleep(t.ctx, 25*time.Millisecond) {
+			if !clock.Sleep(t.ctx, 25*time.Millisecond) {
 				break
 			}
 		}

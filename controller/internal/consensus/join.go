@@ -13,6 +13,7 @@ import (
 	"github.com/hashicorp/raft"
 	"golang.org/x/time/rate"
 
+	"example.com/vodplane/internal/clock"
 	"example.com/vodplane/internal/problem"
 	"example.com/vodplane/internal/rpc"
 )
@@ -85,7 +86,7 @@ func (n *Node) enter(ctx context.Context) error {
 			return err
 		}
 		waiting.Do(func() { n.Logger.Info("waiting to join the cluster", "reason", err) })
-		if !rpc.Sleep(ctx, 100*time.Millisecond) {
+		if !clock.Sleep(ctx, 100*time.Millisecond) {
 			break
 		}
 	}
@@ -131,7 +132,7 @@ func (n *Node) callJoin(ctx context.Context, urls []string) (Status, error) {
 // and while it hears of no leader. It fails if the node has been removed.
 func (n *Node) keepMembership(ctx context.Context) error {
 	var goal uint64 // the leader's index at the first check-in
-	for rpc.Sleep(ctx, 50*time.Millisecond) {
+	for clock.Sleep(ctx, 50*time.Millisecond) {
 		self, _ := n.server(n.ID)
 		live := n.store.Live()
 		listed := self.Suffrage == raft.Voter && string(self.Address) == n.Address && live.Members[n.ID] == n.URL
@@ -146,7 +147,7 @@ func (n *Node) keepMembership(ctx context.Context) error {
 		case problem.Is(err, problem.Gone, problem.Conflict):
 			return err
 		case err != nil, n.log.fault() != nil:
-			rpc.Sleep(ctx, 200*time.Millisecond)
+			clock.Sleep(ctx, 200*time.Millisecond)
 		case goal == 0:
 			goal = leader.Index
 		}

@@ -10,9 +10,9 @@ import (
 	"github.com/hashicorp/raft"
 
 	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/internal/clock"
 	"example.com/vodplane/internal/problem"
 	"example.com/vodplane/internal/protocol"
-	"example.com/vodplane/internal/rpc"
 )
 
 // Member is one controller of the cluster.
@@ -188,7 +188,7 @@ func (n *Node) handOver(ctx context.Context, heir Member) error {
 	defer cancel()
 	err := await(ctx, n.raft.Load().LeadershipTransferToServer(raft.ServerID(heir.ID), raft.ServerAddress(heir.Address)))
 	for err == nil && !n.Term().Remote() {
-		if !rpc.Sleep(ctx, 5*time.Millisecond) {
+		if !clock.Sleep(ctx, 5*time.Millisecond) {
 			break
 		}
 	}

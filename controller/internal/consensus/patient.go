@@ -11,7 +11,7 @@ import (
 	"github.com/hashicorp/raft"
 	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
 
-	"example.com/vodplane/internal/rpc"
+	"example.com/vodplane/internal/clock"
 )
 
 // patientLog repeats a write that fails, as on a full disk, until it succeeds.
@@ -47,7 +47,7 @@ func (l *patientLog) write(attempt func() error) error {
 		if l.failure.Swap(&err) == nil {
 			l.logger.Error("this controller takes no part in changes until its disk can be written; viewers are still admitted", "error", err)
 		}
-		if !rpc.Sleep(l.ctx, 250*time.Millisecond) {
+		if !clock.Sleep(l.ctx, 250*time.Millisecond) {
 			return err
 		}
 	}

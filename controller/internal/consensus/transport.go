@@ -15,7 +15,7 @@ import (
 
 	"github.com/hashicorp/raft"
 
-	"example.com/vodplane/internal/rpc"
+	"example.com/vodplane/internal/clock"
 	"example.com/vodplane/internal/secrets"
 )
 
@@ -56,7 +56,7 @@ func (l *streamLayer) listen() {
 	for {
 		raw, err := l.listener.Accept()
 		if err != nil {
-			if !rpc.Sleep(l.ctx, 50*time.Millisecond) {
+			if !clock.Sleep(l.ctx, 50*time.Millisecond) {
 				return
 			}
 			continue

@@ -16,6 +16,7 @@ import (
 	"example.com/vodplane/controller/internal/consensus"
 	"example.com/vodplane/controller/internal/mover"
 	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/internal/clock"
 	"example.com/vodplane/internal/problem"
 	"example.com/vodplane/internal/rpc"
 	"example.com/vodplane/internal/ticket"
@@ -114,7 +115,7 @@ func (d *Dispatcher) Admit(ctx context.Context, r Request, wait time.Duration) (
 		ctx, cancel := context.WithTimeout(ctx, wait)
 		defer cancel()
 		r.Again = true
-		for (answer.Result == admission.Staging || answer.Result == admission.Saturated) && rpc.Sleep(ctx, 200*time.Millisecond) {
+		for (answer.Result == admission.Staging || answer.Result == admission.Saturated) && clock.Sleep(ctx, 200*time.Millisecond) {
 			answer = d.ask(context.WithoutCancel(ctx), r)
 		}
 	}
@@ -143,7 +144,7 @@ func (d *Dispatcher) ask(ctx context.Context, r Request) Answer {
 			return d.review(ctx, r, answer)
 		}
 		// A title that was added just before the leader fell is known here only after the election.
-		if d.Store.Title(r.Title) != nil || d.Node.Term().Stranded() || time.Now().After(giveUp) || !rpc.Sleep(ctx, 50*time.Millisecond) {
+		if d.Store.Title(r.Title) != nil || d.Node.Term().Stranded() || time.Now().After(giveUp) || !clock.Sleep(ctx, 50*time.Millisecond) {
 			d.unled.Inc()
 			break
 		}

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/internal/rpc"
+	"example.com/vodplane/internal/clock"
 )
 
 // downAfter is the silence after which a source is down.
@@ -17,7 +17,7 @@ func (m *Mover) watchSources(ctx context.Context) {
 	const interval = 200 * time.Millisecond
 	// Silence counts only from when this controller was there to hear.
 	listening := time.Now()
-	for before := listening; rpc.Sleep(ctx, interval); before = time.Now() {
+	for before := listening; clock.Sleep(ctx, interval); before = time.Now() {
 		now := time.Now()
 		if now.Sub(before) > downAfter/2 {
 			listening = now // this process was frozen

@@ -13,8 +13,8 @@ import (
 
 	"example.com/vodplane/controller/internal/admission"
 	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/internal/clock"
 	"example.com/vodplane/internal/protocol"
-	"example.com/vodplane/internal/rpc"
 	"example.com/vodplane/replicator"
 )
 
@@ -73,7 +73,7 @@ func (m *Mover) Run(ctx context.Context) {
 	for {
 		changed := m.Store.Changed()
 		// Resting in proportion to the work batches changes, and leaves most of a core to others.
-		rpc.Sleep(ctx, 2*m.round(ctx)+2*time.Millisecond)
+		clock.Sleep(ctx, 2*m.round(ctx)+2*time.Millisecond)
 		select {
 		case <-ctx.Done():
 			return

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"example.com/vodplane/controller/internal/planner"
-	"example.com/vodplane/internal/rpc"
+	"example.com/vodplane/internal/clock"
 	"example.com/vodplane/placement"
 )
 
@@ -55,7 +55,7 @@ func (l *Loop) review(ctx context.Context, planned, reoptimise <-chan struct{}) 
 		} else if ctx.Err() == nil {
 			l.Logger.Warn("cannot predict blocking", "error", err)
 		}
-		rpc.Sleep(ctx, 20*time.Since(start))
+		clock.Sleep(ctx, 20*time.Since(start))
 	}
 }
 

@@ -10,8 +10,8 @@ import (
 	"example.com/vodplane/datasource/internal/store"
 	"example.com/vodplane/datasource/internal/tasks"
 	"example.com/vodplane/datasource/internal/transfer"
+	"example.com/vodplane/internal/clock"
 	"example.com/vodplane/internal/protocol"
-	"example.com/vodplane/internal/rpc"
 )
 
 // Audit implements uplink.Source.
@@ -93,7 +93,7 @@ func (s *Source) erase(ctx context.Context, order protocol.Order) {
 	}
 	for err := s.store.Erase(order.Generation); err != nil; err = s.store.Erase(order.Generation) {
 		s.Logger.Error("cannot erase a replica", "title", order.Title, "error", err)
-		if !rpc.Sleep(ctx, 10*time.Second) {
+		if !clock.Sleep(ctx, 10*time.Second) {
 			return
 		}
 	}
@@ -128,7 +128,7 @@ func (s *Source) stageAndCommit(ctx context.Context, order protocol.Order, fill 
 		// The space may be promised from an erasure that is not finished.
 		erasing := s.board.Busy(protocol.Erase)
 		var err error
-		if staging, err = s.store.Stage(order.Generation, order.Size); err != nil && (!erasing || !rpc.Sleep(ctx, 20*time.Millisecond)) {
+		if staging, err = s.store.Stage(order.Generation, order.Size); err != nil && (!erasing || !clock.Sleep(ctx, 20*time.Millisecond)) {
 			return store.Replica{}, err
 		}
 	}

@@ -9,8 +9,8 @@ import (
 
 	"example.com/vodplane/datasource/internal/pace"
 	"example.com/vodplane/datasource/internal/store"
+	"example.com/vodplane/internal/clock"
 	"example.com/vodplane/internal/protocol"
-	"example.com/vodplane/internal/rpc"
 )
 
 // scrub hashes each replica once in the scrub interval, the longest unchecked first.
@@ -20,7 +20,7 @@ func (s *Source) scrub(ctx context.Context) {
 		return
 	}
 	flow := pace.NewLink(pace.Config{Bandwidth: s.ScrubRate}).Copy(false)
-	for rpc.Sleep(ctx, min(s.ScrubInterval/2, time.Minute)) {
+	for clock.Sleep(ctx, min(s.ScrubInterval/2, time.Minute)) {
 		due := slices.DeleteFunc(s.store.All(), func(r store.Replica) bool { return time.Since(r.Checked) < s.ScrubInterval })
 		slices.SortFunc(due, func(a, b store.Replica) int { return a.Checked.Compare(b.Checked) })
 		for _, replica := range due {

@@ -14,10 +14,10 @@ import (
 	"example.com/vodplane/datasource/internal/pace"
 	"example.com/vodplane/datasource/internal/store"
 	"example.com/vodplane/datasource/internal/transfer"
+	"example.com/vodplane/internal/clock"
 	"example.com/vodplane/internal/manifest"
 	"example.com/vodplane/internal/problem"
 	"example.com/vodplane/internal/protocol"
-	"example.com/vodplane/internal/rpc"
 	"example.com/vodplane/internal/ticket"
 )
 
@@ -50,7 +50,7 @@ func (s *Source) serveUpload(w http.ResponseWriter, r *http.Request) {
 func (s *Source) handOver(ctx context.Context, generation uint64, u upload) error {
 	ctx, cancel := context.WithTimeout(ctx, orderTime)
 	defer cancel()
-	for ok := true; ok; ok = rpc.Sleep(ctx, 2*time.Millisecond) {
+	for ok := true; ok; ok = clock.Sleep(ctx, 2*time.Millisecond) {
 		if waiting, found := s.uploads.Load(generation); found {
 			select {
 			case waiting.(chan upload) <- u:

@@ -9,7 +9,7 @@ import (
 	"sync"
 	"time"
 
-	"example.com/vodplane/internal/rpc"
+	"example.com/vodplane/internal/clock"
 	"example.com/vodplane/internal/units"
 )
 
@@ -171,7 +171,7 @@ func (f *Flow) Take(ctx context.Context, want int64) (int64, error) {
 		}
 		l.waiting++
 		l.mu.Unlock()
-		rpc.Sleep(ctx, max(minSleep, units.Seconds(wait)))
+		clock.Sleep(ctx, max(minSleep, units.Seconds(wait)))
 		l.mu.Lock()
 		l.waiting--
 	}

@@ -7,7 +7,7 @@ import (
 	"slices"
 
 	"example.com/vodplane/datasource/internal/tape/internal/index"
-	"example.com/vodplane/internal/rpc"
+	"example.com/vodplane/internal/clock"
 	"example.com/vodplane/internal/units"
 	"example.com/vodplane/tapelib"
 )
@@ -127,7 +127,7 @@ func (s *Source) watchInventory(ctx context.Context) {
 			_ = s.drives.borrow(ctx, c.Barcode, 0, func(*drive) error { return local(s.setFault("", c.Barcode)) }) // a failure is logged, and leaves the fault
 		}
 	}
-	for rpc.Sleep(ctx, s.InventoryInterval) {
+	for clock.Sleep(ctx, s.InventoryInterval) {
 		if err := s.takeInventory(ctx); err != nil && ctx.Err() == nil {
 			s.Logger.Warn("cannot list the library's cartridges", "error", err)
 		}

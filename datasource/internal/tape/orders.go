@@ -8,8 +8,8 @@ import (
 
 	"example.com/vodplane/datasource/internal/tape/internal/index"
 	"example.com/vodplane/datasource/internal/tasks"
+	"example.com/vodplane/internal/clock"
 	"example.com/vodplane/internal/protocol"
-	"example.com/vodplane/internal/rpc"
 )
 
 // Audit implements uplink.Source. It reads the index, and loads no cartridge.
@@ -96,7 +96,7 @@ func (s *Source) carryOut(ctx context.Context, task *tasks.Task) protocol.Outcom
 		}
 		return protocol.Outcome{Result: protocol.Confirmed}
 	case protocol.Erase:
-		for err := s.index.Erase(order.Generation); err != nil && rpc.Sleep(ctx, 10*time.Second); err = s.index.Erase(order.Generation) {
+		for err := s.index.Erase(order.Generation); err != nil && clock.Sleep(ctx, 10*time.Second); err = s.index.Erase(order.Generation) {
 			s.Logger.Error("cannot erase a replica", "title", order.Title, "error", err)
 		}
 		return protocol.Outcome{Result: protocol.Erased}

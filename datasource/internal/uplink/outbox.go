@@ -5,6 +5,7 @@ import (
 	"slices"
 	"sync"
 
+	"example.com/vodplane/internal/clock"
 	"example.com/vodplane/internal/protocol"
 	"example.com/vodplane/internal/rpc"
 )
@@ -49,7 +50,7 @@ func (u *Uplink) deliver(ctx context.Context) {
 			}
 		} else if _, err := rpc.Do[rpc.None](ctx, u.pool, post(protocol.ReportPath), protocol.Report{Identity: u.Identity(), Outcomes: batch}); err != nil {
 			delivered = 0
-			rpc.Sleep(ctx, 2*retryTime)
+			clock.Sleep(ctx, 2*retryTime)
 		}
 	}
 }

@@ -10,6 +10,7 @@ import (
 
 	"golang.org/x/time/rate"
 
+	"example.com/vodplane/internal/clock"
 	"example.com/vodplane/internal/problem"
 	"example.com/vodplane/internal/protocol"
 	"example.com/vodplane/internal/rpc"
@@ -58,7 +59,7 @@ func (u *Uplink) keepSession(ctx context.Context, source Source) error {
 			return fmt.Errorf("the cluster refuses agent %s: %w", u.Registration.Source, err)
 		default:
 			complain.Do(func() { u.Logger.Warn("cannot reach the leader; streams go on", "error", err) })
-			rpc.Sleep(ctx, pause)
+			clock.Sleep(ctx, pause)
 			pause = min(2*pause, 5*retryTime)
 		}
 	}

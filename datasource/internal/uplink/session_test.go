@@ -10,10 +10,10 @@ import (
 	"testing/synctest"
 	"time"
 
+	"example.com/vodplane/internal/clock"
 	"example.com/vodplane/internal/endpoint"
 	"example.com/vodplane/internal/problem"
 	"example.com/vodplane/internal/protocol"
-	"example.com/vodplane/internal/rpc"
 )
 
 // stumblingLeader is two controllers: a leader that refuses the first poll, and one that is frozen.
@@ -53,10 +53,10 @@ func TestAPollThatStraysToAFrozenControllerReturnsAtTheLeadersNextHeartbeat(t *t
 		defer stop()
 		var ordered atomic.Bool
 		go func() { _ = u.Run(ctx, emptySource{func() { ordered.Store(true) }}) }()
-		if rpc.Sleep(ctx, protocol.HeartbeatInterval+time.Millisecond); !ordered.Load() {
+		if clock.Sleep(ctx, protocol.HeartbeatInterval+time.Millisecond); !ordered.Load() {
 			t.Error("the agent is still waiting for the frozen controller")
 		}
 		stop()
-		rpc.Sleep(t.Context(), protocol.HeartbeatInterval) // for its goodbye
+		clock.Sleep(t.Context(), protocol.HeartbeatInterval) // for its goodbye
 	})
 }

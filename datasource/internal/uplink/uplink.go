@@ -15,6 +15,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"example.com/vodplane/internal/clock"
 	"example.com/vodplane/internal/problem"
 	"example.com/vodplane/internal/protocol"
 	"example.com/vodplane/internal/rpc"
@@ -133,7 +134,7 @@ func (u *Uplink) Verify(r *http.Request, purpose ticket.Purpose) (ticket.Ticket,
 		switch {
 		case err == nil:
 			return t, nil
-		case errors.Is(err, ticket.ErrNewerKey) && time.Now().Before(giveUp) && rpc.Sleep(r.Context(), 20*time.Millisecond):
+		case errors.Is(err, ticket.ErrNewerKey) && time.Now().Before(giveUp) && clock.Sleep(r.Context(), 20*time.Millisecond):
 		case keyring.Newest() == 0:
 			return t, problem.New(problem.Unavailable, "this source has not yet heard from a controller")
 		default:

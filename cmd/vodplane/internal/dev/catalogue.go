@@ -12,7 +12,7 @@ import (
 
 	"example.com/vodplane/api"
 	"example.com/vodplane/cmd/vodplane/internal/clip"
-	"example.com/vodplane/internal/rpc"
+	"example.com/vodplane/internal/clock"
 	"example.com/vodplane/internal/units"
 )
 
@@ -60,7 +60,7 @@ func (c Config) addCatalogue(ctx context.Context, client *api.Client) error {
 			if err != nil && !api.HasCode(err, api.CodeConflict) {
 				return fmt.Errorf("add %s: %w", id, err)
 			}
-			for evicted := !added.Created || i < onDisk; !evicted && rpc.Sleep(ctx, 250*time.Millisecond); {
+			for evicted := !added.Created || i < onDisk; !evicted && clock.Sleep(ctx, 250*time.Millisecond); {
 				_, err := client.EvictTitle(ctx, id)
 				evicted = !api.HasCode(err, api.CodeConflict) // which lasts until it is on tape
 			}
@@ -74,7 +74,7 @@ func (c Config) addCatalogue(ctx context.Context, client *api.Client) error {
 // hit. Full disks would do that by themselves, but these leave room for the user's videos.
 func makeWayForRecalls(ctx context.Context, client *api.Client, start time.Time) {
 	titles := catalogue()
-	for seasons := 2; rpc.Sleep(ctx, time.Duration(seasons)*season-time.Second-time.Since(start)); seasons++ {
+	for seasons := 2; clock.Sleep(ctx, time.Duration(seasons)*season-time.Second-time.Since(start)); seasons++ {
 		if next := (firstHit + seasons) % len(titles); next >= favourites {
 			_, _ = client.EvictTitle(ctx, titles[next]) // if that fails, there is one recall fewer to watch
 		}

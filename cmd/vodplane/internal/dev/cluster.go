@@ -13,7 +13,7 @@ import (
 	"example.com/vodplane/api"
 	"example.com/vodplane/controller"
 	"example.com/vodplane/datasource"
-	"example.com/vodplane/internal/rpc"
+	"example.com/vodplane/internal/clock"
 	"example.com/vodplane/internal/units"
 )
 
@@ -131,7 +131,7 @@ func (c *cluster) awaitSources(urls []string) error {
 				up++
 			}
 		}
-		if up == len(urls) || !rpc.Sleep(c.ctx, 20*time.Millisecond) {
+		if up == len(urls) || !clock.Sleep(c.ctx, 20*time.Millisecond) {
 			return c.ctx.Err()
 		}
 	}

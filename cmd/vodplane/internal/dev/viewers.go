@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"example.com/vodplane/api"
+	"example.com/vodplane/internal/clock"
 	"example.com/vodplane/internal/rpc"
 )
 
@@ -46,7 +47,7 @@ func watch(ctx context.Context, client *api.Client, titles []string, viewers int
 	var watching sync.WaitGroup
 	defer watching.Wait()
 	rng, start := rand.New(rand.NewPCG(rand.Uint64(), 0)), time.Now()
-	for at := time.Duration(0); rpc.Sleep(ctx, at-time.Since(start)); at += time.Duration(rng.ExpFloat64() * float64(viewing) / float64(viewers)) {
+	for at := time.Duration(0); clock.Sleep(ctx, at-time.Since(start)); at += time.Duration(rng.ExpFloat64() * float64(viewing) / float64(viewers)) {
 		at = max(at, time.Since(start)-time.Second) // a process that was suspended does not catch up in one crowd
 		title := titles[choose(rng, len(titles), at)]
 		watching.Go(func() { view(ctx, client, player, title) })
@@ -66,7 +67,7 @@ func view(ctx context.Context, client *api.Client, player *http.Client, title st
 		if response, err := player.Do(request); err == nil {
 			_, _ = io.Copy(io.Discard, response.Body)
 			_ = response.Body.Close()
-			rpc.Sleep(ctx, viewing)
+			clock.Sleep(ctx, viewing)
 		}
 	}
 	_ = client.EndStream(ctx, stream.ID) // else it ends once it is idle
