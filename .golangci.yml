@@ -30,6 +30,7 @@ linters:
           deny:
             - {pkg: example.com/vodplane/controller, desc: controllers and agents meet only in api}
             - {pkg: example.com/vodplane/replicator, desc: agents hold no policy}
+            - {pkg: example.com/vodplane/internal/replicator, desc: agents hold no policy}
             - {pkg: example.com/vodplane/placement, desc: agents hold no policy}
         leaves:
           files: ["**/api/**", "**/placement/**", "**/replicator/**", "**/tapelib/**", "**/configs/**"]
@@ -40,6 +41,7 @@ linters:
           files: ["**/api/**", "**/placement/**", "**/tapelib/**"]
           deny:
             - {pkg: example.com/vodplane/replicator, desc: imports run one way}
+            - {pkg: example.com/vodplane/internal/replicator, desc: imports run one way}
         pure:
           files: ["**/placement/**", "**/replicator/**", "!$test"]
           deny:
@@ -60,7 +62,7 @@ linters:
     presets: [std-error-handling]
     rules:
       - linters: [forbidigo]
-        path-except: ^(placement|replicator|controller/internal/state)/
+        path-except: ^(placement|replicator|internal/replicator|controller/internal/state)/
       - linters: [forbidigo]
         path: _test\.go$
 

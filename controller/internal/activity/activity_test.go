@@ -12,7 +12,7 @@ import (
 	"example.com/vodplane/api"
 	"example.com/vodplane/controller/internal/admission"
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/replicator"
+	"example.com/vodplane/internal/replicator"
 )
 
 func TestTheRingsCountWhatAListOfEveryViewerDoes(t *testing.T) {

@@ -5,8 +5,8 @@ import (
 	"sync"
 
 	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/internal/replicator"
 	"example.com/vodplane/internal/units"
-	"example.com/vodplane/replicator"
 )
 
 const keptMoves = 1000

@@ -5,9 +5,9 @@ import (
 	"time"
 
 	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/internal/replicator"
 	"example.com/vodplane/internal/resource"
 	"example.com/vodplane/internal/ticket"
-	"example.com/vodplane/replicator"
 )
 
 // Result is the answer to a viewer.

@@ -10,11 +10,11 @@ import (
 
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/replicator"
 	"example.com/vodplane/internal/resource"
 	"example.com/vodplane/internal/ticket"
 	"example.com/vodplane/internal/units"
 	"example.com/vodplane/placement"
-	"example.com/vodplane/replicator"
 )
 
 // Silence is how long after its last heartbeat a source is no longer trusted to be there.

@@ -7,9 +7,9 @@ import (
 
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/replicator"
 	"example.com/vodplane/internal/resource"
 	"example.com/vodplane/internal/units"
-	"example.com/vodplane/replicator"
 )
 
 func TestAStagingViewersWaitCoversTheDriveTheReadAndTheCopyToDisk(t *testing.T) {

@@ -11,8 +11,8 @@ import (
 	"example.com/vodplane/controller/internal/mover"
 	"example.com/vodplane/controller/internal/report"
 	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/internal/replicator"
 	"example.com/vodplane/internal/units"
-	"example.com/vodplane/replicator"
 )
 
 // BenchmarkMap takes a page of 100,000 titles on 1,000 sources, of which a fifth were just asked for.

@@ -7,7 +7,7 @@ import (
 	"example.com/vodplane/controller/internal/consensus"
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/problem"
-	"example.com/vodplane/replicator"
+	"example.com/vodplane/internal/replicator"
 )
 
 // evict retires a title's replicas on disk, and erases those whose viewers leave within holdTime.

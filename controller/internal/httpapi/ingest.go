@@ -14,9 +14,9 @@ import (
 	"example.com/vodplane/internal/manifest"
 	"example.com/vodplane/internal/problem"
 	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/replicator"
 	"example.com/vodplane/internal/ticket"
 	"example.com/vodplane/internal/units"
-	"example.com/vodplane/replicator"
 )
 
 const (

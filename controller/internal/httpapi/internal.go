@@ -12,9 +12,9 @@ import (
 	"example.com/vodplane/internal/endpoint"
 	"example.com/vodplane/internal/problem"
 	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/replicator"
 	"example.com/vodplane/internal/rpc"
 	"example.com/vodplane/internal/units"
-	"example.com/vodplane/replicator"
 )
 
 // maxMessage bounds a message from an agent, whose audit may list every title.

@@ -15,7 +15,7 @@ import (
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/clock"
 	"example.com/vodplane/internal/protocol"
-	"example.com/vodplane/replicator"
+	"example.com/vodplane/internal/replicator"
 )
 
 // Committer replicates changes.

@@ -11,7 +11,7 @@ import (
 
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/protocol"
-	"example.com/vodplane/replicator"
+	"example.com/vodplane/internal/replicator"
 )
 
 // maxOrders bounds one answer. The rest follow as these are done.

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/replicator"
+	"example.com/vodplane/internal/replicator"
 )
 
 // Reclaim asks that a retiring or spare replica, to which a viewer was just

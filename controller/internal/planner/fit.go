@@ -5,8 +5,8 @@ import (
 	"math"
 	"slices"
 
+	"example.com/vodplane/internal/replicator"
 	"example.com/vodplane/internal/units"
-	"example.com/vodplane/replicator"
 )
 
 const (

@@ -3,7 +3,7 @@ package planner
 import (
 	"slices"
 
-	"example.com/vodplane/replicator"
+	"example.com/vodplane/internal/replicator"
 )
 
 // keep marks the slots that a title's pin and minimum need, and makes the rest

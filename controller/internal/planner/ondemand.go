@@ -6,9 +6,9 @@ import (
 
 	"example.com/vodplane/controller/internal/admission"
 	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/internal/replicator"
 	"example.com/vodplane/internal/resource"
 	"example.com/vodplane/internal/units"
-	"example.com/vodplane/replicator"
 )
 
 // assuredShare divides a source's bandwidth to give what a needed copy gets

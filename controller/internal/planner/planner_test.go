@@ -10,9 +10,9 @@ import (
 	"example.com/vodplane/controller/internal/admission"
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/demandfile"
+	"example.com/vodplane/internal/replicator"
 	"example.com/vodplane/internal/units"
 	"example.com/vodplane/placement"
-	"example.com/vodplane/replicator"
 )
 
 const gb = units.GB

@@ -5,7 +5,7 @@ import (
 	"math"
 	"slices"
 
-	"example.com/vodplane/replicator"
+	"example.com/vodplane/internal/replicator"
 )
 
 // The gaps between these thresholds are what keep a noisy forecast from making moves.

@@ -6,8 +6,8 @@ import (
 	"math"
 	"slices"
 
+	"example.com/vodplane/internal/replicator"
 	"example.com/vodplane/placement"
-	"example.com/vodplane/replicator"
 )
 
 // A problem has at most modelStreams on a source, and modelLoad in all, to which

@@ -5,9 +5,9 @@ import (
 	"slices"
 
 	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/internal/replicator"
 	"example.com/vodplane/internal/resource"
 	"example.com/vodplane/internal/units"
-	"example.com/vodplane/replicator"
 )
 
 // round is the target as it is being worked out.

@@ -5,10 +5,10 @@ import (
 	"math"
 	"slices"
 
+	"example.com/vodplane/internal/replicator"
 	"example.com/vodplane/internal/resource"
 	"example.com/vodplane/internal/units"
 	"example.com/vodplane/placement"
-	"example.com/vodplane/replicator"
 )
 
 // maxCandidates bounds the titles that get new copies in one round.

@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/internal/replicator"
 	"example.com/vodplane/placement"
-	"example.com/vodplane/replicator"
 )
 
 // premiereLead is how long before a premiere its copies are made.

@@ -16,7 +16,7 @@ import (
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/demandfile"
 	"example.com/vodplane/internal/protocol"
-	"example.com/vodplane/replicator"
+	"example.com/vodplane/internal/replicator"
 )
 
 // Config is what a Loop works with.

@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/internal/replicator"
 	"example.com/vodplane/internal/units"
-	"example.com/vodplane/replicator"
 )
 
 // assuredShare divides a disk's bandwidth to give what copies get when it is

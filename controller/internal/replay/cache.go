@@ -8,8 +8,8 @@ import (
 
 	"example.com/vodplane/controller/internal/admission"
 	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/internal/replicator"
 	"example.com/vodplane/internal/resource"
-	"example.com/vodplane/replicator"
 )
 
 // cache copies a title when a viewer asks for it, in the place of the least

@@ -8,8 +8,8 @@ import (
 	"example.com/vodplane/controller/internal/admission"
 	"example.com/vodplane/controller/internal/planner"
 	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/internal/replicator"
 	"example.com/vodplane/placement"
-	"example.com/vodplane/replicator"
 )
 
 // follower runs the replicator, as the leader does.

@@ -9,10 +9,10 @@ import (
 
 	"example.com/vodplane/controller/internal/admission"
 	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/internal/replicator"
 	"example.com/vodplane/internal/resource"
 	"example.com/vodplane/internal/units"
 	"example.com/vodplane/placement"
-	"example.com/vodplane/replicator"
 )
 
 // oracle runs predictive placement at the start of each period, with the perfect

@@ -9,7 +9,7 @@ import (
 	"example.com/vodplane/api"
 	"example.com/vodplane/controller/internal/admission"
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/replicator"
+	"example.com/vodplane/internal/replicator"
 )
 
 // Explain says how the next viewer of a title would be treated, and why the title has its copies.

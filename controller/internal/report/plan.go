@@ -8,7 +8,7 @@ import (
 	"example.com/vodplane/api"
 	"example.com/vodplane/controller/internal/planner"
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/replicator"
+	"example.com/vodplane/internal/replicator"
 )
 
 // Plan says what the planner last did.

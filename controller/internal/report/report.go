@@ -11,7 +11,7 @@ import (
 	"example.com/vodplane/controller/internal/mover"
 	"example.com/vodplane/controller/internal/planning"
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/replicator"
+	"example.com/vodplane/internal/replicator"
 )
 
 // Reporter is safe for concurrent use. The methods that take a state are meant

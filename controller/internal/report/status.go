@@ -13,7 +13,7 @@ import (
 	"example.com/vodplane/api"
 	"example.com/vodplane/controller/internal/consensus"
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/replicator"
+	"example.com/vodplane/internal/replicator"
 )
 
 // The severities of a finding.

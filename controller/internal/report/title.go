@@ -10,8 +10,8 @@ import (
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/manifest"
 	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/replicator"
 	"example.com/vodplane/internal/units"
-	"example.com/vodplane/replicator"
 )
 
 // Title describes a title.

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"example.com/vodplane/internal/problem"
-	"example.com/vodplane/replicator"
+	"example.com/vodplane/internal/replicator"
 )
 
 // AsBackup strips a clone of what a backup must not carry, and returns it.

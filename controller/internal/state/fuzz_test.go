@@ -7,7 +7,7 @@ import (
 	"os"
 	"testing"
 
-	"example.com/vodplane/replicator"
+	"example.com/vodplane/internal/replicator"
 )
 
 // FuzzSnapshotAndCommands reads a snapshot whose checksum is right, and applies

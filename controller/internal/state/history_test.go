@@ -12,8 +12,8 @@ import (
 	"testing"
 	"time"
 
+	"example.com/vodplane/internal/replicator"
 	"example.com/vodplane/internal/units"
-	"example.com/vodplane/replicator"
 )
 
 // history is a world to which random things happen: crashes, faults, plans,

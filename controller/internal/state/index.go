@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"example.com/vodplane/replicator"
+	"example.com/vodplane/internal/replicator"
 )
 
 // index is what can be derived from the titles and sources. It keeps the work

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"example.com/vodplane/replicator"
+	"example.com/vodplane/internal/replicator"
 )
 
 // SetTargets replaces the targets of some titles. The planner works from an

@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"example.com/vodplane/replicator"
+	"example.com/vodplane/internal/replicator"
 )
 
 func copies(plan replicator.Plan) (titles []string) {

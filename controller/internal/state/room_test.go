@@ -4,7 +4,7 @@ import (
 	"testing"
 	"time"
 
-	"example.com/vodplane/replicator"
+	"example.com/vodplane/internal/replicator"
 )
 
 // fullDisk returns a world whose one disk is filled by two titles that tape has too.

@@ -12,8 +12,8 @@ import (
 	"slices"
 
 	"example.com/vodplane/internal/manifest"
+	"example.com/vodplane/internal/replicator"
 	"example.com/vodplane/placement"
-	"example.com/vodplane/replicator"
 )
 
 // A snapshot, which is also a backup, is lines of JSON: a heading with the

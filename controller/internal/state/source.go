@@ -6,8 +6,8 @@ import (
 
 	"example.com/vodplane/internal/manifest"
 	"example.com/vodplane/internal/problem"
+	"example.com/vodplane/internal/replicator"
 	"example.com/vodplane/internal/units"
-	"example.com/vodplane/replicator"
 )
 
 // Register adds a source or updates what its agent says of it. It does not

@@ -10,11 +10,11 @@ import (
 	"time"
 
 	"example.com/vodplane/internal/manifest"
+	"example.com/vodplane/internal/replicator"
 	"example.com/vodplane/internal/resource"
 	"example.com/vodplane/internal/ticket"
 	"example.com/vodplane/internal/units"
 	"example.com/vodplane/placement"
-	"example.com/vodplane/replicator"
 )
 
 // Title is one film or episode. Once stored it is never changed, only

@@ -4,8 +4,8 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"example.com/vodplane/internal/replicator"
 	"example.com/vodplane/internal/ticket"
-	"example.com/vodplane/replicator"
 )
 
 // Store shares a State between the one goroutine that applies commands and

@@ -4,8 +4,8 @@ import (
 	"time"
 
 	"example.com/vodplane/internal/problem"
+	"example.com/vodplane/internal/replicator"
 	"example.com/vodplane/internal/units"
-	"example.com/vodplane/replicator"
 )
 
 // MaxTitles bounds the catalogue, which every controller keeps in memory.

@@ -8,8 +8,8 @@ import (
 	"testing"
 	"time"
 
+	"example.com/vodplane/internal/replicator"
 	"example.com/vodplane/internal/units"
-	"example.com/vodplane/replicator"
 )
 
 // world plays the leader and every agent against one state.

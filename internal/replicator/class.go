@@ -18,7 +18,12 @@ const (
 
 func classNames() []string { return []string{"absent", "active", "retiring", "spare"} }
 
-func (c Class) String() string { return classNames()[c] }
+func (c Class) String() string {
+	if c > Spare {
+		return fmt.Sprintf("class %d", uint8(c))
+	}
+	return classNames()[c]
+}
 
 // MarshalText implements encoding.TextMarshaler.
 func (c Class) MarshalText() ([]byte, error) { return []byte(c.String()), nil }
