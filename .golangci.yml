@@ -25,6 +25,7 @@ linters:
           deny:
             - {pkg: example.com/vodplane/datasource, desc: controllers and agents meet only in api}
             - {pkg: example.com/vodplane/tapelib, desc: only agents know tape}
+            - {pkg: example.com/vodplane/internal/tapetime, desc: only agents know tape}
         datasource:
           files: ["**/datasource/**"]
           deny:

@@ -20,13 +20,13 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"example.com/vodplane/internal/manifest"
+	"example.com/vodplane/internal/tapetime"
 	"example.com/vodplane/internal/testenv"
 	"example.com/vodplane/internal/units"
 	"example.com/vodplane/tapelib"
 	"example.com/vodplane/tapelib/internal/device"
 	"example.com/vodplane/tapelib/internal/format"
 	"example.com/vodplane/tapelib/internal/linux"
-	"example.com/vodplane/tapelib/internal/timing"
 	"example.com/vodplane/tapelib/internal/virtual"
 )
 
@@ -84,7 +84,7 @@ func (b backEnd) raw(t *testing.T, index int, use func(device.Tape)) {
 	if b == "" {
 		changer = must(linux.Open(t.Context(), os.Getenv("TAPE_CHANGER"), drives()))
 	} else {
-		changer = must(virtual.Open(string(b), 4, timing.Faster(timing.LTO9(), 1e6)))
+		changer = must(virtual.Open(string(b), 4, tapetime.Faster(tapetime.LTO9(), 1e6)))
 	}
 	tape := must(changer.Load(t.Context(), 0, must(changer.Barcodes(t.Context()))[index]))
 	check(tape.Locate(t.Context(), 0))

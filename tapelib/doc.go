@@ -1,4 +1,4 @@
-// Package tapelib keeps titles on tape. It has three parts, which share a Model
+// Package tapelib keeps titles on tape. It has two parts, which share a Model
 // of the hardware and can be used apart.
 //
 // A Library, from OpenVirtual or OpenLinux, mounts a Cartridge, which appends,
@@ -6,7 +6,4 @@
 //
 // Arrange chooses each title's cartridge and its place there, and Evaluate gives
 // the expected time of a recall, for a planned layout or for the present one.
-//
-// A RecallQueue decides which drive reads which title next, and how long each
-// recall will wait.
 package tapelib

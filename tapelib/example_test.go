@@ -9,8 +9,6 @@ import (
 	"strings"
 	"time"
 
-	"example.com/vodplane/internal/manifest"
-	"example.com/vodplane/internal/units"
 	"example.com/vodplane/tapelib"
 )
 
@@ -24,7 +22,7 @@ func Example() {
 	barcode := must(library.Barcodes(ctx))[0]
 	cartridge := must(library.Mount(ctx, 0, barcode, tapelib.Owner{Cluster: "c1", Agent: "tape-1"}))
 
-	header := tapelib.Header{Title: "sintel", Generation: 1, Entry: "sintel.mp4", Files: manifest.Manifest{
+	header := tapelib.Header{Title: "sintel", Generation: 1, Entry: "sintel.mp4", Files: []tapelib.File{
 		{Name: "sintel.mp4", Size: 6, SHA256: sha256.Sum256([]byte("frames"))},
 	}}
 	written := must(cartridge.Append(ctx, tapelib.Start, header, strings.NewReader("frames")))
@@ -41,13 +39,14 @@ func Example() {
 
 // This judges a repack of two titles that lie on separate cartridges.
 func ExampleArrange() {
+	const gigabyte tapelib.Bytes = 1e9
 	model := tapelib.LTO9()
 	problem := tapelib.Problem{
 		Model:  model,
-		Titles: []tapelib.Title{{ID: "a", Size: 10 * units.GB, Popularity: 3}, {ID: "b", Size: 10 * units.GB, Popularity: 1}},
+		Titles: []tapelib.Title{{ID: "a", Size: 10 * gigabyte, Popularity: 3}, {ID: "b", Size: 10 * gigabyte, Popularity: 1}},
 		Tapes: []tapelib.Tape{
-			{Capacity: model.Capacity, Used: 10 * units.GB, Holds: []tapelib.Held{{Title: 0}}},
-			{Capacity: model.Capacity, Used: 50 * units.GB, Holds: []tapelib.Held{{Title: 1, Offset: 40 * units.GB}}},
+			{Capacity: model.Capacity, Used: 10 * gigabyte, Holds: []tapelib.Held{{Title: 0}}},
+			{Capacity: model.Capacity, Used: 50 * gigabyte, Holds: []tapelib.Held{{Title: 1, Offset: 40 * gigabyte}}},
 		},
 	}
 	today := must(tapelib.Evaluate(problem, nil))
@@ -56,25 +55,4 @@ func ExampleArrange() {
 	repacked := must(tapelib.Arrange(context.Background(), problem, tapelib.LayoutOptions{}))
 	fmt.Println(today.Service().Round(time.Second), repacked.Cost.Service().Round(time.Second))
 	// Output: 1m30s 39s
-}
-
-func ExampleRecallQueue() {
-	queue, now := must(tapelib.NewRecallQueue(tapelib.LTO9(), 1, 30*time.Minute)), time.Now()
-	for _, recall := range []tapelib.Recall{
-		{Title: "forecast", Size: 10 * units.GB, Copies: []tapelib.Location{{Barcode: "A", Position: tapelib.Start}}},
-		{Title: "wanted", Size: 10 * units.GB, Copies: []tapelib.Location{{Barcode: "B", Position: tapelib.Start}}, Viewer: true},
-	} {
-		check(queue.Add(now, recall))
-	}
-	fmt.Println("retry after", queue.Waits(now)["wanted"].Round(time.Second))
-	for queue.Len() > 0 {
-		for _, job := range queue.Assign(now) {
-			fmt.Println("read", job.Title, "from", job.Barcode)
-			queue.Done(job.Drive)
-		}
-	}
-	// Output:
-	// retry after 54s
-	// read wanted from B
-	// read forecast from A
 }

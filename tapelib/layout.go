@@ -26,8 +26,6 @@ type (
 	LayoutOptions = layout.Options
 	// LayoutMethod names a way to lay titles out.
 	LayoutMethod = layout.Method
-	// Neighbourhood names the step of the published annealing methods.
-	Neighbourhood = layout.Neighbourhood
 	// Study is a Problem from a file, with a workload that its method Simulate plays.
 	Study = study.Study
 )

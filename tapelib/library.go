@@ -8,20 +8,24 @@ import (
 	"os"
 	"slices"
 
+	"example.com/vodplane/internal/manifest"
+	"example.com/vodplane/internal/tapetime"
 	"example.com/vodplane/internal/units"
 	"example.com/vodplane/tapelib/internal/cartridge"
 	"example.com/vodplane/tapelib/internal/device"
 	"example.com/vodplane/tapelib/internal/format"
 	"example.com/vodplane/tapelib/internal/linux"
-	"example.com/vodplane/tapelib/internal/timing"
 	"example.com/vodplane/tapelib/internal/virtual"
 )
 
 type (
+	// Bytes is a size, the same type as api.Bytes.
+	Bytes = units.Bytes
 	// Model describes a library's geometry and times.
-	Model = timing.Model
+	Model = tapetime.Model
 	// Library is a robot with its drives and cartridges. Mount gives a Cartridge
 	// that is blank or the caller's, and Inspect any agent's, for reading only.
+	// Its other methods are Barcodes, Drives, Model and Close.
 	Library = cartridge.Library
 	// Cartridge is a mounted cartridge, with the methods Append, Verify, Read,
 	// Scan, Erase, Label and Unmount.
@@ -32,6 +36,8 @@ type (
 	Label = format.Label
 	// Header describes a title fully enough to put it back in a catalogue.
 	Header = format.Header
+	// File is one of a Header's files, with its Name, Size and SHA256.
+	File = manifest.File
 	// Archive is a title's Header with its place on a cartridge.
 	Archive = cartridge.Archive
 	// Contents is what Cartridge.Scan found.
@@ -65,10 +71,10 @@ var (
 )
 
 // LTO9 returns the model of a full-height LTO-9 drive in a large library.
-func LTO9() Model { return timing.LTO9() }
+func LTO9() Model { return tapetime.LTO9() }
 
 // Footprint returns how much tape a title's archive takes, or why it cannot be written.
-func Footprint(h Header) (units.Bytes, error) { return cartridge.Footprint(h) }
+func Footprint(h Header) (Bytes, error) { return cartridge.Footprint(h) }
 
 // VirtualConfig describes a library made of files. Zero values take the defaults.
 type VirtualConfig struct {
@@ -78,7 +84,7 @@ type VirtualConfig struct {
 	// than before removes none.
 	Cartridges int
 	// Capacity is each cartridge's: 18 TB by default. Files grow only as they are written.
-	Capacity units.Bytes
+	Capacity Bytes
 	// Drives is 2 by default.
 	Drives int
 	// Speedup divides all the times of LTO9: 1 by default.
@@ -105,7 +111,7 @@ func OpenVirtual(config VirtualConfig) (*Library, error) {
 	// A smaller cartridge has fewer wraps, not shorter ones.
 	model.Wraps = max(1, int(float64(model.Wraps)*float64(capacity)/float64(model.Capacity)))
 	model.Capacity = capacity
-	model = timing.Faster(model, speedup)
+	model = tapetime.Faster(model, speedup)
 	changer, err := virtual.Open(config.Dir, cartridges, model)
 	if err != nil {
 		return nil, err
@@ -141,7 +147,7 @@ func OpenLinux(ctx context.Context, config LinuxConfig) (_ *Library, err error) 
 		}
 	}
 	model := cmp.Or(config.Model, LTO9())
-	if err := model.Validate(); err != nil {
+	if err := tapetime.Check(model); err != nil {
 		return nil, err
 	}
 	changer, err := linux.Open(ctx, config.Changer, config.Drives)

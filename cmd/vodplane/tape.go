@@ -64,7 +64,7 @@ func newTapeLayoutCommand() *cobra.Command {
 	flags := cmd.Flags()
 	flags.StringVar((*string)(&f.options.Method), "method", "default", fmt.Sprintf("one of %v", tapelib.LayoutMethods()))
 	flags.StringVar((*string)(&f.options.Start), "start", "organ-pipe", "the layout from which sa, isa and sisa start")
-	flags.StringVar((*string)(&f.options.Neighbourhood), "neighbourhood", "mixed", "the step of sa, isa and sisa: shift, select or mixed")
+	flags.StringVar(&f.options.Neighbourhood, "neighbourhood", "mixed", "the step of sa, isa and sisa: shift, select or mixed")
 	flags.Uint64Var(&f.options.Seed, "seed", 1, "seed of the search and the simulation")
 	durationFlag(flags, &f.limit, "time", 10*time.Second, "the longest that a method may search")
 	flags.IntVar(&f.recalls, "recalls", 100_000, "how many recalls to simulate")

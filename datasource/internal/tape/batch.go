@@ -9,6 +9,7 @@ import (
 	"sync"
 
 	"example.com/vodplane/datasource/internal/tape/internal/index"
+	"example.com/vodplane/internal/manifest"
 	"example.com/vodplane/internal/units"
 	"example.com/vodplane/tapelib"
 )
@@ -148,7 +149,7 @@ func (s *Source) writeRun(ctx context.Context, d *drive, run []*write) (more boo
 		return false, local(err)
 	}
 	for _, a := range written {
-		if s.metrics.written.Add(float64(a.Files.Size())); a.Moved {
+		if s.metrics.written.Add(float64(manifest.Manifest(a.Files).Size())); a.Moved {
 			s.announce(a.Title, a.Generation, false)
 		}
 	}

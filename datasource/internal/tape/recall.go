@@ -10,6 +10,8 @@ import (
 	"time"
 
 	"example.com/vodplane/datasource/internal/tape/internal/index"
+	"example.com/vodplane/datasource/internal/tape/internal/queue"
+	"example.com/vodplane/internal/manifest"
 	"example.com/vodplane/internal/problem"
 	"example.com/vodplane/internal/units"
 	"example.com/vodplane/tapelib"
@@ -87,10 +89,10 @@ func (c *scheduler) enqueue(r *recall) {
 	if c.recalls[r.name] != r || !r.readAt.IsZero() {
 		return
 	}
-	now, wish := time.Now(), tapelib.Recall{Title: r.name, Size: r.replica.Size, Viewer: r.viewer}
+	now, wish := time.Now(), queue.Recall{Title: r.name, Size: r.replica.Size, Viewer: r.viewer}
 	for _, held := range c.index.Replica(r.replica.Generation).Copies {
 		if now.After(c.trouble[held.Barcode].restUntil) {
-			wish.Copies = append(wish.Copies, tapelib.Location{Barcode: held.Barcode, Position: held.Start})
+			wish.Copies = append(wish.Copies, queue.Location{Barcode: held.Barcode, Position: held.Start})
 		}
 	}
 	if c.queue.Add(now, wish) != nil {
@@ -140,7 +142,7 @@ func (c *scheduler) makeRoom(now time.Time) bool {
 }
 
 // read carries out a job. After a failure the recall tries another copy.
-func (c *scheduler) read(r *recall, job tapelib.Job) {
+func (c *scheduler) read(r *recall, job queue.Job) {
 	d := c.drives[job.Drive]
 	var path string
 	err := c.mount(d, job.Barcode)
@@ -177,7 +179,7 @@ func (c *scheduler) spool(r *recall, d *drive, at tapelib.Position) (path string
 	if err != nil {
 		return "", err
 	}
-	if archive.Generation != r.replica.Generation || archive.Files.Digest() != r.replica.Digest {
+	if archive.Generation != r.replica.Generation || manifest.Manifest(archive.Files).Digest() != r.replica.Digest {
 		return "", errors.Join(tapelib.ErrCorrupt, errors.New("another archive is in its place"))
 	}
 	file, err := c.createSpoolFile()

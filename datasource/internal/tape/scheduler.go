@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"example.com/vodplane/datasource/internal/tape/internal/queue"
 	"example.com/vodplane/internal/units"
 	"example.com/vodplane/tapelib"
 )
@@ -32,7 +33,7 @@ type scheduler struct {
 	reading sync.WaitGroup
 
 	mu      sync.Mutex
-	queue   *tapelib.RecallQueue
+	queue   *queue.Queue
 	drives  []*drive
 	recalls map[string]*recall // by their names in the queue
 	loans   []*loan
@@ -70,8 +71,8 @@ type trouble struct {
 }
 
 func newScheduler(s *Source) (*scheduler, error) {
-	queue, err := tapelib.NewRecallQueue(s.model, s.Library.Drives(), max(time.Second, patience*s.exchangeTime()))
-	c := &scheduler{Source: s, queue: queue, recalls: map[string]*recall{}, trouble: map[string]trouble{}, sendRate: units.Gbps}
+	recalls, err := queue.New(s.model, s.Library.Drives(), max(time.Second, patience*s.exchangeTime()))
+	c := &scheduler{Source: s, queue: recalls, recalls: map[string]*recall{}, trouble: map[string]trouble{}, sendRate: units.Gbps}
 	c.ctx, c.stop = context.WithCancel(context.Background())
 	for i := range s.Library.Drives() {
 		c.drives = append(c.drives, &drive{number: i, state: "idle"})

@@ -8,6 +8,7 @@ import (
 
 	"example.com/vodplane/api"
 	"example.com/vodplane/datasource/internal/tape/internal/index"
+	"example.com/vodplane/datasource/internal/tape/internal/queue"
 	"example.com/vodplane/internal/endpoint"
 	"example.com/vodplane/internal/protocol"
 	"example.com/vodplane/internal/ticket"
@@ -35,7 +36,7 @@ func (c *scheduler) lookAhead(now time.Time) outlook {
 		return c.outlook
 	}
 	lead := func(barcode string, end tapelib.Position) time.Duration {
-		return c.queue.WaitFor(now, tapelib.Recall{Viewer: true, Copies: []tapelib.Location{{Barcode: barcode, Position: end / 2}}})
+		return c.queue.WaitFor(now, queue.Recall{Viewer: true, Copies: []queue.Location{{Barcode: barcode, Position: end / 2}}})
 	}
 	o := outlook{made: now, waits: c.queue.Waits(now), leads: map[string]time.Duration{}}
 	var longest tapelib.Position

@@ -27,6 +27,7 @@ import (
 	"example.com/vodplane/datasource/internal/transfer"
 	"example.com/vodplane/internal/durable"
 	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/tapetime"
 	"example.com/vodplane/internal/ticket"
 	"example.com/vodplane/internal/units"
 	"example.com/vodplane/tapelib"
@@ -179,9 +180,7 @@ func (s *Source) Run(ctx context.Context) error {
 
 // exchangeTime is how long a change of cartridge takes. The agent's own times
 // are multiples of it, so they shrink with a virtual library's.
-func (s *Source) exchangeTime() time.Duration {
-	return s.model.Unload + 2*s.model.Robot + s.model.Load
-}
+func (s *Source) exchangeTime() time.Duration { return tapetime.Exchange(&s.model) }
 
 // nudge wakes whoever waits on a channel that has room for one.
 func nudge(wake chan<- struct{}) {

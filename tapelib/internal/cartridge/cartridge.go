@@ -22,8 +22,7 @@ var errUnmounted = errors.New("it is not mounted")
 type Archive struct {
 	format.Header
 	// Start is where the archive begins, and End where the next one does.
-	Start device.Position `json:"start"`
-	End   device.Position `json:"end"`
+	Start, End device.Position
 }
 
 // Footprint returns how much tape a title's archive takes.

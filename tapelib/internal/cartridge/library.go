@@ -10,9 +10,9 @@ import (
 	"slices"
 	"sync"
 
+	"example.com/vodplane/internal/tapetime"
 	"example.com/vodplane/tapelib/internal/device"
 	"example.com/vodplane/tapelib/internal/format"
-	"example.com/vodplane/tapelib/internal/timing"
 )
 
 // Reasons to refuse a cartridge.
@@ -24,14 +24,14 @@ var (
 // Library is a robot with its drives and cartridges. It is safe for concurrent use.
 type Library struct {
 	changer device.Changer
-	model   timing.Model
+	model   tapetime.Model
 
 	mu      sync.Mutex
 	mounted []string // by drive; empty where the drive is free
 }
 
 // NewLibrary takes charge of a back end.
-func NewLibrary(changer device.Changer, drives int, model timing.Model) *Library {
+func NewLibrary(changer device.Changer, drives int, model tapetime.Model) *Library {
 	return &Library{changer: changer, model: model, mounted: make([]string, drives)}
 }
 
@@ -39,7 +39,7 @@ func NewLibrary(changer device.Changer, drives int, model timing.Model) *Library
 func (l *Library) Drives() int { return len(l.mounted) }
 
 // Model returns the cartridges' capacity and the times to expect, after any speed-up.
-func (l *Library) Model() timing.Model { return l.model }
+func (l *Library) Model() tapetime.Model { return l.model }
 
 // Barcodes lists the cartridges that are in the library now, sorted.
 func (l *Library) Barcodes(ctx context.Context) ([]string, error) { return l.changer.Barcodes(ctx) }
@@ -49,7 +49,7 @@ func (l *Library) Close() error { return l.changer.Close() }
 
 // Mount loads a cartridge that is blank or belongs to owner, and writes nothing.
 // Any other goes back to its slot, with ErrForeign, ErrWrongCartridge or ErrVersion.
-// If the drive or the cartridge is mounted already, the error is ErrBusy.
+// It fails if the drive or the cartridge is mounted already.
 func (l *Library) Mount(ctx context.Context, drive int, barcode string, owner format.Owner) (*Cartridge, error) {
 	if err := format.CheckLabel(format.Label{Owner: owner, Barcode: barcode}); err != nil {
 		return nil, err

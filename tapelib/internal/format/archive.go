@@ -32,10 +32,11 @@ type Header struct {
 	// Generation tells apart the contents that one id has had.
 	Generation uint64 `json:"generation,string"`
 	// Entry is the file that a player opens. If set, it is one of Files.
-	Entry    string            `json:"entry"`
-	Duration time.Duration     `json:"duration_ns"`
-	BitRate  units.BitRate     `json:"bit_rate_bps"`
-	Files    manifest.Manifest `json:"files"`
+	Entry    string        `json:"entry"`
+	Duration time.Duration `json:"duration_ns"`
+	BitRate  units.BitRate `json:"bit_rate_bps"`
+	// Files are sorted by name. The content is their bytes, joined in that order.
+	Files []manifest.File `json:"files"`
 }
 
 // document is title.json.
@@ -54,7 +55,7 @@ func check(h Header) error {
 	if h.Duration < 0 || h.BitRate < 0 {
 		return errors.New("the title's duration or bit rate is negative")
 	}
-	if err := h.Files.Validate(); err != nil {
+	if err := manifest.Manifest(h.Files).Validate(); err != nil {
 		return err
 	}
 	if h.Entry != "" && !slices.ContainsFunc(h.Files, func(f manifest.File) bool { return f.Name == h.Entry }) {

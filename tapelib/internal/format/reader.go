@@ -38,7 +38,7 @@ func NewReader(r io.Reader) (*Reader, error) {
 		return nil, corrupt(err)
 	}
 	length := padded(int64(consumed)) + d.Rest
-	if d.Rest <= int64(d.Files.Size()) || length < 0 || length > 1<<60 {
+	if d.Rest <= int64(manifest.Manifest(d.Files).Size()) || length < 0 || length > 1<<60 {
 		return nil, corrupt(fmt.Errorf("the archive has the impossible length %d", d.Rest))
 	}
 	return &Reader{Header: d.Header, Length: length, archive: archive, folder: folder(d.Header), file: -1, hash: sha256.New()}, nil

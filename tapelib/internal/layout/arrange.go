@@ -29,14 +29,11 @@ func Methods() []Method {
 	return []Method{Random, OrganPipe, OrganPipePerByte, Camel, SA, ISA, SISA, Default}
 }
 
-// Neighbourhood is how SA, ISA and SISA change a tape's order.
-type Neighbourhood string
-
-// The neighbourhoods.
+// The neighbourhoods, by which SA, ISA and SISA change a tape's order.
 const (
-	Shift  Neighbourhood = "shift"  // the last title goes first
-	Select Neighbourhood = "select" // any title goes anywhere
-	Mixed  Neighbourhood = "mixed"  // either, with equal chances
+	Shift  = "shift"  // the last title goes first
+	Select = "select" // any title goes anywhere
+	Mixed  = "mixed"  // either, with equal chances
 )
 
 // Options choose the method. The zero value is the best.
@@ -49,14 +46,14 @@ type Options struct {
 	// method that does not search.
 	Start Method
 	// Neighbourhood is their step: "mixed" by default, "shift" or "select".
-	Neighbourhood Neighbourhood
+	Neighbourhood string
 }
 
 // Arrange lays out the copies that the problem's titles lack. When ctx is done
 // it returns the best layout so far.
 func Arrange(ctx context.Context, p Problem, o Options) (Layout, error) {
 	o.Method, o.Start, o.Neighbourhood = cmp.Or(o.Method, Default), cmp.Or(o.Start, OrganPipe), cmp.Or(o.Neighbourhood, Mixed)
-	starts, steps := []Method{Random, OrganPipe, OrganPipePerByte, Camel}, []Neighbourhood{Shift, Select, Mixed}
+	starts, steps := []Method{Random, OrganPipe, OrganPipePerByte, Camel}, []string{Shift, Select, Mixed}
 	switch {
 	case !slices.Contains(Methods(), o.Method):
 		return Layout{}, fmt.Errorf("unknown layout method %q: use one of %v", o.Method, Methods())

@@ -6,8 +6,8 @@ import (
 	"math/rand/v2"
 	"slices"
 
+	"example.com/vodplane/internal/tapetime"
 	"example.com/vodplane/internal/units"
-	"example.com/vodplane/tapelib/internal/timing"
 )
 
 func indexes(n int) []int {
@@ -102,7 +102,7 @@ func (p *Problem) focused(tape int, titles []int, focus float64) (order []int) {
 	}
 	offset, left := p.Tapes[tape].Used, slices.Clone(titles)
 	for len(left) > 0 {
-		middle := timing.PlaceOf(&p.Model, offset+total/units.Bytes(2*len(titles)))
+		middle := tapetime.PlaceOf(&p.Model, offset+total/units.Bytes(2*len(titles)))
 		distance := math.Abs(float64(middle) - focus)
 		nearer := min(1, focus+distance) - max(0, focus-distance)
 		i := min(int(nearer*float64(len(left))), len(left)-1)

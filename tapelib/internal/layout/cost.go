@@ -6,8 +6,8 @@ import (
 	"slices"
 	"time"
 
+	"example.com/vodplane/internal/tapetime"
 	"example.com/vodplane/internal/units"
-	"example.com/vodplane/tapelib/internal/timing"
 )
 
 // Cost is the mean time of one recall on one drive.
@@ -62,14 +62,14 @@ type link struct {
 
 // point is a place at which reads begin or end, with the chance of each.
 type point struct {
-	place      timing.Place
+	place      tapetime.Place
 	begin, end float64
 }
 
 func newPricer(s *state) *pricer {
 	p := &pricer{
 		state: s, share: make([]float64, len(s.Titles)), friends: make([][]link, len(s.Titles)),
-		exchange: timing.Exchange(&s.Model).Seconds(), zones: make([]float64, s.Model.Zones),
+		exchange: tapetime.Exchange(&s.Model).Seconds(), zones: make([]float64, s.Model.Zones),
 	}
 	var popularity, placed, linked float64
 	for title, holders := range s.holders {
@@ -151,21 +151,21 @@ func (p *pricer) wind(tape int, order []int) (mass, seek, rewind float64) {
 	points := p.points[:0]
 	for _, h := range p.Tapes[tape].Holds {
 		share := p.share[h.Title]
-		points = append(points, point{timing.PlaceOf(m, h.Offset), share, 0},
-			point{timing.PlaceOf(m, h.Offset+p.Titles[h.Title].Size), 0, share})
+		points = append(points, point{tapetime.PlaceOf(m, h.Offset), share, 0},
+			point{tapetime.PlaceOf(m, h.Offset+p.Titles[h.Title].Size), 0, share})
 	}
 	offset, previous := p.Tapes[tape].Used, 0.0
 	for _, title := range order {
-		points = append(points, point{timing.PlaceOf(m, offset), p.share[title], previous})
+		points = append(points, point{tapetime.PlaceOf(m, offset), p.share[title], previous})
 		offset, previous = offset+p.Titles[title].Size, p.share[title]
 	}
-	p.points = append(points, point{timing.PlaceOf(m, offset), 0, previous})
+	p.points = append(points, point{tapetime.PlaceOf(m, offset), 0, previous})
 
 	clear(p.zones)
 	var ends, parks distances
 	for _, pt := range p.points {
-		zone := timing.NearestZone(m, pt.place)
-		parked := timing.ZonePlace(m, zone)
+		zone := tapetime.NearestZone(m, pt.place)
+		parked := tapetime.ZonePlace(m, zone)
 		p.zones[zone] += pt.end
 		ends.expect(pt.place, pt.end)
 		parks.expect(parked, pt.end)
@@ -177,8 +177,8 @@ func (p *pricer) wind(tape int, order []int) (mass, seek, rewind float64) {
 	var within, afterLoad float64
 	zone := 0
 	for _, pt := range p.sortPoints() {
-		for ; zone < m.Zones && timing.ZonePlace(m, zone) <= pt.place; zone++ {
-			parks.pass(timing.ZonePlace(m, zone), p.zones[zone])
+		for ; zone < m.Zones && tapetime.ZonePlace(m, zone) <= pt.place; zone++ {
+			parks.pass(tapetime.ZonePlace(m, zone), p.zones[zone])
 		}
 		ends.pass(pt.place, pt.end)
 		within += pt.begin * ends.to(pt.place)
@@ -192,14 +192,14 @@ func (p *pricer) wind(tape int, order []int) (mass, seek, rewind float64) {
 // sweeps along the tape. Each is added by expect, and later passed.
 type distances struct{ mass, moment float64 }
 
-func (d *distances) expect(at timing.Place, weight float64) {
+func (d *distances) expect(at tapetime.Place, weight float64) {
 	d.mass += weight
 	d.moment += weight * float64(at)
 }
 
-func (d *distances) pass(at timing.Place, weight float64) { d.expect(at, -2*weight) }
+func (d *distances) pass(at tapetime.Place, weight float64) { d.expect(at, -2*weight) }
 
-func (d *distances) to(at timing.Place) float64 { return d.moment - d.mass*float64(at) }
+func (d *distances) to(at tapetime.Place) float64 { return d.moment - d.mass*float64(at) }
 
 // sortPoints sorts by place. Places on a serpentine tape are spread evenly, so
 // buckets do it in linear time.
@@ -212,7 +212,7 @@ func (p *pricer) sortPoints() []point {
 	if inOrder == n {
 		return p.points
 	}
-	bucket := func(pt point) int { return int(min(pt.place, 1) * timing.Place(n-1)) }
+	bucket := func(pt point) int { return int(min(pt.place, 1) * tapetime.Place(n-1)) }
 	p.sorted, p.buckets = slices.Grow(p.sorted[:0], n)[:n], slices.Grow(p.buckets[:0], n+1)[:n+1]
 	clear(p.buckets)
 	for _, pt := range p.points {

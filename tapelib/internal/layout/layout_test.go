@@ -12,15 +12,15 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"example.com/vodplane/internal/anneal"
+	"example.com/vodplane/internal/tapetime"
 	"example.com/vodplane/internal/units"
-	"example.com/vodplane/tapelib/internal/timing"
 )
 
 func newRand(seed int) *rand.Rand { return rand.New(rand.NewPCG(uint64(seed), 1)) }
 
 // catalogue makes titles of 1 to 20 GB with Zipf popularity, which take the share fill of the tapes.
 func catalogue(rng *rand.Rand, titles, tapes, wraps int, fill float64) Problem {
-	p := Problem{Model: timing.LTO9()}
+	p := Problem{Model: tapetime.LTO9()}
 	var total units.Bytes
 	for _, rank := range rng.Perm(titles) {
 		size := units.GB + units.Bytes(rng.Int64N(int64(19*units.GB)))
@@ -75,7 +75,7 @@ func TestCostMatchesASumOverAllPairs(t *testing.T) {
 		type read struct {
 			tape       int
 			share      float64
-			begin, end timing.Place
+			begin, end tapetime.Place
 		}
 		var reads []read
 		var total float64
@@ -84,7 +84,7 @@ func TestCostMatchesASumOverAllPairs(t *testing.T) {
 			var offset units.Bytes
 			for _, i := range order {
 				title := p.Titles[i]
-				reads = append(reads, read{tape, title.Popularity, timing.PlaceOf(m, offset), timing.PlaceOf(m, offset+title.Size)})
+				reads = append(reads, read{tape, title.Popularity, tapetime.PlaceOf(m, offset), tapetime.PlaceOf(m, offset+title.Size)})
 				offset, total, mass[tape] = offset+title.Size, total+title.Popularity, mass[tape]+title.Popularity
 			}
 		}
@@ -93,14 +93,14 @@ func TestCostMatchesASumOverAllPairs(t *testing.T) {
 			for _, next := range reads {
 				chance := last.share * next.share / total / total
 				if last.tape == next.tape {
-					seek += chance * timing.Seek(m, last.end, next.begin).Seconds()
+					seek += chance * tapetime.Seek(m, last.end, next.begin).Seconds()
 					continue
 				}
-				_, rewind := timing.Park(m, last.end)
-				exchange += chance * (rewind + timing.Exchange(m)).Seconds()
+				_, rewind := tapetime.Park(m, last.end)
+				exchange += chance * (rewind + tapetime.Exchange(m)).Seconds()
 				for _, earlier := range reads {
-					if zone, _ := timing.Park(m, earlier.end); earlier.tape == next.tape {
-						seek += chance * earlier.share / mass[next.tape] * timing.Seek(m, zone, next.begin).Seconds()
+					if zone, _ := tapetime.Park(m, earlier.end); earlier.tape == next.tape {
+						seek += chance * earlier.share / mass[next.tape] * tapetime.Seek(m, zone, next.begin).Seconds()
 					}
 				}
 			}
@@ -251,14 +251,14 @@ func TestProposalsReportTheTrueChangeInCost(t *testing.T) {
 			t.Errorf("seed %d: the joint search counted %v, not %v", seed, change, want)
 		}
 		change = anneal.Hold(newGrouping(s), 1, 500, rng)
-		if want := (s.clone().layout().Cost.Mounts - after.Mounts) * timing.Exchange(&p.Model).Seconds(); math.Abs(change-want) > 1e-6 {
+		if want := (s.clone().layout().Cost.Mounts - after.Mounts) * tapetime.Exchange(&p.Model).Seconds(); math.Abs(change-want) > 1e-6 {
 			t.Errorf("seed %d: the grouping counted %v, not %v", seed, change, want)
 		}
 	}
 }
 
 func uniform(titles int, capacities ...units.Bytes) Problem {
-	p := Problem{Model: timing.LTO9(), Titles: slices.Repeat([]Title{{Size: units.GB, Popularity: 1}}, titles)}
+	p := Problem{Model: tapetime.LTO9(), Titles: slices.Repeat([]Title{{Size: units.GB, Popularity: 1}}, titles)}
 	for _, capacity := range capacities {
 		p.Tapes = append(p.Tapes, Tape{Capacity: capacity * units.GB})
 	}
@@ -310,7 +310,7 @@ func TestFirstCopiesComeBeforeSecondOnesAndTightPackingsAreFound(t *testing.T) {
 func TestPublishedAnnealingImprovesAndRepeatsItself(t *testing.T) {
 	p := catalogue(newRand(1), 12, 1, 1, 0.9)
 	start := arrange(t, p, Options{Method: Random})
-	for _, step := range []Neighbourhood{Shift, Select, Mixed} {
+	for _, step := range []string{Shift, Select, Mixed} {
 		o := Options{Method: SA, Start: Random, Neighbourhood: step}
 		once := arrange(t, p, o)
 		if once.Cost.Seek >= start.Cost.Seek || !cmp.Equal(once, arrange(t, p, o)) {
@@ -333,7 +333,7 @@ func TestImpossibleProblemsAreRefused(t *testing.T) {
 		"popularity": func(p *Problem) { p.Titles[0].Popularity = math.NaN() },
 		"held":       func(p *Problem) { p.Tapes[0].Holds = []Held{{0, 0}} },
 		"affinity":   func(p *Problem) { p.Affinities = []Affinity{{0, 9, 1}} },
-		"model":      func(p *Problem) { p.Model = timing.Model{} },
+		"model":      func(p *Problem) { p.Model = tapetime.Model{} },
 	} {
 		p := uniform(2, 1, 2)
 		spoil(&p)

@@ -7,8 +7,8 @@ import (
 	"math"
 	"slices"
 
+	"example.com/vodplane/internal/tapetime"
 	"example.com/vodplane/internal/units"
-	"example.com/vodplane/tapelib/internal/timing"
 )
 
 const maxSize = 1 << 56 // keeps sums of sizes from overflowing
@@ -16,7 +16,7 @@ const maxSize = 1 << 56 // keeps sums of sizes from overflowing
 // Problem is a set of titles, and the tapes that hold them or may receive them.
 // Titles and tapes are referred to by their indexes.
 type Problem struct {
-	Model      timing.Model
+	Model      tapetime.Model
 	Titles     []Title
 	Tapes      []Tape
 	Affinities []Affinity
@@ -68,7 +68,7 @@ func isRate(x float64) bool { return x >= 0 && x <= 1e100 }
 func (p *Problem) isTitle(i int) bool { return i >= 0 && i < len(p.Titles) }
 
 func (p *Problem) validate() error {
-	if err := p.Model.Validate(); err != nil {
+	if err := tapetime.Check(p.Model); err != nil {
 		return err
 	}
 	var total units.Bytes

@@ -71,7 +71,7 @@ func repeat(ctx context.Context, p *pricer, tape int, o Options, rng *rand.Rand)
 type walk struct {
 	*pricer
 	tape          int
-	neighbourhood Neighbourhood
+	neighbourhood string
 
 	order, trial, best        []int
 	cost, trialCost, bestCost float64

@@ -5,8 +5,8 @@ import (
 	"iter"
 	"slices"
 
+	"example.com/vodplane/internal/tapetime"
 	"example.com/vodplane/internal/units"
-	"example.com/vodplane/tapelib/internal/timing"
 )
 
 // Simulate serves recalls one by one on one drive, and returns their mean cost.
@@ -38,7 +38,7 @@ func Simulate(p Problem, orders [][]int, recalls iter.Seq[int]) (Cost, error) {
 	}
 
 	m := &p.Model
-	heads, mounted, turns := make([]timing.Place, len(p.Tapes)), -1, make([]int, len(p.Titles))
+	heads, mounted, turns := make([]tapetime.Place, len(p.Tapes)), -1, make([]int, len(p.Titles))
 	var served, mounts, seek, exchange, transfer float64
 	for title := range recalls {
 		if !p.isTitle(title) {
@@ -54,13 +54,13 @@ func Simulate(p Problem, orders [][]int, recalls iter.Seq[int]) (Cost, error) {
 		}
 		s, size := sites[title][choice], p.Titles[title].Size
 		if mounted >= 0 && mounted != s.tape { // the first load is no part of the long run
-			parked, rewind := timing.Park(m, heads[mounted])
+			parked, rewind := tapetime.Park(m, heads[mounted])
 			heads[mounted] = parked
-			mounts, exchange = mounts+1, exchange+(rewind+timing.Exchange(m)).Seconds()
+			mounts, exchange = mounts+1, exchange+(rewind+tapetime.Exchange(m)).Seconds()
 		}
-		seek += timing.Seek(m, heads[s.tape], timing.PlaceOf(m, s.offset)).Seconds()
+		seek += tapetime.Seek(m, heads[s.tape], tapetime.PlaceOf(m, s.offset)).Seconds()
 		transfer += float64(size) * 8 / float64(m.Rate)
-		heads[s.tape], mounted = timing.PlaceOf(m, s.offset+size), s.tape
+		heads[s.tape], mounted = tapetime.PlaceOf(m, s.offset+size), s.tape
 		served++
 	}
 	served = max(served, 1)

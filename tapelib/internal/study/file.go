@@ -9,10 +9,10 @@ import (
 	"strings"
 	"time"
 
+	"example.com/vodplane/internal/tapetime"
 	"example.com/vodplane/internal/textfile"
 	"example.com/vodplane/internal/units"
 	"example.com/vodplane/tapelib/internal/layout"
-	"example.com/vodplane/tapelib/internal/timing"
 )
 
 const maxTapes = 100_000
@@ -168,11 +168,11 @@ func (f *file) scale(a amount) (units.Bytes, error) {
 	case a.value > f.Capacity.value:
 		return 0, errors.New("is more than a tape's capacity")
 	}
-	return units.Bytes(a.value / f.Capacity.value * float64(timing.LTO9().Capacity)), nil
+	return units.Bytes(a.value / f.Capacity.value * float64(tapetime.LTO9().Capacity)), nil
 }
 
-func (f *file) model() (timing.Model, error) {
-	m := timing.LTO9()
+func (f *file) model() (tapetime.Model, error) {
+	m := tapetime.LTO9()
 	perWrap := m.Rate.TimeFor(m.Capacity).Seconds() / float64(m.Wraps)
 	switch strings.ToLower(strings.TrimSpace(f.Geometry)) {
 	case "", "linear":
@@ -194,7 +194,7 @@ func (f *file) model() (timing.Model, error) {
 		return m, errors.New("timing.read must be at least 1ms")
 	}
 	m.Rate = units.BitRate(math.Round(float64(m.Capacity) * 8 / read.Seconds()))
-	return m, m.Validate()
+	return m, tapetime.Check(m)
 }
 
 func or[T int | float64 | time.Duration](given *T, otherwise T) T {

@@ -9,9 +9,9 @@ import (
 	"testing"
 	"time"
 
+	"example.com/vodplane/internal/tapetime"
 	"example.com/vodplane/internal/textfile"
 	"example.com/vodplane/tapelib/internal/layout"
-	"example.com/vodplane/tapelib/internal/timing"
 )
 
 func parse(text string) (*Study, error) {
@@ -27,7 +27,7 @@ func TestAnLTO9FileGivesTheLTO9Model(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if p := s.Problem; p.Model != timing.LTO9() || math.Abs(float64(p.Titles[0].Size)-1e10) > 1 || p.Tapes[0].Used != 9e12 || p.Tapes[1].Used != 0 {
+	if p := s.Problem; p.Model != tapetime.LTO9() || math.Abs(float64(p.Titles[0].Size)-1e10) > 1 || p.Tapes[0].Used != 9e12 || p.Tapes[1].Used != 0 {
 		t.Errorf("got %+v", p)
 	}
 }

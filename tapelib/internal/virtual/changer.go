@@ -19,8 +19,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"example.com/vodplane/internal/tapetime"
 	"example.com/vodplane/tapelib/internal/device"
-	"example.com/vodplane/tapelib/internal/timing"
 )
 
 const (
@@ -31,7 +31,7 @@ const (
 // Changer implements device.Changer on a folder.
 type Changer struct {
 	dir   *os.File // locked while the library is open
-	model timing.Model
+	model tapetime.Model
 
 	robot     sync.Mutex
 	robotFree time.Time // when the moves asked for so far will be over
@@ -39,7 +39,7 @@ type Changer struct {
 
 // Open makes whichever of the first n cartridges dir has never held. It never
 // removes one.
-func Open(dir string, n int, model timing.Model) (*Changer, error) {
+func Open(dir string, n int, model tapetime.Model) (*Changer, error) {
 	if err := os.MkdirAll(dir, 0o750); err != nil {
 		return nil, err
 	}

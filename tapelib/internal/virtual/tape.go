@@ -9,8 +9,8 @@ import (
 	"slices"
 	"time"
 
+	"example.com/vodplane/internal/tapetime"
 	"example.com/vodplane/tapelib/internal/device"
-	"example.com/vodplane/tapelib/internal/timing"
 )
 
 const markSize = 8 // a big-endian position
@@ -66,12 +66,12 @@ func (t *tape) transfer(ctx context.Context) error {
 	return t.spend(ctx, t.changer.model.Rate.TimeFor(device.BlockSize))
 }
 
-func (t *tape) head() timing.Place { return timing.PlaceOf(&t.changer.model, t.at.Offset()) }
+func (t *tape) head() tapetime.Place { return tapetime.PlaceOf(&t.changer.model, t.at.Offset()) }
 
 func (t *tape) Locate(ctx context.Context, to device.Position) error {
 	from := t.head()
 	t.at = min(to, t.end)
-	if err := t.spend(ctx, timing.Seek(&t.changer.model, from, t.head())); err != nil {
+	if err := t.spend(ctx, tapetime.Seek(&t.changer.model, from, t.head())); err != nil {
 		return err
 	}
 	if to > t.end {
@@ -197,7 +197,7 @@ func (t *tape) saveMarks(more []byte) error {
 }
 
 func (t *tape) Unload(ctx context.Context) error {
-	_, rewind := timing.Park(&t.changer.model, t.head())
+	_, rewind := tapetime.Park(&t.changer.model, t.head())
 	if err := errors.Join(t.blocks.Close(), t.spend(ctx, rewind+t.changer.model.Unload)); err != nil {
 		return err
 	}

@@ -8,6 +8,7 @@ import (
 
 	"go.etcd.io/bbolt"
 
+	"example.com/vodplane/internal/manifest"
 	"example.com/vodplane/tapelib"
 )
 
@@ -107,7 +108,8 @@ func (x *Index) Record(barcode string, end tapelib.Position, archives []Verified
 			if len(old.Copies) == 0 {
 				put(e, headersBucket, key(a.Generation), a.Header)
 			}
-			e.putReplica(Replica{a.Title, a.Generation, a.Files.Digest(), a.Files.Size(), append(copies, Copy{barcode, a.Start, a.End})})
+			files := manifest.Manifest(a.Files)
+			e.putReplica(Replica{a.Title, a.Generation, files.Digest(), files.Size(), append(copies, Copy{barcode, a.Start, a.End})})
 		}
 	})
 }

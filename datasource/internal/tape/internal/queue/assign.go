@@ -1,4 +1,4 @@
-package recall
+package queue
 
 import (
 	"cmp"
@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"example.com/vodplane/tapelib/internal/timing"
+	"example.com/vodplane/internal/tapetime"
 )
 
 // overdueTurn is how many titles an overdue pass may read while viewers wait.
@@ -86,7 +86,7 @@ func (q *Queue) next(now time.Time, drive int) *entry {
 func (q *Queue) nearest(d *driveState) (nearest *entry) {
 	shortest := math.Inf(1)
 	for _, e := range d.pass.entries {
-		distance := math.Abs(float64(timing.PlaceOf(&q.model, e.Copies[e.copyOn(d.barcode)].Position.Offset()) - d.head))
+		distance := math.Abs(float64(tapetime.PlaceOf(&q.model, e.Copies[e.copyOn(d.barcode)].Position.Offset()) - d.head))
 		if !e.Viewer {
 			distance += 1e6 // farther than any viewer's
 		}
@@ -117,8 +117,8 @@ func (q *Queue) begin(now time.Time, drive int, viewers bool) *entry {
 
 	if barcode != d.barcode {
 		d.due = now.Add(q.model.Robot + q.model.Load)
-		if _, rewind := timing.Park(&q.model, d.head); d.barcode != "" {
-			d.due = now.Add(rewind + timing.Exchange(&q.model))
+		if _, rewind := tapetime.Park(&q.model, d.head); d.barcode != "" {
+			d.due = now.Add(rewind + tapetime.Exchange(&q.model))
 		}
 		d.leaving, d.barcode, d.head = d.barcode, barcode, 0
 	}
@@ -152,7 +152,7 @@ func (q *Queue) mostRewarding(drive int, counts func(*entry) bool, allowed func(
 				i, index[l.Barcode] = len(visits), len(visits)
 				visits = append(visits, visit{barcode: l.Barcode, seconds: q.model.Seek.Seconds() / 2})
 				if l.Barcode != q.drives[drive].barcode {
-					visits[i].seconds += (q.model.Rewind/2 + timing.Exchange(&q.model)).Seconds()
+					visits[i].seconds += (q.model.Rewind/2 + tapetime.Exchange(&q.model)).Seconds()
 				}
 			}
 			visits[i].recalls++
@@ -165,9 +165,9 @@ func (q *Queue) mostRewarding(drive int, counts func(*entry) bool, allowed func(
 func (q *Queue) start(drive int, e *entry) Job {
 	d := &q.drives[drive]
 	l := e.Copies[e.copyOn(d.barcode)]
-	seek := timing.Seek(&q.model, d.head, timing.PlaceOf(&q.model, l.Position.Offset()))
+	seek := tapetime.Seek(&q.model, d.head, tapetime.PlaceOf(&q.model, l.Position.Offset()))
 	d.due = d.due.Add(seek + q.model.Rate.TimeFor(e.Size))
-	d.job, d.head = e, timing.PlaceOf(&q.model, l.Position.Offset()+e.Size)
+	d.job, d.head = e, tapetime.PlaceOf(&q.model, l.Position.Offset()+e.Size)
 	d.pass.read++
 	q.update(e, reading, e.Viewer)
 	return Job{Drive: drive, Title: e.Title, Location: l}

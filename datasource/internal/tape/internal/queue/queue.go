@@ -1,6 +1,6 @@
-// Package recall decides which drive reads which title next. It is pure: the
+// Package queue decides which drive reads which title next. It is pure: the
 // caller tells it the time and what the drives have done.
-package recall
+package queue
 
 import (
 	"errors"
@@ -8,15 +8,15 @@ import (
 	"slices"
 	"time"
 
+	"example.com/vodplane/internal/tapetime"
 	"example.com/vodplane/internal/units"
-	"example.com/vodplane/tapelib/internal/device"
-	"example.com/vodplane/tapelib/internal/timing"
+	"example.com/vodplane/tapelib"
 )
 
 // Location is where one copy of a title begins.
 type Location struct {
 	Barcode  string
-	Position device.Position
+	Position tapelib.Position
 }
 
 // Recall asks for a title.
@@ -51,8 +51,8 @@ const (
 
 type driveState struct {
 	barcode string
-	head    timing.Place // where it will be once the job is done
-	leaving string       // the cartridge that the job began by putting away
+	head    tapetime.Place // where it will be once the job is done
+	leaving string         // the cartridge that the job began by putting away
 	job     *entry
 	lent    bool
 	due     time.Time // when the job or the loan should end
@@ -64,7 +64,7 @@ func (d *driveState) idle() bool { return d.job == nil && !d.lent }
 // Queue holds the recalls of one library. It is not safe for concurrent use.
 // After every change, call Assign and start the jobs that it returns.
 type Queue struct {
-	model    timing.Model
+	model    tapetime.Model
 	patience time.Duration
 	drives   []driveState
 	entries  []*entry // oldest first; some may be gone
@@ -72,13 +72,13 @@ type Queue struct {
 	viewers  int // waiting entries with a viewer
 }
 
-// NewQueue returns an empty queue for drives that are empty. A recall that has
+// New returns an empty queue for drives that are empty. A recall that has
 // waited for patience is overdue, and then takes turns with the viewers.
-func NewQueue(model timing.Model, drives int, patience time.Duration) (*Queue, error) {
+func New(model tapetime.Model, drives int, patience time.Duration) (*Queue, error) {
 	if drives < 1 || patience <= 0 {
 		return nil, errors.New("a recall queue needs at least one drive and a positive patience")
 	}
-	if err := model.Validate(); err != nil {
+	if err := tapetime.Check(model); err != nil {
 		return nil, err
 	}
 	return &Queue{model: model, patience: patience, drives: make([]driveState, drives), byTitle: map[string]*entry{}}, nil

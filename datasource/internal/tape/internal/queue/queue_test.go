@@ -1,4 +1,4 @@
-package recall
+package queue
 
 import (
 	"fmt"
@@ -9,9 +9,9 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
+	"example.com/vodplane/internal/tapetime"
 	"example.com/vodplane/internal/units"
-	"example.com/vodplane/tapelib/internal/device"
-	"example.com/vodplane/tapelib/internal/timing"
+	"example.com/vodplane/tapelib"
 )
 
 const (
@@ -34,23 +34,23 @@ type library struct {
 
 type unit struct {
 	barcode, title string
-	head           timing.Place
+	head           tapetime.Place
 	free           time.Time
 }
 
-func (u *unit) read(m *timing.Model, now time.Time, l Location) {
+func (u *unit) read(m *tapetime.Model, now time.Time, l Location) {
 	if u.barcode != l.Barcode {
 		if u.barcode != "" {
 			now = now.Add(time.Duration(float64(u.head)*float64(m.Rewind)) + m.Unload + m.Robot)
 		}
 		now, u.barcode, u.head = now.Add(m.Robot+m.Load), l.Barcode, 0
 	}
-	u.free = now.Add(timing.Seek(m, u.head, timing.PlaceOf(m, l.Position.Offset())) + m.Rate.TimeFor(size))
-	u.head = timing.PlaceOf(m, l.Position.Offset()+size)
+	u.free = now.Add(tapetime.Seek(m, u.head, tapetime.PlaceOf(m, l.Position.Offset())) + m.Rate.TimeFor(size))
+	u.head = tapetime.PlaceOf(m, l.Position.Offset()+size)
 }
 
 func newLibrary(t testing.TB, drives int) *library {
-	q, err := NewQueue(timing.LTO9(), drives, patience)
+	q, err := New(tapetime.LTO9(), drives, patience)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -58,7 +58,7 @@ func newLibrary(t testing.TB, drives int) *library {
 }
 
 func at(barcode string, offset units.Bytes) Location {
-	return Location{barcode, device.Position(offset / device.BlockSize)}
+	return Location{barcode, tapelib.Position(offset / tapelib.Position(1).Offset())}
 }
 
 func (l *library) add(title string, viewer bool, copies ...Location) {

@@ -1,5 +1,7 @@
-// Package timing models a tape's geometry and the time that a library takes.
-package timing
+// Package tapetime models a tape's geometry and the time that a library takes.
+//
+// Model is public as tapelib.Model, so what is done with one is a function here, not a method.
+package tapetime
 
 import (
 	"errors"
@@ -42,8 +44,8 @@ func LTO9() Model {
 	}
 }
 
-// Validate checks that the model describes a possible library.
-func (m Model) Validate() error {
+// Check checks that a model describes a possible library.
+func Check(m Model) error {
 	switch {
 	case m.Capacity <= 0:
 		return errors.New("the tape's capacity must be positive")
