@@ -44,7 +44,7 @@ linters:
             - {pkg: example.com/vodplane/replicator, desc: imports run one way}
             - {pkg: example.com/vodplane/internal/replicator, desc: imports run one way}
         pure:
-          files: ["**/placement/**", "**/replicator/**", "!$test"]
+          files: ["**/placement/**", "**/replicator/**", "**/forecast/**", "!$test"]
           deny:
             - {pkg: net, desc: policy code is pure}
             - {pkg: os, desc: policy code is pure}
@@ -63,7 +63,7 @@ linters:
     presets: [std-error-handling]
     rules:
       - linters: [forbidigo]
-        path-except: ^(placement|replicator|internal/replicator|controller/internal/state)/
+        path-except: ^(placement|replicator|internal/replicator|controller/internal/(forecast|state))/
       - linters: [forbidigo]
         path: _test\.go$
 

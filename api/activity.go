@@ -25,19 +25,6 @@ type AdmissionStep struct {
 	Predicted   *float64  `json:"predicted,omitempty" doc:"The share of viewers that the planner expected to find every copy busy"`
 }
 
-// MapRow is a title with where it is, and how often it was lately asked for.
-type MapRow struct {
-	Placement
-	Size     Bytes `json:"size"`
-	Requests []int `json:"requests" doc:"In each ten seconds of the last five minutes, oldest first"`
-}
-
-// MapPage is part of the map of titles against sources.
-type MapPage struct {
-	Page[MapRow]
-	Total int `json:"total" doc:"The titles that match, on all pages"`
-}
-
 // RecentMove is a move that has started.
 type RecentMove struct {
 	Move

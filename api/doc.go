@@ -2,14 +2,14 @@
 // error codes, signed play links, and a client that fails over between
 // controllers. A running controller describes the same at /openapi.json.
 //
-// Structs here may gain fields, so write their literals with field names.
+// Structs here may gain fields, so write their literals with field names. A
+// field that holds one of a set of words, such as a state, may gain words.
 package api
 
-import (
-	"example.com/vodplane/internal/resource"
-	"example.com/vodplane/internal/units"
-)
+import "example.com/vodplane/internal/units"
 
+// The quantities are int64s, and plain numbers in JSON. They print with their
+// units, and a pointer to one is a flag value that reads "500GB" or "1Gbps".
 type (
 	// Bytes is an amount of data.
 	Bytes = units.Bytes
@@ -17,9 +17,6 @@ type (
 	BitRate = units.BitRate
 	// Millicores is a share of processor time, in thousandths of a core.
 	Millicores = units.Millicores
-	// Resources is an amount of each thing that streams use: Disk and Network
-	// bandwidth, Memory, CPU and Streams. In a limit, zero does not bind.
-	Resources = resource.Vector
 )
 
 // Page is part of a list. If Next is set, pass it as the cursor to get more.

@@ -13,6 +13,7 @@ import (
 	"example.com/vodplane/api/internal/upload"
 	"example.com/vodplane/internal/manifest"
 	"example.com/vodplane/internal/problem"
+	"example.com/vodplane/internal/protocol"
 	"example.com/vodplane/internal/rpc"
 )
 
@@ -28,32 +29,6 @@ type NewTitle struct {
 	Revenue   float64    `json:"revenue,omitempty" exclusiveMinimum:"0" maximum:"1000000000"`
 	Memory    Bytes      `json:"stream_memory,omitempty" minimum:"0" maximum:"1000000000000"`
 	CPU       Millicores `json:"stream_cpu_millicores,omitempty" minimum:"0" maximum:"1000000"`
-}
-
-// IngestRequest asks where to upload a title. AddTitle sends it.
-type IngestRequest struct {
-	NewTitle
-	Size Bytes `json:"size" minimum:"1" maximum:"1000000000000000"`
-	// Ingest is a name that the client makes up, and repeats while it waits.
-	Ingest string `json:"ingest" minLength:"1" maxLength:"64"`
-	// Again is set on a repeat, so that an ingest that has failed is not begun anew.
-	Again bool `json:"again,omitempty"`
-}
-
-// Ingest says where to upload a title, or why not yet.
-type Ingest struct {
-	UploadURL string `json:"upload_url,omitempty"`
-	Waiting   string `json:"waiting,omitempty"`
-}
-
-// Durability is how far a title is from its minimum.
-type Durability struct {
-	Copies    int `json:"copies"`
-	MinCopies int `json:"min_copies"`
-	// Pending is set while the title lacks its minimum and more copies are on their way.
-	Pending bool `json:"pending"`
-	// Shortfall says why a title that is not Pending lacks its minimum.
-	Shortfall string `json:"shortfall,omitempty"`
 }
 
 // Content is a title's files.
@@ -123,7 +98,10 @@ func otherContent(id string) error {
 }
 
 func (c *Client) ingest(ctx context.Context, title NewTitle, files *upload.Files, note func(string)) (digest manifest.Digest, err error) {
-	request := IngestRequest{NewTitle: title, Size: files.Size(), Ingest: rand.Text()}
+	request := struct {
+		NewTitle
+		protocol.IngestAttempt
+	}{title, protocol.IngestAttempt{Size: files.Size(), Ingest: rand.Text()}}
 	defer func() {
 		if err != nil && request.Again {
 			// The cluster would give the ingest up in time, but this frees its space now.
@@ -133,7 +111,7 @@ func (c *Client) ingest(ctx context.Context, title NewTitle, files *upload.Files
 		}
 	}()
 	for {
-		ingest, err := rpc.Do[Ingest](ctx, c.pool, rpc.Call{Method: http.MethodPost, Path: route("ingests"), Wait: time.Second}, request)
+		ingest, err := rpc.Do[protocol.Ingest](ctx, c.pool, rpc.Call{Method: http.MethodPost, Path: route("ingests"), Wait: time.Second}, request)
 		if err != nil {
 			return digest, err
 		}
@@ -152,9 +130,9 @@ func (c *Client) compare(ctx context.Context, id string, files *upload.Files) (m
 	return files.Hash(ctx)
 }
 
-func (c *Client) awaitCopies(ctx context.Context, id string, note func(string)) (Durability, error) {
+func (c *Client) awaitCopies(ctx context.Context, id string, note func(string)) (protocol.Durability, error) {
 	for {
-		d, err := rpc.Fetch[Durability](ctx, c.pool, rpc.Call{Method: http.MethodGet, Path: route("titles", id, "durability"), Wait: time.Second})
+		d, err := rpc.Fetch[protocol.Durability](ctx, c.pool, rpc.Call{Method: http.MethodGet, Path: route("titles", id, "durability"), Wait: time.Second})
 		if err != nil || !d.Pending {
 			return d, err
 		}

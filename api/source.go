@@ -36,6 +36,15 @@ type Source struct {
 	Failure     string `json:"failure,omitempty" doc:"Why the last copy to the source failed"`
 }
 
+// Resources is an amount of each thing that streams use. In a limit, zero does not bind.
+type Resources struct {
+	Disk    BitRate    `json:"disk_bps,omitempty"`
+	Network BitRate    `json:"network_bps,omitempty"`
+	Memory  Bytes      `json:"memory,omitempty"`
+	CPU     Millicores `json:"cpu_millicores,omitempty"`
+	Streams int64      `json:"streams,omitempty"`
+}
+
 // SourceMode is what the operator wants of a source.
 type SourceMode string
 
@@ -66,8 +75,13 @@ func (c *Client) UpdateSource(ctx context.Context, id string, update SourceUpdat
 	return change[Source](ctx, c, http.MethodPatch, route("sources", id), update)
 }
 
-// RemoveSource forgets a source. Without force it refuses one that is up and
-// not drained, or that has the last copy of a title.
-func (c *Client) RemoveSource(ctx context.Context, id string, force bool) error {
-	return c.delete(ctx, withQuery(route("sources", id), url.Values{"force": {strconv.FormatBool(force)}}))
+// SourceRemoval says how to remove a source.
+type SourceRemoval struct {
+	// Force removes even a source that is up and not drained, or that has the last copy of a title.
+	Force bool
+}
+
+// RemoveSource forgets a source that is drained, or gone for good.
+func (c *Client) RemoveSource(ctx context.Context, id string, removal SourceRemoval) error {
+	return c.delete(ctx, withQuery(route("sources", id), url.Values{"force": {strconv.FormatBool(removal.Force)}}))
 }

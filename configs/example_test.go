@@ -20,7 +20,7 @@ func ExampleLoad() {
 	defer os.Unsetenv("VODPLANE_MAX_STREAMS")
 	_ = flags.Parse([]string{"--id", "disk-1"})
 
-	if err := configs.Load(flags, nil); err != nil {
+	if err := configs.Load(flags, configs.Options{}); err != nil {
 		log.Fatal(err)
 	}
 	fmt.Println(*id, *maxStreams)

@@ -24,16 +24,22 @@ const (
 	variablePrefix = "VODPLANE"
 )
 
+// Options steer Load.
+type Options struct {
+	// Ignore, if set, reports whether a key that is no flag belongs to another
+	// command, and so is no error. It is asked in a flag's spelling.
+	Ignore func(key string) bool
+}
+
 // Load sets each flag that the command line left out from its variable, or else
 // from the YAML, JSON or TOML file that the flag "config" names, and marks it as
 // changed. Call it once, after parsing. An empty variable counts as unset.
 // In the file, a relative path starts from the file's folder if cobra's
 // MarkFlagFilename or MarkFlagDirname has marked the flag.
 //
-// A key that is no flag is an error, unless known, which may be nil, reports
-// that it belongs to another command. It is asked in a flag's spelling. No error
-// repeats the value of a flag with "token", "key", "secret" or "password" in its name.
-func Load(flags *pflag.FlagSet, known func(key string) bool) error {
+// A key that is no flag is an error. No error repeats the value of a flag with
+// "token", "key", "secret" or "password" in its name.
+func Load(flags *pflag.FlagSet, o Options) error {
 	settings := viper.NewWithOptions(viper.WithDecoderRegistry(formats{}))
 	path, origin := configPath(flags)
 	if path != "" {
@@ -42,7 +48,7 @@ func Load(flags *pflag.FlagSet, known func(key string) bool) error {
 		}
 	}
 	// Every fault is reported at once, so that one edit can mend them all.
-	faults := checkKeys(settings.AllKeys(), flags, known, path)
+	faults := checkKeys(settings.AllKeys(), flags, o.Ignore, path)
 	flags.VisitAll(func(flag *pflag.Flag) {
 		if flag.Changed || !isSetting(flag.Name) {
 			return
@@ -100,7 +106,7 @@ func readFile(settings *viper.Viper, path string) error {
 	return err
 }
 
-func checkKeys(keys []string, flags *pflag.FlagSet, known func(string) bool, path string) (faults []error) {
+func checkKeys(keys []string, flags *pflag.FlagSet, ignore func(string) bool, path string) (faults []error) {
 	var names []string
 	flags.VisitAll(func(flag *pflag.Flag) {
 		if isSetting(flag.Name) {
@@ -109,7 +115,7 @@ func checkKeys(keys []string, flags *pflag.FlagSet, known func(string) bool, pat
 	})
 	slices.Sort(keys)
 	for _, key := range keys {
-		if slices.Contains(names, key) || isSetting(key) && known != nil && known(key) {
+		if slices.Contains(names, key) || isSetting(key) && ignore != nil && ignore(key) {
 			continue
 		}
 		hint := "the keys are this command's flags, which --help lists"

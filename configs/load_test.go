@@ -36,7 +36,7 @@ func load(t *testing.T, name, text string, args ...string) (map[string]string, e
 			t.Fatal(err)
 		}
 	}
-	err := Load(flags, func(key string) bool { return key == "raft-listen" })
+	err := Load(flags, Options{Ignore: func(key string) bool { return key == "raft-listen" }})
 	changed := map[string]string{}
 	flags.Visit(func(flag *pflag.Flag) { changed[flag.Name] = strings.Replace(flag.Value.String(), dir, "DIR", 1) })
 	return changed, err

@@ -1,22 +1,43 @@
 package controller
 
 import (
+	"cmp"
 	"context"
 
+	"example.com/vodplane/api"
 	"example.com/vodplane/controller/internal/replay"
 )
 
-// ReplayResult is what a replay counted after its warm-up. docs/replay.md
-// describes its fields.
-type ReplayResult = replay.Result
+// ReplayOptions steer Replay. The zero value replays what a controller runs.
+type ReplayOptions struct {
+	// Policy is "default", or one to compare that with: "lru", or "p1" to "p4".
+	Policy string
+	// Progress, if set, is told now and then what share is done.
+	Progress func(done float64)
+}
 
-// Replay runs the scenario in a file on a virtual clock. The policy "default"
-// is what a controller runs; "lru" and "p1" to "p4" are there to compare it
-// with. progress, which may be nil, is told now and then what share is done.
-func Replay(ctx context.Context, scenarioFile, policy string, progress func(done float64)) (ReplayResult, error) {
+// ReplayResult is what a replay counted after its warm-up.
+type ReplayResult struct {
+	Requests int `json:"requests"`
+	// Missed requests found the whole title on no disk, and Blocked ones found
+	// every disk that had it full. Neither kind was served at once.
+	Missed  int `json:"missed"`
+	Blocked int `json:"blocked"`
+	// Rejected is how many of those were not served within the viewer's patience.
+	Rejected int `json:"rejected"`
+	// MeanWaitSeconds is over the rest of them.
+	MeanWaitSeconds float64   `json:"mean_wait_seconds"`
+	CopiedBytes     api.Bytes `json:"copied_bytes"`
+	// Moves counts the copies, retirements, reclaims and erasures that were started.
+	Moves int `json:"moves"`
+}
+
+// Replay runs the scenario in a file on a virtual clock.
+func Replay(ctx context.Context, scenarioFile string, o ReplayOptions) (ReplayResult, error) {
 	scenario, err := replay.ReadScenario(scenarioFile)
 	if err != nil {
 		return ReplayResult{}, err
 	}
-	return replay.Run(ctx, scenario, policy, progress)
+	result, err := replay.Run(ctx, scenario, cmp.Or(o.Policy, "default"), o.Progress)
+	return ReplayResult(result), err
 }

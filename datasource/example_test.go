@@ -40,7 +40,7 @@ func ExampleProbe() {
 		log.Fatal(err)
 	}
 
-	media, err := datasource.Probe(context.Background(), path, 2*time.Second, 1e6)
+	media, err := datasource.Probe(context.Background(), path, datasource.ProbeOptions{Duration: 2 * time.Second, BitRate: 1e6})
 	if err != nil {
 		log.Fatal(err)
 	}

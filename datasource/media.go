@@ -4,33 +4,62 @@ import (
 	"context"
 	"time"
 
+	"example.com/vodplane/api"
 	"example.com/vodplane/datasource/internal/media"
-	"example.com/vodplane/internal/units"
 )
 
-// Media is a title as it lies on the user's disk: its files, the one that a
-// player opens, and its size, duration and bit rate.
-type Media = media.Media
+// Media is a title as it lies on the user's disk.
+type Media struct {
+	// Name is the default id: the name of the folder, or of the file without its extension.
+	Name string
+	// Dir is an absolute path without links, and Files are slash paths below it, in order.
+	Dir   string
+	Files []string
+	// Entry is the one of Files that a player opens.
+	Entry    string
+	Size     api.Bytes
+	Duration time.Duration
+	// BitRate is, for a package, what its heaviest viewer needs.
+	BitRate api.BitRate
+}
 
-// Skipped is a file or folder of a library that is part of no title, and why.
-type Skipped = media.Skipped
+// ProbeOptions override what the files say, where they are not zero. With both
+// a Duration and a BitRate, any file that is not empty is taken.
+type ProbeOptions struct {
+	Duration time.Duration
+	BitRate  api.BitRate
+}
 
 // Probe describes the title at path: a video file, the folder of an HLS or DASH
-// package, or a package's playlist or manifest, which stands for the files that
-// it names. A duration or bit rate that is not zero overrides what the files
-// say, and with both any file that is not empty is taken.
+// package, or a package's playlist or manifest, which stands for the files that it names.
 //
 // Probe reads MP4, HLS and DASH itself and other containers through ffprobe. It
 // follows no URL, and no name or link that leads out of a package's folder.
-func Probe(ctx context.Context, path string, duration time.Duration, bitRate units.BitRate) (Media, error) {
-	return media.Probe(ctx, path, duration, bitRate)
+func Probe(ctx context.Context, path string, o ProbeOptions) (Media, error) {
+	m, err := media.Probe(ctx, path, o.Duration, o.BitRate)
+	return Media(m), err
 }
 
-// ScanLibrary returns a path for Probe for each video file and each package at
-// any depth in dir, and all else that it found there. It writes nothing.
-func ScanLibrary(dir string) (paths []string, skipped []Skipped, err error) {
-	return media.ScanLibrary(dir)
+// Found is a file or folder in a library.
+type Found struct {
+	Path string
+	// Name is the one that Probe will give a title.
+	Name string
+	// Skipped is empty for a title. Otherwise it says why this is part of none.
+	Skipped string
 }
 
-// DefaultID returns the Name that Probe gives the title at path, without reading it.
-func DefaultID(path string) string { return media.DefaultID(path) }
+// ScanLibrary returns each video file and each package at any depth in dir, and
+// then all else that it found there. Whether a title is sound is for Probe to
+// say. It writes nothing.
+func ScanLibrary(dir string) ([]Found, error) {
+	titles, skipped, err := media.ScanLibrary(dir)
+	var found []Found
+	for _, path := range titles {
+		found = append(found, Found{Path: path, Name: media.DefaultID(path)})
+	}
+	for _, s := range skipped {
+		found = append(found, Found{Path: s.Path, Skipped: s.Reason})
+	}
+	return found, err
+}

@@ -99,9 +99,14 @@ func (a *Agent) openTape(c Config) (source, error) {
 	})
 }
 
-// Reindex makes a stopped tape agent's index again from its cartridges, and
-// returns them. Unless headersOnly is set, it reads every archive back.
-func Reindex(ctx context.Context, c Config, headersOnly bool) (_ []api.Cartridge, err error) {
+// ReindexOptions steer Reindex. The zero value reads every archive back.
+type ReindexOptions struct {
+	// HeadersOnly trusts archives that are whole, without reading them back.
+	HeadersOnly bool
+}
+
+// Reindex makes a stopped tape agent's index again from its cartridges, and returns them.
+func Reindex(ctx context.Context, c Config, o ReindexOptions) (_ []api.Cartridge, err error) {
 	if c.DataDir == "" {
 		return nil, errors.New("an index needs --data-dir")
 	}
@@ -119,6 +124,6 @@ func Reindex(ctx context.Context, c Config, headersOnly bool) (_ []api.Cartridge
 	defer func() { err = errors.Join(err, library.Close()) }()
 	return tape.Reindexing{
 		DataDir: c.DataDir, Library: library, Owner: tapelib.Owner{Cluster: cluster, Agent: c.ID},
-		HeadersOnly: headersOnly, Logger: cmp.Or(c.Logger, slog.Default()),
+		HeadersOnly: o.HeadersOnly, Logger: cmp.Or(c.Logger, slog.Default()),
 	}.Run(ctx)
 }

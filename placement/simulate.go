@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 
+	"example.com/vodplane/placement/internal/selection"
 	"example.com/vodplane/placement/internal/simulator"
 )
 
@@ -56,7 +57,10 @@ func Simulate(ctx context.Context, p Problem, o SimulateOptions) (Simulation, er
 	case o.CLB && !in.Like():
 		return Simulation{}, errors.New("CLB needs sources that all have the same number of streams")
 	}
-	r, err := simulator.Run(ctx, in, a, simulator.Config{Scheme: o.Scheme, CLB: o.CLB, Requests: cmp.Or(o.Requests, 6_000_000), Seed: o.Seed})
+	if err := o.Scheme.Set(o.Scheme.String()); err != nil {
+		return Simulation{}, err
+	}
+	r, err := simulator.Run(ctx, in, a, simulator.Config{Scheme: selection.Scheme(o.Scheme), CLB: o.CLB, Requests: cmp.Or(o.Requests, 6_000_000), Seed: o.Seed})
 	if err != nil {
 		return Simulation{}, err
 	}

@@ -30,7 +30,7 @@ func withConfig(root *cobra.Command) *cobra.Command {
 			return nil // these must work while the config file is broken
 		}
 		_, isDaemon := cmd.Annotations[daemonAnnotation]
-		return configs.Load(cmd.Flags(), func(key string) bool { return !isDaemon && hasFlag(root, key) })
+		return configs.Load(cmd.Flags(), configs.Options{Ignore: func(key string) bool { return !isDaemon && hasFlag(root, key) }})
 	}
 	return root
 }

@@ -39,12 +39,12 @@ func checkSettings(t api.NewTitle) error {
 
 func newTitleAddCommand() *cobra.Command {
 	var title api.NewTitle
-	var duration time.Duration
+	var given datasource.ProbeOptions
 	cmd := newClientCommand("add PATH", "Add a video file, or the folder of an HLS or DASH package", cobra.ExactArgs(1), func(s session, args []string) error {
 		if err := checkSettings(title); err != nil {
 			return err
 		}
-		media, err := datasource.Probe(s.ctx, args[0], duration, title.BitRate)
+		media, err := datasource.Probe(s.ctx, args[0], given)
 		if err != nil {
 			return err
 		}
@@ -68,8 +68,8 @@ func newTitleAddCommand() *cobra.Command {
 	})
 	titleFlags(cmd, &title)
 	cmd.Flags().StringVar(&title.ID, "id", "", "the title's id, if not the name of the file or folder")
-	cmd.Flags().Var(&title.BitRate, "bitrate", "bit rate, if not what the media says")
-	durationFlag(cmd.Flags(), &duration, "duration", 0, "running time, if not what the media says; with --bitrate, any file is taken")
+	cmd.Flags().Var(&given.BitRate, "bitrate", "bit rate, if not what the media says")
+	durationFlag(cmd.Flags(), &given.Duration, "duration", 0, "running time, if not what the media says; with --bitrate, any file is taken")
 	return cmd
 }
 

@@ -89,14 +89,14 @@ func printCartridges(r *report, cartridges []api.Cartridge) {
 }
 
 func newTapeReindexCommand() *cobra.Command {
-	c, headersOnly := datasource.DefaultConfig(), false
+	c, options := datasource.DefaultConfig(), datasource.ReindexOptions{}
 	cmd := &cobra.Command{
 		Use: "reindex", Args: cobra.NoArgs,
 		Short: "Make a stopped tape agent's index again from its cartridges",
 		Long:  "Make a stopped tape agent's index again from its cartridges. It takes the agent's flags or --config, and writes to no tape.",
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			c.Logger = slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil))
-			cartridges, err := datasource.Reindex(cmd.Context(), c, headersOnly)
+			cartridges, err := datasource.Reindex(cmd.Context(), c, options)
 			if err != nil {
 				return err
 			}
@@ -105,6 +105,6 @@ func newTapeReindexCommand() *cobra.Command {
 	}
 	identityFlags(cmd, &c.ID, &c.DataDir)
 	libraryFlags(cmd, &c.Tape)
-	cmd.Flags().BoolVar(&headersOnly, "headers-only", false, "trust archives that are whole, without reading them back")
+	cmd.Flags().BoolVar(&options.HeadersOnly, "headers-only", false, "trust archives that are whole, without reading them back")
 	return withJSON(cmd)
 }

@@ -11,7 +11,7 @@ import (
 )
 
 func newReplayCommand() *cobra.Command {
-	var policy string
+	var options controller.ReplayOptions
 	cmd := withJSON(&cobra.Command{
 		Use:   "replay SCENARIO",
 		Short: "Play recorded or generated demand against a simulated cluster",
@@ -21,7 +21,8 @@ func newReplayCommand() *cobra.Command {
 		Args:    cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			status := statusline.Start(cmd.ErrOrStderr())
-			result, err := controller.Replay(cmd.Context(), args[0], policy, func(done float64) { status.Set(fmt.Sprintf("%3.0f%%", 100*done)) })
+			options.Progress = func(done float64) { status.Set(fmt.Sprintf("%3.0f%%", 100*done)) }
+			result, err := controller.Replay(cmd.Context(), args[0], options)
 			status.Stop()
 			if err != nil {
 				return err
@@ -40,6 +41,6 @@ func newReplayCommand() *cobra.Command {
 			})
 		},
 	})
-	cmd.Flags().StringVar(&policy, "policy", "default", "default (what the daemon runs), lru, p1, p2, p3 or p4")
+	cmd.Flags().StringVar(&options.Policy, "policy", "default", "default (what the daemon runs), lru, p1, p2, p3 or p4")
 	return cmd
 }

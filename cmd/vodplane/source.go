@@ -13,11 +13,11 @@ import (
 )
 
 func newSourceCommand() *cobra.Command {
-	var force bool
+	var removal api.SourceRemoval
 	remove := newClientCommand("remove ID", "Forget a source that is drained or gone for good", cobra.ExactArgs(1), func(s session, args []string) error {
-		return printDone(s, s.RemoveSource(s.ctx, args[0], force), "Removed %s. Its data folder is left as it is.", args[0])
+		return printDone(s, s.RemoveSource(s.ctx, args[0], removal), "Removed %s. Its data folder is left as it is.", args[0])
 	})
-	remove.Flags().BoolVar(&force, "force", false, "even if it is up and not drained, or has the last copy of a title")
+	remove.Flags().BoolVar(&removal.Force, "force", false, "even if it is up and not drained, or has the last copy of a title")
 	return newGroup("source", "Inspect, drain and remove sources",
 		newClientCommand("list", "List the sources", cobra.NoArgs, listSources),
 		newClientCommand("show ID", "Describe a source", cobra.ExactArgs(1), func(s session, args []string) error {

@@ -20,6 +20,7 @@ import (
 
 	"example.com/vodplane/api"
 	"example.com/vodplane/internal/clock"
+	"example.com/vodplane/internal/protocol"
 	"example.com/vodplane/internal/rpc"
 	"example.com/vodplane/internal/testcluster"
 	"example.com/vodplane/internal/units"
@@ -114,7 +115,11 @@ func ingestAll(b *testing.B, controller string, titles int) {
 	for i := range titles {
 		clients.Go(func() error {
 			title := api.NewTitle{ID: titleID(i), Entry: "video.mp4", DurationSeconds: 6400, BitRate: 5 * units.Mbps}
-			_, err := rpc.Do[api.Ingest](b.Context(), pool, post("/v1/ingests", time.Minute), api.IngestRequest{NewTitle: title, Size: titleSize, Ingest: "bench"})
+			request := struct {
+				api.NewTitle
+				protocol.IngestAttempt
+			}{title, protocol.IngestAttempt{Size: titleSize, Ingest: "bench"}}
+			_, err := rpc.Do[protocol.Ingest](b.Context(), pool, post("/v1/ingests", time.Minute), request)
 			if api.HasCode(err, api.CodeConflict) {
 				return nil // the simulated agent was done before the answer
 			}

@@ -148,7 +148,13 @@ func TestTheMapHasTheBusiestTitlesFirstAndFollowersViewersAreCounted(t *testing.
 	} {
 		var got []string
 		for cursor, more := "", true; more; more = cursor != "" {
-			var page api.MapPage
+			var page struct {
+				api.Page[struct {
+					api.Placement
+					Requests []int
+				}]
+				Total int
+			}
 			must(t, json.Unmarshal(request{URL: c.URL() + "/v1/map?limit=3&" + query + "&cursor=" + cursor}.Expect(t, http.StatusOK).Body, &page))
 			for _, row := range page.Items {
 				got = append(got, row.Title)

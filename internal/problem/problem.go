@@ -10,6 +10,7 @@ import (
 	"io"
 	"math"
 	"net/http"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -66,7 +67,8 @@ func (c Code) status() int {
 	return http.StatusInternalServerError
 }
 
-// Error is a problem document.
+// Error is a problem document. It is public as api.Error, so what only a server
+// needs of it is a function, not a method.
 type Error struct {
 	Status int    `json:"status"`
 	Code   Code   `json:"code" doc:"Stable name of the kind of failure"`
@@ -76,7 +78,7 @@ type Error struct {
 	RetryAfter int `json:"retry_after_seconds,omitempty"`
 }
 
-// New returns a problem with its code's status. One that passes asks for a retry in a second.
+// New returns a problem with its code's status. With 503 or 429, it asks for a retry in a second.
 func New(code Code, format string, args ...any) *Error {
 	e := FromStatus(code.status(), fmt.Sprintf(format, args...))
 	e.Code = code
@@ -86,8 +88,11 @@ func New(code Code, format string, args ...any) *Error {
 // FromStatus returns a problem for a failure that has only a status.
 func FromStatus(status int, detail string) *Error {
 	e := &Error{Status: status, Code: Invalid, Title: http.StatusText(status), Detail: detail}
-	for _, code := range []Code{NotFound, OverLimit, Unauthorized, Forbidden, Unavailable, Internal} {
-		if code.status() == status || code == Internal && status >= 500 && e.Code == Invalid {
+	if status >= http.StatusInternalServerError {
+		e.Code = Internal
+	}
+	for _, code := range []Code{NotFound, OverLimit, Unauthorized, Forbidden, Unavailable} {
+		if code.status() == status {
 			e.Code = code
 		}
 	}
@@ -97,22 +102,17 @@ func FromStatus(status int, detail string) *Error {
 	return e
 }
 
-// After sets when to try again, and returns e.
-func (e *Error) After(wait time.Duration) *Error {
+// Later returns a problem that asks for a retry after a wait.
+func Later(wait time.Duration, code Code, format string, args ...any) *Error {
+	e := New(code, format, args...)
 	e.RetryAfter = max(1, int(math.Ceil(wait.Seconds())))
 	return e
 }
 
 func (e *Error) Error() string { return e.Detail }
 
-// GetStatus returns the HTTP status.
-func (e *Error) GetStatus() int { return e.Status }
-
-// ContentType returns MediaType, whatever was negotiated.
-func (*Error) ContentType(string) string { return MediaType }
-
-// GetHeaders returns the headers that go with the problem.
-func (e *Error) GetHeaders() http.Header {
+// Headers returns the headers that go with a problem.
+func Headers(e *Error) http.Header {
 	h := http.Header{}
 	if e.RetryAfter > 0 {
 		h.Set("Retry-After", strconv.Itoa(e.RetryAfter))
@@ -134,18 +134,13 @@ func From(err error) *Error {
 // Is reports whether err's chain has a problem with one of the codes.
 func Is(err error, codes ...Code) bool {
 	e, ok := errors.AsType[*Error](err)
-	for _, code := range codes {
-		if ok && e.Code == code {
-			return true
-		}
-	}
-	return false
+	return ok && slices.Contains(codes, e.Code)
 }
 
 // Write answers a request with err.
 func Write(w http.ResponseWriter, err error) {
 	e := From(err)
-	for name, values := range e.GetHeaders() {
+	for name, values := range Headers(e) {
 		w.Header()[name] = values
 	}
 	w.Header().Set("Content-Type", MediaType)

@@ -136,7 +136,7 @@ func (l *Ledger) choose(entry *listing, avoid string, now time.Time) (holder, Re
 				l.candidates, l.factors = append(l.candidates, h), append(l.factors, factor)
 			}
 		}
-		if i, _ := l.config.Scheme.Select(l.factors, l.rng); i >= 0 {
+		if i := l.config.Scheme.Select(l.factors, l.rng); i >= 0 {
 			return l.candidates[i], Admitted
 		}
 	}

@@ -126,15 +126,15 @@ func (d *Dispatcher) Admit(ctx context.Context, r Request, wait time.Duration) (
 	case admission.Admitted:
 		return answer.Grant, nil
 	case admission.Saturated:
-		return Grant{}, problem.New(problem.Saturated, "every copy of %q is busy", r.Title).After(2 * time.Second)
+		return Grant{}, problem.Later(2*time.Second, problem.Saturated, "every copy of %q is busy", r.Title)
 	case admission.Staging:
-		return Grant{}, problem.New(problem.Staging, "%q is on its way to a disk that can serve it", r.Title).After(answer.RetryAfter)
+		return Grant{}, problem.Later(answer.RetryAfter, problem.Staging, "%q is on its way to a disk that can serve it", r.Title)
 	case admission.TooMany:
-		return Grant{}, problem.New(problem.TooMany, "this address is at the limit of unused tickets that --tickets-per-client sets").After(admission.ReservedFor)
+		return Grant{}, problem.Later(admission.ReservedFor, problem.TooMany, "this address is at the limit of unused tickets that --tickets-per-client sets")
 	case admission.Unknown:
 		return Grant{}, state.UnknownTitle(r.Title)
 	}
-	return Grant{}, problem.New(problem.Unavailable, "no copy of %q can be reached", r.Title).After(5 * time.Second)
+	return Grant{}, problem.Later(5*time.Second, problem.Unavailable, "no copy of %q can be reached", r.Title)
 }
 
 func (d *Dispatcher) ask(ctx context.Context, r Request) Answer {

@@ -50,6 +50,19 @@ func (s *Server) recentMoves(_ context.Context, in *struct {
 		})
 }
 
+// MapRow is a title with where it is, and how often it was lately asked for.
+type MapRow struct {
+	api.Placement
+	Size     api.Bytes `json:"size"`
+	Requests []int     `json:"requests" doc:"In each ten seconds of the last five minutes, oldest first"`
+}
+
+// MapPage is part of the map of titles against sources.
+type MapPage struct {
+	api.Page[MapRow]
+	Total int `json:"total" doc:"The titles that match, on all pages"`
+}
+
 type mapQuery struct {
 	Paging
 	Search string `query:"search" doc:"Only titles whose id has this text, in any letter case"`
@@ -58,7 +71,7 @@ type mapQuery struct {
 }
 
 // titleMap pages by rank, so as demand shifts a title may be on two pages, or on none.
-func (s *Server) titleMap(_ context.Context, in *mapQuery) (result api.MapPage, err error) {
+func (s *Server) titleMap(_ context.Context, in *mapQuery) (result MapPage, err error) {
 	now, search := time.Now(), strings.ToLower(in.Search)
 	var first []string
 	if in.Order == "busiest" {
@@ -71,12 +84,12 @@ func (s *Server) titleMap(_ context.Context, in *mapQuery) (result api.MapPage, 
 	})
 	result.Total = len(titles)
 	s.Store.Read(func(st *state.State) {
-		result.Page, err = page(in.Paging, func(after string) iter.Seq2[string, api.MapRow] {
-			return func(yield func(string, api.MapRow) bool) {
+		result.Page, err = page(in.Paging, func(after string) iter.Seq2[string, MapRow] {
+			return func(yield func(string, MapRow) bool) {
 				shown, _ := strconv.ParseUint(after, 10, 31) // the first page has no cursor
 				for i := int(shown); i < len(titles); i++ {
 					t := titles[i]
-					if !yield(strconv.Itoa(i+1), api.MapRow{Placement: s.Reporter.Placement(st, t), Size: t.Size, Requests: s.Admissions.Requests(t.ID, now)}) {
+					if !yield(strconv.Itoa(i+1), MapRow{Placement: s.Reporter.Placement(st, t), Size: t.Size, Requests: s.Admissions.Requests(t.ID, now)}) {
 						return
 					}
 				}

@@ -50,7 +50,12 @@ func checkTitleID(id string) error {
 	return nil
 }
 
-func (s *Server) beginIngest(ctx context.Context, in *struct{ Body api.IngestRequest }) (ingest api.Ingest, err error) {
+type ingestRequest struct {
+	api.NewTitle
+	protocol.IngestAttempt
+}
+
+func (s *Server) beginIngest(ctx context.Context, in *struct{ Body ingestRequest }) (ingest protocol.Ingest, err error) {
 	r := in.Body
 	if err := checkTitleID(r.ID); err != nil {
 		return ingest, err
@@ -73,13 +78,13 @@ func (s *Server) beginIngest(ctx context.Context, in *struct{ Body api.IngestReq
 	return ingest, err
 }
 
-func (s *Server) locateIngest(st *state.State, r api.IngestRequest) (api.Ingest, error) {
+func (s *Server) locateIngest(st *state.State, r ingestRequest) (protocol.Ingest, error) {
 	t := st.Entry(r.ID)
 	switch {
 	case t == nil || t.Stage == replicator.Removed:
-		return api.Ingest{}, problem.New(problem.NoRoom, "title %q fits nowhere: %s", r.ID, s.Reporter.NoRoomFor(st, r.Size))
+		return protocol.Ingest{}, problem.New(problem.NoRoom, "title %q fits nowhere: %s", r.ID, s.Reporter.NoRoomFor(st, r.Size))
 	case t.Ingest != r.Ingest || t.Visible():
-		return api.Ingest{}, problem.New(problem.Conflict, "the id %q is in use", r.ID)
+		return protocol.Ingest{}, problem.New(problem.Conflict, "the id %q is in use", r.ID)
 	}
 	for _, move := range t.Moves {
 		if move.Op == replicator.Copy {
@@ -89,7 +94,7 @@ func (s *Server) locateIngest(st *state.State, r api.IngestRequest) (api.Ingest,
 				Stream: ticket.NewStreamID(move.Generation, 0), Expires: now.Add(24 * time.Hour),
 			}
 			signed := s.Store.Live().Keyring.Sign(&permit, s.Ledger.Balance(move.Source, now).Key)
-			return api.Ingest{UploadURL: protocol.TitleURL(st.Source(move.Source).URL, protocol.UploadPrefix, signed, t.ID)}, nil
+			return protocol.Ingest{UploadURL: protocol.TitleURL(st.Source(move.Source).URL, protocol.UploadPrefix, signed, t.ID)}, nil
 		}
 	}
 	waiting := replicator.Queued
@@ -98,10 +103,10 @@ func (s *Server) locateIngest(st *state.State, r api.IngestRequest) (api.Ingest,
 			waiting = stall.Cause
 		}
 	}
-	return api.Ingest{Waiting: string(waiting)}, nil
+	return protocol.Ingest{Waiting: string(waiting)}, nil
 }
 
-func (s *Server) durability(ctx context.Context, in *byID) (d api.Durability, err error) {
+func (s *Server) durability(ctx context.Context, in *byID) (d protocol.Durability, err error) {
 	s.hold(ctx, func(st *state.State) bool {
 		t := st.Entry(in.ID)
 		if t == nil || t.Stage == replicator.Removed {

@@ -35,6 +35,14 @@ func newAPI(mux *http.ServeMux) huma.API {
 	return humago.New(mux, config)
 }
 
+// humaProblem is a problem with the methods by which huma answers with it.
+type humaProblem problem.Error
+
+func (p *humaProblem) Error() string           { return p.Detail }
+func (p *humaProblem) GetStatus() int          { return p.Status }
+func (p *humaProblem) GetHeaders() http.Header { return problem.Headers((*problem.Error)(p)) }
+func (*humaProblem) ContentType(string) string { return problem.MediaType }
+
 // withCode turns huma's own refusals, of malformed or invalid input, into our problem documents.
 func withCode(_ huma.Context, _ string, body any) (any, error) {
 	model, ok := body.(*huma.ErrorModel)
@@ -54,7 +62,7 @@ func withCode(_ huma.Context, _ string, body any) (any, error) {
 	case len(causes) > 0:
 		detail = strings.Join(causes, "; ")
 	}
-	return problem.FromStatus(model.Status, detail), nil
+	return (*humaProblem)(problem.FromStatus(model.Status, detail)), nil
 }
 
 // operation is a route of the public API.
@@ -142,7 +150,7 @@ func register[In, Out any](s *Server, o operation, handler func(context.Context,
 		if refusal.Code == problem.Internal {
 			s.Logger.Error("a request failed", "route", o.Pattern, "error", err)
 		}
-		return nil, refusal
+		return nil, (*humaProblem)(refusal)
 	})
 }
 

@@ -5,9 +5,9 @@ import (
 	"slices"
 	"time"
 
+	"example.com/vodplane/controller/internal/forecast"
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/demandfile"
-	"example.com/vodplane/placement"
 )
 
 // RecentSteps is how many periods of a title's requests are kept for a chart.
@@ -16,9 +16,9 @@ const RecentSteps = 48
 // Record starts a round: it returns the changes that store the demand noted
 // since the last one. Without demand there are none.
 func (p *Planner) Record(s *state.State, now time.Time) []*state.RecordDemand {
-	over := placement.Span{From: p.since.UTC(), To: now.UTC()}
+	over := forecast.Span{From: p.since.UTC(), To: now.UTC()}
 	edits := newEdits(s)
-	observations := make([]placement.Observation, 0, len(p.pending))
+	observations := make([]forecast.Observation, 0, len(p.pending))
 	asked := make(map[string]bool, len(p.last.askedSince)+len(p.pending))
 	maps.Copy(asked, p.last.askedSince)
 	p.last.askedSince = asked
@@ -31,7 +31,7 @@ func (p *Planner) Record(s *state.State, now time.Time) []*state.RecordDemand {
 			record.Crowded, asked[id] = crowded(d), true
 			countRecent(record, d.Requests, over.From.Add(over.To.Sub(over.From)/2), p.Period)
 		}
-		observations = append(observations, placement.Observation{
+		observations = append(observations, forecast.Observation{
 			History: &record.History, Requests: float64(d.Requests), Viewings: d.Viewings, Viewed: d.Viewed,
 		})
 	}
@@ -76,11 +76,11 @@ func Import(s *state.State, history demandfile.History, now time.Time) ([]*state
 	edits := newEdits(s)
 	for rows := history.Rows; len(rows) > 0; {
 		start := rows[0].Time
-		over := placement.Span{From: start.UTC(), To: start.Add(max(history.Period, time.Second)).UTC()}
+		over := forecast.Span{From: start.UTC(), To: start.Add(max(history.Period, time.Second)).UTC()}
 		if over.To.After(now) {
 			over.To = now.UTC()
 		}
-		var observations []placement.Observation
+		var observations []forecast.Observation
 		for ; len(rows) > 0 && rows[0].Time.Equal(start); rows = rows[1:] {
 			switch row, old := rows[0], s.Demand(rows[0].Title); {
 			case s.Title(row.Title) == nil:
@@ -93,7 +93,7 @@ func Import(s *state.State, history demandfile.History, now time.Time) ([]*state
 				count.Entered++
 				record := edits.of(row.Title)
 				record.Imported = over.To
-				observations = append(observations, placement.Observation{History: &record.History, Requests: float64(row.Requests)})
+				observations = append(observations, forecast.Observation{History: &record.History, Requests: float64(row.Requests)})
 			}
 		}
 		if len(observations) > 0 {
@@ -106,7 +106,7 @@ func Import(s *state.State, history demandfile.History, now time.Time) ([]*state
 // edits are private copies of the state's records of demand.
 type edits struct {
 	state   *state.State
-	model   placement.DemandModel
+	model   forecast.Model
 	records map[string]*state.Demand
 }
 

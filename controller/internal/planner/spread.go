@@ -105,7 +105,7 @@ func (r *round) allocate(drafts []*draft, room []units.Bytes) {
 	for i, d := range drafts {
 		demands[i] = r.demand(d)
 	}
-	for _, a := range placement.Predictive(supplies, demands, leastCarried) {
+	for _, a := range placement.Predictive(supplies, demands, placement.PredictiveOptions{Grain: leastCarried}) {
 		d := drafts[a.Title]
 		first := d.serving() == 0
 		if first || a.Streams >= leastCarried {

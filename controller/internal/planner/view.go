@@ -5,9 +5,9 @@ import (
 	"math"
 	"time"
 
+	"example.com/vodplane/controller/internal/forecast"
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/replicator"
-	"example.com/vodplane/placement"
 )
 
 // premiereLead is how long before a premiere its copies are made.
@@ -20,7 +20,7 @@ type View struct {
 	also     map[string]float64
 	state    *state.State
 	now      time.Time
-	forecast *placement.Forecast
+	forecast *forecast.Forecast
 	peak     float64 // of the rhythm, in the time to come
 	last     outcome
 	justOnce float64 // the rate of a title that was first asked for since the view
@@ -32,7 +32,7 @@ func (c Config) View(s *state.State, now time.Time) *View {
 	f := model.At(now)
 	v := &View{
 		Config: c, state: s, now: now, forecast: f, justOnce: f.OneRequest(c.Period),
-		peak: f.Peak(placement.Span{From: now, To: now.Add(lookAhead * c.Period)}),
+		peak: f.Peak(forecast.Span{From: now, To: now.Add(lookAhead * c.Period)}),
 	}
 	if c.Also != nil {
 		v.also = c.Also(s, now)

@@ -88,7 +88,7 @@ func (o *oracle) round() {
 		wanted[on] += o.state.Title(id).Size
 	}
 	ids := slices.Sorted(maps.Keys(o.coming))
-	for _, a := range placement.Predictive(o.supplies(), o.demands(ids), 1) {
+	for _, a := range placement.Predictive(o.supplies(), o.demands(ids), placement.PredictiveOptions{}) {
 		id, on := ids[a.Title], o.disks[a.Source]
 		if o.quotas[id] == nil {
 			o.quotas[id] = map[string]int{}

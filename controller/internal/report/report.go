@@ -38,7 +38,7 @@ func (r *Reporter) Cluster() api.Cluster {
 func (r *Reporter) Source(st *state.State, s *state.Source) api.Source {
 	usage := st.Usage(s.ID)
 	shown := api.Source{
-		ID: s.ID, Kind: "disk", State: "up", Mode: api.ModeService, Since: s.Since, Zone: s.Zone, URL: s.URL, Limits: s.Limits,
+		ID: s.ID, Kind: "disk", State: "up", Mode: api.ModeService, Since: s.Since, Zone: s.Zone, URL: s.URL, Limits: api.Resources(s.Limits),
 		Storage: s.Capacity, Stored: usage.Total() - usage.Spare, Spare: usage.Spare, Replicas: usage.Replicas, Moves: usage.Moves,
 		Unknown: s.Stray.Count, UnknownSize: s.Stray.Size, Failure: s.Failure,
 	}
@@ -46,7 +46,7 @@ func (r *Reporter) Source(st *state.State, s *state.Source) api.Source {
 		shown.Kind = "tape"
 	}
 	if s.Up {
-		shown.Used, shown.Load = r.Ledger.Balance(s.ID, time.Now()).Used, r.Ledger.Busy(s.ID)
+		shown.Used, shown.Load = api.Resources(r.Ledger.Balance(s.ID, time.Now()).Used), r.Ledger.Busy(s.ID)
 		shown.Streams = shown.Used.Streams
 	}
 	switch s.Mode {

@@ -79,8 +79,8 @@ func MoveKey(m api.Move) string {
 }
 
 // Durability says whether a title has its minimum, or will have it by itself.
-func (r *Reporter) Durability(st *state.State, t *state.Title) api.Durability {
-	d := api.Durability{Copies: t.Copies(st.Fleet()), MinCopies: t.MinCopies, Pending: t.Stage == replicator.Ingesting}
+func (r *Reporter) Durability(st *state.State, t *state.Title) protocol.Durability {
+	d := protocol.Durability{Copies: t.Copies(st.Fleet()), MinCopies: t.MinCopies, Pending: t.Stage == replicator.Ingesting}
 	if d.Pending || d.Copies >= d.MinCopies {
 		return d
 	}

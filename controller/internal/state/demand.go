@@ -4,14 +4,14 @@ import (
 	"slices"
 	"time"
 
+	"example.com/vodplane/controller/internal/forecast"
 	"example.com/vodplane/internal/problem"
-	"example.com/vodplane/placement"
 )
 
 // Demand is the record of one title's requests. Like a Title, it is never
 // changed in place.
 type Demand struct {
-	History placement.History `json:"history"`
+	History forecast.History `json:"history"`
 	// Imported is the time up to which history has been imported.
 	Imported time.Time `json:"imported,omitzero"`
 	// Recent counts the requests in consecutive steps, of which the last starts at Latest.
@@ -51,7 +51,7 @@ func (d *Demand) RequestsIn(start time.Time, step time.Duration) uint32 {
 func (s *State) Demand(title string) *Demand { return s.demand[title] }
 
 // DemandModel returns a copy of what the forecast has learned from all titles.
-func (s *State) DemandModel() (model placement.DemandModel) {
+func (s *State) DemandModel() (model forecast.Model) {
 	assign(&model, s.model)
 	return model
 }
@@ -59,8 +59,8 @@ func (s *State) DemandModel() (model placement.DemandModel) {
 // RecordDemand stores records that the leader has worked out. The state machine
 // does no arithmetic on them, because floating point differs between processors.
 type RecordDemand struct {
-	Titles map[string]*Demand     `json:"titles,omitempty"`
-	Model  *placement.DemandModel `json:"model,omitempty"`
+	Titles map[string]*Demand `json:"titles,omitempty"`
+	Model  *forecast.Model    `json:"model,omitempty"`
 }
 
 func (*RecordDemand) kind() string { return "record-demand" }

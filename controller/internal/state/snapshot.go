@@ -11,9 +11,9 @@ import (
 	"maps"
 	"slices"
 
+	"example.com/vodplane/controller/internal/forecast"
 	"example.com/vodplane/internal/manifest"
 	"example.com/vodplane/internal/replicator"
-	"example.com/vodplane/placement"
 )
 
 // A snapshot, which is also a backup, is lines of JSON: a heading with the
@@ -32,13 +32,13 @@ type heading struct {
 // record is one line of a snapshot. It holds the settings, a source or a title,
 // with what belongs to that.
 type record struct {
-	Settings *Settings              `json:"settings,omitempty"`
-	Requests []string               `json:"requests,omitempty"`
-	Source   *Source                `json:"source,omitempty"`
-	Title    *Title                 `json:"title,omitempty"`
-	Demand   *Demand                `json:"demand,omitempty"`
-	Model    *placement.DemandModel `json:"model,omitempty"`
-	SHA256   *manifest.Digest       `json:"sha256,omitempty"`
+	Settings *Settings        `json:"settings,omitempty"`
+	Requests []string         `json:"requests,omitempty"`
+	Source   *Source          `json:"source,omitempty"`
+	Title    *Title           `json:"title,omitempty"`
+	Demand   *Demand          `json:"demand,omitempty"`
+	Model    *forecast.Model  `json:"model,omitempty"`
+	SHA256   *manifest.Digest `json:"sha256,omitempty"`
 }
 
 // WriteSnapshot writes the state and returns its hash. Equal states give equal bytes.

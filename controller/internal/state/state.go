@@ -9,12 +9,12 @@ import (
 	"strings"
 	"time"
 
+	"example.com/vodplane/controller/internal/forecast"
 	"example.com/vodplane/internal/manifest"
 	"example.com/vodplane/internal/replicator"
 	"example.com/vodplane/internal/resource"
 	"example.com/vodplane/internal/ticket"
 	"example.com/vodplane/internal/units"
-	"example.com/vodplane/placement"
 )
 
 // Title is one film or episode. Once stored it is never changed, only
@@ -111,7 +111,7 @@ type State struct {
 	titles   map[string]*Title
 	sources  map[string]*Source
 	demand   map[string]*Demand
-	model    *placement.DemandModel
+	model    *forecast.Model
 	requests requestLog
 	staged   [][]byte // the parts of a Restore so far
 	index

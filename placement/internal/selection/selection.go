@@ -3,12 +3,10 @@
 package selection
 
 import (
-	"fmt"
 	"math/rand/v2"
-	"strings"
 )
 
-// Scheme is a way to choose among a title's holders. It is a flag value.
+// Scheme is a way to choose among a title's holders.
 type Scheme uint8
 
 // The schemes. The zero value is LBF.
@@ -18,22 +16,6 @@ const (
 	RRT               // repeated random trials, until a holder has room
 	GRT               // global random trial: one of the holders that have room
 )
-
-func (s Scheme) String() string { return [...]string{"lbf", "srt", "rrt", "grt"}[s] }
-
-// Set reads a scheme's name.
-func (s *Scheme) Set(name string) error {
-	for scheme := LBF; scheme <= GRT; scheme++ {
-		if strings.EqualFold(name, scheme.String()) {
-			*s = scheme
-			return nil
-		}
-	}
-	return fmt.Errorf("unknown selection scheme %q: use lbf, srt, rrt or grt", name)
-}
-
-// Type names the value in a flag's help.
-func (*Scheme) Type() string { return "scheme" }
 
 // Select takes each holder's load factor, and returns the index of the holder
 // that serves the request, or -1 if it is refused. A holder has room if its

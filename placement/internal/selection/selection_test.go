@@ -39,13 +39,3 @@ func TestEachSchemeChoosesWithThePublishedChances(t *testing.T) {
 		}
 	}
 }
-
-func TestASchemeIsReadByItsName(t *testing.T) {
-	var s Scheme
-	if err := s.Set("RRT"); err != nil || s != RRT || s.String() != "rrt" {
-		t.Errorf("got %v, %v", s, err)
-	}
-	if s.Set("best") == nil {
-		t.Error("an unknown name was taken")
-	}
-}

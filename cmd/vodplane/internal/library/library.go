@@ -80,29 +80,35 @@ func Import(ctx context.Context, client *api.Client, dir string, o Options) (Res
 	if o.Parallel < 1 {
 		return Result{}, errors.New("--parallel must be at least 1")
 	}
-	paths, skipped, err := datasource.ScanLibrary(dir)
+	found, err := datasource.ScanLibrary(dir)
 	if err != nil {
 		return Result{}, err
 	}
 	result := Result{Items: []Item{}}
-	for _, s := range skipped {
-		result.Items = append(result.Items, Item{Path: s.Path, Outcome: Skipped, Reason: s.Reason})
+	var titles []datasource.Found
+	for _, f := range found {
+		if f.Skipped != "" {
+			result.Items = append(result.Items, Item{Path: f.Path, Outcome: Skipped, Reason: f.Skipped})
+		} else {
+			titles = append(titles, f)
+		}
 	}
+	skipped := len(result.Items)
 	var mu sync.Mutex
 	group, running := errgroup.WithContext(ctx)
 	group.SetLimit(o.Parallel)
-	for i, id := range chooseIDs(dir, paths) {
+	for i, id := range chooseIDs(dir, titles) {
 		title := o.Settings
 		title.ID = id
 		group.Go(func() error {
-			item, err := importOne(running, client, title, paths[i])
+			item, err := importOne(running, client, title, titles[i].Path)
 			if err != nil {
 				return err
 			}
 			mu.Lock()
 			defer mu.Unlock()
 			if result.Items = append(result.Items, item); o.Progress != nil {
-				o.Progress(len(result.Items)-len(skipped), len(paths), item)
+				o.Progress(len(result.Items)-skipped, len(titles), item)
 			}
 			return nil
 		})
@@ -119,7 +125,7 @@ func importOne(ctx context.Context, client *api.Client, title api.NewTitle, path
 	if ctx.Err() != nil {
 		return Item{}, context.Cause(ctx)
 	}
-	media, err := datasource.Probe(ctx, path, 0, 0)
+	media, err := datasource.Probe(ctx, path, datasource.ProbeOptions{})
 	if err != nil {
 		return Item{Path: path, Outcome: Skipped, Reason: err.Error()}, context.Cause(ctx)
 	}
@@ -143,11 +149,11 @@ func importOne(ctx context.Context, client *api.Client, title api.NewTitle, path
 
 // chooseIDs names each title after its file or folder. Those that would share a
 // name take their folders' names too, and then their extensions.
-func chooseIDs(dir string, paths []string) []string {
-	names := make([][3]string, len(paths))
+func chooseIDs(dir string, titles []datasource.Found) []string {
+	names := make([][3]string, len(titles))
 	uses := map[string]int{}
-	for i, path := range paths {
-		short := datasource.DefaultID(path)
+	for i, title := range titles {
+		path, short := title.Path, title.Name
 		relative, err := filepath.Rel(dir, path)
 		if err != nil || relative == "." {
 			relative = filepath.Base(path)
@@ -158,7 +164,7 @@ func chooseIDs(dir string, paths []string) []string {
 			uses[name]++
 		}
 	}
-	ids := make([]string, len(paths))
+	ids := make([]string, len(titles))
 	for i, choices := range names {
 		ids[i] = choices[2]
 		if first := slices.IndexFunc(choices[:], func(name string) bool { return uses[name] == 1 }); first >= 0 {
