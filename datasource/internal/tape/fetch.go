@@ -27,31 +27,6 @@ var (
 	errWrongBytes = errors.New("a file does not match its digest")
 )
 
-// localError marks a failure of the agent's own disk, which is no fault of an origin, a drive or a cartridge.
-type localError struct{ error }
-
-func (e localError) Unwrap() error { return e.error }
-
-func local(err error) error {
-	if err == nil {
-		return nil
-	}
-	return localError{err}
-}
-
-func isLocal(err error) bool {
-	_, ok := errors.AsType[localError](err)
-	return ok
-}
-
-// spoolWriter marks a file's errors as local.
-type spoolWriter struct{ to io.Writer }
-
-func (w spoolWriter) Write(p []byte) (int, error) {
-	n, err := w.to.Write(p)
-	return n, local(err)
-}
-
 // fetch gives an ordered write its header and content, from whichever origin has them.
 func (s *Source) fetch(ctx context.Context, w *write) error {
 	file, err := s.createSpoolFile()

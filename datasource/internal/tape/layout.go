@@ -14,16 +14,6 @@ import (
 // leastInterest is the daily recalls of a title that nobody has asked for yet.
 const leastInterest = 0.001
 
-func (s *Source) capacity(c index.Cartridge) units.Bytes { return cmp.Or(c.Limit, s.model.Capacity) }
-
-func (s *Source) free(c index.Cartridge) units.Bytes { return s.capacity(c) - c.End.Offset() }
-
-// takes reports whether a writable cartridge could be given a copy of a replica.
-func (s *Source) takes(c index.Cartridge, r index.Replica, size units.Bytes) bool {
-	_, there := r.On(c.Barcode)
-	return !there && s.free(c) >= size
-}
-
 // writable lists the cartridges that can be written to now.
 func (s *Source) writable() []index.Cartridge {
 	return slices.DeleteFunc(s.index.Cartridges(), func(c index.Cartridge) bool { return !c.Writable() || s.drives.resting(c.Barcode) })
@@ -52,7 +42,8 @@ func (s *Source) draft(pieces []piece, cartridges []index.Cartridge) draft {
 	byGeneration, byID := map[uint64]int{}, map[string]int{}
 	var interests []protocol.Interest
 	add := func(p piece) {
-		byGeneration[p.generation], byID[p.title], interests = len(d.Titles), len(d.Titles), append(interests, p.interest)
+		byGeneration[p.generation], byID[p.title] = len(d.Titles), len(d.Titles)
+		interests = append(interests, p.interest)
 		d.Titles = append(d.Titles, tapelib.Title{ID: p.title, Size: p.footprint, Popularity: max(leastInterest, p.interest.Recalls), Copies: p.copies})
 	}
 	for _, p := range pieces {
@@ -89,7 +80,7 @@ func (s *Source) draft(pieces []piece, cartridges []index.Cartridge) draft {
 }
 
 // arrange lays pieces out on the cartridges in use, and on as few blank ones as
-// will do. It searches until ctx ends, if not less.
+// will do. The end of ctx cuts the search short.
 func (s *Source) arrange(ctx context.Context, pieces []piece, cartridges []index.Cartridge) (draft, tapelib.Layout, error) {
 	var used, blank []index.Cartridge
 	for _, c := range cartridges {
@@ -101,15 +92,17 @@ func (s *Source) arrange(ctx context.Context, pieces []piece, cartridges []index
 	}
 	// Those found too short for some title come last.
 	slices.SortStableFunc(blank, func(a, b index.Cartridge) int { return cmp.Compare(s.capacity(b), s.capacity(a)) })
+	// With a context that has ended, Arrange only packs, which tells quickly whether all fit.
 	hasty, cancel := context.WithCancel(ctx)
 	cancel()
 	for n := 0; ; n = min(len(blank), n+1+n/4) {
 		d := s.draft(pieces, slices.Concat(used, blank[:n]))
 		layout, err := tapelib.Arrange(hasty, d.Problem, tapelib.LayoutOptions{})
-		if err == nil && (len(layout.Unplaced) == 0 || n == len(blank)) {
-			layout, err = tapelib.Arrange(ctx, d.Problem, tapelib.LayoutOptions{})
+		if err != nil {
 			return d, layout, err
-		} else if err != nil {
+		}
+		if len(layout.Unplaced) == 0 || n == len(blank) {
+			layout, err = tapelib.Arrange(ctx, d.Problem, tapelib.LayoutOptions{})
 			return d, layout, err
 		}
 	}
@@ -154,7 +147,8 @@ func (s *Source) followPlan(w *write, cartridges []index.Cartridge, lists map[st
 	for i, c := range cartridges {
 		if lacking > 0 && slices.Contains(w.planned, c.Barcode) && s.takes(c, replica, w.footprint) {
 			lists[c.Barcode], listed, lacking = append(lists[c.Barcode], w), true, lacking-1
-			cartridges[i].End += tapelib.Position(w.footprint / tapelib.Position(1).Offset())
+			block := tapelib.Position(1).Offset()
+			cartridges[i].End += tapelib.Position(w.footprint / block)
 		}
 	}
 	return listed

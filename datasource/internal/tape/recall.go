@@ -166,8 +166,9 @@ func (c *scheduler) read(r *recall, job queue.Job) {
 			c.drop(r, err)
 		default:
 			c.vacate(r)
+			c.enqueue(r)
 		}
-	}, func() { c.enqueue(r) })
+	})
 }
 
 // spool reads one copy into a new file.
@@ -191,15 +192,4 @@ func (c *scheduler) spool(r *recall, d *drive, at tapelib.Position) (path string
 		return "", errors.Join(err, local(os.Remove(file.Name())))
 	}
 	return file.Name(), nil
-}
-
-// spoil gives up a copy that does not read. The cluster then orders another.
-func (s *Source) spoil(replica index.Replica, barcode string, cause error) error {
-	s.Logger.Error("a copy on tape cannot be read", "title", replica.Title, "cartridge", barcode, "error", cause)
-	s.metrics.spoiled.Inc()
-	if err := s.index.Spoil(replica.Generation, barcode); err != nil {
-		return local(err)
-	}
-	s.announce(replica.Title, replica.Generation, false)
-	return errUnfit
 }

@@ -3,6 +3,7 @@ package tape
 import (
 	"bytes"
 	"context"
+	"errors"
 	"io"
 	"os"
 	"slices"
@@ -277,5 +278,30 @@ func TestACartridgeThatWillNotLoadIsPassedOverAndCostsNoCopy(t *testing.T) {
 		}
 		r.archive(other) // as the cluster asks for any copy that is still lacking
 		r.expectWhole(other)
+	})
+}
+
+func TestARecallKeepsItsTurnWhenADriveFails(t *testing.T) {
+	withRig(t, holding(1, 2, 1), func(r *rig) {
+		r.start()
+		titles := r.fill(2, 1)
+		r.start()
+		marks := r.dir + "/cartridges/" + r.on(titles[0])[0] + ".marks"
+		r.must(errors.Join(os.Rename(marks, marks+".away"), os.Mkdir(marks, 0o750)))
+		served := make(chan string, len(titles))
+		for _, t := range titles {
+			go func() {
+				if err := r.recall(r.t.Context(), t, protocol.Urgent); err != nil {
+					r.t.Error(err)
+				}
+				served <- t.Title
+			}()
+			synctest.Wait()
+		}
+		r.await(time.Second, "the failure", func() bool { return count(r.metrics.failures) == 1 })
+		r.must(errors.Join(os.Remove(marks), os.Rename(marks+".away", marks)))
+		if order := []string{<-served, <-served}; order[0] != titles[0].Title {
+			r.t.Errorf("they came as %v", order)
+		}
 	})
 }

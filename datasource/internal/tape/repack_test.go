@@ -1,19 +1,11 @@
 package tape
 
 import (
-	"archive/zip"
-	"crypto/sha256"
-	"log/slog"
-	"os"
-	"path/filepath"
 	"slices"
-	"strings"
 	"testing"
 	"time"
 
-	"example.com/vodplane/datasource/internal/uplink"
 	"example.com/vodplane/internal/protocol"
-	"example.com/vodplane/tapelib"
 )
 
 func hourly(c *Config) { c.RepackInterval = time.Hour }
@@ -96,83 +88,6 @@ func TestARepackGathersPopularTitlesOnlyOnceRecallsWouldPayForIt(t *testing.T) {
 		r.expectWhole(titles...)
 		if audit := r.Audit(holdings); len(audit) != 4 || audit[0].Result != protocol.Repacked {
 			r.t.Errorf("the audit found %+v", audit)
-		}
-	})
-}
-
-func (r *rig) reindex() error {
-	library := r.openLibrary()
-	defer library.Close()
-	_, err := Reindexing{
-		DataDir: r.dir, Library: library, Owner: tapelib.Owner{Cluster: r.cluster, Agent: "t1"}, Logger: slog.New(slog.DiscardHandler),
-	}.Run(r.t.Context())
-	return err
-}
-
-func TestTheIndexIsRebuiltFromTheCartridges(t *testing.T) {
-	withRig(t, holding(2, 5, 2), func(r *rig) {
-		r.start()
-		titles := r.fill(3, 2)
-		r.remove(titles[2])
-		r.stop()
-		r.must(r.reindex())
-		if found := r.start(); len(found) != 2 {
-			r.t.Errorf("with the old index at hand it found %+v", found)
-		}
-
-		r.stop()
-		r.must(os.Remove(filepath.Join(r.dir, indexFile)))
-		if _, err := Open(r.t.Context(), r.config()); err == nil || !strings.Contains(err.Error(), "tape reindex") {
-			r.t.Fatalf("without an index: %v", err)
-		}
-		r.rot(first, tapelib.Start)
-		r.must(os.WriteFile(filepath.Join(r.dir, indexFile), []byte(strings.Repeat("junk", 1e4)), 0o600))
-		r.must(r.reindex())
-		if found := r.start(); len(found) != 3 || found[0].Result != protocol.Found || r.state(first) != "damaged" {
-			r.t.Errorf("it found %+v, with %+v", found, r.Status())
-		}
-		titles[0].Cartridges = 1
-		r.expectWhole(titles...)
-	})
-}
-
-func TestAnOldIndexOverwritesNothing(t *testing.T) {
-	withRig(t, tapelib.VirtualConfig{}, func(r *rig) {
-		r.start()
-		path := filepath.Join(r.dir, indexFile)
-		old, err := os.ReadFile(path)
-		r.must(err)
-		titles := r.fill(2, 1)
-		r.stop()
-		r.must(os.WriteFile(path, old, 0o600))
-		r.start()
-		later := r.title("later", small, 1)
-		r.archive(later)
-		r.expectWhole(append(titles, later)...)
-	})
-}
-
-// The folder was written by the first release, whose agent t1 was given two
-// small titles and then told to remove the second. It must never be made anew.
-func TestTheFirstReleasesDataFolderOpens(t *testing.T) {
-	withRig(t, tapelib.VirtualConfig{Cartridges: 3}, func(r *rig) {
-		folder, err := zip.OpenReader("testdata/folder-v1.zip")
-		r.must(err)
-		defer folder.Close()
-		r.must(os.CopyFS(r.dir, folder))
-		r.cluster, err = uplink.ClusterOf(r.dir, "t1", true)
-		r.must(err)
-		kept := &title{data: []byte("the frames of a film\n")}
-		kept.Order = protocol.Order{Title: "Amélie", Size: 21, Digest: sha256.Sum256(kept.data), Cartridges: 2}
-		for range 2 {
-			found := r.start()
-			if len(found) != 1 || found[0].Title != kept.Title || r.index.Cartridge(first).Dead() == 0 {
-				r.t.Fatalf("it found %+v, with %+v", found, r.Status())
-			}
-			kept.Generation = found[0].Generation
-			r.expectWhole(kept)
-			r.stop()
-			r.must(r.reindex())
 		}
 	})
 }

@@ -94,36 +94,6 @@ func (c *scheduler) listDrives() (drives []api.Drive, spooled units.Bytes) {
 	return drives, c.spooled
 }
 
-func (s *Source) listCartridges() []api.Cartridge {
-	cartridges := []api.Cartridge{}
-	for _, c := range s.index.Cartridges() {
-		if c.Fault != index.Missing || c.Titles > 0 {
-			cartridges = append(cartridges, api.Cartridge{
-				Barcode: c.Barcode, State: s.stateOf(c), Capacity: s.capacity(c), Used: c.Used(), Dead: c.Dead(), Titles: c.Titles,
-			})
-		}
-	}
-	return cartridges
-}
-
-func (s *Source) stateOf(c index.Cartridge) string {
-	switch {
-	case c.Fault != "":
-		return string(c.Fault)
-	case c.Repacking:
-		return "repacking"
-	case c.Damaged:
-		return "damaged"
-	case c.Protected:
-		return "protected"
-	case c.Blank():
-		return "blank"
-	case c.Titles > 0 && s.free(c) < c.Live/units.Bytes(c.Titles): // no room for a title like its others
-		return "full"
-	}
-	return "open"
-}
-
 // Status describes the library.
 func (s *Source) Status() api.Tape {
 	status := api.Tape{Source: s.Uplink.Identity().Source, Cartridges: s.listCartridges(), Spool: s.Spool}

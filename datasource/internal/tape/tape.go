@@ -20,7 +20,6 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 	"golang.org/x/sync/semaphore"
-	"golang.org/x/sys/unix"
 
 	"example.com/vodplane/datasource/internal/tape/internal/index"
 	"example.com/vodplane/datasource/internal/tasks"
@@ -73,8 +72,7 @@ type Config struct {
 // Source implements uplink.Source.
 type Source struct {
 	Config
-	model   tapelib.Model
-	index   *index.Index
+	stock
 	board   *tasks.Board
 	drives  *scheduler
 	backlog *backlog
@@ -98,7 +96,7 @@ type Source struct {
 // Open opens the data folder. Run must follow, to release it and the library.
 func Open(ctx context.Context, c Config) (_ *Source, err error) {
 	s := &Source{
-		Config: c, model: c.Library.Model(), fetches: semaphore.NewWeighted(maxFetches),
+		Config: c, stock: stock{model: c.Library.Model()}, fetches: semaphore.NewWeighted(maxFetches),
 		welcomed: make(chan struct{}), shortOfRoom: make(chan struct{}, 1),
 	}
 	s.interest.Store(&map[uint64]protocol.Interest{})
@@ -122,9 +120,9 @@ func Open(ctx context.Context, c Config) (_ *Source, err error) {
 
 func openIndex(c Config) (*index.Index, error) {
 	path := filepath.Join(c.DataDir, indexFile)
-	if _, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) && c.Uplink.Identity().Cluster != "" {
-		// An empty index would tell the cluster that every title is lost.
-		return nil, fmt.Errorf("%s is missing: make it again from the cartridges with vodplane tape reindex", path)
+	if isAbsent(path) && c.Uplink.Identity().Cluster != "" {
+		// A new index would tell the cluster that every title is lost.
+		return nil, fmt.Errorf("%s is missing or empty: make it again from the cartridges with vodplane tape reindex", path)
 	}
 	x, err := index.Open(path)
 	if err != nil && !errors.Is(err, durable.ErrLocked) && !errors.Is(err, index.ErrNewer) {
@@ -133,22 +131,10 @@ func openIndex(c Config) (*index.Index, error) {
 	return x, err
 }
 
-// openSpool empties the spool, which holds nothing that cannot be had again.
-func (s *Source) openSpool() error {
-	dir := filepath.Join(s.DataDir, spoolDir)
-	if err := errors.Join(os.RemoveAll(dir), os.Mkdir(dir, 0o750)); err != nil || s.Spool > 0 {
-		return err
-	}
-	var disk unix.Statfs_t
-	if err := unix.Statfs(dir, &disk); err != nil {
-		return fmt.Errorf("measure the free space of %s: %w", dir, err)
-	}
-	s.Spool = min(units.TB, units.Bytes(disk.Bavail)*units.Bytes(disk.Bsize)/2)
-	return nil
-}
-
-func (s *Source) createSpoolFile() (*os.File, error) {
-	return os.CreateTemp(filepath.Join(s.DataDir, spoolDir), "")
+// isAbsent reports whether opening the index at path would make a new one.
+func isAbsent(path string) bool {
+	info, err := os.Stat(path)
+	return errors.Is(err, fs.ErrNotExist) || err == nil && info.Size() == 0
 }
 
 // Mount adds the source's routes.

@@ -129,3 +129,14 @@ func FuzzLabelsAndHeaders(f *testing.F) {
 		}
 	})
 }
+
+func TestALaterVersionIsRefusedAsSuch(t *testing.T) {
+	later := []byte(`{"version":2,"barcode":[],"title":[]}`)
+	_, labelErr := ReadLabel(bytes.NewReader(wrap(labelName, later)))
+	_, archiveErr := NewReader(bytes.NewReader(wrap("folder/"+headerName, later)))
+	for _, err := range []error{labelErr, archiveErr} {
+		if !errors.Is(err, ErrVersion) || errors.Is(err, ErrCorrupt) || !strings.Contains(err.Error(), "format 2") {
+			t.Errorf("got %v", err)
+		}
+	}
+}

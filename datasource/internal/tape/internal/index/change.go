@@ -135,6 +135,7 @@ func (x *Index) Erase(generation uint64) error {
 
 // InheritErasures keeps the replicas that another index has erased out of this one.
 func (x *Index) InheritErasures(from *Index) error {
+	// Put keeps the other file's slices until it commits, so the view must outlast the change.
 	return from.db.View(func(tx *bbolt.Tx) error {
 		return x.change(func(e *edit) { e.err = tx.Bucket([]byte(erasedBucket)).ForEach(e.bucket(erasedBucket).Put) })
 	})

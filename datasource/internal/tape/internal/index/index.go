@@ -8,35 +8,17 @@ package index
 import (
 	"cmp"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"maps"
 	"slices"
-	"strconv"
 	"sync"
 
 	"go.etcd.io/bbolt"
 
-	"example.com/vodplane/internal/durable"
 	"example.com/vodplane/internal/manifest"
 	"example.com/vodplane/internal/ticket"
 	"example.com/vodplane/internal/units"
 	"example.com/vodplane/tapelib"
-)
-
-const format = "1"
-
-// ErrNewer marks an index that a later release wrote.
-var ErrNewer = errors.New("a newer vodplane wrote it: upgrade this agent")
-
-// The buckets. Cartridges go by barcode, and the last three by generation.
-const (
-	metaBucket       = "meta"
-	cartridgesBucket = "cartridges"
-	replicasBucket   = "replicas"
-	headersBucket    = "headers"
-	// erasedBucket keeps a scan from bringing back an archive that is dead.
-	erasedBucket = "erased"
 )
 
 // Fault says why a cartridge can be neither read nor written.
@@ -130,54 +112,6 @@ type Index struct {
 	byTitle    map[string][]uint64
 	held       map[string]map[uint64]bool // by barcode
 }
-
-// Open locks and reads an index, or makes an empty one.
-func Open(path string) (*Index, error) {
-	db, err := bbolt.Open(path, 0o600, durable.BoltOptions())
-	if err != nil {
-		return nil, durable.BoltError(path, err)
-	}
-	x := &Index{
-		db: db, cartridges: map[string]Cartridge{}, replicas: map[uint64]Replica{},
-		byTitle: map[string][]uint64{}, held: map[string]map[uint64]bool{},
-	}
-	if err := db.Update(x.load); err != nil {
-		return nil, errors.Join(fmt.Errorf("open %s: %w", path, err), db.Close())
-	}
-	return x, nil
-}
-
-func (x *Index) load(tx *bbolt.Tx) error {
-	for _, name := range []string{metaBucket, cartridgesBucket, replicasBucket, headersBucket, erasedBucket} {
-		if _, err := tx.CreateBucketIfNotExists([]byte(name)); err != nil {
-			return err
-		}
-	}
-	meta := tx.Bucket([]byte(metaBucket))
-	if found := cmp.Or(string(meta.Get([]byte("format"))), format); found != format {
-		return fmt.Errorf("it has format %s: %w", found, ErrNewer)
-	}
-	return errors.Join(
-		meta.Put([]byte("format"), []byte(format)),
-		each(tx, cartridgesBucket, x.setCartridge),
-		each(tx, replicasBucket, x.setReplica))
-}
-
-func each[T Cartridge | Replica](tx *bbolt.Tx, bucket string, visit func(T)) error {
-	return tx.Bucket([]byte(bucket)).ForEach(func(_, data []byte) error {
-		var value T
-		if err := json.Unmarshal(data, &value); err != nil {
-			return fmt.Errorf("its list of %s is %w: %w", bucket, durable.ErrDamaged, err)
-		}
-		visit(value)
-		return nil
-	})
-}
-
-func key(generation uint64) []byte { return strconv.AppendUint(nil, generation, 10) }
-
-// Close releases the file.
-func (x *Index) Close() error { return x.db.Close() }
 
 // Cartridge returns a barcode's entry, which is blank if the index has none.
 func (x *Index) Cartridge(barcode string) Cartridge {

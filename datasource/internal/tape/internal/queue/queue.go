@@ -135,27 +135,16 @@ func (q *Queue) Done(drive int) {
 }
 
 // Failed frees a drive whose job or loan failed, and which the caller has emptied.
-// The recall keeps its turn and tries a copy on another cartridge. If it has none
-// it is forgotten, and Failed returns true.
-func (q *Queue) Failed(drive int) (lost bool) {
-	d := &q.drives[drive]
-	if e := d.job; e != nil && e.state == reading {
-		e.Copies = slices.DeleteFunc(e.Copies, func(l Location) bool { return l.Barcode == d.barcode })
-		if lost = len(e.Copies) == 0; !lost {
-			q.update(e, waiting, e.Viewer)
-		}
-	}
-	q.Done(drive)
-	d.barcode, d.head, d.pass = "", 0, pass{}
-	return lost
-}
-
-// Withdraw takes a faulty drive, which the caller has emptied, out of service
-// until Done, expected at until. Its recall keeps its turn and all its copies.
-func (q *Queue) Withdraw(drive int, until time.Time) {
+// The recall keeps its turn: Add it again with the copies worth trying, or Cancel it.
+func (q *Queue) Failed(drive int) {
 	if e := q.drives[drive].job; e != nil && e.state == reading {
 		q.update(e, waiting, e.Viewer)
 	}
+	q.drives[drive] = driveState{}
+}
+
+// Withdraw takes a drive that has Failed out of service until Done, expected at until.
+func (q *Queue) Withdraw(drive int, until time.Time) {
 	q.drives[drive] = driveState{lent: true, due: until}
 }
 

@@ -193,17 +193,16 @@ func TestCancelledRecallsAreNotRead(t *testing.T) {
 	l.drain("c", "a")
 }
 
-func TestAFailedCopyGivesWayToAnotherButAFaultyDriveCostsNone(t *testing.T) {
+func TestAFailedRecallKeepsItsTurnAndGoesToAnotherDrive(t *testing.T) {
 	l := newLibrary(t, 2)
 	l.add("film", true, at("A", 0), at("B", 0))
-	l.Withdraw(l.Assign(l.now)[0].Drive, l.now.Add(time.Hour))
-	for i, barcode := range []string{"A", "B"} {
-		if diff := cmp.Diff([]Job{{1, "film", at(barcode, 0)}}, l.Assign(l.now)); diff != "" {
-			t.Fatal(diff)
-		}
-		if lost := l.Queue.Failed(1); lost != (i == 1) || l.Len() != 1-i {
-			t.Fatalf("after failure %d, lost is %v", i+1, lost)
-		}
+	faulty := l.Assign(l.now)[0].Drive
+	l.add("later", true, at("C", 0))
+	l.Queue.Failed(faulty)
+	l.Withdraw(faulty, l.now.Add(time.Hour))
+	l.add("film", true, at("B", 0))
+	if diff := cmp.Diff([]Job{{1 - faulty, "film", at("B", 0)}}, l.Assign(l.now)); diff != "" {
+		t.Error(diff)
 	}
 }
 

@@ -1,0 +1,70 @@
+package tape
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+
+	"golang.org/x/sys/unix"
+
+	"example.com/vodplane/internal/units"
+)
+
+// openSpool empties the spool, which holds nothing that cannot be had again.
+func (s *Source) openSpool() error {
+	dir := filepath.Join(s.DataDir, spoolDir)
+	if err := errors.Join(os.RemoveAll(dir), os.Mkdir(dir, 0o750)); err != nil || s.Spool > 0 {
+		return err
+	}
+	var disk unix.Statfs_t
+	if err := unix.Statfs(dir, &disk); err != nil {
+		return fmt.Errorf("measure the free space of %s: %w", dir, err)
+	}
+	s.Spool = min(units.TB, units.Bytes(disk.Bavail)*units.Bytes(disk.Bsize)/2)
+	return nil
+}
+
+func (s *Source) createSpoolFile() (*os.File, error) {
+	return os.CreateTemp(filepath.Join(s.DataDir, spoolDir), "")
+}
+
+// localError marks a failure of the agent's own disk, which is no fault of an origin, a drive or a cartridge.
+type localError struct{ error }
+
+func (e localError) Unwrap() error { return e.error }
+
+func local(err error) error {
+	if err == nil {
+		return nil
+	}
+	return localError{err}
+}
+
+func isLocal(err error) bool {
+	_, ok := errors.AsType[localError](err)
+	return ok
+}
+
+// spoolWriter marks a file's errors as local.
+type spoolWriter struct{ to io.Writer }
+
+func (w spoolWriter) Write(p []byte) (int, error) {
+	n, err := w.to.Write(p)
+	return n, local(err)
+}
+
+// spoolReader counts what a drive takes, and marks the file's errors as local.
+type spoolReader struct {
+	from io.Reader
+	read units.Bytes
+}
+
+func (r *spoolReader) Read(p []byte) (int, error) {
+	n, err := r.from.Read(p)
+	if r.read += units.Bytes(n); errors.Is(err, io.EOF) {
+		return n, err
+	}
+	return n, local(err)
+}
