@@ -2,10 +2,7 @@ package replicator
 
 import (
 	"cmp"
-	"hash/crc32"
-	"math/rand/v2"
 	"slices"
-	"time"
 )
 
 const (
@@ -15,11 +12,6 @@ const (
 	// recallsPerSource bounds those that come from tape instead. The more of
 	// them the tape agent sees at once, the fewer mounts it needs.
 	recallsPerSource = 64
-	sampleSize       = 32
-	maxArchiveMoves  = 1000
-	restAfterFailure = 30 * time.Second
-	overdue          = 5 * time.Minute
-	restartTime      = 20 * time.Second
 )
 
 // lane groups copies so that those of a lower kind never hold up a higher one.
@@ -45,32 +37,6 @@ func laneOf(t *Title, why Reason) lane {
 	return laneMinimum
 }
 
-// site is a source with this round's accounts.
-type site struct {
-	*Source
-	usage Usage
-	// takesCopies is set on the disks in round.open.
-	takesCopies bool
-	copies      [lanes]int
-	// promised is space that earlier copies of this round are waiting for.
-	promised Bytes
-	stock    *stock
-	burden   float64 // scratch space of destinations
-}
-
-func (s *site) free() Bytes { return s.Storage - s.usage.Total() - s.promised }
-
-// room is the space that could be had by erasing spare replicas alone.
-func (s *site) room() Bytes { return s.free() + s.usage.Spare }
-
-func (r *round) countCopies(t *Title, times int) {
-	for _, m := range t.Moves {
-		if m.Op == Copy {
-			r.sites[m.Source].copies[laneOf(t, m.Reason)] += times
-		}
-	}
-}
-
 // demand asks for one more disk replica of a title.
 type demand struct {
 	why         Reason
@@ -79,6 +45,7 @@ type demand struct {
 	newZoneOnly bool
 	replaces    string
 	evicts      rank // the highest rank of replica that may go to make room
+	laneLimit   int  // the copies in flight that fill a disk's lane; addReplica sets it
 }
 
 func (d demand) newZone(s *site) bool { return !slices.Contains(d.zonesHeld, s.Zone) }
@@ -96,34 +63,43 @@ func (r *round) addReplica(t *Title, d demand) Cause {
 	if !fromDisk && !fromTape && t.Stage != Ingesting {
 		return NoOrigin
 	}
-	limit := copiesPerSource
-	if !fromDisk {
-		limit = recallsPerSource
+	if d.laneLimit = copiesPerSource; !fromDisk {
+		d.laneLimit = recallsPerSource
 	}
-	candidates, cause := r.destinations(t, d, r.shortlist(t, d), limit)
-	ideal := func(s *site) bool { return s.room() >= t.Size && (d.newZone(s) || len(d.zonesHeld) >= r.fleet.zones) }
-	if d.only == nil && len(r.open) > sampleSize && (len(candidates) == 0 || !ideal(candidates[0])) {
-		candidates, cause = r.destinations(t, d, r.open, limit)
-	}
-	if len(candidates) == 0 {
-		return cause
-	}
-	s, blocked := r.makeRoom(t, d, candidates)
+	var sites []*site
 	switch {
-	case s != nil:
-		r.start(t, Move{Op: Copy, Source: s.ID, Reason: d.why}, d.replaces)
-		return ""
-	case blocked.Passing() || cause != Queued:
-		return blocked
+	case d.only == nil && len(r.open) > sampleSize:
+		return r.search(t, d)
+	case d.only == nil:
+		sites = r.openSites()
+	case r.takesCopies(d.only.Source):
+		sites = []*site{d.only}
 	}
+	cause, _ := r.place(t, d, r.destinations(t, d, sites))
 	return cause
+}
+
+// place starts a copy to the best of some disks, or says what it waits for.
+// Unless it reports that it has claimed space, it has changed nothing.
+func (r *round) place(t *Title, d demand, c choice) (cause Cause, claimed bool) {
+	if len(c.disks) == 0 {
+		return c.others, false
+	}
+	s, cause := r.makeRoom(t, d, c.disks)
+	switch {
+	case cause == "":
+		r.start(t, Move{Op: Copy, Source: s.ID, Reason: d.why}, d.replaces)
+	case !cause.Passing() && c.others == Queued:
+		cause = Queued
+	}
+	return cause, s != nil
 }
 
 // reclaimFor takes back a retiring replica, or else a spare one.
 func (r *round) reclaimFor(t *Title, d demand) bool {
 	for _, class := range []Class{Retiring, Spare} {
 		for _, replica := range t.Replicas {
-			s := r.sites[replica.Source]
+			s := r.site(replica.Source)
 			if replica.Class == class && !s.Tape && d.allows(s) && r.start(t, Move{Op: Reclaim, Source: s.ID, Reason: d.why}, d.replaces) {
 				return true
 			}
@@ -132,67 +108,48 @@ func (r *round) reclaimFor(t *Title, d demand) bool {
 	return false
 }
 
-// shortlist returns the disks to try first. In a large fleet that is those in
-// the target and a sample, which balances nearly as well as the best of all
-// would, at a cost that does not grow with the fleet.
-func (r *round) shortlist(t *Title, d demand) (few []*site) {
-	if d.only != nil && d.only.takesCopies {
-		return []*site{d.only}
-	}
-	if d.only != nil || len(r.open) <= sampleSize {
-		return r.open
-	}
-	for _, w := range t.Target {
-		if s := r.sites[w.Source]; s.takesCopies {
-			few = append(few, s)
-		}
-	}
-	draw := rand.NewPCG(uint64(crc32.ChecksumIEEE([]byte(t.ID))), uint64(len(t.Replicas)))
-	for range sampleSize {
-		few = append(few, r.open[draw.Uint64()%uint64(len(r.open))])
-	}
-	return few
+// choice is the disks that could take a copy now, best first, and why the others could not.
+type choice struct {
+	disks  []*site
+	others Cause
 }
 
-// destinations lists those of the disks that could take a copy now, best first, and
-// says why others could not.
-func (r *round) destinations(t *Title, d demand, sites []*site, limit int) (candidates []*site, cause Cause) {
-	cause = NoDestination
-	lane := laneOf(t, d.why)
-	for _, s := range sites {
+func (r *round) destinations(t *Title, d demand, sites []*site) choice {
+	c, lane := choice{others: NoDestination}, laneOf(t, d.why)
+	for i, s := range sites {
 		switch {
 		case !d.allows(s) || t.Replica(s.ID).Class != Absent || t.Move(s.ID).Op == Copy:
 		case s.Storage < t.Size:
-			if cause != Queued {
-				cause = NoRoom
+			if c.others != Queued {
+				c.others = NoRoom
 			}
-		case t.Move(s.ID).Op != "" || lane != laneUnbounded && s.copies[lane] >= limit:
-			cause = Queued
+		case t.Move(s.ID).Op != "" || lane != laneUnbounded && s.copies[lane] >= d.laneLimit:
+			c.others = Queued
 		default:
-			candidates = append(candidates, s)
+			s.burden = r.burden(t, d, s)
+			c.disks = append(slices.Grow(c.disks, len(sites)-i), s)
 		}
 	}
-	// Lower is better: the share of storage taken, and of streams for a viewer.
-	burden := func(s *site) float64 {
-		burden := float64(s.usage.Total()-s.usage.Spare+s.promised+t.Size) / float64(s.Storage)
-		if d.why == ForViewer {
-			burden += r.Load(s.ID)
-		}
-		if !d.newZone(s) {
-			burden += 100
-		}
-		if t.Want(s.ID) != "" {
-			burden -= 10
-		}
-		return burden
-	}
-	for _, s := range candidates {
-		s.burden = burden(s)
-	}
-	slices.SortStableFunc(candidates, func(a, b *site) int { return cmp.Compare(a.burden, b.burden) })
+	slices.SortStableFunc(c.disks, func(a, b *site) int { return cmp.Compare(a.burden, b.burden) })
 	// A copy in a zone that has one already would have to be made again.
-	if len(candidates) > 0 && !d.newZone(candidates[0]) && cause == Queued && len(d.zonesHeld) < min(t.MinCopies, r.fleet.zones) {
-		return nil, Queued
+	if len(c.disks) > 0 && !d.newZone(c.disks[0]) && c.others == Queued && len(d.zonesHeld) < min(t.MinCopies, r.fleet.zones) {
+		c.disks = nil
 	}
-	return candidates, cause
+	return c
+}
+
+// burden ranks destinations, lowest first: by a new zone, then by a place in
+// the target, then by the share of storage taken, and of streams for a viewer.
+func (r *round) burden(t *Title, d demand, s *site) float64 {
+	burden := float64(s.Storage-s.room()+t.Size) / float64(s.Storage)
+	if d.why == ForViewer {
+		burden += r.Load(s.ID)
+	}
+	if !d.newZone(s) {
+		burden += 100
+	}
+	if t.Want(s.ID) != "" {
+		burden -= 10
+	}
+	return burden
 }

@@ -34,11 +34,15 @@ func (c *tally) enough(t *Title, f *Fleet) bool {
 	return c.copies >= t.MinCopies && c.zonesShort(t, f) == 0
 }
 
-// verified tallies the copies that are active, confirmed by their agents and
-// on sources that are up, leaving out one source.
+// counts reports whether a replica is active, confirmed by its agent and on a source that is up.
+func (t *Title) counts(r Replica, on *Source) bool {
+	return r.Class == Active && on.Up && t.Move(on.ID).Op != Reclaim
+}
+
+// verified tallies the copies that count, leaving out one source.
 func (t *Title) verified(f *Fleet, except string) (c tally) {
 	for _, r := range t.Replicas {
-		if s := f.byID[r.Source]; r.Class == Active && s.Up && s.ID != except && t.Move(s.ID).Op != Reclaim {
+		if s := f.byID[r.Source]; t.counts(r, s) && s.ID != except {
 			c.add(s, r.copies())
 		}
 	}
@@ -47,7 +51,14 @@ func (t *Title) verified(f *Fleet, except string) (c tally) {
 
 // Copies returns how many copies count toward the title's minimum: those that
 // are verified, active and on sources that are up.
-func (t *Title) Copies(f *Fleet) int { return t.verified(f, "").copies }
+func (t *Title) Copies(f *Fleet) (copies int) {
+	for _, r := range t.Replicas {
+		if t.counts(r, f.byID[r.Source]) {
+			copies += r.copies()
+		}
+	}
+	return copies
+}
 
 // Archived reports whether tape alone gives the title its minimum.
 func (t *Title) Archived(f *Fleet) bool { return t.verified(f, "").onTape >= t.MinCopies }

@@ -33,7 +33,7 @@ const (
 	Unwanted   Reason = "unwanted" // the target lacks the replica
 	Damaged    Reason = "corrupt"  // the replica failed its check
 	Withdrawn  Reason = "removed"  // the title was removed
-	Stranded   Reason = "stranded" // the copy's origin or destination went away
+	Stranded   Reason = "stranded" // the copy's origin, destination or room went away
 )
 
 // Move is one step toward the target that an agent has yet to finish.
@@ -81,7 +81,7 @@ func (t Title) Start(step Step, f *Fleet, generation uint64, now time.Time) (Tit
 	case Reclaim:
 		// Without a hold, the copy that wants its room would have it retired again at once.
 		if err = t.reclaim(source); err == nil && step.Reason == ForViewer {
-			t = t.Await(now.Add(patience), f)
+			t = t.Await(now.Add(reclaimTime), f)
 		}
 	case Erase:
 		move.Generation, err = t.erase(source.ID, f)

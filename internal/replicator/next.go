@@ -1,9 +1,6 @@
 package replicator
 
 import (
-	"cmp"
-	"slices"
-	"strings"
 	"time"
 )
 
@@ -31,6 +28,8 @@ type Plan struct {
 	// RepairHeld is set when so many sources are silent that the fault is
 	// more likely the controller's own network. Their copies are not made again.
 	RepairHeld bool
+	// Forsaken lists the titles whose viewers have given up waiting, for Title.Release.
+	Forsaken []string
 }
 
 // Stall is a copy that has to wait.
@@ -64,14 +63,14 @@ const maxSteps = 2000
 // The passes run in order of priority: an earlier one has first call on space.
 func Next(c Cluster, o Options) Plan {
 	if settled(c) {
-		return Plan{RepairHeld: c.Fleet().mostlySilent()}
+		return Plan{RepairHeld: c.Fleet().mostlySilent}
 	}
 	r := newRound(c, o)
 	passes := []func(*Title){r.cancel, r.mend, r.archive, r.secure, r.recall, r.ingest, r.drain, r.retire, r.follow(ForDemand), r.follow(ForExtra)}
 	if o.Paused {
 		passes = []func(*Title){r.cancel, r.secure, r.recall, r.ingest}
 	}
-	titles := r.byUrgency()
+	titles := r.survey()
 	for _, pass := range passes {
 		for _, t := range titles {
 			if t = r.current(t); t.Stage != Removed && len(r.plan.Steps) < maxSteps {
@@ -87,98 +86,4 @@ func settled(c Cluster) bool {
 		return false
 	}
 	return true
-}
-
-// round is the cluster as it will be once the steps so far have started.
-type round struct {
-	Options
-	cluster Cluster
-	fleet   *Fleet
-	plan    Plan
-	changed map[string]*Title
-	sites   map[string]*site
-	open    []*site // the disks that take copies now
-	tapes   []*site // likewise
-}
-
-func newRound(c Cluster, o Options) *round {
-	r := &round{Options: o, cluster: c, fleet: c.Fleet(), changed: map[string]*Title{}, sites: make(map[string]*site, len(c.Fleet().all))}
-	if r.Worth == nil {
-		r.Worth = func(*Title) float64 { return 0 }
-	}
-	if r.Load == nil {
-		r.Load = func(string) float64 { return 0 }
-	}
-	sites := make([]site, len(r.fleet.all))
-	for i, source := range r.fleet.all {
-		s := &sites[i]
-		s.Source, s.usage = source, c.Usage(source.ID)
-		r.sites[s.ID] = s
-		switch {
-		case !s.Open():
-		case s.Tape:
-			r.tapes = append(r.tapes, s)
-		case !r.resting(s):
-			r.open, s.takesCopies = append(r.open, s), true
-		}
-	}
-	r.plan.RepairHeld = r.fleet.mostlySilent()
-	return r
-}
-
-func (r *round) resting(s *site) bool { return r.Now.Before(s.FailedAt.Add(restAfterFailure)) }
-
-// byUrgency lists the unsettled titles, those with the fewest copies first.
-func (r *round) byUrgency() []*Title {
-	type ranked struct {
-		*Title
-		copies int
-		worth  float64
-	}
-	var all []ranked
-	for t := range r.cluster.Unsettled() {
-		all = append(all, ranked{t, min(t.Copies(r.fleet), t.MinCopies), r.Worth(t)})
-		r.countCopies(t, 1)
-	}
-	slices.SortFunc(all, func(a, b ranked) int {
-		return cmp.Or(cmp.Compare(a.copies, b.copies), cmp.Compare(b.worth, a.worth), strings.Compare(a.ID, b.ID))
-	})
-	titles := make([]*Title, len(all))
-	for i, t := range all {
-		titles[i] = t.Title
-	}
-	return titles
-}
-
-func (r *round) current(t *Title) *Title {
-	if changed := r.changed[t.ID]; changed != nil {
-		return changed
-	}
-	return t
-}
-
-// start adds a step to the plan, if the rules allow it.
-func (r *round) start(t *Title, move Move, replaces string) bool {
-	const anyGeneration = 1
-	t = r.current(t)
-	step := Step{Title: t.ID, Move: move, Replaces: replaces}
-	next, err := t.Start(step, r.fleet, anyGeneration, r.Now)
-	if err != nil {
-		return false
-	}
-	for times, title := range map[int]*Title{-1: t, 1: &next} {
-		for source, u := range title.Usage() {
-			r.sites[source].usage = r.sites[source].usage.Plus(u, times)
-		}
-		r.countCopies(title, times)
-	}
-	r.changed[t.ID] = &next
-	r.plan.Steps = append(r.plan.Steps, step)
-	return true
-}
-
-func (r *round) stall(t *Title, why Reason, cause Cause) {
-	if cause != "" {
-		r.plan.Stalls = append(r.plan.Stalls, Stall{t.ID, why, cause})
-	}
 }

@@ -2,9 +2,6 @@ package replicator
 
 import "time"
 
-// returnTime is how long a recalled title waits for a viewer who is due.
-const returnTime = 30 * time.Second
-
 // Result is what an agent says of a replica.
 type Result string
 
@@ -37,32 +34,8 @@ func (t Title) Finish(source string, o Outcome, f *Fleet, now time.Time) (Title,
 	if t.Stage == Fresh && t.Copies(f) >= t.MinCopies {
 		t.Stage = Kept
 	}
-	if t.Awaited && t.onDisk(f, "") {
-		t = t.Await(now, f)
-		t.HoldUntil = t.HoldUntil.Add(returnTime)
-	}
+	t.holdOnArrival(f, now)
 	return t, true
-}
-
-// Await returns the title with a viewer waiting for it, who will be back at until.
-func (t Title) Await(until time.Time, f *Fleet) Title {
-	t.Awaited = !t.onDisk(f, "")
-	if until.After(t.HoldUntil) {
-		t.HoldUntil = until
-	}
-	return t
-}
-
-// ViewerWaits reports whether a viewer still waits for the title to reach a
-// disk. One who is long overdue has given up.
-func (t *Title) ViewerWaits(f *Fleet, now time.Time) bool {
-	return t.Awaited && now.Before(t.HoldUntil.Add(overdue)) && !t.onDisk(f, "")
-}
-
-// Expects reports whether Await would add nothing for a viewer who will be back
-// at until. A crowd's times differ by moments, and one record serves them all.
-func (t *Title) Expects(until time.Time) bool {
-	return t.Awaited && !until.After(t.HoldUntil.Add(returnTime/2))
 }
 
 // answer ends the move that an outcome answers, if there is one.

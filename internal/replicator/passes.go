@@ -1,19 +1,31 @@
 package replicator
 
-import "slices"
+import (
+	"slices"
+	"time"
+)
+
+const (
+	// restartTime is how long a copy waits for its destination's agent to come back.
+	restartTime = 20 * time.Second
+	// maxArchiveMoves bounds the moves in flight on one tape source.
+	maxArchiveMoves = 1000
+)
 
 // cancel calls off the copies to disk that cannot finish or are no longer wanted.
 func (r *round) cancel(t *Title) {
 	hasOrigin := t.Stage == Ingesting || slices.ContainsFunc(t.Replicas, func(origin Replica) bool {
-		return !origin.Corrupt && r.lasts(r.sites[origin.Source])
+		return !origin.Corrupt && r.lasts(r.site(origin.Source))
 	})
 	for _, m := range t.Moves {
-		s := r.sites[m.Source]
+		s := r.site(m.Source)
 		// An agent that restarts resumes its copies, unless someone cannot wait.
 		away := !s.Up && (laneOf(t, m.Reason) == laneUnbounded || r.Now.After(s.Since.Add(restartTime)))
 		switch {
 		case m.Op != Copy || s.Tape:
 		case away, s.Mode == Draining, !hasOrigin:
+			r.start(t, Move{Op: Erase, Source: s.ID, Reason: Stranded}, "")
+		case s.lacksRoomFor(m) && t.Stage != Ingesting: // an upload cannot begin again elsewhere
 			r.start(t, Move{Op: Erase, Source: s.ID, Reason: Stranded}, "")
 		case m.Reason == ForViewer && t.onDisk(r.fleet, ""),
 			(m.Reason == ForDemand || m.Reason == ForExtra) && t.Want(s.ID) == "" && !t.Awaited:
@@ -25,7 +37,7 @@ func (r *round) cancel(t *Title) {
 // mend erases corrupt replicas, so that their sources can take good ones.
 func (r *round) mend(t *Title) {
 	for _, replica := range t.Replicas {
-		if replica.Corrupt && r.sites[replica.Source].Mode != Maintenance {
+		if replica.Corrupt && r.site(replica.Source).Mode != Maintenance {
 			r.start(t, Move{Op: Erase, Source: replica.Source, Reason: Damaged}, "")
 		}
 	}
@@ -42,8 +54,9 @@ func (r *round) archive(t *Title) {
 		return
 	}
 	var best *site
-	for _, s := range r.tapes {
-		if t.Unarchived && r.resting(s) {
+	for _, tape := range r.fleet.openTapes {
+		s := r.site(tape.ID)
+		if t.Unarchived && s.resting(r.Now) {
 			continue // other titles need not wait: this one may just be too large, or want too many cartridges
 		}
 		if t.Move(s.ID).Op == "" && !t.Replica(s.ID).Corrupt && (best == nil || s.free() > best.free()) {
@@ -70,7 +83,7 @@ func (r *round) archive(t *Title) {
 
 func (r *round) archiving(t *Title) bool {
 	return slices.ContainsFunc(t.Moves, func(m Move) bool {
-		return m.Op == Copy && r.sites[m.Source].Tape && r.sites[m.Source].Up
+		return m.Op == Copy && r.site(m.Source).Tape && r.site(m.Source).Up
 	})
 }
 
@@ -83,12 +96,12 @@ func (r *round) lasts(s *site) bool {
 // are made, with or without those on draining sources.
 func (r *round) lasting(t *Title, draining bool) (c tally) {
 	for _, replica := range t.Replicas {
-		if s := r.sites[replica.Source]; replica.Class == Active && r.lasts(s) && (draining || s.Mode != Draining) {
+		if s := r.site(replica.Source); replica.Class == Active && r.lasts(s) && (draining || s.Mode != Draining) {
 			c.add(s.Source, replica.copies())
 		}
 	}
 	for _, m := range t.Moves {
-		if s := r.sites[m.Source]; m.Op == Copy && !s.Tape {
+		if s := r.site(m.Source); m.Op == Copy && !s.Tape {
 			c.add(s.Source, 1)
 		}
 	}
@@ -116,7 +129,7 @@ func (r *round) reachMinimum(t *Title, why Reason) (reached bool) {
 			need.evicts = rankSpare // tape will meet the minimum, so a stopgap displaces nothing
 		}
 		for _, w := range t.Target {
-			if s := r.sites[w.Source]; !r.lasts(s) || why == ForDrain && s.Mode == Draining {
+			if s := r.site(w.Source); !r.lasts(s) || why == ForDrain && s.Mode == Draining {
 				need.replaces = s.ID
 			}
 		}
@@ -132,9 +145,13 @@ func (r *round) reachMinimum(t *Title, why Reason) (reached bool) {
 
 // recall brings a title that a viewer waits for onto a disk.
 func (r *round) recall(t *Title) {
-	arriving := slices.ContainsFunc(t.Moves, func(m Move) bool { return m.Op == Copy && !r.sites[m.Source].Tape })
-	if t.ViewerWaits(r.fleet, r.Now) && !arriving {
+	arrives := func(m Move) bool { return m.Op == Copy && !r.site(m.Source).Tape }
+	switch {
+	case !t.Awaited || slices.ContainsFunc(t.Moves, arrives):
+	case t.ViewerWaits(r.fleet, r.Now):
 		r.stall(t, ForViewer, r.addReplica(t, demand{why: ForViewer, evicts: rankNeeded}))
+	case t.forsaken(r.Now):
+		r.plan.Forsaken = append(r.plan.Forsaken, t.ID)
 	}
 }
 
@@ -148,7 +165,7 @@ func (r *round) ingest(t *Title) {
 // drain replaces, then retires, then erases the replicas on draining sources.
 func (r *round) drain(t *Title) {
 	for _, replica := range t.Replicas {
-		s := r.sites[replica.Source]
+		s := r.site(replica.Source)
 		switch {
 		case s.Mode != Draining || replica.Class == Retiring:
 		case !r.reachMinimum(r.current(t), ForDrain):
@@ -180,7 +197,7 @@ func (r *round) retire(t *Title) {
 		return
 	}
 	for _, replica := range t.Replicas {
-		s := r.sites[replica.Source]
+		s := r.site(replica.Source)
 		if replica.Class == Active && s.Open() && !s.Tape && t.Want(s.ID) == "" && r.canGiveUp(r.current(t), s) {
 			r.start(t, Move{Op: Retire, Source: s.ID, Reason: Unwanted}, "")
 		}
@@ -190,14 +207,14 @@ func (r *round) retire(t *Title) {
 // awaitsReplica reports whether the target names an open source that lacks the title.
 func (r *round) awaitsReplica(t *Title) bool {
 	return slices.ContainsFunc(t.Target, func(w Want) bool {
-		return r.sites[w.Source].Open() && t.Replica(w.Source).Class != Active
+		return r.site(w.Source).Open() && t.Replica(w.Source).Class != Active
 	})
 }
 
 // canGiveUp is stricter than the state machine: it does not lean on a draining
 // source, nor take a title from a viewer who is on the way back.
 func (r *round) canGiveUp(t *Title, s *site) bool {
-	held := r.Now.Before(t.HoldUntil) && !t.onDisk(r.fleet, s.ID)
+	held := t.Held(r.Now) && !t.onDisk(r.fleet, s.ID)
 	if held || !t.dispensable(r.fleet, s.ID) {
 		return false
 	}
@@ -211,7 +228,7 @@ func (r *round) canGiveUp(t *Title, s *site) bool {
 func (r *round) follow(why Reason) func(*Title) {
 	return func(t *Title) {
 		for _, w := range t.Target {
-			s := r.sites[w.Source]
+			s := r.site(w.Source)
 			if (w.Kind == Extra) != (why == ForExtra) || !s.Open() || t.Replica(s.ID).Class == Active || t.Move(s.ID).Op == Copy {
 				continue
 			}

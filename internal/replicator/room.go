@@ -8,8 +8,8 @@ import (
 	"time"
 )
 
-// patience is how long a retiring replica is expected to free its space.
-// After that its viewers may stay for hours, so others are retired too.
+// patience is how long a retirement or an erasure is expected to take. After
+// that the replica's viewers may stay for hours, so room is sought elsewhere.
 const patience = 10 * time.Second
 
 // rank orders the replicas on a disk by how readily they give way.
@@ -43,7 +43,7 @@ func (r *round) rank(t *Title, s *site) rank {
 	replica, kind := t.Replica(s.ID), t.Want(s.ID)
 	switch {
 	case replica.Class == Absent:
-		if t.Move(s.ID).Op == Copy && r.fleet.tape && len(r.tapes) > 0 {
+		if t.Move(s.ID).Op == Copy && len(r.fleet.openTapes) > 0 {
 			return rankArchiving
 		}
 		return rankKept
@@ -61,7 +61,7 @@ func (r *round) rank(t *Title, s *site) rank {
 		if r.archiving(t) {
 			return rankArchiving
 		}
-		if r.Now.Before(t.HoldUntil) && t.dispensable(r.fleet, s.ID) {
+		if t.Held(r.Now) && t.dispensable(r.fleet, s.ID) {
 			return rankHeld
 		}
 		return rankKept
@@ -169,7 +169,7 @@ func (r *round) toll(t *Title, s *site) (victims []victim, ok bool) {
 // tapeFrees reports whether a title will fit on a disk, with no needed copy
 // given up, once the titles on their way to tape have got there.
 func (r *round) tapeFrees(t *Title, s *site) bool {
-	if len(r.tapes) == 0 {
+	if len(r.fleet.openTapes) == 0 {
 		return false
 	}
 	short := t.Size - s.free()
@@ -184,10 +184,11 @@ func (r *round) tapeFrees(t *Title, s *site) bool {
 
 // makeRoom returns the best candidate on which the title fits now, erasing
 // spare replicas for it. Failing that, it retires the cheapest replicas that
-// the demand may displace, and says what the copy waits for.
+// the demand may displace, and returns their disk, if there are any, with what
+// the copy waits for.
 func (r *round) makeRoom(t *Title, d demand, candidates []*site) (*site, Cause) {
-	if len(d.zonesHeld) == 0 { // try first, and so mostly alone, those that need retire nothing
-		if i := slices.IndexFunc(candidates, func(s *site) bool { return s.free()+s.usage.Spare >= t.Size }); i > 0 {
+	if len(d.zonesHeld) == 0 { // a disk that need retire nothing goes first, which mostly ends the search
+		if i := slices.IndexFunc(candidates, func(s *site) bool { return s.room() >= t.Size }); i > 0 {
 			candidates = slices.Concat(candidates[i:i+1], candidates[:i], candidates[i+1:])
 		}
 	}
@@ -227,7 +228,7 @@ func (r *round) makeRoom(t *Title, d demand, candidates []*site) (*site, Cause) 
 			}
 		}
 		best.promised += t.Size
-		return nil, AwaitingRoom
+		return best, AwaitingRoom
 	case best == nil || d.evicts < rankNeeded:
 		return nil, NoRoom
 	case dearest.rank == rankArchiving:

@@ -7,9 +7,6 @@ import (
 	"example.com/vodplane/internal/units"
 )
 
-// Bytes is an amount of data.
-type Bytes = units.Bytes
-
 // Mode is what the operator wants of a source.
 type Mode string
 
@@ -26,9 +23,9 @@ type Source struct {
 	Tape bool   `json:"tape,omitempty"`
 	Zone string `json:"zone,omitempty"`
 	// Storage is the space that replicas may take.
-	Storage Bytes `json:"storage"`
-	Mode    Mode  `json:"mode,omitempty"`
-	Up      bool  `json:"up,omitempty"`
+	Storage units.Bytes `json:"storage"`
+	Mode    Mode        `json:"mode,omitempty"`
+	Up      bool        `json:"up,omitempty"`
 	// Since is when Up last changed.
 	Since time.Time `json:"since"`
 	// FailedAt is when a copy to the source last failed. For a while a disk
@@ -39,39 +36,48 @@ type Source struct {
 // Open reports whether the source can be given replicas.
 func (s *Source) Open() bool { return s != nil && s.Up && s.Mode == InService }
 
+// restAfterFailure is how long FailedAt keeps copies away.
+const restAfterFailure = 30 * time.Second
+
+func (s *Source) resting(now time.Time) bool { return now.Before(s.FailedAt.Add(restAfterFailure)) }
+
 // Usage is how a source's storage is taken, and what is on its way there.
 type Usage struct {
-	Active, Retiring, Spare Bytes
+	Active, Retiring, Spare units.Bytes
 	// Incoming is reserved for copies in flight.
-	Incoming        Bytes
+	Incoming        units.Bytes
 	Replicas, Moves int
 }
 
 // Total returns the storage that is taken or reserved, spare replicas included.
-func (u Usage) Total() Bytes { return u.Active + u.Retiring + u.Spare + u.Incoming }
+func (u Usage) Total() units.Bytes { return u.Active + u.Retiring + u.Spare + u.Incoming }
 
 // Plus returns u + times·v.
 func (u Usage) Plus(v Usage, times int) Usage {
-	n := Bytes(times)
+	n := units.Bytes(times)
 	return Usage{
 		u.Active + n*v.Active, u.Retiring + n*v.Retiring, u.Spare + n*v.Spare, u.Incoming + n*v.Incoming,
 		u.Replicas + times*v.Replicas, u.Moves + times*v.Moves,
 	}
 }
 
-// Fleet is a set of sources, with the two facts about all of them that bear on
-// every title's durability. It does not change once made.
+// Fleet is a set of sources, with the facts about all of them that a round
+// would otherwise have to work out each time. It does not change once made.
 type Fleet struct {
-	byID  map[string]*Source
-	all   []*Source
+	byID map[string]*Source
+	// zones and tape bear on every title's durability.
 	zones int  // among the disks that are not draining
 	tape  bool // there is a tape source that is not draining
+
+	openDisks, openTapes []*Source
+	lastFailure          time.Time // the latest FailedAt of openDisks
+	mostlySilent         bool
 }
 
 // NewFleet gathers sources. Their order breaks ties, so it should be stable.
 func NewFleet(sources []*Source) *Fleet {
-	f := &Fleet{byID: make(map[string]*Source, len(sources)), all: sources}
-	zones := map[string]bool{}
+	f := &Fleet{byID: make(map[string]*Source, len(sources))}
+	zones, silent := map[string]bool{}, 0
 	for _, s := range sources {
 		f.byID[s.ID] = s
 		switch {
@@ -81,19 +87,17 @@ func NewFleet(sources []*Source) *Fleet {
 		default:
 			zones[s.Zone] = true
 		}
-	}
-	f.zones = len(zones)
-	return f
-}
-
-func (f *Fleet) mostlySilent() bool {
-	silent := 0
-	for _, s := range f.all {
-		if !s.Up && s.Mode != Maintenance {
+		switch {
+		case s.Open() && s.Tape:
+			f.openTapes = append(f.openTapes, s)
+		case s.Open():
+			f.openDisks, f.lastFailure = append(f.openDisks, s), later(f.lastFailure, s.FailedAt)
+		case !s.Up && s.Mode != Maintenance:
 			silent++
 		}
 	}
-	return silent > 1 && 2*silent > len(f.all)
+	f.zones, f.mostlySilent = len(zones), silent > 1 && 2*silent > len(sources)
+	return f
 }
 
 // AsksTheSameAs reports whether a title that has nothing on the sources in

@@ -4,20 +4,22 @@ import (
 	"iter"
 	"slices"
 	"time"
+
+	"example.com/vodplane/internal/units"
 )
 
 // Title is what the replicator knows of one title. It is a value: methods that
 // change it return a new one, and leave the old one's slices as they were.
 type Title struct {
-	ID        string `json:"id"`
-	Size      Bytes  `json:"size"`
-	MinCopies int    `json:"min_copies"`
-	Stage     Stage  `json:"stage,omitempty"`
+	ID        string      `json:"id"`
+	Size      units.Bytes `json:"size"`
+	MinCopies int         `json:"min_copies"`
+	Stage     Stage       `json:"stage,omitempty"`
 	// Replicas, Moves and Target each have at most one entry for a source.
 	Replicas []Replica `json:"replicas,omitempty"`
 	Moves    []Move    `json:"moves,omitempty"`
 	Target   []Want    `json:"target,omitempty"`
-	// Awaited is set while a viewer waits for the title to reach a disk.
+	// Awaited is set while a viewer waits for the title to reach a disk. See Await.
 	Awaited bool `json:"awaited,omitempty"`
 	// Unarchived is set while its last copy to tape has failed.
 	Unarchived bool `json:"unarchived,omitempty"`
@@ -85,7 +87,7 @@ func (t *Title) Usage() iter.Seq2[string, Usage] {
 	return func(yield func(string, Usage) bool) {
 		for _, r := range t.Replicas {
 			u := Usage{Replicas: 1}
-			switch size := t.Size * Bytes(r.copies()); r.Class {
+			switch size := t.Size * units.Bytes(r.copies()); r.Class {
 			case Active:
 				u.Active = size
 			case Retiring:
@@ -100,7 +102,7 @@ func (t *Title) Usage() iter.Seq2[string, Usage] {
 		for _, m := range t.Moves {
 			u := Usage{Moves: 1}
 			if m.Op == Copy {
-				u.Incoming = t.Size * Bytes(max(1, m.Cartridges-len(t.Replica(m.Source).Cartridges)))
+				u.Incoming = t.Size * units.Bytes(max(1, m.Cartridges-len(t.Replica(m.Source).Cartridges)))
 			}
 			if !yield(m.Source, u) {
 				return

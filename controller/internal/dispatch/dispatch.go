@@ -232,7 +232,7 @@ func (d *Dispatcher) grant(r Request, decision admission.Decision, now time.Time
 	if r.Bounced != nil && !r.Peek {
 		d.successors.put(r.Bounced.Stream, grant, now)
 	}
-	if !r.Peek && title.HoldUntil.After(now) {
+	if !r.Peek && title.Held(now) {
 		d.Mover.Returned(title.ID)
 	}
 	if decision.Reclaim {

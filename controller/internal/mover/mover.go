@@ -39,24 +39,14 @@ type Config struct {
 // Mover is safe for concurrent use.
 type Mover struct {
 	Config
-	last atomic.Pointer[replicator.Plan]
-	wake chan struct{}
-
-	mu       sync.Mutex
-	running  bool
-	reclaims map[replica]bool
-	awaits   map[string]time.Time
-	// promises has the time by which each recalled title's viewers were told to be back, until the first is.
-	promises map[string]time.Time
-	releases map[string]time.Time
+	last    atomic.Pointer[replicator.Plan]
+	wake    chan struct{}
+	viewers viewers
 }
-
-type replica struct{ title, source string }
 
 // New returns a mover that is not running.
 func New(c Config) *Mover {
-	m := &Mover{Config: c, wake: make(chan struct{}, 1), reclaims: map[replica]bool{}, awaits: map[string]time.Time{}}
-	m.promises, m.releases = map[string]time.Time{}, map[string]time.Time{}
+	m := &Mover{Config: c, wake: make(chan struct{}, 1)}
 	m.last.Store(&replicator.Plan{})
 	return m
 }
@@ -85,16 +75,21 @@ func (m *Mover) Run(ctx context.Context) {
 }
 
 func (m *Mover) setRunning(running bool) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	m.running = running
-	clear(m.promises) // another leader may make later ones
+	m.viewers.reset(running)
 	m.last.Store(&replicator.Plan{})
+}
+
+// nudge asks for a round although the state has not changed.
+func (m *Mover) nudge() {
+	select {
+	case m.wake <- struct{}{}:
+	default:
+	}
 }
 
 // round commits what is to be done now, and returns how long it took to work that out.
 func (m *Mover) round(ctx context.Context) time.Duration {
-	for _, change := range m.takeViewerChanges() {
+	for _, change := range m.viewers.take(m.Store) {
 		m.commit(ctx, change)
 	}
 	start := time.Now()
@@ -102,24 +97,39 @@ func (m *Mover) round(ctx context.Context) time.Duration {
 	var changes []state.Change
 	m.Store.Read(func(s *state.State) {
 		plan = replicator.Next(s, m.Options(s))
-		if len(plan.Steps) > 0 {
-			changes = append(changes, &state.StartMoves{Steps: plan.Steps})
-		}
-		for _, stall := range plan.Stalls {
-			if t := s.Entry(stall.Title); t.Stage == replicator.Ingesting && !stall.Cause.Passing() {
-				changes = append(changes, &state.AbortIngest{ID: t.ID, Ingest: t.Ingest})
-			}
-		}
+		changes = changesFor(s, plan, start)
 	})
 	worked := time.Since(start)
 	m.last.Store(&plan)
-	for _, step := range plan.Steps {
-		m.Logger.Debug("move", "op", step.Op, "title", step.Title, "source", step.Source, "reason", step.Reason)
+	if m.Logger.Enabled(ctx, slog.LevelDebug) {
+		for _, step := range plan.Steps {
+			m.Logger.Debug("move", "op", step.Op, "title", step.Title, "source", step.Source, "reason", step.Reason)
+		}
 	}
 	for _, change := range changes {
 		m.commit(ctx, change)
 	}
 	return worked
+}
+
+// changesFor returns what to commit for a plan that was made from s: its steps, the
+// end of ingests that fit nowhere, and the end of waits that viewers have given up.
+func changesFor(s *state.State, plan replicator.Plan, now time.Time) (changes []state.Change) {
+	if len(plan.Steps) > 0 {
+		changes = append(changes, &state.StartMoves{Steps: plan.Steps})
+	}
+	for _, stall := range plan.Stalls {
+		if stall.Reason != replicator.ForIngest || stall.Cause.Passing() {
+			continue
+		}
+		if t := s.Entry(stall.Title); t.Stage == replicator.Ingesting {
+			changes = append(changes, &state.AbortIngest{ID: t.ID, Ingest: t.Ingest})
+		}
+	}
+	for _, id := range plan.Forsaken {
+		changes = append(changes, &state.Release{Title: id, Until: now})
+	}
+	return changes
 }
 
 // commit leaves a failure to the next round, which starts from the state as it is then.

@@ -41,33 +41,44 @@ func (m *Mover) ordersFor(s *state.State, agent protocol.Identity) (orders proto
 	if source == nil || !source.Up || source.Boot != agent.Boot {
 		return protocol.Orders{Register: true}
 	}
+	// Titles that have reached tape can give up their room on disk.
 	hurry := source.Tape && s.RoomAwaited(time.Now())
 	for t := range s.MovingOn(source.ID) {
-		move := t.Move(source.ID)
-		order := protocol.Order{Op: protocol.Op(move.Op), Title: t.ID, Generation: move.Generation, Issued: move.Started}
-		order.Force = move.Reason == replicator.Withdrawn || move.Reason == replicator.Damaged
-		order.ForRoom = move.Reason == replicator.ForRoom
-		if move.Op == replicator.Copy {
-			order.Size, order.Digest, order.Entry, order.Duration, order.BitRate = t.Size, t.Digest, t.Entry, t.Duration, t.BitRate
-			order.Cartridges, order.Origins, order.Priority = move.Cartridges, origins(s, t, move.Generation), priority(s, t, move)
-			if source.Tape {
-				order.Interest = m.Interest(t)
-			}
-			if hurry {
-				order.Priority = protocol.Urgent
-			}
-			if t.Stage == replicator.Ingesting {
-				order.Op = protocol.Upload
-			}
+		order := m.order(s, t, source)
+		if hurry && order.Op == protocol.Copy {
+			order.Priority = protocol.Urgent
 		}
 		orders.Orders = append(orders.Orders, order)
 	}
-	// Erasures come first, because copies may be waiting for their space.
+	// Copies, which alone have a size, come last: they may be waiting for the space of erasures.
 	slices.SortFunc(orders.Orders, func(a, b protocol.Order) int {
 		return cmp.Or(cmp.Compare(min(a.Size, 1), min(b.Size, 1)), cmp.Compare(b.Priority, a.Priority), cmp.Compare(a.Generation, b.Generation))
 	})
 	orders.Orders = orders.Orders[:min(len(orders.Orders), maxOrders)]
 	return orders
+}
+
+// order spells out a title's move on a source.
+func (m *Mover) order(s *state.State, t *state.Title, source *state.Source) protocol.Order {
+	move := t.Move(source.ID)
+	order := protocol.Order{
+		Op: protocol.Op(move.Op), Title: t.ID, Generation: move.Generation, Issued: move.Started,
+		Force:   move.Reason == replicator.Withdrawn || move.Reason == replicator.Damaged,
+		ForRoom: move.Reason == replicator.ForRoom,
+	}
+	if move.Op != replicator.Copy {
+		return order
+	}
+	order.Size, order.Digest, order.Entry, order.Duration, order.BitRate = t.Size, t.Digest, t.Entry, t.Duration, t.BitRate
+	order.Cartridges, order.Priority = move.Cartridges, priority(s, t, move)
+	order.Origins = origins(s, t, order)
+	if source.Tape {
+		order.Interest = m.Interest(t)
+	}
+	if t.Stage == replicator.Ingesting {
+		order.Op = protocol.Upload
+	}
+	return order
 }
 
 func priority(s *state.State, t *state.Title, move replicator.Move) protocol.Priority {
@@ -88,7 +99,7 @@ func priority(s *state.State, t *state.Title, move replicator.Move) protocol.Pri
 
 // origins lists where a title can be read, disks first. Each copy starts at
 // another disk, so that copies of one title share out the work.
-func origins(s *state.State, t *state.Title, generation uint64) []protocol.Origin {
+func origins(s *state.State, t *state.Title, order protocol.Order) []protocol.Origin {
 	var disks, tapes []protocol.Origin
 	for _, replica := range t.Replicas {
 		switch source := s.Source(replica.Source); {
@@ -99,7 +110,10 @@ func origins(s *state.State, t *state.Title, generation uint64) []protocol.Origi
 			disks = append(disks, protocol.Origin{Source: source.ID, URL: source.URL})
 		}
 	}
-	first := int(generation % uint64(max(1, len(disks))))
+	if order.Priority == protocol.Idle && len(disks) > 0 {
+		tapes = nil // a busy disk may send it nothing for hours, which is no reason to take up a drive
+	}
+	first := int(order.Generation % uint64(max(1, len(disks))))
 	return slices.Concat(disks[first:], disks[:first], tapes)
 }
 

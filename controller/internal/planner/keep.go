@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"example.com/vodplane/internal/replicator"
+	"example.com/vodplane/internal/units"
 )
 
 // keep marks the slots that a title's pin and minimum need, and makes the rest
@@ -99,7 +100,7 @@ func (r *round) pinned(d *draft) (pins []*site) {
 
 // pin adds the slots that pins lack, wherever fixed ones leave room for them.
 func (r *round) pin() {
-	var room []replicator.Bytes
+	var room []units.Bytes
 	add := func(d *draft, s *site) {
 		if s != nil && s.Open() && d.slotOn(s) == nil && room[s.index] >= d.Size {
 			room[s.index] -= d.Size
@@ -126,7 +127,7 @@ func (r *round) pin() {
 }
 
 // anyDisk returns a disk with room for a title: one that has the bytes, or else the emptiest.
-func (r *round) anyDisk(d *draft, room []replicator.Bytes) (best *site) {
+func (r *round) anyDisk(d *draft, room []units.Bytes) (best *site) {
 	for _, s := range r.open {
 		switch {
 		case room[s.index] < d.Size:

@@ -96,7 +96,7 @@ func (d *draft) pour(load float64, slots []*slot) float64 {
 
 // label decides which of a title's slots are needed, which are extra and which go.
 func (r *round) label(d *draft) {
-	if len(d.slots) > 1 && !d.crowded && !d.HoldUntil.After(r.now) {
+	if len(d.slots) > 1 && !d.crowded && !d.Held(r.now) {
 		r.shed(d)
 	}
 	if d.serving() > 1 {

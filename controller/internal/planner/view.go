@@ -88,7 +88,7 @@ func (v *View) RateAt(t *state.Title, at time.Time) float64 {
 // Worth is replicator.Options.Worth: the revenue that a title is expected to
 // earn, against the storage that a replica takes. The title may be newer than the view.
 func (v *View) Worth(current *replicator.Title) float64 {
-	askedJustNow := current.HoldUntil.After(v.now)
+	askedJustNow := current.Held(v.now)
 	if worth, known := v.last.worths[current.ID]; known && !askedJustNow && !v.last.askedSince[current.ID] {
 		return worth
 	}

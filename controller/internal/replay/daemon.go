@@ -25,6 +25,9 @@ func (f *follower) settle() {
 	const firstGap = 10 * time.Second
 	plan := replicator.Next(f.state, replicator.Options{Now: f.now, Worth: f.worth, Load: f.ledger.Busy})
 	f.startAll(plan.Steps)
+	for _, id := range plan.Forsaken {
+		f.commit(&state.Release{Title: id, Until: f.now})
+	}
 	if len(plan.Steps) > 0 {
 		f.gap = 0
 	}

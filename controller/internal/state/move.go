@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"example.com/vodplane/internal/replicator"
+	"example.com/vodplane/internal/units"
 )
 
 // SetTargets replaces the targets of some titles. The planner works from an
@@ -77,7 +78,7 @@ func (s *State) start(step replicator.Step, now time.Time) error {
 	return nil
 }
 
-func sizeOn(t *replicator.Title, source string) (size replicator.Bytes) {
+func sizeOn(t *replicator.Title, source string) (size units.Bytes) {
 	for on, usage := range t.Usage() {
 		if on == source {
 			size += usage.Total()
@@ -115,7 +116,7 @@ func (c *Await) apply(s *State, _ time.Time) error {
 	return nil
 }
 
-// Release cuts a title's hold short, because its viewer has come back.
+// Release cuts a title's hold short, because its viewer has come back or given up.
 type Release struct {
 	Title string    `json:"title"`
 	Until time.Time `json:"until"`
@@ -123,11 +124,9 @@ type Release struct {
 
 func (*Release) kind() string { return "release" }
 
-func (c *Release) apply(s *State, _ time.Time) error {
-	if t := s.Title(c.Title); t != nil && !t.Awaited && c.Until.Before(t.HoldUntil) {
-		next := t.Title
-		next.HoldUntil = c.Until
-		s.update(t, next)
+func (c *Release) apply(s *State, now time.Time) error {
+	if t := s.Title(c.Title); t != nil {
+		s.update(t, t.Release(c.Until, now))
 	}
 	return nil
 }

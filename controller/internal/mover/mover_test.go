@@ -1,0 +1,145 @@
+package mover
+
+import (
+	"fmt"
+	"slices"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/replicator"
+)
+
+// fullDisks returns a cluster in which each disk di is filled by the title "on-di", and only tape has "cold".
+func fullDisks(t *testing.T, disks int) *cluster {
+	c := newCluster(t, disks, 1)
+	c.addSource(tape, "", 1000)
+	for i := range disks {
+		c.addTitle(fmt.Sprint("on-d", i), fmt.Sprint("d", i), tape)
+	}
+	c.addTitle("cold", tape)
+	return c
+}
+
+func (c *cluster) orders(source string) []protocol.Order {
+	return c.Orders(c.t.Context(), protocol.Poll{Identity: protocol.Identity{Source: source, Boot: "boot"}}).Orders
+}
+
+func TestACopyGoesElsewhereWhenAViewerHoldsUpTheErasureThatMakesItsRoom(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c := fullDisks(t, 2)
+		c.start("on-d0", replicator.Move{Op: replicator.Retire, Source: "d0"})
+		c.answer("on-d0")
+		c.Await("cold", time.Now().Add(time.Minute))
+		c.settle("on-d0", "cold")
+		if orders := c.orders("d0"); len(orders) != 2 || orders[0].Op != protocol.Erase || orders[1].Op != protocol.Copy {
+			t.Fatalf("d0 has the orders %+v", orders)
+		}
+		time.Sleep(11 * time.Second)
+		c.settle("on-d0")
+		if got := c.disks("cold"); !slices.Equal(got, []string{"d1"}) {
+			t.Errorf("the title is on %v, and d0 has the orders %+v", got, c.orders("d0"))
+		}
+	})
+}
+
+func TestAnExtraCopyIsReadFromTapeOnlyIfNoDiskHasTheTitle(t *testing.T) {
+	for _, test := range []struct {
+		title string
+		why   replicator.Reason
+		want  []string
+	}{
+		{"on-d0", replicator.ForExtra, []string{"d0"}},
+		{"on-d0", replicator.ForDemand, []string{"d0", tape}},
+		{"cold", replicator.ForExtra, []string{tape}},
+	} {
+		c := fullDisks(t, 1)
+		c.addSource("empty", "", 1)
+		c.start(test.title, replicator.Move{Op: replicator.Copy, Source: "empty", Reason: test.why})
+		var got []string
+		for _, origin := range c.orders("empty")[0].Origins {
+			got = append(got, origin.Source)
+		}
+		if !slices.Equal(got, test.want) {
+			t.Errorf("a copy (%s) of %s has the origins %v, want %v", test.why, test.title, got, test.want)
+		}
+	}
+}
+
+func TestATitleWhoseViewerHasGivenUpIsNoLongerAwaited(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c := fullDisks(t, 0)
+		c.Await("cold", time.Now().Add(time.Minute))
+		for _, want := range []bool{true, false} {
+			c.settle()
+			time.Sleep(5 * time.Minute)
+			if c.settle(); c.title("cold").Awaited != want {
+				t.Errorf("awaited is not %v", want)
+			}
+		}
+	})
+}
+
+func TestAHoldEndsWhenOneViewerIsBackAndTheOthersAreDue(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c := fullDisks(t, 1)
+		last := time.Now().Add(20 * time.Second)
+		for _, due := range []time.Time{last.Add(-10 * time.Second), last, last.Add(-5 * time.Second)} {
+			c.Await("cold", due)
+			c.round(t.Context())
+		}
+		c.answer("on-d0")
+		if c.settle(); !c.title("cold").Held(last.Add(10 * time.Second)) {
+			t.Error("the title is not held for a viewer who is late")
+		}
+		c.Returned("cold")
+		if c.settle(); !c.title("cold").HoldUntil.Equal(last) {
+			t.Errorf("the hold ends at %v, want %v", c.title("cold").HoldUntil, last)
+		}
+	})
+}
+
+func TestARecallInALargeFullFleetDisplacesOneReplicaAndOnlyIfItMust(t *testing.T) {
+	const disks = 100
+	for _, pinned := range []int{0, disks - 1} {
+		c := fullDisks(t, disks)
+		for i := range pinned {
+			c.do(&state.SetTargets{Targets: map[string][]replicator.Want{fmt.Sprint("on-d", i): {{Source: fmt.Sprint("d", i), Kind: replicator.Pinned}}}})
+		}
+		c.Await("cold", time.Now().Add(time.Minute))
+		c.round(t.Context())
+		first := c.Last().Steps
+		if c.round(t.Context()); len(first) != 1 || first[0].Op != replicator.Retire || len(c.Last().Steps) > 0 {
+			t.Fatalf("with %d disks pinned, two rounds started %+v and %+v", pinned, first, c.Last().Steps)
+		}
+	}
+	c := fullDisks(t, 5*disks)
+	c.addSource("empty", "", 1)
+	c.Await("cold", time.Now().Add(time.Minute))
+	if c.settle(); !slices.Equal(c.disks("cold"), []string{"empty"}) {
+		t.Errorf("the title is on %v, although a disk was empty", c.disks("cold"))
+	}
+}
+
+func TestOneTitlesFailedSearchDoesNotHideItsOwnDiskFromAnother(t *testing.T) {
+	c := newCluster(t, 0, 0)
+	for i := range 50 {
+		c.addSource(fmt.Sprint("d", i), "", 1)
+		c.addTitle(fmt.Sprint("on-d", i), fmt.Sprint("d", i))
+	}
+	c.addSource("roomy", "", 2)
+	c.addTitle("first", "roomy")
+	for _, id := range []string{"first", "on-d0", "on-d1"} {
+		c.do(&state.UpdateTitle{ID: id, MinCopies: new(2)})
+	}
+	c.settle()
+	stalls := []replicator.Stall{
+		{Title: "first", Reason: replicator.ForRepair, Cause: replicator.NoRoom},
+		{Title: "on-d1", Reason: replicator.ForRepair, Cause: replicator.NoRoom},
+	}
+	if !slices.Equal(c.disks("on-d0"), []string{"d0", "roomy"}) || !slices.Equal(c.Last().Stalls, stalls) {
+		t.Errorf("the second title is on %v, and the stalls are %+v", c.disks("on-d0"), c.Last().Stalls)
+	}
+}
