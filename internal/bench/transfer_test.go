@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"example.com/vodplane/api"
+	"example.com/vodplane/internal/content"
 	"example.com/vodplane/internal/testcluster"
 	"example.com/vodplane/internal/testenv"
 )
@@ -40,7 +41,7 @@ func writeAndFlush(b *testing.B, path string) {
 	must(b, errors.Join(file.Sync(), file.Close()))
 }
 
-func sendOverLoopback(b *testing.B) {
+func overLoopback(b *testing.B, send func(io.Writer), receive func(io.Reader) error) {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	must(b, err)
 	defer listener.Close()
@@ -49,23 +50,43 @@ func sendOverLoopback(b *testing.B) {
 	in, err := listener.Accept()
 	must(b, err)
 	received := make(chan error)
-	go func() {
-		_, err := io.CopyBuffer(struct{ io.Writer }{io.Discard}, struct{ io.Reader }{in}, make([]byte, 256<<10))
-		received <- err
-	}()
-	fill(b, out)
+	go func() { received <- receive(in) }()
+	send(out)
 	must(b, errors.Join(out.Close(), <-received, in.Close()))
+}
+
+func discard(r io.Reader) error {
+	_, err := io.CopyBuffer(struct{ io.Writer }{io.Discard}, struct{ io.Reader }{r}, make([]byte, 256<<10))
+	return err
+}
+
+// relay is a transfer with no daemon and no HTTP: one process sends a file
+// over loopback, and hashes, writes and flushes what arrives.
+func relay(b *testing.B, from, to string) {
+	source, err := os.Open(from)
+	must(b, err)
+	destination, err := os.Create(to)
+	must(b, err)
+	overLoopback(b, func(out io.Writer) {
+		_, err := io.Copy(out, source)
+		must(b, err)
+	}, func(in io.Reader) error {
+		_, err := content.NewCopier().Digest(destination, in, transferSize)
+		return err
+	})
+	must(b, errors.Join(destination.Sync(), destination.Close(), source.Close()))
 }
 
 // BenchmarkTransfer times "title add" of a gibibyte, and then its copy to a
 // second agent, as shares of the slowest of the disk, loopback and SHA-256.
+// A bare relay shows what share is left when all three use the same cores.
 func BenchmarkTransfer(b *testing.B) {
 	c, film := testcluster.New(b, binary, 1), filepath.Join(b.TempDir(), "film.bin")
 	c.AddDisks(2, "--storage", "10GB")
 	figures := map[string][]float64{}
 	for range 5 {
 		disk := speed(func() { writeAndFlush(b, film) })
-		loopback := speed(func() { sendOverLoopback(b) })
+		loopback := speed(func() { overLoopback(b, func(w io.Writer) { fill(b, w) }, discard) })
 		hash := speed(func() { fill(b, sha256.New()) })
 		ingest := speed(func() { c.Run("title", "add", film, "--min-copies", "1", "--bitrate", "5Mbps", "--duration", "30m") })
 		copied := speed(func() {
@@ -78,14 +99,16 @@ func BenchmarkTransfer(b *testing.B) {
 				return nil
 			})
 		})
+		relayed := speed(func() { relay(b, film, film+".copy") })
 		slowest := min(disk, loopback, hash)
 		for name, value := range map[string]float64{
-			"disk-MB/s": disk, "loopback-MB/s": loopback, "sha256-MB/s": hash, "ingest/slowest": ingest / slowest, "copy/slowest": copied / slowest,
+			"disk-MB/s": disk, "loopback-MB/s": loopback, "sha256-MB/s": hash,
+			"ingest/slowest": ingest / slowest, "copy/slowest": copied / slowest, "relay/slowest": relayed / slowest,
 		} {
 			figures[name] = append(figures[name], value)
 		}
 		c.Run("title", "remove", "film")
-		must(b, os.Remove(film))
+		must(b, errors.Join(os.Remove(film), os.Remove(film+".copy")))
 		for _, agent := range c.Agents {
 			c.AwaitSource(agent.ID, func(s api.Source) bool { return s.Moves == 0 })
 		}

@@ -13,14 +13,14 @@ import (
 )
 
 const (
-	bufferSize = 256 << 10
+	bufferSize = 1 << 20
 	buffers    = 4
 )
 
 // Copier copies one file after another. It is not safe for concurrent use.
 type Copier struct{ free chan []byte }
 
-// NewCopier returns a copier with its own megabyte of buffers.
+// NewCopier returns a copier with buffers of its own.
 func NewCopier() *Copier {
 	c := &Copier{free: make(chan []byte, buffers)}
 	for range buffers {

@@ -3,8 +3,6 @@ package protocol
 import (
 	"net/url"
 	"strings"
-
-	"example.com/vodplane/internal/manifest"
 )
 
 // The first path segments of an agent's routes. A ticket and a title follow each.
@@ -12,8 +10,7 @@ const (
 	// MediaPrefix serves a viewer a file, whose path comes last. The ticket
 	// is a path segment so that a playlist's relative URLs inherit it.
 	MediaPrefix = "/t/"
-	// UploadPrefix takes a PUT of a new title: one line with an UploadHead,
-	// the content, and the 32 bytes of its digest.
+	// UploadPrefix takes a PUT of a new title, as NewUpload frames it, and answers with a Receipt.
 	UploadPrefix = "/internal/v1/upload/"
 	// ManifestPrefix and ContentPrefix serve another agent's copy. The second
 	// takes the query parameters offset and priority.
@@ -31,12 +28,6 @@ const PlayPrefix = "/play/"
 
 // BounceParameter carries the Pass of a viewer whom an agent sends back to a controller.
 const BounceParameter = "bounce"
-
-// UploadHead opens an upload.
-type UploadHead struct {
-	// Files has names and sizes, but no digests yet.
-	Files manifest.Manifest `json:"files"`
-}
 
 // TitleURL returns the URL of one of an agent's routes.
 func TitleURL(agent, prefix, ticket, title string) string {

@@ -1,8 +1,7 @@
-// Package upload reads a user's files once, hashing them as it sends them to an agent.
+// Package upload sends a user's files to an agent, reading them once.
 package upload
 
 import (
-	"bufio"
 	"context"
 	"encoding/json"
 	"errors"
@@ -27,6 +26,7 @@ const stallTime = 2 * time.Minute
 type Files struct {
 	fsys     fs.FS
 	list     manifest.Manifest
+	size     units.Bytes
 	progress func(units.Bytes)
 }
 
@@ -46,11 +46,12 @@ func List(fsys fs.FS, names []string, progress func(units.Bytes)) (*Files, error
 		}
 		f.list = append(f.list, manifest.File{Name: name, Size: units.Bytes(info.Size())})
 	}
+	f.size = f.list.Size()
 	return f, nil
 }
 
 // Size returns the size of all the files.
-func (f *Files) Size() units.Bytes { return f.list.Size() }
+func (f *Files) Size() units.Bytes { return f.size }
 
 // Check says why the files cannot be a title with this entry.
 func (f *Files) Check(entry string) error {
@@ -67,96 +68,52 @@ func (f *Files) Check(entry string) error {
 
 // Hash returns the title's digest without sending it.
 func (f *Files) Hash(ctx context.Context) (manifest.Digest, error) {
-	return f.copy(ctx, io.Discard, func() {})
-}
-
-// Send uploads the title and returns its digest, which the agent has matched.
-func (f *Files) Send(ctx context.Context, client *http.Client, url string) (manifest.Digest, error) {
-	head, err := json.Marshal(protocol.UploadHead{Files: f.list})
-	if err != nil {
-		return manifest.Digest{}, err
-	}
-	ctx, cancel := context.WithCancelCause(ctx)
-	defer cancel(nil)
-	watchdog := time.AfterFunc(stallTime, func() { cancel(fmt.Errorf("the agent stalled for %s", stallTime)) })
-	defer watchdog.Stop()
-
-	var digest manifest.Digest
-	var failure error
-	body := &body{write: func(w io.Writer) error {
-		buffered := bufio.NewWriterSize(w, 64<<10)
-		_, _ = buffered.Write(append(head, '\n')) // a failure shows again at Flush
-		if digest, failure = f.copy(ctx, buffered, func() { watchdog.Reset(stallTime) }); failure != nil {
-			return failure
-		}
-		_, _ = buffered.Write(digest[:])
-		return buffered.Flush()
-	}}
-	request, err := http.NewRequestWithContext(ctx, http.MethodPut, url, body.open())
-	if err != nil {
-		return digest, err
-	}
-	request.ContentLength = int64(len(head)+1+len(digest)) + int64(f.Size())
-	response, err := rpc.Send(client, request)
-	body.wait()
-	if _, local := errors.AsType[*fs.PathError](failure); local {
-		return digest, failure
-	}
-	if err != nil {
-		return digest, fmt.Errorf("upload to %s: %w", request.URL.Host, err)
-	}
-	return digest, response.Body.Close()
-}
-
-// body is a request body that a goroutine writes.
-type body struct {
-	write  func(io.Writer) error
-	reader *io.PipeReader
-	done   chan struct{}
-}
-
-func (b *body) open() io.ReadCloser {
-	reader, writer := io.Pipe()
-	b.reader, b.done = reader, make(chan struct{})
-	go func() {
-		defer close(b.done)
-		writer.CloseWithError(b.write(writer))
-	}()
-	return reader
-}
-
-func (b *body) wait() {
-	_ = b.reader.Close() // it never fails
-	<-b.done
-}
-
-func (f *Files) copy(ctx context.Context, w io.Writer, alive func()) (manifest.Digest, error) {
+	r := &reader{Files: f, ctx: ctx, advanced: func() {}}
+	defer r.close()
 	hashed, copier := slices.Clone(f.list), content.NewCopier()
-	var read units.Bytes
-	counting := writerFunc(func(p []byte) (int, error) {
-		n, err := w.Write(p)
-		alive()
-		if read += units.Bytes(n); f.progress != nil {
-			f.progress(read)
-		}
-		return n, errors.Join(err, context.Cause(ctx))
-	})
 	for i, file := range hashed {
-		r, err := f.fsys.Open(file.Name)
-		if err != nil {
-			return manifest.Digest{}, err
-		}
-		hashed[i].SHA256, err = copier.Digest(counting, r, file.Size)
-		if n, _ := r.Read(make([]byte, 1)); errors.Is(err, io.ErrUnexpectedEOF) || err == nil && n > 0 {
-			err = &fs.PathError{Op: "read", Path: file.Name, Err: errors.New("its size changed meanwhile")}
-		}
-		if err = errors.Join(err, r.Close()); err != nil {
+		var err error
+		if hashed[i].SHA256, err = copier.Digest(io.Discard, r, file.Size); err != nil {
 			return manifest.Digest{}, err
 		}
 	}
 	return hashed.Digest(), nil
 }
 
-type writerFunc func([]byte) (int, error)
+// Send uploads the title, and returns the digest that the agent gave it.
+func (f *Files) Send(ctx context.Context, client *http.Client, url string) (manifest.Digest, error) {
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	watchdog := time.AfterFunc(stallTime, func() { cancel(fmt.Errorf("the agent stalled for %s", stallTime)) })
+	defer watchdog.Stop()
 
-func (f writerFunc) Write(p []byte) (int, error) { return f(p) }
+	r := &reader{Files: f, ctx: ctx, advanced: func() { watchdog.Reset(stallTime) }}
+	framed, err := protocol.NewUpload(f.list, r)
+	if err != nil {
+		return manifest.Digest{}, err
+	}
+	request, err := http.NewRequestWithContext(ctx, http.MethodPut, url, body{framed})
+	if err != nil {
+		return manifest.Digest{}, err
+	}
+	var receipt protocol.Receipt
+	response, err := rpc.Send(client, request)
+	if err == nil {
+		err = errors.Join(json.NewDecoder(response.Body).Decode(&receipt), response.Body.Close())
+	}
+	if failure := r.close(); failure != nil {
+		return manifest.Digest{}, failure
+	}
+	if err != nil {
+		return manifest.Digest{}, fmt.Errorf("upload to %s: %w", request.URL.Host, err)
+	}
+	return receipt.Digest, nil
+}
+
+// body writes a request in large pieces, where net/http would take 32 KiB at
+// a time. It gets to do so only if the request has no Content-Length.
+type body struct{ io.Reader }
+
+func (b body) WriteTo(w io.Writer) (int64, error) {
+	return io.CopyBuffer(struct{ io.Writer }{w}, struct{ io.Reader }{b.Reader}, make([]byte, 512<<10))
+}

@@ -1,11 +1,8 @@
 package disk
 
 import (
-	"cmp"
 	"context"
-	"encoding/json"
 	"errors"
-	"fmt"
 	"io"
 	"net/http"
 	"slices"
@@ -15,6 +12,7 @@ import (
 	"example.com/vodplane/datasource/internal/store"
 	"example.com/vodplane/datasource/internal/transfer"
 	"example.com/vodplane/internal/clock"
+	"example.com/vodplane/internal/endpoint"
 	"example.com/vodplane/internal/manifest"
 	"example.com/vodplane/internal/problem"
 	"example.com/vodplane/internal/protocol"
@@ -32,34 +30,41 @@ const (
 type upload struct {
 	body    io.Reader
 	control *http.ResponseController
-	done    chan error
+	// answer is called once, when the body is no longer in use.
+	answer func(protocol.Receipt, error)
 }
 
 func (s *Source) serveUpload(w http.ResponseWriter, r *http.Request) {
 	permit, err := s.Uplink.Verify(r, ticket.Upload)
-	if err == nil {
-		err = s.handOver(r.Context(), permit.Stream.Serial(), upload{r.Body, http.NewResponseController(w), make(chan error, 1)})
-	}
 	if err != nil {
 		problem.Write(w, err)
 		return
 	}
-	w.WriteHeader(http.StatusNoContent)
+	answered := make(chan struct{})
+	u := upload{r.Body, http.NewResponseController(w), func(receipt protocol.Receipt, err error) {
+		endpoint.WriteJSON(w, receipt, err)
+		close(answered)
+	}}
+	if !s.handOver(r.Context(), permit.Stream.Serial(), u) {
+		u.answer(protocol.Receipt{}, problem.New(problem.Unavailable, "the agent has no order to take this upload: add the title again"))
+	}
+	<-answered
 }
 
-func (s *Source) handOver(ctx context.Context, generation uint64, u upload) error {
+// handOver reports whether the task of an upload's order has taken it.
+func (s *Source) handOver(ctx context.Context, generation uint64, u upload) bool {
 	ctx, cancel := context.WithTimeout(ctx, orderTime)
 	defer cancel()
 	for ok := true; ok; ok = clock.Sleep(ctx, 2*time.Millisecond) {
 		if waiting, found := s.uploads.Load(generation); found {
 			select {
 			case waiting.(chan upload) <- u:
-				return <-u.done
+				return true
 			default:
 			}
 		}
 	}
-	return problem.New(problem.Unavailable, "the agent has no order to take this upload: add the title again")
+	return false
 }
 
 func (s *Source) awaitUpload(ctx context.Context, order protocol.Order) protocol.Outcome {
@@ -80,45 +85,31 @@ func (s *Source) awaitUpload(ctx context.Context, order protocol.Order) protocol
 		default:
 			err = problem.New(problem.Invalid, "the upload is not whole: %v", err)
 		}
-		u.done <- err
+		u.answer(protocol.Receipt{Digest: outcome.Digest}, err)
 		return outcome
 	}
 	return protocol.Outcome{Result: protocol.Failed}
 }
 
-// receive stores an upload, and checks it against the digest that ends it.
+// receive stores an upload, and checks that it came whole.
 func (s *Source) receive(ctx context.Context, order protocol.Order, u upload, staging *store.Staging) error {
-	decoder := json.NewDecoder(io.LimitReader(&impatient{ctx, u}, manifest.MaxEncoded))
-	var head protocol.UploadHead
-	if err := decoder.Decode(&head); err != nil {
+	sent, err := protocol.OpenUpload(pace.Reader(ctx, &impatient{ctx, u}, s.inbound(protocol.Urgent)))
+	if err != nil {
 		return err
 	}
-	hasEntry := slices.ContainsFunc(head.Files, func(f manifest.File) bool { return f.Name == order.Entry })
-	if err := head.Files.Validate(); err != nil || head.Files.Size() != order.Size || !hasEntry {
-		return cmp.Or(err, errors.New("its files are not those that were announced"))
+	if sent.Files.Size() != order.Size || !slices.ContainsFunc(sent.Files, func(f manifest.File) bool { return f.Name == order.Entry }) {
+		return errors.New("its files are not those that were announced")
 	}
-	body := io.MultiReader(decoder.Buffered(), &impatient{ctx, u})
-	var newline [1]byte
-	if _, err := io.ReadFull(body, newline[:]); err != nil || newline[0] != '\n' {
-		return errors.New("its list of files does not end its first line")
-	}
-	if err := staging.Expect(head.Files); err != nil {
+	if err := staging.Expect(sent.Files); err != nil {
 		return err
 	}
 	if staging.Offset() > 0 {
 		return errors.New("it was begun before, and cannot be resumed")
 	}
-	if err := staging.Receive(pace.Reader(ctx, body, s.inbound(protocol.Urgent))); err != nil {
+	if err := staging.Receive(sent.Content); err != nil {
 		return err
 	}
-	var claimed manifest.Digest
-	if _, err := io.ReadFull(body, claimed[:]); err != nil {
-		return fmt.Errorf("read its digest: %w", err)
-	}
-	if claimed != staging.Digest() {
-		return store.ErrCorrupt
-	}
-	return nil
+	return sent.Verify()
 }
 
 // impatient reads an upload, and gives up on a client that stalls or an order that is withdrawn.

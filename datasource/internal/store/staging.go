@@ -10,7 +10,6 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"sync"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -153,12 +152,12 @@ func (st *Staging) receiveFile(r io.Reader, file manifest.File) error {
 	if err != nil {
 		return DiskError{err}
 	}
-	w := &flushingWriter{file: f}
+	w := &eagerWriter{file: f, end: st.written, started: st.written}
 	if err = diskError(f.Truncate(int64(st.written))); err == nil {
 		err = st.copier.Copy(w, r, file.Size-st.written, st.hash)
 	}
-	st.written += w.written
-	return errors.Join(err, diskError(w.close()))
+	st.written = w.end
+	return errors.Join(err, diskError(f.Close()))
 }
 
 // Digest returns the digest of the content, once all of it has been received.
@@ -194,32 +193,22 @@ func (st *Staging) Commit(title string) (Replica, error) {
 	return r, diskError(s.save(r.Generation))
 }
 
-// flushEvery is how much is written before the disk is told to start on it.
-const flushEvery = 16 * units.MiB
+// writebackStep is how much is written before the disk is told to start on it.
+const writebackStep = 8 * units.MiB
 
-// flushingWriter flushes a large file while it is written, so that the disk
-// works beside the network and the hash, and not after them.
-type flushingWriter struct {
-	file             *os.File
-	written, flushed units.Bytes
-	flushing         sync.Mutex
-	err              error // of a flush, which reports a failure only once
+// eagerWriter appends to a file and keeps the disk at work on it, beside the
+// network and the hash. That leaves little for the flush in Commit.
+type eagerWriter struct {
+	file *os.File
+	// end is the file's length, of which the disk has been given what is before started.
+	end, started units.Bytes
 }
 
-func (w *flushingWriter) Write(p []byte) (int, error) {
+func (w *eagerWriter) Write(p []byte) (int, error) {
 	n, err := w.file.Write(p)
-	if w.written += units.Bytes(n); w.written-w.flushed >= flushEvery && w.flushing.TryLock() {
-		w.flushed = w.written
-		go func() {
-			defer w.flushing.Unlock()
-			w.err = errors.Join(w.err, w.file.Sync())
-		}()
+	if w.end += units.Bytes(n); w.end-w.started >= writebackStep {
+		startWriteback(w.file, w.started, w.end-w.started)
+		w.started = w.end
 	}
 	return n, diskError(err)
-}
-
-func (w *flushingWriter) close() error {
-	w.flushing.Lock()
-	defer w.flushing.Unlock()
-	return errors.Join(w.err, w.file.Close())
 }
