@@ -32,12 +32,13 @@ type contents struct {
 	isMaster bool
 	files    map[string]units.Bytes // those that exist, the entry among them
 
-	ctx        context.Context
-	folder     fs.FS
-	references int
-	missing    map[string]bool
-	firstGap   string
-	fault      error // the first, other than a missing file
+	ctx          context.Context
+	folder       fs.FS
+	references   int
+	substituted  units.Bytes // by the variables of all its playlists
+	missing      map[string]bool
+	firstMissing string
+	fault        error // the first, other than a missing file
 }
 
 // readContents follows the playlist or manifest named entry.
@@ -59,10 +60,10 @@ func (c *contents) err() error {
 	case c.fault != nil:
 		return c.fault
 	case len(c.missing) == 1:
-		return fmt.Errorf("%s names the file %q, which is missing", c.entry, c.firstGap)
+		return fmt.Errorf("%s names the file %q, which is missing", c.entry, c.firstMissing)
 	case len(c.missing) > 1:
 		return fmt.Errorf("%s names %d files that are missing, first %q: a playlist holds no video, so its segments must lie with it",
-			c.entry, len(c.missing), c.firstGap)
+			c.entry, len(c.missing), c.firstMissing)
 	}
 	return nil
 }
@@ -113,7 +114,7 @@ func unusable(name string, err error) error {
 
 // find takes in the file that a reference in the playlist from stands for. A
 // reference is a URL, but some packagers write a name as it is, with any
-// "%", "?" or "#". If neither is there, name is the first reading.
+// "%", "?" or "#". If neither is there, name is the URL's reading.
 func (c *contents) find(from, reference string) (name string, found bool) {
 	if isRemote(reference) || path.IsAbs(reference) {
 		return reference, false
@@ -149,7 +150,7 @@ func (c *contents) need(from, reference string) (name string, found bool) {
 		c.fail(fmt.Errorf("%s names %.200q, which is outside the title's folder", from, reference))
 	default:
 		if len(c.missing) == 0 {
-			c.firstGap = name
+			c.firstMissing = name
 		}
 		c.missing[name] = true
 	}

@@ -92,6 +92,41 @@ low.m3u8`, "\n", "\r\n"),
 	}
 }
 
+func TestHLSVariablesLeadToTheirFiles(t *testing.T) {
+	files := map[string]string{
+		"master.m3u8": "#EXTM3U\n#EXT-X-DEFINE:NAME=\"dir\",VALUE=\"v\"\n#EXT-X-STREAM-INF:BANDWIDTH=9\n{$dir}/list.m3u8?cut=long%2D1\n",
+		"v/list.m3u8": "#EXTM3U\n#EXT-X-DEFINE:IMPORT=\"dir\"\n#EXT-X-DEFINE:QUERYPARAM=\"cut\"\n#EXT-X-DEFINE:NAME=\"none\",VALUE=\"\"\n" +
+			"#EXT-X-MAP:URI=\"{$dir}{$none}.mp4\"\n#EXTINF:4,\n{$cut}.m4s\n#EXTINF:4,\n{$other}.m4s\n",
+		"v/v.mp4": "x", "v/long-1.m4s": "x", "v/{$other}.m4s": "x",
+	}
+	if m := mustProbe(t, filepath.Join(tree(t, files), "master.m3u8")); len(m.Files) != len(files) {
+		t.Errorf("got %q", m.Files)
+	}
+}
+
+func TestAKeyMayComeFromElsewhere(t *testing.T) {
+	for _, key := range []string{
+		`METHOD=NONE`, `METHOD=AES-128,URI="https://example.invalid/k"`, `METHOD=AES-128,URI="/keys/1"`, `METHOD=AES-128,URI="app:1"`,
+		`METHOD=SAMPLE-AES,URI="id",KEYFORMAT="com.example.drm"`,
+	} {
+		if m := mustProbe(t, tree(t, map[string]string{"a.m3u8": "#EXT-X-KEY:" + key + "\n" + mediaPlaylist("a.ts"), "a.ts": "x"})); len(m.Files) != 2 {
+			t.Errorf("%s: got %q", key, m.Files)
+		}
+	}
+}
+
+func TestTrickPlayAndSessionFilesAreTakenInButCostNothing(t *testing.T) {
+	files := map[string]string{
+		"master.m3u8": masterPlaylist("a.m3u8") + "#EXT-X-I-FRAME-STREAM-INF:BANDWIDTH=99000,URI=\"i.m3u8\"\n" +
+			"#EXT-X-SESSION-DATA:DATA-ID=\"a\",URI=\"a.json\"\n#EXT-X-SESSION-KEY:METHOD=AES-128,URI=\"key\"\n" +
+			"#EXT-X-MEDIA:TYPE=CLOSED-CAPTIONS,GROUP-ID=\"c\",NAME=\"c\",INSTREAM-ID=\"CC1\"\n",
+		"a.m3u8": mediaPlaylist("a.ts"), "i.m3u8": mediaPlaylist("i.ts"), "a.ts": "x", "i.ts": filler(50_000), "a.json": "{}", "key": "k",
+	}
+	if m := mustProbe(t, filepath.Join(tree(t, files), "master.m3u8")); len(m.Files) != len(files) || m.BitRate != 9000 {
+		t.Errorf("got %+v", m)
+	}
+}
+
 func TestEachWayToNameDASHSegmentsLeadsToThem(t *testing.T) {
 	for segments, names := range map[string][]string{
 		`<BaseURL>https://example.invalid/a</BaseURL><BaseURL>a%20b.mp4</BaseURL>`:                       {"a b.mp4"},
@@ -133,6 +168,9 @@ func TestABrokenPackageIsRefusedWithItsCause(t *testing.T) {
 		{"master playlist too", map[string]string{"a.m3u8": masterPlaylist("a.m3u8")}},
 		{"not a package", map[string]string{"a.m3u8": "#EXTM3U\n#EXTINF:200,Song\na.mp3", "a.mp3": "x"}},
 		{"truncated", map[string]string{"a.m3u8": "#EXTM3U\n#EXT-X-VERSION:3\n#EXTINF:4,"}},
+		{`variable "v"`, map[string]string{"a.m3u8": "#EXT-X-DEFINE:IMPORT=\"v\"\n" + mediaPlaylist("a.ts"), "a.ts": "x"}},
+		{`parameter "v"`, map[string]string{"a.m3u8": "#EXT-X-DEFINE:QUERYPARAM=\"v\"\n" + mediaPlaylist("a.ts"), "a.ts": "x"}},
+		{"over the limit", map[string]string{"a.m3u8": "#EXT-X-DEFINE:NAME=\"v\",VALUE=\"" + filler(10_000) + "\"\n" + strings.Repeat("#{$v}\n", 7000)}},
 		{"line 2", map[string]string{"a.m3u8": "#EXTM3U\n#EXT-X-BYTERANGE:many"}},
 		{"give --duration", map[string]string{"a.m3u8": "#EXTM3U\n#EXT-X-VERSION:3\n#EXTINF:-1,\na.ts", "a.ts": "x"}},
 		{"give the path of one", map[string]string{"a.m3u8": mediaPlaylist("a.ts"), "b.m3u8": mediaPlaylist("b.ts"), "a.ts": "x", "b.ts": "x"}},
@@ -147,6 +185,7 @@ func TestABrokenPackageIsRefusedWithItsCause(t *testing.T) {
 func FuzzPlaylists(f *testing.F) {
 	f.Add(mediaPlaylist("a", "v/1"), false)
 	f.Add("#EXT-X-MEDIA:TYPE=AUDIO,URI=\"b\"\n#EXT-X-MAP:URI=\"a\",BYTERANGE=\"1@0\"\n"+masterPlaylist("b"), false)
+	f.Add("#EXT-X-DEFINE:NAME=\"x\",VALUE=\"v\"\n#EXT-X-KEY:URI=\"a\"\n"+mediaPlaylist("{$x}/1"), false)
 	f.Add(mpd(`<SegmentTemplate media="v/$Number$" duration="8"/>`), true)
 	f.Add(mpd(`<SegmentTemplate media="v/$Time$"><SegmentTimeline><S t="1" d="8" r="-1"/></SegmentTimeline></SegmentTemplate>`), true)
 	f.Add(mpd(`<BaseURL>a</BaseURL><SegmentList duration="8"><SegmentURL mediaRange="0-1"/></SegmentList>`), true)

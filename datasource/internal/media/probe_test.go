@@ -81,6 +81,8 @@ func TestWhatFFmpegWritesIsReadWholeAndRefusedOnceCut(t *testing.T) {
 		{"a.ts", "", ""},
 		{"v%v/list.m3u8", "-map 0 -map 1 -b:v 50k -hls_time 1 -hls_segment_type fmp4 -master_pl_name master.m3u8", ""},
 		{"a.m3u8", "-hls_time 1 -hls_flags single_file", "a.ts"},
+		{"a.m3u8", "-hls_time 1 -hls_flags single_file -hls_segment_type fmp4", "a.m4s"},
+		{"a.m3u8", "-hls_time 1 -hls_enc 1 -hls_enc_key 0123456789abcdef", ""},
 		{"a.mpd", "-seg_duration 1", ""},
 		{"a.mpd", "-seg_duration 1 -use_timeline 0", ""},
 		{"a.mpd", "-seg_duration 1 -single_file 1", "a-stream0.mp4"},
@@ -110,6 +112,13 @@ func TestWhatFFmpegWritesIsReadWholeAndRefusedOnceCut(t *testing.T) {
 			}
 		})
 	}
+}
+
+// ffmpeg names the key from the folder in which it runs, and players from the playlist's.
+func TestAPackageWhoseKeyPlayersCannotFindIsRefused(t *testing.T) {
+	dir := tree(t, map[string]string{"out/poster.jpg": "x"})
+	encode(t, dir, "-hls_enc 1 -hls_enc_key 0123456789abcdef", "out/a.m3u8")
+	mustRefuse(t, filepath.Join(dir, "out"), `the key "out/a.m3u8.key"`)
 }
 
 func TestFlagsOverrideAndTogetherTakeAnyFile(t *testing.T) {

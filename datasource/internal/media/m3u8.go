@@ -1,0 +1,253 @@
+package media
+
+import (
+	"bufio"
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"net/url"
+	"regexp"
+	"strconv"
+	"strings"
+
+	"example.com/vodplane/internal/units"
+)
+
+// Playlists are read here and not by gohlslib, which keeps only one EXT-X-MAP
+// and refuses playlists that players take.
+
+var (
+	attributePattern = regexp.MustCompile(`([A-Za-z0-9-]+)=(?:"([^"]*)"|([^,]*))`)
+	variablePattern  = regexp.MustCompile(`\{\$[A-Za-z0-9_-]+\}`)
+)
+
+var errNotHLS = errors.New("it is not an HLS playlist (it has no EXT-X tag), but a list of other things to play")
+
+// hlsPlaylist is a master playlist, or the sum of a media playlist's segments.
+type hlsPlaylist struct {
+	variants   []attributes // of each EXT-X-STREAM-INF, with its URI
+	renditions []attributes // of each EXT-X-MEDIA and trick-play stream
+	variables  map[string]string
+	segments   int
+	seconds    float64
+	size       units.Bytes
+}
+
+type attributes map[string]string
+
+func parseAttributes(text string) attributes {
+	parsed := attributes{}
+	for _, m := range attributePattern.FindAllStringSubmatch(text, 64) {
+		parsed[strings.ToUpper(m[1])] = m[2] + strings.TrimSpace(m[3])
+	}
+	return parsed
+}
+
+// parseHLS reads one playlist and takes in its segments. A media playlist may take
+// variables from its master's reference to it, and from the master's own.
+func (c *contents) parseHLS(name, reference string, masters map[string]string) *hlsPlaylist {
+	p := hlsParser{contents: c, name: name, masters: masters, list: hlsPlaylist{variables: map[string]string{}}}
+	reference, _, _ = strings.Cut(reference, "#")
+	_, query, _ := strings.Cut(reference, "?")
+	p.query, _ = url.ParseQuery(query) // a parameter that does not parse is missed if it is needed
+	file, err := c.open(name)
+	if err == nil {
+		defer file.Close()
+		err = p.parse(file)
+	}
+	if err != nil {
+		c.fail(fmt.Errorf("%s: %w", name, err))
+	}
+	return &p.list
+}
+
+type hlsParser struct {
+	*contents
+	name     string
+	list     hlsPlaylist
+	masters  map[string]string
+	query    url.Values
+	isHLS    bool
+	rangeEnd units.Bytes // where a range without an offset starts
+	next     uriTags
+	// early holds the segments that come before any EXT-X tag. Without one they
+	// are whole films or songs, and no part of a package.
+	early []func()
+}
+
+// uriTags is what the tags so far say of the next URI.
+type uriTags struct {
+	variant attributes
+	seconds string
+	part    byteRange
+	isGap   bool
+}
+
+func (p *hlsParser) parse(r io.Reader) error {
+	lines := bufio.NewScanner(r)
+	lines.Buffer(nil, int(units.MiB))
+	for number := 1; lines.Scan() && p.spend(); number++ {
+		line := strings.TrimSpace(strings.TrimPrefix(lines.Text(), "\uFEFF"))
+		if number == 1 && (strings.HasPrefix(line, "\xff\xfe") || strings.HasPrefix(line, "\xfe\xff")) {
+			return errors.New("it is saved as UTF-16, and players read only UTF-8")
+		}
+		if err := p.line(line); err != nil {
+			return fmt.Errorf("line %d: %w", number, err)
+		}
+	}
+	switch {
+	case lines.Err() != nil:
+		return cause(lines.Err())
+	case !p.isHLS:
+		return errNotHLS
+	case p.next.variant != nil || p.next.seconds != "":
+		return fmt.Errorf("%w: its last tag has no URI", errTruncated)
+	case p.list.segments == 0 && len(p.list.variants) == 0:
+		return errors.New("it names no segment and no other playlist")
+	}
+	for _, take := range p.early {
+		take()
+	}
+	return nil
+}
+
+func (p *hlsParser) line(line string) error {
+	switch line, err := p.substitute(line); {
+	case err != nil:
+		return err
+	case strings.HasPrefix(line, "#"):
+		return p.tag(line)
+	case line != "":
+		p.uri(line)
+	}
+	return nil
+}
+
+// substitute fills in the variables that have been defined. Any other stays, as a file may have such a name.
+func (p *hlsParser) substitute(line string) (string, error) {
+	if len(p.list.variables) == 0 {
+		return line, nil
+	}
+	line = variablePattern.ReplaceAllStringFunc(line, func(reference string) string {
+		value, defined := p.list.variables[reference[len("{$"):len(reference)-len("}")]]
+		if p.substituted += units.Bytes(len(value)); !defined || p.substituted > maxPlaylistSize {
+			return reference
+		}
+		return value
+	})
+	if p.substituted > maxPlaylistSize {
+		return "", fmt.Errorf("its variables are over the limit of %s in all", maxPlaylistSize)
+	}
+	return line, nil
+}
+
+// define reads an EXT-X-DEFINE.
+func (p *hlsParser) define(a attributes) error {
+	name, value := a["NAME"], a["VALUE"]
+	switch {
+	case a["IMPORT"] != "":
+		name = a["IMPORT"]
+		var found bool
+		if value, found = p.masters[name]; !found {
+			return fmt.Errorf("it imports the variable %.60q, which no master playlist gives it", name)
+		}
+	case a["QUERYPARAM"] != "":
+		name = a["QUERYPARAM"]
+		if value = p.query.Get(name); value == "" {
+			return fmt.Errorf("it needs the query parameter %.60q, which its URL will lack", name)
+		}
+	}
+	p.list.variables[name] = value
+	return nil
+}
+
+func (p *hlsParser) tag(line string) (err error) {
+	tag, value, _ := strings.Cut(line, ":")
+	p.isHLS = p.isHLS || strings.HasPrefix(tag, "#EXT-X-")
+	switch tag {
+	case "#EXT-X-DEFINE":
+		err = p.define(parseAttributes(value))
+	case "#EXTINF":
+		p.next.seconds, _, _ = strings.Cut(value, ",")
+	case "#EXT-X-BYTERANGE":
+		p.next.part, err = parseHLSRange(value, p.rangeEnd)
+		p.rangeEnd = p.next.part.offset + p.next.part.length
+	case "#EXT-X-GAP":
+		p.next.isGap = true
+	case "#EXT-X-STREAM-INF":
+		p.next.variant = parseAttributes(value)
+	case "#EXT-X-MEDIA", "#EXT-X-I-FRAME-STREAM-INF", "#EXT-X-IMAGE-STREAM-INF":
+		p.list.renditions = append(p.list.renditions, parseAttributes(value))
+	case "#EXT-X-MAP":
+		a, part := parseAttributes(value), byteRange{}
+		if a["BYTERANGE"] != "" {
+			part, err = parseHLSRange(a["BYTERANGE"], 0)
+		}
+		p.list.size += p.segment(p.name, a["URI"], part)
+	case "#EXT-X-KEY":
+		err = p.key(parseAttributes(value))
+	case "#EXT-X-SESSION-KEY", "#EXT-X-SESSION-DATA", "#EXT-X-PART":
+		// Players do without these.
+		if uri := parseAttributes(value)["URI"]; uri != "" {
+			p.find(p.name, uri)
+		}
+	}
+	return err
+}
+
+// key takes in a key's file. A key may come from a server or a DRM system
+// instead, but players ask the title itself for a plain one with a relative URI.
+func (p *hlsParser) key(a attributes) error {
+	uri := a["URI"]
+	if uri == "" || a["METHOD"] == "NONE" {
+		return nil
+	}
+	name, found := p.find(p.name, uri)
+	parsed, err := url.Parse(uri)
+	elsewhere := isRemote(uri) || strings.HasPrefix(uri, "/") || err == nil && parsed.Scheme != ""
+	if found || elsewhere || cmp.Or(a["KEYFORMAT"], "identity") != "identity" {
+		return nil
+	}
+	return fmt.Errorf("players will ask for the key %.200q, which is not in the title's folder: put it there, or name it by a full URL", name)
+}
+
+func (p *hlsParser) uri(reference string) {
+	next := p.next
+	p.next = uriTags{}
+	if next.variant != nil {
+		next.variant["URI"] = reference
+		p.list.variants = append(p.list.variants, next.variant)
+		return
+	}
+	p.list.segments++
+	p.list.seconds += parseSeconds(next.seconds).Seconds()
+	take := func() { p.list.size += p.segment(p.name, reference, next.part) }
+	if !p.isHLS {
+		p.early = append(p.early, take)
+	} else if !next.isGap {
+		take()
+	}
+}
+
+// parseHLSRange reads "length[@offset]".
+func parseHLSRange(text string, defaultOffset units.Bytes) (byteRange, error) {
+	lengthText, offsetText, hasOffset := strings.Cut(text, "@")
+	length, err := parseOffset(lengthText)
+	offset, offsetErr := defaultOffset, error(nil)
+	if hasOffset {
+		offset, offsetErr = parseOffset(offsetText)
+	}
+	if cmp.Or(err, offsetErr) != nil || offset >= 1<<offsetBits {
+		return byteRange{}, fmt.Errorf("%.60q is not a byte range", text)
+	}
+	return byteRange{offset, length}, nil
+}
+
+// offsetBits allows segment files of 4 TiB, and keeps the sum of maxReferences ranges from overflowing.
+const offsetBits = 42
+
+func parseOffset(text string) (units.Bytes, error) {
+	n, err := strconv.ParseUint(strings.TrimSpace(text), 10, offsetBits)
+	return units.Bytes(n), err
+}
