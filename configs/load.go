@@ -92,7 +92,7 @@ func readFile(settings *viper.Viper, path string) error {
 	if err != nil {
 		return err
 	}
-	switch extension := filepath.Ext(strings.TrimSuffix(strings.ToLower(path), ".gz")); extension {
+	switch extension := textfile.Ext(path); extension {
 	case ".json", ".toml":
 		settings.SetConfigType(extension[1:])
 	default:

@@ -142,9 +142,8 @@ func unitAfter(heading, name string) string {
 		}
 		unit = plainUnit(unit)
 		_, notSize := units.ParseBytes("1" + unit)
-		_, notRate := units.ParseBitRate("1" + unit)
 		_, notDuration := units.ParseDuration("1" + unit)
-		if (notSize == nil || notRate == nil || notDuration == nil) && !strings.ContainsAny(unit, "0123456789") {
+		if (notSize == nil || notDuration == nil) && !strings.ContainsAny(unit, "0123456789") {
 			return unit
 		}
 		break

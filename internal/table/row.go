@@ -74,13 +74,6 @@ func (row Row) Size(column string) (units.Bytes, error) {
 	return get(row, column, func(cell string) (units.Bytes, error) { return quantity(row.reader, column, cell, units.ParseBytes) })
 }
 
-// BitRate reads a rate whose unit is in the cell or in the heading.
-func (row Row) BitRate(column string) (units.BitRate, error) {
-	return get(row, column, func(cell string) (units.BitRate, error) {
-		return quantity(row.reader, column, cell, units.ParseBitRate)
-	})
-}
-
 // Duration reads a duration whose unit is in the cell or in the heading, or one written 1:30:00 or PT1H30M.
 func (row Row) Duration(column string) (time.Duration, error) {
 	return get(row, column, func(cell string) (time.Duration, error) {

@@ -1,6 +1,7 @@
 package table
 
 import (
+	"iter"
 	"strings"
 
 	"example.com/vodplane/internal/textfile"
@@ -50,4 +51,34 @@ func (r *Reader) surveyMark(column string, whole bool) textfile.DecimalMark {
 		return textfile.UnknownMark
 	}
 	return textfile.PointUnlessComma
+}
+
+// cells reads a column from the top in a pass of its own, which a pipe does not
+// allow. It stops at a fault, which the main pass will come to.
+func (r *Reader) cells(column string) iter.Seq[string] {
+	return func(yield func(string) bool) {
+		if r.again == nil {
+			return
+		}
+		file, err := r.again()
+		if err != nil {
+			return
+		}
+		again, err := newReader(r.path, file, nil, r.columns)
+		if err != nil {
+			return
+		}
+		defer again.Close()
+		previous := ""
+		for row, err := range again.Rows() {
+			if err != nil {
+				return
+			}
+			if cell := row.cell(column); cell != previous {
+				if previous = cell; !yield(cell) {
+					return
+				}
+			}
+		}
+	}
 }

@@ -6,6 +6,7 @@ package table
 
 import (
 	"bufio"
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -29,7 +30,9 @@ type Column struct {
 // Reader streams the rows of one table. It is not safe for concurrent use.
 type Reader struct {
 	io.Closer
-	path    string
+	path string
+	// again opens the text for a pass of its own. It is nil for a pipe.
+	again   func() (io.ReadCloser, error)
 	columns []Column
 	header  header
 	records records
@@ -46,8 +49,22 @@ func Open(path string, columns ...Column) (*Reader, error) {
 	if err != nil {
 		return nil, err
 	}
+	var again func() (io.ReadCloser, error)
+	if info, err := os.Stat(path); err == nil && info.Mode().IsRegular() {
+		again = func() (io.ReadCloser, error) { return textfile.Open(path) }
+	}
+	return newReader(path, file, again, columns)
+}
+
+// Parse is Open for UTF-8 text that was read from the named file.
+func Parse(name string, text []byte, columns ...Column) (*Reader, error) {
+	open := func() io.ReadCloser { return io.NopCloser(bytes.NewReader(text)) }
+	return newReader(name, open(), func() (io.ReadCloser, error) { return open(), nil }, columns)
+}
+
+func newReader(path string, file io.ReadCloser, again func() (io.ReadCloser, error), columns []Column) (*Reader, error) {
 	r := &Reader{
-		Closer: file, path: path, columns: columns,
+		Closer: file, path: path, again: again, columns: columns,
 		records: records{path: path, text: bufio.NewReaderSize(file, 64<<10)},
 		marks:   map[string]textfile.DecimalMark{}, orders: map[string]textfile.DateOrder{},
 	}
@@ -162,30 +179,4 @@ func (row Row) checkWidth() error {
 	}
 	return fmt.Errorf("%s: line %d has %d cells and the header has %d: put quotes around a value that holds %q",
 		row.reader.path, row.line, len(row.cells), len(headings), string(row.reader.header.separator))
-}
-
-// cells reads a column from the top in a pass of its own, which a pipe does not
-// allow. It stops at a fault, which the main pass will come to.
-func (r *Reader) cells(column string) iter.Seq[string] {
-	return func(yield func(string) bool) {
-		if info, err := os.Stat(r.path); err != nil || !info.Mode().IsRegular() {
-			return
-		}
-		again, err := Open(r.path, r.columns...)
-		if err != nil {
-			return
-		}
-		defer again.Close()
-		previous := ""
-		for row, err := range again.Rows() {
-			if err != nil {
-				return
-			}
-			if cell := row.cell(column); cell != previous {
-				if previous = cell; !yield(cell) {
-					return
-				}
-			}
-		}
-	}
 }

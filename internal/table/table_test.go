@@ -23,7 +23,7 @@ func read(path string) (string, error) {
 	r, err := Open(path,
 		Column{Name: "title", Aliases: []string{"name", "id"}},
 		Column{Name: "time", Optional: true}, Column{Name: "price", Optional: true}, Column{Name: "views", Optional: true},
-		Column{Name: "size", Optional: true, HasUnit: true}, Column{Name: "bitrate", Optional: true, HasUnit: true},
+		Column{Name: "size", Optional: true, HasUnit: true},
 		Column{Name: "duration", Optional: true, HasUnit: true})
 	if err != nil {
 		return "", err
@@ -60,8 +60,6 @@ func valueOf(row Row, column string) (any, error) {
 		return row.Integer(column)
 	case "size":
 		return row.Size(column)
-	case "bitrate":
-		return row.BitRate(column)
 	case "duration":
 		return row.Duration(column)
 	}
@@ -93,12 +91,12 @@ func TestTitlesThatLookLikeSomethingElseStay(t *testing.T) {
 }
 
 func TestUnitsComeFromTheCellOrTheHeading(t *testing.T) {
-	check(t, "a 1.5 GB 5 Mbps 1h30m0s|",
-		"title,size,bitrate,duration\na,1.5GB,5 Mbit/s,1h 30m",
-		"title,size_bytes,bit_rate_kbps,duration_seconds\na,1.5E+09,5000,5400",
-		"Title;Size (GB);Bitrate [MB/s];Duration in mins\na;1,5;0,625;90",
-		"title,sizeMB,bitrate,duration (s)\na,1 500,5Mbps,1:30:00",
-		"title,size (TB),bitrate,duration\na,1.5 gigabytes,5Mbps,PT1H30M",
+	check(t, "a 1.5 GB 1h30m0s|",
+		"title,size,duration\na,1.5GB,1h 30m",
+		"title,size_bytes,duration_seconds\na,1.5E+09,5400",
+		"Title;Size (GB);Duration in mins\na;1,5;90",
+		"title,sizeMB,duration (s)\na,1 500,1:30:00",
+		"title,size (TB),duration\na,1.5 gigabytes,PT1H30M",
 	)
 }
 
@@ -143,7 +141,7 @@ func TestErrorsNameTheFileTheLineTheColumnAndTheCause(t *testing.T) {
 
 func FuzzRead(f *testing.F) {
 	f.Add("sep=;\ntitle;time;price;views\n\"a\nb\";1/2/2024 6:30 pm;1.234;1,234\nTotal;;;\n")
-	f.Add("title,size (GB),bitrate,duration\na,1.5,5Mbps,1:30:00\n")
+	f.Add("title,size (GB),duration\na,1.5,1:30:00\n")
 	path := save(f, "")
 	f.Fuzz(func(t *testing.T, text string) {
 		if err := os.WriteFile(path, []byte(text), 0o600); err != nil {

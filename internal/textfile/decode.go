@@ -248,7 +248,7 @@ func (d decoder) structure(n *node, v reflect.Value) error {
 	return nil
 }
 
-// fields lists a struct's keys. Its own come before those of the structs that it embeds.
+// fields lists a struct's keys. Its own come before, and hide, those of the structs that it embeds.
 func (d decoder) fields(t reflect.Type) []field {
 	fields, known := d[t]
 	if known {
@@ -270,6 +270,7 @@ func (d decoder) fields(t reflect.Type) []field {
 			fields = append(fields, field{cmp.Or(key, f.Name), f.Index})
 		}
 	}
+	promoted = slices.DeleteFunc(promoted, func(p field) bool { return findField(fields, p.key) >= 0 })
 	d[t] = append(fields, promoted...)
 	return d[t]
 }

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"path/filepath"
 	"strings"
 
 	"go.yaml.in/yaml/v3"
@@ -51,8 +50,7 @@ func parse(name string, text []byte) (node, error) {
 	if json.Valid(text) {
 		return (&jsonScanner{text: string(text), line: 1}).value(), nil
 	}
-	isJSON := filepath.Ext(strings.TrimSuffix(strings.ToLower(name), ".gz")) == ".json"
-	if isJSON && len(bytes.TrimSpace(text)) > 0 {
+	if Ext(name) == ".json" && len(bytes.TrimSpace(text)) > 0 {
 		err := json.Unmarshal(text, new(json.RawMessage))
 		if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
 			text = text[:max(syntax.Offset-1, 0)]

@@ -11,6 +11,8 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"path/filepath"
+	"strings"
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding"
@@ -24,6 +26,9 @@ import (
 const maxHeld = 256 * units.MB
 
 const byteOrderMark = "\uFEFF"
+
+// Ext returns the extension that says what a file holds: in lower case, and the one before any ".gz".
+func Ext(path string) string { return filepath.Ext(strings.TrimSuffix(strings.ToLower(path), ".gz")) }
 
 // Read returns all the text that Open gives.
 func Read(path string) ([]byte, error) {

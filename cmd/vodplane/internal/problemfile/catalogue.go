@@ -40,7 +40,7 @@ type catalogue struct {
 }
 
 // readCatalogue gives times in periods, so that rates stay as they are written.
-func readCatalogue(path string, period time.Duration) (File, error) {
+func readCatalogue(path string, text []byte, period time.Duration) (File, error) {
 	columns := []table.Column{
 		{Name: "id", Aliases: []string{"title id", "title", "name"}},
 		{Name: "size", Aliases: []string{"file size"}, HasUnit: true},
@@ -53,7 +53,7 @@ func readCatalogue(path string, period time.Duration) (File, error) {
 	for _, c := range rateColumns() {
 		columns = append(columns, c.Column)
 	}
-	rows, err := table.Open(path, columns...)
+	rows, err := table.Parse(path, text, columns...)
 	if err != nil {
 		return File{}, err
 	}

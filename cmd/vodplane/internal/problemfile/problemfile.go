@@ -5,11 +5,8 @@ package problemfile
 import (
 	"errors"
 	"fmt"
-	"path/filepath"
 	"regexp"
-	"slices"
 	"strconv"
-	"strings"
 	"time"
 
 	"example.com/vodplane/internal/textfile"
@@ -40,7 +37,7 @@ type File struct {
 // documentStart matches the start of JSON, and a line of YAML that opens one of a problem's keys.
 var documentStart = regexp.MustCompile(`(?im)\A\s*[{\[]|^\s*["']?(sources|titles|assignment)["']?\s*:`)
 
-// Read reads the problem at path, which may be a pipe if it holds a document.
+// Read reads the problem at path, which may be a pipe.
 func Read(path string, o Options) (File, error) {
 	text, err := textfile.Read(path)
 	if err != nil {
@@ -50,7 +47,7 @@ func Read(path string, o Options) (File, error) {
 	if isDocument(path, text) {
 		f.Problem, err = readDocument(path, text)
 	} else {
-		f, err = readCatalogue(path, o.Period)
+		f, err = readCatalogue(path, text, o.Period)
 	}
 	if err != nil {
 		return File{}, err
@@ -74,36 +71,28 @@ func Read(path string, o Options) (File, error) {
 }
 
 func readDocument(path string, text []byte) (placement.Problem, error) {
-	p, err := textfile.Unmarshal[placement.Problem](path, text)
-	if err != nil || !slices.ContainsFunc(p.Titles, func(t placement.Title) bool { return t.Rate == 0 }) {
-		return p, err
-	}
-	// A rate of 0 is valid, so only a second reading can tell that one was left out.
 	type title struct {
-		ID        string   `json:"id"`
-		Rate      *float64 `json:"rate"`
-		Size      float64  `json:"size"`
-		Holding   float64  `json:"holding"`
-		Copies    int      `json:"copies"`
-		MinCopies int      `json:"min_copies"`
-		Revenue   float64  `json:"revenue"`
-		Pins      []string `json:"pins"`
+		// A rate of 0 is valid, so it takes a pointer to tell that one was left out.
+		Rate *float64 `json:"rate"`
+		placement.Title
 	}
-	again, err := textfile.Unmarshal[struct {
-		Sources    []placement.Source   `json:"sources"`
-		Titles     []title              `json:"titles"`
-		Assignment placement.Assignment `json:"assignment"`
+	document, err := textfile.Unmarshal[struct {
+		Titles []title `json:"titles"`
+		placement.Problem
 	}](path, text)
-	for _, t := range again.Titles {
+	p := document.Problem
+	for _, t := range document.Titles {
 		if t.Rate == nil {
 			return p, fmt.Errorf("%s: title %q has no rate: write 0 if it has no requests", path, t.ID)
 		}
+		t.Title.Rate = *t.Rate
+		p.Titles = append(p.Titles, t.Title)
 	}
 	return p, err
 }
 
 func isDocument(path string, text []byte) bool {
-	switch filepath.Ext(strings.TrimSuffix(strings.ToLower(path), ".gz")) {
+	switch textfile.Ext(path) {
 	case ".json", ".yaml", ".yml":
 		return true
 	case ".csv", ".tsv":

@@ -1,6 +1,7 @@
 package problemfile
 
 import (
+	"fmt"
 	"os"
 	"path/filepath"
 	"reflect"
@@ -72,5 +73,19 @@ func TestUnitsThatDoNotMatchAreAnErrorAndNoGuess(t *testing.T) {
 		if _, err := read(t, "p.csv", c.text, c.storage, 0); err == nil || !strings.Contains(err.Error(), c.want) {
 			t.Errorf("%q: got %v, want %q", c.text, err, c.want)
 		}
+	}
+}
+
+func TestACatalogueMayComeFromAPipe(t *testing.T) {
+	r, w, err := os.Pipe()
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer r.Close()
+	fmt.Fprint(w, "id;size;rate;holding\na;1,250;4;1\nb;0,5;4;1\n")
+	w.Close()
+	f, err := Read(fmt.Sprintf("/dev/fd/%d", r.Fd()), Options{Streams: 10, Storage: Size{Value: 9, Given: true}})
+	if err != nil || len(f.Titles) != 2 || f.Titles[0].Size != 1.25 {
+		t.Errorf("got %+v, %v", f, err)
 	}
 }
