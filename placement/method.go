@@ -57,9 +57,12 @@ func planGreedy(ctx context.Context, in *instance.Instance) (instance.Assignment
 	return allocate.Greedy(context.WithoutCancel(ctx), in, copies)
 }
 
+// mostGeneticCopies is the largest gene, which the papers find to be enough.
+const mostGeneticCopies = 5
+
 func planGenetic(ctx context.Context, in *instance.Instance, o Options) (instance.Assignment, error) {
 	c := genetic.Config{
-		MaxCopies:    min(cmp.Or(o.MaxCopies, 5), len(in.Sources)),
+		MaxCopies:    min(mostGeneticCopies, len(in.Sources)),
 		Generations:  cmp.Or(o.Iterations, 1000),
 		MutationRate: 0.01, Workers: o.Workers, Allocate: allocate.Greedy,
 	}

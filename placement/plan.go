@@ -29,7 +29,7 @@ type Options struct {
 	// Iterations is the budget of work: annealing steps and simulated requests,
 	// some millions of which take a second, or generations for the genetic
 	// methods. With a budget, the plan depends only on the problem and on
-	// Method, Seed, Iterations, MoveBudget, MaxCopies and Trim, unless ctx ends first.
+	// Method, Seed, Iterations, MoveBudget and Trim, unless ctx ends first.
 	Iterations int
 	// Elapsed returns the part of the time allowed that has passed. Without
 	// Iterations, the run paces itself to end as this reaches 1.
@@ -43,8 +43,6 @@ type Options struct {
 	// Trim also drops today's extra copies whose gain has become negligible.
 	// Otherwise a copy is dropped only for a gain, such as room for a better one.
 	Trim bool
-	// MaxCopies bounds a title's copies in the genetic methods. Zero means 5.
-	MaxCopies int
 	// Progress, if set, is called now and then on the caller's goroutine.
 	Progress func(Progress)
 }
@@ -112,8 +110,8 @@ func (o *Options) complete(ctx context.Context) error {
 		return err
 	}
 	switch {
-	case o.Iterations < 0 || o.Workers < 0 || o.MaxCopies < 0:
-		return errors.New("iterations, workers and the most copies must not be negative")
+	case o.Iterations < 0 || o.Workers < 0:
+		return errors.New("iterations and workers must not be negative")
 	case o.MoveBudget != nil && !(*o.MoveBudget >= 0):
 		return fmt.Errorf("the move budget is %g, but must not be negative", *o.MoveBudget)
 	case o.MoveBudget != nil && !o.searches():

@@ -23,8 +23,6 @@ type SizeOptions struct {
 	Seed       uint64
 	// Iterations is the budget of each plan that is tried. Zero means one that grows with the catalogue.
 	Iterations int
-	// Workers is the most goroutines that work at once. Zero means one per core.
-	Workers int
 	// Progress, if set, is told of each number of sources that has been tried,
 	// with a blocking of 1 if the catalogue did not fit.
 	Progress func(tried Cluster, oneLost bool)
@@ -59,7 +57,7 @@ func Size(ctx context.Context, p Problem, o SizeOptions) (Sizing, error) {
 		return Sizing{}, fmt.Errorf("the blocking target is %g, but must be above 0 and below 1", o.Target)
 	}
 	s := sizer{SizeOptions: o, problem: p, plan: Options{
-		Seed: o.Seed, Workers: o.Workers,
+		Seed:       o.Seed,
 		Iterations: cmp.Or(o.Iterations, min(max(5000*len(p.Titles), 2_000_000), 10_000_000)),
 	}}
 	if err := s.plan.complete(ctx); err != nil {

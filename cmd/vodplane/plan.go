@@ -40,10 +40,8 @@ ends the search and prints the best plan so far.`,
 	durationFlag(flags, &c.limit, "time", 0, "stop after this long (default 10s, unless --iterations is given)")
 	flags.IntVar(&c.options.Iterations, "iterations", 0, "stop after this much work, which makes the plan repeatable: steps, or generations for the genetic methods")
 	flags.Uint64Var(&c.options.Seed, "seed", 1, "the seed of the search")
-	flags.IntVar(&c.options.Workers, "workers", 0, "how many cores to use (default all)")
 	flags.Var(&c.moveBudget, "move-budget", "the most to copy to sources that lack it today")
 	flags.BoolVar(&c.options.Trim, "trim", false, "drop extra copies whose gain is negligible")
-	flags.IntVar(&c.options.MaxCopies, "max-copies", 5, "the most copies of a title in the genetic methods")
 	return withJSON(cmd)
 }
 

@@ -53,7 +53,6 @@ order, and the list is repeated if more are needed.`,
 	cmd.Flags().IntVar(&options.MaxSources, "max-sources", 10_000, "give up beyond this many sources")
 	cmd.Flags().IntVar(&options.Iterations, "iterations", 0, "the work for each plan that is tried (default: by the catalogue's size)")
 	cmd.Flags().Uint64Var(&options.Seed, "seed", 1, "the seed of the search")
-	cmd.Flags().IntVar(&options.Workers, "workers", 0, "how many cores to use (default all)")
 	return withJSON(cmd)
 }
 
