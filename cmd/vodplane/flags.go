@@ -15,6 +15,9 @@ import (
 // keys. The other commands can share one file.
 const daemonAnnotation = "daemon"
 
+// typedAnnotation marks a flag that was given on the command line, and not by a variable or a file.
+const typedAnnotation = "typed"
+
 // durationFlag defines a flag that takes every unit of units.ParseDuration, days among them.
 func durationFlag(flags *pflag.FlagSet, target *time.Duration, name string, value time.Duration, usage string) {
 	*target = value
@@ -29,10 +32,28 @@ func withConfig(root *cobra.Command) *cobra.Command {
 		if cmd.Name() == "help" || cmd.Name() == cobra.ShellCompRequestCmd {
 			return nil // these must work while the config file is broken
 		}
+		cmd.Flags().Visit(func(flag *pflag.Flag) { _ = cmd.Flags().SetAnnotation(flag.Name, typedAnnotation, nil) }) // the flag exists
 		_, isDaemon := cmd.Annotations[daemonAnnotation]
 		return configs.Load(cmd.Flags(), configs.Options{Ignore: func(key string) bool { return !isDaemon && hasFlag(root, key) }})
 	}
 	return root
+}
+
+// meantFlags returns those of the named flags that the command line gave or,
+// if it gave none, those that a variable or the config file did.
+func meantFlags(flags *pflag.FlagSet, names ...string) []string {
+	var typed, configured []string
+	for _, name := range names {
+		if _, ok := flags.Lookup(name).Annotations[typedAnnotation]; ok {
+			typed = append(typed, name)
+		} else if flags.Changed(name) {
+			configured = append(configured, name)
+		}
+	}
+	if len(typed) > 0 {
+		return typed
+	}
+	return configured
 }
 
 // hasFlag reports whether cmd or any command below it has the flag.

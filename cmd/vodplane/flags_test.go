@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 )
 
 func TestOnlyADaemonRefusesAnotherCommandsKeys(t *testing.T) {
@@ -36,5 +37,29 @@ func TestOnlyADaemonRefusesAnotherCommandsKeys(t *testing.T) {
 	}
 	if err := try("serve"); err == nil || !strings.Contains(err.Error(), `unknown key "wait"`) {
 		t.Errorf("the daemon got %v", err)
+	}
+}
+
+// commands returns cmd and every command below it.
+func commands(cmd *cobra.Command) []*cobra.Command {
+	all := []*cobra.Command{cmd}
+	for _, child := range cmd.Commands() {
+		all = append(all, commands(child)...)
+	}
+	return all
+}
+
+func TestAKeyTakesOneKindOfValueSoThatCommandsCanShareAFile(t *testing.T) {
+	kinds := map[string]string{}
+	for _, cmd := range commands(newRootCommand()) {
+		if cmd.Flag("server") == nil {
+			continue
+		}
+		cmd.Flags().VisitAll(func(f *pflag.Flag) {
+			if other, ok := kinds[f.Name]; ok && other != f.Value.Type() {
+				t.Errorf("--%s takes a %s in %s, and a %s elsewhere", f.Name, f.Value.Type(), cmd.CommandPath(), other)
+			}
+			kinds[f.Name] = f.Value.Type()
+		})
 	}
 }

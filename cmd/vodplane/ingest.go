@@ -17,11 +17,13 @@ import (
 	"example.com/vodplane/datasource"
 )
 
+func usualSettings() api.NewTitle { return api.NewTitle{MinCopies: 2, Revenue: 1} }
+
 // titleFlags defines the settings that a title is added with, and can be given later.
 func titleFlags(cmd *cobra.Command, t *api.NewTitle) {
 	flags := cmd.Flags()
-	flags.IntVar(&t.MinCopies, "min-copies", 2, "verified copies to keep, on separate disks or cartridges")
-	flags.Float64Var(&t.Revenue, "revenue", 1, "what a viewing earns, relative to other titles")
+	flags.IntVar(&t.MinCopies, "min-copies", t.MinCopies, "verified copies to keep, on separate disks or cartridges")
+	flags.Float64Var(&t.Revenue, "revenue", t.Revenue, "what a viewing earns, relative to other titles")
 	flags.Var(&t.Memory, "stream-memory", "memory that a stream needs, if not the controller's default")
 	flags.Var(&t.CPU, "stream-cpu", "cores that a stream needs, if not the controller's default")
 }
@@ -38,7 +40,7 @@ func checkSettings(t api.NewTitle) error {
 }
 
 func newTitleAddCommand() *cobra.Command {
-	var title api.NewTitle
+	title := usualSettings()
 	var given datasource.ProbeOptions
 	cmd := newClientCommand("add PATH", "Add a video file, or the folder of an HLS or DASH package", cobra.ExactArgs(1), func(s session, args []string) error {
 		if err := checkSettings(title); err != nil {
@@ -109,7 +111,7 @@ func (p *uploadProgress) note(message string) {
 }
 
 func newTitleImportCommand() *cobra.Command {
-	var options library.Options
+	options := library.Options{Settings: usualSettings()}
 	cmd := newClientCommand("import DIR", "Add every video file and package in a folder; safe to run again", cobra.ExactArgs(1), func(s session, args []string) error {
 		if err := checkSettings(options.Settings); err != nil {
 			return err

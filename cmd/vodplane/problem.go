@@ -36,6 +36,7 @@ func (p *problemFlags) defineCluster(cmd *cobra.Command) {
 	p.counted = true
 	cmd.Flags().IntVar(&p.Sources, "sources", 0, "how many sources there are, if the file lists none")
 	cmd.Flags().StringVar(&p.Assignment, "assignment", "", "take the assignment from this `file`, as plan --json prints it")
+	markPaths(cmd, "assignment")
 }
 
 func (p *problemFlags) read(cmd *cobra.Command, path string) (problemfile.File, error) {

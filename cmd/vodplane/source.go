@@ -78,18 +78,35 @@ func newModeCommand(use, short string, mode api.SourceMode) *cobra.Command {
 }
 
 func newDrainCommand() *cobra.Command {
-	var wait bool
+	var wait time.Duration
 	cmd := newClientCommand("drain ID", "Move a source's replicas elsewhere, cutting no viewer off", cobra.ExactArgs(1), func(s session, args []string) error {
 		source, err := s.UpdateSource(s.ctx, args[0], api.SourceUpdate{Mode: api.ModeDrain})
-		for last := ""; wait && err == nil && source.Mode == api.ModeDrain && source.State != "drained"; source, err = s.Source(s.ctx, args[0]) {
-			if left := fmt.Sprintf("%d replicas and %d streams are left", source.Replicas, source.Streams); left != last {
-				last = left
-				fmt.Fprintln(s.cmd.ErrOrStderr(), left, "(cluster status says if a copy is stuck)")
-			}
-			clock.Sleep(s.ctx, 500*time.Millisecond)
+		if err == nil && wait > 0 {
+			source, err = awaitDrained(s, source, wait)
 		}
 		return printSource(s)(source, err)
 	})
-	cmd.Flags().BoolVar(&wait, "wait", false, "return only when the source is drained")
+	durationFlag(cmd.Flags(), &wait, "wait", 0, "wait up to this long until the source is drained, and fail if it is not")
 	return cmd
+}
+
+func awaitDrained(s session, source api.Source, wait time.Duration) (_ api.Source, err error) {
+	giveUp, shown := time.Now().Add(wait), ""
+	for source.State != "drained" {
+		left := fmt.Sprintf("%d replicas and %d streams are left (cluster status says if a copy is stuck)", source.Replicas, source.Streams)
+		switch {
+		case source.Mode != api.ModeDrain:
+			return source, fmt.Errorf("the drain of %s was called off", source.ID)
+		case time.Now().After(giveUp):
+			return source, fmt.Errorf("%s is still draining after %s: %s", source.ID, wait, left)
+		case left != shown:
+			fmt.Fprintln(s.cmd.ErrOrStderr(), left)
+			shown = left
+		}
+		clock.Sleep(s.ctx, 500*time.Millisecond) // if ctx ends, the next call says so
+		if source, err = s.Source(s.ctx, source.ID); err != nil {
+			return source, err
+		}
+	}
+	return source, nil
 }

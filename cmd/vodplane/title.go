@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -132,10 +133,16 @@ func yesNo(b bool) string {
 
 func newTitleSetCommand() *cobra.Command {
 	var values api.NewTitle
+	settings := []string{"min-copies", "revenue", "bitrate", "stream-memory", "stream-cpu"}
 	cmd := newClientCommand("set ID", "Change a title's settings", cobra.ExactArgs(1), func(s session, args []string) error {
+		// A shared config file may hold the settings for new titles, which must not undo this one's.
+		meant := meantFlags(s.cmd.Flags(), settings...)
+		if len(meant) == 0 {
+			return fmt.Errorf("say what to change, with --%s", strings.Join(settings, " or --"))
+		}
 		update := api.TitleUpdate{
-			MinCopies: ifGiven(s, "min-copies", &values.MinCopies), Revenue: ifGiven(s, "revenue", &values.Revenue),
-			BitRate: ifGiven(s, "bitrate", &values.BitRate), Memory: ifGiven(s, "stream-memory", &values.Memory), CPU: ifGiven(s, "stream-cpu", &values.CPU),
+			MinCopies: ifMeant(meant, "min-copies", &values.MinCopies), Revenue: ifMeant(meant, "revenue", &values.Revenue),
+			BitRate: ifMeant(meant, "bitrate", &values.BitRate), Memory: ifMeant(meant, "stream-memory", &values.Memory), CPU: ifMeant(meant, "stream-cpu", &values.CPU),
 		}
 		if _, err := s.UpdateTitle(s.ctx, args[0], update); err != nil {
 			return err
@@ -147,8 +154,8 @@ func newTitleSetCommand() *cobra.Command {
 	return cmd
 }
 
-func ifGiven[T any](s session, flag string, value *T) *T {
-	if s.cmd.Flags().Changed(flag) {
+func ifMeant[T any](meant []string, flag string, value *T) *T {
+	if slices.Contains(meant, flag) {
 		return value
 	}
 	return nil

@@ -120,7 +120,7 @@ func TestASourceIsDrainedWhileViewersWatchAndNoneIsCutOff(t *testing.T) {
 	c.AwaitFinding("a copy (drain) cannot be made")
 	c.Refuse("drain it first", "source", "remove", "d1")
 	c.AddDisks(1)
-	if shown := c.Run("source", "drain", "d1", "--wait"); !strings.Contains(shown, "drained") || len(storedFiles(c.Agents[0])) > 0 {
+	if shown := c.Run("source", "drain", "d1", "--wait", "1m"); !strings.Contains(shown, "drained") || len(storedFiles(c.Agents[0])) > 0 {
 		t.Errorf("after the drain, %v are left:\n%s", storedFiles(c.Agents[0]), shown)
 	}
 	for _, viewer := range viewers {
