@@ -1,6 +1,7 @@
 package controller
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -19,7 +20,8 @@ import (
 // Secrets, PlainHTTP, TLSCert, TLSKey and Insecure, as the flags of those names.
 type Endpoint = endpoint.Config
 
-// Config describes a controller. Start from DefaultConfig.
+// Config describes a controller. Start from DefaultConfig, which also fills
+// the fields that later releases add. Errors name a field by its flag.
 type Config struct {
 	ID      string
 	DataDir string
@@ -82,12 +84,12 @@ func (c Config) validate() error {
 		return fmt.Errorf("--reoptimise-every is %d, but must be from 0 to 10000 plan periods", c.ReoptimiseEvery)
 	case c.ReoptimiseEvery > 0 && c.ReoptimiseTime <= 0:
 		return errors.New("--reoptimise-time must be above zero: to turn reoptimisation off, give --reoptimise-every 0")
-	case c.MoveBudget < 0 || c.OnDemandWait < 0:
-		return errors.New("--move-budget and --on-demand-wait cannot be negative")
-	case c.TicketsPerClient < 0:
-		return errors.New("--tickets-per-client cannot be negative")
+	case c.MoveBudget < 0 || c.OnDemandWait < 0 || c.RepairAfter < 0:
+		return errors.New("--move-budget, --on-demand-wait and --repair-after cannot be negative")
+	case c.TicketsPerClient < 0 || c.StreamMemory < 0 || c.StreamCPU < 0:
+		return errors.New("--tickets-per-client, --stream-memory and --stream-cpu cannot be negative")
 	}
-	return protocol.CheckID(c.ID)
+	return cmp.Or(protocol.CheckID(c.ID), c.Selection.Set(c.Selection.String()))
 }
 
 func (c Config) proxies() (prefixes []netip.Prefix, err error) {

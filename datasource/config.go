@@ -17,7 +17,8 @@ import (
 // Secrets, PlainHTTP, TLSCert, TLSKey and Insecure, as the flags of those names.
 type Endpoint = endpoint.Config
 
-// Config describes an agent. Start from DefaultConfig.
+// Config describes an agent. Start from DefaultConfig, which also fills the
+// fields that later releases add. Errors name a field by its flag.
 type Config struct {
 	ID string
 	// Kind is "disk" or "tape", and says which of Disk and Tape applies.
@@ -88,8 +89,10 @@ func (c DiskConfig) validate() error {
 	switch {
 	case c.Storage <= 0:
 		return errors.New("a disk agent needs --storage, such as 500GB")
-	case c.MaxStreams < 0:
-		return errors.New("--max-streams cannot be negative")
+	case c.Bandwidth < 0 || c.DiskBandwidth < 0 || c.Memory < 0 || c.CPU < 0 || c.MaxStreams < 0:
+		return errors.New("--bandwidth, --disk-bandwidth, --memory, --cpu and --max-streams cannot be negative")
+	case c.StreamBurst < 0 || c.ScrubInterval < 0 || c.ScrubRate < 0:
+		return errors.New("--stream-burst, --scrub-interval and --scrub-rate cannot be negative")
 	case c.StreamIdle <= 0:
 		return errors.New("--stream-idle must be more than zero")
 	case c.StreamSpeed != 0 && !(c.StreamSpeed >= 1 && c.StreamSpeed <= 1000):

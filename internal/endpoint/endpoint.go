@@ -95,8 +95,12 @@ func (e *Endpoint) loadSecrets() (err error) {
 // Bind listens on the address that a flag gave, under the endpoint's rule. It
 // also returns the host and port at which others can reach the listener.
 func (e *Endpoint) Bind(flag, address string) (net.Listener, string, error) {
-	resolved, err := net.ResolveTCPAddr("tcp", address)
-	if err != nil || address == "" {
+	host, _, err := net.SplitHostPort(address)
+	var resolved *net.TCPAddr
+	if err == nil {
+		resolved, err = net.ResolveTCPAddr("tcp", address)
+	}
+	if err != nil {
 		return nil, "", fmt.Errorf("%s %q is not a host and port such as 127.0.0.1:7400: %w", flag, address, err)
 	}
 	if !resolved.IP.IsLoopback() && !e.Secrets.Secured() && !e.config.Insecure {
@@ -106,7 +110,6 @@ func (e *Endpoint) Bind(flag, address string) (net.Listener, string, error) {
 	if err != nil {
 		return nil, "", fmt.Errorf("%s: %w", flag, err)
 	}
-	host, _, _ := net.SplitHostPort(address)
 	if resolved.IP == nil || resolved.IP.IsUnspecified() {
 		host = outwardAddress()
 	}

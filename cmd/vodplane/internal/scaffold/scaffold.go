@@ -9,6 +9,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -18,6 +19,7 @@ import (
 
 // Plan lists a cluster's processes, each as a host with an optional port.
 type Plan struct {
+	// Controllers defaults to three on loopback.
 	Controllers []string
 	// Agents defaults to one on each controller's host.
 	Agents    []string
@@ -48,6 +50,14 @@ type Process struct {
 // Write adds to dir a folder for each process that has none, making the
 // cluster's secrets first if dir has none.
 func Write(dir string, plan Plan) (Result, error) {
+	clientFile := filepath.Join(dir, "client.yaml")
+	if plan.Controllers == nil {
+		plan.Controllers = slices.Repeat([]string{"127.0.0.1"}, 3)
+		// New agents would look for the controllers on their own hosts.
+		if client, err := os.ReadFile(clientFile); err == nil && !strings.Contains(string(client), fmt.Sprint("127.0.0.1:", controllerPort)) {
+			return Result{}, fmt.Errorf("%s already has a cluster: to add to it, give --controllers as before", dir)
+		}
+	}
 	controllers, agents, err := plan.processes()
 	if err != nil {
 		return Result{}, err
@@ -61,7 +71,7 @@ func Write(dir string, plan Plan) (Result, error) {
 		urls = append(urls, strconv.Quote(p.URL))
 	}
 	list := "[" + strings.Join(urls, ", ") + "]"
-	result := Result{Cluster: authority.Cluster, Client: filepath.Join(dir, "client.yaml"), Authority: filepath.Join(dir, secrets.AuthorityFile)}
+	result := Result{Cluster: authority.Cluster, Client: clientFile, Authority: filepath.Join(dir, secrets.AuthorityFile)}
 	for _, p := range append(controllers, agents...) {
 		name, rest := secrets.AgentName, fmt.Sprintf("kind: disk\ncontrollers: %s\nstorage: %s\nbandwidth: %s\n", list, exact(plan.Storage), exact(plan.Bandwidth))
 		if p.tape {
