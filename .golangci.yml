@@ -34,7 +34,7 @@ linters:
             - {pkg: example.com/vodplane/internal/replicator, desc: agents hold no policy}
             - {pkg: example.com/vodplane/placement, desc: agents hold no policy}
         leaves:
-          files: ["**/api/**", "**/placement/**", "**/replicator/**", "**/tapelib/**", "**/configs/**"]
+          files: ["**/api/**", "**/placement/**", "**/replicator/**", "**/tapelib/**", "**/configs/**", "!**/api/example_title_test.go"] # which runs a cluster
           deny:
             - {pkg: example.com/vodplane/controller, desc: imports run one way}
             - {pkg: example.com/vodplane/datasource, desc: imports run one way}

@@ -7,7 +7,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"example.com/vodplane/cmd/vodplane/internal/dev"
-	"example.com/vodplane/cmd/vodplane/internal/library"
 )
 
 func newDevCommand() *cobra.Command {
@@ -16,9 +15,7 @@ func newDevCommand() *cobra.Command {
 		if c.Logger = logger; c.Media != "" && !cmd.Flags().Changed("viewers") {
 			c.Viewers = 0
 		}
-		c.Progress = func(done, total int, item library.Item) {
-			fmt.Fprintf(cmd.ErrOrStderr(), "[%d/%d] %s %s\n", done, total, item.Outcome, printable(item.Path))
-		}
+		c.Progress = importProgress(cmd)
 		return dev.Run(cmd.Context(), c, func(started dev.Started) error {
 			for _, item := range started.Left {
 				fmt.Fprintf(cmd.ErrOrStderr(), "%s %s: %s\n", item.Outcome, printable(item.Path), printable(item.Reason))

@@ -5,15 +5,14 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"time"
 
 	"github.com/schollz/progressbar/v3"
 	"github.com/spf13/cobra"
-	"golang.org/x/term"
 
 	"example.com/vodplane/api"
 	"example.com/vodplane/cmd/vodplane/internal/library"
+	"example.com/vodplane/cmd/vodplane/internal/statusline"
 	"example.com/vodplane/datasource"
 )
 
@@ -86,7 +85,7 @@ type uploadProgress struct {
 func newUploadProgress(out io.Writer, title string, size api.Bytes) *uploadProgress {
 	p := &uploadProgress{out: out, title: printable(title)}
 	interval := 100 * time.Millisecond
-	if file, ok := out.(*os.File); !ok || !term.IsTerminal(int(file.Fd())) {
+	if !statusline.IsTerminal(out) {
 		interval = 5 * time.Second
 	}
 	p.bar = progressbar.NewOptions64(int64(size), progressbar.OptionSetWriter(out), progressbar.OptionSetDescription(p.title),
@@ -116,9 +115,7 @@ func newTitleImportCommand() *cobra.Command {
 		if err := checkSettings(options.Settings); err != nil {
 			return err
 		}
-		options.Progress = func(done, total int, item library.Item) {
-			fmt.Fprintf(s.cmd.ErrOrStderr(), "[%d/%d] %s %s\n", done, total, item.Outcome, printable(item.Path))
-		}
+		options.Progress = importProgress(s.cmd)
 		result, err := library.Import(s.ctx, s.Client, args[0], options)
 		if result.Items == nil {
 			return err
@@ -131,6 +128,12 @@ func newTitleImportCommand() *cobra.Command {
 	titleFlags(cmd, &options.Settings)
 	cmd.Flags().IntVar(&options.Parallel, "parallel", 4, "titles to add at once")
 	return cmd
+}
+
+func importProgress(cmd *cobra.Command) func(done, total int, item library.Item) {
+	return func(done, total int, item library.Item) {
+		fmt.Fprintf(cmd.ErrOrStderr(), "[%d/%d] %s %s\n", done, total, item.Outcome, printable(item.Path))
+	}
 }
 
 func printImport(r *report, result library.Result) {

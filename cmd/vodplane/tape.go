@@ -1,158 +1,114 @@
 package main
 
 import (
-	"context"
+	"cmp"
 	"errors"
 	"fmt"
+	"log/slog"
 	"strconv"
 	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
-	"example.com/vodplane/tapelib"
+	"example.com/vodplane/api"
+	"example.com/vodplane/datasource"
+	"example.com/vodplane/internal/units"
 )
 
 func newTapeCommand() *cobra.Command {
 	return newGroup("tape", "Inspect tape sources, and lay out tapes", newTapeStatusCommand(), newTapeReindexCommand(), newTapeLayoutCommand())
 }
 
-type tapeTimes struct {
-	Seek     float64 `json:"seek_seconds"`
-	Exchange float64 `json:"exchange_seconds"`
-	Transfer float64 `json:"transfer_seconds"`
-	Service  float64 `json:"service_seconds"`
-	Mounts   float64 `json:"mounts"`
+func newTapeStatusCommand() *cobra.Command {
+	return newClientCommand("status [SOURCE]", "Show a tape source's drives, cartridges and recalls", cobra.MaximumNArgs(1), func(s session, args []string) error {
+		id, err := chooseTapeSource(s, args)
+		if err != nil {
+			return err
+		}
+		status, err := s.Tape(s.ctx, id)
+		if err != nil {
+			return err
+		}
+		return printResult(s.cmd, status, func(r *report) { printTape(r, status) })
+	})
 }
 
-func newTapeTimes(c tapelib.Cost) tapeTimes {
-	return tapeTimes{c.Seek.Seconds(), c.Exchange.Seconds(), c.Transfer.Seconds(), c.Service().Seconds(), c.Mounts}
-}
-
-// tapeTrial is how one method fared.
-type tapeTrial struct {
-	Method    tapelib.LayoutMethod `json:"method"`
-	Unplaced  []string             `json:"unplaced"`
-	Expected  tapeTimes            `json:"expected"`
-	Simulated tapeTimes            `json:"simulated"`
-}
-
-type tapeLayoutResult struct {
-	Tapes [][]string `json:"tapes"`
-	tapeTrial
-	Comparison []tapeTrial `json:"comparison,omitempty"`
-}
-
-type tapeLayoutFlags struct {
-	options tapelib.LayoutOptions
-	limit   time.Duration
-	recalls int
-	compare bool
-}
-
-func newTapeLayoutCommand() *cobra.Command {
-	var f tapeLayoutFlags
-	cmd := &cobra.Command{
-		Use:   "layout FILE",
-		Short: "Choose each object's tape and its place there",
-		Example: `  echo '{"tapes": 1, "capacity": 10, "objects": [{"id": "a", "size": 3, "popularity": 0.2},
-    {"id": "b", "size": 1, "popularity": 0.8}]}' > layout.json
-  vodplane tape layout layout.json --compare`,
-		Args: cobra.ExactArgs(1),
-		RunE: func(cmd *cobra.Command, args []string) error { return f.run(cmd, args[0]) },
+// chooseTapeSource returns the source that is named, or else the only one of kind tape.
+func chooseTapeSource(s session, named []string) (string, error) {
+	if len(named) > 0 {
+		return named[0], nil
 	}
-	flags := cmd.Flags()
-	flags.StringVar((*string)(&f.options.Method), "method", "default", fmt.Sprintf("one of %v", tapelib.LayoutMethods()))
-	flags.StringVar((*string)(&f.options.Start), "start", "organ-pipe", "the layout from which sa, isa and sisa start")
-	flags.StringVar(&f.options.Neighbourhood, "neighbourhood", "mixed", "the step of sa, isa and sisa: shift, select or mixed")
-	flags.Uint64Var(&f.options.Seed, "seed", 1, "seed of the search and the simulation")
-	durationFlag(flags, &f.limit, "time", 10*time.Second, "the longest that a method may search")
-	flags.IntVar(&f.recalls, "recalls", 100_000, "how many recalls to simulate")
-	flags.BoolVar(&f.compare, "compare", false, "also simulate every other method on the same recalls")
-	return withJSON(cmd)
-}
-
-func (f *tapeLayoutFlags) run(cmd *cobra.Command, path string) error {
-	if f.limit <= 0 || f.recalls <= 0 || f.recalls > 1e8 {
-		return errors.New("--time must be positive, and --recalls from 1 to 100000000")
-	}
-	study, err := tapelib.ReadStudy(path)
-	if err != nil {
-		return err
-	}
-	result, err := f.try(cmd.Context(), study, f.options.Method)
-	if err != nil {
-		return err
-	}
-	if f.compare {
-		for _, method := range tapelib.LayoutMethods() {
-			other := result
-			if method != result.Method {
-				fmt.Fprintln(cmd.ErrOrStderr(), "trying", method)
-				if other, err = f.try(cmd.Context(), study, method); err != nil {
-					return err
-				}
-			}
-			result.Comparison = append(result.Comparison, other.tapeTrial)
+	var ids []string
+	for source, err := range s.Sources(s.ctx) {
+		if err != nil {
+			return "", err
+		} else if source.Kind == "tape" {
+			ids = append(ids, source.ID)
 		}
 	}
-	if err := printResult(cmd, result, result.print); err != nil || len(result.Unplaced) == 0 {
-		return err
+	switch len(ids) {
+	case 0:
+		return "", errors.New("the cluster has no tape source: start one with vodplane agent --kind tape")
+	case 1:
+		return ids[0], nil
 	}
-	return fmt.Errorf("found no room for %d of the objects, such as %q: add tapes or capacity", len(result.Unplaced), result.Unplaced[0])
+	return "", fmt.Errorf("name one of the tape sources: %s", strings.Join(ids, ", "))
 }
 
-func (f *tapeLayoutFlags) try(ctx context.Context, study *tapelib.Study, method tapelib.LayoutMethod) (tapeLayoutResult, error) {
-	search, cancel := context.WithTimeout(ctx, f.limit)
-	defer cancel()
-	options := f.options
-	options.Method = method
-	layout, err := tapelib.Arrange(search, study.Problem, options)
-	if err != nil {
-		return tapeLayoutResult{}, err
-	}
-	simulated, err := study.Simulate(layout, f.recalls, options.Seed)
-	ids := func(titles []int) []string {
-		ids := make([]string, len(titles))
-		for i, title := range titles {
-			ids[i] = study.Problem.Titles[title].ID
-		}
-		return ids
-	}
-	result := tapeLayoutResult{tapeTrial: tapeTrial{method, ids(layout.Unplaced), newTapeTimes(layout.Cost), newTapeTimes(simulated)}}
-	for _, titles := range layout.Tapes {
-		result.Tapes = append(result.Tapes, ids(titles))
-	}
-	return result, errors.Join(err, ctx.Err())
-}
-
-func (result tapeLayoutResult) print(r *report) {
-	r.row("TAPE", "OBJECTS")
-	for i, ids := range result.Tapes {
-		r.row(strconv.Itoa(i+1), strings.Join(ids, ", "))
-	}
-	seconds := func(s float64) string { return fmt.Sprintf("%.1f s", s) }
-	percent := func(share float64) string { return fmt.Sprintf("%.0f%%", 100*share) }
+func printTape(r *report, t api.Tape) {
+	r.linef("Source %s has %d titles (%s) to write, and uses %s of its %s spool.", t.Source, t.Writes, t.WriteSize, t.SpoolUsed, t.Spool)
 	r.linef("")
-	r.row("PER RECALL", "SEEK", "EXCHANGE", "TRANSFER", "SERVICE", "MOUNTS")
-	for i, t := range []tapeTimes{result.Expected, result.Simulated} {
-		r.row([]string{"expected", "simulated"}[i], seconds(t.Seek), seconds(t.Exchange), seconds(t.Transfer), seconds(t.Service), percent(t.Mounts))
+	r.row("DRIVE", "STATE", "CARTRIDGE", "TITLE", "FAILURE")
+	for _, d := range t.Drives {
+		r.row(strconv.Itoa(d.Number), d.State, cmp.Or(d.Cartridge, "-"), cmp.Or(d.Title, "-"), cmp.Or(d.Failure, "-"))
 	}
-	if result.Comparison == nil {
+	r.linef("")
+	printCartridges(r, t.Cartridges)
+	if len(t.Recalls) == 0 {
 		return
 	}
-	against := func(time, random float64) string {
-		if random == 0 {
-			return "-"
-		}
-		return fmt.Sprintf("%+.0f%%", 100*(time/random-1))
-	}
-	random := result.Comparison[0].Simulated
 	r.linef("")
-	r.row("SIMULATED", "SEEK", "VS RANDOM", "SERVICE", "VS RANDOM", "MOUNTS", "UNPLACED")
-	for _, trial := range result.Comparison {
-		t := trial.Simulated
-		r.row(string(trial.Method), seconds(t.Seek), against(t.Seek, random.Seek), seconds(t.Service),
-			against(t.Service, random.Service), percent(t.Mounts), strconv.Itoa(len(trial.Unplaced)))
+	r.row("RECALL", "SIZE", "STATE", "FOR", "ON DISK IN")
+	for _, recall := range t.Recalls {
+		waiter := "background"
+		if recall.Viewer {
+			waiter = "viewer"
+		}
+		r.row(recall.Title, recall.Size.String(), recall.State, waiter, units.Seconds(recall.WaitSeconds).Round(time.Second).String())
 	}
+}
+
+func printCartridges(r *report, cartridges []api.Cartridge) {
+	blank := 0
+	r.row("CARTRIDGE", "STATE", "TITLES", "USED", "DEAD", "CAPACITY")
+	for _, c := range cartridges {
+		if c.State == "blank" {
+			blank++
+		} else {
+			r.row(c.Barcode, c.State, strconv.Itoa(c.Titles), c.Used.String(), c.Dead.String(), c.Capacity.String())
+		}
+	}
+	r.linef("Blank cartridges: %d", blank)
+}
+
+func newTapeReindexCommand() *cobra.Command {
+	c, options := datasource.DefaultConfig(), datasource.ReindexOptions{}
+	cmd := &cobra.Command{
+		Use: "reindex", Args: cobra.NoArgs,
+		Short: "Make a stopped tape agent's index again from its cartridges",
+		Long:  "Make a stopped tape agent's index again from its cartridges. It takes the agent's flags or --config, and writes to no tape.",
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			c.Logger = slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil))
+			cartridges, err := datasource.Reindex(cmd.Context(), c, options)
+			if err != nil {
+				return err
+			}
+			return printResult(cmd, api.Page[api.Cartridge]{Items: cartridges}, func(r *report) { printCartridges(r, cartridges) })
+		},
+	}
+	identityFlags(cmd, &c.ID, &c.DataDir)
+	libraryFlags(cmd, &c.Tape)
+	cmd.Flags().BoolVar(&options.HeadersOnly, "headers-only", false, "trust archives that are whole, without reading them back")
+	return withJSON(cmd)
 }

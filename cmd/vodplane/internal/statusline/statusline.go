@@ -8,6 +8,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"golang.org/x/term"
 )
 
 // Line is a status and the time since it started. On a terminal it is redrawn
@@ -19,7 +21,7 @@ type Line struct {
 }
 
 // Start shows a line on w until Stop.
-func Start(w io.Writer) *Line { return start(w, isTerminal(w)) }
+func Start(w io.Writer) *Line { return start(w, IsTerminal(w)) }
 
 func start(w io.Writer, terminal bool) *Line {
 	l := &Line{stop: make(chan struct{})}
@@ -62,11 +64,8 @@ func (l *Line) show(w io.Writer, terminal bool) {
 	}
 }
 
-func isTerminal(w io.Writer) bool {
+// IsTerminal reports whether w is a terminal on which a line can be redrawn.
+func IsTerminal(w io.Writer) bool {
 	file, ok := w.(*os.File)
-	if !ok || os.Getenv("TERM") == "dumb" {
-		return false
-	}
-	info, err := file.Stat()
-	return err == nil && info.Mode()&os.ModeCharDevice != 0
+	return ok && os.Getenv("TERM") != "dumb" && term.IsTerminal(int(file.Fd()))
 }
