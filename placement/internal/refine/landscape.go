@@ -76,8 +76,7 @@ func (l *landscape) Propose(rng *rand.Rand) float64 {
 }
 
 // draw starts a proposal, and reports whether the constraints allow it. Of 32
-// kinds, 2 restore a title, 2 drop a copy, 8 add one, and the rest move one. A
-// move to a full source is mostly a swap.
+// kinds, 2 restore a title, 2 drop a copy, 8 add one, and the rest move or swap one.
 func (l *landscape) draw(rng *rand.Rand) bool {
 	// Half of the draws favour the heaviest titles, where a short run gains most.
 	rank, kind := rng.Float64(), rng.IntN(32)
