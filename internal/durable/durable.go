@@ -1,4 +1,5 @@
-// Package durable writes small files so that a crash leaves the old content or the new.
+// Package durable writes small files so that a crash leaves the old content or
+// the new, and opens bbolt files so that damage is an error.
 package durable
 
 import (
@@ -8,10 +9,6 @@ import (
 	"io"
 	"os"
 	"path/filepath"
-	"time"
-
-	"go.etcd.io/bbolt"
-	bolterrors "go.etcd.io/bbolt/errors"
 )
 
 // Write replaces a file, readable by its owner alone, with what fill writes.
@@ -60,20 +57,4 @@ func Sync(path string) error {
 		return err
 	}
 	return errors.Join(f.Sync(), f.Close())
-}
-
-// BoltOptions opens a bbolt file without hanging on one that is locked.
-func BoltOptions() *bbolt.Options {
-	return &bbolt.Options{Timeout: time.Second, NoFreelistSync: true, FreelistType: bbolt.FreelistMapType}
-}
-
-// ErrLocked marks a bbolt file that is open already.
-var ErrLocked = errors.New("locked: another vodplane process is using this data folder")
-
-// BoltError explains a failure to open the bbolt file at path.
-func BoltError(path string, err error) error {
-	if errors.Is(err, bolterrors.ErrTimeout) {
-		return fmt.Errorf("%s is %w", path, ErrLocked)
-	}
-	return fmt.Errorf("open %s: %w", path, err)
 }

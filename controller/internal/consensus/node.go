@@ -134,7 +134,8 @@ func (n *Node) startRaft(streams *streamLayer) (_ *raft.Raft, err error) {
 		return nil, err
 	}
 	config := raftConfig(n.ID, n.Logger)
-	config.HeartbeatTimeout++ // see below
+	// A nanosecond more leaves room to lower the timeout below.
+	config.HeartbeatTimeout++
 	config.ElectionTimeout++
 	streams.open(n.storage.group())
 	transport := raft.NewNetworkTransportWithConfig(&raft.NetworkTransportConfig{
@@ -147,7 +148,7 @@ func (n *Node) startRaft(streams *streamLayer) (_ *raft.Raft, err error) {
 		}
 		if err != nil {
 			_ = transport.Close() // always nil
-			err = cmp.Or(n.machine.failure(), fmt.Errorf("data folder %s is damaged (%w): empty it to rejoin the other controllers, or to restore a backup", n.DataDir, err))
+			err = cmp.Or(n.machine.failure(), errDamaged(n.DataDir, err))
 		}
 	}()
 	r, err := raft.NewRaft(config, n.machine, cache, n.log, n.storage.snapshots, n.transport)

@@ -14,6 +14,7 @@ import (
 
 	"github.com/hashicorp/raft"
 	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
+	"go.etcd.io/bbolt"
 
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/durable"
@@ -24,6 +25,8 @@ const (
 	logFile      = "raft.db"
 	folderFormat = 1
 )
+
+var errLostLog = errors.New("it has lost " + logFile)
 
 // marker says whose data folder this is.
 type marker struct {
@@ -61,9 +64,8 @@ func openStorage(dir, id string, logger *slog.Logger) (_ *storage, err error) {
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return nil, err
 	}
-	path := filepath.Join(dir, logFile)
-	if s.log, err = raftboltdb.New(raftboltdb.Options{Path: path, BoltOptions: durable.BoltOptions()}); err != nil {
-		return nil, durable.BoltError(path, err)
+	if err := s.openLog(); err != nil {
+		return nil, err
 	}
 	defer func() {
 		if err != nil {
@@ -77,10 +79,31 @@ func openStorage(dir, id string, logger *slog.Logger) (_ *storage, err error) {
 		return nil, fmt.Errorf("data folder %s has a Raft log but no %s", dir, markerFile)
 	}
 	if term, _ := s.log.GetUint64([]byte("CurrentTerm")); s.member && term == 0 {
-		// It has forgotten its votes and the entries that it acknowledged, so it must not vote again.
-		return nil, fmt.Errorf("data folder %s has snapshots but has lost %s: empty it to rejoin the other controllers, or to restore a backup", dir, logFile)
+		return nil, errDamaged(dir, errLostLog)
 	}
 	return s, err
+}
+
+func (s *storage) openLog() error {
+	path := filepath.Join(s.dir, logFile)
+	// The file is made before the group is drawn, and bbolt would silently make it again.
+	if info, err := os.Stat(path); s.marker.Group != "" && (errors.Is(err, fs.ErrNotExist) || err == nil && info.Size() == 0) {
+		return errDamaged(s.dir, errLostLog)
+	}
+	err := durable.OpenBolt(path, func(options *bbolt.Options) (err error) {
+		s.log, err = raftboltdb.New(raftboltdb.Options{Path: path, BoltOptions: options})
+		return err
+	})
+	if errors.Is(err, durable.ErrDamaged) {
+		return errDamaged(s.dir, err)
+	}
+	return err
+}
+
+// errDamaged refuses a folder whose member may have forgotten its votes, or
+// entries that it acknowledged, and so must not vote again.
+func errDamaged(dir string, cause error) error {
+	return fmt.Errorf("data folder %s is damaged (%w): empty it to rejoin the other controllers, or to restore a backup", dir, cause)
 }
 
 func (s *storage) Close() error { return s.log.Close() }

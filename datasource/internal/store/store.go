@@ -22,7 +22,6 @@ import (
 	"time"
 
 	"go.etcd.io/bbolt"
-	bolterrors "go.etcd.io/bbolt/errors"
 
 	"example.com/vodplane/internal/durable"
 	"example.com/vodplane/internal/manifest"
@@ -73,11 +72,15 @@ type Store struct {
 // Open locks a data folder and reads its index.
 func Open(dir string, capacity units.Bytes) (*Store, error) {
 	path := filepath.Join(dir, indexFile)
-	db, err := bbolt.Open(path, 0o600, durable.BoltOptions())
-	if errors.Is(err, bolterrors.ErrInvalid) || errors.Is(err, bolterrors.ErrChecksum) {
-		return nil, fmt.Errorf("%s is damaged: delete it, and it is rebuilt from the replicas: %w", path, err)
+	var db *bbolt.DB
+	err := durable.OpenBolt(path, func(options *bbolt.Options) (err error) {
+		db, err = bbolt.Open(path, 0o600, options)
+		return err
+	})
+	if errors.Is(err, durable.ErrDamaged) {
+		return nil, fmt.Errorf("%w: delete it, and it is rebuilt from the replicas", err)
 	} else if err != nil {
-		return nil, durable.BoltError(path, err)
+		return nil, err
 	}
 	s := &Store{dir: dir, capacity: capacity, db: db, replicas: map[uint64]Replica{}, byTitle: map[string][]uint64{}, staged: map[uint64]bool{}}
 	err = os.RemoveAll(filepath.Join(dir, trashDir))

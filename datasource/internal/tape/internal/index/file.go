@@ -5,8 +5,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"os"
-	"runtime/debug"
 	"strconv"
 
 	"go.etcd.io/bbolt"
@@ -36,11 +34,8 @@ func Open(path string) (*Index, error) {
 		cartridges: map[string]Cartridge{}, replicas: map[uint64]Replica{},
 		byTitle: map[string][]uint64{}, held: map[string]map[uint64]bool{},
 	}
-	err := catchDamage(func() (err error) {
-		if err := inspect(path); err != nil {
-			return err
-		}
-		if x.db, err = bbolt.Open(path, 0o600, durable.BoltOptions()); err != nil {
+	err := durable.OpenBolt(path, func(options *bbolt.Options) (err error) {
+		if x.db, err = bbolt.Open(path, 0o600, options); err != nil {
 			return err
 		}
 		if err := x.db.Update(x.load); err != nil {
@@ -49,52 +44,17 @@ func Open(path string) (*Index, error) {
 		return nil
 	})
 	if err != nil {
-		return nil, durable.BoltError(path, err)
+		return nil, err
 	}
 	return x, nil
 }
 
-// catchDamage gives an error where bbolt, which trusts its pages, panics or reads outside its file.
-func catchDamage(use func() error) (err error) {
-	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
-	defer func() {
-		if cause := recover(); cause != nil {
-			err = fmt.Errorf("it is %w: %v", durable.ErrDamaged, cause)
-		}
-	}()
-	return use()
-}
-
-// inspect checks an existing file's length and format, and visits every key. Opening
-// it for writing visits them too, but in a goroutine whose panic nobody can catch.
-func inspect(path string) error {
-	info, err := os.Stat(path)
-	if err != nil || info.Size() == 0 {
-		return nil // opening it for writing makes it, or says why not
-	}
-	options := durable.BoltOptions()
-	options.ReadOnly = true
-	db, err := bbolt.Open(path, 0o600, options)
-	if err != nil {
-		return err
-	}
-	defer db.Close()
-	return db.View(func(tx *bbolt.Tx) error {
-		if tx.Size() > info.Size() {
-			return fmt.Errorf("it is %w: it has %d of its %d bytes", durable.ErrDamaged, info.Size(), tx.Size())
-		}
-		if meta := tx.Bucket([]byte(metaBucket)); meta != nil {
-			if found := cmp.Or(string(meta.Get([]byte(formatKey))), format); found != format {
-				return fmt.Errorf("it has format %s: %w", found, ErrNewer)
-			}
-		}
-		return tx.ForEach(func(_ []byte, bucket *bbolt.Bucket) error {
-			return bucket.ForEach(func(_, _ []byte) error { return nil })
-		})
-	})
-}
-
 func (x *Index) load(tx *bbolt.Tx) error {
+	if meta := tx.Bucket([]byte(metaBucket)); meta != nil {
+		if found := cmp.Or(string(meta.Get([]byte(formatKey))), format); found != format {
+			return fmt.Errorf("it has format %s: %w", found, ErrNewer)
+		}
+	}
 	for _, name := range []string{metaBucket, cartridgesBucket, replicasBucket, headersBucket, erasedBucket} {
 		if _, err := tx.CreateBucketIfNotExists([]byte(name)); err != nil {
 			return err
