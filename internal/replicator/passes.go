@@ -25,7 +25,10 @@ func (r *round) cancel(t *Title) {
 		case m.Op != Copy || s.Tape:
 		case away, s.Mode == Draining, !hasOrigin:
 			r.start(t, Move{Op: Erase, Source: s.ID, Reason: Stranded}, "")
-		case s.lacksRoomFor(m) && t.Stage != Ingesting: // an upload cannot begin again elsewhere
+		case s.lacksRoomFor(m) && t.Stage == Ingesting:
+			// An upload cannot begin again elsewhere. Its size is in the disk's account already.
+			r.makeRoom(&Title{}, demand{why: ForIngest, evicts: rankNeeded}, []*site{s})
+		case s.lacksRoomFor(m):
 			r.start(t, Move{Op: Erase, Source: s.ID, Reason: Stranded}, "")
 		case m.Reason == ForViewer && t.onDisk(r.fleet, ""),
 			(m.Reason == ForDemand || m.Reason == ForExtra) && t.Want(s.ID) == "" && !t.Awaited:

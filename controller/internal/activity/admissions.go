@@ -57,11 +57,16 @@ func (a *Admissions) Note(title string, result admission.Result, now time.Time) 
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	for i := range a.spans {
-		step := a.spans[i].at(now)
-		*[...]*int{
-			admission.Admitted: &step.Admitted, admission.Saturated: &step.Saturated,
-			admission.Staging: &step.Staging, admission.Unavailable: &step.Unavailable,
-		}[result]++
+		switch step := a.spans[i].at(now); result {
+		case admission.Admitted:
+			step.Admitted++
+		case admission.Saturated:
+			step.Saturated++
+		case admission.Staging:
+			step.Staging++
+		default:
+			step.Unavailable++
+		}
 	}
 	a.noteTitle(title, now)
 }

@@ -1,7 +1,6 @@
 package consensus
 
 import (
-	"cmp"
 	"crypto/rand"
 	"errors"
 	"fmt"
@@ -10,7 +9,6 @@ import (
 	"os"
 	"path/filepath"
 	"sync"
-	"time"
 
 	"github.com/hashicorp/raft"
 	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
@@ -139,44 +137,3 @@ func (s *storage) found(address string, logger *slog.Logger) error {
 	members, transport := alone(s.marker.ID, address)
 	return raft.BootstrapCluster(raftConfig(s.marker.ID, logger), s.log, s.log, s.snapshots, transport, members)
 }
-
-// Recover makes a stopped controller the only member of a new Raft group, with
-// all that its log holds. It returns the state.
-func Recover(dir string, logger *slog.Logger) (*state.State, error) {
-	m, err := durable.ReadJSON[marker](filepath.Join(dir, markerFile))
-	if err != nil {
-		return nil, fmt.Errorf("%s is not the data folder of a controller: %w", dir, err)
-	}
-	s, err := openStorage(dir, m.ID, logger)
-	if err != nil {
-		return nil, err
-	}
-	defer s.Close()
-	r := &recovery{machine: newMachine(state.NewStore(unobserved{})), storage: s}
-	members, transport := alone(m.ID, "unknown:0") // the node corrects it when it starts
-	err = raft.RecoverCluster(raftConfig(m.ID, logger), r, s.log, s.log, s.snapshots, transport, members)
-	return r.store.Clone(), cmp.Or(r.failure(), err)
-}
-
-// recovery is the machine of raft.RecoverCluster, which asks it for a snapshot
-// once it has read everything and before it writes anything.
-type recovery struct {
-	*machine
-	storage *storage
-}
-
-func (r *recovery) Snapshot() (raft.FSMSnapshot, error) {
-	if err := r.failure(); err != nil {
-		return nil, err
-	}
-	recovered := r.store.Clone()
-	recovered.Distrust(time.Now())
-	// The group changes first: a crash in between must not leave a node that
-	// both leads alone and can reach its old peers.
-	return snapshot{recovered}, r.storage.setGroup(rand.Text())
-}
-
-type unobserved struct{}
-
-func (unobserved) TitleChanged(string, *state.Title)   {}
-func (unobserved) SourceChanged(string, *state.Source) {}

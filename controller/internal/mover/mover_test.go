@@ -45,6 +45,25 @@ func TestACopyGoesElsewhereWhenAViewerHoldsUpTheErasureThatMakesItsRoom(t *testi
 	})
 }
 
+func TestAnUploadIsGivenOtherRoomWhenAViewerHoldsUpItsErasure(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c := newCluster(t, 1, 3)
+		c.addSource(tape, "", 1000)
+		for _, id := range []string{"watched", "idle", "kept"} {
+			c.addTitle(id, "d0", tape)
+		}
+		c.start("watched", replicator.Move{Op: replicator.Retire, Source: "d0"})
+		c.answer("watched")
+		c.do(&state.BeginIngest{ID: "new", Size: 1, MinCopies: 1})
+		c.settle("watched", "new")
+		time.Sleep(11 * time.Second)
+		c.settle("watched", "new")
+		if c.title("idle").Replica("d0").Class != replicator.Absent || len(c.disks("kept")) != 1 || c.title("new").Move("d0").Op != replicator.Copy {
+			t.Errorf("the titles are %+v, %+v and %+v", c.title("idle").Title, c.title("kept").Title, c.title("new").Title)
+		}
+	})
+}
+
 func TestAnExtraCopyIsReadFromTapeOnlyIfNoDiskHasTheTitle(t *testing.T) {
 	for _, test := range []struct {
 		title string

@@ -24,7 +24,20 @@ type cache struct {
 	used   map[string]time.Time // by disk and title
 }
 
+func newCache(w *world, hashed bool) *cache {
+	w.transfers.archiveOnly = !hashed
+	return &cache{world: w, hashed: hashed, used: map[string]time.Time{}}
+}
+
 func (*cache) settle() {}
+
+// home returns the disk that a title is hashed to.
+func (c *cache) home(title string) *disk {
+	const golden = 0x9e3779b1 // spreads the hashes of like ids over the high bits, which choose the disk
+	hash := fnv.New32a()
+	hash.Write([]byte(title))
+	return c.disks[uint64(hash.Sum32()*golden)*uint64(len(c.disks))>>32]
+}
 
 func (c *cache) admit(r admission.Request) admission.Decision {
 	d := c.ledger.Admit(r, c.now)
@@ -40,11 +53,8 @@ func (c *cache) refused(d admission.Decision) bool {
 		return true
 	}
 	if c.hashed {
-		hash := fnv.New32a()
-		hash.Write([]byte(t.ID))
-		return d.Result != admission.Saturated && c.fetch(t, c.disks[uint64(hash.Sum32()*0x9e3779b1)*uint64(len(c.disks))>>32])
+		return d.Result != admission.Saturated && c.fetch(t, c.home(t.ID))
 	}
-	c.transfers.archiveOnly = true
 	queued := t.Size
 	for _, other := range c.transfers.list {
 		queued += other.left

@@ -12,8 +12,8 @@ import (
 	"example.com/vodplane/placement"
 )
 
-// follower runs the replicator, as the leader does.
-type follower struct {
+// mover runs the replicator, as the leader does.
+type mover struct {
 	*world
 	worth func(*replicator.Title) float64
 	// retry is when the replicator next runs although nothing has changed.
@@ -21,26 +21,26 @@ type follower struct {
 	gap   time.Duration
 }
 
-func (f *follower) settle() {
+func (m *mover) settle() {
 	const firstGap = 10 * time.Second
-	plan := replicator.Next(f.state, replicator.Options{Now: f.now, Worth: f.worth, Load: f.ledger.Busy})
-	f.startAll(plan.Steps)
+	plan := replicator.Next(m.state, replicator.Options{Now: m.now, Worth: m.worth, Load: m.ledger.Busy})
+	m.startAll(plan.Steps)
 	for _, id := range plan.Forsaken {
-		f.commit(&state.Release{Title: id, Until: f.now})
+		m.commit(&state.Release{Title: id, Until: m.now})
 	}
 	if len(plan.Steps) > 0 {
-		f.gap = 0
+		m.gap = 0
 	}
-	if len(plan.Stalls) > 0 && !f.retry.After(f.now) {
-		f.gap = min(max(firstGap, 2*f.gap), f.scenario.period())
-		f.retry = f.now.Add(f.gap)
-		f.at(f.retry, func() { f.changed = true })
+	if len(plan.Stalls) > 0 && !m.retry.After(m.now) {
+		m.gap = min(max(firstGap, 2*m.gap), m.scenario.period())
+		m.retry = m.now.Add(m.gap)
+		m.at(m.retry, func() { m.changed = true })
 	}
 }
 
 // daemon is the policy that a controller runs. It never sees the requests to come.
 type daemon struct {
-	follower
+	mover
 	planner *planner.Planner
 	view    *planner.View
 	// reoptimise is planner.View.Reoptimise with the replay's budget.
@@ -51,7 +51,7 @@ type daemon struct {
 func newDaemon(ctx context.Context, w *world) *daemon {
 	period := w.scenario.period()
 	config := planner.Config{Period: period, Need: w.ledger.Need, ReoptimiseEvery: planner.DefaultReoptimiseEvery * period}
-	d := &daemon{follower: follower{world: w}, planner: planner.New(config, w.now), view: config.View(w.state, w.now)}
+	d := &daemon{mover: mover{world: w}, planner: planner.New(config, w.now), view: config.View(w.state, w.now)}
 	d.worth = func(t *replicator.Title) float64 { return d.view.Worth(t) }
 	d.reoptimise = func(v *planner.View) []*state.SetTargets {
 		// A budget of work, not of time, so that the replay repeats exactly.

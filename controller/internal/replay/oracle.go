@@ -18,7 +18,7 @@ import (
 // oracle runs predictive placement at the start of each period, with the perfect
 // predictor that the paper assumes, and copies nothing in between: P3.
 type oracle struct {
-	follower
+	mover
 	// byQuota sends viewers where the placement put them, not where there is room: P2.
 	byQuota bool
 	// eager spends the storage that is left on extra copies: P4.

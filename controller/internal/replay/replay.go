@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"math"
 	"strings"
-	"time"
 
 	"example.com/vodplane/controller/internal/admission"
 	"example.com/vodplane/internal/units"
@@ -49,9 +48,9 @@ func newPolicy(ctx context.Context, name string, w *world) (policy, error) {
 	case "default":
 		return newDaemon(ctx, w), nil
 	case "lru":
-		return &cache{world: w, hashed: true, used: map[string]time.Time{}}, nil
+		return newCache(w, true), nil
 	case "p1":
-		return &cache{world: w, used: map[string]time.Time{}}, nil
+		return newCache(w, false), nil
 	case "p2":
 		return newOracle(w, oracle{byQuota: true}), nil
 	case "p3":

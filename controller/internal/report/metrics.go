@@ -3,8 +3,9 @@ package report
 import (
 	"github.com/prometheus/client_golang/prometheus"
 
+	"example.com/vodplane/api"
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/internal/units"
+	"example.com/vodplane/internal/replicator"
 )
 
 // Collector returns the gauges of the state, which are worked out at each scrape.
@@ -16,11 +17,10 @@ type collector struct{ *Reporter }
 func (collector) Describe(chan<- *prometheus.Desc) {}
 
 func (c collector) Collect(out chan<- prometheus.Metric) {
-	var metrics []prometheus.Metric
 	gauge := func(name, help string, labels ...string) func(float64, ...string) {
 		desc := prometheus.NewDesc("vodplane_"+name, help, labels, nil)
 		return func(value float64, values ...string) {
-			metrics = append(metrics, prometheus.MustNewConstMetric(desc, prometheus.GaugeValue, value, values...))
+			out <- prometheus.MustNewConstMetric(desc, prometheus.GaugeValue, value, values...)
 		}
 	}
 	gauge("leader", "1 if this controller leads.")(bit(c.Node.Leading()))
@@ -32,34 +32,51 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	if blocking := c.Planning.Status().Blocking; blocking != nil {
 		gauge("predicted_blocking_ratio", "On the leader: the share of requests for titles on disk that would be refused at the forecast's peak.")(*blocking)
 	}
-	c.Store.Read(func(st *state.State) {
-		h := titleHealth(st)
-		gauge("applied_index", "The place in the log of the last command applied.")(float64(st.Index))
-		gauge("moves_paused", "1 while automatic moves are paused.")(bit(st.Paused))
-		gauge("titles", "Titles in the catalogue.")(float64(st.TitleCount()))
-		gauge("titles_unreachable", "Titles with no verified copy on a source that is up.")(float64(len(h.unreachable)))
-		gauge("titles_below_minimum", "Titles with fewer verified copies than their minimum.")(float64(len(h.short) + len(h.unreachable)))
-		up := gauge("source_up", "1 if the source is up.", "source", "kind")
-		streams := gauge("source_streams", "Streams on the source, unused tickets included.", "source")
-		load := gauge("source_load_ratio", "The largest share of any limit that the source's streams take.", "source")
-		storage := gauge("source_storage_bytes", "The source's storage.", "source")
-		stored := gauge("source_stored_bytes", "Storage taken, by class of replica.", "source", "class")
-		moves := gauge("source_moves", "Moves in flight on the source.", "source")
-		for _, source := range st.Sources() {
-			s, usage := c.Source(st, source), st.Usage(source.ID)
-			up(bit(source.Up), s.ID, s.Kind)
-			streams(float64(s.Streams), s.ID)
-			load(s.Load, s.ID)
-			storage(float64(s.Storage), s.ID)
-			moves(float64(s.Moves), s.ID)
-			for class, size := range map[string]units.Bytes{"active": usage.Active, "retiring": usage.Retiring, "spare": usage.Spare} {
-				stored(float64(size), s.ID, class)
-			}
-		}
-	})
-	for _, metric := range metrics {
-		out <- metric
+	st := state.Get(c.Store, c.read)
+	gauge("applied_index", "The place in the log of the last command applied.")(float64(st.Index))
+	gauge("moves_paused", "1 while automatic moves are paused.")(bit(st.Paused))
+	gauge("titles", "Titles in the catalogue.")(float64(st.titles))
+	gauge("titles_unreachable", "Titles with no verified copy on a source that is up.")(float64(len(st.unreachable)))
+	gauge("titles_below_minimum", "Titles with fewer verified copies than their minimum.")(float64(len(st.short) + len(st.unreachable)))
+	up := gauge("source_up", "1 if the source is up.", "source", "kind")
+	streams := gauge("source_streams", "Streams on the source, unused tickets included.", "source")
+	load := gauge("source_load_ratio", "The largest share of any limit that the source's streams take.", "source")
+	storage := gauge("source_storage_bytes", "The source's storage.", "source")
+	stored := gauge("source_stored_bytes", "Storage taken, by class of replica.", "source", "class")
+	moves := gauge("source_moves", "Moves in flight on the source.", "source")
+	for _, s := range st.sources {
+		up(bit(s.up), s.ID, s.Kind)
+		streams(float64(s.Streams), s.ID)
+		load(s.Load, s.ID)
+		storage(float64(s.Storage), s.ID)
+		stored(float64(s.usage.Active), s.ID, "active")
+		stored(float64(s.usage.Retiring), s.ID, "retiring")
+		stored(float64(s.usage.Spare), s.ID, "spare")
+		moves(float64(s.Moves), s.ID)
 	}
+}
+
+// reading is what a scrape needs of the state. Making the metrics takes far
+// longer than taking it, and changes need not wait for that.
+type reading struct {
+	state.Settings
+	health
+	titles  int
+	sources []sourceReading
+}
+
+type sourceReading struct {
+	api.Source
+	up    bool
+	usage replicator.Usage
+}
+
+func (c collector) read(st *state.State) reading {
+	r := reading{Settings: st.Settings, health: titleHealth(st), titles: st.TitleCount(), sources: make([]sourceReading, len(st.Sources()))}
+	for i, source := range st.Sources() {
+		r.sources[i] = sourceReading{c.Source(st, source), source.Up, st.Usage(source.ID)}
+	}
+	return r
 }
 
 func bit(b bool) float64 {
