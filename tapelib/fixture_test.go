@@ -2,6 +2,8 @@ package tapelib_test
 
 import (
 	"archive/zip"
+	"bytes"
+	_ "embed"
 	"io"
 	"os"
 	"testing"
@@ -10,10 +12,14 @@ import (
 	"example.com/vodplane/tapelib"
 )
 
-// The cartridge was written by the first release. It must never be made anew.
+// This cartridge was written by the first release, and must never be made anew.
+// It is embedded so that the test binary can be carried to a host with a library.
+//
+//go:embed testdata/cartridge-v1.zip
+var firstRelease []byte
+
 func TestTheFirstReleasesCartridgeReads(t *testing.T) {
-	fixture, dir := must(zip.OpenReader("testdata/cartridge-v1.zip")), t.TempDir()
-	defer fixture.Close()
+	fixture, dir := must(zip.NewReader(bytes.NewReader(firstRelease), int64(len(firstRelease)))), t.TempDir()
 	check(os.CopyFS(dir, fixture))
 	library := must(tapelib.OpenVirtual(tapelib.VirtualConfig{Dir: dir, Cartridges: 1, Speedup: 1e6}))
 	defer library.Close()
