@@ -3,6 +3,7 @@ package httpapi
 import (
 	"cmp"
 	"context"
+	"math/rand/v2"
 	"net/http"
 
 	"example.com/vodplane/controller/internal/access"
@@ -109,7 +110,8 @@ func (s *Server) report(r *http.Request, in protocol.Report) (rpc.None, error) {
 }
 
 func (s *Server) orders(r *http.Request, poll protocol.Poll) (protocol.Orders, error) {
-	ctx, cancel := context.WithTimeout(r.Context(), protocol.PollTime)
+	// Polls that began together, as after an election, must not go on ending together.
+	ctx, cancel := context.WithTimeout(r.Context(), protocol.PollTime-rand.N(protocol.PollTime/2))
 	defer cancel()
 	ctx, cancel = endingWith(ctx, s.Node.Term().Context())
 	defer cancel()

@@ -6,6 +6,7 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"encoding/json"
+	"math/rand/v2"
 	"slices"
 	"time"
 
@@ -17,23 +18,41 @@ import (
 // maxOrders bounds one answer. The rest follow as these are done.
 const maxOrders = 2000
 
+// staggerPerSource spreads the news of a plan over half a second for a thousand
+// sources. Told all at once, their answers would hold viewers up.
+const staggerPerSource = 500 * time.Microsecond
+
 // Orders returns a source's orders once they differ from those that its agent
-// has seen, or when ctx ends.
+// has seen, or when ctx ends. Orders that nobody waits for are staggered.
 func (m *Mover) Orders(ctx context.Context, poll protocol.Poll) protocol.Orders {
+	var turn <-chan time.Time
 	for {
 		changed := m.Store.OrdersChanged(poll.Source)
-		orders := state.Get(m.Store, func(s *state.State) protocol.Orders { return m.ordersFor(s, poll.Identity) })
+		var orders protocol.Orders
+		var sources int
+		m.Store.Read(func(s *state.State) { orders, sources = m.ordersFor(s, poll.Identity), len(s.Sources()) })
 		encoded, _ := json.Marshal(orders) // plain data
 		sum := sha256.Sum256(encoded)
-		if orders.Version = hex.EncodeToString(sum[:12]); orders.Version != poll.Seen || orders.Register {
+		orders.Version = hex.EncodeToString(sum[:12])
+		switch news := orders.Version != poll.Seen; {
+		case orders.Register, news && slices.ContainsFunc(orders.Orders, awaited):
 			return orders
+		case news && turn == nil:
+			turn = time.After(rand.N(time.Duration(sources) * staggerPerSource))
 		}
 		select {
+		case <-changed:
+		case <-turn:
+			return orders
 		case <-ctx.Done():
 			return orders
-		case <-changed:
 		}
 	}
+}
+
+// awaited reports whether a viewer or a client may be waiting for an order.
+func awaited(o protocol.Order) bool {
+	return o.Op == protocol.Upload || o.Priority == protocol.Urgent || o.ForRoom
 }
 
 func (m *Mover) ordersFor(s *state.State, agent protocol.Identity) (orders protocol.Orders) {
