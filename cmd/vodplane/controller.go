@@ -2,6 +2,8 @@ package main
 
 import (
 	"log/slog"
+	"os"
+	"runtime"
 
 	"github.com/spf13/cobra"
 
@@ -12,6 +14,7 @@ func newControllerCommand() *cobra.Command {
 	c := controller.DefaultConfig()
 	cmd := newDaemonCommand("controller", "Run a controller", slog.LevelInfo, func(cmd *cobra.Command, logger *slog.Logger) error {
 		c.Logger = logger
+		keepThreadsForViewers()
 		daemon, err := controller.New(c)
 		if err != nil {
 			return err
@@ -36,4 +39,14 @@ func newControllerCommand() *cobra.Command {
 	flags.Var(&c.MoveBudget, "move-budget", "the most that one such search may copy; 0 for a tenth of the disks' storage")
 	durationFlag(flags, &c.OnDemandWait, "on-demand-wait", 0, "when every copy is busy, make another if the viewer need wait no longer than this; 0 for never")
 	return cmd
+}
+
+// keepThreadsForViewers has a small machine run more threads than it has cores.
+// Planning, a snapshot and the garbage collector can each keep one for 10 ms at
+// a time, and the kernel makes way for a viewer sooner than Go's scheduler does.
+func keepThreadsForViewers() {
+	const least = 4
+	if os.Getenv("GOMAXPROCS") == "" && runtime.GOMAXPROCS(0) < least {
+		runtime.GOMAXPROCS(least)
+	}
 }

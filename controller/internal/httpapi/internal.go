@@ -34,11 +34,11 @@ func (s *Server) addInternalRoutes() {
 	answer(s, consensus.JoinPath, access.Peer, leader, func(r *http.Request, status consensus.Status) (consensus.Status, error) {
 		return s.Node.Join(r.Context(), status)
 	})
-	answer(s, dispatch.DecidePath, access.Peer, here, func(r *http.Request, viewer dispatch.Request) (dispatch.Answer, error) {
+	answer(s, dispatch.DecidePath, access.Peer, here, func(r *http.Request, viewers []dispatch.Request) ([]dispatch.Answer, error) {
 		if !s.Node.Leading() {
-			return dispatch.Answer{}, consensus.ErrNoLeader()
+			return nil, consensus.ErrNoLeader()
 		}
-		return s.Dispatcher.Decide(r.Context(), viewer), nil
+		return s.Dispatcher.Decide(r.Context(), viewers...), nil
 	})
 	answer(s, dispatch.EndPath, access.Peer, here, func(r *http.Request, stream string) (rpc.None, error) {
 		return rpc.None{}, s.Dispatcher.EndHere(r.Context(), stream)

@@ -53,6 +53,11 @@ func (v *View) Reoptimise(ctx context.Context, o placement.Options) (Reoptimisat
 	if !slices.ContainsFunc(r.open, func(s *site) bool { return s.level > 1.2*idleLevel }) {
 		return Reoptimisation{Verdict: NothingToGain}, nil
 	}
+	if elapsed := o.Elapsed; elapsed != nil {
+		// Adopting a plan takes another round, and the search must leave time for it.
+		reserve := elapsed()
+		o.Elapsed = func() float64 { return elapsed() + reserve }
+	}
 	if r.repairPending() {
 		return Reoptimisation{Verdict: RepairPending}, nil
 	}

@@ -106,19 +106,21 @@ func TestTheNoiseOfRandomArrivalsMakesFewMoves(t *testing.T) {
 // BenchmarkRound records and plans for 100,000 titles that are all asked for,
 // on 1,000 disks whose holders were chosen with no regard for demand.
 func BenchmarkRound(b *testing.B) {
-	b.Run("busy", func(b *testing.B) { benchmarkRound(b, 1000) })
-	b.Run("overloaded", func(b *testing.B) { benchmarkRound(b, 100) })
+	for _, titles := range []int{10_000, 100_000} {
+		b.Run(fmt.Sprint("busy/titles=", titles), func(b *testing.B) { benchmarkRound(b, titles, 1000) })
+		b.Run(fmt.Sprint("overloaded/titles=", titles), func(b *testing.B) { benchmarkRound(b, titles, 100) })
+	}
 }
 
-func benchmarkRound(b *testing.B, streams int64) {
-	const titles, disks = 100_000, 1000
+func benchmarkRound(b *testing.B, titles int, streams int64) {
+	disks := titles / 100
 	c, rng := newCluster(b), rand.New(rand.NewPCG(1, 1))
 	c.addDisks(disks, 300*gb, streams)
 	demand := map[string]admission.Demand{}
 	for i := range titles {
 		id, first := fmt.Sprintf("t%06d", i), rng.IntN(disks)
 		c.addTitle(id, gb, 2, fmt.Sprint("d", 1+first), fmt.Sprint("d", 1+(first+1+rng.IntN(disks-1))%disks))
-		demand[id] = admission.Demand{Requests: 1 + int(9*1000*1000/streams)/(i+1)}
+		demand[id] = admission.Demand{Requests: 1 + 9000*disks/int(streams)/(i+1)}
 	}
 	for b.Loop() {
 		p, s, now := New(c.planner.Config, c.now), c.Clone(), c.now.Add(15*time.Minute)
@@ -129,7 +131,7 @@ func benchmarkRound(b *testing.B, streams int64) {
 			}
 		}
 		changed := 0
-		for _, change := range p.Plan(p.View(s.Clone(), now)) {
+		for _, change := range p.Plan(p.View(s, now)) {
 			changed += len(change.Targets)
 		}
 		b.ReportMetric(float64(changed), "targets")

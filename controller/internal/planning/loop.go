@@ -111,11 +111,12 @@ func (l *Loop) Replan() { signal(l.replan) }
 func (l *Loop) round(ctx context.Context, p *planner.Planner, now time.Time) {
 	l.recording.Lock()
 	s := l.Store.Clone()
-	if records := p.Record(s, now); len(records) > 0 {
-		commit(ctx, l, records...)
-		s = l.Store.Clone()
-	}
+	records := p.Record(s, now)
+	commit(ctx, l, records...)
 	l.recording.Unlock()
+	for _, record := range records {
+		_ = s.Apply(s.Index, state.Command{Change: record}) // it is never refused, and cheaper than another clone
+	}
 	view := p.View(s, now)
 	changes := p.Plan(view)
 	l.view.Store(view)
