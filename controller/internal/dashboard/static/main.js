@@ -78,3 +78,4 @@ addEventListener('keydown', event => {
   }
 });
 open();
+draw(); // the frame need not wait for the first answer
