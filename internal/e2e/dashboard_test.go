@@ -82,8 +82,8 @@ func TestTheDashboardSaysWhenThereIsNoQuorum(t *testing.T) {
 
 func TestTheDashboardAsksForATokenAndSaysWhatItsRoleMayNotDo(t *testing.T) {
 	t.Parallel()
-	b := newBrowser(t, "status of 401", "status of 403")
 	s := initCluster(t, 1, 1).start("--signed-play")
+	b := newBrowser(t, "status of 401", "status of 403") // after the cluster, so that it closes first
 	_, err := s.TryAdd(api.NewTitle{ID: "film", MinCopies: 1}, clip(t, ""))
 	must(t, err)
 	signIn := func(role api.Role) {
