@@ -38,6 +38,8 @@ type (
 	Header = format.Header
 	// File is one of a Header's files, with its Name, Size and SHA256.
 	File = manifest.File
+	// Digest is a SHA-256 sum: an array of 32 bytes, which is hexadecimal in text.
+	Digest = manifest.Digest
 	// Archive is a title's Header with its place on a cartridge.
 	Archive = cartridge.Archive
 	// Contents is what Cartridge.Scan found.
