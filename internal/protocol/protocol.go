@@ -29,6 +29,10 @@ const (
 	PollTime = 20 * time.Second
 )
 
+// Assured returns the part of a source's bandwidth that copies above Idle get
+// even when streams have reserved it all, or a saturated source could never be relieved.
+func Assured(bandwidth units.BitRate) units.BitRate { return bandwidth / 20 }
+
 // CheckID checks the id of a source or a controller, which stands in URLs,
 // cookies and metrics as it is.
 func CheckID(id string) error {

@@ -133,7 +133,7 @@ func (k *Keyring) Sign(t *Ticket, keyID uint64) string {
 		b = binary.AppendUvarint(b, uint64(n))
 	}
 	mac := s.sum(b, t.Title, t.Source)
-	return base64.RawURLEncoding.EncodeToString(append(b, mac[:]...))
+	return string(base64.RawURLEncoding.AppendEncode(make([]byte, 0, 2*maxSize), append(b, mac[:]...))) // one allocation
 }
 
 // Verify returns the ticket that text holds, if it is genuine and in date for

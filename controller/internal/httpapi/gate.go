@@ -13,6 +13,7 @@ import (
 	"example.com/vodplane/controller/internal/consensus"
 	"example.com/vodplane/internal/endpoint"
 	"example.com/vodplane/internal/problem"
+	"example.com/vodplane/internal/units"
 )
 
 // forwardedHeader marks a request that a controller has passed on, so that it is not passed on twice.
@@ -47,14 +48,14 @@ func (s *Server) handle(route Route, handler http.HandlerFunc) {
 
 // gate reports whether this controller should run the route's handler. If not, it has answered.
 func (s *Server) gate(w http.ResponseWriter, r *http.Request, route Route) bool {
-	forwarded, err := s.admit(w, r, route)
+	forwarded, err := s.checkOrForward(w, r, route)
 	if err != nil {
 		problem.Write(w, err)
 	}
 	return err == nil && !forwarded
 }
 
-func (s *Server) admit(w http.ResponseWriter, r *http.Request, route Route) (forwarded bool, err error) {
+func (s *Server) checkOrForward(w http.ResponseWriter, r *http.Request, route Route) (forwarded bool, err error) {
 	switch route.Need {
 	case access.Nothing:
 	case access.Play: // players live on other origins
@@ -113,4 +114,19 @@ func (s *Server) forward(w http.ResponseWriter, r *http.Request, term *consensus
 	}
 	w.Header().Del("X-Content-Type-Options") // the leader's answer has it too
 	proxy.ServeHTTP(w, r.WithContext(ctx))
+}
+
+// maxMessage bounds a message from an agent, whose audit may list every title.
+const maxMessage = 256 * units.MiB
+
+// answer adds a route within the cluster, which takes and gives JSON.
+func answer[In, Out any](s *Server, path string, need access.Need, where where, handler func(*http.Request, In) (Out, error)) {
+	s.handle(Route{"POST " + path, need, where}, func(w http.ResponseWriter, r *http.Request) {
+		var out Out
+		in, err := endpoint.ReadJSON[In](w, r, maxMessage)
+		if err == nil {
+			out, err = handler(r, in)
+		}
+		endpoint.WriteJSON(w, out, err)
+	})
 }

@@ -6,14 +6,11 @@ import (
 
 	"example.com/vodplane/controller/internal/admission"
 	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/internal/protocol"
 	"example.com/vodplane/internal/replicator"
 	"example.com/vodplane/internal/resource"
 	"example.com/vodplane/internal/units"
 )
-
-// assuredShare divides a source's bandwidth to give what a needed copy gets
-// however busy the source is.
-const assuredShare = 20
 
 // OnDemand is replication on demand, for a viewer who found every copy of a
 // title busy. If a copy to the least loaded other source can be ready within
@@ -27,7 +24,7 @@ func (c Config) OnDemand(s *state.State, title string, balance func(source strin
 	copyRate := func(source *state.Source) units.BitRate {
 		const unlimited = 10 * units.Gbps
 		if limit := source.Limits.Bandwidth(); limit > 0 {
-			return max(limit-balance(source.ID).Used.Network, limit/assuredShare, 1)
+			return max(limit-balance(source.ID).Used.Network, protocol.Assured(limit), 1)
 		}
 		return unlimited
 	}

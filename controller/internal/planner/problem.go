@@ -48,7 +48,7 @@ func (r *round) problem(holders func(*draft) []string) (p placement.Problem, sca
 		most, zoned = max(most, streams(s)), zoned || s.Zone != ""
 	}
 	scale = min(modelStreams/max(most, modelStreams), modelLoad/max(load, modelLoad))
-	p = placement.Problem{Sources: []placement.Source{}, Titles: []placement.Title{}, Assignment: placement.Assignment{}}
+	p = placement.Problem{Sources: []placement.Source{}, Titles: make([]placement.Title, 0, len(r.drafts)), Assignment: make(placement.Assignment, len(r.drafts))}
 	for _, s := range r.open {
 		source := placement.Source{ID: s.ID, Storage: float64(s.Storage), Streams: max(1, int(math.Floor(streams(s)*scale+1e-6)))}
 		if zoned { // the sources without a zone are one zone here, and each its own there

@@ -5,13 +5,10 @@ import (
 	"time"
 
 	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/internal/protocol"
 	"example.com/vodplane/internal/replicator"
 	"example.com/vodplane/internal/units"
 )
-
-// assuredShare divides a disk's bandwidth to give what copies get when it is
-// not idle. Extra copies get none of it.
-const assuredShare = 20
 
 // transfer is a copy in flight.
 type transfer struct {
@@ -109,7 +106,7 @@ func (w *world) shareBandwidth(until time.Time) time.Time {
 	}
 	bandwidth, archive := w.scenario.Sources.Bandwidth, w.scenario.Archive.Bandwidth
 	for _, d := range w.disks {
-		d.idle, d.assured = bandwidth-d.used.Network, bandwidth/assuredShare
+		d.idle, d.assured = bandwidth-d.used.Network, protocol.Assured(bandwidth)
 	}
 	for _, t := range w.transfers.list {
 		next := t.ready

@@ -93,21 +93,6 @@ func (s *State) CheckRestore(backup *State) error {
 	return nil
 }
 
-// mergeTokens returns the tokens of both lists. One that either has revoked
-// stays revoked, and of two valid ones with one name the current stays.
-func mergeTokens(current, older []Token) []Token {
-	tokens := slices.Clone(current)
-	for i, t := range tokens {
-		tokens[i].Revoked = t.Revoked || slices.ContainsFunc(older, func(o Token) bool { return o.Hash == t.Hash && o.Revoked })
-	}
-	for _, o := range older {
-		if !slices.ContainsFunc(tokens, func(t Token) bool { return t.Hash == o.Hash || t.Name == o.Name && !t.Revoked && !o.Revoked }) {
-			tokens = append(tokens, o)
-		}
-	}
-	return tokens
-}
-
 // Distrust prepares a state that may be older than what the agents hold, and
 // that nothing else is using. Every source starts as down, because the state
 // may list replicas that have been erased since, and none may count until its

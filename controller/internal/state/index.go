@@ -14,6 +14,7 @@ import (
 type index struct {
 	order       []*Title // the visible titles, by id
 	sourceOrder []*Source
+	tapes       []*Source
 	fleet       *replicator.Fleet
 	unsettled   map[string]*Title
 	holdings    map[string]*holding
@@ -27,7 +28,7 @@ type holding struct {
 }
 
 func (x *index) clone() index {
-	c := index{slices.Clone(x.order), x.sourceOrder, x.fleet, maps.Clone(x.unsettled), make(map[string]*holding, len(x.holdings))}
+	c := index{slices.Clone(x.order), x.sourceOrder, x.tapes, x.fleet, maps.Clone(x.unsettled), make(map[string]*holding, len(x.holdings))}
 	for id, h := range x.holdings {
 		c.holdings[id] = &holding{h.usage, maps.Clone(h.titles), maps.Clone(h.moving)}
 	}
@@ -151,6 +152,7 @@ func (s *State) sourceChanged(id string) {
 
 func (s *State) indexSources() {
 	s.sourceOrder = slices.SortedFunc(maps.Values(s.sources), func(a, b *Source) int { return strings.Compare(a.ID, b.ID) })
+	s.tapes = slices.DeleteFunc(slices.Clone(s.sourceOrder), func(source *Source) bool { return !source.Tape })
 	fleet := make([]*replicator.Source, len(s.sourceOrder))
 	for i, source := range s.sourceOrder {
 		fleet[i] = &source.Source

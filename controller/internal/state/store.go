@@ -134,10 +134,8 @@ func (o *storeObserver) TitleChanged(id string, t *Title) {
 		(*Store)(o).signal(m.Source)
 	}
 	if t.Stage == replicator.Ingesting || t.Awaited { // a tape agent hurries while RoomAwaited
-		for _, source := range o.state.sourceOrder {
-			if source.Tape {
-				(*Store)(o).signal(source.ID)
-			}
+		for _, tape := range o.state.tapes {
+			(*Store)(o).signal(tape.ID)
 		}
 	}
 }

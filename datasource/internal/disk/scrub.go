@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"io/fs"
 	"slices"
 	"time"
 
@@ -63,7 +64,7 @@ func (s *Source) check(ctx context.Context, generation uint64, throttle func(io.
 		s.Uplink.Report(protocol.Outcome{Title: replica.Title, Generation: generation, Result: protocol.Corrupt})
 	case err == nil:
 		s.metrics.scrubbed.Add(float64(replica.Size))
-	case ctx.Err() == nil:
+	case ctx.Err() == nil && !errors.Is(err, fs.ErrNotExist): // it may have been erased meanwhile
 		s.Logger.Warn("a replica could not be checked", "title", replica.Title, "error", err)
 	}
 }

@@ -97,10 +97,7 @@ func (s *Source) serveFile(w http.ResponseWriter, r *http.Request, permit *ticke
 		defer func() {
 			release()
 			s.metrics.served.Add(float64(paced.Sent))
-			s.Leave(stream, errors.Is(paced.Err, pace.ErrStalled))
-			if paced.Sent == int64(replica.Size) {
-				s.Sate(stream)
-			}
+			s.Leave(stream, ending(paced, replica))
 		}()
 		w = paced
 	}
@@ -114,6 +111,16 @@ func (s *Source) serveFile(w http.ResponseWriter, r *http.Request, permit *ticke
 	// No modification time is given, because it would differ between replicas.
 	http.ServeContent(w, r, "", time.Time{}, file)
 	return nil
+}
+
+func ending(response *pace.Writer, replica store.Replica) streams.Ending {
+	switch {
+	case errors.Is(response.Err, pace.ErrStalled):
+		return streams.Stalled
+	case response.Sent == int64(replica.Size):
+		return streams.SentWhole
+	}
+	return streams.SentPart
 }
 
 // openFile tells a name that the title lacks from a file that this replica has lost.

@@ -10,13 +10,11 @@ import (
 	"time"
 
 	"example.com/vodplane/internal/clock"
+	"example.com/vodplane/internal/protocol"
 	"example.com/vodplane/internal/units"
 )
 
 const (
-	// copyShare is the part of the bandwidth that needed copies get even when
-	// streams have reserved it all, or a saturated source could never be relieved.
-	copyShare = 0.05
 	// depth is how much unused bandwidth, in seconds, a bucket saves up.
 	depth = 0.25
 	// turn is how much of a stream, in seconds, is sent at once when it is held to its rate.
@@ -61,7 +59,7 @@ type Link struct {
 // NewLink returns a link with no flows.
 func NewLink(c Config) *Link {
 	l := &Link{config: c, filled: time.Now()}
-	rate := copyShare * bytesPerSecond(c.Bandwidth)
+	rate := bytesPerSecond(protocol.Assured(c.Bandwidth))
 	l.share = bucket{rate: rate, limit: max(1, rate*depth)}
 	l.reserve(0)
 	l.idle.tokens = l.idle.limit

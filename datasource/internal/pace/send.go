@@ -63,22 +63,39 @@ func (w *Writer) Write(p []byte) (int, error) {
 }
 
 // ReadFrom keeps the LimitedReader that io.CopyN makes, which is what sendfile needs.
-// Only sendfile can go on after a timeout: any other copy loses what it had read.
+// Only a file's copy can go on after a timeout: any other loses what it had read.
 func (w *Writer) ReadFrom(r io.Reader) (int64, error) {
+	var file *os.File
 	limited, ok := r.(*io.LimitedReader)
 	if ok {
-		_, ok = limited.R.(*os.File)
+		file, ok = limited.R.(*os.File)
 	}
 	if !ok {
 		return io.Copy(struct{ io.Writer }{w}, r)
 	}
 	return w.send(limited.N, func(n int64) (int64, error) {
-		written, err := io.CopyN(w.ResponseWriter, limited.R, n)
+		written, err := sendPart(w.ResponseWriter, file, n)
 		if limited.N -= written; err == nil && limited.N > 0 {
 			err = w.control.Flush()
 		}
 		return written, err
 	})
+}
+
+// sendPart is io.CopyN, but leaves the file just after the last byte written.
+// On a file system that lacks sendfile, a copy that fails has read further.
+func sendPart(w io.Writer, file *os.File, n int64) (int64, error) {
+	part := &io.LimitedReader{R: file, N: n}
+	written, err := io.Copy(w, part)
+	if unsent := n - part.N - written; unsent > 0 {
+		if _, err := file.Seek(-unsent, io.SeekCurrent); err != nil {
+			return written, err
+		}
+	}
+	if err == nil && written < n {
+		err = io.EOF
+	}
+	return written, err
 }
 
 func (w *Writer) send(size int64, write func(n int64) (int64, error)) (sent int64, err error) {

@@ -54,15 +54,25 @@ func (c slowConnection) ReadFrom(r io.Reader) (int64, error) {
 	return int64(n), os.ErrDeadlineExceeded
 }
 
-func TestContentThatIsNoFileLosesNoBytesToASlowReader(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		content := make([]byte, 5000)
-		_, _ = rand.NewChaCha8([32]byte{}).Read(content)
-		connection := slowConnection{httptest.NewRecorder()}
-		paced, release := NewWriter(t.Context(), connection, &http.Request{}, NewLink(Config{}).Copy(true), time.Minute)
-		defer release()
-		if _, err := io.CopyN(paced, bytes.NewReader(content), int64(len(content))); err != nil || !bytes.Equal(connection.Body.Bytes(), content) {
-			t.Errorf("%d of %d bytes arrived: %v", connection.Body.Len(), len(content), err)
-		}
-	})
+func TestASlowReaderLosesNoBytesWhereSendfileIsNotUsed(t *testing.T) {
+	content, path := make([]byte, 5000), filepath.Join(t.TempDir(), "film")
+	_, _ = rand.NewChaCha8([32]byte{}).Read(content)
+	if err := os.WriteFile(path, content, 0o600); err != nil {
+		t.Fatal(err)
+	}
+	file, err := os.Open(path)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer file.Close()
+	for _, source := range []io.Reader{bytes.NewReader(content), file} {
+		synctest.Test(t, func(t *testing.T) {
+			connection := slowConnection{httptest.NewRecorder()}
+			paced, release := NewWriter(t.Context(), connection, &http.Request{}, NewLink(Config{}).Copy(true), time.Minute)
+			defer release()
+			if _, err := io.CopyN(paced, source, int64(len(content))); err != nil || !bytes.Equal(connection.Body.Bytes(), content) {
+				t.Errorf("from a %T, %d of %d bytes arrived: %v", source, connection.Body.Len(), len(content), err)
+			}
+		})
+	}
 }

@@ -167,6 +167,17 @@ func (s *Store) list(r Replica) {
 	s.byTitle[r.Title] = append(s.byTitle[r.Title], r.Generation)
 }
 
+func (s *Store) unlist(generation uint64) (r Replica, listed bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	r, listed = s.replicas[generation]
+	delete(s.replicas, generation)
+	if s.byTitle[r.Title] = slices.DeleteFunc(s.byTitle[r.Title], func(g uint64) bool { return g == generation }); len(s.byTitle[r.Title]) == 0 {
+		delete(s.byTitle, r.Title)
+	}
+	return r, listed
+}
+
 // save updates the index. The folders are the truth, so callers may go on without it.
 func (s *Store) save(generation uint64) error {
 	return s.db.Update(func(tx *bbolt.Tx) error {
@@ -217,17 +228,17 @@ func (s *Store) Taken() units.Bytes {
 // Erase deletes a generation, whole or staged. One that is not here is no error.
 func (s *Store) Erase(generation uint64) error {
 	trash := s.path(trashDir, generation)
-	if err := os.Rename(s.path(replicasDir, generation), trash); err != nil && !errors.Is(err, os.ErrNotExist) {
+	r, listed := s.unlist(generation) // first, or a check would take the missing files for damage
+	err := os.Rename(s.path(replicasDir, generation), trash)
+	if err != nil && !errors.Is(err, os.ErrNotExist) {
+		if listed {
+			s.mu.Lock()
+			defer s.mu.Unlock()
+			s.list(r)
+		}
 		return err
 	}
-	s.mu.Lock()
-	r, listed := s.replicas[generation]
-	delete(s.replicas, generation)
-	if s.byTitle[r.Title] = slices.DeleteFunc(s.byTitle[r.Title], func(g uint64) bool { return g == generation }); len(s.byTitle[r.Title]) == 0 {
-		delete(s.byTitle, r.Title)
-	}
-	s.mu.Unlock()
-	err := errors.Join(durable.Sync(filepath.Join(s.dir, replicasDir)), os.RemoveAll(trash), os.RemoveAll(s.path(stagingDir, generation)))
+	err = errors.Join(durable.Sync(filepath.Join(s.dir, replicasDir)), os.RemoveAll(trash), os.RemoveAll(s.path(stagingDir, generation)))
 	if listed {
 		s.release(r.Size)
 		_ = s.save(generation) // on a full disk this may fail, and the next start mends it

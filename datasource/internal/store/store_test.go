@@ -146,3 +146,25 @@ func TestADamagedIndexIsRefusedWithItsRemedy(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+func TestAReplicaThatIsErasedDuringItsCheckIsNotCorrupt(t *testing.T) {
+	s := open(t, t.TempDir())
+	replica := finish(t, s, stage(t, s))
+	err := s.Check(replica, func(r io.Reader) io.Reader {
+		must(t, s.Erase(replica.Generation))
+		return r
+	})
+	if !errors.Is(err, os.ErrNotExist) || errors.Is(err, ErrCorrupt) {
+		t.Errorf("the check gave %v", err)
+	}
+}
+
+func TestAnErasureThatFailsLeavesTheReplicaListed(t *testing.T) {
+	s := open(t, t.TempDir())
+	replica := finish(t, s, stage(t, s))
+	must(t, os.WriteFile(s.path(trashDir, replica.Generation), nil, 0o600)) // a folder cannot take a file's place
+	err := s.Erase(replica.Generation)
+	if _, listed := s.Get(replica.Generation); err == nil || !listed || s.Taken() != replica.Size {
+		t.Errorf("listed is %v, with %s taken: %v", listed, s.Taken(), err)
+	}
+}

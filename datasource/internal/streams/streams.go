@@ -116,23 +116,28 @@ func (t *Table) start(permit *ticket.Ticket, generation uint64) *Stream {
 	return s
 }
 
-// Leave closes a request. A reader that stalled has had its idle time already.
-func (t *Table) Leave(s *Stream, stalled bool) {
+// Ending is how a request ended.
+type Ending int
+
+// The endings.
+const (
+	SentPart  Ending = iota
+	SentWhole        // the whole title, so the viewer is unlikely to ask for more
+	Stalled          // the reader took nothing for the idle time
+)
+
+// Leave closes a request.
+func (t *Table) Leave(s *Stream, ending Ending) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	s.requests, s.left = s.requests-1, time.Now()
-	if stalled && s.requests == 0 {
+	switch {
+	case s.requests > 0 || s.ctx.Err() != nil:
+	case ending == Stalled:
 		t.stop(s)
-	}
-}
-
-// Sate notes that the request which has just left was sent the whole title.
-func (t *Table) Sate(s *Stream) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	if s.ctx.Err() == nil && s.requests == 0 {
-		t.audience[s.generation].add(0, 1-s.sated)
+	case ending == SentWhole:
 		s.sated = 1
+		t.audience[s.generation].add(0, 1)
 	}
 }
 

@@ -46,7 +46,7 @@ func TestAStreamLastsWhileARequestIsOpenAndForTheIdleTimeAfter(t *testing.T) {
 		stream, _ := enter(table, 1)
 		started, cursor := table.Load(0)
 		time.Sleep(100 * time.Second)
-		table.Leave(stream, false)
+		table.Leave(stream, SentPart)
 		if err := table.AwaitUnwatched(t.Context(), 1, false); err != nil || time.Since(start) != 100*time.Second+idle {
 			t.Errorf("it ended after %v: %v", time.Since(start), err)
 		}
@@ -61,12 +61,10 @@ func TestOnlyAHurryExcusesAViewerWhoHasHadTheWholeTitle(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		table, start := newTable(t), time.Now()
 		sated, _ := enter(table, 1)
-		table.Leave(sated, false)
-		table.Sate(sated)
+		table.Leave(sated, SentWhole)
 		again, _ := enter(table, 1)
 		time.AfterFunc(time.Second, func() {
-			table.Leave(again, false)
-			table.Sate(again)
+			table.Leave(again, SentWhole)
 		})
 		for _, wait := range []struct {
 			hurry bool

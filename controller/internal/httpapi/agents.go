@@ -8,52 +8,19 @@ import (
 
 	"example.com/vodplane/controller/internal/access"
 	"example.com/vodplane/controller/internal/consensus"
-	"example.com/vodplane/controller/internal/dispatch"
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/internal/endpoint"
 	"example.com/vodplane/internal/problem"
 	"example.com/vodplane/internal/protocol"
 	"example.com/vodplane/internal/replicator"
 	"example.com/vodplane/internal/rpc"
-	"example.com/vodplane/internal/units"
 )
 
-// maxMessage bounds a message from an agent, whose audit may list every title.
-const maxMessage = 256 * units.MiB
-
-// addInternalRoutes adds the routes that only agents and other controllers call.
-func (s *Server) addInternalRoutes() {
+// addAgentRoutes adds the routes that only agents call.
+func (s *Server) addAgentRoutes() {
 	answerAgent(s, protocol.RegisterPath, confirmed, s.register)
 	answerAgent(s, protocol.ReportPath, leader, s.report)
 	answerAgent(s, protocol.OrdersPath, leader, s.orders)
 	answerAgent(s, protocol.HeartbeatPath, here, s.heartbeat)
-
-	answer(s, consensus.StatusPath, access.Peer, here, func(_ *http.Request, status consensus.Status) (consensus.Status, error) {
-		return s.Node.Greet(status), nil
-	})
-	answer(s, consensus.JoinPath, access.Peer, leader, func(r *http.Request, status consensus.Status) (consensus.Status, error) {
-		return s.Node.Join(r.Context(), status)
-	})
-	answer(s, dispatch.DecidePath, access.Peer, here, func(r *http.Request, viewers []dispatch.Request) ([]dispatch.Answer, error) {
-		if !s.Node.Leading() {
-			return nil, consensus.ErrNoLeader()
-		}
-		return s.Dispatcher.Decide(r.Context(), viewers...), nil
-	})
-	answer(s, dispatch.EndPath, access.Peer, here, func(r *http.Request, stream string) (rpc.None, error) {
-		return rpc.None{}, s.Dispatcher.EndHere(r.Context(), stream)
-	})
-}
-
-func answer[In, Out any](s *Server, path string, need access.Need, where where, handler func(*http.Request, In) (Out, error)) {
-	s.handle(Route{"POST " + path, need, where}, func(w http.ResponseWriter, r *http.Request) {
-		var out Out
-		in, err := endpoint.ReadJSON[In](w, r, maxMessage)
-		if err == nil {
-			out, err = handler(r, in)
-		}
-		endpoint.WriteJSON(w, out, err)
-	})
 }
 
 // answerAgent is answer for the agents of this cluster only.

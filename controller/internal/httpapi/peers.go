@@ -1,0 +1,29 @@
+package httpapi
+
+import (
+	"net/http"
+
+	"example.com/vodplane/controller/internal/access"
+	"example.com/vodplane/controller/internal/consensus"
+	"example.com/vodplane/controller/internal/dispatch"
+	"example.com/vodplane/internal/rpc"
+)
+
+// addPeerRoutes adds the routes that only other controllers call.
+func (s *Server) addPeerRoutes() {
+	answer(s, consensus.StatusPath, access.Peer, here, func(_ *http.Request, status consensus.Status) (consensus.Status, error) {
+		return s.Node.Greet(status), nil
+	})
+	answer(s, consensus.JoinPath, access.Peer, leader, func(r *http.Request, status consensus.Status) (consensus.Status, error) {
+		return s.Node.Join(r.Context(), status)
+	})
+	answer(s, dispatch.DecidePath, access.Peer, here, func(r *http.Request, viewers []dispatch.Request) ([]dispatch.Answer, error) {
+		if !s.Node.Leading() {
+			return nil, consensus.ErrNoLeader()
+		}
+		return s.Dispatcher.Decide(r.Context(), viewers...), nil
+	})
+	answer(s, dispatch.EndPath, access.Peer, here, func(r *http.Request, stream string) (rpc.None, error) {
+		return rpc.None{}, s.Dispatcher.EndHere(r.Context(), stream)
+	})
+}

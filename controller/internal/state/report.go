@@ -1,0 +1,104 @@
+package state
+
+import (
+	"time"
+
+	"example.com/vodplane/internal/manifest"
+	"example.com/vodplane/internal/problem"
+	"example.com/vodplane/internal/replicator"
+	"example.com/vodplane/internal/units"
+)
+
+// Report records what an agent says of its replicas.
+type Report struct {
+	Source   string    `json:"source"`
+	Disk     string    `json:"disk"`
+	Outcomes []Outcome `json:"outcomes,omitempty"`
+	// Audit says that the outcomes are every difference between what the
+	// source should hold and what it does. That brings it up.
+	Audit bool `json:"audit,omitempty"`
+	// Since, if set, is the source's as the audit began. If that has changed, as
+	// by a restore, the audit was of other holdings and brings nothing up.
+	Since time.Time `json:"since,omitzero"`
+}
+
+// Outcome is an agent's word on its replica of one title.
+type Outcome struct {
+	Title string `json:"title"`
+	replicator.Outcome
+	// Digest and Size describe a replica that was copied or found.
+	Digest manifest.Digest `json:"digest,omitzero"`
+	Size   units.Bytes     `json:"size,omitempty"`
+	// Error says why a copy failed.
+	Error string `json:"error,omitempty"`
+}
+
+func (*Report) kind() string { return "report" }
+
+func (c *Report) apply(s *State, now time.Time) error {
+	source, err := s.knownSource(c.Source)
+	if err != nil {
+		return err
+	}
+	if source.Disk != c.Disk {
+		return problem.New(problem.Conflict, "source %s has another data folder now", source.ID)
+	}
+	before, stray := source, Stray{}
+	for _, o := range c.Outcomes {
+		recorded := s.finish(source.ID, o, now)
+		switch {
+		case o.Result == replicator.Found && !s.knows(source.ID, o):
+			stray.Count, stray.Size = stray.Count+1, stray.Size+o.Size
+		case o.Result == replicator.Failed && recorded && o.Error != "":
+			source.FailedAt, source.Failure = now, o.Error
+		case o.Result == replicator.Copied && recorded:
+			source.Failure = ""
+		}
+	}
+	if c.Audit && (c.Since.IsZero() || c.Since.Equal(source.Since)) {
+		if source.Stray = stray; !source.Up {
+			source.Up, source.Since = true, now
+		}
+	}
+	if source != before {
+		s.putSource(source)
+	}
+	return nil
+}
+
+// Redundant reports whether the report is an audit that would change nothing,
+// so that it need not be committed.
+func (c *Report) Redundant(s *State) bool {
+	source, stray := s.sources[c.Source], Stray{}
+	for _, o := range c.Outcomes {
+		if t := s.titles[o.Title]; o.Result != replicator.Found || t != nil && t.Digest == o.Digest {
+			return false
+		}
+		stray.Count, stray.Size = stray.Count+1, stray.Size+o.Size
+	}
+	return c.Audit && source != nil && source.Up && source.Disk == c.Disk && source.Stray == stray
+}
+
+func (s *State) finish(source string, o Outcome, now time.Time) bool {
+	t := s.titles[o.Title]
+	if t == nil {
+		return false
+	}
+	title := *t
+	if o.Result == replicator.Copied && t.Stage == replicator.Ingesting {
+		title.Digest, title.Added = o.Digest, now
+	}
+	if (o.Result == replicator.Copied || o.Result == replicator.Found) && o.Digest != title.Digest {
+		return false
+	}
+	next, recorded := t.Finish(source, o.Outcome, s.fleet, now)
+	if recorded {
+		s.update(&title, next)
+	}
+	return recorded
+}
+
+func (s *State) knows(source string, o Outcome) bool {
+	t := s.titles[o.Title]
+	return t != nil && (t.Replica(source).Generation == o.Generation || t.Move(source).Generation == o.Generation)
+}
