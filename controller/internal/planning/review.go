@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"example.com/vodplane/controller/internal/planner"
-	"example.com/vodplane/internal/clock"
 	"example.com/vodplane/placement"
 )
 
@@ -38,25 +37,33 @@ func (l *Loop) update(change func(*Status)) {
 // review does the slow work, so that a crowd never waits for it.
 func (l *Loop) review(ctx context.Context, planned, reoptimise <-chan struct{}) {
 	const refresh = time.Minute // replicas change between rounds
-	tick := time.NewTicker(refresh)
-	defer tick.Stop()
-	for {
+	due := time.NewTimer(refresh)
+	defer due.Stop()
+	for rested := time.Now(); ; {
 		select {
 		case <-ctx.Done():
 			return
 		case <-reoptimise:
 			l.reoptimise(ctx)
 		case <-planned:
-		case <-tick.C:
+			due.Reset(time.Until(rested))
+		case <-due.C:
+			// The prediction is only for people to look at, so it gets a hundredth of a core.
+			rest := 100 * l.predictBlocking(ctx)
+			rested = time.Now().Add(rest)
+			due.Reset(max(rest, refresh))
 		}
-		start := time.Now()
-		if blocking, err := l.View(l.Store.Clone(), start).Blocking(ctx); err == nil {
-			l.update(func(s *Status) { s.Blocking = &blocking })
-		} else if ctx.Err() == nil {
-			l.Logger.Warn("cannot predict blocking", "error", err)
-		}
-		clock.Sleep(ctx, 20*time.Since(start))
 	}
+}
+
+func (l *Loop) predictBlocking(ctx context.Context) (took time.Duration) {
+	start := time.Now()
+	if blocking, err := l.View(l.Store.Clone(), start).Blocking(ctx); err == nil {
+		l.update(func(s *Status) { s.Blocking = &blocking })
+	} else if ctx.Err() == nil {
+		l.Logger.Warn("cannot predict blocking", "error", err)
+	}
+	return time.Since(start)
 }
 
 func (l *Loop) reoptimise(ctx context.Context) {

@@ -44,21 +44,23 @@ type Command struct {
 	Request string
 }
 
-type envelope struct {
-	Version int             `json:"version"`
-	Kind    string          `json:"kind"`
-	At      time.Time       `json:"at"`
-	Request string          `json:"request,omitempty"`
-	Change  json.RawMessage `json:"change"`
+// envelope is a command in the log. It is written with the change itself, and
+// read with the change left as text until its kind is known.
+type envelope[C any] struct {
+	Version int       `json:"version"`
+	Kind    string    `json:"kind"`
+	At      time.Time `json:"at"`
+	Request string    `json:"request,omitempty"`
+	Change  C         `json:"change"`
 }
 
 // Encode returns the command as it stands in the log.
 func (c Command) Encode() ([]byte, error) {
-	change, err := json.Marshal(c.Change)
+	data, err := json.Marshal(envelope[Change]{commandVersion, c.Change.kind(), c.At.UTC(), c.Request, c.Change})
 	if err != nil {
 		return nil, fmt.Errorf("encode %s: %w", c.Change.kind(), err)
 	}
-	return json.Marshal(envelope{commandVersion, c.Change.kind(), c.At.UTC(), c.Request, change})
+	return data, nil
 }
 
 // ErrNewerFormat marks data that a later release wrote.
@@ -67,7 +69,7 @@ var ErrNewerFormat = errors.New("a newer vodplane wrote it: upgrade this control
 // DecodeCommand reads an entry of the log. It refuses one that it does not
 // understand in full, because skipping any of it would split the cluster's state.
 func DecodeCommand(data []byte) (Command, error) {
-	var e envelope
+	var e envelope[json.RawMessage]
 	if err := json.Unmarshal(data, &e); err != nil {
 		return Command{}, fmt.Errorf("malformed command: %w", err)
 	}
