@@ -4,6 +4,7 @@ import (
 	"log/slog"
 	"os"
 	"runtime"
+	"runtime/debug"
 
 	"github.com/spf13/cobra"
 
@@ -14,7 +15,7 @@ func newControllerCommand() *cobra.Command {
 	c := controller.DefaultConfig()
 	cmd := newDaemonCommand("controller", "Run a controller", slog.LevelInfo, func(cmd *cobra.Command, logger *slog.Logger) error {
 		c.Logger = logger
-		keepThreadsForViewers()
+		tuneForLatency()
 		daemon, err := controller.New(c)
 		if err != nil {
 			return err
@@ -41,12 +42,16 @@ func newControllerCommand() *cobra.Command {
 	return cmd
 }
 
-// keepThreadsForViewers has a small machine run more threads than it has cores.
-// Planning, a snapshot and the garbage collector can each keep one for 10 ms at
-// a time, and the kernel makes way for a viewer sooner than Go's scheduler does.
-func keepThreadsForViewers() {
-	const least = 4
-	if os.Getenv("GOMAXPROCS") == "" && runtime.GOMAXPROCS(0) < least {
-		runtime.GOMAXPROCS(least)
+// tuneForLatency changes two of Go's defaults, unless the operator has set them.
+func tuneForLatency() {
+	// Planning, a snapshot and the garbage collector can each keep a thread for 10 ms
+	// at a time. With spare threads the kernel makes way for a viewer, which it does sooner.
+	const leastThreads = 4
+	if os.Getenv("GOMAXPROCS") == "" && runtime.GOMAXPROCS(0) < leastThreads {
+		runtime.GOMAXPROCS(leastThreads)
+	}
+	// Most slow admissions fall in a collection, so a quarter more memory buys a third fewer.
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(150)
 	}
 }

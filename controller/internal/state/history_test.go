@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"io"
 	"iter"
-	"maps"
 	"math/rand/v2"
 	"reflect"
 	"slices"
@@ -112,7 +111,13 @@ func (h *history) step() {
 // everyTitle is a cluster that takes no title for settled.
 type everyTitle struct{ *State }
 
-func (e everyTitle) Unsettled() iter.Seq[*replicator.Title] { return cores(e.titles) }
+func (e everyTitle) Unsettled() iter.Seq[*replicator.Title] {
+	all := titleSet{}
+	for _, t := range e.titles {
+		all[t] = struct{}{}
+	}
+	return cores(all)
+}
 
 // checkShortcuts compares the indexes with ones built from nothing, through a snapshot.
 func (h *history) checkShortcuts() {
@@ -125,7 +130,7 @@ func (h *history) checkShortcuts() {
 	if again, _ := rebuilt.WriteSnapshot(io.Discard); again != hash {
 		h.t.Fatal("the state changed in its snapshot")
 	}
-	if got, want := slices.Sorted(maps.Keys(h.unsettled)), slices.Sorted(maps.Keys(rebuilt.unsettled)); !slices.Equal(got, want) {
+	if got, want := h.unsettled.ids(), rebuilt.unsettled.ids(); !slices.Equal(got, want) {
 		h.t.Fatalf("unsettled are %v, want %v", got, want)
 	}
 	for _, id := range h.sources {
@@ -192,4 +197,12 @@ func TestRandomHistoriesLoseNothingOverfillNothingAndComeToRest(t *testing.T) {
 			h.checkRepaired()
 		})
 	}
+}
+
+func (set titleSet) ids() (ids []string) {
+	for t := range set {
+		ids = append(ids, t.ID)
+	}
+	slices.Sort(ids)
+	return ids
 }

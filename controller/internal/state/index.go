@@ -16,15 +16,19 @@ type index struct {
 	sourceOrder []*Source
 	tapes       []*Source
 	fleet       *replicator.Fleet
-	unsettled   map[string]*Title
+	unsettled   titleSet
 	holdings    map[string]*holding
 }
+
+// titleSet is keyed by pointer, which gives the garbage collector half as much
+// to follow as an id would.
+type titleSet map[*Title]struct{}
 
 // holding is what is on one source.
 type holding struct {
 	usage  replicator.Usage
-	titles map[string]*Title
-	moving map[string]*Title
+	titles titleSet
+	moving titleSet
 }
 
 func (x *index) clone() index {
@@ -51,12 +55,12 @@ func (s *State) HeldBy(source string) iter.Seq[*replicator.Title] {
 
 // TitlesOn yields, in any order, the titles with a replica or a move on a source.
 func (s *State) TitlesOn(source string) iter.Seq[*Title] {
-	return maps.Values(s.holding(source).titles)
+	return maps.Keys(s.holding(source).titles)
 }
 
 // MovingOn yields, in any order, the titles with a move on a source.
 func (s *State) MovingOn(source string) iter.Seq[*Title] {
-	return maps.Values(s.holding(source).moving)
+	return maps.Keys(s.holding(source).moving)
 }
 
 func (s *State) holding(source string) holding {
@@ -66,9 +70,9 @@ func (s *State) holding(source string) holding {
 	return holding{}
 }
 
-func cores(titles map[string]*Title) iter.Seq[*replicator.Title] {
+func cores(titles titleSet) iter.Seq[*replicator.Title] {
 	return func(yield func(*replicator.Title) bool) {
-		for _, t := range titles {
+		for t := range titles {
 			if !yield(&t.Title) {
 				return
 			}
@@ -81,6 +85,7 @@ func (s *State) putTitle(title Title) {
 	t, id := &title, title.ID
 	if old := s.titles[id]; old != nil {
 		s.account(old, -1)
+		delete(s.unsettled, old)
 	}
 	switch at, listed := s.position(id); {
 	case t.Visible() && listed:
@@ -94,7 +99,6 @@ func (s *State) putTitle(title Title) {
 	if t.Stage == replicator.Removed && len(t.Moves) == 0 {
 		t = nil
 		delete(s.titles, id)
-		delete(s.unsettled, id)
 	} else {
 		s.titles[id] = t
 		s.account(t, 1)
@@ -110,22 +114,22 @@ func (s *State) account(t *Title, times int) {
 		h := s.holdings[source]
 		h.usage = h.usage.Plus(usage, times)
 		if times < 0 {
-			delete(h.titles, t.ID)
-			delete(h.moving, t.ID)
+			delete(h.titles, t)
+			delete(h.moving, t)
 			continue
 		}
-		h.titles[t.ID] = t
+		h.titles[t] = struct{}{}
 		if usage.Moves > 0 {
-			h.moving[t.ID] = t
+			h.moving[t] = struct{}{}
 		}
 	}
 }
 
 func (s *State) review(t *Title) {
 	if t.Stage == replicator.Removed || t.Settled(s.fleet) {
-		delete(s.unsettled, t.ID)
+		delete(s.unsettled, t)
 	} else {
-		s.unsettled[t.ID] = t
+		s.unsettled[t] = struct{}{}
 	}
 }
 
@@ -138,11 +142,11 @@ func (s *State) putSource(source Source) {
 func (s *State) sourceChanged(id string) {
 	before := s.fleet
 	s.indexSources()
-	affected := s.titles
+	affected := maps.Values(s.titles)
 	if s.fleet.AsksTheSameAs(before) {
-		affected = s.holding(id).titles
+		affected = s.TitlesOn(id)
 	}
-	for _, t := range affected {
+	for t := range affected {
 		s.review(t)
 	}
 	if s.observer != nil {
@@ -157,14 +161,14 @@ func (s *State) indexSources() {
 	for i, source := range s.sourceOrder {
 		fleet[i] = &source.Source
 		if s.holdings[source.ID] == nil {
-			s.holdings[source.ID] = &holding{titles: map[string]*Title{}, moving: map[string]*Title{}}
+			s.holdings[source.ID] = &holding{titles: titleSet{}, moving: titleSet{}}
 		}
 	}
 	s.fleet = replicator.NewFleet(fleet)
 }
 
 func (s *State) reindex() {
-	s.index = index{unsettled: map[string]*Title{}, holdings: map[string]*holding{}}
+	s.index = index{unsettled: titleSet{}, holdings: map[string]*holding{}}
 	s.indexSources()
 	for _, t := range s.titles {
 		if t.Visible() {

@@ -125,7 +125,7 @@ func (c *RemoveSource) apply(s *State, _ time.Time) error {
 
 func (s *State) forget(source string) {
 	for _, t := range s.titles {
-		if t.Want(source) != "" || s.holdings[source].titles[t.ID] != nil {
+		if _, held := s.holdings[source].titles[t]; held || t.Want(source) != "" {
 			s.update(t, t.Forget(source))
 		}
 	}

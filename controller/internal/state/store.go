@@ -143,7 +143,7 @@ func (o *storeObserver) TitleChanged(id string, t *Title) {
 func (o *storeObserver) SourceChanged(id string, s *Source) {
 	o.observer.SourceChanged(id, s)
 	(*Store)(o).signal(id)
-	for _, t := range o.state.holding(id).titles { // it may be the origin of their copies
+	for t := range o.state.TitlesOn(id) { // it may be the origin of their copies
 		for _, m := range t.Moves {
 			(*Store)(o).signal(m.Source)
 		}
