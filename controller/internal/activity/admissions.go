@@ -28,12 +28,15 @@ type Admissions struct {
 type series struct {
 	step  time.Duration
 	slots []api.AdmissionStep
+	// last is the slot last used, which covers the Unix nanoseconds from and before until.
+	last        *api.AdmissionStep
+	from, until int64
 }
 
 // NewAdmissions returns an empty history of five minutes, an hour and a day.
 // predicted gives the share of viewers who are expected to find every copy busy, or nil.
 func NewAdmissions(predicted func() *float64) *Admissions {
-	over := func(span, step time.Duration) series { return series{step, make([]api.AdmissionStep, span/step)} }
+	over := func(span, step time.Duration) series { return series{step: step, slots: make([]api.AdmissionStep, span/step)} }
 	return &Admissions{
 		spans:  [...]series{over(5*time.Minute, 5*time.Second), over(time.Hour, time.Minute), over(24*time.Hour, 15*time.Minute)},
 		titles: map[string]*requests{}, predicted: predicted,
@@ -41,12 +44,14 @@ func NewAdmissions(predicted func() *float64) *Admissions {
 }
 
 func (s *series) at(now time.Time) *api.AdmissionStep {
-	n := now.UnixNano() / int64(s.step)
-	slot := &s.slots[n%int64(len(s.slots))]
-	if start := time.Unix(0, n*int64(s.step)); !slot.Start.Equal(start) {
-		*slot = api.AdmissionStep{Start: start.UTC()}
+	if at := now.UnixNano(); at < s.from || at >= s.until {
+		n := at / int64(s.step)
+		s.last, s.from, s.until = &s.slots[n%int64(len(s.slots))], n*int64(s.step), (n+1)*int64(s.step)
+		if start := time.Unix(0, s.from); !s.last.Start.Equal(start) {
+			*s.last = api.AdmissionStep{Start: start.UTC()}
+		}
 	}
-	return slot
+	return s.last
 }
 
 // Note counts a viewer's first answer. Results that say nothing of the cluster's capacity are left out.

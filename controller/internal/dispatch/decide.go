@@ -2,6 +2,7 @@ package dispatch
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"example.com/vodplane/controller/internal/admission"
@@ -16,22 +17,26 @@ const (
 )
 
 // Decide answers each viewer from this controller's own ledger.
-func (d *Dispatcher) Decide(ctx context.Context, viewers ...Request) []Answer {
+func (d *Dispatcher) Decide(ctx context.Context, viewers []Request) []Answer {
 	answers := make([]Answer, len(viewers))
-	unknown := false
 	for i, viewer := range viewers {
 		answers[i] = d.decide(viewer)
-		unknown = unknown || answers[i].Result == admission.Unknown
 	}
-	// Only a leader can be sure that there is no such title.
-	if unknown && d.Node.Confirm(ctx) != nil {
-		for i := range answers {
-			if answers[i].Result == admission.Unknown {
-				answers[i].Result = admission.Unavailable
-			}
+	d.confirmUnknown(ctx, answers)
+	return answers
+}
+
+// confirmUnknown lets only a leader say that there is no such title, as no other can be sure.
+func (d *Dispatcher) confirmUnknown(ctx context.Context, answers []Answer) {
+	unknown := func(a Answer) bool { return a.Result == admission.Unknown }
+	if !slices.ContainsFunc(answers, unknown) || d.Node.Confirm(ctx) == nil {
+		return
+	}
+	for i := range answers {
+		if unknown(answers[i]) {
+			answers[i].Result = admission.Unavailable
 		}
 	}
-	return answers
 }
 
 func (d *Dispatcher) decide(r Request) Answer {

@@ -28,10 +28,22 @@ const (
 
 // ask has the leader decide, or this controller if none answers.
 func (d *Dispatcher) ask(ctx context.Context, r Request) Answer {
+	if !d.Node.Leading() {
+		if answer, ok := d.askAnother(ctx, r); ok {
+			return answer
+		}
+	}
+	answer := [...]Answer{d.decide(r)}
+	d.confirmUnknown(ctx, answer[:])
+	return answer[0]
+}
+
+// askAnother reports false if this controller must decide after all.
+func (d *Dispatcher) askAnother(ctx context.Context, r Request) (Answer, bool) {
 	for giveUp := time.Now().Add(electionTime); !d.Node.Leading(); {
 		answer, err := d.forwarded.call(r)
 		if err == nil {
-			return d.review(r, answer)
+			return d.review(r, answer), true
 		}
 		// A title that was added just before the leader fell is known here only after the election.
 		if d.Store.Title(r.Title) != nil || d.Node.Term().Stranded() || time.Now().After(giveUp) || !clock.Sleep(ctx, 50*time.Millisecond) {
@@ -39,7 +51,7 @@ func (d *Dispatcher) ask(ctx context.Context, r Request) Answer {
 			break
 		}
 	}
-	return d.Decide(ctx, r)[0]
+	return Answer{}, false
 }
 
 // forward asks the leader about viewers, of whom the first has waited since a time.

@@ -21,7 +21,7 @@ func (s *Server) addPeerRoutes() {
 		if !s.Node.Leading() {
 			return nil, consensus.ErrNoLeader()
 		}
-		return s.Dispatcher.Decide(r.Context(), viewers...), nil
+		return s.Dispatcher.Decide(r.Context(), viewers), nil
 	})
 	answer(s, dispatch.EndPath, access.Peer, here, func(r *http.Request, stream string) (rpc.None, error) {
 		return rpc.None{}, s.Dispatcher.EndHere(r.Context(), stream)
