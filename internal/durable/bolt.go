@@ -1,6 +1,7 @@
 package durable
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"os"
@@ -35,16 +36,20 @@ func OpenBolt(path string, open func(*bbolt.Options) error) (err error) {
 		return nil
 	case errors.Is(err, bolterrors.ErrTimeout):
 		return fmt.Errorf("%s is %w", path, ErrLocked)
-	case errors.Is(err, bolterrors.ErrInvalid), errors.Is(err, bolterrors.ErrChecksum), errors.Is(err, bolterrors.ErrVersionMismatch), errors.Is(err, errCutShort):
+	case errors.Is(err, bolterrors.ErrInvalid), errors.Is(err, bolterrors.ErrChecksum), errors.Is(err, bolterrors.ErrVersionMismatch),
+		errors.Is(err, errCutShort), errors.Is(err, errDisorder):
 		return fmt.Errorf("%s is %w: %w", path, ErrDamaged, err)
 	}
 	return fmt.Errorf("open %s: %w", path, err)
 }
 
-var errCutShort = errors.New("its end is missing")
+var (
+	errCutShort = errors.New("its end is missing")
+	errDisorder = errors.New("its keys are out of order")
+)
 
-// inspect checks a file's length, and visits every key. Opening it for writing
-// visits them too, but in a goroutine whose panic nobody can catch.
+// inspect checks a file's length, and the order of its keys. Opening it for writing
+// checks that too, but in a goroutine whose panic nobody can catch.
 func inspect(path string, options bbolt.Options) error {
 	info, err := os.Stat(path)
 	if err != nil || info.Size() == 0 {
@@ -64,8 +69,19 @@ func inspect(path string, options bbolt.Options) error {
 		if tx.Size() > info.Size() {
 			return errCutShort
 		}
-		return tx.ForEach(func(_ []byte, bucket *bbolt.Bucket) error {
-			return bucket.ForEach(func(_, _ []byte) error { return nil })
-		})
+		return tx.ForEach(func(_ []byte, bucket *bbolt.Bucket) error { return checkOrder(bucket) })
+	})
+}
+
+// checkOrder checks that the leaves are in order, and that the branches lead to
+// each key. The bucket must have no buckets within it.
+func checkOrder(bucket *bbolt.Bucket) error {
+	var last []byte
+	return bucket.ForEach(func(key, _ []byte) error {
+		if bytes.Compare(last, key) >= 0 || bucket.Get(key) == nil {
+			return errDisorder
+		}
+		last = key
+		return nil
 	})
 }
