@@ -37,7 +37,9 @@ func (r *reader) Read(p []byte) (n int, err error) {
 	case r.read == r.size:
 		return 0, io.EOF
 	case r.failure == nil:
-		n, r.failure = r.readFile(p)
+		if n, r.failure = r.readFile(p); r.failure == nil && r.read+units.Bytes(n) == r.size {
+			r.failure = r.checkEmptyFiles()
+		}
 	}
 	if r.failure != nil {
 		return 0, r.failure
@@ -61,19 +63,37 @@ func (r *reader) readFile(p []byte) (n int, err error) {
 			return 0, err
 		}
 	}
-	resized := &fs.PathError{Op: "read", Path: name, Err: errors.New("its size changed meanwhile")}
 	n, err = io.ReadFull(r.file, p[:min(units.Bytes(len(p)), r.left)])
 	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
-		return 0, resized
+		return 0, errResized(name)
 	}
 	if r.left -= units.Bytes(n); err != nil || r.left > 0 {
 		return n, err
 	}
 	if more, _ := r.file.Read(make([]byte, 1)); more > 0 {
-		return 0, resized
+		return 0, errResized(name)
 	}
 	r.closeFile()
 	return n, nil
+}
+
+// checkEmptyFiles looks again at the files that were listed as empty, which readFile never opens.
+func (r *reader) checkEmptyFiles() error {
+	for _, file := range r.list {
+		if file.Size > 0 {
+			continue
+		}
+		if info, err := fs.Stat(r.fsys, file.Name); err != nil {
+			return err
+		} else if info.Size() > 0 {
+			return errResized(file.Name)
+		}
+	}
+	return nil
+}
+
+func errResized(name string) error {
+	return &fs.PathError{Op: "read", Path: name, Err: errors.New("its size changed meanwhile")}
 }
 
 func (r *reader) closeFile() {

@@ -3,7 +3,9 @@ package upload
 import (
 	"crypto/sha256"
 	"encoding/json"
+	"errors"
 	"io"
+	"io/fs"
 	"net/http"
 	"net/http/httptest"
 	"strings"
@@ -70,6 +72,21 @@ func TestAFileThatChangesAfterItWasListedIsNamed(t *testing.T) {
 				if err == nil || !strings.Contains(err.Error(), name) {
 					t.Errorf("%s %s, and the error is %v", name, change, err)
 				}
+			}
+		}
+	}
+}
+
+func TestAnEmptyFileThatGrowsAfterItWasListedIsNamed(t *testing.T) {
+	agent := startAgent(t)
+	for _, name := range []string{"0", "b", "d"} { // first, between others, and last
+		folder, files := samplePackage(t, nil)
+		folder[name].Data = []byte("written since")
+		_, sendErr := files.Send(t.Context(), agent.Client(), agent.URL)
+		_, hashErr := files.Hash(t.Context())
+		for _, err := range []error{sendErr, hashErr} {
+			if failure, ok := errors.AsType[*fs.PathError](err); !ok || failure.Path != name {
+				t.Errorf("%s grew, and the error is %v", name, err)
 			}
 		}
 	}
