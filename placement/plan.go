@@ -153,6 +153,9 @@ func plan(ctx context.Context, in *instance.Instance, today instance.Assignment,
 		if o.searches() && o.Iterations > 0 {
 			work = min(work, 1_000_000+20*min(o.Iterations, work))
 		}
+		if o.searches() && o.Elapsed != nil && o.Elapsed() >= 1 {
+			work = 0
+		}
 		r.Basis, outcome.After = ByEstimate, predict(ctx, in, outcome.Assignment, work)
 		if outcome.Before = outcome.After; today != nil && today.Digest() != outcome.Assignment.Digest() {
 			outcome.Before = predict(ctx, in, today, work)
@@ -206,6 +209,9 @@ func planBySearch(ctx context.Context, in *instance.Instance, today instance.Ass
 // the LBF model. Each misses causes of blocking that the other sees.
 func predict(ctx context.Context, in *instance.Instance, a instance.Assignment, work int) float64 {
 	figure := estimate.Blocking(in, a)
+	if work == 0 {
+		return figure
+	}
 	if b, err := blocking.LBF(context.WithoutCancel(ctx), in, a, work); err == nil {
 		figure = max(figure, b.Mean(in))
 	}

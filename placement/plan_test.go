@@ -366,3 +366,14 @@ func TestAnImpossibleOrMalformedProblemNamesItsFault(t *testing.T) {
 		}
 	}
 }
+
+func TestARunWhoseTimeIsUpBeforeItBeginsReturnsItsSeed(t *testing.T) {
+	var stages []string
+	mustPlan(t, smallFleet(0.9), placement.Options{
+		Elapsed:  func() float64 { return 1 },
+		Progress: func(p placement.Progress) { stages = append(stages, p.Stage) },
+	})
+	if !slices.Equal(stages, []string{"seed"}) {
+		t.Errorf("it went through %v", stages)
+	}
+}

@@ -13,7 +13,7 @@ import (
 )
 
 const (
-	bufferSize = 1 << 20
+	bufferSize = 512 << 10
 	buffers    = 4
 )
 

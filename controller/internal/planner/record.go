@@ -17,7 +17,7 @@ const RecentSteps = 48
 // since the last one. Without demand there are none.
 func (p *Planner) Record(s *state.State, now time.Time) []*state.RecordDemand {
 	over := forecast.Span{From: p.since.UTC(), To: now.UTC()}
-	edits := newEdits(s)
+	edits := newEdits(s, len(p.pending))
 	observations := make([]forecast.Observation, 0, len(p.pending))
 	asked := make(map[string]bool, len(p.last.askedSince)+len(p.pending))
 	maps.Copy(asked, p.last.askedSince)
@@ -73,7 +73,7 @@ type Imported struct {
 // are in order of time.
 func Import(s *state.State, history demandfile.History, now time.Time) ([]*state.RecordDemand, Imported) {
 	var count Imported
-	edits := newEdits(s)
+	edits := newEdits(s, 0)
 	for rows := history.Rows; len(rows) > 0; {
 		start := rows[0].Time
 		over := forecast.Span{From: start.UTC(), To: start.Add(max(history.Period, time.Second)).UTC()}
@@ -110,18 +110,21 @@ type edits struct {
 	records map[string]*state.Demand
 }
 
-func newEdits(s *state.State) *edits { return &edits{s, s.DemandModel(), map[string]*state.Demand{}} }
+func newEdits(s *state.State, titles int) *edits {
+	return &edits{s, s.DemandModel(), make(map[string]*state.Demand, titles)}
+}
 
 // of returns a title's record for changing, or nil if there is no such title.
 func (e *edits) of(id string) *state.Demand {
-	if e.records[id] == nil && e.state.Title(id) != nil {
-		var record state.Demand
+	record := e.records[id]
+	if record == nil && e.state.Title(id) != nil {
+		record = &state.Demand{}
 		if old := e.state.Demand(id); old != nil {
-			record = *old
+			*record = *old
 		}
-		e.records[id] = &record
+		e.records[id] = record
 	}
-	return e.records[id]
+	return record
 }
 
 // changes puts the model first: records that it does not cover would be misread.

@@ -83,7 +83,7 @@ func Run(ctx context.Context, in *instance.Instance, start instance.Assignment, 
 	if c.Elapsed != nil {
 		s.budget.began = c.Elapsed()
 	}
-	if in.Load > 0 {
+	if in.Load > 0 && (!s.budget.timed() || s.budget.began < 1) {
 		s.improve(ctx)
 	}
 	best := s.field[0]
