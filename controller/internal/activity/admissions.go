@@ -36,7 +36,9 @@ type series struct {
 // NewAdmissions returns an empty history of five minutes, an hour and a day.
 // predicted gives the share of viewers who are expected to find every copy busy, or nil.
 func NewAdmissions(predicted func() *float64) *Admissions {
-	over := func(span, step time.Duration) series { return series{step: step, slots: make([]api.AdmissionStep, span/step)} }
+	over := func(span, step time.Duration) series {
+		return series{step: step, slots: make([]api.AdmissionStep, span/step)}
+	}
 	return &Admissions{
 		spans:  [...]series{over(5*time.Minute, 5*time.Second), over(time.Hour, time.Minute), over(24*time.Hour, 15*time.Minute)},
 		titles: map[string]*requests{}, predicted: predicted,
