@@ -2,8 +2,10 @@ package planner
 
 import (
 	"fmt"
+	"maps"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"testing"
 	"time"
 
@@ -91,8 +93,8 @@ func TestTheNoiseOfRandomArrivalsMakesFewMoves(t *testing.T) {
 			if period == 4*96 {
 				c.moves, all = 0, 0
 			}
-			for id, rate := range rates {
-				requests[id] = poisson(rate, rng)
+			for _, id := range slices.Sorted(maps.Keys(rates)) {
+				requests[id] = poisson(rates[id], rng)
 				all += requests[id]
 			}
 			c.run(1, requests)
