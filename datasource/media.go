@@ -52,8 +52,8 @@ type Found struct {
 // ScanLibrary returns each video file and each package at any depth in dir, and
 // then all else that it found there. Whether a title is sound is for Probe to
 // say. It writes nothing.
-func ScanLibrary(dir string) ([]Found, error) {
-	titles, skipped, err := media.ScanLibrary(dir)
+func ScanLibrary(ctx context.Context, dir string) ([]Found, error) {
+	titles, skipped, err := media.ScanLibrary(ctx, dir)
 	var found []Found
 	for _, path := range titles {
 		found = append(found, Found{Path: path, Name: media.DefaultID(path)})

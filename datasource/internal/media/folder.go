@@ -45,7 +45,7 @@ func probeFolder(ctx context.Context, dir string) (Media, error) {
 	}
 	tops = slices.DeleteFunc(tops, func(c *contents) bool { return errors.Is(c.fault, errNotHLS) })
 	if len(tops) == 0 {
-		return Media{}, notAPackage(dir)
+		return Media{}, notAPackage(ctx, dir)
 	}
 	c, err := chooseEntry(tops, filepath.Base(dir))
 	if err != nil {
@@ -74,9 +74,9 @@ func (c *contents) media(dir string) Media {
 	return m
 }
 
-func notAPackage(dir string) error {
+func notAPackage(ctx context.Context, dir string) error {
 	const problem = "the folder is not a package, for it has no HLS playlist or DASH manifest at its top"
-	switch titles, _, _ := ScanLibrary(dir); len(titles) {
+	switch titles, _, _ := ScanLibrary(ctx, dir); len(titles) {
 	case 0:
 		return errors.New(problem)
 	case 1:

@@ -25,11 +25,11 @@ type Skipped struct {
 // ScanLibrary returns the sorted paths of the titles at any depth in dir, and
 // what it left out. A package is given as its folder or, if it shares that with
 // other titles, as its playlist. Whether a title is sound is for Probe to say.
-func ScanLibrary(dir string) (paths []string, skipped []Skipped, err error) {
+func ScanLibrary(ctx context.Context, dir string) (paths []string, skipped []Skipped, err error) {
 	top, err := resolve(dir)
 	if err == nil {
 		s := scanner{top: top, taken: map[string]bool{}, series: map[string]bool{}}
-		err = s.folder(dir)
+		err = cmp.Or(s.folder(ctx, dir), ctx.Err())
 		paths, skipped = s.titles, s.skipped
 	}
 	if err != nil {
@@ -50,26 +50,29 @@ type scanner struct {
 
 func (s *scanner) skip(path, reason string) { s.skipped = append(s.skipped, Skipped{path, reason}) }
 
-func (s *scanner) folder(dir string) error {
+func (s *scanner) folder(ctx context.Context, dir string) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
 	root, err := os.OpenRoot(dir)
 	if err != nil {
 		return cause(err)
 	}
-	isPackage, err := s.playlists(dir, root.FS())
+	isPackage, err := s.playlists(ctx, dir, root.FS())
 	root.Close()
 	if err != nil || isPackage {
 		return err
 	}
 	entries, err := os.ReadDir(dir)
 	for _, e := range entries {
-		s.entry(filepath.Join(dir, e.Name()), e)
+		s.entry(ctx, filepath.Join(dir, e.Name()), e)
 	}
 	return cause(err)
 }
 
 // playlists accounts for the playlists at a folder's top and for their files.
-func (s *scanner) playlists(dir string, folder fs.FS) (isPackage bool, err error) {
-	tops, err := topPlaylists(context.Background(), folder)
+func (s *scanner) playlists(ctx context.Context, dir string, folder fs.FS) (isPackage bool, err error) {
+	tops, err := topPlaylists(ctx, folder)
 	if err != nil {
 		return false, err
 	}
@@ -148,13 +151,13 @@ func seriesOf(name string) string {
 	return dir + strings.Join(strings.FieldsFunc(base, unicode.IsDigit), "")
 }
 
-func (s *scanner) entry(path string, e fs.DirEntry) {
+func (s *scanner) entry(ctx context.Context, path string, e fs.DirEntry) {
 	switch {
 	case s.taken[path]:
 	case isHidden(e.Name()):
 		s.skip(path, "it is hidden or belongs to the system")
 	case e.IsDir():
-		if err := s.folder(path); err != nil {
+		if err := s.folder(ctx, path); err != nil {
 			s.skip(path, "cannot read the folder: "+err.Error())
 		}
 	default:

@@ -1,6 +1,8 @@
 package media
 
 import (
+	"context"
+	"errors"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -23,7 +25,7 @@ func TestALibrarysTitlesAreFoundAndAllElseIsReported(t *testing.T) {
 		"notes.txt": "x", "empty.mp4": "", "._A.MP4": "x", ".trash/old.mp4": "x", "lost.m4s": "x",
 		"away.mp4": "->../away.mp4", "../away.mp4": "x", "loop": "->.", "dangling.mp4": "->nothing",
 	})
-	paths, skipped, err := ScanLibrary(dir)
+	paths, skipped, err := ScanLibrary(t.Context(), dir)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -53,7 +55,7 @@ func TestALibrarysTitlesAreFoundAndAllElseIsReported(t *testing.T) {
 
 func TestALibraryMayBeOnePackage(t *testing.T) {
 	dir := tree(t, map[string]string{"a.m3u8": mediaPlaylist("a.ts"), "a.ts": "x"})
-	if paths, skipped, err := ScanLibrary(dir + "/"); err != nil || !slices.Equal(paths, []string{dir}) || skipped != nil {
+	if paths, skipped, err := ScanLibrary(t.Context(), dir+"/"); err != nil || !slices.Equal(paths, []string{dir}) || skipped != nil {
 		t.Errorf("got %q, %v, %v", paths, skipped, err)
 	}
 }
@@ -61,8 +63,16 @@ func TestALibraryMayBeOnePackage(t *testing.T) {
 func TestALibraryMustBeAFolder(t *testing.T) {
 	dir := tree(t, map[string]string{"a.mp4": "x"})
 	for name, cause := range map[string]string{"a.mp4": "not a directory", "absent": "no such file"} {
-		if _, _, err := ScanLibrary(filepath.Join(dir, name)); err == nil || !strings.Contains(err.Error(), cause) {
+		if _, _, err := ScanLibrary(t.Context(), filepath.Join(dir, name)); err == nil || !strings.Contains(err.Error(), cause) {
 			t.Errorf("%s: got %v", name, err)
 		}
+	}
+}
+
+func TestACancelledScanGivesNoTitles(t *testing.T) {
+	ctx, cancel := context.WithCancel(t.Context())
+	cancel()
+	if paths, _, err := ScanLibrary(ctx, tree(t, map[string]string{"a.mp4": "x"})); !errors.Is(err, context.Canceled) || paths != nil {
+		t.Errorf("got %q, %v", paths, err)
 	}
 }

@@ -80,7 +80,7 @@ func Import(ctx context.Context, client *api.Client, dir string, o Options) (Res
 	if o.Parallel < 1 {
 		return Result{}, errors.New("--parallel must be at least 1")
 	}
-	found, err := datasource.ScanLibrary(dir)
+	found, err := datasource.ScanLibrary(ctx, dir)
 	if err != nil {
 		return Result{}, err
 	}
