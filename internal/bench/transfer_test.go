@@ -12,7 +12,6 @@ import (
 	"time"
 
 	"example.com/vodplane/api"
-	"example.com/vodplane/internal/content"
 	"example.com/vodplane/internal/testcluster"
 	"example.com/vodplane/internal/testenv"
 )
@@ -60,55 +59,54 @@ func discard(r io.Reader) error {
 	return err
 }
 
-// relay is a transfer with no daemon and no HTTP: one process sends a file
-// over loopback, and hashes, writes and flushes what arrives.
-func relay(b *testing.B, from, to string) {
-	source, err := os.Open(from)
-	must(b, err)
-	destination, err := os.Create(to)
-	must(b, err)
-	overLoopback(b, func(out io.Writer) {
-		_, err := io.Copy(out, source)
+// watch reads every replica, which leaves it in the page cache as viewers would.
+func watch(b *testing.B, c *testcluster.Cluster) {
+	for _, agent := range c.Agents {
+		paths, err := filepath.Glob(filepath.Join(agent.DataDir, "replicas", "*", "files", "*"))
 		must(b, err)
-	}, func(in io.Reader) error {
-		_, err := content.NewCopier().Digest(destination, in, transferSize)
-		return err
-	})
-	must(b, errors.Join(destination.Sync(), destination.Close(), source.Close()))
+		for _, path := range paths {
+			file, err := os.Open(path)
+			must(b, err)
+			must(b, errors.Join(discard(file), file.Close()))
+		}
+	}
 }
 
-// BenchmarkTransfer times "title add" of a gibibyte, and then its copy to a
-// second agent, as shares of the slowest of the disk, loopback and SHA-256.
-// A bare relay shows what share is left when all three use the same cores.
+func copyFilm(b *testing.B, c *testcluster.Cluster, copies int) {
+	_, err := c.Client.UpdateTitle(b.Context(), "film", api.TitleUpdate{MinCopies: &copies})
+	must(b, err)
+	testenv.Eventually(b, func() error {
+		if holders := c.Holders("film", "active"); len(holders) < copies {
+			return fmt.Errorf("only %v hold it", holders)
+		}
+		return nil
+	})
+}
+
+// BenchmarkTransfer times "title add" of a gibibyte, its copy from the first
+// agent's disk, and another copy once it has been watched. Each is a share of
+// the slowest of the disk, loopback and SHA-256.
 func BenchmarkTransfer(b *testing.B) {
 	c, film := testcluster.New(b, binary, 1), filepath.Join(b.TempDir(), "film.bin")
-	c.AddDisks(2, "--storage", "10GB")
+	c.AddDisks(3, "--storage", "10GB")
 	figures := map[string][]float64{}
 	for range 5 {
 		disk := speed(func() { writeAndFlush(b, film) })
 		loopback := speed(func() { overLoopback(b, func(w io.Writer) { fill(b, w) }, discard) })
 		hash := speed(func() { fill(b, sha256.New()) })
 		ingest := speed(func() { c.Run("title", "add", film, "--min-copies", "1", "--bitrate", "5Mbps", "--duration", "30m") })
-		copied := speed(func() {
-			_, err := c.Client.UpdateTitle(b.Context(), "film", api.TitleUpdate{MinCopies: new(2)})
-			must(b, err)
-			testenv.Eventually(b, func() error {
-				if holders := c.Holders("film", "active"); len(holders) < 2 {
-					return fmt.Errorf("only %v hold it", holders)
-				}
-				return nil
-			})
-		})
-		relayed := speed(func() { relay(b, film, film+".copy") })
+		cold := speed(func() { copyFilm(b, c, 2) })
+		watch(b, c)
+		watched := speed(func() { copyFilm(b, c, 3) })
 		slowest := min(disk, loopback, hash)
 		for name, value := range map[string]float64{
 			"disk-MB/s": disk, "loopback-MB/s": loopback, "sha256-MB/s": hash,
-			"ingest/slowest": ingest / slowest, "copy/slowest": copied / slowest, "relay/slowest": relayed / slowest,
+			"ingest/slowest": ingest / slowest, "cold-copy/slowest": cold / slowest, "watched-copy/slowest": watched / slowest,
 		} {
 			figures[name] = append(figures[name], value)
 		}
 		c.Run("title", "remove", "film")
-		must(b, errors.Join(os.Remove(film), os.Remove(film+".copy")))
+		must(b, os.Remove(film))
 		for _, agent := range c.Agents {
 			c.AwaitSource(agent.ID, func(s api.Source) bool { return s.Moves == 0 })
 		}

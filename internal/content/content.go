@@ -1,20 +1,23 @@
-// Package content moves a title's bytes while hashing them. The hash runs
-// beside the reads and writes, so a transfer is as fast as the slowest of the three.
+// Package content moves a title's bytes while hashing them. Reading, writing
+// and hashing run side by side, so a transfer is as fast as the slowest of the three.
 package content
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"errors"
 	"hash"
 	"io"
+	"sync"
+	"sync/atomic"
 
 	"example.com/vodplane/internal/manifest"
 	"example.com/vodplane/internal/units"
 )
 
 const (
-	bufferSize = 512 << 10
-	buffers    = 4
+	bufferSize = 1 << 20
+	buffers    = 8
 )
 
 // Copier copies one file after another. It is not safe for concurrent use.
@@ -29,35 +32,45 @@ func NewCopier() *Copier {
 	return c
 }
 
-// Copy writes exactly size bytes of src to dst, and to the hash. A src that
-// ends early gives io.ErrUnexpectedEOF. What was read is written even then.
-func (c *Copier) Copy(dst io.Writer, src io.Reader, size units.Bytes, h hash.Hash) (err error) {
-	full, hashed := make(chan []byte, buffers), make(chan struct{})
-	go func() {
-		defer close(hashed)
-		for chunk := range full {
+// Copy writes exactly size bytes of src to dst. A src that ends early gives
+// io.ErrUnexpectedEOF. Even after an error, h has just what dst has taken.
+func (c *Copier) Copy(dst io.Writer, src io.Reader, size units.Bytes, h hash.Hash) error {
+	read, written := make(chan []byte, buffers), make(chan []byte, buffers)
+	var readErr, writeErr error
+	var unwritable atomic.Bool
+	var stages sync.WaitGroup
+	stages.Go(func() {
+		defer close(written)
+		for chunk := range read {
+			n := 0
+			if writeErr == nil {
+				n, writeErr = dst.Write(chunk)
+				unwritable.Store(writeErr != nil)
+			}
+			written <- chunk[:n]
+		}
+	})
+	stages.Go(func() {
+		for chunk := range written {
 			h.Write(chunk)
 			c.free <- chunk
 		}
-	}()
-	defer func() { close(full); <-hashed }()
-	for size > 0 && err == nil {
+	})
+	for size > 0 && readErr == nil && !unwritable.Load() {
 		chunk, want := <-c.free, int(min(size, bufferSize))
 		if cap(chunk) < want {
 			chunk = make([]byte, want)
 		}
 		var n int
-		if n, err = io.ReadFull(src, chunk[:want]); errors.Is(err, io.EOF) {
-			err = io.ErrUnexpectedEOF
+		if n, readErr = io.ReadFull(src, chunk[:want]); errors.Is(readErr, io.EOF) {
+			readErr = io.ErrUnexpectedEOF
 		}
-		// The buffer may return to free before the write ends, but only this loop takes from there.
-		full <- chunk[:n]
-		if _, writeErr := dst.Write(chunk[:n]); writeErr != nil {
-			return writeErr
-		}
+		read <- chunk[:n]
 		size -= units.Bytes(n)
 	}
-	return err
+	close(read)
+	stages.Wait()
+	return cmp.Or(writeErr, readErr)
 }
 
 // Digest is Copy for a whole file, and returns its SHA-256.

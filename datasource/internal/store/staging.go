@@ -148,16 +148,18 @@ func (st *Staging) receiveFile(r io.Reader, file manifest.File) error {
 	if err := os.MkdirAll(filepath.Dir(path), 0o750); err != nil {
 		return DiskError{err}
 	}
-	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o640)
+	w, err := openAppender(path, st.written, file.Size)
 	if err != nil {
-		return DiskError{err}
+		return err
 	}
-	w := &eagerWriter{file: f, end: st.written, started: st.written}
-	if err = diskError(f.Truncate(int64(st.written))); err == nil {
-		err = st.copier.Copy(w, r, file.Size-st.written, st.hash)
+	if head := w.toBlock(); head > 0 { // so that the rest of a resumed file can be written directly
+		err = st.copier.Copy(w, r, head, st.hash)
+	}
+	if err == nil {
+		err = st.copier.Copy(w, r, file.Size-w.end, st.hash)
 	}
 	st.written = w.end
-	return errors.Join(err, diskError(f.Close()))
+	return errors.Join(err, w.Close())
 }
 
 // Digest returns the digest of the content, once all of it has been received.
@@ -191,24 +193,4 @@ func (st *Staging) Commit(title string) (Replica, error) {
 	st.reserved = 0
 	s.mu.Unlock()
 	return r, diskError(s.save(r.Generation))
-}
-
-// writebackStep is how much is written before the disk is told to start on it.
-const writebackStep = 8 * units.MiB
-
-// eagerWriter appends to a file and keeps the disk at work on it, beside the
-// network and the hash. That leaves little for the flush in Commit.
-type eagerWriter struct {
-	file *os.File
-	// end is the file's length, of which the disk has been given what is before started.
-	end, started units.Bytes
-}
-
-func (w *eagerWriter) Write(p []byte) (int, error) {
-	n, err := w.file.Write(p)
-	if w.end += units.Bytes(n); w.end-w.started >= writebackStep {
-		startWriteback(w.file, w.started, w.end-w.started)
-		w.started = w.end
-	}
-	return n, diskError(err)
 }
