@@ -25,7 +25,7 @@ const opener = "sunrise"
 const (
 	catalogueMemory = 128 * units.MiB
 	streamsPerDisk  = 24
-	diskMemory      = (streamsPerDisk+1)*catalogueMemory - 1
+	diskMemory      = (streamsPerDisk+1)*catalogueMemory - units.MiB
 )
 
 // catalogue returns the ids of the titles that synthetic viewers watch.
