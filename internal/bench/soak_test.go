@@ -14,6 +14,7 @@ import (
 	"example.com/vodplane/api"
 	"example.com/vodplane/internal/clock"
 	"example.com/vodplane/internal/testcluster"
+	"example.com/vodplane/internal/testenv"
 )
 
 var soakTime = flag.Duration("soak", 15*time.Minute, "how long BenchmarkSoak runs")
@@ -50,7 +51,7 @@ func BenchmarkSoak(b *testing.B) {
 	load.Go(func() {
 		for i := 0; clock.Sleep(ctx, 2*time.Second); i++ {
 			id := fmt.Sprint("passing-", i)
-			if _, err := c.TryAdd(api.NewTitle{ID: id}, testcluster.Content(id, size)); err != nil || c.Client.RemoveTitle(b.Context(), id) != nil {
+			if _, err := c.TryAdd(api.NewTitle{ID: id}, testenv.Content(id, size)); err != nil || c.Client.RemoveTitle(b.Context(), id) != nil {
 				b.Errorf("%s did not come and go: %v", id, err)
 			}
 		}

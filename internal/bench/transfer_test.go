@@ -26,7 +26,7 @@ func speed(work func()) float64 {
 }
 
 func fill(b *testing.B, w io.Writer) {
-	block := testcluster.Content("block", 1<<20)
+	block := testenv.Content("block", 1<<20)
 	for range transferSize / len(block) {
 		_, err := w.Write(block)
 		must(b, err)

@@ -5,9 +5,9 @@ import (
 	"crypto/sha256"
 	"errors"
 	"io"
-	"math/rand/v2"
 	"testing"
 
+	"example.com/vodplane/internal/testenv"
 	"example.com/vodplane/internal/units"
 )
 
@@ -29,8 +29,7 @@ func (d *disk) Write(p []byte) (int, error) {
 
 func TestTheHashCoversExactlyWhatWasWritten(t *testing.T) {
 	const size = 2*buffers*bufferSize + 5
-	data, copier := make([]byte, size+1), NewCopier()
-	_, _ = rand.NewChaCha8([32]byte{}).Read(data) // it cannot fail
+	data, copier := testenv.Content("film", size+1), NewCopier()
 	for _, c := range []struct {
 		given, room int
 		want        error

@@ -83,7 +83,7 @@ func TestDevShowsReplicationDereplicationAndRecallWhileItsURLsKeepPlaying(t *tes
 	if frames(t, d.URL+"/play/first-snow?wait=1m") != frames(t, d.Titles[0].URL) {
 		t.Error("a title of the catalogue does not decode as the clip does")
 	}
-	film := testcluster.Content("film", 20_000_000)
+	film := testenv.Content("film", 20_000_000)
 	if _, stderr, err := binary.Run(t, "title", "add", writeFile(t, t.TempDir(), "film.bin", film), "--bitrate", "10Mbps", "--duration", "16s", "--server", d.URL); err != nil {
 		t.Errorf("there is no room for the user's film: %s", stderr)
 	}

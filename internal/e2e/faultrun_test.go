@@ -58,7 +58,7 @@ func (r *faultRun) anyTitle(rng *rand.Rand) (id string, size int) {
 
 func (r *faultRun) ingest(rng *rand.Rand) {
 	id, size := fmt.Sprintf("t%08x", rng.Uint32()), 2000+rng.IntN(200_000)
-	_, err := r.TryAdd(api.NewTitle{ID: id}, testcluster.Content(id, size))
+	_, err := r.TryAdd(api.NewTitle{ID: id}, testenv.Content(id, size))
 	if r.count("ingests", err); err == nil {
 		r.mu.Lock()
 		defer r.mu.Unlock()
@@ -77,7 +77,7 @@ func (r *faultRun) play(rng *rand.Rand) {
 	r.mu.Unlock()
 	switch {
 	case err != nil:
-	case answer.Status == http.StatusOK && bytes.Equal(answer.Body, testcluster.Content(id, size)):
+	case answer.Status == http.StatusOK && bytes.Equal(answer.Body, testenv.Content(id, size)):
 	case answer.Status == http.StatusServiceUnavailable || !kept && answer.Status != http.StatusOK:
 		err = errors.New(answer.String())
 	default:
@@ -159,7 +159,7 @@ func (r *faultRun) verify() {
 		})
 	}
 	for id, size := range r.kept {
-		want := testcluster.Content(id, size)
+		want := testenv.Content(id, size)
 		testenv.Eventually(t, func() error {
 			title, err := r.Client.Title(ctx, id)
 			if err == nil && title.Copies < title.MinCopies {
@@ -218,7 +218,7 @@ func (r *faultRun) verifyTape() {
 	}
 	testcluster.AwaitReady(r.t, r.disks...)
 	for id, size := range r.kept {
-		awaitPlay(r.t, r.URL()+"/play/"+id+"?wait=30s", testcluster.Content(id, size))
+		awaitPlay(r.t, r.URL()+"/play/"+id+"?wait=30s", testenv.Content(id, size))
 	}
 }
 

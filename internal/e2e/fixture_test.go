@@ -11,6 +11,7 @@ import (
 
 	"example.com/vodplane/api"
 	"example.com/vodplane/internal/testcluster"
+	"example.com/vodplane/internal/testenv"
 )
 
 var newFixture = flag.String("write-fixture", "", "write testdata/formats/`NAME`.zip with the formats of this release")
@@ -87,6 +88,6 @@ func openFixture(t *testing.T, fixture string, fromBackup bool) {
 		if want := []float64{1, 2.5}[slices.Index(ids, id)]; title.Revenue != want || title.Copies != 1 {
 			t.Errorf("%s has a revenue of %v and %d copies, want %v and 1", id, title.Revenue, title.Copies, want)
 		}
-		awaitPlay(t, c.URL()+title.PlayPath, testcluster.Content(id, 1000))
+		awaitPlay(t, c.URL()+title.PlayPath, testenv.Content(id, 1000))
 	}
 }

@@ -156,7 +156,7 @@ func TestAKillInMidIngestLosesNoAcknowledgedTitleAndShowsNoPartialOne(t *testing
 		t.Run(victim, func(t *testing.T) {
 			c := newCluster(t, 2)
 			kept := c.Add(api.NewTitle{ID: "kept"}, 100_000)
-			data := testcluster.Content("torn", 4<<20)
+			data := testenv.Content("torn", 4<<20)
 			victims := map[string][]*testcluster.Process{"controller": c.Controllers, "agents": c.Agents}[victim]
 			files := interrupting{fstest.MapFS{"video.mp4": {Data: data}}, func() {
 				awaitStoredFiles(t, 3, c.Agents...)

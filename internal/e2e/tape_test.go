@@ -79,7 +79,7 @@ func playFilms(t *testing.T, c *testcluster.Cluster, ids ...string) {
 	for i, id := range ids {
 		viewers.Go(func() {
 			// The wait is less than a stream's idle time, or a hold, would cost.
-			failures[i] = testcluster.Play(t.Context(), c.URL()+"/play/"+id+"?wait=28s", testcluster.Content(id, reelSize))
+			failures[i] = testcluster.Play(t.Context(), c.URL()+"/play/"+id+"?wait=28s", testenv.Content(id, reelSize))
 		})
 	}
 	viewers.Wait()
@@ -157,7 +157,7 @@ func TestARecalledTitleStaysUntilItsViewerIsBack(t *testing.T) {
 		return nil
 	})
 	request{URL: c.URL() + "/play/film1?wait=3s"}.Expect(t, http.StatusServiceUnavailable)
-	must(t, testcluster.Play(t.Context(), c.URL()+"/play/film0", testcluster.Content("film0", reelSize)))
+	must(t, testcluster.Play(t.Context(), c.URL()+"/play/film0", testenv.Content("film0", reelSize)))
 	if playFilms(t, c, "film1"); tape.Metric(recalledBytes) != 2*reelSize {
 		t.Errorf("%v bytes were read from tape", tape.Metric(recalledBytes))
 	}
@@ -192,7 +192,7 @@ func TestAnIngestThatWaitsForSpaceFlushesTheBatchAndFailsOnceTheCartridgesAreFul
 		films = append(films, fmt.Sprint("film", i))
 		c.Add(api.NewTitle{ID: films[i]}, reelSize)
 	}
-	if _, err := c.TryAdd(api.NewTitle{ID: "more"}, testcluster.Content("more", reelSize)); err == nil || !strings.Contains(err.Error(), "no cartridge has room") {
+	if _, err := c.TryAdd(api.NewTitle{ID: "more"}, testenv.Content("more", reelSize)); err == nil || !strings.Contains(err.Error(), "no cartridge has room") {
 		t.Errorf("with disks and cartridges full: %v", err)
 	}
 	c.AwaitFinding("no blank cartridge left")
@@ -277,7 +277,7 @@ func TestARottenCartridgeAndALostTapeHostCostNoTitle(t *testing.T) {
 		path := filepath.Join(shelf, barcode+".tar")
 		data, err := os.ReadFile(path)
 		must(t, err)
-		at := strings.Index(string(data), string(testcluster.Content(films[i], reelSize)))
+		at := strings.Index(string(data), string(testenv.Content(films[i], reelSize)))
 		data[at]++
 		must(t, os.WriteFile(path, data, 0o600))
 	}
@@ -298,7 +298,7 @@ func TestTheForecastAndTheLastEpisodeBringTitlesFromTapeBeforeTheirViewers(t *te
 	c.AddDisks(1, "--bandwidth", "1Gbps")
 	addTape(c, "1000")
 	addFilms(t, c, 3)
-	must(t, testcluster.Play(t.Context(), c.URL()+"/play/film1?after=film0", testcluster.Content("film1", reelSize)))
+	must(t, testcluster.Play(t.Context(), c.URL()+"/play/film1?after=film0", testenv.Content("film1", reelSize)))
 	_, err := c.Client.StartStream(t.Context(), api.StreamRequest{Title: "film1", After: "film2"})
 	must(t, err)
 	testenv.Eventually(t, func() error {
@@ -321,7 +321,7 @@ func TestTheForecastAndTheLastEpisodeBringTitlesFromTapeBeforeTheirViewers(t *te
 	if awaitCopies(t, c, "film0", "active", 2); len(c.Holders("film1", "active")) != 1 {
 		t.Fatal("the sequel came before anybody watched")
 	}
-	must(t, testcluster.Play(t.Context(), c.URL()+"/play/film0", testcluster.Content("film0", reelSize)))
+	must(t, testcluster.Play(t.Context(), c.URL()+"/play/film0", testenv.Content("film0", reelSize)))
 	if awaitCopies(t, c, "film1", "active", 2); len(c.Holders("film2", "active")) != 1 {
 		t.Error("a title came that nobody wants")
 	}

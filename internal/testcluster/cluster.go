@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"slices"
@@ -181,15 +180,6 @@ func (c *Cluster) Refuse(cause string, args ...string) {
 	}
 }
 
-// Content returns bytes that depend only on the seed and the size.
-func Content(seed string, size int) []byte {
-	var key [32]byte
-	copy(key[:], seed)
-	data := make([]byte, size)
-	_, _ = rand.NewChaCha8(key).Read(data) // it never fails
-	return data
-}
-
 // TryAdd adds data as a single file. Unless title says otherwise it runs for ten seconds.
 func (c *Cluster) TryAdd(title api.NewTitle, data []byte) (api.Added, error) {
 	title.Entry = cmp.Or(title.Entry, "video.mp4")
@@ -198,10 +188,10 @@ func (c *Cluster) TryAdd(title api.NewTitle, data []byte) (api.Added, error) {
 	return c.Client.AddTitle(c.t.Context(), title, api.Content{FS: fstest.MapFS{title.Entry: {Data: data}}, Files: []string{title.Entry}})
 }
 
-// Add adds a title of Content(title.ID, size), and returns those bytes.
+// Add adds a title of testenv.Content(title.ID, size), and returns those bytes.
 func (c *Cluster) Add(title api.NewTitle, size int) []byte {
 	c.t.Helper()
-	data := Content(title.ID, size)
+	data := testenv.Content(title.ID, size)
 	if _, err := c.TryAdd(title, data); err != nil {
 		c.t.Fatalf("add %s: %v", title.ID, err)
 	}

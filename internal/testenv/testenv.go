@@ -1,4 +1,4 @@
-// Package testenv finds what tests need from outside the repository.
+// Package testenv has what tests of any package need: outside programs and files, content, and a way to wait.
 package testenv
 
 import (

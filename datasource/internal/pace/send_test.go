@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"errors"
 	"io"
-	"math/rand/v2"
 	"net/http"
 	"net/http/httptest"
 	"os"
@@ -12,6 +11,8 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
+
+	"example.com/vodplane/internal/testenv"
 )
 
 func TestAReaderThatTakesNothingIsStalledWithOrWithoutTLS(t *testing.T) {
@@ -55,8 +56,7 @@ func (c slowConnection) ReadFrom(r io.Reader) (int64, error) {
 }
 
 func TestASlowReaderLosesNoBytesWhereSendfileIsNotUsed(t *testing.T) {
-	content, path := make([]byte, 5000), filepath.Join(t.TempDir(), "film")
-	_, _ = rand.NewChaCha8([32]byte{}).Read(content)
+	content, path := testenv.Content("film", 5000), filepath.Join(t.TempDir(), "film")
 	if err := os.WriteFile(path, content, 0o600); err != nil {
 		t.Fatal(err)
 	}

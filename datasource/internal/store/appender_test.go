@@ -5,21 +5,15 @@ import (
 	"crypto/sha256"
 	"errors"
 	"io"
-	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"syscall"
 	"testing"
 
 	"example.com/vodplane/internal/manifest"
+	"example.com/vodplane/internal/testenv"
 	"example.com/vodplane/internal/units"
 )
-
-func noise(size units.Bytes) []byte {
-	data := make([]byte, size)
-	_, _ = rand.NewChaCha8([32]byte{}).Read(data) // it cannot fail
-	return data
-}
 
 func expectFile(t *testing.T, path string, want []byte) {
 	t.Helper()
@@ -30,7 +24,7 @@ func expectFile(t *testing.T, path string, want []byte) {
 
 func TestALargeFileIsWholeWhereverItsCopyWasCut(t *testing.T) {
 	for _, size := range []units.Bytes{largeFile, largeFile + 3*block + 5} {
-		data := noise(size)
+		data := testenv.Content("film", int(size))
 		s, err := Open(t.TempDir(), size)
 		must(t, err)
 		staging, err := s.Stage(7, size)
@@ -49,7 +43,7 @@ func TestALargeFileIsWholeWhereverItsCopyWasCut(t *testing.T) {
 }
 
 func TestBytesThatCannotGoDirectlyAreStillWritten(t *testing.T) {
-	path, data := filepath.Join(t.TempDir(), "film"), noise(largeFile + 1)[1:] // at an odd address
+	path, data := filepath.Join(t.TempDir(), "film"), testenv.Content("film", int(largeFile)+1)[1:] // at an odd address
 	a, err := openAppender(path, 0, largeFile)
 	must(t, err)
 	if n, err := a.Write(data); n != len(data) || err != nil {
@@ -63,7 +57,7 @@ func TestAnUnfinishedFileKeepsOnlyTheBlocksThatItUses(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "film")
 	a, err := openAppender(path, 0, 4*largeFile)
 	must(t, err)
-	_, err = a.Write(noise(units.MiB))
+	_, err = a.Write(testenv.Content("film", int(units.MiB)))
 	must(t, errors.Join(err, a.Close()))
 	var stat syscall.Stat_t
 	if must(t, syscall.Stat(path, &stat)); units.Bytes(stat.Blocks)*512 > 2*units.MiB {
