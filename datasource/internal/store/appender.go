@@ -10,7 +10,7 @@ import (
 
 const (
 	// largeFile is the size from which a file is written directly. A package's
-	// segments are smaller, and are better flushed many at a time.
+	// segments are mostly smaller, and are better flushed many at a time.
 	largeFile = 8 * units.MiB
 	// block is what the place and length of a direct write must be a multiple of.
 	block = 4 * units.KiB

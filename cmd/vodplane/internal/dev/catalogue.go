@@ -25,7 +25,7 @@ const opener = "sunrise"
 const (
 	catalogueMemory = 128 * units.MiB
 	streamsPerDisk  = 24
-	diskMemory      = (streamsPerDisk+1)*catalogueMemory - units.MiB
+	diskMemory      = (streamsPerDisk+1)*catalogueMemory - units.MiB // the planner rounds up a stream that lacks only a few bytes
 )
 
 // catalogue returns the ids of the titles that synthetic viewers watch.
