@@ -7,6 +7,7 @@ import (
 	"regexp"
 	"time"
 
+	"example.com/vodplane/internal/feature"
 	"example.com/vodplane/internal/manifest"
 	"example.com/vodplane/internal/problem"
 	"example.com/vodplane/internal/resource"
@@ -64,6 +65,8 @@ type Registration struct {
 	Storage units.Bytes     `json:"storage"`
 	Limits  resource.Vector `json:"limits"`
 	NewDisk bool            `json:"new_disk,omitempty"`
+	// Host names the machine, if the host in URL does not.
+	Host string `json:"host,omitempty"`
 }
 
 // Welcome answers a Registration with what the source should hold.
@@ -73,6 +76,8 @@ type Welcome struct {
 	Holdings []Holding    `json:"holdings"`
 	// Since is when the source last went up or down. Its audit repeats it.
 	Since time.Time `json:"since"`
+	// Level is the cluster's.
+	Level feature.Level `json:"feature_level,omitempty"`
 }
 
 // Holding is one replica that the state knows.
@@ -82,6 +87,8 @@ type Holding struct {
 	Cartridges []string `json:"cartridges,omitempty"`
 	// Moving marks a replica that is being made or erased, and so may be absent.
 	Moving bool `json:"moving,omitempty"`
+	// SetAside marks a replica that the state has as corrupt or unreadable. If it is neither, the audit says Intact.
+	SetAside bool `json:"set_aside,omitempty"`
 	// Interest is set for a tape source.
 	Interest Interest `json:"interest,omitzero"`
 }
@@ -90,6 +97,9 @@ type Holding struct {
 type Poll struct {
 	Identity
 	Seen string `json:"seen,omitempty"`
+	// Level is the cluster's as of the agent's last audit. Once the cluster's
+	// is higher, the agent is asked to register again, and can say more.
+	Level feature.Level `json:"feature_level,omitempty"`
 }
 
 // Orders is every move that a source has yet to finish.
@@ -131,6 +141,9 @@ type Order struct {
 	Issued time.Time `json:"issued"`
 	// Force erases a replica even while it is watched.
 	Force bool `json:"force,omitempty"`
+	// Recheck says that a replica is erased because it was corrupt or unreadable.
+	// The agent checks it once more, and if it is whole keeps it and answers Intact.
+	Recheck bool `json:"recheck,omitempty"`
 	// ForRoom says that a copy waits for the space, so viewers who have had the whole title are not waited for.
 	ForRoom bool `json:"for_room,omitempty"`
 
@@ -177,6 +190,10 @@ const (
 	Corrupt   Result = "corrupt"
 	Found     Result = "found"
 	Repacked  Result = "repacked"
+	// Unreadable and Intact are ignored by a cluster below level 2. The first
+	// sets a replica aside. The second brings back one that was that or Corrupt.
+	Unreadable Result = "unreadable"
+	Intact     Result = "intact"
 )
 
 // Outcome is an agent's word on one replica.
@@ -187,7 +204,15 @@ type Outcome struct {
 	Digest     manifest.Digest `json:"digest,omitzero"`
 	Size       units.Bytes     `json:"size,omitempty"`
 	Cartridges []string        `json:"cartridges,omitempty"`
-	Error      string          `json:"error,omitempty"`
+	// Error is a fault of this source: why a copy Failed, which keeps others
+	// away from it for a while, or why a replica is Unreadable.
+	Error string `json:"error,omitempty"`
+	// Stalled says why a copy Failed whose origins sent nothing in time.
+	// Unreachable lists those of them that did not answer at all.
+	Stalled     string   `json:"stalled,omitempty"`
+	Unreachable []string `json:"unreachable,omitempty"`
+	// Origin is the source that sent the end of a replica that was Copied.
+	Origin string `json:"origin,omitempty"`
 }
 
 // Heartbeat goes to every controller. Its size does not depend on how many
@@ -198,6 +223,9 @@ type Heartbeat struct {
 	// Key is the newest ticket key that the agent has.
 	Key     uint64 `json:"key"`
 	Leaving bool   `json:"leaving,omitempty"`
+	// Fault says why the storage has failed as a whole. Leaving is set with it,
+	// so that a controller of any level takes the source down.
+	Fault string `json:"fault,omitempty"`
 	Load
 }
 
@@ -208,6 +236,16 @@ type Load struct {
 	Started  []ticket.StreamID `json:"started,omitempty"`
 	Viewings []Viewing         `json:"viewings,omitempty"`
 	Tape     *Tape             `json:"tape,omitempty"`
+	Space    *Space            `json:"space,omitempty"`
+}
+
+// Space is what a disk's file system has room for, whatever --storage says.
+type Space struct {
+	// Free is what the agent could still write.
+	Free units.Bytes `json:"free"`
+	// Usable is Free and what the agent's replicas and unfinished copies take
+	// now. So it changes only when something else writes to the file system.
+	Usable units.Bytes `json:"usable"`
 }
 
 // Viewing is a stream that has ended.

@@ -39,7 +39,7 @@ func (u *Uplink) keepSession(ctx context.Context, source Source) error {
 			poll := u.sessionCall(protocol.OrdersPath)
 			poll.Wait = protocol.PollTime
 			var orders protocol.Orders
-			switch orders, err = rpc.Do[protocol.Orders](call, u.pool, poll, protocol.Poll{Identity: u.Identity(), Seen: seen}); {
+			switch orders, err = rpc.Do[protocol.Orders](call, u.pool, poll, protocol.Poll{Identity: u.Identity(), Seen: seen, Level: u.Level()}); {
 			case err != nil:
 			case orders.Register:
 				nextAudit = time.Time{}
@@ -122,6 +122,7 @@ func (u *Uplink) audit(ctx context.Context, source Source) (next time.Time, err 
 		u.identity.Store(&identity)
 	}
 	u.keyring.Store(ticket.NewKeyring(welcome.Keys)) // the leader's are right, even if they are older
+	u.level.Store(int64(welcome.Level))
 	u.kick()
 	report := protocol.Report{Identity: u.Identity(), Outcomes: source.Audit(welcome.Holdings), Audit: true, Since: welcome.Since}
 	if _, err := rpc.Do[rpc.None](ctx, u.pool, u.sessionCall(protocol.ReportPath), report); err != nil {

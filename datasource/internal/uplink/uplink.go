@@ -16,6 +16,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"example.com/vodplane/internal/clock"
+	"example.com/vodplane/internal/feature"
 	"example.com/vodplane/internal/problem"
 	"example.com/vodplane/internal/protocol"
 	"example.com/vodplane/internal/rpc"
@@ -61,6 +62,7 @@ type Uplink struct {
 	identity atomic.Pointer[protocol.Identity]
 	keyring  atomic.Pointer[ticket.Keyring]
 	audited  atomic.Bool
+	level    atomic.Int64 // the cluster's, as of the last audit
 	// answered is the controller that last answered a heartbeat.
 	answered atomic.Pointer[string]
 	kicks    []chan struct{}
@@ -118,6 +120,9 @@ func (u *Uplink) Ready() error {
 	}
 	return nil
 }
+
+// Level returns the cluster's feature level, as of the last audit.
+func (u *Uplink) Level() feature.Level { return feature.Level(u.level.Load()).OrFirst() }
 
 // Controller returns the URL of a controller that is likely to be up.
 func (u *Uplink) Controller() string { return *u.answered.Load() }

@@ -1,0 +1,22 @@
+// Package feature numbers the sets of commands, stored fields and rules that
+// the processes of a cluster can have in common. A cluster uses only what its
+// committed level has, so that it can be upgraded one process at a time.
+package feature
+
+// Level is a feature level. Zero is what a process or a stored state of level 1
+// says, since levels were not named then: see OrFirst.
+type Level int
+
+// The levels.
+const (
+	Level1 Level = iota + 1
+	// Level2 adds hosts as failure domains, unreadable replicas, repair from
+	// the original, and storage that a file system cuts short.
+	Level2
+
+	// Supported is the highest level that this build has.
+	Supported = Level2
+)
+
+// OrFirst returns the level, or Level1 for one that was not stated.
+func (l Level) OrFirst() Level { return max(l, Level1) }
