@@ -20,6 +20,7 @@ type network struct {
 	mu        sync.Mutex
 	processes []*Process
 	cuts      map[[2]*Process]bool
+	blocked   map[string]bool // addresses that nobody reaches
 	changed   chan struct{}
 }
 
@@ -29,7 +30,7 @@ func NewSeparable(t testing.TB, binary *Binary, controllers int, flags ...string
 	needLinux(t)
 	ctx, stop := context.WithCancel(context.Background())
 	c := Empty(t, binary)
-	c.network = &network{t: t, ctx: ctx, cuts: map[[2]*Process]bool{}, changed: make(chan struct{})}
+	c.network = &network{t: t, ctx: ctx, cuts: map[[2]*Process]bool{}, blocked: map[string]bool{}, changed: make(chan struct{})}
 	t.Cleanup(func() {
 		stop()
 		c.network.workers.Wait()
@@ -54,8 +55,18 @@ func (c *Cluster) Isolate(p *Process) {
 	c.Cut(p, c.Agents...)
 }
 
+// CutRaft stalls every connection to a controller's Raft port, until Heal. Its API still answers.
+func (c *Cluster) CutRaft(p *Process) {
+	c.network.change(func() { c.network.blocked[p.Args[slices.Index(p.Args, "--raft-listen")+1]] = true })
+}
+
 // Heal ends every cut. What was held up is delivered late.
-func (c *Cluster) Heal() { c.network.change(func() { clear(c.network.cuts) }) }
+func (c *Cluster) Heal() {
+	c.network.change(func() {
+		clear(c.network.cuts)
+		clear(c.network.blocked)
+	})
+}
 
 func (n *network) change(f func()) {
 	n.mu.Lock()
@@ -84,7 +95,7 @@ func (n *network) front(p *Process, address string) string {
 func (n *network) relay(caller net.Conn, to *Process, address string) {
 	defer caller.Close()
 	from := sync.OnceValues(func() (*Process, bool) { return n.identify(caller) })
-	if !n.pass(from, to) {
+	if !n.open(address) || !n.pass(from, to) {
 		return
 	}
 	callee, err := net.Dial("tcp", address)
@@ -98,7 +109,7 @@ func (n *network) relay(caller net.Conn, to *Process, address string) {
 		buffer := make([]byte, 32<<10)
 		for {
 			size, err := in.Read(buffer)
-			if !n.pass(from, to) {
+			if !n.open(address) || !n.pass(from, to) {
 				return
 			}
 			if _, failed := out.Write(buffer[:size]); err != nil || failed != nil {
@@ -108,6 +119,23 @@ func (n *network) relay(caller net.Conn, to *Process, address string) {
 	}
 	n.workers.Go(func() { pump(caller, callee) })
 	pump(callee, caller)
+}
+
+// open waits while an address is blocked, and reports false if the test ends first.
+func (n *network) open(address string) bool {
+	for {
+		n.mu.Lock()
+		changed, blocked := n.changed, n.blocked[address]
+		n.mu.Unlock()
+		if !blocked {
+			return true
+		}
+		select {
+		case <-changed:
+		case <-n.ctx.Done():
+			return false
+		}
+	}
 }
 
 // pass waits while the pair is cut, and reports false if the test ends first.
