@@ -3,6 +3,7 @@ package disk
 import (
 	"context"
 	"errors"
+	"io"
 	"slices"
 	"time"
 
@@ -67,7 +68,16 @@ func (s *Source) carryOut(ctx context.Context, task *tasks.Task) protocol.Outcom
 	}
 	switch order.Op {
 	case protocol.Copy:
-		outcome, _ := s.obtain(ctx, order, func(st *store.Staging) error { return s.pull(ctx, task, st) })
+		var origin string
+		outcome, err := s.obtain(ctx, order, func(st *store.Staging) (err error) {
+			origin, err = s.pull(ctx, task, st)
+			return err
+		})
+		if stall, ok := errors.AsType[*transfer.StallError](err); ok {
+			outcome.Stalled, outcome.Unreachable = stall.Cause, stall.Unreachable
+		} else if err == nil {
+			outcome.Origin = origin
+		}
 		return outcome
 	case protocol.Upload:
 		return s.awaitUpload(ctx, order)
@@ -140,36 +150,20 @@ func (s *Source) stageAndCommit(ctx context.Context, order protocol.Order, fill 
 	return staging.Commit(order.Title)
 }
 
-// pull fetches a title from whichever origin can give it, going on from where the last attempt ended.
-func (s *Source) pull(ctx context.Context, task *tasks.Task, staging *store.Staging) error {
-	expecting := false
-	fetch := func(ctx context.Context, order protocol.Order, origin protocol.Origin) error {
-		if !expecting {
-			files, err := s.Transfer.Manifest(ctx, order, origin)
+// pull fetches a title from whichever origin can give it, and returns the one that sent the end.
+func (s *Source) pull(ctx context.Context, task *tasks.Task, staging *store.Staging) (origin string, err error) {
+	return s.Transfer.Pull(ctx, transfer.Copy{
+		Task: task, Logger: s.Logger, Expect: staging.Expect, Offset: staging.Offset, Mismatch: store.ErrCorrupt,
+		Receive: func(ctx context.Context, order protocol.Order, open func() (io.Reader, error)) error {
+			body, err := open()
 			if err != nil {
 				return err
 			}
-			if err := staging.Expect(files); err != nil {
-				return err
-			}
-			expecting = true
-		}
-		body, err := s.Transfer.Content(ctx, order, origin, staging.Offset())
-		if err != nil {
-			return err
-		}
-		defer body.Close()
-		return staging.Receive(pace.Reader(ctx, body, s.inbound(order.Priority)))
-	}
-	return transfer.TryOrigins(ctx, task, func(ctx context.Context, order protocol.Order, origin protocol.Origin) (bool, error) {
-		err := fetch(ctx, order, origin)
-		if errors.Is(err, store.ErrCorrupt) || errors.Is(err, transfer.ErrWrongManifest) {
-			s.Logger.Warn("an origin sent the wrong bytes", "title", order.Title, "origin", origin.Source, "error", err)
-			s.Transfer.Suspect(ctx, order, origin)
-		} else if err != nil {
-			s.Logger.Debug("a copy was interrupted", "title", order.Title, "origin", origin.Source, "error", err)
-		}
-		_, local := errors.AsType[store.DiskError](err)
-		return err == nil || local, err
+			return staging.Receive(pace.Reader(ctx, body, s.inbound(order.Priority)))
+		},
+		IsLocal: func(err error) bool {
+			_, local := errors.AsType[store.DiskError](err)
+			return local
+		},
 	})
 }

@@ -32,6 +32,7 @@ type write struct {
 	// These belong to the backlog's lock.
 	admitted chan struct{} // closed when it has room in the spool
 	stage    stage
+	held     units.Bytes // the spool that it takes
 	due      time.Time
 	failures int
 	done     chan error
@@ -40,7 +41,8 @@ type write struct {
 type stage int
 
 const (
-	awaitingSpool stage = iota
+	parked stage = iota // it waits for an origin, and holds only what it has received
+	awaitingSpool
 	fetching
 	ready
 	finished
@@ -85,8 +87,36 @@ func (b *backlog) change(change func()) {
 }
 
 func (b *backlog) add(w *write) {
-	w.admitted, w.done = make(chan struct{}), make(chan error, 1)
-	b.change(func() { b.writes = append(b.writes, w); b.admit() })
+	w.done = make(chan error, 1)
+	b.change(func() { b.writes = append(b.writes, w) })
+}
+
+// awaitRoom returns once the whole of a write has room in the spool.
+func (b *backlog) awaitRoom(ctx context.Context, w *write) error {
+	b.mu.Lock()
+	if w.stage == parked {
+		w.stage, w.admitted = awaitingSpool, make(chan struct{})
+		b.admit()
+		nudge(b.wake)
+	}
+	admitted := w.admitted
+	b.mu.Unlock()
+	select {
+	case <-admitted:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+// park lets others have the room that a write has not filled, while its origin sends nothing.
+func (b *backlog) park(w *write, received units.Bytes) {
+	b.change(func() {
+		if w.stage == fetching {
+			b.taken, w.held, w.stage = b.taken-w.held+received, received, parked
+			b.admit()
+		}
+	})
 }
 
 func (b *backlog) markReady(w *write) {
@@ -95,26 +125,25 @@ func (b *backlog) markReady(w *write) {
 
 func (b *backlog) remove(w *write) {
 	b.change(func() {
-		if w.stage != awaitingSpool {
-			b.taken -= w.size
-		}
+		b.taken -= w.held
 		w.stage, b.writes = finished, slices.DeleteFunc(b.writes, func(other *write) bool { return other == w })
 		b.admit()
 	})
 }
 
 // admit gives room to the writes in turn, orders before repacks. A title that
-// is larger than the spool passes through alone.
+// does not fit passes through alone, without waiting for those that are parked.
 func (b *backlog) admit() {
+	alone := !slices.ContainsFunc(b.writes, func(w *write) bool { return w.stage >= fetching })
 	for _, ordered := range []bool{true, false} {
 		for _, w := range b.writes {
 			if w.stage != awaitingSpool || (w.task != nil) != ordered {
 				continue
 			}
-			if b.taken > 0 && b.taken+w.size > b.room {
+			if !alone && b.taken-w.held+w.size > b.room {
 				return
 			}
-			b.taken, w.stage = b.taken+w.size, fetching
+			b.taken, w.held, w.stage, alone = b.taken-w.held+w.size, w.size, fetching, false
 			close(w.admitted)
 		}
 	}

@@ -26,12 +26,10 @@ func (s *Source) put(ctx context.Context, w *write, fill func() error) (err erro
 	s.backlog.add(w)
 	defer s.backlog.remove(w)
 	defer w.discard()
-	select {
-	case <-w.admitted:
-	case <-ctx.Done():
-		return ctx.Err()
-	}
 	if err := fill(); err != nil {
+		return err
+	}
+	if err := s.backlog.awaitRoom(ctx, w); err != nil { // it may have been parked as its last bytes came
 		return err
 	}
 	if w.footprint, err = tapelib.Footprint(w.header); err != nil {

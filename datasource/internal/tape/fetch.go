@@ -8,86 +8,118 @@ import (
 	"hash"
 	"io"
 	"os"
+	"sync"
+	"sync/atomic"
 	"time"
 
 	"example.com/vodplane/datasource/internal/tape/internal/index"
 	"example.com/vodplane/datasource/internal/transfer"
+	"example.com/vodplane/internal/clock"
 	"example.com/vodplane/internal/manifest"
 	"example.com/vodplane/internal/protocol"
 	"example.com/vodplane/internal/units"
 	"example.com/vodplane/tapelib"
 )
 
-// originPatience is how long a fetch goes on trying origins that give nothing.
-// Then it makes way for others, and the cluster orders it again.
-const originPatience = 10 * time.Second
+// A fetch that gets less than slowBytes in slowTime is no load on the spool, and is not counted among the maxFetches.
+const slowTime, slowBytes = time.Second, units.MiB
 
-var (
-	errNoOrigin   = errors.New("no origin gives the title")
-	errWrongBytes = errors.New("a file does not match its digest")
-)
+var errWrongBytes = errors.New("a file does not match its digest")
 
-// fetch gives an ordered write its header and content, from whichever origin has them.
-func (s *Source) fetch(ctx context.Context, w *write) error {
-	file, err := s.createSpoolFile()
-	if err != nil {
+// fetch gives an ordered write its header and content, and returns the origin that sent the end.
+// It takes room in the spool only once an origin has answered, and only while that one sends.
+func (s *Source) fetch(ctx context.Context, w *write) (origin string, err error) {
+	d := &download{hash: sha256.New()}
+	return s.Transfer.Pull(ctx, transfer.Copy{
+		Task: w.task, Logger: s.Logger, Mismatch: errWrongBytes, IsLocal: isLocal, MakeWay: true,
+		Expect: func(files manifest.Manifest) error { d.files = files; return nil },
+		Offset: func() units.Bytes { return d.offset },
+		Receive: func(ctx context.Context, order protocol.Order, open func() (io.Reader, error)) error {
+			w.header = tapelib.Header{
+				Title: order.Title, Generation: order.Generation, Entry: order.Entry, Duration: order.Duration, BitRate: order.BitRate, Files: d.files,
+			}
+			err := s.receive(ctx, w, d, open)
+			if err != nil {
+				s.backlog.park(w, d.offset)
+			}
+			return err
+		},
+		Self: s.Uplink.Identity().Source,
+		FromSelf: func(ctx context.Context, order protocol.Order) error {
+			err := s.fetchOwn(ctx, w, s.index.Replica(order.Generation))
+			if err != nil {
+				s.backlog.park(w, d.offset)
+			}
+			return err
+		},
+	})
+}
+
+// receive takes what one origin sends into the spool.
+func (s *Source) receive(ctx context.Context, w *write, d *download, open func() (io.Reader, error)) (err error) {
+	if err := s.backlog.awaitRoom(ctx, w); err != nil {
 		return err
 	}
-	d := &download{file: file, hash: sha256.New()}
-	if w.content = file; os.Remove(file.Name()) != nil {
-		s.Logger.Warn("cannot unlink a file of the spool", "file", file.Name())
+	if d.file == nil {
+		if d.file, err = s.createSpoolFile(); err != nil {
+			return local(err)
+		}
+		if w.content = d.file; os.Remove(d.file.Name()) != nil {
+			s.Logger.Warn("cannot unlink a file of the spool", "file", d.file.Name())
+		}
 	}
 	if err := s.fetches.Acquire(ctx, 1); err != nil {
 		return err
 	}
-	defer s.fetches.Release(1)
+	release := sync.OnceFunc(func() { s.fetches.Release(1) })
+	defer release()
 
+	var watcher sync.WaitGroup
+	defer watcher.Wait()
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	deadline, giveUp := time.Now().Add(originPatience), time.AfterFunc(originPatience, cancel)
-	defer giveUp.Stop()
-	err = transfer.TryOrigins(ctx, w.task, func(ctx context.Context, order protocol.Order, origin protocol.Origin) (bool, error) {
-		giveUp.Stop()
-		before := d.offset
-		err := s.fetchFrom(ctx, w, d, order, origin)
-		if errors.Is(err, errWrongBytes) || errors.Is(err, transfer.ErrWrongManifest) {
-			s.Logger.Warn("an origin sent the wrong bytes", "title", order.Title, "origin", origin.Source, "error", err)
-			s.Transfer.Suspect(ctx, order, origin)
-		} else if d.offset > before || ctx.Err() != nil {
-			deadline = time.Now().Add(originPatience)
+	in := &intake{awaitRoom: func() error { return s.backlog.awaitRoom(ctx, w) }}
+	in.offset.Store(int64(d.offset))
+	watcher.Go(func() {
+		for before := in.offset.Load(); clock.Sleep(ctx, slowTime); {
+			now := in.offset.Load()
+			if now-before < int64(slowBytes) {
+				release()
+			}
+			if now == before {
+				s.backlog.park(w, units.Bytes(now))
+			}
+			before = now
 		}
-		// Even past the deadline, the next origin gets its try.
-		giveUp.Reset(max(time.Second/25, time.Until(deadline)))
-		return err == nil || isLocal(err), err
 	})
-	if err != nil && !isLocal(err) {
-		return errNoOrigin
-	}
-	return err
-}
-
-func (s *Source) fetchFrom(ctx context.Context, w *write, d *download, order protocol.Order, origin protocol.Origin) (err error) {
-	if origin.Source == s.Uplink.Identity().Source {
-		return s.fetchOwn(ctx, w, s.index.Replica(order.Generation))
-	}
-	if d.files == nil {
-		if d.files, err = s.Transfer.Manifest(ctx, order, origin); err != nil {
-			return err
-		}
-	}
-	body, err := s.Transfer.Content(ctx, order, origin, d.offset)
-	if err != nil {
+	if in.from, err = open(); err != nil {
 		return err
 	}
-	defer body.Close()
-	w.header = tapelib.Header{
-		Title: order.Title, Generation: order.Generation, Entry: order.Entry, Duration: order.Duration, BitRate: order.BitRate, Files: d.files,
+	return d.receive(in)
+}
+
+// intake counts what an origin sends, and lets it pass only while its write has room in the spool.
+type intake struct {
+	from      io.Reader
+	offset    atomic.Int64
+	awaitRoom func() error
+}
+
+func (in *intake) Read(p []byte) (int, error) {
+	n, err := in.from.Read(p)
+	if in.offset.Add(int64(n)); n > 0 {
+		if err := in.awaitRoom(); err != nil {
+			return 0, err
+		}
 	}
-	return d.receive(body)
+	return n, err
 }
 
 // fetchOwn gives a write its header and content from the agent's own cartridges.
 func (s *Source) fetchOwn(ctx context.Context, w *write, replica index.Replica) error {
+	if err := s.backlog.awaitRoom(ctx, w); err != nil {
+		return err
+	}
 	header, err := s.index.Header(w.generation)
 	if err != nil {
 		return err

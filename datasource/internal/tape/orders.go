@@ -8,6 +8,7 @@ import (
 
 	"example.com/vodplane/datasource/internal/tape/internal/index"
 	"example.com/vodplane/datasource/internal/tasks"
+	"example.com/vodplane/datasource/internal/transfer"
 	"example.com/vodplane/internal/clock"
 	"example.com/vodplane/internal/protocol"
 )
@@ -69,7 +70,7 @@ func (s *Source) reportOutcome(o protocol.Outcome) {
 	defer s.reporting.Unlock()
 	if o.Result == protocol.Copied {
 		if r := s.index.Replica(o.Generation); len(r.Copies) > 0 {
-			o = describe(protocol.Copied, r)
+			o.Digest, o.Size, o.Cartridges = r.Digest, r.Size, r.Barcodes()
 		} else {
 			o.Result = protocol.Failed
 		}
@@ -113,14 +114,20 @@ func (s *Source) archive(ctx context.Context, task *tasks.Task) protocol.Outcome
 	order, _ := task.Order()
 	before := len(s.index.Replica(order.Generation).Copies)
 	w := &write{generation: order.Generation, size: order.Size, task: task}
-	err := s.put(ctx, w, func() error { return s.fetch(ctx, w) })
+	var origin string
+	err := s.put(ctx, w, func() (err error) {
+		origin, err = s.fetch(ctx, w)
+		return err
+	})
 	if err == nil || len(s.index.Replica(order.Generation).Copies) > before {
-		return protocol.Outcome{Result: protocol.Copied}
+		return protocol.Outcome{Result: protocol.Copied, Origin: origin}
 	}
 	if ctx.Err() == nil {
 		s.Logger.Warn("cannot put a title on tape", "title", order.Title, "error", err)
 	}
-	if errors.Is(err, errNoOrigin) {
+	if stall, ok := errors.AsType[*transfer.StallError](err); ok {
+		return protocol.Outcome{Result: protocol.Failed, Stalled: stall.Cause, Unreachable: stall.Unreachable}
+	} else if errors.Is(err, transfer.ErrNoOrigin) {
 		return protocol.Outcome{Result: protocol.Failed} // no fault of this source, which need not rest
 	}
 	return protocol.Outcome{Result: protocol.Failed, Error: err.Error()}

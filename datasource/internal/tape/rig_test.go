@@ -105,7 +105,7 @@ func (p *pipes) Accept() (net.Conn, error) {
 func (p *pipes) Close() error { close(p.closed); return nil }
 func (*pipes) Addr() net.Addr { return &net.TCPAddr{} }
 
-// ServeHTTP is the tape agent, a sound disk, or one that sends wrong bytes.
+// ServeHTTP is the tape agent, a sound disk, or one that is silent, hangs in mid-title or sends wrong bytes.
 func (r *rig) ServeHTTP(w http.ResponseWriter, request *http.Request) {
 	r.mu.Lock()
 	mux, t := r.mux, r.titles[filepath.Base(request.URL.Path)]
@@ -114,8 +114,15 @@ func (r *rig) ServeHTTP(w http.ResponseWriter, request *http.Request) {
 	switch {
 	case request.Host == "t1":
 		mux.ServeHTTP(w, request)
+	case request.Host == "silent":
+		<-request.Context().Done()
+	case t == nil: // a probe
 	case err != nil:
 		endpoint.WriteJSON(w, t.files, nil)
+	case request.Host == "hanging":
+		_, _ = w.Write(t.data[offset:1000])
+		_ = http.NewResponseController(w).Flush()
+		<-request.Context().Done()
 	case request.Host == "rotten":
 		_, _ = w.Write(make([]byte, len(t.data)-offset))
 	default:

@@ -11,6 +11,7 @@ import (
 	"net/http/httptrace"
 	"net/textproto"
 	"strconv"
+	"strings"
 	"time"
 
 	"example.com/vodplane/internal/manifest"
@@ -27,6 +28,35 @@ const StallTime = time.Minute
 // ErrWrongManifest marks a list of files that is not the ordered title's.
 var ErrWrongManifest = errors.New("the origin's list of files does not match the title's digest")
 
+// errQuiet ends a request whose origin has kept it waiting for StallTime.
+var errQuiet = errors.New("the origin has stalled")
+
+// noAnswer marks a request that the origin did not answer at all.
+type noAnswer struct{ error }
+
+func (e noAnswer) Unwrap() error { return e.error }
+
+// isUnreachable reports whether a request failed on its way to the origin, or at a proxy in front of it.
+func isUnreachable(err error) bool {
+	if answer, ok := errors.AsType[*problem.Error](err); ok {
+		return answer.Status == http.StatusBadGateway || answer.Status == http.StatusGatewayTimeout
+	}
+	_, ok := errors.AsType[noAnswer](err)
+	return ok
+}
+
+// explain marks a request's error, and cuts it short where it repeats the ticket, as a proxy's error page may.
+func explain(err error, signed string) error {
+	text, _, repeats := strings.Cut(err.Error(), signed[:min(len(signed), 8)])
+	if answer, ok := errors.AsType[*problem.Error](err); ok {
+		answer.Detail = text
+		return answer
+	} else if repeats {
+		err = errors.New(text)
+	}
+	return noAnswer{err}
+}
+
 // Client reads from origins. It is safe for concurrent use.
 type Client struct {
 	HTTP *http.Client
@@ -41,7 +71,7 @@ func (c *Client) send(ctx context.Context, method, prefix, query string, order p
 		Content: ticket.ContentOf(order.Digest), Expires: time.Now().Add(24 * time.Hour),
 	})
 	ctx, cancel := context.WithCancelCause(ctx)
-	body := &watchedBody{cancel: cancel, watchdog: time.AfterFunc(StallTime, func() { cancel(errors.New("the origin has stalled")) })}
+	body := &watchedBody{cancel: cancel, watchdog: time.AfterFunc(StallTime, func() { cancel(errQuiet) })}
 	ctx = httptrace.WithClientTrace(ctx, &httptrace.ClientTrace{Got1xxResponse: func(int, textproto.MIMEHeader) error {
 		body.watchdog.Reset(StallTime) // see KeepWaiting
 		return nil
@@ -53,7 +83,7 @@ func (c *Client) send(ctx context.Context, method, prefix, query string, order p
 	}
 	if body.watchdog.Stop(); err != nil {
 		cancel(nil)
-		return nil, err
+		return nil, explain(err, signed)
 	}
 	body.ReadCloser = response.Body
 	return body, nil
@@ -83,6 +113,10 @@ func (c *Client) Manifest(ctx context.Context, order protocol.Order, origin prot
 		return nil, err
 	}
 	defer body.Close()
+	return readManifest(body, order)
+}
+
+func readManifest(body io.Reader, order protocol.Order) (files manifest.Manifest, err error) {
 	data, err := io.ReadAll(io.LimitReader(body, manifest.MaxEncoded))
 	if err != nil {
 		return nil, err
@@ -101,9 +135,27 @@ func (c *Client) Content(ctx context.Context, order protocol.Order, origin proto
 // Suspect asks an origin to check its replica, because what it sent was wrong.
 // Only the origin can tell its own fault from one on the way.
 func (c *Client) Suspect(ctx context.Context, order protocol.Order, origin protocol.Origin) {
+	ctx, cancel := context.WithTimeout(ctx, leastTurn)
+	defer cancel()
 	if body, err := c.send(ctx, http.MethodPost, protocol.CheckPrefix, "", order, origin); err == nil {
 		_ = body.Close()
 	}
+}
+
+// answers reports whether an origin's process is running and can be reached.
+func (c *Client) answers(ctx context.Context, origin protocol.Origin) bool {
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, origin.URL+"/healthz", http.NoBody)
+	if err != nil {
+		return false
+	}
+	response, err := c.HTTP.Do(request)
+	if err != nil {
+		return false
+	}
+	defer response.Body.Close()
+	// Reading the body lets the connection be used again. A proxy may keep the route to itself, and refuse it.
+	_, _ = io.CopyN(io.Discard, response.Body, 4<<10)
+	return response.StatusCode < http.StatusInternalServerError
 }
 
 // KeepWaiting calls prepare, which must not use w and may take hours, as on

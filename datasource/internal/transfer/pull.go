@@ -1,0 +1,209 @@
+package transfer
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"slices"
+	"strings"
+	"time"
+
+	"example.com/vodplane/datasource/internal/tasks"
+	"example.com/vodplane/internal/manifest"
+	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/units"
+)
+
+const (
+	// patience is how long a copy's origins may give it nothing. One that has
+	// bytes to lose waits longer, but still says why within a minute.
+	patience, patienceWithBytes = 15 * time.Second, 40 * time.Second
+	// leastTurn is how long an origin may be silent however many share the patience.
+	leastTurn = 4 * time.Second
+	// maxPause is the longest rest between two rounds of the origins.
+	maxPause = 2 * time.Second
+)
+
+var (
+	// ErrNoOrigin ends a copy that has MakeWay set, and whose order has long named no origin.
+	ErrNoOrigin = errors.New("no source offers the title")
+	// errSuperseded ends an attempt whose order has changed under it.
+	errSuperseded = errors.New("the order has changed")
+)
+
+// StallError ends a copy whose origins gave it nothing in time. That is no fault of the destination.
+type StallError struct {
+	// Cause names each origin with its last error.
+	Cause string
+	// Unreachable lists the origins that did not answer at all.
+	Unreachable []string
+}
+
+func (e *StallError) Error() string { return e.Cause }
+
+// Copy is the destination's side of a copy.
+type Copy struct {
+	Task   *tasks.Task
+	Logger *slog.Logger
+	// Expect is given the title's files once, before any content.
+	Expect func(manifest.Manifest) error
+	// Offset returns how much of the content the destination has.
+	Offset func() units.Bytes
+	// Receive takes the rest of the content from what open returns, and need not close it.
+	// Only the time that it spends in open and in reading counts against the origin.
+	Receive func(ctx context.Context, order protocol.Order, open func() (io.Reader, error)) error
+	// Mismatch is the error of Receive for bytes that do not match their digest.
+	Mismatch error
+	// IsLocal tells a failure of the destination, which ends the copy at once.
+	IsLocal func(error) bool
+	// FromSelf, if set, stands in for a request to the origin that is called Self.
+	Self     string
+	FromSelf func(context.Context, protocol.Order) error
+	// MakeWay ends a copy that has no origins with ErrNoOrigin. Otherwise it waits for some.
+	MakeWay bool
+}
+
+// pull is a copy under way.
+type pull struct {
+	Copy
+	client    *Client
+	expecting bool
+	// idle is how long the origins have given nothing, and failures what each has done meanwhile.
+	idle     time.Duration
+	failures map[string]failure
+	// mismatches counts the times that each origin has sent wrong bytes.
+	mismatches map[string]int
+}
+
+type failure struct {
+	err         error
+	unreachable bool
+}
+
+// Pull fetches a title from each of its order's origins in turn, going on from
+// where the last one stopped, and returns the origin that sent the end. It gives a
+// *StallError once every origin has been tried and none has delivered in time.
+func (c *Client) Pull(ctx context.Context, to Copy) (origin string, err error) {
+	p := &pull{Copy: to, client: c, failures: map[string]failure{}, mismatches: map[string]int{}}
+	for pause := 50 * time.Millisecond; ; pause = min(2*pause, maxPause) {
+		order, changed := p.Task.Order()
+		if len(order.Origins) == 0 {
+			if err := p.awaitOrigins(ctx, changed); err != nil {
+				return "", err
+			}
+			continue
+		}
+		for _, origin := range order.Origins {
+			err := p.try(ctx, order, origin)
+			if err == nil || p.IsLocal(err) {
+				return origin.Source, err
+			} else if ctx.Err() != nil {
+				return "", ctx.Err()
+			} else if errors.Is(err, errSuperseded) {
+				break
+			} else if stall := p.stall(); stall != nil {
+				return "", stall
+			}
+		}
+		select {
+		case <-ctx.Done():
+			return "", ctx.Err()
+		case <-changed:
+		case <-time.After(pause):
+			p.idle += pause
+		}
+	}
+}
+
+func (p *pull) awaitOrigins(ctx context.Context, changed <-chan struct{}) error {
+	var giveUp <-chan time.Time
+	if p.MakeWay {
+		giveUp = time.After(patience)
+	}
+	select {
+	case <-ctx.Done():
+		return ctx.Err()
+	case <-giveUp:
+		return ErrNoOrigin
+	case <-changed:
+		return nil
+	}
+}
+
+func (p *pull) patience() time.Duration {
+	if p.Offset() > 0 {
+		return patienceWithBytes
+	}
+	return patience
+}
+
+// try makes one attempt, and enters what came of it.
+func (p *pull) try(ctx context.Context, order protocol.Order, origin protocol.Origin) error {
+	turn := max(leastTurn, min(patience/time.Duration(len(order.Origins)), p.patience()-p.idle))
+	a := p.client.begin(ctx, p.Task, order, origin, turn)
+	before, start := p.Offset(), time.Now()
+	err := p.fetch(a)
+	if a.end(); err == nil || p.IsLocal(err) || ctx.Err() != nil {
+		return err
+	}
+	failed, excused := a.judge(err)
+	mismatch := errors.Is(err, p.Mismatch) || errors.Is(err, ErrWrongManifest)
+	if mismatch {
+		p.mismatches[origin.Source]++
+		p.Logger.Warn("an origin sent the wrong bytes", "title", order.Title, "origin", origin.Source, "error", err)
+		p.client.Suspect(ctx, order, origin)
+	} else {
+		p.Logger.Debug("a copy was interrupted", "title", order.Title, "origin", origin.Source, "error", failed.err)
+	}
+	switch {
+	// The first mismatch may lie in bytes that another origin sent. After the second, this one's are no progress.
+	case p.mismatches[origin.Source] > 1 && !excused:
+		p.idle += time.Since(start)
+	case p.Offset() > before || excused:
+		p.idle = a.waited
+		clear(p.failures)
+	default:
+		p.idle += a.waited
+	}
+	if !excused && !errors.Is(failed.err, errSuperseded) {
+		p.failures[origin.Source] = failed
+	}
+	return failed.err
+}
+
+func (p *pull) fetch(a *attempt) error {
+	if p.FromSelf != nil && a.origin.Source == p.Self {
+		return p.FromSelf(a.ctx, a.order)
+	}
+	if !p.expecting {
+		files, err := a.manifest()
+		if err == nil {
+			err = p.Expect(files)
+		}
+		if err != nil {
+			return err
+		}
+		p.expecting = true
+	}
+	return p.Receive(a.ctx, a.order, func() (io.Reader, error) { return a.content(p.Offset()) })
+}
+
+// stall returns why the copy must end, or nil if it may go on.
+func (p *pull) stall() *StallError {
+	order, _ := p.Task.Order()
+	untried := func(o protocol.Origin) bool { return p.failures[o.Source].err == nil }
+	if p.idle < p.patience() || len(order.Origins) == 0 || slices.ContainsFunc(order.Origins, untried) {
+		return nil
+	}
+	var causes, unreachable []string
+	for _, origin := range order.Origins {
+		failed, verb := p.failures[origin.Source], "did not deliver"
+		if failed.unreachable {
+			unreachable, verb = append(unreachable, origin.Source), "cannot be reached"
+		}
+		causes = append(causes, fmt.Sprintf("%s %s (%.300s)", origin.Source, verb, strings.Join(strings.Fields(failed.err.Error()), " ")))
+	}
+	return &StallError{fmt.Sprintf("no progress for %s: %s", p.idle.Round(time.Second), strings.Join(causes, "; ")), unreachable}
+}

@@ -1,0 +1,213 @@
+package transfer
+
+import (
+	"bytes"
+	"context"
+	"crypto/sha256"
+	"errors"
+	"io"
+	"log/slog"
+	"net"
+	"net/http"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"example.com/vodplane/datasource/internal/tasks"
+	"example.com/vodplane/internal/clock"
+	"example.com/vodplane/internal/endpoint"
+	"example.com/vodplane/internal/manifest"
+	"example.com/vodplane/internal/problem"
+	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/ticket"
+	"example.com/vodplane/internal/units"
+)
+
+const (
+	film   = "the whole content of a film"
+	signed = "a-ticket-that-must-stay-secret"
+)
+
+func filmFiles() manifest.Manifest {
+	return manifest.Manifest{{Name: "a.mp4", Size: units.Bytes(len(film)), SHA256: sha256.Sum256([]byte(film))}}
+}
+
+// origins is a network in memory, on which each host behaves as its name says.
+type origins struct {
+	conns  chan net.Conn
+	closed chan struct{}
+	start  time.Time
+}
+
+func (o *origins) dial(_ context.Context, _, address string) (net.Conn, error) {
+	if address == "refusing:80" {
+		return nil, errors.New("connection refused")
+	}
+	near, far := net.Pipe()
+	o.conns <- far
+	return near, nil
+}
+
+func (o *origins) Accept() (net.Conn, error) {
+	select {
+	case conn := <-o.conns:
+		return conn, nil
+	case <-o.closed:
+		return nil, net.ErrClosed
+	}
+}
+
+func (o *origins) Close() error { close(o.closed); return nil }
+func (*origins) Addr() net.Addr { return &net.TCPAddr{} }
+
+func (o *origins) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	offset, notContent := strconv.Atoi(r.URL.Query().Get("offset"))
+	send := func(text string) { _, _ = io.WriteString(w, text); _ = http.NewResponseController(w).Flush() }
+	anHour := func() { clock.Sleep(r.Context(), time.Until(o.start.Add(time.Hour))) }
+	switch host := r.Host; {
+	case strings.HasPrefix(host, "silent"), strings.HasSuffix(host, "dying") && time.Since(o.start) > 0:
+		<-r.Context().Done()
+	case host == "proxy":
+		http.Error(w, "cannot forward\n"+r.URL.Path, http.StatusBadGateway)
+	case notContent != nil:
+		endpoint.WriteJSON(w, filmFiles(), nil)
+	case host == "failing":
+		problem.Write(w, errors.New("input/output error"))
+	case host == "rotten":
+		send(strings.ToUpper(film[offset:]))
+	case host == "rotten-in-parts":
+		send(strings.ToUpper(film[offset:min(len(film), offset+10)]))
+	case host == "dying":
+		send(film[:5])
+		<-r.Context().Done()
+	case host == "trickling":
+		for ; offset < len(film) && clock.Sleep(r.Context(), 10*time.Second); offset++ {
+			send(film[offset : offset+1])
+		}
+	case host == "saturated":
+		anHour()
+		send(film[offset:])
+	case strings.HasPrefix(host, "tape"):
+		KeepWaiting(w, anHour)
+		send(film[offset:])
+	default:
+		send(film[offset:])
+	}
+}
+
+// pullFrom copies the film, taking ownWait before each request for content.
+func pullFrom(t *testing.T, priority protocol.Priority, ownWait time.Duration, hosts ...string) (origin string, took time.Duration, err error) {
+	network := &origins{make(chan net.Conn), make(chan struct{}), time.Now()}
+	server := &http.Server{Handler: network}
+	go func() { _ = server.Serve(network) }() // it ends with Close
+	defer server.Close()
+	client := &Client{
+		HTTP: &http.Client{Transport: &http.Transport{DialContext: network.dial, DisableKeepAlives: true}},
+		Sign: func(*ticket.Ticket) string { return signed },
+	}
+	var got bytes.Buffer
+	mismatch, done := errors.New("wrong digest"), make(chan struct{})
+	board := tasks.NewBoard(func(ctx context.Context, task *tasks.Task) protocol.Outcome {
+		defer close(done)
+		ctx, cancel := context.WithTimeout(ctx, 2*time.Hour)
+		defer cancel()
+		origin, err = client.Pull(ctx, Copy{
+			Task: task, Logger: slog.New(slog.DiscardHandler), Mismatch: mismatch, IsLocal: func(error) bool { return false },
+			Expect: func(manifest.Manifest) error { return nil }, Offset: func() units.Bytes { return units.Bytes(got.Len()) },
+			Receive: func(ctx context.Context, _ protocol.Order, open func() (io.Reader, error)) error {
+				clock.Sleep(ctx, ownWait)
+				body, err := open()
+				if err == nil {
+					_, err = io.CopyN(&got, body, int64(len(film)-got.Len()))
+				}
+				if err == nil && got.String() != film {
+					got.Reset()
+					return mismatch
+				}
+				return err
+			},
+		})
+		return protocol.Outcome{}
+	}, func(protocol.Outcome) {})
+	defer board.Close()
+	order := protocol.Order{Op: protocol.Copy, Title: "film", Size: filmFiles().Size(), Digest: filmFiles().Digest(), Priority: priority}
+	for _, host := range hosts {
+		order.Origins = append(order.Origins, protocol.Origin{Source: host, URL: "http://" + host, Tape: strings.HasPrefix(host, "tape")})
+	}
+	board.Follow([]protocol.Order{order})
+	<-done
+	return origin, time.Since(network.start), err
+}
+
+func TestACopyWhoseOriginsGiveNothingEndsAndSaysWhy(t *testing.T) {
+	for _, c := range []struct {
+		origins, unreachable, cause string
+		priority                    protocol.Priority
+		seconds                     time.Duration
+	}{
+		{"refusing", "refusing", "connection refused", protocol.Needed, 15},
+		{"silent", "silent", "no answer", protocol.Idle, 15},
+		{"silent1 failing silent2", "silent1 silent2", "input/output error", protocol.Urgent, 15},
+		{"proxy", "proxy", "502", protocol.Needed, 15},
+		{"rotten", "", "wrong digest", protocol.Needed, 15},
+		{"rotten-in-parts", "", "wrong digest", protocol.Needed, 15},
+		{"saturated", "", "sent nothing", protocol.Needed, 15},
+		{"tape-dying", "tape-dying", "no answer", protocol.Urgent, 15},
+		{"dying", "dying", "no answer", protocol.Idle, 40},
+	} {
+		t.Run(c.origins, func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				_, took, err := pullFrom(t, c.priority, 0, strings.Fields(c.origins)...)
+				stall, ok := errors.AsType[*StallError](err)
+				if !ok || took < c.seconds*time.Second || took > (c.seconds+7)*time.Second {
+					t.Fatalf("after %v: %v", took, err)
+				}
+				if !slices.Equal(stall.Unreachable, strings.Fields(c.unreachable)) || !strings.Contains(stall.Cause, c.cause) ||
+					!strings.Contains(stall.Cause, strings.Fields(c.origins)[0]) || strings.Contains(stall.Cause, signed[:10]) {
+					t.Errorf("got %q, with %v unreachable", stall.Cause, stall.Unreachable)
+				}
+			})
+		})
+	}
+}
+
+func TestACopyGetsPastBadOriginsInTime(t *testing.T) {
+	for _, bad := range []string{"silent", "silent1 silent2 silent3", "refusing proxy failing rotten", "dying", "saturated"} {
+		t.Run(bad, func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				if origin, took, err := pullFrom(t, protocol.Needed, 0, strings.Fields(bad+" sound")...); err != nil || origin != "sound" || took > patience {
+					t.Errorf("after %v, from %q: %v", took, origin, err)
+				}
+			})
+		})
+	}
+}
+
+func TestAWaitWithAReasonIsNoStall(t *testing.T) {
+	for _, c := range []struct {
+		origins  string
+		priority protocol.Priority
+		ownWait  time.Duration
+	}{
+		{"tape", protocol.Urgent, 0}, {"silent tape", protocol.Needed, 0}, {"trickling", protocol.Needed, 0},
+		{"saturated", protocol.Idle, 0}, {"silent saturated", protocol.Idle, 0}, {"failing sound", protocol.Needed, 20 * time.Minute},
+	} {
+		t.Run(c.origins, func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				if origin, took, err := pullFrom(t, c.priority, c.ownWait, strings.Fields(c.origins)...); err != nil || !strings.HasSuffix(c.origins, origin) || took < 4*time.Minute {
+					t.Errorf("after %v, from %q: %v", took, origin, err)
+				}
+			})
+		})
+	}
+	t.Run("no origins", func(t *testing.T) {
+		synctest.Test(t, func(t *testing.T) {
+			if _, took, err := pullFrom(t, protocol.Needed, 0); !errors.Is(err, context.DeadlineExceeded) {
+				t.Errorf("after %v: %v", took, err)
+			}
+		})
+	})
+}
