@@ -37,7 +37,7 @@ func (n *Node) Commit(ctx context.Context, change state.Change) error {
 // commit gives up when the term ends, which Raft does not notice while its disk is full.
 func (n *Node) commit(ctx context.Context, command state.Command) error {
 	t := n.Term()
-	if !n.leads(t) || ctx.Err() != nil {
+	if !n.leads(t) || n.handingOver.Load() || ctx.Err() != nil {
 		return ErrNoLeader()
 	}
 	ctx, cancel := t.bound(ctx)
@@ -118,7 +118,7 @@ func await(ctx context.Context, future raft.Future) error {
 
 func explain(err error) error {
 	switch {
-	case errors.Is(err, raft.ErrNotLeader), errors.Is(err, raft.ErrLeadershipTransferInProgress), errors.Is(err, raft.ErrEnqueueTimeout):
+	case errors.Is(err, raft.ErrNotLeader), errors.Is(err, raft.ErrEnqueueTimeout):
 		return ErrNoLeader()
 	case errors.Is(err, raft.ErrLeadershipLost), errors.Is(err, raft.ErrRaftShutdown):
 		return problem.New(problem.NoLeader, "the leader lost its majority before the change was confirmed: it may or may not take effect, and is safe to repeat")

@@ -20,6 +20,22 @@ type contactTransport struct {
 
 	mu       sync.Mutex
 	contacts map[raft.ServerID]contact
+	matched  map[raft.ServerID]match
+}
+
+// match is how far a follower's log is known to equal that of the leader of a term.
+type match struct{ term, index uint64 }
+
+// SetHeartbeatHandler declines Raft's fast path, so that heartbeats go through
+// its main loop like every other request. On the fast path a heartbeat raises
+// the term beside that loop, which may then write entries under a term that it
+// never won, and logs diverge (hashicorp/raft#695).
+func (*contactTransport) SetHeartbeatHandler(func(raft.RPC)) {}
+
+// AppendEntriesPipeline declines too. A pipeline's answers would pass unnoted,
+// and after a failed request its sender and its decoder can wait for each other for ever.
+func (*contactTransport) AppendEntriesPipeline(raft.ServerID, raft.ServerAddress) (raft.AppendPipeline, error) {
+	return nil, raft.ErrPipelineReplicationNotSupported
 }
 
 // contact is the last request that a follower accepted.
@@ -37,7 +53,11 @@ func (t *contactTransport) AppendEntries(id raft.ServerID, target raft.ServerAdd
 	if err == nil && response.Term <= request.Term {
 		t.note(id, contact{request.Term, sent})
 	}
-	if heartbeat := request.PrevLogEntry == 0 && len(request.Entries) == 0; err != nil && !heartbeat {
+	heartbeat := request.PrevLogEntry == 0 && len(request.Entries) == 0
+	if err == nil && response.Success && !heartbeat {
+		t.noteMatch(id, match{request.Term, request.PrevLogEntry + uint64(len(request.Entries))})
+	}
+	if err != nil && !heartbeat {
 		for !t.heardSince(id, request.Term, sent) && t.replicating(id, request.Term) {
 			if !clock.Sleep(t.ctx, 25*time.Millisecond) {
 				break
@@ -53,6 +73,22 @@ func (t *contactTransport) note(id raft.ServerID, c contact) {
 	if last := t.contacts[id]; c.term > last.term || c.term == last.term && c.sent.After(last.sent) {
 		t.contacts[id] = c
 	}
+}
+
+func (t *contactTransport) noteMatch(id raft.ServerID, m match) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if m.term >= t.matched[id].term {
+		t.matched[id] = m
+	}
+}
+
+// holds reports whether a follower has the log of a term's leader up to an index.
+func (t *contactTransport) holds(id raft.ServerID, term, index uint64) bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	m := t.matched[id]
+	return m.term == term && m.index >= index
 }
 
 // heardSince reports whether a follower has accepted a request of a term that was sent at or after a time.

@@ -3,14 +3,11 @@ package consensus
 import (
 	"cmp"
 	"context"
-	"errors"
 	"slices"
-	"time"
 
 	"github.com/hashicorp/raft"
 
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/internal/clock"
 	"example.com/vodplane/internal/problem"
 	"example.com/vodplane/internal/protocol"
 )
@@ -30,39 +27,6 @@ func (n *Node) Members() (members []Member) {
 	}
 	slices.SortFunc(members, func(a, b Member) int { return cmp.Compare(a.ID, b.ID) })
 	return members
-}
-
-// ErrSilent is the fault of a member that does not answer as itself.
-var ErrSilent = errors.New("does not answer")
-
-// Faults asks each member for its status, and returns for each why it takes no
-// part in changes, or nil. An error's text follows the member's name in a sentence.
-func (n *Node) Faults(ctx context.Context, members []Member) []error {
-	urls := make([]string, len(members))
-	for i, m := range members {
-		urls[i] = m.URL
-	}
-	statuses, _ := n.survey(ctx, urls)
-	faults := make([]error, len(members))
-	for i, s := range statuses {
-		if members[i].ID == n.ID {
-			s = n.Status()
-		}
-		if s.ID != members[i].ID || s.Group != n.storage.group() {
-			faults[i] = ErrSilent
-		} else if s.Fault != "" {
-			faults[i] = errors.New(s.Fault)
-		}
-	}
-	return faults
-}
-
-// Reachable reports which members have no fault.
-func (n *Node) Reachable(ctx context.Context, members []Member) (reachable []bool) {
-	for _, fault := range n.Faults(ctx, members) {
-		reachable = append(reachable, fault == nil)
-	}
-	return reachable
 }
 
 func (n *Node) servers() []raft.Server {
@@ -133,7 +97,7 @@ func (n *Node) checkClaim(ctx context.Context, s Status) error {
 		case m.ID != s.ID && m.Address == s.Address:
 			return problem.New(problem.Conflict, "member %s has the Raft address %s: remove it first", m.ID, m.Address)
 		case m.ID != s.ID || s.Boot == n.boot:
-		case m.ID == n.ID || m.URL != s.URL && n.Reachable(ctx, []Member{m})[0]:
+		case m.ID == n.ID || m.URL != s.URL && n.running(ctx, m):
 			return problem.New(problem.Conflict, "controller %s is running at %s: give this one another --id", m.ID, m.URL)
 		}
 	}
@@ -160,40 +124,4 @@ func (n *Node) RemoveMember(ctx context.Context, id string) error {
 		return err // the next leader forgets this one's URL
 	}
 	return n.Commit(ctx, &state.SetMember{ID: id})
-}
-
-// TransferLeadership hands over to a voter, or with no id to any that is up.
-func (n *Node) TransferLeadership(ctx context.Context, id string) error {
-	if id == n.ID {
-		return nil
-	}
-	if _, ok := n.server(id); !ok && id != "" {
-		return unknownMember(id)
-	}
-	heirs := slices.DeleteFunc(n.Members(), func(m Member) bool { return m.ID == n.ID || !m.Voter || id != "" && m.ID != id })
-	err := error(problem.New(problem.Conflict, "cannot hand over to %s: it must be a voter, and up", cmp.Or(id, "another member")))
-	for i, up := range n.Reachable(ctx, heirs) {
-		if up {
-			if err = n.handOver(ctx, heirs[i]); err == nil || id == "" && n.Term().Remote() {
-				return nil
-			}
-		}
-	}
-	return err
-}
-
-// handOver returns once the heir leads. Raft reports success as soon as this node does not.
-func (n *Node) handOver(ctx context.Context, heir Member) error {
-	ctx, cancel := context.WithTimeout(ctx, 3*electionTimeout)
-	defer cancel()
-	err := await(ctx, n.raft.Load().LeadershipTransferToServer(raft.ServerID(heir.ID), raft.ServerAddress(heir.Address)))
-	for err == nil && !n.Term().Remote() {
-		if !clock.Sleep(ctx, 5*time.Millisecond) {
-			break
-		}
-	}
-	if n.Term().Leader != heir.ID {
-		return problem.New(problem.NoLeader, "%s did not take over in time: the transfer is safe to repeat", heir.ID)
-	}
-	return nil
 }

@@ -59,6 +59,8 @@ type Node struct {
 	changing sync.Mutex
 	// restoring keeps other commands from coming between the parts of a backup.
 	restoring sync.RWMutex
+	// handingOver refuses commands while a successor catches up and stands for election.
+	handingOver atomic.Bool
 }
 
 // Open locks and opens the node's storage. Run must follow.
@@ -141,7 +143,10 @@ func (n *Node) startRaft(streams *streamLayer) (_ *raft.Raft, err error) {
 	transport := raft.NewNetworkTransportWithConfig(&raft.NetworkTransportConfig{
 		Stream: streams, ServerAddressProvider: &n.book, Logger: config.Logger, MaxPool: 3, Timeout: 2 * time.Second,
 	})
-	n.transport = &contactTransport{NetworkTransport: transport, ctx: streams.ctx, replicating: n.replicating, contacts: map[raft.ServerID]contact{}}
+	n.transport = &contactTransport{
+		NetworkTransport: transport, ctx: streams.ctx, replicating: n.replicating,
+		contacts: map[raft.ServerID]contact{}, matched: map[raft.ServerID]match{},
+	}
 	defer func() {
 		if cause := recover(); cause != nil { // Raft panics on a gap between its snapshot and its log
 			err = fmt.Errorf("%v", cause)

@@ -70,6 +70,9 @@ func (r *Reporter) checkMembers(ctx context.Context, status *api.Status, found *
 	for i, fault := range r.Node.Faults(ctx, members) {
 		if errors.Is(fault, consensus.ErrSilent) {
 			found.add(warning, "Controller %s does not answer. Restart it, or run: vodplane cluster remove %[1]s", members[i].ID)
+		} else if errors.Is(fault, consensus.ErrCutOff) {
+			found.add(warning, "Controller %s answers, but the leader cannot reach its Raft port, %s, so it takes no part in changes. Check the network and its --raft-advertise.",
+				members[i].ID, members[i].Address)
 		} else if fault != nil {
 			found.add(warning, "Controller %s %v. It goes on by itself once it can.", members[i].ID, fault)
 		} else if !members[i].Voter {

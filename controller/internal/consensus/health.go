@@ -1,0 +1,69 @@
+package consensus
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/hashicorp/raft"
+)
+
+var (
+	// ErrSilent is the fault of a member that does not answer as itself.
+	ErrSilent = errors.New("does not answer")
+	// ErrCutOff is the fault of one that does, but not on its Raft port. Only the leader can tell.
+	ErrCutOff = errors.New("cannot be reached on its Raft port")
+)
+
+// cutOffAfter is the silence on a Raft port that counts as a fault. It spans twenty heartbeats or more.
+const cutOffAfter = 4 * electionTimeout
+
+// Faults asks each member for its status, and returns for each why it takes no
+// part in changes, or nil. An error's text follows the member's name in a sentence.
+func (n *Node) Faults(ctx context.Context, members []Member) []error {
+	urls := make([]string, len(members))
+	for i, m := range members {
+		urls[i] = m.URL
+	}
+	statuses, _ := n.survey(ctx, urls)
+	faults := make([]error, len(members))
+	for i, s := range statuses {
+		if members[i].ID == n.ID {
+			s = n.Status()
+		}
+		switch {
+		case s.ID != members[i].ID || s.Group != n.storage.group():
+			faults[i] = ErrSilent
+		case s.Fault != "":
+			faults[i] = errors.New(s.Fault)
+		case n.cutOff(ctx, s.ID):
+			faults[i] = ErrCutOff
+		}
+	}
+	return faults
+}
+
+// cutOff reports whether this node leads and has long had no answer from a
+// member over Raft. One that has just started or joined gets a moment to give its first.
+func (n *Node) cutOff(ctx context.Context, id string) bool {
+	t, since := n.Term(), time.Now().Add(-cutOffAfter)
+	if id == n.ID || !n.leads(t) {
+		return false
+	}
+	ctx, cancel := context.WithTimeout(ctx, electionTimeout)
+	defer cancel()
+	return !until(ctx, func() bool { return !n.leads(t) || n.transport.heardSince(raft.ServerID(id), t.number, since) })
+}
+
+// Reachable reports which members have no fault.
+func (n *Node) Reachable(ctx context.Context, members []Member) (reachable []bool) {
+	for _, fault := range n.Faults(ctx, members) {
+		reachable = append(reachable, fault == nil)
+	}
+	return reachable
+}
+
+// running reports whether a member's process answers, with or without a fault.
+func (n *Node) running(ctx context.Context, m Member) bool {
+	return !errors.Is(n.Faults(ctx, []Member{m})[0], ErrSilent)
+}
