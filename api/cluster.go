@@ -21,6 +21,8 @@ type Cluster struct {
 	Members []Member `json:"members"`
 	// Paused is set while automatic moves are stopped.
 	Paused bool `json:"paused"`
+	// FeatureLevel rises once every controller has been upgraded. A controller of level 1 leaves it at zero.
+	FeatureLevel int `json:"feature_level"`
 }
 
 // Member is one controller.

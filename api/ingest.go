@@ -2,12 +2,10 @@ package api
 
 import (
 	"context"
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"io/fs"
 	"net/http"
-	"net/url"
 	"time"
 
 	"example.com/vodplane/api/internal/upload"
@@ -46,13 +44,16 @@ type Added struct {
 	Title
 	// Created is false if the cluster had the same content under this id already.
 	Created bool `json:"created"`
+	// Repaired is set if it had no sound copy of it, so that the content was sent again.
+	Repaired bool `json:"repaired,omitempty"`
 	// Shortfall says why the title has fewer copies than its minimum.
 	Shortfall string `json:"shortfall,omitempty"`
 }
 
 // AddTitle streams a title in, and returns once it has its minimum of verified
 // copies, or as many as the cluster can hold. Adding the same content again
-// changes nothing; other content under a used id fails with CodeConflict.
+// changes nothing, unless it repairs a title that has no sound copy. Other
+// content under a used id fails with CodeConflict.
 func (c *Client) AddTitle(ctx context.Context, title NewTitle, content Content) (Added, error) {
 	files, err := upload.List(content.FS, content.Files, content.Progress)
 	if err != nil {
@@ -65,10 +66,11 @@ func (c *Client) AddTitle(ctx context.Context, title NewTitle, content Content) 
 	if note == nil {
 		note = func(string) {}
 	}
-	digest, err := c.ingest(ctx, title, files, note)
+	sending := sender{c, title, files, note}
+	digest, err := sending.ingest(ctx)
 	added := Added{Created: err == nil}
 	if HasCode(err, CodeConflict) {
-		digest, err = c.compare(ctx, title.ID, files)
+		digest, added.Repaired, err = sending.compareAndRepair(ctx)
 	}
 	if err != nil {
 		return Added{}, err
@@ -95,39 +97,6 @@ func (c *Client) consistent() *Client { return &Client{http: c.http, pool: c.poo
 
 func otherContent(id string) error {
 	return problem.New(problem.Conflict, "the id %q is in use for other content: choose another id, or remove that title first", id)
-}
-
-func (c *Client) ingest(ctx context.Context, title NewTitle, files *upload.Files, note func(string)) (digest manifest.Digest, err error) {
-	request := struct {
-		NewTitle
-		protocol.IngestAttempt
-	}{title, protocol.IngestAttempt{Size: files.Size(), Ingest: rand.Text()}}
-	defer func() {
-		if err != nil && request.Again {
-			// The cluster would give the ingest up in time, but this frees its space now.
-			ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 2*time.Second)
-			defer cancel()
-			_ = c.delete(ctx, withQuery(route("ingests", title.ID), url.Values{"ingest": {request.Ingest}}))
-		}
-	}()
-	for {
-		ingest, err := rpc.Do[protocol.Ingest](ctx, c.pool, rpc.Call{Method: http.MethodPost, Path: route("ingests"), Wait: time.Second}, request)
-		if err != nil {
-			return digest, err
-		}
-		if request.Again = true; ingest.UploadURL != "" {
-			return files.Send(ctx, c.http, ingest.UploadURL)
-		}
-		note(ingest.Waiting)
-	}
-}
-
-// compare hashes the files, unless their size alone shows that the title under this id is another.
-func (c *Client) compare(ctx context.Context, id string, files *upload.Files) (manifest.Digest, error) {
-	if known, err := c.consistent().Title(ctx, id); err == nil && known.Size != files.Size() {
-		return manifest.Digest{}, otherContent(id)
-	}
-	return files.Hash(ctx)
 }
 
 func (c *Client) awaitCopies(ctx context.Context, id string, note func(string)) (protocol.Durability, error) {

@@ -18,6 +18,7 @@ type Source struct {
 	// Since is when the source last went up or down.
 	Since time.Time `json:"since"`
 	Zone  string    `json:"zone,omitempty"`
+	Host  string    `json:"host,omitempty"`
 	URL   string    `json:"url"`
 	// Streams and Used include the tickets not yet used.
 	Streams int64     `json:"streams"`
@@ -25,6 +26,7 @@ type Source struct {
 	Limits  Resources `json:"limits"`
 	Load    float64   `json:"load" doc:"The largest share of any limit that streams take"`
 	Storage Bytes     `json:"storage"`
+	Free    *Bytes    `json:"free,omitempty" doc:"What its file system still has room for"`
 	// Stored leaves out Spare, whose space counts as free.
 	Stored   Bytes `json:"stored"`
 	Spare    Bytes `json:"spare"`
@@ -34,6 +36,7 @@ type Source struct {
 	Unknown     int    `json:"unknown_replicas,omitempty"`
 	UnknownSize Bytes  `json:"unknown_size,omitempty"`
 	Failure     string `json:"failure,omitempty" doc:"Why the last copy to the source failed"`
+	Fault       string `json:"fault,omitempty" doc:"Why its storage has failed as a whole"`
 }
 
 // Resources is an amount of each thing that streams use. In a limit, zero does not bind.

@@ -52,6 +52,7 @@ type Replica struct {
 	Class      string   `json:"class" enum:"active,retiring,spare"`
 	Cartridges []string `json:"cartridges,omitempty"`
 	Corrupt    bool     `json:"corrupt,omitempty"`
+	Unreadable bool     `json:"unreadable,omitempty"`
 }
 
 // Want is a source that should hold a title.
@@ -69,6 +70,7 @@ type Move struct {
 	Size    Bytes     `json:"size"`
 	Started time.Time `json:"started,omitzero"`
 	Waiting string    `json:"waiting,omitempty" doc:"Why the move has not started"`
+	Failure string    `json:"failure,omitempty" doc:"To which source the last attempt made no progress, and why"`
 }
 
 // Explanation says how the next viewer of a title would be treated, and why

@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net/http"
+	"strings"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -62,7 +63,7 @@ func New(c Config) (_ *Agent, err error) {
 }
 
 func (a *Agent) openSource(c Config) (err error) {
-	registration := protocol.Registration{URL: a.URL(), Zone: c.Zone, NewDisk: c.NewDisk, Tape: c.Kind == "tape"}
+	registration := protocol.Registration{URL: a.URL(), Zone: c.Zone, Host: strings.TrimSpace(c.Host), NewDisk: c.NewDisk, Tape: c.Kind == "tape"}
 	if !registration.Tape {
 		registration.Storage, registration.Limits = c.Disk.Storage, c.Disk.limits()
 	}

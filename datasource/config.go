@@ -28,6 +28,8 @@ type Config struct {
 	// Controllers are the URLs of all the controllers.
 	Controllers []string
 	Zone        string
+	// Host names the machine, where the host in the advertised URL does not.
+	Host string
 	// NewDisk lets an empty data folder take the place of one that the cluster
 	// knows, whose replicas are then given up.
 	NewDisk bool

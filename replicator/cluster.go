@@ -42,7 +42,7 @@ func newCluster(sources []Source, titles []Title, now time.Time) (*cluster, erro
 		c.holdings[s.ID] = &holding{}
 		fleet[i] = &rules.Source{ID: s.ID, Zone: s.Zone, Storage: units.Bytes(s.Storage), Up: !s.Down}
 	}
-	c.fleet = rules.NewFleet(fleet)
+	c.fleet = rules.NewFleet(fleet, rules.Terms{})
 	seen := make(map[string]bool, len(titles))
 	for _, t := range titles {
 		if seen[t.ID] {

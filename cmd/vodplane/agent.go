@@ -24,6 +24,7 @@ func newAgentCommand() *cobra.Command {
 	flags.StringVar(&c.Kind, "kind", c.Kind, "disk or tape")
 	flags.StringSliceVar(&c.Controllers, "controllers", c.Controllers, "`URLs` of all the controllers")
 	flags.StringVar(&c.Zone, "zone", "", "`name` of what fails together, such as a rack; a title's copies go to different ones")
+	flags.StringVar(&c.Host, "host", "", "`name` of this machine, if not the host that it advertises; a title's copies go to different ones")
 	flags.BoolVar(&c.NewDisk, "new-disk", false, "let an empty data folder replace the one that the cluster knows")
 	diskFlags(flags, &c.Disk)
 	libraryFlags(cmd, &c.Tape)

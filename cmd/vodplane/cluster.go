@@ -71,6 +71,7 @@ func newStatusCommand() *cobra.Command {
 func printStatus(s session, status api.Status) error {
 	return printResult(s.cmd, status, func(r *report) {
 		r.row("Controllers", fmt.Sprintf("%d, led by %s", len(status.Members), cmp.Or(status.Leader, "none")))
+		r.row("Feature level", fmt.Sprint(max(1, status.FeatureLevel)))
 		r.row("Sources", fmt.Sprintf("%d of %d up", status.SourcesUp, status.Sources))
 		r.row("Titles", fmt.Sprint(status.Titles))
 		r.row("Streams", fmt.Sprint(status.Streams))
@@ -102,5 +103,8 @@ func moveHeader() []string { return []string{"TITLE", "MOVE", "SOURCE", "REASON"
 
 func moveCells(m api.Move) []string {
 	state := cmp.Or(m.Waiting, "for "+time.Since(m.Started).Round(time.Second).String())
+	if m.Failure != "" {
+		state += "; no progress to " + m.Failure
+	}
 	return []string{m.Title, m.Op, cmp.Or(m.Source, "-"), m.Reason, m.Size.String(), state}
 }

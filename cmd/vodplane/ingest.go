@@ -60,7 +60,9 @@ func newTitleAddCommand() *cobra.Command {
 		}
 		return printResult(s.cmd, added, func(r *report) {
 			verb := "Added"
-			if !added.Created {
+			if added.Repaired {
+				verb = "Repaired"
+			} else if !added.Created {
 				verb = "Already had"
 			}
 			r.linef("%s %s: %s, %s at %s, copies: %d (minimum %d).", verb, added.ID, added.Size, runningTime(added.Title), added.BitRate, added.Copies, added.MinCopies)

@@ -47,7 +47,14 @@ func printSource(s session) func(api.Source, error) error {
 			r.row("Source", fmt.Sprintf("%s (%s) at %s", o.ID, o.Kind, o.URL))
 			r.row("State", o.State)
 			r.row("Zone", cmp.Or(o.Zone, "-"))
+			r.row("Host", cmp.Or(o.Host, "-"))
 			r.row("Storage", fmt.Sprintf("%s of %s, and %s spare", o.Stored, o.Storage, o.Spare))
+			if o.Free != nil {
+				r.row("File system", o.Free.String()+" free")
+			}
+			if o.Fault != "" {
+				r.row("Fault", o.Fault)
+			}
 			r.row("Replicas", fmt.Sprintf("%d, with %d moves in flight", o.Replicas, o.Moves))
 			r.row("Streams", useOf(o.Used.Streams, o.Limits.Streams))
 			r.row("Network", useOf(o.Used.Network, o.Limits.Network))

@@ -83,6 +83,8 @@ func printPlacement(r *report, p api.Placement) {
 	for _, replica := range p.Replicas {
 		if replica.Corrupt {
 			replica.Class += " (corrupt)"
+		} else if replica.Unreadable {
+			replica.Class += " (unreadable)"
 		}
 		r.row(replica.Source, replica.Class, cmp.Or(kinds[replica.Source], "-"), cmp.Or(strings.Join(replica.Cartridges, ","), "-"))
 		delete(kinds, replica.Source)

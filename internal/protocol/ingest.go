@@ -11,10 +11,17 @@ type IngestAttempt struct {
 	Again bool `json:"again,omitempty"`
 }
 
+// Repair asks where to upload the original of a title that has no sound copy.
+type Repair struct {
+	Digest string `json:"digest" doc:"The title's, which the client has worked out from the original"`
+}
+
 // Ingest says where to upload a title, or why not yet.
 type Ingest struct {
 	UploadURL string `json:"upload_url,omitempty"`
-	Waiting   string `json:"waiting,omitempty"`
+	// Source is the one that UploadURL leads to.
+	Source  string `json:"source,omitempty"`
+	Waiting string `json:"waiting,omitempty"`
 }
 
 // Durability is how far a title is from its minimum.

@@ -46,7 +46,7 @@ const (
 	retired   event = "retired"
 	unwatched event = "left by its last viewer"
 	reclaimed event = "reclaimed"
-	spoiled   event = "found corrupt"
+	spoiled   event = "found corrupt or unreadable"
 	erased    event = "erased"
 )
 

@@ -21,13 +21,14 @@ const (
 	laneMinimum lane = iota
 	laneDemand
 	laneExtra
+	laneRetry     // the copy has met a setback
 	laneUnbounded // someone is waiting
 	lanes
 )
 
 func laneOf(t *Title, why Reason) lane {
 	switch {
-	case why == ForViewer || t.Stage == Ingesting:
+	case why == ForViewer || t.IsUpload(why):
 		return laneUnbounded
 	case why == ForDemand:
 		return laneDemand
@@ -37,21 +38,30 @@ func laneOf(t *Title, why Reason) lane {
 	return laneMinimum
 }
 
-// demand asks for one more disk replica of a title.
-type demand struct {
-	why         Reason
-	only        *site // nil lets the round choose
-	zonesHeld   []string
-	newZoneOnly bool
-	replaces    string
-	evicts      rank // the highest rank of replica that may go to make room
-	laneLimit   int  // the copies in flight that fill a disk's lane; addReplica sets it
+// laneTo is laneOf for a copy to a given source.
+func (r *round) laneTo(t *Title, why Reason, destination string) lane {
+	lane := laneOf(t, why)
+	if lane != laneUnbounded && r.hindered(t, why, destination) {
+		return laneRetry
+	}
+	return lane
 }
 
-func (d demand) newZone(s *site) bool { return !slices.Contains(d.zonesHeld, s.Zone) }
+// demand asks for one more disk replica of a title.
+type demand struct {
+	why       Reason
+	only      *site      // nil lets the round choose
+	held      spread     // of the title's other copies
+	apart     separation // the least that will do
+	replaces  string
+	evicts    rank // the highest rank of replica that may go to make room
+	laneLimit int  // the copies in flight that fill a disk's lane; addReplica sets it
+}
+
+func (d demand) separation(s *site) separation { return d.held.separation(s.Source) }
 
 func (d demand) allows(s *site) bool {
-	return (d.only == nil || d.only == s) && (!d.newZoneOnly || d.newZone(s))
+	return (d.only == nil || d.only == s) && d.separation(s) >= d.apart
 }
 
 // addReplica reclaims a replica or starts a copy, or says what it waits for.
@@ -60,7 +70,7 @@ func (r *round) addReplica(t *Title, d demand) Cause {
 		return ""
 	}
 	fromDisk, fromTape := t.readable(r.fleet)
-	if !fromDisk && !fromTape && t.Stage != Ingesting {
+	if !fromDisk && !fromTape && !t.IsUpload(d.why) {
 		return NoOrigin
 	}
 	if d.laneLimit = copiesPerSource; !fromDisk {
@@ -82,6 +92,14 @@ func (r *round) addReplica(t *Title, d demand) Cause {
 // place starts a copy to the best of some disks, or says what it waits for.
 // Unless it reports that it has claimed space, it has changed nothing.
 func (r *round) place(t *Title, d demand, c choice) (cause Cause, claimed bool) {
+	cause, claimed = r.placeAmong(t, d, c)
+	if !claimed && !cause.Passing() && len(c.retries) > 0 {
+		return r.placeAmong(t, d, choice{disks: c.retries})
+	}
+	return cause, claimed
+}
+
+func (r *round) placeAmong(t *Title, d demand, c choice) (cause Cause, claimed bool) {
 	if len(c.disks) == 0 {
 		return c.others, false
 	}
@@ -112,6 +130,9 @@ func (r *round) reclaimFor(t *Title, d demand) bool {
 type choice struct {
 	disks  []*site
 	others Cause
+	// retries could take it too, but have met a setback. hindered is set if any disk has.
+	retries  []*site
+	hindered bool
 }
 
 func (r *round) destinations(t *Title, d demand, sites []*site) choice {
@@ -120,8 +141,15 @@ func (r *round) destinations(t *Title, d demand, sites []*site) choice {
 		switch {
 		case !d.allows(s) || t.Replica(s.ID).Class != Absent || t.Move(s.ID).Op == Copy:
 		case s.Storage < t.Size:
-			if c.others != Queued {
+			if c.others == NoDestination {
 				c.others = NoRoom
+			}
+		case t.Move(s.ID).Op == "" && r.hindered(t, d.why, s.ID):
+			if c.hindered = true; !r.justStalled(t, s.ID) && (lane == laneUnbounded || s.copies[laneRetry] == 0) {
+				s.burden = r.burden(t, d, s)
+				c.retries = append(c.retries, s)
+			} else if c.others != Queued {
+				c.others = NoRoute
 			}
 		case t.Move(s.ID).Op != "" || lane != laneUnbounded && s.copies[lane] >= d.laneLimit:
 			c.others = Queued
@@ -130,24 +158,24 @@ func (r *round) destinations(t *Title, d demand, sites []*site) choice {
 			c.disks = append(slices.Grow(c.disks, len(sites)-i), s)
 		}
 	}
-	slices.SortStableFunc(c.disks, func(a, b *site) int { return cmp.Compare(a.burden, b.burden) })
-	// A copy in a zone that has one already would have to be made again.
-	if len(c.disks) > 0 && !d.newZone(c.disks[0]) && c.others == Queued && len(d.zonesHeld) < min(t.MinCopies, r.fleet.zones) {
+	byBurden := func(a, b *site) int { return cmp.Compare(a.burden, b.burden) }
+	slices.SortStableFunc(c.disks, byBurden)
+	slices.SortStableFunc(c.retries, byBurden)
+	// A copy in a domain that has one already would have to be made again.
+	if len(c.disks) > 0 && c.others == Queued && d.separation(c.disks[0]) < d.held.short(t.MinCopies, r.fleet).needs() {
 		c.disks = nil
 	}
 	return c
 }
 
-// burden ranks destinations, lowest first: by a new zone, then by a place in
+// burden ranks destinations, lowest first: by separation, then by a place in
 // the target, then by the share of storage taken, and of streams for a viewer.
 func (r *round) burden(t *Title, d demand, s *site) float64 {
 	burden := float64(s.Storage-s.room()+t.Size) / float64(s.Storage)
 	if d.why == ForViewer {
 		burden += r.Load(s.ID)
 	}
-	if !d.newZone(s) {
-		burden += 100
-	}
+	burden += 100 * float64(otherZone-d.separation(s))
 	if t.Want(s.ID) != "" {
 		burden -= 10
 	}

@@ -5,10 +5,10 @@ import (
 	"slices"
 )
 
-// tally counts copies of one title, and the zones that they are in.
+// tally counts copies of one title, and the failure domains that they are in.
 type tally struct {
 	copies, onTape int
-	zones          []string
+	spread
 }
 
 func (c *tally) add(s *Source, copies int) {
@@ -16,22 +16,20 @@ func (c *tally) add(s *Source, copies int) {
 	if s.Tape {
 		c.onTape += copies
 	}
-	if !slices.Contains(c.zones, s.Zone) {
-		c.zones = append(c.zones, s.Zone)
-	}
+	c.spread.add(s)
 }
 
-// zonesShort returns how many more zones the title should be in. A title
-// whose minimum is met on tape is not asked for a disk in another zone.
-func (c *tally) zonesShort(t *Title, f *Fleet) int {
+// shortfall returns how much wider the title should be spread. A title whose
+// minimum is met on tape is not asked for a disk in another domain.
+func (c *tally) shortfall(t *Title, f *Fleet) shortfall {
 	if c.onTape >= t.MinCopies {
-		return 0
+		return shortfall{}
 	}
-	return max(0, min(t.MinCopies, f.zones)-len(c.zones))
+	return c.short(t.MinCopies, f)
 }
 
 func (c *tally) enough(t *Title, f *Fleet) bool {
-	return c.copies >= t.MinCopies && c.zonesShort(t, f) == 0
+	return c.copies >= t.MinCopies && c.shortfall(t, f) == shortfall{}
 }
 
 // counts reports whether a replica is active, confirmed by its agent and on a source that is up.
@@ -71,12 +69,12 @@ func (t *Title) dispensable(f *Fleet, source string) bool {
 		return false
 	}
 	all := t.verified(f, "")
-	return rest.zonesShort(t, f) <= all.zonesShort(t, f)
+	return rest.shortfall(t, f).within(all.shortfall(t, f))
 }
 
 func (t *Title) checkDispensable(f *Fleet, source string) error {
 	if !t.dispensable(f, source) {
-		return fmt.Errorf("without source %s it would lack its minimum of %d copies in separate zones", source, t.MinCopies)
+		return fmt.Errorf("without source %s it would lack its minimum of %d copies in separate zones and hosts", source, t.MinCopies)
 	}
 	return nil
 }
@@ -92,7 +90,7 @@ func (t *Title) onDisk(f *Fleet, except string) bool {
 // readable reports whether a source that is up could be a copy's origin.
 func (t *Title) readable(f *Fleet) (fromDisk, fromTape bool) {
 	for _, r := range t.Replicas {
-		if s := f.byID[r.Source]; s.Up && !r.Corrupt {
+		if s := f.byID[r.Source]; s.Up && r.Sound() {
 			fromDisk, fromTape = fromDisk || !s.Tape, fromTape || s.Tape
 		}
 	}
@@ -107,7 +105,7 @@ func (t *Title) Settled(f *Fleet) bool {
 	}
 	for _, r := range t.Replicas {
 		s := f.byID[r.Source]
-		if r.Corrupt || s.Mode == Draining {
+		if !r.Sound() || s.Mode == Draining {
 			return false
 		}
 		if r.Class == Active && !s.Tape && t.Want(s.ID) == "" && t.dispensable(f, s.ID) {

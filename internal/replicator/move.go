@@ -4,6 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"time"
+
+	"example.com/vodplane/internal/feature"
 )
 
 // Op is what a move does.
@@ -22,18 +24,19 @@ type Reason string
 
 // The reasons for a move.
 const (
-	ForRepair  Reason = "repair"   // the title has fallen below its minimum
-	ForViewer  Reason = "viewer"   // a viewer waits for it, or was just sent to it
-	ForIngest  Reason = "ingest"   // a new title needs its minimum
-	ForDrain   Reason = "drain"    // a source is being emptied
-	ForDemand  Reason = "demand"   // the target has a needed or pinned copy
-	ForExtra   Reason = "extra"    // the target has an extra copy
-	ForArchive Reason = "archive"  // the title is not yet safe on tape
-	ForRoom    Reason = "room"     // a copy of a higher kind needs the space
-	Unwanted   Reason = "unwanted" // the target lacks the replica
-	Damaged    Reason = "corrupt"  // the replica failed its check
-	Withdrawn  Reason = "removed"  // the title was removed
-	Stranded   Reason = "stranded" // the copy's origin, destination or room went away
+	ForRepair   Reason = "repair"   // the title has fallen below its minimum
+	ForViewer   Reason = "viewer"   // a viewer waits for it, or was just sent to it
+	ForIngest   Reason = "ingest"   // a new title needs its minimum
+	ForReupload Reason = "reupload" // a client sends the original of a title that has no sound copy
+	ForDrain    Reason = "drain"    // a source is being emptied
+	ForDemand   Reason = "demand"   // the target has a needed or pinned copy
+	ForExtra    Reason = "extra"    // the target has an extra copy
+	ForArchive  Reason = "archive"  // the title is not yet safe on tape
+	ForRoom     Reason = "room"     // a copy of a higher kind needs the space
+	Unwanted    Reason = "unwanted" // the target lacks the replica
+	Damaged     Reason = "corrupt"  // the replica failed its check, or stayed unreadable
+	Withdrawn   Reason = "removed"  // the title was removed
+	Stranded    Reason = "stranded" // the copy's origin, destination or room went away
 )
 
 // Move is one step toward the target that an agent has yet to finish.
@@ -46,6 +49,12 @@ type Move struct {
 	// Generation names the replica. Start fills it in, and Started too.
 	Generation uint64    `json:"generation,omitempty"`
 	Started    time.Time `json:"started,omitzero"`
+}
+
+// Rechecks reports whether the move erases a replica for being unsound. Its
+// agent looks at it once more, and may answer Intact.
+func (m Move) Rechecks() bool {
+	return m.Op == Erase && (m.Reason == Damaged || m.Reason == ForReupload)
 }
 
 // Step proposes a move.
@@ -84,7 +93,7 @@ func (t Title) Start(step Step, f *Fleet, generation uint64, now time.Time) (Tit
 			t = t.Await(now.Add(reclaimTime), f)
 		}
 	case Erase:
-		move.Generation, err = t.erase(source.ID, f)
+		move.Generation, err = t.erase(source.ID, step.Reason, f)
 	default:
 		err = errors.New("no such move")
 	}
@@ -111,14 +120,14 @@ func (t *Title) checkCopy(to *Source) error {
 }
 
 func (t *Title) reclaim(on *Source) error {
-	if t.Replica(on.ID).Corrupt || !on.Open() {
-		return errors.New("the replica is corrupt, or its source takes none now")
+	if !t.Replica(on.ID).Sound() || !on.Open() {
+		return errors.New("the replica is corrupt or unreadable, or its source takes none now")
 	}
 	return t.change(on.ID, reclaimed)
 }
 
 // erase cancels a copy or gives up a spare replica, and returns its generation.
-func (t *Title) erase(source string, f *Fleet) (uint64, error) {
+func (t *Title) erase(source string, why Reason, f *Fleet) (uint64, error) {
 	replica := t.Replica(source)
 	if pending := t.Move(source); pending.Op == Copy && replica.Class == Absent {
 		if t.Stage == Ingesting {
@@ -127,8 +136,9 @@ func (t *Title) erase(source string, f *Fleet) (uint64, error) {
 		return pending.Generation, nil
 	}
 	// While a title lacks its minimum, a spare replica may be its way back.
-	// A corrupt one is still better than nothing.
-	if copies := t.Copies(f); copies == 0 || copies < t.MinCopies && !replica.Corrupt {
+	// An unsound one is still better than nothing, unless a client has the original.
+	replaced := why == ForReupload && !replica.Sound() && f.Level >= feature.Level2
+	if copies := t.Copies(f); copies == 0 && !replaced || copies < t.MinCopies && replica.Sound() {
 		return 0, fmt.Errorf("it has only %d of its %d copies", copies, t.MinCopies)
 	}
 	return replica.Generation, t.change(source, erased)

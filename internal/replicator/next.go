@@ -17,6 +17,8 @@ type Options struct {
 	// Load gives a source's share of busy streams, from 0 to 1, so that a
 	// recall lands where its viewer can be served. Nil means idle.
 	Load func(source string) float64
+	// Setbacks must be Current.
+	Setbacks Setbacks
 }
 
 // Plan is one round's result.
@@ -37,6 +39,8 @@ type Stall struct {
 	Title  string
 	Reason Reason
 	Cause  Cause
+	// Spreading is set if the title has its number of copies, but too few zones or hosts.
+	Spreading bool
 }
 
 // Cause says what a copy waits for.
@@ -49,6 +53,7 @@ const (
 	AwaitingTape  Cause = "waiting for other titles to reach tape, so that their disk copies can go"
 	NoRoom        Cause = "no source has room for it"
 	NoDestination Cause = "no other source is up, in service and free of recent failures"
+	NoRoute       Cause = "the sources that could take it have failed to fetch from its holders"
 	NoOrigin      Cause = "no whole copy can be reached"
 )
 

@@ -1,6 +1,10 @@
 package replicator
 
-import "time"
+import (
+	"time"
+
+	"example.com/vodplane/internal/feature"
+)
 
 // Result is what an agent says of a replica.
 type Result string
@@ -16,6 +20,9 @@ const (
 	Corrupt   Result = "corrupt"  // it failed its check
 	Found     Result = "found"    // the agent has a whole one that the state lacks
 	Repacked  Result = "repacked" // it is on other cartridges now
+	// These two count from feature level 2 on.
+	Unreadable Result = "unreadable" // its agent cannot read it, and goes on trying
+	Intact     Result = "intact"     // it was corrupt or unreadable, but has passed a check since
 )
 
 // Outcome is an agent's word on one replica.
@@ -28,7 +35,7 @@ type Outcome struct {
 // Finish returns the title with an agent's word recorded. It reports false, and
 // changes nothing, if the word is late or repeated.
 func (t Title) Finish(source string, o Outcome, f *Fleet, now time.Time) (Title, bool) {
-	if !t.answer(source, o, f) && !t.learn(source, o, now) {
+	if !t.answer(source, o, f) && !t.learn(source, o, now) && (f.Level < feature.Level2 || !t.learnCondition(source, o, now)) {
 		return t, false
 	}
 	if t.Stage == Fresh && t.Copies(f) >= t.MinCopies {
@@ -96,11 +103,36 @@ func (t *Title) learn(source string, o Outcome, now time.Time) bool {
 	case o.Result == Lost:
 		t.Replicas, t.Moves = without(t.Replicas, source), without(t.Moves, source)
 	case o.Result == Corrupt && !replica.Corrupt:
-		replica.Corrupt = true
+		replica.Corrupt, replica.Unreadable = true, time.Time{}
 		t.Replicas, t.Moves = with(t.Replicas, replica), without(t.Moves, source)
 		return t.change(source, spoiled) == nil
 	default:
 		return false
 	}
+	return true
+}
+
+// learnCondition sets a replica aside that cannot be read, and takes back one that has turned out whole.
+func (t *Title) learnCondition(source string, o Outcome, now time.Time) bool {
+	replica, move := t.Replica(source), t.Move(source)
+	held := replica.Class != Absent && replica.Generation == o.Generation
+	switch {
+	case o.Result == Unreadable && held && replica.Sound():
+		replica.Class, _ = replica.Class.after(spoiled) // legal for every class that is held
+		replica.Unreadable = now
+	case o.Result == Intact && held && !replica.Sound():
+		replica = Replica{Source: source, Class: Active, Generation: o.Generation, Cartridges: replica.Cartridges}
+	case o.Result == Intact && move.Rechecks() && move.Generation == o.Generation:
+		replica = Replica{Source: source, Class: Active, Generation: o.Generation}
+	case o.Result == Erased && held:
+		// Word that it was intact crossed the order, and its last check then failed.
+		return t.learn(source, Outcome{Result: Lost, Generation: o.Generation}, now)
+	default:
+		return false
+	}
+	if o.Result == Intact && len(o.Cartridges) > 0 {
+		replica.Cartridges = o.Cartridges
+	}
+	t.Replicas, t.Moves = with(t.Replicas, replica), without(t.Moves, source)
 	return true
 }

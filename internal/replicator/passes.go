@@ -10,12 +10,15 @@ const (
 	restartTime = 20 * time.Second
 	// maxArchiveMoves bounds the moves in flight on one tape source.
 	maxArchiveMoves = 1000
+	// A replica that cannot be read gets this long to come back before it is
+	// erased. A library has more ways to be out of action for a while than a disk.
+	unreadableOnDisk, unreadableOnTape = 30 * time.Second, time.Hour
 )
 
 // cancel calls off the copies to disk that cannot finish or are no longer wanted.
 func (r *round) cancel(t *Title) {
-	hasOrigin := t.Stage == Ingesting || slices.ContainsFunc(t.Replicas, func(origin Replica) bool {
-		return !origin.Corrupt && r.lasts(r.site(origin.Source))
+	hasOrigin := slices.ContainsFunc(t.Replicas, func(origin Replica) bool {
+		return origin.Sound() && r.lasts(r.site(origin.Source))
 	})
 	for _, m := range t.Moves {
 		s := r.site(m.Source)
@@ -23,7 +26,7 @@ func (r *round) cancel(t *Title) {
 		away := !s.Up && (laneOf(t, m.Reason) == laneUnbounded || r.Now.After(s.Since.Add(restartTime)))
 		switch {
 		case m.Op != Copy || s.Tape:
-		case away, s.Mode == Draining, !hasOrigin:
+		case away, s.Mode == Draining, !hasOrigin && !t.IsUpload(m.Reason):
 			r.start(t, Move{Op: Erase, Source: s.ID, Reason: Stranded}, "")
 		case s.lacksRoomFor(m) && t.Stage == Ingesting:
 			// An upload cannot begin again elsewhere. Its size is in the disk's account already.
@@ -37,10 +40,18 @@ func (r *round) cancel(t *Title) {
 	}
 }
 
-// mend erases corrupt replicas, so that their sources can take good ones.
+// mend erases the replicas that are corrupt or have stayed unreadable, so that their sources can take good ones.
 func (r *round) mend(t *Title) {
 	for _, replica := range t.Replicas {
-		if replica.Corrupt && r.site(replica.Source).Mode != Maintenance {
+		if replica.Sound() {
+			continue
+		}
+		s, grace := r.site(replica.Source), unreadableOnDisk
+		if s.Tape {
+			grace = unreadableOnTape
+		}
+		hopeless := replica.Corrupt || s.Up && !t.copying() && r.Now.After(later(replica.Unreadable, s.Since).Add(grace))
+		if hopeless && s.Mode != Maintenance {
 			r.start(t, Move{Op: Erase, Source: replica.Source, Reason: Damaged}, "")
 		}
 	}
@@ -62,7 +73,7 @@ func (r *round) archive(t *Title) {
 		if t.Unarchived && s.resting(r.Now) {
 			continue // other titles need not wait: this one may just be too large, or want too many cartridges
 		}
-		if t.Move(s.ID).Op == "" && !t.Replica(s.ID).Corrupt && (best == nil || s.free() > best.free()) {
+		if t.Move(s.ID).Op == "" && t.Replica(s.ID).Sound() && (best == nil || r.betterTape(t, s, best)) {
 			best = s
 		}
 	}
@@ -84,16 +95,20 @@ func (r *round) archive(t *Title) {
 	}
 }
 
+func (r *round) betterTape(t *Title, a, b *site) bool {
+	if hindered := r.hindered(t, ForArchive, b.ID); hindered != r.hindered(t, ForArchive, a.ID) {
+		return hindered
+	}
+	return a.free() > b.free()
+}
+
 func (r *round) archiving(t *Title) bool {
 	return slices.ContainsFunc(t.Moves, func(m Move) bool {
 		return m.Op == Copy && r.site(m.Source).Tape && r.site(m.Source).Up
 	})
 }
 
-// lasts reports whether the replicas on a source can be expected to serve again.
-func (r *round) lasts(s *site) bool {
-	return s.Up || s.Mode == Maintenance || r.plan.RepairHeld || r.Now.Before(s.Since.Add(r.RepairAfter))
-}
+func (r *round) lasts(s *site) bool { return r.fleet.Expects(s.Source, r.RepairAfter, r.Now) }
 
 // lasting tallies the copies that the title will have once its copies to disk
 // are made, with or without those on draining sources.
@@ -127,7 +142,10 @@ func (r *round) reachMinimum(t *Title, why Reason) (reached bool) {
 		if c.enough(t, r.fleet) {
 			return true
 		}
-		need := demand{why: why, zonesHeld: c.zones, newZoneOnly: c.copies >= t.MinCopies, evicts: rankNeeded}
+		need, short, spreading := demand{why: why, held: c.spread, evicts: rankNeeded}, c.shortfall(t, r.fleet), c.copies >= t.MinCopies
+		if spreading {
+			need.apart, need.replaces = short.needs(), r.crowded(t)
+		}
 		if r.archiving(t) {
 			need.evicts = rankSpare // tape will meet the minimum, so a stopgap displaces nothing
 		}
@@ -136,14 +154,32 @@ func (r *round) reachMinimum(t *Title, why Reason) (reached bool) {
 				need.replaces = s.ID
 			}
 		}
-		if cause := r.addReplica(t, need); cause != "" {
+		cause := r.addReplica(t, need)
+		if cause != "" && !cause.Passing() && need.apart == otherZone && short.hosts > 0 {
+			need.apart = otherHost // it is better than nothing
+			cause = r.addReplica(t, need)
+		}
+		if cause != "" {
 			if r.archiving(t) {
 				cause = Queued
 			}
-			r.stall(t, why, cause)
+			r.plan.Stalls = append(r.plan.Stalls, Stall{t.ID, why, cause, spreading})
 			return false
 		}
 	}
+}
+
+// crowded returns a source that holds a copy for the minimum on the same host as another, or "".
+func (r *round) crowded(t *Title) string {
+	var others spread
+	for _, w := range t.Target {
+		s := r.site(w.Source)
+		if w.Kind == Minimum && s.Host != "" && others.separation(s.Source) == sameHost {
+			return s.ID
+		}
+		others.add(s.Source)
+	}
+	return ""
 }
 
 // recall brings a title that a viewer waits for onto a disk.
@@ -224,7 +260,7 @@ func (r *round) canGiveUp(t *Title, s *site) bool {
 	rest := *t
 	rest.Replicas = without(t.Replicas, s.ID)
 	before, after := r.lasting(t, false), r.lasting(&rest, false)
-	return after.copies >= t.MinCopies && after.zonesShort(t, r.fleet) <= before.zonesShort(t, r.fleet)
+	return after.copies >= t.MinCopies && after.shortfall(t, r.fleet).within(before.shortfall(t, r.fleet))
 }
 
 // follow returns the pass that makes the target's extra copies, or its others.
@@ -232,7 +268,7 @@ func (r *round) follow(why Reason) func(*Title) {
 	return func(t *Title) {
 		for _, w := range t.Target {
 			s := r.site(w.Source)
-			if (w.Kind == Extra) != (why == ForExtra) || !s.Open() || t.Replica(s.ID).Class == Active || t.Move(s.ID).Op == Copy {
+			if (w.Kind == Extra) != (why == ForExtra) || !s.Open() || t.Replica(s.ID).Class == Active || !t.Replica(s.ID).Sound() || t.Move(s.ID).Op == Copy {
 				continue
 			}
 			need := demand{why: why, only: s, evicts: rankExtra}

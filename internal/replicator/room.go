@@ -187,7 +187,7 @@ func (r *round) tapeFrees(t *Title, s *site) bool {
 // the demand may displace, and returns their disk, if there are any, with what
 // the copy waits for.
 func (r *round) makeRoom(t *Title, d demand, candidates []*site) (*site, Cause) {
-	if len(d.zonesHeld) == 0 { // a disk that need retire nothing goes first, which mostly ends the search
+	if d.held.zones == 0 { // a disk that need retire nothing goes first, which mostly ends the search
 		if i := slices.IndexFunc(candidates, func(s *site) bool { return s.room() >= t.Size }); i > 0 {
 			candidates = slices.Concat(candidates[i:i+1], candidates[:i], candidates[i+1:])
 		}
@@ -196,7 +196,7 @@ func (r *round) makeRoom(t *Title, d demand, candidates []*site) (*site, Cause) 
 	var bestToll []victim
 	dearest := victim{rank: rankKept}
 	for _, s := range candidates {
-		if best != nil && dearest.rank <= d.evicts && d.newZone(best) && !d.newZone(s) {
+		if best != nil && dearest.rank <= d.evicts && d.separation(best) > d.separation(s) {
 			break
 		}
 		toll, ok := r.toll(t, s)

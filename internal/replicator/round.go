@@ -113,7 +113,7 @@ func (r *round) survey() []*Title {
 func (r *round) countCopies(t *Title, times int) {
 	for _, m := range t.Moves {
 		if m.Op == Copy {
-			r.site(m.Source).copies[laneOf(t, m.Reason)] += times
+			r.site(m.Source).copies[r.laneTo(t, m.Reason, m.Source)] += times
 		}
 	}
 }
@@ -168,6 +168,6 @@ func (r *round) account(t *Title, times int) {
 
 func (r *round) stall(t *Title, why Reason, cause Cause) {
 	if cause != "" {
-		r.plan.Stalls = append(r.plan.Stalls, Stall{t.ID, why, cause})
+		r.plan.Stalls = append(r.plan.Stalls, Stall{Title: t.ID, Reason: why, Cause: cause})
 	}
 }

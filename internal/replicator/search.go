@@ -1,9 +1,10 @@
 package replicator
 
 import (
+	"fmt"
 	"hash/crc32"
+	"math"
 	"math/rand/v2"
-	"strings"
 )
 
 // sampleSize is how many disks of a large fleet are tried first. The best of
@@ -16,8 +17,8 @@ type query struct {
 	laneLimit, minCopies int
 	evicts               rank
 	ingesting            bool
-	zonesHeld            string
-	newZoneOnly          bool
+	held                 string
+	apart                separation
 }
 
 // miss is the smallest title for which a query has found nothing in this round.
@@ -30,16 +31,16 @@ type miss struct {
 // at all before it gives up. It does not repeat a search that has failed, or
 // a backlog would cost its titles times the fleet's disks in every round.
 func (r *round) search(t *Title, d demand) Cause {
-	q := query{laneOf(t, d.why), d.laneLimit, t.MinCopies, d.evicts, t.Stage == Ingesting, strings.Join(d.zonesHeld, "\x00"), d.newZoneOnly}
+	q := query{laneOf(t, d.why), d.laneLimit, t.MinCopies, d.evicts, t.Stage == Ingesting, fmt.Sprintf("%q", d.held.hosts), d.apart}
 	if before, missed := r.misses[q]; missed && t.Size >= before.title.Size {
 		return r.searchAfter(before, t, d)
 	}
-	zoned := func(c choice) bool {
-		return len(c.disks) > 0 && (d.newZone(c.disks[0]) || len(d.zonesHeld) >= r.fleet.zones)
+	widest := func(c choice) bool {
+		return len(c.disks) > 0 && d.separation(c.disks[0]) >= d.held.short(math.MaxInt, r.fleet).needs()
 	}
 	few := r.sample(t)
 	c := r.destinations(t, d, few)
-	if !zoned(c) || c.disks[0].room() < t.Size {
+	if !widest(c) || c.disks[0].room() < t.Size {
 		// Nothing is displaced while any disk has room, or is about to.
 		for _, s := range r.openSites() {
 			if s.room()+s.usage.Retiring >= t.Size {
@@ -48,13 +49,14 @@ func (r *round) search(t *Title, d demand) Cause {
 		}
 		c = r.destinations(t, d, few)
 	}
-	if zoned(c) {
+	if widest(c) {
 		if cause, claimed := r.place(t, d, c); claimed {
 			return cause
 		}
 	}
-	cause, claimed := r.place(t, d, r.destinations(t, d, r.openSites()))
-	if !claimed {
+	c = r.destinations(t, d, r.openSites())
+	cause, claimed := r.place(t, d, c)
+	if !claimed && !c.hindered { // a setback says nothing of other titles
 		r.misses[q] = miss{t, cause}
 	}
 	return cause

@@ -4,6 +4,7 @@ import (
 	"iter"
 	"time"
 
+	"example.com/vodplane/internal/feature"
 	"example.com/vodplane/internal/units"
 )
 
@@ -22,6 +23,8 @@ type Source struct {
 	ID   string `json:"id"`
 	Tape bool   `json:"tape,omitempty"`
 	Zone string `json:"zone,omitempty"`
+	// Host names the machine. It is empty below feature level 2.
+	Host string `json:"host,omitempty" level:"2"`
 	// Storage is the space that replicas may take.
 	Storage units.Bytes `json:"storage"`
 	Mode    Mode        `json:"mode,omitempty"`
@@ -64,20 +67,28 @@ func (u Usage) Plus(v Usage, times int) Usage {
 // Fleet is a set of sources, with the facts about all of them that a round
 // would otherwise have to work out each time. It does not change once made.
 type Fleet struct {
+	Terms
 	byID map[string]*Source
-	// zones and tape bear on every title's durability.
-	zones int  // among the disks that are not draining
-	tape  bool // there is a tape source that is not draining
+	// zones, hosts and tape bear on every title's durability.
+	zones, hosts int  // among the disks that are not draining
+	tape         bool // there is a tape source that is not draining
 
 	openDisks, openTapes []*Source
 	lastFailure          time.Time // the latest FailedAt of openDisks
 	mostlySilent         bool
 }
 
+// Terms is what the rules need to know of the cluster as a whole.
+type Terms struct {
+	Level feature.Level
+	// Reconnected is when it last ceased to be MostlySilent.
+	Reconnected time.Time
+}
+
 // NewFleet gathers sources. Their order breaks ties, so it should be stable.
-func NewFleet(sources []*Source) *Fleet {
-	f := &Fleet{byID: make(map[string]*Source, len(sources))}
-	zones, silent := map[string]bool{}, 0
+func NewFleet(sources []*Source, terms Terms) *Fleet {
+	f := &Fleet{Terms: terms, byID: make(map[string]*Source, len(sources))}
+	zones, hosts, silent := map[string]bool{}, map[domain]bool{}, 0
 	for _, s := range sources {
 		f.byID[s.ID] = s
 		switch {
@@ -85,7 +96,7 @@ func NewFleet(sources []*Source) *Fleet {
 		case s.Tape:
 			f.tape = true
 		default:
-			zones[s.Zone] = true
+			zones[s.Zone], hosts[s.domain()] = true, true
 		}
 		switch {
 		case s.Open() && s.Tape:
@@ -96,14 +107,32 @@ func NewFleet(sources []*Source) *Fleet {
 			silent++
 		}
 	}
-	f.zones, f.mostlySilent = len(zones), silent > 1 && 2*silent > len(sources)
+	f.zones, f.hosts, f.mostlySilent = len(zones), len(hosts), MostOf(silent, len(sources))
 	return f
+}
+
+// MostOf reports whether so many of the sources are silent that the fault is
+// more likely in the controllers' own network: several, and more than half.
+func MostOf(silent, sources int) bool { return silent > 1 && 2*silent > sources }
+
+// MostlySilent reports whether MostOf the sources are down.
+func (f *Fleet) MostlySilent() bool { return f.mostlySilent }
+
+// reconnectTime is the least time that sources get to follow the first ones back.
+const reconnectTime = 10 * time.Second
+
+// Expects reports whether the replicas on a source can be expected to serve
+// again. After most sources were silent they come back one by one, so the time
+// that each may be down starts afresh.
+func (f *Fleet) Expects(s *Source, repairAfter time.Duration, now time.Time) bool {
+	return s.Up || s.Mode == Maintenance || f.mostlySilent || now.Before(s.Since.Add(repairAfter)) ||
+		!s.Since.After(f.Reconnected) && now.Before(f.Reconnected.Add(max(repairAfter, reconnectTime)))
 }
 
 // AsksTheSameAs reports whether a title that has nothing on the sources in
 // which two fleets differ is as settled in one as in the other.
 func (f *Fleet) AsksTheSameAs(other *Fleet) bool {
-	return f.tape == other.tape && max(f.zones, 1) == max(other.zones, 1)
+	return f.tape == other.tape && max(f.zones, 1) == max(other.zones, 1) && max(f.hosts, 1) == max(other.hosts, 1)
 }
 
 // Cluster is the state that Next reads. It must not change during the call,

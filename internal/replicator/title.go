@@ -48,7 +48,12 @@ type Replica struct {
 	Cartridges []string `json:"cartridges,omitempty"`
 	// Corrupt marks a spare replica that failed its check.
 	Corrupt bool `json:"corrupt,omitempty"`
+	// Unreadable is when a spare replica was set aside because its agent could not read it.
+	Unreadable time.Time `json:"unreadable,omitzero" level:"2"`
 }
+
+// Sound reports whether the replica can be read, and is whole as far as is known.
+func (r Replica) Sound() bool { return !r.Corrupt && r.Unreadable.IsZero() }
 
 func (r Replica) copies() int { return max(1, len(r.Cartridges)) }
 
@@ -71,6 +76,19 @@ const (
 
 // Visible reports whether users can see and play the title.
 func (t *Title) Visible() bool { return t.Stage == Kept || t.Stage == Fresh }
+
+// IsUpload reports whether a copy of the title for some reason comes from a client.
+func (t *Title) IsUpload(why Reason) bool { return t.Stage == Ingesting || why == ForReupload }
+
+// Upload returns the copy that waits for a client to send the title, if there is one.
+func (t *Title) Upload() (Move, bool) {
+	for _, m := range t.Moves {
+		if m.Op == Copy && t.IsUpload(m.Reason) {
+			return m, true
+		}
+	}
+	return Move{}, false
+}
 
 // Replica returns the title's replica on a source. Without one, its class is Absent.
 func (t *Title) Replica(source string) Replica { return find(t.Replicas, source) }

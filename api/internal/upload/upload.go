@@ -80,6 +80,11 @@ func (f *Files) Hash(ctx context.Context) (manifest.Digest, error) {
 	return hashed.Digest(), nil
 }
 
+// AgentError marks a failure of the agent or of the way to it, as opposed to one of the user's files.
+type AgentError struct{ error }
+
+func (e AgentError) Unwrap() error { return e.error }
+
 // Send uploads the title, and returns the digest that the agent gave it.
 func (f *Files) Send(ctx context.Context, client *http.Client, url string) (manifest.Digest, error) {
 	ctx, cancel := context.WithCancelCause(ctx)
@@ -105,7 +110,7 @@ func (f *Files) Send(ctx context.Context, client *http.Client, url string) (mani
 		return manifest.Digest{}, failure
 	}
 	if err != nil {
-		return manifest.Digest{}, fmt.Errorf("upload to %s: %w", request.URL.Host, err)
+		return manifest.Digest{}, AgentError{fmt.Errorf("upload to %s: %w", request.URL.Host, err)}
 	}
 	return receipt.Digest, nil
 }

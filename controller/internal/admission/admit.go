@@ -69,6 +69,8 @@ const (
 	// tierSilent is used only if no holder has been heard from: the silence
 	// may be this controller's own, and the agent is the last guard anyway.
 	tierSilent
+	// tierLastKnown is down, and used only in a blackout.
+	tierLastKnown
 	tierNever
 )
 
@@ -78,6 +80,8 @@ func (h holder) tier(now time.Time) tier {
 		return tierNever
 	case !fresh && h.source.Up && !h.left:
 		return tierSilent
+	case !fresh && !h.left:
+		return tierLastKnown
 	case !fresh:
 		return tierNever
 	case h.class == replicator.Retiring:
@@ -125,10 +129,17 @@ func (l *Ledger) Admit(r Request, now time.Time) Decision {
 
 func (l *Ledger) choose(entry *listing, avoid string, now time.Time) (holder, Result) {
 	reachable := false
-	for tier := tierActive; tier < tierSilent || tier == tierSilent && !reachable; tier++ {
+	for tier := tierActive; tier < tierSilent || tier < tierNever && !reachable; tier++ {
+		var since time.Time
+		if tier == tierLastKnown {
+			var blackout bool
+			if since, blackout = l.blackout(entry, now); !blackout {
+				break
+			}
+		}
 		l.candidates, l.factors = l.candidates[:0], l.factors[:0]
 		for _, h := range entry.holders {
-			if h.tier(now) != tier {
+			if h.tier(now) != tier || tier == tierLastKnown && h.lastKnown().Before(since) {
 				continue
 			}
 			if reachable = true; h.source.ID != avoid {
@@ -158,7 +169,7 @@ func (l *Ledger) Serves(title, source string, now time.Time) (*state.Title, *sta
 	defer l.mu.Unlock()
 	if entry := l.titles[title]; entry != nil {
 		for _, h := range entry.holders {
-			if h.source.ID == source && h.fresh(now) {
+			if h.source.ID == source && (h.fresh(now) || l.servesBlind(entry, h, now)) {
 				return entry.title, h.source
 			}
 		}

@@ -48,7 +48,7 @@ func (l *Ledger) Explain(title string, now time.Time) (Result, map[string]Verdic
 		var v Verdict
 		v.Factor, v.Binding = resource.LoadFactor(entry.need, h.source.Limits, h.used())
 		switch tier := h.tier(now); {
-		case tier == tierNever:
+		case tier == tierNever, tier == tierLastKnown && !l.servesBlind(entry, h, now):
 			v.Ruling = Excluded
 		case v.Factor > 1:
 			v.Ruling = Full

@@ -28,6 +28,8 @@ type Config struct {
 	CPU    units.Millicores
 	// TicketsPerClient bounds one client's unused tickets. Zero is no bound.
 	TicketsPerClient int
+	// RepairAfter is how long a source may be down before its copies are made again.
+	RepairAfter time.Duration
 }
 
 // Need returns what one stream of a title takes of a source.
@@ -86,6 +88,8 @@ type account struct {
 	sequence      uint64
 	key           uint64
 	tape          *protocol.Tape
+	fault         string
+	space         *protocol.Space
 }
 
 func (a *account) used() resource.Vector { return a.reported.Add(a.reserved) }
@@ -118,7 +122,7 @@ func (l *Ledger) TitleChanged(id string, t *state.Title) {
 	entry.title, entry.need, entry.holders, entry.tapes = t, l.config.Need(t), entry.few[:0], nil
 	for _, replica := range t.Replicas {
 		switch a := l.accounts[replica.Source]; {
-		case replica.Corrupt:
+		case !replica.Sound():
 		case a.source.Tape:
 			entry.tapes = append(entry.tapes, a)
 		default:
@@ -154,7 +158,9 @@ type Load struct {
 	// Key is the newest ticket key that the agent has.
 	Key     uint64
 	Leaving bool
+	Fault   string
 	Tape    *protocol.Tape
+	Space   *protocol.Space
 }
 
 // Report enters an agent's load. It ignores a source that is not registered.
@@ -168,7 +174,7 @@ func (l *Ledger) Report(load Load, now time.Time) {
 	if a.boot != load.Boot || load.Sequence >= a.sequence {
 		a.boot, a.sequence, a.key = load.Boot, load.Sequence, load.Key
 		a.reported, a.heard, a.doubted, a.left = load.Used, now, false, load.Leaving
-		a.tape = load.Tape
+		a.tape, a.fault, a.space = load.Tape, load.Fault, load.Space
 	}
 	for _, id := range load.Started {
 		l.reservations.release(id)
@@ -200,6 +206,9 @@ type Balance struct {
 	Fresh, Left bool
 	// Key is the newest ticket key that the agent is known to have.
 	Key uint64
+	// Fault and Space are those of its last heartbeat.
+	Fault string
+	Space *protocol.Space
 }
 
 // Balance returns a source's entry, which is zero for an unknown source.
@@ -208,7 +217,7 @@ func (l *Ledger) Balance(source string, now time.Time) Balance {
 	defer l.mu.Unlock()
 	l.reservations.expire(now)
 	if a := l.accounts[source]; a != nil {
-		return Balance{a.used(), a.heard, a.fresh(now), a.left, a.key}
+		return Balance{a.used(), a.heard, a.fresh(now), a.left, a.key, a.fault, a.space}
 	}
 	return Balance{}
 }

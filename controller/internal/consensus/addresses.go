@@ -5,6 +5,8 @@ import (
 	"sync"
 
 	"github.com/hashicorp/raft"
+
+	"example.com/vodplane/internal/feature"
 )
 
 // addressBook is where members last said they are. It overrides Raft's
@@ -12,6 +14,26 @@ import (
 type addressBook struct {
 	mu      sync.Mutex
 	entries map[string]Status
+	// founders are the peers with which this process founded the cluster, if it did.
+	founders []Status
+}
+
+func (b *addressBook) noteFounders(founders []Status) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.founders = founders
+}
+
+// oldFounders lists the founders of a lower feature level that have yet to join.
+func (b *addressBook) oldFounders() (ids []string) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	for _, s := range b.founders {
+		if _, joined := b.entries[s.ID]; !joined && s.Level.OrFirst() < feature.Supported {
+			ids = append(ids, s.ID)
+		}
+	}
+	return ids
 }
 
 func (b *addressBook) note(s Status) {

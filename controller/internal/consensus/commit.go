@@ -1,6 +1,7 @@
 package consensus
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"time"
@@ -46,9 +47,11 @@ func (n *Node) commit(ctx context.Context, command state.Command) error {
 }
 
 func (n *Node) apply(ctx context.Context, command state.Command) error {
-	command.At = time.Now()
+	command.At, command.Level = time.Now(), n.store.Live().Level()
 	data, err := command.Encode()
-	if err != nil {
+	if errors.Is(err, state.ErrAboveLevel) {
+		return cmp.Or(n.RequireLevel(ctx, command.Level+1, "this change"), ErrNoLeader())
+	} else if err != nil {
 		return err
 	}
 	limit := commitTime

@@ -14,6 +14,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"example.com/vodplane/internal/clock"
+	"example.com/vodplane/internal/feature"
 	"example.com/vodplane/internal/problem"
 	"example.com/vodplane/internal/rpc"
 )
@@ -36,11 +37,13 @@ type Status struct {
 	Index uint64 `json:"index"`
 	// Fault says why it takes no part in changes.
 	Fault string `json:"fault,omitempty"`
+	// Level is the highest feature level that it supports.
+	Level feature.Level `json:"feature_level,omitempty"`
 }
 
 // Status describes this node.
 func (n *Node) Status() Status {
-	s := Status{ID: n.ID, Boot: n.boot, URL: n.URL, Address: n.Address, Group: n.storage.group(), Index: n.store.Live().Index}
+	s := Status{ID: n.ID, Boot: n.boot, URL: n.URL, Address: n.Address, Group: n.storage.group(), Index: n.store.Live().Index, Level: feature.Supported}
 	if err := n.log.fault(); err != nil {
 		s.Fault = err.Error()
 	}
@@ -78,6 +81,7 @@ func (n *Node) enter(ctx context.Context) error {
 			}
 		case err == nil && (len(statuses) == 0 || statuses[0].Boot == n.boot):
 			n.Logger.Info("founding a new cluster")
+			n.book.noteFounders(statuses)
 			return n.storage.found(n.Address, n.Logger)
 		case err == nil:
 			err = fmt.Errorf("the first peer, %s, has yet to found it", n.Peers[0])

@@ -86,9 +86,12 @@ func (n *Node) Join(ctx context.Context, s Status) (Status, error) {
 	return n.Status(), err
 }
 
-// checkClaim refuses a controller of another cluster, and one whose id or
-// address another member has.
+// checkClaim refuses a controller of another cluster, one that is below the
+// cluster's feature level, and one whose id or address another member has.
 func (n *Node) checkClaim(ctx context.Context, s Status) error {
+	if level := n.store.Live().Level(); s.Level.OrFirst() < level {
+		return problem.New(problem.Conflict, "controller %s supports feature level %d, but the cluster is at level %d: upgrade it", s.ID, s.Level.OrFirst(), level)
+	}
 	if s.Group != "" && s.Group != n.storage.group() {
 		return problem.New(problem.Conflict, "controller %s belongs to another cluster: to join this one, empty its data folder", s.ID)
 	}

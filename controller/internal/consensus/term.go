@@ -9,6 +9,7 @@ import (
 	"github.com/hashicorp/raft"
 
 	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/internal/feature"
 	"example.com/vodplane/internal/problem"
 	"example.com/vodplane/internal/secrets"
 )
@@ -159,6 +160,9 @@ func (n *Node) serve(t *Term, r *raft.Raft, lead func(context.Context)) {
 	}
 	close(t.ready)
 	n.synced.Store(true)
+	var raising sync.WaitGroup
+	defer raising.Wait()
+	raising.Go(func() { n.raiseLevel(t.ctx) })
 	lead(t.ctx)
 }
 
@@ -171,6 +175,9 @@ func (n *Node) takeOffice(ctx context.Context, r *raft.Raft) error {
 	var changes []state.Change
 	if found := n.founding(); live.Cluster == "" || len(live.Tokens) == 0 && len(found.Tokens) > 0 {
 		changes = append(changes, found)
+	}
+	if live.Cluster == "" && len(n.Outdated(ctx)) == 0 { // a new cluster starts at the lowest level of its founders
+		changes = append(changes, &state.RaiseLevel{Level: feature.Supported})
 	}
 	if live.Members[n.ID] != n.URL {
 		changes = append(changes, &state.SetMember{ID: n.ID, URL: n.URL})

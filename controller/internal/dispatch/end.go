@@ -60,7 +60,7 @@ func (d *Dispatcher) EndHere(ctx context.Context, id string) error {
 func (d *Dispatcher) Hear(beat protocol.Heartbeat) {
 	d.Ledger.Report(admission.Load{
 		Source: beat.Source, Disk: beat.Disk, Boot: beat.Boot, Sequence: beat.Sequence,
-		Used: beat.Used, Started: beat.Started, Key: beat.Key, Leaving: beat.Leaving, Tape: beat.Tape,
+		Used: beat.Used, Started: beat.Started, Key: beat.Key, Leaving: beat.Leaving, Fault: beat.Fault, Tape: beat.Tape, Space: beat.Space,
 	}, time.Now())
 	if d.Node.Leading() {
 		for _, viewing := range beat.Viewings {

@@ -9,6 +9,7 @@ import (
 	"example.com/vodplane/controller/internal/access"
 	"example.com/vodplane/controller/internal/consensus"
 	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/internal/feature"
 	"example.com/vodplane/internal/problem"
 	"example.com/vodplane/internal/protocol"
 	"example.com/vodplane/internal/replicator"
@@ -42,8 +43,12 @@ func (s *Server) register(r *http.Request, in protocol.Registration) (protocol.W
 		return protocol.Welcome{}, problem.New(problem.Invalid, "a registration needs a URL, an identity and some storage")
 	}
 	agent := state.Agent{URL: urls[0], Disk: in.Disk, Boot: in.Boot, Capacity: in.Storage, Limits: in.Limits}
-	if known := s.Store.Source(in.Source); known == nil || known.Agent != agent {
-		change := &state.Register{ID: in.Source, Tape: in.Tape, Zone: in.Zone, Agent: agent, NewDisk: in.NewDisk}
+	change := &state.Register{ID: in.Source, Tape: in.Tape, Zone: in.Zone, Agent: agent, NewDisk: in.NewDisk}
+	level := s.Store.Live().Level() // if it rises meanwhile, the agent is asked to register again
+	if level >= feature.Level2 {
+		change.Host = in.Host
+	}
+	if !state.Get(s.Store, change.Redundant) {
 		if err := protocol.CheckID(in.Source); err != nil {
 			return protocol.Welcome{}, err
 		}
@@ -53,7 +58,7 @@ func (s *Server) register(r *http.Request, in protocol.Registration) (protocol.W
 		s.Logger.Info("source registered", "source", in.Source, "url", in.URL)
 	}
 	return state.Get(s.Store, func(st *state.State) protocol.Welcome {
-		welcome := protocol.Welcome{Cluster: st.Cluster, Keys: st.Keys, Holdings: s.Mover.Holdings(st, in.Source)}
+		welcome := protocol.Welcome{Cluster: st.Cluster, Keys: st.Keys, Level: level, Holdings: s.Mover.Holdings(st, in.Source)}
 		if source := st.Source(in.Source); source != nil {
 			welcome.Since = source.Since
 		}
@@ -66,10 +71,11 @@ func (s *Server) report(r *http.Request, in protocol.Report) (rpc.None, error) {
 	for _, o := range in.Outcomes {
 		outcome := replicator.Outcome{Result: replicator.Result(o.Result), Generation: o.Generation, Cartridges: o.Cartridges}
 		change.Outcomes = append(change.Outcomes, state.Outcome{Title: o.Title, Outcome: outcome, Digest: o.Digest, Size: o.Size, Error: o.Error})
-		if o.Result == protocol.Lost || o.Result == protocol.Corrupt || o.Result == protocol.Failed {
-			s.Logger.Warn("a source reports a fault", "source", in.Source, "title", o.Title, "fault", cmp.Or(o.Error, string(o.Result)))
+		if o.Result == protocol.Lost || o.Result == protocol.Corrupt || o.Result == protocol.Failed || o.Result == protocol.Unreadable {
+			s.Logger.Warn("a source reports a fault", "source", in.Source, "title", o.Title, "fault", cmp.Or(o.Error, o.Stalled, string(o.Result)))
 		}
 	}
+	s.Mover.NoteCopies(in.Source, in.Outcomes)
 	if state.Get(s.Store, change.Redundant) {
 		return rpc.None{}, nil
 	}

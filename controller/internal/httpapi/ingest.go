@@ -28,13 +28,8 @@ const (
 
 func (s *Server) addIngestRoutes() {
 	serve(s, op("POST /v1/ingests", access.Admin, leader, "begin-ingest", "Find the agent to upload a title to"), s.beginIngest)
-	perform(s, op("DELETE /v1/ingests/{id}", access.Admin, leader, "abort-ingest", "Give up an upload"),
-		func(ctx context.Context, in *struct {
-			ID     string `path:"id"`
-			Ingest string `query:"ingest" required:"true"`
-		}) error {
-			return s.Node.Commit(ctx, &state.AbortIngest{ID: in.ID, Ingest: in.Ingest})
-		})
+	perform(s, op("DELETE /v1/ingests/{id}", access.Admin, leader, "abort-ingest", "Give up an upload"), s.abortIngest)
+	serve(s, op("POST /v1/titles/{id}/repair", access.Admin, leader, "repair-title", "Find the agent to upload the original of a damaged title to"), s.beginRepair)
 	serve(s, op("GET /v1/titles/{id}/durability", access.Read, confirmed, "get-durability", "Wait up to a second for a title's minimum of copies"), s.durability)
 }
 
@@ -86,16 +81,8 @@ func (s *Server) locateIngest(st *state.State, r ingestRequest) (protocol.Ingest
 	case t.Ingest != r.Ingest || t.Visible():
 		return protocol.Ingest{}, problem.New(problem.Conflict, "the id %q is in use", r.ID)
 	}
-	for _, move := range t.Moves {
-		if move.Op == replicator.Copy {
-			now := time.Now()
-			permit := ticket.Ticket{
-				Purpose: ticket.Upload, Title: t.ID, Source: move.Source,
-				Stream: ticket.NewStreamID(move.Generation, 0), Expires: now.Add(24 * time.Hour),
-			}
-			signed := s.Store.Live().Keyring.Sign(&permit, s.Ledger.Balance(move.Source, now).Key)
-			return protocol.Ingest{UploadURL: protocol.TitleURL(st.Source(move.Source).URL, protocol.UploadPrefix, signed, t.ID)}, nil
-		}
+	if move, ok := t.Upload(); ok {
+		return s.uploadTo(st, t, move), nil
 	}
 	waiting := replicator.Queued
 	for _, stall := range s.Mover.Last().Stalls {
@@ -104,6 +91,35 @@ func (s *Server) locateIngest(st *state.State, r ingestRequest) (protocol.Ingest
 		}
 	}
 	return protocol.Ingest{Waiting: string(waiting)}, nil
+}
+
+func (s *Server) uploadTo(st *state.State, t *state.Title, move replicator.Move) protocol.Ingest {
+	now := time.Now()
+	permit := ticket.Ticket{
+		Purpose: ticket.Upload, Title: t.ID, Source: move.Source,
+		Stream: ticket.NewStreamID(move.Generation, 0), Expires: now.Add(24 * time.Hour),
+	}
+	signed := s.Store.Live().Keyring.Sign(&permit, s.Ledger.Balance(move.Source, now).Key)
+	return protocol.Ingest{Source: move.Source, UploadURL: protocol.TitleURL(st.Source(move.Source).URL, protocol.UploadPrefix, signed, t.ID)}
+}
+
+// abortIngest gives up the upload of a new title, or of one that is being repaired.
+func (s *Server) abortIngest(ctx context.Context, in *struct {
+	ID     string `path:"id"`
+	Ingest string `query:"ingest" required:"true"`
+	Source string `query:"source" doc:"The source that failed to take the upload, if one did, so that the next goes elsewhere"`
+	Cause  string `query:"cause" maxLength:"1000" doc:"How it failed"`
+}) error {
+	if s.Store.Source(in.Source) != nil {
+		s.Mover.NoteFailedUpload(in.Source, in.Cause)
+	}
+	if t := s.Store.Title(in.ID); t != nil {
+		if move, ok := t.Upload(); ok {
+			cancel := replicator.Move{Op: replicator.Erase, Source: move.Source, Reason: replicator.Stranded}
+			return s.Node.Commit(ctx, &state.StartMoves{Steps: []replicator.Step{{Title: t.ID, Move: cancel}}})
+		}
+	}
+	return s.Node.Commit(ctx, &state.AbortIngest{ID: in.ID, Ingest: in.Ingest})
 }
 
 func (s *Server) durability(ctx context.Context, in *byID) (d protocol.Durability, err error) {

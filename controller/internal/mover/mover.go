@@ -39,9 +39,10 @@ type Config struct {
 // Mover is safe for concurrent use.
 type Mover struct {
 	Config
-	last    atomic.Pointer[replicator.Plan]
-	wake    chan struct{}
-	viewers viewers
+	last     atomic.Pointer[replicator.Plan]
+	wake     chan struct{}
+	viewers  viewers
+	setbacks setbacks
 }
 
 // New returns a mover that is not running.
@@ -76,6 +77,7 @@ func (m *Mover) Run(ctx context.Context) {
 
 func (m *Mover) setRunning(running bool) {
 	m.viewers.reset(running)
+	m.setbacks.change(func(b *replicator.Setbacks) { *b = replicator.Setbacks{} })
 	m.last.Store(&replicator.Plan{})
 }
 
@@ -92,6 +94,7 @@ func (m *Mover) round(ctx context.Context) time.Duration {
 	for _, change := range m.viewers.take(m.Store) {
 		m.commit(ctx, change)
 	}
+	m.setbacks.change(func(*replicator.Setbacks) {}) // which forgets the old ones
 	start := time.Now()
 	var plan replicator.Plan
 	var changes []state.Change
@@ -141,7 +144,7 @@ func (m *Mover) commit(ctx context.Context, change state.Change) {
 
 // Options returns what the replicator is run with now.
 func (m *Mover) Options(s *state.State) replicator.Options {
-	return replicator.Options{Now: time.Now(), RepairAfter: m.RepairAfter, Paused: s.Paused, Worth: m.Worth, Load: m.Ledger.Busy}
+	return replicator.Options{Now: time.Now(), RepairAfter: m.RepairAfter, Paused: s.Paused, Worth: m.Worth, Load: m.Ledger.Busy, Setbacks: m.Setbacks()}
 }
 
 // Last returns the latest round's plan, which is empty unless the mover is running.

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/internal/feature"
 	"example.com/vodplane/internal/protocol"
 	"example.com/vodplane/internal/replicator"
 )
@@ -30,7 +31,7 @@ func (m *Mover) Orders(ctx context.Context, poll protocol.Poll) protocol.Orders 
 		changed := m.Store.OrdersChanged(poll.Source)
 		var orders protocol.Orders
 		var sources int
-		m.Store.Read(func(s *state.State) { orders, sources = m.ordersFor(s, poll.Identity), len(s.Sources()) })
+		m.Store.Read(func(s *state.State) { orders, sources = m.ordersFor(s, poll), len(s.Sources()) })
 		encoded, _ := json.Marshal(orders) // plain data
 		sum := sha256.Sum256(encoded)
 		orders.Version = hex.EncodeToString(sum[:12])
@@ -55,9 +56,9 @@ func awaited(o protocol.Order) bool {
 	return o.Op == protocol.Upload || o.Priority == protocol.Urgent || o.ForRoom
 }
 
-func (m *Mover) ordersFor(s *state.State, agent protocol.Identity) (orders protocol.Orders) {
-	source := s.Source(agent.Source)
-	if source == nil || !source.Up || source.Boot != agent.Boot {
+func (m *Mover) ordersFor(s *state.State, poll protocol.Poll) (orders protocol.Orders) {
+	source := s.Source(poll.Source)
+	if raised := poll.Level != 0 && poll.Level < s.Level(); raised || source == nil || !source.Up || source.Boot != poll.Boot {
 		return protocol.Orders{Register: true}
 	}
 	// Titles that have reached tape can give up their room on disk.
@@ -82,7 +83,8 @@ func (m *Mover) order(s *state.State, t *state.Title, source *state.Source) prot
 	move := t.Move(source.ID)
 	order := protocol.Order{
 		Op: protocol.Op(move.Op), Title: t.ID, Generation: move.Generation, Issued: move.Started,
-		Force:   move.Reason == replicator.Withdrawn || move.Reason == replicator.Damaged,
+		Force:   move.Reason == replicator.Withdrawn || move.Rechecks(),
+		Recheck: move.Rechecks() && s.Level() >= feature.Level2,
 		ForRoom: move.Reason == replicator.ForRoom,
 	}
 	if move.Op != replicator.Copy {
@@ -94,7 +96,7 @@ func (m *Mover) order(s *state.State, t *state.Title, source *state.Source) prot
 	if source.Tape {
 		order.Interest = m.Interest(t)
 	}
-	if t.Stage == replicator.Ingesting {
+	if t.IsUpload(move.Reason) {
 		order.Op = protocol.Upload
 	}
 	return order
@@ -122,7 +124,7 @@ func origins(s *state.State, t *state.Title, order protocol.Order) []protocol.Or
 	var disks, tapes []protocol.Origin
 	for _, replica := range t.Replicas {
 		switch source := s.Source(replica.Source); {
-		case !source.Up || replica.Corrupt:
+		case !source.Up || !replica.Sound():
 		case source.Tape:
 			tapes = append(tapes, protocol.Origin{Source: source.ID, URL: source.URL, Tape: true})
 		default:
@@ -141,7 +143,7 @@ func (m *Mover) Holdings(s *state.State, source string) (holdings []protocol.Hol
 	for t := range s.TitlesOn(source) {
 		holding := protocol.Holding{Title: t.ID, Generation: t.Move(source).Generation, Moving: true}
 		if replica := t.Replica(source); replica.Class != replicator.Absent {
-			holding = protocol.Holding{Title: t.ID, Generation: replica.Generation, Cartridges: replica.Cartridges}
+			holding = protocol.Holding{Title: t.ID, Generation: replica.Generation, Cartridges: replica.Cartridges, SetAside: !replica.Sound()}
 		}
 		if s.Source(source).Tape {
 			holding.Interest = m.Interest(t)

@@ -11,10 +11,10 @@ import (
 // needed or extra. It only names copies that exist or are wanted already: a
 // missing one is the replicator's to place.
 func (r *round) keep(d *draft) {
-	short, zones := d.MinCopies, make([]string, 0, 4)
+	short, holders := d.MinCopies, make([]*site, 0, 4)
 	for _, replica := range d.Replicas {
 		if s := r.sites[replica.Source]; s.Tape && s.Open() && replica.Class == replicator.Active {
-			short, zones = short-max(1, len(replica.Cartridges)), append(zones, s.Zone)
+			short, holders = short-max(1, len(replica.Cartridges)), append(holders, s)
 		}
 	}
 	r.adopt(d, short)
@@ -25,7 +25,9 @@ func (r *round) keep(d *draft) {
 		bestScore := -1
 		for i := range d.slots {
 			s := &d.slots[i]
-			score := score(slices.Contains(pins, s.site), !slices.Contains(zones, s.Zone), s.active, s.kind == replicator.Minimum)
+			newZone := !slices.ContainsFunc(holders, func(h *site) bool { return h.Zone == s.Zone })
+			newHost := !slices.ContainsFunc(holders, func(h *site) bool { return h.Zone == s.Zone && h.Host == s.Host })
+			score := score(slices.Contains(pins, s.site), newZone, newHost, s.active, s.kind == replicator.Minimum)
 			if s.Open() && !slices.Contains(kept, s.site) && score > bestScore {
 				best, bestScore = s, score
 			}
@@ -33,7 +35,7 @@ func (r *round) keep(d *draft) {
 		if best == nil {
 			break
 		}
-		kept, zones = append(kept, best.site), append(zones, best.Zone)
+		kept, holders = append(kept, best.site), append(holders, best.site)
 	}
 	for i := range d.slots {
 		switch s := &d.slots[i]; {

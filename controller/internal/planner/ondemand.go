@@ -30,7 +30,7 @@ func (c Config) OnDemand(s *state.State, title string, balance func(source strin
 	}
 	var fromOrigin units.BitRate
 	for _, replica := range t.Replicas {
-		if source := s.Source(replica.Source); source.Up && !source.Tape && !replica.Corrupt {
+		if source := s.Source(replica.Source); source.Up && !source.Tape && replica.Sound() {
 			fromOrigin = max(fromOrigin, copyRate(source))
 		}
 	}

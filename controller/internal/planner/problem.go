@@ -38,22 +38,19 @@ func (v *View) Problem() placement.Problem {
 
 // problem also returns the factor by which it scaled streams and rates.
 func (r *round) problem(holders func(*draft) []string) (p placement.Problem, scale float64) {
-	most, load, zoned := 0.0, 0.0, false
+	most, load, domain := 0.0, 0.0, r.widestDomain()
 	for i := range r.drafts {
 		load += r.drafts[i].Load
 	}
 	// A source that could carry all the load several times over is as good as one that has no limit.
 	streams := func(s *site) float64 { return min(s.streams(r.meanNeed), max(modelStreams, 2*load)) }
 	for _, s := range r.open {
-		most, zoned = max(most, streams(s)), zoned || s.Zone != ""
+		most = max(most, streams(s))
 	}
 	scale = min(modelStreams/max(most, modelStreams), modelLoad/max(load, modelLoad))
 	p = placement.Problem{Sources: []placement.Source{}, Titles: make([]placement.Title, 0, len(r.drafts)), Assignment: make(placement.Assignment, len(r.drafts))}
 	for _, s := range r.open {
-		source := placement.Source{ID: s.ID, Storage: float64(s.Storage), Streams: max(1, int(math.Floor(streams(s)*scale+1e-6)))}
-		if zoned { // the sources without a zone are one zone here, and each its own there
-			source.Zone = cmp.Or(s.Zone, "(none)")
-		}
+		source := placement.Source{ID: s.ID, Zone: domain(s), Storage: float64(s.Storage), Streams: max(1, int(math.Floor(streams(s)*scale+1e-6)))}
 		p.Sources = append(p.Sources, source)
 	}
 	for i := range r.drafts {
@@ -75,6 +72,22 @@ func (r *round) problem(holders func(*draft) []string) (p placement.Problem, sca
 		p.Titles, p.Assignment[d.ID] = append(p.Titles, t), on
 	}
 	return p, scale
+}
+
+// widestDomain returns what a problem calls a source's zone: its zone or, if the
+// disks differ only by host, its host. With none, each source is a zone by itself.
+func (r *round) widestDomain() func(*site) string {
+	zones, hosts := map[string]bool{}, map[string]bool{}
+	for _, s := range r.open {
+		zones[s.Zone], hosts[s.Host] = true, true
+	}
+	switch {
+	case len(zones) > 1:
+		return func(s *site) string { return cmp.Or(s.Zone, "(none)") }
+	case len(hosts) > 1:
+		return func(s *site) string { return s.Host }
+	}
+	return func(s *site) string { return s.Zone }
 }
 
 // Blocking returns the share of requests for titles on disk that today's

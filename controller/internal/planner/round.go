@@ -73,7 +73,7 @@ func (v *View) round(survey bool) *round {
 		if s.Tape {
 			continue
 		}
-		s.serves = s.Up || s.Mode == replicator.Maintenance || v.now.Before(s.Since.Add(v.RepairAfter))
+		s.serves = v.state.Fleet().Expects(&source.Source, v.RepairAfter, v.now)
 		if s.Open() {
 			r.open = append(r.open, s)
 		}

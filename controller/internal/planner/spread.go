@@ -128,7 +128,7 @@ func (r *round) demand(d *draft) placement.Demand {
 	}
 	for _, replica := range d.Replicas {
 		switch s := r.sites[replica.Source]; {
-		case s.Tape || !s.Open() || replica.Corrupt:
+		case s.Tape || !s.Open() || !replica.Sound():
 		case replica.Class == replicator.Active:
 			demand.Active = append(demand.Active, s.index)
 		case replica.Class == replicator.Retiring:

@@ -28,6 +28,8 @@ func (r *Reporter) Explain(st *state.State, t *state.Title) api.Explanation {
 			continue
 		case replica.Corrupt:
 			shown.Reason = "its replica is corrupt"
+		case !replica.Sound():
+			shown.Reason = "its replica cannot be read"
 		case !weighed:
 			shown.Reason = "tape serves no viewers: the title is recalled to a disk first"
 		default:
@@ -78,6 +80,9 @@ func (r *Reporter) explainCopies(st *state.State, t *state.Title) []string {
 		lines = append(lines, replica.Source+" "+purpose(st, t, replica)+".")
 	}
 	for _, m := range r.Placement(st, t).Moves {
+		if m.Failure != "" {
+			lines = append(lines, fmt.Sprintf("A copy made no progress to %s.", m.Failure))
+		}
 		if m.Waiting != "" {
 			lines = append(lines, fmt.Sprintf("A copy (%s) has not started: %s.", m.Reason, m.Waiting))
 		} else {
@@ -94,6 +99,8 @@ func purpose(st *state.State, t *state.Title, replica replicator.Replica) string
 	switch source := st.Source(replica.Source); {
 	case replica.Corrupt:
 		return "has a corrupt replica, which is erased once a whole one can be reached"
+	case !replica.Sound():
+		return "cannot read its replica, and goes on trying"
 	case source.Tape:
 		return "keeps it safe on " + count(len(replica.Cartridges), "cartridge", "cartridges") + ": " + strings.Join(replica.Cartridges, ", ")
 	case replica.Class == replicator.Retiring:

@@ -47,10 +47,10 @@ func (r *Reporter) DryRun() (api.DryRun, error) {
 	st.Paused = false
 	next := replicator.Next(st, r.Mover.Options(st))
 	for _, step := range next.Steps {
-		run.Moves = append(run.Moves, showMove(st.Entry(step.Title), step.Move))
+		run.Moves = append(run.Moves, r.showMove(st, st.Entry(step.Title), step.Move))
 	}
 	for _, stall := range next.Stalls {
-		run.Moves = append(run.Moves, showStall(st.Entry(stall.Title), stall))
+		run.Moves = append(run.Moves, r.showStall(st, st.Entry(stall.Title), stall))
 	}
 	return run, nil
 }

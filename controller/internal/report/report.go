@@ -27,7 +27,7 @@ type Reporter struct {
 // Cluster lists the controllers as this one knows them.
 func (r *Reporter) Cluster() api.Cluster {
 	live := r.Store.Live()
-	c := api.Cluster{ID: live.Cluster, Leader: r.Node.Term().Leader, Self: r.Node.ID, Paused: live.Paused, Members: []api.Member{}}
+	c := api.Cluster{ID: live.Cluster, Leader: r.Node.Term().Leader, Self: r.Node.ID, Paused: live.Paused, FeatureLevel: int(live.Level()), Members: []api.Member{}}
 	for _, m := range r.Node.Members() {
 		c.Members = append(c.Members, api.Member{ID: m.ID, URL: m.URL, RaftAddress: m.Address, Voter: m.Voter})
 	}
@@ -38,15 +38,19 @@ func (r *Reporter) Cluster() api.Cluster {
 func (r *Reporter) Source(st *state.State, s *state.Source) api.Source {
 	usage := st.Usage(s.ID)
 	shown := api.Source{
-		ID: s.ID, Kind: "disk", State: "up", Mode: api.ModeService, Since: s.Since, Zone: s.Zone, URL: s.URL, Limits: api.Resources(s.Limits),
+		ID: s.ID, Kind: "disk", State: "up", Mode: api.ModeService, Since: s.Since, Zone: s.Zone, Host: s.Host, URL: s.URL, Limits: api.Resources(s.Limits),
 		Storage: s.Capacity, Stored: usage.Total() - usage.Spare, Spare: usage.Spare, Replicas: usage.Replicas, Moves: usage.Moves,
 		Unknown: s.Stray.Count, UnknownSize: s.Stray.Size, Failure: s.Failure,
 	}
 	if s.Tape {
 		shown.Kind = "tape"
 	}
+	balance := r.Ledger.Balance(s.ID, time.Now())
+	if shown.Fault = balance.Fault; s.Up && balance.Space != nil {
+		shown.Free = new(balance.Space.Free)
+	}
 	if s.Up {
-		shown.Used, shown.Load = api.Resources(r.Ledger.Balance(s.ID, time.Now()).Used), r.Ledger.Busy(s.ID)
+		shown.Used, shown.Load = api.Resources(balance.Used), r.Ledger.Busy(s.ID)
 		shown.Streams = shown.Used.Streams
 	}
 	switch s.Mode {

@@ -13,6 +13,7 @@ import (
 	"example.com/vodplane/api"
 	"example.com/vodplane/controller/internal/consensus"
 	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/internal/feature"
 	"example.com/vodplane/internal/replicator"
 )
 
@@ -53,6 +54,8 @@ func (r *Reporter) Status(ctx context.Context) api.Status {
 		status.Titles = st.TitleCount()
 		r.checkSources(st, &status, &found)
 		r.checkTitles(st, &found)
+		r.checkSetbacks(st, &found)
+		checkHosts(st, &found)
 	})
 	order := []string{critical, warning, notice}
 	slices.SortStableFunc(found, func(a, b api.Finding) int {
@@ -79,6 +82,10 @@ func (r *Reporter) checkMembers(ctx context.Context, status *api.Status, found *
 			found.add(notice, "Controller %s is catching up, and has no vote yet.", members[i].ID)
 		}
 	}
+	if status.FeatureLevel < int(feature.Supported) {
+		found.addAbout(r.Node.Outdated(ctx), "controller is", "controllers are", notice,
+			"%s not yet upgraded, or not running (%s). Until then the cluster stays at feature level %d.", status.FeatureLevel)
+	}
 	if status.Paused {
 		found.add(warning, "Automatic moves are paused, repairs among them. To go on, run: vodplane cluster resume")
 	}
@@ -104,6 +111,12 @@ func (r *Reporter) checkSources(st *state.State, status *api.Status, found *find
 		if failure := source.RecentFailure(time.Now()); failure != "" {
 			found.add(warning, "The last copy to %s failed: %s.", s.ID, failure)
 		}
+		if s.Fault != "" {
+			found.add(warning, "Source %s is down because its storage has failed: %s. It comes back by itself once that is put right.", s.ID, s.Fault)
+		}
+		if source.Up && source.Room() < source.Capacity {
+			found.add(notice, "Source %s uses only %s of its --storage of %s, because its file system has no more room.", s.ID, source.Room(), source.Capacity)
+		}
 		r.checkLibrary(source, found)
 		if s.Unknown > 0 {
 			found.add(notice, "Source %s keeps %s (%s) that the cluster does not know. Its log names them; they are never erased.",
@@ -113,8 +126,9 @@ func (r *Reporter) checkSources(st *state.State, status *api.Status, found *find
 	if disks == 0 {
 		found.add(critical, "No disk source is up and in service. Start one with: vodplane agent")
 	}
-	if r.Mover.Last().RepairHeld {
-		found.add(critical, "Most sources are silent, which suggests a fault in the controllers' own network. Their copies are not made again until fewer are.")
+	if st.Fleet().MostlySilent() {
+		found.add(critical, "Most sources are silent, which suggests a fault in the controllers' own network. "+
+			"For a while viewers are still sent to them, and their copies are not made again.")
 	}
 	found.addAbout(byState["down"], "source is", "sources are", warning, "%s down (%s). Copies are made again after %s.", r.Mover.RepairAfter)
 	found.addAbout(full, "source is", "sources are", warning, "%s at the limit of streams (%s), so viewers may be refused.")
@@ -124,7 +138,7 @@ func (r *Reporter) checkSources(st *state.State, status *api.Status, found *find
 }
 
 // health sorts out the titles that are not as safe as they should be.
-type health struct{ unreachable, short, corrupt []string }
+type health struct{ unreachable, short, corrupt, unreadable []string }
 
 func titleHealth(st *state.State) (h health) {
 	for t := range st.Unsettled() {
@@ -138,23 +152,41 @@ func titleHealth(st *state.State) (h health) {
 		if slices.ContainsFunc(t.Replicas, func(r replicator.Replica) bool { return r.Corrupt }) {
 			h.corrupt = append(h.corrupt, t.ID)
 		}
+		if slices.ContainsFunc(t.Replicas, func(r replicator.Replica) bool { return !r.Unreadable.IsZero() }) {
+			h.unreadable = append(h.unreadable, t.ID)
+		}
 	}
 	return h
 }
 
 func (r *Reporter) checkTitles(st *state.State, found *findings) {
 	h := titleHealth(st)
-	found.addAbout(h.unreachable, "title has", "titles have", critical, "%s no verified copy on a source that is up (%s).")
+	found.addAbout(h.unreachable, "title has", "titles have", critical, "%s no verified copy on a source that is up (%s). If none comes back, add the original again.")
 	found.addAbout(h.short, "title has", "titles have", warning, "%s fewer copies than the minimum (%s).")
 	found.addAbout(h.corrupt, "title has", "titles have", warning, "%s a corrupt replica (%s).")
+	found.addAbout(h.unreadable, "title has", "titles have", warning, "%s a replica that cannot be read (%s). Its agent's log says why, and it counts again once it can.")
 	stuck := map[string][]string{}
 	for _, stall := range r.Mover.Last().Stalls {
 		if !stall.Cause.Passing() && stall.Reason != replicator.ForExtra {
 			why := fmt.Sprintf("a copy (%s) cannot be made: %s", stall.Reason, stall.Cause)
+			if stall.Spreading {
+				why = fmt.Sprintf("the copies share a host or a zone and cannot be spread: %s", stall.Cause)
+			}
 			stuck[why] = append(stuck[why], stall.Title)
 		}
 	}
 	for _, why := range slices.Sorted(maps.Keys(stuck)) {
 		found.addAbout(stuck[why], "title", "titles", warning, "For %s (%s), %s.", why)
+	}
+}
+
+// checkHosts notes a cluster whose titles cannot be spread because it has one host. A trial on loopback knows that.
+func checkHosts(st *state.State, found *findings) {
+	sources := st.Sources()
+	if len(sources) < 2 || st.TitleCount() == 0 || sources[0].Host == "" || sources[0].Host == state.LocalHost {
+		return
+	}
+	if !slices.ContainsFunc(sources, func(s *state.Source) bool { return s.Host != sources[0].Host || s.Tape }) {
+		found.add(notice, "Every source is on the host %s, so no title's copies can be spread over hosts. If they are on several, give each agent its --host.", sources[0].Host)
 	}
 }

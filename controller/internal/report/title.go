@@ -30,40 +30,50 @@ func (r *Reporter) Title(st *state.State, t *state.Title) api.Title {
 }
 
 // Placement says where a title is.
-func (r *Reporter) Placement(_ *state.State, t *state.Title) api.Placement {
+func (r *Reporter) Placement(st *state.State, t *state.Title) api.Placement {
 	p := api.Placement{Title: t.ID, Replicas: []api.Replica{}, Target: Wants(t.Target), Moves: []api.Move{}}
 	for _, replica := range t.Replicas {
-		p.Replicas = append(p.Replicas, api.Replica{Source: replica.Source, Class: replica.Class.String(), Cartridges: replica.Cartridges, Corrupt: replica.Corrupt})
+		p.Replicas = append(p.Replicas, api.Replica{
+			Source: replica.Source, Class: replica.Class.String(), Cartridges: replica.Cartridges, Corrupt: replica.Corrupt, Unreadable: !replica.Unreadable.IsZero(),
+		})
 	}
 	for _, move := range t.Moves {
-		p.Moves = append(p.Moves, showMove(t, move))
+		p.Moves = append(p.Moves, r.showMove(st, t, move))
 	}
 	for _, stall := range r.Mover.Last().Stalls {
 		if stall.Title == t.ID {
-			p.Moves = append(p.Moves, showStall(t, stall))
+			p.Moves = append(p.Moves, r.showStall(st, t, stall))
 		}
 	}
 	return p
 }
 
-func showMove(t *state.Title, m replicator.Move) api.Move {
-	return api.Move{Title: t.ID, Op: string(m.Op), Source: m.Source, Reason: string(m.Reason), Size: t.Size, Started: m.Started}
+func (r *Reporter) showMove(st *state.State, t *state.Title, m replicator.Move) api.Move {
+	move := api.Move{Title: t.ID, Op: string(m.Op), Source: m.Source, Reason: string(m.Reason), Size: t.Size, Started: m.Started}
+	if m.Op == replicator.Copy {
+		move.Failure = r.setbackOf(st, t, m.Source)
+	}
+	return move
 }
 
-func showStall(t *state.Title, s replicator.Stall) api.Move {
-	return api.Move{Title: t.ID, Op: string(replicator.Copy), Reason: string(s.Reason), Size: t.Size, Waiting: string(s.Cause)}
+func (r *Reporter) showStall(st *state.State, t *state.Title, s replicator.Stall) api.Move {
+	move := api.Move{Title: t.ID, Op: string(replicator.Copy), Reason: string(s.Reason), Size: t.Size, Waiting: string(s.Cause)}
+	if s.Cause == replicator.NoRoute {
+		move.Failure = r.setbackOf(st, t, "")
+	}
+	return move
 }
 
 // Moves lists the moves in flight and those that wait, in order of MoveKey.
 func (r *Reporter) Moves(st *state.State) (moves []api.Move) {
 	for _, source := range st.Sources() {
 		for t := range st.MovingOn(source.ID) {
-			moves = append(moves, showMove(t, t.Move(source.ID)))
+			moves = append(moves, r.showMove(st, t, t.Move(source.ID)))
 		}
 	}
 	for _, stall := range r.Mover.Last().Stalls {
 		if t := st.Entry(stall.Title); t != nil {
-			moves = append(moves, showStall(t, stall))
+			moves = append(moves, r.showStall(st, t, stall))
 		}
 	}
 	slices.SortFunc(moves, func(a, b api.Move) int { return strings.Compare(MoveKey(a), MoveKey(b)) })
@@ -80,23 +90,28 @@ func MoveKey(m api.Move) string {
 
 // Durability says whether a title has its minimum, or will have it by itself.
 func (r *Reporter) Durability(st *state.State, t *state.Title) protocol.Durability {
-	d := protocol.Durability{Copies: t.Copies(st.Fleet()), MinCopies: t.MinCopies, Pending: t.Stage == replicator.Ingesting}
+	_, uploading := t.Upload()
+	d := protocol.Durability{Copies: t.Copies(st.Fleet()), MinCopies: t.MinCopies, Pending: uploading || t.Stage == replicator.Ingesting}
 	if d.Pending || d.Copies >= d.MinCopies {
 		return d
 	}
 	adds := func(m replicator.Move) bool {
-		return (m.Op == replicator.Copy && d.Copies > 0 || m.Op == replicator.Reclaim) && st.Source(m.Source).Up
+		return (m.Op == replicator.Copy && d.Copies > 0 && r.setbackOf(st, t, m.Source) == "" || m.Op == replicator.Reclaim) && st.Source(m.Source).Up
 	}
 	outlook := r.Mover.Outlook(st, t)
 	d.Pending = slices.ContainsFunc(t.Moves, adds) ||
 		slices.ContainsFunc(outlook.Steps, func(s replicator.Step) bool { return s.Title == t.ID && adds(s.Move) }) ||
 		slices.ContainsFunc(outlook.Stalls, func(s replicator.Stall) bool { return s.Cause.Passing() })
-	switch {
+	switch setback := r.setbackOf(st, t, ""); {
 	case d.Pending:
+	case setback != "":
+		d.Shortfall = "a copy makes no progress to " + setback
 	case len(outlook.Stalls) > 0:
 		d.Shortfall = string(outlook.Stalls[len(outlook.Stalls)-1].Cause)
 	case st.Paused:
 		d.Shortfall = "automatic moves are paused"
+	case slices.ContainsFunc(t.Replicas, func(r replicator.Replica) bool { return !r.Sound() }):
+		d.Shortfall = "a replica is corrupt or cannot be read"
 	default:
 		d.Shortfall = "a source that holds it is down"
 	}

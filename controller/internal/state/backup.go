@@ -74,9 +74,10 @@ func (c *Restore) apply(s *State, now time.Time) error {
 	if err := s.CheckRestore(backup); err != nil {
 		return err
 	}
-	// The running cluster keeps its members, ticket keys and tokens.
+	// The running cluster keeps its members, ticket keys, tokens and feature level.
 	backup.Tokens, backup.Keys, backup.Members = mergeTokens(s.Tokens, backup.Tokens), s.Keys, s.Members
 	backup.Generation, backup.Index, backup.requests = max(backup.Generation, s.Generation), s.Index, s.requests
+	backup.migrate(s.Level())
 	backup.Distrust(now)
 	s.become(backup)
 	return nil
@@ -86,6 +87,9 @@ func (c *Restore) apply(s *State, now time.Time) error {
 func (s *State) CheckRestore(backup *State) error {
 	if backup.Cluster == "" {
 		return problem.New(problem.Invalid, "the backup is of a cluster that was never founded")
+	}
+	if backup.Level() > s.Level() {
+		return problem.New(problem.Conflict, "the backup is of feature level %d, but the cluster is at level %d: upgrade every controller first", backup.Level(), s.Level())
 	}
 	if backup.Cluster != s.Cluster && len(s.titles)+len(s.sources) > 0 {
 		return problem.New(problem.Conflict, "the backup is of cluster %s, but this is %s and it has titles or sources: restore it into an empty cluster", backup.Cluster, s.Cluster)

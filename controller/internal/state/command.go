@@ -8,11 +8,9 @@ import (
 	"maps"
 	"slices"
 	"time"
-)
 
-// commandVersion is the format of the log's entries. A release that changes
-// what an old command does, or adds a kind or a field, must raise it.
-const commandVersion = 1
+	"example.com/vodplane/internal/feature"
+)
 
 // Change is one kind of command. Each is safe to apply twice, because one
 // whose leader fell may have been applied all the same.
@@ -26,8 +24,8 @@ type Change interface {
 // changes lists an empty value of every kind of change.
 func changes() []Change {
 	return []Change{
-		&Found{}, &SetMember{}, &SetPaused{}, &RotateKey{}, &AddToken{}, &RevokeToken{}, &Restore{},
-		&Register{}, &MarkDown{}, &SetMode{}, &RemoveSource{}, &Report{},
+		&Found{}, &SetMember{}, &SetPaused{}, &RotateKey{}, &AddToken{}, &RevokeToken{}, &Restore{}, &RaiseLevel{},
+		&Register{}, &MarkDown{}, &SetMode{}, &RemoveSource{}, &Report{}, &SetUsable{},
 		&BeginIngest{}, &AbortIngest{}, &UpdateTitle{}, &RemoveTitle{},
 		&SetTargets{}, &StartMoves{}, &Await{}, &Release{},
 		&RecordDemand{}, &Expect{}, &SetPin{},
@@ -42,21 +40,33 @@ type Command struct {
 	// Request, if set, makes a repeat of this command do nothing, even after
 	// other commands have undone it.
 	Request string
+	// Level is the cluster's feature level, which is the entry's format version.
+	Level feature.Level
 }
 
 // envelope is a command in the log. It is written with the change itself, and
 // read with the change left as text until its kind is known.
 type envelope[C any] struct {
-	Version int       `json:"version"`
-	Kind    string    `json:"kind"`
-	At      time.Time `json:"at"`
-	Request string    `json:"request,omitempty"`
-	Change  C         `json:"change"`
+	Version feature.Level `json:"version"`
+	Kind    string        `json:"kind"`
+	At      time.Time     `json:"at"`
+	Request string        `json:"request,omitempty"`
+	Change  C             `json:"change"`
 }
+
+// ErrAboveLevel marks a change that some member of the cluster could not read.
+var ErrAboveLevel = errors.New("it needs a higher feature level")
 
 // Encode returns the command as it stands in the log.
 func (c Command) Encode() ([]byte, error) {
-	data, err := json.Marshal(envelope[Change]{commandVersion, c.Change.kind(), c.At.UTC(), c.Request, c.Change})
+	version := c.Level.OrFirst()
+	if raise, ok := c.Change.(*RaiseLevel); ok {
+		version = raise.Level
+	}
+	if version < feature.Supported && levelOf(c.Change) > version {
+		return nil, fmt.Errorf("encode %s: %w", c.Change.kind(), ErrAboveLevel)
+	}
+	data, err := json.Marshal(envelope[Change]{version, c.Change.kind(), c.At.UTC(), c.Request, c.Change})
 	if err != nil {
 		return nil, fmt.Errorf("encode %s: %w", c.Change.kind(), err)
 	}
@@ -73,8 +83,8 @@ func DecodeCommand(data []byte) (Command, error) {
 	if err := json.Unmarshal(data, &e); err != nil {
 		return Command{}, fmt.Errorf("malformed command: %w", err)
 	}
-	if e.Version != commandVersion {
-		return Command{}, fmt.Errorf("command of format version %d, where this release knows %d: %w", e.Version, commandVersion, ErrNewerFormat)
+	if e.Version < feature.Level1 || e.Version > feature.Supported {
+		return Command{}, fmt.Errorf("command of format version %d, where this release knows %d: %w", e.Version, feature.Supported, ErrNewerFormat)
 	}
 	known := changes()
 	i := slices.IndexFunc(known, func(c Change) bool { return c.kind() == e.Kind })
@@ -86,7 +96,7 @@ func DecodeCommand(data []byte) (Command, error) {
 	if err := decoder.Decode(known[i]); err != nil {
 		return Command{}, fmt.Errorf("command %q: %w: %w", e.Kind, err, ErrNewerFormat)
 	}
-	return Command{known[i], e.At, e.Request}, nil
+	return Command{known[i], e.At, e.Request, e.Version}, nil
 }
 
 // Apply makes the change at the given place in the log, or returns why it is refused.

@@ -11,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"example.com/vodplane/internal/feature"
 	"example.com/vodplane/internal/replicator"
 	"example.com/vodplane/internal/units"
 )
@@ -27,11 +28,11 @@ type history struct {
 func pick[T any](rng *rand.Rand, from ...T) T { return from[rng.IntN(len(from))] }
 
 func newHistory(t *testing.T, seed uint64) *history {
-	h := &history{world: newWorld(t), rng: rand.New(rand.NewPCG(seed, 0))}
+	h := &history{world: newWorldAt(t, feature.Level(1+seed%2)), rng: rand.New(rand.NewPCG(seed, 0))}
 	zones := 1 + h.rng.IntN(3)
 	for i := range 2 + h.rng.IntN(4) {
 		h.sources = append(h.sources, fmt.Sprint("d", i))
-		h.addSource(Register{ID: h.sources[i], Zone: fmt.Sprint(i % zones)}, units.Bytes(6+h.rng.IntN(14)))
+		h.addSource(Register{ID: h.sources[i], Zone: fmt.Sprint(i % zones), Agent: Agent{URL: fmt.Sprint("http://h", h.rng.IntN(3))}}, units.Bytes(6+h.rng.IntN(14)))
 	}
 	if h.rng.IntN(2) == 0 {
 		h.sources = append(h.sources, "t")
@@ -69,11 +70,11 @@ func (h *history) change() Change {
 		return &Report{Source: source, Disk: source, Audit: true}
 	case n < 85:
 		return &SetMode{Source: source, Mode: pick(rng, replicator.InService, replicator.InService, replicator.Draining, replicator.Maintenance)}
-	case n < 87 && h.Entry(id) != nil:
-		return h.say(id, source, pick(rng, replicator.Corrupt, replicator.Lost), h.Entry(id).Replica(source).Generation)
-	case n < 88:
+	case n < 88 && h.Entry(id) != nil:
+		return h.say(id, source, pick(rng, replicator.Corrupt, replicator.Lost, replicator.Unreadable, replicator.Intact), h.Entry(id).Replica(source).Generation)
+	case n < 89:
 		return &RemoveTitle{ID: id}
-	case n < 90:
+	case n < 91:
 		return &Await{Title: id, Until: h.now}
 	case n < 95: // a step that no replicator would propose
 		op := pick(rng, replicator.Copy, replicator.Retire, replicator.Reclaim, replicator.Erase)

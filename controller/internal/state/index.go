@@ -134,7 +134,7 @@ func (s *State) review(t *Title) {
 }
 
 func (s *State) putSource(source Source) {
-	source.Storage = max(0, source.Capacity-source.Stray.Size)
+	source.Storage = max(0, source.Room()-source.Stray.Size)
 	s.sources[source.ID] = &source
 	s.sourceChanged(source.ID)
 }
@@ -164,7 +164,7 @@ func (s *State) indexSources() {
 			s.holdings[source.ID] = &holding{titles: titleSet{}, moving: titleSet{}}
 		}
 	}
-	s.fleet = replicator.NewFleet(fleet)
+	s.fleet = replicator.NewFleet(fleet, replicator.Terms{Level: s.Level(), Reconnected: s.Reconnected})
 }
 
 func (s *State) reindex() {

@@ -3,6 +3,7 @@ package state
 import (
 	"time"
 
+	"example.com/vodplane/internal/feature"
 	"example.com/vodplane/internal/manifest"
 	"example.com/vodplane/internal/problem"
 	"example.com/vodplane/internal/replicator"
@@ -58,6 +59,9 @@ func (c *Report) apply(s *State, now time.Time) error {
 	if c.Audit && (c.Since.IsZero() || c.Since.Equal(source.Since)) {
 		if source.Stray = stray; !source.Up {
 			source.Up, source.Since = true, now
+			if s.fleet.MostlySilent() && s.Level() >= feature.Level2 {
+				s.Reconnected = now
+			}
 		}
 	}
 	if source != before {
@@ -89,6 +93,10 @@ func (s *State) finish(source string, o Outcome, now time.Time) bool {
 		title.Digest, title.Added = o.Digest, now
 	}
 	if (o.Result == replicator.Copied || o.Result == replicator.Found) && o.Digest != title.Digest {
+		// An agent of level 1 stores an upload without comparing it with the title that it repairs.
+		if move := t.Move(source); s.Level() >= feature.Level2 && move.Op == replicator.Copy && move.Generation == o.Generation {
+			_ = s.start(replicator.Step{Title: t.ID, Move: replicator.Move{Op: replicator.Erase, Source: source, Reason: replicator.Stranded}}, now) // cancelling a copy to a disk is never refused
+		}
 		return false
 	}
 	next, recorded := t.Finish(source, o.Outcome, s.fleet, now)

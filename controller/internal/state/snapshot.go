@@ -12,21 +12,19 @@ import (
 	"slices"
 
 	"example.com/vodplane/controller/internal/forecast"
+	"example.com/vodplane/internal/feature"
 	"example.com/vodplane/internal/manifest"
 	"example.com/vodplane/internal/replicator"
 )
 
 // A snapshot, which is also a backup, is lines of JSON: a heading with the
-// format version, one record for each thing in the state, and last the
-// SHA-256 of all the lines before.
-const (
-	snapshotFormat  = "vodplane-state"
-	snapshotVersion = 1
-)
+// feature level as its format version, one record for each thing in the state,
+// and last the SHA-256 of all the lines before.
+const snapshotFormat = "vodplane-state"
 
 type heading struct {
-	Format  string `json:"format"`
-	Version int    `json:"version"`
+	Format  string        `json:"format"`
+	Version feature.Level `json:"version"`
 }
 
 // record is one line of a snapshot. It holds the settings, a source or a title,
@@ -45,7 +43,7 @@ type record struct {
 func (s *State) WriteSnapshot(w io.Writer) (manifest.Digest, error) {
 	buffered, hash := bufio.NewWriterSize(w, 1<<16), sha256.New()
 	encoder := json.NewEncoder(io.MultiWriter(buffered, hash))
-	err := encoder.Encode(heading{snapshotFormat, snapshotVersion})
+	err := encoder.Encode(heading{snapshotFormat, s.Level()})
 	write := func(r record) {
 		if err == nil {
 			err = encoder.Encode(r)
@@ -74,8 +72,8 @@ func ReadSnapshot(r io.Reader) (*State, error) {
 	if !lines.Scan() || json.Unmarshal(lines.Bytes(), &head) != nil || head.Format != snapshotFormat {
 		return nil, errors.Join(errors.New("this is not a vodplane snapshot or backup"), lines.Err())
 	}
-	if head.Version != snapshotVersion {
-		return nil, fmt.Errorf("snapshot of format version %d, where this release knows %d: %w", head.Version, snapshotVersion, ErrNewerFormat)
+	if head.Version < feature.Level1 || head.Version > feature.Supported {
+		return nil, fmt.Errorf("snapshot of format version %d, where this release knows %d: %w", head.Version, feature.Supported, ErrNewerFormat)
 	}
 	s, hash := New(nil), sha256.New()
 	for number := 2; ; number++ {
@@ -91,6 +89,9 @@ func ReadSnapshot(r io.Reader) (*State, error) {
 		if err == nil && rec.SHA256 != nil {
 			if *rec.SHA256 != manifest.Digest(hash.Sum(nil)) || lines.Scan() {
 				return nil, errors.New("the snapshot is damaged: it does not match its checksum")
+			}
+			if s.Level() != head.Version {
+				return nil, fmt.Errorf("the snapshot is damaged: it has format version %d, but feature level %d", head.Version, s.Level())
 			}
 			s.reindex()
 			return s, lines.Err()

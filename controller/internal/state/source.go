@@ -1,11 +1,16 @@
 package state
 
 import (
+	"cmp"
+	"net/url"
 	"slices"
+	"strings"
 	"time"
 
+	"example.com/vodplane/internal/feature"
 	"example.com/vodplane/internal/problem"
 	"example.com/vodplane/internal/replicator"
+	"example.com/vodplane/internal/units"
 )
 
 // Register adds a source or updates what its agent says of it. It does not
@@ -14,6 +19,8 @@ type Register struct {
 	ID   string `json:"id"`
 	Tape bool   `json:"tape,omitempty"`
 	Zone string `json:"zone,omitempty"`
+	// Host is given if the one in the agent's URL is not meant.
+	Host string `json:"host,omitempty" level:"2"`
 	Agent
 	// NewDisk gives up the replicas that the source had under another identity.
 	NewDisk bool `json:"new_disk,omitempty"`
@@ -42,11 +49,59 @@ func (c *Register) apply(s *State, now time.Time) error {
 		source.Up, source.Since = false, now
 	}
 	source.Tape, source.Zone, source.Agent = c.Tape, c.Zone, c.Agent
+	source.Host = c.host(s)
 	if s.Departed[c.ID] != "" {
 		s.Departed = withEntry(s.Departed, c.ID, "")
 	}
 	s.putSource(source)
 	return nil
+}
+
+// Redundant reports whether the change would leave the state as it is.
+func (c *Register) Redundant(s *State) bool {
+	known := s.sources[c.ID]
+	return known != nil && known.Agent == c.Agent && known.Host == c.host(s)
+}
+
+func (c *Register) host(s *State) string {
+	if s.Level() < feature.Level2 {
+		return ""
+	}
+	return cmp.Or(strings.ToLower(c.Host), hostOf(c.URL))
+}
+
+// LocalHost is the host of a source that is advertised under any of the usual names for loopback.
+const LocalHost = "localhost"
+
+func hostOf(agentURL string) string {
+	parsed, err := url.Parse(agentURL)
+	if err != nil {
+		return agentURL
+	}
+	host := strings.TrimSuffix(strings.ToLower(parsed.Hostname()), ".")
+	if host == "127.0.0.1" || host == "::1" {
+		return LocalHost
+	}
+	return host
+}
+
+// SetUsable records how much a source's file system has room for, or with nil that it has enough.
+type SetUsable struct {
+	Source string       `json:"source"`
+	Usable *units.Bytes `json:"usable,omitempty"`
+}
+
+func (*SetUsable) kind() string { return "set-usable" }
+
+func (*SetUsable) level() feature.Level { return feature.Level2 }
+
+func (c *SetUsable) apply(s *State, _ time.Time) error {
+	source, err := s.knownSource(c.Source)
+	if err == nil {
+		source.Usable = c.Usable
+		s.putSource(source)
+	}
+	return err
 }
 
 // MarkDown records that sources have fallen silent.
@@ -104,7 +159,7 @@ func (c *RemoveSource) apply(s *State, _ time.Time) error {
 	}
 	last := 0
 	for t := range s.TitlesOn(source.ID) {
-		if t.Visible() && !slices.ContainsFunc(t.Replicas, func(r replicator.Replica) bool { return r.Source != source.ID && !r.Corrupt }) {
+		if t.Visible() && !slices.ContainsFunc(t.Replicas, func(r replicator.Replica) bool { return r.Source != source.ID && r.Sound() }) {
 			last++
 		}
 	}

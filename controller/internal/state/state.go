@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"example.com/vodplane/controller/internal/forecast"
+	"example.com/vodplane/internal/feature"
 	"example.com/vodplane/internal/manifest"
 	"example.com/vodplane/internal/replicator"
 	"example.com/vodplane/internal/resource"
@@ -50,8 +51,19 @@ type Source struct {
 	// Stray is what the agent holds that the state does not know. It is
 	// already taken out of Storage.
 	Stray Stray `json:"stray,omitzero"`
+	// Usable is what its file system has room for, if that is less than its
+	// Capacity. It too is already taken into account in Storage.
+	Usable *units.Bytes `json:"usable,omitempty" level:"2"`
 	// Failure says why the copy at FailedAt failed.
 	Failure string `json:"failure,omitempty"`
+}
+
+// Room returns what the source has for replicas, unknown ones included.
+func (s *Source) Room() units.Bytes {
+	if s.Usable != nil {
+		return min(s.Capacity, *s.Usable)
+	}
+	return s.Capacity
 }
 
 // RecentFailure returns Failure while it is news. A source that is sent no more
@@ -96,6 +108,10 @@ type Settings struct {
 	Generation uint64 `json:"generation,omitempty"`
 	// Index is the place in the log of the last command applied.
 	Index uint64 `json:"index"`
+	// FeatureLevel is unset at level 1: use Level.
+	FeatureLevel feature.Level `json:"feature_level,omitempty" level:"2"`
+	// Reconnected is replicator.Terms.Reconnected.
+	Reconnected time.Time `json:"reconnected,omitzero" level:"2"`
 }
 
 // Observer hears of each change as it is made. A nil entry was removed. It is

@@ -1,6 +1,7 @@
 package state
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"fmt"
 	"maps"
@@ -8,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"example.com/vodplane/internal/feature"
 	"example.com/vodplane/internal/replicator"
 	"example.com/vodplane/internal/units"
 )
@@ -15,20 +17,25 @@ import (
 // world plays the leader and every agent against one state.
 type world struct {
 	*State
-	t   *testing.T
-	now time.Time
+	t        *testing.T
+	now      time.Time
+	setbacks replicator.Setbacks
 }
 
 const repairAfter = 10 * time.Minute
 
-func newWorld(t *testing.T) *world {
-	return &world{State: New(nil), t: t, now: time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC)}
+func newWorld(t *testing.T) *world { return newWorldAt(t, feature.Supported) }
+
+func newWorldAt(t *testing.T, level feature.Level) *world {
+	w := &world{State: New(nil), t: t, now: time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC)}
+	w.migrate(level)
+	return w
 }
 
 // try sends a change through the log's encoding, as a controller does.
 func (w *world) try(change Change) error {
 	w.t.Helper()
-	data, err := Command{Change: change, At: w.now}.Encode()
+	data, err := Command{Change: change, At: w.now, Level: w.Level()}.Encode()
 	if err != nil {
 		w.t.Fatal(err)
 	}
@@ -47,7 +54,7 @@ func (w *world) do(change Change) {
 }
 
 func (w *world) addSource(r Register, storage units.Bytes) {
-	r.Agent = Agent{URL: "http://" + r.ID, Disk: r.ID, Boot: "boot", Capacity: storage}
+	r.Agent = Agent{URL: cmp.Or(r.URL, "http://"+r.ID), Disk: r.ID, Boot: "boot", Capacity: storage}
 	w.do(&r)
 	w.up(r.ID)
 }
@@ -55,6 +62,13 @@ func (w *world) addSource(r Register, storage units.Bytes) {
 func (w *world) addDisks(storage units.Bytes, ids ...string) {
 	for _, id := range ids {
 		w.addSource(Register{ID: id}, storage)
+	}
+}
+
+// addOn adds disks that are advertised on one host.
+func (w *world) addOn(host string, storage units.Bytes, ids ...string) {
+	for i, id := range ids {
+		w.addSource(Register{ID: id, Agent: Agent{URL: fmt.Sprintf("http://%s:%d", host, 7410+i)}}, storage)
 	}
 }
 
@@ -83,7 +97,7 @@ func (w *world) setTarget(title string, kind replicator.Kind, sources ...string)
 }
 
 func (w *world) options() replicator.Options {
-	return replicator.Options{Now: w.now, RepairAfter: repairAfter, Paused: w.Paused}
+	return replicator.Options{Now: w.now, RepairAfter: repairAfter, Paused: w.Paused, Setbacks: w.setbacks}
 }
 
 // round starts the replicator's next steps, all of which must be accepted.
@@ -122,7 +136,7 @@ func (w *world) answers() (reports []*Report) {
 	for _, id := range slices.Sorted(maps.Keys(w.titles)) {
 		t := w.titles[id]
 		hasOrigin := t.Stage == replicator.Ingesting ||
-			slices.ContainsFunc(t.Replicas, func(r replicator.Replica) bool { return !r.Corrupt && w.Source(r.Source).Up })
+			slices.ContainsFunc(t.Replicas, func(r replicator.Replica) bool { return r.Sound() && w.Source(r.Source).Up })
 		for _, m := range t.Moves {
 			if w.Source(m.Source).Up && (m.Op != replicator.Copy || hasOrigin) {
 				reports = append(reports, w.answer(t, m))

@@ -138,7 +138,7 @@ func importOne(ctx context.Context, client *api.Client, title api.NewTitle, path
 		return Item{Path: path, Outcome: Failed, Reason: err.Error()}, unreachable
 	}
 	item := Item{Path: path, Outcome: Present, Title: &added.Title}
-	if added.Created {
+	if added.Created || added.Repaired {
 		item.Outcome = Added
 	}
 	if added.Shortfall != "" {

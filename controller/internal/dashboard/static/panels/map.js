@@ -9,13 +9,13 @@ import { empty, legend, sourceLink, titleLink } from '../widgets.js';
 const mostColumns = 16;
 const mostHolders = 8;
 
-const labels = { active: 'active', copying: 'being copied', retiring: 'retiring', spare: 'spare', tape: 'on tape', corrupt: 'corrupt', absent: 'absent' };
+const labels = { active: 'active', copying: 'being copied', retiring: 'retiring', spare: 'spare', tape: 'on tape', corrupt: 'corrupt or unreadable', absent: 'absent' };
 
 // states maps each source that has a title, or is getting it, to a key of labels.
 export function states({ replicas, moves }) {
   return new Map([
     ...moves.filter(move => move.op === 'copy' && move.source).map(move => [move.source, 'copying']),
-    ...replicas.map(r => [r.source, r.corrupt ? 'corrupt' : r.cartridges ? 'tape' : r.class]),
+    ...replicas.map(r => [r.source, r.corrupt || r.unreadable ? 'corrupt' : r.cartridges ? 'tape' : r.class]),
   ]);
 }
 

@@ -15,7 +15,8 @@ const reasons = {
   archive: 'it is not yet safe on tape',
   room: 'another copy needs the space',
   unwanted: 'the target no longer has it there',
-  corrupt: 'the replica failed its check',
+  corrupt: 'the replica failed its check, or cannot be read',
+  reupload: 'the title is being repaired from its original',
   removed: 'the title was removed',
   stranded: 'a source went away during the copy',
 };

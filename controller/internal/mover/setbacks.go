@@ -1,0 +1,55 @@
+package mover
+
+import (
+	"sync"
+	"time"
+
+	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/replicator"
+)
+
+// setbacks shares a replicator.Setbacks, which is replaced and never changed in place.
+type setbacks struct {
+	mu      sync.Mutex
+	current replicator.Setbacks
+}
+
+func (b *setbacks) change(f func(*replicator.Setbacks)) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	next := b.current.Current(time.Now())
+	f(&next)
+	b.current = next
+}
+
+// Setbacks returns what this controller has heard, while it leads, of copies that made no progress.
+func (m *Mover) Setbacks() replicator.Setbacks {
+	m.setbacks.mu.Lock()
+	defer m.setbacks.mu.Unlock()
+	return m.setbacks.current
+}
+
+// NoteCopies learns from a source's report which copies stall, and which ways are open again.
+func (m *Mover) NoteCopies(source string, outcomes []protocol.Outcome) {
+	m.setbacks.change(func(b *replicator.Setbacks) {
+		for _, o := range outcomes {
+			attempt := replicator.Attempt{Title: o.Title, Destination: source}
+			if o.Result == protocol.Copied {
+				delete(b.Attempts, attempt)
+				delete(b.Routes, replicator.Route{Destination: source, Origin: o.Origin})
+			} else if o.Stalled != "" {
+				b.Attempts[attempt] = replicator.Setback{At: time.Now(), Cause: o.Stalled}
+				for _, origin := range o.Unreachable {
+					b.Routes[replicator.Route{Destination: source, Origin: origin}] = b.Attempts[attempt]
+				}
+			}
+		}
+	})
+}
+
+// NoteFailedUpload sends the next uploads elsewhere than to a source that a client could not send one to.
+func (m *Mover) NoteFailedUpload(source, cause string) {
+	m.setbacks.change(func(b *replicator.Setbacks) {
+		b.Routes[replicator.Route{Destination: source}] = replicator.Setback{At: time.Now(), Cause: cause}
+	})
+}

@@ -1,0 +1,135 @@
+package state
+
+import (
+	"bufio"
+	"bytes"
+	"compress/gzip"
+	"errors"
+	"io"
+	"os"
+	"reflect"
+	"slices"
+	"strings"
+	"testing"
+
+	"example.com/vodplane/internal/feature"
+	"example.com/vodplane/internal/problem"
+	"example.com/vodplane/internal/replicator"
+)
+
+// untagged lists the JSON paths in a type that lack a level's tag.
+func untagged(path string, t reflect.Type) (paths []string) {
+	switch t.Kind() {
+	case reflect.Pointer, reflect.Slice, reflect.Array, reflect.Map:
+		return untagged(path, t.Elem())
+	case reflect.Struct:
+		for field := range t.Fields() {
+			name, _, _ := strings.Cut(field.Tag.Get("json"), ",")
+			if field.IsExported() && field.Tag.Get("level") == "" {
+				paths = append(paths, untagged(strings.TrimSuffix(path+"."+name, "."), field.Type)...)
+			}
+		}
+	}
+	return append(paths, path)
+}
+
+// testdata/level1.fields was written by the release of level 1.
+func TestWhatLevel1CannotReadIsMarkedWithItsLevel(t *testing.T) {
+	text, err := os.ReadFile("testdata/level1.fields")
+	if err != nil {
+		t.Fatal(err)
+	}
+	paths := untagged("snapshot", reflect.TypeFor[record]())
+	for _, change := range changes() {
+		if levelOf(change) == feature.Level1 {
+			paths = append(paths, untagged(change.kind(), reflect.TypeOf(change))...)
+		}
+	}
+	known := strings.Fields(string(text))
+	for _, path := range paths {
+		if !slices.Contains(known, path) {
+			t.Errorf("a controller of level 1 would stop at %s: give it a level", path)
+		}
+	}
+}
+
+// testdata/level1.log.gz has random histories as the release of level 1 applied
+// them, with some results and reasons that it did not know. Each ends in a line
+// with the hash of that release's state.
+func TestALogOfLevel1IsAppliedByItsOwnRules(t *testing.T) {
+	packed, err := os.ReadFile("testdata/level1.log.gz")
+	if err != nil {
+		t.Fatal(err)
+	}
+	log, err := gzip.NewReader(bytes.NewReader(packed))
+	if err != nil {
+		t.Fatal(err)
+	}
+	s, histories := New(nil), 0
+	for lines := bufio.NewScanner(log); lines.Scan(); {
+		if command, err := DecodeCommand(lines.Bytes()); err == nil {
+			_ = s.Apply(s.Index+1, command) // many are refused
+			continue
+		}
+		if hash, _ := s.WriteSnapshot(io.Discard); hash.String() != lines.Text() {
+			t.Errorf("history %d ends in the state %s, want %s", histories, hash, lines.Text())
+		}
+		s, histories = New(nil), histories+1
+	}
+	if histories == 0 {
+		t.Error("the log has no history")
+	}
+}
+
+func TestNothingOfLevel2IsEncodedAtLevel1(t *testing.T) {
+	for _, change := range []Change{&SetUsable{}, &Register{ID: "d", Host: "h"}} {
+		if _, err := (Command{Change: change}).Encode(); !errors.Is(err, ErrAboveLevel) {
+			t.Errorf("%+v at level 1: %v", change, err)
+		}
+		if data, err := (Command{Change: change, Level: feature.Level2}).Encode(); err != nil || !bytes.Contains(data, []byte(`"version":2`)) {
+			t.Errorf("%+v at level 2: %s, %v", change, data, err)
+		}
+	}
+}
+
+func TestRaisingTheLevelSpreadsTheCopiesThatShareAHost(t *testing.T) {
+	w := newWorldAt(t, feature.Level1)
+	w.addOn("one", 10, "a", "b")
+	w.addTitle("m", 1, 2)
+	w.addOn("two", 10, "c")
+	w.settle()
+	w.expect("m", "a:active", "b:active")
+
+	w.do(&RaiseLevel{Level: feature.Level2})
+	w.settle()
+	w.expect("m", "a:active", "b:spare", "c:active")
+}
+
+func TestARestoreNeverChangesTheLevel(t *testing.T) {
+	restore := func(into, from *world) (err error) {
+		parts, _ := RestoreParts(from.Clone().AsBackup())
+		for _, part := range parts {
+			err = into.try(part)
+		}
+		return err
+	}
+	old, current := newWorldAt(t, feature.Level1), newWorld(t)
+	for _, w := range []*world{old, current} {
+		w.do(&Found{Cluster: "c"})
+	}
+	old.addOn("one", 10, "a")
+	if err := restore(current, old); err != nil || current.Level() != feature.Level2 || current.Source("a").Host != "one" {
+		t.Errorf("an older backup gave %v, level %d and %+v", err, current.Level(), current.Source("a"))
+	}
+	if err := restore(old, current); !problem.Is(err, problem.Conflict) || old.Level() != feature.Level1 {
+		t.Errorf("a newer backup gave %v and level %d", err, old.Level())
+	}
+}
+
+func TestLevel1IgnoresAReplicaThatCannotBeRead(t *testing.T) {
+	w := newWorldAt(t, feature.Level1)
+	w.addDisks(10, "a")
+	w.addTitle("m", 1, 1)
+	w.befall("m", "a", replicator.Unreadable)
+	w.expect("m", "a:active")
+}
