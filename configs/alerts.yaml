@@ -11,6 +11,14 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} does not answer."
 
+      # Every controller has this series, and the rules below are silent without it.
+      - alert: VodplaneNoController
+        expr: absent(vodplane_leader)
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: No controller answers, or none is scraped. New viewers cannot start, and nothing is repaired.
+
       - alert: VodplaneNoLeader
         expr: max(vodplane_leader) == 0
         for: 1m
