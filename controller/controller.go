@@ -83,7 +83,7 @@ func New(c Config) (*Controller, error) {
 	server := httpapi.New(httpapi.Config{
 		Store: store, Node: node, Ledger: ledger, Mover: moves, Planning: plans, Reporter: reporter, Metrics: metrics, Logger: logger,
 		Admissions: admissions, Moves: recentMoves,
-		Dispatcher: dispatch.New(dispatch.Config{Store: store, Ledger: ledger, Node: node, Mover: moves, History: admissions, CopyOnDemand: plans.CopyOnDemand, Agents: agents, Metrics: metrics}),
+		Dispatcher: dispatch.New(dispatch.Config{Store: store, Ledger: ledger, Node: node, Mover: moves, History: admissions, CopyOnDemand: plans.CopyOnDemand, Agents: agents, Metrics: metrics, DataDir: c.DataDir, Logger: logger}),
 		Guard:      &access.Guard{Store: store, Secrets: e.Secrets, AnyHost: c.Insecure, SignedPlay: c.SignedPlay, Proxies: proxies},
 	})
 	return &Controller{
@@ -120,6 +120,7 @@ func (c *Controller) Run(ctx context.Context) error {
 	// Viewers are served until the node has stepped down.
 	serving, stopServing := context.WithCancel(context.WithoutCancel(ctx))
 	group.Go(func() error { return c.endpoint.Serve(serving, c.server, c.logger) })
+	group.Go(func() error { return c.server.Dispatcher.Run(ctx) })
 	group.Go(func() error {
 		defer stopServing()
 		defer c.server.Stop()

@@ -237,6 +237,9 @@ type Load struct {
 	Viewings []Viewing         `json:"viewings,omitempty"`
 	Tape     *Tape             `json:"tape,omitempty"`
 	Space    *Space            `json:"space,omitempty"`
+	// Moved lists open streams that another agent turned away. They are ended
+	// by an id that names that other agent, so only a Pulse can end them here.
+	Moved []ticket.StreamID `json:"moved,omitempty"`
 }
 
 // Space is what a disk's file system has room for, whatever --storage says.
@@ -259,4 +262,6 @@ type Pulse struct {
 	Leader bool `json:"leader,omitempty"`
 	// Keys is set if the controller has a newer key than the agent.
 	Keys []ticket.Key `json:"keys,omitempty"`
+	// End lists streams that were ended without this agent's knowing.
+	End []ticket.StreamID `json:"end,omitempty"`
 }

@@ -1,6 +1,7 @@
 package admission
 
 import (
+	"cmp"
 	"net/netip"
 	"time"
 
@@ -40,6 +41,8 @@ type Request struct {
 	Again bool `json:"again,omitempty"`
 	// Avoid names a source that has just turned this viewer away.
 	Avoid string `json:"avoid,omitempty"`
+	// Viewer, if not zero, is that of the stream from which this one takes over.
+	Viewer ticket.Viewer `json:"-"`
 }
 
 // Decision is where a viewer goes. Only Result, Title and Wait are set for one who is refused.
@@ -117,10 +120,11 @@ func (l *Ledger) Admit(r Request, now time.Time) Decision {
 		return Decision{Result: result, Title: entry.title}
 	}
 	d := Decision{Title: entry.title, Source: chosen.source, Need: entry.need, Key: chosen.key}
+	viewer := cmp.Or(uint64(r.Viewer), l.rng.Uint64())
 	if r.Peek {
-		d.Stream = ticket.NewStreamID(0, l.rng.Uint64())
+		d.Stream = ticket.NewStreamID(0, viewer)
 	} else {
-		d.Stream = l.reservations.add(chosen.account, entry.need, r.Client, l.rng.Uint64(), now)
+		d.Stream = l.reservations.add(chosen.account, entry.need, r.Client, viewer, now)
 		l.countStep(r.After, entry)
 		d.Reclaim = chosen.class != replicator.Active && chosen.source.Open()
 	}

@@ -28,7 +28,7 @@ func (d *Dispatcher) Decide(ctx context.Context, viewers []Request) []Answer {
 
 // confirmUnknown lets only a leader say that there is no such title, as no other can be sure.
 func (d *Dispatcher) confirmUnknown(ctx context.Context, answers []Answer) {
-	unknown := func(a Answer) bool { return a.Result == admission.Unknown }
+	unknown := func(a Answer) bool { return a.Result == admission.Unknown && a.Gone == "" }
 	if !slices.ContainsFunc(answers, unknown) || d.Node.Confirm(ctx) == nil {
 		return
 	}
@@ -41,7 +41,14 @@ func (d *Dispatcher) confirmUnknown(ctx context.Context, answers []Answer) {
 
 func (d *Dispatcher) decide(r Request) Answer {
 	now := time.Now()
+	watched := r.stream()
+	if watched != nil {
+		if gone := d.gone(watched, d.Store.Title(r.Title)); gone != "" {
+			return gone.answer()
+		}
+	}
 	if r.Bounced != nil {
+		r.Viewer = r.Bounced.Stream.Viewer()
 		if grant, ok := d.successor(r.Bounced, now); ok {
 			return Answer{Grant: grant}
 		}
@@ -51,6 +58,12 @@ func (d *Dispatcher) decide(r Request) Answer {
 		}
 	}
 	decision := d.Ledger.Admit(r.Request, now)
+	if watched != nil { // the title may have been replaced meanwhile
+		if gone := d.gone(watched, decision.Title); gone != "" {
+			d.Ledger.Release(decision.Stream)
+			return gone.answer()
+		}
+	}
 	if !r.Peek && !r.Again {
 		d.History.Note(r.Title, decision.Result, now)
 	}

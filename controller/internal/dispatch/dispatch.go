@@ -4,12 +4,15 @@
 package dispatch
 
 import (
+	"cmp"
 	"context"
+	"log/slog"
 	"net/http"
 	"sync/atomic"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
+	"golang.org/x/time/rate"
 
 	"example.com/vodplane/controller/internal/activity"
 	"example.com/vodplane/controller/internal/admission"
@@ -34,21 +37,31 @@ type Config struct {
 	// Agents calls agents.
 	Agents  *http.Client
 	Metrics prometheus.Registerer
+	// DataDir keeps the ended streams.
+	DataDir string
+	Logger  *slog.Logger
 }
 
 // Dispatcher is safe for concurrent use.
 type Dispatcher struct {
 	Config
-	results    [admission.Unknown]prometheus.Counter
-	unled      prometheus.Counter
-	restUntil  atomic.Int64 // Unix nanoseconds
-	forwarded  batcher[Request, Answer]
-	successors successors
+	results     [admission.Unknown]prometheus.Counter
+	unled       prometheus.Counter
+	restUntil   atomic.Int64 // Unix nanoseconds
+	forwarded   batcher[Request, Answer]
+	successors  successors
+	ended       *ticket.Ended
+	unsaved     rate.Sometimes
+	undelivered undelivered
 }
 
 // New returns a dispatcher, and registers its metrics.
 func New(c Config) *Dispatcher {
-	d := &Dispatcher{Config: c}
+	ended, err := ticket.OpenEnded(c.DataDir, maxEnded)
+	if err != nil {
+		c.Logger.Warn("cannot read which streams were ended", "error", err)
+	}
+	d := &Dispatcher{Config: c, ended: ended, unsaved: rate.Sometimes{Interval: time.Minute}}
 	d.forwarded.send = d.forward
 	results := prometheus.NewCounterVec(prometheus.CounterOpts{
 		Name: "vodplane_admissions_total", Help: "Viewers who asked this controller, by the answer that they got.",
@@ -68,13 +81,20 @@ type Request struct {
 	admission.Request
 	// Bounced is the ticket that an agent has turned away, if one has.
 	Bounced *ticket.Ticket `json:"bounced,omitempty"`
+	// Rejoining is the ticket in the cookie of a viewer whose source no longer serves the title.
+	Rejoining *ticket.Ticket `json:"rejoining,omitempty"`
 }
+
+// stream returns the ticket that the viewer has been watching by, or nil for a new viewer.
+func (r Request) stream() *ticket.Ticket { return cmp.Or(r.Bounced, r.Rejoining) }
 
 // Answer is a decision, in a form that passes between controllers.
 type Answer struct {
 	Result admission.Result `json:"result"`
 	// RetryAfter is set for a title that is staging.
 	RetryAfter time.Duration `json:"retry_after,omitempty"`
+	// Gone is set, with the result Unknown, for a stream that cannot go on.
+	Gone Gone `json:"gone,omitempty"`
 	Grant
 }
 
@@ -100,6 +120,9 @@ func (d *Dispatcher) Admit(ctx context.Context, r Request, wait time.Duration) (
 		for (answer.Result == admission.Staging || answer.Result == admission.Saturated) && clock.Sleep(ctx, 200*time.Millisecond) {
 			answer = d.ask(context.WithoutCancel(ctx), r)
 		}
+	}
+	if answer.Gone != "" {
+		return Grant{}, answer.Gone.problem(r.Title)
 	}
 	if counted && answer.Result != admission.Unknown {
 		d.results[answer.Result].Inc()

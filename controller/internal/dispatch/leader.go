@@ -43,7 +43,7 @@ func (d *Dispatcher) askAnother(ctx context.Context, r Request) (Answer, bool) {
 	for giveUp := time.Now().Add(electionTime); !d.Node.Leading(); {
 		answer, err := d.forwarded.call(r)
 		if err == nil {
-			return d.review(r, answer), true
+			return d.checkAnswer(r, d.review(r, answer)), true
 		}
 		// A title that was added just before the leader fell is known here only after the election.
 		if d.Store.Title(r.Title) != nil || d.Node.Term().Stranded() || time.Now().After(giveUp) || !clock.Sleep(ctx, 50*time.Millisecond) {

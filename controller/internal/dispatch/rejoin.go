@@ -35,7 +35,7 @@ func (d *Dispatcher) successor(bounced *ticket.Ticket, now time.Time) (Grant, bo
 	grant, ok := d.successors.get(bounced.Stream, now)
 	if ok {
 		title, source := d.Ledger.Serves(bounced.Title, grant.Source, now)
-		ok = title != nil && source.URL == grant.Agent
+		ok = title != nil && source.URL == grant.Agent && d.gone(bounced, title) == ""
 	}
 	return grant, ok
 }

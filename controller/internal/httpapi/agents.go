@@ -103,7 +103,7 @@ func (s *Server) orders(r *http.Request, poll protocol.Poll) (protocol.Orders, e
 
 func (s *Server) heartbeat(_ *http.Request, beat protocol.Heartbeat) (protocol.Pulse, error) {
 	s.Dispatcher.Hear(beat)
-	pulse := protocol.Pulse{Leader: s.Node.Leading()}
+	pulse := protocol.Pulse{Leader: s.Node.Leading(), End: s.Dispatcher.ToEnd(beat)}
 	if live := s.Store.Live(); live.Keyring.Newest() > beat.Key {
 		pulse.Keys = live.Keys
 	}

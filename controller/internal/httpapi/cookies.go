@@ -3,12 +3,14 @@ package httpapi
 import (
 	"net/http"
 	"net/url"
+	"path"
 	"strings"
 
 	"example.com/vodplane/controller/internal/dispatch"
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/manifest"
 	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/ticket"
 )
 
 const (
@@ -46,20 +48,34 @@ func (s *Server) strayedFrom(r *http.Request, title string) *state.Title {
 	return s.Store.Title(id)
 }
 
-// rejoin recognises, by its cookie, a player that comes back for a later range
-// or another file. One that asks for the title's start is a new viewer.
-func (s *Server) rejoin(r *http.Request, title, file string) (dispatch.Grant, bool) {
+// cookieStream is a stream that a cookie names.
+type cookieStream struct {
+	ticket *ticket.Ticket
+	pass   string
+}
+
+// streamsInCookies recognises a player that comes back for a later range or
+// another file. One that asks for the title's start is a new viewer, whatever its
+// cookies say. It is an error if every stream that they name is gone.
+func (s *Server) streamsInCookies(r *http.Request, title, file string) (streams []cookieStream, gone error) {
 	if len(r.Header["Cookie"]) == 0 {
-		return dispatch.Grant{}, false
+		return nil, nil
 	}
 	ranged := r.Header.Get("Range")
 	later := ranged != "" && !strings.HasPrefix(ranged, "bytes=0-")
+	if known := s.Store.Title(title); known == nil || !later && (file == "" || file == known.Entry) {
+		return nil, nil
+	}
 	for _, cookie := range r.CookiesNamed(streamCookie) {
 		if t := s.Dispatcher.Recognise(title, cookie.Value); t != nil {
-			if grant, ok := s.Dispatcher.Rejoin(t, cookie.Value); ok && (later || file != "" && file != grant.Entry) {
-				return grant, true
+			if gone = s.Dispatcher.CheckStream(t); gone == nil {
+				streams = append(streams, cookieStream{t, cookie.Value})
 			}
 		}
 	}
-	return dispatch.Grant{}, false
+	// No file leads to a DASH manifest, so it too is a start, in a package whose entry is HLS.
+	if len(streams) > 0 || !later && strings.EqualFold(path.Ext(file), ".mpd") {
+		return streams, nil
+	}
+	return nil, gone
 }

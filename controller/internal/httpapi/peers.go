@@ -7,6 +7,7 @@ import (
 	"example.com/vodplane/controller/internal/consensus"
 	"example.com/vodplane/controller/internal/dispatch"
 	"example.com/vodplane/internal/rpc"
+	"example.com/vodplane/internal/ticket"
 )
 
 // addPeerRoutes adds the routes that only other controllers call.
@@ -25,5 +26,12 @@ func (s *Server) addPeerRoutes() {
 	})
 	answer(s, dispatch.EndPath, access.Peer, here, func(r *http.Request, stream string) (rpc.None, error) {
 		return rpc.None{}, s.Dispatcher.EndHere(r.Context(), stream)
+	})
+	answer(s, dispatch.NoteEndedPath, access.Peer, here, func(_ *http.Request, endings []ticket.Ending) (rpc.None, error) {
+		s.Dispatcher.NoteEnded(endings)
+		return rpc.None{}, nil
+	})
+	answer(s, dispatch.ListEndedPath, access.Peer, here, func(_ *http.Request, from dispatch.Cursor) (dispatch.EndedPage, error) {
+		return s.Dispatcher.ListEnded(from), nil
 	})
 }

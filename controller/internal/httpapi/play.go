@@ -148,8 +148,15 @@ func (s *Server) findStream(r *http.Request, title, file string) (dispatch.Grant
 			return s.readmit(r.Context(), viewer)
 		}
 	}
-	if grant, ok := s.rejoin(r, title, file); ok {
-		return grant, nil
+	streams, err := s.streamsInCookies(r, title, file)
+	if err != nil {
+		return dispatch.Grant{}, err
+	}
+	for _, stream := range streams {
+		if grant, ok := s.Dispatcher.Rejoin(stream.ticket, stream.pass); ok {
+			return grant, nil
+		}
+		viewer.Rejoining = stream.ticket
 	}
 	if err := s.Guard.CheckPlay(r, title); err != nil {
 		return dispatch.Grant{}, err

@@ -63,7 +63,7 @@ func Open(c Config) (*Source, error) {
 	}
 	s := &Source{Config: c, store: st, suspects: make(chan uint64, 64), named: map[uint64]bool{}}
 	s.link = pace.NewLink(pace.Config{Bandwidth: c.Limits.Bandwidth(), Burst: c.Burst, Speed: c.Speed})
-	s.Table = streams.NewTable(c.Limits, c.Idle, s.link)
+	s.Table = streams.NewTable(c.Limits, c.Idle, s.link, openEnded(c))
 	s.board = tasks.NewBoard(s.carryOut, c.Uplink.Report)
 	s.metrics = newMetrics(s)
 	return s, nil

@@ -22,10 +22,10 @@ func newMetrics(s *Source) metrics {
 	gauge("reserved_bits_per_second", "Bandwidth that streams reserve.", func() int64 { return int64(s.Used().Network) })
 	gauge("stored_bytes", "Storage that replicas and copies under way take.", func() int64 { return int64(s.store.Taken()) })
 	return metrics{
-		served:     counter("served_bytes_total", "Bytes sent to viewers, counted when a request ends."),
+		served:     counter("served_bytes_total", "Bytes sent to viewers."),
 		copiedOut:  counter("copy_sent_bytes_total", "Bytes sent to other agents."),
-		copiedIn:   counter("copy_stored_bytes_total", "Bytes of the replicas that were uploaded or copied here."),
-		scrubbed:   counter("scrubbed_bytes_total", "Bytes of the replicas that were checked."),
+		copiedIn:   counter("copy_stored_bytes_total", "Bytes of replicas received from uploads and copies."),
+		scrubbed:   counter("scrubbed_bytes_total", "Bytes of replicas read to check them."),
 		bounced:    counter("bounces_total", "Viewers sent back to a controller, because the agent was full or lacked the title."),
 		badTickets: counter("bad_tickets_total", "Requests of viewers whose ticket was forged or expired."),
 		corrupt:    counter("corrupt_replicas_total", "Replicas that failed their check."),

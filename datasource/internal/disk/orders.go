@@ -146,7 +146,6 @@ func (s *Source) stageAndCommit(ctx context.Context, order protocol.Order, fill 
 	if err := fill(staging); err != nil {
 		return store.Replica{}, err
 	}
-	s.metrics.copiedIn.Add(float64(order.Size))
 	return staging.Commit(order.Title)
 }
 
@@ -159,7 +158,7 @@ func (s *Source) pull(ctx context.Context, task *tasks.Task, staging *store.Stag
 			if err != nil {
 				return err
 			}
-			return staging.Receive(pace.Reader(ctx, body, s.inbound(order.Priority)))
+			return staging.Receive(pace.Counted(pace.Reader(ctx, body, s.inbound(order.Priority)), s.metrics.copiedIn))
 		},
 		IsLocal: func(err error) bool {
 			_, local := errors.AsType[store.DiskError](err)

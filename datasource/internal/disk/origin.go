@@ -52,10 +52,10 @@ func (s *Source) serveContent(w http.ResponseWriter, r *http.Request, replica st
 	w.Header().Set("Content-Length", strconv.FormatInt(int64(replica.Size-offset), 10))
 	paced, release := pace.NewWriter(r.Context(), w, r, s.link.Copy(priority > protocol.Idle), transfer.StallTime)
 	defer release()
+	paced.Counter = s.metrics.copiedOut
 	if err := s.store.WriteContent(paced, replica, files, offset); store.IsDamage(err) {
 		s.suspect(replica.Generation)
 	}
-	s.metrics.copiedOut.Add(float64(paced.Sent))
 }
 
 func (s *Source) serveCheck(w http.ResponseWriter, _ *http.Request, replica store.Replica, _ manifest.Manifest) {

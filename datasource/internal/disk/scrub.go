@@ -57,14 +57,12 @@ func (s *Source) check(ctx context.Context, generation uint64, throttle func(io.
 	if !ok || replica.Corrupt || ctx.Err() != nil {
 		return
 	}
-	switch err := s.store.Check(replica, throttle); {
+	switch err := s.store.Check(replica, func(r io.Reader) io.Reader { return pace.Counted(throttle(r), s.metrics.scrubbed) }); {
 	case errors.Is(err, store.ErrCorrupt):
 		s.Logger.Error("a replica is corrupt", "title", replica.Title, "error", err)
 		s.metrics.corrupt.Inc()
 		s.Uplink.Report(protocol.Outcome{Title: replica.Title, Generation: generation, Result: protocol.Corrupt})
-	case err == nil:
-		s.metrics.scrubbed.Add(float64(replica.Size))
-	case ctx.Err() == nil && !errors.Is(err, fs.ErrNotExist): // it may have been erased meanwhile
+	case err != nil && ctx.Err() == nil && !errors.Is(err, fs.ErrNotExist): // it may have been erased meanwhile
 		s.Logger.Warn("a replica could not be checked", "title", replica.Title, "error", err)
 	}
 }

@@ -106,7 +106,7 @@ func (s *Source) receive(ctx context.Context, order protocol.Order, u upload, st
 	if staging.Offset() > 0 {
 		return errors.New("it was begun before, and cannot be resumed")
 	}
-	if err := staging.Receive(sent.Content); err != nil {
+	if err := staging.Receive(pace.Counted(sent.Content, s.metrics.copiedIn)); err != nil {
 		return err
 	}
 	return sent.Verify()

@@ -25,6 +25,9 @@ import (
 // maxBounces bounds how often one viewer is sent back to a controller.
 const maxBounces = 3
 
+// maxEnded bounds how many ended streams are remembered, and so refused.
+const maxEnded = 100_000
+
 // errNotHere marks a title that this source cannot serve, though another may.
 var errNotHere = errors.New("the source does not have the title")
 
@@ -75,6 +78,9 @@ func (s *Source) bounce(w http.ResponseWriter, r *http.Request, permit *ticket.T
 }
 
 func (s *Source) serveFile(w http.ResponseWriter, r *http.Request, permit *ticket.Ticket) error {
+	if s.Ended(permit.Stream) {
+		return streams.ErrEnded
+	}
 	replica, ok := s.store.Find(permit.Title, permit.Content)
 	if !ok {
 		return errNotHere
@@ -94,9 +100,9 @@ func (s *Source) serveFile(w http.ResponseWriter, r *http.Request, permit *ticke
 		defer cancel()
 		defer context.AfterFunc(stream.Context(), cancel)()
 		paced, release := pace.NewWriter(ctx, w, r, stream.Flow, s.Idle)
+		paced.Counter = s.metrics.served
 		defer func() {
 			release()
-			s.metrics.served.Add(float64(paced.Sent))
 			s.Leave(stream, ending(paced, replica))
 		}()
 		w = paced
@@ -109,7 +115,7 @@ func (s *Source) serveFile(w http.ResponseWriter, r *http.Request, permit *ticke
 		delete(r.Header, "Range") // HTTP has an unknown unit ignored, where ServeContent would refuse it
 	}
 	// No modification time is given, because it would differ between replicas.
-	http.ServeContent(w, r, "", time.Time{}, file)
+	http.ServeContent(privateWriter{w}, r, "", time.Time{}, file)
 	return nil
 }
 
@@ -147,12 +153,27 @@ func entityTag(title manifest.Digest, name string) string {
 	return `"` + hex.EncodeToString(h.Sum(title[:12:12])) + `"`
 }
 
+func openEnded(c Config) *ticket.Ended {
+	ended, err := ticket.OpenEnded(c.DataDir, maxEnded)
+	if err != nil {
+		c.Logger.Warn("cannot read which streams were ended", "error", err)
+	}
+	return ended
+}
+
+// EndStreams implements uplink.StreamEnder.
+func (s *Source) EndStreams(ids ...ticket.StreamID) {
+	if err := s.End(ids...); err != nil {
+		s.Logger.Warn("cannot save the ended streams, so a restart may forget them", "error", err)
+	}
+}
+
 // serveEnd ends a stream, and answers with the load that is left.
 func (s *Source) serveEnd(w http.ResponseWriter, r *http.Request) {
 	var beat protocol.Heartbeat
 	permit, err := s.Uplink.Verify(r, ticket.End)
 	if err == nil {
-		s.End(permit.Stream)
+		s.EndStreams(permit.Stream)
 		beat, _ = s.Uplink.Heartbeat(s, 0)
 		beat.Viewings = nil // the regular heartbeats carry each once
 	}

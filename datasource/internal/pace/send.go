@@ -30,7 +30,12 @@ type Writer struct {
 	// Sent counts the body's bytes, and Err is the first failure.
 	Sent int64
 	Err  error
+	// Counter, if set, is given the body's bytes as they go.
+	Counter Counter
 }
+
+// Counter is a metric that bytes are added to.
+type Counter interface{ Add(float64) }
 
 // NewWriter wraps w. A reader that takes nothing for the stall time is dropped,
 // but a slow one finishes. Calling release lets go of ctx.
@@ -111,7 +116,9 @@ func (w *Writer) send(size int64, write func(n int64) (int64, error)) (sent int6
 		}
 		var n int64
 		n, err = write(granted)
-		sent, granted = sent+n, granted-n
+		if sent, granted = sent+n, granted-n; w.Counter != nil {
+			w.Counter.Add(float64(n))
+		}
 		// The clock tells a stall from an interruption. ctx cannot, because the
 		// server ends it whenever a write other than sendfile fails.
 		if errors.Is(err, os.ErrDeadlineExceeded) && !time.Now().Before(deadline) {
@@ -144,5 +151,19 @@ func (r *reader) Read(p []byte) (n int, err error) {
 	}
 	n, err = r.r.Read(p[:min(int64(len(p)), r.granted)])
 	r.granted -= int64(n)
+	return n, err
+}
+
+// Counted returns a reader that adds what it reads from r to a counter.
+func Counted(r io.Reader, counter Counter) io.Reader { return countedReader{r, counter} }
+
+type countedReader struct {
+	r       io.Reader
+	counter Counter
+}
+
+func (r countedReader) Read(p []byte) (int, error) {
+	n, err := r.r.Read(p)
+	r.counter.Add(float64(n))
 	return n, err
 }

@@ -19,21 +19,18 @@ var (
 	ErrEnded = errors.New("the stream was ended")
 )
 
-// maxEnded bounds how many ended streams are remembered, and so refused.
-const maxEnded = 100_000
-
 // Table is safe for concurrent use.
 type Table struct {
 	limits resource.Vector
 	idle   time.Duration
 	link   *pace.Link
+	ended  *ticket.Ended
 
 	mu       sync.Mutex
 	used     resource.Vector
 	streams  map[ticket.StreamID]*Stream
-	audience map[uint64]*audience // by generation
-	ended    map[ticket.StreamID]bool
-	endOrder []ticket.StreamID
+	audience map[uint64]*audience        // by generation
+	moved    map[ticket.StreamID]*Stream // those of the streams that another agent turned away
 	journal  journal
 }
 
@@ -73,10 +70,10 @@ type Stream struct {
 func (s *Stream) Context() context.Context { return s.ctx }
 
 // NewTable returns a table with no streams.
-func NewTable(limits resource.Vector, idle time.Duration, link *pace.Link) *Table {
+func NewTable(limits resource.Vector, idle time.Duration, link *pace.Link, ended *ticket.Ended) *Table {
 	return &Table{
-		limits: limits, idle: idle, link: link,
-		streams: map[ticket.StreamID]*Stream{}, audience: map[uint64]*audience{}, ended: map[ticket.StreamID]bool{},
+		limits: limits, idle: idle, link: link, ended: ended,
+		streams: map[ticket.StreamID]*Stream{}, audience: map[uint64]*audience{}, moved: map[ticket.StreamID]*Stream{},
 	}
 }
 
@@ -87,7 +84,7 @@ func (t *Table) Enter(permit *ticket.Ticket, generation uint64) (*Stream, error)
 	defer t.mu.Unlock()
 	s := t.streams[permit.Stream]
 	if s == nil {
-		if t.ended[permit.Stream] {
+		if t.ended.Has(permit.Stream) {
 			return nil, ErrEnded
 		}
 		if factor, _ := resource.LoadFactor(permit.Need(), t.limits, t.used); factor > 1 {
@@ -108,6 +105,9 @@ func (t *Table) start(permit *ticket.Ticket, generation uint64) *Stream {
 	s.ctx, s.cancel = context.WithCancel(context.Background())
 	s.timer = time.AfterFunc(t.idle, func() { t.checkIdle(s) })
 	t.streams[s.id], t.used = s, t.used.Add(s.need)
+	if permit.Bounces > 0 {
+		t.moved[s.id] = s
+	}
 	if t.audience[generation] == nil {
 		t.audience[generation] = &audience{gone: make(chan struct{})}
 	}
@@ -164,6 +164,7 @@ func (t *Table) stop(s *Stream) {
 	s.timer.Stop()
 	s.Flow.Close()
 	delete(t.streams, s.id)
+	delete(t.moved, s.id)
 	t.used = t.used.Sub(s.need)
 	a := t.audience[s.generation]
 	if a.add(-1, -s.sated); a.streams == 0 {
@@ -172,22 +173,31 @@ func (t *Table) stop(s *Stream) {
 	t.journal.add(entry{title: s.title, lasted: time.Since(s.began)})
 }
 
-// End cuts a stream off, or keeps it from starting.
-func (t *Table) End(id ticket.StreamID) {
+// End cuts streams off, with those that took over from them, or keeps them from
+// starting. An error means only that a restart would forget it.
+func (t *Table) End(ids ...ticket.StreamID) error {
+	endings := make([]ticket.Ending, len(ids))
+	for i, id := range ids {
+		endings[i] = ticket.Ending{Viewer: id.Viewer(), At: time.Now().UnixMilli()}
+	}
+	err := t.ended.Add(endings...)
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if s := t.streams[id]; s != nil {
-		t.stop(s)
+	for _, id := range ids {
+		if s := t.streams[id]; s != nil {
+			t.stop(s)
+		}
 	}
-	if t.ended[id] {
-		return
+	for id, s := range t.moved {
+		if t.ended.Has(id) {
+			t.stop(s)
+		}
 	}
-	t.ended[id], t.endOrder = true, append(t.endOrder, id)
-	if len(t.endOrder) > maxEnded {
-		delete(t.ended, t.endOrder[0])
-		t.endOrder = t.endOrder[1:]
-	}
+	return err
 }
+
+// Ended reports whether a stream was ended.
+func (t *Table) Ended(id ticket.StreamID) bool { return t.ended.Has(id) }
 
 // Evict stops a replica's streams. Their viewers may come back, and be sent elsewhere.
 func (t *Table) Evict(generation uint64) {

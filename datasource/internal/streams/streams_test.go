@@ -15,13 +15,17 @@ import (
 const idle = 30 * time.Second
 
 func newTable(t *testing.T) *Table {
-	table := NewTable(resource.Vector{Network: 10 * units.Mbps}, idle, pace.NewLink(pace.Config{}))
+	ended, err := ticket.OpenEnded(t.TempDir(), 10)
+	if err != nil {
+		t.Fatal(err)
+	}
+	table := NewTable(resource.Vector{Network: 10 * units.Mbps}, idle, pace.NewLink(pace.Config{}), ended)
 	t.Cleanup(table.Close)
 	return table
 }
 
 func enter(table *Table, serial uint64) (*Stream, error) {
-	return table.Enter(&ticket.Ticket{Title: "film", Stream: ticket.NewStreamID(serial, 0), BitRate: 5 * units.Mbps}, 1)
+	return table.Enter(&ticket.Ticket{Title: "film", Stream: ticket.NewStreamID(serial, serial), BitRate: 5 * units.Mbps}, 1)
 }
 
 func TestTheAgentKeepsItsOwnLimitsAndCountsAViewerOnce(t *testing.T) {
@@ -34,7 +38,9 @@ func TestTheAgentKeepsItsOwnLimitsAndCountsAViewerOnce(t *testing.T) {
 			t.Errorf("request %d: got %v, want %v", i, err, want.err)
 		}
 	}
-	table.End(ticket.NewStreamID(2, 0))
+	if err := table.End(ticket.NewStreamID(2, 2)); err != nil {
+		t.Fatal(err)
+	}
 	if _, err := enter(table, 2); !errors.Is(err, ErrEnded) || table.Used().Streams != 1 {
 		t.Errorf("after the end: %v, with %+v", err, table.Used())
 	}

@@ -73,6 +73,7 @@ func (s *Source) serveContent(w http.ResponseWriter, r *http.Request, replica in
 	defer context.AfterFunc(recall.ctx, cancel)()
 	paced, release := pace.NewWriter(ctx, w, r, pace.NewLink(pace.Config{}).Copy(true), transfer.StallTime)
 	defer release()
+	paced.Counter = s.metrics.sent
 	start := time.Now()
 	for at := offset; at < replica.Size && err == nil; at += sendStep {
 		recall.sent.Store(int64(at))
@@ -84,6 +85,5 @@ func (s *Source) serveContent(w http.ResponseWriter, r *http.Request, replica in
 			s.drives.noteSend(replica.Size-offset, time.Since(start))
 		}
 	}
-	s.metrics.sent.Add(float64(paced.Sent))
 	return nil
 }

@@ -6,7 +6,14 @@ import (
 
 	"example.com/vodplane/internal/protocol"
 	"example.com/vodplane/internal/rpc"
+	"example.com/vodplane/internal/ticket"
 )
+
+// StreamEnder is a Source that serves viewers.
+type StreamEnder interface {
+	// EndStreams cuts streams off, and refuses their tickets from then on.
+	EndStreams(ids ...ticket.StreamID)
+}
 
 // Heartbeat returns the source's load since a cursor, as controllers take it.
 func (u *Uplink) Heartbeat(source Source, since uint64) (beat protocol.Heartbeat, cursor uint64) {
@@ -35,6 +42,9 @@ func (u *Uplink) beat(ctx context.Context, source Source, controller string, kic
 		}
 		since = cursor
 		u.answered.Store(&controller)
+		if ender, ok := source.(StreamEnder); ok && len(pulse.End) > 0 {
+			ender.EndStreams(pulse.End...)
+		}
 		u.takeKeys(pulse.Keys)
 		if pulse.Leader {
 			u.followLeader(controller)

@@ -1,0 +1,159 @@
+package dispatch
+
+import (
+	"context"
+	"net/http"
+	"sync"
+	"time"
+
+	"example.com/vodplane/controller/internal/consensus"
+	"example.com/vodplane/internal/clock"
+	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/rpc"
+	"example.com/vodplane/internal/ticket"
+)
+
+// Ended streams never enter the Raft log. The controller that is asked to end
+// one tells the others at once, and each also reads the others' lists, which
+// makes up for what it missed. A controller of level 1 has neither route.
+const (
+	NoteEndedPath = "/internal/v1/peer/note-ended" // gives a list of ticket.Ending to Dispatcher.NoteEnded
+	ListEndedPath = "/internal/v1/peer/list-ended" // gives a Cursor to Dispatcher.ListEnded
+)
+
+const (
+	// maxEnded bounds the ended streams that a controller remembers.
+	maxEnded = 1_000_000
+	// endedPage is how many of them one answer lists.
+	endedPage = 20_000
+	// catchUpInterval is the pause between two readings of the other controllers' lists.
+	catchUpInterval = time.Second
+	// catchUpTime bounds one such reading. The next goes on from where it stopped.
+	catchUpTime = 3 * time.Second
+	// maxUndelivered bounds the ends that wait for one agent.
+	maxUndelivered = 10_000
+)
+
+// Cursor is a place in the list of ended streams that one process keeps.
+type Cursor struct {
+	Boot string `json:"boot"`
+	Next uint64 `json:"next"`
+}
+
+// EndedPage is a part of such a list, and the place after it.
+type EndedPage struct {
+	Endings []ticket.Ending `json:"endings"`
+	Cursor  Cursor          `json:"cursor"`
+}
+
+// NoteEnded remembers that streams were ended.
+func (d *Dispatcher) NoteEnded(endings []ticket.Ending) {
+	if err := d.ended.Add(endings...); err != nil {
+		d.unsaved.Do(func() { d.Logger.Warn("cannot save the ended streams, so a restart may forget them", "error", err) })
+	}
+}
+
+// ListEnded returns the next endings after a cursor, or the first if the cursor is another process's.
+func (d *Dispatcher) ListEnded(from Cursor) EndedPage {
+	boot := d.Node.Status().Boot
+	if from.Boot != boot {
+		from.Next = 0
+	}
+	endings, next := d.ended.Since(from.Next, endedPage)
+	return EndedPage{endings, Cursor{boot, next}}
+}
+
+// announceEnded tells the other controllers, and waits a moment for them, so
+// that the loss of this one straight afterwards forgets nothing.
+func (d *Dispatcher) announceEnded(ctx context.Context, endings []ticket.Ending) {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), leaderTime)
+	defer cancel()
+	d.withPeers(func(peer consensus.Member) {
+		call := rpc.Call{Method: http.MethodPost, Path: NoteEndedPath, Once: true}
+		_, _ = rpc.Do[rpc.None](ctx, d.Node.Peer(peer.URL), call, endings) // one that misses it catches up
+	})
+}
+
+// Run keeps up with the streams that other controllers know to be ended, until ctx ends.
+func (d *Dispatcher) Run(ctx context.Context) error {
+	var mu sync.Mutex
+	cursors := map[string]Cursor{}
+	for pause := catchUpInterval / 10; clock.Sleep(ctx, pause); pause = catchUpInterval {
+		d.withPeers(func(peer consensus.Member) {
+			mu.Lock()
+			cursor := cursors[peer.ID]
+			mu.Unlock()
+			cursor = d.catchUp(ctx, peer, cursor)
+			mu.Lock()
+			defer mu.Unlock()
+			cursors[peer.ID] = cursor
+		})
+	}
+	return nil
+}
+
+// catchUp returns how far it has read. The cluster's status names a member that does not answer.
+func (d *Dispatcher) catchUp(ctx context.Context, peer consensus.Member, cursor Cursor) Cursor {
+	ctx, cancel := context.WithTimeout(ctx, catchUpTime)
+	defer cancel()
+	for {
+		page, err := rpc.Do[EndedPage](ctx, d.Node.Peer(peer.URL), rpc.Call{Method: http.MethodPost, Path: ListEndedPath, Once: true}, cursor)
+		if err != nil {
+			return cursor
+		}
+		d.NoteEnded(page.Endings)
+		if cursor = page.Cursor; len(page.Endings) < endedPage {
+			return cursor
+		}
+	}
+}
+
+// withPeers calls f for all the other members at once, and waits.
+func (d *Dispatcher) withPeers(f func(consensus.Member)) {
+	var calls sync.WaitGroup
+	for _, member := range d.Node.Members() {
+		if member.ID != d.Node.ID && member.URL != "" {
+			calls.Go(func() { f(member) })
+		}
+	}
+	calls.Wait()
+}
+
+// ToEnd returns the streams that a heartbeat's agent must end: those that it
+// names and that were ended elsewhere, and those that it could not be told of.
+func (d *Dispatcher) ToEnd(beat protocol.Heartbeat) []ticket.StreamID {
+	ended := d.undelivered.take(beat.Source)
+	for _, named := range [...][]ticket.StreamID{beat.Started, beat.Moved} {
+		for _, id := range named {
+			if d.ended.Has(id) {
+				ended = append(ended, id)
+			}
+		}
+	}
+	return ended
+}
+
+// undelivered is, by source, the ended streams whose agent did not answer.
+type undelivered struct {
+	mu      sync.Mutex
+	streams map[string][]ticket.StreamID
+}
+
+func (u *undelivered) add(source string, id ticket.StreamID) {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	if u.streams == nil {
+		u.streams = map[string][]ticket.StreamID{}
+	}
+	if len(u.streams[source]) < maxUndelivered {
+		u.streams[source] = append(u.streams[source], id)
+	}
+}
+
+func (u *undelivered) take(source string) []ticket.StreamID {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	streams := u.streams[source]
+	delete(u.streams, source)
+	return streams
+}

@@ -1,0 +1,70 @@
+package dispatch
+
+import (
+	"time"
+
+	"example.com/vodplane/controller/internal/admission"
+	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/internal/problem"
+	"example.com/vodplane/internal/ticket"
+)
+
+// Gone says why a stream cannot go on anywhere.
+type Gone string
+
+const (
+	streamEnded   Gone = "ended"
+	titleReplaced Gone = "replaced"
+)
+
+// answer has a result that a controller of level 1 knows, and takes as final.
+func (g Gone) answer() Answer { return Answer{Result: admission.Unknown, Gone: g} }
+
+func (g Gone) problem(title string) error {
+	if g == titleReplaced {
+		return problem.New(problem.Gone, "%q has been replaced since this stream began: play it again from the start", title)
+	}
+	return problem.New(problem.Gone, "the stream was ended")
+}
+
+// CheckStream returns the problem that refuses a recognised ticket for good, or nil.
+func (d *Dispatcher) CheckStream(t *ticket.Ticket) error {
+	if gone := d.gone(t, d.Store.Title(t.Title)); gone != "" {
+		return gone.problem(t.Title)
+	}
+	return nil
+}
+
+// gone says why a ticket's stream cannot go on with a title, which may be nil.
+func (d *Dispatcher) gone(t *ticket.Ticket, title *state.Title) Gone {
+	switch {
+	case d.ended.Has(t.Stream):
+		return streamEnded
+	case title != nil && ticket.ContentOf(title.Digest) != t.Content:
+		return titleReplaced
+	}
+	return ""
+}
+
+// checkAnswer holds the leader's answer to the stream that a viewer already
+// has. A leader of level 1 looks at neither its version nor its end.
+func (d *Dispatcher) checkAnswer(r Request, answer Answer) Answer {
+	t, now := r.stream(), time.Now()
+	if t == nil || answer.Gone != "" {
+		return answer
+	}
+	// The new ticket is better evidence than this controller's state, which may lag.
+	gone := titleReplaced
+	if granted, err := d.Store.Live().Keyring.Verify(answer.Ticket, ticket.Play, r.Title, answer.Source, now); err != nil {
+		gone = d.gone(t, d.Store.Title(r.Title))
+	} else if granted.Content == t.Content {
+		gone = d.gone(t, nil)
+	}
+	if gone != "" {
+		return gone.answer()
+	}
+	if answer.Result == admission.Admitted && r.Bounced != nil && !r.Peek {
+		d.successors.put(t.Stream, answer.Grant, now)
+	}
+	return answer
+}
