@@ -19,8 +19,12 @@ type Media struct {
 	Entry    string
 	Size     api.Bytes
 	Duration time.Duration
-	// BitRate is, for a package, what its heaviest viewer needs.
+	// BitRate is the lowest constant rate that plays a file from its start after
+	// two seconds of buffering, and never below its mean. For a package it is
+	// what its heaviest viewer needs.
 	BitRate api.BitRate
+	// Warnings say what will hinder players, although the title can be added.
+	Warnings []string
 }
 
 // ProbeOptions override what the files say, where they are not zero. With both

@@ -51,6 +51,9 @@ func newTitleAddCommand() *cobra.Command {
 		}
 		title.ID = cmp.Or(title.ID, media.Name)
 		progress := newUploadProgress(s.cmd.ErrOrStderr(), title.ID, media.Size)
+		for _, warning := range media.Warnings {
+			progress.note("warning: " + warning)
+		}
 		added, err := library.Add(s.ctx, s.Client, title, media, api.Content{Progress: progress.read, Note: progress.note})
 		if progress.clear(); err != nil {
 			return err
@@ -135,6 +138,9 @@ func newTitleImportCommand() *cobra.Command {
 func importProgress(cmd *cobra.Command) func(done, total int, item library.Item) {
 	return func(done, total int, item library.Item) {
 		fmt.Fprintf(cmd.ErrOrStderr(), "[%d/%d] %s %s\n", done, total, item.Outcome, printable(item.Path))
+		for _, warning := range item.Warnings {
+			fmt.Fprintf(cmd.ErrOrStderr(), "%s: warning: %s\n", printable(item.Path), printable(warning))
+		}
 	}
 }
 
@@ -142,6 +148,9 @@ func printImport(r *report, result library.Result) {
 	for _, item := range result.Items {
 		if item.Reason != "" {
 			r.row(string(item.Outcome), item.Path, item.Reason)
+		}
+		for _, warning := range item.Warnings {
+			r.row("warning", item.Path, warning)
 		}
 	}
 	r.linef("%d added, %d already there, %d skipped, %d failed.",

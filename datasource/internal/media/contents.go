@@ -31,6 +31,7 @@ type contents struct {
 	entry    string
 	isMaster bool
 	files    map[string]units.Bytes // those that exist, the entry among them
+	troubles [troubleKinds]string
 
 	ctx          context.Context
 	folder       fs.FS
@@ -129,6 +130,9 @@ func (c *contents) find(from, reference string) (name string, found bool) {
 	}
 	for _, reading := range []string{unescaped, reference, bare} {
 		if name := path.Join(path.Dir(from), reading); c.add(name) {
+			if reading != unescaped || err != nil {
+				c.warn(unescapedName, "%s names %.200q, which players read as a URL and so cannot find: write #, ? and %% as %%23, %%3F and %%25", from, reference)
+			}
 			return name, true
 		}
 	}

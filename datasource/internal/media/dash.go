@@ -43,6 +43,13 @@ type dashElement struct {
 	Periods              []dashElement `xml:"Period"`
 	Sets                 []dashElement `xml:"AdaptationSet"`
 	Representations      []dashElement `xml:"Representation"`
+	Type                 string        `xml:"type,attr"`
+	Link                 string        `xml:"href,attr"`
+	Locations            []string      `xml:"Location"`
+	Protections          []struct {
+		Licences      []string `xml:"Laurl"`
+		OlderLicences []string `xml:"laurl"`
+	} `xml:"ContentProtection"`
 }
 
 // dashSegments is a SegmentBase, a SegmentList or a SegmentTemplate.
@@ -57,6 +64,10 @@ type dashSegments struct {
 	Init         struct {
 		URL string `xml:"sourceURL,attr"`
 	} `xml:"Initialization"`
+	IndexTemplate string `xml:"index,attr"`
+	Index         struct {
+		URL string `xml:"sourceURL,attr"`
+	} `xml:"RepresentationIndex"`
 	URLs []struct {
 		Media string `xml:"media,attr"`
 		Range string `xml:"mediaRange,attr"`
@@ -130,6 +141,7 @@ func (c *contents) readDASH() {
 		c.fail(fmt.Errorf("%s is not a valid DASH manifest: %w", c.entry, err))
 		return
 	}
+	c.checkDASH(mpd)
 	mpd = mpd.within(dashElement{})
 	var start time.Duration
 	for i, period := range mpd.Periods {

@@ -22,14 +22,19 @@ const selfContained = "matroska,mov,avi,mpegts,mpeg,flv,asf,ogg,mxf,nut,ivf,rm,d
 
 const ffprobeTimeout = time.Minute
 
+// ffprobe returns the command that prints some entries of the file at an absolute path.
+func ffprobe(ctx context.Context, path, entries, format string) *exec.Cmd {
+	cmd := exec.CommandContext(ctx, "ffprobe", "-v", "error", "-protocol_whitelist", "file", "-format_whitelist", selfContained,
+		"-show_entries", entries, "-of", format, "-i", "file:"+path)
+	cmd.WaitDelay = time.Second
+	return cmd
+}
+
 // ffprobeDuration returns the duration of the file at an absolute path, or zero if it states none.
 func ffprobeDuration(ctx context.Context, path string) (time.Duration, error) {
 	ctx, cancel := context.WithTimeout(ctx, ffprobeTimeout)
 	defer cancel()
-	cmd := exec.CommandContext(ctx, "ffprobe", "-v", "error", "-protocol_whitelist", "file", "-format_whitelist", selfContained,
-		"-show_entries", "format=duration", "-of", "default=noprint_wrappers=1:nokey=1", "-i", "file:"+path)
-	cmd.WaitDelay = time.Second
-	out, err := cmd.Output()
+	out, err := ffprobe(ctx, path, "format=duration", "default=noprint_wrappers=1:nokey=1").Output()
 	switch exit, failed := errors.AsType[*exec.ExitError](err); {
 	case errors.Is(err, exec.ErrNotFound):
 		return 0, fmt.Errorf("it is not MP4, HLS or DASH, and other formats need ffprobe: install ffmpeg, or %w", errUnrecognised)

@@ -1,6 +1,7 @@
 package media
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -58,6 +59,11 @@ func probeFolder(ctx context.Context, dir string) (Media, error) {
 		if other.err() == nil { // a viewer may open any of them
 			c.bitRate = max(c.bitRate, other.bitRate)
 			maps.Copy(c.files, other.files)
+			for kind, text := range other.troubles {
+				c.troubles[kind] = cmp.Or(c.troubles[kind], text)
+			}
+		} else {
+			c.warn(brokenPlaylist, "%s is in the folder too, but cannot be played: %v", other.entry, other.err())
 		}
 	}
 	if err := addRest(ctx, root.FS(), c.files); err != nil {
@@ -67,7 +73,7 @@ func probeFolder(ctx context.Context, dir string) (Media, error) {
 }
 
 func (c *contents) media(dir string) Media {
-	m := Media{Dir: dir, Files: slices.Sorted(maps.Keys(c.files)), Entry: c.entry, Duration: c.duration, BitRate: c.bitRate}
+	m := Media{Dir: dir, Files: slices.Sorted(maps.Keys(c.files)), Entry: c.entry, Duration: c.duration, BitRate: c.bitRate, Warnings: c.warnings()}
 	for _, size := range c.files {
 		m.Size += size
 	}

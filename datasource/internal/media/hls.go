@@ -59,5 +59,5 @@ func statedRate(bitsPerSecond float64) units.BitRate {
 
 func (p *hlsPlaylist) measured() figures {
 	duration := units.Seconds(p.seconds)
-	return figures{duration, rate(p.size, duration)}
+	return figures{duration, max(rate(p.size, duration), p.startupRate)}
 }

@@ -32,6 +32,8 @@ type hlsPlaylist struct {
 	segments   int
 	seconds    float64
 	size       units.Bytes
+	// startupRate plays the segments from the start, if the bytes of each are spread evenly over its time.
+	startupRate units.BitRate
 }
 
 type attributes map[string]string
@@ -69,6 +71,7 @@ type hlsParser struct {
 	masters  map[string]string
 	query    url.Values
 	isHLS    bool
+	hasEnd   bool
 	rangeEnd units.Bytes // where a range without an offset starts
 	next     uriTags
 	// early holds the segments that come before any EXT-X tag. Without one they
@@ -92,6 +95,9 @@ func (p *hlsParser) parse(r io.Reader) error {
 		if number == 1 && (strings.HasPrefix(line, "\xff\xfe") || strings.HasPrefix(line, "\xfe\xff")) {
 			return errors.New("it is saved as UTF-16, and players read only UTF-8")
 		}
+		if number == 1 && strings.HasPrefix(lines.Text(), "\uFEFF") {
+			p.warn(byteOrderMark, "%s starts with a byte-order mark, for which some players refuse it: save it without", p.name)
+		}
 		if err := p.line(line); err != nil {
 			return fmt.Errorf("line %d: %w", number, err)
 		}
@@ -105,6 +111,9 @@ func (p *hlsParser) parse(r io.Reader) error {
 		return fmt.Errorf("%w: its last tag has no URI", errTruncated)
 	case p.list.segments == 0 && len(p.list.variants) == 0:
 		return errors.New("it names no segment and no other playlist")
+	}
+	if p.list.segments > 0 && !p.hasEnd {
+		p.warn(live, "%s has no EXT-X-ENDLIST, so players take it for a live stream and start near its end: add that tag as its last line", p.name)
 	}
 	for _, take := range p.early {
 		take()
@@ -173,6 +182,15 @@ func (p *hlsParser) tag(line string) (err error) {
 	case "#EXT-X-BYTERANGE":
 		p.next.part, err = parseHLSRange(value, p.rangeEnd)
 		p.rangeEnd = p.next.part.offset + p.next.part.length
+	case "#EXT-X-ENDLIST":
+		p.hasEnd = true
+	case "#EXT-X-CONTENT-STEERING":
+		p.checkReachable(unreachableFile, p.name, "the steering manifest", parseAttributes(value)["SERVER-URI"])
+	case "#EXT-X-PRELOAD-HINT", "#EXT-X-RENDITION-REPORT":
+		p.checkReachable(unreachableFile, p.name, "the file", parseAttributes(value)["URI"])
+	case "#EXT-X-DATERANGE":
+		a := parseAttributes(value)
+		p.checkReachable(unreachableFile, p.name, "the interstitial", cmp.Or(a["X-ASSET-URI"], a["X-ASSET-LIST"]))
 	case "#EXT-X-GAP":
 		p.next.isGap = true
 	case "#EXT-X-STREAM-INF":
@@ -189,8 +207,10 @@ func (p *hlsParser) tag(line string) (err error) {
 		err = p.key(parseAttributes(value))
 	case "#EXT-X-SESSION-KEY", "#EXT-X-SESSION-DATA", "#EXT-X-PART":
 		// Players do without these.
-		if uri := parseAttributes(value)["URI"]; uri != "" {
-			p.find(p.name, uri)
+		if a := parseAttributes(value); a["URI"] != "" {
+			if p.find(p.name, a["URI"]); isPlainKey(a) {
+				p.checkReachable(unreachableFile, p.name, "the file", a["URI"])
+			}
 		}
 	}
 	return err
@@ -206,11 +226,17 @@ func (p *hlsParser) key(a attributes) error {
 	name, found := p.find(p.name, uri)
 	parsed, err := url.Parse(uri)
 	elsewhere := isRemote(uri) || strings.HasPrefix(uri, "/") || err == nil && parsed.Scheme != ""
-	if found || elsewhere || cmp.Or(a["KEYFORMAT"], "identity") != "identity" {
+	if !found && isPlainKey(a) {
+		p.checkReachable(unreachableKey, p.name, "the key", uri)
+	}
+	if found || elsewhere || !isPlainKey(a) {
 		return nil
 	}
 	return fmt.Errorf("players will ask for the key %.200q, which is not in the title's folder: put it there, or name it by a full URL", name)
 }
+
+// isPlainKey reports whether players fetch a tag's URI themselves. That of a DRM system is only a name.
+func isPlainKey(a attributes) bool { return cmp.Or(a["KEYFORMAT"], "identity") == "identity" }
 
 func (p *hlsParser) uri(reference string) {
 	next := p.next
@@ -227,6 +253,9 @@ func (p *hlsParser) uri(reference string) {
 		p.early = append(p.early, take)
 	} else if !next.isGap {
 		take()
+		if p.list.seconds > 0 {
+			p.list.startupRate = max(p.list.startupRate, rateFor(float64(p.list.size), p.list.seconds))
+		}
 	}
 }
 

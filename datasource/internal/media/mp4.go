@@ -8,8 +8,8 @@ import (
 	"fmt"
 	"io"
 	"math"
-	"math/bits"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/abema/go-mp4"
@@ -35,25 +35,31 @@ func isTopLevelBox(name string) bool {
 	return slices.Contains([]string{"ftyp", "styp", "moov", "moof", "mdat", "sidx", "mfra", "free", "skip", "wide"}, name)
 }
 
-// mp4Duration returns how long an MP4 or QuickTime file plays. The header of a
-// fragmented file is often zero or wrong, so there the samples are added up.
-func mp4Duration(ctx context.Context, file *io.SectionReader) (time.Duration, error) {
-	m := movie{file: file, tracks: map[uint32]*track{}}
+// readMP4 reads the index of an MP4 or QuickTime file, and none of its media.
+func readMP4(ctx context.Context, file *io.SectionReader) (*movie, error) {
+	m := &movie{file: file, tracks: map[uint32]*track{}}
 	switch err := m.walk(ctx, "", 0, uint64(file.Size())); {
 	case err != nil:
-		return 0, err
+		return nil, err
 	case !m.hasIndex:
-		return 0, fmt.Errorf("%w or is only a segment: it has no MP4 index (moov box)", errTruncated)
+		return nil, fmt.Errorf("%w or is only a segment: it has no MP4 index (moov box)", errTruncated)
 	case !m.hasData || m.awaitsData:
-		return 0, fmt.Errorf("%w: media data that its index describes is missing", errTruncated)
-	case !m.fragmented && m.stated > 0:
-		return m.stated, nil
+		return nil, fmt.Errorf("%w: media data that its index describes is missing", errTruncated)
 	}
-	var longest time.Duration
+	m.addIndexed(ctx)
+	return m, ctx.Err()
+}
+
+// duration returns how long the file plays. The header of a fragmented file is
+// often zero or wrong, so there the samples are added up.
+func (m *movie) duration() (longest time.Duration) {
+	if !m.fragmented && m.stated > 0 {
+		return m.stated
+	}
 	for _, t := range m.tracks {
 		longest = max(longest, ticks(t.ticks, uint64(t.timescale)))
 	}
-	return longest, nil
+	return longest
 }
 
 func ticks(count float64, perSecond uint64) time.Duration {
@@ -65,20 +71,28 @@ func ticks(count float64, perSecond uint64) time.Duration {
 
 // movie gathers what the boxes of one file say.
 type movie struct {
-	file   *io.SectionReader
-	stated time.Duration
-	tracks map[uint32]*track
+	file      *io.SectionReader
+	stated    time.Duration
+	timescale uint32
+	tracks    map[uint32]*track
+	indexed   []*track // those whose sample tables are yet to be read
+	startup   startup
+	epoch     *float64 // the time in seconds that fragments give to the start of play
 
-	current       *track // of the trak or traf box being read
-	sampleDefault uint32 // of the traf box being read
+	current  *track // of the trak or traf box being read
+	fragment fragment
 
 	hasIndex, hasData, fragmented, awaitsData bool
 }
 
 type track struct {
-	timescale     uint32
-	sampleDefault uint32 // ticks of a fragment's sample that gives none
-	ticks         float64
+	sampleTables
+	timescale                    uint32
+	defaultDuration, defaultSize uint32 // of a fragment's sample that gives none
+	// ticks is the duration of its samples, and skipped that of the gaps between its fragments.
+	ticks, skipped float64
+	delay          float64 // seconds before its first sample
+	load           trackLoad
 }
 
 // walk visits the boxes between two offsets, whose parent has the given path.
@@ -119,6 +133,9 @@ func (m *movie) overrun(parent string, box *mp4.BoxInfo, offset, end uint64) err
 
 func (m *movie) visit(ctx context.Context, path string, box *mp4.BoxInfo) error {
 	start, end := box.Offset+box.HeaderSize, box.Offset+box.Size
+	if (path == "/mdat" && end > start || path == "/moof") && m.startup.origin == 0 {
+		m.startup.origin = float64(start)
+	}
 	switch path {
 	case "/mdat":
 		m.hasData, m.awaitsData = true, false
@@ -127,9 +144,11 @@ func (m *movie) visit(ctx context.Context, path string, box *mp4.BoxInfo) error 
 		m.hasIndex = true
 	case "/moof":
 		m.fragmented, m.awaitsData = true, true
+		m.fragment = fragment{start: float64(box.Offset), next: float64(box.Offset)}
+		m.addIndexed(ctx)
 	case "/moov/trak", "/moof/traf":
 		m.current = new(track)
-	case "/moov/mvex", "/moov/trak/mdia", "/moov/trak/mdia/minf", "/moov/trak/mdia/minf/stbl":
+	case "/moov/mvex", "/moov/trak/edts", "/moov/trak/mdia", "/moov/trak/mdia/minf", "/moov/trak/mdia/minf/stbl":
 	default:
 		err := m.read(path, io.NewSectionReader(m.file, int64(start), int64(end-start)), end)
 		if err != nil && !errors.Is(err, errTruncated) {
@@ -149,13 +168,19 @@ func (m *movie) read(path string, payload *io.SectionReader, end uint64) (err er
 	switch path {
 	case "/moov/mvhd":
 		// All ones stand for an unknown duration.
-		if box := new(mp4.Mvhd); decode(box) && box.DurationV0 != math.MaxUint32 && box.DurationV1 != math.MaxUint64 {
-			m.stated = ticks(float64(box.GetDuration()), uint64(box.Timescale))
+		if box := new(mp4.Mvhd); decode(box) {
+			if m.timescale = box.Timescale; box.DurationV0 != math.MaxUint32 && box.DurationV1 != math.MaxUint64 {
+				m.stated = ticks(float64(box.GetDuration()), uint64(box.Timescale))
+			}
 		}
 	case "/moov/trak/tkhd":
 		if box := new(mp4.Tkhd); decode(box) {
-			m.current, err = m.track(box.TrackID)
+			if m.current, err = m.track(box.TrackID); err == nil && !slices.Contains(m.indexed, m.current) {
+				m.indexed = append(m.indexed, m.current)
+			}
 		}
+	case "/moov/trak/edts/elst":
+		m.readEdits(newWords(payload))
 	case "/moov/trak/mdia/mdhd":
 		if box := new(mp4.Mdhd); decode(box) {
 			m.current.timescale = box.Timescale
@@ -163,24 +188,27 @@ func (m *movie) read(path string, payload *io.SectionReader, end uint64) (err er
 	case "/moov/mvex/trex":
 		if box := new(mp4.Trex); decode(box) {
 			if m.current, err = m.track(box.TrackID); err == nil {
-				m.current.sampleDefault = box.DefaultSampleDuration
+				m.current.defaultDuration, m.current.defaultSize = box.DefaultSampleDuration, box.DefaultSampleSize
 			}
 		}
 	case "/moof/traf/tfhd":
 		if box := new(mp4.Tfhd); decode(box) {
-			m.sampleDefault = box.DefaultSampleDuration
-			if m.current, err = m.track(box.TrackID); err == nil && !box.CheckFlag(mp4.TfhdDefaultSampleDurationPresent) {
-				m.sampleDefault = m.current.sampleDefault
-			}
+			err = m.beginTrackFragment(box)
 		}
+	case "/moof/traf/tfdt":
+		m.readFragmentTime(newWords(payload))
 	case "/moof/traf/trun":
-		return m.addRun(newWords(payload))
+		return m.addFragmentRun(newWords(payload))
 	case "/moov/trak/mdia/minf/stbl/stts":
+		m.current.times = payload
 		return m.addSamples(newWords(payload))
-	case "/moov/trak/mdia/minf/stbl/stco":
-		return m.checkChunks(newWords(payload), false)
-	case "/moov/trak/mdia/minf/stbl/co64":
-		return m.checkChunks(newWords(payload), true)
+	case "/moov/trak/mdia/minf/stbl/stsc":
+		m.current.chunks = payload
+	case "/moov/trak/mdia/minf/stbl/stsz", "/moov/trak/mdia/minf/stbl/stz2":
+		m.current.sizes, m.current.compactSizes = payload, strings.HasSuffix(path, "stz2")
+	case "/moov/trak/mdia/minf/stbl/stco", "/moov/trak/mdia/minf/stbl/co64":
+		m.current.offsets, m.current.wideOffsets = payload, strings.HasSuffix(path, "co64")
+		return m.checkChunks(newWords(payload), m.current.wideOffsets)
 	case "/sidx":
 		return m.checkSegments(newWords(payload), end)
 	}
@@ -236,20 +264,6 @@ func (m *movie) addSamples(w *words) error {
 	w.skip(1)
 	for n := w.next(); n > 0 && w.err == nil; n-- {
 		m.current.ticks += float64(w.next()) * float64(w.next())
-	}
-	return w.err
-}
-
-func (m *movie) addRun(w *words) error {
-	const runFields, sampleDuration, otherSampleFields = 0x005, 0x100, 0xe00
-	flags, samples := w.next(), w.next()
-	if flags&sampleDuration == 0 {
-		m.current.ticks += float64(samples) * float64(m.sampleDefault)
-		return w.err
-	}
-	for w.skip(bits.OnesCount32(flags & runFields)); samples > 0 && w.err == nil; samples-- {
-		m.current.ticks += float64(w.next())
-		w.skip(bits.OnesCount32(flags & otherSampleFields))
 	}
 	return w.err
 }

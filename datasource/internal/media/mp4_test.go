@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"io"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"strings"
@@ -43,7 +44,11 @@ func fragmentedFile(stated uint32) string {
 }
 
 func durationOf(t *testing.T, file string) (time.Duration, error) {
-	return mp4Duration(t.Context(), io.NewSectionReader(strings.NewReader(file), 0, int64(len(file))))
+	m, err := readMP4(t.Context(), io.NewSectionReader(strings.NewReader(file), 0, int64(len(file))))
+	if err != nil {
+		return 0, err
+	}
+	return m.duration(), nil
 }
 
 func TestSampleFilesGiveTheirStatedDurations(t *testing.T) {
@@ -52,7 +57,7 @@ func TestSampleFilesGiveTheirStatedDurations(t *testing.T) {
 		"mp4ff/bbb5s_aac_sidx.mp4": 5013, "mp4ff/v300_multiple_segments.mp4": 8000,
 	} {
 		m := mustProbe(t, testenv.Shared(t, "data/media-samples/"+name))
-		if m.Duration.Round(time.Millisecond) != milliseconds*time.Millisecond || m.BitRate != m.Size.Per(m.Duration) {
+		if m.Duration.Round(time.Millisecond) != milliseconds*time.Millisecond || m.BitRate != max(m.Size.Per(m.Duration), plainMP4Rate(t, filepath.Join(m.Dir, m.Entry))) {
 			t.Errorf("%s: got %+v", name, m)
 		}
 	}
@@ -112,6 +117,7 @@ func TestACamerasTrailerIsNoCut(t *testing.T) {
 
 func FuzzContainers(f *testing.F) {
 	f.Add(movieFile(1000, 5000, 8))
+	f.Add(randomMovie(rand.New(rand.NewPCG(1, 1))).file)
 	f.Add(fragmentedFile(0) + box("sidx", be(0, 1, 1, 0, 0, 0)))
 	f.Add("\x1a\x45\xdf\xa3\x80\x18\x53\x80\x67\x01\x00\x00\x00\x00\x00\x00\x01x")
 	f.Fuzz(func(t *testing.T, file string) {

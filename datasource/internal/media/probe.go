@@ -25,7 +25,8 @@ type Media struct {
 	Entry    string   // the one of Files that a player opens
 	Size     units.Bytes
 	Duration time.Duration
-	BitRate  units.BitRate // for a package, what its heaviest viewer needs
+	BitRate  units.BitRate // what plays it from the start; for a package, what its heaviest viewer needs
+	Warnings []string      // what it is accepted with, but hinders players
 }
 
 // figures are what a stream's cost follows from. Zero means unknown.
@@ -148,11 +149,17 @@ func probeFile(ctx context.Context, path string, given figures) (Media, error) {
 		return m, nil
 	}
 	if content := io.NewSectionReader(file, 0, info.Size()); isMP4(content) {
-		m.Duration, err = mp4Duration(ctx, content)
+		var index *movie
+		if index, err = readMP4(ctx, content); err == nil {
+			m.Duration = index.duration()
+			m.BitRate, m.Warnings = index.startup.result()
+		}
 	} else if err = checkStatedLength(content); err == nil {
-		m.Duration, err = ffprobeDuration(ctx, path)
+		if m.Duration, err = ffprobeDuration(ctx, path); err == nil && given.bitRate == 0 {
+			m.BitRate, m.Warnings = ffprobeRate(ctx, path, m.Size)
+		}
 	}
-	m.BitRate = rate(m.Size, cmp.Or(given.duration, m.Duration))
+	m.BitRate = max(m.BitRate, rate(m.Size, cmp.Or(given.duration, m.Duration)))
 	return m, err
 }
 

@@ -61,7 +61,12 @@ func mustRefuse(t *testing.T, path, cause string) {
 // encode has ffmpeg write three seconds of picture and sound into dir.
 func encode(t *testing.T, dir, options string, output ...string) {
 	t.Helper()
-	args := strings.Fields("-v error -f lavfi -i testsrc=d=3:s=64x36:r=10 -f lavfi -i sine=d=3:r=22050 -pix_fmt yuv420p -g 10 " + options)
+	ffmpeg(t, dir, "-f lavfi -i testsrc=d=3:s=64x36:r=10 -f lavfi -i sine=d=3:r=22050 -pix_fmt yuv420p -g 10 "+options, output...)
+}
+
+func ffmpeg(t *testing.T, dir, options string, output ...string) {
+	t.Helper()
+	args := strings.Fields("-v error " + options)
 	cmd := exec.CommandContext(t.Context(), testenv.Program(t, "ffmpeg"), append(args, output...)...)
 	cmd.Dir = dir
 	if out, err := cmd.CombinedOutput(); err != nil {
@@ -140,7 +145,7 @@ func TestFlagsOverrideAndTogetherTakeAnyFile(t *testing.T) {
 			t.Errorf("%s with %v: got %+v, %v", c.file, c.given, m, err)
 		}
 	}
-	want := Media{"link", dir, []string{"a.b.mp4"}, "a.b.mp4", size, 8 * time.Second, units.BitRate(size)}
+	want := Media{"link", dir, []string{"a.b.mp4"}, "a.b.mp4", size, 8 * time.Second, units.BitRate(size), nil}
 	if diff := cmp.Diff(want, mustProbe(t, filepath.Join(dir, "link.mp4"))); diff != "" {
 		t.Error(diff)
 	}

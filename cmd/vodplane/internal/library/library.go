@@ -47,6 +47,8 @@ type Item struct {
 	Outcome Outcome    `json:"outcome"`
 	Reason  string     `json:"reason,omitempty"`
 	Title   *api.Title `json:"title,omitempty"`
+	// Warnings say what will hinder the players of a title that was taken.
+	Warnings []string `json:"warnings,omitempty"`
 }
 
 // Result is the items of a library, in order of path.
@@ -137,7 +139,7 @@ func importOne(ctx context.Context, client *api.Client, title api.NewTitle, path
 		_, unreachable := client.Cluster(ctx)
 		return Item{Path: path, Outcome: Failed, Reason: err.Error()}, unreachable
 	}
-	item := Item{Path: path, Outcome: Present, Title: &added.Title}
+	item := Item{Path: path, Outcome: Present, Title: &added.Title, Warnings: media.Warnings}
 	if added.Created || added.Repaired {
 		item.Outcome = Added
 	}

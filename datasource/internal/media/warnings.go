@@ -1,0 +1,78 @@
+package media
+
+import (
+	"fmt"
+	"path"
+	"regexp"
+	"slices"
+	"strings"
+)
+
+// trouble is a kind of thing that a package is accepted with, but that hinders players.
+type trouble int
+
+const (
+	unreachableKey trouble = iota
+	unreachableFile
+	live
+	byteOrderMark
+	unescapedName
+	otherServer
+	brokenPlaylist
+	troubleKinds
+)
+
+// warn notes the first trouble of each kind, since a package repeats it in every rendition.
+func (c *contents) warn(kind trouble, format string, args ...any) {
+	if c.troubles[kind] == "" {
+		c.troubles[kind] = fmt.Sprintf(format, args...)
+	}
+}
+
+func (c *contents) warnings() (all []string) {
+	for _, text := range c.troubles {
+		if text != "" {
+			all = append(all, text)
+		}
+	}
+	return all
+}
+
+var localPattern = regexp.MustCompile(`^(?i:file:|[a-z]:[/\\]|\\)`)
+
+// checkReachable warns of a reference that no player can follow from a ticket's
+// URL. A path from the root loses the ticket, and asks the agent for something that it does not serve.
+func (c *contents) checkReachable(kind trouble, from, what, reference string) {
+	if reference = strings.TrimSpace(reference); path.IsAbs(reference) && !isRemote(reference) || localPattern.MatchString(reference) {
+		c.warn(kind, "%s names %s %.200q by an absolute path, which players cannot fetch: "+
+			"put it in the title's folder and name it by a relative path, or name it by a full http or https URL", from, what, reference)
+	}
+}
+
+// checkDASH warns of what hinders players in an element of a manifest, and in those within it.
+func (c *contents) checkDASH(e dashElement) {
+	if e.XMLName.Local == "MPD" && strings.TrimSpace(e.Type) == "dynamic" {
+		c.warn(live, `%s has type="dynamic", so players take it for a live stream and ask for segments by the time of day: make it type="static"`, c.entry)
+	}
+	for _, location := range e.Locations {
+		if location = strings.TrimSpace(location); isRemote(location) || path.IsAbs(location) {
+			c.warn(otherServer, "%s has the Location %.200q, so players may leave this title for that one: remove it", c.entry, location)
+		}
+	}
+	if len(e.BaseURLs) > 1 && isRemote(strings.TrimSpace(e.BaseURLs[0])) {
+		c.warn(otherServer, "the first BaseURL of %s is %.200q, so players ask that server and not vodplane: put the relative one first", c.entry, e.BaseURLs[0])
+	}
+	for _, protection := range e.Protections {
+		for _, server := range slices.Concat(protection.Licences, protection.OlderLicences) {
+			c.checkReachable(unreachableKey, c.entry, "the licence server", server)
+		}
+	}
+	c.checkReachable(unreachableFile, c.entry, "the linked element", e.Link)
+	for _, segments := range []dashSegments{e.Base, e.List, e.Template} {
+		c.checkReachable(unreachableFile, c.entry, "the index", segments.Index.URL)
+		c.checkReachable(unreachableFile, c.entry, "the index", segments.IndexTemplate)
+	}
+	for _, inner := range slices.Concat(e.Periods, e.Sets, e.Representations) {
+		c.checkDASH(inner)
+	}
+}
