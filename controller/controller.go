@@ -68,7 +68,7 @@ func New(c Config) (*Controller, error) {
 		return nil, errors.Join(err, e.Close())
 	}
 	metrics := endpoint.NewRegistry()
-	agents := rpc.NewHTTPClient(e.Secrets.Dialing(secrets.AgentName))
+	agents := rpc.NewMemberClient(e.Secrets, secrets.AgentName)
 	plans := planning.New(planning.Config{
 		Config: planner.Config{
 			Period: c.PlanPeriod, RepairAfter: c.RepairAfter, Need: ledger.Need,
@@ -102,7 +102,7 @@ func openNode(c Config, e *endpoint.Endpoint, store *state.Store, logger *slog.L
 	}
 	node, err := consensus.Open(consensus.Config{
 		ID: c.ID, DataDir: c.DataDir, Listener: listener, Address: cmp.Or(c.RaftAdvertise, address), URL: e.URL, Peers: c.Peers,
-		Secrets: e.Secrets, Client: rpc.NewHTTPClient(e.Secrets.Dialing(secrets.ControllerName)), Logger: logger,
+		Secrets: e.Secrets, Client: rpc.NewMemberClient(e.Secrets, secrets.ControllerName), Logger: logger,
 	}, store)
 	if err != nil {
 		return nil, errors.Join(err, listener.Close())

@@ -74,7 +74,7 @@ func (a *Agent) openSource(c Config) (err error) {
 	if err != nil {
 		return err
 	}
-	a.transfer = &transfer.Client{HTTP: rpc.NewHTTPClient(a.endpoint.Secrets.Dialing(secrets.AgentName)), Sign: a.uplink.Sign}
+	a.transfer = &transfer.Client{HTTP: rpc.NewMemberClient(a.endpoint.Secrets, secrets.AgentName), Sign: a.uplink.Sign}
 	if registration.Tape {
 		a.source, err = a.openTape(c)
 		return err

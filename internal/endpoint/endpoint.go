@@ -11,6 +11,7 @@ import (
 	"net"
 	"net/http"
 	"strconv"
+	"sync"
 	"time"
 
 	"example.com/vodplane/internal/rpc"
@@ -71,23 +72,15 @@ func Open(c Config) (*Endpoint, error) {
 }
 
 func (e *Endpoint) loadSecrets() (err error) {
-	var certificates []tls.Certificate
-	if c := e.config; c.TLSCert != "" || c.TLSKey != "" {
-		if c.Secrets == "" || c.PlainHTTP {
-			return errors.New("--tls-cert needs --secrets, and cannot go with --plain-http")
-		}
-		public, err := tls.LoadX509KeyPair(c.TLSCert, c.TLSKey)
-		if err != nil {
-			return fmt.Errorf("--tls-cert and --tls-key: %w", err)
-		}
-		certificates = append(certificates, public)
+	c := e.config
+	if (c.TLSCert != "" || c.TLSKey != "") && (c.Secrets == "" || c.PlainHTTP) {
+		return errors.New("--tls-cert needs --secrets, and cannot go with --plain-http")
 	}
-	if e.config.Secrets == "" {
+	if c.Secrets == "" {
 		return nil
 	}
-	if e.Secrets, err = secrets.Load(e.config.Secrets); err == nil && !e.config.PlainHTTP {
-		// The name that a client asks for chooses between the two.
-		e.tls = &tls.Config{Certificates: append(certificates, e.Secrets.Certificate()), MinVersion: tls.VersionTLS12}
+	if e.Secrets, err = secrets.LoadWithPublic(c.Secrets, c.TLSCert, c.TLSKey); err == nil && !c.PlainHTTP {
+		e.tls = e.Secrets.Serving()
 	}
 	return err
 }
@@ -136,6 +129,12 @@ const shutdownTime = 5 * time.Second
 // Serve answers requests until ctx ends, then lets open ones finish. There is
 // no write timeout, which would cut films short: handlers set their own.
 func (e *Endpoint) Serve(ctx context.Context, handler http.Handler, logger *slog.Logger) error {
+	var watcher sync.WaitGroup
+	defer watcher.Wait()
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	watcher.Go(func() { e.Secrets.WatchCertificates(ctx, logger) })
+
 	var fresh newConnections
 	server := &http.Server{
 		Handler: handler, ReadHeaderTimeout: 10 * time.Second, IdleTimeout: 2 * time.Minute, MaxHeaderBytes: 64 << 10,

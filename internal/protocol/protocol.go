@@ -11,6 +11,7 @@ import (
 	"example.com/vodplane/internal/manifest"
 	"example.com/vodplane/internal/problem"
 	"example.com/vodplane/internal/resource"
+	"example.com/vodplane/internal/secrets"
 	"example.com/vodplane/internal/ticket"
 	"example.com/vodplane/internal/units"
 )
@@ -226,6 +227,8 @@ type Heartbeat struct {
 	// Fault says why the storage has failed as a whole. Leaving is set with it,
 	// so that a controller of any level takes the source down.
 	Fault string `json:"fault,omitempty"`
+	// Certificates is when the agent's expire.
+	Certificates secrets.Expiry `json:"certificates,omitzero"`
 	Load
 }
 

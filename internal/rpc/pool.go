@@ -3,13 +3,12 @@ package rpc
 
 import (
 	"bytes"
+	"cmp"
 	"context"
-	"crypto/tls"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
-	"net"
 	"net/http"
 	"net/url"
 	"slices"
@@ -36,22 +35,6 @@ const (
 	// patience is how long passes go on while an election may be under way.
 	patience = 4 * time.Second
 )
-
-// NewHTTPClient returns a client for traffic within a cluster. It uses no
-// proxy and follows no redirect. tlsConfig may be nil.
-func NewHTTPClient(tlsConfig *tls.Config) *http.Client {
-	return &http.Client{
-		Transport: &http.Transport{
-			DialContext:         (&net.Dialer{Timeout: 3 * time.Second}).DialContext,
-			TLSClientConfig:     tlsConfig,
-			TLSHandshakeTimeout: 5 * time.Second,
-			MaxIdleConnsPerHost: 256,
-			IdleConnTimeout:     time.Minute,
-			DisableCompression:  true,
-		},
-		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-	}
-}
 
 // CleanURLs checks the base URLs of controllers, and strips a final slash from each.
 func CleanURLs(urls []string) ([]string, error) {
@@ -141,6 +124,7 @@ func (p *Pool) Stream(ctx context.Context, call Call, read func(io.Reader) error
 	for {
 		var failures []error
 		var leaderless error
+		var gateway bool // a load balancer may choose another controller next time
 		first := int(p.preferred.Load())
 		for i := range p.urls {
 			base := p.urls[(first+i)%len(p.urls)]
@@ -154,6 +138,9 @@ func (p *Pool) Stream(ctx context.Context, call Call, read func(io.Reader) error
 			watched := len(p.urls) > 1 && !call.Once && limit == attemptTime
 			err := p.attempt(ctx, base, call, limit+call.Wait, watched, read)
 			_, answered := errors.AsType[*problem.Error](err)
+			if _, proxied := errors.AsType[gatewayError](err); proxied {
+				answered, gateway = false, true
+			}
 			switch {
 			case ctx.Err() != nil && err != nil:
 				return context.Cause(ctx)
@@ -168,11 +155,9 @@ func (p *Pool) Stream(ctx context.Context, call Call, read func(io.Reader) error
 				failures = append(failures, fmt.Errorf("cannot reach %s: %w", base, err))
 			}
 		}
-		if leaderless == nil {
-			return errors.Join(failures...)
-		}
-		if call.Once || time.Now().After(giveUp) || !clock.Sleep(ctx, 100*time.Millisecond) {
-			return leaderless
+		passing := leaderless != nil || gateway
+		if !passing || call.Once || time.Now().After(giveUp) || !clock.Sleep(ctx, 100*time.Millisecond) {
+			return cmp.Or(leaderless, errors.Join(failures...))
 		}
 	}
 }
@@ -240,6 +225,9 @@ func Send(client *http.Client, request *http.Request) (*http.Response, error) {
 	}
 	if response.StatusCode >= http.StatusMultipleChoices {
 		defer response.Body.Close()
+		if FromGateway(response) {
+			return nil, gatewayError{problem.Read(response)}
+		}
 		return nil, problem.Read(response)
 	}
 	return response, nil

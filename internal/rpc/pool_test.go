@@ -1,10 +1,12 @@
 package rpc
 
 import (
+	"cmp"
 	"errors"
 	"io"
 	"net/http"
 	"net/http/httptest"
+	"strconv"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -25,7 +27,12 @@ func (c controllers) RoundTrip(r *http.Request) (*http.Response, error) {
 	case host == "frozen":
 		<-r.Context().Done()
 		return nil, r.Context().Err()
+	case host == "502", host == "503", host == "504", host == "balancer" && time.Since(c.start) == 0:
+		status, _ := strconv.Atoi(host)
+		http.Error(w, "no upstream", cmp.Or(status, http.StatusBadGateway))
 	case probe:
+	case host == "saturated":
+		problem.Write(w, problem.New(problem.Saturated, "full"))
 	case host == "slow" && !clock.Sleep(r.Context(), 30*time.Second):
 		return nil, r.Context().Err()
 	case host == "minority", host == "electing" && time.Since(c.start) < 2*time.Second:
@@ -35,7 +42,9 @@ func (c controllers) RoundTrip(r *http.Request) (*http.Response, error) {
 	default:
 		_, _ = io.WriteString(w, `"`+host+`"`)
 	}
-	return w.Result(), nil
+	response := w.Result()
+	response.Request = r
+	return response, nil
 }
 
 func TestAPoolFindsTheControllerThatAnswers(t *testing.T) {
@@ -50,6 +59,10 @@ func TestAPoolFindsTheControllerThatAnswers(t *testing.T) {
 		{"frozen electing dead", "electing", 2500 * time.Millisecond},
 		{"refusing well", "refused", 0},
 		{"dead minority frozen", "no leader", 6 * time.Second},
+		{"502 503 504 well", "well", 0},
+		{"saturated well", "full", 0},
+		{"balancer", "balancer", time.Second},
+		{"504 dead", "cannot reach http://504: 504 answered 504", 5 * time.Second},
 		{"dead dead", "cannot reach http://dead: connection refused", 0},
 	} {
 		synctest.Test(t, func(t *testing.T) {

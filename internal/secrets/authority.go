@@ -1,6 +1,7 @@
 package secrets
 
 import (
+	"crypto"
 	"crypto/ecdsa"
 	"crypto/elliptic"
 	"crypto/rand"
@@ -23,7 +24,13 @@ import (
 // AuthorityFile is where an Authority is kept in its folder.
 const AuthorityFile = "authority.json"
 
-const validFor = 10 * 365 * 24 * time.Hour
+const (
+	day = 24 * time.Hour
+	// longestAccepted is the longest life of a server's certificate that Apple's clients take. It does not bind a CA.
+	longestAccepted = 825 * day
+	certificateLife = 730 * day
+	caLife          = 3650 * day
+)
 
 // Authority is the secrets from which those of each process are made. No
 // daemon needs it.
@@ -61,12 +68,20 @@ func OpenAuthority(dir string) (a Authority, err error) {
 	return a, durable.WriteJSON(path, a)
 }
 
+func (a Authority) issuer() (tls.Certificate, error) {
+	ca, err := tls.X509KeyPair([]byte(a.CertPEM), []byte(a.KeyPEM))
+	if err != nil {
+		return ca, fmt.Errorf("%s is damaged: %w", AuthorityFile, err)
+	}
+	return ca, nil
+}
+
 // Issue writes the secrets of one process into a folder. name is
 // ControllerName or AgentName, and host is where clients reach the process.
 func (a Authority) Issue(dir, name, host string) error {
-	ca, err := tls.X509KeyPair([]byte(a.CertPEM), []byte(a.KeyPEM))
+	ca, err := a.issuer()
 	if err != nil {
-		return fmt.Errorf("%s is damaged: %w", AuthorityFile, err)
+		return err
 	}
 	template := &x509.Certificate{
 		Subject: pkix.Name{CommonName: host}, DNSNames: []string{name, "localhost"},
@@ -111,16 +126,33 @@ func sign(template *x509.Certificate, issuer *tls.Certificate) (certPEM, keyPEM 
 	if err != nil {
 		return "", "", err
 	}
-	template.NotBefore, template.NotAfter = time.Now().Add(-24*time.Hour), time.Now().Add(validFor)
-	template.BasicConstraintsValid = true
 	if issuer == nil {
 		issuer = &tls.Certificate{Leaf: template, PrivateKey: key}
 	}
-	certDER, err := x509.CreateCertificate(rand.Reader, template, issuer.Leaf, key.Public(), issuer.PrivateKey)
-	if err != nil {
+	if certPEM, err = certify(template, key.Public(), issuer); err != nil {
 		return "", "", err
 	}
 	keyDER, err := x509.MarshalPKCS8PrivateKey(key)
-	return string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certDER})),
-		string(pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: keyDER})), err
+	return certPEM, string(pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: keyDER})), err
+}
+
+// certify dates a template, from a day ago in case clocks differ, and signs it for a key.
+func certify(template *x509.Certificate, key crypto.PublicKey, issuer *tls.Certificate) (certPEM string, err error) {
+	life := certificateLife
+	if template.IsCA {
+		life = caLife
+	}
+	now := time.Now().UTC().Truncate(time.Second)
+	template.NotBefore, template.NotAfter, template.BasicConstraintsValid = now.Add(-day), now.Add(life), true
+	der, err := x509.CreateCertificate(rand.Reader, template, issuer.Leaf, key, issuer.PrivateKey)
+	return string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: der})), err
+}
+
+// parseCertificate returns the first certificate in a PEM file.
+func parseCertificate(data []byte) (*x509.Certificate, error) {
+	block, _ := pem.Decode(data)
+	if block == nil {
+		return nil, errors.New("it holds no PEM certificate")
+	}
+	return x509.ParseCertificate(block.Bytes)
 }

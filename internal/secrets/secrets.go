@@ -5,7 +5,6 @@ package secrets
 import (
 	"crypto/rand"
 	"crypto/sha256"
-	"crypto/tls"
 	"crypto/x509"
 	"encoding/hex"
 	"fmt"
@@ -53,25 +52,28 @@ type HashedToken struct {
 // Node is one process's secrets. The zero value is an unsecured process's.
 type Node struct {
 	Keys
-	ca   *x509.CertPool
-	cert tls.Certificate
+	files *certificateFiles
 }
 
 // Load reads a folder that Authority.Issue wrote.
-func Load(dir string) (Node, error) {
-	var n Node
-	var err error
-	if n.Keys, err = durable.ReadJSON[Keys](filepath.Join(dir, keysFile)); err != nil {
-		return n, fmt.Errorf("read the secrets that vodplane init made: %w", err)
+func Load(dir string) (Node, error) { return LoadWithPublic(dir, "", "") }
+
+// LoadWithPublic also reads a certificate to show to clients outside the cluster, if its files are named.
+func LoadWithPublic(dir, publicCert, publicKey string) (Node, error) {
+	keys, err := durable.ReadJSON[Keys](filepath.Join(dir, keysFile))
+	if err != nil {
+		return Node{}, fmt.Errorf("read the secrets that vodplane init made: %w", err)
 	}
-	if n.Token == "" {
-		return n, fmt.Errorf("%s has no token", filepath.Join(dir, keysFile))
+	if keys.Token == "" {
+		return Node{}, fmt.Errorf("%s has no token", filepath.Join(dir, keysFile))
 	}
-	if n.cert, err = tls.LoadX509KeyPair(filepath.Join(dir, certFile), filepath.Join(dir, keyFile)); err != nil {
-		return n, fmt.Errorf("read the certificate in %s: %w", dir, err)
+	files := &certificateFiles{dir: dir, publicCert: publicCert, publicKey: publicKey}
+	current, err := files.read()
+	if err != nil {
+		return Node{}, err
 	}
-	n.ca = x509.NewCertPool()
-	return n, AddCA(n.ca, filepath.Join(dir, CAFile))
+	files.current.Store(current)
+	return Node{keys, files}, nil
 }
 
 // AddCA adds the certificates in a PEM file to a pool.
@@ -84,31 +86,7 @@ func AddCA(pool *x509.CertPool, path string) error {
 }
 
 // Secured reports whether there are secrets.
-func (n Node) Secured() bool { return n.ca != nil }
-
-// Certificate returns the process's own certificate.
-func (n Node) Certificate() tls.Certificate { return n.cert }
-
-// Dialing returns the TLS settings for calling one of the cluster's processes
-// that has the given name, or nil if there are no secrets.
-func (n Node) Dialing(name string) *tls.Config {
-	if !n.Secured() {
-		return nil
-	}
-	return &tls.Config{RootCAs: n.ca, ServerName: name, Certificates: []tls.Certificate{n.cert}, MinVersion: tls.VersionTLS13}
-}
-
-// AcceptingControllers returns the TLS settings of a server that only the
-// cluster's controllers may call, or nil if there are no secrets.
-func (n Node) AcceptingControllers() *tls.Config {
-	if !n.Secured() {
-		return nil
-	}
-	return &tls.Config{
-		Certificates: []tls.Certificate{n.cert}, ClientCAs: n.ca, ClientAuth: tls.RequireAndVerifyClientCert, MinVersion: tls.VersionTLS13,
-		VerifyConnection: func(s tls.ConnectionState) error { return s.PeerCertificates[0].VerifyHostname(ControllerName) },
-	}
-}
+func (n Node) Secured() bool { return n.files != nil }
 
 // NewToken returns a token with 130 random bits.
 func NewToken() string { return "vp_" + rand.Text() }

@@ -18,9 +18,15 @@ var (
 // cutOffAfter is the silence on a Raft port that counts as a fault. It spans twenty heartbeats or more.
 const cutOffAfter = 4 * electionTimeout
 
-// Faults asks each member for its status, and returns for each why it takes no
-// part in changes, or nil. An error's text follows the member's name in a sentence.
+// Faults returns for each member why it takes no part in changes, or nil. An
+// error's text follows the member's name in a sentence.
 func (n *Node) Faults(ctx context.Context, members []Member) []error {
+	_, faults := n.Examine(ctx, members)
+	return faults
+}
+
+// Examine asks each member for its status, and returns those with their Faults.
+func (n *Node) Examine(ctx context.Context, members []Member) ([]Status, []error) {
 	urls := make([]string, len(members))
 	for i, m := range members {
 		urls[i] = m.URL
@@ -30,17 +36,18 @@ func (n *Node) Faults(ctx context.Context, members []Member) []error {
 	for i, s := range statuses {
 		if members[i].ID == n.ID {
 			s = n.Status()
+			statuses[i] = s
 		}
 		switch {
 		case s.ID != members[i].ID || s.Group != n.storage.group():
-			faults[i] = ErrSilent
+			statuses[i], faults[i] = Status{}, ErrSilent
 		case s.Fault != "":
 			faults[i] = errors.New(s.Fault)
 		case n.cutOff(ctx, s.ID):
 			faults[i] = ErrCutOff
 		}
 	}
-	return faults
+	return statuses, faults
 }
 
 // cutOff reports whether this node leads and has long had no answer from a

@@ -17,6 +17,7 @@ import (
 	"example.com/vodplane/internal/feature"
 	"example.com/vodplane/internal/problem"
 	"example.com/vodplane/internal/rpc"
+	"example.com/vodplane/internal/secrets"
 )
 
 // The routes on which controllers find and join each other. Each takes a POST.
@@ -39,11 +40,14 @@ type Status struct {
 	Fault string `json:"fault,omitempty"`
 	// Level is the highest feature level that it supports.
 	Level feature.Level `json:"feature_level,omitempty"`
+	// Certificates is when its own expire.
+	Certificates secrets.Expiry `json:"certificates,omitzero"`
 }
 
 // Status describes this node.
 func (n *Node) Status() Status {
 	s := Status{ID: n.ID, Boot: n.boot, URL: n.URL, Address: n.Address, Group: n.storage.group(), Index: n.store.Live().Index, Level: feature.Supported}
+	s.Certificates = n.Secrets.Expiry()
 	if err := n.log.fault(); err != nil {
 		s.Fault = err.Error()
 	}

@@ -103,6 +103,7 @@ func (s *Server) orders(r *http.Request, poll protocol.Poll) (protocol.Orders, e
 
 func (s *Server) heartbeat(_ *http.Request, beat protocol.Heartbeat) (protocol.Pulse, error) {
 	s.Dispatcher.Hear(beat)
+	s.Reporter.NoteExpiry(beat.Source, beat.Certificates)
 	pulse := protocol.Pulse{Leader: s.Node.Leading(), End: s.Dispatcher.ToEnd(beat)}
 	if live := s.Store.Live(); live.Keyring.Newest() > beat.Key {
 		pulse.Keys = live.Keys

@@ -2,6 +2,7 @@ package httpapi
 
 import (
 	"context"
+	"errors"
 	"net/http"
 	"net/http/httputil"
 	"net/url"
@@ -13,6 +14,7 @@ import (
 	"example.com/vodplane/controller/internal/consensus"
 	"example.com/vodplane/internal/endpoint"
 	"example.com/vodplane/internal/problem"
+	"example.com/vodplane/internal/rpc"
 	"example.com/vodplane/internal/units"
 )
 
@@ -107,6 +109,12 @@ func (s *Server) forward(w http.ResponseWriter, r *http.Request, term *consensus
 			p.SetURL(target)
 			p.Out.Header.Set(forwardedHeader, s.Node.ID)
 			p.Out.Header.Del("Origin") // checked here, against this controller's host
+		},
+		ModifyResponse: func(response *http.Response) error {
+			if rpc.FromGateway(response) {
+				return errors.New(response.Status)
+			}
+			return nil
 		},
 		ErrorHandler: func(w http.ResponseWriter, _ *http.Request, _ error) {
 			problem.Write(w, problem.New(problem.NoLeader, "the leader, %s, did not answer: a change may or may not take effect, and is safe to repeat", term.Leader))

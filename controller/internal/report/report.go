@@ -22,6 +22,8 @@ type Reporter struct {
 	Mover    *mover.Mover
 	Node     *consensus.Node
 	Planning *planning.Loop
+
+	agents agentCertificates
 }
 
 // Cluster lists the controllers as this one knows them.

@@ -15,6 +15,7 @@ import (
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/feature"
 	"example.com/vodplane/internal/replicator"
+	"example.com/vodplane/internal/secrets"
 )
 
 // The severities of a finding.
@@ -56,6 +57,7 @@ func (r *Reporter) Status(ctx context.Context) api.Status {
 		r.checkTitles(st, &found)
 		r.checkSetbacks(st, &found)
 		checkHosts(st, &found)
+		checkCertificates(&found, "agent", r.agents.ofSources(st), time.Now())
 	})
 	order := []string{critical, warning, notice}
 	slices.SortStableFunc(found, func(a, b api.Finding) int {
@@ -70,7 +72,10 @@ func (r *Reporter) checkMembers(ctx context.Context, status *api.Status, found *
 		found.add(critical, "There is no leader. Viewers are still admitted, but nothing can change until a majority of the controllers is back.")
 	}
 	members := r.Node.Members()
-	for i, fault := range r.Node.Faults(ctx, members) {
+	statuses, faults := r.Node.Examine(ctx, members)
+	expiries := map[string]secrets.Expiry{}
+	for i, fault := range faults {
+		expiries[members[i].ID] = statuses[i].Certificates
 		if errors.Is(fault, consensus.ErrSilent) {
 			found.add(warning, "Controller %s does not answer. Restart it, or run: vodplane cluster remove %[1]s", members[i].ID)
 		} else if errors.Is(fault, consensus.ErrCutOff) {
@@ -86,6 +91,7 @@ func (r *Reporter) checkMembers(ctx context.Context, status *api.Status, found *
 		found.addAbout(r.Node.Outdated(ctx), "controller is", "controllers are", notice,
 			"%s not yet upgraded, or not running (%s). Until then the cluster stays at feature level %d.", status.FeatureLevel)
 	}
+	checkCertificates(found, "controller", expiries, time.Now())
 	if status.Paused {
 		found.add(warning, "Automatic moves are paused, repairs among them. To go on, run: vodplane cluster resume")
 	}

@@ -35,6 +35,7 @@ func (u *Uplink) beat(ctx context.Context, source Source, controller string, kic
 		ctx, cancel := context.WithTimeout(ctx, limit)
 		defer cancel()
 		beat, cursor := u.Heartbeat(source, since)
+		beat.Certificates = u.Secrets.Expiry()
 		beat.Leaving = leaving
 		pulse, err := rpc.Do[protocol.Pulse](ctx, pool, post(protocol.HeartbeatPath), beat)
 		if err != nil {

@@ -79,7 +79,7 @@ func Open(c Config) (*Uplink, error) {
 	if err != nil {
 		return nil, err
 	}
-	u := &Uplink{Config: c, marker: m, client: rpc.NewHTTPClient(c.Secrets.Dialing(secrets.ControllerName))}
+	u := &Uplink{Config: c, marker: m, client: rpc.NewMemberClient(c.Secrets, secrets.ControllerName)}
 	u.pool = rpc.NewPool(u.client, c.Secrets.Token, c.Controllers...)
 	u.outbox.wake = make(chan struct{}, 1)
 	u.identity.Store(&protocol.Identity{Cluster: m.Cluster, Source: m.Source, Disk: m.Disk, Boot: rand.Text()})
