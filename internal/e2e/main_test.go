@@ -11,8 +11,8 @@ import (
 	"example.com/vodplane/internal/testcluster"
 )
 
-// binary is built once for all the tests.
-var binary = &testcluster.Binary{}
+// Each binary is built once for all the tests. release is the one of feature level 1.
+var binary, release = &testcluster.Binary{}, &testcluster.Binary{Commit: "3d8c673"}
 
 type request = testcluster.Request
 
@@ -20,6 +20,7 @@ func TestMain(m *testing.M) {
 	// The tests mostly wait, so more of them can run at once than there are cores.
 	_ = flag.Set("test.parallel", "6") // the flag exists, and the command line overrides it
 	defer binary.Remove()
+	defer release.Remove()
 	m.Run()
 }
 

@@ -4,6 +4,7 @@
 package testcluster
 
 import (
+	"archive/zip"
 	"bytes"
 	"fmt"
 	"os"
@@ -14,11 +15,16 @@ import (
 	"strings"
 	"sync"
 	"testing"
+
+	"example.com/vodplane/internal/testenv"
 )
 
 // Binary is a build of vodplane, made when it is first needed. If the tests
 // run under the race detector, so does it.
 type Binary struct {
+	// Commit, if set, is built from the repository's history. Where that is missing the test skips.
+	Commit string
+
 	once sync.Once
 	dir  string
 	err  error
@@ -27,6 +33,7 @@ type Binary struct {
 // Path returns the binary's file.
 func (b *Binary) Path(t testing.TB) string {
 	t.Helper()
+	b.needHistory(t)
 	b.once.Do(func() {
 		if b.dir, b.err = os.MkdirTemp("", "vodplane-test-"); b.err != nil {
 			return
@@ -34,6 +41,11 @@ func (b *Binary) Path(t testing.TB) string {
 		info, _ := debug.ReadBuildInfo()
 		race := info != nil && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
 		build := exec.Command("go", "build", fmt.Sprintf("-race=%t", race), "-ldflags=-w", "-o", b.dir, "example.com/vodplane/cmd/vodplane")
+		if b.Commit != "" {
+			if build.Dir, b.err = b.export(t); b.err != nil {
+				return
+			}
+		}
 		if output, err := build.CombinedOutput(); err != nil {
 			b.err = fmt.Errorf("%w: %s", err, output)
 		}
@@ -42,6 +54,33 @@ func (b *Binary) Path(t testing.TB) string {
 		t.Fatalf("build vodplane: %v", b.err)
 	}
 	return filepath.Join(b.dir, "vodplane")
+}
+
+func (b *Binary) needHistory(t testing.TB) {
+	t.Helper()
+	if b.Commit == "" || exec.Command(testenv.Program(t, "git"), "cat-file", "-e", b.Commit).Run() == nil {
+		return
+	}
+	if os.Getenv("CI") != "" {
+		t.Fatalf("CI must clone the history, with commit %s", b.Commit)
+	}
+	t.Skipf("needs commit %s in the repository's history", b.Commit)
+}
+
+// export writes the commit's files, and returns their folder.
+func (b *Binary) export(t testing.TB) (string, error) {
+	git := exec.Command("git", "archive", "--format=zip", "-0", b.Commit)
+	git.Dir = testenv.Root(t)
+	packed, err := git.Output()
+	if err != nil {
+		return "", fmt.Errorf("git archive: %w", err)
+	}
+	files, err := zip.NewReader(bytes.NewReader(packed), int64(len(packed)))
+	if err != nil {
+		return "", err
+	}
+	dir := filepath.Join(b.dir, "source")
+	return dir, os.CopyFS(dir, files)
 }
 
 // Remove deletes the binary. Call it from TestMain.

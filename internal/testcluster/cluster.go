@@ -60,7 +60,7 @@ func (c *Cluster) NewProcess(id, url string, args ...string) *Process {
 	if err != nil {
 		c.t.Fatal(err)
 	}
-	p := &Process{ID: id, URL: url, DataDir: filepath.Join(dir, "data"), Args: args, t: c.t, binary: c.binary, logPath: filepath.Join(dir, "log")}
+	p := &Process{ID: id, URL: url, DataDir: filepath.Join(dir, "data"), Args: args, Binary: c.binary, t: c.t, logPath: filepath.Join(dir, "log")}
 	c.t.Cleanup(p.finish)
 	return p
 }

@@ -2,6 +2,7 @@ package testcluster
 
 import (
 	"context"
+	"maps"
 	"net"
 	"slices"
 	"sync"
@@ -19,8 +20,8 @@ type network struct {
 
 	mu        sync.Mutex
 	processes []*Process
-	cuts      map[[2]*Process]bool
-	blocked   map[string]bool // addresses that nobody reaches
+	cuts      map[[2]*Process]bool // callee and caller
+	blocked   map[string]bool      // addresses that nobody reaches
 	changed   chan struct{}
 }
 
@@ -49,6 +50,11 @@ func (c *Cluster) Cut(p *Process, others ...*Process) {
 	})
 }
 
+// CutFrom stalls the connections that a process makes to another, until Heal. Those in the other direction pass.
+func (c *Cluster) CutFrom(caller, callee *Process) {
+	c.network.change(func() { c.network.cuts[[2]*Process{callee, caller}] = true })
+}
+
 // Isolate cuts a process off from all the controllers and agents.
 func (c *Cluster) Isolate(p *Process) {
 	c.Cut(p, c.Controllers...)
@@ -65,6 +71,15 @@ func (c *Cluster) Heal() {
 	c.network.change(func() {
 		clear(c.network.cuts)
 		clear(c.network.blocked)
+	})
+}
+
+// HealOf ends the cuts of some processes.
+func (c *Cluster) HealOf(processes ...*Process) {
+	c.network.change(func() {
+		maps.DeleteFunc(c.network.cuts, func(pair [2]*Process, _ bool) bool {
+			return slices.Contains(processes, pair[0]) || slices.Contains(processes, pair[1])
+		})
 	})
 }
 

@@ -18,13 +18,13 @@ import (
 // Process is one daemon. It keeps its address and data folder across restarts.
 type Process struct {
 	ID, URL, DataDir string
-	// Args is the command line of the next start.
-	Args []string
+	// Binary and Args are the command line of the next start.
+	Binary *Binary
+	Args   []string
 	// Transport reaches the process, if the default does not.
 	Transport http.RoundTripper
 
 	t       testing.TB
-	binary  *Binary
 	logPath string
 	cmd     *exec.Cmd
 	exited  chan struct{}
@@ -38,7 +38,7 @@ func (p *Process) Start() {
 	if err != nil {
 		p.t.Fatal(err)
 	}
-	cmd, exited := p.binary.Command(p.t, p.Args...), make(chan struct{})
+	cmd, exited := p.Binary.Command(p.t, p.Args...), make(chan struct{})
 	output := struct{ io.Writer }{log} // through a pipe, which a full disk does not affect
 	cmd.Stdout, cmd.Stderr = output, output
 	if err := cmd.Start(); err != nil {
