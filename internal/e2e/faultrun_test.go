@@ -31,6 +31,8 @@ type faultRun struct {
 	*testcluster.Cluster
 	t     *testing.T
 	disks []*process
+	// mixed is set if some processes run the release.
+	mixed bool
 
 	mu      sync.Mutex
 	kept    map[string]int // the size of each title that was acknowledged, and that nobody has tried to remove
@@ -119,13 +121,8 @@ func (r *faultRun) inject(rng *rand.Rand, most int) (faults int) {
 	all := slices.Concat(r.Controllers, r.Agents)
 	var mends []func()
 	for _, i := range rng.Perm(len(all))[:min(most, 1+rng.IntN(2))] {
-		p, kinds := all[i], outages(r.Cluster)
-		kinds = append(kinds, kinds[0], outage{name: "cut from some", mend: func(*process) { r.Heal() }, begin: func(p *process) {
-			r.Cut(p, all[rng.IntN(len(all))], r.Controllers[rng.IntN(len(r.Controllers))])
-		}})
-		if slices.Contains(r.Controllers, p) && len(mends) == 0 {
-			kinds = append(kinds, outage{name: "wiped", begin: (*process).Wipe, mend: (*process).Start})
-		}
+		p := all[i]
+		kinds := r.faultsOf(p, rng, len(mends) == 0)
 		o := kinds[rng.IntN(len(kinds))]
 		r.t.Logf("%s %s %s", time.Now().UTC().Format("15:04:05.000"), p.ID, o.name)
 		o.begin(p)
@@ -135,6 +132,9 @@ func (r *faultRun) inject(rng *rand.Rand, most int) (faults int) {
 	length := time.Duration(100+rng.IntN(1500)) * time.Millisecond
 	if rng.IntN(8) == 0 {
 		length += 6 * time.Second
+	}
+	if rng.IntN(40) == 0 { // a few outlast a copy's deadline
+		length += 16 * time.Second
 	}
 	clock.Sleep(r.t.Context(), length)
 	for _, mend := range mends {
@@ -197,7 +197,7 @@ func (r *faultRun) verify() {
 	awaitSameState(t, r.Cluster, r.Controllers...)
 }
 
-// longRun is the number of faults from which a run takes the time to read the tapes too.
+// longRun is the number of faults from which a run takes the time to mix versions, and to read the tapes too.
 const longRun = 50
 
 func (r *faultRun) verifyTape() {
@@ -234,9 +234,13 @@ func holds(disk *process, want []byte) bool {
 
 func TestASeededFaultRunLosesNoAcknowledgedTitle(t *testing.T) {
 	t.Parallel()
-	c := testcluster.NewSeparable(t, binary, 3, "--repair-after", "1s", "--plan-period", "2s", "--reoptimise-time", "50ms")
+	mixed, first := *faultCount >= longRun, binary
+	if mixed {
+		first = release
+	}
+	c := testcluster.NewSeparable(t, first, 3, "--repair-after", "1s", "--plan-period", "2s", "--reoptimise-time", "50ms")
 	c.AddDisks(4, "--max-streams", "8", "--stream-idle", "1s")
-	r := &faultRun{Cluster: c, t: t, disks: slices.Clone(c.Agents), kept: map[string]int{}, counts: map[string]int{}}
+	r := &faultRun{Cluster: c, t: t, mixed: mixed, disks: slices.Clone(c.Agents), kept: map[string]int{}, counts: map[string]int{}}
 	c.AddAgent("tape", "--kind", "tape", "--tape-speedup", "2000", "--cartridges", "6", "--cartridge-size", "200MB")
 	r.kept["first"] = len(c.Add(api.NewTitle{ID: "first"}, 50_000))
 
@@ -249,8 +253,12 @@ func TestASeededFaultRunLosesNoAcknowledgedTitle(t *testing.T) {
 		stops = append(stops, repeat(t, load.pause, func() { load.step(rng) }))
 	}
 	rng := rand.New(rand.NewPCG(*faultSeed, 0))
+	r.upgrade(c.Controllers[0], r.disks[0], r.disks[1])
 	for left := *faultCount; left > 0 && !t.Failed(); {
-		left -= r.inject(rng, left)
+		// A third of the faults strike a cluster of level 1.
+		if left -= r.inject(rng, left); left < *faultCount*2/3 {
+			r.upgrade(c.Controllers...)
+		}
 	}
 	for _, stop := range stops {
 		stop()
