@@ -5,7 +5,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
 	"log/slog"
+	"os"
 	"path/filepath"
 	"time"
 
@@ -79,9 +81,17 @@ func (c TapeConfig) openLibrary(ctx context.Context, dataDir string) (*tapelib.L
 		model.Capacity = c.Capacity
 		return tapelib.OpenLinux(ctx, tapelib.LinuxConfig{Changer: c.Changer, Drives: c.Devices, Model: model})
 	}
-	return tapelib.OpenVirtual(tapelib.VirtualConfig{
-		Dir: cmp.Or(c.Dir, filepath.Join(dataDir, "cartridges")), Cartridges: c.Cartridges, Capacity: c.Capacity, Drives: c.Drives, Speedup: c.Speedup,
-	})
+	dir := c.virtualDir(dataDir)
+	// New blank cartridges would take the barcodes of those that hold the titles.
+	if entries, err := os.ReadDir(dir); len(entries) == 0 && (err == nil || errors.Is(err, fs.ErrNotExist)) && tape.HasIndex(dataDir) {
+		return nil, fmt.Errorf("this agent has had a library, but the folder of its virtual one, %s, is missing or empty: "+
+			"bring it back, or check --library and --cartridge-dir. If the cartridges are lost for good, start with an empty --data-dir and --new-disk", dir)
+	}
+	return tapelib.OpenVirtual(tapelib.VirtualConfig{Dir: dir, Cartridges: c.Cartridges, Capacity: c.Capacity, Drives: c.Drives, Speedup: c.Speedup})
+}
+
+func (c TapeConfig) virtualDir(dataDir string) string {
+	return cmp.Or(c.Dir, filepath.Join(dataDir, "cartridges"))
 }
 
 func (a *Agent) openTape(c Config) (source, error) {

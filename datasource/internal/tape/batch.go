@@ -113,7 +113,7 @@ func (s *Source) writeList(ctx context.Context, barcode string, list []*write) e
 			more, err = s.writeRun(ctx, d, list[:n])
 			return err
 		})
-		if errors.Is(err, errUnfit) {
+		if errors.Is(err, errUnfit) && !isLocal(err) {
 			return nil
 		} else if err != nil {
 			return err

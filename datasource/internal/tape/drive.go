@@ -47,6 +47,9 @@ func (c *scheduler) mount(d *drive, barcode string) error {
 	}
 	fault := faultOf(err)
 	if fault == "" {
+		if _, whole := c.Library.Barcodes(c.ctx); whole != nil {
+			return fmt.Errorf("%w: %w", errUnfit, local(err)) // neither this drive nor this cartridge is to blame
+		}
 		return err
 	} else if fault == index.Foreign && holds {
 		fault = index.Wrong
@@ -83,6 +86,9 @@ func (c *scheduler) giveBack(d *drive, barcode string, err error, settle func())
 	emptied := errors.Is(err, errUnfit) || isLibraryFailure(err)
 	if emptied {
 		c.unmount(d)
+	}
+	if isLocal(err) {
+		nudge(c.doubt)
 	}
 	c.change(func() {
 		d.state, d.shownBarcode, d.title = "idle", d.barcode, ""

@@ -3,10 +3,13 @@ package tape
 import (
 	"context"
 	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
 	"slices"
+	"time"
 
 	"example.com/vodplane/datasource/internal/tape/internal/index"
-	"example.com/vodplane/internal/clock"
 	"example.com/vodplane/tapelib"
 )
 
@@ -20,7 +23,8 @@ func (s *Source) setFault(fault index.Fault, barcodes ...string) error {
 			c.Protected = false // its tab may be moved while it is out
 		}
 		if fault == index.Missing && c.Titles == 0 {
-			*c = index.Cartridge{Barcode: c.Barcode, End: tapelib.Start, Fault: fault} // another tape may take its barcode
+			// Another tape may take its barcode. If it was damaged, a check on its return tells.
+			*c = index.Cartridge{Barcode: c.Barcode, End: tapelib.Start, Fault: fault, Damaged: c.Damaged}
 		}
 	}, barcodes...)
 	for _, barcode := range barcodes {
@@ -41,7 +45,7 @@ func (s *Source) setFault(fault index.Fault, barcodes ...string) error {
 func (s *Source) takeInventory(ctx context.Context) error {
 	present, err := s.Library.Barcodes(ctx)
 	if err != nil {
-		return err
+		return fmt.Errorf("the library does not list its cartridges: %w", err)
 	}
 	var gone []string
 	wasHere := map[string]bool{}
@@ -56,17 +60,51 @@ func (s *Source) takeInventory(ctx context.Context) error {
 	return errors.Join(s.setFault("", come...), s.setFault(index.Missing, gone...))
 }
 
+// watchInventory also notices a library or a data folder that fails as a whole, and its return.
 func (s *Source) watchInventory(ctx context.Context) {
-	// A wrong cartridge may have been put right while the agent was stopped.
-	for _, c := range s.index.Cartridges() {
-		if c.Fault == index.Wrong {
-			// Mounting it is the check. A failure is logged, and leaves the fault.
-			_ = s.drives.borrow(ctx, c.Barcode, 0, func(*drive) error { return local(s.setFault("", c.Barcode)) })
+	const retry = 2 * time.Second
+	for failures, wait := 0, s.InventoryInterval; ; {
+		select {
+		case <-ctx.Done():
+			return
+		case <-s.doubt:
+		case <-time.After(wait):
+		}
+		err := s.checkDataDir()
+		if err == nil {
+			err = s.takeInventory(ctx)
+		}
+		if err == nil {
+			if failures, wait = 0, s.InventoryInterval; s.fault.Swap(nil) != nil {
+				s.Logger.Info("the library and the data folder work again")
+			}
+			continue
+		}
+		// One failure may be a busy robot.
+		if failures, wait = failures+1, min(retry, s.InventoryInterval); failures > 1 && ctx.Err() == nil && s.fault.Swap(new(err.Error())) == nil {
+			s.Logger.Error("the source is down until its storage works again", "error", err)
 		}
 	}
-	for clock.Sleep(ctx, s.InventoryInterval) {
-		if err := s.takeInventory(ctx); err != nil && ctx.Err() == nil {
-			s.Logger.Warn("cannot list the library's cartridges", "error", err)
+}
+
+func (s *Source) checkDataDir() error {
+	_, err := os.Stat(filepath.Join(s.DataDir, indexFile))
+	if err == nil {
+		var file *os.File
+		if file, err = s.createSpoolFile(); err == nil {
+			err = errors.Join(file.Close(), os.Remove(file.Name()))
 		}
 	}
+	if err != nil {
+		return fmt.Errorf("the data folder cannot be used: %w", err)
+	}
+	return nil
+}
+
+// Fault says why the library or the data folder has failed as a whole, if it has.
+func (s *Source) Fault() string {
+	if fault := s.fault.Load(); fault != nil {
+		return *fault
+	}
+	return ""
 }

@@ -26,7 +26,7 @@ func newMetrics(s *Source) metrics {
 		sent:     counter("sent_bytes_total", "Bytes sent to other agents."),
 		mounts:   counter("mounts_total", "Cartridges loaded."),
 		failures: counter("failures_total", "Jobs that a drive, the robot or a cartridge failed."),
-		spoiled:  counter("corrupt_copies_total", "Copies given up because they could not be read."),
+		spoiled:  counter("corrupt_copies_total", "Copies that stopped counting because they could not be read."),
 		repacks:  counter("repacked_cartridges_total", "Cartridges emptied by a repack."),
 		waits: factory.NewHistogramVec(prometheus.HistogramOpts{
 			Name: metricPrefix + "recall_seconds", Help: "Time from the first request for a title until it has been read, by who waited.",

@@ -2,6 +2,7 @@ package tape
 
 import (
 	"context"
+	"fmt"
 	"io"
 	"net/http"
 	"os"
@@ -47,6 +48,13 @@ func (s *Source) serveManifest(w http.ResponseWriter, _ *http.Request, replica i
 	return err
 }
 
+// serveCheck hears that a disk got wrong bytes. The tape's were checked as they were read, so the spool is in doubt.
+func (s *Source) serveCheck(w http.ResponseWriter, _ *http.Request, replica index.Replica) error {
+	s.drives.distrust(replica, errWrongBytes)
+	w.WriteHeader(http.StatusAccepted)
+	return nil
+}
+
 // serveContent recalls a title. The open request is what keeps the recall in
 // the queue, so one that the cluster calls off ends by itself.
 func (s *Source) serveContent(w http.ResponseWriter, r *http.Request, replica index.Replica) error {
@@ -59,6 +67,9 @@ func (s *Source) serveContent(w http.ResponseWriter, r *http.Request, replica in
 	var file *os.File
 	transfer.KeepWaiting(w, func() { file, err = recall.open(r.Context()) })
 	if err != nil {
+		if isLocal(err) {
+			s.drives.distrust(replica, err)
+		}
 		return err
 	}
 	defer file.Close()
@@ -75,9 +86,19 @@ func (s *Source) serveContent(w http.ResponseWriter, r *http.Request, replica in
 	defer release()
 	paced.Counter = s.metrics.sent
 	start := time.Now()
-	for at := offset; at < replica.Size && err == nil; at += sendStep {
-		recall.sent.Store(int64(at))
-		_, err = io.CopyN(paced, file, int64(min(sendStep, replica.Size-at)))
+	var at, step int64
+	for at = int64(offset); at < int64(replica.Size); at += step {
+		recall.sent.Store(at)
+		step = min(int64(sendStep), int64(replica.Size)-at)
+		if _, err = io.CopyN(paced, file, step); err != nil {
+			break
+		}
+	}
+	if err != nil && recall.ctx.Err() == nil {
+		// The error of a send does not say which side failed.
+		if _, err := io.CopyN(io.Discard, io.NewSectionReader(file, at, step), step); err != nil {
+			s.drives.distrust(replica, fmt.Errorf("read the spool: %w", err))
+		}
 	}
 	// The last bytes must be out before the recall is dropped, which cuts its senders off.
 	if whole = err == nil && http.NewResponseController(w).Flush() == nil; whole {

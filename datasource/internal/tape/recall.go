@@ -43,7 +43,8 @@ type recall struct {
 func (r *recall) open(ctx context.Context) (*os.File, error) {
 	select {
 	case <-r.read:
-		return os.Open(r.path)
+		file, err := os.Open(r.path)
+		return file, local(err)
 	case <-r.ctx.Done():
 		return nil, context.Cause(r.ctx)
 	case <-ctx.Done():
@@ -113,6 +114,17 @@ func (c *scheduler) drop(r *recall, why error) {
 	}
 }
 
+// distrust drops a replica's recall if it is in the spool, so that the next request reads the tape again.
+func (c *scheduler) distrust(replica index.Replica, why error) {
+	c.change(func() {
+		if r := c.recalls[strconv.FormatUint(replica.Generation, 10)]; r != nil && !r.readAt.IsZero() {
+			c.Logger.Warn("dropping a recalled title from the spool", "title", replica.Title, "error", why)
+			c.drop(r, why)
+			nudge(c.doubt)
+		}
+	})
+}
+
 func (c *scheduler) occupy(r *recall) { r.occupies, c.spooled = true, c.spooled+r.replica.Size }
 
 func (c *scheduler) vacate(r *recall) {
@@ -162,7 +174,7 @@ func (c *scheduler) read(r *recall, job queue.Job) {
 		case err == nil:
 			go os.Remove(path) // as in drop
 		case isLocal(err):
-			c.Logger.Error("cannot write to the spool", "error", err)
+			c.Logger.Error("a recall failed", "title", r.replica.Title, "error", err)
 			c.drop(r, err)
 		default:
 			c.vacate(r)

@@ -214,10 +214,13 @@ func (s *Source) repack(ctx context.Context, plan *repack) error {
 	return errors.Join(err, mark(false))
 }
 
-// erase makes a cartridge blank, unless it turns out to hold a copy.
+// erase makes a cartridge blank, unless it turns out to hold a copy, or may.
 func (s *Source) erase(ctx context.Context, d *drive) error {
-	if err := s.catchUp(ctx, d); err != nil || s.index.Cartridge(d.barcode).Titles > 0 {
+	if err := s.catchUp(ctx, d); err != nil {
 		return err
+	}
+	if c := s.index.Cartridge(d.barcode); c.Titles > 0 || c.Damaged {
+		return nil
 	}
 	s.drives.show(d, "erasing", "")
 	s.scanned.Delete(d.barcode)

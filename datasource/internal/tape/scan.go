@@ -28,6 +28,11 @@ func (s *Source) catchUp(ctx context.Context, d *drive) error {
 	if err != nil {
 		return err
 	}
+	if len(contents.Damaged) > 0 { // it may have been a read error, so what lies there must stay for a recheck
+		if err := s.condemn(d.barcode); err != nil {
+			return local(err)
+		}
+	}
 	if contents.End != entry.End {
 		if err := s.index.Record(d.barcode, contents.End, found); err != nil {
 			return local(err)

@@ -46,6 +46,7 @@ type scheduler struct {
 type loan struct {
 	barcode string
 	lasts   time.Duration
+	avoid   []int
 	granted chan *drive
 }
 
@@ -95,7 +96,7 @@ func (c *scheduler) change(change func()) {
 		c.assign(now)
 	}
 	c.loans = slices.DeleteFunc(c.loans, func(l *loan) bool {
-		number, ok := c.queue.Borrow(l.barcode, now.Add(c.exchangeTime()+l.lasts))
+		number, ok := c.queue.Borrow(l.barcode, now.Add(c.exchangeTime()+l.lasts), l.avoid...)
 		if ok {
 			l.granted <- c.drives[number]
 		}
@@ -116,8 +117,9 @@ func (c *scheduler) assign(now time.Time) {
 }
 
 // borrow waits for a drive, mounts a cartridge in it, and does work that should take about as long as lasts.
-func (c *scheduler) borrow(ctx context.Context, barcode string, lasts time.Duration, work func(*drive) error) error {
-	l := &loan{barcode, lasts, make(chan *drive, 1)}
+// It loads none of the drives to avoid.
+func (c *scheduler) borrow(ctx context.Context, barcode string, lasts time.Duration, work func(*drive) error, avoid ...int) error {
+	l := &loan{barcode, lasts, avoid, make(chan *drive, 1)}
 	c.change(func() { c.loans = append(c.loans, l) })
 	var d *drive
 	select {

@@ -30,7 +30,7 @@ func (s *Source) createSpoolFile() (*os.File, error) {
 	return os.CreateTemp(filepath.Join(s.DataDir, spoolDir), "")
 }
 
-// localError marks a failure of the agent's own disk, which is no fault of an origin, a drive or a cartridge.
+// localError marks a failure of the agent's own disk or of the whole library, which is no fault of an origin, a drive or a cartridge.
 type localError struct{ error }
 
 func (e localError) Unwrap() error { return e.error }

@@ -83,6 +83,9 @@ type Source struct {
 	welcomed    chan struct{}
 	welcome     sync.Once
 	shortOfRoom chan struct{}
+	// doubt asks for a check of the library and the data folder, and fault is why they have failed it.
+	doubt chan struct{}
+	fault atomic.Pointer[string]
 	// served counts the titles sent to other agents.
 	served atomic.Int64
 	// interest is the demand for each generation, as of the last audit.
@@ -97,7 +100,7 @@ type Source struct {
 func Open(ctx context.Context, c Config) (_ *Source, err error) {
 	s := &Source{
 		Config: c, stock: stock{model: c.Library.Model()}, fetches: semaphore.NewWeighted(maxFetches),
-		welcomed: make(chan struct{}), shortOfRoom: make(chan struct{}, 1),
+		welcomed: make(chan struct{}), shortOfRoom: make(chan struct{}, 1), doubt: make(chan struct{}, 1),
 	}
 	s.interest.Store(&map[uint64]protocol.Interest{})
 	if s.index, err = openIndex(c); err != nil {
@@ -131,6 +134,9 @@ func openIndex(c Config) (*index.Index, error) {
 	return x, err
 }
 
+// HasIndex reports whether a data folder has been used with a library before.
+func HasIndex(dataDir string) bool { return !isAbsent(filepath.Join(dataDir, indexFile)) }
+
 // isAbsent reports whether opening the index at path would make a new one.
 func isAbsent(path string) bool {
 	info, err := os.Stat(path)
@@ -142,6 +148,7 @@ func (s *Source) Mount(mux *http.ServeMux) {
 	const titled = "{ticket}/{title}"
 	mux.HandleFunc("GET "+protocol.ManifestPrefix+titled, s.asOrigin(s.serveManifest))
 	mux.HandleFunc("GET "+protocol.ContentPrefix+titled, s.asOrigin(s.serveContent))
+	mux.HandleFunc("POST "+protocol.CheckPrefix+titled, s.asOrigin(s.serveCheck))
 	mux.HandleFunc("GET "+protocol.TapePrefix+"{ticket}", s.serveStatus)
 }
 
@@ -154,6 +161,7 @@ func (s *Source) Run(ctx context.Context) error {
 	case <-s.welcomed:
 		parts.Go(func() { s.writeBatches(ctx) })
 		parts.Go(func() { s.watchInventory(ctx) })
+		parts.Go(func() { s.keepRechecking(ctx) })
 		parts.Go(func() { s.keepPacked(ctx) })
 		<-ctx.Done()
 	case <-ctx.Done():

@@ -81,13 +81,13 @@ func (c *scheduler) cartridgeFailure() string {
 	return ""
 }
 
-// condemn closes a cartridge that fails again and again. The next repack empties it.
+// condemn closes a cartridge that fails again and again. The next repack empties it, unless a recheck opens it first.
 func (s *Source) condemn(barcode string) error {
 	s.Logger.Error("a cartridge is damaged", "cartridge", barcode)
 	return s.index.Update(func(c *index.Cartridge) { c.Damaged = true }, barcode)
 }
 
-// spoil gives up a copy that does not read. The cluster then orders another.
+// spoil stops counting a copy that does not read, until a recheck finds that it does. The cluster orders another.
 func (s *Source) spoil(replica index.Replica, barcode string, cause error) error {
 	s.Logger.Error("a copy on tape cannot be read", "title", replica.Title, "cartridge", barcode, "error", cause)
 	s.metrics.spoiled.Inc()

@@ -68,6 +68,9 @@ func (c *Changer) stock(n int) error {
 		if _, err := os.Stat(path + marksSuffix); err == nil {
 			continue
 		}
+		if info, err := os.Stat(path + blocksSuffix); err == nil && info.Size() > 0 {
+			continue // an empty list would deny its filemarks
+		}
 		for _, suffix := range []string{blocksSuffix, marksSuffix} {
 			f, err := os.OpenFile(path+suffix, os.O_CREATE|os.O_RDONLY, 0o640)
 			if err != nil {
@@ -86,6 +89,9 @@ func (c *Changer) path(barcode string) string { return filepath.Join(c.dir.Name(
 // Barcodes implements device.Changer.
 func (c *Changer) Barcodes(context.Context) ([]string, error) {
 	entries, err := os.ReadDir(c.dir.Name())
+	if err == nil && len(entries) == 0 {
+		err = fmt.Errorf("%s is empty: is its disk mounted?", c.dir.Name())
+	}
 	var barcodes []string
 	for _, entry := range entries {
 		if barcode, ok := strings.CutSuffix(entry.Name(), blocksSuffix); ok && !entry.IsDir() {
@@ -102,6 +108,9 @@ func (c *Changer) Load(ctx context.Context, _ int, barcode string) (device.Tape,
 		return nil, device.ErrNoCartridge
 	}
 	if _, err := os.Stat(c.path(barcode) + blocksSuffix); errors.Is(err, fs.ErrNotExist) {
+		if _, err := c.Barcodes(ctx); err != nil {
+			return nil, err
+		}
 		return nil, device.ErrNoCartridge
 	}
 	if err := c.move(ctx); err != nil {

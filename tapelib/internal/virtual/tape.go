@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"slices"
 	"time"
@@ -24,22 +25,25 @@ type tape struct {
 	blocks  *os.File
 	marks   []device.Position
 	end, at device.Position
+	noMarks error     // why the marks of a tape that should have some are unknown
 	stub    bool      // the file holds less than a block, which no crash leaves
 	trimmed bool      // the files hold nothing beyond end
 	due     time.Time // when the modelled drive has done all that was asked
 }
 
 func (t *tape) open() error {
-	list, err := os.ReadFile(t.path + marksSuffix)
-	if err != nil && !errors.Is(err, os.ErrNotExist) {
-		return err
+	list, noList := os.ReadFile(t.path + marksSuffix)
+	if noList != nil && !errors.Is(noList, os.ErrNotExist) {
+		return noList
 	}
 	info, err := os.Stat(t.path + blocksSuffix)
 	if err != nil {
 		return err
 	}
 	t.end = device.Position(info.Size() / device.BlockSize)
-	t.stub = t.end == 0 && info.Size() > 0
+	if t.stub = t.end == 0 && info.Size() > 0; t.end > 1 {
+		t.noMarks = noList
+	}
 	for ; len(list) >= markSize; list = list[markSize:] {
 		if mark := device.Position(binary.BigEndian.Uint64(list)); mark < t.end {
 			t.marks = append(t.marks, mark)
@@ -95,6 +99,9 @@ func (t *tape) ReadBlock(ctx context.Context, block *[device.BlockSize]byte) err
 	if t.at >= t.end {
 		return device.ErrEndOfData
 	}
+	if t.at > 0 && t.noMarks != nil { // the first block still tells someone else's data
+		return t.noMarks
+	}
 	if err := t.transfer(ctx); err != nil {
 		return err
 	}
@@ -104,6 +111,9 @@ func (t *tape) ReadBlock(ctx context.Context, block *[device.BlockSize]byte) err
 		return device.ErrFilemark
 	}
 	_, err := t.blocks.ReadAt(block[:], int64(at.Offset()))
+	if errors.Is(err, io.EOF) { // which readers would take for the end of an archive
+		return fmt.Errorf("%s has become shorter since it was loaded", t.blocks.Name())
+	}
 	return err
 }
 
@@ -162,6 +172,9 @@ func (t *tape) write(ctx context.Context, put func() error) error {
 // begin writes the first block whole or not at all, since a part of one would
 // look like someone else's data for ever.
 func (t *tape) begin(block *[device.BlockSize]byte) error {
+	if _, err := os.Stat(t.path + blocksSuffix); err != nil {
+		return err // it has been taken out, and would replace the new file on its return
+	}
 	f, err := os.OpenFile(t.path+".new", os.O_RDWR|os.O_CREATE|os.O_TRUNC, 0o640)
 	if err != nil {
 		return err
@@ -186,7 +199,11 @@ func (t *tape) resize(end device.Position) error {
 
 // saveMarks makes the file hold the known marks, followed by more.
 func (t *tape) saveMarks(more []byte) error {
-	f, err := os.OpenFile(t.path+marksSuffix, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o640)
+	flags := os.O_WRONLY | os.O_APPEND
+	if len(t.marks) == 0 {
+		flags |= os.O_CREATE
+	}
+	f, err := os.OpenFile(t.path+marksSuffix, flags, 0o640)
 	if err != nil {
 		return err
 	}

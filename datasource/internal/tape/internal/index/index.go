@@ -174,6 +174,14 @@ func (x *Index) list(generations []uint64) []Replica {
 	return replicas
 }
 
+// Erased reports whether a replica is known to have been given up for good.
+func (x *Index) Erased(generation uint64) (erased bool) {
+	return x.db.View(func(tx *bbolt.Tx) error {
+		erased = tx.Bucket([]byte(erasedBucket)).Get(key(generation)) != nil
+		return nil
+	}) == nil && erased
+}
+
 // Header reads a replica's header, with its list of files, from the file.
 func (x *Index) Header(generation uint64) (header tapelib.Header, err error) {
 	err = x.db.View(func(tx *bbolt.Tx) error {

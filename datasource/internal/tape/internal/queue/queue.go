@@ -151,12 +151,13 @@ func (q *Queue) Withdraw(drive int, until time.Time) {
 // Borrow takes a drive for other work on a cartridge, such as writing, which
 // should end at until. It fails if the cartridge or all drives are busy. The
 // loan ends with Done or Failed, and should end early when Wanted says so.
+// A drive to avoid is taken only if it has the cartridge already.
 //
 // Recalls can keep every drive busy for ever, so work that must not starve calls
 // Borrow before Assign.
-func (q *Queue) Borrow(barcode string, until time.Time) (drive int, ok bool) {
+func (q *Queue) Borrow(barcode string, until time.Time, avoid ...int) (drive int, ok bool) {
 	if drive = q.holder(barcode); drive < 0 {
-		if idle := q.idleDrives(); len(idle) > 0 {
+		if idle := slices.DeleteFunc(q.idleDrives(), func(i int) bool { return slices.Contains(avoid, i) }); len(idle) > 0 {
 			drive = idle[len(idle)-1]
 			if i := slices.IndexFunc(idle, func(i int) bool { return q.drives[i].barcode == "" }); i >= 0 {
 				drive = idle[i]
