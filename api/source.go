@@ -20,6 +20,8 @@ type Source struct {
 	Zone  string    `json:"zone,omitempty"`
 	Host  string    `json:"host,omitempty"`
 	URL   string    `json:"url"`
+	// Library is a tape source's kind of library, once its agent has been heard.
+	Library string `json:"library,omitempty" enum:"linux,virtual,demo" doc:"A virtual library is files on one disk, and keeps nothing safe. So is that of vodplane dev, which is called demo"`
 	// Streams and Used include the tickets not yet used.
 	Streams int64     `json:"streams"`
 	Used    Resources `json:"used"`

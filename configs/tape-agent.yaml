@@ -8,7 +8,8 @@ data-dir: data/t1
 listen: 127.0.0.1:7600
 controllers: [http://127.0.0.1:7400]
 
-# Cartridges as files, with the times of an LTO-9 library.
+# Cartridges as files, with the times of an LTO-9 library. They keep nothing
+# safe, so cluster status warns of them.
 library: virtual
 cartridges: 20
 drives: 2

@@ -31,6 +31,8 @@ type TapeConfig struct {
 	Dir                string
 	Cartridges, Drives int
 	Speedup            float64
+	// Demo says that a virtual library is meant as a demonstration. Otherwise the cluster warns of it.
+	Demo bool
 
 	// Changer and Devices are a linux library's robot and drives, such as /dev/sg3 and /dev/nst0.
 	// Without them it is the host's only library.
@@ -101,9 +103,16 @@ func (a *Agent) openTape(c Config) (source, error) {
 	if err != nil {
 		return nil, err
 	}
+	kind := protocol.Library(c.Tape.Library)
+	if kind == protocol.VirtualLibrary && c.Tape.Demo {
+		kind = protocol.DemoLibrary
+	} else if kind == protocol.VirtualLibrary {
+		a.logger.Warn("this tape library is virtual: its cartridges are files on one disk, yet each counts as a safe copy, "+
+			"and titles lose their copies on disk for them. For real tapes use --library linux", "folder", c.Tape.virtualDir(c.DataDir))
+	}
 	faster := func(d time.Duration) time.Duration { return time.Duration(float64(d) / c.Tape.Speedup) }
 	return tape.Open(ctx, tape.Config{
-		DataDir: c.DataDir, Library: library, Spool: c.Tape.Spool, BatchTime: faster(c.Tape.BatchTime), RepackInterval: c.Tape.RepackInterval,
+		DataDir: c.DataDir, Library: library, Kind: kind, Spool: c.Tape.Spool, BatchTime: faster(c.Tape.BatchTime), RepackInterval: c.Tape.RepackInterval,
 		InventoryInterval: max(time.Second, faster(time.Minute)), Linger: 10 * time.Second,
 		Uplink: a.uplink, Transfer: a.transfer, Metrics: a.metrics, Logger: a.logger,
 	})

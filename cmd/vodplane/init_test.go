@@ -15,3 +15,13 @@ func TestAnAgentThatIsAddedLaterGetsTheClustersOwnControllers(t *testing.T) {
 		t.Errorf("the new agent has:\n%s", config)
 	}
 }
+
+func TestOnlyATapeAgentOnThisHostGetsAVirtualLibrary(t *testing.T) {
+	dir := t.TempDir()
+	mustRun(t, "init", dir, "--tapes", "127.0.0.1,localhost:7700,vault.example.com,203.0.113.9")
+	for id, library := range map[string]string{"t1": "virtual", "t2": "virtual", "t3": "linux", "t4": "linux"} {
+		if config := readPage(t, filepath.Join(dir, id, "agent.yaml")); !strings.Contains(config, "\nlibrary: "+library+"\n") {
+			t.Errorf("%s has:\n%s", id, config)
+		}
+	}
+}

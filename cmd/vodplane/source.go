@@ -32,10 +32,17 @@ func newSourceCommand() *cobra.Command {
 func listSources(s session, _ []string) error {
 	return printList(s, s.Sources(s.ctx), []string{"ID", "KIND", "STATE", "ZONE", "STREAMS", "LOAD", "REPLICAS", "STORED", "SPARE", "STORAGE"}, func(o api.Source) []string {
 		return []string{
-			o.ID, o.Kind, o.State, cmp.Or(o.Zone, "-"), strconv.FormatInt(o.Streams, 10), fmt.Sprintf("%.0f%%", 100*o.Load),
+			o.ID, kindOf(o), o.State, cmp.Or(o.Zone, "-"), strconv.FormatInt(o.Streams, 10), fmt.Sprintf("%.0f%%", 100*o.Load),
 			strconv.Itoa(o.Replicas), o.Stored.String(), o.Spare.String(), o.Storage.String(),
 		}
 	})
+}
+
+func kindOf(o api.Source) string {
+	if o.Library == "virtual" {
+		return "virtual-tape"
+	}
+	return o.Kind
 }
 
 func printSource(s session) func(api.Source, error) error {
@@ -45,6 +52,11 @@ func printSource(s session) func(api.Source, error) error {
 		}
 		return printResult(s.cmd, o, func(r *report) {
 			r.row("Source", fmt.Sprintf("%s (%s) at %s", o.ID, o.Kind, o.URL))
+			if o.Library == "virtual" {
+				r.row("Library", "virtual: its cartridges are files on one disk, and keep nothing safe")
+			} else if o.Library != "" {
+				r.row("Library", o.Library)
+			}
 			r.row("State", o.State)
 			r.row("Zone", cmp.Or(o.Zone, "-"))
 			r.row("Host", cmp.Or(o.Host, "-"))

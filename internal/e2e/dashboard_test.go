@@ -117,6 +117,7 @@ func TestTheDashboardShowsATapeLibraryAndPlaysATitleOnceItIsRecalled(t *testing.
 	}
 	b.do(chromedp.Navigate(c.URL() + "/#/sources/t1"))
 	b.awaitText("Drive 1 idle")
+	b.awaitText("This tape library is virtual")
 	b.await("document.querySelectorAll('.map .mark.tape').length === 2 && $('.cartridges').innerText.includes('title')")
 	b.await("location.hash = '#/titles/old'")
 	b.awaitText("would wait for tape")

@@ -160,6 +160,9 @@ func TestDevServesAFolderWithOddNamesAndABrokenFileAndLeavesItUnchanged(t *testi
 		}
 		return nil
 	})
+	if tape, err := d.client.Source(t.Context(), "t1"); err != nil || tape.Library != "demo" || strings.Contains(d.Log(), "library is virtual") {
+		t.Errorf("dev warns of its library %+v, %v:\n%s", tape, err, d.Log())
+	}
 	if viewers := d.Metric(admitted); viewers != float64(len(want)) {
 		t.Errorf("there were %v viewers, but the test made %d", viewers, len(want))
 	}

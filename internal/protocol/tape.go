@@ -24,8 +24,20 @@ type Sequel struct {
 	Share float64 `json:"share"`
 }
 
+// Library is a kind of tape library.
+type Library string
+
+// The kinds of library.
+const (
+	LinuxLibrary   Library = "linux"
+	VirtualLibrary Library = "virtual"
+	DemoLibrary    Library = "demo" // a virtual one in a demonstration, which needs no warning
+)
+
 // Tape is a tape source's part of a heartbeat. Each list in it is cut to a fixed length.
 type Tape struct {
+	// Library is empty from an agent of level 1.
+	Library Library `json:"library,omitempty"`
 	// Waits says how long it will be until the titles that viewers wait for are on a disk.
 	Waits map[string]time.Duration `json:"waits,omitempty"`
 	// Lead is how long a new viewer would wait for a drive to start reading.

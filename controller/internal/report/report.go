@@ -45,7 +45,7 @@ func (r *Reporter) Source(st *state.State, s *state.Source) api.Source {
 		Unknown: s.Stray.Count, UnknownSize: s.Stray.Size, Failure: s.Failure,
 	}
 	if s.Tape {
-		shown.Kind = "tape"
+		shown.Kind, shown.Library = "tape", string(r.library(st, s))
 	}
 	balance := r.Ledger.Balance(s.ID, time.Now())
 	if shown.Fault = balance.Fault; s.Up && balance.Space != nil {

@@ -123,7 +123,7 @@ func (r *Reporter) checkSources(st *state.State, status *api.Status, found *find
 		if source.Up && source.Room() < source.Capacity {
 			found.add(notice, "Source %s uses only %s of its --storage of %s, because its file system has no more room.", s.ID, source.Room(), source.Capacity)
 		}
-		r.checkLibrary(source, found)
+		r.checkLibrary(st, source, found)
 		if s.Unknown > 0 {
 			found.add(notice, "Source %s keeps %s (%s) that the cluster does not know. Its log names them; they are never erased.",
 				s.ID, count(s.Unknown, "replica", "replicas"), s.UnknownSize)

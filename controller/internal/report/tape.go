@@ -1,13 +1,43 @@
 package report
 
 import (
+	"path"
 	"strings"
 
 	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/tapetime"
 )
 
+// library returns a source's kind of tape library, if it is known. An agent of
+// level 1 does not say, but a virtual library shows by its speed or its barcodes.
+func (r *Reporter) library(st *state.State, source *state.Source) protocol.Library {
+	tape := r.Ledger.Tape(source.ID)
+	switch {
+	case tape == nil:
+		return ""
+	case tape.Library != "":
+		return tape.Library
+	case tape.ReadRate > tapetime.LTO9().Rate:
+		return protocol.VirtualLibrary
+	}
+	for title := range st.HeldBy(source.ID) {
+		if barcodes := title.Replica(source.ID).Cartridges; len(barcodes) > 0 {
+			if virtual, _ := path.Match("V00[0-9][0-9][0-9]L9", barcodes[0]); virtual {
+				return protocol.VirtualLibrary
+			}
+			break
+		}
+	}
+	return ""
+}
+
 // checkLibrary adds what a tape source's heartbeat says is amiss.
-func (r *Reporter) checkLibrary(source *state.Source, found *findings) {
+func (r *Reporter) checkLibrary(st *state.State, source *state.Source, found *findings) {
+	if r.library(st, source) == protocol.VirtualLibrary {
+		found.add(warning, "Source %s is a virtual tape library. Its cartridges are files on one disk, yet each counts as a safe copy, and titles lose "+
+			"their copies on disk for them. Unless this is a trial, drain it and add an agent with --library linux.", source.ID)
+	}
 	tape := r.Ledger.Tape(source.ID)
 	if tape == nil || !source.Up {
 		return
@@ -17,8 +47,8 @@ func (r *Reporter) checkLibrary(source *state.Source, found *findings) {
 	}
 	for _, unfit := range [][2]string{
 		{"missing", "are not in the library. Their copies do not count until they are back"},
-		{"wrong", "do not hold what was written to them. Check their barcodes"},
-		{"damaged", "are damaged. A repack moves their titles; then take them out"},
+		{"wrong", "do not hold what was written to them. Check their barcodes. They are checked again from time to time"},
+		{"damaged", "are damaged. They are checked again, and a repack moves their titles. Then take them out, unless a title is lost"},
 	} {
 		if barcodes := tape.Unfit[unfit[0]]; len(barcodes) > 0 {
 			found.add(warning, "Cartridges of source %s (%s) %s.", source.ID, strings.Join(barcodes, ", "), unfit[1])

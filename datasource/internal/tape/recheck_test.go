@@ -53,7 +53,7 @@ func TestALastCopyThatGaveReadErrorsComesBackAndIsNeverErased(t *testing.T) {
 	withRig(t, tapelib.VirtualConfig{Speedup: 10}, func(r *rig) {
 		r.adjust = func(c *Config) { c.RepackInterval = time.Second }
 		r.start()
-		film := r.title("film", 20*small, 1)
+		film := r.title("film", 50*small, 1)
 		r.archive(film)
 		mend := r.failReads(first)
 		for range 60 {

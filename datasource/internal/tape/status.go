@@ -117,7 +117,7 @@ func (s *Source) serveStatus(w http.ResponseWriter, r *http.Request) {
 // Load implements uplink.Source.
 func (s *Source) Load(uint64) (protocol.Load, uint64) {
 	recalls, o, sendRate := s.drives.listRecalls()
-	tape := &protocol.Tape{Waits: map[string]time.Duration{}, Lead: o.lead, Leads: o.leads, ReadRate: s.model.Rate, SendRate: sendRate}
+	tape := &protocol.Tape{Library: s.Kind, Waits: map[string]time.Duration{}, Lead: o.lead, Leads: o.leads, ReadRate: s.model.Rate, SendRate: sendRate}
 	for _, r := range recalls {
 		if r.Viewer && len(tape.Waits) < maxWaits {
 			tape.Waits[r.Title] = units.Seconds(r.WaitSeconds)

@@ -51,6 +51,7 @@ type Config struct {
 	DataDir string
 	// Library is closed by Run, or by an Open that fails.
 	Library *tapelib.Library
+	Kind    protocol.Library
 	// Spool is the space for titles in passing, half for each direction. Zero
 	// takes half of what is free, up to a terabyte.
 	Spool units.Bytes

@@ -112,7 +112,7 @@ func (t *tape) ReadBlock(ctx context.Context, block *[device.BlockSize]byte) err
 	}
 	_, err := t.blocks.ReadAt(block[:], int64(at.Offset()))
 	if errors.Is(err, io.EOF) { // which readers would take for the end of an archive
-		return fmt.Errorf("%s has become shorter since it was loaded", t.blocks.Name())
+		return fmt.Errorf("%s has become shorter since it was loaded", t.path+blocksSuffix)
 	}
 	return err
 }

@@ -117,6 +117,7 @@ func (c *cluster) agents(config Config) (agents []datasource.Config) {
 	}
 	tape := agent(tapeID)
 	tape.Kind, tape.Tape.Cartridges, tape.Tape.Speedup, tape.Tape.BatchTime = "tape", 8, tapeSpeedup, 2*time.Second
+	tape.Tape.Demo = true
 	return append(agents, tape)
 }
 

@@ -75,7 +75,7 @@ func Write(dir string, plan Plan) (Result, error) {
 	for _, p := range append(controllers, agents...) {
 		name, rest := secrets.AgentName, fmt.Sprintf("kind: disk\ncontrollers: %s\nstorage: %s\nbandwidth: %s\n", list, exact(plan.Storage), exact(plan.Bandwidth))
 		if p.tape {
-			rest = fmt.Sprintf("kind: tape\ncontrollers: %s\n%s", list, libraryKeys)
+			rest = fmt.Sprintf("kind: tape\ncontrollers: %s\n%s", list, p.libraryKeys())
 		} else if p.Command == "controller" {
 			name = secrets.ControllerName
 			rest = fmt.Sprintf("raft-listen: %q\nraft-advertise: %q\npeers: %s\n", p.listen(1), p.address(1), list)
@@ -102,12 +102,24 @@ func Write(dir string, plan Plan) (Result, error) {
 		writeOnce(filepath.Join(dir, secrets.CAFile), authority.CertPEM), writeOnce(filepath.Join(dir, "link.key"), authority.LinkKey+"\n"))
 }
 
-const libraryKeys = `library: virtual
-# For a real library, in place of the line above:
-# library: linux
-# changer: /dev/sg3
-# tape-devices: [/dev/nst0, /dev/nst1]
-`
+// libraryKeys gives a tape agent a virtual library only on this host, where it is likely to be a trial.
+func (p Process) libraryKeys() string {
+	const devices = "# Unless it is the host's only library, with its drives in the kernel's order:\n# changer: /dev/sg3\n# tape-devices: [/dev/nst0, /dev/nst1]\n"
+	if !p.onThisHost() {
+		return "library: linux\n" + devices
+	}
+	return "# A virtual library is files on one disk, and keeps nothing safe. For real tapes, change it to linux.\nlibrary: virtual\n" + devices
+}
+
+// onThisHost knows the host by its name and its addresses, and asks no name server.
+func (p Process) onThisHost() bool {
+	name, _ := os.Hostname()             // without it, the host passes for another
+	addresses, _ := net.InterfaceAddrs() // likewise
+	return p.local() || strings.EqualFold(p.Host, name) || slices.ContainsFunc(addresses, func(address net.Addr) bool {
+		network, ok := address.(*net.IPNet)
+		return ok && network.IP.Equal(net.ParseIP(p.Host))
+	})
+}
 
 func writeOnce(path, text string) error {
 	if _, err := os.Stat(path); !errors.Is(err, fs.ErrNotExist) {

@@ -34,6 +34,7 @@ export function source({ id, refresh }) {
     }),
     view: ({ own: { s, tape }, sources, page, moves }) => [
       pageHeading(id, stateBadge(s), h('span.note', [s.kind, s.zone, s.url].filter(Boolean).join(' · '))),
+      s.library === 'virtual' && h('p.banner.warning', 'This tape library is virtual. Its cartridges are files on one disk, yet each counts as a safe copy.'),
       s.failure && h('p.banner.warning', `The last copy to it failed: ${s.failure}.`),
       figures(
         ...s.kind === 'disk' ? [['Streams', number(s.streams), `${percent(s.load)} load`]] : [],

@@ -8,6 +8,8 @@ const tones = { up: 'good', down: 'critical', draining: 'warning', drained: 'pla
 
 export const stateBadge = source => badge(tones[source.state], source.state);
 
+export const virtualBadge = source => source.library === 'virtual' && badge('warning', 'virtual');
+
 // troubledFirst returns at most n sources, in their own order: those that are not up, and then the busiest.
 export function troubledFirst(sources, n) {
   const trouble = source => (source.state === 'up' ? source.load : Number.MAX_VALUE);
@@ -29,6 +31,6 @@ function storage({ kind, stored, spare, storage: size }) {
 export function sourceList(sources) {
   if (sources.length === 0) return empty(['There are no sources here. Start one with ', h('code', 'vodplane agent')]);
   return h('ul.sources', sources.map(source => h('li', { key: source.id },
-    h('div.who', sourceLink(source.id), source.state === 'up' ? h('span.note', [source.kind, source.zone].filter(Boolean).join(' · ')) : stateBadge(source)),
+    h('div.who', sourceLink(source.id), source.state === 'up' ? h('span.note', [source.kind, source.zone].filter(Boolean).join(' · ')) : stateBadge(source), virtualBadge(source)),
     load(source), storage(source))));
 }
