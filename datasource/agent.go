@@ -10,6 +10,7 @@ import (
 	"log/slog"
 	"net/http"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -17,6 +18,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"example.com/vodplane/datasource/internal/disk"
+	"example.com/vodplane/datasource/internal/store"
 	"example.com/vodplane/datasource/internal/transfer"
 	"example.com/vodplane/datasource/internal/uplink"
 	"example.com/vodplane/internal/endpoint"
@@ -29,6 +31,7 @@ import (
 // source is the storage of one kind of agent.
 type source interface {
 	uplink.Source
+	uplink.Purger
 	Mount(*http.ServeMux)
 	// Run does the source's own work. Its context ends after the last request and the last order.
 	Run(context.Context) error
@@ -40,11 +43,15 @@ type Agent struct {
 	uplink   *uplink.Uplink
 	transfer *transfer.Client
 	metrics  *prometheus.Registry
-	source   source
-	logger   *slog.Logger
+	config   Config
+	// source is nil, and routes lacks its own, until the cluster has accepted a new agent.
+	source source
+	routes atomic.Pointer[http.ServeMux]
+	logger *slog.Logger
 }
 
 // New binds the agent's address and opens its data folder. Run must follow, to release them.
+// A folder that is not yet an agent's is neither made nor written until the cluster has accepted the agent.
 func New(c Config) (_ *Agent, err error) {
 	if err := c.validate(); err != nil {
 		return nil, err
@@ -52,17 +59,17 @@ func New(c Config) (_ *Agent, err error) {
 	if c.Controllers, err = rpc.CleanURLs(c.Controllers); err != nil {
 		return nil, fmt.Errorf("--controllers: %w", err)
 	}
-	a := &Agent{metrics: endpoint.NewRegistry(), logger: cmp.Or(c.Logger, slog.Default()).With("source", c.ID)}
+	a := &Agent{config: c, metrics: endpoint.NewRegistry(), logger: cmp.Or(c.Logger, slog.Default()).With("source", c.ID)}
 	if a.endpoint, err = endpoint.Open(c.Endpoint); err != nil {
 		return nil, err
 	}
-	if err := a.openSource(c); err != nil {
+	if err := a.open(c); err != nil {
 		return nil, errors.Join(err, a.endpoint.Close())
 	}
 	return a, nil
 }
 
-func (a *Agent) openSource(c Config) (err error) {
+func (a *Agent) open(c Config) (err error) {
 	registration := protocol.Registration{URL: a.URL(), Zone: c.Zone, Host: strings.TrimSpace(c.Host), NewDisk: c.NewDisk, Tape: c.Kind == "tape"}
 	if !registration.Tape {
 		registration.Storage, registration.Limits = c.Disk.Storage, c.Disk.limits()
@@ -75,17 +82,42 @@ func (a *Agent) openSource(c Config) (err error) {
 		return err
 	}
 	a.transfer = &transfer.Client{HTTP: rpc.NewMemberClient(a.endpoint.Secrets, secrets.AgentName), Sign: a.uplink.Sign}
-	if registration.Tape {
-		a.source, err = a.openTape(c)
+	if !a.uplink.IsNew() {
+		return a.openSource(c)
+	}
+	a.mountRoutes()
+	if !registration.Tape || c.Tape.Library != "linux" {
+		return nil
+	}
+	// A wrong device is better refused now than after the cluster has listed the source.
+	ctx, cancel := context.WithTimeout(context.Background(), 10*time.Minute) // a robot that has just started scans its slots first
+	defer cancel()
+	library, err := c.Tape.openLibrary(ctx, c.DataDir)
+	if err != nil {
 		return err
 	}
+	return library.Close()
+}
+
+func (a *Agent) openSource(c Config) (err error) {
+	if c.Kind == "tape" {
+		a.source, err = a.openTape(c)
+	} else {
+		a.source, err = a.openDisk(c)
+	}
+	if err == nil {
+		a.mountRoutes()
+	}
+	return err
+}
+
+func (a *Agent) openDisk(c Config) (source, error) {
 	d := c.Disk
-	a.source, err = disk.Open(disk.Config{
+	return disk.Open(disk.Config{
 		DataDir: c.DataDir, Storage: d.Storage, Limits: d.limits(),
 		Idle: d.StreamIdle, Burst: d.StreamBurst, Speed: d.StreamSpeed, ScrubInterval: d.ScrubInterval, ScrubRate: d.ScrubRate,
-		Uplink: a.uplink, Transfer: a.transfer, Metrics: a.metrics, Logger: a.logger,
+		FS: store.OS{}, Uplink: a.uplink, Transfer: a.transfer, Metrics: a.metrics, Logger: a.logger,
 	})
-	return err
 }
 
 // URL returns where viewers and other agents reach the agent.
@@ -103,11 +135,18 @@ func (a *Agent) Run(ctx context.Context) error {
 	serving, stopServing := context.WithCancel(context.WithoutCancel(ctx))
 	storing, stopStoring := context.WithCancel(context.WithoutCancel(ctx))
 	parts, ctx := errgroup.WithContext(ctx)
-	stored := make(chan error, 1)
-	go func() { stored <- a.source.Run(storing) }()
-	parts.Go(func() error { return a.endpoint.Serve(serving, a.routes(), a.logger) })
+	var stored errgroup.Group
+	parts.Go(func() error {
+		return a.endpoint.Serve(serving, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { a.routes.Load().ServeHTTP(w, r) }), a.logger)
+	})
 	parts.Go(func() error {
 		defer stopServing()
+		if err := a.join(ctx); err != nil && errors.Is(err, ctx.Err()) {
+			return nil
+		} else if err != nil {
+			return err
+		}
+		stored.Go(func() error { return a.source.Run(storing) })
 		err := a.uplink.Run(ctx, a.source)
 		if err == nil && a.uplink.Ready() == nil {
 			time.Sleep(lingerTime)
@@ -116,12 +155,26 @@ func (a *Agent) Run(ctx context.Context) error {
 	})
 	err := parts.Wait()
 	stopStoring()
-	return errors.Join(err, <-stored)
+	return errors.Join(err, stored.Wait())
 }
 
-func (a *Agent) routes() http.Handler {
+// join opens a new agent's source, once the cluster has accepted it.
+func (a *Agent) join(ctx context.Context) error {
+	if a.source != nil {
+		return nil
+	}
+	if err := a.uplink.Join(ctx); err != nil {
+		return err
+	}
+	return a.openSource(a.config)
+}
+
+func (a *Agent) mountRoutes() {
 	mux := http.NewServeMux()
-	a.source.Mount(mux)
+	if a.source != nil {
+		a.source.Mount(mux)
+		a.uplink.MountStrays(mux, a.source)
+	}
 	mux.Handle("GET /metrics", promhttp.HandlerFor(a.metrics, promhttp.HandlerOpts{}))
 	mux.Handle("GET /healthz", endpoint.Alive())
 	mux.Handle("GET /readyz", endpoint.Probe(a.uplink.Ready))
@@ -129,5 +182,5 @@ func (a *Agent) routes() http.Handler {
 		endpoint.AllowAnyOrigin(w.Header())
 		problem.Write(w, problem.New(problem.NotFound, "this is an agent: ask a controller for /play/TITLE"))
 	})
-	return mux
+	a.routes.Store(mux)
 }

@@ -30,6 +30,9 @@ type Ending struct {
 // forget. Its file is not flushed: it outlasts the process, but a power cut may
 // lose the last entries. It is safe for concurrent use.
 type Ended struct {
+	// Unwritable, if set before use, says why the folder must not be written to now, or returns nil.
+	Unwritable func() error
+
 	limit int
 	path  string
 
@@ -76,9 +79,14 @@ func (e *Ended) Add(endings ...Ending) error {
 		return nil
 	}
 	var err error
-	if e.behind || e.records+len(added) > 2*e.limit {
+	if e.Unwritable != nil {
+		err = e.Unwritable()
+	}
+	switch {
+	case err != nil:
+	case e.behind || e.records+len(added) > 2*e.limit:
 		err = e.rewrite()
-	} else {
+	default:
 		err = e.append(added)
 	}
 	e.behind = err != nil

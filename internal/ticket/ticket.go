@@ -28,7 +28,8 @@ const (
 	End                        // a controller ends a stream
 	Upload                     // a client sends a new title
 	Copy                       // an agent reads the title's content
-	Inspect                    // a controller reads a tape library's status
+	Inspect                    // a controller reads a tape library's status, or lists a source's unknown replicas
+	Purge                      // a controller erases unknown replicas
 )
 
 // Errors of Keyring.Verify.

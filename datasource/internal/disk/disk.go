@@ -7,9 +7,11 @@ import (
 	"log/slog"
 	"net/http"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
+	"golang.org/x/sync/semaphore"
 
 	"example.com/vodplane/datasource/internal/pace"
 	"example.com/vodplane/datasource/internal/store"
@@ -17,10 +19,24 @@ import (
 	"example.com/vodplane/datasource/internal/tasks"
 	"example.com/vodplane/datasource/internal/transfer"
 	"example.com/vodplane/datasource/internal/uplink"
+	"example.com/vodplane/internal/feature"
 	"example.com/vodplane/internal/protocol"
 	"example.com/vodplane/internal/resource"
+	"example.com/vodplane/internal/ticket"
 	"example.com/vodplane/internal/units"
 )
+
+// Uplink is the agent's tie to its cluster.
+type Uplink interface {
+	Identity() protocol.Identity
+	Level() feature.Level
+	Controller() string
+	Verify(*http.Request, ticket.Purpose) (ticket.Ticket, error)
+	Heartbeat(source uplink.Source, since uint64) (protocol.Heartbeat, uint64)
+	Report(protocol.Outcome)
+	CheckMarker() error
+	SetFault(error)
+}
 
 // Config describes a disk source.
 type Config struct {
@@ -34,7 +50,8 @@ type Config struct {
 	ScrubInterval time.Duration
 	ScrubRate     units.BitRate
 
-	Uplink   *uplink.Uplink
+	FS       store.FileSystem
+	Uplink   Uplink
 	Transfer *transfer.Client
 	Metrics  prometheus.Registerer
 	Logger   *slog.Logger
@@ -50,20 +67,38 @@ type Source struct {
 	metrics metrics
 
 	// uploads maps the generation of each upload order to the chan upload on which its task waits.
-	uploads  sync.Map
-	suspects chan uint64 // generations to check at once
-	named    map[uint64]bool
+	uploads sync.Map
+	space   atomic.Pointer[protocol.Space]
+
+	// life ends with Run, and the checkers with it.
+	life     context.Context
+	end      context.CancelFunc
+	started  time.Time
+	checkers sync.WaitGroup
+	rechecks *semaphore.Weighted
+
+	// mu keeps reports in the order of the replicas' changes. It is never held across a call to the disk.
+	mu       sync.Mutex
+	checking map[uint64]bool // the generations that have a checker
+	named    map[uint64]bool // those that the log has named as unknown
 }
 
 // Open opens the data folder. Run must follow, to release it.
 func Open(c Config) (*Source, error) {
-	st, err := store.Open(c.DataDir, c.Storage)
+	st, err := store.Open(store.Config{
+		Dir: c.DataDir, Capacity: c.Storage, FS: c.FS, Identify: c.Uplink.CheckMarker, FaultChanged: c.Uplink.SetFault, Logger: c.Logger,
+	})
 	if err != nil {
 		return nil, err
 	}
-	s := &Source{Config: c, store: st, suspects: make(chan uint64, 64), named: map[uint64]bool{}}
+	s := &Source{
+		Config: c, store: st, started: time.Now(), rechecks: semaphore.NewWeighted(maxRechecks),
+		checking: map[uint64]bool{}, named: map[uint64]bool{},
+	}
+	s.life, s.end = context.WithCancel(context.Background())
+	s.measure()
 	s.link = pace.NewLink(pace.Config{Bandwidth: c.Limits.Bandwidth(), Burst: c.Burst, Speed: c.Speed})
-	s.Table = streams.NewTable(c.Limits, c.Idle, s.link, openEnded(c))
+	s.Table = streams.NewTable(c.Limits, c.Idle, s.link, openEnded(c, st))
 	s.board = tasks.NewBoard(s.carryOut, c.Uplink.Report)
 	s.metrics = newMetrics(s)
 	return s, nil
@@ -80,14 +115,18 @@ func (s *Source) Mount(mux *http.ServeMux) {
 	mux.HandleFunc("POST "+protocol.CheckPrefix+titled, s.asOrigin(s.serveCheck))
 }
 
-// Run scrubs until ctx ends, which must be after the last request and the last
-// order. Then it stops the work in hand and releases the data folder.
+// Run watches and scrubs the disk until ctx ends, which must be after the last request
+// and the last order. Then it stops the work in hand and releases the data folder.
 func (s *Source) Run(ctx context.Context) error {
-	var checker sync.WaitGroup
-	checker.Go(func() { s.checkSuspects(ctx) })
+	var monitor sync.WaitGroup
+	monitor.Go(func() { s.monitor(ctx) })
 	s.scrub(ctx)
-	checker.Wait()
+	monitor.Wait()
 	s.board.Close()
+	s.mu.Lock()
+	s.end()
+	s.mu.Unlock()
+	s.checkers.Wait()
 	s.Close()
 	return s.store.Close()
 }

@@ -8,6 +8,7 @@ import (
 type metrics struct {
 	served, copiedOut, copiedIn, scrubbed prometheus.Counter
 	bounced, badTickets, corrupt          prometheus.Counter
+	unreadable                            prometheus.Counter
 }
 
 func newMetrics(s *Source) metrics {
@@ -29,5 +30,6 @@ func newMetrics(s *Source) metrics {
 		bounced:    counter("bounces_total", "Viewers sent back to a controller, because the agent was full or lacked the title."),
 		badTickets: counter("bad_tickets_total", "Requests of viewers whose ticket was forged or expired."),
 		corrupt:    counter("corrupt_replicas_total", "Replicas that failed their check."),
+		unreadable: counter("unreadable_replicas_total", "Replicas that were set aside because a read failed."),
 	}
 }

@@ -15,42 +15,6 @@ import (
 	"example.com/vodplane/internal/protocol"
 )
 
-// Audit implements uplink.Source.
-func (s *Source) Audit(holdings []protocol.Holding) (outcomes []protocol.Outcome) {
-	s.board.Repeat()
-	known := make(map[uint64]bool, len(holdings))
-	for _, h := range holdings {
-		known[h.Generation] = true
-		if result := s.condition(h.Generation); result != protocol.Confirmed && !h.Moving {
-			outcomes = append(outcomes, protocol.Outcome{Title: h.Title, Generation: h.Generation, Result: result})
-		}
-	}
-	for _, r := range s.store.All() {
-		if known[r.Generation] {
-			continue
-		}
-		found := protocol.Outcome{Title: r.Title, Generation: r.Generation, Result: protocol.Found, Size: r.Size}
-		if !r.Corrupt {
-			found.Digest = r.Digest
-		}
-		if outcomes = append(outcomes, found); !s.named[r.Generation] {
-			s.named[r.Generation] = true
-			s.Logger.Warn("keeping a replica that the cluster does not know", "title", r.Title, "generation", r.Generation, "size", r.Size.String())
-		}
-	}
-	return outcomes
-}
-
-func (s *Source) condition(generation uint64) protocol.Result {
-	switch replica, ok := s.store.Get(generation); {
-	case !ok:
-		return protocol.Lost
-	case replica.Corrupt:
-		return protocol.Corrupt
-	}
-	return protocol.Confirmed
-}
-
 // Follow implements uplink.Source.
 func (s *Source) Follow(orders []protocol.Order) {
 	s.board.Follow(orders)
@@ -85,10 +49,9 @@ func (s *Source) carryOut(ctx context.Context, task *tasks.Task) protocol.Outcom
 		_ = s.AwaitUnwatched(ctx, order.Generation, order.ForRoom) // a withdrawn order's outcome is dropped
 		return protocol.Outcome{Result: protocol.Unwatched}
 	case protocol.Reclaim:
-		return protocol.Outcome{Result: s.condition(order.Generation)}
+		return s.reclaim(ctx, order.Generation)
 	case protocol.Erase:
-		s.erase(ctx, order)
-		return protocol.Outcome{Result: protocol.Erased}
+		return protocol.Outcome{Result: s.erase(ctx, order)}
 	default:
 		s.Logger.Error("an order is unknown: upgrade this agent", "op", order.Op)
 		<-ctx.Done()
@@ -96,20 +59,66 @@ func (s *Source) carryOut(ctx context.Context, task *tasks.Task) protocol.Outcom
 	}
 }
 
-// erase lets the replica's viewers finish first, unless the order says otherwise.
-func (s *Source) erase(ctx context.Context, order protocol.Order) {
-	if !order.Force && s.AwaitUnwatched(ctx, order.Generation, order.ForRoom) != nil {
-		return
-	}
-	for err := s.store.Erase(order.Generation); err != nil; err = s.store.Erase(order.Generation) {
-		s.Logger.Error("cannot erase a replica", "title", order.Title, "error", err)
-		if !clock.Sleep(ctx, 10*time.Second) {
-			return
+// reclaim confirms a replica only if its files are there. It waits until it can tell, and the cluster can be told.
+func (s *Source) reclaim(ctx context.Context, generation uint64) protocol.Outcome {
+	for ok := true; ok; ok = clock.Sleep(ctx, probeInterval) {
+		replica, listed := s.store.Get(generation)
+		if !listed {
+			return protocol.Outcome{Result: protocol.Lost}
+		}
+		if s.store.Fault() != nil {
+			continue
+		}
+		if !replica.SetAside() {
+			err := s.store.Inspect(replica)
+			s.readFailed(replica, err)
+			if replica, _ = s.store.Get(generation); err == nil && !replica.SetAside() {
+				return protocol.Outcome{Result: protocol.Confirmed}
+			}
+		}
+		if outcome, due := s.faultOf(replica); due && replica.SetAside() {
+			return outcome
 		}
 	}
-	if order.Force {
-		s.Evict(order.Generation)
+	return protocol.Outcome{} // a withdrawn order's outcome is dropped
+}
+
+// erase lets the replica's viewers finish first, unless the order says otherwise.
+func (s *Source) erase(ctx context.Context, order protocol.Order) protocol.Result {
+	if !order.Force && s.AwaitUnwatched(ctx, order.Generation, order.ForRoom) != nil {
+		return ""
 	}
+	for pause := time.Duration(0); clock.Sleep(ctx, pause) && ctx.Err() == nil; {
+		if pause = probeInterval; order.Recheck {
+			if !s.check(ctx, order.Generation, s.neededPace(ctx)) {
+				continue
+			}
+			if replica, listed := s.store.Get(order.Generation); listed && !replica.SetAside() {
+				return protocol.Intact
+			}
+		}
+		switch err := s.store.Erase(order.Generation); {
+		case err == nil:
+			if order.Force {
+				s.Evict(order.Generation)
+			}
+			return protocol.Erased
+		case !errors.Is(err, store.ErrDiskFailed):
+			s.Logger.Error("cannot erase a replica", "title", order.Title, "error", err)
+			pause = 10 * time.Second
+		}
+	}
+	return "" // a withdrawn order's outcome is dropped
+}
+
+// Purge implements uplink.Purger.
+func (s *Source) Purge(generation uint64) error {
+	if err := s.store.Erase(generation); err != nil {
+		return err
+	}
+	s.Evict(generation)
+	s.measure()
+	return nil
 }
 
 // obtain reserves space, has fill write and verify the content, and commits it.
@@ -138,7 +147,7 @@ func (s *Source) stageAndCommit(ctx context.Context, order protocol.Order, fill 
 		// The space may be promised from an erasure that is not finished.
 		erasing := s.board.Busy(protocol.Erase)
 		var err error
-		if staging, err = s.store.Stage(order.Generation, order.Size); err != nil && (!erasing || !clock.Sleep(ctx, 20*time.Millisecond)) {
+		if staging, err = s.store.Stage(order.Generation, order.Size); err != nil && (!erasing || !errors.Is(err, store.ErrNoSpace) || !clock.Sleep(ctx, 20*time.Millisecond)) {
 			return store.Replica{}, err
 		}
 	}

@@ -29,7 +29,7 @@ func (s *Source) asOrigin(serve func(http.ResponseWriter, *http.Request, store.R
 		}
 		files, err := s.store.Manifest(replica)
 		if err != nil {
-			s.suspect(replica.Generation)
+			s.readFailed(replica, err)
 			problem.Write(w, err)
 			return
 		}
@@ -53,9 +53,7 @@ func (s *Source) serveContent(w http.ResponseWriter, r *http.Request, replica st
 	paced, release := pace.NewWriter(r.Context(), w, r, s.link.Copy(priority > protocol.Idle), transfer.StallTime)
 	defer release()
 	paced.Counter = s.metrics.copiedOut
-	if err := s.store.WriteContent(paced, replica, files, offset); store.IsDamage(err) {
-		s.suspect(replica.Generation)
-	}
+	s.readFailed(replica, s.store.WriteContent(paced, replica, files, offset))
 }
 
 func (s *Source) serveCheck(w http.ResponseWriter, _ *http.Request, replica store.Replica, _ manifest.Manifest) {

@@ -26,6 +26,9 @@ const (
 	orderTime = 15 * time.Second
 )
 
+// errOtherContent refuses an upload that is to repair a title, and is not its original.
+var errOtherContent = errors.New("its content is not the title's")
+
 // upload is a client's request, handed to the task of its order.
 type upload struct {
 	body    io.Reader
@@ -80,6 +83,9 @@ func (s *Source) awaitUpload(ctx context.Context, order protocol.Order) protocol
 		case err == nil:
 		case ctx.Err() != nil:
 			err = problem.New(problem.Conflict, "the ingest was called off, or another of the same id took its place")
+		case errors.Is(err, errOtherContent):
+			err = problem.New(problem.Conflict, "the id %q is in use for other content, and only the original files repair that title: "+
+				"choose another id, or remove the title first", order.Title)
 		case outcome.Error != "":
 			err = problem.New(problem.NoRoom, "source %s cannot store the title: %v", s.Uplink.Identity().Source, err)
 		default:
@@ -109,7 +115,13 @@ func (s *Source) receive(ctx context.Context, order protocol.Order, u upload, st
 	if err := staging.Receive(pace.Counted(sent.Content, s.metrics.copiedIn)); err != nil {
 		return err
 	}
-	return sent.Verify()
+	if err := sent.Verify(); err != nil {
+		return err
+	}
+	if !order.Digest.IsZero() && staging.Digest() != order.Digest {
+		return errOtherContent
+	}
+	return nil
 }
 
 // impatient reads an upload, and gives up on a client that stalls or an order that is withdrawn.

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"hash/fnv"
 	"net/http"
-	"os"
 	"slices"
 	"strings"
 	"time"
@@ -104,6 +103,7 @@ func (s *Source) serveFile(w http.ResponseWriter, r *http.Request, permit *ticke
 		defer func() {
 			release()
 			s.Leave(stream, ending(paced, replica))
+			s.readFailed(replica, store.ReadFailure(paced.Err))
 		}()
 		w = paced
 	}
@@ -130,19 +130,17 @@ func ending(response *pace.Writer, replica store.Replica) streams.Ending {
 }
 
 // openFile tells a name that the title lacks from a file that this replica has lost.
-func (s *Source) openFile(replica store.Replica, name string) (*os.File, error) {
-	file, err := s.store.OpenFile(replica, name)
+func (s *Source) openFile(replica store.Replica, name string) (store.File, error) {
+	file, _, err := s.store.OpenFile(replica, name)
 	if err == nil {
-		if info, err := file.Stat(); err == nil && info.Mode().IsRegular() {
-			return file, nil
-		}
-		_ = file.Close() // it was only read
+		return file, nil
 	}
-	files, err := s.store.Manifest(replica)
-	if err == nil && !slices.ContainsFunc(files, func(f manifest.File) bool { return f.Name == name }) {
+	if files, unlisted := s.store.Manifest(replica); unlisted != nil {
+		err = unlisted
+	} else if !slices.ContainsFunc(files, func(f manifest.File) bool { return f.Name == name }) {
 		return nil, problem.New(problem.NotFound, "title %q has no file %q", replica.Title, name)
 	}
-	s.suspect(replica.Generation)
+	s.readFailed(replica, err)
 	return nil, errNotHere
 }
 
@@ -153,10 +151,16 @@ func entityTag(title manifest.Digest, name string) string {
 	return `"` + hex.EncodeToString(h.Sum(title[:12:12])) + `"`
 }
 
-func openEnded(c Config) *ticket.Ended {
+func openEnded(c Config, st *store.Store) *ticket.Ended {
 	ended, err := ticket.OpenEnded(c.DataDir, maxEnded)
 	if err != nil {
 		c.Logger.Warn("cannot read which streams were ended", "error", err)
+	}
+	ended.Unwritable = func() error {
+		if fault := st.Fault(); fault != nil {
+			return fault // without waiting for a disk that hangs
+		}
+		return st.Probe()
 	}
 	return ended
 }

@@ -76,7 +76,11 @@ func (w *Writer) ReadFrom(r io.Reader) (int64, error) {
 		file, ok = limited.R.(*os.File)
 	}
 	if !ok {
-		return io.Copy(struct{ io.Writer }{w}, r)
+		sent, err := io.Copy(struct{ io.Writer }{w}, r)
+		if w.Err == nil {
+			w.Err = err // the reader's
+		}
+		return sent, err
 	}
 	return w.send(limited.N, func(n int64) (int64, error) {
 		written, err := sendPart(w.ResponseWriter, file, n)

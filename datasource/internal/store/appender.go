@@ -24,6 +24,8 @@ type appender struct {
 	// end is the file's length, and size the length that it will have.
 	end, size         units.Bytes
 	mayDirect, direct bool
+	// allocated says that the file has the blocks for its whole size.
+	allocated bool
 }
 
 // openAppender keeps a file's first bytes, up to end.
@@ -37,9 +39,17 @@ func openAppender(path string, end, size units.Bytes) (*appender, error) {
 	}
 	a := &appender{file: f, end: end, size: size, mayDirect: size >= largeFile}
 	if a.mayDirect {
-		allocate(f, size) // or the direct writes of several copies would take blocks in turn
+		a.allocated = allocate(f, size) // or the direct writes of several copies would take blocks in turn
 	}
 	return a, nil
+}
+
+// occupied returns how much the file takes from the file system.
+func (a *appender) occupied() units.Bytes {
+	if a.allocated {
+		return a.size
+	}
+	return a.end
 }
 
 // toBlock returns how much must be written for the end to fall between two blocks.
@@ -67,7 +77,7 @@ func (a *appender) Write(p []byte) (int, error) {
 
 // Close gives back the blocks that an unfinished file has not used.
 func (a *appender) Close() (err error) {
-	if a.end < a.size {
+	if a.allocated = false; a.end < a.size {
 		err = a.file.Truncate(int64(a.end))
 	}
 	return diskError(errors.Join(err, a.file.Close()))

@@ -25,7 +25,9 @@ func expectFile(t *testing.T, path string, want []byte) {
 func TestALargeFileIsWholeWhereverItsCopyWasCut(t *testing.T) {
 	for _, size := range []units.Bytes{largeFile, largeFile + 3*block + 5} {
 		data := testenv.Content("film", int(size))
-		s, err := Open(t.TempDir(), size)
+		c := config(t.TempDir())
+		c.Capacity = size
+		s, err := Open(c)
 		must(t, err)
 		staging, err := s.Stage(7, size)
 		must(t, err)

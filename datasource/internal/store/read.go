@@ -1,107 +1,94 @@
 package store
 
 import (
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
-	"os"
+	"net"
 	"syscall"
-	"time"
 
-	"example.com/vodplane/internal/content"
-	"example.com/vodplane/internal/durable"
 	"example.com/vodplane/internal/manifest"
 	"example.com/vodplane/internal/units"
 )
 
-// ErrCorrupt marks bytes that do not match their digest.
-var ErrCorrupt = errors.New("the content does not match its digest")
+func (s *Store) record(generation uint64) (rec record, err error) {
+	f, err := s.FS.Open(s.path(replicasDir, generation), recordFile)
+	if err != nil {
+		return rec, err
+	}
+	defer f.Close()
+	if err := json.NewDecoder(f).Decode(&rec); err != nil {
+		return rec, fmt.Errorf("read %s: %w", s.path(replicasDir, generation, recordFile), err)
+	}
+	return rec, nil
+}
 
 // Manifest returns a replica's files.
 func (s *Store) Manifest(r Replica) (manifest.Manifest, error) {
 	rec, err := s.record(r.Generation)
 	if err == nil && rec.Files.Digest() != r.Digest {
-		err = ErrCorrupt
+		err = fmt.Errorf("%s: %w", recordFile, ErrCorrupt)
 	}
 	return rec.Files, err
 }
 
-// OpenFile opens a file of a replica. No name or link leads outside the replica.
-func (s *Store) OpenFile(r Replica, name string) (*os.File, error) {
-	return os.OpenInRoot(s.path(replicasDir, r.Generation, filesDir), name)
+// OpenFile opens a regular file of a replica. No name or link leads outside the replica.
+func (s *Store) OpenFile(r Replica, name string) (_ File, size units.Bytes, _ error) {
+	f, err := s.FS.Open(s.path(replicasDir, r.Generation, filesDir), name)
+	if err != nil {
+		return nil, 0, err
+	}
+	info, err := f.Stat()
+	if err == nil && !info.Mode().IsRegular() {
+		err = fmt.Errorf("%s is not a regular file", name)
+	}
+	if err != nil {
+		return nil, 0, errors.Join(err, f.Close())
+	}
+	return f, units.Bytes(info.Size()), nil
 }
 
 // WriteContent writes a replica's content from an offset on. w gets each file
-// as an io.LimitedReader, so it can use sendfile.
+// as an io.LimitedReader, so it can use sendfile. It returns only the failures
+// to read: if w fails, it just stops.
 func (s *Store) WriteContent(w io.Writer, r Replica, files manifest.Manifest, offset units.Bytes) error {
 	for _, file := range files {
 		if offset >= file.Size {
 			offset -= file.Size
 			continue
 		}
-		f, err := s.OpenFile(r, file.Name)
+		f, size, err := s.OpenFile(r, file.Name)
 		if err != nil {
 			return err
 		}
-		if _, err = f.Seek(int64(offset), io.SeekStart); err == nil {
-			_, err = io.CopyN(w, f, int64(file.Size-offset))
+		if err = checkLength(size, file); err == nil {
+			_, err = f.Seek(int64(offset), io.SeekStart)
 		}
-		if err = errors.Join(err, f.Close()); err != nil {
-			return err
+		if err != nil {
+			return fmt.Errorf("%s: %w", file.Name, errors.Join(err, f.Close()))
+		}
+		_, err = io.CopyN(w, f, int64(file.Size-offset))
+		if _ = f.Close(); err != nil { // it was only read
+			return ReadFailure(err)
 		}
 		offset = 0
 	}
 	return nil
 }
 
-// Check hashes a replica, reading through throttle, and records the result.
-// Its error wraps ErrCorrupt if the replica is damaged, as opposed to not checked.
-func (s *Store) Check(r Replica, throttle func(io.Reader) io.Reader) error {
-	err := s.hash(r, throttle)
-	if IsDamage(err) && !errors.Is(err, ErrCorrupt) {
-		err = fmt.Errorf("%w: %w", ErrCorrupt, err)
+// ReadFailure takes the error of sending a file. It returns it if the file was
+// at fault, and nil if the receiver was. sendfile gives both the same way.
+func ReadFailure(err error) error {
+	if read, ok := errors.AsType[*fs.PathError](err); ok {
+		return read
 	}
-	if err != nil && !errors.Is(err, ErrCorrupt) {
+	if errors.Is(err, io.EOF) {
+		return errors.New("a file ended early")
+	}
+	if _, sending := errors.AsType[*net.OpError](err); sending && (errors.Is(err, syscall.EIO) || errors.Is(err, syscall.ESTALE) || errors.Is(err, syscall.EBADMSG)) {
 		return err
-	}
-	s.mu.Lock()
-	r, listed := s.replicas[r.Generation]
-	if listed {
-		r.Checked, r.Corrupt = time.Now(), r.Corrupt || err != nil
-		s.replicas[r.Generation] = r
-	}
-	s.mu.Unlock()
-	if !listed {
-		return fs.ErrNotExist // it was erased meanwhile
-	}
-	return errors.Join(err, s.save(r.Generation))
-}
-
-// IsDamage tells a fault of the replica from one of the moment, such as a lack of file handles.
-func IsDamage(err error) bool {
-	return errors.Is(err, fs.ErrNotExist) || errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) ||
-		errors.Is(err, syscall.EIO) || errors.Is(err, durable.ErrDamaged)
-}
-
-func (s *Store) hash(r Replica, throttle func(io.Reader) io.Reader) error {
-	files, err := s.Manifest(r)
-	if err != nil {
-		return err
-	}
-	copier := content.NewCopier()
-	for _, file := range files {
-		f, err := s.OpenFile(r, file.Name)
-		if err != nil {
-			return err
-		}
-		sum, err := copier.Digest(io.Discard, throttle(f), file.Size)
-		if longer, _ := f.Read(make([]byte, 1)); err == nil && (sum != file.SHA256 || longer > 0) {
-			err = ErrCorrupt
-		}
-		if err = errors.Join(err, f.Close()); err != nil {
-			return fmt.Errorf("%s: %w", file.Name, err)
-		}
 	}
 	return nil
 }

@@ -10,6 +10,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -19,9 +20,6 @@ import (
 	"example.com/vodplane/internal/manifest"
 	"example.com/vodplane/internal/units"
 )
-
-// ErrNoSpace is the refusal of a copy that would exceed the agent's storage.
-var ErrNoSpace = errors.New("the agent's storage is full")
 
 // DiskError marks a failure of this agent's own disk, as opposed to the sender's.
 type DiskError struct{ error }
@@ -41,33 +39,45 @@ type Staging struct {
 	generation uint64
 	reserved   units.Bytes
 	copier     *content.Copier
+	// occupied is how much of that the file system has given it so far.
+	occupied atomic.Int64
 
 	files manifest.Manifest
 	// next is the file being written, of which hash covers the first written bytes.
 	next    int
 	written units.Bytes
 	hash    hash.Hash
+	// finished is the size of the files before it.
+	finished units.Bytes
 }
 
 // Stage reserves space for a copy. Close must follow.
 func (s *Store) Stage(generation uint64, size units.Bytes) (*Staging, error) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.taken+size > s.capacity {
-		return nil, DiskError{fmt.Errorf("%w: %s more would exceed %s", ErrNoSpace, size, s.capacity)}
+	st := &Staging{store: s, generation: generation, reserved: size, copier: content.NewCopier(), hash: sha256.New()}
+	err := s.Probe()
+	if err == nil {
+		err = s.reserve(st)
 	}
-	s.taken, s.staged[generation] = s.taken+size, true
-	return &Staging{store: s, generation: generation, reserved: size, copier: content.NewCopier(), hash: sha256.New()}, nil
+	if err != nil {
+		return nil, DiskError{err}
+	}
+	return st, nil
 }
 
 // Sweep deletes what copies that are neither open nor wanted have left in staging.
 func (s *Store) Sweep(wanted func(generation uint64) bool) error {
+	if s.Fault() != nil {
+		return nil
+	}
 	generations, err := s.generations(stagingDir)
 	for _, generation := range generations {
 		s.mu.RLock()
-		open := s.staged[generation]
+		open := s.staged[generation] != nil
 		s.mu.RUnlock()
 		if !open && !wanted(generation) {
+			if fault := s.Probe(); fault != nil {
+				return fault
+			}
 			err = errors.Join(err, os.RemoveAll(s.path(stagingDir, generation)))
 		}
 	}
@@ -89,7 +99,7 @@ func (st *Staging) filePath(name string) string {
 // Expect names the files to come, which must be valid, and keeps what an
 // earlier attempt wrote of them. Where a file has a digest, it is checked.
 func (st *Staging) Expect(files manifest.Manifest) error {
-	st.files, st.next = slices.Clone(files), 0
+	st.files, st.next, st.finished = slices.Clone(files), 0, 0
 	for st.restartFile(); st.next < len(files); {
 		f, err := os.Open(st.filePath(files[st.next].Name))
 		if errors.Is(err, fs.ErrNotExist) {
@@ -121,12 +131,12 @@ func (st *Staging) finishFile() (matched bool) {
 		return false
 	}
 	file.SHA256 = sum
-	st.next++
+	st.next, st.finished = st.next+1, st.finished+file.Size
 	return true
 }
 
 // Offset returns how much of the content is here.
-func (st *Staging) Offset() units.Bytes { return st.files[:st.next].Size() + st.written }
+func (st *Staging) Offset() units.Bytes { return st.finished + st.written }
 
 // Receive writes the rest of the content, which r gives from Offset on. After
 // an error it can be called again. A file that does not match its digest gives ErrCorrupt.
@@ -144,6 +154,9 @@ func (st *Staging) Receive(r io.Reader) error {
 }
 
 func (st *Staging) receiveFile(r io.Reader, file manifest.File) error {
+	if err := st.store.Probe(); err != nil { // or the folders would be made again, on a bare mount point
+		return DiskError{err}
+	}
 	path := st.filePath(file.Name)
 	if err := os.MkdirAll(filepath.Dir(path), 0o750); err != nil {
 		return DiskError{err}
@@ -152,14 +165,35 @@ func (st *Staging) receiveFile(r io.Reader, file manifest.File) error {
 	if err != nil {
 		return err
 	}
+	counted := &stagedWriter{st, w}
+	counted.count()
+	defer counted.count()
 	if head := w.toBlock(); head > 0 { // so that the rest of a resumed file can be written directly
-		err = st.copier.Copy(w, r, head, st.hash)
+		err = st.copier.Copy(counted, r, head, st.hash)
 	}
 	if err == nil {
-		err = st.copier.Copy(w, r, file.Size-w.end, st.hash)
+		err = st.copier.Copy(counted, r, file.Size-w.end, st.hash)
 	}
 	st.written = w.end
 	return errors.Join(err, w.Close())
+}
+
+// stagedWriter counts what a copy takes from the file system, and stops it if the disk fails.
+type stagedWriter struct {
+	staging *Staging
+	file    *appender
+}
+
+func (w *stagedWriter) Write(p []byte) (int, error) {
+	if err := w.staging.store.Fault(); err != nil {
+		return 0, DiskError{err}
+	}
+	defer w.count()
+	return w.file.Write(p)
+}
+
+func (w *stagedWriter) count() {
+	w.staging.occupied.Store(int64(w.staging.finished + w.file.occupied()))
 }
 
 // Digest returns the digest of the content, once all of it has been received.
@@ -168,6 +202,9 @@ func (st *Staging) Digest() manifest.Digest { return st.files.Digest() }
 // Commit makes the received content a replica, durably.
 func (st *Staging) Commit(title string) (Replica, error) {
 	s := st.store
+	if err := s.Probe(); err != nil {
+		return Replica{}, DiskError{err}
+	}
 	staged := s.path(stagingDir, st.generation)
 	var syncs errgroup.Group
 	syncs.SetLimit(16)
@@ -182,7 +219,7 @@ func (st *Staging) Commit(title string) (Replica, error) {
 		err = os.Rename(staged, s.path(replicasDir, st.generation))
 	}
 	if err == nil {
-		err = durable.Sync(filepath.Join(s.dir, replicasDir))
+		err = durable.Sync(filepath.Join(s.Dir, replicasDir))
 	}
 	if err != nil {
 		return Replica{}, DiskError{err}

@@ -7,12 +7,14 @@
 //
 // A replica appears and disappears by one rename, and the index is brought in
 // line with the folders at each start, so a crash at any step leaves no part of one.
+// A replica whose folder is missing stays listed, as unreadable, since it may come back.
 package store
 
 import (
 	"encoding/json"
 	"errors"
-	"fmt"
+	"io/fs"
+	"log/slog"
 	"maps"
 	"os"
 	"path/filepath"
@@ -48,7 +50,14 @@ type Replica struct {
 	// Checked is when its bytes were last hashed, and Corrupt that they did not match.
 	Checked time.Time `json:"checked"`
 	Corrupt bool      `json:"corrupt,omitempty"`
+	// Unreadable says why a read failed, if none has succeeded whole since.
+	Unreadable string `json:"unreadable,omitempty"`
+	// SetAsideAt is since when this process has known it as corrupt or unreadable, if it is.
+	SetAsideAt time.Time `json:"-"`
 }
+
+// SetAside reports whether the replica is kept from viewers and copies.
+func (r Replica) SetAside() bool { return r.Corrupt || r.Unreadable != "" }
 
 // record travels with a replica's files.
 type record struct {
@@ -56,92 +65,29 @@ type record struct {
 	Files manifest.Manifest `json:"files"`
 }
 
-// Store is safe for concurrent use, if calls that change one generation do not overlap.
-type Store struct {
-	dir      string
-	capacity units.Bytes
-	db       *bbolt.DB
+// Config describes a store. Every field must be set.
+type Config struct {
+	Dir      string
+	Capacity units.Bytes
+	FS       FileSystem
+	// Identify says why Dir is no longer the agent's data folder, or returns nil.
+	Identify func() error
+	// FaultChanged is told each new value of Fault. It must not block.
+	FaultChanged func(error)
+	Logger       *slog.Logger
+}
 
-	mu       sync.RWMutex
+// Store is safe for concurrent use, if calls that write or erase one generation do not overlap.
+type Store struct {
+	Config
+	db     *bbolt.DB
+	health health
+
+	mu       sync.RWMutex // never held across a call to the disk, which may hang
 	replicas map[uint64]Replica
 	byTitle  map[string][]uint64
-	staged   map[uint64]bool
+	staged   map[uint64]*Staging
 	taken    units.Bytes // by replicas and by copies under way
-}
-
-// Open locks a data folder and reads its index.
-func Open(dir string, capacity units.Bytes) (*Store, error) {
-	path := filepath.Join(dir, indexFile)
-	var db *bbolt.DB
-	err := durable.OpenBolt(path, func(options *bbolt.Options) (err error) {
-		db, err = bbolt.Open(path, 0o600, options)
-		return err
-	})
-	if errors.Is(err, durable.ErrDamaged) {
-		return nil, fmt.Errorf("%w: delete it, and it is rebuilt from the replicas", err)
-	} else if err != nil {
-		return nil, err
-	}
-	s := &Store{dir: dir, capacity: capacity, db: db, replicas: map[uint64]Replica{}, byTitle: map[string][]uint64{}, staged: map[uint64]bool{}}
-	err = os.RemoveAll(filepath.Join(dir, trashDir))
-	for _, sub := range []string{replicasDir, stagingDir, trashDir} {
-		err = errors.Join(err, os.MkdirAll(filepath.Join(dir, sub), 0o750))
-	}
-	if err == nil {
-		err = errors.Join(durable.Sync(dir), db.Update(s.load))
-	}
-	if err != nil {
-		return nil, errors.Join(fmt.Errorf("open data folder %s: %w", dir, err), db.Close())
-	}
-	return s, nil
-}
-
-// load reads the index, drops the entries that have no folder, and adds the folders that have no entry.
-func (s *Store) load(tx *bbolt.Tx) error {
-	bucket, err := tx.CreateBucketIfNotExists([]byte(indexBucket))
-	if err != nil {
-		return err
-	}
-	generations, err := s.generations(replicasDir)
-	if err != nil {
-		return err
-	}
-	for _, generation := range generations {
-		var r Replica
-		if json.Unmarshal(bucket.Get(key(generation)), &r) != nil {
-			rec, err := s.record(generation)
-			if err != nil {
-				continue // not ours to erase: it stays, and the audit reports the replica lost
-			}
-			r = Replica{Title: rec.Title, Generation: generation, Digest: rec.Files.Digest(), Size: rec.Files.Size()}
-			if err := put(bucket, r); err != nil {
-				return err
-			}
-		}
-		s.list(r)
-		s.taken += r.Size
-	}
-	var stale [][]byte
-	cursor := bucket.Cursor()
-	for k, _ := cursor.First(); k != nil; k, _ = cursor.Next() {
-		if generation, _ := strconv.ParseUint(string(k), 10, 64); s.replicas[generation].Generation == 0 {
-			stale = append(stale, slices.Clone(k))
-		}
-	}
-	for _, k := range stale {
-		err = errors.Join(err, bucket.Delete(k))
-	}
-	return err
-}
-
-func (s *Store) generations(sub string) (generations []uint64, err error) {
-	entries, err := os.ReadDir(filepath.Join(s.dir, sub))
-	for _, entry := range entries {
-		if generation, err := strconv.ParseUint(entry.Name(), 10, 64); err == nil {
-			generations = append(generations, generation)
-		}
-	}
-	return generations, err
 }
 
 func key(generation uint64) []byte { return strconv.AppendUint(nil, generation, 10) }
@@ -155,11 +101,7 @@ func put(bucket *bbolt.Bucket, r Replica) error {
 }
 
 func (s *Store) path(sub string, generation uint64, inside ...string) string {
-	return filepath.Join(append([]string{s.dir, sub, string(key(generation))}, inside...)...)
-}
-
-func (s *Store) record(generation uint64) (record, error) {
-	return durable.ReadJSON[record](s.path(replicasDir, generation, recordFile))
+	return filepath.Join(append([]string{s.Dir, sub, string(key(generation))}, inside...)...)
 }
 
 func (s *Store) list(r Replica) {
@@ -178,14 +120,34 @@ func (s *Store) unlist(generation uint64) (r Replica, listed bool) {
 	return r, listed
 }
 
-// save updates the index. The folders are the truth, so callers may go on without it.
-func (s *Store) save(generation uint64) error {
+// Save writes what Mark recorded to the index. The folders are the truth, so the store goes on if it cannot.
+func (s *Store) Save(generation uint64) {
+	if s.Fault() == nil {
+		s.warn("cannot update the index", s.save(generation))
+	}
+}
+
+func (s *Store) save(generations ...uint64) error {
 	return s.db.Update(func(tx *bbolt.Tx) error {
-		if r, ok := s.Get(generation); ok {
-			return put(tx.Bucket([]byte(indexBucket)), r)
+		bucket, err := tx.CreateBucketIfNotExists([]byte(indexBucket))
+		if err != nil {
+			return err
 		}
-		return tx.Bucket([]byte(indexBucket)).Delete(key(generation))
+		for _, generation := range generations {
+			if r, ok := s.Get(generation); ok {
+				err = errors.Join(err, put(bucket, r))
+			} else {
+				err = errors.Join(err, bucket.Delete(key(generation)))
+			}
+		}
+		return err
 	})
+}
+
+func (s *Store) warn(what string, err error) {
+	if err != nil {
+		s.Logger.Warn(what, "error", err)
+	}
 }
 
 // Close releases the data folder.
@@ -199,12 +161,15 @@ func (s *Store) Get(generation uint64) (Replica, bool) {
 	return r, ok
 }
 
-// Find returns the newest replica of a title's content that is not corrupt.
+// Find returns the newest replica of a title's content that can be served.
 func (s *Store) Find(title string, content ticket.Content) (found Replica, ok bool) {
+	if s.Fault() != nil {
+		return found, false
+	}
 	s.mu.RLock()
 	defer s.mu.RUnlock()
 	for _, generation := range s.byTitle[title] {
-		if r := s.replicas[generation]; !r.Corrupt && ticket.ContentOf(r.Digest) == content && generation > found.Generation {
+		if r := s.replicas[generation]; !r.SetAside() && ticket.ContentOf(r.Digest) == content && generation > found.Generation {
 			found, ok = r, true
 		}
 	}
@@ -218,19 +183,13 @@ func (s *Store) All() []Replica {
 	return slices.Collect(maps.Values(s.replicas))
 }
 
-// Taken returns the storage that replicas and copies under way take.
-func (s *Store) Taken() units.Bytes {
-	s.mu.RLock()
-	defer s.mu.RUnlock()
-	return s.taken
-}
-
 // Erase deletes a generation, whole or staged. One that is not here is no error.
 func (s *Store) Erase(generation uint64) error {
-	trash := s.path(trashDir, generation)
+	if err := s.Probe(); err != nil {
+		return err
+	}
 	r, listed := s.unlist(generation) // first, or a check would take the missing files for damage
-	err := os.Rename(s.path(replicasDir, generation), trash)
-	if err != nil && !errors.Is(err, os.ErrNotExist) {
+	if err := s.moveToTrash(generation); err != nil {
 		if listed {
 			s.mu.Lock()
 			defer s.mu.Unlock()
@@ -238,16 +197,28 @@ func (s *Store) Erase(generation uint64) error {
 		}
 		return err
 	}
-	err = errors.Join(durable.Sync(filepath.Join(s.dir, replicasDir)), os.RemoveAll(trash), os.RemoveAll(s.path(stagingDir, generation)))
-	if listed {
-		s.release(r.Size)
-		_ = s.save(generation) // on a full disk this may fail, and the next start mends it
+	err := errors.Join(durable.Sync(filepath.Join(s.Dir, replicasDir)), os.RemoveAll(s.path(stagingDir, generation)))
+	// The index goes first: after a crash, only the trash tells an erased replica from a missing one.
+	saved := !listed || s.save(generation) == nil
+	s.emptyTrash(generation)
+	if s.release(r.Size); !saved {
+		s.Save(generation) // a full disk has room now
 	}
 	return err
 }
 
-func (s *Store) release(size units.Bytes) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.taken -= size
+func (s *Store) moveToTrash(generation uint64) error {
+	if err := os.Mkdir(filepath.Join(s.Dir, trashDir), 0o750); err != nil && !errors.Is(err, fs.ErrExist) {
+		return err
+	}
+	err := os.Rename(s.path(replicasDir, generation), s.path(trashDir, generation))
+	if errors.Is(err, fs.ErrNotExist) {
+		return s.Probe() // the replica is gone, unless the whole folder has just gone
+	}
+	return err
+}
+
+// emptyTrash does not fail, or files that cannot be deleted would hold up the copy that replaces them.
+func (s *Store) emptyTrash(generation uint64) {
+	s.warn("cannot delete the files of an erased replica; the next start tries again", os.RemoveAll(s.path(trashDir, generation)))
 }

@@ -5,6 +5,7 @@ import (
 	"crypto/sha256"
 	"errors"
 	"io"
+	"log/slog"
 	"os"
 	"path/filepath"
 	"strings"
@@ -31,9 +32,13 @@ func must(t *testing.T, err error) {
 	}
 }
 
+func config(dir string) Config {
+	return Config{Dir: dir, Capacity: 30, FS: OS{}, Identify: func() error { return nil }, FaultChanged: func(error) {}, Logger: slog.New(slog.DiscardHandler)}
+}
+
 func open(t *testing.T, dir string) *Store {
 	t.Helper()
-	s, err := Open(dir, 30)
+	s, err := Open(config(dir))
 	must(t, err)
 	t.Cleanup(func() { _ = s.Close() })
 	return s
@@ -116,25 +121,33 @@ func TestTheIndexFollowsTheFoldersAfterACrash(t *testing.T) {
 	}
 }
 
-func TestACheckFindsEachKindOfDamageAndRemembersIt(t *testing.T) {
-	for name, damage := range map[string]func(file string) error{
-		"changed":   func(file string) error { return os.WriteFile(file, []byte("playlisT"), 0o600) },
-		"shorter":   func(file string) error { return os.Truncate(file, 3) },
-		"longer":    func(file string) error { return os.Truncate(file, 30) },
-		"missing":   os.Remove,
-		"no record": func(file string) error { return os.Truncate(filepath.Join(file, "..", "..", recordFile), 9) },
+func TestOnlyAWrongDigestOrLengthIsCorruptionAndEitherFaultIsRemembered(t *testing.T) {
+	for name, c := range map[string]struct {
+		damage  func(file string) error
+		corrupt bool
+	}{
+		"changed":   {func(file string) error { return os.WriteFile(file, []byte("playlisT"), 0o600) }, true},
+		"shorter":   {func(file string) error { return os.Truncate(file, 3) }, true},
+		"longer":    {func(file string) error { return os.Truncate(file, 30) }, true},
+		"missing":   {os.Remove, false},
+		"a folder":  {func(file string) error { return errors.Join(os.Remove(file), os.Mkdir(file, 0o700)) }, false},
+		"no record": {func(file string) error { return os.Truncate(filepath.Join(file, "..", "..", recordFile), 9) }, false},
 	} {
 		dir := t.TempDir()
 		s := open(t, dir)
 		replica, unthrottled := finish(t, s, stage(t, s)), func(r io.Reader) io.Reader { return r }
-		must(t, s.Check(replica, unthrottled))
-		must(t, damage(s.path(replicasDir, 7, filesDir, "a.m3u8")))
-		if err := s.Check(replica, unthrottled); !errors.Is(err, ErrCorrupt) {
+		must(t, s.Hash(replica, unthrottled))
+		must(t, c.damage(s.path(replicasDir, 7, filesDir, "a.m3u8")))
+		err := s.Hash(replica, unthrottled)
+		if err == nil || errors.Is(err, ErrCorrupt) != c.corrupt || !s.ReplicaAtFault(err) {
 			t.Errorf("%s: %v", name, err)
 		}
+		s.Mark(7, err)
+		s.Save(7)
 		must(t, s.Close())
-		if _, served := open(t, dir).Find("film", ticket.ContentOf(replica.Digest)); served {
-			t.Errorf("%s: the replica is served after a restart", name)
+		s = open(t, dir)
+		if _, served := s.Find("film", ticket.ContentOf(replica.Digest)); served || s.All()[0].Corrupt != c.corrupt {
+			t.Errorf("%s: after a restart served is %v: %+v", name, served, s.All())
 		}
 	}
 }
@@ -142,7 +155,7 @@ func TestACheckFindsEachKindOfDamageAndRemembersIt(t *testing.T) {
 func TestADamagedIndexIsRefusedWithItsRemedy(t *testing.T) {
 	dir := t.TempDir()
 	must(t, os.WriteFile(filepath.Join(dir, indexFile), bytes.Repeat([]byte("x"), 1<<15), 0o600))
-	if _, err := Open(dir, 30); err == nil || !strings.Contains(err.Error(), "delete it") {
+	if _, err := Open(config(dir)); err == nil || !strings.Contains(err.Error(), "delete it") {
 		t.Errorf("got %v", err)
 	}
 }
@@ -150,11 +163,11 @@ func TestADamagedIndexIsRefusedWithItsRemedy(t *testing.T) {
 func TestAReplicaThatIsErasedDuringItsCheckIsNotCorrupt(t *testing.T) {
 	s := open(t, t.TempDir())
 	replica := finish(t, s, stage(t, s))
-	err := s.Check(replica, func(r io.Reader) io.Reader {
+	err := s.Hash(replica, func(r io.Reader) io.Reader {
 		must(t, s.Erase(replica.Generation))
 		return r
 	})
-	if !errors.Is(err, os.ErrNotExist) || errors.Is(err, ErrCorrupt) {
+	if _, _, listed := s.Mark(replica.Generation, err); listed || !errors.Is(err, os.ErrNotExist) || errors.Is(err, ErrCorrupt) {
 		t.Errorf("the check gave %v", err)
 	}
 }

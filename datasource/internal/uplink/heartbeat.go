@@ -23,6 +23,9 @@ func (u *Uplink) Heartbeat(source Source, since uint64) (beat protocol.Heartbeat
 	u.sequence++
 	beat = protocol.Heartbeat{Identity: u.Identity(), Sequence: u.sequence, Key: u.keyring.Load().Newest()}
 	beat.Load, cursor = source.Load(since)
+	if fault := u.Fault(); fault != nil {
+		beat.Leaving, beat.Fault = true, fault.Error()
+	}
 	return beat, cursor
 }
 
@@ -36,7 +39,7 @@ func (u *Uplink) beat(ctx context.Context, source Source, controller string, kic
 		defer cancel()
 		beat, cursor := u.Heartbeat(source, since)
 		beat.Certificates = u.Secrets.Expiry()
-		beat.Leaving = leaving
+		beat.Leaving = beat.Leaving || leaving
 		pulse, err := rpc.Do[protocol.Pulse](ctx, pool, post(protocol.HeartbeatPath), beat)
 		if err != nil {
 			return // the session complains, if it matters

@@ -8,6 +8,8 @@ import (
 	"os"
 	"path/filepath"
 
+	"golang.org/x/sys/unix"
+
 	"example.com/vodplane/internal/durable"
 )
 
@@ -26,31 +28,70 @@ type marker struct {
 	Cluster string `json:"cluster,omitempty"`
 }
 
-func openMarker(dir, source string, tape bool) (marker, error) {
-	m, err := durable.ReadJSON[marker](filepath.Join(dir, markerFile))
+// readMarker writes nothing. For a folder that has no marker it makes one up, and says so.
+func readMarker(dir, source string, tape bool) (m marker, isNew bool, err error) {
+	m, err = durable.ReadJSON[marker](filepath.Join(dir, markerFile))
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
-		m = marker{Format: folderFormat, Source: source, Tape: tape, Disk: rand.Text()}
-		if err := os.MkdirAll(dir, 0o750); err != nil {
-			return m, err
-		}
-		return m, m.write(dir)
+		return marker{Format: folderFormat, Source: source, Tape: tape, Disk: rand.Text()}, true, checkWritable(dir)
 	case err != nil:
-		return m, err
+		return m, false, err
 	case m.Format != folderFormat:
-		return m, fmt.Errorf("data folder %s has format %d, which a newer vodplane wrote: upgrade this agent", dir, m.Format)
+		return m, false, fmt.Errorf("data folder %s has format %d, which a newer vodplane wrote: upgrade this agent", dir, m.Format)
 	case m.Source != source:
-		return m, fmt.Errorf("data folder %s belongs to source %q, not %q", dir, m.Source, source)
+		return m, false, fmt.Errorf("data folder %s belongs to source %q, not %q", dir, m.Source, source)
 	case m.Tape != tape:
-		return m, fmt.Errorf("data folder %s belongs to an agent of another --kind", dir)
+		return m, false, fmt.Errorf("data folder %s belongs to an agent of another --kind", dir)
 	}
-	return m, nil
+	return m, false, nil
+}
+
+// checkWritable says why a folder could not be made or written, without trying.
+func checkWritable(dir string) error {
+	nearest := dir
+	err := unix.Access(nearest, unix.W_OK|unix.X_OK)
+	for errors.Is(err, fs.ErrNotExist) && nearest != filepath.Dir(nearest) {
+		nearest = filepath.Dir(nearest)
+		err = unix.Access(nearest, unix.W_OK|unix.X_OK)
+	}
+	if err != nil {
+		return fmt.Errorf("data folder %s: cannot write to %s: %w", dir, nearest, err)
+	}
+	return nil
 }
 
 func (m marker) write(dir string) error { return durable.WriteJSON(filepath.Join(dir, markerFile), m) }
 
-// ClusterOf checks a data folder's identity as Open does, and returns its cluster's id, if it has one yet.
+// create gives a folder its first marker.
+func (m marker) create(dir string) error {
+	if _, err := os.Lstat(filepath.Join(dir, markerFile)); err == nil {
+		return fmt.Errorf("data folder %s was given an identity while the agent was starting, as when a disk is mounted late: start the agent again", dir)
+	}
+	if err := os.MkdirAll(dir, 0o750); err != nil {
+		return err
+	}
+	return m.write(dir)
+}
+
+// CheckMarker says why the data folder is no longer the one that the agent started with, or returns nil.
+func (u *Uplink) CheckMarker() error {
+	path := filepath.Join(u.DataDir, markerFile)
+	switch m, err := durable.ReadJSON[marker](path); {
+	case errors.Is(err, fs.ErrNotExist):
+		return fmt.Errorf("%s is missing, as when the disk is not mounted", path)
+	case err != nil:
+		return err
+	case m.Disk != u.Identity().Disk:
+		return fmt.Errorf("%s is that of another data folder, as when the wrong disk is mounted", path)
+	}
+	return nil
+}
+
+// ClusterOf checks a data folder's identity, or gives it one. It returns its cluster's id, if it has one yet.
 func ClusterOf(dir, source string, tape bool) (string, error) {
-	m, err := openMarker(dir, source, tape)
+	m, isNew, err := readMarker(dir, source, tape)
+	if err == nil && isNew {
+		err = m.create(dir)
+	}
 	return m.Cluster, err
 }

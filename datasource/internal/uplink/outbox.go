@@ -42,7 +42,9 @@ func (o *outbox) next(delivered int) []protocol.Outcome {
 
 func (u *Uplink) deliver(ctx context.Context) {
 	for delivered := 0; ctx.Err() == nil; {
+		u.audits.mu.Lock()
 		batch := u.outbox.next(delivered)
+		u.audits.mu.Unlock()
 		if delivered = len(batch); delivered == 0 {
 			select {
 			case <-ctx.Done():

@@ -4,8 +4,9 @@ import (
 	"context"
 	"crypto/tls"
 	"errors"
-	"fmt"
 	"slices"
+	"sync"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/time/rate"
@@ -19,10 +20,33 @@ import (
 
 const (
 	auditInterval = 10 * time.Minute
-	// strayAuditInterval applies while the agent holds replicas that the state
-	// does not know, which it may come to recognise.
+	// strayAuditInterval applies once after an audit has found new replicas that the
+	// state does not know. It may recognise them when a move of their title has ended.
 	strayAuditInterval = 30 * time.Second
+	// auditTime is how long a request waits for the audit that it has asked for.
+	auditTime = 10 * time.Second
 )
+
+// audits is what the session shares with those who ask for an audit, or must not overtake one.
+type audits struct {
+	// mu is held from when a source is audited until the leader has the result.
+	// An outcome that was delivered meanwhile would be undone by that older word.
+	mu     sync.Mutex
+	strays []protocol.Stray // by generation, as of the last audit
+	// requested counts the requests for an audit, and answered those that one has followed.
+	requested, answered atomic.Int64
+}
+
+// requestAudit has the source audited as soon as it can be, and returns the request's number.
+func (u *Uplink) requestAudit() int64 {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	request := u.audits.requested.Add(1)
+	if u.cancelCall != nil {
+		u.cancelCall()
+	}
+	return request
+}
 
 // keepSession registers and audits, then follows orders until another audit is due.
 func (u *Uplink) keepSession(ctx context.Context, source Source) error {
@@ -32,10 +56,15 @@ func (u *Uplink) keepSession(ctx context.Context, source Source) error {
 	for pause := retryTime; ctx.Err() == nil; {
 		var err error
 		call, done := u.interruptible(ctx)
-		if time.Now().After(nextAudit) {
-			nextAudit, err = u.audit(call, source)
+		switch requested := u.audits.requested.Load(); {
+		case u.Fault() != nil:
+			<-call.Done() // an audit would bring the source up
+		case time.Now().After(nextAudit) || requested > u.audits.answered.Load():
+			if nextAudit, err = u.audit(call, source); err == nil {
+				u.audits.answered.Store(requested)
+			}
 			seen = ""
-		} else {
+		default:
 			poll := u.sessionCall(protocol.OrdersPath)
 			poll.Wait = protocol.PollTime
 			var orders protocol.Orders
@@ -56,7 +85,7 @@ func (u *Uplink) keepSession(ctx context.Context, source Source) error {
 		case problem.Is(err, problem.Gone):
 			return err
 		case !u.audited.Load() && isRefusal(err):
-			return fmt.Errorf("the cluster refuses agent %s: %w", u.Registration.Source, err)
+			return u.refused(err)
 		default:
 			complain.Do(func() { u.Logger.Warn("cannot reach the leader; streams go on", "error", err) })
 			clock.Sleep(ctx, pause)
@@ -124,7 +153,11 @@ func (u *Uplink) audit(ctx context.Context, source Source) (next time.Time, err 
 	u.keyring.Store(ticket.NewKeyring(welcome.Keys)) // the leader's are right, even if they are older
 	u.level.Store(int64(welcome.Level))
 	u.kick()
+	u.audits.mu.Lock()
+	defer u.audits.mu.Unlock()
 	report := protocol.Report{Identity: u.Identity(), Outcomes: source.Audit(welcome.Holdings), Audit: true, Since: welcome.Since}
+	before := u.audits.strays
+	u.audits.strays = straysIn(report.Outcomes)
 	if _, err := rpc.Do[rpc.None](ctx, u.pool, u.sessionCall(protocol.ReportPath), report); err != nil {
 		return next, err
 	}
@@ -132,7 +165,7 @@ func (u *Uplink) audit(ctx context.Context, source Source) (next time.Time, err 
 	if first {
 		u.Logger.Info("registered", "cluster", welcome.Cluster, "replicas", len(welcome.Holdings))
 	}
-	if slices.ContainsFunc(report.Outcomes, func(o protocol.Outcome) bool { return o.Result == protocol.Found }) {
+	if len(u.audits.strays) > 0 && !slices.Equal(u.audits.strays, before) {
 		return time.Now().Add(strayAuditInterval), nil
 	}
 	return time.Now().Add(auditInterval), nil

@@ -57,7 +57,10 @@ type Uplink struct {
 	client *http.Client
 	pool   *rpc.Pool
 	marker marker
+	isNew  bool // the marker has yet to be written
 	outbox outbox
+	audits audits
+	fault  atomic.Pointer[error]
 
 	identity atomic.Pointer[protocol.Identity]
 	keyring  atomic.Pointer[ticket.Keyring]
@@ -73,13 +76,13 @@ type Uplink struct {
 	sequence   uint64             // of the last heartbeat
 }
 
-// Open checks the data folder's identity, or gives it one.
+// Open checks the data folder's identity. It writes nothing: see Join.
 func Open(c Config) (*Uplink, error) {
-	m, err := openMarker(c.DataDir, c.Registration.Source, c.Registration.Tape)
+	m, isNew, err := readMarker(c.DataDir, c.Registration.Source, c.Registration.Tape)
 	if err != nil {
 		return nil, err
 	}
-	u := &Uplink{Config: c, marker: m, client: rpc.NewMemberClient(c.Secrets, secrets.ControllerName)}
+	u := &Uplink{Config: c, marker: m, isNew: isNew, client: rpc.NewMemberClient(c.Secrets, secrets.ControllerName)}
 	u.pool = rpc.NewPool(u.client, c.Secrets.Token, c.Controllers...)
 	u.outbox.wake = make(chan struct{}, 1)
 	u.identity.Store(&protocol.Identity{Cluster: m.Cluster, Source: m.Source, Disk: m.Disk, Boot: rand.Text()})
@@ -115,6 +118,9 @@ func (u *Uplink) Identity() protocol.Identity { return *u.identity.Load() }
 
 // Ready says why the source is not yet part of the cluster, or returns nil.
 func (u *Uplink) Ready() error {
+	if fault := u.Fault(); fault != nil {
+		return fault
+	}
 	if !u.audited.Load() {
 		return errors.New("waiting to register with a controller")
 	}

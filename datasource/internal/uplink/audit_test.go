@@ -1,0 +1,121 @@
+package uplink
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"log/slog"
+	"net/http"
+	"net/http/httptest"
+	"strings"
+	"sync/atomic"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"example.com/vodplane/internal/clock"
+	"example.com/vodplane/internal/endpoint"
+	"example.com/vodplane/internal/problem"
+	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/ticket"
+)
+
+// quietLeader gives no orders, and keeps the last heartbeat.
+type quietLeader struct {
+	beat atomic.Pointer[protocol.Heartbeat]
+}
+
+func (l *quietLeader) RoundTrip(r *http.Request) (*http.Response, error) {
+	w := httptest.NewRecorder()
+	switch r.URL.Path {
+	case protocol.RegisterPath:
+		endpoint.WriteJSON(w, protocol.Welcome{Cluster: "cluster", Keys: []ticket.Key{{ID: 1, Secret: []byte("secret")}}}, nil)
+	case protocol.OrdersPath:
+		if !clock.Sleep(r.Context(), 10*time.Second) {
+			return nil, r.Context().Err()
+		}
+	case protocol.HeartbeatPath:
+		var beat protocol.Heartbeat
+		if err := json.NewDecoder(r.Body).Decode(&beat); err != nil {
+			return nil, err
+		}
+		l.beat.Store(&beat)
+	}
+	return w.Result(), nil
+}
+
+// strayHolder holds generations 1 and 2, which the cluster does not know.
+type strayHolder struct {
+	emptySource
+	audits atomic.Int32
+	purged []uint64
+}
+
+func (s *strayHolder) Audit([]protocol.Holding) []protocol.Outcome {
+	s.audits.Add(1)
+	return []protocol.Outcome{{Generation: 2, Result: protocol.Found}, {Generation: 1, Result: protocol.Found}}
+}
+
+func (s *strayHolder) Purge(generation uint64) error {
+	s.purged = append(s.purged, generation)
+	return nil
+}
+
+func withStrays(t *testing.T, test func(*testing.T, *Uplink, *quietLeader, *strayHolder)) {
+	synctest.Test(t, func(t *testing.T) {
+		u, err := Open(Config{DataDir: t.TempDir(), Controllers: []string{"http://leader"}, Logger: slog.New(slog.DiscardHandler)})
+		if err != nil {
+			t.Fatal(err)
+		}
+		leader, source := &quietLeader{}, &strayHolder{emptySource: emptySource{func() {}}}
+		u.client.Transport = leader
+		ctx, stop := context.WithCancel(t.Context())
+		defer stop()
+		go func() { _ = u.Run(ctx, source) }()
+		synctest.Wait()
+		test(t, u, leader, source)
+	})
+}
+
+func TestTheSameStraysCauseOnlyOneEarlyAudit(t *testing.T) {
+	withStrays(t, func(t *testing.T, _ *Uplink, _ *quietLeader, source *strayHolder) {
+		if clock.Sleep(t.Context(), auditInterval); source.audits.Load() != 2 {
+			t.Errorf("%d audits in %s", source.audits.Load(), auditInterval)
+		}
+	})
+}
+
+func TestASourceWithAFaultLeavesAndAuditsOnlyWhenItIsBack(t *testing.T) {
+	withStrays(t, func(t *testing.T, u *Uplink, leader *quietLeader, source *strayHolder) {
+		u.SetFault(errors.New("unmounted"))
+		clock.Sleep(t.Context(), 2*auditInterval)
+		if beat := leader.beat.Load(); !beat.Leaving || beat.Fault != "unmounted" || u.Ready() == nil || source.audits.Load() != 1 {
+			t.Errorf("after %d audits, readiness is %v and the heartbeat %+v", source.audits.Load(), u.Ready(), beat)
+		}
+		u.SetFault(nil)
+		synctest.Wait()
+		if beat := leader.beat.Load(); beat.Leaving || u.Ready() != nil || source.audits.Load() != 2 {
+			t.Errorf("after %d audits, readiness is %v and the heartbeat %+v", source.audits.Load(), u.Ready(), beat)
+		}
+	})
+}
+
+func TestAPurgeErasesOnlyStraysThatItsTicketNames(t *testing.T) {
+	withStrays(t, func(t *testing.T, u *Uplink, _ *quietLeader, source *strayHolder) {
+		mux := http.NewServeMux()
+		u.MountStrays(mux, source)
+		list, checksum := protocol.NewPurge([]uint64{2, 3})
+		send := func(purpose ticket.Purpose, body string) int {
+			w, signed := httptest.NewRecorder(), u.Sign(&ticket.Ticket{Purpose: purpose, Title: checksum, Expires: time.Now().Add(time.Hour)})
+			mux.ServeHTTP(w, httptest.NewRequest(http.MethodPost, protocol.TitleURL("", protocol.PurgePrefix, signed, checksum), strings.NewReader(body)))
+			return w.Code
+		}
+		refused := problem.New(problem.BadTicket, "").Status
+		if send(ticket.Purge, "[1]") != refused || send(ticket.Inspect, string(list)) != refused || source.purged != nil {
+			t.Errorf("a wrong ticket was not refused, and erased %v", source.purged)
+		}
+		if code := send(ticket.Purge, string(list)); code != http.StatusOK || len(source.purged) != 1 || source.purged[0] != 2 {
+			t.Errorf("got %d, and erased %v", code, source.purged)
+		}
+	})
+}

@@ -1,0 +1,43 @@
+package uplink
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"golang.org/x/time/rate"
+
+	"example.com/vodplane/internal/clock"
+	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/rpc"
+)
+
+// IsNew reports whether the data folder has no identity yet. Join must then come before Run.
+func (u *Uplink) IsNew() bool { return u.isNew }
+
+// Join waits until the cluster accepts a new agent, and only then writes the
+// marker: the folder may be the bare mount point of a disk that the cluster knows.
+func (u *Uplink) Join(ctx context.Context) error {
+	defer u.client.CloseIdleConnections()
+	registration := u.Registration
+	registration.Identity = u.Identity()
+	registration.Storage = max(1, registration.Storage) // a Measured source says at its audit, before which it is down
+	complain := rate.Sometimes{Interval: 30 * time.Second}
+	for pause := retryTime; ; pause = min(2*pause, 5*retryTime) {
+		switch _, err := rpc.Do[protocol.Welcome](ctx, u.pool, post(protocol.RegisterPath), registration); {
+		case err == nil:
+			return u.marker.create(u.DataDir)
+		case isRefusal(err):
+			return u.refused(err)
+		case ctx.Err() == nil:
+			complain.Do(func() { u.Logger.Warn("cannot reach the leader; the agent waits for one", "error", err) })
+		}
+		if !clock.Sleep(ctx, pause) {
+			return ctx.Err()
+		}
+	}
+}
+
+func (u *Uplink) refused(err error) error {
+	return fmt.Errorf("the cluster refuses agent %s: %w", u.Registration.Source, err)
+}
