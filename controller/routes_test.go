@@ -56,7 +56,7 @@ func allowed(method, path string) []string {
 		return []string{"agent"}
 	case strings.HasPrefix(path, "/play/"), strings.HasPrefix(path, "/v1/streams") && method != http.MethodGet:
 		return []string{"admin", "play"}
-	case method == http.MethodGet && path != "/v1/tokens" && path != "/v1/cluster/backup":
+	case method == http.MethodGet && path != "/v1/tokens" && path != "/v1/cluster/backup" && !strings.HasSuffix(path, "/unknown-replicas"):
 		return []string{"admin", "read"}
 	}
 	return []string{"admin"}

@@ -26,6 +26,7 @@ func newSourceCommand() *cobra.Command {
 		newDrainCommand(),
 		newModeCommand("maintenance ID", "Move nothing to or from a source, even while it is down", api.ModeMaintenance),
 		newModeCommand("resume ID", "End a source's drain or maintenance", api.ModeService),
+		newPurgeCommand(),
 		remove)
 }
 
@@ -74,7 +75,7 @@ func printSource(s session) func(api.Source, error) error {
 			r.row("Memory", useOf(o.Used.Memory, o.Limits.Memory))
 			r.row("Cores", useOf(o.Used.CPU, o.Limits.CPU))
 			if o.Unknown > 0 {
-				r.row("Unknown", fmt.Sprintf("%d replicas of %s in all, which are kept", o.Unknown, o.UnknownSize))
+				r.row("Unknown", fmt.Sprintf("%d replicas of %s in all, which are kept until: vodplane source purge %s", o.Unknown, o.UnknownSize, o.ID))
 			}
 			if o.Failure != "" {
 				r.row("Last failure", o.Failure)

@@ -125,8 +125,8 @@ func (r *Reporter) checkSources(st *state.State, status *api.Status, found *find
 		}
 		r.checkLibrary(st, source, found)
 		if s.Unknown > 0 {
-			found.add(notice, "Source %s keeps %s (%s) that the cluster does not know. Its log names them; they are never erased.",
-				s.ID, count(s.Unknown, "replica", "replicas"), s.UnknownSize)
+			found.add(notice, "Source %s keeps %s (%s) that the cluster does not know. To list them and free their space, run: vodplane source purge %s",
+				s.ID, count(s.Unknown, "replica", "replicas"), s.UnknownSize, s.ID)
 		}
 	}
 	if disks == 0 {
