@@ -3,6 +3,7 @@ package e2e
 import (
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -36,4 +37,19 @@ func TestAnAgentDoesNotReplaceAVirtualLibraryThatIsAway(t *testing.T) {
 	tape.Start()
 	c.AwaitState("t1", "up")
 	awaitOnTape(t, c, films...)
+}
+
+func TestALibraryThatFailsAsAWholeTakesItsSourceDownAndCostsNoCopy(t *testing.T) {
+	c := newCluster(t, 1)
+	tape := addTape(c, "1000")
+	films := addFilms(t, c, 1)
+	before, shelf := cartridgesOf(t, c, films[0]), filepath.Join(tape.DataDir, "cartridges")
+	must(t, os.Rename(shelf, shelf+".away"))
+	c.AwaitState("t1", "down")
+	c.AwaitFinding("the library does not list its cartridges")
+	must(t, os.Rename(shelf+".away", shelf))
+	c.AwaitState("t1", "up")
+	if after := cartridgesOf(t, c, films[0]); !slices.Equal(after, before) {
+		t.Errorf("the film was on %v, and is on %v", before, after)
+	}
 }

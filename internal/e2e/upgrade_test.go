@@ -123,6 +123,7 @@ func TestAClusterIsUpgradedFromTheReleaseOneProcessAtATime(t *testing.T) {
 	works(2) // old agents under new controllers
 	c.AwaitSource("d1", func(s api.Source) bool { return s.Host == "elsewhere" })
 	c.AwaitSource("d2", func(s api.Source) bool { return s.Host == "localhost" })
+	c.AwaitFinding("t1 is a virtual tape library") // though the released agent does not say so
 	for _, p := range []*process{tape, c.Process("d2"), c.Process("d3")} {
 		upgrade(p)
 		works(2)

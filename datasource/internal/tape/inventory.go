@@ -75,14 +75,14 @@ func (s *Source) watchInventory(ctx context.Context) {
 			err = s.takeInventory(ctx)
 		}
 		if err == nil {
-			if failures, wait = 0, s.InventoryInterval; s.fault.Swap(nil) != nil {
-				s.Logger.Info("the library and the data folder work again")
+			if failures, wait = 0, s.InventoryInterval; s.Uplink.Fault() != nil {
+				s.Uplink.SetFault(nil)
 			}
 			continue
 		}
 		// One failure may be a busy robot.
-		if failures, wait = failures+1, min(retry, s.InventoryInterval); failures > 1 && ctx.Err() == nil && s.fault.Swap(new(err.Error())) == nil {
-			s.Logger.Error("the source is down until its storage works again", "error", err)
+		if failures, wait = failures+1, min(retry, s.InventoryInterval); failures > 1 && ctx.Err() == nil && s.Uplink.Fault() == nil {
+			s.Uplink.SetFault(err)
 		}
 	}
 }
@@ -99,12 +99,4 @@ func (s *Source) checkDataDir() error {
 		return fmt.Errorf("the data folder cannot be used: %w", err)
 	}
 	return nil
-}
-
-// Fault says why the library or the data folder has failed as a whole, if it has.
-func (s *Source) Fault() string {
-	if fault := s.fault.Load(); fault != nil {
-		return *fault
-	}
-	return ""
 }

@@ -45,7 +45,7 @@ func (s *Source) keepRechecking(ctx context.Context) {
 			if suspects[c.Barcode] == nil {
 				suspects[c.Barcode] = &suspect{wait: firstRecheck * s.exchangeTime()}
 			}
-			if known := suspects[c.Barcode]; !c.Repacking && !time.Now().Before(known.due) && s.Fault() == "" {
+			if known := suspects[c.Barcode]; !c.Repacking && !time.Now().Before(known.due) && s.Uplink.Fault() == nil {
 				if err := s.recheck(ctx, c.Barcode, known); err != nil && ctx.Err() == nil {
 					s.Logger.Warn("a cartridge failed its check, and will be checked again", "cartridge", c.Barcode, "in", known.wait, "error", err)
 				}

@@ -1,6 +1,7 @@
 package tape
 
 import (
+	"fmt"
 	"io"
 	"os"
 	"path/filepath"
@@ -138,11 +139,11 @@ func TestFilesThatAreAwayForAMomentCostNoCopy(t *testing.T) {
 				if r.recall(r.t.Context(), film, protocol.Urgent) == nil {
 					r.t.Fatal("the recall did not fail")
 				}
-				if time.Sleep(5 * time.Second); strings.Contains(r.Fault(), away) != down || down && count(r.metrics.failures) > 0 {
-					r.t.Errorf("the fault is %q, with %+v", r.Fault(), r.Status())
+				if time.Sleep(5 * time.Second); strings.Contains(fmt.Sprint(r.Fault()), away) != down || down && count(r.metrics.failures) > 0 {
+					r.t.Errorf("the fault is %v, with %+v", r.Fault(), r.Status())
 				}
 				r.must(os.Rename(path+".away", path))
-				r.await(time.Second, "the return", func() bool { return r.Fault() == "" && !r.drives.resting(first) })
+				r.await(time.Second, "the return", func() bool { return r.Fault() == nil && !r.drives.resting(first) })
 				time.Sleep(time.Second)
 				if r.expectWhole(film); r.last(film).Result != protocol.Copied {
 					r.t.Errorf("it reported %+v", r.last(film))

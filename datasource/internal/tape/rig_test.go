@@ -63,6 +63,7 @@ type rig struct {
 	mux      *http.ServeMux
 	titles   map[string]*title
 	outcomes []protocol.Outcome
+	fault    error
 }
 
 func withRig(t *testing.T, library tapelib.VirtualConfig, test func(*rig)) {
@@ -142,6 +143,18 @@ func (r *rig) Report(o protocol.Outcome) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.outcomes = append(r.outcomes, o)
+}
+
+func (r *rig) SetFault(fault error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.fault = fault
+}
+
+func (r *rig) Fault() error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.fault
 }
 
 func (r *rig) Verify(request *http.Request, _ ticket.Purpose) (ticket.Ticket, error) {

@@ -43,6 +43,8 @@ const (
 type Uplink interface {
 	Identity() protocol.Identity
 	Report(protocol.Outcome)
+	SetFault(error)
+	Fault() error
 	Verify(*http.Request, ticket.Purpose) (ticket.Ticket, error)
 }
 
@@ -84,9 +86,8 @@ type Source struct {
 	welcomed    chan struct{}
 	welcome     sync.Once
 	shortOfRoom chan struct{}
-	// doubt asks for a check of the library and the data folder, and fault is why they have failed it.
+	// doubt asks for a check of the library and the data folder.
 	doubt chan struct{}
-	fault atomic.Pointer[string]
 	// served counts the titles sent to other agents.
 	served atomic.Int64
 	// interest is the demand for each generation, as of the last audit.
