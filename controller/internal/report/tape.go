@@ -6,8 +6,11 @@ import (
 
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/protocol"
-	"example.com/vodplane/internal/tapetime"
+	"example.com/vodplane/internal/units"
 )
+
+// realReadRate is what every agent of level 1 reports whose library is not sped up.
+const realReadRate = 3200 * units.Mbps
 
 // library returns a source's kind of tape library, if it is known. An agent of
 // level 1 does not say, but a virtual library shows by its speed or its barcodes.
@@ -18,7 +21,7 @@ func (r *Reporter) library(st *state.State, source *state.Source) protocol.Libra
 		return ""
 	case tape.Library != "":
 		return tape.Library
-	case tape.ReadRate > tapetime.LTO9().Rate:
+	case tape.ReadRate > realReadRate:
 		return protocol.VirtualLibrary
 	}
 	for title := range st.HeldBy(source.ID) {

@@ -99,7 +99,7 @@ func (o *origins) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 }
 
 // pullFrom copies the film, taking ownWait before each request for content.
-func pullFrom(t *testing.T, priority protocol.Priority, ownWait time.Duration, hosts ...string) (origin string, took time.Duration, err error) {
+func pullFrom(priority protocol.Priority, ownWait time.Duration, hosts ...string) (origin string, took time.Duration, err error) {
 	network := &origins{make(chan net.Conn), make(chan struct{}), time.Now()}
 	server := &http.Server{Handler: network}
 	go func() { _ = server.Serve(network) }() // it ends with Close
@@ -160,7 +160,7 @@ func TestACopyWhoseOriginsGiveNothingEndsAndSaysWhy(t *testing.T) {
 	} {
 		t.Run(c.origins, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
-				_, took, err := pullFrom(t, c.priority, 0, strings.Fields(c.origins)...)
+				_, took, err := pullFrom(c.priority, 0, strings.Fields(c.origins)...)
 				stall, ok := errors.AsType[*StallError](err)
 				if !ok || took < c.seconds*time.Second || took > (c.seconds+7)*time.Second {
 					t.Fatalf("after %v: %v", took, err)
@@ -178,7 +178,7 @@ func TestACopyGetsPastBadOriginsInTime(t *testing.T) {
 	for _, bad := range []string{"silent", "silent1 silent2 silent3", "refusing proxy failing rotten", "dying", "saturated"} {
 		t.Run(bad, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
-				if origin, took, err := pullFrom(t, protocol.Needed, 0, strings.Fields(bad+" sound")...); err != nil || origin != "sound" || took > patience {
+				if origin, took, err := pullFrom(protocol.Needed, 0, strings.Fields(bad+" sound")...); err != nil || origin != "sound" || took > patience {
 					t.Errorf("after %v, from %q: %v", took, origin, err)
 				}
 			})
@@ -197,7 +197,7 @@ func TestAWaitWithAReasonIsNoStall(t *testing.T) {
 	} {
 		t.Run(c.origins, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
-				if origin, took, err := pullFrom(t, c.priority, c.ownWait, strings.Fields(c.origins)...); err != nil || !strings.HasSuffix(c.origins, origin) || took < 4*time.Minute {
+				if origin, took, err := pullFrom(c.priority, c.ownWait, strings.Fields(c.origins)...); err != nil || !strings.HasSuffix(c.origins, origin) || took < 4*time.Minute {
 					t.Errorf("after %v, from %q: %v", took, origin, err)
 				}
 			})
@@ -205,7 +205,7 @@ func TestAWaitWithAReasonIsNoStall(t *testing.T) {
 	}
 	t.Run("no origins", func(t *testing.T) {
 		synctest.Test(t, func(t *testing.T) {
-			if _, took, err := pullFrom(t, protocol.Needed, 0); !errors.Is(err, context.DeadlineExceeded) {
+			if _, took, err := pullFrom(protocol.Needed, 0); !errors.Is(err, context.DeadlineExceeded) {
 				t.Errorf("after %v: %v", took, err)
 			}
 		})
