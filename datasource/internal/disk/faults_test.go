@@ -42,9 +42,6 @@ func TestAReadErrorSetsAReplicaAsideUntilItCanBeRead(t *testing.T) {
 		"record":     {name: "replica.json", at: 5, err: syscall.EIO},
 	} {
 		for reader, read := range readers() {
-			if step == "record" && strings.HasPrefix(reader, "viewer") {
-				continue // who does not need it
-			}
 			t.Run(step+"/"+reader, func(t *testing.T) {
 				withRig(t, feature.Level2, func(t *testing.T, r *rig) {
 					r.fail(f)
@@ -63,6 +60,21 @@ func TestAReadErrorSetsAReplicaAsideUntilItCanBeRead(t *testing.T) {
 				})
 			})
 		}
+	}
+}
+
+func TestAFileThatWasCutShortIsCorruptAndIsNotServed(t *testing.T) {
+	for reader, read := range readers() {
+		t.Run(reader, func(t *testing.T) {
+			withRig(t, feature.Level2, func(t *testing.T, r *rig) {
+				r.play()
+				must(t, os.Truncate(r.filmPath(), filmSize-1))
+				read(r)
+				if r.expect(protocol.Corrupt); r.play().Code != http.StatusFound {
+					t.Error("a viewer is not sent elsewhere")
+				}
+			})
+		})
 	}
 }
 

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"hash/fnv"
 	"net/http"
-	"slices"
 	"strings"
 	"time"
 
@@ -131,13 +130,11 @@ func ending(response *pace.Writer, replica store.Replica) streams.Ending {
 
 // openFile tells a name that the title lacks from a file that this replica has lost.
 func (s *Source) openFile(replica store.Replica, name string) (store.File, error) {
-	file, _, err := s.store.OpenFile(replica, name)
+	file, err := s.store.OpenFile(replica, name)
 	if err == nil {
 		return file, nil
 	}
-	if files, unlisted := s.store.Manifest(replica); unlisted != nil {
-		err = unlisted
-	} else if !slices.ContainsFunc(files, func(f manifest.File) bool { return f.Name == name }) {
+	if errors.Is(err, store.ErrNoSuchFile) {
 		return nil, problem.New(problem.NotFound, "title %q has no file %q", replica.Title, name)
 	}
 	s.readFailed(replica, err)

@@ -9,7 +9,6 @@ import (
 
 	"example.com/vodplane/internal/content"
 	"example.com/vodplane/internal/manifest"
-	"example.com/vodplane/internal/units"
 )
 
 // ErrCorrupt marks bytes that do not match their digest or their length. No other error proves a replica corrupt.
@@ -70,23 +69,13 @@ func (s *Store) eachFile(r Replica, read func(File, manifest.File) error) error 
 		return err
 	}
 	for _, file := range files {
-		f, size, err := s.OpenFile(r, file.Name)
+		f, err := s.open(r, file)
 		if err != nil {
 			return err
 		}
-		if err = checkLength(size, file); err == nil {
-			err = read(f, file)
-		}
-		if err = errors.Join(err, f.Close()); err != nil {
+		if err = errors.Join(read(f, file), f.Close()); err != nil {
 			return fmt.Errorf("%s: %w", file.Name, err)
 		}
-	}
-	return nil
-}
-
-func checkLength(size units.Bytes, file manifest.File) error {
-	if size != file.Size {
-		return fmt.Errorf("%w: it has %d bytes, not %d", ErrCorrupt, int64(size), int64(file.Size))
 	}
 	return nil
 }

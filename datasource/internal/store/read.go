@@ -34,22 +34,6 @@ func (s *Store) Manifest(r Replica) (manifest.Manifest, error) {
 	return rec.Files, err
 }
 
-// OpenFile opens a regular file of a replica. No name or link leads outside the replica.
-func (s *Store) OpenFile(r Replica, name string) (_ File, size units.Bytes, _ error) {
-	f, err := s.FS.Open(s.path(replicasDir, r.Generation, filesDir), name)
-	if err != nil {
-		return nil, 0, err
-	}
-	info, err := f.Stat()
-	if err == nil && !info.Mode().IsRegular() {
-		err = fmt.Errorf("%s is not a regular file", name)
-	}
-	if err != nil {
-		return nil, 0, errors.Join(err, f.Close())
-	}
-	return f, units.Bytes(info.Size()), nil
-}
-
 // WriteContent writes a replica's content from an offset on. w gets each file
 // as an io.LimitedReader, so it can use sendfile. It returns only the failures
 // to read: if w fails, it just stops.
@@ -59,14 +43,11 @@ func (s *Store) WriteContent(w io.Writer, r Replica, files manifest.Manifest, of
 			offset -= file.Size
 			continue
 		}
-		f, size, err := s.OpenFile(r, file.Name)
+		f, err := s.open(r, file)
 		if err != nil {
 			return err
 		}
-		if err = checkLength(size, file); err == nil {
-			_, err = f.Seek(int64(offset), io.SeekStart)
-		}
-		if err != nil {
+		if _, err = f.Seek(int64(offset), io.SeekStart); err != nil {
 			return fmt.Errorf("%s: %w", file.Name, errors.Join(err, f.Close()))
 		}
 		_, err = io.CopyN(w, f, int64(file.Size-offset))

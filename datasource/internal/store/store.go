@@ -80,8 +80,9 @@ type Config struct {
 // Store is safe for concurrent use, if calls that write or erase one generation do not overlap.
 type Store struct {
 	Config
-	db     *bbolt.DB
-	health health
+	db      *bbolt.DB
+	health  health
+	lengths lengths
 
 	mu       sync.RWMutex // never held across a call to the disk, which may hang
 	replicas map[uint64]Replica
