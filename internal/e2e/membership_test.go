@@ -79,7 +79,6 @@ func TestAClusterGrowsFromOneToFiveAndShrinksWhileServing(t *testing.T) {
 	}
 	awaitVoters(t, c, c.Controllers...)
 
-	// The agent was told of the first controller only, and must stay up under any leader.
 	c.Run("cluster", "transfer", "c4")
 	if leader := c.Leader(); leader.ID != "c4" {
 		t.Errorf("%s leads after a transfer to c4", leader.ID)

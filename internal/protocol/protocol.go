@@ -227,6 +227,9 @@ type Heartbeat struct {
 	// Fault says why the storage has failed as a whole. Leaving is set with it,
 	// so that a controller of any level takes the source down.
 	Fault string `json:"fault,omitempty"`
+	// Direct lists the controllers that the agent sends heartbeats to itself. If
+	// the leader is not among them, a follower passes this one on.
+	Direct []string `json:"direct,omitempty"`
 	// Certificates is when the agent's expire.
 	Certificates secrets.Expiry `json:"certificates,omitzero"`
 	Load
@@ -260,11 +263,22 @@ type Viewing struct {
 	Lasted time.Duration `json:"lasted"`
 }
 
+// Member is a controller, and the URL that it advertises.
+type Member struct {
+	ID  string `json:"id"`
+	URL string `json:"url"`
+}
+
 // Pulse answers a Heartbeat.
 type Pulse struct {
 	Leader bool `json:"leader,omitempty"`
 	// Keys is set if the controller has a newer key than the agent.
 	Keys []ticket.Key `json:"keys,omitempty"`
+	// Controller is the id of the one that answers. Members is all of them,
+	// in the order of their ids, as of the command at Index in the log.
+	Controller string   `json:"controller,omitempty"`
+	Members    []Member `json:"members,omitempty"`
+	Index      uint64   `json:"index,omitempty"`
 	// End lists streams that were ended without this agent's knowing.
 	End []ticket.StreamID `json:"end,omitempty"`
 }

@@ -13,7 +13,7 @@ import (
 	"net/url"
 	"slices"
 	"strings"
-	"sync/atomic"
+	"sync"
 	"time"
 
 	"example.com/vodplane/internal/clock"
@@ -51,10 +51,12 @@ func CleanURLs(urls []string) ([]string, error) {
 
 // Pool is a set of controllers. It is safe for concurrent use.
 type Pool struct {
+	client *http.Client
+	token  string
+
+	mu        sync.Mutex
 	urls      []string
-	client    *http.Client
-	token     string
-	preferred atomic.Int64
+	preferred int
 }
 
 // NewPool returns a pool of at least one clean URL. The token may be empty.
@@ -63,13 +65,29 @@ func NewPool(client *http.Client, token string, urls ...string) *Pool {
 }
 
 // Preferred returns the URL that the next call tries first.
-func (p *Pool) Preferred() string { return p.urls[p.preferred.Load()] }
+func (p *Pool) Preferred() string { return p.inOrder()[0] }
 
 // Prefer makes the next call start with one of the pool's URLs.
 func (p *Pool) Prefer(url string) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
 	if i := slices.Index(p.urls, url); i >= 0 {
-		p.preferred.Store(int64(i))
+		p.preferred = i
 	}
+}
+
+// Replace gives the pool other URLs, at least one. The preferred one stays so if it is among them.
+func (p *Pool) Replace(urls []string) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.urls, p.preferred = urls, max(0, slices.Index(urls, p.urls[p.preferred]))
+}
+
+// inOrder returns the URLs, from the preferred one on.
+func (p *Pool) inOrder() []string {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return slices.Concat(p.urls[p.preferred:], p.urls[:p.preferred])
 }
 
 // Call is one request. It must be safe to repeat.
@@ -125,17 +143,16 @@ func (p *Pool) Stream(ctx context.Context, call Call, read func(io.Reader) error
 		var failures []error
 		var leaderless error
 		var gateway bool // a load balancer may choose another controller next time
-		first := int(p.preferred.Load())
-		for i := range p.urls {
-			base := p.urls[(first+i)%len(p.urls)]
+		urls := p.inOrder()
+		for i, base := range urls {
 			limit := attemptTime
-			if i == len(p.urls)-1 && leaderless == nil {
+			if i == len(urls)-1 && leaderless == nil {
 				limit = lastAttemptTime
 			}
 			if call.Trying != nil {
 				call.Trying(base)
 			}
-			watched := len(p.urls) > 1 && !call.Once && limit == attemptTime
+			watched := len(urls) > 1 && !call.Once && limit == attemptTime
 			err := p.attempt(ctx, base, call, limit+call.Wait, watched, read)
 			_, answered := errors.AsType[*problem.Error](err)
 			if _, proxied := errors.AsType[gatewayError](err); proxied {

@@ -3,8 +3,10 @@ package httpapi
 import (
 	"cmp"
 	"context"
+	"maps"
 	"math/rand/v2"
 	"net/http"
+	"slices"
 
 	"example.com/vodplane/controller/internal/access"
 	"example.com/vodplane/controller/internal/consensus"
@@ -101,11 +103,19 @@ func (s *Server) orders(r *http.Request, poll protocol.Poll) (protocol.Orders, e
 	return orders, nil
 }
 
-func (s *Server) heartbeat(_ *http.Request, beat protocol.Heartbeat) (protocol.Pulse, error) {
+func (s *Server) heartbeat(r *http.Request, beat protocol.Heartbeat) (protocol.Pulse, error) {
 	s.Dispatcher.Hear(beat)
 	s.Reporter.NoteExpiry(beat.Source, beat.Certificates)
-	pulse := protocol.Pulse{Leader: s.Node.Leading(), End: s.Dispatcher.ToEnd(beat)}
-	if live := s.Store.Live(); live.Keyring.Newest() > beat.Key {
+	if r.Header.Get(forwardedHeader) != "" {
+		return protocol.Pulse{}, nil // the agent will not see this answer, so it must carry nothing that is said only once
+	}
+	s.relayHeartbeat(r, beat)
+	live := s.Store.Live()
+	pulse := protocol.Pulse{Leader: s.Node.Leading(), End: s.Dispatcher.ToEnd(beat), Controller: s.Node.ID, Index: live.Index}
+	for _, id := range slices.Sorted(maps.Keys(live.Members)) {
+		pulse.Members = append(pulse.Members, protocol.Member{ID: id, URL: live.Members[id]})
+	}
+	if live.Keyring.Newest() > beat.Key {
 		pulse.Keys = live.Keys
 	}
 	return pulse, nil

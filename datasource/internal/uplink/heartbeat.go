@@ -2,6 +2,9 @@ package uplink
 
 import (
 	"context"
+	"errors"
+	"slices"
+	"sync"
 	"time"
 
 	"example.com/vodplane/internal/protocol"
@@ -29,6 +32,52 @@ func (u *Uplink) Heartbeat(source Source, since uint64) (beat protocol.Heartbeat
 	return beat, cursor
 }
 
+// heartbeatLoop controls one call of beat.
+type heartbeatLoop struct {
+	kick chan struct{}
+	stop context.CancelCauseFunc
+}
+
+// errForgotten ends the heartbeats to a URL that is no longer a member's. It
+// gets no goodbye, which would take the source down if it reached the leader.
+var errForgotten = errors.New("no longer a member")
+
+// beatAll keeps the heartbeats and the session's pool in step with the roster, until ctx ends.
+func (u *Uplink) beatAll(ctx context.Context, source Source) {
+	var running sync.WaitGroup
+	defer running.Wait()
+	for {
+		urls := u.roster.urls()
+		u.pool.Replace(urls)
+		u.mu.Lock()
+		for url, loop := range u.loops {
+			if !slices.Contains(urls, url) {
+				loop.stop(errForgotten)
+				delete(u.loops, url)
+			}
+		}
+		for _, url := range urls {
+			if _, ok := u.loops[url]; !ok {
+				beating, stop := context.WithCancelCause(ctx)
+				kick := make(chan struct{}, 1)
+				u.loops[url] = heartbeatLoop{kick, stop}
+				running.Go(func() { u.beat(beating, source, url, kick) })
+			}
+		}
+		u.mu.Unlock()
+		if u.audited.Load() { // until then, this may not be the source's folder
+			if err := u.roster.save(u.DataDir); err != nil {
+				u.Logger.Warn("cannot save the list of controllers, so the next start needs one of --controllers", "error", err)
+			}
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-u.roster.changed:
+		}
+	}
+}
+
 // beat reports to one controller. Each has its own loop, so that one that is
 // frozen delays no other.
 func (u *Uplink) beat(ctx context.Context, source Source, controller string, kick <-chan struct{}) {
@@ -38,14 +87,14 @@ func (u *Uplink) beat(ctx context.Context, source Source, controller string, kic
 		ctx, cancel := context.WithTimeout(ctx, limit)
 		defer cancel()
 		beat, cursor := u.Heartbeat(source, since)
-		beat.Certificates = u.Secrets.Expiry()
 		beat.Leaving = beat.Leaving || leaving
+		beat.Direct, beat.Certificates = u.roster.direct(), u.Secrets.Expiry()
 		pulse, err := rpc.Do[protocol.Pulse](ctx, pool, post(protocol.HeartbeatPath), beat)
 		if err != nil {
 			return // the session complains, if it matters
 		}
 		since = cursor
-		u.answered.Store(&controller)
+		u.roster.note(controller, pulse)
 		if ender, ok := source.(StreamEnder); ok && len(pulse.End) > 0 {
 			ender.EndStreams(pulse.End...)
 		}
@@ -57,12 +106,16 @@ func (u *Uplink) beat(ctx context.Context, source Source, controller string, kic
 	tick := time.NewTicker(protocol.HeartbeatInterval)
 	defer tick.Stop()
 	for {
-		send(ctx, 2*protocol.HeartbeatInterval, false)
+		if u.roster.redundant(controller) {
+			_, since = source.Load(since) // the controller hears of it by the other way
+		} else {
+			send(ctx, 2*protocol.HeartbeatInterval, false)
+		}
 		select {
 		case <-tick.C:
 		case <-kick:
 		case <-ctx.Done():
-			if u.audited.Load() {
+			if u.audited.Load() && !errors.Is(context.Cause(ctx), errForgotten) {
 				send(context.WithoutCancel(ctx), protocol.HeartbeatInterval/2, true)
 			}
 			return
@@ -72,9 +125,11 @@ func (u *Uplink) beat(ctx context.Context, source Source, controller string, kic
 
 // kick sends the next heartbeats at once.
 func (u *Uplink) kick() {
-	for _, kick := range u.kicks {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	for _, loop := range u.loops {
 		select {
-		case kick <- struct{}{}:
+		case loop.kick <- struct{}{}:
 		default:
 		}
 	}

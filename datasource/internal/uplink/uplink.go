@@ -66,14 +66,13 @@ type Uplink struct {
 	keyring  atomic.Pointer[ticket.Keyring]
 	audited  atomic.Bool
 	level    atomic.Int64 // the cluster's, as of the last audit
-	// answered is the controller that last answered a heartbeat.
-	answered atomic.Pointer[string]
-	kicks    []chan struct{}
+	roster   *roster
 
 	mu         sync.Mutex
-	cancelCall context.CancelFunc // of the session's call in progress
-	calling    string             // the controller that it has gone to
-	sequence   uint64             // of the last heartbeat
+	cancelCall context.CancelFunc       // of the session's call in progress
+	calling    string                   // the controller that it has gone to
+	sequence   uint64                   // of the last heartbeat
+	loops      map[string]heartbeatLoop // by URL
 }
 
 // Open checks the data folder's identity. It writes nothing: see Join.
@@ -83,14 +82,11 @@ func Open(c Config) (*Uplink, error) {
 		return nil, err
 	}
 	u := &Uplink{Config: c, marker: m, isNew: isNew, client: rpc.NewMemberClient(c.Secrets, secrets.ControllerName)}
-	u.pool = rpc.NewPool(u.client, c.Secrets.Token, c.Controllers...)
+	u.roster, u.loops = openRoster(c.DataDir, c.Controllers), map[string]heartbeatLoop{}
+	u.pool = rpc.NewPool(u.client, c.Secrets.Token, u.roster.urls()...)
 	u.outbox.wake = make(chan struct{}, 1)
 	u.identity.Store(&protocol.Identity{Cluster: m.Cluster, Source: m.Source, Disk: m.Disk, Boot: rand.Text()})
 	u.keyring.Store(ticket.NewKeyring(nil))
-	u.answered.Store(&c.Controllers[0])
-	for range c.Controllers {
-		u.kicks = append(u.kicks, make(chan struct{}, 1))
-	}
 	return u, nil
 }
 
@@ -102,9 +98,7 @@ func (u *Uplink) Run(ctx context.Context, source Source) error {
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error { return u.keepSession(ctx, source) })
 	group.Go(func() error { u.deliver(ctx); return nil })
-	for i, controller := range u.Controllers {
-		group.Go(func() error { u.beat(ctx, source, controller, u.kicks[i]); return nil })
-	}
+	group.Go(func() error { u.beatAll(ctx, source); return nil })
 	err := group.Wait()
 	if problem.Is(err, problem.Gone) {
 		u.Logger.Info(err.Error())
@@ -131,7 +125,7 @@ func (u *Uplink) Ready() error {
 func (u *Uplink) Level() feature.Level { return feature.Level(u.level.Load()).OrFirst() }
 
 // Controller returns the URL of a controller that is likely to be up.
-func (u *Uplink) Controller() string { return *u.answered.Load() }
+func (u *Uplink) Controller() string { return u.roster.forViewers() }
 
 // Sign signs a ticket with the newest key. The agent must have been welcomed.
 func (u *Uplink) Sign(t *ticket.Ticket) string { return u.keyring.Load().Sign(t, 0) }
