@@ -16,16 +16,18 @@ func TestSourcesStayUpUnderALeaderThatTheirAgentsDoNotList(t *testing.T) {
 	c := testcluster.NewSeparable(t, binary, 3)
 	leader := c.Leader()
 	listed := without(c.Controllers, leader)[0]
-	// The second agent cannot reach the leader at all, as behind a load balancer.
-	for _, id := range []string{"learns", "relayed"} {
+	// The second agent cannot reach the leader at all, as behind a load balancer. The third cannot learn.
+	for _, id := range []string{"learns", "relayed", "released"} {
 		p := c.NewAgent(id, "--storage", "1GB")
 		setFlag(p, "--controllers", listed.URL)
 		c.Agents = append(c.Agents, p)
 	}
 	learns, relayed := c.Agents[0], c.Agents[1]
+	c.Agents[2].Binary = release
 	c.Cut(relayed, leader)
-	learns.Start()
-	relayed.Start()
+	for _, p := range c.Agents {
+		p.Start()
+	}
 	testcluster.AwaitReady(t, c.Agents...)
 	clip := c.Add(api.NewTitle{ID: "clip"}, 1000)
 	clock.Sleep(t.Context(), 7*time.Second) // longer than the silence after which a source is down
@@ -34,6 +36,8 @@ func TestSourcesStayUpUnderALeaderThatTheirAgentsDoNotList(t *testing.T) {
 	}
 
 	c.Heal()
+	c.Agents[2].Stop()
+	c.AwaitState("released", "down")
 	listed.Kill()
 	learns.Kill()
 	learns.Start()
