@@ -116,6 +116,40 @@ func TestAnEndedStreamStaysEndedAtEveryControllerAndThroughRestarts(t *testing.T
 	awaitAnswer(t, request{URL: bounceURL(leader, passIn(c, kept.URL))}, http.StatusFound)
 }
 
+func TestAStreamThatIsGoneIsRefusedWhicheverVersionLeads(t *testing.T) {
+	skipIfShort(t)
+	t.Parallel()
+	c := testcluster.New(t, release, 3)
+	c.AddDisks(2)
+	released, upgraded := c.Controllers[0], c.Controllers[1]
+	upgraded.Stop()
+	upgraded.Binary = binary
+	upgraded.Start()
+	testcluster.AwaitReady(t, upgraded)
+	c.Add(api.NewTitle{ID: "film"}, 5000)
+	for _, leader := range []*testcluster.Process{released, upgraded} {
+		lead(t, c, leader)
+		ended, replaced := awaitStream(t, c, "film", 30), awaitStream(t, c, "film", 30)
+		successor := awaitAnswer(t, request{URL: bounceURL(upgraded, passIn(c, ended.URL))}, http.StatusFound).Header.Get("Location")
+		must(t, c.ClientOf(upgraded).EndStream(t.Context(), ended.ID))
+		expectRefused := func(url string) {
+			t.Helper()
+			request{URL: bounceURL(upgraded, passIn(c, url))}.Expect(t, http.StatusGone)
+			if leader == upgraded { // the release has no word for it
+				awaitAnswer(t, request{URL: bounceURL(released, passIn(c, url))}, http.StatusNotFound)
+			}
+		}
+		expectRefused(ended.URL)
+		expectRefused(successor)
+
+		c.Run("title", "remove", "film")
+		_, err := c.TryAdd(api.NewTitle{ID: "film"}, testenv.Content(leader.ID, 5000))
+		must(t, err)
+		awaitSameState(t, c, c.Controllers...)
+		expectRefused(replaced.URL)
+	}
+}
+
 func TestAnAgentThatWasAwayLearnsThatAStreamWasEnded(t *testing.T) {
 	c := newCluster(t, 1)
 	c.Add(api.NewTitle{ID: "film", MinCopies: 1}, 5000)
