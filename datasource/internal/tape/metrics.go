@@ -45,7 +45,6 @@ func (m metrics) recalled(r *recall) {
 		waiter = "viewer"
 	}
 	m.waits.WithLabelValues(waiter).Observe(r.readAt.Sub(r.since).Seconds())
-	m.read.Add(float64(r.replica.Size))
 }
 
 // gauges shows a status as metrics.

@@ -9,6 +9,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"example.com/vodplane/datasource/internal/pace"
 	"example.com/vodplane/datasource/internal/tape/internal/index"
 	"example.com/vodplane/datasource/internal/tape/internal/queue"
 	"example.com/vodplane/internal/manifest"
@@ -199,7 +200,7 @@ func (c *scheduler) spool(r *recall, d *drive, at tapelib.Position) (path string
 	if err != nil {
 		return "", local(err)
 	}
-	_, err = io.CopyBuffer(spoolWriter{file}, content, make([]byte, 256*units.KiB))
+	_, err = io.CopyBuffer(spoolWriter{file}, pace.Counted(content, c.metrics.read), make([]byte, 256*units.KiB))
 	if err = errors.Join(err, local(file.Close())); err != nil {
 		return "", errors.Join(err, local(os.Remove(file.Name())))
 	}
