@@ -62,7 +62,7 @@ func (s *Store) setFault(cause error) {
 	}
 	if before := s.Fault(); fmt.Sprint(before) != fmt.Sprint(fault) {
 		s.health.fault.Store(&fault)
-		s.FaultChanged(fault)
+		s.FaultChanged(cause)
 	}
 }
 

@@ -66,8 +66,8 @@ func (s *Store) Stage(generation uint64, size units.Bytes) (*Staging, error) {
 
 // Sweep deletes what copies that are neither open nor wanted have left in staging.
 func (s *Store) Sweep(wanted func(generation uint64) bool) error {
-	if s.Fault() != nil {
-		return nil
+	if fault := s.Fault(); fault != nil {
+		return fault
 	}
 	generations, err := s.generations(stagingDir)
 	for _, generation := range generations {

@@ -72,7 +72,7 @@ type Config struct {
 	FS       FileSystem
 	// Identify says why Dir is no longer the agent's data folder, or returns nil.
 	Identify func() error
-	// FaultChanged is told each new value of Fault. It must not block.
+	// FaultChanged is told the cause of each new Fault, and nil when it ends. It must not block.
 	FaultChanged func(error)
 	Logger       *slog.Logger
 }
