@@ -120,7 +120,7 @@ func (r *Reporter) checkSources(st *state.State, status *api.Status, found *find
 		if s.Fault != "" {
 			found.add(warning, "Source %s is down because its storage has failed: %s. It comes back by itself once that is put right.", s.ID, s.Fault)
 		}
-		if source.Up && source.Room() < source.Capacity {
+		if source.Up && source.Room() < source.Capacity && 2*s.Stored >= source.Room() { // until then it makes no difference
 			found.add(notice, "Source %s uses only %s of its --storage of %s, because its file system has no more room.", s.ID, source.Room(), source.Capacity)
 		}
 		r.checkLibrary(st, source, found)
