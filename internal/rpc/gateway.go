@@ -1,6 +1,7 @@
 package rpc
 
 import (
+	"errors"
 	"net/http"
 	"strings"
 
@@ -16,6 +17,12 @@ func FromGateway(response *http.Response) bool {
 	default:
 		return status > http.StatusBadGateway && !strings.HasPrefix(response.Header.Get("Content-Type"), problem.MediaType)
 	}
+}
+
+// IsFromGateway reports whether an error of Send stands for a response that is FromGateway.
+func IsFromGateway(err error) bool {
+	_, ok := errors.AsType[gatewayError](err)
+	return ok
 }
 
 // gatewayError is a response that is FromGateway.

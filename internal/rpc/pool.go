@@ -155,7 +155,7 @@ func (p *Pool) Stream(ctx context.Context, call Call, read func(io.Reader) error
 			watched := len(urls) > 1 && !call.Once && limit == attemptTime
 			err := p.attempt(ctx, base, call, limit+call.Wait, watched, read)
 			_, answered := errors.AsType[*problem.Error](err)
-			if _, proxied := errors.AsType[gatewayError](err); proxied {
+			if IsFromGateway(err) {
 				answered, gateway = false, true
 			}
 			switch {

@@ -72,6 +72,10 @@ func (o *origins) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		<-r.Context().Done()
 	case host == "proxy":
 		http.Error(w, "cannot forward\n"+r.URL.Path, http.StatusBadGateway)
+	case host == "proxy-without-backend":
+		http.Error(w, "no server is available for "+r.URL.Path, http.StatusServiceUnavailable)
+	case host == "unavailable":
+		problem.Write(w, problem.New(problem.Unavailable, "the disk has failed"))
 	case notContent != nil:
 		endpoint.WriteJSON(w, filmFiles(), nil)
 	case host == "failing":
@@ -152,6 +156,8 @@ func TestACopyWhoseOriginsGiveNothingEndsAndSaysWhy(t *testing.T) {
 		{"silent", "silent", "no answer", protocol.Idle, 15},
 		{"silent1 failing silent2", "silent1 silent2", "input/output error", protocol.Urgent, 15},
 		{"proxy", "proxy", "502", protocol.Needed, 15},
+		{"proxy-without-backend", "proxy-without-backend", "503", protocol.Needed, 15},
+		{"unavailable", "", "the disk has failed", protocol.Needed, 15},
 		{"rotten", "", "wrong digest", protocol.Needed, 15},
 		{"rotten-in-parts", "", "wrong digest", protocol.Needed, 15},
 		{"saturated", "", "sent nothing", protocol.Needed, 15},

@@ -38,11 +38,8 @@ func (e noAnswer) Unwrap() error { return e.error }
 
 // isUnreachable reports whether a request failed on its way to the origin, or at a proxy in front of it.
 func isUnreachable(err error) bool {
-	if answer, ok := errors.AsType[*problem.Error](err); ok {
-		return answer.Status == http.StatusBadGateway || answer.Status == http.StatusGatewayTimeout
-	}
-	_, ok := errors.AsType[noAnswer](err)
-	return ok
+	_, unanswered := errors.AsType[noAnswer](err)
+	return unanswered || rpc.IsFromGateway(err)
 }
 
 // explain marks a request's error, and cuts it short where it repeats the ticket, as a proxy's error page may.
@@ -50,7 +47,7 @@ func explain(err error, signed string) error {
 	text, _, repeats := strings.Cut(err.Error(), signed[:min(len(signed), 8)])
 	if answer, ok := errors.AsType[*problem.Error](err); ok {
 		answer.Detail = text
-		return answer
+		return err
 	} else if repeats {
 		err = errors.New(text)
 	}
