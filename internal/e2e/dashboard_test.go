@@ -4,6 +4,8 @@ import (
 	"encoding/json"
 	"fmt"
 	"net/http"
+	"os"
+	"path/filepath"
 	"slices"
 	"testing"
 
@@ -124,6 +126,25 @@ func TestTheDashboardShowsATapeLibraryAndPlaysATitleOnceItIsRecalled(t *testing.
 	b.press("button.play", kb.Enter)
 	b.await("$('video').currentTime > 0")
 	b.awaitText("Recall old to d1")
+}
+
+func TestTheDashboardSaysWhyACopyStallsAndWhyASourceHasFailed(t *testing.T) {
+	skipIfShort(t)
+	t.Parallel()
+	c := testcluster.NewSeparable(t, binary, 1)
+	b := newBrowser(t)
+	origin := c.AddAgent("d1", "--storage", "1GB", "--host", "<b>shelf")
+	c.Add(api.NewTitle{ID: "film", MinCopies: 1}, 100)
+	c.CutFrom(c.AddAgent("d2", "--storage", "1GB"), origin)
+	c.Run("title", "set", "film", "--min-copies", "2")
+	c.AwaitFinding("to d2 made no progress")
+	b.do(chromedp.Navigate(c.URL() + "/#/moves"))
+	b.awaitText("No progress to d2: ")
+
+	must(t, os.Rename(filepath.Join(origin.DataDir, "replicas"), filepath.Join(origin.DataDir, "away")))
+	b.await("location.hash = '#/sources/d1'")
+	b.awaitText("host <b>shelf")
+	b.awaitText("Its storage has failed: ")
 }
 
 func TestTheMapHasTheBusiestTitlesFirstAndFollowersViewersAreCounted(t *testing.T) {

@@ -33,8 +33,9 @@ export function source({ id, refresh }) {
       moves: reader.get(route('moves', 'recent'), { source: id, limit: 10 }),
     }),
     view: ({ own: { s, tape }, sources, page, moves }) => [
-      pageHeading(id, stateBadge(s), h('span.note', [s.kind, s.zone, s.url].filter(Boolean).join(' · '))),
+      pageHeading(id, stateBadge(s), h('span.note', [s.kind, s.zone, s.host && `host ${s.host}`, s.url].filter(Boolean).join(' · '))),
       s.library === 'virtual' && h('p.banner.warning', 'This tape library is virtual. Its cartridges are files on one disk, yet each counts as a safe copy.'),
+      s.fault && h('p.banner.warning', `Its storage has failed: ${s.fault}. It comes back by itself once that is put right.`),
       s.failure && h('p.banner.warning', `The last copy to it failed: ${s.failure}.`),
       figures(
         ...s.kind === 'disk' ? [['Streams', number(s.streams), `${percent(s.load)} load`]] : [],

@@ -17,7 +17,7 @@ export function sources({ draw }) {
     Object.assign(query, { first: 0 }, changes);
     draw();
   };
-  const matches = s => [s.id, s.kind, s.state, s.zone].join(' ').toLowerCase().includes(query.search.trim().toLowerCase());
+  const matches = s => [s.id, s.kind, s.state, s.zone, s.host].join(' ').toLowerCase().includes(query.search.trim().toLowerCase());
   return {
     name: 'Sources',
     load: reader => reader.sources(),
@@ -26,7 +26,7 @@ export function sources({ draw }) {
       const found = every.filter(matches).toSorted(orders[order]);
       const shown = found.slice(first, first + limit);
       const tools = h('div.tools',
-        searchBox('Find id, zone, state', search, text => change({ search: text })),
+        searchBox('Find id, zone, host, state', search, text => change({ search: text })),
         choice('Order', { id: 'A–Z', load: 'Busiest', storage: 'Fullest' }, order, value => change({ order: value })));
       return [
         pageHeading('Sources', h('span.note', count(every.length, 'source'))),

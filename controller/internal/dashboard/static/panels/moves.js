@@ -45,7 +45,8 @@ export function moveList(moves, sources, none = 'Nothing has moved lately.') {
       mark(copy || outcome),
       h('div.what',
         h('div', `${verb} `, titleLink(move.title), move.source && [` ${preposition} `, sourceLink(move.source)]),
-        h('div.note', reasons[move.reason] ?? move.reason, move.waiting && `, but ${move.waiting}`)),
+        h('div.note', reasons[move.reason] ?? move.reason, move.waiting && `, but ${move.waiting}`),
+        move.failure && h('div.note', `No progress to ${move.failure}`)),
       when(move));
   }));
 }
