@@ -2,6 +2,8 @@ package e2e
 
 import (
 	"fmt"
+	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 
@@ -36,6 +38,19 @@ func TestACopyWhoseOriginCannotBeReachedGoesElsewhereAndSaysWhy(t *testing.T) {
 	c.AddAgent("d3", "--storage", "1GB")
 	for _, id := range stuck {
 		awaitCopies(t, c, id, "active", 2)
+	}
+}
+
+func TestStatusDoesNotBlameTheNetworkForSourcesThatSaidWhyTheyAreDown(t *testing.T) {
+	t.Parallel()
+	c := testcluster.New(t, binary, 1)
+	c.AddDisks(3)
+	c.Agents[0].Stop()
+	must(t, os.Rename(filepath.Join(c.Agents[1].DataDir, "replicas"), filepath.Join(c.Agents[1].DataDir, "away")))
+	c.AwaitFinding("2 sources are down")
+	status, _, _ := c.Try("cluster", "status")
+	if !strings.Contains(status, "Most sources are down") || strings.Contains(status, "network") || strings.Contains(status, "made again after") {
+		t.Errorf("the status is:\n%s", status)
 	}
 }
 

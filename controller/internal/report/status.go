@@ -132,15 +132,33 @@ func (r *Reporter) checkSources(st *state.State, status *api.Status, found *find
 	if disks == 0 {
 		found.add(critical, "No disk source is up and in service. Start one with: vodplane agent")
 	}
-	if st.Fleet().MostlySilent() {
-		found.add(critical, "Most sources are silent, which suggests a fault in the controllers' own network. "+
-			"For a while viewers are still sent to them, and their copies are not made again.")
-	}
-	found.addAbout(byState["down"], "source is", "sources are", warning, "%s down (%s). Copies are made again after %s.", r.Mover.RepairAfter)
+	r.checkDown(st, byState["down"], found)
 	found.addAbout(full, "source is", "sources are", warning, "%s at the limit of streams (%s), so viewers may be refused.")
 	found.addAbout(byState["draining"], "source is", "sources are", notice, "%s draining (%s).")
 	found.addAbout(byState["drained"], "source is", "sources are", notice, "%s drained and can be removed (%s).")
 	found.addAbout(byState["maintenance"], "source is", "sources are", notice, "%s in maintenance (%s).")
+}
+
+// checkDown says what follows from the sources that are down. Those whose agents
+// said that they stopped or failed are no sign of a fault in the network, and get no viewers.
+func (r *Reporter) checkDown(st *state.State, down []string, found *findings) {
+	if !st.Fleet().MostlySilent() {
+		found.addAbout(down, "source is", "sources are", warning, "%s down (%s). Copies are made again after %s.", r.Mover.RepairAfter)
+		return
+	}
+	silent := 0
+	for _, s := range st.Sources() {
+		if !s.Up && s.Mode != replicator.Maintenance && !r.Ledger.Balance(s.ID, time.Now()).Left {
+			silent++
+		}
+	}
+	if replicator.MostOf(silent, len(st.Sources())) {
+		found.add(critical, "Most sources are silent, which suggests a fault in the controllers' own network. "+
+			"For a while viewers are still sent to them, and their copies are not made again.")
+	} else {
+		found.add(critical, "Most sources are down. Their copies are not made again until fewer are, so bring them back or remove them.")
+	}
+	found.addAbout(down, "source is", "sources are", warning, "%s down (%s).")
 }
 
 // health sorts out the titles that are not as safe as they should be.
