@@ -1,11 +1,13 @@
 package e2e
 
 import (
+	"os"
 	"path/filepath"
 	"strings"
 	"testing"
 
 	"example.com/vodplane/api"
+	"example.com/vodplane/internal/testcluster"
 )
 
 func TestAPurgeAsksFirstAndErasesOnlyWhatTheClusterDoesNotKnow(t *testing.T) {
@@ -74,4 +76,23 @@ func TestAPurgeAsksFirstAndErasesOnlyWhatTheClusterDoesNotKnow(t *testing.T) {
 	disk.Stop()
 	c.AwaitState("d1", "down")
 	c.Refuse("is down", "source", "purge", "d1", "--yes")
+}
+
+func TestAPurgeSparesAnUnreadableReplicaThatMayBeATitlesLast(t *testing.T) {
+	c := newCluster(t, 1, "--scrub-interval", "200ms")
+	data, disk := c.Add(api.NewTitle{ID: "film", MinCopies: 1}, 1000), c.Agents[0]
+	file, away := storedFiles(disk)[0], filepath.Join(t.TempDir(), "away")
+	must(t, os.Rename(file, away))
+	c.AwaitFinding("a replica that cannot be read")
+	disk.Stop()
+	c.AwaitState("d1", "down")
+	c.Run("source", "remove", "d1", "--force") // the cluster forgets the replica, and keeps the title
+	disk.Start()
+	c.AwaitSource("d1", func(s api.Source) bool { return s.State == "up" && s.Unknown == 1 })
+	if said := c.Run("source", "purge", "d1", "--yes"); strings.Contains(said, "film") {
+		t.Fatal(said)
+	}
+	must(t, os.Rename(away, file))
+	awaitCopies(t, c, "film", "active", 1)
+	must(t, testcluster.Play(t.Context(), c.URL()+"/play/film", data))
 }

@@ -36,6 +36,9 @@ func hasUse(s *state.State, source string, stray protocol.Stray) bool {
 	if t == nil {
 		return false
 	}
+	if stray.Digest.IsZero() && !slices.ContainsFunc(t.Replicas, replicator.Replica.Sound) {
+		return true // its agent cannot vouch for it now, but it may be all that is left of the title
+	}
 	held := t.Replica(source)
 	return held.Generation == stray.Generation || t.Move(source).Generation == stray.Generation ||
 		t.Digest == stray.Digest && (held.Class == replicator.Absent || !held.Sound())
