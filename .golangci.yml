@@ -31,20 +31,18 @@ linters:
           deny:
             - {pkg: example.com/vodplane/controller, desc: controllers and agents meet only in api}
             - {pkg: example.com/vodplane/replicator, desc: agents hold no policy}
-            - {pkg: example.com/vodplane/internal/replicator, desc: agents hold no policy}
             - {pkg: example.com/vodplane/placement, desc: agents hold no policy}
         leaves:
-          files: ["**/api/**", "**/placement/**", "**/replicator/**", "**/tapelib/**", "**/configs/**", "!**/api/example_title_test.go"] # which runs a cluster
+          files: ["**/api/**", "**/placement/**", "**/replicator/**", "**/tapelib/**", "**/configs/**", "**/internal/cluster/**", "!**/api/example_title_test.go"] # which runs a cluster
           deny:
             - {pkg: example.com/vodplane/controller, desc: imports run one way}
             - {pkg: example.com/vodplane/datasource, desc: imports run one way}
         below-replicator:
-          files: ["**/api/**", "**/placement/**", "**/tapelib/**"]
+          files: ["**/api/**", "**/placement/**", "**/tapelib/**", "**/internal/cluster/**"]
           deny:
             - {pkg: example.com/vodplane/replicator, desc: imports run one way}
-            - {pkg: example.com/vodplane/internal/replicator, desc: imports run one way}
         pure:
-          files: ["**/placement/**", "**/replicator/**", "**/forecast/**", "!$test"]
+          files: ["**/placement/**", "**/replicator/**", "**/internal/cluster/**", "**/forecast/**", "!$test"]
           deny:
             - {pkg: net, desc: policy code is pure}
             - {pkg: os, desc: policy code is pure}
@@ -63,7 +61,7 @@ linters:
     presets: [std-error-handling]
     rules:
       - linters: [forbidigo]
-        path-except: ^(placement|replicator|internal/replicator|controller/internal/(forecast|state))/
+        path-except: ^(placement|replicator|internal/cluster|controller/internal/(forecast|state))/
       - linters: [forbidigo]
         path: _test\.go$
 

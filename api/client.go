@@ -10,7 +10,7 @@ import (
 	"net/url"
 	"strings"
 
-	"example.com/vodplane/internal/rpc"
+	"example.com/vodplane/internal/wire/rpc"
 )
 
 // Config says how to reach a cluster.

@@ -8,7 +8,7 @@ import (
 	"net/http"
 	"time"
 
-	"example.com/vodplane/internal/rpc"
+	"example.com/vodplane/internal/wire/rpc"
 )
 
 // Cluster is the controllers, as the one that was asked knows them.

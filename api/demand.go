@@ -5,7 +5,7 @@ import (
 	"net/http"
 	"time"
 
-	"example.com/vodplane/internal/rpc"
+	"example.com/vodplane/internal/wire/rpc"
 )
 
 // Demand is a title's recent requests beside its forecast.

@@ -1,6 +1,8 @@
 package api
 
-import "example.com/vodplane/internal/problem"
+import (
+	"example.com/vodplane/internal/wire/problem"
+)
 
 // Error is an RFC 9457 problem document, with the fields Status, Code, Title,
 // Detail and RetryAfter (in seconds). Every refusal from a Client is an *Error.

@@ -9,10 +9,10 @@ import (
 	"time"
 
 	"example.com/vodplane/api/internal/upload"
-	"example.com/vodplane/internal/manifest"
-	"example.com/vodplane/internal/problem"
-	"example.com/vodplane/internal/protocol"
-	"example.com/vodplane/internal/rpc"
+	"example.com/vodplane/internal/storage/manifest"
+	"example.com/vodplane/internal/wire/problem"
+	"example.com/vodplane/internal/wire/protocol"
+	"example.com/vodplane/internal/wire/rpc"
 )
 
 // NewTitle describes a title to add.

@@ -7,7 +7,7 @@ import (
 	"net/http"
 	"time"
 
-	"example.com/vodplane/internal/rpc"
+	"example.com/vodplane/internal/wire/rpc"
 )
 
 // Plan is what the leader's planner last did.

@@ -7,8 +7,8 @@ import (
 	"strings"
 	"time"
 
-	"example.com/vodplane/internal/problem"
-	"example.com/vodplane/internal/rpc"
+	"example.com/vodplane/internal/wire/problem"
+	"example.com/vodplane/internal/wire/rpc"
 )
 
 // UnknownReplica is a replica that an agent keeps although the cluster does not

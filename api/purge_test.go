@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"example.com/vodplane/internal/problem"
+	"example.com/vodplane/internal/wire/problem"
 )
 
 func TestAControllerThatCannotPurgeIsToBeUpgraded(t *testing.T) {

@@ -12,9 +12,9 @@ import (
 	"time"
 
 	"example.com/vodplane/api/internal/upload"
-	"example.com/vodplane/internal/manifest"
-	"example.com/vodplane/internal/protocol"
-	"example.com/vodplane/internal/rpc"
+	"example.com/vodplane/internal/storage/manifest"
+	"example.com/vodplane/internal/wire/protocol"
+	"example.com/vodplane/internal/wire/rpc"
 )
 
 // sender takes one title's files to an agent.

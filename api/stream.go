@@ -10,8 +10,8 @@ import (
 	"strconv"
 	"time"
 
-	"example.com/vodplane/internal/rpc"
 	"example.com/vodplane/internal/units"
+	"example.com/vodplane/internal/wire/rpc"
 )
 
 // StreamRequest asks for a stream.

@@ -6,7 +6,7 @@ import (
 	"net/http"
 	"time"
 
-	"example.com/vodplane/internal/rpc"
+	"example.com/vodplane/internal/wire/rpc"
 )
 
 // Role is what a token may do.

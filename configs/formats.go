@@ -13,7 +13,7 @@ import (
 	"github.com/pelletier/go-toml/v2/unstable"
 	"github.com/spf13/viper"
 
-	"example.com/vodplane/internal/textfile"
+	"example.com/vodplane/internal/text/textfile"
 )
 
 // setting is a key's value, spelled as it was written.

@@ -16,7 +16,7 @@ import (
 	"github.com/spf13/pflag"
 	"github.com/spf13/viper"
 
-	"example.com/vodplane/internal/textfile"
+	"example.com/vodplane/internal/text/textfile"
 )
 
 const (

@@ -11,7 +11,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"example.com/vodplane/internal/textfile"
+	"example.com/vodplane/internal/text/textfile"
 )
 
 // set gives a flag its value. Relative paths start from dir, unless that is empty.

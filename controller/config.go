@@ -9,10 +9,10 @@ import (
 	"time"
 
 	"example.com/vodplane/api"
-	"example.com/vodplane/controller/internal/planner"
-	"example.com/vodplane/internal/endpoint"
-	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/controller/internal/planning"
 	"example.com/vodplane/internal/units"
+	"example.com/vodplane/internal/wire/endpoint"
+	"example.com/vodplane/internal/wire/protocol"
 	"example.com/vodplane/placement"
 )
 
@@ -67,7 +67,7 @@ func DefaultConfig() Config {
 	return Config{
 		Endpoint: Endpoint{Listen: "127.0.0.1:7400"}, RaftListen: "127.0.0.1:7401",
 		StreamMemory: units.MB, StreamCPU: 1, TicketsPerClient: 1000,
-		PlanPeriod: planner.DefaultPeriod, ReoptimiseEvery: planner.DefaultReoptimiseEvery, ReoptimiseTime: 10 * time.Second,
+		PlanPeriod: planning.DefaultPeriod, ReoptimiseEvery: planning.DefaultReoptimiseEvery, ReoptimiseTime: 10 * time.Second,
 		RepairAfter: 10 * time.Minute, Logger: slog.Default(),
 	}
 }

@@ -23,13 +23,12 @@ import (
 	"example.com/vodplane/controller/internal/dispatch"
 	"example.com/vodplane/controller/internal/httpapi"
 	"example.com/vodplane/controller/internal/mover"
-	"example.com/vodplane/controller/internal/planner"
 	"example.com/vodplane/controller/internal/planning"
 	"example.com/vodplane/controller/internal/report"
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/internal/endpoint"
-	"example.com/vodplane/internal/rpc"
-	"example.com/vodplane/internal/secrets"
+	"example.com/vodplane/internal/auth/secrets"
+	"example.com/vodplane/internal/wire/endpoint"
+	"example.com/vodplane/internal/wire/rpc"
 )
 
 // Controller is one member of a cluster.
@@ -69,8 +68,8 @@ func New(c Config) (*Controller, error) {
 	}
 	metrics := endpoint.NewRegistry()
 	agents := rpc.NewMemberClient(e.Secrets, secrets.AgentName)
-	plans := planning.New(planning.Config{
-		Config: planner.Config{
+	plans := planning.NewLoop(planning.LoopConfig{
+		Config: planning.Config{
 			Period: c.PlanPeriod, RepairAfter: c.RepairAfter, Need: ledger.Need,
 			ReoptimiseEvery: time.Duration(c.ReoptimiseEvery) * c.PlanPeriod, MoveBudget: c.MoveBudget,
 		},

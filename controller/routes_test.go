@@ -11,9 +11,9 @@ import (
 	"testing"
 
 	"example.com/vodplane/api"
-	"example.com/vodplane/internal/rpc"
-	"example.com/vodplane/internal/secrets"
+	"example.com/vodplane/internal/auth/secrets"
 	"example.com/vodplane/internal/testenv"
+	"example.com/vodplane/internal/wire/rpc"
 )
 
 func check(t *testing.T, err error) {

@@ -21,11 +21,12 @@ import (
 	"example.com/vodplane/datasource/internal/store"
 	"example.com/vodplane/datasource/internal/transfer"
 	"example.com/vodplane/datasource/internal/uplink"
-	"example.com/vodplane/internal/endpoint"
-	"example.com/vodplane/internal/problem"
-	"example.com/vodplane/internal/protocol"
-	"example.com/vodplane/internal/rpc"
-	"example.com/vodplane/internal/secrets"
+	"example.com/vodplane/internal/auth/secrets"
+	"example.com/vodplane/internal/cluster"
+	"example.com/vodplane/internal/wire/endpoint"
+	"example.com/vodplane/internal/wire/problem"
+	"example.com/vodplane/internal/wire/protocol"
+	"example.com/vodplane/internal/wire/rpc"
 )
 
 // source is the storage of one kind of agent.
@@ -70,8 +71,8 @@ func New(c Config) (_ *Agent, err error) {
 }
 
 func (a *Agent) open(c Config) (err error) {
-	registration := protocol.Registration{URL: a.URL(), Zone: c.Zone, Host: strings.TrimSpace(c.Host), NewDisk: c.NewDisk, Tape: c.Kind == "tape"}
-	if !registration.Tape {
+	registration := protocol.Registration{URL: a.URL(), Zone: c.Zone, Host: strings.TrimSpace(c.Host), NewDisk: c.NewDisk, KindTag: cluster.Kind(c.Kind).Tag()}
+	if registration.Kind() == cluster.Disk {
 		registration.Storage, registration.Limits = c.Disk.Storage, c.Disk.limits()
 	}
 	registration.Source = c.ID
@@ -86,7 +87,7 @@ func (a *Agent) open(c Config) (err error) {
 		return a.openSource(c)
 	}
 	a.mountRoutes()
-	if !registration.Tape || c.Tape.Library != "linux" {
+	if registration.Kind() == cluster.Disk || c.Tape.Library != "linux" {
 		return nil
 	}
 	// A wrong device is better refused now than after the cluster has listed the source.

@@ -7,10 +7,10 @@ import (
 	"time"
 
 	"example.com/vodplane/api"
-	"example.com/vodplane/internal/endpoint"
-	"example.com/vodplane/internal/protocol"
-	"example.com/vodplane/internal/resource"
+	"example.com/vodplane/internal/cluster/resource"
 	"example.com/vodplane/internal/units"
+	"example.com/vodplane/internal/wire/endpoint"
+	"example.com/vodplane/internal/wire/protocol"
 )
 
 // Endpoint says where and how a daemon serves HTTP: Listen, Advertise,

@@ -14,8 +14,9 @@ import (
 	"example.com/vodplane/api"
 	"example.com/vodplane/datasource/internal/tape"
 	"example.com/vodplane/datasource/internal/uplink"
-	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/cluster"
 	"example.com/vodplane/internal/units"
+	"example.com/vodplane/internal/wire/protocol"
 	"example.com/vodplane/tapelib"
 )
 
@@ -132,7 +133,7 @@ func Reindex(ctx context.Context, c Config, o ReindexOptions) (_ []api.Cartridge
 	if err := errors.Join(protocol.CheckID(c.ID), c.Tape.validate()); err != nil {
 		return nil, err
 	}
-	cluster, err := uplink.ClusterOf(c.DataDir, c.ID, true)
+	cluster, err := uplink.ClusterOf(c.DataDir, c.ID, cluster.Tape)
 	if err != nil {
 		return nil, err
 	}

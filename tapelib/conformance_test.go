@@ -19,7 +19,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 	"golang.org/x/sync/errgroup"
 
-	"example.com/vodplane/internal/manifest"
+	"example.com/vodplane/internal/storage/manifest"
 	"example.com/vodplane/internal/tapetime"
 	"example.com/vodplane/internal/testenv"
 	"example.com/vodplane/internal/units"

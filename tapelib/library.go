@@ -8,7 +8,7 @@ import (
 	"os"
 	"slices"
 
-	"example.com/vodplane/internal/manifest"
+	"example.com/vodplane/internal/storage/manifest"
 	"example.com/vodplane/internal/tapetime"
 	"example.com/vodplane/internal/units"
 	"example.com/vodplane/tapelib/internal/cartridge"

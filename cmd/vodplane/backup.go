@@ -9,7 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"example.com/vodplane/controller"
-	"example.com/vodplane/internal/durable"
+	"example.com/vodplane/internal/storage/durable"
 )
 
 func printContents(cmd *cobra.Command, c controller.Contents, what string) error {

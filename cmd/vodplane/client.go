@@ -11,7 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"example.com/vodplane/api"
-	"example.com/vodplane/internal/secrets"
+	"example.com/vodplane/internal/auth/secrets"
 )
 
 // session is what a command that talks to a cluster works with.

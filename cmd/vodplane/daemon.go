@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"example.com/vodplane/internal/endpoint"
+	"example.com/vodplane/internal/wire/endpoint"
 )
 
 // newDaemonCommand returns a command that logs to standard error and runs until it is signalled.

@@ -9,8 +9,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"example.com/vodplane/api"
-	"example.com/vodplane/internal/demandfile"
-	"example.com/vodplane/internal/textfile"
+	"example.com/vodplane/internal/text/demandfile"
+	"example.com/vodplane/internal/text/textfile"
 	"example.com/vodplane/internal/units"
 )
 

@@ -50,7 +50,7 @@ func publicPackages(t *testing.T) (packages []*types.Package) {
 		return strings.FieldsFunc(string(out), func(r rune) bool { return r == '\n' })
 	}
 	var public []string
-	for _, line := range list("-f", "{{.ImportPath}}\t{{.Name}}\t{{.Dir}}", module+"...") {
+	for _, line := range list("-f", "{{if .GoFiles}}{{.ImportPath}}\t{{.Name}}\t{{.Dir}}{{end}}", module+"...") {
 		fields := strings.Split(line, "\t")
 		// Reading the folder keeps go test from answering out of its cache after an edit there.
 		if _, err := os.ReadDir(fields[2]); err != nil {
@@ -108,6 +108,9 @@ func (s *surface) addObject(object types.Object) {
 	case *types.Var:
 		s.add(at, "var %s", s.spell(at, object.Type()))
 	case *types.Func:
+		if s.takesTheModel(object) {
+			return
+		}
 		s.add(at, "%s", s.spell(at, object.Type()))
 	case *types.TypeName:
 		if named, ok := types.Unalias(object.Type()).(*types.Named); ok && s.names[named.Obj()] == at {
@@ -116,6 +119,18 @@ func (s *surface) addObject(object types.Object) {
 			s.add(at, "= %s", s.spell(at, object.Type()))
 		}
 	}
+}
+
+// takesTheModel reports whether a function has a parameter from the cluster's
+// internal model. No other module can call it, so it is no promise.
+func (s *surface) takesTheModel(f *types.Func) bool {
+	for parameter := range f.Signature().Params().Variables() {
+		named, ok := types.Unalias(parameter.Type()).(*types.Named)
+		if ok && s.names[named.Obj()] == "" && named.Obj().Pkg() != nil && named.Obj().Pkg().Path() == module+"internal/cluster" {
+			return true
+		}
+	}
+	return false
 }
 
 func (s *surface) addType(at string, named *types.Named) {

@@ -8,7 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"example.com/vodplane/cmd/vodplane/internal/statusline"
-	"example.com/vodplane/internal/textfile"
+	"example.com/vodplane/internal/text/textfile"
 	"example.com/vodplane/placement"
 )
 

@@ -12,11 +12,11 @@ import (
 	"slices"
 	"time"
 
-	"example.com/vodplane/internal/content"
-	"example.com/vodplane/internal/manifest"
-	"example.com/vodplane/internal/protocol"
-	"example.com/vodplane/internal/rpc"
+	"example.com/vodplane/internal/storage/content"
+	"example.com/vodplane/internal/storage/manifest"
 	"example.com/vodplane/internal/units"
+	"example.com/vodplane/internal/wire/protocol"
+	"example.com/vodplane/internal/wire/rpc"
 )
 
 // stallTime is how long an agent may take no bytes, or leave the last unanswered.

@@ -12,9 +12,9 @@ import (
 	"testing"
 	"testing/fstest"
 
-	"example.com/vodplane/internal/manifest"
-	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/storage/manifest"
 	"example.com/vodplane/internal/units"
+	"example.com/vodplane/internal/wire/protocol"
 )
 
 // startAgent takes uploads, and answers with the digest of what it read.

@@ -13,8 +13,8 @@ import (
 
 	"example.com/vodplane/api"
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/internal/problem"
-	"example.com/vodplane/internal/secrets"
+	"example.com/vodplane/internal/auth/secrets"
+	"example.com/vodplane/internal/wire/problem"
 )
 
 // Need is what a route asks of its caller.

@@ -12,7 +12,7 @@ import (
 	"example.com/vodplane/api"
 	"example.com/vodplane/controller/internal/admission"
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/internal/replicator"
+	"example.com/vodplane/internal/cluster"
 )
 
 func TestTheRingsCountWhatAListOfEveryViewerDoes(t *testing.T) {
@@ -100,10 +100,10 @@ func TestEachStepKeepsThePredictionOfItsTime(t *testing.T) {
 
 func TestAMoveIsKeptOnceUntilNewerOnesTakeItsPlace(t *testing.T) {
 	m := NewMoves(admission.NewLedger(admission.Config{}, rand.New(rand.NewPCG(1, 2))))
-	change := func(moves ...replicator.Move) {
-		m.TitleChanged("film", &state.Title{Title: replicator.Title{ID: "film", Moves: moves}})
+	change := func(moves ...cluster.Move) {
+		m.TitleChanged("film", &state.Title{Title: cluster.Title{ID: "film", Moves: moves}})
 	}
-	first, second := replicator.Move{Op: replicator.Copy, Source: "d1"}, replicator.Move{Op: replicator.Retire, Source: "d2"}
+	first, second := cluster.Move{Op: cluster.Copy, Source: "d1"}, cluster.Move{Op: cluster.Retire, Source: "d2"}
 	change(first)
 	change(first, second)
 	change(second)
@@ -112,7 +112,7 @@ func TestAMoveIsKeptOnceUntilNewerOnesTakeItsPlace(t *testing.T) {
 		t.Errorf("the moves are %+v, want %+v", got, want)
 	}
 	for i := range int64(keptMoves) {
-		change(replicator.Move{Op: replicator.Copy, Source: "d1", Started: time.Unix(i, 0)})
+		change(cluster.Move{Op: cluster.Copy, Source: "d1", Started: time.Unix(i, 0)})
 	}
 	m.TitleChanged("film", nil)
 	if got := m.Latest(); len(got) != keptMoves || got[keptMoves-1].Number != 3 || !got[0].Ended || len(m.inFlight) != 0 {

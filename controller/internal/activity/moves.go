@@ -5,7 +5,7 @@ import (
 	"sync"
 
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/internal/replicator"
+	"example.com/vodplane/internal/cluster"
 	"example.com/vodplane/internal/units"
 )
 
@@ -18,14 +18,14 @@ type Moves struct {
 	state.Observer
 
 	mu       sync.Mutex
-	inFlight map[string][]replicator.Move
+	inFlight map[string][]cluster.Move
 	ring     [keptMoves]Move
 	started  uint64
 }
 
 // Move is a move that has started.
 type Move struct {
-	replicator.Move
+	cluster.Move
 	// Number counts the moves that this controller has seen, from 1.
 	Number uint64
 	Title  string
@@ -35,7 +35,7 @@ type Move struct {
 
 // NewMoves returns an empty record, which passes each change on to next.
 func NewMoves(next state.Observer) *Moves {
-	return &Moves{Observer: next, inFlight: map[string][]replicator.Move{}}
+	return &Moves{Observer: next, inFlight: map[string][]cluster.Move{}}
 }
 
 // TitleChanged implements state.Observer.
@@ -56,8 +56,8 @@ func (m *Moves) TitleChanged(id string, t *state.Title) {
 	m.inFlight[id] = t.Moves
 }
 
-func (m *Moves) flying(title string, move replicator.Move) bool {
-	return slices.ContainsFunc(m.inFlight[title], func(other replicator.Move) bool {
+func (m *Moves) flying(title string, move cluster.Move) bool {
+	return slices.ContainsFunc(m.inFlight[title], func(other cluster.Move) bool {
 		return other.Source == move.Source && other.Op == move.Op && other.Started.Equal(move.Started)
 	})
 }

@@ -6,9 +6,9 @@ import (
 	"time"
 
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/internal/replicator"
-	"example.com/vodplane/internal/resource"
-	"example.com/vodplane/internal/ticket"
+	"example.com/vodplane/internal/auth/ticket"
+	"example.com/vodplane/internal/cluster"
+	"example.com/vodplane/internal/cluster/resource"
 )
 
 // Result is the answer to a viewer.
@@ -79,7 +79,7 @@ const (
 
 func (h holder) tier(now time.Time) tier {
 	switch fresh := h.fresh(now); {
-	case h.class != replicator.Active && h.source.Mode == replicator.Draining:
+	case h.class != cluster.Active && h.source.Mode == cluster.Draining:
 		return tierNever
 	case !fresh && h.source.Up && !h.left:
 		return tierSilent
@@ -87,11 +87,11 @@ func (h holder) tier(now time.Time) tier {
 		return tierLastKnown
 	case !fresh:
 		return tierNever
-	case h.class == replicator.Retiring:
+	case h.class == cluster.Retiring:
 		return tierRetiring
-	case h.class == replicator.Spare:
+	case h.class == cluster.Spare:
 		return tierSpare
-	case h.source.Mode == replicator.Maintenance:
+	case h.source.Mode == cluster.Maintenance:
 		return tierMaintenance
 	}
 	return tierActive
@@ -126,7 +126,7 @@ func (l *Ledger) Admit(r Request, now time.Time) Decision {
 	} else {
 		d.Stream = l.reservations.add(chosen.account, entry.need, r.Client, viewer, now)
 		l.countStep(r.After, entry)
-		d.Reclaim = chosen.class != replicator.Active && chosen.source.Open()
+		d.Reclaim = chosen.class != cluster.Active && chosen.source.Open()
 	}
 	return d
 }

@@ -8,9 +8,9 @@ import (
 	"time"
 
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/internal/replicator"
-	"example.com/vodplane/internal/resource"
-	"example.com/vodplane/internal/ticket"
+	"example.com/vodplane/internal/auth/ticket"
+	"example.com/vodplane/internal/cluster"
+	"example.com/vodplane/internal/cluster/resource"
 	"example.com/vodplane/internal/units"
 	"example.com/vodplane/placement"
 )
@@ -25,7 +25,7 @@ func newFixture(config Config) *fixture {
 	return &fixture{NewLedger(config, rand.New(rand.NewPCG(1, 2))), time.Unix(1_800_000_000, 0)}
 }
 
-func (f *fixture) source(core replicator.Source, limits resource.Vector) {
+func (f *fixture) source(core cluster.Source, limits resource.Vector) {
 	f.SourceChanged(core.ID, &state.Source{Source: core, Agent: state.Agent{Limits: limits}})
 	if core.Up {
 		f.Report(Load{Source: core.ID}, f.now)
@@ -34,17 +34,17 @@ func (f *fixture) source(core replicator.Source, limits resource.Vector) {
 
 func (f *fixture) disks(streams int64, ids ...string) {
 	for _, id := range ids {
-		f.source(replicator.Source{ID: id, Up: true}, resource.Vector{Streams: streams})
+		f.source(cluster.Source{ID: id, Up: true}, resource.Vector{Streams: streams})
 	}
 }
 
-func (f *fixture) title(id string, media state.Media, replicas ...replicator.Replica) {
-	f.TitleChanged(id, &state.Title{Title: replicator.Title{ID: id, Replicas: replicas}, Media: media})
+func (f *fixture) title(id string, media state.Media, replicas ...cluster.Replica) {
+	f.TitleChanged(id, &state.Title{Title: cluster.Title{ID: id, Replicas: replicas}, Media: media})
 }
 
-func active(sources ...string) (replicas []replicator.Replica) {
+func active(sources ...string) (replicas []cluster.Replica) {
 	for _, source := range sources {
-		replicas = append(replicas, replicator.Replica{Source: source, Class: replicator.Active})
+		replicas = append(replicas, cluster.Replica{Source: source, Class: cluster.Active})
 	}
 	return replicas
 }
@@ -84,7 +84,7 @@ func TestEachResourceBindsAndATitleCanOverrideItsNeeds(t *testing.T) {
 		{resource.Vector{CPU: 50}, state.Media{CPU: 25}, 2},
 	} {
 		f := newFixture(Config{Memory: units.MB, CPU: 10})
-		f.source(replicator.Source{ID: "a", Up: true}, c.limits)
+		f.source(cluster.Source{ID: "a", Up: true}, c.limits)
 		f.title("film", c.media, active("a")...)
 		for range c.fits {
 			f.expect(t, "a")
@@ -132,11 +132,11 @@ func TestATicketReservesUntilItIsUsedOrLapses(t *testing.T) {
 func TestRetiringThenSpareReplicasAreReclaimedBeforeAViewerIsRefused(t *testing.T) {
 	f := newFixture(Config{})
 	f.disks(1, "active", "retiring", "spare", "corrupt")
-	f.source(replicator.Source{ID: "draining", Up: true, Mode: replicator.Draining}, resource.Vector{})
+	f.source(cluster.Source{ID: "draining", Up: true, Mode: cluster.Draining}, resource.Vector{})
 	f.title("film", state.Media{},
-		replicator.Replica{Source: "draining", Class: replicator.Retiring}, replicator.Replica{Source: "corrupt", Class: replicator.Spare, Corrupt: true},
-		replicator.Replica{Source: "spare", Class: replicator.Spare}, replicator.Replica{Source: "retiring", Class: replicator.Retiring},
-		replicator.Replica{Source: "active", Class: replicator.Active})
+		cluster.Replica{Source: "draining", Class: cluster.Retiring}, cluster.Replica{Source: "corrupt", Class: cluster.Spare, Corrupt: true},
+		cluster.Replica{Source: "spare", Class: cluster.Spare}, cluster.Replica{Source: "retiring", Class: cluster.Retiring},
+		cluster.Replica{Source: "active", Class: cluster.Active})
 	f.expect(t, "active", "reclaim retiring", "reclaim spare", "saturated")
 }
 
@@ -145,14 +145,14 @@ func TestASilentHolderIsTheLastResortAndOneThatIsDownIsNone(t *testing.T) {
 	f.disks(9, "silent")
 	f.now = f.now.Add(Silence)
 	f.disks(1, "heard")
-	f.source(replicator.Source{ID: "tape", Tape: true, Up: true}, resource.Vector{})
+	f.source(cluster.Source{ID: "tape", KindTag: cluster.Tape.Tag(), Up: true}, resource.Vector{})
 	f.title("film", state.Media{}, active("silent", "heard", "tape")...)
 	f.expect(t, "heard", "saturated")
 	f.Report(Load{Source: "heard", Leaving: true}, f.now)
 	f.expect(t, "silent")
-	f.source(replicator.Source{ID: "silent"}, resource.Vector{})
+	f.source(cluster.Source{ID: "silent"}, resource.Vector{})
 	f.expect(t, "staging")
-	f.source(replicator.Source{ID: "tape", Tape: true}, resource.Vector{})
+	f.source(cluster.Source{ID: "tape", KindTag: cluster.Tape.Tag()}, resource.Vector{})
 	f.expect(t, "unavailable")
 }
 
@@ -184,7 +184,7 @@ func BenchmarkDecision(b *testing.B) {
 			sources := make([]string, 100)
 			for i := range sources {
 				sources[i] = fmt.Sprint("d", i)
-				f.source(replicator.Source{ID: sources[i], Up: true}, resource.Need(1000*units.Gbps, units.TB, 1e6).Add(resource.Vector{Streams: 1e6}))
+				f.source(cluster.Source{ID: sources[i], Up: true}, resource.Need(1000*units.Gbps, units.TB, 1e6).Add(resource.Vector{Streams: 1e6}))
 			}
 			for i := range c.titles {
 				f.title(fmt.Sprintf("title-%06d", i), state.Media{BitRate: 5 * units.Mbps}, active(sources[i%100], sources[(i+1)%100], sources[(i+7)%100])...)

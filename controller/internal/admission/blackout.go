@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"example.com/vodplane/internal/replicator"
+	"example.com/vodplane/internal/cluster"
 )
 
 // In a blackout most sources are silent. The fault is then more likely between
@@ -43,13 +43,13 @@ func (l *Ledger) blackout(entry *listing, now time.Time) (since time.Time, ok bo
 	for _, a := range l.accounts {
 		switch {
 		case a.fresh(now):
-			diskHeard = diskHeard || !a.source.Tape && a.source.Open()
-		case !a.left && a.source.Mode != replicator.Maintenance:
+			diskHeard = diskHeard || !a.source.IsArchive() && a.source.Open()
+		case !a.left && a.source.Mode != cluster.Maintenance:
 			silent++
 		}
 	}
 	recallable := diskHeard && slices.ContainsFunc(entry.tapes, func(a *account) bool { return a.source.Up && a.fresh(now) })
-	return latest.Add(-blackoutOnset), replicator.MostOf(silent, len(l.accounts)) && !recallable
+	return latest.Add(-blackoutOnset), cluster.MostOf(silent, len(l.accounts)) && !recallable
 }
 
 // servesBlind reports whether a holder that is not heard is where a viewer would be sent all the same.

@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/internal/replicator"
-	"example.com/vodplane/internal/resource"
+	"example.com/vodplane/internal/cluster"
+	"example.com/vodplane/internal/cluster/resource"
 )
 
 // silence lets some time pass in which only some sources are heard, and marks the others down.
@@ -62,7 +62,7 @@ func TestASilentHolderIsUsedOnlyAsALastResort(t *testing.T) {
 		}, []string{"a", "saturated"}},
 		"tape can bring it to a disk that is heard": {func(f *fixture) {
 			f.disks(1, "f")
-			f.source(replicator.Source{ID: "t", Up: true, Tape: true}, resource.Vector{})
+			f.source(cluster.Source{ID: "t", Up: true, KindTag: cluster.Tape.Tag()}, resource.Vector{})
 			f.title("film", state.Media{}, active("a", "t")...)
 			f.silence(time.Minute, "t", "c")
 		}, []string{"staging"}},

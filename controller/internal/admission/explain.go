@@ -4,7 +4,7 @@ import (
 	"math"
 	"time"
 
-	"example.com/vodplane/internal/resource"
+	"example.com/vodplane/internal/cluster/resource"
 	"example.com/vodplane/placement"
 )
 

@@ -9,11 +9,11 @@ import (
 	"time"
 
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/internal/protocol"
-	"example.com/vodplane/internal/replicator"
-	"example.com/vodplane/internal/resource"
-	"example.com/vodplane/internal/ticket"
+	"example.com/vodplane/internal/auth/ticket"
+	"example.com/vodplane/internal/cluster"
+	"example.com/vodplane/internal/cluster/resource"
 	"example.com/vodplane/internal/units"
+	"example.com/vodplane/internal/wire/protocol"
 	"example.com/vodplane/placement"
 )
 
@@ -73,7 +73,7 @@ type listing struct {
 
 type holder struct {
 	*account
-	class replicator.Class
+	class cluster.Class
 }
 
 // account is one source's load.
@@ -123,7 +123,7 @@ func (l *Ledger) TitleChanged(id string, t *state.Title) {
 	for _, replica := range t.Replicas {
 		switch a := l.accounts[replica.Source]; {
 		case !replica.Sound():
-		case a.source.Tape:
+		case !a.source.ServesViewers():
 			entry.tapes = append(entry.tapes, a)
 		default:
 			entry.holders = append(entry.holders, holder{a, replica.Class})

@@ -4,8 +4,8 @@ import (
 	"net/netip"
 	"time"
 
-	"example.com/vodplane/internal/resource"
-	"example.com/vodplane/internal/ticket"
+	"example.com/vodplane/internal/auth/ticket"
+	"example.com/vodplane/internal/cluster/resource"
 	"example.com/vodplane/internal/units"
 )
 

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/wire/protocol"
 )
 
 // unknownRecall stands in until a tape agent's first heartbeat: about a mount and a seek.

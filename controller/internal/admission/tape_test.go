@@ -6,15 +6,15 @@ import (
 	"time"
 
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/internal/protocol"
-	"example.com/vodplane/internal/replicator"
-	"example.com/vodplane/internal/resource"
+	"example.com/vodplane/internal/cluster"
+	"example.com/vodplane/internal/cluster/resource"
 	"example.com/vodplane/internal/units"
+	"example.com/vodplane/internal/wire/protocol"
 )
 
 func TestAStagingViewersWaitCoversTheDriveTheReadAndTheCopyToDisk(t *testing.T) {
 	f := newFixture(Config{})
-	f.source(replicator.Source{ID: "t1", Tape: true, Up: true}, resource.Vector{})
+	f.source(cluster.Source{ID: "t1", KindTag: cluster.Tape.Tag(), Up: true}, resource.Vector{})
 	f.Report(Load{Source: "t1", Tape: &protocol.Tape{
 		Waits: map[string]time.Duration{"queued": 500 * time.Second}, Lead: 100 * time.Second, Leads: map[string]time.Duration{"B": 10 * time.Second},
 		ReadRate: 3200 * units.Mbps, SendRate: units.Gbps,
@@ -23,8 +23,8 @@ func TestAStagingViewersWaitCoversTheDriveTheReadAndTheCopyToDisk(t *testing.T) 
 		title, cartridge string
 		seconds          time.Duration
 	}{{"queued", "A", 500 - 1}, {"shelved", "A", 100 + 25 + 80}, {"mounted", "B", 10 + 25 + 80}} {
-		replicas := []replicator.Replica{{Source: "t1", Class: replicator.Active, Cartridges: []string{"C", c.cartridge}}}
-		f.TitleChanged(c.title, &state.Title{Title: replicator.Title{ID: c.title, Size: 10 * units.GB, Replicas: replicas}})
+		replicas := []cluster.Replica{{Source: "t1", Class: cluster.Active, Cartridges: []string{"C", c.cartridge}}}
+		f.TitleChanged(c.title, &state.Title{Title: cluster.Title{ID: c.title, Size: 10 * units.GB, Replicas: replicas}})
 		if d := f.Admit(Request{Title: c.title}, f.now.Add(time.Second)); d.Result != Staging || d.Wait != c.seconds*time.Second {
 			t.Errorf("%s is %v for %v, want %v", c.title, d.Result, d.Wait, c.seconds*time.Second)
 		}

@@ -6,7 +6,7 @@ import (
 
 	"github.com/hashicorp/raft"
 
-	"example.com/vodplane/internal/feature"
+	"example.com/vodplane/internal/cluster/feature"
 )
 
 // addressBook is where members last said they are. It overrides Raft's

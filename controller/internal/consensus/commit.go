@@ -9,7 +9,7 @@ import (
 	"github.com/hashicorp/raft"
 
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/internal/problem"
+	"example.com/vodplane/internal/wire/problem"
 )
 
 // commitTime bounds a commit. Raft's own timeout bounds only the queueing.

@@ -10,7 +10,7 @@ import (
 	"github.com/hashicorp/raft"
 
 	"example.com/vodplane/internal/clock"
-	"example.com/vodplane/internal/problem"
+	"example.com/vodplane/internal/wire/problem"
 )
 
 // handOverTime bounds the pause in changes that one attempt to hand over causes.

@@ -9,8 +9,8 @@ import (
 	"github.com/hashicorp/raft"
 
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/internal/problem"
-	"example.com/vodplane/internal/secrets"
+	"example.com/vodplane/internal/auth/secrets"
+	"example.com/vodplane/internal/wire/problem"
 )
 
 // These attempts are past the check of the heir, as when it is lost in mid-transfer.

@@ -13,11 +13,11 @@ import (
 	"github.com/hashicorp/raft"
 	"golang.org/x/time/rate"
 
+	"example.com/vodplane/internal/auth/secrets"
 	"example.com/vodplane/internal/clock"
-	"example.com/vodplane/internal/feature"
-	"example.com/vodplane/internal/problem"
-	"example.com/vodplane/internal/rpc"
-	"example.com/vodplane/internal/secrets"
+	"example.com/vodplane/internal/cluster/feature"
+	"example.com/vodplane/internal/wire/problem"
+	"example.com/vodplane/internal/wire/rpc"
 )
 
 // The routes on which controllers find and join each other. Each takes a POST.

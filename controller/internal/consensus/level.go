@@ -8,8 +8,8 @@ import (
 
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/clock"
-	"example.com/vodplane/internal/feature"
-	"example.com/vodplane/internal/problem"
+	"example.com/vodplane/internal/cluster/feature"
+	"example.com/vodplane/internal/wire/problem"
 )
 
 // raiseLevel waits until every member supports this build's feature level, and

@@ -8,8 +8,8 @@ import (
 	"github.com/hashicorp/raft"
 
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/internal/problem"
-	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/wire/problem"
+	"example.com/vodplane/internal/wire/protocol"
 )
 
 // Member is one controller of the cluster.

@@ -20,7 +20,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/internal/secrets"
+	"example.com/vodplane/internal/auth/secrets"
 )
 
 // Config describes a node.

@@ -19,11 +19,11 @@ import (
 	"github.com/hashicorp/raft"
 
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/internal/endpoint"
-	"example.com/vodplane/internal/rpc"
-	"example.com/vodplane/internal/secrets"
+	"example.com/vodplane/internal/auth/secrets"
 	"example.com/vodplane/internal/testenv"
 	"example.com/vodplane/internal/units"
+	"example.com/vodplane/internal/wire/endpoint"
+	"example.com/vodplane/internal/wire/rpc"
 )
 
 func must(t *testing.T, err error) {

@@ -11,7 +11,7 @@ import (
 	"github.com/hashicorp/raft"
 
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/internal/durable"
+	"example.com/vodplane/internal/storage/durable"
 )
 
 // Recover makes a stopped controller the only member of a new Raft group, with

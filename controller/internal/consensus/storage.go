@@ -15,7 +15,7 @@ import (
 	"go.etcd.io/bbolt"
 
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/internal/durable"
+	"example.com/vodplane/internal/storage/durable"
 )
 
 const (

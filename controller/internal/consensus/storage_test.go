@@ -13,7 +13,7 @@ import (
 
 	"github.com/hashicorp/raft"
 
-	"example.com/vodplane/internal/durable"
+	"example.com/vodplane/internal/storage/durable"
 )
 
 func open(dir string) (*storage, error) { return openStorage(dir, "a", slog.New(slog.DiscardHandler)) }

@@ -15,8 +15,8 @@ import (
 
 	"github.com/hashicorp/raft"
 
+	"example.com/vodplane/internal/auth/secrets"
 	"example.com/vodplane/internal/clock"
-	"example.com/vodplane/internal/secrets"
 )
 
 // greeting opens each Raft connection in both directions.

@@ -12,7 +12,7 @@ import (
 	"strings"
 	"time"
 
-	"example.com/vodplane/internal/problem"
+	"example.com/vodplane/internal/wire/problem"
 )
 
 // Prefix is the path under which the page finds its files.

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"example.com/vodplane/controller/internal/admission"
-	"example.com/vodplane/internal/ticket"
+	"example.com/vodplane/internal/auth/ticket"
 )
 
 const (

@@ -19,9 +19,9 @@ import (
 	"example.com/vodplane/controller/internal/consensus"
 	"example.com/vodplane/controller/internal/mover"
 	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/internal/auth/ticket"
 	"example.com/vodplane/internal/clock"
-	"example.com/vodplane/internal/problem"
-	"example.com/vodplane/internal/ticket"
+	"example.com/vodplane/internal/wire/problem"
 )
 
 // Config is what a Dispatcher works with.

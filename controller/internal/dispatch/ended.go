@@ -7,10 +7,10 @@ import (
 	"time"
 
 	"example.com/vodplane/controller/internal/consensus"
+	"example.com/vodplane/internal/auth/ticket"
 	"example.com/vodplane/internal/clock"
-	"example.com/vodplane/internal/protocol"
-	"example.com/vodplane/internal/rpc"
-	"example.com/vodplane/internal/ticket"
+	"example.com/vodplane/internal/wire/protocol"
+	"example.com/vodplane/internal/wire/rpc"
 )
 
 // Ended streams never enter the Raft log. The controller that is asked to end

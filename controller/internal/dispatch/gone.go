@@ -5,8 +5,8 @@ import (
 
 	"example.com/vodplane/controller/internal/admission"
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/internal/problem"
-	"example.com/vodplane/internal/ticket"
+	"example.com/vodplane/internal/auth/ticket"
+	"example.com/vodplane/internal/wire/problem"
 )
 
 // Gone says why a stream cannot go on anywhere.

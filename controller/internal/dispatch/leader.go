@@ -8,7 +8,7 @@ import (
 	"example.com/vodplane/controller/internal/admission"
 	"example.com/vodplane/controller/internal/consensus"
 	"example.com/vodplane/internal/clock"
-	"example.com/vodplane/internal/rpc"
+	"example.com/vodplane/internal/wire/rpc"
 )
 
 // The routes on which a follower asks the leader. Each takes a POST.

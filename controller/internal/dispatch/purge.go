@@ -8,11 +8,11 @@ import (
 
 	"example.com/vodplane/api"
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/internal/problem"
-	"example.com/vodplane/internal/protocol"
-	"example.com/vodplane/internal/replicator"
-	"example.com/vodplane/internal/rpc"
-	"example.com/vodplane/internal/ticket"
+	"example.com/vodplane/internal/auth/ticket"
+	"example.com/vodplane/internal/cluster"
+	"example.com/vodplane/internal/wire/problem"
+	"example.com/vodplane/internal/wire/protocol"
+	"example.com/vodplane/internal/wire/rpc"
 )
 
 // purgeTime is how long an agent has to erase the replicas of one request.
@@ -36,12 +36,12 @@ func hasUse(s *state.State, source string, stray protocol.Stray) bool {
 	if t == nil {
 		return false
 	}
-	if stray.Digest.IsZero() && !slices.ContainsFunc(t.Replicas, replicator.Replica.Sound) {
+	if stray.Digest.IsZero() && !slices.ContainsFunc(t.Replicas, cluster.Replica.Sound) {
 		return true // its agent cannot vouch for it now, but it may be all that is left of the title
 	}
 	held := t.Replica(source)
 	return held.Generation == stray.Generation || t.Move(source).Generation == stray.Generation ||
-		t.Digest == stray.Digest && (held.Class == replicator.Absent || !held.Sound())
+		t.Digest == stray.Digest && (held.Class == cluster.Absent || !held.Sound())
 }
 
 // Purge erases those of the generations that are still unknown replicas of a source, and returns them.

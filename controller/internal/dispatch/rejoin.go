@@ -4,8 +4,8 @@ import (
 	"sync"
 	"time"
 
-	"example.com/vodplane/internal/protocol"
-	"example.com/vodplane/internal/ticket"
+	"example.com/vodplane/internal/auth/ticket"
+	"example.com/vodplane/internal/wire/protocol"
 )
 
 // Recognise returns the ticket in a pass that a viewer of a title shows, or nil.

@@ -7,10 +7,10 @@ import (
 
 	"example.com/vodplane/api"
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/internal/problem"
-	"example.com/vodplane/internal/protocol"
-	"example.com/vodplane/internal/rpc"
-	"example.com/vodplane/internal/ticket"
+	"example.com/vodplane/internal/auth/ticket"
+	"example.com/vodplane/internal/wire/problem"
+	"example.com/vodplane/internal/wire/protocol"
+	"example.com/vodplane/internal/wire/rpc"
 )
 
 // Tape asks a tape source's agent for its library's status, which is too large for a heartbeat.
@@ -18,7 +18,7 @@ func (d *Dispatcher) Tape(ctx context.Context, id string) (api.Tape, error) {
 	source := d.Store.Source(id)
 	if source == nil {
 		return api.Tape{}, state.UnknownSource(id)
-	} else if !source.Tape {
+	} else if !source.HasLibrary() {
 		return api.Tape{}, problem.New(problem.NotFound, "source %s is a disk, and has no tape library", id)
 	}
 	ctx, cancel := context.WithTimeout(ctx, agentTime)

@@ -11,7 +11,7 @@ import (
 	"example.com/vodplane/controller/internal/mover"
 	"example.com/vodplane/controller/internal/report"
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/internal/replicator"
+	"example.com/vodplane/internal/cluster"
 	"example.com/vodplane/internal/units"
 )
 
@@ -32,8 +32,8 @@ func BenchmarkMap(b *testing.B) {
 	for i := range titles {
 		id, source := fmt.Sprintf("Title %06d", i), fmt.Sprint("d", i%sources)
 		commit(&state.BeginIngest{ID: id, Size: units.GB, MinCopies: 1})
-		commit(&state.StartMoves{Steps: []replicator.Step{{Title: id, Move: replicator.Move{Op: replicator.Copy, Source: source}}}})
-		copied := replicator.Outcome{Result: replicator.Copied, Generation: store.Live().Generation}
+		commit(&state.StartMoves{Steps: []cluster.Step{{Title: id, Move: cluster.Move{Op: cluster.Copy, Source: source}}}})
+		copied := cluster.Outcome{Result: cluster.Copied, Generation: store.Live().Generation}
 		commit(&state.Report{Source: source, Outcomes: []state.Outcome{{Title: id, Outcome: copied}}})
 		if i%5 == 0 {
 			for range 1 + i%7 {

@@ -11,11 +11,11 @@ import (
 	"example.com/vodplane/controller/internal/access"
 	"example.com/vodplane/controller/internal/consensus"
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/internal/feature"
-	"example.com/vodplane/internal/problem"
-	"example.com/vodplane/internal/protocol"
-	"example.com/vodplane/internal/replicator"
-	"example.com/vodplane/internal/rpc"
+	"example.com/vodplane/internal/cluster"
+	"example.com/vodplane/internal/cluster/feature"
+	"example.com/vodplane/internal/wire/problem"
+	"example.com/vodplane/internal/wire/protocol"
+	"example.com/vodplane/internal/wire/rpc"
 )
 
 // addAgentRoutes adds the routes that only agents call.
@@ -45,7 +45,7 @@ func (s *Server) register(r *http.Request, in protocol.Registration) (protocol.W
 		return protocol.Welcome{}, problem.New(problem.Invalid, "a registration needs a URL, an identity and some storage")
 	}
 	agent := state.Agent{URL: urls[0], Disk: in.Disk, Boot: in.Boot, Capacity: in.Storage, Limits: in.Limits}
-	change := &state.Register{ID: in.Source, Tape: in.Tape, Zone: in.Zone, Agent: agent, NewDisk: in.NewDisk}
+	change := &state.Register{ID: in.Source, KindTag: in.KindTag, Zone: in.Zone, Agent: agent, NewDisk: in.NewDisk}
 	level := s.Store.Live().Level() // if it rises meanwhile, the agent is asked to register again
 	if level >= feature.Level2 {
 		change.Host = in.Host
@@ -71,7 +71,7 @@ func (s *Server) register(r *http.Request, in protocol.Registration) (protocol.W
 func (s *Server) report(r *http.Request, in protocol.Report) (rpc.None, error) {
 	change := &state.Report{Source: in.Source, Disk: in.Disk, Audit: in.Audit, Since: in.Since}
 	for _, o := range in.Outcomes {
-		outcome := replicator.Outcome{Result: replicator.Result(o.Result), Generation: o.Generation, Cartridges: o.Cartridges}
+		outcome := cluster.Outcome{Result: cluster.Result(o.Result), Generation: o.Generation, Cartridges: o.Cartridges}
 		change.Outcomes = append(change.Outcomes, state.Outcome{Title: o.Title, Outcome: outcome, Digest: o.Digest, Size: o.Size, Error: o.Error})
 		if o.Result == protocol.Lost || o.Result == protocol.Corrupt || o.Result == protocol.Failed || o.Result == protocol.Unreadable {
 			s.Logger.Warn("a source reports a fault", "source", in.Source, "title", o.Title, "fault", cmp.Or(o.Error, o.Stalled, string(o.Result)))

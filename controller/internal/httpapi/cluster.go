@@ -11,8 +11,8 @@ import (
 	"example.com/vodplane/api"
 	"example.com/vodplane/controller/internal/access"
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/internal/problem"
 	"example.com/vodplane/internal/units"
+	"example.com/vodplane/internal/wire/problem"
 )
 
 // maxBackup bounds a backup that is restored: twice what the most titles take.

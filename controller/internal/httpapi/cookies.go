@@ -8,9 +8,9 @@ import (
 
 	"example.com/vodplane/controller/internal/dispatch"
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/internal/manifest"
-	"example.com/vodplane/internal/protocol"
-	"example.com/vodplane/internal/ticket"
+	"example.com/vodplane/internal/auth/ticket"
+	"example.com/vodplane/internal/storage/manifest"
+	"example.com/vodplane/internal/wire/protocol"
 )
 
 const (

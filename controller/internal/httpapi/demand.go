@@ -14,10 +14,10 @@ import (
 	"example.com/vodplane/api"
 	"example.com/vodplane/controller/internal/access"
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/internal/demandfile"
-	"example.com/vodplane/internal/endpoint"
-	"example.com/vodplane/internal/problem"
+	"example.com/vodplane/internal/text/demandfile"
 	"example.com/vodplane/internal/units"
+	"example.com/vodplane/internal/wire/endpoint"
+	"example.com/vodplane/internal/wire/problem"
 )
 
 // maxHistory bounds one request's demand: a period of the most titles, with room to spare.

@@ -12,10 +12,10 @@ import (
 
 	"example.com/vodplane/controller/internal/access"
 	"example.com/vodplane/controller/internal/consensus"
-	"example.com/vodplane/internal/endpoint"
-	"example.com/vodplane/internal/problem"
-	"example.com/vodplane/internal/rpc"
 	"example.com/vodplane/internal/units"
+	"example.com/vodplane/internal/wire/endpoint"
+	"example.com/vodplane/internal/wire/problem"
+	"example.com/vodplane/internal/wire/rpc"
 )
 
 // forwardedHeader marks a request that a controller has passed on, so that it is not passed on twice.

@@ -11,12 +11,12 @@ import (
 	"example.com/vodplane/api"
 	"example.com/vodplane/controller/internal/access"
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/internal/manifest"
-	"example.com/vodplane/internal/problem"
-	"example.com/vodplane/internal/protocol"
-	"example.com/vodplane/internal/replicator"
-	"example.com/vodplane/internal/ticket"
+	"example.com/vodplane/internal/auth/ticket"
+	"example.com/vodplane/internal/cluster"
+	"example.com/vodplane/internal/storage/manifest"
 	"example.com/vodplane/internal/units"
+	"example.com/vodplane/internal/wire/problem"
+	"example.com/vodplane/internal/wire/protocol"
 )
 
 const (
@@ -76,7 +76,7 @@ func (s *Server) beginIngest(ctx context.Context, in *struct{ Body ingestRequest
 func (s *Server) locateIngest(st *state.State, r ingestRequest) (protocol.Ingest, error) {
 	t := st.Entry(r.ID)
 	switch {
-	case t == nil || t.Stage == replicator.Removed:
+	case t == nil || t.Stage == cluster.Removed:
 		return protocol.Ingest{}, problem.New(problem.NoRoom, "title %q fits nowhere: %s", r.ID, s.Reporter.NoRoomFor(st, r.Size))
 	case t.Ingest != r.Ingest || t.Visible():
 		return protocol.Ingest{}, problem.New(problem.Conflict, "the id %q is in use", r.ID)
@@ -84,7 +84,7 @@ func (s *Server) locateIngest(st *state.State, r ingestRequest) (protocol.Ingest
 	if move, ok := t.Upload(); ok {
 		return s.uploadTo(st, t, move), nil
 	}
-	waiting := replicator.Queued
+	waiting := cluster.Queued
 	for _, stall := range s.Mover.Last().Stalls {
 		if stall.Title == t.ID {
 			waiting = stall.Cause
@@ -93,7 +93,7 @@ func (s *Server) locateIngest(st *state.State, r ingestRequest) (protocol.Ingest
 	return protocol.Ingest{Waiting: string(waiting)}, nil
 }
 
-func (s *Server) uploadTo(st *state.State, t *state.Title, move replicator.Move) protocol.Ingest {
+func (s *Server) uploadTo(st *state.State, t *state.Title, move cluster.Move) protocol.Ingest {
 	now := time.Now()
 	permit := ticket.Ticket{
 		Purpose: ticket.Upload, Title: t.ID, Source: move.Source,
@@ -115,8 +115,8 @@ func (s *Server) abortIngest(ctx context.Context, in *struct {
 	}
 	if t := s.Store.Title(in.ID); t != nil {
 		if move, ok := t.Upload(); ok {
-			cancel := replicator.Move{Op: replicator.Erase, Source: move.Source, Reason: replicator.Stranded}
-			return s.Node.Commit(ctx, &state.StartMoves{Steps: []replicator.Step{{Title: t.ID, Move: cancel}}})
+			cancel := cluster.Move{Op: cluster.Erase, Source: move.Source, Reason: cluster.Abandoned}
+			return s.Node.Commit(ctx, &state.StartMoves{Steps: []cluster.Step{{Title: t.ID, Move: cancel}}})
 		}
 	}
 	return s.Node.Commit(ctx, &state.AbortIngest{ID: in.ID, Ingest: in.Ingest})
@@ -125,7 +125,7 @@ func (s *Server) abortIngest(ctx context.Context, in *struct {
 func (s *Server) durability(ctx context.Context, in *byID) (d protocol.Durability, err error) {
 	s.hold(ctx, func(st *state.State) bool {
 		t := st.Entry(in.ID)
-		if t == nil || t.Stage == replicator.Removed {
+		if t == nil || t.Stage == cluster.Removed {
 			err = state.UnknownTitle(in.ID)
 			return true
 		}

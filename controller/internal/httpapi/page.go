@@ -5,7 +5,7 @@ import (
 	"iter"
 
 	"example.com/vodplane/api"
-	"example.com/vodplane/internal/problem"
+	"example.com/vodplane/internal/wire/problem"
 )
 
 // Paging is the query of a list. It is exported for huma, which reads no unexported embedded struct.

@@ -6,8 +6,8 @@ import (
 	"example.com/vodplane/controller/internal/access"
 	"example.com/vodplane/controller/internal/consensus"
 	"example.com/vodplane/controller/internal/dispatch"
-	"example.com/vodplane/internal/rpc"
-	"example.com/vodplane/internal/ticket"
+	"example.com/vodplane/internal/auth/ticket"
+	"example.com/vodplane/internal/wire/rpc"
 )
 
 // addPeerRoutes adds the routes that only other controllers call.

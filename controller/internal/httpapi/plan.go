@@ -12,7 +12,7 @@ import (
 	"example.com/vodplane/controller/internal/access"
 	"example.com/vodplane/controller/internal/report"
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/internal/endpoint"
+	"example.com/vodplane/internal/wire/endpoint"
 )
 
 func (s *Server) addPlanRoutes() {

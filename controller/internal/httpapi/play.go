@@ -13,11 +13,11 @@ import (
 	"example.com/vodplane/api"
 	"example.com/vodplane/controller/internal/access"
 	"example.com/vodplane/controller/internal/dispatch"
-	"example.com/vodplane/internal/endpoint"
-	"example.com/vodplane/internal/manifest"
-	"example.com/vodplane/internal/problem"
-	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/storage/manifest"
 	"example.com/vodplane/internal/units"
+	"example.com/vodplane/internal/wire/endpoint"
+	"example.com/vodplane/internal/wire/problem"
+	"example.com/vodplane/internal/wire/protocol"
 )
 
 const (

@@ -8,8 +8,8 @@ import (
 	"net/http"
 	"slices"
 
-	"example.com/vodplane/internal/protocol"
-	"example.com/vodplane/internal/rpc"
+	"example.com/vodplane/internal/wire/protocol"
+	"example.com/vodplane/internal/wire/rpc"
 )
 
 // relayHeartbeat passes a heartbeat on to the leader, if the agent may have no

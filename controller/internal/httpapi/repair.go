@@ -5,10 +5,11 @@ import (
 	"slices"
 
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/internal/feature"
-	"example.com/vodplane/internal/problem"
-	"example.com/vodplane/internal/protocol"
-	"example.com/vodplane/internal/replicator"
+	"example.com/vodplane/internal/cluster"
+	"example.com/vodplane/internal/cluster/feature"
+	"example.com/vodplane/internal/wire/problem"
+	"example.com/vodplane/internal/wire/protocol"
+	"example.com/vodplane/replicator"
 )
 
 // beginRepair lets a client that has a title's original upload it again, if the
@@ -20,7 +21,7 @@ func (s *Server) beginRepair(ctx context.Context, in *struct {
 	if err := s.Node.RequireLevel(ctx, feature.Level2, "repairing a title from its original"); err != nil {
 		return ingest, err
 	}
-	var steps []replicator.Step
+	var steps []cluster.Step
 	s.hold(ctx, func(st *state.State) bool {
 		ingest, steps, err = s.locateRepair(st, in.ID, in.Body.Digest)
 		return ingest.Waiting == "" || len(steps) > 0
@@ -33,7 +34,7 @@ func (s *Server) beginRepair(ctx context.Context, in *struct {
 	return ingest, err
 }
 
-func (s *Server) locateRepair(st *state.State, id, digest string) (ingest protocol.Ingest, steps []replicator.Step, err error) {
+func (s *Server) locateRepair(st *state.State, id, digest string) (ingest protocol.Ingest, steps []cluster.Step, err error) {
 	t := st.Title(id)
 	switch {
 	case t == nil:
@@ -44,10 +45,10 @@ func (s *Server) locateRepair(st *state.State, id, digest string) (ingest protoc
 	if move, ok := t.Upload(); ok {
 		return s.uploadTo(st, t, move), nil, nil
 	}
-	if slices.ContainsFunc(t.Replicas, func(r replicator.Replica) bool { return r.Sound() && st.Source(r.Source).Up }) {
+	if slices.ContainsFunc(t.Replicas, func(r cluster.Replica) bool { return r.Sound() && st.Source(r.Source).Up }) {
 		return ingest, nil, nil
 	}
-	plan, waiting := replicator.Reupload(st, &t.Title, s.Mover.Options(st)), replicator.Queued
+	plan, waiting := replicator.Reupload(st, &t.Title, s.Mover.Options(st)), cluster.Queued
 	for _, stall := range plan.Stalls {
 		if waiting = stall.Cause; !waiting.Passing() {
 			return ingest, nil, problem.New(problem.NoRoom, "title %q cannot be repaired: %s", id, s.Reporter.NoRoomFor(st, t.Size))

@@ -21,9 +21,9 @@ import (
 	"example.com/vodplane/controller/internal/planning"
 	"example.com/vodplane/controller/internal/report"
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/internal/endpoint"
-	"example.com/vodplane/internal/problem"
-	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/wire/endpoint"
+	"example.com/vodplane/internal/wire/problem"
+	"example.com/vodplane/internal/wire/protocol"
 )
 
 // Config is the parts of a controller that its routes use.

@@ -6,7 +6,7 @@ import (
 	"example.com/vodplane/api"
 	"example.com/vodplane/controller/internal/access"
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/internal/replicator"
+	"example.com/vodplane/internal/cluster"
 )
 
 func (s *Server) addSourceRoutes() {
@@ -59,8 +59,8 @@ func (s *Server) updateSource(ctx context.Context, in *struct {
 	ID   string `path:"id"`
 	Body api.SourceUpdate
 }) (api.Source, error) {
-	modes := map[api.SourceMode]replicator.Mode{
-		api.ModeService: replicator.InService, api.ModeDrain: replicator.Draining, api.ModeMaintenance: replicator.Maintenance,
+	modes := map[api.SourceMode]cluster.Mode{
+		api.ModeService: cluster.InService, api.ModeDrain: cluster.Draining, api.ModeMaintenance: cluster.Maintenance,
 	}
 	if err := s.Node.Commit(ctx, &state.SetMode{Source: in.ID, Mode: modes[in.Body.Mode]}); err != nil {
 		return api.Source{}, err

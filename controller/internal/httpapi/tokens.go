@@ -10,8 +10,8 @@ import (
 	"example.com/vodplane/controller/internal/access"
 	"example.com/vodplane/controller/internal/consensus"
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/internal/problem"
-	"example.com/vodplane/internal/secrets"
+	"example.com/vodplane/internal/auth/secrets"
+	"example.com/vodplane/internal/wire/problem"
 )
 
 // keyOverlap is how long a replaced ticket key verifies. It outlasts the ticket of any title under three days long.

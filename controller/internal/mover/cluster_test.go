@@ -11,23 +11,23 @@ import (
 
 	"example.com/vodplane/controller/internal/admission"
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/internal/protocol"
-	"example.com/vodplane/internal/replicator"
+	"example.com/vodplane/internal/cluster"
 	"example.com/vodplane/internal/units"
+	"example.com/vodplane/internal/wire/protocol"
 )
 
 const tape = "tape"
 
-// cluster is a mover whose rounds are run by hand, and whose changes commit at once.
-type cluster struct {
+// rig is a mover whose rounds are run by hand, and whose changes commit at once.
+type rig struct {
 	*Mover
 	t testing.TB
 }
 
-// newCluster has disks d0, d1 and so on, in up to ten zones. Every title has a size of 1.
-func newCluster(t testing.TB, disks int, storage units.Bytes) *cluster {
+// newRig has disks d0, d1 and so on, in up to ten zones. Every title has a size of 1.
+func newRig(t testing.TB, disks int, storage units.Bytes) *rig {
 	ledger := admission.NewLedger(admission.Config{}, rand.New(rand.NewPCG(1, 1)))
-	c := &cluster{t: t}
+	c := &rig{t: t}
 	c.Mover = New(Config{
 		Store: state.NewStore(ledger), Ledger: ledger, Committer: c, Logger: slog.New(slog.DiscardHandler),
 		Interest: func(*state.Title) protocol.Interest { return protocol.Interest{} },
@@ -39,52 +39,52 @@ func newCluster(t testing.TB, disks int, storage units.Bytes) *cluster {
 	return c
 }
 
-func (c *cluster) Commit(_ context.Context, change state.Change) error {
+func (c *rig) Commit(_ context.Context, change state.Change) error {
 	return c.Store.Apply(c.Store.Live().Index+1, state.Command{Change: change, At: time.Now()})
 }
 
-func (c *cluster) do(change state.Change) {
+func (c *rig) do(change state.Change) {
 	if err := c.Commit(c.t.Context(), change); err != nil {
 		c.t.Fatal(err)
 	}
 }
 
-func (c *cluster) addSource(id, zone string, storage units.Bytes) {
-	c.do(&state.Register{ID: id, Tape: id == tape, Zone: zone, Agent: state.Agent{Boot: "boot", Capacity: storage}})
+func (c *rig) addSource(id, zone string, storage units.Bytes) {
+	c.do(&state.Register{ID: id, KindTag: cluster.KindTag{Tape: id == tape}, Zone: zone, Agent: state.Agent{Boot: "boot", Capacity: storage}})
 	c.do(&state.Report{Source: id, Audit: true})
 }
 
 // addTitle puts a title on the given sources. On disks the forecast needs it.
-func (c *cluster) addTitle(id string, sources ...string) {
+func (c *rig) addTitle(id string, sources ...string) {
 	c.do(&state.BeginIngest{ID: id, Size: 1, MinCopies: 1})
 	for _, source := range sources {
-		c.start(id, replicator.Move{Op: replicator.Copy, Source: source, Reason: replicator.ForDemand, Cartridges: 1})
+		c.start(id, cluster.Move{Op: cluster.Copy, Source: source, Reason: cluster.ForDemand, Cartridges: 1})
 		c.answer(id)
 	}
 }
 
-func (c *cluster) start(title string, move replicator.Move) {
-	c.do(&state.StartMoves{Steps: []replicator.Step{{Title: title, Move: move}}})
+func (c *rig) start(title string, move cluster.Move) {
+	c.do(&state.StartMoves{Steps: []cluster.Step{{Title: title, Move: move}}})
 }
 
-func (c *cluster) title(id string) *state.Title {
+func (c *rig) title(id string) *state.Title {
 	return state.Get(c.Store, func(s *state.State) *state.Title { return s.Entry(id) })
 }
 
 // answer reports each of a title's moves as carried out.
-func (c *cluster) answer(title string) {
-	results := map[replicator.Op]replicator.Result{
-		replicator.Copy: replicator.Copied, replicator.Retire: replicator.Unwatched,
-		replicator.Reclaim: replicator.Confirmed, replicator.Erase: replicator.Erased,
+func (c *rig) answer(title string) {
+	results := map[cluster.Op]cluster.Result{
+		cluster.Copy: cluster.Copied, cluster.Retire: cluster.Unwatched,
+		cluster.Reclaim: cluster.Confirmed, cluster.Erase: cluster.Erased,
 	}
 	for _, m := range c.title(title).Moves {
-		outcome := replicator.Outcome{Result: results[m.Op], Generation: m.Generation}
+		outcome := cluster.Outcome{Result: results[m.Op], Generation: m.Generation}
 		c.do(&state.Report{Source: m.Source, Outcomes: []state.Outcome{{Title: title, Outcome: outcome}}})
 	}
 }
 
 // settle runs rounds until they start nothing. Agents answer at once, except for the stuck titles.
-func (c *cluster) settle(stuck ...string) {
+func (c *rig) settle(stuck ...string) {
 	for range 100 {
 		c.round(c.t.Context())
 		if len(c.Last().Steps) == 0 {
@@ -100,9 +100,9 @@ func (c *cluster) settle(stuck ...string) {
 }
 
 // disks lists where a title is active, tape aside.
-func (c *cluster) disks(title string) (ids []string) {
+func (c *rig) disks(title string) (ids []string) {
 	for _, r := range c.title(title).Replicas {
-		if r.Class == replicator.Active && r.Source != tape {
+		if r.Class == cluster.Active && r.Source != tape {
 			ids = append(ids, r.Source)
 		}
 	}

@@ -6,8 +6,8 @@ import (
 
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/clock"
-	"example.com/vodplane/internal/feature"
-	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/cluster/feature"
+	"example.com/vodplane/internal/wire/protocol"
 )
 
 // downAfter is the silence after which a source is down.

@@ -4,8 +4,8 @@ import (
 	"testing"
 
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/internal/protocol"
 	"example.com/vodplane/internal/units"
+	"example.com/vodplane/internal/wire/protocol"
 )
 
 func TestOnlyALargeChangeOfAFileSystemsRoomIsCommitted(t *testing.T) {

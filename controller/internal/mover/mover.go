@@ -14,8 +14,9 @@ import (
 	"example.com/vodplane/controller/internal/admission"
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/clock"
-	"example.com/vodplane/internal/protocol"
-	"example.com/vodplane/internal/replicator"
+	"example.com/vodplane/internal/cluster"
+	"example.com/vodplane/internal/wire/protocol"
+	"example.com/vodplane/replicator"
 )
 
 // Committer replicates changes.
@@ -30,7 +31,7 @@ type Config struct {
 	Committer   Committer
 	RepairAfter time.Duration
 	// Worth is replicator.Options.Worth.
-	Worth func(*replicator.Title) float64
+	Worth func(*cluster.Title) float64
 	// Interest gives what tape lays a title out by.
 	Interest func(*state.Title) protocol.Interest
 	Logger   *slog.Logger
@@ -39,7 +40,7 @@ type Config struct {
 // Mover is safe for concurrent use.
 type Mover struct {
 	Config
-	last     atomic.Pointer[replicator.Plan]
+	last     atomic.Pointer[cluster.Plan]
 	wake     chan struct{}
 	viewers  viewers
 	setbacks setbacks
@@ -48,7 +49,7 @@ type Mover struct {
 // New returns a mover that is not running.
 func New(c Config) *Mover {
 	m := &Mover{Config: c, wake: make(chan struct{}, 1)}
-	m.last.Store(&replicator.Plan{})
+	m.last.Store(&cluster.Plan{})
 	return m
 }
 
@@ -77,8 +78,8 @@ func (m *Mover) Run(ctx context.Context) {
 
 func (m *Mover) setRunning(running bool) {
 	m.viewers.reset(running)
-	m.setbacks.change(func(b *replicator.Setbacks) { *b = replicator.Setbacks{} })
-	m.last.Store(&replicator.Plan{})
+	m.setbacks.change(func(b *cluster.Setbacks) { *b = cluster.Setbacks{} })
+	m.last.Store(&cluster.Plan{})
 }
 
 // nudge asks for a round although the state has not changed.
@@ -94,12 +95,12 @@ func (m *Mover) round(ctx context.Context) time.Duration {
 	for _, change := range m.viewers.take(m.Store) {
 		m.commit(ctx, change)
 	}
-	m.setbacks.change(func(*replicator.Setbacks) {}) // which forgets the old ones
+	m.setbacks.change(func(*cluster.Setbacks) {}) // which forgets the old ones
 	start := time.Now()
-	var plan replicator.Plan
+	var plan cluster.Plan
 	var changes []state.Change
 	m.Store.Read(func(s *state.State) {
-		plan = replicator.Next(s, m.Options(s))
+		plan = replicator.Plan(s, m.Options(s))
 		changes = changesFor(s, plan, start)
 	})
 	worked := time.Since(start)
@@ -117,19 +118,19 @@ func (m *Mover) round(ctx context.Context) time.Duration {
 
 // changesFor returns what to commit for a plan that was made from s: its steps, the
 // end of ingests that fit nowhere, and the end of waits that viewers have given up.
-func changesFor(s *state.State, plan replicator.Plan, now time.Time) (changes []state.Change) {
+func changesFor(s *state.State, plan cluster.Plan, now time.Time) (changes []state.Change) {
 	if len(plan.Steps) > 0 {
 		changes = append(changes, &state.StartMoves{Steps: plan.Steps})
 	}
 	for _, stall := range plan.Stalls {
-		if stall.Reason != replicator.ForIngest || stall.Cause.Passing() {
+		if stall.Reason != cluster.ForIngest || stall.Cause.Passing() {
 			continue
 		}
-		if t := s.Entry(stall.Title); t.Stage == replicator.Ingesting {
+		if t := s.Entry(stall.Title); t.Stage == cluster.Ingesting {
 			changes = append(changes, &state.AbortIngest{ID: t.ID, Ingest: t.Ingest})
 		}
 	}
-	for _, id := range plan.Forsaken {
+	for _, id := range plan.Expired {
 		changes = append(changes, &state.Release{Title: id, Until: now})
 	}
 	return changes
@@ -143,16 +144,16 @@ func (m *Mover) commit(ctx context.Context, change state.Change) {
 }
 
 // Options returns what the replicator is run with now.
-func (m *Mover) Options(s *state.State) replicator.Options {
-	return replicator.Options{Now: time.Now(), RepairAfter: m.RepairAfter, Paused: s.Paused, Worth: m.Worth, Load: m.Ledger.Busy, Setbacks: m.Setbacks()}
+func (m *Mover) Options(s *state.State) cluster.PlanOptions {
+	return cluster.PlanOptions{Now: time.Now(), RepairAfter: m.RepairAfter, Paused: s.Paused, Worth: m.Worth, Load: m.Ledger.Busy, Setbacks: m.Setbacks()}
 }
 
 // Last returns the latest round's plan, which is empty unless the mover is running.
-func (m *Mover) Last() replicator.Plan { return *m.last.Load() }
+func (m *Mover) Last() cluster.Plan { return *m.last.Load() }
 
 // Outlook returns what a round would do now for one title.
-func (m *Mover) Outlook(s *state.State, t *state.Title) replicator.Plan {
-	return replicator.Next(onlyTitle{s, t}, m.Options(s))
+func (m *Mover) Outlook(s *state.State, t *state.Title) cluster.Plan {
+	return replicator.Plan(onlyTitle{s, t}, m.Options(s))
 }
 
 type onlyTitle struct {
@@ -160,6 +161,6 @@ type onlyTitle struct {
 	title *state.Title
 }
 
-func (o onlyTitle) Unsettled() iter.Seq[*replicator.Title] {
-	return slices.Values([]*replicator.Title{&o.title.Title})
+func (o onlyTitle) Unsettled() iter.Seq[*cluster.Title] {
+	return slices.Values([]*cluster.Title{&o.title.Title})
 }

@@ -8,13 +8,13 @@ import (
 	"time"
 
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/internal/protocol"
-	"example.com/vodplane/internal/replicator"
+	"example.com/vodplane/internal/cluster"
+	"example.com/vodplane/internal/wire/protocol"
 )
 
 // fullDisks returns a cluster in which each disk di is filled by the title "on-di", and only tape has "cold".
-func fullDisks(t *testing.T, disks int) *cluster {
-	c := newCluster(t, disks, 1)
+func fullDisks(t *testing.T, disks int) *rig {
+	c := newRig(t, disks, 1)
 	c.addSource(tape, "", 1000)
 	for i := range disks {
 		c.addTitle(fmt.Sprint("on-d", i), fmt.Sprint("d", i), tape)
@@ -23,14 +23,14 @@ func fullDisks(t *testing.T, disks int) *cluster {
 	return c
 }
 
-func (c *cluster) orders(source string) []protocol.Order {
+func (c *rig) orders(source string) []protocol.Order {
 	return c.Orders(c.t.Context(), protocol.Poll{Identity: protocol.Identity{Source: source, Boot: "boot"}}).Orders
 }
 
 func TestACopyGoesElsewhereWhenAViewerHoldsUpTheErasureThatMakesItsRoom(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		c := fullDisks(t, 2)
-		c.start("on-d0", replicator.Move{Op: replicator.Retire, Source: "d0"})
+		c.start("on-d0", cluster.Move{Op: cluster.Retire, Source: "d0"})
 		c.answer("on-d0")
 		c.Await("cold", time.Now().Add(time.Minute))
 		c.settle("on-d0", "cold")
@@ -47,18 +47,18 @@ func TestACopyGoesElsewhereWhenAViewerHoldsUpTheErasureThatMakesItsRoom(t *testi
 
 func TestAnUploadIsGivenOtherRoomWhenAViewerHoldsUpItsErasure(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		c := newCluster(t, 1, 3)
+		c := newRig(t, 1, 3)
 		c.addSource(tape, "", 1000)
 		for _, id := range []string{"watched", "idle", "kept"} {
 			c.addTitle(id, "d0", tape)
 		}
-		c.start("watched", replicator.Move{Op: replicator.Retire, Source: "d0"})
+		c.start("watched", cluster.Move{Op: cluster.Retire, Source: "d0"})
 		c.answer("watched")
 		c.do(&state.BeginIngest{ID: "new", Size: 1, MinCopies: 1})
 		c.settle("watched", "new")
 		time.Sleep(11 * time.Second)
 		c.settle("watched", "new")
-		if c.title("idle").Replica("d0").Class != replicator.Absent || len(c.disks("kept")) != 1 || c.title("new").Move("d0").Op != replicator.Copy {
+		if c.title("idle").Replica("d0").Class != cluster.Absent || len(c.disks("kept")) != 1 || c.title("new").Move("d0").Op != cluster.Copy {
 			t.Errorf("the titles are %+v, %+v and %+v", c.title("idle").Title, c.title("kept").Title, c.title("new").Title)
 		}
 	})
@@ -67,16 +67,16 @@ func TestAnUploadIsGivenOtherRoomWhenAViewerHoldsUpItsErasure(t *testing.T) {
 func TestAnExtraCopyIsReadFromTapeOnlyIfNoDiskHasTheTitle(t *testing.T) {
 	for _, test := range []struct {
 		title string
-		why   replicator.Reason
+		why   cluster.Reason
 		want  []string
 	}{
-		{"on-d0", replicator.ForExtra, []string{"d0"}},
-		{"on-d0", replicator.ForDemand, []string{"d0", tape}},
-		{"cold", replicator.ForExtra, []string{tape}},
+		{"on-d0", cluster.ForExtra, []string{"d0"}},
+		{"on-d0", cluster.ForDemand, []string{"d0", tape}},
+		{"cold", cluster.ForExtra, []string{tape}},
 	} {
 		c := fullDisks(t, 1)
 		c.addSource("empty", "", 1)
-		c.start(test.title, replicator.Move{Op: replicator.Copy, Source: "empty", Reason: test.why})
+		c.start(test.title, cluster.Move{Op: cluster.Copy, Source: "empty", Reason: test.why})
 		var got []string
 		for _, origin := range c.orders("empty")[0].Origins {
 			got = append(got, origin.Source)
@@ -125,12 +125,12 @@ func TestARecallInALargeFullFleetDisplacesOneReplicaAndOnlyIfItMust(t *testing.T
 	for _, pinned := range []int{0, disks - 1} {
 		c := fullDisks(t, disks)
 		for i := range pinned {
-			c.do(&state.SetTargets{Targets: map[string][]replicator.Want{fmt.Sprint("on-d", i): {{Source: fmt.Sprint("d", i), Kind: replicator.Pinned}}}})
+			c.do(&state.SetTargets{Targets: map[string][]cluster.Want{fmt.Sprint("on-d", i): {{Source: fmt.Sprint("d", i), Kind: cluster.Pinned}}}})
 		}
 		c.Await("cold", time.Now().Add(time.Minute))
 		c.round(t.Context())
 		first := c.Last().Steps
-		if c.round(t.Context()); len(first) != 1 || first[0].Op != replicator.Retire || len(c.Last().Steps) > 0 {
+		if c.round(t.Context()); len(first) != 1 || first[0].Op != cluster.Retire || len(c.Last().Steps) > 0 {
 			t.Fatalf("with %d disks pinned, two rounds started %+v and %+v", pinned, first, c.Last().Steps)
 		}
 	}
@@ -143,7 +143,7 @@ func TestARecallInALargeFullFleetDisplacesOneReplicaAndOnlyIfItMust(t *testing.T
 }
 
 func TestOneTitlesFailedSearchDoesNotHideItsOwnDiskFromAnother(t *testing.T) {
-	c := newCluster(t, 0, 0)
+	c := newRig(t, 0, 0)
 	for i := range 50 {
 		c.addSource(fmt.Sprint("d", i), "", 1)
 		c.addTitle(fmt.Sprint("on-d", i), fmt.Sprint("d", i))
@@ -154,9 +154,9 @@ func TestOneTitlesFailedSearchDoesNotHideItsOwnDiskFromAnother(t *testing.T) {
 		c.do(&state.UpdateTitle{ID: id, MinCopies: new(2)})
 	}
 	c.settle()
-	stalls := []replicator.Stall{
-		{Title: "first", Reason: replicator.ForRepair, Cause: replicator.NoRoom},
-		{Title: "on-d1", Reason: replicator.ForRepair, Cause: replicator.NoRoom},
+	stalls := []cluster.Stall{
+		{Title: "first", Reason: cluster.ForRepair, Cause: cluster.NoRoom},
+		{Title: "on-d1", Reason: cluster.ForRepair, Cause: cluster.NoRoom},
 	}
 	if !slices.Equal(c.disks("on-d0"), []string{"d0", "roomy"}) || !slices.Equal(c.Last().Stalls, stalls) {
 		t.Errorf("the second title is on %v, and the stalls are %+v", c.disks("on-d0"), c.Last().Stalls)

@@ -11,9 +11,9 @@ import (
 	"time"
 
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/internal/feature"
-	"example.com/vodplane/internal/protocol"
-	"example.com/vodplane/internal/replicator"
+	"example.com/vodplane/internal/cluster"
+	"example.com/vodplane/internal/cluster/feature"
+	"example.com/vodplane/internal/wire/protocol"
 )
 
 // maxOrders bounds one answer. The rest follow as these are done.
@@ -62,7 +62,7 @@ func (m *Mover) ordersFor(s *state.State, poll protocol.Poll) (orders protocol.O
 		return protocol.Orders{Register: true}
 	}
 	// Titles that have reached tape can give up their room on disk.
-	hurry := source.Tape && s.RoomAwaited(time.Now())
+	hurry := source.IsArchive() && s.RoomAwaited(time.Now())
 	for t := range s.MovingOn(source.ID) {
 		order := m.order(s, t, source)
 		if hurry && order.Op == protocol.Copy {
@@ -83,17 +83,17 @@ func (m *Mover) order(s *state.State, t *state.Title, source *state.Source) prot
 	move := t.Move(source.ID)
 	order := protocol.Order{
 		Op: protocol.Op(move.Op), Title: t.ID, Generation: move.Generation, Issued: move.Started,
-		Force:   move.Reason == replicator.Withdrawn || move.Rechecks(),
+		Force:   move.Reason == cluster.TitleRemoved || move.Rechecks(),
 		Recheck: move.Rechecks() && s.Level() >= feature.Level2,
-		ForRoom: move.Reason == replicator.ForRoom,
+		ForRoom: move.Reason == cluster.ForRoom,
 	}
-	if move.Op != replicator.Copy {
+	if move.Op != cluster.Copy {
 		return order
 	}
 	order.Size, order.Digest, order.Entry, order.Duration, order.BitRate = t.Size, t.Digest, t.Entry, t.Duration, t.BitRate
 	order.Cartridges, order.Priority = move.Cartridges, priority(s, t, move)
 	order.Origins = origins(s, t, order)
-	if source.Tape {
+	if source.HasLibrary() {
 		order.Interest = m.Interest(t)
 	}
 	if t.IsUpload(move.Reason) {
@@ -102,17 +102,17 @@ func (m *Mover) order(s *state.State, t *state.Title, source *state.Source) prot
 	return order
 }
 
-func priority(s *state.State, t *state.Title, move replicator.Move) protocol.Priority {
+func priority(s *state.State, t *state.Title, move cluster.Move) protocol.Priority {
 	switch {
-	case move.Reason == replicator.ForArchive:
+	case move.Reason == cluster.ForArchive:
 		// Tape writes wait for a batch, unless only they can give the title its minimum.
-		stopgap := slices.ContainsFunc(t.Moves, func(m replicator.Move) bool { return m.Op == replicator.Copy && !s.Source(m.Source).Tape })
+		stopgap := slices.ContainsFunc(t.Moves, func(m cluster.Move) bool { return m.Op == cluster.Copy && !s.Source(m.Source).IsArchive() })
 		if !stopgap && t.Copies(s.Fleet()) < t.MinCopies {
 			return protocol.Urgent
 		}
 	case t.Awaited:
 		return protocol.Urgent
-	case move.Reason == replicator.ForExtra:
+	case move.Reason == cluster.ForExtra:
 		return protocol.Idle
 	}
 	return protocol.Needed
@@ -125,8 +125,8 @@ func origins(s *state.State, t *state.Title, order protocol.Order) []protocol.Or
 	for _, replica := range t.Replicas {
 		switch source := s.Source(replica.Source); {
 		case !source.Up || !replica.Sound():
-		case source.Tape:
-			tapes = append(tapes, protocol.Origin{Source: source.ID, URL: source.URL, Tape: true})
+		case source.IsArchive():
+			tapes = append(tapes, protocol.Origin{Source: source.ID, URL: source.URL, KindTag: source.KindTag})
 		default:
 			disks = append(disks, protocol.Origin{Source: source.ID, URL: source.URL})
 		}
@@ -142,10 +142,10 @@ func origins(s *state.State, t *state.Title, order protocol.Order) []protocol.Or
 func (m *Mover) Holdings(s *state.State, source string) (holdings []protocol.Holding) {
 	for t := range s.TitlesOn(source) {
 		holding := protocol.Holding{Title: t.ID, Generation: t.Move(source).Generation, Moving: true}
-		if replica := t.Replica(source); replica.Class != replicator.Absent {
+		if replica := t.Replica(source); replica.Class != cluster.Absent {
 			holding = protocol.Holding{Title: t.ID, Generation: replica.Generation, Cartridges: replica.Cartridges, SetAside: !replica.Sound()}
 		}
-		if s.Source(source).Tape {
+		if s.Source(source).HasLibrary() {
 			holding.Interest = m.Interest(t)
 		}
 		holdings = append(holdings, holding)

@@ -4,17 +4,17 @@ import (
 	"sync"
 	"time"
 
-	"example.com/vodplane/internal/protocol"
-	"example.com/vodplane/internal/replicator"
+	"example.com/vodplane/internal/cluster"
+	"example.com/vodplane/internal/wire/protocol"
 )
 
 // setbacks shares a replicator.Setbacks, which is replaced and never changed in place.
 type setbacks struct {
 	mu      sync.Mutex
-	current replicator.Setbacks
+	current cluster.Setbacks
 }
 
-func (b *setbacks) change(f func(*replicator.Setbacks)) {
+func (b *setbacks) change(f func(*cluster.Setbacks)) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	next := b.current.Current(time.Now())
@@ -23,7 +23,7 @@ func (b *setbacks) change(f func(*replicator.Setbacks)) {
 }
 
 // Setbacks returns what this controller has heard, while it leads, of copies that made no progress.
-func (m *Mover) Setbacks() replicator.Setbacks {
+func (m *Mover) Setbacks() cluster.Setbacks {
 	m.setbacks.mu.Lock()
 	defer m.setbacks.mu.Unlock()
 	return m.setbacks.current
@@ -31,16 +31,16 @@ func (m *Mover) Setbacks() replicator.Setbacks {
 
 // NoteCopies learns from a source's report which copies stall, and which ways are open again.
 func (m *Mover) NoteCopies(source string, outcomes []protocol.Outcome) {
-	m.setbacks.change(func(b *replicator.Setbacks) {
+	m.setbacks.change(func(b *cluster.Setbacks) {
 		for _, o := range outcomes {
-			attempt := replicator.Attempt{Title: o.Title, Destination: source}
+			attempt := cluster.Attempt{Title: o.Title, Destination: source}
 			if o.Result == protocol.Copied {
 				delete(b.Attempts, attempt)
-				delete(b.Routes, replicator.Route{Destination: source, Origin: o.Origin})
+				delete(b.Routes, cluster.Route{Destination: source, Origin: o.Origin})
 			} else if o.Stalled != "" {
-				b.Attempts[attempt] = replicator.Setback{At: time.Now(), Cause: o.Stalled}
+				b.Attempts[attempt] = cluster.Setback{At: time.Now(), Cause: o.Stalled}
 				for _, origin := range o.Unreachable {
-					b.Routes[replicator.Route{Destination: source, Origin: origin}] = b.Attempts[attempt]
+					b.Routes[cluster.Route{Destination: source, Origin: origin}] = b.Attempts[attempt]
 				}
 			}
 		}
@@ -49,7 +49,7 @@ func (m *Mover) NoteCopies(source string, outcomes []protocol.Outcome) {
 
 // NoteFailedUpload sends the next uploads elsewhere than to a source that a client could not send one to.
 func (m *Mover) NoteFailedUpload(source, cause string) {
-	m.setbacks.change(func(b *replicator.Setbacks) {
-		b.Routes[replicator.Route{Destination: source}] = replicator.Setback{At: time.Now(), Cause: cause}
+	m.setbacks.change(func(b *cluster.Setbacks) {
+		b.Routes[cluster.Route{Destination: source}] = cluster.Setback{At: time.Now(), Cause: cause}
 	})
 }

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/internal/replicator"
+	"example.com/vodplane/internal/cluster"
 )
 
 // Reclaim asks that a retiring or spare replica, to which a viewer was just
@@ -34,7 +34,7 @@ func (m *Mover) Await(title string, until time.Time) {
 func (m *Mover) Returned(title string) {
 	m.viewers.note(func(n *notes) {
 		if due, ok := n.due[title]; ok {
-			n.releases[title] = replicator.ReleaseTime(due, time.Now())
+			n.releases[title] = cluster.ReleaseTime(due, time.Now())
 			delete(n.due, title)
 		}
 	})
@@ -85,10 +85,10 @@ func (v *viewers) take(store *state.Store) (changes []state.Change) {
 			maps.DeleteFunc(n.due, func(_ string, due time.Time) bool { return now.Sub(due) > time.Hour })
 		}
 	})
-	var steps []replicator.Step
+	var steps []cluster.Step
 	for r := range taken.reclaims {
-		if t := store.Title(r.title); t != nil && t.Replica(r.source).Class > replicator.Active {
-			steps = append(steps, replicator.Step{Title: t.ID, Move: replicator.Move{Op: replicator.Reclaim, Source: r.source, Reason: replicator.ForViewer}})
+		if t := store.Title(r.title); t != nil && t.Replica(r.source).Class > cluster.Active {
+			steps = append(steps, cluster.Step{Title: t.ID, Move: cluster.Move{Op: cluster.Reclaim, Source: r.source, Reason: cluster.ForViewer}})
 		}
 	}
 	if len(steps) > 0 {

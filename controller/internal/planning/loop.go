@@ -1,6 +1,3 @@
-// Package planning is the leader's loop around the planner: it records demand,
-// commits the target, and reoptimises it now and then. All its work is done on
-// copies of the state, so neither commands nor viewers wait for it.
 package planning
 
 import (
@@ -12,16 +9,15 @@ import (
 
 	"example.com/vodplane/controller/internal/admission"
 	"example.com/vodplane/controller/internal/mover"
-	"example.com/vodplane/controller/internal/planner"
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/internal/demandfile"
-	"example.com/vodplane/internal/protocol"
-	"example.com/vodplane/internal/replicator"
+	"example.com/vodplane/internal/cluster"
+	"example.com/vodplane/internal/text/demandfile"
+	"example.com/vodplane/internal/wire/protocol"
 )
 
-// Config is what a Loop works with.
-type Config struct {
-	planner.Config
+// LoopConfig is what a Loop works with.
+type LoopConfig struct {
+	Config
 	// ReoptimiseTime is the most that one reoptimisation may take.
 	ReoptimiseTime time.Duration
 	// OnDemandWait, if not zero, turns on replication on demand, with that longest start-up wait.
@@ -35,22 +31,22 @@ type Config struct {
 
 // Loop is safe for concurrent use.
 type Loop struct {
-	Config
-	view   atomic.Pointer[planner.View] // nil unless the loop is running
+	LoopConfig
+	view   atomic.Pointer[View] // nil unless the loop is running
 	replan chan struct{}
 	// recording is held from reading the records of demand until they are replaced.
 	recording sync.Mutex
-	onDemand  onDemand
-	audiences planner.Audiences
+	onDemand  onDemandCache
+	audiences Audiences
 
 	mu     sync.Mutex
 	status Status
 }
 
-// New returns a loop that is not running.
-func New(c Config) *Loop {
+// NewLoop returns a loop that is not running.
+func NewLoop(c LoopConfig) *Loop {
 	const waitingCopies = 64
-	l := &Loop{Config: c, replan: make(chan struct{}, 1), onDemand: onDemand{changes: make(chan state.Change, 2*waitingCopies)}}
+	l := &Loop{LoopConfig: c, replan: make(chan struct{}, 1), onDemand: onDemandCache{changes: make(chan state.Change, 2*waitingCopies)}}
 	l.Also = l.audiences.Rates
 	return l
 }
@@ -66,7 +62,7 @@ func (l *Loop) Run(ctx context.Context) {
 
 	l.Ledger.TakeDemand() // what a follower counted is of no known time
 	l.Ledger.TakeSteps()
-	p := planner.New(l.Config.Config, time.Now())
+	p := New(l.LoopConfig.Config, time.Now())
 	tick := time.NewTicker(min(l.Period/4, 250*time.Millisecond))
 	defer tick.Stop()
 	for due := true; ; {
@@ -108,7 +104,7 @@ func signal(c chan<- struct{}) {
 // Replan asks for a round over every title, without waiting for it.
 func (l *Loop) Replan() { signal(l.replan) }
 
-func (l *Loop) round(ctx context.Context, p *planner.Planner, now time.Time) {
+func (l *Loop) round(ctx context.Context, p *Planner, now time.Time) {
 	l.recording.Lock()
 	s := l.Store.Clone()
 	records := p.Record(s, now)
@@ -141,7 +137,7 @@ func commitAll[C state.Change](ctx context.Context, to mover.Committer, changes 
 }
 
 // Worth is replicator.Options.Worth, as of the last round.
-func (l *Loop) Worth(t *replicator.Title) float64 {
+func (l *Loop) Worth(t *cluster.Title) float64 {
 	if view := l.view.Load(); view != nil {
 		return view.Worth(t)
 	}
@@ -157,10 +153,10 @@ func (l *Loop) Interest(t *state.Title) protocol.Interest {
 }
 
 // Import enters another system's records of demand, and plans from them. It is safe to repeat.
-func (l *Loop) Import(ctx context.Context, history demandfile.History) (planner.Imported, error) {
+func (l *Loop) Import(ctx context.Context, history demandfile.History) (Imported, error) {
 	l.recording.Lock()
 	defer l.recording.Unlock()
 	defer l.Replan()
-	changes, count := planner.Import(l.Store.Clone(), history, time.Now())
+	changes, count := Import(l.Store.Clone(), history, time.Now())
 	return count, commitAll(ctx, l.Committer, changes)
 }

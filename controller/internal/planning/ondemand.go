@@ -1,48 +1,64 @@
 package planning
 
 import (
-	"sync"
+	"slices"
 	"time"
 
 	"example.com/vodplane/controller/internal/admission"
 	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/internal/cluster"
+	"example.com/vodplane/internal/cluster/resource"
+	"example.com/vodplane/internal/units"
+	"example.com/vodplane/internal/wire/protocol"
 )
 
-// onDemand remembers its answers for a second, so a crowd costs one decision.
-type onDemand struct {
-	mu      sync.Mutex
-	expires time.Time
-	waits   map[string]time.Duration
-	changes chan state.Change // for the loop to commit
-}
-
-// CopyOnDemand hears of a viewer who found every copy of a title busy. It
-// returns how long the viewer should wait for a new one, or zero if none is coming.
-func (l *Loop) CopyOnDemand(t *state.Title) time.Duration {
-	if l.OnDemandWait == 0 || l.view.Load() == nil {
-		return 0
+// OnDemand is replication on demand, for a viewer who found every copy of a
+// title busy. If a copy to the least loaded other source can be ready within
+// the longest wait, it returns about how long that takes, and the changes that
+// ask for the copy unless the target has one coming. Otherwise wait is zero.
+func (c Config) OnDemand(s *state.State, title string, balance func(source string) admission.Balance, longest time.Duration, now time.Time) (changes []state.Change, wait time.Duration) {
+	t := s.Title(title)
+	if t == nil || longest <= 0 || s.Paused {
+		return nil, 0
 	}
-	o, now := &l.onDemand, time.Now()
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	if now.After(o.expires) {
-		o.expires, o.waits = now.Add(time.Second), map[string]time.Duration{}
+	copyRate := func(source *state.Source) units.BitRate {
+		const unlimited = 10 * units.Gbps
+		if limit := source.Limits.Bandwidth(); limit > 0 {
+			return max(limit-balance(source.ID).Used.Network, protocol.Assured(limit), 1)
+		}
+		return unlimited
 	}
-	if wait, known := o.waits[t.ID]; known {
-		return wait
+	var fromOrigin units.BitRate
+	for _, replica := range t.Replicas {
+		if source := s.Source(replica.Source); source.Up && !source.IsArchive() && replica.Sound() {
+			fromOrigin = max(fromOrigin, copyRate(source))
+		}
 	}
-	var changes []state.Change
-	var wait time.Duration
-	l.Store.Read(func(s *state.State) {
-		balance := func(source string) admission.Balance { return l.Ledger.Balance(source, now) }
-		changes, wait = l.OnDemand(s, t.ID, balance, l.OnDemandWait, now)
-	})
-	if len(changes) > cap(o.changes)-len(o.changes) {
-		return 0
+	var best *state.Source
+	least := 1.0
+	for _, source := range s.Sources() {
+		if source.IsArchive() || !source.Open() || fromOrigin == 0 || t.Replica(source.ID).Class != cluster.Absent {
+			continue
+		}
+		takes := max(min(fromOrigin, copyRate(source)).TimeFor(t.Size), time.Second)
+		factor, _ := resource.LoadFactor(c.Need(t), source.Limits, balance(source.ID).Used)
+		switch usage := s.Usage(source.ID); {
+		case takes > longest:
+		case t.Move(source.ID).Op == cluster.Copy:
+			return nil, takes
+		case usage.Total()-usage.Spare+t.Size > source.Storage:
+		case t.Want(source.ID) != "":
+			return nil, takes
+		case factor < least || factor == least && best == nil:
+			best, least, wait = source, factor, takes
+		}
 	}
-	for _, change := range changes {
-		o.changes <- change
+	if best == nil {
+		return nil, 0
 	}
-	o.waits[t.ID] = wait
-	return wait
+	// Until the viewer is back, the planner leaves the title its copies.
+	return []state.Change{&state.Await{Title: t.ID, Until: now.Add(longest)}, &state.SetTargets{
+		Targets: map[string][]cluster.Want{t.ID: append(slices.Clip(t.Target), cluster.Want{Source: best.ID, Kind: cluster.Needed})},
+		Were:    map[string][]cluster.Want{t.ID: t.Target},
+	}}, wait
 }

@@ -5,9 +5,9 @@ import (
 	"time"
 
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/internal/protocol"
-	"example.com/vodplane/internal/replicator"
+	"example.com/vodplane/internal/cluster"
 	"example.com/vodplane/internal/units"
+	"example.com/vodplane/internal/wire/protocol"
 )
 
 // transfer is a copy in flight.
@@ -27,12 +27,12 @@ type transfers struct {
 	archiveOnly bool
 }
 
-func (w *world) start(title string, op replicator.Op, source string, why replicator.Reason) {
-	w.startAll([]replicator.Step{{Title: title, Move: replicator.Move{Op: op, Source: source, Reason: why}}})
+func (w *world) start(title string, op cluster.Op, source string, why cluster.Reason) {
+	w.startAll([]cluster.Step{{Title: title, Move: cluster.Move{Op: op, Source: source, Reason: why}}})
 }
 
 // startAll commits steps, and has the agents carry them out.
-func (w *world) startAll(steps []replicator.Step) {
+func (w *world) startAll(steps []cluster.Step) {
 	if len(steps) == 0 {
 		return
 	}
@@ -44,23 +44,23 @@ func (w *world) startAll(steps []replicator.Step) {
 		on := w.diskByID[step.Source]
 		switch op := w.state.Title(step.Title).Move(step.Source).Op; {
 		case op != step.Op: // a later step has taken its place
-		case op == replicator.Copy:
-			w.beginTransfer(step.Title, on, step.Reason == replicator.ForExtra)
-		case op == replicator.Reclaim:
-			w.answer(step.Title, on.id, replicator.Confirmed)
+		case op == cluster.Copy:
+			w.beginTransfer(step.Title, on, step.Reason == cluster.ForExtra)
+		case op == cluster.Reclaim:
+			w.answer(step.Title, on.id, cluster.Confirmed)
 			w.at(w.now, func() { w.comeBack(step.Title) })
-		case op == replicator.Erase:
+		case op == cluster.Erase:
 			w.transfers.list = slices.DeleteFunc(w.transfers.list, func(t *transfer) bool { return t.title == step.Title && t.to == on })
-			w.answer(step.Title, on.id, replicator.Erased)
+			w.answer(step.Title, on.id, cluster.Erased)
 		case on.watchers[step.Title] == 0:
-			w.answer(step.Title, on.id, replicator.Unwatched)
+			w.answer(step.Title, on.id, cluster.Unwatched)
 		}
 	}
 }
 
 // answer ends a title's move on a source.
-func (w *world) answer(title, source string, result replicator.Result) {
-	outcome := replicator.Outcome{Result: result, Generation: w.state.Entry(title).Move(source).Generation}
+func (w *world) answer(title, source string, result cluster.Result) {
+	outcome := cluster.Outcome{Result: result, Generation: w.state.Entry(title).Move(source).Generation}
 	w.commit(&state.Report{Source: source, Outcomes: []state.Outcome{{Title: title, Outcome: outcome}}})
 }
 
@@ -149,7 +149,7 @@ func (w *world) transfer(until time.Time) {
 		return t.left == 0
 	})
 	for _, t := range done {
-		w.answer(t.title, t.to.id, replicator.Copied)
+		w.answer(t.title, t.to.id, cluster.Copied)
 		w.comeBack(t.title)
 	}
 }

@@ -8,8 +8,8 @@ import (
 
 	"example.com/vodplane/controller/internal/admission"
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/internal/replicator"
-	"example.com/vodplane/internal/resource"
+	"example.com/vodplane/internal/cluster"
+	"example.com/vodplane/internal/cluster/resource"
 )
 
 // cache copies a title when a viewer asks for it, in the place of the least
@@ -67,7 +67,7 @@ func (c *cache) refused(d admission.Decision) bool {
 			break
 		}
 		wait := c.scenario.Archive.Latency + max(c.scenario.Archive.Bandwidth.TimeFor(queued), idle.TimeFor(t.Size))
-		if wait <= c.scenario.patience() && t.Replica(on.id).Class == replicator.Absent && c.fetch(t, on) {
+		if wait <= c.scenario.patience() && t.Replica(on.id).Class == cluster.Absent && c.fetch(t, on) {
 			return true
 		}
 	}
@@ -96,11 +96,11 @@ func (c *cache) fetch(t *state.Title, on *disk) bool {
 		short -= victims[n].Size
 	}
 	for _, v := range victims[:n] {
-		c.start(v.ID, replicator.Retire, on.id, replicator.ForRoom)
-		c.start(v.ID, replicator.Erase, on.id, replicator.ForRoom)
+		c.start(v.ID, cluster.Retire, on.id, cluster.ForRoom)
+		c.start(v.ID, cluster.Erase, on.id, cluster.ForRoom)
 		delete(c.used, on.id+v.ID)
 	}
 	c.used[on.id+t.ID] = c.now
-	c.start(t.ID, replicator.Copy, on.id, replicator.ForViewer)
+	c.start(t.ID, cluster.Copy, on.id, cluster.ForViewer)
 	return true
 }

@@ -6,16 +6,17 @@ import (
 	"time"
 
 	"example.com/vodplane/controller/internal/admission"
-	"example.com/vodplane/controller/internal/planner"
+	"example.com/vodplane/controller/internal/planning"
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/internal/replicator"
+	"example.com/vodplane/internal/cluster"
 	"example.com/vodplane/placement"
+	"example.com/vodplane/replicator"
 )
 
 // mover runs the replicator, as the leader does.
 type mover struct {
 	*world
-	worth func(*replicator.Title) float64
+	worth func(*cluster.Title) float64
 	// retry is when the replicator next runs although nothing has changed.
 	retry time.Time
 	gap   time.Duration
@@ -23,9 +24,9 @@ type mover struct {
 
 func (m *mover) settle() {
 	const firstGap = 10 * time.Second
-	plan := replicator.Next(m.state, replicator.Options{Now: m.now, Worth: m.worth, Load: m.ledger.Busy})
+	plan := replicator.Plan(m.state, cluster.PlanOptions{Now: m.now, Worth: m.worth, Load: m.ledger.Busy})
 	m.startAll(plan.Steps)
-	for _, id := range plan.Forsaken {
+	for _, id := range plan.Expired {
 		m.commit(&state.Release{Title: id, Until: m.now})
 	}
 	if len(plan.Steps) > 0 {
@@ -41,19 +42,19 @@ func (m *mover) settle() {
 // daemon is the policy that a controller runs. It never sees the requests to come.
 type daemon struct {
 	mover
-	planner *planner.Planner
-	view    *planner.View
+	planner *planning.Planner
+	view    *planning.View
 	// reoptimise is planner.View.Reoptimise with the replay's budget.
-	reoptimise func(*planner.View) []*state.SetTargets
+	reoptimise func(*planning.View) []*state.SetTargets
 	due        time.Time
 }
 
 func newDaemon(ctx context.Context, w *world) *daemon {
 	period := w.scenario.period()
-	config := planner.Config{Period: period, Need: w.ledger.Need, ReoptimiseEvery: planner.DefaultReoptimiseEvery * period}
-	d := &daemon{mover: mover{world: w}, planner: planner.New(config, w.now), view: config.View(w.state, w.now)}
-	d.worth = func(t *replicator.Title) float64 { return d.view.Worth(t) }
-	d.reoptimise = func(v *planner.View) []*state.SetTargets {
+	config := planning.Config{Period: period, Need: w.ledger.Need, ReoptimiseEvery: planning.DefaultReoptimiseEvery * period}
+	d := &daemon{mover: mover{world: w}, planner: planning.New(config, w.now), view: config.View(w.state, w.now)}
+	d.worth = func(t *cluster.Title) float64 { return d.view.Worth(t) }
+	d.reoptimise = func(v *planning.View) []*state.SetTargets {
 		// A budget of work, not of time, so that the replay repeats exactly.
 		result, err := v.Reoptimise(ctx, placement.Options{Seed: w.scenario.Seed, Iterations: 200_000})
 		w.err = cmp.Or(w.err, err)

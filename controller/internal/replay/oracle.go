@@ -9,8 +9,8 @@ import (
 
 	"example.com/vodplane/controller/internal/admission"
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/internal/replicator"
-	"example.com/vodplane/internal/resource"
+	"example.com/vodplane/internal/cluster"
+	"example.com/vodplane/internal/cluster/resource"
 	"example.com/vodplane/internal/units"
 	"example.com/vodplane/placement"
 )
@@ -29,7 +29,7 @@ type oracle struct {
 
 func newOracle(w *world, o oracle) *oracle {
 	o.world, w.transfers.archiveOnly = w, true
-	o.worth = func(t *replicator.Title) float64 { return float64(o.coming[t.ID]) }
+	o.worth = func(t *cluster.Title) float64 { return float64(o.coming[t.ID]) }
 	w.at(w.now, o.round)
 	return &o
 }
@@ -53,7 +53,7 @@ func (o *oracle) admit(r admission.Request) admission.Decision {
 }
 
 func (o *oracle) refused(d admission.Decision) bool {
-	return slices.ContainsFunc(d.Title.Target, func(w replicator.Want) bool { return d.Title.Replica(w.Source).Class == replicator.Absent })
+	return slices.ContainsFunc(d.Title.Target, func(w cluster.Want) bool { return d.Title.Replica(w.Source).Class == cluster.Absent })
 }
 
 // foresee counts each title's requests from now.
@@ -74,7 +74,7 @@ func (o *oracle) round() {
 	o.at(o.now.Add(period), o.round)
 	o.ledger.TakeDemand()
 	o.coming, o.quotas = o.foresee(period), map[string]map[string]int{}
-	targets, wanted := map[string][]replicator.Want{}, map[*disk]units.Bytes{}
+	targets, wanted := map[string][]cluster.Want{}, map[*disk]units.Bytes{}
 	for _, d := range o.disks {
 		for t := range o.state.TitlesOn(d.id) {
 			targets[t.ID] = nil
@@ -83,8 +83,8 @@ func (o *oracle) round() {
 	for t := range o.state.Unsettled() {
 		targets[t.ID] = nil
 	}
-	want := func(id string, on *disk, kind replicator.Kind) {
-		targets[id] = append(targets[id], replicator.Want{Source: on.id, Kind: kind})
+	want := func(id string, on *disk, kind cluster.WantKind) {
+		targets[id] = append(targets[id], cluster.Want{Source: on.id, Kind: kind})
 		wanted[on] += o.state.Title(id).Size
 	}
 	ids := slices.Sorted(maps.Keys(o.coming))
@@ -94,7 +94,7 @@ func (o *oracle) round() {
 			o.quotas[id] = map[string]int{}
 		}
 		o.quotas[id][on.id] = int(a.Streams)
-		want(id, on, replicator.Needed)
+		want(id, on, cluster.Needed)
 	}
 	// Eager copies go to the titles that have none, and then to those with most
 	// requests for each copy, in this period and the next.
@@ -103,7 +103,7 @@ func (o *oracle) round() {
 			return cmp.Or(min(1, len(targets[b]))-min(1, len(targets[a])), later[a]*(2*len(targets[b])+1)-later[b]*(2*len(targets[a])+1), cmp.Compare(b, a))
 		})
 		if on := o.roomFor(o.state.Title(id), targets[id], wanted); on != nil {
-			want(id, on, replicator.Extra)
+			want(id, on, cluster.Extra)
 		} else {
 			delete(later, id)
 		}
@@ -112,11 +112,11 @@ func (o *oracle) round() {
 }
 
 // roomFor returns a disk for one more copy: one that has the bytes, or else the emptiest.
-func (o *oracle) roomFor(t *state.Title, target []replicator.Want, wanted map[*disk]units.Bytes) (best *disk) {
+func (o *oracle) roomFor(t *state.Title, target []cluster.Want, wanted map[*disk]units.Bytes) (best *disk) {
 	for _, d := range o.disks {
 		switch {
-		case wanted[d]+t.Size > o.scenario.Sources.Storage || slices.ContainsFunc(target, func(w replicator.Want) bool { return w.Source == d.id }):
-		case t.Replica(d.id).Class != replicator.Absent:
+		case wanted[d]+t.Size > o.scenario.Sources.Storage || slices.ContainsFunc(target, func(w cluster.Want) bool { return w.Source == d.id }):
+		case t.Replica(d.id).Class != cluster.Absent:
 			return d
 		case best == nil || wanted[d] < wanted[best]:
 			best = d
@@ -145,11 +145,11 @@ func (o *oracle) demands(ids []string) (demands []placement.Demand) {
 		}
 		for j, d := range o.disks {
 			switch class := t.Replica(d.id).Class; {
-			case class == replicator.Active || t.Move(d.id).Op == replicator.Copy:
+			case class == cluster.Active || t.Move(d.id).Op == cluster.Copy:
 				demand.Active = append(demand.Active, j)
-			case class == replicator.Retiring:
+			case class == cluster.Retiring:
 				demand.Retiring = append(demand.Retiring, j)
-			case class == replicator.Spare:
+			case class == cluster.Spare:
 				demand.Spare = append(demand.Spare, j)
 			}
 		}

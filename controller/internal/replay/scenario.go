@@ -7,8 +7,8 @@ import (
 	"path/filepath"
 	"time"
 
-	"example.com/vodplane/controller/internal/planner"
-	"example.com/vodplane/internal/textfile"
+	"example.com/vodplane/controller/internal/planning"
+	"example.com/vodplane/internal/text/textfile"
 	"example.com/vodplane/internal/units"
 )
 
@@ -97,7 +97,7 @@ func (s *Scenario) scale() float64 { return valueOr(s.Scale, 1) }
 
 func (s *Scenario) patience() time.Duration { return cmp.Or(s.Patience, 10*time.Minute) }
 
-func (s *Scenario) period() time.Duration { return cmp.Or(s.PlanPeriod, planner.DefaultPeriod) }
+func (s *Scenario) period() time.Duration { return cmp.Or(s.PlanPeriod, planning.DefaultPeriod) }
 
 func valueOr(given *float64, otherwise float64) float64 {
 	if given == nil {

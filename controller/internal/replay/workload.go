@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/internal/demandfile"
+	"example.com/vodplane/internal/text/demandfile"
 )
 
 const (

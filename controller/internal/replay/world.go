@@ -10,9 +10,9 @@ import (
 
 	"example.com/vodplane/controller/internal/admission"
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/internal/replicator"
-	"example.com/vodplane/internal/resource"
-	"example.com/vodplane/internal/ticket"
+	"example.com/vodplane/internal/auth/ticket"
+	"example.com/vodplane/internal/cluster"
+	"example.com/vodplane/internal/cluster/resource"
 	"example.com/vodplane/internal/units"
 )
 
@@ -61,7 +61,7 @@ func newWorld(s Scenario, load *workload) *world {
 	w.state = state.New(w.ledger)
 	register := func(id string, agent state.Agent) {
 		agent.Boot = id
-		w.commit(&state.Register{ID: id, Tape: id == archiveID, Agent: agent})
+		w.commit(&state.Register{ID: id, KindTag: cluster.KindTag{Tape: id == archiveID}, Agent: agent})
 		w.commit(&state.Report{Source: id, Audit: true})
 	}
 	register(archiveID, state.Agent{Capacity: 1 << 62})
@@ -73,8 +73,8 @@ func newWorld(s Scenario, load *workload) *world {
 	for _, id := range load.titles {
 		media := state.Media{Duration: load.durations[id], BitRate: s.Title.BitRate}
 		w.commit(&state.BeginIngest{ID: id, Size: max(1, media.BitRate.Over(media.Duration)), MinCopies: 1, Media: media})
-		w.commit(&state.StartMoves{Steps: []replicator.Step{{Title: id, Move: replicator.Move{Op: replicator.Copy, Source: archiveID}}}})
-		w.answer(id, archiveID, replicator.Copied)
+		w.commit(&state.StartMoves{Steps: []cluster.Step{{Title: id, Move: cluster.Move{Op: cluster.Copy, Source: archiveID}}}})
+		w.answer(id, archiveID, cluster.Copied)
 	}
 	return w
 }
@@ -162,7 +162,7 @@ func (w *world) ask(r admission.Request) admission.Decision {
 	on.watchers[r.Title]++
 	w.heartbeat(on, d.Stream)
 	if d.Reclaim {
-		w.start(r.Title, replicator.Reclaim, on.id, replicator.ForViewer)
+		w.start(r.Title, cluster.Reclaim, on.id, cluster.ForViewer)
 	}
 	w.at(w.now.Add(d.Title.Duration), func() {
 		on.used = on.used.Sub(d.Need)
@@ -170,8 +170,8 @@ func (w *world) ask(r admission.Request) admission.Decision {
 		w.ledger.Viewed(r.Title, d.Title.Duration)
 		if on.watchers[r.Title]--; on.watchers[r.Title] == 0 {
 			delete(on.watchers, r.Title)
-			if w.state.Title(r.Title).Move(on.id).Op == replicator.Retire {
-				w.answer(r.Title, on.id, replicator.Unwatched)
+			if w.state.Title(r.Title).Move(on.id).Op == cluster.Retire {
+				w.answer(r.Title, on.id, cluster.Unwatched)
 			}
 		}
 	})

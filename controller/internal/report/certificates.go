@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/internal/secrets"
+	"example.com/vodplane/internal/auth/secrets"
 )
 
 // How long before a certificate's end the status speaks of it. A public one

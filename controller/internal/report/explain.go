@@ -9,7 +9,7 @@ import (
 	"example.com/vodplane/api"
 	"example.com/vodplane/controller/internal/admission"
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/internal/replicator"
+	"example.com/vodplane/internal/cluster"
 )
 
 // Explain says how the next viewer of a title would be treated, and why the title has its copies.
@@ -22,7 +22,7 @@ func (r *Reporter) Explain(st *state.State, t *state.Title) api.Explanation {
 		shown := api.Verdict{Source: source.ID, Class: replica.Class.String()}
 		v, weighed := verdicts[source.ID]
 		switch {
-		case replica.Class == replicator.Absent:
+		case replica.Class == cluster.Absent:
 			shown.Reason = "it does not hold the title"
 			others = append(others, shown)
 			continue
@@ -44,21 +44,21 @@ func (r *Reporter) Explain(st *state.State, t *state.Title) api.Explanation {
 	return e
 }
 
-func reason(v admission.Verdict, source *state.Source, replica replicator.Replica) string {
+func reason(v admission.Verdict, source *state.Source, replica cluster.Replica) string {
 	room := "it declares no limit"
 	if v.Factor > 0 {
 		room = fmt.Sprintf("it has room for %.0f more by its %s", math.Floor(1/v.Factor+1e-9), v.Binding)
 	}
 	switch v.Ruling {
 	case admission.Takes:
-		if replica.Class != replicator.Active {
+		if replica.Class != cluster.Active {
 			return room + ", and no active replica has room, so this one would be reclaimed"
 		}
 		return room + ", and would be chosen"
 	case admission.Busier:
 		return room + ", but another holder is less busy"
 	case admission.Reserve:
-		if replica.Class == replicator.Active {
+		if replica.Class == cluster.Active {
 			return room + ", but it is in maintenance, and another holder has room"
 		}
 		return fmt.Sprintf("%s, but its replica is %s, and another holder has room", room, replica.Class)
@@ -95,27 +95,27 @@ func (r *Reporter) explainCopies(st *state.State, t *state.Title) []string {
 	return lines
 }
 
-func purpose(st *state.State, t *state.Title, replica replicator.Replica) string {
+func purpose(st *state.State, t *state.Title, replica cluster.Replica) string {
 	switch source := st.Source(replica.Source); {
 	case replica.Corrupt:
 		return "has a corrupt replica, which is erased once a whole one can be reached"
 	case !replica.Sound():
 		return "cannot read its replica, and goes on trying"
-	case source.Tape:
+	case source.HasLibrary():
 		return "keeps it safe on " + count(len(replica.Cartridges), "cartridge", "cartridges") + ": " + strings.Join(replica.Cartridges, ", ")
-	case replica.Class == replicator.Retiring:
+	case replica.Class == cluster.Retiring:
 		return "is retiring it: the target no longer has it there, but a viewer may still be watching"
-	case replica.Class == replicator.Spare:
+	case replica.Class == cluster.Spare:
 		return "keeps it as a spare until the space is needed"
 	}
 	switch t.Want(replica.Source) {
-	case replicator.Minimum:
+	case cluster.Minimum:
 		return "holds it for the minimum"
-	case replicator.Pinned:
+	case cluster.Pinned:
 		return "holds it because the title is pinned"
-	case replicator.Needed:
+	case cluster.Needed:
 		return "holds it because the forecast, or a recent viewer, needs it there"
-	case replicator.Extra:
+	case cluster.Extra:
 		return "holds an extra copy, which lowers blocking while there is room"
 	}
 	return "holds it although the target lacks it, until it can safely be retired"

@@ -5,7 +5,7 @@ import (
 
 	"example.com/vodplane/api"
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/internal/replicator"
+	"example.com/vodplane/internal/cluster"
 )
 
 // Collector returns the gauges of the state, which are worked out at each scrape.
@@ -68,7 +68,7 @@ type reading struct {
 type sourceReading struct {
 	api.Source
 	up    bool
-	usage replicator.Usage
+	usage cluster.Usage
 }
 
 func (c collector) read(st *state.State) reading {

@@ -6,9 +6,10 @@ import (
 	"time"
 
 	"example.com/vodplane/api"
-	"example.com/vodplane/controller/internal/planner"
+	"example.com/vodplane/controller/internal/planning"
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/internal/replicator"
+	"example.com/vodplane/internal/cluster"
+	"example.com/vodplane/replicator"
 )
 
 // Plan says what the planner last did.
@@ -17,14 +18,14 @@ func (r *Reporter) Plan() api.Plan {
 	p := api.Plan{PeriodSeconds: r.Planning.Period.Seconds(), Planned: status.Planned, RoundSeconds: status.RoundTook.Seconds(), PredictedBlocking: status.Blocking}
 	if o := status.Reoptimisation; !status.Reoptimised.IsZero() {
 		p.Reoptimisation = &api.Reoptimisation{
-			At: status.Reoptimised, Seconds: status.SearchTook.Seconds(), Adopted: o.Verdict == planner.Adopted, Verdict: string(o.Verdict), Before: o.Before, After: o.After, ToCopy: o.Moved,
+			At: status.Reoptimised, Seconds: status.SearchTook.Seconds(), Adopted: o.Verdict == planning.Adopted, Verdict: string(o.Verdict), Before: o.Before, After: o.After, ToCopy: o.Moved,
 		}
 	}
 	return p
 }
 
 // Wants shows a title's target.
-func Wants(target []replicator.Want) []api.Want {
+func Wants(target []cluster.Want) []api.Want {
 	wants := make([]api.Want, len(target))
 	for i, want := range target {
 		wants[i] = api.Want{Source: want.Source, Kind: string(want.Kind)}
@@ -45,7 +46,7 @@ func (r *Reporter) DryRun() (api.DryRun, error) {
 		}
 	}
 	st.Paused = false
-	next := replicator.Next(st, r.Mover.Options(st))
+	next := replicator.Plan(st, r.Mover.Options(st))
 	for _, step := range next.Steps {
 		run.Moves = append(run.Moves, r.showMove(st, st.Entry(step.Title), step.Move))
 	}
@@ -64,12 +65,12 @@ func (r *Reporter) Demand(st *state.State, t *state.Title) api.Demand {
 		Title: t.ID, StepSeconds: step.Seconds(),
 		PeakRequestsPerHour: e.Rate * time.Hour.Seconds(), PeakStreams: e.Load, ViewingSeconds: e.Viewing.Seconds(),
 	}
-	for i := range time.Duration(planner.RecentSteps) {
-		past, future := now.Truncate(step).Add((i+1-planner.RecentSteps)*step), now.Truncate(step).Add((i+1)*step)
+	for i := range time.Duration(planning.RecentSteps) {
+		past, future := now.Truncate(step).Add((i+1-planning.RecentSteps)*step), now.Truncate(step).Add((i+1)*step)
 		d.Recent = append(d.Recent, api.Count{Time: past, Requests: float64(st.Demand(t.ID).RequestsIn(past, step))})
 		d.Forecast = append(d.Forecast, api.Count{Time: future, Requests: view.RateAt(t, future.Add(step/2)) * step.Seconds()})
 	}
-	for _, sequel := range planner.Sequels(st, t.ID) {
+	for _, sequel := range planning.Sequels(st, t.ID) {
 		d.Next = append(d.Next, api.Sequel(sequel))
 	}
 	if p := t.Premiere; p != nil && now.Before(p.At.Add(p.Over)) {

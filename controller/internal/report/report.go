@@ -11,7 +11,7 @@ import (
 	"example.com/vodplane/controller/internal/mover"
 	"example.com/vodplane/controller/internal/planning"
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/internal/replicator"
+	"example.com/vodplane/internal/cluster"
 )
 
 // Reporter is safe for concurrent use. The methods that take a state are meant
@@ -40,12 +40,12 @@ func (r *Reporter) Cluster() api.Cluster {
 func (r *Reporter) Source(st *state.State, s *state.Source) api.Source {
 	usage := st.Usage(s.ID)
 	shown := api.Source{
-		ID: s.ID, Kind: "disk", State: "up", Mode: api.ModeService, Since: s.Since, Zone: s.Zone, Host: s.Host, URL: s.URL, Limits: api.Resources(s.Limits),
+		ID: s.ID, Kind: string(s.Kind()), State: "up", Mode: api.ModeService, Since: s.Since, Zone: s.Zone, Host: s.Host, URL: s.URL, Limits: api.Resources(s.Limits),
 		Storage: s.Capacity, Stored: usage.Total() - usage.Spare, Spare: usage.Spare, Replicas: usage.Replicas, Moves: usage.Moves,
 		Unknown: s.Stray.Count, UnknownSize: s.Stray.Size, Failure: s.Failure,
 	}
-	if s.Tape {
-		shown.Kind, shown.Library = "tape", string(r.library(st, s))
+	if s.HasLibrary() {
+		shown.Library = string(r.library(st, s))
 	}
 	balance := r.Ledger.Balance(s.ID, time.Now())
 	if shown.Fault = balance.Fault; s.Up && balance.Space != nil {
@@ -56,9 +56,9 @@ func (r *Reporter) Source(st *state.State, s *state.Source) api.Source {
 		shown.Streams = shown.Used.Streams
 	}
 	switch s.Mode {
-	case replicator.Maintenance:
+	case cluster.Maintenance:
 		shown.Mode, shown.State = api.ModeMaintenance, "maintenance"
-	case replicator.Draining:
+	case cluster.Draining:
 		if shown.Mode, shown.State = api.ModeDrain, "draining"; usage.Replicas == 0 && usage.Moves == 0 && shown.Streams == 0 {
 			shown.State = "drained"
 		}

@@ -2,13 +2,13 @@ package report
 
 import (
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/internal/replicator"
+	"example.com/vodplane/internal/cluster"
 )
 
 // checkSetbacks says which copies have lately made no progress, and why.
 func (r *Reporter) checkSetbacks(st *state.State, found *findings) {
 	setbacks := r.Mover.Setbacks()
-	titles, latest := map[string][]string{}, map[string]replicator.Setback{}
+	titles, latest := map[string][]string{}, map[string]cluster.Setback{}
 	for attempt, setback := range setbacks.Attempts {
 		if to := attempt.Destination; st.Title(attempt.Title) != nil && st.Source(to) != nil {
 			if titles[to] = append(titles[to], attempt.Title); setback.At.After(latest[to].At) {
@@ -19,7 +19,7 @@ func (r *Reporter) checkSetbacks(st *state.State, found *findings) {
 	for _, source := range st.Sources() {
 		found.addAbout(titles[source.ID], "title", "titles", warning,
 			"Copies of %s (%s) to %s made no progress: %s. They go to other sources where they can, and are tried again.", source.ID, latest[source.ID].Cause)
-		if setback, failed := setbacks.Routes[replicator.Route{Destination: source.ID}]; failed {
+		if setback, failed := setbacks.Routes[cluster.Route{Destination: source.ID}]; failed {
 			found.add(warning, "An upload to %s failed, so the next ones go elsewhere first: %s.", source.ID, setback.Cause)
 		}
 	}

@@ -13,9 +13,9 @@ import (
 	"example.com/vodplane/api"
 	"example.com/vodplane/controller/internal/consensus"
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/internal/feature"
-	"example.com/vodplane/internal/replicator"
-	"example.com/vodplane/internal/secrets"
+	"example.com/vodplane/internal/auth/secrets"
+	"example.com/vodplane/internal/cluster"
+	"example.com/vodplane/internal/cluster/feature"
 )
 
 // The severities of a finding.
@@ -108,7 +108,7 @@ func (r *Reporter) checkSources(st *state.State, status *api.Status, found *find
 		if source.Up {
 			status.SourcesUp++
 		}
-		if source.Open() && !source.Tape {
+		if source.Open() && !source.IsArchive() {
 			disks++
 		}
 		if s.Load >= 0.95 {
@@ -148,11 +148,11 @@ func (r *Reporter) checkDown(st *state.State, down []string, found *findings) {
 	}
 	silent := 0
 	for _, s := range st.Sources() {
-		if !s.Up && s.Mode != replicator.Maintenance && !r.Ledger.Balance(s.ID, time.Now()).Left {
+		if !s.Up && s.Mode != cluster.Maintenance && !r.Ledger.Balance(s.ID, time.Now()).Left {
 			silent++
 		}
 	}
-	if replicator.MostOf(silent, len(st.Sources())) {
+	if cluster.MostOf(silent, len(st.Sources())) {
 		found.add(critical, "Most sources are silent, which suggests a fault in the controllers' own network. "+
 			"For a while viewers are still sent to them, and their copies are not made again.")
 	} else {
@@ -173,10 +173,10 @@ func titleHealth(st *state.State) (h health) {
 		case copies < t.MinCopies:
 			h.short = append(h.short, t.ID)
 		}
-		if slices.ContainsFunc(t.Replicas, func(r replicator.Replica) bool { return r.Corrupt }) {
+		if slices.ContainsFunc(t.Replicas, func(r cluster.Replica) bool { return r.Corrupt }) {
 			h.corrupt = append(h.corrupt, t.ID)
 		}
-		if slices.ContainsFunc(t.Replicas, func(r replicator.Replica) bool { return !r.Unreadable.IsZero() }) {
+		if slices.ContainsFunc(t.Replicas, func(r cluster.Replica) bool { return !r.Unreadable.IsZero() }) {
 			h.unreadable = append(h.unreadable, t.ID)
 		}
 	}
@@ -191,7 +191,7 @@ func (r *Reporter) checkTitles(st *state.State, found *findings) {
 	found.addAbout(h.unreadable, "title has", "titles have", warning, "%s a replica that cannot be read (%s). Its agent's log says why, and it counts again once it can.")
 	stuck := map[string][]string{}
 	for _, stall := range r.Mover.Last().Stalls {
-		if !stall.Cause.Passing() && stall.Reason != replicator.ForExtra {
+		if !stall.Cause.Passing() && stall.Reason != cluster.ForExtra {
 			why := fmt.Sprintf("a copy (%s) cannot be made: %s", stall.Reason, stall.Cause)
 			if stall.Spreading {
 				why = fmt.Sprintf("the copies share a host or a zone and cannot be spread: %s", stall.Cause)
@@ -210,7 +210,7 @@ func checkHosts(st *state.State, found *findings) {
 	if len(sources) < 2 || st.TitleCount() == 0 || sources[0].Host == "" || sources[0].Host == state.LocalHost {
 		return
 	}
-	if !slices.ContainsFunc(sources, func(s *state.Source) bool { return s.Host != sources[0].Host || s.Tape }) {
+	if !slices.ContainsFunc(sources, func(s *state.Source) bool { return s.Host != sources[0].Host || s.IsArchive() }) {
 		found.add(notice, "Every source is on the host %s, so no title's copies can be spread over hosts. If they are on several, give each agent its --host.", sources[0].Host)
 	}
 }

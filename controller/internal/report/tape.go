@@ -5,8 +5,8 @@ import (
 	"strings"
 
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/internal/protocol"
 	"example.com/vodplane/internal/units"
+	"example.com/vodplane/internal/wire/protocol"
 )
 
 // realReadRate is what every agent of level 1 reports whose library is not sped up.

@@ -8,10 +8,10 @@ import (
 
 	"example.com/vodplane/api"
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/internal/manifest"
-	"example.com/vodplane/internal/protocol"
-	"example.com/vodplane/internal/replicator"
+	"example.com/vodplane/internal/cluster"
+	"example.com/vodplane/internal/storage/manifest"
 	"example.com/vodplane/internal/units"
+	"example.com/vodplane/internal/wire/protocol"
 )
 
 // Title describes a title.
@@ -48,17 +48,17 @@ func (r *Reporter) Placement(st *state.State, t *state.Title) api.Placement {
 	return p
 }
 
-func (r *Reporter) showMove(st *state.State, t *state.Title, m replicator.Move) api.Move {
+func (r *Reporter) showMove(st *state.State, t *state.Title, m cluster.Move) api.Move {
 	move := api.Move{Title: t.ID, Op: string(m.Op), Source: m.Source, Reason: string(m.Reason), Size: t.Size, Started: m.Started}
-	if m.Op == replicator.Copy {
+	if m.Op == cluster.Copy {
 		move.Failure = r.setbackOf(st, t, m.Source)
 	}
 	return move
 }
 
-func (r *Reporter) showStall(st *state.State, t *state.Title, s replicator.Stall) api.Move {
-	move := api.Move{Title: t.ID, Op: string(replicator.Copy), Reason: string(s.Reason), Size: t.Size, Waiting: string(s.Cause)}
-	if s.Cause == replicator.NoRoute {
+func (r *Reporter) showStall(st *state.State, t *state.Title, s cluster.Stall) api.Move {
+	move := api.Move{Title: t.ID, Op: string(cluster.Copy), Reason: string(s.Reason), Size: t.Size, Waiting: string(s.Cause)}
+	if s.Cause == cluster.NoRoute {
 		move.Failure = r.setbackOf(st, t, "")
 	}
 	return move
@@ -91,17 +91,17 @@ func MoveKey(m api.Move) string {
 // Durability says whether a title has its minimum, or will have it by itself.
 func (r *Reporter) Durability(st *state.State, t *state.Title) protocol.Durability {
 	_, uploading := t.Upload()
-	d := protocol.Durability{Copies: t.Copies(st.Fleet()), MinCopies: t.MinCopies, Pending: uploading || t.Stage == replicator.Ingesting}
+	d := protocol.Durability{Copies: t.Copies(st.Fleet()), MinCopies: t.MinCopies, Pending: uploading || t.Stage == cluster.Ingesting}
 	if d.Pending || d.Copies >= d.MinCopies {
 		return d
 	}
-	adds := func(m replicator.Move) bool {
-		return (m.Op == replicator.Copy && d.Copies > 0 && r.setbackOf(st, t, m.Source) == "" || m.Op == replicator.Reclaim) && st.Source(m.Source).Up
+	adds := func(m cluster.Move) bool {
+		return (m.Op == cluster.Copy && d.Copies > 0 && r.setbackOf(st, t, m.Source) == "" || m.Op == cluster.Reclaim) && st.Source(m.Source).Up
 	}
 	outlook := r.Mover.Outlook(st, t)
 	d.Pending = slices.ContainsFunc(t.Moves, adds) ||
-		slices.ContainsFunc(outlook.Steps, func(s replicator.Step) bool { return s.Title == t.ID && adds(s.Move) }) ||
-		slices.ContainsFunc(outlook.Stalls, func(s replicator.Stall) bool { return s.Cause.Passing() })
+		slices.ContainsFunc(outlook.Steps, func(s cluster.Step) bool { return s.Title == t.ID && adds(s.Move) }) ||
+		slices.ContainsFunc(outlook.Stalls, func(s cluster.Stall) bool { return s.Cause.Passing() })
 	switch setback := r.setbackOf(st, t, ""); {
 	case d.Pending:
 	case setback != "":
@@ -110,7 +110,7 @@ func (r *Reporter) Durability(st *state.State, t *state.Title) protocol.Durabili
 		d.Shortfall = string(outlook.Stalls[len(outlook.Stalls)-1].Cause)
 	case st.Paused:
 		d.Shortfall = "automatic moves are paused"
-	case slices.ContainsFunc(t.Replicas, func(r replicator.Replica) bool { return !r.Sound() }):
+	case slices.ContainsFunc(t.Replicas, func(r cluster.Replica) bool { return !r.Sound() }):
 		d.Shortfall = "a replica is corrupt or cannot be read"
 	default:
 		d.Shortfall = "a source that holds it is down"
@@ -125,7 +125,7 @@ func (r *Reporter) NoRoomFor(st *state.State, size units.Bytes) string {
 	var failure string
 	for _, s := range st.Sources() {
 		usage := st.Usage(s.ID)
-		if free := max(0, s.Storage-usage.Total()+usage.Spare); s.Open() && !s.Tape && (roomiest == nil || free > room) {
+		if free := max(0, s.Storage-usage.Total()+usage.Spare); s.Open() && !s.IsArchive() && (roomiest == nil || free > room) {
 			roomiest, room = s, free
 		}
 		if why := s.RecentFailure(time.Now()); why != "" && s.Up {

@@ -8,8 +8,8 @@ import (
 	"slices"
 	"time"
 
-	"example.com/vodplane/internal/problem"
-	"example.com/vodplane/internal/replicator"
+	"example.com/vodplane/internal/cluster"
+	"example.com/vodplane/internal/wire/problem"
 )
 
 // AsBackup strips a clone of what a backup must not carry, and returns it.
@@ -111,9 +111,9 @@ func (s *State) Distrust(now time.Time) {
 		// A copy in flight may have been finished and relied on since. Its
 		// agent's audit will tell, whereas cancelling it would erase it.
 		title := *t
-		title.Moves = slices.DeleteFunc(slices.Clone(t.Moves), func(m replicator.Move) bool { return m.Op == replicator.Copy })
+		title.Moves = slices.DeleteFunc(slices.Clone(t.Moves), func(m cluster.Move) bool { return m.Op == cluster.Copy })
 		if s.titles[id] = &title; !title.Visible() {
-			title.Stage = replicator.Removed
+			title.Stage = cluster.Removed
 			if len(title.Moves) == 0 {
 				delete(s.titles, id)
 			}

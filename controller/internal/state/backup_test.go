@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"example.com/vodplane/internal/problem"
+	"example.com/vodplane/internal/wire/problem"
 )
 
 func foundedWorld(t *testing.T) *world {

@@ -4,7 +4,7 @@ import (
 	"maps"
 	"time"
 
-	"example.com/vodplane/internal/ticket"
+	"example.com/vodplane/internal/auth/ticket"
 )
 
 // Found gives a new cluster its identity, ticket key and first tokens. It does

@@ -9,7 +9,7 @@ import (
 	"slices"
 	"time"
 
-	"example.com/vodplane/internal/feature"
+	"example.com/vodplane/internal/cluster/feature"
 )
 
 // Change is one kind of command. Each is safe to apply twice, because one

@@ -6,8 +6,9 @@ import (
 	"testing"
 	"time"
 
-	"example.com/vodplane/internal/replicator"
+	"example.com/vodplane/internal/cluster"
 	"example.com/vodplane/internal/units"
+	"example.com/vodplane/replicator"
 )
 
 func TestTheMinimumGoesToSeparateHostsInFleetsOfAnySize(t *testing.T) {
@@ -45,13 +46,13 @@ func TestATitleThatCannotBeSpreadKeepsItsCopiesAndSaysWhy(t *testing.T) {
 	w.addOn("two", 1, "c")
 	w.addTitle("m", 2, 2)
 	w.expect("m", "a:active", "b:active")
-	if stalls := w.round().Stalls; len(stalls) != 1 || !stalls[0].Spreading || stalls[0].Cause != replicator.NoRoom {
+	if stalls := w.round().Stalls; len(stalls) != 1 || !stalls[0].Spreading || stalls[0].Cause != cluster.NoRoom {
 		t.Errorf("the stalls are %+v", stalls)
 	}
 }
 
 func TestReplicasThatAreSetAsideComeBackOnceTheyAreIntact(t *testing.T) {
-	for _, fault := range []replicator.Result{replicator.Unreadable, replicator.Corrupt} {
+	for _, fault := range []cluster.Result{cluster.Unreadable, cluster.Corrupt} {
 		w := newWorld(t)
 		w.addDisks(10, "a", "b")
 		w.addTitle("m", 1, 2)
@@ -61,8 +62,8 @@ func TestReplicasThatAreSetAsideComeBackOnceTheyAreIntact(t *testing.T) {
 		if steps := w.settle().Steps; len(steps) > 0 || w.Title("m").Copies(w.fleet) != 0 {
 			t.Errorf("with both %s, it has %d copies and took the steps %+v", fault, w.Title("m").Copies(w.fleet), steps)
 		}
-		w.befall("m", "a", replicator.Intact)
-		w.befall("m", "b", replicator.Intact)
+		w.befall("m", "a", cluster.Intact)
+		w.befall("m", "b", cluster.Intact)
 		w.expect("m", "a:active", "b:active")
 	}
 }
@@ -72,8 +73,8 @@ func TestAnUnreadableReplicaGetsTimeAndALastCheckBeforeItIsReplaced(t *testing.T
 	w.addDisks(10, "a", "b")
 	w.addTitle("m", 1, 2)
 	generation := w.Title("m").Replica("a").Generation
-	for _, lastCheck := range []replicator.Result{replicator.Intact, replicator.Erased} {
-		w.befall("m", "a", replicator.Unreadable)
+	for _, lastCheck := range []cluster.Result{cluster.Intact, cluster.Erased} {
+		w.befall("m", "a", cluster.Unreadable)
 		if steps := w.settle().Steps; len(steps) > 0 {
 			t.Fatalf("at once there are the steps %+v", steps)
 		}
@@ -84,7 +85,7 @@ func TestAnUnreadableReplicaGetsTimeAndALastCheckBeforeItIsReplaced(t *testing.T
 		w.do(w.say("m", "a", lastCheck, generation))
 		w.settle()
 		w.expect("m", "a:active", "b:active")
-		if kept := w.Title("m").Replica("a").Generation == generation; kept != (lastCheck == replicator.Intact) {
+		if kept := w.Title("m").Replica("a").Generation == generation; kept != (lastCheck == cluster.Intact) {
 			t.Errorf("after %s, kept is %t", lastCheck, kept)
 		}
 	}
@@ -94,8 +95,8 @@ func TestARemovedTitleIsErasedAlthoughItsReplicaWasIntact(t *testing.T) {
 	w := newWorld(t)
 	w.addDisks(10, "a", "b")
 	w.addTitle("m", 1, 2)
-	late := w.say("m", "a", replicator.Intact, w.Title("m").Replica("a").Generation)
-	w.befall("m", "a", replicator.Corrupt)
+	late := w.say("m", "a", cluster.Intact, w.Title("m").Replica("a").Generation)
+	w.befall("m", "a", cluster.Corrupt)
 	w.round()
 	w.do(&RemoveTitle{ID: "m"})
 	w.do(late)
@@ -108,8 +109,8 @@ func TestTheOriginalRepairsATitleWhoseEveryDiskHasACorruptReplica(t *testing.T) 
 	w := newWorld(t)
 	w.addDisks(1, "a", "b")
 	w.addTitle("m", 1, 2)
-	w.befall("m", "a", replicator.Corrupt)
-	w.befall("m", "b", replicator.Corrupt)
+	w.befall("m", "a", cluster.Corrupt)
+	w.befall("m", "b", cluster.Corrupt)
 	upload := func() *Report {
 		for range 3 {
 			if move, ok := w.Title("m").Upload(); ok {
@@ -140,8 +141,8 @@ func TestCopiesGoRoundARouteThatIsCutAndItsRetriesHoldUpNoOthers(t *testing.T) {
 		w.addTitle(fmt.Sprint("m", i), 1, 2)
 	}
 	w.addDisks(100, "b")
-	w.setbacks.Routes = map[replicator.Route]replicator.Setback{{Destination: "b", Origin: "a"}: {At: w.now}}
-	if plan := w.round(); len(plan.Steps) != 1 || len(plan.Stalls) != 7 || plan.Stalls[0].Cause != replicator.NoRoute {
+	w.setbacks.Routes = map[cluster.Route]cluster.Setback{{Destination: "b", Origin: "a"}: {At: w.now}}
+	if plan := w.round(); len(plan.Steps) != 1 || len(plan.Stalls) != 7 || plan.Stalls[0].Cause != cluster.NoRoute {
 		t.Fatalf("over a cut route there is %+v; want one retry, and the others to say why they wait", plan)
 	}
 
@@ -153,8 +154,8 @@ func TestCopiesGoRoundARouteThatIsCutAndItsRetriesHoldUpNoOthers(t *testing.T) {
 	// From that disk there is a way to b, although a retry is still stuck there.
 	moved := w.Title(plan.Steps[0].Title)
 	w.do(w.answer(moved, moved.Move("c")))
-	w.setTarget(moved.ID, replicator.Needed, "a", "b", "c")
-	if steps := w.round().Steps; !slices.ContainsFunc(steps, func(s replicator.Step) bool { return s.Title == moved.ID && s.Source == "b" }) {
+	w.setTarget(moved.ID, cluster.Needed, "a", "b", "c")
+	if steps := w.round().Steps; !slices.ContainsFunc(steps, func(s cluster.Step) bool { return s.Title == moved.ID && s.Source == "b" }) {
 		t.Errorf("the steps are %+v", steps)
 	}
 }

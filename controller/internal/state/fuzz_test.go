@@ -7,7 +7,8 @@ import (
 	"os"
 	"testing"
 
-	"example.com/vodplane/internal/replicator"
+	"example.com/vodplane/internal/cluster"
+	"example.com/vodplane/replicator"
 )
 
 // FuzzSnapshotAndCommands reads a snapshot whose checksum is right, and applies
@@ -42,7 +43,7 @@ func FuzzSnapshotAndCommands(f *testing.F) {
 				_ = s.Apply(s.Index+1, command) // a refusal is an answer too
 			}
 		}
-		replicator.Next(s, replicator.Options{Load: func(string) float64 { return 0 }})
+		replicator.Plan(s, cluster.PlanOptions{Load: func(string) float64 { return 0 }})
 		var first, second bytes.Buffer
 		if _, err := s.WriteSnapshot(&first); err != nil {
 			t.Fatal(err)

@@ -11,9 +11,10 @@ import (
 	"testing"
 	"time"
 
-	"example.com/vodplane/internal/feature"
-	"example.com/vodplane/internal/replicator"
+	"example.com/vodplane/internal/cluster"
+	"example.com/vodplane/internal/cluster/feature"
 	"example.com/vodplane/internal/units"
+	"example.com/vodplane/replicator"
 )
 
 // history is a world to which random things happen: crashes, faults, plans,
@@ -36,7 +37,7 @@ func newHistory(t *testing.T, seed uint64) *history {
 	}
 	if h.rng.IntN(2) == 0 {
 		h.sources = append(h.sources, "t")
-		h.addSource(Register{ID: "t", Tape: true}, units.Bytes(20+h.rng.IntN(100)))
+		h.addSource(Register{ID: "t", KindTag: cluster.Tape.Tag()}, units.Bytes(20+h.rng.IntN(100)))
 	}
 	return h
 }
@@ -47,39 +48,39 @@ func (h *history) change() Change {
 	id, source := fmt.Sprint("m", rng.IntN(10)), pick(rng, h.sources...)
 	switch n := rng.IntN(100); {
 	case n < 25:
-		return &StartMoves{Steps: replicator.Next(h.State, h.options()).Steps}
+		return &StartMoves{Steps: replicator.Plan(h.State, h.options()).Steps}
 	case n < 55:
 		if answers := h.answers(); len(answers) > 0 {
 			answer := pick(rng, answers...)
-			if o := &answer.Outcomes[0]; o.Result == replicator.Copied && rng.IntN(10) == 0 {
-				o.Result, o.Error = replicator.Failed, "the disk is full"
+			if o := &answer.Outcomes[0]; o.Result == cluster.Copied && rng.IntN(10) == 0 {
+				o.Result, o.Error = cluster.Failed, "the disk is full"
 			}
 			return answer
 		}
 	case n < 63:
 		return &BeginIngest{ID: id, Ingest: fmt.Sprint(h.Index), Size: units.Bytes(1 + rng.IntN(4)), MinCopies: 1 + rng.IntN(3)}
 	case n < 73:
-		var wants []replicator.Want
+		var wants []cluster.Want
 		for range rng.IntN(4) {
-			wants = append(wants, replicator.Want{Source: pick(rng, h.sources...), Kind: pick(rng, replicator.Minimum, replicator.Needed, replicator.Extra)})
+			wants = append(wants, cluster.Want{Source: pick(rng, h.sources...), Kind: pick(rng, cluster.Minimum, cluster.Needed, cluster.Extra)})
 		}
-		return &SetTargets{Targets: map[string][]replicator.Want{id: wants}}
+		return &SetTargets{Targets: map[string][]cluster.Want{id: wants}}
 	case n < 76:
 		return &MarkDown{Sources: map[string]string{source: "boot"}}
 	case n < 83:
 		return &Report{Source: source, Disk: source, Audit: true}
 	case n < 85:
-		return &SetMode{Source: source, Mode: pick(rng, replicator.InService, replicator.InService, replicator.Draining, replicator.Maintenance)}
+		return &SetMode{Source: source, Mode: pick(rng, cluster.InService, cluster.InService, cluster.Draining, cluster.Maintenance)}
 	case n < 88 && h.Entry(id) != nil:
-		return h.say(id, source, pick(rng, replicator.Corrupt, replicator.Lost, replicator.Unreadable, replicator.Intact), h.Entry(id).Replica(source).Generation)
+		return h.say(id, source, pick(rng, cluster.Corrupt, cluster.Lost, cluster.Unreadable, cluster.Intact), h.Entry(id).Replica(source).Generation)
 	case n < 89:
 		return &RemoveTitle{ID: id}
 	case n < 91:
 		return &Await{Title: id, Until: h.now}
 	case n < 95: // a step that no replicator would propose
-		op := pick(rng, replicator.Copy, replicator.Retire, replicator.Reclaim, replicator.Erase)
-		if source != "t" || op != replicator.Copy {
-			return &StartMoves{Steps: []replicator.Step{{Title: id, Move: replicator.Move{Op: op, Source: source}}}}
+		op := pick(rng, cluster.Copy, cluster.Retire, cluster.Reclaim, cluster.Erase)
+		if source != "t" || op != cluster.Copy {
+			return &StartMoves{Steps: []cluster.Step{{Title: id, Move: cluster.Move{Op: op, Source: source}}}}
 		}
 	case len(h.late) > 0:
 		return pick(rng, h.late...)
@@ -112,7 +113,7 @@ func (h *history) step() {
 // everyTitle is a cluster that takes no title for settled.
 type everyTitle struct{ *State }
 
-func (e everyTitle) Unsettled() iter.Seq[*replicator.Title] {
+func (e everyTitle) Unsettled() iter.Seq[*cluster.Title] {
 	all := titleSet{}
 	for _, t := range e.titles {
 		all[t] = struct{}{}
@@ -139,7 +140,7 @@ func (h *history) checkShortcuts() {
 			h.t.Fatalf("%s uses %+v, want %+v", id, h.Usage(id), rebuilt.Usage(id))
 		}
 	}
-	if got, want := replicator.Next(h.State, h.options()), replicator.Next(everyTitle{rebuilt}, h.options()); !reflect.DeepEqual(got.Steps, want.Steps) {
+	if got, want := replicator.Plan(h.State, h.options()), replicator.Plan(everyTitle{rebuilt}, h.options()); !reflect.DeepEqual(got.Steps, want.Steps) {
 		h.t.Fatalf("the unsettled titles give %+v, but all give %+v", got.Steps, want.Steps)
 	}
 }
@@ -152,16 +153,16 @@ func (h *history) checkRepaired() {
 			continue
 		}
 		for _, s := range h.Sources() {
-			if s.Tape || t.Replica(s.ID).Class == replicator.Active {
+			if s.IsArchive() || t.Replica(s.ID).Class == cluster.Active {
 				continue
 			}
 			room := s.Storage
 			for other := range h.TitlesOn(s.ID) {
-				trial := replicator.Step{Move: replicator.Move{Op: replicator.Retire, Source: s.ID}}
-				if other.Replica(s.ID).Class == replicator.Spare {
-					trial.Op = replicator.Erase
+				trial := cluster.Step{Move: cluster.Move{Op: cluster.Retire, Source: s.ID}}
+				if other.Replica(s.ID).Class == cluster.Spare {
+					trial.Op = cluster.Erase
 				}
-				if _, err := other.Start(trial, h.fleet, 1, h.now); err != nil {
+				if _, err := replicator.Start(other.Title, trial, h.fleet, 1, h.now); err != nil {
 					room -= other.Size
 				}
 			}

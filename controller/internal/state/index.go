@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"example.com/vodplane/internal/replicator"
+	"example.com/vodplane/internal/cluster"
 )
 
 // index is what can be derived from the titles and sources. It keeps the work
@@ -15,7 +15,7 @@ type index struct {
 	order       []*Title // the visible titles, by id
 	sourceOrder []*Source
 	tapes       []*Source
-	fleet       *replicator.Fleet
+	fleet       *cluster.Fleet
 	unsettled   titleSet
 	holdings    map[string]*holding
 }
@@ -26,7 +26,7 @@ type titleSet map[*Title]struct{}
 
 // holding is what is on one source.
 type holding struct {
-	usage  replicator.Usage
+	usage  cluster.Usage
 	titles titleSet
 	moving titleSet
 }
@@ -40,16 +40,16 @@ func (x *index) clone() index {
 }
 
 // Fleet implements replicator.Cluster.
-func (s *State) Fleet() *replicator.Fleet { return s.fleet }
+func (s *State) Fleet() *cluster.Fleet { return s.fleet }
 
 // Usage implements replicator.Cluster.
-func (s *State) Usage(source string) replicator.Usage { return s.holding(source).usage }
+func (s *State) Usage(source string) cluster.Usage { return s.holding(source).usage }
 
 // Unsettled implements replicator.Cluster.
-func (s *State) Unsettled() iter.Seq[*replicator.Title] { return cores(s.unsettled) }
+func (s *State) Unsettled() iter.Seq[*cluster.Title] { return cores(s.unsettled) }
 
 // HeldBy implements replicator.Cluster.
-func (s *State) HeldBy(source string) iter.Seq[*replicator.Title] {
+func (s *State) HeldBy(source string) iter.Seq[*cluster.Title] {
 	return cores(s.holding(source).titles)
 }
 
@@ -70,8 +70,8 @@ func (s *State) holding(source string) holding {
 	return holding{}
 }
 
-func cores(titles titleSet) iter.Seq[*replicator.Title] {
-	return func(yield func(*replicator.Title) bool) {
+func cores(titles titleSet) iter.Seq[*cluster.Title] {
+	return func(yield func(*cluster.Title) bool) {
 		for t := range titles {
 			if !yield(&t.Title) {
 				return
@@ -96,7 +96,7 @@ func (s *State) putTitle(title Title) {
 		s.order = slices.Delete(s.order, at, at+1)
 		delete(s.demand, id)
 	}
-	if t.Stage == replicator.Removed && len(t.Moves) == 0 {
+	if t.Stage == cluster.Removed && len(t.Moves) == 0 {
 		t = nil
 		delete(s.titles, id)
 	} else {
@@ -126,7 +126,7 @@ func (s *State) account(t *Title, times int) {
 }
 
 func (s *State) review(t *Title) {
-	if t.Stage == replicator.Removed || t.Settled(s.fleet) {
+	if t.Stage == cluster.Removed || t.Settled(s.fleet) {
 		delete(s.unsettled, t)
 	} else {
 		s.unsettled[t] = struct{}{}
@@ -156,15 +156,15 @@ func (s *State) sourceChanged(id string) {
 
 func (s *State) indexSources() {
 	s.sourceOrder = slices.SortedFunc(maps.Values(s.sources), func(a, b *Source) int { return strings.Compare(a.ID, b.ID) })
-	s.tapes = slices.DeleteFunc(slices.Clone(s.sourceOrder), func(source *Source) bool { return !source.Tape })
-	fleet := make([]*replicator.Source, len(s.sourceOrder))
+	s.tapes = slices.DeleteFunc(slices.Clone(s.sourceOrder), func(source *Source) bool { return !source.IsArchive() })
+	fleet := make([]*cluster.Source, len(s.sourceOrder))
 	for i, source := range s.sourceOrder {
 		fleet[i] = &source.Source
 		if s.holdings[source.ID] == nil {
 			s.holdings[source.ID] = &holding{titles: titleSet{}, moving: titleSet{}}
 		}
 	}
-	s.fleet = replicator.NewFleet(fleet, replicator.Terms{Level: s.Level(), Reconnected: s.Reconnected})
+	s.fleet = cluster.NewFleet(fleet, cluster.Terms{Level: s.Level(), Reconnected: s.Reconnected})
 }
 
 func (s *State) reindex() {

@@ -5,8 +5,8 @@ import (
 	"strconv"
 	"time"
 
-	"example.com/vodplane/internal/feature"
-	"example.com/vodplane/internal/problem"
+	"example.com/vodplane/internal/cluster/feature"
+	"example.com/vodplane/internal/wire/problem"
 )
 
 // What a later feature level adds must never reach the log or a snapshot of a

@@ -12,9 +12,9 @@ import (
 	"strings"
 	"testing"
 
-	"example.com/vodplane/internal/feature"
-	"example.com/vodplane/internal/problem"
-	"example.com/vodplane/internal/replicator"
+	"example.com/vodplane/internal/cluster"
+	"example.com/vodplane/internal/cluster/feature"
+	"example.com/vodplane/internal/wire/problem"
 )
 
 // untagged lists the JSON paths in a type that lack a level's tag.
@@ -130,6 +130,6 @@ func TestLevel1IgnoresAReplicaThatCannotBeRead(t *testing.T) {
 	w := newWorldAt(t, feature.Level1)
 	w.addDisks(10, "a")
 	w.addTitle("m", 1, 1)
-	w.befall("m", "a", replicator.Unreadable)
+	w.befall("m", "a", cluster.Unreadable)
 	w.expect("m", "a:active")
 }

@@ -6,17 +6,18 @@ import (
 	"slices"
 	"time"
 
-	"example.com/vodplane/internal/replicator"
+	"example.com/vodplane/internal/cluster"
 	"example.com/vodplane/internal/units"
+	"example.com/vodplane/replicator"
 )
 
 // SetTargets replaces the targets of some titles. The planner works from an
 // older state, so titles and sources that have gone since are passed over.
 type SetTargets struct {
-	Targets map[string][]replicator.Want `json:"targets"`
+	Targets map[string][]cluster.Want `json:"targets"`
 	// Were has the targets that the planner saw. A title listed here is passed
 	// over if its target has changed since, as a recall or a repair changes it.
-	Were map[string][]replicator.Want `json:"were,omitempty"`
+	Were map[string][]cluster.Want `json:"were,omitempty"`
 }
 
 func (*SetTargets) kind() string { return "set-targets" }
@@ -30,7 +31,7 @@ func (c *SetTargets) apply(s *State, _ time.Time) error {
 		next := t.Title
 		next.Target = nil
 		for _, w := range wants {
-			if source := s.sources[w.Source]; source != nil && !source.Tape && next.Want(w.Source) == "" {
+			if source := s.sources[w.Source]; source != nil && !source.IsArchive() && next.Want(w.Source) == "" {
 				next.Target = append(next.Target, w)
 			}
 		}
@@ -42,7 +43,7 @@ func (c *SetTargets) apply(s *State, _ time.Time) error {
 // StartMoves begins the steps that are still safe. Unlike other changes it may
 // succeed in part: its error lists the steps that were refused.
 type StartMoves struct {
-	Steps []replicator.Step `json:"steps"`
+	Steps []cluster.Step `json:"steps"`
 }
 
 func (*StartMoves) kind() string { return "start-moves" }
@@ -55,7 +56,7 @@ func (c *StartMoves) apply(s *State, now time.Time) error {
 	return errors.Join(refused...)
 }
 
-func (s *State) start(step replicator.Step, now time.Time) error {
+func (s *State) start(step cluster.Step, now time.Time) error {
 	t := s.titles[step.Title]
 	if t == nil {
 		return UnknownTitle(step.Title)
@@ -63,11 +64,11 @@ func (s *State) start(step replicator.Step, now time.Time) error {
 	// Generations follow the clock, so that those given after an older backup
 	// is restored differ from those that agents still hold.
 	generation := max(s.Generation+1, uint64(max(0, now.UnixMicro())))
-	next, err := t.Start(step, s.fleet, generation, now)
+	next, err := replicator.Start(t.Title, step, s.fleet, generation, now)
 	if err != nil {
 		return err
 	}
-	if step.Op == replicator.Copy {
+	if step.Op == cluster.Copy {
 		total := s.Usage(step.Source).Total() + sizeOn(&next, step.Source) - sizeOn(&t.Title, step.Source)
 		if storage := s.sources[step.Source].Storage; total > storage {
 			return fmt.Errorf("copy of title %q on %s: it would fill %s of %s", t.ID, step.Source, total, storage)
@@ -78,7 +79,7 @@ func (s *State) start(step replicator.Step, now time.Time) error {
 	return nil
 }
 
-func sizeOn(t *replicator.Title, source string) (size units.Bytes) {
+func sizeOn(t *cluster.Title, source string) (size units.Bytes) {
 	for on, usage := range t.Usage() {
 		if on == source {
 			size += usage.Total()
@@ -90,8 +91,8 @@ func sizeOn(t *replicator.Title, source string) (size units.Bytes) {
 // RoomAwaited reports whether an ingest or a viewer's recall has found no room yet.
 func (s *State) RoomAwaited(now time.Time) bool {
 	for t := range s.Unsettled() {
-		waits := t.Stage == replicator.Ingesting || t.ViewerWaits(s.fleet, now)
-		if waits && !slices.ContainsFunc(t.Moves, func(m replicator.Move) bool { return m.Op == replicator.Copy }) {
+		waits := t.Stage == cluster.Ingesting || t.ViewerWaits(s.fleet, now)
+		if waits && !slices.ContainsFunc(t.Moves, func(m cluster.Move) bool { return m.Op == cluster.Copy }) {
 			return true
 		}
 	}

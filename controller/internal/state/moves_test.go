@@ -7,20 +7,20 @@ import (
 	"testing"
 	"time"
 
-	"example.com/vodplane/internal/replicator"
+	"example.com/vodplane/internal/cluster"
 )
 
-func copies(plan replicator.Plan) (titles []string) {
+func copies(plan cluster.Plan) (titles []string) {
 	for _, step := range plan.Steps {
-		if step.Op == replicator.Copy {
+		if step.Op == cluster.Copy {
 			titles = append(titles, step.Title)
 		}
 	}
 	return titles
 }
 
-func stalledBy(plan replicator.Plan, cause replicator.Cause) bool {
-	return slices.ContainsFunc(plan.Stalls, func(s replicator.Stall) bool { return s.Cause == cause })
+func stalledBy(plan cluster.Plan, cause cluster.Cause) bool {
+	return slices.ContainsFunc(plan.Stalls, func(s cluster.Stall) bool { return s.Cause == cause })
 }
 
 func TestATitleIsHiddenUntilItsFirstCopyIsWhole(t *testing.T) {
@@ -44,7 +44,7 @@ func TestTheMinimumGoesToSeparateZones(t *testing.T) {
 	w.addSource(Register{ID: "c", Zone: "west"}, 10)
 	w.addTitle("late", 1, 2)
 	w.expect("late", "a:active", "c:active")
-	w.setTarget("early", replicator.Needed, "a", "b")
+	w.setTarget("early", cluster.Needed, "a", "b")
 	w.settle()
 	w.expect("early", "a:active", "b:active", "c:active")
 }
@@ -53,8 +53,8 @@ func TestTheStateMachineRefusesToGoBelowTheMinimum(t *testing.T) {
 	w := newWorld(t)
 	w.addDisks(10, "a", "b", "c")
 	w.addTitle("film", 1, 2)
-	step := func(op replicator.Op, source string) error {
-		return w.try(&StartMoves{Steps: []replicator.Step{{Title: "film", Move: replicator.Move{Op: op, Source: source}}}})
+	step := func(op cluster.Op, source string) error {
+		return w.try(&StartMoves{Steps: []cluster.Step{{Title: "film", Move: cluster.Move{Op: op, Source: source}}}})
 	}
 	refused := func(when string, err error) {
 		t.Helper()
@@ -62,39 +62,39 @@ func TestTheStateMachineRefusesToGoBelowTheMinimum(t *testing.T) {
 			t.Fatalf("a replica was given up %s", when)
 		}
 	}
-	refused("at the minimum", step(replicator.Retire, "a"))
-	refused("while active", step(replicator.Erase, "a"))
-	w.setTarget("film", replicator.Extra, "a", "b", "c")
+	refused("at the minimum", step(cluster.Retire, "a"))
+	refused("while active", step(cluster.Erase, "a"))
+	w.setTarget("film", cluster.Extra, "a", "b", "c")
 	w.round()
-	refused("for a copy in flight", step(replicator.Retire, "a"))
+	refused("for a copy in flight", step(cluster.Retire, "a"))
 	w.settle()
 	w.down("c")
-	refused("for a copy on a source that is down", step(replicator.Retire, "a"))
+	refused("for a copy on a source that is down", step(cluster.Retire, "a"))
 	w.up("c")
-	w.setTarget("film", replicator.Extra, "a", "b")
+	w.setTarget("film", cluster.Extra, "a", "b")
 	w.settle()
-	if err := step(replicator.Reclaim, "c"); err != nil {
+	if err := step(cluster.Reclaim, "c"); err != nil {
 		t.Fatal(err)
 	}
-	refused("for a reclaim that is not confirmed", step(replicator.Retire, "a"))
+	refused("for a reclaim that is not confirmed", step(cluster.Retire, "a"))
 }
 
 func TestDereplicationIsLazy(t *testing.T) {
 	w := newWorld(t)
 	w.addDisks(10, "a", "b")
 	w.addTitle("old", 6, 1)
-	w.setTarget("old", replicator.Needed, "b")
-	if plan := w.round(); len(plan.Steps) != 1 || plan.Steps[0].Op != replicator.Copy {
+	w.setTarget("old", cluster.Needed, "b")
+	if plan := w.round(); len(plan.Steps) != 1 || plan.Steps[0].Op != cluster.Copy {
 		t.Errorf("the move began with %+v, not with the copy alone", plan.Steps)
 	}
 	w.settle()
 	w.expect("old", "a:spare", "b:active")
 
-	w.setTarget("old", replicator.Needed, "a", "b")
+	w.setTarget("old", cluster.Needed, "a", "b")
 	if copied := copies(w.settle()); len(copied) > 0 {
 		t.Errorf("a spare replica was copied again: %v", copied)
 	}
-	w.setTarget("old", replicator.Needed, "b")
+	w.setTarget("old", cluster.Needed, "b")
 	w.settle()
 	w.addTitle("new", 6, 1)
 	w.expect("old", "b:active")
@@ -123,7 +123,7 @@ func TestRepairWaitsOutARebootAndThenTakesLastCopiesFirst(t *testing.T) {
 
 func TestNothingIsRepairedInMaintenanceWhilePausedOrWhenMostSourcesAreSilent(t *testing.T) {
 	for name, prepare := range map[string]func(*world){
-		"maintenance": func(w *world) { w.do(&SetMode{Source: "a", Mode: replicator.Maintenance}) },
+		"maintenance": func(w *world) { w.do(&SetMode{Source: "a", Mode: cluster.Maintenance}) },
 		"paused":      func(w *world) { w.do(&SetPaused{Paused: true}) },
 		"silent":      func(w *world) { w.down("d"); w.down("e") },
 	} {
@@ -140,9 +140,9 @@ func TestNothingIsRepairedInMaintenanceWhilePausedOrWhenMostSourcesAreSilent(t *
 }
 
 func TestARepairDisplacesExtraCopiesButNotPinnedOnes(t *testing.T) {
-	for kind, want := range map[replicator.Kind][]string{
-		replicator.Extra:  {"a:active", "b:active", "c:active"},
-		replicator.Pinned: {"a:active", "b:active"},
+	for kind, want := range map[cluster.WantKind][]string{
+		cluster.Extra:  {"a:active", "b:active", "c:active"},
+		cluster.Pinned: {"a:active", "b:active"},
 	} {
 		w := newWorld(t)
 		w.addDisks(10, "a", "b", "c")
@@ -155,7 +155,7 @@ func TestARepairDisplacesExtraCopiesButNotPinnedOnes(t *testing.T) {
 		w.down("a")
 		w.now = w.now.Add(repairAfter)
 		plan := w.settle()
-		if w.expect("film", want...); stalledBy(plan, replicator.NoRoom) != (kind == replicator.Pinned) {
+		if w.expect("film", want...); stalledBy(plan, cluster.NoRoom) != (kind == cluster.Pinned) {
 			t.Errorf("%s: stalls %+v", kind, plan.Stalls)
 		}
 	}
@@ -165,8 +165,8 @@ func TestADrainKeepsACopyThatHasNowhereToGoAndSaysWhy(t *testing.T) {
 	w := newWorld(t)
 	w.addDisks(10, "a", "b")
 	w.addTitle("film", 1, 2)
-	w.do(&SetMode{Source: "a", Mode: replicator.Draining})
-	if plan := w.settle(); !stalledBy(plan, replicator.NoDestination) {
+	w.do(&SetMode{Source: "a", Mode: cluster.Draining})
+	if plan := w.settle(); !stalledBy(plan, cluster.NoDestination) {
 		t.Errorf("stalls: %+v", plan.Stalls)
 	}
 	w.expect("film", "a:active", "b:active")
@@ -175,7 +175,7 @@ func TestADrainKeepsACopyThatHasNowhereToGoAndSaysWhy(t *testing.T) {
 	}
 	w.addDisks(10, "c")
 	w.settle()
-	if w.expect("film", "b:active", "c:active"); w.Usage("a") != (replicator.Usage{}) {
+	if w.expect("film", "b:active", "c:active"); w.Usage("a") != (cluster.Usage{}) {
 		t.Errorf("the drained source has %+v", w.Usage("a"))
 	}
 }
@@ -185,14 +185,14 @@ func TestACorruptReplicaIsReplacedButTheLastOneIsKept(t *testing.T) {
 	w.addDisks(10, "a", "b")
 	w.addTitle("film", 1, 2)
 	before := w.Title("film").Replica("a").Generation
-	w.befall("film", "a", replicator.Corrupt)
+	w.befall("film", "a", cluster.Corrupt)
 	w.settle()
-	if r := w.Title("film").Replica("a"); r.Class != replicator.Active || r.Generation == before {
+	if r := w.Title("film").Replica("a"); r.Class != cluster.Active || r.Generation == before {
 		t.Errorf("after the repair: %+v", r)
 	}
-	w.befall("film", "a", replicator.Corrupt)
-	w.befall("film", "b", replicator.Corrupt)
-	if plan := w.settle(); len(plan.Steps) > 0 || !stalledBy(plan, replicator.NoOrigin) {
+	w.befall("film", "a", cluster.Corrupt)
+	w.befall("film", "b", cluster.Corrupt)
+	if plan := w.settle(); len(plan.Steps) > 0 || !stalledBy(plan, cluster.NoOrigin) {
 		t.Errorf("with no whole copy: %+v", plan)
 	}
 }
@@ -206,10 +206,10 @@ func TestATitleRemovedWhileASourceIsAwayDoesNotComeBack(t *testing.T) {
 	w.do(&RemoveTitle{ID: "film"})
 	w.addTitle("film", 2, 2)
 	w.up("a")
-	if m := w.Title("film").Move("a"); m.Op != replicator.Erase || m.Generation != old {
+	if m := w.Title("film").Move("a"); m.Op != cluster.Erase || m.Generation != old {
 		t.Errorf("the returning source is told %+v", m)
 	}
-	w.do(w.say("film", "a", replicator.Found, old))
+	w.do(w.say("film", "a", cluster.Found, old))
 	w.settle()
 	w.expect("film", "b:active", "c:active")
 }
@@ -218,11 +218,11 @@ func TestIngestIntoFullDisksWaitsForTapeAndARecallIsHeldForItsViewer(t *testing.
 	w := newWorld(t)
 	w.addDisks(10, "a")
 	w.addTitle("first", 10, 2)
-	w.addSource(Register{ID: "t", Tape: true}, 100)
+	w.addSource(Register{ID: "t", KindTag: cluster.Tape.Tag()}, 100)
 	if err := w.beginIngest("second", 10, 2); err != nil {
 		t.Fatal(err)
 	}
-	if plan := w.round(); !stalledBy(plan, replicator.AwaitingTape) {
+	if plan := w.round(); !stalledBy(plan, cluster.AwaitingArchive) {
 		t.Errorf("stalls: %+v", plan.Stalls)
 	}
 	w.settle()
@@ -274,7 +274,7 @@ func TestALargeFleetFillsEvenlyAndItsLastRoomIsFound(t *testing.T) {
 func TestNothingIsRecalledForAViewerWhoIsLongOverdue(t *testing.T) {
 	w := newWorld(t)
 	w.addDisks(10, "a")
-	w.addSource(Register{ID: "t", Tape: true}, 100)
+	w.addSource(Register{ID: "t", KindTag: cluster.Tape.Tag()}, 100)
 	w.addTitle("wanted", 10, 1)
 	w.addTitle("other", 10, 1)
 	w.do(&Await{Title: "wanted", Until: w.now})
@@ -293,7 +293,7 @@ func TestAFailedCopyIsNewsForAWhileOnly(t *testing.T) {
 		t.Fatal(err)
 	}
 	w.round()
-	report := w.say("film", "a", replicator.Failed, w.Entry("film").Move("a").Generation)
+	report := w.say("film", "a", cluster.Failed, w.Entry("film").Move("a").Generation)
 	report.Outcomes[0].Error = "no space"
 	w.do(report)
 	if soon, late := w.Source("a").RecentFailure(w.now.Add(time.Minute)), w.Source("a").RecentFailure(w.now.Add(time.Hour)); soon != "no space" || late != "" {

@@ -3,11 +3,12 @@ package state
 import (
 	"time"
 
-	"example.com/vodplane/internal/feature"
-	"example.com/vodplane/internal/manifest"
-	"example.com/vodplane/internal/problem"
-	"example.com/vodplane/internal/replicator"
+	"example.com/vodplane/internal/cluster"
+	"example.com/vodplane/internal/cluster/feature"
+	"example.com/vodplane/internal/storage/manifest"
 	"example.com/vodplane/internal/units"
+	"example.com/vodplane/internal/wire/problem"
+	"example.com/vodplane/replicator"
 )
 
 // Report records what an agent says of its replicas.
@@ -26,7 +27,7 @@ type Report struct {
 // Outcome is an agent's word on its replica of one title.
 type Outcome struct {
 	Title string `json:"title"`
-	replicator.Outcome
+	cluster.Outcome
 	// Digest and Size describe a replica that was copied or found.
 	Digest manifest.Digest `json:"digest,omitzero"`
 	Size   units.Bytes     `json:"size,omitempty"`
@@ -48,11 +49,11 @@ func (c *Report) apply(s *State, now time.Time) error {
 	for _, o := range c.Outcomes {
 		recorded := s.finish(source.ID, o, now)
 		switch {
-		case o.Result == replicator.Found && !s.knows(source.ID, o):
+		case o.Result == cluster.Found && !s.knows(source.ID, o):
 			stray.Count, stray.Size = stray.Count+1, stray.Size+o.Size
-		case o.Result == replicator.Failed && recorded && o.Error != "":
+		case o.Result == cluster.Failed && recorded && o.Error != "":
 			source.FailedAt, source.Failure = now, o.Error
-		case o.Result == replicator.Copied && recorded:
+		case o.Result == cluster.Copied && recorded:
 			source.Failure = ""
 		}
 	}
@@ -75,7 +76,7 @@ func (c *Report) apply(s *State, now time.Time) error {
 func (c *Report) Redundant(s *State) bool {
 	source, stray := s.sources[c.Source], Stray{}
 	for _, o := range c.Outcomes {
-		if t := s.titles[o.Title]; o.Result != replicator.Found || t != nil && t.Digest == o.Digest {
+		if t := s.titles[o.Title]; o.Result != cluster.Found || t != nil && t.Digest == o.Digest {
 			return false
 		}
 		stray.Count, stray.Size = stray.Count+1, stray.Size+o.Size
@@ -89,17 +90,17 @@ func (s *State) finish(source string, o Outcome, now time.Time) bool {
 		return false
 	}
 	title := *t
-	if o.Result == replicator.Copied && t.Stage == replicator.Ingesting {
+	if o.Result == cluster.Copied && t.Stage == cluster.Ingesting {
 		title.Digest, title.Added = o.Digest, now
 	}
-	if (o.Result == replicator.Copied || o.Result == replicator.Found) && o.Digest != title.Digest {
+	if (o.Result == cluster.Copied || o.Result == cluster.Found) && o.Digest != title.Digest {
 		// An agent of level 1 stores an upload without comparing it with the title that it repairs.
-		if move := t.Move(source); s.Level() >= feature.Level2 && move.Op == replicator.Copy && move.Generation == o.Generation {
-			_ = s.start(replicator.Step{Title: t.ID, Move: replicator.Move{Op: replicator.Erase, Source: source, Reason: replicator.Stranded}}, now) // cancelling a copy to a disk is never refused
+		if move := t.Move(source); s.Level() >= feature.Level2 && move.Op == cluster.Copy && move.Generation == o.Generation {
+			_ = s.start(cluster.Step{Title: t.ID, Move: cluster.Move{Op: cluster.Erase, Source: source, Reason: cluster.Abandoned}}, now) // cancelling a copy to a disk is never refused
 		}
 		return false
 	}
-	next, recorded := t.Finish(source, o.Outcome, s.fleet, now)
+	next, recorded := replicator.Finish(t.Title, source, o.Outcome, s.fleet, now)
 	if recorded {
 		s.update(&title, next)
 	}

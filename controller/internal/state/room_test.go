@@ -4,17 +4,17 @@ import (
 	"testing"
 	"time"
 
-	"example.com/vodplane/internal/replicator"
+	"example.com/vodplane/internal/cluster"
 )
 
 // fullDisk returns a world whose one disk is filled by two titles that tape has too.
 func fullDisk(t *testing.T, first, second string) *world {
 	w := newWorld(t)
 	w.addDisks(10, "a")
-	w.addSource(Register{ID: "t", Tape: true}, 100)
+	w.addSource(Register{ID: "t", KindTag: cluster.Tape.Tag()}, 100)
 	w.addTitle(first, 5, 1)
 	w.addTitle(second, 5, 1)
-	w.setTarget(first, replicator.Needed, "a")
+	w.setTarget(first, cluster.Needed, "a")
 	return w
 }
 
@@ -24,7 +24,7 @@ func TestAnIngestWaitsForAColdTitleToReachTapeRatherThanDisplaceANeededOne(t *te
 	if err := w.beginIngest("new", 5, 1); err != nil {
 		t.Fatal(err)
 	}
-	if plan := w.round(); !stalledBy(plan, replicator.AwaitingTape) {
+	if plan := w.round(); !stalledBy(plan, cluster.AwaitingArchive) {
 		t.Errorf("stalls: %+v", plan.Stalls)
 	}
 	w.settle()
@@ -35,13 +35,13 @@ func TestAnIngestWaitsForAColdTitleToReachTapeRatherThanDisplaceANeededOne(t *te
 
 func TestAReplicaThatAViewerHasReclaimedIsNotTheNextToMakeRoom(t *testing.T) {
 	w := fullDisk(t, "busy", "quiet")
-	w.setTarget("quiet", replicator.Needed, "a")
+	w.setTarget("quiet", cluster.Needed, "a")
 	if err := w.beginIngest("new", 5, 1); err != nil {
 		t.Fatal(err)
 	}
 	w.round()
 	w.expect("busy", "a:retiring", "t:active")
-	w.do(&StartMoves{Steps: []replicator.Step{{Title: "busy", Move: replicator.Move{Op: replicator.Reclaim, Source: "a", Reason: replicator.ForViewer}}}})
+	w.do(&StartMoves{Steps: []cluster.Step{{Title: "busy", Move: cluster.Move{Op: cluster.Reclaim, Source: "a", Reason: cluster.ForViewer}}}})
 	w.settle()
 	w.expect("busy", "a:active", "t:active")
 	w.expect("quiet", "t:active")

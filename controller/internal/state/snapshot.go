@@ -12,9 +12,9 @@ import (
 	"slices"
 
 	"example.com/vodplane/controller/internal/forecast"
-	"example.com/vodplane/internal/feature"
-	"example.com/vodplane/internal/manifest"
-	"example.com/vodplane/internal/replicator"
+	"example.com/vodplane/internal/cluster"
+	"example.com/vodplane/internal/cluster/feature"
+	"example.com/vodplane/internal/storage/manifest"
 )
 
 // A snapshot, which is also a backup, is lines of JSON: a heading with the
@@ -121,7 +121,7 @@ func (s *State) load(rec record) error {
 				return fmt.Errorf("title %q is on the unknown source %q", t.ID, source)
 			}
 		}
-		if i := slices.IndexFunc(t.Target, func(w replicator.Want) bool { return s.sources[w.Source] == nil }); i >= 0 {
+		if i := slices.IndexFunc(t.Target, func(w cluster.Want) bool { return s.sources[w.Source] == nil }); i >= 0 {
 			return fmt.Errorf("the target of title %q names the unknown source %q", t.ID, t.Target[i].Source)
 		}
 		s.titles[t.ID] = t

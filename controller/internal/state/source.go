@@ -7,17 +7,17 @@ import (
 	"strings"
 	"time"
 
-	"example.com/vodplane/internal/feature"
-	"example.com/vodplane/internal/problem"
-	"example.com/vodplane/internal/replicator"
+	"example.com/vodplane/internal/cluster"
+	"example.com/vodplane/internal/cluster/feature"
 	"example.com/vodplane/internal/units"
+	"example.com/vodplane/internal/wire/problem"
 )
 
 // Register adds a source or updates what its agent says of it. It does not
 // bring the source up: its first Report with an Audit does.
 type Register struct {
-	ID   string `json:"id"`
-	Tape bool   `json:"tape,omitempty"`
+	ID string `json:"id"`
+	cluster.KindTag
 	Zone string `json:"zone,omitempty"`
 	// Host is given if the one in the agent's URL is not meant.
 	Host string `json:"host,omitempty" level:"2"`
@@ -32,7 +32,7 @@ func (c *Register) apply(s *State, now time.Time) error {
 	if s.Departed[c.ID] == c.Boot {
 		return problem.New(problem.Gone, "source %s was removed from the cluster: restart its agent to add it again", c.ID)
 	}
-	source := Source{Source: replicator.Source{ID: c.ID, Since: now}}
+	source := Source{Source: cluster.Source{ID: c.ID, Since: now}}
 	if old := s.sources[c.ID]; old != nil && old.Disk == c.Disk {
 		source = *old
 	} else if old != nil {
@@ -48,7 +48,7 @@ func (c *Register) apply(s *State, now time.Time) error {
 	if source.Up && source.Boot != c.Boot {
 		source.Up, source.Since = false, now
 	}
-	source.Tape, source.Zone, source.Agent = c.Tape, c.Zone, c.Agent
+	source.KindTag, source.Zone, source.Agent = c.KindTag, c.Zone, c.Agent
 	source.Host = c.host(s)
 	if s.Departed[c.ID] != "" {
 		s.Departed = withEntry(s.Departed, c.ID, "")
@@ -125,8 +125,8 @@ func (c *MarkDown) apply(s *State, now time.Time) error {
 
 // SetMode drains a source, puts it in maintenance or returns it to service.
 type SetMode struct {
-	Source string          `json:"source"`
-	Mode   replicator.Mode `json:"mode"`
+	Source string       `json:"source"`
+	Mode   cluster.Mode `json:"mode"`
 }
 
 func (*SetMode) kind() string { return "set-mode" }
@@ -136,7 +136,7 @@ func (c *SetMode) apply(s *State, now time.Time) error {
 	if err != nil {
 		return err
 	}
-	if source.Mode == replicator.Maintenance && !source.Up {
+	if source.Mode == cluster.Maintenance && !source.Up {
 		source.Since = now // its time to come back starts here
 	}
 	source.Mode = c.Mode
@@ -159,7 +159,7 @@ func (c *RemoveSource) apply(s *State, _ time.Time) error {
 	}
 	last := 0
 	for t := range s.TitlesOn(source.ID) {
-		if t.Visible() && !slices.ContainsFunc(t.Replicas, func(r replicator.Replica) bool { return r.Source != source.ID && r.Sound() }) {
+		if t.Visible() && !slices.ContainsFunc(t.Replicas, func(r cluster.Replica) bool { return r.Source != source.ID && r.Sound() }) {
 			last++
 		}
 	}

@@ -10,18 +10,18 @@ import (
 	"time"
 
 	"example.com/vodplane/controller/internal/forecast"
-	"example.com/vodplane/internal/feature"
-	"example.com/vodplane/internal/manifest"
-	"example.com/vodplane/internal/replicator"
-	"example.com/vodplane/internal/resource"
-	"example.com/vodplane/internal/ticket"
+	"example.com/vodplane/internal/auth/ticket"
+	"example.com/vodplane/internal/cluster"
+	"example.com/vodplane/internal/cluster/feature"
+	"example.com/vodplane/internal/cluster/resource"
+	"example.com/vodplane/internal/storage/manifest"
 	"example.com/vodplane/internal/units"
 )
 
 // Title is one film or episode. Once stored it is never changed, only
 // replaced, so a pointer to it may be kept and read without a lock.
 type Title struct {
-	replicator.Title
+	cluster.Title
 	Media
 	// Digest is unset until the first copy is whole.
 	Digest manifest.Digest `json:"digest,omitzero"`
@@ -46,7 +46,7 @@ type Media struct {
 
 // Source is one agent with its storage. Like a Title, it is never changed in place.
 type Source struct {
-	replicator.Source
+	cluster.Source
 	Agent
 	// Stray is what the agent holds that the state does not know. It is
 	// already taken out of Storage.

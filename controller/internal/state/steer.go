@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"example.com/vodplane/internal/problem"
+	"example.com/vodplane/internal/wire/problem"
 )
 
 // Premiere is demand that an operator expects: Requests in the time Over from At.
@@ -64,7 +64,7 @@ func (c *SetPin) apply(s *State, _ time.Time) error {
 			switch source := s.sources[id]; {
 			case source == nil:
 				return UnknownSource(id)
-			case source.Tape:
+			case source.IsArchive():
 				return problem.New(problem.Invalid, "source %s is a tape source: a title is pinned to disks", id)
 			case source.Storage < t.Size:
 				return problem.New(problem.NoRoom, "title %q takes %s, but source %s stores only %s", t.ID, t.Size, id, source.Storage)

@@ -4,8 +4,8 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"example.com/vodplane/internal/replicator"
-	"example.com/vodplane/internal/ticket"
+	"example.com/vodplane/internal/auth/ticket"
+	"example.com/vodplane/internal/cluster"
 )
 
 // Store shares a State between the one goroutine that applies commands and
@@ -133,7 +133,7 @@ func (o *storeObserver) TitleChanged(id string, t *Title) {
 	for _, m := range t.Moves {
 		(*Store)(o).signal(m.Source)
 	}
-	if t.Stage == replicator.Ingesting || t.Awaited { // a tape agent hurries while RoomAwaited
+	if t.Stage == cluster.Ingesting || t.Awaited { // a tape agent hurries while RoomAwaited
 		for _, tape := range o.state.tapes {
 			(*Store)(o).signal(tape.ID)
 		}

@@ -3,9 +3,9 @@ package state
 import (
 	"time"
 
-	"example.com/vodplane/internal/problem"
-	"example.com/vodplane/internal/replicator"
+	"example.com/vodplane/internal/cluster"
 	"example.com/vodplane/internal/units"
+	"example.com/vodplane/internal/wire/problem"
 )
 
 // MaxTitles bounds the catalogue, which every controller keeps in memory.
@@ -34,14 +34,14 @@ func (c *BeginIngest) apply(s *State, now time.Time) error {
 	case old == nil && len(s.titles) >= MaxTitles:
 		return problem.New(problem.OverLimit, "the cluster has reached its limit of %d titles", MaxTitles)
 	case old == nil:
-	case old.Ingest == c.Ingest && old.Stage != replicator.Removed:
+	case old.Ingest == c.Ingest && old.Stage != cluster.Removed:
 		return nil
 	case old.Visible():
 		return problem.New(problem.Conflict, "the id %q is in use", c.ID)
 	default:
 		title.Moves = old.Remove(now).Moves
 	}
-	title.ID, title.Size, title.MinCopies, title.Stage = c.ID, c.Size, c.MinCopies, replicator.Ingesting
+	title.ID, title.Size, title.MinCopies, title.Stage = c.ID, c.Size, c.MinCopies, cluster.Ingesting
 	s.putTitle(title)
 	return nil
 }
@@ -55,7 +55,7 @@ type AbortIngest struct {
 func (*AbortIngest) kind() string { return "abort-ingest" }
 
 func (c *AbortIngest) apply(s *State, now time.Time) error {
-	if t := s.titles[c.ID]; t != nil && t.Stage == replicator.Ingesting && t.Ingest == c.Ingest {
+	if t := s.titles[c.ID]; t != nil && t.Stage == cluster.Ingesting && t.Ingest == c.Ingest {
 		s.putTitle(Title{Title: t.Remove(now)})
 	}
 	return nil
@@ -85,7 +85,7 @@ func (c *UpdateTitle) apply(s *State, _ time.Time) error {
 	assign(&title.Memory, c.Memory)
 	assign(&title.CPU, c.CPU)
 	if title.Copies(s.fleet) >= title.MinCopies {
-		title.Stage = replicator.Kept
+		title.Stage = cluster.Kept
 	}
 	s.putTitle(title)
 	return nil
@@ -115,7 +115,7 @@ func (c *RemoveTitle) apply(s *State, now time.Time) error {
 }
 
 // update stores a title with its replicas, moves and target replaced.
-func (s *State) update(t *Title, next replicator.Title) {
+func (s *State) update(t *Title, next cluster.Title) {
 	title := *t
 	title.Title = next
 	s.putTitle(title)

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"example.com/vodplane/internal/problem"
+	"example.com/vodplane/internal/wire/problem"
 )
 
 // Token is a credential. Only its hash is kept.

@@ -9,9 +9,10 @@ import (
 	"testing"
 	"time"
 
-	"example.com/vodplane/internal/feature"
-	"example.com/vodplane/internal/replicator"
+	"example.com/vodplane/internal/cluster"
+	"example.com/vodplane/internal/cluster/feature"
 	"example.com/vodplane/internal/units"
+	"example.com/vodplane/replicator"
 )
 
 // world plays the leader and every agent against one state.
@@ -19,7 +20,7 @@ type world struct {
 	*State
 	t        *testing.T
 	now      time.Time
-	setbacks replicator.Setbacks
+	setbacks cluster.Setbacks
 }
 
 const repairAfter = 10 * time.Minute
@@ -88,31 +89,31 @@ func (w *world) addTitle(id string, size units.Bytes, minCopies int) {
 	w.settle()
 }
 
-func (w *world) setTarget(title string, kind replicator.Kind, sources ...string) {
-	var wants []replicator.Want
+func (w *world) setTarget(title string, kind cluster.WantKind, sources ...string) {
+	var wants []cluster.Want
 	for _, source := range sources {
-		wants = append(wants, replicator.Want{Source: source, Kind: kind})
+		wants = append(wants, cluster.Want{Source: source, Kind: kind})
 	}
-	w.do(&SetTargets{Targets: map[string][]replicator.Want{title: wants}})
+	w.do(&SetTargets{Targets: map[string][]cluster.Want{title: wants}})
 }
 
-func (w *world) options() replicator.Options {
-	return replicator.Options{Now: w.now, RepairAfter: repairAfter, Paused: w.Paused, Setbacks: w.setbacks}
+func (w *world) options() cluster.PlanOptions {
+	return cluster.PlanOptions{Now: w.now, RepairAfter: repairAfter, Paused: w.Paused, Setbacks: w.setbacks}
 }
 
 // round starts the replicator's next steps, all of which must be accepted.
-func (w *world) round() replicator.Plan {
+func (w *world) round() cluster.Plan {
 	w.t.Helper()
-	plan := replicator.Next(w.State, w.options())
+	plan := replicator.Plan(w.State, w.options())
 	w.do(&StartMoves{Steps: plan.Steps})
 	return plan
 }
 
 // answer is the report of an agent that has carried a move out.
-func (w *world) answer(t *Title, m replicator.Move) *Report {
-	results := map[replicator.Op]replicator.Result{
-		replicator.Copy: replicator.Copied, replicator.Retire: replicator.Unwatched,
-		replicator.Reclaim: replicator.Confirmed, replicator.Erase: replicator.Erased,
+func (w *world) answer(t *Title, m cluster.Move) *Report {
+	results := map[cluster.Op]cluster.Result{
+		cluster.Copy: cluster.Copied, cluster.Retire: cluster.Unwatched,
+		cluster.Reclaim: cluster.Confirmed, cluster.Erase: cluster.Erased,
 	}
 	report := w.say(t.ID, m.Source, results[m.Op], m.Generation)
 	for i := range m.Cartridges {
@@ -121,13 +122,13 @@ func (w *world) answer(t *Title, m replicator.Move) *Report {
 	return report
 }
 
-func (w *world) say(title, source string, result replicator.Result, generation uint64) *Report {
-	outcome := Outcome{Title: title, Outcome: replicator.Outcome{Result: result, Generation: generation}, Digest: sha256.Sum256([]byte(title))}
+func (w *world) say(title, source string, result cluster.Result, generation uint64) *Report {
+	outcome := Outcome{Title: title, Outcome: cluster.Outcome{Result: result, Generation: generation}, Digest: sha256.Sum256([]byte(title))}
 	return &Report{Source: source, Disk: source, Outcomes: []Outcome{outcome}}
 }
 
 // befall reports news of a replica that no move asked for.
-func (w *world) befall(title, source string, result replicator.Result) {
+func (w *world) befall(title, source string, result cluster.Result) {
 	w.do(w.say(title, source, result, w.Entry(title).Replica(source).Generation))
 }
 
@@ -135,10 +136,10 @@ func (w *world) befall(title, source string, result replicator.Result) {
 func (w *world) answers() (reports []*Report) {
 	for _, id := range slices.Sorted(maps.Keys(w.titles)) {
 		t := w.titles[id]
-		hasOrigin := t.Stage == replicator.Ingesting ||
-			slices.ContainsFunc(t.Replicas, func(r replicator.Replica) bool { return r.Sound() && w.Source(r.Source).Up })
+		hasOrigin := t.Stage == cluster.Ingesting ||
+			slices.ContainsFunc(t.Replicas, func(r cluster.Replica) bool { return r.Sound() && w.Source(r.Source).Up })
 		for _, m := range t.Moves {
-			if w.Source(m.Source).Up && (m.Op != replicator.Copy || hasOrigin) {
+			if w.Source(m.Source).Up && (m.Op != cluster.Copy || hasOrigin) {
 				reports = append(reports, w.answer(t, m))
 			}
 		}
@@ -148,12 +149,12 @@ func (w *world) answers() (reports []*Report) {
 
 // settle runs rounds and finishes moves until there is nothing to do. It
 // returns every step taken, and the stalls that are left.
-func (w *world) settle() (all replicator.Plan) {
+func (w *world) settle() (all cluster.Plan) {
 	w.t.Helper()
 	for range 500 {
 		plan := w.round()
 		answers := w.answers()
-		if all = (replicator.Plan{Steps: append(all.Steps, plan.Steps...), Stalls: plan.Stalls, RepairHeld: plan.RepairHeld}); len(plan.Steps)+len(answers) == 0 {
+		if all = (cluster.Plan{Steps: append(all.Steps, plan.Steps...), Stalls: plan.Stalls, RepairHeld: plan.RepairHeld}); len(plan.Steps)+len(answers) == 0 {
 			return all
 		}
 		for _, answer := range answers {

@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"example.com/vodplane/datasource/internal/store"
-	"example.com/vodplane/internal/feature"
-	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/cluster/feature"
+	"example.com/vodplane/internal/wire/protocol"
 )
 
 // lostAfter is how long a replica is unreadable before it is reported lost to a

@@ -19,11 +19,11 @@ import (
 	"example.com/vodplane/datasource/internal/tasks"
 	"example.com/vodplane/datasource/internal/transfer"
 	"example.com/vodplane/datasource/internal/uplink"
-	"example.com/vodplane/internal/feature"
-	"example.com/vodplane/internal/protocol"
-	"example.com/vodplane/internal/resource"
-	"example.com/vodplane/internal/ticket"
+	"example.com/vodplane/internal/auth/ticket"
+	"example.com/vodplane/internal/cluster/feature"
+	"example.com/vodplane/internal/cluster/resource"
 	"example.com/vodplane/internal/units"
+	"example.com/vodplane/internal/wire/protocol"
 )
 
 // Uplink is the agent's tie to its cluster.

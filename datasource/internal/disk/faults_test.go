@@ -15,10 +15,10 @@ import (
 	"time"
 
 	"example.com/vodplane/datasource/internal/store"
-	"example.com/vodplane/internal/feature"
-	"example.com/vodplane/internal/problem"
-	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/cluster/feature"
 	"example.com/vodplane/internal/units"
+	"example.com/vodplane/internal/wire/problem"
+	"example.com/vodplane/internal/wire/protocol"
 )
 
 // readers are all the ways in which a replica's content is read.

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"example.com/vodplane/internal/clock"
-	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/wire/protocol"
 )
 
 // probeInterval is how often the disk is looked at and measured, unless a read fails first.

@@ -12,7 +12,7 @@ import (
 	"example.com/vodplane/datasource/internal/tasks"
 	"example.com/vodplane/datasource/internal/transfer"
 	"example.com/vodplane/internal/clock"
-	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/wire/protocol"
 )
 
 // Follow implements uplink.Source.

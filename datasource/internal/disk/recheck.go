@@ -7,7 +7,7 @@ import (
 
 	"example.com/vodplane/datasource/internal/pace"
 	"example.com/vodplane/internal/clock"
-	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/wire/protocol"
 )
 
 const (

@@ -21,13 +21,13 @@ import (
 
 	"example.com/vodplane/datasource/internal/store"
 	"example.com/vodplane/datasource/internal/uplink"
+	"example.com/vodplane/internal/auth/ticket"
 	"example.com/vodplane/internal/clock"
-	"example.com/vodplane/internal/feature"
-	"example.com/vodplane/internal/manifest"
-	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/cluster/feature"
+	"example.com/vodplane/internal/storage/manifest"
 	"example.com/vodplane/internal/testenv"
-	"example.com/vodplane/internal/ticket"
 	"example.com/vodplane/internal/units"
+	"example.com/vodplane/internal/wire/protocol"
 )
 
 const (

@@ -9,7 +9,7 @@ import (
 	"example.com/vodplane/datasource/internal/pace"
 	"example.com/vodplane/datasource/internal/store"
 	"example.com/vodplane/internal/clock"
-	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/wire/protocol"
 )
 
 // scrub hashes each replica once in the scrub interval, the longest unchecked first.

@@ -13,11 +13,11 @@ import (
 	"example.com/vodplane/datasource/internal/pace"
 	"example.com/vodplane/datasource/internal/store"
 	"example.com/vodplane/datasource/internal/streams"
-	"example.com/vodplane/internal/endpoint"
-	"example.com/vodplane/internal/manifest"
-	"example.com/vodplane/internal/problem"
-	"example.com/vodplane/internal/protocol"
-	"example.com/vodplane/internal/ticket"
+	"example.com/vodplane/internal/auth/ticket"
+	"example.com/vodplane/internal/storage/manifest"
+	"example.com/vodplane/internal/wire/endpoint"
+	"example.com/vodplane/internal/wire/problem"
+	"example.com/vodplane/internal/wire/protocol"
 )
 
 // maxBounces bounds how often one viewer is sent back to a controller.

@@ -11,7 +11,7 @@ import (
 	"strings"
 	"syscall"
 
-	"example.com/vodplane/internal/manifest"
+	"example.com/vodplane/internal/storage/manifest"
 	"example.com/vodplane/internal/units"
 )
 

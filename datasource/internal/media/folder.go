@@ -13,7 +13,7 @@ import (
 	"slices"
 	"strings"
 
-	"example.com/vodplane/internal/manifest"
+	"example.com/vodplane/internal/storage/manifest"
 	"example.com/vodplane/internal/units"
 )
 

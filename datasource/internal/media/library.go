@@ -13,7 +13,7 @@ import (
 	"time"
 	"unicode"
 
-	"example.com/vodplane/internal/manifest"
+	"example.com/vodplane/internal/storage/manifest"
 )
 
 // Skipped is a file or folder of a library that is part of no title.

@@ -13,7 +13,7 @@ import (
 	"strings"
 	"time"
 
-	"example.com/vodplane/internal/manifest"
+	"example.com/vodplane/internal/storage/manifest"
 	"example.com/vodplane/internal/units"
 )
 

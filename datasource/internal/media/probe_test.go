@@ -14,7 +14,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
-	"example.com/vodplane/internal/manifest"
+	"example.com/vodplane/internal/storage/manifest"
 	"example.com/vodplane/internal/testenv"
 	"example.com/vodplane/internal/units"
 )

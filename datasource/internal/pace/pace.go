@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"example.com/vodplane/internal/clock"
-	"example.com/vodplane/internal/protocol"
 	"example.com/vodplane/internal/units"
+	"example.com/vodplane/internal/wire/protocol"
 )
 
 const (

@@ -10,7 +10,7 @@ import (
 	"syscall"
 	"testing"
 
-	"example.com/vodplane/internal/manifest"
+	"example.com/vodplane/internal/storage/manifest"
 	"example.com/vodplane/internal/testenv"
 	"example.com/vodplane/internal/units"
 )

@@ -7,8 +7,8 @@ import (
 	"syscall"
 	"time"
 
-	"example.com/vodplane/internal/content"
-	"example.com/vodplane/internal/manifest"
+	"example.com/vodplane/internal/storage/content"
+	"example.com/vodplane/internal/storage/manifest"
 )
 
 // ErrCorrupt marks bytes that do not match their digest or their length. No other error proves a replica corrupt.

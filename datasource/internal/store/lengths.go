@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"sync"
 
-	"example.com/vodplane/internal/manifest"
+	"example.com/vodplane/internal/storage/manifest"
 	"example.com/vodplane/internal/units"
 )
 

@@ -12,7 +12,7 @@ import (
 
 	"go.etcd.io/bbolt"
 
-	"example.com/vodplane/internal/durable"
+	"example.com/vodplane/internal/storage/durable"
 )
 
 // Open locks a data folder and reads its index. If that lists replicas but

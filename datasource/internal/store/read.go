@@ -9,7 +9,7 @@ import (
 	"net"
 	"syscall"
 
-	"example.com/vodplane/internal/manifest"
+	"example.com/vodplane/internal/storage/manifest"
 	"example.com/vodplane/internal/units"
 )
 

@@ -6,8 +6,8 @@ import (
 	"io/fs"
 	"path/filepath"
 
-	"example.com/vodplane/internal/protocol"
 	"example.com/vodplane/internal/units"
+	"example.com/vodplane/internal/wire/protocol"
 )
 
 // headroom is left free for the index, the records and the folders themselves.

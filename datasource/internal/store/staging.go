@@ -15,9 +15,9 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"example.com/vodplane/internal/content"
-	"example.com/vodplane/internal/durable"
-	"example.com/vodplane/internal/manifest"
+	"example.com/vodplane/internal/storage/content"
+	"example.com/vodplane/internal/storage/durable"
+	"example.com/vodplane/internal/storage/manifest"
 	"example.com/vodplane/internal/units"
 )
 

@@ -25,9 +25,9 @@ import (
 
 	"go.etcd.io/bbolt"
 
-	"example.com/vodplane/internal/durable"
-	"example.com/vodplane/internal/manifest"
-	"example.com/vodplane/internal/ticket"
+	"example.com/vodplane/internal/auth/ticket"
+	"example.com/vodplane/internal/storage/durable"
+	"example.com/vodplane/internal/storage/manifest"
 	"example.com/vodplane/internal/units"
 )
 

@@ -11,8 +11,8 @@ import (
 	"strings"
 	"testing"
 
-	"example.com/vodplane/internal/manifest"
-	"example.com/vodplane/internal/ticket"
+	"example.com/vodplane/internal/auth/ticket"
+	"example.com/vodplane/internal/storage/manifest"
 	"example.com/vodplane/internal/units"
 )
 

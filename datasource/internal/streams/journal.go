@@ -3,8 +3,8 @@ package streams
 import (
 	"time"
 
-	"example.com/vodplane/internal/protocol"
-	"example.com/vodplane/internal/ticket"
+	"example.com/vodplane/internal/auth/ticket"
+	"example.com/vodplane/internal/wire/protocol"
 )
 
 // remembered is how long a start or an end waits for a controller to hear of

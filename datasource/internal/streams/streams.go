@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"example.com/vodplane/datasource/internal/pace"
-	"example.com/vodplane/internal/resource"
-	"example.com/vodplane/internal/ticket"
+	"example.com/vodplane/internal/auth/ticket"
+	"example.com/vodplane/internal/cluster/resource"
 )
 
 // Errors of Table.Enter.

@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"example.com/vodplane/datasource/internal/tasks"
-	"example.com/vodplane/internal/protocol"
 	"example.com/vodplane/internal/units"
+	"example.com/vodplane/internal/wire/protocol"
 	"example.com/vodplane/tapelib"
 )
 

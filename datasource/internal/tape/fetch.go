@@ -15,9 +15,9 @@ import (
 	"example.com/vodplane/datasource/internal/tape/internal/index"
 	"example.com/vodplane/datasource/internal/transfer"
 	"example.com/vodplane/internal/clock"
-	"example.com/vodplane/internal/manifest"
-	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/storage/manifest"
 	"example.com/vodplane/internal/units"
+	"example.com/vodplane/internal/wire/protocol"
 	"example.com/vodplane/tapelib"
 )
 

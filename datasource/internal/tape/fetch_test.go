@@ -8,7 +8,7 @@ import (
 	"testing/synctest"
 	"time"
 
-	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/wire/protocol"
 	"example.com/vodplane/tapelib"
 )
 

@@ -6,8 +6,8 @@ import (
 	"slices"
 
 	"example.com/vodplane/datasource/internal/tape/internal/index"
-	"example.com/vodplane/internal/protocol"
 	"example.com/vodplane/internal/units"
+	"example.com/vodplane/internal/wire/protocol"
 	"example.com/vodplane/tapelib"
 )
 

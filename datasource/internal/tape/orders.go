@@ -10,7 +10,7 @@ import (
 	"example.com/vodplane/datasource/internal/tasks"
 	"example.com/vodplane/datasource/internal/transfer"
 	"example.com/vodplane/internal/clock"
-	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/wire/protocol"
 )
 
 // Audit implements uplink.Source. It reads the index, and loads no cartridge.

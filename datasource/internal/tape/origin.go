@@ -12,11 +12,11 @@ import (
 	"example.com/vodplane/datasource/internal/pace"
 	"example.com/vodplane/datasource/internal/tape/internal/index"
 	"example.com/vodplane/datasource/internal/transfer"
-	"example.com/vodplane/internal/endpoint"
-	"example.com/vodplane/internal/problem"
-	"example.com/vodplane/internal/protocol"
-	"example.com/vodplane/internal/ticket"
+	"example.com/vodplane/internal/auth/ticket"
 	"example.com/vodplane/internal/units"
+	"example.com/vodplane/internal/wire/endpoint"
+	"example.com/vodplane/internal/wire/problem"
+	"example.com/vodplane/internal/wire/protocol"
 )
 
 // sendStep is how much is sent between two notes of a recall's progress.

@@ -12,9 +12,9 @@ import (
 	"example.com/vodplane/datasource/internal/pace"
 	"example.com/vodplane/datasource/internal/tape/internal/index"
 	"example.com/vodplane/datasource/internal/tape/internal/queue"
-	"example.com/vodplane/internal/manifest"
-	"example.com/vodplane/internal/problem"
+	"example.com/vodplane/internal/storage/manifest"
 	"example.com/vodplane/internal/units"
+	"example.com/vodplane/internal/wire/problem"
 	"example.com/vodplane/tapelib"
 )
 

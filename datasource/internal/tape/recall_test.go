@@ -13,9 +13,9 @@ import (
 	"time"
 
 	"example.com/vodplane/datasource/internal/transfer"
-	"example.com/vodplane/internal/problem"
-	"example.com/vodplane/internal/protocol"
 	"example.com/vodplane/internal/units"
+	"example.com/vodplane/internal/wire/problem"
+	"example.com/vodplane/internal/wire/protocol"
 	"example.com/vodplane/tapelib"
 )
 

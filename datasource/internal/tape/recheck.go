@@ -9,7 +9,7 @@ import (
 
 	"example.com/vodplane/datasource/internal/tape/internal/index"
 	"example.com/vodplane/internal/clock"
-	"example.com/vodplane/internal/manifest"
+	"example.com/vodplane/internal/storage/manifest"
 	"example.com/vodplane/tapelib"
 )
 

@@ -15,7 +15,7 @@ import (
 
 	"example.com/vodplane/api"
 	"example.com/vodplane/datasource/internal/tape/internal/index"
-	"example.com/vodplane/internal/durable"
+	"example.com/vodplane/internal/storage/durable"
 	"example.com/vodplane/tapelib"
 )
 

@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/wire/protocol"
 )
 
 func hourly(c *Config) { c.RepackInterval = time.Hour }

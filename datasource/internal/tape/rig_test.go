@@ -24,11 +24,12 @@ import (
 
 	"example.com/vodplane/api"
 	"example.com/vodplane/datasource/internal/transfer"
-	"example.com/vodplane/internal/endpoint"
-	"example.com/vodplane/internal/manifest"
-	"example.com/vodplane/internal/protocol"
-	"example.com/vodplane/internal/ticket"
+	"example.com/vodplane/internal/auth/ticket"
+	"example.com/vodplane/internal/cluster"
+	"example.com/vodplane/internal/storage/manifest"
 	"example.com/vodplane/internal/units"
+	"example.com/vodplane/internal/wire/endpoint"
+	"example.com/vodplane/internal/wire/protocol"
 	"example.com/vodplane/tapelib"
 )
 
@@ -132,7 +133,7 @@ func (r *rig) ServeHTTP(w http.ResponseWriter, request *http.Request) {
 }
 
 func origin(id string) protocol.Origin {
-	return protocol.Origin{Source: id, URL: "http://" + id, Tape: id == "t1"}
+	return protocol.Origin{Source: id, URL: "http://" + id, KindTag: cluster.KindTag{Tape: id == "t1"}}
 }
 
 func (r *rig) Identity() protocol.Identity {

@@ -24,11 +24,11 @@ import (
 	"example.com/vodplane/datasource/internal/tape/internal/index"
 	"example.com/vodplane/datasource/internal/tasks"
 	"example.com/vodplane/datasource/internal/transfer"
-	"example.com/vodplane/internal/durable"
-	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/auth/ticket"
+	"example.com/vodplane/internal/storage/durable"
 	"example.com/vodplane/internal/tapetime"
-	"example.com/vodplane/internal/ticket"
 	"example.com/vodplane/internal/units"
+	"example.com/vodplane/internal/wire/protocol"
 	"example.com/vodplane/tapelib"
 )
 

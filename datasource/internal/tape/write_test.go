@@ -8,8 +8,8 @@ import (
 	"testing"
 	"time"
 
-	"example.com/vodplane/internal/protocol"
 	"example.com/vodplane/internal/units"
+	"example.com/vodplane/internal/wire/protocol"
 	"example.com/vodplane/tapelib"
 )
 

@@ -7,7 +7,7 @@ import (
 	"reflect"
 	"sync"
 
-	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/wire/protocol"
 )
 
 // Task is one order being carried out. Its origins and priority may change meanwhile.

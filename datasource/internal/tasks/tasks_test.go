@@ -7,7 +7,7 @@ import (
 	"testing/synctest"
 	"time"
 
-	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/wire/protocol"
 )
 
 func TestEachOrderIsCarriedOutOnceAndAReplicasOrdersNeverOverlap(t *testing.T) {

@@ -12,10 +12,10 @@ import (
 
 	"example.com/vodplane/datasource/internal/tasks"
 	"example.com/vodplane/internal/clock"
-	"example.com/vodplane/internal/manifest"
-	"example.com/vodplane/internal/problem"
-	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/storage/manifest"
 	"example.com/vodplane/internal/units"
+	"example.com/vodplane/internal/wire/problem"
+	"example.com/vodplane/internal/wire/protocol"
 )
 
 // attempt is one origin's turn at a copy. It is broken off when the order
@@ -70,10 +70,10 @@ func (a *attempt) judge(err error) (_ failure, excused bool) {
 
 // watchOrder ends the attempt when the order's priority changes, its origin goes, or a disk can stand in for a tape.
 func (a *attempt) watchOrder(task *tasks.Task) {
-	isNewDisk := func(o protocol.Origin) bool { return !o.Tape && !slices.Contains(a.order.Origins, o) }
+	isNewDisk := func(o protocol.Origin) bool { return !o.IsArchive() && !slices.Contains(a.order.Origins, o) }
 	for {
 		order, changed := task.Order()
-		if order.Priority != a.order.Priority || !slices.Contains(order.Origins, a.origin) || a.origin.Tape && slices.ContainsFunc(order.Origins, isNewDisk) {
+		if order.Priority != a.order.Priority || !slices.Contains(order.Origins, a.origin) || a.origin.IsArchive() && slices.ContainsFunc(order.Origins, isNewDisk) {
 			a.cancel(errSuperseded)
 		}
 		select {
@@ -153,8 +153,8 @@ func (a *attempt) manifest() (files manifest.Manifest, err error) {
 }
 
 func (a *attempt) content(offset units.Bytes) (_ io.Reader, err error) {
-	paced := a.order.Priority == protocol.Idle && !a.origin.Tape
-	a.body, err = a.open(paced || a.origin.Tape, func() (io.ReadCloser, error) { return a.client.Content(a.ctx, a.order, a.origin, offset) })
+	paced := a.order.Priority == protocol.Idle && !a.origin.HasLibrary()
+	a.body, err = a.open(paced || a.origin.HasLibrary(), func() (io.ReadCloser, error) { return a.client.Content(a.ctx, a.order, a.origin, offset) })
 	return timedReader{a, a.body, paced}, err
 }
 

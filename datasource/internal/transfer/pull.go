@@ -11,9 +11,9 @@ import (
 	"time"
 
 	"example.com/vodplane/datasource/internal/tasks"
-	"example.com/vodplane/internal/manifest"
-	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/storage/manifest"
 	"example.com/vodplane/internal/units"
+	"example.com/vodplane/internal/wire/protocol"
 )
 
 const (

@@ -17,13 +17,14 @@ import (
 	"time"
 
 	"example.com/vodplane/datasource/internal/tasks"
+	"example.com/vodplane/internal/auth/ticket"
 	"example.com/vodplane/internal/clock"
-	"example.com/vodplane/internal/endpoint"
-	"example.com/vodplane/internal/manifest"
-	"example.com/vodplane/internal/problem"
-	"example.com/vodplane/internal/protocol"
-	"example.com/vodplane/internal/ticket"
+	"example.com/vodplane/internal/cluster"
+	"example.com/vodplane/internal/storage/manifest"
 	"example.com/vodplane/internal/units"
+	"example.com/vodplane/internal/wire/endpoint"
+	"example.com/vodplane/internal/wire/problem"
+	"example.com/vodplane/internal/wire/protocol"
 )
 
 const (
@@ -139,7 +140,7 @@ func pullFrom(priority protocol.Priority, ownWait time.Duration, hosts ...string
 	defer board.Close()
 	order := protocol.Order{Op: protocol.Copy, Title: "film", Size: filmFiles().Size(), Digest: filmFiles().Digest(), Priority: priority}
 	for _, host := range hosts {
-		order.Origins = append(order.Origins, protocol.Origin{Source: host, URL: "http://" + host, Tape: strings.HasPrefix(host, "tape")})
+		order.Origins = append(order.Origins, protocol.Origin{Source: host, URL: "http://" + host, KindTag: cluster.KindTag{Tape: strings.HasPrefix(host, "tape")}})
 	}
 	board.Follow([]protocol.Order{order})
 	<-done

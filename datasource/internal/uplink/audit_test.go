@@ -13,11 +13,11 @@ import (
 	"testing/synctest"
 	"time"
 
+	"example.com/vodplane/internal/auth/ticket"
 	"example.com/vodplane/internal/clock"
-	"example.com/vodplane/internal/endpoint"
-	"example.com/vodplane/internal/problem"
-	"example.com/vodplane/internal/protocol"
-	"example.com/vodplane/internal/ticket"
+	"example.com/vodplane/internal/wire/endpoint"
+	"example.com/vodplane/internal/wire/problem"
+	"example.com/vodplane/internal/wire/protocol"
 )
 
 // quietLeader gives no orders, and keeps the last heartbeat.

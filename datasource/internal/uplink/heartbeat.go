@@ -7,9 +7,9 @@ import (
 	"sync"
 	"time"
 
-	"example.com/vodplane/internal/protocol"
-	"example.com/vodplane/internal/rpc"
-	"example.com/vodplane/internal/ticket"
+	"example.com/vodplane/internal/auth/ticket"
+	"example.com/vodplane/internal/wire/protocol"
+	"example.com/vodplane/internal/wire/rpc"
 )
 
 // StreamEnder is a Source that serves viewers.

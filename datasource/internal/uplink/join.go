@@ -8,8 +8,8 @@ import (
 	"golang.org/x/time/rate"
 
 	"example.com/vodplane/internal/clock"
-	"example.com/vodplane/internal/protocol"
-	"example.com/vodplane/internal/rpc"
+	"example.com/vodplane/internal/wire/protocol"
+	"example.com/vodplane/internal/wire/rpc"
 )
 
 // IsNew reports whether the data folder has no identity yet. Join must then come before Run.

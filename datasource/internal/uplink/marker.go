@@ -10,7 +10,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"example.com/vodplane/internal/durable"
+	"example.com/vodplane/internal/cluster"
+	"example.com/vodplane/internal/storage/durable"
 )
 
 const (
@@ -21,26 +22,26 @@ const (
 // marker says whose data folder this is. The cluster remembers Disk, so an
 // empty folder, such as the mount point of a missing disk, cannot pass for it.
 type marker struct {
-	Format  int    `json:"format"`
-	Source  string `json:"source"`
-	Tape    bool   `json:"tape,omitempty"`
+	Format int    `json:"format"`
+	Source string `json:"source"`
+	cluster.KindTag
 	Disk    string `json:"disk"`
 	Cluster string `json:"cluster,omitempty"`
 }
 
 // readMarker writes nothing. For a folder that has no marker it makes one up, and says so.
-func readMarker(dir, source string, tape bool) (m marker, isNew bool, err error) {
+func readMarker(dir, source string, kind cluster.Kind) (m marker, isNew bool, err error) {
 	m, err = durable.ReadJSON[marker](filepath.Join(dir, markerFile))
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
-		return marker{Format: folderFormat, Source: source, Tape: tape, Disk: rand.Text()}, true, checkWritable(dir)
+		return marker{Format: folderFormat, Source: source, KindTag: kind.Tag(), Disk: rand.Text()}, true, checkWritable(dir)
 	case err != nil:
 		return m, false, err
 	case m.Format != folderFormat:
 		return m, false, fmt.Errorf("data folder %s has format %d, which a newer vodplane wrote: upgrade this agent", dir, m.Format)
 	case m.Source != source:
 		return m, false, fmt.Errorf("data folder %s belongs to source %q, not %q", dir, m.Source, source)
-	case m.Tape != tape:
+	case m.Kind() != kind:
 		return m, false, fmt.Errorf("data folder %s belongs to an agent of another --kind", dir)
 	}
 	return m, false, nil
@@ -88,8 +89,8 @@ func (u *Uplink) CheckMarker() error {
 }
 
 // ClusterOf checks a data folder's identity, or gives it one. It returns its cluster's id, if it has one yet.
-func ClusterOf(dir, source string, tape bool) (string, error) {
-	m, isNew, err := readMarker(dir, source, tape)
+func ClusterOf(dir, source string, kind cluster.Kind) (string, error) {
+	m, isNew, err := readMarker(dir, source, kind)
 	if err == nil && isNew {
 		err = m.create(dir)
 	}

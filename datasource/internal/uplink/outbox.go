@@ -6,8 +6,8 @@ import (
 	"sync"
 
 	"example.com/vodplane/internal/clock"
-	"example.com/vodplane/internal/protocol"
-	"example.com/vodplane/internal/rpc"
+	"example.com/vodplane/internal/wire/protocol"
+	"example.com/vodplane/internal/wire/rpc"
 )
 
 // maxReport bounds one report, and so its entry in the log.

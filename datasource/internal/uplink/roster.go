@@ -9,9 +9,9 @@ import (
 	"sync"
 	"time"
 
-	"example.com/vodplane/internal/durable"
-	"example.com/vodplane/internal/protocol"
-	"example.com/vodplane/internal/rpc"
+	"example.com/vodplane/internal/storage/durable"
+	"example.com/vodplane/internal/wire/protocol"
+	"example.com/vodplane/internal/wire/rpc"
 )
 
 const rosterFile = "controllers.json"

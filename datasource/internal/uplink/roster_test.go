@@ -15,8 +15,8 @@ import (
 	"time"
 
 	"example.com/vodplane/internal/clock"
-	"example.com/vodplane/internal/endpoint"
-	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/wire/endpoint"
+	"example.com/vodplane/internal/wire/protocol"
 )
 
 // members is controllers named after their hosts, of which the last leads. The host "alias" is a second name of "a".

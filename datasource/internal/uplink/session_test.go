@@ -11,9 +11,9 @@ import (
 	"time"
 
 	"example.com/vodplane/internal/clock"
-	"example.com/vodplane/internal/endpoint"
-	"example.com/vodplane/internal/problem"
-	"example.com/vodplane/internal/protocol"
+	"example.com/vodplane/internal/wire/endpoint"
+	"example.com/vodplane/internal/wire/problem"
+	"example.com/vodplane/internal/wire/protocol"
 )
 
 // stumblingLeader is two controllers: a leader that refuses the first poll, and one that is frozen.

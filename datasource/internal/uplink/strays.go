@@ -8,12 +8,12 @@ import (
 	"net/http"
 	"slices"
 
+	"example.com/vodplane/internal/auth/ticket"
 	"example.com/vodplane/internal/clock"
-	"example.com/vodplane/internal/endpoint"
-	"example.com/vodplane/internal/problem"
-	"example.com/vodplane/internal/protocol"
-	"example.com/vodplane/internal/ticket"
 	"example.com/vodplane/internal/units"
+	"example.com/vodplane/internal/wire/endpoint"
+	"example.com/vodplane/internal/wire/problem"
+	"example.com/vodplane/internal/wire/protocol"
 )
 
 // Purger is a Source that can erase a replica without an order.

@@ -15,14 +15,14 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"example.com/vodplane/internal/auth/secrets"
+	"example.com/vodplane/internal/auth/ticket"
 	"example.com/vodplane/internal/clock"
-	"example.com/vodplane/internal/feature"
-	"example.com/vodplane/internal/problem"
-	"example.com/vodplane/internal/protocol"
-	"example.com/vodplane/internal/rpc"
-	"example.com/vodplane/internal/secrets"
-	"example.com/vodplane/internal/ticket"
+	"example.com/vodplane/internal/cluster/feature"
 	"example.com/vodplane/internal/units"
+	"example.com/vodplane/internal/wire/problem"
+	"example.com/vodplane/internal/wire/protocol"
+	"example.com/vodplane/internal/wire/rpc"
 )
 
 // Source is the storage behind an uplink. Load is called concurrently with the
@@ -77,7 +77,7 @@ type Uplink struct {
 
 // Open checks the data folder's identity. It writes nothing: see Join.
 func Open(c Config) (*Uplink, error) {
-	m, isNew, err := readMarker(c.DataDir, c.Registration.Source, c.Registration.Tape)
+	m, isNew, err := readMarker(c.DataDir, c.Registration.Source, c.Registration.Kind())
 	if err != nil {
 		return nil, err
 	}

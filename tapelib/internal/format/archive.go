@@ -12,7 +12,7 @@ import (
 	"unicode"
 	"unicode/utf8"
 
-	"example.com/vodplane/internal/manifest"
+	"example.com/vodplane/internal/storage/manifest"
 	"example.com/vodplane/internal/units"
 )
 

@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"example.com/vodplane/internal/manifest"
+	"example.com/vodplane/internal/storage/manifest"
 )
 
 func sample(t testing.TB) (Header, []byte) {

@@ -8,7 +8,7 @@ import (
 	"hash"
 	"io"
 
-	"example.com/vodplane/internal/manifest"
+	"example.com/vodplane/internal/storage/manifest"
 )
 
 // Reader gives an archive's content. It withholds the end of a file that does

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"example.com/vodplane/internal/tapetime"
-	"example.com/vodplane/internal/textfile"
+	"example.com/vodplane/internal/text/textfile"
 	"example.com/vodplane/tapelib/internal/layout"
 )
 

@@ -10,7 +10,7 @@ import (
 
 	"example.com/vodplane/api"
 	"example.com/vodplane/internal/clock"
-	"example.com/vodplane/internal/rpc"
+	"example.com/vodplane/internal/wire/rpc"
 )
 
 const (

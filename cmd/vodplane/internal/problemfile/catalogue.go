@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"example.com/vodplane/internal/table"
+	"example.com/vodplane/internal/text/table"
 	"example.com/vodplane/placement"
 )
 

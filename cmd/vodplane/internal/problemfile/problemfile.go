@@ -9,7 +9,7 @@ import (
 	"strconv"
 	"time"
 
-	"example.com/vodplane/internal/textfile"
+	"example.com/vodplane/internal/text/textfile"
 	"example.com/vodplane/internal/units"
 	"example.com/vodplane/placement"
 )

@@ -13,7 +13,7 @@ import (
 	"strconv"
 	"strings"
 
-	"example.com/vodplane/internal/secrets"
+	"example.com/vodplane/internal/auth/secrets"
 	"example.com/vodplane/internal/units"
 )
 

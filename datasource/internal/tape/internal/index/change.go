@@ -8,7 +8,7 @@ import (
 
 	"go.etcd.io/bbolt"
 
-	"example.com/vodplane/internal/manifest"
+	"example.com/vodplane/internal/storage/manifest"
 	"example.com/vodplane/tapelib"
 )
 

@@ -9,7 +9,7 @@ import (
 
 	"go.etcd.io/bbolt"
 
-	"example.com/vodplane/internal/durable"
+	"example.com/vodplane/internal/storage/durable"
 )
 
 // format is the version of the file, kept under formatKey in metaBucket.

@@ -15,8 +15,8 @@ import (
 
 	"go.etcd.io/bbolt"
 
-	"example.com/vodplane/internal/manifest"
-	"example.com/vodplane/internal/ticket"
+	"example.com/vodplane/internal/auth/ticket"
+	"example.com/vodplane/internal/storage/manifest"
 	"example.com/vodplane/internal/units"
 	"example.com/vodplane/tapelib"
 )

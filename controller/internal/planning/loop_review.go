@@ -1,0 +1,90 @@
+package planning
+
+import (
+	"context"
+	"math/rand/v2"
+	"time"
+
+	"example.com/vodplane/placement"
+)
+
+// Status is what the loop last did. It is zero on a follower.
+type Status struct {
+	Planned time.Time
+	// RoundTook and SearchTook are how long the last round and the last reoptimisation took.
+	RoundTook, SearchTook time.Duration
+	// Blocking is planner.View.Blocking, and nil until it has been worked out.
+	Blocking *float64
+	// Reoptimised is zero until the first reoptimisation, whose changes are not kept.
+	Reoptimised    time.Time
+	Reoptimisation Reoptimisation
+}
+
+// Status returns what the loop last did.
+func (l *Loop) Status() Status {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.status
+}
+
+func (l *Loop) update(change func(*Status)) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	change(&l.status)
+}
+
+// review does the slow work, so that a crowd never waits for it.
+func (l *Loop) review(ctx context.Context, planned, reoptimise <-chan struct{}) {
+	const refresh = time.Minute // replicas change between rounds
+	due := time.NewTimer(refresh)
+	defer due.Stop()
+	for rested := time.Now(); ; {
+		select {
+		case <-ctx.Done():
+			return
+		case <-reoptimise:
+			l.reoptimise(ctx)
+		case <-planned:
+			due.Reset(time.Until(rested))
+		case <-due.C:
+			// The prediction is only for people to look at, so it gets a hundredth of a core.
+			rest := 100 * l.predictBlocking(ctx)
+			rested = time.Now().Add(rest)
+			due.Reset(max(rest, refresh))
+		}
+	}
+}
+
+func (l *Loop) predictBlocking(ctx context.Context) (took time.Duration) {
+	start := time.Now()
+	if blocking, err := l.View(l.Store.Clone(), start).Blocking(ctx); err == nil {
+		l.update(func(s *Status) { s.Blocking = &blocking })
+	} else if ctx.Err() == nil {
+		l.Logger.Warn("cannot predict blocking", "error", err)
+	}
+	return time.Since(start)
+}
+
+func (l *Loop) reoptimise(ctx context.Context) {
+	start, allowed := time.Now(), min(l.ReoptimiseTime, l.ReoptimiseEvery/20)
+	result, err := l.View(l.Store.Clone(), start).Reoptimise(ctx, placement.Options{
+		Seed: rand.Uint64(), Elapsed: func() float64 { return float64(time.Since(start)) / float64(allowed) },
+	})
+	if err != nil {
+		if ctx.Err() == nil {
+			l.Logger.Warn("cannot reoptimise", "error", err)
+		}
+		return
+	}
+	took := time.Since(start)
+	if result.Verdict == Adopted && l.Store.Live().Paused {
+		result.Verdict = Paused
+	}
+	if result.Verdict == Adopted {
+		commit(ctx, l, result.Changes...)
+		l.Replan()
+		l.Logger.Info("reoptimised the target", "blocking_before", result.Before, "blocking_after", result.After, "to_copy", result.Moved)
+	}
+	result.Changes = nil
+	l.update(func(s *Status) { s.Reoptimised, s.Reoptimisation, s.SearchTook = start, result, took })
+}

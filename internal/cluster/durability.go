@@ -1,0 +1,114 @@
+package cluster
+
+import (
+	"slices"
+)
+
+// Tally counts copies of one title, and the failure domains that they are in.
+type Tally struct {
+	Copies, Archived int
+	Spread
+}
+
+func (c *Tally) Add(s *Source, copies int) {
+	c.Copies += copies
+	if s.IsArchive() {
+		c.Archived += copies
+	}
+	c.Spread.Add(s)
+}
+
+// Shortfall returns how much wider the title should be spread. A title whose
+// minimum is met on tape is not asked for a disk in another domain.
+func (c *Tally) Shortfall(t *Title, f *Fleet) Shortfall {
+	if c.Archived >= t.MinCopies {
+		return Shortfall{}
+	}
+	return c.Short(t.MinCopies, f)
+}
+
+func (c *Tally) Enough(t *Title, f *Fleet) bool {
+	return c.Copies >= t.MinCopies && c.Shortfall(t, f) == Shortfall{}
+}
+
+// counts reports whether a replica is active, confirmed by its agent and on a source that is up.
+func (t *Title) counts(r Replica, on *Source) bool {
+	return r.Class == Active && on.Up && t.Move(on.ID).Op != Reclaim
+}
+
+// verified tallies the copies that count, leaving out one source.
+func (t *Title) verified(f *Fleet, except string) (c Tally) {
+	for _, r := range t.Replicas {
+		if s := f.ByID[r.Source]; t.counts(r, s) && s.ID != except {
+			c.Add(s, r.Copies())
+		}
+	}
+	return c
+}
+
+// Copies returns how many copies count toward the title's minimum: those that
+// are verified, active and on sources that are up.
+func (t *Title) Copies(f *Fleet) (copies int) {
+	for _, r := range t.Replicas {
+		if t.counts(r, f.ByID[r.Source]) {
+			copies += r.Copies()
+		}
+	}
+	return copies
+}
+
+// Archived reports whether tape alone gives the title its minimum.
+func (t *Title) Archived(f *Fleet) bool { return t.verified(f, "").Archived >= t.MinCopies }
+
+// CanLose reports whether the title is as safe as it must be without its
+// replica on a source.
+func (t *Title) CanLose(f *Fleet, source string) bool {
+	rest := t.verified(f, source)
+	if rest.Copies < t.MinCopies {
+		return false
+	}
+	all := t.verified(f, "")
+	return rest.Shortfall(t, f).Within(all.Shortfall(t, f))
+}
+
+// OnDisk reports whether a disk that is up, other than except, has an active replica.
+func (t *Title) OnDisk(f *Fleet, except string) bool {
+	return slices.ContainsFunc(t.Replicas, func(r Replica) bool {
+		s := f.ByID[r.Source]
+		return r.Class == Active && s.Up && !s.IsArchive() && s.ID != except
+	})
+}
+
+// Origins reports whether a source that is up could be a copy's origin.
+func (t *Title) Origins(f *Fleet) (fromDisk, fromTape bool) {
+	for _, r := range t.Replicas {
+		if s := f.ByID[r.Source]; s.Up && r.Sound() {
+			fromDisk, fromTape = fromDisk || !s.IsArchive(), fromTape || s.IsArchive()
+		}
+	}
+	return fromDisk, fromTape
+}
+
+// Settled reports whether the title needs no move, now or as time passes,
+// until it or the fleet changes.
+func (t *Title) Settled(f *Fleet) bool {
+	if t.Stage != Kept || len(t.Moves) > 0 || t.Awaited && !t.OnDisk(f, "") {
+		return false
+	}
+	for _, r := range t.Replicas {
+		s := f.ByID[r.Source]
+		if !r.Sound() || s.Mode == Draining {
+			return false
+		}
+		if r.Class == Active && !s.IsArchive() && t.Want(s.ID) == "" && t.CanLose(f, s.ID) {
+			return false
+		}
+	}
+	for _, w := range t.Target {
+		if t.Replica(w.Source).Class != Active {
+			return false
+		}
+	}
+	c := t.verified(f, "")
+	return c.Enough(t, f) && (!f.HasArchive || c.Archived >= t.MinCopies)
+}

@@ -1,0 +1,61 @@
+package cluster
+
+// Kind is a kind of source. Code asks what a source can do, and not which kind
+// it is, so a new kind needs a row in abilities and an agent package.
+type Kind string
+
+// The kinds of source.
+const (
+	Disk Kind = "disk"
+	Tape Kind = "tape"
+)
+
+// ability is one thing that a kind of source can do.
+type ability uint8
+
+const (
+	servesViewers ability = 1 << iota
+	isArchive
+	hasLibrary
+)
+
+func (k Kind) abilities() ability {
+	switch k {
+	case Disk:
+		return servesViewers
+	case Tape:
+		return isArchive | hasLibrary
+	}
+	return 0
+}
+
+// KindTag is a Kind as it is stored and sent. The zero value is Disk.
+type KindTag struct {
+	Tape bool `json:"tape,omitempty"`
+}
+
+// Tag returns the kind as it is stored and sent.
+func (k Kind) Tag() KindTag { return KindTag{Tape: k == Tape} }
+
+// Kind undoes Tag.
+func (t KindTag) Kind() Kind {
+	if t.Tape {
+		return Tape
+	}
+	return Disk
+}
+
+func (t KindTag) can(a ability) bool { return t.Kind().abilities()&a != 0 }
+
+// ServesViewers reports whether viewers can play from the source. A title that
+// only other sources hold has to be recalled first.
+func (t KindTag) ServesViewers() bool { return t.can(servesViewers) }
+
+// IsArchive reports whether the source is there to keep titles safe. An archive
+// is given every title's minimum, is in no target, and gives nothing up to make
+// room. Any other source is a disk, whose contents follow demand.
+func (t KindTag) IsArchive() bool { return t.can(isArchive) }
+
+// HasLibrary reports whether the source keeps titles on cartridges. Each
+// cartridge counts as a copy, and a read may wait long for a drive.
+func (t KindTag) HasLibrary() bool { return t.can(hasLibrary) }

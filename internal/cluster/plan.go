@@ -1,0 +1,61 @@
+package cluster
+
+import (
+	"time"
+)
+
+// PlanOptions is what Next needs besides the cluster.
+type PlanOptions struct {
+	Now time.Time
+	// RepairAfter is how long a source may be down before its copies are made again.
+	RepairAfter time.Duration
+	// Paused leaves only the moves that an ingest or a viewer waits for.
+	Paused bool
+	// Worth ranks titles where there is no room or time for all: the least
+	// worthy replica goes first, and comes last. Nil ranks all alike.
+	Worth func(*Title) float64
+	// Load gives a source's share of busy streams, from 0 to 1, so that a
+	// recall lands where its viewer can be served. Nil means idle.
+	Load func(source string) float64
+	// Setbacks must be Current.
+	Setbacks Setbacks
+}
+
+// Plan is one round's result.
+type Plan struct {
+	// Steps are safe to start, in this order.
+	Steps []Step
+	// Stalls are the copies that should be made, but cannot start now.
+	Stalls []Stall
+	// RepairHeld is set when so many sources are silent that the fault is
+	// more likely the controller's own network. Their copies are not made again.
+	RepairHeld bool
+	// Expired lists the titles whose viewers have given up waiting, for Title.Release.
+	Expired []string
+}
+
+// Stall is a copy that has to wait.
+type Stall struct {
+	Title  string
+	Reason Reason
+	Cause  Cause
+	// Spreading is set if the title has its number of copies, but too few zones or hosts.
+	Spreading bool
+}
+
+// Cause says what a copy waits for.
+type Cause string
+
+// The causes of a stall. The first three pass by themselves.
+const (
+	Queued          Cause = "queued behind other moves"
+	AwaitingRoom    Cause = "waiting for viewers to leave the replicas that make room"
+	AwaitingArchive Cause = "waiting for other titles to reach tape, so that their disk copies can go"
+	NoRoom          Cause = "no source has room for it"
+	NoDestination   Cause = "no other source is up, in service and free of recent failures"
+	NoRoute         Cause = "the sources that could take it have failed to fetch from its holders"
+	NoOrigin        Cause = "no whole copy can be reached"
+)
+
+// Passing reports whether the cause ends without an operator's help.
+func (c Cause) Passing() bool { return c == Queued || c == AwaitingRoom || c == AwaitingArchive }

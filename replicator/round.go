@@ -1,0 +1,190 @@
+package replicator
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+	"time"
+
+	"example.com/vodplane/internal/cluster"
+	"example.com/vodplane/internal/units"
+)
+
+// round is the cluster as it will be once the steps so far have started. It
+// looks only at the sources that its titles lead it to.
+type round struct {
+	cluster.PlanOptions
+	view    cluster.View
+	fleet   *cluster.Fleet
+	plan    cluster.Plan
+	changed map[string]*cluster.Title
+	ledgers map[string]*sourceLedger
+	open    []*cluster.Source // the disks that take copies now
+	opened  []*sourceLedger   // their sites, once all have been asked for
+	misses  map[query]miss
+}
+
+func newRound(c cluster.View, o cluster.PlanOptions) *round {
+	r := &round{PlanOptions: o, view: c, fleet: c.Fleet(), changed: map[string]*cluster.Title{}, ledgers: map[string]*sourceLedger{}, misses: map[query]miss{}}
+	if r.Worth == nil {
+		r.Worth = func(*cluster.Title) float64 { return 0 }
+	}
+	if r.Load == nil {
+		r.Load = func(string) float64 { return 0 }
+	}
+	if r.open = r.fleet.OpenDisks; r.Now.Before(r.fleet.LastFailure.Add(cluster.FailureBackoff)) {
+		r.open = slices.DeleteFunc(slices.Clone(r.open), func(s *cluster.Source) bool { return !r.takesCopies(s) })
+	}
+	r.plan.RepairHeld = r.fleet.MostlySilent()
+	return r
+}
+
+func (r *round) takesCopies(s *cluster.Source) bool {
+	return s.Open() && !s.IsArchive() && !s.BackingOff(r.Now)
+}
+
+// ledger is a source with this round's accounts.
+type sourceLedger struct {
+	*cluster.Source
+	usage  cluster.Usage
+	copies [lanes]int
+	// promised is space that earlier copies of this round are waiting for.
+	promised units.Bytes
+	// stuck is the space of erasures that wait for viewers, of which the first began at stuckSince.
+	stuck         units.Bytes
+	stuckSince    time.Time
+	evictionQueue *evictionQueue
+	score         float64 // scratch space of destinations
+}
+
+func (s *sourceLedger) free() units.Bytes { return s.Storage - s.usage.Total() - s.promised - s.stuck }
+
+// room is the space that could be had by erasing spare replicas alone.
+func (s *sourceLedger) room() units.Bytes { return s.free() + s.usage.Spare }
+
+// lacksRoomFor reports whether a copy in flight was given space that an erasure has failed to free.
+func (s *sourceLedger) lacksRoomFor(m cluster.Move) bool {
+	return s.stuck > 0 && s.free() < 0 && !m.Started.Before(s.stuckSince)
+}
+
+func (r *round) ledger(id string) *sourceLedger {
+	s := r.ledgers[id]
+	if s == nil {
+		s = &sourceLedger{Source: r.fleet.ByID[id], usage: r.view.Usage(id)}
+		r.ledgers[id] = s
+	}
+	return s
+}
+
+func (r *round) openLedgers() []*sourceLedger {
+	if r.opened == nil {
+		r.opened = make([]*sourceLedger, len(r.open))
+		for i, s := range r.open {
+			r.opened[i] = r.ledger(s.ID)
+		}
+	}
+	return r.opened
+}
+
+// unsettledTitles enters the moves in flight in their sites' accounts, and lists the
+// unsettled titles, those with the fewest copies first.
+func (r *round) unsettledTitles() []*cluster.Title {
+	type ranked struct {
+		*cluster.Title
+		copies int
+		worth  float64
+	}
+	var all []ranked
+	for t := range r.view.Unsettled() {
+		all = append(all, ranked{t, min(t.Copies(r.fleet), t.MinCopies), r.Worth(t)})
+		r.countCopies(t, 1)
+		r.countStuck(t)
+	}
+	slices.SortFunc(all, func(a, b ranked) int {
+		if order := cmp.Or(a.copies-b.copies, cmp.Compare(b.worth, a.worth)); order != 0 {
+			return order
+		}
+		return strings.Compare(a.ID, b.ID)
+	})
+	titles := make([]*cluster.Title, len(all))
+	for i, t := range all {
+		titles[i] = t.Title
+	}
+	return titles
+}
+
+func (r *round) countCopies(t *cluster.Title, times int) {
+	for _, m := range t.Moves {
+		if m.Op == cluster.Copy {
+			r.ledger(m.Source).copies[r.laneTo(t, m.Reason, m.Source)] += times
+		}
+	}
+}
+
+// countStuck finds the erasures for room that are taking long. The state counts
+// their space as free, but an agent lets a viewer finish who has come, or
+// resumed, since the replica became spare.
+func (r *round) countStuck(t *cluster.Title) {
+	for _, m := range t.Moves {
+		if m.Op != cluster.Erase || m.Reason != cluster.ForRoom {
+			continue
+		}
+		if s := r.ledger(m.Source); s.Up && r.Now.After(cluster.Later(m.Started, s.Since).Add(retirementTimeout)) {
+			if s.stuck == 0 || m.Started.Before(s.stuckSince) {
+				s.stuckSince = m.Started
+			}
+			s.stuck += t.Size
+		}
+	}
+}
+
+func (r *round) current(t *cluster.Title) *cluster.Title {
+	if changed := r.changed[t.ID]; changed != nil {
+		return changed
+	}
+	return t
+}
+
+// start adds a step to the plan, if the rules allow it.
+func (r *round) start(t *cluster.Title, move cluster.Move, replaces string) bool {
+	const anyGeneration = 1
+	t = r.current(t)
+	step := cluster.Step{Title: t.ID, Move: move, Replaces: replaces}
+	next, err := Start(*t, step, r.fleet, anyGeneration, r.Now)
+	if err != nil {
+		return false
+	}
+	r.account(t, -1)
+	r.account(&next, 1)
+	r.changed[t.ID] = &next
+	r.plan.Steps = append(r.plan.Steps, step)
+	return true
+}
+
+func (r *round) account(t *cluster.Title, times int) {
+	for source, u := range t.Usage() {
+		s := r.ledger(source)
+		s.usage = s.usage.Plus(u, times)
+	}
+	r.countCopies(t, times)
+}
+
+func (r *round) stall(t *cluster.Title, why cluster.Reason, cause cluster.Cause) {
+	if cause != "" {
+		r.plan.Stalls = append(r.plan.Stalls, cluster.Stall{Title: t.ID, Reason: why, Cause: cause})
+	}
+}
+
+// meetsSetback reports whether a copy to a disk or tape would meet a setback.
+func (r *round) meetsSetback(t *cluster.Title, why cluster.Reason, destination string) (found bool) {
+	if t.IsUpload(why) {
+		_, found = r.Setbacks.Routes[cluster.Route{Destination: destination}]
+	} else {
+		_, found = r.Setbacks.Against(t, destination, r.fleet)
+	}
+	return found
+}
+
+func (r *round) justStalled(t *cluster.Title, destination string) bool {
+	return r.Now.Before(r.Setbacks.Attempts[cluster.Attempt{Title: t.ID, Destination: destination}].At.Add(cluster.SetbackBackoff))
+}

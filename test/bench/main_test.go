@@ -1,0 +1,109 @@
+// Package bench measures the real binary. Each benchmark does a fixed amount of
+// work, and takes its baseline in the same run. On Linux, with nginx and wrk:
+//
+//	go test ./test/bench -run '^$' -bench . -benchtime 1x -timeout 1h
+package bench
+
+import (
+	"fmt"
+	"os"
+	"os/exec"
+	"os/user"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strconv"
+	"syscall"
+	"testing"
+
+	"example.com/vodplane/internal/testenv"
+	"example.com/vodplane/test/internal/testcluster"
+)
+
+// binary is built once for all the benchmarks.
+var binary = &testcluster.Binary{}
+
+func TestMain(m *testing.M) {
+	defer binary.Remove()
+	m.Run()
+}
+
+func must(b *testing.B, err error) {
+	b.Helper()
+	if err != nil {
+		b.Fatal(err)
+	}
+}
+
+func quantile(values []float64, q float64) float64 {
+	return slices.Sorted(slices.Values(values))[int(q*float64(len(values)-1))]
+}
+
+// startNginx serves dir by sendfile, and a fixed redirect at /play/. It returns its URL.
+func startNginx(b *testing.B, dir string) string {
+	b.Helper()
+	address, config := testcluster.FreeAddress(b), filepath.Join(b.TempDir(), "nginx.conf")
+	must(b, os.WriteFile(config, fmt.Appendf(nil, `daemon off; worker_processes auto; pid nginx.pid; user %s; events {}
+		http { access_log off; sendfile on; keepalive_requests 100000000;
+			server { listen %s; root %s; location /play/ { return 302 http://127.0.0.1:1/film.mp4; } } }`,
+		userName(b), address, dir), 0o600))
+	nginx := exec.Command(testenv.Program(b, "nginx"), "-p", filepath.Dir(config), "-c", config, "-e", "stderr")
+	must(b, nginx.Start())
+	b.Cleanup(func() {
+		must(b, nginx.Process.Signal(syscall.SIGTERM))
+		must(b, nginx.Wait())
+	})
+	testenv.Eventually(b, func() error {
+		_, err := testcluster.Request{URL: "http://" + address}.Try(b.Context())
+		return err
+	})
+	return "http://" + address
+}
+
+func userName(b *testing.B) string {
+	me, err := user.Current()
+	must(b, err)
+	return me.Username
+}
+
+// wrk returns the requests a second that a URL answers, all of which must succeed.
+func wrk(b *testing.B, url string) float64 {
+	b.Helper()
+	output, err := exec.Command(testenv.Program(b, "wrk"), "-t1", "-c64", "-d3s", url).CombinedOutput()
+	found := regexp.MustCompile(`Requests/sec:\s+([\d.]+)`).FindSubmatch(output)
+	if err != nil || found == nil || regexp.MustCompile(`Non-2xx|Socket errors`).Match(output) {
+		b.Fatalf("wrk %s: %v\n%s", url, err, output)
+	}
+	rate, err := strconv.ParseFloat(string(found[1]), 64)
+	must(b, err)
+	return rate
+}
+
+// compare loads the baseline and each URL in turn, five times over, and
+// reports the median of each one's share of the baseline's rate.
+func compare(b *testing.B, baseline string, urls map[string]string) {
+	b.Helper()
+	var rates []float64
+	shares := map[string][]float64{}
+	for round := range 5 {
+		rates = append(rates, wrk(b, baseline))
+		for name, url := range urls {
+			shares[name] = append(shares[name], wrk(b, url)/rates[round])
+		}
+	}
+	b.ReportMetric(0, "ns/op")
+	b.ReportMetric(quantile(rates, 0.5), "nginx-requests/s")
+	for name, share := range shares {
+		b.ReportMetric(quantile(share, 0.5), name+"/nginx")
+	}
+}
+
+// memory returns a field of a process's status, such as VmRSS, in bytes.
+func memory(b *testing.B, p *testcluster.Process, field string) float64 {
+	b.Helper()
+	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", p.PID()))
+	must(b, err)
+	kib, err := strconv.ParseFloat(string(regexp.MustCompile(field + `:\s+(\d+)`).FindSubmatch(status)[1]), 64)
+	must(b, err)
+	return kib * 1024
+}

@@ -1,0 +1,225 @@
+package e2e
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"example.com/vodplane/api"
+	"example.com/vodplane/internal/testenv"
+	"example.com/vodplane/test/internal/testcluster"
+)
+
+// devCluster is a running `vodplane dev`, with what it printed.
+type devCluster struct {
+	*testcluster.Process
+	client *api.Client
+	Titles []struct{ ID, URL string }
+	Left   []struct{ Path, Reason string } `json:"left_out"`
+}
+
+func startDev(t *testing.T, dataDir string, flags ...string) devCluster {
+	t.Helper()
+	c, address := testcluster.Empty(t, binary), testcluster.FreeAddress(t)
+	d := devCluster{Process: c.NewProcess("dev", "http://"+address, append([]string{"dev", "--json", "--listen", address, "--data-dir", dataDir}, flags...)...)}
+	d.client = c.ClientOf(d.Process)
+	d.Start()
+	testenv.Eventually(t, func() error {
+		if !d.Running() {
+			t.Fatal("dev has ended")
+		}
+		_, result, _ := strings.Cut("\n"+d.Log(), "\n{")
+		return json.NewDecoder(strings.NewReader("{" + result)).Decode(&d)
+	})
+	return d
+}
+
+func TestDevShowsReplicationDereplicationAndRecallWhileItsURLsKeepPlaying(t *testing.T) {
+	t.Parallel()
+	if testing.Short() {
+		t.Skip("tastes shift in real time")
+	}
+	dataDir, want := t.TempDir(), []byte(projectFile(t, "cmd/vodplane/internal/clip/clip.mp4"))
+	d, ready := startDev(t, dataDir), time.Now()
+	play := func() {
+		t.Helper()
+		must(t, testcluster.Play(t.Context(), d.Titles[0].URL, want))
+	}
+	play()
+	replicated := map[string]bool{}
+	await := func(what string, is func(api.Move) bool) {
+		t.Helper()
+		testenv.Eventually(t, func() error {
+			var first time.Time
+			for move, err := range d.client.RecentMoves(t.Context()) {
+				if must(t, err); move.Op == "copy" && move.Reason == "demand" {
+					replicated[move.Title] = true
+				}
+				if move.Ended && is(move.Move) {
+					first = move.Started
+				}
+			}
+			if first.IsZero() {
+				return fmt.Errorf("there has been no %s", what)
+			}
+			t.Logf("the first %s began after %.0f s", what, first.Sub(ready).Seconds())
+			return nil
+		})
+		play()
+	}
+	await("replication", func(m api.Move) bool { return m.Op == "copy" && m.Reason == "demand" })
+	await("recall", func(m api.Move) bool { return m.Op == "copy" && m.Reason == "viewer" })
+	await("dereplication", func(m api.Move) bool { return m.Op == "retire" && m.Reason == "unwanted" && replicated[m.Title] })
+	testenv.Eventually(t, func() error {
+		_, err := d.client.Title(t.Context(), "first-snow")
+		return err
+	})
+	if frames(t, d.URL+"/play/first-snow?wait=1m") != frames(t, d.Titles[0].URL) {
+		t.Error("a title of the catalogue does not decode as the clip does")
+	}
+	film := testenv.Content("film", 20_000_000)
+	if _, stderr, err := binary.Run(t, "title", "add", writeFile(t, t.TempDir(), "film.bin", film), "--bitrate", "10Mbps", "--duration", "16s", "--server", d.URL); err != nil {
+		t.Errorf("there is no room for the user's film: %s", stderr)
+	}
+	must(t, testcluster.Play(t.Context(), d.URL+"/play/film", film))
+	d.Stop()
+	if strings.Contains(d.Log(), "level=") {
+		t.Errorf("dev warned:\n%s", d.Log())
+	}
+
+	t.Run("in the same folder with a crowd", func(t *testing.T) {
+		d := startDev(t, dataDir, "--viewers", "400")
+		holder, err := d.client.Explain(t.Context(), d.Titles[0].ID)
+		must(t, err)
+		testenv.Eventually(t, func() error {
+			if source, err := d.client.Source(t.Context(), holder.Sources[0].Source); err != nil || source.Load < 0.95 {
+				return fmt.Errorf("the source is not full: %+v, %w", source, err)
+			}
+			return nil
+		})
+		for range 20 {
+			must(t, testcluster.Play(t.Context(), d.Titles[0].URL, want))
+		}
+		d.Stop()
+	})
+
+}
+
+// snapshot describes all that is in a folder, to the modification time.
+func snapshot(t *testing.T, dir string) (text string) {
+	t.Helper()
+	must(t, filepath.WalkDir(dir, func(path string, entry fs.DirEntry, err error) error {
+		if err != nil {
+			return err
+		}
+		info, err := entry.Info()
+		if err == nil {
+			text += fmt.Sprintln(path, info.Mode(), info.Size(), info.ModTime())
+		}
+		return err
+	}))
+	return text
+}
+
+func TestDevServesAFolderWithOddNamesAndABrokenFileAndLeavesItUnchanged(t *testing.T) {
+	t.Parallel()
+	media, dataDir, want := t.TempDir(), t.TempDir(), map[string][]byte{}
+	for path, id := range map[string]string{
+		"Été à Noël.mp4": "Été à Noël", "100% <b>#1?.MP4": "100% <b>#1?", "a/pilot.mp4": "a - pilot", "b/pilot.mp4": "b - pilot",
+	} {
+		want[id] = clip(t, id)
+		writeFile(t, media, path, want[id])
+	}
+	broken := writeFile(t, media, "broken.mp4", clip(t, "")[:900])
+	before := snapshot(t, media)
+
+	start := func(flags ...string) devCluster {
+		t.Helper()
+		d := startDev(t, dataDir, append(flags, "--media", media)...)
+		if len(d.Titles) != len(want) || len(d.Left) != 1 || d.Left[0].Path != broken || d.Left[0].Reason == "" {
+			t.Fatalf("dev printed %s", d.Log())
+		}
+		for _, title := range d.Titles {
+			must(t, testcluster.Play(t.Context(), title.URL, want[title.ID]))
+		}
+		return d
+	}
+	d := start()
+	testenv.Eventually(t, func() error {
+		for id := range want {
+			p, err := d.client.Placement(t.Context(), id)
+			if err != nil || len(p.Replicas) != 2 || p.Replicas[0].Class != "active" || p.Replicas[1].Source != "t1" || p.Target[0].Kind != "pinned" {
+				return fmt.Errorf("%s is not pinned to one disk, and on tape: %+v, %w", id, p, err)
+			}
+		}
+		return nil
+	})
+	if tape, err := d.client.Source(t.Context(), "t1"); err != nil || tape.Library != "demo" || strings.Contains(d.Log(), "library is virtual") {
+		t.Errorf("dev warns of its library %+v, %v:\n%s", tape, err, d.Log())
+	}
+	if viewers := d.Metric(admitted); viewers != float64(len(want)) {
+		t.Errorf("there were %v viewers, but the test made %d", viewers, len(want))
+	}
+	d.Stop()
+
+	d = start("--viewers", "50")
+	if got := strings.Count(d.Log(), "] present "); got != len(want) {
+		t.Errorf("after a restart %d titles were there already:\n%s", got, d.Log())
+	}
+	testenv.Eventually(t, func() error {
+		if viewers := d.Metric(admitted); viewers < 10 {
+			return fmt.Errorf("there were only %v viewers", viewers)
+		}
+		return nil
+	})
+	d.Stop()
+	if after := snapshot(t, media); after != before {
+		t.Errorf("the folder was\n%s\nand is\n%s", before, after)
+	}
+}
+
+func TestDevWritesALargeLibraryOnce(t *testing.T) {
+	t.Parallel()
+	if testing.Short() {
+		t.Skip("it writes a large file")
+	}
+	const size = 257_000_000
+	media, dataDir := t.TempDir(), t.TempDir()
+	// A box whose length is 0 runs to the end of the file.
+	must(t, os.Truncate(writeFile(t, media, "epic.mp4", append(clip(t, ""), "\x00\x00\x00\x00free"...)), size))
+	d := startDev(t, dataDir, "--media", media)
+	testenv.Eventually(t, func() error {
+		if p, err := d.client.Placement(t.Context(), "epic"); err != nil || len(p.Replicas) != 1 || len(p.Moves) > 0 {
+			return fmt.Errorf("the title is not at rest on one disk: %+v, %w", p, err)
+		}
+		return nil
+	})
+	start := request{URL: d.Titles[0].URL, Follow: true, Header: map[string]string{"Range": "bytes=0-99"}}.Expect(t, 206).Body
+	if !bytes.Equal(start, clip(t, "")[:100]) {
+		t.Error("the title starts with other bytes")
+	}
+}
+
+func TestDevRefusesWhatItCannotDo(t *testing.T) {
+	t.Parallel()
+	media := t.TempDir()
+	for cause, flags := range map[string][]string{
+		"must be from 0 to 1000": {"--viewers", "-1"},
+		"no such file":           {"--media", filepath.Join(media, "missing")},
+		"inside --media":         {"--media", media, "--data-dir", filepath.Join(media, "data")},
+	} {
+		_, stderr, err := binary.Run(t, append([]string{"dev", "--listen", testcluster.FreeAddress(t)}, flags...)...)
+		if err == nil || !strings.Contains(stderr, cause) {
+			t.Errorf("dev %v: %v: %q; want a failure that names %q", flags, err, stderr, cause)
+		}
+	}
+	if entries, _ := os.ReadDir(media); len(entries) > 0 {
+		t.Errorf("the folder has %v", entries)
+	}
+}

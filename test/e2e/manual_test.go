@@ -1,0 +1,150 @@
+package e2e
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"net"
+	"net/http"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"example.com/vodplane/internal/testenv"
+	"example.com/vodplane/test/internal/testcluster"
+)
+
+func projectFile(t *testing.T, name string) string {
+	t.Helper()
+	data, err := os.ReadFile(filepath.Join(testenv.Root(t), name))
+	must(t, err)
+	return string(data)
+}
+
+// shellBlocks returns a page's shell examples.
+func shellBlocks(t *testing.T, page string) (blocks []string) {
+	t.Helper()
+	for _, block := range regexp.MustCompile("(?s)```sh\n(.*?)```").FindAllStringSubmatch(projectFile(t, page), -1) {
+		blocks = append(blocks, block[1])
+	}
+	return blocks
+}
+
+// shell returns a script that has the binary on its path, and whose processes all end with the test.
+func shell(t *testing.T, dir, script string) (*exec.Cmd, *bytes.Buffer) {
+	t.Helper()
+	ctx, cancel := context.WithTimeout(t.Context(), 3*time.Minute)
+	t.Cleanup(cancel)
+	cmd, output := exec.CommandContext(ctx, testenv.Program(t, "bash"), "-e", "-c", script), &bytes.Buffer{}
+	cmd.Env = append(binary.Command(t).Env, "PATH="+filepath.Dir(binary.Path(t))+":"+os.Getenv("PATH"), "no_proxy=*")
+	cmd.Dir, cmd.Stdout, cmd.Stderr, cmd.WaitDelay = dir, output, output, 10*time.Second
+	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
+	t.Cleanup(func() {
+		if cmd.Process != nil {
+			_ = syscall.Kill(-cmd.Process.Pid, syscall.SIGKILL) // the group is usually gone
+		}
+	})
+	return cmd, output
+}
+
+// The manual's examples use the default ports, so they run one after another.
+func TestTheManualsCommandsAndExampleConfigsWorkAsWritten(t *testing.T) {
+	t.Parallel()
+	if testing.Short() {
+		t.Skip("it builds the binary a second way")
+	}
+	port, err := net.Listen("tcp", "127.0.0.1:7400")
+	if err != nil && os.Getenv("CI") == "" {
+		t.Skipf("the default port is not free: %v", err)
+	}
+	must(t, err)
+	must(t, port.Close())
+	t.Run("README", runReadme)
+	t.Run("deployment", runDeployment)
+	t.Run("configs", runExampleConfigs)
+}
+
+func runReadme(t *testing.T) {
+	blocks := shellBlocks(t, "README.md")
+	if blocks[1] != "go test ./...\n" || !strings.Contains(projectFile(t, ".ci/run"), "\n"+blocks[1]) {
+		t.Errorf("CI does not run the README's test command, %q", blocks[1])
+	}
+	cmd, output := shell(t, testenv.Root(t), blocks[0])
+	must(t, cmd.Start())
+	defer func() {
+		must(t, syscall.Kill(-cmd.Process.Pid, syscall.SIGINT))
+		if _ = cmd.Wait(); t.Failed() { // go run fails when it is interrupted
+			t.Log(output)
+		}
+	}()
+	title := regexp.MustCompile(`play\("(\w+)"\)`).FindStringSubmatch(projectFile(t, "docs/api.md"))[1]
+	testenv.Eventually(t, func() error {
+		answer, err := request{URL: "http://127.0.0.1:7400/play/" + title, Follow: true}.Try(t.Context())
+		if err == nil && !bytes.Contains(answer.Body[:min(len(answer.Body), 16)], []byte("ftyp")) {
+			err = fmt.Errorf("no MP4: %v", answer)
+		}
+		return err
+	})
+}
+
+func runDeployment(t *testing.T) {
+	testenv.Program(t, "curl")
+	dir := t.TempDir()
+	writeFile(t, dir, "film.mp4", clip(t, ""))
+	// There are no other hosts, so these stand in: they check the folders that are copied and the units that are named.
+	const remote = `scp() { ls -d "${@:2:$#-2}"; }; ssh() { for unit in $(grep -o 'vodplane-[a-z]*@' <<<"$2"); do ls "$units/$unit.service"; done; }` + "\n"
+	for _, block := range shellBlocks(t, "docs/deployment.md") {
+		cmd, output := shell(t, dir, remote+block)
+		if cmd.Env = append(cmd.Env, "units="+filepath.Join(testenv.Root(t), "configs", "systemd")); cmd.Run() != nil {
+			t.Fatalf("%s\n%s", block, output)
+		}
+	}
+	if played, err := os.ReadFile(filepath.Join(dir, "copy.mp4")); err != nil || !bytes.Equal(played, clip(t, "")) {
+		t.Errorf("the film did not play: %v", err)
+	}
+}
+
+// runExampleConfigs starts a daemon from each example, and checks the alerts and the board against their metrics.
+func runExampleConfigs(t *testing.T) {
+	c, dir := testcluster.Empty(t, binary), t.TempDir()
+	examples, _ := filepath.Glob(filepath.Join(testenv.Root(t), "configs", "*-agent.yaml"))
+	for _, name := range append([]string{"controller.yaml"}, examples...) {
+		name = filepath.Base(name)
+		text := projectFile(t, "configs/"+name)
+		command := regexp.MustCompile(`vodplane (\w+) --config`).FindStringSubmatch(text)[1]
+		address := regexp.MustCompile(`(?m)^listen: (.*)`).FindStringSubmatch(text)[1]
+		p := c.NewProcess(name, "http://"+address, command, "--config", writeFile(t, dir, name, []byte(text)))
+		p.Start()
+		testcluster.AwaitReady(t, p)
+		c.Agents = append(c.Agents, p)
+	}
+	if _, stderr, err := binary.Run(t, "title", "add", writeFile(t, dir, "film.mp4", clip(t, "")), "--config", filepath.Join(testenv.Root(t), "configs", "client.yaml")); err != nil {
+		t.Fatalf("with the client's example: %s", stderr)
+	}
+	used := regexp.MustCompile(`vodplane_\w+`).FindAllString(projectFile(t, "configs/alerts.yaml")+projectFile(t, "configs/grafana.json"), -1)
+	testenv.Eventually(t, func() error {
+		var metrics []byte
+		for _, p := range c.Agents {
+			metrics = append(metrics, request{URL: p.URL + "/metrics"}.Expect(t, http.StatusOK).Body...)
+		}
+		for _, name := range used {
+			if !bytes.Contains(metrics, []byte("# TYPE "+name+" ")) {
+				return fmt.Errorf("the alerts or the board use %s, which no daemon has", name)
+			}
+		}
+		return nil
+	})
+}
+
+func TestPromtoolAcceptsTheAlertRules(t *testing.T) {
+	t.Parallel()
+	check := exec.Command(testenv.Program(t, "promtool"), "check", "rules", filepath.Join(testenv.Root(t), "configs", "alerts.yaml"))
+	if output, err := check.CombinedOutput(); err != nil {
+		t.Errorf("%v: %s", err, output)
+	}
+}
