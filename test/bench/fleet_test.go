@@ -58,7 +58,7 @@ func (a *simulatedAgent) beat(ctx context.Context) {
 		call := post(protocol.HeartbeatPath, 0)
 		call.Body, _ = json.Marshal(beat) // plain data
 		a.largestBeat.Store(max(a.largestBeat.Load(), int64(len(call.Body))))
-		if pulse, err := rpc.Fetch[protocol.Pulse](ctx, a.pool, call); err == nil && len(pulse.Keys) > 0 {
+		if pulse, err := rpc.Fetch[protocol.HeartbeatResponse](ctx, a.pool, call); err == nil && len(pulse.Keys) > 0 {
 			beat.Key = pulse.Keys[len(pulse.Keys)-1].ID
 		}
 	}
@@ -68,7 +68,7 @@ func (a *simulatedAgent) follow(ctx context.Context) {
 	for seen := ""; ctx.Err() == nil; {
 		orders, err := rpc.Do[protocol.Orders](ctx, a.pool, post(protocol.OrdersPath, protocol.PollTime), protocol.Poll{Identity: a.Identity, Seen: seen})
 		if err == nil && orders.Register {
-			_, err = rpc.Do[protocol.Welcome](ctx, a.pool, post(protocol.RegisterPath, 0), a.Registration)
+			_, err = rpc.Do[protocol.RegisterResponse](ctx, a.pool, post(protocol.RegisterPath, 0), a.Registration)
 		}
 		if err == nil && (orders.Register || len(orders.Orders) > 0) {
 			_, err = rpc.Do[rpc.None](ctx, a.pool, post(protocol.ReportPath, 0), a.report(orders))

@@ -160,7 +160,7 @@ func TestAForgedExpiredOrOtherTitlesTicketIsRefused(t *testing.T) {
 	genuine := strings.Split(startStream(t, c, "film").URL, "/")[4]
 
 	// An agent is given the key with its heartbeat, and so is this test.
-	var pulse protocol.Pulse
+	var pulse protocol.HeartbeatResponse
 	must(t, json.Unmarshal(request{Method: http.MethodPost, URL: c.URL() + protocol.HeartbeatPath, Body: "{}"}.Expect(t, http.StatusOK).Body, &pulse))
 	keys := ticket.NewKeyring(pulse.Keys)
 	permit, err := keys.Verify(genuine, ticket.Play, "film", "d1", time.Now().Add(20*time.Hour))

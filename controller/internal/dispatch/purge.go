@@ -21,17 +21,17 @@ const purgeTime = 5 * time.Minute
 // UnknownReplicas asks an agent for the replicas that it keeps although the cluster does not know them.
 func (d *Dispatcher) UnknownReplicas(ctx context.Context, id string) (api.UnknownReplicas, error) {
 	strays, err := d.askForStrays(ctx, ticket.Ticket{Purpose: ticket.Inspect, Source: id}, func(signed string) rpc.Call {
-		return rpc.Call{Method: http.MethodGet, Path: protocol.StraysPrefix + signed}
+		return rpc.Call{Method: http.MethodGet, Path: protocol.UnknownReplicasPrefix + signed}
 	})
 	// The audit that found them may just have made some of them known.
 	d.Store.Read(func(s *state.State) {
-		strays = slices.DeleteFunc(strays, func(stray protocol.Stray) bool { return hasUse(s, id, stray) })
+		strays = slices.DeleteFunc(strays, func(stray protocol.UnknownReplica) bool { return hasUse(s, id, stray) })
 	})
 	return describeStrays(strays), err
 }
 
 // hasUse reports whether the state knows a replica, or will take it on in place of one that the source lacks.
-func hasUse(s *state.State, source string, stray protocol.Stray) bool {
+func hasUse(s *state.State, source string, stray protocol.UnknownReplica) bool {
 	t := s.Title(stray.Title)
 	if t == nil {
 		return false
@@ -64,7 +64,7 @@ func (d *Dispatcher) Purge(ctx context.Context, id string, generations []uint64)
 	return describeStrays(erased), err
 }
 
-func (d *Dispatcher) askForStrays(ctx context.Context, t ticket.Ticket, callWith func(signed string) rpc.Call) ([]protocol.Stray, error) {
+func (d *Dispatcher) askForStrays(ctx context.Context, t ticket.Ticket, callWith func(signed string) rpc.Call) ([]protocol.UnknownReplica, error) {
 	source := d.Store.Source(t.Source)
 	if source == nil {
 		return nil, state.UnknownSource(t.Source)
@@ -74,7 +74,7 @@ func (d *Dispatcher) askForStrays(ctx context.Context, t ticket.Ticket, callWith
 	t.Expires = time.Now().Add(time.Hour) // for clock skew
 	call := callWith(d.Store.Live().Keyring.Sign(&t, d.Ledger.Balance(source.ID, time.Now()).Key))
 	call.Once = true
-	strays, err := rpc.Fetch[[]protocol.Stray](ctx, rpc.NewPool(d.Agents, "", source.URL), call)
+	strays, err := rpc.Fetch[[]protocol.UnknownReplica](ctx, rpc.NewPool(d.Agents, "", source.URL), call)
 	switch {
 	case err == nil:
 		return strays, nil
@@ -86,7 +86,7 @@ func (d *Dispatcher) askForStrays(ctx context.Context, t ticket.Ticket, callWith
 	return nil, problem.New(problem.Unavailable, "the agent of source %s did not answer as it should: %v", source.ID, err)
 }
 
-func describeStrays(strays []protocol.Stray) api.UnknownReplicas {
+func describeStrays(strays []protocol.UnknownReplica) api.UnknownReplicas {
 	described := api.UnknownReplicas{Replicas: []api.UnknownReplica{}}
 	for _, stray := range strays {
 		described.Replicas = append(described.Replicas, api.UnknownReplica{Title: stray.Title, Generation: stray.Generation, Size: stray.Size})

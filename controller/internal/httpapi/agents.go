@@ -39,10 +39,10 @@ func answerAgent[In interface{ Who() protocol.Identity }, Out any](s *Server, pa
 	})
 }
 
-func (s *Server) register(r *http.Request, in protocol.Registration) (protocol.Welcome, error) {
+func (s *Server) register(r *http.Request, in protocol.Registration) (protocol.RegisterResponse, error) {
 	urls, err := rpc.CleanURLs([]string{in.URL})
 	if err != nil || in.Disk == "" || in.Boot == "" || in.Storage <= 0 {
-		return protocol.Welcome{}, problem.New(problem.Invalid, "a registration needs a URL, an identity and some storage")
+		return protocol.RegisterResponse{}, problem.New(problem.Invalid, "a registration needs a URL, an identity and some storage")
 	}
 	agent := state.Agent{URL: urls[0], Disk: in.Disk, Boot: in.Boot, Capacity: in.Storage, Limits: in.Limits}
 	change := &state.Register{ID: in.Source, KindTag: in.KindTag, Zone: in.Zone, Agent: agent, NewDisk: in.NewDisk}
@@ -52,15 +52,15 @@ func (s *Server) register(r *http.Request, in protocol.Registration) (protocol.W
 	}
 	if !state.Get(s.Store, change.Redundant) {
 		if err := protocol.CheckID(in.Source); err != nil {
-			return protocol.Welcome{}, err
+			return protocol.RegisterResponse{}, err
 		}
 		if err := s.Node.Commit(r.Context(), change); err != nil {
-			return protocol.Welcome{}, err
+			return protocol.RegisterResponse{}, err
 		}
 		s.Logger.Info("source registered", "source", in.Source, "url", in.URL)
 	}
-	return state.Get(s.Store, func(st *state.State) protocol.Welcome {
-		welcome := protocol.Welcome{Cluster: st.Cluster, Keys: st.Keys, Level: level, Holdings: s.Mover.Holdings(st, in.Source)}
+	return state.Get(s.Store, func(st *state.State) protocol.RegisterResponse {
+		welcome := protocol.RegisterResponse{Cluster: st.Cluster, Keys: st.Keys, Level: level, Holdings: s.Mover.Holdings(st, in.Source)}
 		if source := st.Source(in.Source); source != nil {
 			welcome.Since = source.Since
 		}
@@ -103,15 +103,15 @@ func (s *Server) orders(r *http.Request, poll protocol.Poll) (protocol.Orders, e
 	return orders, nil
 }
 
-func (s *Server) heartbeat(r *http.Request, beat protocol.Heartbeat) (protocol.Pulse, error) {
+func (s *Server) heartbeat(r *http.Request, beat protocol.Heartbeat) (protocol.HeartbeatResponse, error) {
 	s.Dispatcher.Hear(beat)
 	s.Reporter.NoteExpiry(beat.Source, beat.Certificates)
 	if r.Header.Get(forwardedHeader) != "" {
-		return protocol.Pulse{}, nil // the agent will not see this answer, so it must carry nothing that is said only once
+		return protocol.HeartbeatResponse{}, nil // the agent will not see this answer, so it must carry nothing that is said only once
 	}
 	s.relayHeartbeat(r, beat)
 	live := s.Store.Live()
-	pulse := protocol.Pulse{Leader: s.Node.Leading(), End: s.Dispatcher.ToEnd(beat), Controller: s.Node.ID, Index: live.Index}
+	pulse := protocol.HeartbeatResponse{Leader: s.Node.Leading(), End: s.Dispatcher.ToEnd(beat), Controller: s.Node.ID, Index: live.Index}
 	for _, id := range slices.Sorted(maps.Keys(live.Members)) {
 		pulse.Members = append(pulse.Members, protocol.Member{ID: id, URL: live.Members[id]})
 	}

@@ -91,11 +91,11 @@ func viewersOf(o state.Onward) float64 {
 }
 
 // Sequels lists what a title's viewers go on to, the likeliest first.
-func Sequels(s *state.State, title string) (sequels []protocol.Sequel) {
+func Sequels(s *state.State, title string) (sequels []protocol.PrefetchCandidate) {
 	if d := s.Demand(title); d != nil {
 		for _, sequel := range d.Onward.Sequels {
 			if s.Title(sequel.Title) != nil {
-				sequels = append(sequels, protocol.Sequel{Title: sequel.Title, Share: sequel.Viewers / viewersOf(d.Onward)})
+				sequels = append(sequels, protocol.PrefetchCandidate{Title: sequel.Title, Share: sequel.Viewers / viewersOf(d.Onward)})
 			}
 		}
 	}

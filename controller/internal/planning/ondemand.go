@@ -24,7 +24,7 @@ func (c Config) OnDemand(s *state.State, title string, balance func(source strin
 	copyRate := func(source *state.Source) units.BitRate {
 		const unlimited = 10 * units.Gbps
 		if limit := source.Limits.Bandwidth(); limit > 0 {
-			return max(limit-balance(source.ID).Used.Network, protocol.Assured(limit), 1)
+			return max(limit-balance(source.ID).Used.Network, protocol.MinCopyBandwidth(limit), 1)
 		}
 		return unlimited
 	}

@@ -106,7 +106,7 @@ func (w *world) shareBandwidth(until time.Time) time.Time {
 	}
 	bandwidth, archive := w.scenario.Sources.Bandwidth, w.scenario.Archive.Bandwidth
 	for _, d := range w.disks {
-		d.idle, d.assured = bandwidth-d.used.Network, protocol.Assured(bandwidth)
+		d.idle, d.assured = bandwidth-d.used.Network, protocol.MinCopyBandwidth(bandwidth)
 	}
 	for _, t := range w.transfers.list {
 		next := t.ready

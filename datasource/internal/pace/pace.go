@@ -59,7 +59,7 @@ type Link struct {
 // NewLink returns a link with no flows.
 func NewLink(c Config) *Link {
 	l := &Link{config: c, filled: time.Now()}
-	rate := bytesPerSecond(protocol.Assured(c.Bandwidth))
+	rate := bytesPerSecond(protocol.MinCopyBandwidth(c.Bandwidth))
 	l.share = bucket{rate: rate, limit: max(1, rate*depth)}
 	l.reserve(0)
 	l.idle.tokens = l.idle.limit

@@ -165,7 +165,7 @@ func TestEpisodesGoOnOneCartridge(t *testing.T) {
 		var titles []*title
 		for _, id := range []string{"a1", "b1", "a2", "b2", "a3", "b3"} {
 			t := r.title(id, small, 1)
-			t.Priority, t.Interest = protocol.Needed, protocol.Interest{Recalls: 1, Next: []protocol.Sequel{{Title: id[:1] + string(id[1]+1), Share: 0.9}}}
+			t.Priority, t.Interest = protocol.Needed, protocol.Interest{Recalls: 1, Next: []protocol.PrefetchCandidate{{Title: id[:1] + string(id[1]+1), Share: 0.9}}}
 			titles = append(titles, t)
 		}
 		r.archive(titles...)

@@ -29,7 +29,7 @@ func (l *quietLeader) RoundTrip(r *http.Request) (*http.Response, error) {
 	w := httptest.NewRecorder()
 	switch r.URL.Path {
 	case protocol.RegisterPath:
-		endpoint.WriteJSON(w, protocol.Welcome{Cluster: "cluster", Keys: []ticket.Key{{ID: 1, Secret: []byte("secret")}}}, nil)
+		endpoint.WriteJSON(w, protocol.RegisterResponse{Cluster: "cluster", Keys: []ticket.Key{{ID: 1, Secret: []byte("secret")}}}, nil)
 	case protocol.OrdersPath:
 		if !clock.Sleep(r.Context(), 10*time.Second) {
 			return nil, r.Context().Err()

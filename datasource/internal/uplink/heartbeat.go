@@ -89,7 +89,7 @@ func (u *Uplink) beat(ctx context.Context, source Source, controller string, kic
 		beat, cursor := u.Heartbeat(source, since)
 		beat.Leaving = beat.Leaving || leaving
 		beat.Direct, beat.Certificates = u.roster.direct(), u.Secrets.Expiry()
-		pulse, err := rpc.Do[protocol.Pulse](ctx, pool, post(protocol.HeartbeatPath), beat)
+		pulse, err := rpc.Do[protocol.HeartbeatResponse](ctx, pool, post(protocol.HeartbeatPath), beat)
 		if err != nil {
 			return // the session complains, if it matters
 		}

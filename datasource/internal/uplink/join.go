@@ -24,7 +24,7 @@ func (u *Uplink) Join(ctx context.Context) error {
 	registration.Storage = max(1, registration.Storage) // a Measured source says at its audit, before which it is down
 	complain := rate.Sometimes{Interval: 30 * time.Second}
 	for pause := retryTime; ; pause = min(2*pause, 5*retryTime) {
-		switch _, err := rpc.Do[protocol.Welcome](ctx, u.pool, post(protocol.RegisterPath), registration); {
+		switch _, err := rpc.Do[protocol.RegisterResponse](ctx, u.pool, post(protocol.RegisterPath), registration); {
 		case err == nil:
 			return u.marker.create(u.DataDir)
 		case isRefusal(err):

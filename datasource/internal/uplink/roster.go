@@ -79,7 +79,7 @@ func (r *roster) save(dir string) error {
 
 // note enters the answer from a URL. A follower may lag, so its list of members
 // counts only if it is newer. The leader's always does, as after a recovery.
-func (r *roster) note(url string, pulse protocol.Pulse) {
+func (r *roster) note(url string, pulse protocol.HeartbeatResponse) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.answers[url] = answer{pulse.Controller, time.Now()}

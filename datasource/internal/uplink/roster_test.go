@@ -43,7 +43,7 @@ func (m *members) RoundTrip(r *http.Request) (*http.Response, error) {
 		var beat protocol.Heartbeat
 		err := json.NewDecoder(r.Body).Decode(&beat)
 		m.beats[host] = append(m.beats[host], beat)
-		pulse := protocol.Pulse{Controller: host, Leader: host == m.ids[len(m.ids)-1], Index: m.index}
+		pulse := protocol.HeartbeatResponse{Controller: host, Leader: host == m.ids[len(m.ids)-1], Index: m.index}
 		if host == "alias" {
 			pulse.Controller = "a"
 		}

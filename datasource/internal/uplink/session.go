@@ -32,7 +32,7 @@ type audits struct {
 	// mu is held from when a source is audited until the leader has the result.
 	// An outcome that was delivered meanwhile would be undone by that older word.
 	mu     sync.Mutex
-	strays []protocol.Stray // by generation, as of the last audit
+	strays []protocol.UnknownReplica // by generation, as of the last audit
 	// requested counts the requests for an audit, and answered those that one has followed.
 	requested, answered atomic.Int64
 }
@@ -137,7 +137,7 @@ func (u *Uplink) audit(ctx context.Context, source Source) (next time.Time, err 
 	if measured, ok := source.(Measured); ok {
 		registration.Storage = measured.Storage()
 	}
-	welcome, err := rpc.Do[protocol.Welcome](ctx, u.pool, u.sessionCall(protocol.RegisterPath), registration)
+	welcome, err := rpc.Do[protocol.RegisterResponse](ctx, u.pool, u.sessionCall(protocol.RegisterPath), registration)
 	if err != nil {
 		return next, err
 	}

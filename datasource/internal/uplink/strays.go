@@ -26,7 +26,7 @@ const maxPurge = 4 * units.MiB
 
 // MountStrays adds the routes by which a controller lists and erases the replicas that the cluster does not know.
 func (u *Uplink) MountStrays(mux *http.ServeMux, source Purger) {
-	mux.HandleFunc("GET "+protocol.StraysPrefix+"{ticket}", func(w http.ResponseWriter, r *http.Request) {
+	mux.HandleFunc("GET "+protocol.UnknownReplicasPrefix+"{ticket}", func(w http.ResponseWriter, r *http.Request) {
 		strays, err := u.listStrays(r)
 		endpoint.WriteJSON(w, strays, err)
 	})
@@ -36,17 +36,17 @@ func (u *Uplink) MountStrays(mux *http.ServeMux, source Purger) {
 	})
 }
 
-func straysIn(outcomes []protocol.Outcome) (strays []protocol.Stray) {
+func straysIn(outcomes []protocol.Outcome) (strays []protocol.UnknownReplica) {
 	for _, o := range outcomes {
 		if o.Result == protocol.Found {
-			strays = append(strays, protocol.Stray{Title: o.Title, Generation: o.Generation, Size: o.Size, Digest: o.Digest})
+			strays = append(strays, protocol.UnknownReplica{Title: o.Title, Generation: o.Generation, Size: o.Size, Digest: o.Digest})
 		}
 	}
-	slices.SortFunc(strays, func(a, b protocol.Stray) int { return cmp.Compare(a.Generation, b.Generation) })
+	slices.SortFunc(strays, func(a, b protocol.UnknownReplica) int { return cmp.Compare(a.Generation, b.Generation) })
 	return strays
 }
 
-func (u *Uplink) listStrays(r *http.Request) ([]protocol.Stray, error) {
+func (u *Uplink) listStrays(r *http.Request) ([]protocol.UnknownReplica, error) {
 	if _, err := u.Verify(r, ticket.Inspect); err != nil {
 		return nil, err
 	}
@@ -58,7 +58,7 @@ func (u *Uplink) listStrays(r *http.Request) ([]protocol.Stray, error) {
 	return u.audits.strays, nil
 }
 
-func (u *Uplink) purge(r *http.Request, source Purger) (erased []protocol.Stray, err error) {
+func (u *Uplink) purge(r *http.Request, source Purger) (erased []protocol.UnknownReplica, err error) {
 	if _, err := u.Verify(r, ticket.Purge); err != nil {
 		return nil, err
 	}
@@ -88,12 +88,12 @@ func (u *Uplink) purge(r *http.Request, source Purger) (erased []protocol.Stray,
 }
 
 // stray returns a replica that the last audit found unknown.
-func (u *Uplink) stray(generation uint64) (protocol.Stray, bool) {
+func (u *Uplink) stray(generation uint64) (protocol.UnknownReplica, bool) {
 	u.audits.mu.Lock()
 	defer u.audits.mu.Unlock()
-	i, found := slices.BinarySearchFunc(u.audits.strays, generation, func(s protocol.Stray, g uint64) int { return cmp.Compare(s.Generation, g) })
+	i, found := slices.BinarySearchFunc(u.audits.strays, generation, func(s protocol.UnknownReplica, g uint64) int { return cmp.Compare(s.Generation, g) })
 	if !found {
-		return protocol.Stray{}, false
+		return protocol.UnknownReplica{}, false
 	}
 	return u.audits.strays[i], true
 }

@@ -15,11 +15,11 @@ type Interest struct {
 	// Recalls is how many recalls to expect in a day.
 	Recalls float64 `json:"recalls,omitempty"`
 	// Next lists what the title's viewers go on to.
-	Next []Sequel `json:"next,omitempty"`
+	Next []PrefetchCandidate `json:"next,omitempty"`
 }
 
-// Sequel is a title that a share of another's viewers watch next.
-type Sequel struct {
+// PrefetchCandidate is a title that a share of another's viewers watch next.
+type PrefetchCandidate struct {
 	Title string  `json:"title"`
 	Share float64 `json:"share"`
 }

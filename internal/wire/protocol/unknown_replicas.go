@@ -11,16 +11,16 @@ import (
 )
 
 // An agent's routes for the replicas that the cluster does not know. A ticket
-// follows each, and each answers with a list of Stray. Agents of level 1 lack them.
+// follows each, and each answers with a list of UnknownReplica. Agents of level 1 lack them.
 const (
-	// StraysPrefix takes a GET, audits the source, and lists them.
-	StraysPrefix = "/internal/v1/strays/"
+	// UnknownReplicasPrefix takes a GET, audits the source, and lists them.
+	UnknownReplicasPrefix = "/internal/v1/strays/"
 	// PurgePrefix takes a POST of what NewPurge makes, and lists those that it has erased.
 	PurgePrefix = "/internal/v1/purge/"
 )
 
-// Stray is a replica that an agent holds although the cluster does not know it.
-type Stray struct {
+// UnknownReplica is a replica that an agent holds although the cluster does not know it.
+type UnknownReplica struct {
 	Title      string      `json:"title"`
 	Generation uint64      `json:"generation"`
 	Size       units.Bytes `json:"size"`

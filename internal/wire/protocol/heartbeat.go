@@ -1,0 +1,77 @@
+package protocol
+
+import (
+	"time"
+
+	"example.com/vodplane/internal/auth/secrets"
+	"example.com/vodplane/internal/auth/ticket"
+	"example.com/vodplane/internal/cluster/resource"
+	"example.com/vodplane/internal/units"
+)
+
+// Heartbeat goes to every controller. Its size does not depend on how many
+// replicas the agent holds.
+type Heartbeat struct {
+	Identity
+	Sequence uint64 `json:"sequence"`
+	// Key is the newest ticket key that the agent has.
+	Key     uint64 `json:"key"`
+	Leaving bool   `json:"leaving,omitempty"`
+	// Fault says why the storage has failed as a whole. Leaving is set with it,
+	// so that a controller of any level takes the source down.
+	Fault string `json:"fault,omitempty"`
+	// Direct lists the controllers that the agent sends heartbeats to itself. If
+	// the leader is not among them, a follower passes this one on.
+	Direct []string `json:"direct,omitempty"`
+	// Certificates is when the agent's expire.
+	Certificates secrets.Expiry `json:"certificates,omitzero"`
+	Load
+}
+
+// Load is what an agent's streams take, and how they have changed since the
+// last heartbeat that this controller answered.
+type Load struct {
+	Used     resource.Vector   `json:"used"`
+	Started  []ticket.StreamID `json:"started,omitempty"`
+	Viewings []Viewing         `json:"viewings,omitempty"`
+	Tape     *Tape             `json:"tape,omitempty"`
+	Space    *Space            `json:"space,omitempty"`
+	// Moved lists open streams that another agent turned away. They are ended
+	// by an id that names that other agent, so only a HeartbeatResponse can end them here.
+	Moved []ticket.StreamID `json:"moved,omitempty"`
+}
+
+// Space is what a disk's file system has room for, whatever --storage says.
+type Space struct {
+	// Free is what the agent could still write.
+	Free units.Bytes `json:"free"`
+	// Usable is Free and what the agent's replicas and unfinished copies take
+	// now. So it changes only when something else writes to the file system.
+	Usable units.Bytes `json:"usable"`
+}
+
+// Viewing is a stream that has ended.
+type Viewing struct {
+	Title  string        `json:"title"`
+	Lasted time.Duration `json:"lasted"`
+}
+
+// Member is a controller, and the URL that it advertises.
+type Member struct {
+	ID  string `json:"id"`
+	URL string `json:"url"`
+}
+
+// HeartbeatResponse answers a Heartbeat.
+type HeartbeatResponse struct {
+	Leader bool `json:"leader,omitempty"`
+	// Keys is set if the controller has a newer key than the agent.
+	Keys []ticket.Key `json:"keys,omitempty"`
+	// Controller is the id of the one that answers. Members is all of them,
+	// in the order of their ids, as of the command at Index in the log.
+	Controller string   `json:"controller,omitempty"`
+	Members    []Member `json:"members,omitempty"`
+	Index      uint64   `json:"index,omitempty"`
+	// End lists streams that were ended without this agent's knowing.
+	End []ticket.StreamID `json:"end,omitempty"`
+}
