@@ -19,11 +19,14 @@ import (
 	"example.com/vodplane/controller/internal/access"
 	"example.com/vodplane/controller/internal/activity"
 	"example.com/vodplane/controller/internal/admission"
+	"example.com/vodplane/controller/internal/agentclient"
 	"example.com/vodplane/controller/internal/consensus"
-	"example.com/vodplane/controller/internal/dispatch"
 	"example.com/vodplane/controller/internal/httpapi"
-	"example.com/vodplane/controller/internal/mover"
+	"example.com/vodplane/controller/internal/liveness"
+	"example.com/vodplane/controller/internal/orders"
 	"example.com/vodplane/controller/internal/planning"
+	"example.com/vodplane/controller/internal/playback"
+	"example.com/vodplane/controller/internal/reconciler"
 	"example.com/vodplane/controller/internal/report"
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/auth/secrets"
@@ -75,19 +78,21 @@ func New(c Config) (*Controller, error) {
 		},
 		ReoptimiseTime: c.ReoptimiseTime, OnDemandWait: c.OnDemandWait, Store: store, Ledger: ledger, Committer: node, Logger: logger,
 	})
-	moves := mover.New(mover.Config{Store: store, Ledger: ledger, Committer: node, RepairAfter: c.RepairAfter, Worth: plans.Worth, Interest: plans.Interest, Logger: logger})
+	moves := reconciler.New(reconciler.Config{Store: store, Ledger: ledger, Committer: node, RepairAfter: c.RepairAfter, Worth: plans.Worth, Logger: logger})
+	detector := &liveness.Detector{Store: store, Ledger: ledger, Node: node, Logger: logger}
+	agentClient := &agentclient.Client{Store: store, Ledger: ledger, HTTP: agents}
 	admissions := activity.NewAdmissions(func() *float64 { return plans.Status().Blocking })
-	reporter := &report.Reporter{Store: store, Ledger: ledger, Mover: moves, Node: node, Planning: plans}
+	reporter := &report.Reporter{Store: store, Ledger: ledger, Reconciler: moves, Node: node, Planning: plans}
 	metrics.MustRegister(reporter.Collector())
 	server := httpapi.New(httpapi.Config{
-		Store: store, Node: node, Ledger: ledger, Mover: moves, Planning: plans, Reporter: reporter, Metrics: metrics, Logger: logger,
-		Admissions: admissions, Moves: recentMoves,
-		Dispatcher: dispatch.New(dispatch.Config{Store: store, Ledger: ledger, Node: node, Mover: moves, History: admissions, CopyOnDemand: plans.CopyOnDemand, Agents: agents, Metrics: metrics, DataDir: c.DataDir, Logger: logger}),
-		Guard:      &access.Guard{Store: store, Secrets: e.Secrets, AnyHost: c.Insecure, SignedPlay: c.SignedPlay, Proxies: proxies},
+		Store: store, Node: node, Ledger: ledger, Reconciler: moves, Planning: plans, Reporter: reporter, Metrics: metrics, Logger: logger,
+		Admissions: admissions, Moves: recentMoves, Detector: detector, Agents: agentClient, Orders: &orders.Server{Store: store, Interest: plans.Interest},
+		Playback: playback.New(playback.Config{Store: store, Ledger: ledger, Node: node, Reconciler: moves, History: admissions, CopyOnDemand: plans.CopyOnDemand, Agents: agentClient, Detector: detector, Metrics: metrics, DataDir: c.DataDir, Logger: logger}),
+		Guard:    &access.Guard{Store: store, Secrets: e.Secrets, AnyHost: c.Insecure, SignedPlay: c.SignedPlay, Proxies: proxies},
 	})
 	return &Controller{
 		endpoint: e, node: node, server: server, logger: logger,
-		duties: []func(context.Context){moves.Run, plans.Run, admissions.Run}, clients: []*http.Client{agents, node.Client},
+		duties: []func(context.Context){moves.Run, detector.Run, plans.Run, admissions.Run}, clients: []*http.Client{agents, node.Client},
 	}, nil
 }
 
@@ -119,7 +124,7 @@ func (c *Controller) Run(ctx context.Context) error {
 	// Viewers are served until the node has stepped down.
 	serving, stopServing := context.WithCancel(context.WithoutCancel(ctx))
 	group.Go(func() error { return c.endpoint.Serve(serving, c.server, c.logger) })
-	group.Go(func() error { return c.server.Dispatcher.Run(ctx) })
+	group.Go(func() error { return c.server.Playback.Run(ctx) })
 	group.Go(func() error {
 		defer stopServing()
 		defer c.server.Stop()

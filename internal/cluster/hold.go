@@ -4,11 +4,10 @@ import "time"
 
 // A hold keeps a title's last replica on disk for a viewer who was told to come
 // back. Await begins it, the title's arrival lengthens it, and Release ends it.
+// Package controller/internal/recall tells the whole of a viewer's wait.
 const (
 	// returnTime is how long a recalled title waits for a viewer who is due.
 	returnTime = 30 * time.Second
-	// openingTime is how long a viewer who was admitted takes to reach the agent.
-	openingTime = 2 * time.Second
 	// reclaimTime is how long a replica that a viewer has reclaimed is held.
 	reclaimTime = 10 * time.Second
 	// overdue is how long after a viewer was due the title is still fetched.
@@ -48,10 +47,6 @@ func (t *Title) HoldOnArrival(f *Fleet, now time.Time) {
 // Held reports whether a viewer may yet come back for the title.
 func (t *Title) Held(now time.Time) bool { return now.Before(t.HoldUntil) }
 
-// ReleaseTime returns when a hold may end, given that a viewer was admitted just
-// now and that the last of the others is due then. After that, streams keep the replica.
-func ReleaseTime(due, now time.Time) time.Time { return Later(due, now.Add(openingTime)) }
-
 // Release returns the title with its hold ending no later than until. A title
 // that is awaited stays as it is, unless its viewers have given up.
 func (t Title) Release(until, now time.Time) Title {
@@ -62,6 +57,7 @@ func (t Title) Release(until, now time.Time) Title {
 	return t
 }
 
+// Later returns the later of two times.
 func Later(a, b time.Time) time.Time {
 	if a.After(b) {
 		return a

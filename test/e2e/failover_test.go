@@ -268,7 +268,7 @@ func TestAColdStartWorksWithAnAgentMissingAndThenAppendsNothing(t *testing.T) {
 	c.Agents[1].Start()
 	c.AwaitState("d2", "up")
 
-	// Heartbeats, polls, reads and the mover's ticks go on, and the log must come to rest.
+	// Heartbeats, polls, reads and the reconciler's ticks go on, and the log must come to rest.
 	var last api.StateHash
 	var since time.Time
 	testenv.Eventually(t, func() error {

@@ -8,7 +8,7 @@ import (
 
 	"example.com/vodplane/controller/internal/activity"
 	"example.com/vodplane/controller/internal/admission"
-	"example.com/vodplane/controller/internal/mover"
+	"example.com/vodplane/controller/internal/reconciler"
 	"example.com/vodplane/controller/internal/report"
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/cluster"
@@ -19,7 +19,7 @@ import (
 func BenchmarkMap(b *testing.B) {
 	const titles, sources = 100_000, 1000
 	store := state.NewStore(admission.NewLedger(admission.Config{}, rand.New(rand.NewPCG(1, 1))))
-	s := Server{Config: Config{Store: store, Admissions: activity.NewAdmissions(nil), Reporter: &report.Reporter{Mover: mover.New(mover.Config{})}}}
+	s := Server{Config: Config{Store: store, Admissions: activity.NewAdmissions(nil), Reporter: &report.Reporter{Reconciler: reconciler.New(reconciler.Config{})}}}
 	commit := func(change state.Change) {
 		if err := store.Apply(0, state.Command{Change: change}); err != nil {
 			b.Fatal(err)

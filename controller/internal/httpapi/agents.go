@@ -60,11 +60,11 @@ func (s *Server) register(r *http.Request, in protocol.Registration) (protocol.R
 		s.Logger.Info("source registered", "source", in.Source, "url", in.URL)
 	}
 	return state.Get(s.Store, func(st *state.State) protocol.RegisterResponse {
-		welcome := protocol.RegisterResponse{Cluster: st.Cluster, Keys: st.Keys, Level: level, Holdings: s.Mover.Holdings(st, in.Source)}
+		response := protocol.RegisterResponse{Cluster: st.Cluster, Keys: st.Keys, Level: level, Holdings: s.Orders.Holdings(st, in.Source)}
 		if source := st.Source(in.Source); source != nil {
-			welcome.Since = source.Since
+			response.Since = source.Since
 		}
-		return welcome
+		return response
 	}), nil
 }
 
@@ -77,7 +77,7 @@ func (s *Server) report(r *http.Request, in protocol.Report) (rpc.None, error) {
 			s.Logger.Warn("a source reports a fault", "source", in.Source, "title", o.Title, "fault", cmp.Or(o.Error, o.Stalled, string(o.Result)))
 		}
 	}
-	s.Mover.NoteCopies(in.Source, in.Outcomes)
+	s.Reconciler.NoteCopies(in.Source, in.Outcomes)
 	if state.Get(s.Store, change.Redundant) {
 		return rpc.None{}, nil
 	}
@@ -92,7 +92,7 @@ func (s *Server) orders(r *http.Request, poll protocol.Poll) (protocol.Orders, e
 	defer cancel()
 	ctx, cancel = s.untilStopped(ctx)
 	defer cancel()
-	orders := s.Mover.Orders(ctx, poll)
+	orders := s.Orders.Poll(ctx, poll)
 	if r.Context().Err() != nil && r.Header.Get(forwardedHeader) == "" {
 		// An agent does not hang up on its poll, so this is the first sign that it has died.
 		s.Ledger.Doubt(poll.Source)
@@ -104,19 +104,20 @@ func (s *Server) orders(r *http.Request, poll protocol.Poll) (protocol.Orders, e
 }
 
 func (s *Server) heartbeat(r *http.Request, beat protocol.Heartbeat) (protocol.HeartbeatResponse, error) {
-	s.Dispatcher.Hear(beat)
+	s.Detector.RecordHeartbeat(beat)
 	s.Reporter.NoteExpiry(beat.Source, beat.Certificates)
 	if r.Header.Get(forwardedHeader) != "" {
 		return protocol.HeartbeatResponse{}, nil // the agent will not see this answer, so it must carry nothing that is said only once
 	}
-	s.relayHeartbeat(r, beat)
+	header := http.Header{"Authorization": r.Header["Authorization"], "Content-Type": {"application/json"}, forwardedHeader: {s.Node.ID}}
+	s.Detector.RelayHeartbeat(s.stopping, header, beat)
 	live := s.Store.Live()
-	pulse := protocol.HeartbeatResponse{Leader: s.Node.Leading(), End: s.Dispatcher.ToEnd(beat), Controller: s.Node.ID, Index: live.Index}
+	response := protocol.HeartbeatResponse{Leader: s.Node.Leading(), End: s.Playback.ToEnd(beat), Controller: s.Node.ID, Index: live.Index}
 	for _, id := range slices.Sorted(maps.Keys(live.Members)) {
-		pulse.Members = append(pulse.Members, protocol.Member{ID: id, URL: live.Members[id]})
+		response.Members = append(response.Members, protocol.Member{ID: id, URL: live.Members[id]})
 	}
 	if live.Keyring.Newest() > beat.Key {
-		pulse.Keys = live.Keys
+		response.Keys = live.Keys
 	}
-	return pulse, nil
+	return response, nil
 }

@@ -6,7 +6,7 @@ import (
 	"path"
 	"strings"
 
-	"example.com/vodplane/controller/internal/dispatch"
+	"example.com/vodplane/controller/internal/playback"
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/auth/ticket"
 	"example.com/vodplane/internal/storage/manifest"
@@ -22,7 +22,7 @@ const (
 
 // cookies lets a player that comes back be recognised. Two viewers behind one
 // address have cookies of their own, so they stay two streams.
-func cookies(r *http.Request, title string, grant dispatch.Grant) []string {
+func cookies(r *http.Request, title string, grant playback.Grant) []string {
 	if strings.Contains(r.Header.Get("Cookie"), grant.Ticket) {
 		return nil
 	}
@@ -67,8 +67,8 @@ func (s *Server) streamsInCookies(r *http.Request, title, file string) (streams 
 		return nil, nil
 	}
 	for _, cookie := range r.CookiesNamed(streamCookie) {
-		if t := s.Dispatcher.Recognise(title, cookie.Value); t != nil {
-			if gone = s.Dispatcher.CheckStream(t); gone == nil {
+		if t := s.Playback.Recognise(title, cookie.Value); t != nil {
+			if gone = s.Playback.CheckStream(t); gone == nil {
 				streams = append(streams, cookieStream{t, cookie.Value})
 			}
 		}

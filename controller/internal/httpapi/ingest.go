@@ -85,7 +85,7 @@ func (s *Server) locateIngest(st *state.State, r ingestRequest) (protocol.Ingest
 		return s.uploadTo(st, t, move), nil
 	}
 	waiting := cluster.Queued
-	for _, stall := range s.Mover.Last().Stalls {
+	for _, stall := range s.Reconciler.Last().Stalls {
 		if stall.Title == t.ID {
 			waiting = stall.Cause
 		}
@@ -111,7 +111,7 @@ func (s *Server) abortIngest(ctx context.Context, in *struct {
 	Cause  string `query:"cause" maxLength:"1000" doc:"How it failed"`
 }) error {
 	if s.Store.Source(in.Source) != nil {
-		s.Mover.NoteFailedUpload(in.Source, in.Cause)
+		s.Reconciler.NoteFailedUpload(in.Source, in.Cause)
 	}
 	if t := s.Store.Title(in.ID); t != nil {
 		if move, ok := t.Upload(); ok {

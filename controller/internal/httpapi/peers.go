@@ -5,7 +5,7 @@ import (
 
 	"example.com/vodplane/controller/internal/access"
 	"example.com/vodplane/controller/internal/consensus"
-	"example.com/vodplane/controller/internal/dispatch"
+	"example.com/vodplane/controller/internal/playback"
 	"example.com/vodplane/internal/auth/ticket"
 	"example.com/vodplane/internal/wire/rpc"
 )
@@ -18,20 +18,20 @@ func (s *Server) addPeerRoutes() {
 	answer(s, consensus.JoinPath, access.Peer, leader, func(r *http.Request, status consensus.Status) (consensus.Status, error) {
 		return s.Node.Join(r.Context(), status)
 	})
-	answer(s, dispatch.DecidePath, access.Peer, here, func(r *http.Request, viewers []dispatch.Request) ([]dispatch.Answer, error) {
+	answer(s, playback.DecidePath, access.Peer, here, func(r *http.Request, viewers []playback.Request) ([]playback.Answer, error) {
 		if !s.Node.Leading() {
 			return nil, consensus.ErrNoLeader()
 		}
-		return s.Dispatcher.Decide(r.Context(), viewers), nil
+		return s.Playback.Decide(r.Context(), viewers), nil
 	})
-	answer(s, dispatch.EndPath, access.Peer, here, func(r *http.Request, stream string) (rpc.None, error) {
-		return rpc.None{}, s.Dispatcher.EndHere(r.Context(), stream)
+	answer(s, playback.EndPath, access.Peer, here, func(r *http.Request, stream string) (rpc.None, error) {
+		return rpc.None{}, s.Playback.EndHere(r.Context(), stream)
 	})
-	answer(s, dispatch.NoteEndedPath, access.Peer, here, func(_ *http.Request, endings []ticket.Ending) (rpc.None, error) {
-		s.Dispatcher.NoteEnded(endings)
+	answer(s, playback.NoteEndedPath, access.Peer, here, func(_ *http.Request, endings []ticket.Ending) (rpc.None, error) {
+		s.Playback.NoteEnded(endings)
 		return rpc.None{}, nil
 	})
-	answer(s, dispatch.ListEndedPath, access.Peer, here, func(_ *http.Request, from dispatch.Cursor) (dispatch.EndedPage, error) {
-		return s.Dispatcher.ListEnded(from), nil
+	answer(s, playback.ListEndedPath, access.Peer, here, func(_ *http.Request, from playback.Cursor) (playback.EndedPage, error) {
+		return s.Playback.ListEnded(from), nil
 	})
 }

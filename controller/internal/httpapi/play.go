@@ -12,7 +12,8 @@ import (
 
 	"example.com/vodplane/api"
 	"example.com/vodplane/controller/internal/access"
-	"example.com/vodplane/controller/internal/dispatch"
+	"example.com/vodplane/controller/internal/playback"
+	"example.com/vodplane/controller/internal/recall"
 	"example.com/vodplane/internal/storage/manifest"
 	"example.com/vodplane/internal/units"
 	"example.com/vodplane/internal/wire/endpoint"
@@ -24,13 +25,12 @@ const (
 	// redirectCaching keeps ffmpeg from asking again at every seek. Version 5.1 needs the directives in this order.
 	redirectCaching = "max-age=60, private"
 	maxWait         = time.Hour
-	bounceWait      = 30 * time.Second
 )
 
 func (s *Server) addPlayRoutes() {
 	serve(s, op("POST /v1/streams", access.Play, here, "start-stream", "Admit a viewer").creates(), s.startStream)
 	perform(s, op("DELETE /v1/streams/{id}", access.Play, here, "end-stream", "End a stream and free its capacity"),
-		func(ctx context.Context, in *byID) error { return s.Dispatcher.End(ctx, in.ID) })
+		func(ctx context.Context, in *byID) error { return s.Playback.End(ctx, in.ID) })
 	for _, pattern := range []string{"OPTIONS /v1/streams", "OPTIONS /v1/streams/{id}"} {
 		s.handle(Route{pattern, access.Nothing, here}, func(w http.ResponseWriter, _ *http.Request) { endpoint.Preflight(w, "POST, DELETE, OPTIONS") })
 	}
@@ -54,29 +54,29 @@ func (s *Server) describePlay(id, path string, parameters ...string) {
 }
 
 func (s *Server) startStream(ctx context.Context, in *struct{ Body api.StreamRequest }) (api.Stream, error) {
-	var viewer dispatch.Request
+	var viewer playback.Request
 	viewer.Title, viewer.After, viewer.Client = in.Body.Title, in.Body.After, s.Guard.Client(requestOf(ctx))
 	grant, err := s.admitViewer(ctx, viewer, units.Seconds(in.Body.WaitSeconds))
 	return api.Stream{ID: grant.ID(), Source: grant.Source, URL: protocol.MediaURL(grant.Agent, grant.Ticket, viewer.Title, grant.Entry)}, err
 }
 
-func (s *Server) admitViewer(ctx context.Context, viewer dispatch.Request, wait time.Duration) (dispatch.Grant, error) {
+func (s *Server) admitViewer(ctx context.Context, viewer playback.Request, wait time.Duration) (playback.Grant, error) {
 	if wait > 0 {
 		var cancel context.CancelFunc
 		ctx, cancel = s.untilStopped(ctx)
 		defer cancel()
 	}
-	return s.Dispatcher.Admit(ctx, viewer, wait)
+	return s.Playback.Admit(ctx, viewer, wait)
 }
 
 // readmit serves a viewer whom an agent has sent back. A replica may have been
 // erased just after the viewer was sent to it. The player is then past the point
-// where it would try again, so it is kept while the title comes from tape.
-func (s *Server) readmit(ctx context.Context, viewer dispatch.Request) (dispatch.Grant, error) {
+// where it would try again, so it is kept while the title is recalled.
+func (s *Server) readmit(ctx context.Context, viewer playback.Request) (playback.Grant, error) {
 	grant, err := s.admitViewer(ctx, viewer, 0)
 	if problem.Is(err, problem.Staging) && !viewer.Peek {
 		viewer.Again = true
-		return s.admitViewer(ctx, viewer, bounceWait)
+		return s.admitViewer(ctx, viewer, recall.BounceWait)
 	}
 	return grant, err
 }
@@ -128,8 +128,8 @@ func (s *Server) redirect(w http.ResponseWriter, r *http.Request) error {
 }
 
 // findStream returns the stream that a request belongs to, or admits a new one.
-func (s *Server) findStream(r *http.Request, title, file string) (dispatch.Grant, error) {
-	var viewer dispatch.Request
+func (s *Server) findStream(r *http.Request, title, file string) (playback.Grant, error) {
+	var viewer playback.Request
 	viewer.Title, viewer.Peek, viewer.Client = title, r.Method == http.MethodHead, s.Guard.Client(r)
 	var wait time.Duration
 	if r.URL.RawQuery != "" {
@@ -138,28 +138,28 @@ func (s *Server) findStream(r *http.Request, title, file string) (dispatch.Grant
 		if text := query.Get("wait"); text != "" {
 			var err error
 			if wait, err = units.ParseDuration(text); err != nil || wait > maxWait {
-				return dispatch.Grant{}, problem.New(problem.Invalid, "wait must be a duration with a unit, such as 90s, of at most an hour")
+				return playback.Grant{}, problem.New(problem.Invalid, "wait must be a duration with a unit, such as 90s, of at most an hour")
 			}
 		}
 		if pass := query.Get(protocol.BounceParameter); pass != "" {
-			if viewer.Bounced = s.Dispatcher.Recognise(title, pass); viewer.Bounced == nil {
-				return dispatch.Grant{}, problem.New(problem.BadTicket, "the ticket is forged, expired or for another title")
+			if viewer.Bounced = s.Playback.Recognise(title, pass); viewer.Bounced == nil {
+				return playback.Grant{}, problem.New(problem.BadTicket, "the ticket is forged, expired or for another title")
 			}
 			return s.readmit(r.Context(), viewer)
 		}
 	}
 	streams, err := s.streamsInCookies(r, title, file)
 	if err != nil {
-		return dispatch.Grant{}, err
+		return playback.Grant{}, err
 	}
 	for _, stream := range streams {
-		if grant, ok := s.Dispatcher.Rejoin(stream.ticket, stream.pass); ok {
+		if grant, ok := s.Playback.Rejoin(stream.ticket, stream.pass); ok {
 			return grant, nil
 		}
 		viewer.Rejoining = stream.ticket
 	}
 	if err := s.Guard.CheckPlay(r, title); err != nil {
-		return dispatch.Grant{}, err
+		return playback.Grant{}, err
 	}
 	return s.admitViewer(r.Context(), viewer, wait)
 }

@@ -48,7 +48,7 @@ func (s *Server) locateRepair(st *state.State, id, digest string) (ingest protoc
 	if slices.ContainsFunc(t.Replicas, func(r cluster.Replica) bool { return r.Sound() && st.Source(r.Source).Up }) {
 		return ingest, nil, nil
 	}
-	plan, waiting := replicator.Reupload(st, &t.Title, s.Mover.Options(st)), cluster.Queued
+	plan, waiting := replicator.Reupload(st, &t.Title, s.Reconciler.Options(st)), cluster.Queued
 	for _, stall := range plan.Stalls {
 		if waiting = stall.Cause; !waiting.Passing() {
 			return ingest, nil, problem.New(problem.NoRoom, "title %q cannot be repaired: %s", id, s.Reporter.NoRoomFor(st, t.Size))

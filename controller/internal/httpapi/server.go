@@ -15,10 +15,13 @@ import (
 	"example.com/vodplane/controller/internal/access"
 	"example.com/vodplane/controller/internal/activity"
 	"example.com/vodplane/controller/internal/admission"
+	"example.com/vodplane/controller/internal/agentclient"
 	"example.com/vodplane/controller/internal/consensus"
-	"example.com/vodplane/controller/internal/dispatch"
-	"example.com/vodplane/controller/internal/mover"
+	"example.com/vodplane/controller/internal/liveness"
+	"example.com/vodplane/controller/internal/orders"
 	"example.com/vodplane/controller/internal/planning"
+	"example.com/vodplane/controller/internal/playback"
+	"example.com/vodplane/controller/internal/reconciler"
 	"example.com/vodplane/controller/internal/report"
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/wire/endpoint"
@@ -31,8 +34,11 @@ type Config struct {
 	Store      *state.Store
 	Node       *consensus.Node
 	Ledger     *admission.Ledger
-	Dispatcher *dispatch.Dispatcher
-	Mover      *mover.Mover
+	Playback   *playback.Service
+	Reconciler *reconciler.Reconciler
+	Detector   *liveness.Detector
+	Orders     *orders.Server
+	Agents     *agentclient.Client
 	Planning   *planning.Loop
 	Reporter   *report.Reporter
 	Admissions *activity.Admissions

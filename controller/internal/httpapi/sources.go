@@ -13,18 +13,18 @@ func (s *Server) addSourceRoutes() {
 	serve(s, op("GET /v1/sources", access.Read, confirmed, "list-sources", "List the sources"), s.listSources)
 	serve(s, op("GET /v1/sources/{id}", access.Read, confirmed, "get-source", "Describe a source"), s.getSource)
 	serve(s, op("GET /v1/sources/{id}/tape", access.Read, confirmed, "get-tape", "Show a tape source's drives, cartridges and recalls"),
-		func(ctx context.Context, in *byID) (api.Tape, error) { return s.Dispatcher.Tape(ctx, in.ID) })
+		func(ctx context.Context, in *byID) (api.Tape, error) { return s.Agents.LibraryStatus(ctx, in.ID) })
 	serve(s, op("PATCH /v1/sources/{id}", access.Admin, leader, "update-source", "Drain a source, put it in maintenance or return it to service"), s.updateSource)
 	serve(s, op("GET /v1/sources/{id}/unknown-replicas", access.Admin, confirmed, "list-unknown-replicas", "List the replicas on a source that the cluster does not know"),
 		func(ctx context.Context, in *byID) (api.UnknownReplicas, error) {
-			return s.Dispatcher.UnknownReplicas(ctx, in.ID)
+			return s.Agents.UnknownReplicas(ctx, in.ID)
 		})
 	serve(s, op("POST /v1/sources/{id}/purge", access.Admin, leader, "purge-source", "Erase some of those replicas, if the cluster still does not know them"),
 		func(ctx context.Context, in *struct {
 			ID   string `path:"id"`
 			Body api.SourcePurge
 		}) (api.UnknownReplicas, error) {
-			return s.Dispatcher.Purge(ctx, in.ID, in.Body.Generations)
+			return s.Agents.Purge(ctx, in.ID, in.Body.Generations)
 		})
 	perform(s, op("DELETE /v1/sources/{id}", access.Admin, leader, "remove-source", "Forget a source and its replicas"),
 		func(ctx context.Context, in *struct {

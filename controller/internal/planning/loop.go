@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"example.com/vodplane/controller/internal/admission"
-	"example.com/vodplane/controller/internal/mover"
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/cluster"
 	"example.com/vodplane/internal/text/demandfile"
@@ -25,7 +24,7 @@ type LoopConfig struct {
 
 	Store     *state.Store
 	Ledger    *admission.Ledger
-	Committer mover.Committer
+	Committer state.Committer
 	Logger    *slog.Logger
 }
 
@@ -127,7 +126,7 @@ func commit[C state.Change](ctx context.Context, l *Loop, changes ...C) {
 	}
 }
 
-func commitAll[C state.Change](ctx context.Context, to mover.Committer, changes []C) error {
+func commitAll[C state.Change](ctx context.Context, to state.Committer, changes []C) error {
 	for _, change := range changes {
 		if err := to.Commit(ctx, change); err != nil {
 			return err

@@ -26,7 +26,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	gauge("leader", "1 if this controller leads.")(bit(c.Node.Leading()))
 	gauge("has_leader", "1 if this controller knows of a leader.")(bit(c.Node.Term().Leader != ""))
 	gauge("members", "Controllers in the cluster.")(float64(len(c.Node.Members())))
-	plan := c.Mover.Last()
+	plan := c.Reconciler.Last()
 	gauge("repair_held", "1 while so many sources are silent that their copies are not made again.")(bit(plan.RepairHeld))
 	gauge("moves_waiting", "Copies that the leader cannot start yet.")(float64(len(plan.Stalls)))
 	if blocking := c.Planning.Status().Blocking; blocking != nil {

@@ -46,7 +46,7 @@ func (r *Reporter) DryRun() (api.DryRun, error) {
 		}
 	}
 	st.Paused = false
-	next := replicator.Plan(st, r.Mover.Options(st))
+	next := replicator.Plan(st, r.Reconciler.Options(st))
 	for _, step := range next.Steps {
 		run.Moves = append(run.Moves, r.showMove(st, st.Entry(step.Title), step.Move))
 	}

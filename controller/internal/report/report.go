@@ -8,8 +8,8 @@ import (
 	"example.com/vodplane/api"
 	"example.com/vodplane/controller/internal/admission"
 	"example.com/vodplane/controller/internal/consensus"
-	"example.com/vodplane/controller/internal/mover"
 	"example.com/vodplane/controller/internal/planning"
+	"example.com/vodplane/controller/internal/reconciler"
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/cluster"
 )
@@ -17,11 +17,11 @@ import (
 // Reporter is safe for concurrent use. The methods that take a state are meant
 // to be called inside Store.Read.
 type Reporter struct {
-	Store    *state.Store
-	Ledger   *admission.Ledger
-	Mover    *mover.Mover
-	Node     *consensus.Node
-	Planning *planning.Loop
+	Store      *state.Store
+	Ledger     *admission.Ledger
+	Reconciler *reconciler.Reconciler
+	Node       *consensus.Node
+	Planning   *planning.Loop
 
 	agents agentCertificates
 }

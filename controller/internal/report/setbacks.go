@@ -7,7 +7,7 @@ import (
 
 // checkSetbacks says which copies have lately made no progress, and why.
 func (r *Reporter) checkSetbacks(st *state.State, found *findings) {
-	setbacks := r.Mover.Setbacks()
+	setbacks := r.Reconciler.Setbacks()
 	titles, latest := map[string][]string{}, map[string]cluster.Setback{}
 	for attempt, setback := range setbacks.Attempts {
 		if to := attempt.Destination; st.Title(attempt.Title) != nil && st.Source(to) != nil {
@@ -28,7 +28,7 @@ func (r *Reporter) checkSetbacks(st *state.State, found *findings) {
 // setbackOf returns why a title's copy is not expected to get to a source, or
 // with no source to any that it has been tried on or is cut off from, or "".
 func (r *Reporter) setbackOf(st *state.State, t *state.Title, source string) string {
-	setbacks := r.Mover.Setbacks()
+	setbacks := r.Reconciler.Setbacks()
 	if len(setbacks.Attempts)+len(setbacks.Routes) == 0 {
 		return ""
 	}

@@ -143,7 +143,7 @@ func (r *Reporter) checkSources(st *state.State, status *api.Status, found *find
 // said that they stopped or failed are no sign of a fault in the network, and get no viewers.
 func (r *Reporter) checkDown(st *state.State, down []string, found *findings) {
 	if !st.Fleet().MostlySilent() {
-		found.addAbout(down, "source is", "sources are", warning, "%s down (%s). Copies are made again after %s.", r.Mover.RepairAfter)
+		found.addAbout(down, "source is", "sources are", warning, "%s down (%s). Copies are made again after %s.", r.Reconciler.RepairAfter)
 		return
 	}
 	silent := 0
@@ -190,7 +190,7 @@ func (r *Reporter) checkTitles(st *state.State, found *findings) {
 	found.addAbout(h.corrupt, "title has", "titles have", warning, "%s a corrupt replica (%s).")
 	found.addAbout(h.unreadable, "title has", "titles have", warning, "%s a replica that cannot be read (%s). Its agent's log says why, and it counts again once it can.")
 	stuck := map[string][]string{}
-	for _, stall := range r.Mover.Last().Stalls {
+	for _, stall := range r.Reconciler.Last().Stalls {
 		if !stall.Cause.Passing() && stall.Reason != cluster.ForExtra {
 			why := fmt.Sprintf("a copy (%s) cannot be made: %s", stall.Reason, stall.Cause)
 			if stall.Spreading {

@@ -40,7 +40,7 @@ func (r *Reporter) Placement(st *state.State, t *state.Title) api.Placement {
 	for _, move := range t.Moves {
 		p.Moves = append(p.Moves, r.showMove(st, t, move))
 	}
-	for _, stall := range r.Mover.Last().Stalls {
+	for _, stall := range r.Reconciler.Last().Stalls {
 		if stall.Title == t.ID {
 			p.Moves = append(p.Moves, r.showStall(st, t, stall))
 		}
@@ -71,7 +71,7 @@ func (r *Reporter) Moves(st *state.State) (moves []api.Move) {
 			moves = append(moves, r.showMove(st, t, t.Move(source.ID)))
 		}
 	}
-	for _, stall := range r.Mover.Last().Stalls {
+	for _, stall := range r.Reconciler.Last().Stalls {
 		if t := st.Entry(stall.Title); t != nil {
 			moves = append(moves, r.showStall(st, t, stall))
 		}
@@ -98,16 +98,16 @@ func (r *Reporter) Durability(st *state.State, t *state.Title) protocol.Durabili
 	adds := func(m cluster.Move) bool {
 		return (m.Op == cluster.Copy && d.Copies > 0 && r.setbackOf(st, t, m.Source) == "" || m.Op == cluster.Reclaim) && st.Source(m.Source).Up
 	}
-	outlook := r.Mover.Outlook(st, t)
+	next := r.Reconciler.PlanFor(st, t)
 	d.Pending = slices.ContainsFunc(t.Moves, adds) ||
-		slices.ContainsFunc(outlook.Steps, func(s cluster.Step) bool { return s.Title == t.ID && adds(s.Move) }) ||
-		slices.ContainsFunc(outlook.Stalls, func(s cluster.Stall) bool { return s.Cause.Passing() })
+		slices.ContainsFunc(next.Steps, func(s cluster.Step) bool { return s.Title == t.ID && adds(s.Move) }) ||
+		slices.ContainsFunc(next.Stalls, func(s cluster.Stall) bool { return s.Cause.Passing() })
 	switch setback := r.setbackOf(st, t, ""); {
 	case d.Pending:
 	case setback != "":
 		d.Shortfall = "a copy makes no progress to " + setback
-	case len(outlook.Stalls) > 0:
-		d.Shortfall = string(outlook.Stalls[len(outlook.Stalls)-1].Cause)
+	case len(next.Stalls) > 0:
+		d.Shortfall = string(next.Stalls[len(next.Stalls)-1].Cause)
 	case st.Paused:
 		d.Shortfall = "automatic moves are paused"
 	case slices.ContainsFunc(t.Replicas, func(r cluster.Replica) bool { return !r.Sound() }):

@@ -2,6 +2,7 @@ package state
 
 import (
 	"bytes"
+	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -137,3 +138,8 @@ func (l *requestLog) add(request string) {
 }
 
 func (l *requestLog) clone() requestLog { return requestLog{slices.Clone(l.order), maps.Clone(l.seen)} }
+
+// Committer replicates changes.
+type Committer interface {
+	Commit(context.Context, Change) error
+}

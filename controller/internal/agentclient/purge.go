@@ -1,4 +1,4 @@
-package dispatch
+package agentclient
 
 import (
 	"context"
@@ -19,34 +19,34 @@ import (
 const purgeTime = 5 * time.Minute
 
 // UnknownReplicas asks an agent for the replicas that it keeps although the cluster does not know them.
-func (d *Dispatcher) UnknownReplicas(ctx context.Context, id string) (api.UnknownReplicas, error) {
-	strays, err := d.askForStrays(ctx, ticket.Ticket{Purpose: ticket.Inspect, Source: id}, func(signed string) rpc.Call {
+func (c *Client) UnknownReplicas(ctx context.Context, id string) (api.UnknownReplicas, error) {
+	replicas, err := c.fetchUnknown(ctx, ticket.Ticket{Purpose: ticket.Inspect, Source: id}, func(signed string) rpc.Call {
 		return rpc.Call{Method: http.MethodGet, Path: protocol.UnknownReplicasPrefix + signed}
 	})
 	// The audit that found them may just have made some of them known.
-	d.Store.Read(func(s *state.State) {
-		strays = slices.DeleteFunc(strays, func(stray protocol.UnknownReplica) bool { return hasUse(s, id, stray) })
+	c.Store.Read(func(s *state.State) {
+		replicas = slices.DeleteFunc(replicas, func(replica protocol.UnknownReplica) bool { return hasUse(s, id, replica) })
 	})
-	return describeStrays(strays), err
+	return describeUnknown(replicas), err
 }
 
 // hasUse reports whether the state knows a replica, or will take it on in place of one that the source lacks.
-func hasUse(s *state.State, source string, stray protocol.UnknownReplica) bool {
-	t := s.Title(stray.Title)
+func hasUse(s *state.State, source string, replica protocol.UnknownReplica) bool {
+	t := s.Title(replica.Title)
 	if t == nil {
 		return false
 	}
-	if stray.Digest.IsZero() && !slices.ContainsFunc(t.Replicas, cluster.Replica.Sound) {
+	if replica.Digest.IsZero() && !slices.ContainsFunc(t.Replicas, cluster.Replica.Sound) {
 		return true // its agent cannot vouch for it now, but it may be all that is left of the title
 	}
 	held := t.Replica(source)
-	return held.Generation == stray.Generation || t.Move(source).Generation == stray.Generation ||
-		t.Digest == stray.Digest && (held.Class == cluster.Absent || !held.Sound())
+	return held.Generation == replica.Generation || t.Move(source).Generation == replica.Generation ||
+		t.Digest == replica.Digest && (held.Class == cluster.Absent || !held.Sound())
 }
 
 // Purge erases those of the generations that are still unknown replicas of a source, and returns them.
-func (d *Dispatcher) Purge(ctx context.Context, id string, generations []uint64) (api.UnknownReplicas, error) {
-	unknown, err := d.UnknownReplicas(ctx, id)
+func (c *Client) Purge(ctx context.Context, id string, generations []uint64) (api.UnknownReplicas, error) {
+	unknown, err := c.UnknownReplicas(ctx, id)
 	if err != nil {
 		return unknown, err
 	}
@@ -58,26 +58,25 @@ func (d *Dispatcher) Purge(ctx context.Context, id string, generations []uint64)
 		}
 	}
 	body, checksum := protocol.NewPurge(chosen)
-	erased, err := d.askForStrays(ctx, ticket.Ticket{Purpose: ticket.Purge, Source: id, Title: checksum}, func(signed string) rpc.Call {
+	erased, err := c.fetchUnknown(ctx, ticket.Ticket{Purpose: ticket.Purge, Source: id, Title: checksum}, func(signed string) rpc.Call {
 		return rpc.Call{Method: http.MethodPost, Path: protocol.TitleURL("", protocol.PurgePrefix, signed, checksum), Body: body, Wait: purgeTime}
 	})
-	return describeStrays(erased), err
+	return describeUnknown(erased), err
 }
 
-func (d *Dispatcher) askForStrays(ctx context.Context, t ticket.Ticket, callWith func(signed string) rpc.Call) ([]protocol.UnknownReplica, error) {
-	source := d.Store.Source(t.Source)
+func (c *Client) fetchUnknown(ctx context.Context, t ticket.Ticket, callWith func(signed string) rpc.Call) ([]protocol.UnknownReplica, error) {
+	source := c.Store.Source(t.Source)
 	if source == nil {
 		return nil, state.UnknownSource(t.Source)
 	} else if !source.Up {
 		return nil, problem.New(problem.Conflict, "source %s is down: its unknown replicas can be listed and purged only while it is up", source.ID)
 	}
-	t.Expires = time.Now().Add(time.Hour) // for clock skew
-	call := callWith(d.Store.Live().Keyring.Sign(&t, d.Ledger.Balance(source.ID, time.Now()).Key))
+	call := callWith(c.sign(t, time.Hour))
 	call.Once = true
-	strays, err := rpc.Fetch[[]protocol.UnknownReplica](ctx, rpc.NewPool(d.Agents, "", source.URL), call)
+	replicas, err := rpc.Fetch[[]protocol.UnknownReplica](ctx, rpc.NewPool(c.HTTP, "", source.URL), call)
 	switch {
 	case err == nil:
-		return strays, nil
+		return replicas, nil
 	case problem.Is(err, problem.NotFound):
 		return nil, problem.New(problem.Conflict, "the agent of source %s is too old to list and purge unknown replicas: upgrade it", source.ID)
 	case problem.Is(err, problem.Conflict):
@@ -86,11 +85,11 @@ func (d *Dispatcher) askForStrays(ctx context.Context, t ticket.Ticket, callWith
 	return nil, problem.New(problem.Unavailable, "the agent of source %s did not answer as it should: %v", source.ID, err)
 }
 
-func describeStrays(strays []protocol.UnknownReplica) api.UnknownReplicas {
+func describeUnknown(replicas []protocol.UnknownReplica) api.UnknownReplicas {
 	described := api.UnknownReplicas{Replicas: []api.UnknownReplica{}}
-	for _, stray := range strays {
-		described.Replicas = append(described.Replicas, api.UnknownReplica{Title: stray.Title, Generation: stray.Generation, Size: stray.Size})
-		described.Size += stray.Size
+	for _, replica := range replicas {
+		described.Replicas = append(described.Replicas, api.UnknownReplica{Title: replica.Title, Generation: replica.Generation, Size: replica.Size})
+		described.Size += replica.Size
 	}
 	return described
 }

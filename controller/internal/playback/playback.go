@@ -1,13 +1,12 @@
-// Package dispatch turns a viewer's request into a signed URL. It asks the
-// leader, whose ledger has every unused ticket, and decides by itself when no
-// leader answers in time.
-package dispatch
+// Package playback follows a viewer's stream: it grants a signed URL, lets the
+// viewer rejoin, and ends the stream. It asks the leader, whose ledger has every
+// unused ticket, and runs admission by itself when no leader answers in time.
+package playback
 
 import (
 	"cmp"
 	"context"
 	"log/slog"
-	"net/http"
 	"sync/atomic"
 	"time"
 
@@ -16,64 +15,67 @@ import (
 
 	"example.com/vodplane/controller/internal/activity"
 	"example.com/vodplane/controller/internal/admission"
+	"example.com/vodplane/controller/internal/agentclient"
 	"example.com/vodplane/controller/internal/consensus"
-	"example.com/vodplane/controller/internal/mover"
+	"example.com/vodplane/controller/internal/liveness"
+	"example.com/vodplane/controller/internal/recall"
+	"example.com/vodplane/controller/internal/reconciler"
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/auth/ticket"
 	"example.com/vodplane/internal/clock"
 	"example.com/vodplane/internal/wire/problem"
 )
 
-// Config is what a Dispatcher works with.
+// Config is what a Service works with.
 type Config struct {
-	Store  *state.Store
-	Ledger *admission.Ledger
-	Node   *consensus.Node
-	Mover  *mover.Mover
+	Store      *state.Store
+	Ledger     *admission.Ledger
+	Node       *consensus.Node
+	Reconciler *reconciler.Reconciler
 	// CopyOnDemand returns how long a viewer who found every copy busy should wait for a new one, or zero.
 	CopyOnDemand func(*state.Title) time.Duration
-	// History hears each decision that is made here.
-	History *activity.Admissions
-	// Agents calls agents.
-	Agents  *http.Client
-	Metrics prometheus.Registerer
+	// History records each decision that is made here.
+	History  *activity.Admissions
+	Agents   *agentclient.Client
+	Detector *liveness.Detector
+	Metrics  prometheus.Registerer
 	// DataDir keeps the ended streams.
 	DataDir string
 	Logger  *slog.Logger
 }
 
-// Dispatcher is safe for concurrent use.
-type Dispatcher struct {
+// Service is safe for concurrent use.
+type Service struct {
 	Config
-	results     [admission.Unknown]prometheus.Counter
-	unled       prometheus.Counter
-	restUntil   atomic.Int64 // Unix nanoseconds
-	forwarded   batcher[Request, Answer]
-	successors  successors
-	ended       *ticket.Ended
-	unsaved     rate.Sometimes
-	undelivered undelivered
+	results       [admission.Unknown]prometheus.Counter
+	withoutLeader prometheus.Counter
+	restUntil     atomic.Int64 // Unix nanoseconds
+	forwarded     batcher[Request, Answer]
+	successors    successors
+	ended         *ticket.Ended
+	unsaved       rate.Sometimes
+	undelivered   undelivered
 }
 
-// New returns a dispatcher, and registers its metrics.
-func New(c Config) *Dispatcher {
+// New returns a service, and registers its metrics.
+func New(c Config) *Service {
 	ended, err := ticket.OpenEnded(c.DataDir, maxEnded)
 	if err != nil {
 		c.Logger.Warn("cannot read which streams were ended", "error", err)
 	}
-	d := &Dispatcher{Config: c, ended: ended, unsaved: rate.Sometimes{Interval: time.Minute}}
-	d.forwarded.send = d.forward
+	s := &Service{Config: c, ended: ended, unsaved: rate.Sometimes{Interval: time.Minute}}
+	s.forwarded.send = s.forward
 	results := prometheus.NewCounterVec(prometheus.CounterOpts{
 		Name: "vodplane_admissions_total", Help: "Viewers who asked this controller, by the answer that they got.",
 	}, []string{"result"})
 	for result := range admission.Unknown {
-		d.results[result] = results.WithLabelValues(result.String())
+		s.results[result] = results.WithLabelValues(result.String())
 	}
-	d.unled = prometheus.NewCounter(prometheus.CounterOpts{
+	s.withoutLeader = prometheus.NewCounter(prometheus.CounterOpts{
 		Name: "vodplane_admissions_without_leader_total", Help: "Decisions made from this controller's own ledger because no leader answered.",
 	})
-	c.Metrics.MustRegister(results, d.unled)
-	return d
+	c.Metrics.MustRegister(results, s.withoutLeader)
+	return s
 }
 
 // Request is a viewer who asks for a title.
@@ -110,22 +112,22 @@ type Grant struct {
 
 // Admit returns a viewer's grant, or the problem that refuses it. A viewer who
 // can wait is kept for up to that long while the title is staging or saturated.
-func (d *Dispatcher) Admit(ctx context.Context, r Request, wait time.Duration) (Grant, error) {
+func (s *Service) Admit(ctx context.Context, r Request, wait time.Duration) (Grant, error) {
 	counted := !r.Peek && r.Bounced == nil
-	answer := d.ask(ctx, r)
+	answer := s.ask(ctx, r)
 	if wait > 0 {
 		ctx, cancel := context.WithTimeout(ctx, wait)
 		defer cancel()
 		r.Again = true
-		for (answer.Result == admission.Staging || answer.Result == admission.Saturated) && clock.Sleep(ctx, 200*time.Millisecond) {
-			answer = d.ask(context.WithoutCancel(ctx), r)
+		for (answer.Result == admission.Staging || answer.Result == admission.Saturated) && clock.Sleep(ctx, recall.PollInterval) {
+			answer = s.ask(context.WithoutCancel(ctx), r)
 		}
 	}
 	if answer.Gone != "" {
 		return Grant{}, answer.Gone.problem(r.Title)
 	}
 	if counted && answer.Result != admission.Unknown {
-		d.results[answer.Result].Inc()
+		s.results[answer.Result].Inc()
 	}
 	switch answer.Result {
 	case admission.Admitted:

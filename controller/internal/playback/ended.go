@@ -1,4 +1,4 @@
-package dispatch
+package playback
 
 import (
 	"context"
@@ -17,8 +17,8 @@ import (
 // one tells the others at once, and each also reads the others' lists, which
 // makes up for what it missed. A controller of level 1 has neither route.
 const (
-	NoteEndedPath = "/internal/v1/peer/note-ended" // gives a list of ticket.Ending to Dispatcher.NoteEnded
-	ListEndedPath = "/internal/v1/peer/list-ended" // gives a Cursor to Dispatcher.ListEnded
+	NoteEndedPath = "/internal/v1/peer/note-ended" // gives a list of ticket.Ending to Service.NoteEnded
+	ListEndedPath = "/internal/v1/peer/list-ended" // gives a Cursor to Service.ListEnded
 )
 
 const (
@@ -47,43 +47,43 @@ type EndedPage struct {
 }
 
 // NoteEnded remembers that streams were ended.
-func (d *Dispatcher) NoteEnded(endings []ticket.Ending) {
-	if err := d.ended.Add(endings...); err != nil {
-		d.unsaved.Do(func() { d.Logger.Warn("cannot save the ended streams, so a restart may forget them", "error", err) })
+func (s *Service) NoteEnded(endings []ticket.Ending) {
+	if err := s.ended.Add(endings...); err != nil {
+		s.unsaved.Do(func() { s.Logger.Warn("cannot save the ended streams, so a restart may forget them", "error", err) })
 	}
 }
 
 // ListEnded returns the next endings after a cursor, or the first if the cursor is another process's.
-func (d *Dispatcher) ListEnded(from Cursor) EndedPage {
-	boot := d.Node.Status().Boot
+func (s *Service) ListEnded(from Cursor) EndedPage {
+	boot := s.Node.Status().Boot
 	if from.Boot != boot {
 		from.Next = 0
 	}
-	endings, next := d.ended.Since(from.Next, endedPage)
+	endings, next := s.ended.Since(from.Next, endedPage)
 	return EndedPage{endings, Cursor{boot, next}}
 }
 
 // announceEnded tells the other controllers, and waits a moment for them, so
 // that the loss of this one straight afterwards forgets nothing.
-func (d *Dispatcher) announceEnded(ctx context.Context, endings []ticket.Ending) {
+func (s *Service) announceEnded(ctx context.Context, endings []ticket.Ending) {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), leaderTime)
 	defer cancel()
-	d.withPeers(func(peer consensus.Member) {
+	s.withPeers(func(peer consensus.Member) {
 		call := rpc.Call{Method: http.MethodPost, Path: NoteEndedPath, Once: true}
-		_, _ = rpc.Do[rpc.None](ctx, d.Node.Peer(peer.URL), call, endings) // one that misses it catches up
+		_, _ = rpc.Do[rpc.None](ctx, s.Node.Peer(peer.URL), call, endings) // one that misses it catches up
 	})
 }
 
 // Run keeps up with the streams that other controllers know to be ended, until ctx ends.
-func (d *Dispatcher) Run(ctx context.Context) error {
+func (s *Service) Run(ctx context.Context) error {
 	var mu sync.Mutex
 	cursors := map[string]Cursor{}
 	for pause := catchUpInterval / 10; clock.Sleep(ctx, pause); pause = catchUpInterval {
-		d.withPeers(func(peer consensus.Member) {
+		s.withPeers(func(peer consensus.Member) {
 			mu.Lock()
 			cursor := cursors[peer.ID]
 			mu.Unlock()
-			cursor = d.catchUp(ctx, peer, cursor)
+			cursor = s.catchUp(ctx, peer, cursor)
 			mu.Lock()
 			defer mu.Unlock()
 			cursors[peer.ID] = cursor
@@ -93,15 +93,15 @@ func (d *Dispatcher) Run(ctx context.Context) error {
 }
 
 // catchUp returns how far it has read. The cluster's status names a member that does not answer.
-func (d *Dispatcher) catchUp(ctx context.Context, peer consensus.Member, cursor Cursor) Cursor {
+func (s *Service) catchUp(ctx context.Context, peer consensus.Member, cursor Cursor) Cursor {
 	ctx, cancel := context.WithTimeout(ctx, catchUpTime)
 	defer cancel()
 	for {
-		page, err := rpc.Do[EndedPage](ctx, d.Node.Peer(peer.URL), rpc.Call{Method: http.MethodPost, Path: ListEndedPath, Once: true}, cursor)
+		page, err := rpc.Do[EndedPage](ctx, s.Node.Peer(peer.URL), rpc.Call{Method: http.MethodPost, Path: ListEndedPath, Once: true}, cursor)
 		if err != nil {
 			return cursor
 		}
-		d.NoteEnded(page.Endings)
+		s.NoteEnded(page.Endings)
 		if cursor = page.Cursor; len(page.Endings) < endedPage {
 			return cursor
 		}
@@ -109,10 +109,10 @@ func (d *Dispatcher) catchUp(ctx context.Context, peer consensus.Member, cursor 
 }
 
 // withPeers calls f for all the other members at once, and waits.
-func (d *Dispatcher) withPeers(f func(consensus.Member)) {
+func (s *Service) withPeers(f func(consensus.Member)) {
 	var calls sync.WaitGroup
-	for _, member := range d.Node.Members() {
-		if member.ID != d.Node.ID && member.URL != "" {
+	for _, member := range s.Node.Members() {
+		if member.ID != s.Node.ID && member.URL != "" {
 			calls.Go(func() { f(member) })
 		}
 	}
@@ -121,11 +121,11 @@ func (d *Dispatcher) withPeers(f func(consensus.Member)) {
 
 // ToEnd returns the streams that a heartbeat's agent must end: those that it
 // names and that were ended elsewhere, and those that it could not be told of.
-func (d *Dispatcher) ToEnd(beat protocol.Heartbeat) []ticket.StreamID {
-	ended := d.undelivered.take(beat.Source)
+func (s *Service) ToEnd(beat protocol.Heartbeat) []ticket.StreamID {
+	ended := s.undelivered.take(beat.Source)
 	for _, named := range [...][]ticket.StreamID{beat.Started, beat.Moved} {
 		for _, id := range named {
-			if d.ended.Has(id) {
+			if s.ended.Has(id) {
 				ended = append(ended, id)
 			}
 		}

@@ -1,4 +1,4 @@
-package dispatch
+package playback
 
 import (
 	"context"
@@ -13,8 +13,8 @@ import (
 
 // The routes on which a follower asks the leader. Each takes a POST.
 const (
-	DecidePath = "/internal/v1/peer/admit" // gives a list of Request to Dispatcher.Decide
-	EndPath    = "/internal/v1/peer/end"   // gives a stream's id to Dispatcher.EndHere
+	DecidePath = "/internal/v1/peer/admit" // gives a list of Request to Service.Decide
+	EndPath    = "/internal/v1/peer/end"   // gives a stream's id to Service.EndHere
 )
 
 const (
@@ -27,27 +27,27 @@ const (
 )
 
 // ask has the leader decide, or this controller if none answers.
-func (d *Dispatcher) ask(ctx context.Context, r Request) Answer {
-	if !d.Node.Leading() {
-		if answer, ok := d.askAnother(ctx, r); ok {
+func (s *Service) ask(ctx context.Context, r Request) Answer {
+	if !s.Node.Leading() {
+		if answer, ok := s.askAnother(ctx, r); ok {
 			return answer
 		}
 	}
-	answer := [...]Answer{d.decide(r)}
-	d.confirmUnknown(ctx, answer[:])
+	answer := [...]Answer{s.decide(r)}
+	s.confirmUnknown(ctx, answer[:])
 	return answer[0]
 }
 
 // askAnother reports false if this controller must decide after all.
-func (d *Dispatcher) askAnother(ctx context.Context, r Request) (Answer, bool) {
-	for giveUp := time.Now().Add(electionTime); !d.Node.Leading(); {
-		answer, err := d.forwarded.call(r)
+func (s *Service) askAnother(ctx context.Context, r Request) (Answer, bool) {
+	for giveUp := time.Now().Add(electionTime); !s.Node.Leading(); {
+		answer, err := s.forwarded.call(r)
 		if err == nil {
-			return d.checkAnswer(r, d.review(r, answer)), true
+			return s.checkAnswer(r, s.review(r, answer)), true
 		}
 		// A title that was added just before the leader fell is known here only after the election.
-		if d.Store.Title(r.Title) != nil || d.Node.Term().Stranded() || time.Now().After(giveUp) || !clock.Sleep(ctx, 50*time.Millisecond) {
-			d.unled.Inc()
+		if s.Store.Title(r.Title) != nil || s.Node.Term().Stranded() || time.Now().After(giveUp) || !clock.Sleep(ctx, 50*time.Millisecond) {
+			s.withoutLeader.Inc()
 			break
 		}
 	}
@@ -55,14 +55,14 @@ func (d *Dispatcher) askAnother(ctx context.Context, r Request) (Answer, bool) {
 }
 
 // forward asks the leader about viewers, of whom the first has waited since a time.
-func (d *Dispatcher) forward(viewers []Request, since time.Time) ([]Answer, error) {
-	return askLeader[[]Answer](context.Background(), d, DecidePath, viewers, leaderTime-time.Since(since))
+func (s *Service) forward(viewers []Request, since time.Time) ([]Answer, error) {
+	return askLeader[[]Answer](context.Background(), s, DecidePath, viewers, leaderTime-time.Since(since))
 }
 
 // review admits a viewer whom the leader has refused because it alone cannot hear the holders.
-func (d *Dispatcher) review(r Request, answer Answer) Answer {
+func (s *Service) review(r Request, answer Answer) Answer {
 	if r.Again = true; answer.Result == admission.Unavailable {
-		if own := d.decide(r); own.Result == admission.Admitted {
+		if own := s.decide(r); own.Result == admission.Admitted {
 			return own
 		}
 	}
@@ -70,16 +70,16 @@ func (d *Dispatcher) review(r Request, answer Answer) Answer {
 }
 
 // askLeader fails at once if there is no other leader, or it has just failed to answer.
-func askLeader[Out, In any](ctx context.Context, d *Dispatcher, path string, in In, limit time.Duration) (out Out, err error) {
-	term := d.Node.Term()
-	if !term.Remote() || time.Now().UnixNano() < d.restUntil.Load() {
+func askLeader[Out, In any](ctx context.Context, s *Service, path string, in In, limit time.Duration) (out Out, err error) {
+	term := s.Node.Term()
+	if !term.Remote() || time.Now().UnixNano() < s.restUntil.Load() {
 		return out, consensus.ErrNoLeader()
 	}
 	limited, cancel := context.WithTimeout(ctx, limit)
 	defer cancel()
-	out, err = rpc.Do[Out](limited, d.Node.Peer(term.URL), rpc.Call{Method: http.MethodPost, Path: path, Once: true}, in)
+	out, err = rpc.Do[Out](limited, s.Node.Peer(term.URL), rpc.Call{Method: http.MethodPost, Path: path, Once: true}, in)
 	if limited.Err() != nil && ctx.Err() == nil {
-		d.restUntil.Store(time.Now().Add(leaderRest).UnixNano())
+		s.restUntil.Store(time.Now().Add(leaderRest).UnixNano())
 	}
 	return out, err
 }

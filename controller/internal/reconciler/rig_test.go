@@ -1,4 +1,4 @@
-package mover
+package reconciler
 
 import (
 	"context"
@@ -13,14 +13,13 @@ import (
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/cluster"
 	"example.com/vodplane/internal/units"
-	"example.com/vodplane/internal/wire/protocol"
 )
 
 const tape = "tape"
 
-// rig is a mover whose rounds are run by hand, and whose changes commit at once.
+// rig is a reconciler whose rounds are run by hand, and whose changes commit at once.
 type rig struct {
-	*Mover
+	*Reconciler
 	t testing.TB
 }
 
@@ -28,9 +27,8 @@ type rig struct {
 func newRig(t testing.TB, disks int, storage units.Bytes) *rig {
 	ledger := admission.NewLedger(admission.Config{}, rand.New(rand.NewPCG(1, 1)))
 	c := &rig{t: t}
-	c.Mover = New(Config{
+	c.Reconciler = New(Config{
 		Store: state.NewStore(ledger), Ledger: ledger, Committer: c, Logger: slog.New(slog.DiscardHandler),
-		Interest: func(*state.Title) protocol.Interest { return protocol.Interest{} },
 	})
 	c.setRunning(true)
 	for i := range disks {

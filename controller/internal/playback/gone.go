@@ -1,4 +1,4 @@
-package dispatch
+package playback
 
 import (
 	"time"
@@ -28,17 +28,17 @@ func (g Gone) problem(title string) error {
 }
 
 // CheckStream returns the problem that refuses a recognised ticket for good, or nil.
-func (d *Dispatcher) CheckStream(t *ticket.Ticket) error {
-	if gone := d.gone(t, d.Store.Title(t.Title)); gone != "" {
+func (s *Service) CheckStream(t *ticket.Ticket) error {
+	if gone := s.gone(t, s.Store.Title(t.Title)); gone != "" {
 		return gone.problem(t.Title)
 	}
 	return nil
 }
 
 // gone says why a ticket's stream cannot go on with a title, which may be nil.
-func (d *Dispatcher) gone(t *ticket.Ticket, title *state.Title) Gone {
+func (s *Service) gone(t *ticket.Ticket, title *state.Title) Gone {
 	switch {
-	case d.ended.Has(t.Stream):
+	case s.ended.Has(t.Stream):
 		return streamEnded
 	case title != nil && ticket.ContentOf(title.Digest) != t.Content:
 		return titleReplaced
@@ -48,23 +48,23 @@ func (d *Dispatcher) gone(t *ticket.Ticket, title *state.Title) Gone {
 
 // checkAnswer holds the leader's answer to the stream that a viewer already
 // has. A leader of level 1 looks at neither its version nor its end.
-func (d *Dispatcher) checkAnswer(r Request, answer Answer) Answer {
+func (s *Service) checkAnswer(r Request, answer Answer) Answer {
 	t, now := r.stream(), time.Now()
 	if t == nil || answer.Gone != "" {
 		return answer
 	}
 	// The new ticket is better evidence than this controller's state, which may lag.
 	gone := titleReplaced
-	if granted, err := d.Store.Live().Keyring.Verify(answer.Ticket, ticket.Play, r.Title, answer.Source, now); err != nil {
-		gone = d.gone(t, d.Store.Title(r.Title))
+	if granted, err := s.Store.Live().Keyring.Verify(answer.Ticket, ticket.Play, r.Title, answer.Source, now); err != nil {
+		gone = s.gone(t, s.Store.Title(r.Title))
 	} else if granted.Content == t.Content {
-		gone = d.gone(t, nil)
+		gone = s.gone(t, nil)
 	}
 	if gone != "" {
 		return gone.answer()
 	}
 	if answer.Result == admission.Admitted && r.Bounced != nil && !r.Peek {
-		d.successors.put(t.Stream, answer.Grant, now)
+		s.successors.put(t.Stream, answer.Grant, now)
 	}
 	return answer
 }

@@ -1,4 +1,5 @@
-package mover
+// Package orders tells each agent what to do: its moves in flight, and at an audit what it should hold.
+package orders
 
 import (
 	"cmp"
@@ -23,15 +24,22 @@ const maxOrders = 2000
 // sources. Told all at once, their answers would hold viewers up.
 const staggerPerSource = 500 * time.Microsecond
 
-// Orders returns a source's orders once they differ from those that its agent
+// Server is safe for concurrent use.
+type Server struct {
+	Store *state.Store
+	// Interest gives what a tape library lays a title out by.
+	Interest func(*state.Title) protocol.Interest
+}
+
+// Poll returns a source's orders once they differ from those that its agent
 // has seen, or when ctx ends. Orders that nobody waits for are staggered.
-func (m *Mover) Orders(ctx context.Context, poll protocol.Poll) protocol.Orders {
+func (srv *Server) Poll(ctx context.Context, poll protocol.Poll) protocol.Orders {
 	var turn <-chan time.Time
 	for {
-		changed := m.Store.OrdersChanged(poll.Source)
+		changed := srv.Store.OrdersChanged(poll.Source)
 		var orders protocol.Orders
 		var sources int
-		m.Store.Read(func(s *state.State) { orders, sources = m.ordersFor(s, poll), len(s.Sources()) })
+		srv.Store.Read(func(s *state.State) { orders, sources = srv.ordersFor(s, poll), len(s.Sources()) })
 		encoded, _ := json.Marshal(orders) // plain data
 		sum := sha256.Sum256(encoded)
 		orders.Version = hex.EncodeToString(sum[:12])
@@ -56,15 +64,15 @@ func awaited(o protocol.Order) bool {
 	return o.Op == protocol.Upload || o.Priority == protocol.Urgent || o.ForRoom
 }
 
-func (m *Mover) ordersFor(s *state.State, poll protocol.Poll) (orders protocol.Orders) {
+func (srv *Server) ordersFor(s *state.State, poll protocol.Poll) (orders protocol.Orders) {
 	source := s.Source(poll.Source)
 	if raised := poll.Level != 0 && poll.Level < s.Level(); raised || source == nil || !source.Up || source.Boot != poll.Boot {
 		return protocol.Orders{Register: true}
 	}
-	// Titles that have reached tape can give up their room on disk.
+	// Titles that have reached an archive can give up their room on disk.
 	hurry := source.IsArchive() && s.RoomAwaited(time.Now())
 	for t := range s.MovingOn(source.ID) {
-		order := m.order(s, t, source)
+		order := srv.order(s, t, source)
 		if hurry && order.Op == protocol.Copy {
 			order.Priority = protocol.Urgent
 		}
@@ -79,7 +87,7 @@ func (m *Mover) ordersFor(s *state.State, poll protocol.Poll) (orders protocol.O
 }
 
 // order spells out a title's move on a source.
-func (m *Mover) order(s *state.State, t *state.Title, source *state.Source) protocol.Order {
+func (srv *Server) order(s *state.State, t *state.Title, source *state.Source) protocol.Order {
 	move := t.Move(source.ID)
 	order := protocol.Order{
 		Op: protocol.Op(move.Op), Title: t.ID, Generation: move.Generation, Issued: move.Started,
@@ -94,7 +102,7 @@ func (m *Mover) order(s *state.State, t *state.Title, source *state.Source) prot
 	order.Cartridges, order.Priority = move.Cartridges, priority(s, t, move)
 	order.Origins = origins(s, t, order)
 	if source.HasLibrary() {
-		order.Interest = m.Interest(t)
+		order.Interest = srv.Interest(t)
 	}
 	if t.IsUpload(move.Reason) {
 		order.Op = protocol.Upload
@@ -105,7 +113,7 @@ func (m *Mover) order(s *state.State, t *state.Title, source *state.Source) prot
 func priority(s *state.State, t *state.Title, move cluster.Move) protocol.Priority {
 	switch {
 	case move.Reason == cluster.ForArchive:
-		// Tape writes wait for a batch, unless only they can give the title its minimum.
+		// Writes to an archive wait for a batch, unless only they can give the title its minimum.
 		stopgap := slices.ContainsFunc(t.Moves, func(m cluster.Move) bool { return m.Op == cluster.Copy && !s.Source(m.Source).IsArchive() })
 		if !stopgap && t.Copies(s.Fleet()) < t.MinCopies {
 			return protocol.Urgent
@@ -121,32 +129,32 @@ func priority(s *state.State, t *state.Title, move cluster.Move) protocol.Priori
 // origins lists where a title can be read, disks first. Each copy starts at
 // another disk, so that copies of one title share out the work.
 func origins(s *state.State, t *state.Title, order protocol.Order) []protocol.Origin {
-	var disks, tapes []protocol.Origin
+	var disks, archives []protocol.Origin
 	for _, replica := range t.Replicas {
 		switch source := s.Source(replica.Source); {
 		case !source.Up || !replica.Sound():
 		case source.IsArchive():
-			tapes = append(tapes, protocol.Origin{Source: source.ID, URL: source.URL, KindTag: source.KindTag})
+			archives = append(archives, protocol.Origin{Source: source.ID, URL: source.URL, KindTag: source.KindTag})
 		default:
 			disks = append(disks, protocol.Origin{Source: source.ID, URL: source.URL})
 		}
 	}
 	if order.Priority == protocol.Idle && len(disks) > 0 {
-		tapes = nil // a busy disk may send it nothing for hours, which is no reason to take up a drive
+		archives = nil // a busy disk may send it nothing for hours, which is no reason to take up a drive
 	}
 	first := int(order.Generation % uint64(max(1, len(disks))))
-	return slices.Concat(disks[first:], disks[:first], tapes)
+	return slices.Concat(disks[first:], disks[:first], archives)
 }
 
 // Holdings lists what a source should hold.
-func (m *Mover) Holdings(s *state.State, source string) (holdings []protocol.Holding) {
+func (srv *Server) Holdings(s *state.State, source string) (holdings []protocol.Holding) {
 	for t := range s.TitlesOn(source) {
 		holding := protocol.Holding{Title: t.ID, Generation: t.Move(source).Generation, Moving: true}
 		if replica := t.Replica(source); replica.Class != cluster.Absent {
 			holding = protocol.Holding{Title: t.ID, Generation: replica.Generation, Cartridges: replica.Cartridges, SetAside: !replica.Sound()}
 		}
 		if s.Source(source).HasLibrary() {
-			holding.Interest = m.Interest(t)
+			holding.Interest = srv.Interest(t)
 		}
 		holdings = append(holdings, holding)
 	}

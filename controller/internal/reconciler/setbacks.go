@@ -1,4 +1,4 @@
-package mover
+package reconciler
 
 import (
 	"sync"
@@ -23,15 +23,15 @@ func (b *setbacks) change(f func(*cluster.Setbacks)) {
 }
 
 // Setbacks returns what this controller has heard, while it leads, of copies that made no progress.
-func (m *Mover) Setbacks() cluster.Setbacks {
-	m.setbacks.mu.Lock()
-	defer m.setbacks.mu.Unlock()
-	return m.setbacks.current
+func (r *Reconciler) Setbacks() cluster.Setbacks {
+	r.setbacks.mu.Lock()
+	defer r.setbacks.mu.Unlock()
+	return r.setbacks.current
 }
 
 // NoteCopies learns from a source's report which copies stall, and which ways are open again.
-func (m *Mover) NoteCopies(source string, outcomes []protocol.Outcome) {
-	m.setbacks.change(func(b *cluster.Setbacks) {
+func (r *Reconciler) NoteCopies(source string, outcomes []protocol.Outcome) {
+	r.setbacks.change(func(b *cluster.Setbacks) {
 		for _, o := range outcomes {
 			attempt := cluster.Attempt{Title: o.Title, Destination: source}
 			if o.Result == protocol.Copied {
@@ -48,8 +48,8 @@ func (m *Mover) NoteCopies(source string, outcomes []protocol.Outcome) {
 }
 
 // NoteFailedUpload sends the next uploads elsewhere than to a source that a client could not send one to.
-func (m *Mover) NoteFailedUpload(source, cause string) {
-	m.setbacks.change(func(b *cluster.Setbacks) {
+func (r *Reconciler) NoteFailedUpload(source, cause string) {
+	r.setbacks.change(func(b *cluster.Setbacks) {
 		b.Routes[cluster.Route{Destination: source}] = cluster.Setback{At: time.Now(), Cause: cause}
 	})
 }

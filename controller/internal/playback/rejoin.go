@@ -1,4 +1,4 @@
-package dispatch
+package playback
 
 import (
 	"sync"
@@ -9,9 +9,9 @@ import (
 )
 
 // Recognise returns the ticket in a pass that a viewer of a title shows, or nil.
-func (d *Dispatcher) Recognise(title, pass string) *ticket.Ticket {
+func (s *Service) Recognise(title, pass string) *ticket.Ticket {
 	source, text := protocol.SplitPass(pass)
-	t, err := d.Store.Live().Keyring.Verify(text, ticket.Play, title, source, time.Now())
+	t, err := s.Store.Live().Keyring.Verify(text, ticket.Play, title, source, time.Now())
 	if err != nil {
 		return nil
 	}
@@ -19,8 +19,8 @@ func (d *Dispatcher) Recognise(title, pass string) *ticket.Ticket {
 }
 
 // Rejoin returns the grant that a recognised pass stands for, if its source still serves the title.
-func (d *Dispatcher) Rejoin(t *ticket.Ticket, pass string) (Grant, bool) {
-	title, source := d.Ledger.Serves(t.Title, t.Source, time.Now())
+func (s *Service) Rejoin(t *ticket.Ticket, pass string) (Grant, bool) {
+	title, source := s.Ledger.Serves(t.Title, t.Source, time.Now())
 	if title == nil || ticket.ContentOf(title.Digest) != t.Content {
 		return Grant{}, false
 	}
@@ -31,11 +31,11 @@ func (d *Dispatcher) Rejoin(t *ticket.Ticket, pass string) (Grant, bool) {
 // successor returns the stream that has already taken over from a bounced one.
 // A player goes on asking for segments under the URL of its playlist, and each
 // of them is bounced, but they are all one viewer.
-func (d *Dispatcher) successor(bounced *ticket.Ticket, now time.Time) (Grant, bool) {
-	grant, ok := d.successors.get(bounced.Stream, now)
+func (s *Service) successor(bounced *ticket.Ticket, now time.Time) (Grant, bool) {
+	grant, ok := s.successors.get(bounced.Stream, now)
 	if ok {
-		title, source := d.Ledger.Serves(bounced.Title, grant.Source, now)
-		ok = title != nil && source.URL == grant.Agent && d.gone(bounced, title) == ""
+		title, source := s.Ledger.Serves(bounced.Title, grant.Source, now)
+		ok = title != nil && source.URL == grant.Agent && s.gone(bounced, title) == ""
 	}
 	return grant, ok
 }

@@ -1,9 +1,8 @@
-package dispatch
+package agentclient
 
 import (
 	"context"
 	"net/http"
-	"time"
 
 	"example.com/vodplane/api"
 	"example.com/vodplane/controller/internal/state"
@@ -13,20 +12,19 @@ import (
 	"example.com/vodplane/internal/wire/rpc"
 )
 
-// Tape asks a tape source's agent for its library's status, which is too large for a heartbeat.
-func (d *Dispatcher) Tape(ctx context.Context, id string) (api.Tape, error) {
-	source := d.Store.Source(id)
+// LibraryStatus asks a tape source's agent for its library's status, which is too large for a heartbeat.
+func (c *Client) LibraryStatus(ctx context.Context, id string) (api.Tape, error) {
+	source := c.Store.Source(id)
 	if source == nil {
 		return api.Tape{}, state.UnknownSource(id)
 	} else if !source.HasLibrary() {
 		return api.Tape{}, problem.New(problem.NotFound, "source %s is a disk, and has no tape library", id)
 	}
-	ctx, cancel := context.WithTimeout(ctx, agentTime)
+	ctx, cancel := context.WithTimeout(ctx, Timeout)
 	defer cancel()
-	t := ticket.Ticket{Purpose: ticket.Inspect, Source: id, Expires: time.Now().Add(pauseTime)}
-	signed := d.Store.Live().Keyring.Sign(&t, d.Ledger.Balance(id, time.Now()).Key)
+	signed := c.sign(ticket.Ticket{Purpose: ticket.Inspect, Source: id}, ticketLifetime)
 	call := rpc.Call{Method: http.MethodGet, Path: protocol.TapePrefix + signed, Once: true}
-	status, err := rpc.Fetch[api.Tape](ctx, rpc.NewPool(d.Agents, "", source.URL), call)
+	status, err := rpc.Fetch[api.Tape](ctx, rpc.NewPool(c.HTTP, "", source.URL), call)
 	if err != nil {
 		return status, problem.New(problem.Unavailable, "the agent of source %s does not answer: %v", id, err)
 	}

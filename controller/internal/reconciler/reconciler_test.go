@@ -1,4 +1,4 @@
-package mover
+package reconciler
 
 import (
 	"fmt"
@@ -7,6 +7,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"example.com/vodplane/controller/internal/orders"
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/cluster"
 	"example.com/vodplane/internal/wire/protocol"
@@ -24,7 +25,8 @@ func fullDisks(t *testing.T, disks int) *rig {
 }
 
 func (c *rig) orders(source string) []protocol.Order {
-	return c.Orders(c.t.Context(), protocol.Poll{Identity: protocol.Identity{Source: source, Boot: "boot"}}).Orders
+	server := orders.Server{Store: c.Store}
+	return server.Poll(c.t.Context(), protocol.Poll{Identity: protocol.Identity{Source: source, Boot: "boot"}}).Orders
 }
 
 func TestACopyGoesElsewhereWhenAViewerHoldsUpTheErasureThatMakesItsRoom(t *testing.T) {
@@ -32,7 +34,7 @@ func TestACopyGoesElsewhereWhenAViewerHoldsUpTheErasureThatMakesItsRoom(t *testi
 		c := fullDisks(t, 2)
 		c.start("on-d0", cluster.Move{Op: cluster.Retire, Source: "d0"})
 		c.answer("on-d0")
-		c.Await("cold", time.Now().Add(time.Minute))
+		c.Recalls.Await("cold", time.Now().Add(time.Minute))
 		c.settle("on-d0", "cold")
 		if orders := c.orders("d0"); len(orders) != 2 || orders[0].Op != protocol.Erase || orders[1].Op != protocol.Copy {
 			t.Fatalf("d0 has the orders %+v", orders)
@@ -90,7 +92,7 @@ func TestAnExtraCopyIsReadFromTapeOnlyIfNoDiskHasTheTitle(t *testing.T) {
 func TestATitleWhoseViewerHasGivenUpIsNoLongerAwaited(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		c := fullDisks(t, 0)
-		c.Await("cold", time.Now().Add(time.Minute))
+		c.Recalls.Await("cold", time.Now().Add(time.Minute))
 		for _, want := range []bool{true, false} {
 			c.settle()
 			time.Sleep(5 * time.Minute)
@@ -106,14 +108,14 @@ func TestAHoldEndsWhenOneViewerIsBackAndTheOthersAreDue(t *testing.T) {
 		c := fullDisks(t, 1)
 		last := time.Now().Add(20 * time.Second)
 		for _, due := range []time.Time{last.Add(-10 * time.Second), last, last.Add(-5 * time.Second)} {
-			c.Await("cold", due)
+			c.Recalls.Await("cold", due)
 			c.round(t.Context())
 		}
 		c.answer("on-d0")
 		if c.settle(); !c.title("cold").Held(last.Add(10 * time.Second)) {
 			t.Error("the title is not held for a viewer who is late")
 		}
-		c.Returned("cold")
+		c.Recalls.Returned("cold")
 		if c.settle(); !c.title("cold").HoldUntil.Equal(last) {
 			t.Errorf("the hold ends at %v, want %v", c.title("cold").HoldUntil, last)
 		}
@@ -127,7 +129,7 @@ func TestARecallInALargeFullFleetDisplacesOneReplicaAndOnlyIfItMust(t *testing.T
 		for i := range pinned {
 			c.do(&state.SetTargets{Targets: map[string][]cluster.Want{fmt.Sprint("on-d", i): {{Source: fmt.Sprint("d", i), Kind: cluster.Pinned}}}})
 		}
-		c.Await("cold", time.Now().Add(time.Minute))
+		c.Recalls.Await("cold", time.Now().Add(time.Minute))
 		c.round(t.Context())
 		first := c.Last().Steps
 		if c.round(t.Context()); len(first) != 1 || first[0].Op != cluster.Retire || len(c.Last().Steps) > 0 {
@@ -136,7 +138,7 @@ func TestARecallInALargeFullFleetDisplacesOneReplicaAndOnlyIfItMust(t *testing.T
 	}
 	c := fullDisks(t, 5*disks)
 	c.addSource("empty", "", 1)
-	c.Await("cold", time.Now().Add(time.Minute))
+	c.Recalls.Await("cold", time.Now().Add(time.Minute))
 	if c.settle(); !slices.Equal(c.disks("cold"), []string{"empty"}) {
 		t.Errorf("the title is on %v, although a disk was empty", c.disks("cold"))
 	}

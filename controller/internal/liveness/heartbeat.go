@@ -1,0 +1,53 @@
+package liveness
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"io"
+	"net/http"
+	"slices"
+	"time"
+
+	"example.com/vodplane/controller/internal/admission"
+	"example.com/vodplane/internal/wire/protocol"
+	"example.com/vodplane/internal/wire/rpc"
+)
+
+// RecordHeartbeat enters an agent's heartbeat in the ledger.
+func (d *Detector) RecordHeartbeat(beat protocol.Heartbeat) {
+	d.Ledger.Report(admission.Load{
+		Source: beat.Source, Disk: beat.Disk, Boot: beat.Boot, Sequence: beat.Sequence,
+		Used: beat.Used, Started: beat.Started, Key: beat.Key, Leaving: beat.Leaving, Fault: beat.Fault, Tape: beat.Tape, Space: beat.Space,
+	}, time.Now())
+	if d.Node.Leading() {
+		for _, viewing := range beat.Viewings {
+			d.Ledger.Viewed(viewing.Title, viewing.Lasted)
+		}
+	}
+}
+
+// RelayHeartbeat passes a heartbeat on to the leader, if the agent may have no
+// way there: it reaches only a load balancer, or is too old to learn the members.
+// The agent does not wait for it, and the next heartbeat makes up for one that is lost.
+func (d *Detector) RelayHeartbeat(ctx context.Context, header http.Header, beat protocol.Heartbeat) {
+	term := d.Node.Term()
+	if !term.Remote() || slices.Contains(beat.Direct, term.Leader) {
+		return
+	}
+	beat.Viewings = nil // the leader would count them once for each way that they came
+	go func() {
+		ctx, cancel := context.WithTimeout(ctx, protocol.HeartbeatInterval)
+		defer cancel()
+		body, _ := json.Marshal(beat) // it came as JSON
+		request, err := http.NewRequestWithContext(ctx, http.MethodPost, term.URL+protocol.HeartbeatPath, bytes.NewReader(body))
+		if err != nil {
+			return
+		}
+		request.Header = header
+		if response, err := rpc.Send(d.Node.Client, request); err == nil {
+			_, _ = io.Copy(io.Discard, response.Body) // so that the connection is used again
+			_ = response.Body.Close()
+		}
+	}()
+}
