@@ -17,12 +17,9 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 	"golang.org/x/sync/errgroup"
 
-	"example.com/vodplane/datasource/internal/disk"
-	"example.com/vodplane/datasource/internal/store"
 	"example.com/vodplane/datasource/internal/transfer"
 	"example.com/vodplane/datasource/internal/uplink"
 	"example.com/vodplane/internal/auth/secrets"
-	"example.com/vodplane/internal/cluster"
 	"example.com/vodplane/internal/wire/endpoint"
 	"example.com/vodplane/internal/wire/problem"
 	"example.com/vodplane/internal/wire/protocol"
@@ -45,6 +42,7 @@ type Agent struct {
 	transfer *transfer.Client
 	metrics  *prometheus.Registry
 	config   Config
+	driver   driver
 	// source is nil, and routes lacks its own, until the cluster has accepted a new agent.
 	source source
 	routes atomic.Pointer[http.ServeMux]
@@ -54,13 +52,14 @@ type Agent struct {
 // New binds the agent's address and opens its data folder. Run must follow, to release them.
 // A folder that is not yet an agent's is neither made nor written until the cluster has accepted the agent.
 func New(c Config) (_ *Agent, err error) {
-	if err := c.validate(); err != nil {
+	driver, err := c.validate()
+	if err != nil {
 		return nil, err
 	}
 	if c.Controllers, err = rpc.CleanURLs(c.Controllers); err != nil {
 		return nil, fmt.Errorf("--controllers: %w", err)
 	}
-	a := &Agent{config: c, metrics: endpoint.NewRegistry(), logger: cmp.Or(c.Logger, slog.Default()).With("source", c.ID)}
+	a := &Agent{config: c, driver: driver, metrics: endpoint.NewRegistry(), logger: cmp.Or(c.Logger, slog.Default()).With("source", c.ID)}
 	if a.endpoint, err = endpoint.Open(c.Endpoint); err != nil {
 		return nil, err
 	}
@@ -71,9 +70,9 @@ func New(c Config) (_ *Agent, err error) {
 }
 
 func (a *Agent) open(c Config) (err error) {
-	registration := protocol.Registration{URL: a.URL(), Zone: c.Zone, Host: strings.TrimSpace(c.Host), NewDisk: c.NewDisk, KindTag: cluster.Kind(c.Kind).Tag()}
-	if registration.Kind() == cluster.Disk {
-		registration.Storage, registration.Limits = c.Disk.Storage, c.Disk.limits()
+	registration := protocol.Registration{URL: a.URL(), Zone: c.Zone, Host: strings.TrimSpace(c.Host), NewDisk: c.NewDisk, KindTag: a.driver.kind.Tag()}
+	if a.driver.register != nil {
+		a.driver.register(c, &registration)
 	}
 	registration.Source = c.ID
 	a.uplink, err = uplink.Open(uplink.Config{
@@ -87,38 +86,17 @@ func (a *Agent) open(c Config) (err error) {
 		return a.openSource(c)
 	}
 	a.mountRoutes()
-	if registration.Kind() == cluster.Disk || c.Tape.Library != "linux" {
+	if a.driver.preflight == nil {
 		return nil
 	}
-	// A wrong device is better refused now than after the cluster has listed the source.
-	ctx, cancel := context.WithTimeout(context.Background(), 10*time.Minute) // a robot that has just started scans its slots first
-	defer cancel()
-	library, err := c.Tape.openLibrary(ctx, c.DataDir)
-	if err != nil {
-		return err
-	}
-	return library.Close()
+	return a.driver.preflight(c)
 }
 
 func (a *Agent) openSource(c Config) (err error) {
-	if c.Kind == "tape" {
-		a.source, err = a.openTape(c)
-	} else {
-		a.source, err = a.openDisk(c)
-	}
-	if err == nil {
+	if a.source, err = a.driver.open(a, c); err == nil {
 		a.mountRoutes()
 	}
 	return err
-}
-
-func (a *Agent) openDisk(c Config) (source, error) {
-	d := c.Disk
-	return disk.Open(disk.Config{
-		DataDir: c.DataDir, Storage: d.Storage, Limits: d.limits(),
-		Idle: d.StreamIdle, Burst: d.StreamBurst, Speed: d.StreamSpeed, ScrubInterval: d.ScrubInterval, ScrubRate: d.ScrubRate,
-		FS: store.OS{}, Uplink: a.uplink, Transfer: a.transfer, Metrics: a.metrics, Logger: a.logger,
-	})
 }
 
 // URL returns where viewers and other agents reach the agent.

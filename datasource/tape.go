@@ -6,15 +6,12 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"log/slog"
 	"os"
 	"path/filepath"
 	"time"
 
 	"example.com/vodplane/api"
 	"example.com/vodplane/datasource/internal/tape"
-	"example.com/vodplane/datasource/internal/uplink"
-	"example.com/vodplane/internal/cluster"
 	"example.com/vodplane/internal/units"
 	"example.com/vodplane/internal/wire/protocol"
 	"example.com/vodplane/tapelib"
@@ -97,8 +94,25 @@ func (c TapeConfig) virtualDir(dataDir string) string {
 	return cmp.Or(c.Dir, filepath.Join(dataDir, "cartridges"))
 }
 
+// libraryOpenTime is long because a robot that has just started scans its slots first.
+const libraryOpenTime = 10 * time.Minute
+
+// preflightTape refuses a wrong device before the cluster has listed the source.
+func preflightTape(c Config) error {
+	if c.Tape.Library != "linux" {
+		return nil
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), libraryOpenTime)
+	defer cancel()
+	library, err := c.Tape.openLibrary(ctx, c.DataDir)
+	if err != nil {
+		return err
+	}
+	return library.Close()
+}
+
 func (a *Agent) openTape(c Config) (source, error) {
-	ctx, cancel := context.WithTimeout(context.Background(), 10*time.Minute) // a robot that has just started scans its slots first
+	ctx, cancel := context.WithTimeout(context.Background(), libraryOpenTime)
 	defer cancel()
 	library, err := c.Tape.openLibrary(ctx, c.DataDir)
 	if err != nil {
@@ -117,33 +131,4 @@ func (a *Agent) openTape(c Config) (source, error) {
 		InventoryInterval: max(time.Second, faster(time.Minute)), Linger: 10 * time.Second,
 		Uplink: a.uplink, Transfer: a.transfer, Metrics: a.metrics, Logger: a.logger,
 	})
-}
-
-// ReindexOptions steer Reindex. The zero value reads every archive back.
-type ReindexOptions struct {
-	// HeadersOnly trusts archives that are whole, without reading them back.
-	HeadersOnly bool
-}
-
-// Reindex makes a stopped tape agent's index again from its cartridges, and returns them.
-func Reindex(ctx context.Context, c Config, o ReindexOptions) (_ []api.Cartridge, err error) {
-	if c.DataDir == "" {
-		return nil, errors.New("an index needs --data-dir")
-	}
-	if err := errors.Join(protocol.CheckID(c.ID), c.Tape.validate()); err != nil {
-		return nil, err
-	}
-	cluster, err := uplink.ClusterOf(c.DataDir, c.ID, cluster.Tape)
-	if err != nil {
-		return nil, err
-	}
-	library, err := c.Tape.openLibrary(ctx, c.DataDir)
-	if err != nil {
-		return nil, err
-	}
-	defer func() { err = errors.Join(err, library.Close()) }()
-	return tape.Reindexing{
-		DataDir: c.DataDir, Library: library, Owner: tapelib.Owner{Cluster: cluster, Agent: c.ID},
-		HeadersOnly: o.HeadersOnly, Logger: cmp.Or(c.Logger, slog.Default()),
-	}.Run(ctx)
 }

@@ -13,6 +13,7 @@ import (
 
 	"example.com/vodplane/api"
 	"example.com/vodplane/datasource"
+	"example.com/vodplane/internal/cluster"
 	"example.com/vodplane/internal/units"
 )
 
@@ -43,7 +44,7 @@ func chooseTapeSource(s session, named []string) (string, error) {
 	for source, err := range s.Sources(s.ctx) {
 		if err != nil {
 			return "", err
-		} else if source.Kind == "tape" {
+		} else if cluster.Kind(source.Kind).Tag().HasLibrary() {
 			ids = append(ids, source.ID)
 		}
 	}

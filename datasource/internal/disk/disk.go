@@ -14,8 +14,8 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"example.com/vodplane/datasource/internal/pace"
+	"example.com/vodplane/datasource/internal/serve"
 	"example.com/vodplane/datasource/internal/store"
-	"example.com/vodplane/datasource/internal/streams"
 	"example.com/vodplane/datasource/internal/tasks"
 	"example.com/vodplane/datasource/internal/transfer"
 	"example.com/vodplane/datasource/internal/uplink"
@@ -60,7 +60,7 @@ type Config struct {
 // Source implements uplink.Source.
 type Source struct {
 	Config
-	*streams.Table
+	*serve.Server
 	store   *store.Store
 	link    *pace.Link
 	board   *tasks.Board
@@ -98,7 +98,7 @@ func Open(c Config) (*Source, error) {
 	s.life, s.end = context.WithCancel(context.Background())
 	s.measure()
 	s.link = pace.NewLink(pace.Config{Bandwidth: c.Limits.Bandwidth(), Burst: c.Burst, Speed: c.Speed})
-	s.Table = streams.NewTable(c.Limits, c.Idle, s.link, openEnded(c, st))
+	s.Server = s.newServer()
 	s.board = tasks.NewBoard(s.carryOut, c.Uplink.Report)
 	s.metrics = newMetrics(s)
 	return s, nil
@@ -106,13 +106,8 @@ func Open(c Config) (*Source, error) {
 
 // Mount adds the source's routes.
 func (s *Source) Mount(mux *http.ServeMux) {
-	const titled = "{ticket}/{title}"
-	mux.HandleFunc(protocol.MediaPrefix+titled+"/{file...}", s.serveViewer)
-	mux.HandleFunc("POST "+protocol.EndPrefix+"{ticket}", s.serveEnd)
-	mux.HandleFunc("PUT "+protocol.UploadPrefix+titled, s.serveUpload)
-	mux.HandleFunc("GET "+protocol.ManifestPrefix+titled, s.asOrigin(s.serveManifest))
-	mux.HandleFunc("GET "+protocol.ContentPrefix+titled, s.asOrigin(s.serveContent))
-	mux.HandleFunc("POST "+protocol.CheckPrefix+titled, s.asOrigin(s.serveCheck))
+	s.Server.Mount(mux)
+	mux.HandleFunc("PUT "+protocol.UploadPrefix+"{ticket}/{title}", s.serveUpload)
 }
 
 // Run watches and scrubs the disk until ctx ends, which must be after the last request

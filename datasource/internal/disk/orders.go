@@ -3,11 +3,9 @@ package disk
 import (
 	"context"
 	"errors"
-	"io"
 	"slices"
 	"time"
 
-	"example.com/vodplane/datasource/internal/pace"
 	"example.com/vodplane/datasource/internal/store"
 	"example.com/vodplane/datasource/internal/tasks"
 	"example.com/vodplane/datasource/internal/transfer"
@@ -119,59 +117,4 @@ func (s *Source) Purge(generation uint64) error {
 	s.Evict(generation)
 	s.measure()
 	return nil
-}
-
-// obtain reserves space, has fill write and verify the content, and commits it.
-func (s *Source) obtain(ctx context.Context, order protocol.Order, fill func(*store.Staging) error) (protocol.Outcome, error) {
-	replica, err := s.stageAndCommit(ctx, order, fill)
-	if err == nil {
-		return copied(replica), nil
-	}
-	outcome := protocol.Outcome{Result: protocol.Failed}
-	if ctx.Err() == nil { // otherwise the bytes stay, in case the copy resumes
-		s.Logger.Warn("a copy failed", "title", order.Title, "error", errors.Join(err, s.store.Erase(order.Generation)))
-	}
-	if _, local := errors.AsType[store.DiskError](err); local {
-		outcome.Error = err.Error()
-	}
-	return outcome, err
-}
-
-func copied(replica store.Replica) protocol.Outcome {
-	return protocol.Outcome{Result: protocol.Copied, Digest: replica.Digest, Size: replica.Size}
-}
-
-func (s *Source) stageAndCommit(ctx context.Context, order protocol.Order, fill func(*store.Staging) error) (store.Replica, error) {
-	var staging *store.Staging
-	for staging == nil {
-		// The space may be promised from an erasure that is not finished.
-		erasing := s.board.Busy(protocol.Erase)
-		var err error
-		if staging, err = s.store.Stage(order.Generation, order.Size); err != nil && (!erasing || !errors.Is(err, store.ErrNoSpace) || !clock.Sleep(ctx, 20*time.Millisecond)) {
-			return store.Replica{}, err
-		}
-	}
-	defer staging.Close()
-	if err := fill(staging); err != nil {
-		return store.Replica{}, err
-	}
-	return staging.Commit(order.Title)
-}
-
-// pull fetches a title from whichever origin can give it, and returns the one that sent the end.
-func (s *Source) pull(ctx context.Context, task *tasks.Task, staging *store.Staging) (origin string, err error) {
-	return s.Transfer.Pull(ctx, transfer.Copy{
-		Task: task, Logger: s.Logger, Expect: staging.Expect, Offset: staging.Offset, Mismatch: store.ErrCorrupt,
-		Receive: func(ctx context.Context, order protocol.Order, open func() (io.Reader, error)) error {
-			body, err := open()
-			if err != nil {
-				return err
-			}
-			return staging.Receive(pace.Counted(pace.Reader(ctx, body, s.inbound(order.Priority)), s.metrics.copiedIn))
-		},
-		IsLocal: func(err error) bool {
-			_, local := errors.AsType[store.DiskError](err)
-			return local
-		},
-	})
 }

@@ -5,6 +5,7 @@ import (
 	"os"
 	"syscall"
 
+	"example.com/vodplane/datasource/internal/download"
 	"example.com/vodplane/internal/units"
 )
 
@@ -13,7 +14,7 @@ const (
 	// segments are mostly smaller, and are better flushed many at a time.
 	largeFile = 8 * units.MiB
 	// block is what the place and length of a direct write must be a multiple of.
-	block = 4 * units.KiB
+	block = download.Block
 )
 
 // appender writes the rest of a staged file. A large one goes past the page
@@ -51,9 +52,6 @@ func (a *appender) occupied() units.Bytes {
 	}
 	return a.end
 }
-
-// toBlock returns how much must be written for the end to fall between two blocks.
-func (a *appender) toBlock() units.Bytes { return min((block-a.end%block)%block, a.size-a.end) }
 
 func (a *appender) Write(p []byte) (int, error) {
 	if direct := a.mayDirect && a.end%block == 0 && units.Bytes(len(p))%block == 0; direct != a.direct {

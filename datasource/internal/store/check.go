@@ -7,12 +7,13 @@ import (
 	"syscall"
 	"time"
 
+	"example.com/vodplane/datasource/internal/download"
 	"example.com/vodplane/internal/storage/content"
 	"example.com/vodplane/internal/storage/manifest"
 )
 
 // ErrCorrupt marks bytes that do not match their digest or their length. No other error proves a replica corrupt.
-var ErrCorrupt = errors.New("the content does not match its digest")
+var ErrCorrupt = download.ErrMismatch
 
 // isTransient reports whether an error is the process's or the host's, and no fault of what was being read.
 func isTransient(err error) bool {

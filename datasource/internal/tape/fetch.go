@@ -2,16 +2,14 @@ package tape
 
 import (
 	"context"
-	"crypto/sha256"
 	"errors"
-	"fmt"
-	"hash"
 	"io"
 	"os"
 	"sync"
 	"sync/atomic"
 	"time"
 
+	"example.com/vodplane/datasource/internal/download"
 	"example.com/vodplane/datasource/internal/tape/internal/index"
 	"example.com/vodplane/datasource/internal/transfer"
 	"example.com/vodplane/internal/clock"
@@ -29,18 +27,19 @@ var errWrongBytes = errors.New("a file does not match its digest")
 // fetch gives an ordered write its header and content, and returns the origin that sent the end.
 // It takes room in the spool only once an origin has answered, and only while that one sends.
 func (s *Source) fetch(ctx context.Context, w *write) (origin string, err error) {
-	d := &download{hash: sha256.New()}
+	d := &spoolFile{}
+	d.Download = download.New(d)
 	return s.Transfer.Pull(ctx, transfer.Copy{
-		Task: w.task, Logger: s.Logger, Mismatch: errWrongBytes, IsLocal: isLocal, MakeWay: true,
-		Expect: func(files manifest.Manifest) error { d.files = files; return nil },
-		Offset: func() units.Bytes { return d.offset },
+		Task: w.task, Logger: s.Logger, IsLocal: isLocal, MakeWay: true,
+		Expect: func(files manifest.Manifest) error { d.Expect(files); return nil },
+		Offset: d.Offset,
 		Receive: func(ctx context.Context, order protocol.Order, open func() (io.Reader, error)) error {
 			w.header = tapelib.Header{
-				Title: order.Title, Generation: order.Generation, Entry: order.Entry, Duration: order.Duration, BitRate: order.BitRate, Files: d.files,
+				Title: order.Title, Generation: order.Generation, Entry: order.Entry, Duration: order.Duration, BitRate: order.BitRate, Files: d.Files(),
 			}
 			err := s.receive(ctx, w, d, open)
 			if err != nil {
-				s.backlog.park(w, d.offset)
+				s.backlog.park(w, d.Offset())
 			}
 			return err
 		},
@@ -48,7 +47,7 @@ func (s *Source) fetch(ctx context.Context, w *write) (origin string, err error)
 		FromSelf: func(ctx context.Context, order protocol.Order) error {
 			err := s.fetchOwn(ctx, w, s.index.Replica(order.Generation))
 			if err != nil {
-				s.backlog.park(w, d.offset)
+				s.backlog.park(w, d.Offset())
 			}
 			return err
 		},
@@ -56,7 +55,7 @@ func (s *Source) fetch(ctx context.Context, w *write) (origin string, err error)
 }
 
 // receive takes what one origin sends into the spool.
-func (s *Source) receive(ctx context.Context, w *write, d *download, open func() (io.Reader, error)) (err error) {
+func (s *Source) receive(ctx context.Context, w *write, d *spoolFile, open func() (io.Reader, error)) (err error) {
 	if err := s.backlog.awaitRoom(ctx, w); err != nil {
 		return err
 	}
@@ -79,7 +78,7 @@ func (s *Source) receive(ctx context.Context, w *write, d *download, open func()
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	in := &intake{awaitRoom: func() error { return s.backlog.awaitRoom(ctx, w) }}
-	in.offset.Store(int64(d.offset))
+	in.offset.Store(int64(d.Offset()))
 	watcher.Go(func() {
 		for before := in.offset.Load(); clock.Sleep(ctx, slowTime); {
 			now := in.offset.Load()
@@ -95,7 +94,7 @@ func (s *Source) receive(ctx context.Context, w *write, d *download, open func()
 	if in.from, err = open(); err != nil {
 		return err
 	}
-	return d.receive(in)
+	return d.Receive(in)
 }
 
 // intake counts what an origin sends, and lets it pass only while its write has room in the spool.
@@ -134,33 +133,18 @@ func (s *Source) fetchOwn(ctx context.Context, w *write, replica index.Replica) 
 	return err
 }
 
-// download is a title's content arriving in one file. It can resume from any origin.
-type download struct {
-	file  *os.File
-	files manifest.Manifest
-	// next is the file that begins at start. hash covers it up to offset.
-	next          int
-	start, offset units.Bytes
-	hash          hash.Hash
+// spoolFile is a download whose files lie end to end in one file of the spool.
+type spoolFile struct {
+	*download.Download
+	file *os.File
 }
 
-func (d *download) receive(r io.Reader) error {
-	buffer := make([]byte, 256<<10)
-	for ; d.next < len(d.files); d.next++ {
-		f := d.files[d.next]
-		to := io.MultiWriter(spoolWriter{io.NewOffsetWriter(d.file, int64(d.offset))}, d.hash)
-		n, err := io.CopyBuffer(to, io.LimitReader(r, int64(d.start+f.Size-d.offset)), buffer)
-		if d.offset += units.Bytes(n); err != nil {
-			return err
-		} else if d.offset < d.start+f.Size {
-			return io.ErrUnexpectedEOF
-		}
-		sum := manifest.Digest(d.hash.Sum(nil))
-		if d.hash.Reset(); sum != f.SHA256 {
-			d.offset = d.start
-			return fmt.Errorf("%w: %s", errWrongBytes, f.Name)
-		}
-		d.start = d.offset
-	}
-	return nil
+// Append implements download.Destination.
+func (f *spoolFile) Append(_ manifest.File, start, kept units.Bytes) (io.WriteCloser, error) {
+	return sharedFile{spoolWriter{io.NewOffsetWriter(f.file, int64(start+kept))}}, nil
 }
+
+// sharedFile stays open for the title's next file.
+type sharedFile struct{ io.Writer }
+
+func (sharedFile) Close() error { return nil }

@@ -10,12 +10,11 @@ import (
 	"time"
 
 	"example.com/vodplane/datasource/internal/pace"
+	"example.com/vodplane/datasource/internal/serve"
 	"example.com/vodplane/datasource/internal/tape/internal/index"
 	"example.com/vodplane/datasource/internal/transfer"
-	"example.com/vodplane/internal/auth/ticket"
 	"example.com/vodplane/internal/units"
 	"example.com/vodplane/internal/wire/endpoint"
-	"example.com/vodplane/internal/wire/problem"
 	"example.com/vodplane/internal/wire/protocol"
 )
 
@@ -23,20 +22,8 @@ import (
 const sendStep = 16 * units.MiB
 
 // asOrigin wraps a handler for another agent that copies a replica.
-func (s *Source) asOrigin(serve func(http.ResponseWriter, *http.Request, index.Replica) error) http.HandlerFunc {
-	return func(w http.ResponseWriter, r *http.Request) {
-		permit, err := s.Uplink.Verify(r, ticket.Copy)
-		if err == nil {
-			if replica, ok := s.index.Find(permit.Title, permit.Content); ok {
-				err = serve(w, r, replica)
-			} else {
-				err = problem.New(problem.NotFound, "source %s has no whole replica of %q", permit.Source, permit.Title)
-			}
-		}
-		if err != nil {
-			problem.Write(w, err)
-		}
-	}
+func (s *Source) asOrigin(handle func(http.ResponseWriter, *http.Request, index.Replica) error) http.HandlerFunc {
+	return serve.AsOrigin(s.Uplink, s.index.Find, handle)
 }
 
 // serveManifest answers from the index, and loads no cartridge.

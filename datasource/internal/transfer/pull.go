@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"example.com/vodplane/datasource/internal/download"
 	"example.com/vodplane/datasource/internal/tasks"
 	"example.com/vodplane/internal/storage/manifest"
 	"example.com/vodplane/internal/units"
@@ -53,9 +54,8 @@ type Copy struct {
 	Offset func() units.Bytes
 	// Receive takes the rest of the content from what open returns, and need not close it.
 	// Only the time that it spends in open and in reading counts against the origin.
+	// Wrong bytes give download.ErrMismatch.
 	Receive func(ctx context.Context, order protocol.Order, open func() (io.Reader, error)) error
-	// Mismatch is the error of Receive for bytes that do not match their digest.
-	Mismatch error
 	// IsLocal tells a failure of the destination, which ends the copy at once.
 	IsLocal func(error) bool
 	// FromSelf, if set, stands in for a request to the origin that is called Self.
@@ -149,7 +149,7 @@ func (p *pull) try(ctx context.Context, order protocol.Order, origin protocol.Or
 		return err
 	}
 	failed, excused := a.judge(err)
-	mismatch := errors.Is(err, p.Mismatch) || errors.Is(err, ErrWrongManifest)
+	mismatch := errors.Is(err, download.ErrMismatch) || errors.Is(err, ErrWrongManifest)
 	if mismatch {
 		p.mismatches[origin.Source]++
 		p.Logger.Warn("an origin sent the wrong bytes", "title", order.Title, "origin", origin.Source, "error", err)

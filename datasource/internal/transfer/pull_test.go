@@ -16,6 +16,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"example.com/vodplane/datasource/internal/download"
 	"example.com/vodplane/datasource/internal/tasks"
 	"example.com/vodplane/internal/auth/ticket"
 	"example.com/vodplane/internal/clock"
@@ -114,13 +115,13 @@ func pullFrom(priority protocol.Priority, ownWait time.Duration, hosts ...string
 		Sign: func(*ticket.Ticket) string { return signed },
 	}
 	var got bytes.Buffer
-	mismatch, done := errors.New("wrong digest"), make(chan struct{})
+	done := make(chan struct{})
 	board := tasks.NewBoard(func(ctx context.Context, task *tasks.Task) protocol.Outcome {
 		defer close(done)
 		ctx, cancel := context.WithTimeout(ctx, 2*time.Hour)
 		defer cancel()
 		origin, err = client.Pull(ctx, Copy{
-			Task: task, Logger: slog.New(slog.DiscardHandler), Mismatch: mismatch, IsLocal: func(error) bool { return false },
+			Task: task, Logger: slog.New(slog.DiscardHandler), IsLocal: func(error) bool { return false },
 			Expect: func(manifest.Manifest) error { return nil }, Offset: func() units.Bytes { return units.Bytes(got.Len()) },
 			Receive: func(ctx context.Context, _ protocol.Order, open func() (io.Reader, error)) error {
 				clock.Sleep(ctx, ownWait)
@@ -130,7 +131,7 @@ func pullFrom(priority protocol.Priority, ownWait time.Duration, hosts ...string
 				}
 				if err == nil && got.String() != film {
 					got.Reset()
-					return mismatch
+					return download.ErrMismatch
 				}
 				return err
 			},

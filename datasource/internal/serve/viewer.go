@@ -1,4 +1,4 @@
-package disk
+package serve
 
 import (
 	"context"
@@ -11,7 +11,6 @@ import (
 
 	"example.com/vodplane/datasource/internal/media"
 	"example.com/vodplane/datasource/internal/pace"
-	"example.com/vodplane/datasource/internal/store"
 	"example.com/vodplane/datasource/internal/streams"
 	"example.com/vodplane/internal/auth/ticket"
 	"example.com/vodplane/internal/storage/manifest"
@@ -23,13 +22,10 @@ import (
 // maxBounces bounds how often one viewer is sent back to a controller.
 const maxBounces = 3
 
-// maxEnded bounds how many ended streams are remembered, and so refused.
-const maxEnded = 100_000
-
 // errNotHere marks a title that this source cannot serve, though another may.
 var errNotHere = errors.New("the source does not have the title")
 
-func (s *Source) serveViewer(w http.ResponseWriter, r *http.Request) {
+func (s *Server) serveViewer(w http.ResponseWriter, r *http.Request) {
 	const methods = "GET, HEAD, OPTIONS"
 	endpoint.AllowAnyOrigin(w.Header())
 	endpoint.ExposeHeaders(w.Header())
@@ -42,7 +38,7 @@ func (s *Source) serveViewer(w http.ResponseWriter, r *http.Request) {
 		problem.Write(w, problem.FromStatus(http.StatusMethodNotAllowed, "playing takes "+methods))
 		return
 	}
-	permit, err := s.Uplink.Verify(r, ticket.Play)
+	permit, err := s.config.Verifier.Verify(r, ticket.Play)
 	if err == nil {
 		err = s.serveFile(w, r, &permit)
 	}
@@ -63,53 +59,57 @@ func (s *Source) serveViewer(w http.ResponseWriter, r *http.Request) {
 }
 
 // bounce sends a viewer back to a controller, or refuses one who has been sent back too often.
-func (s *Source) bounce(w http.ResponseWriter, r *http.Request, permit *ticket.Ticket, code problem.Code, cause error) {
+func (s *Server) bounce(w http.ResponseWriter, r *http.Request, permit *ticket.Ticket, code problem.Code, cause error) {
 	if permit.Bounces >= maxBounces {
 		problem.Write(w, problem.New(code, "%v, and %d others have turned this viewer away", cause, permit.Bounces))
 		return
 	}
 	s.metrics.bounced.Inc()
 	pass := protocol.Pass(permit.Source, r.PathValue("ticket"))
-	w.Header().Set("Location", s.Uplink.Controller()+protocol.PlayPath(permit.Title, r.PathValue("file"))+"?"+protocol.BounceParameter+"="+pass)
+	w.Header().Set("Location", s.config.Controller()+protocol.PlayPath(permit.Title, r.PathValue("file"))+"?"+protocol.BounceParameter+"="+pass)
 	w.Header().Set("Cache-Control", "no-store")
 	w.WriteHeader(http.StatusFound)
 }
 
-func (s *Source) serveFile(w http.ResponseWriter, r *http.Request, permit *ticket.Ticket) error {
+func (s *Server) serveFile(w http.ResponseWriter, r *http.Request, permit *ticket.Ticket) error {
 	if s.Ended(permit.Stream) {
 		return streams.ErrEnded
 	}
-	replica, ok := s.store.Find(permit.Title, permit.Content)
+	replica, ok := s.config.Find(permit.Title, permit.Content)
 	if !ok {
 		return errNotHere
 	}
-	name := r.PathValue("file")
-	file, err := s.openFile(replica, name)
-	if err != nil {
-		return err
+	name, info := r.PathValue("file"), replica.Info()
+	file, err := replica.Open(r.Context(), name)
+	if errors.Is(err, ErrNoSuchFile) {
+		return problem.New(problem.NotFound, "title %q has no file %q", permit.Title, name)
+	} else if err != nil {
+		return errNotHere
 	}
 	defer file.Close()
 	if r.Method == http.MethodGet {
-		stream, err := s.Enter(permit, replica.Generation)
+		stream, err := s.Enter(permit, info.Generation)
 		if err != nil {
 			return err
 		}
 		ctx, cancel := context.WithCancel(r.Context())
 		defer cancel()
 		defer context.AfterFunc(stream.Context(), cancel)()
-		paced, release := pace.NewWriter(ctx, w, r, stream.Flow, s.Idle)
+		paced, release := pace.NewWriter(ctx, w, r, stream.Flow, s.config.Idle)
 		paced.Counter = s.metrics.served
 		defer func() {
 			release()
-			s.Leave(stream, ending(paced, replica))
-			s.readFailed(replica, store.ReadFailure(paced.Err))
+			s.Leave(stream, ending(paced, info))
+			if paced.Err != nil {
+				replica.SendFailed(paced.Err)
+			}
 		}()
 		w = paced
 	}
 	h := w.Header()
 	h["Content-Type"] = []string{media.ContentType(name)}
 	h["X-Content-Type-Options"] = []string{"nosniff"}
-	h["Etag"] = []string{entityTag(replica.Digest, name)}
+	h["Etag"] = []string{entityTag(info.Digest, name)}
 	if !strings.HasPrefix(r.Header.Get("Range"), "bytes=") {
 		delete(r.Header, "Range") // HTTP has an unknown unit ignored, where ServeContent would refuse it
 	}
@@ -118,27 +118,14 @@ func (s *Source) serveFile(w http.ResponseWriter, r *http.Request, permit *ticke
 	return nil
 }
 
-func ending(response *pace.Writer, replica store.Replica) streams.Ending {
+func ending(response *pace.Writer, info Info) streams.Ending {
 	switch {
 	case errors.Is(response.Err, pace.ErrStalled):
 		return streams.Stalled
-	case response.Sent == int64(replica.Size):
+	case response.Sent == int64(info.Size):
 		return streams.SentWhole
 	}
 	return streams.SentPart
-}
-
-// openFile tells a name that the title lacks from a file that this replica has lost.
-func (s *Source) openFile(replica store.Replica, name string) (store.File, error) {
-	file, err := s.store.OpenFile(replica, name)
-	if err == nil {
-		return file, nil
-	}
-	if errors.Is(err, store.ErrNoSuchFile) {
-		return nil, problem.New(problem.NotFound, "title %q has no file %q", replica.Title, name)
-	}
-	s.readFailed(replica, err)
-	return nil, errNotHere
 }
 
 // entityTag is the same on every replica.
@@ -146,37 +133,4 @@ func entityTag(title manifest.Digest, name string) string {
 	h := fnv.New64a()
 	h.Write([]byte(name))
 	return `"` + hex.EncodeToString(h.Sum(title[:12:12])) + `"`
-}
-
-func openEnded(c Config, st *store.Store) *ticket.Ended {
-	ended, err := ticket.OpenEnded(c.DataDir, maxEnded)
-	if err != nil {
-		c.Logger.Warn("cannot read which streams were ended", "error", err)
-	}
-	ended.Unwritable = func() error {
-		if fault := st.Fault(); fault != nil {
-			return fault // without waiting for a disk that hangs
-		}
-		return st.Probe()
-	}
-	return ended
-}
-
-// EndStreams implements uplink.StreamEnder.
-func (s *Source) EndStreams(ids ...ticket.StreamID) {
-	if err := s.End(ids...); err != nil {
-		s.Logger.Warn("cannot save the ended streams, so a restart may forget them", "error", err)
-	}
-}
-
-// serveEnd ends a stream, and answers with the load that is left.
-func (s *Source) serveEnd(w http.ResponseWriter, r *http.Request) {
-	var beat protocol.Heartbeat
-	permit, err := s.Uplink.Verify(r, ticket.End)
-	if err == nil {
-		s.EndStreams(permit.Stream)
-		beat, _ = s.Uplink.Heartbeat(s, 0)
-		beat.Viewings = nil // the regular heartbeats carry each once
-	}
-	endpoint.WriteJSON(w, beat, err)
 }

@@ -1,0 +1,27 @@
+package serve
+
+import (
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/promauto"
+
+	"example.com/vodplane/datasource/internal/streams"
+)
+
+type metrics struct{ served, copiedOut, bounced, badTickets prometheus.Counter }
+
+func newMetrics(registry prometheus.Registerer, table *streams.Table) metrics {
+	factory := promauto.With(prometheus.WrapRegistererWithPrefix("vodplane_agent_", registry))
+	counter := func(name, help string) prometheus.Counter {
+		return factory.NewCounter(prometheus.CounterOpts{Name: name, Help: help})
+	}
+	factory.NewGaugeFunc(prometheus.GaugeOpts{Name: "streams", Help: "Streams that are open or within their idle time."},
+		func() float64 { return float64(table.Used().Streams) })
+	factory.NewGaugeFunc(prometheus.GaugeOpts{Name: "reserved_bits_per_second", Help: "Bandwidth that streams reserve."},
+		func() float64 { return float64(table.Used().Network) })
+	return metrics{
+		served:     counter("served_bytes_total", "Bytes sent to viewers."),
+		copiedOut:  counter("copy_sent_bytes_total", "Bytes sent to other agents."),
+		bounced:    counter("bounces_total", "Viewers sent back to a controller, because the agent was full or lacked the title."),
+		badTickets: counter("bad_tickets_total", "Requests of viewers whose ticket was forged or expired."),
+	}
+}
