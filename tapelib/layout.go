@@ -46,5 +46,5 @@ func Arrange(ctx context.Context, p Problem, options LayoutOptions) (Layout, err
 // title's copies share them equally, and affinities count toward the mounts only.
 func Evaluate(p Problem, appended [][]int) (Cost, error) { return layout.Evaluate(p, appended) }
 
-// ReadStudy reads a layout file in JSON or YAML. docs/tape.md describes it.
+// ReadStudy reads a layout file in JSON or YAML. docs/tape-layout.md describes it.
 func ReadStudy(path string) (*Study, error) { return study.Read(path) }
