@@ -17,8 +17,8 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 	"golang.org/x/sync/errgroup"
 
+	"example.com/vodplane/datasource/internal/controlplane"
 	"example.com/vodplane/datasource/internal/transfer"
-	"example.com/vodplane/datasource/internal/uplink"
 	"example.com/vodplane/internal/auth/secrets"
 	"example.com/vodplane/internal/wire/endpoint"
 	"example.com/vodplane/internal/wire/problem"
@@ -28,8 +28,8 @@ import (
 
 // source is the storage of one kind of agent.
 type source interface {
-	uplink.Source
-	uplink.Purger
+	controlplane.Source
+	controlplane.Purger
 	Mount(*http.ServeMux)
 	// Run does the source's own work. Its context ends after the last request and the last order.
 	Run(context.Context) error
@@ -37,12 +37,12 @@ type source interface {
 
 // Agent is one source of a cluster.
 type Agent struct {
-	endpoint *endpoint.Endpoint
-	uplink   *uplink.Uplink
-	transfer *transfer.Client
-	metrics  *prometheus.Registry
-	config   Config
-	driver   driver
+	endpoint     *endpoint.Endpoint
+	controlPlane *controlplane.Client
+	transfer     *transfer.Client
+	metrics      *prometheus.Registry
+	config       Config
+	driver       driver
 	// source is nil, and routes lacks its own, until the cluster has accepted a new agent.
 	source source
 	routes atomic.Pointer[http.ServeMux]
@@ -75,14 +75,14 @@ func (a *Agent) open(c Config) (err error) {
 		a.driver.register(c, &registration)
 	}
 	registration.Source = c.ID
-	a.uplink, err = uplink.Open(uplink.Config{
+	a.controlPlane, err = controlplane.Open(controlplane.Config{
 		DataDir: c.DataDir, Controllers: c.Controllers, Secrets: a.endpoint.Secrets, Registration: registration, Logger: a.logger,
 	})
 	if err != nil {
 		return err
 	}
-	a.transfer = &transfer.Client{HTTP: rpc.NewMemberClient(a.endpoint.Secrets, secrets.AgentName), Sign: a.uplink.Sign}
-	if !a.uplink.IsNew() {
+	a.transfer = &transfer.Client{HTTP: rpc.NewMemberClient(a.endpoint.Secrets, secrets.AgentName), Sign: a.controlPlane.Sign}
+	if !a.controlPlane.IsNew() {
 		return a.openSource(c)
 	}
 	a.mountRoutes()
@@ -110,7 +110,7 @@ const lingerTime = time.Second
 func (a *Agent) Run(ctx context.Context) error {
 	a.logger.Info("agent listening", "url", a.URL())
 	defer a.transfer.HTTP.CloseIdleConnections()
-	// Each part stops after the one before it: the uplink, the server, the storage.
+	// Each part stops after the one before it: the control plane client, the server, the storage.
 	serving, stopServing := context.WithCancel(context.WithoutCancel(ctx))
 	storing, stopStoring := context.WithCancel(context.WithoutCancel(ctx))
 	parts, ctx := errgroup.WithContext(ctx)
@@ -126,8 +126,8 @@ func (a *Agent) Run(ctx context.Context) error {
 			return err
 		}
 		stored.Go(func() error { return a.source.Run(storing) })
-		err := a.uplink.Run(ctx, a.source)
-		if err == nil && a.uplink.Ready() == nil {
+		err := a.controlPlane.Run(ctx, a.source)
+		if err == nil && a.controlPlane.Ready() == nil {
 			time.Sleep(lingerTime)
 		}
 		return err
@@ -142,7 +142,7 @@ func (a *Agent) join(ctx context.Context) error {
 	if a.source != nil {
 		return nil
 	}
-	if err := a.uplink.Join(ctx); err != nil {
+	if err := a.controlPlane.Join(ctx); err != nil {
 		return err
 	}
 	return a.openSource(a.config)
@@ -152,11 +152,11 @@ func (a *Agent) mountRoutes() {
 	mux := http.NewServeMux()
 	if a.source != nil {
 		a.source.Mount(mux)
-		a.uplink.MountStrays(mux, a.source)
+		a.controlPlane.MountUnknownReplicas(mux, a.source)
 	}
 	mux.Handle("GET /metrics", promhttp.HandlerFor(a.metrics, promhttp.HandlerOpts{}))
 	mux.Handle("GET /healthz", endpoint.Alive())
-	mux.Handle("GET /readyz", endpoint.Probe(a.uplink.Ready))
+	mux.Handle("GET /readyz", endpoint.Probe(a.controlPlane.Ready))
 	mux.HandleFunc("/", func(w http.ResponseWriter, _ *http.Request) {
 		endpoint.AllowAnyOrigin(w.Header())
 		problem.Write(w, problem.New(problem.NotFound, "this is an agent: ask a controller for /play/TITLE"))

@@ -68,6 +68,6 @@ func (a *Agent) openDisk(c Config) (source, error) {
 	return disk.Open(disk.Config{
 		DataDir: c.DataDir, Storage: d.Storage, Limits: d.limits(),
 		Idle: d.StreamIdle, Burst: d.StreamBurst, Speed: d.StreamSpeed, ScrubInterval: d.ScrubInterval, ScrubRate: d.ScrubRate,
-		FS: store.OS{}, Uplink: a.uplink, Transfer: a.transfer, Metrics: a.metrics, Logger: a.logger,
+		FS: store.OS{}, ControlPlane: a.controlPlane, Transfer: a.transfer, Metrics: a.metrics, Logger: a.logger,
 	})
 }

@@ -7,8 +7,8 @@ import (
 	"log/slog"
 
 	"example.com/vodplane/api"
+	"example.com/vodplane/datasource/internal/controlplane"
 	"example.com/vodplane/datasource/internal/tape"
-	"example.com/vodplane/datasource/internal/uplink"
 	"example.com/vodplane/internal/cluster"
 	"example.com/vodplane/internal/wire/protocol"
 	"example.com/vodplane/tapelib"
@@ -28,7 +28,7 @@ func Reindex(ctx context.Context, c Config, o ReindexOptions) (_ []api.Cartridge
 	if err := errors.Join(protocol.CheckID(c.ID), c.Tape.validate()); err != nil {
 		return nil, err
 	}
-	cluster, err := uplink.ClusterOf(c.DataDir, c.ID, cluster.Tape)
+	cluster, err := controlplane.ClusterOf(c.DataDir, c.ID, cluster.Tape)
 	if err != nil {
 		return nil, err
 	}

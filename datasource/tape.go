@@ -129,6 +129,6 @@ func (a *Agent) openTape(c Config) (source, error) {
 	return tape.Open(ctx, tape.Config{
 		DataDir: c.DataDir, Library: library, Kind: kind, Spool: c.Tape.Spool, BatchTime: faster(c.Tape.BatchTime), RepackInterval: c.Tape.RepackInterval,
 		InventoryInterval: max(time.Second, faster(time.Minute)), Linger: 10 * time.Second,
-		Uplink: a.uplink, Transfer: a.transfer, Metrics: a.metrics, Logger: a.logger,
+		ControlPlane: a.controlPlane, Transfer: a.transfer, Metrics: a.metrics, Logger: a.logger,
 	})
 }

@@ -19,7 +19,7 @@ func printContents(cmd *cobra.Command, c controller.Contents, what string) error
 }
 
 func newBackupCommand() *cobra.Command {
-	return newClientCommand("backup FILE", "Save the controllers' state, which holds no video", cobra.ExactArgs(1), func(s session, args []string) error {
+	return newClientCommand("backup FILE", "Save the controllers' state, which holds no video", cobra.ExactArgs(1), func(s commandClient, args []string) error {
 		var backup bytes.Buffer
 		if err := s.Backup(s.ctx, &backup); err != nil {
 			return err
@@ -40,7 +40,7 @@ func newBackupCommand() *cobra.Command {
 
 func newRestoreCommand() *cobra.Command {
 	var checkOnly bool
-	cmd := newClientCommand("restore FILE", "Check a backup, and replace the controllers' state with it", cobra.ExactArgs(1), func(s session, args []string) error {
+	cmd := newClientCommand("restore FILE", "Check a backup, and replace the controllers' state with it", cobra.ExactArgs(1), func(s commandClient, args []string) error {
 		backup, err := os.ReadFile(args[0])
 		if err != nil {
 			return err

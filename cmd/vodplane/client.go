@@ -14,8 +14,8 @@ import (
 	"example.com/vodplane/internal/auth/secrets"
 )
 
-// session is what a command that talks to a cluster works with.
-type session struct {
+// commandClient is what a command that talks to a cluster works with.
+type commandClient struct {
 	*api.Client
 	cmd *cobra.Command
 	ctx context.Context
@@ -24,7 +24,7 @@ type session struct {
 }
 
 // newClientCommand returns a command that talks to a cluster and prints a result.
-func newClientCommand(use, short string, args cobra.PositionalArgs, run func(s session, args []string) error) *cobra.Command {
+func newClientCommand(use, short string, args cobra.PositionalArgs, run func(s commandClient, args []string) error) *cobra.Command {
 	var config api.Config
 	var ca string
 	cmd := &cobra.Command{
@@ -45,7 +45,7 @@ func newClientCommand(use, short string, args cobra.PositionalArgs, run func(s s
 				return fmt.Errorf("--server: %w", err)
 			}
 			defer client.Close()
-			return run(session{client, cmd, cmd.Context(), strings.TrimRight(config.Servers[0], "/")}, args)
+			return run(commandClient{client, cmd, cmd.Context(), strings.TrimRight(config.Servers[0], "/")}, args)
 		},
 	}
 	flags := cmd.Flags()
@@ -65,7 +65,7 @@ func newGroup(use, short string, commands ...*cobra.Command) *cobra.Command {
 }
 
 // printList prints a whole list as a table, or as one page of JSON.
-func printList[T any](s session, items iter.Seq2[T, error], header []string, cells func(T) []string) error {
+func printList[T any](s commandClient, items iter.Seq2[T, error], header []string, cells func(T) []string) error {
 	all := api.Page[T]{Items: []T{}}
 	for item, err := range items {
 		if err != nil {
@@ -82,7 +82,7 @@ func printList[T any](s session, items iter.Seq2[T, error], header []string, cel
 }
 
 // printDone reports a change that has no other result, unless it failed.
-func printDone(s session, err error, format string, args ...any) error {
+func printDone(s commandClient, err error, format string, args ...any) error {
 	if err != nil {
 		return err
 	}

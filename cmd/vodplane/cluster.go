@@ -15,22 +15,22 @@ import (
 
 func newClusterCommand() *cobra.Command {
 	var rotation api.KeyRotation
-	rotate := newClientCommand("rotate-key", "Sign new tickets with a new key, cutting no stream", cobra.NoArgs, func(s session, _ []string) error {
+	rotate := newClientCommand("rotate-key", "Sign new tickets with a new key, cutting no stream", cobra.NoArgs, func(s commandClient, _ []string) error {
 		return printDone(s, s.RotateTicketKey(s.ctx, rotation), "New tickets are signed with a new key.")
 	})
 	rotate.Flags().BoolVar(&rotation.RevokeOld, "revoke-old", false, "make all earlier tickets invalid at once, as after a leak")
 	group := newGroup("cluster", "Inspect and manage the cluster as a whole",
 		newStatusCommand(),
 		newClientCommand("show", "List the controllers and name the leader", cobra.NoArgs, showCluster),
-		newClientCommand("moves", "List the moves in flight and those that wait, with the reason for each", cobra.NoArgs, func(s session, _ []string) error {
+		newClientCommand("moves", "List the moves in flight and those that wait, with the reason for each", cobra.NoArgs, func(s commandClient, _ []string) error {
 			return printList(s, s.Moves(s.ctx), moveHeader(), moveCells)
 		}),
 		newPauseCommand("pause", "Start no more automatic moves", true, "Automatic moves are paused."),
 		newPauseCommand("resume", "Let automatic moves go on", false, "Automatic moves go on."),
-		newClientCommand("transfer [ID]", "Hand leadership to another controller", cobra.MaximumNArgs(1), func(s session, args []string) error {
+		newClientCommand("transfer [ID]", "Hand leadership to another controller", cobra.MaximumNArgs(1), func(s commandClient, args []string) error {
 			return printDone(s, s.TransferLeadership(s.ctx, api.LeaderTransfer{To: strings.Join(args, "")}), "Leadership was handed over.")
 		}),
-		newClientCommand("remove ID", "Take a controller out of the cluster", cobra.ExactArgs(1), func(s session, args []string) error {
+		newClientCommand("remove ID", "Take a controller out of the cluster", cobra.ExactArgs(1), func(s commandClient, args []string) error {
 			return printDone(s, s.RemoveMember(s.ctx, args[0]), "Removed controller %s.", args[0])
 		}),
 		rotate, newBackupCommand(), newRestoreCommand(), newRecoverCommand())
@@ -39,7 +39,7 @@ func newClusterCommand() *cobra.Command {
 }
 
 func newPauseCommand(use, short string, paused bool, done string) *cobra.Command {
-	return newClientCommand(use, short, cobra.NoArgs, func(s session, _ []string) error {
+	return newClientCommand(use, short, cobra.NoArgs, func(s commandClient, _ []string) error {
 		_, err := s.UpdateCluster(s.ctx, api.ClusterUpdate{Paused: &paused})
 		return printDone(s, err, "%s", done)
 	})
@@ -47,7 +47,7 @@ func newPauseCommand(use, short string, paused bool, done string) *cobra.Command
 
 func newStatusCommand() *cobra.Command {
 	var wait time.Duration
-	cmd := newClientCommand("status", "Say what needs attention", cobra.NoArgs, func(s session, _ []string) error {
+	cmd := newClientCommand("status", "Say what needs attention", cobra.NoArgs, func(s commandClient, _ []string) error {
 		troubled := func(f api.Finding) bool { return f.Severity != "notice" }
 		for giveUp := time.Now().Add(wait); ; {
 			status, err := s.Status(s.ctx)
@@ -68,7 +68,7 @@ func newStatusCommand() *cobra.Command {
 	return cmd
 }
 
-func printStatus(s session, status api.Status) error {
+func printStatus(s commandClient, status api.Status) error {
 	return printResult(s.cmd, status, func(r *report) {
 		r.row("Controllers", fmt.Sprintf("%d, led by %s", len(status.Members), cmp.Or(status.Leader, "none")))
 		r.row("Feature level", fmt.Sprint(max(1, status.FeatureLevel)))
@@ -86,7 +86,7 @@ func printStatus(s session, status api.Status) error {
 	})
 }
 
-func showCluster(s session, _ []string) error {
+func showCluster(s commandClient, _ []string) error {
 	cluster, err := s.Cluster(s.ctx)
 	if err != nil {
 		return err

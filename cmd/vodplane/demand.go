@@ -20,7 +20,7 @@ func newDemandCommand() *cobra.Command {
 		newClientCommand("import FILE", "Teach the forecast from a table of time, title and requests", cobra.ExactArgs(1), importDemand))
 }
 
-func importDemand(s session, args []string) error {
+func importDemand(s commandClient, args []string) error {
 	file, err := demandfile.Read(args[0])
 	if err != nil {
 		return err
@@ -55,7 +55,7 @@ func periodsOf(file demandfile.History) api.History {
 	return history
 }
 
-func showDemand(s session, args []string) error {
+func showDemand(s commandClient, args []string) error {
 	d, err := s.Demand(s.ctx, args[0])
 	if err != nil {
 		return err
@@ -90,7 +90,7 @@ func newTitleExpectCommand() *cobra.Command {
 	var at string
 	var over time.Duration
 	var cancel bool
-	cmd := newClientCommand("expect ID", "Announce a premiere, so that its copies are ready", cobra.ExactArgs(1), func(s session, args []string) (err error) {
+	cmd := newClientCommand("expect ID", "Announce a premiere, so that its copies are ready", cobra.ExactArgs(1), func(s commandClient, args []string) (err error) {
 		if cancel {
 			return printDone(s, s.RemovePremiere(s.ctx, args[0]), "No premiere of %s is expected.", args[0])
 		}
@@ -118,14 +118,14 @@ func newTitleExpectCommand() *cobra.Command {
 }
 
 func newTitlePinCommand() *cobra.Command {
-	return newClientCommand("pin ID [SOURCE...]", "Keep a title on these disk sources, or on any one", cobra.MinimumNArgs(1), func(s session, args []string) error {
+	return newClientCommand("pin ID [SOURCE...]", "Keep a title on these disk sources, or on any one", cobra.MinimumNArgs(1), func(s commandClient, args []string) error {
 		pin := api.Pin{Sources: args[1:]}
 		return printDone(s, s.SetPin(s.ctx, args[0], pin), "Pinned %s to %s.", args[0], pinnedTo(pin))
 	})
 }
 
 func newTitleUnpinCommand() *cobra.Command {
-	return newClientCommand("unpin ID", "Let a title follow demand again", cobra.ExactArgs(1), func(s session, args []string) error {
+	return newClientCommand("unpin ID", "Let a title follow demand again", cobra.ExactArgs(1), func(s commandClient, args []string) error {
 		return printDone(s, s.RemovePin(s.ctx, args[0]), "Unpinned %s.", args[0])
 	})
 }

@@ -41,7 +41,7 @@ func checkSettings(t api.NewTitle) error {
 func newTitleAddCommand() *cobra.Command {
 	title := usualSettings()
 	var given datasource.ProbeOptions
-	cmd := newClientCommand("add PATH", "Add a video file, or the folder of an HLS or DASH package", cobra.ExactArgs(1), func(s session, args []string) error {
+	cmd := newClientCommand("add PATH", "Add a video file, or the folder of an HLS or DASH package", cobra.ExactArgs(1), func(s commandClient, args []string) error {
 		if err := checkSettings(title); err != nil {
 			return err
 		}
@@ -116,7 +116,7 @@ func (p *uploadProgress) note(message string) {
 
 func newTitleImportCommand() *cobra.Command {
 	options := library.Options{Settings: usualSettings()}
-	cmd := newClientCommand("import DIR", "Add every video file and package in a folder; safe to run again", cobra.ExactArgs(1), func(s session, args []string) error {
+	cmd := newClientCommand("import DIR", "Add every video file and package in a folder; safe to run again", cobra.ExactArgs(1), func(s commandClient, args []string) error {
 		if err := checkSettings(options.Settings); err != nil {
 			return err
 		}

@@ -15,12 +15,12 @@ import (
 func newPurgeCommand() *cobra.Command {
 	var yes bool
 	cmd := newClientCommand("purge ID", "List the replicas on a source that the cluster does not know, and erase them if you agree", cobra.ExactArgs(1),
-		func(s session, args []string) error { return purgeSource(s, args[0], yes) })
+		func(s commandClient, args []string) error { return purgeSource(s, args[0], yes) })
 	cmd.Flags().BoolVar(&yes, "yes", false, "erase them without asking")
 	return cmd
 }
 
-func purgeSource(s session, id string, yes bool) error {
+func purgeSource(s commandClient, id string, yes bool) error {
 	unknown, err := s.UnknownReplicas(s.ctx, id)
 	if err != nil {
 		return err
@@ -71,7 +71,7 @@ func sumUp(unknown api.UnknownReplicas) string {
 }
 
 // askToPurge returns nil only if the operator answers yes.
-func askToPurge(s session, id string, unknown api.UnknownReplicas) error {
+func askToPurge(s commandClient, id string, unknown api.UnknownReplicas) error {
 	fmt.Fprintf(s.cmd.ErrOrStderr(), "Restoring a newer backup may bring these titles back, but not after a purge.\nErase %s from %s for good? [y/N] ", sumUp(unknown), id)
 	answered := make(chan string, 1)
 	go func() { // a read of the terminal cannot be interrupted, but the command must be

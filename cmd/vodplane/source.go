@@ -14,13 +14,13 @@ import (
 
 func newSourceCommand() *cobra.Command {
 	var removal api.SourceRemoval
-	remove := newClientCommand("remove ID", "Forget a source that is drained or gone for good", cobra.ExactArgs(1), func(s session, args []string) error {
+	remove := newClientCommand("remove ID", "Forget a source that is drained or gone for good", cobra.ExactArgs(1), func(s commandClient, args []string) error {
 		return printDone(s, s.RemoveSource(s.ctx, args[0], removal), "Removed %s. Its data folder is left as it is.", args[0])
 	})
 	remove.Flags().BoolVar(&removal.Force, "force", false, "even if it is up and not drained, or has the last copy of a title")
 	return newGroup("source", "Inspect, drain and remove sources",
 		newClientCommand("list", "List the sources", cobra.NoArgs, listSources),
-		newClientCommand("show ID", "Describe a source", cobra.ExactArgs(1), func(s session, args []string) error {
+		newClientCommand("show ID", "Describe a source", cobra.ExactArgs(1), func(s commandClient, args []string) error {
 			return printSource(s)(s.Source(s.ctx, args[0]))
 		}),
 		newDrainCommand(),
@@ -30,7 +30,7 @@ func newSourceCommand() *cobra.Command {
 		remove)
 }
 
-func listSources(s session, _ []string) error {
+func listSources(s commandClient, _ []string) error {
 	return printList(s, s.Sources(s.ctx), []string{"ID", "KIND", "STATE", "ZONE", "STREAMS", "LOAD", "REPLICAS", "STORED", "SPARE", "STORAGE"}, func(o api.Source) []string {
 		return []string{
 			o.ID, kindOf(o), o.State, cmp.Or(o.Zone, "-"), strconv.FormatInt(o.Streams, 10), fmt.Sprintf("%.0f%%", 100*o.Load),
@@ -46,7 +46,7 @@ func kindOf(o api.Source) string {
 	return o.Kind
 }
 
-func printSource(s session) func(api.Source, error) error {
+func printSource(s commandClient) func(api.Source, error) error {
 	return func(o api.Source, err error) error {
 		if err != nil {
 			return err
@@ -92,14 +92,14 @@ func useOf[T ~int64](used, limit T) string {
 }
 
 func newModeCommand(use, short string, mode api.SourceMode) *cobra.Command {
-	return newClientCommand(use, short, cobra.ExactArgs(1), func(s session, args []string) error {
+	return newClientCommand(use, short, cobra.ExactArgs(1), func(s commandClient, args []string) error {
 		return printSource(s)(s.UpdateSource(s.ctx, args[0], api.SourceUpdate{Mode: mode}))
 	})
 }
 
 func newDrainCommand() *cobra.Command {
 	var wait time.Duration
-	cmd := newClientCommand("drain ID", "Move a source's replicas elsewhere, cutting no viewer off", cobra.ExactArgs(1), func(s session, args []string) error {
+	cmd := newClientCommand("drain ID", "Move a source's replicas elsewhere, cutting no viewer off", cobra.ExactArgs(1), func(s commandClient, args []string) error {
 		source, err := s.UpdateSource(s.ctx, args[0], api.SourceUpdate{Mode: api.ModeDrain})
 		if err == nil && wait > 0 {
 			source, err = awaitDrained(s, source, wait)
@@ -110,7 +110,7 @@ func newDrainCommand() *cobra.Command {
 	return cmd
 }
 
-func awaitDrained(s session, source api.Source, wait time.Duration) (_ api.Source, err error) {
+func awaitDrained(s commandClient, source api.Source, wait time.Duration) (_ api.Source, err error) {
 	giveUp, shown := time.Now().Add(wait), ""
 	for source.State != "drained" {
 		left := fmt.Sprintf("%d replicas and %d streams are left (cluster status says if a copy is stuck)", source.Replicas, source.Streams)

@@ -22,7 +22,7 @@ func newTapeCommand() *cobra.Command {
 }
 
 func newTapeStatusCommand() *cobra.Command {
-	return newClientCommand("status [SOURCE]", "Show a tape source's drives, cartridges and recalls", cobra.MaximumNArgs(1), func(s session, args []string) error {
+	return newClientCommand("status [SOURCE]", "Show a tape source's drives, cartridges and recalls", cobra.MaximumNArgs(1), func(s commandClient, args []string) error {
 		id, err := chooseTapeSource(s, args)
 		if err != nil {
 			return err
@@ -36,7 +36,7 @@ func newTapeStatusCommand() *cobra.Command {
 }
 
 // chooseTapeSource returns the source that is named, or else the only one of kind tape.
-func chooseTapeSource(s session, named []string) (string, error) {
+func chooseTapeSource(s commandClient, named []string) (string, error) {
 	if len(named) > 0 {
 		return named[0], nil
 	}

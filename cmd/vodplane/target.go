@@ -17,7 +17,7 @@ import (
 func newTargetCommands() []*cobra.Command {
 	return []*cobra.Command{
 		newClientCommand("plan", "Say what the planner last did, and predict blocking", cobra.NoArgs, showPlan),
-		newClientCommand("target", "List the sources that should hold each title, and why", cobra.NoArgs, func(s session, _ []string) error {
+		newClientCommand("target", "List the sources that should hold each title, and why", cobra.NoArgs, func(s commandClient, _ []string) error {
 			return printList(s, s.Targets(s.ctx), []string{"TITLE", "TARGET"}, func(t api.Target) []string { return []string{t.Title, wantsText(t.Target)} })
 		}),
 		newClientCommand("dry-run", "Say what a round of planning would do now, even while paused", cobra.NoArgs, showDryRun),
@@ -33,7 +33,7 @@ func wantsText(wants []api.Want) string {
 	return cmp.Or(strings.Join(parts, ", "), "no disk")
 }
 
-func showPlan(s session, _ []string) error {
+func showPlan(s commandClient, _ []string) error {
 	plan, err := s.Plan(s.ctx)
 	if err != nil {
 		return err
@@ -58,7 +58,7 @@ func showPlan(s session, _ []string) error {
 	})
 }
 
-func showDryRun(s session, _ []string) error {
+func showDryRun(s commandClient, _ []string) error {
 	run, err := s.DryRun(s.ctx)
 	if err != nil {
 		return err
@@ -85,7 +85,7 @@ func showDryRun(s session, _ []string) error {
 	})
 }
 
-func exportProblem(s session, _ []string) error {
+func exportProblem(s commandClient, _ []string) error {
 	problem, err := s.Problem(s.ctx)
 	if err != nil {
 		return err

@@ -21,14 +21,14 @@ func newTitleCommand() *cobra.Command {
 		newClientCommand("list", "List the titles", cobra.NoArgs, listTitles),
 		newClientCommand("show ID", "Describe a title and say where it is", cobra.ExactArgs(1), showTitle),
 		newClientCommand("explain ID", "Say how its next viewer would be treated, and why it has its copies", cobra.ExactArgs(1), explainTitle),
-		newClientCommand("evict ID", "Take a title that is safe on tape off the disks, until it is wanted again", cobra.ExactArgs(1), func(s session, args []string) error {
+		newClientCommand("evict ID", "Take a title that is safe on tape off the disks, until it is wanted again", cobra.ExactArgs(1), func(s commandClient, args []string) error {
 			placement, err := s.EvictTitle(s.ctx, args[0])
 			if err != nil {
 				return err
 			}
 			return printResult(s.cmd, placement, func(r *report) { printPlacement(r, placement) })
 		}),
-		newClientCommand("remove ID", "Remove a title and erase its replicas", cobra.ExactArgs(1), func(s session, args []string) error {
+		newClientCommand("remove ID", "Remove a title and erase its replicas", cobra.ExactArgs(1), func(s commandClient, args []string) error {
 			return printDone(s, s.RemoveTitle(s.ctx, args[0]), "Removed %s.", args[0])
 		}))
 }
@@ -41,13 +41,13 @@ func runningTime(t api.Title) string {
 	return d.Round(10 * time.Millisecond).String()
 }
 
-func listTitles(s session, _ []string) error {
+func listTitles(s commandClient, _ []string) error {
 	return printList(s, s.Titles(s.ctx), []string{"ID", "SIZE", "DURATION", "BIT RATE", "COPIES", "MINIMUM"}, func(t api.Title) []string {
 		return []string{t.ID, t.Size.String(), runningTime(t), t.BitRate.String(), strconv.Itoa(t.Copies), strconv.Itoa(t.MinCopies)}
 	})
 }
 
-func showTitle(s session, args []string) error {
+func showTitle(s commandClient, args []string) error {
 	title, err := s.Title(s.ctx, args[0])
 	if err != nil {
 		return err
@@ -103,7 +103,7 @@ func printPlacement(r *report, p api.Placement) {
 	}
 }
 
-func explainTitle(s session, args []string) error {
+func explainTitle(s commandClient, args []string) error {
 	e, err := s.Explain(s.ctx, args[0])
 	if err != nil {
 		return err
@@ -136,7 +136,7 @@ func yesNo(b bool) string {
 func newTitleSetCommand() *cobra.Command {
 	var values api.NewTitle
 	settings := []string{"min-copies", "revenue", "bitrate", "stream-memory", "stream-cpu"}
-	cmd := newClientCommand("set ID", "Change a title's settings", cobra.ExactArgs(1), func(s session, args []string) error {
+	cmd := newClientCommand("set ID", "Change a title's settings", cobra.ExactArgs(1), func(s commandClient, args []string) error {
 		// A shared config file may hold the settings for new titles, which must not undo this one's.
 		meant := meantFlags(s.cmd.Flags(), settings...)
 		if len(meant) == 0 {

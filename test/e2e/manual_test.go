@@ -109,7 +109,7 @@ func runDeployment(t *testing.T) {
 	}
 }
 
-// runExampleConfigs starts a daemon from each example, and checks the alerts and the board against their metrics.
+// runExampleConfigs starts a daemon from each example, and checks the alerts and the dashboard against their metrics.
 func runExampleConfigs(t *testing.T) {
 	c, dir := testcluster.Empty(t, binary), t.TempDir()
 	examples, _ := filepath.Glob(filepath.Join(testenv.Root(t), "configs", "*-agent.yaml"))
@@ -134,7 +134,7 @@ func runExampleConfigs(t *testing.T) {
 		}
 		for _, name := range used {
 			if !bytes.Contains(metrics, []byte("# TYPE "+name+" ")) {
-				return fmt.Errorf("the alerts or the board use %s, which no daemon has", name)
+				return fmt.Errorf("the alerts or the dashboard use %s, which no daemon has", name)
 			}
 		}
 		return nil

@@ -16,9 +16,9 @@ const lostAfter = time.Minute
 // errUnchecked stands for the fault of a replica that the cluster has set aside, and the index has not.
 var errUnchecked = errors.New("it has not been checked since the agent started")
 
-// Audit implements uplink.Source.
+// Audit implements controlplane.Source.
 func (s *Source) Audit(holdings []protocol.Holding) (outcomes []protocol.Outcome) {
-	s.board.Repeat()
+	s.runner.Repeat()
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	known := make(map[uint64]bool, len(holdings))
@@ -55,7 +55,7 @@ func (s *Source) differences(h protocol.Holding) []protocol.Outcome {
 		}
 	case r.Checked.After(s.started):
 		return s.restored(r, true)
-	case s.Uplink.Level() < feature.Level2: // where only a corrupt replica is set aside
+	case s.ControlPlane.Level() < feature.Level2: // where only a corrupt replica is set aside
 		s.store.Mark(r.Generation, store.ErrCorrupt)
 	default:
 		s.store.Mark(r.Generation, errUnchecked)
@@ -81,7 +81,7 @@ func (s *Source) faultOf(r store.Replica) (_ protocol.Outcome, ok bool) {
 	switch {
 	case r.Corrupt:
 		return outcomeOf(r, protocol.Corrupt), true
-	case s.Uplink.Level() < feature.Level2:
+	case s.ControlPlane.Level() < feature.Level2:
 		return outcomeOf(r, protocol.Lost), time.Since(r.SetAsideAt) >= lostAfter
 	}
 	outcome := outcomeOf(r, protocol.Unreadable)
@@ -92,7 +92,7 @@ func (s *Source) faultOf(r store.Replica) (_ protocol.Outcome, ok bool) {
 // restored returns the reports that bring back a replica that was set aside.
 func (s *Source) restored(r store.Replica, wasCorrupt bool) []protocol.Outcome {
 	switch {
-	case s.Uplink.Level() >= feature.Level2:
+	case s.ControlPlane.Level() >= feature.Level2:
 		return []protocol.Outcome{outcomeOf(r, protocol.Intact)}
 	case wasCorrupt: // level 1 never takes that back, but it can forget the replica and find it again
 		return []protocol.Outcome{outcomeOf(r, protocol.Lost), found(r)}
@@ -137,12 +137,12 @@ func (s *Source) announce(before, after store.Replica, cause error) {
 			outcomes = append(outcomes, found(after)) // the cluster may have given it up meanwhile
 		}
 		for _, outcome := range outcomes {
-			s.Uplink.Report(outcome)
+			s.ControlPlane.Report(outcome)
 		}
 		return
 	}
 	if outcome, ok := s.faultOf(after); ok {
-		s.Uplink.Report(outcome)
+		s.ControlPlane.Report(outcome)
 	}
 	s.startChecks(after.Generation, firstRecheck)
 }

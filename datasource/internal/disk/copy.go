@@ -14,8 +14,8 @@ import (
 	"example.com/vodplane/internal/wire/protocol"
 )
 
-// obtain reserves space, has fill write and verify the content, and commits it.
-func (s *Source) obtain(ctx context.Context, order protocol.Order, fill func(*store.Staging) error) (protocol.Outcome, error) {
+// storeReplica reserves space, has fill write and verify the content, and commits it.
+func (s *Source) storeReplica(ctx context.Context, order protocol.Order, fill func(*store.Staging) error) (protocol.Outcome, error) {
 	replica, err := s.stageAndCommit(ctx, order, fill)
 	if err == nil {
 		return copied(replica), nil
@@ -38,7 +38,7 @@ func (s *Source) stageAndCommit(ctx context.Context, order protocol.Order, fill 
 	var staging *store.Staging
 	for staging == nil {
 		// The space may be promised from an erasure that is not finished.
-		erasing := s.board.Busy(protocol.Erase)
+		erasing := s.runner.Busy(protocol.Erase)
 		var err error
 		if staging, err = s.store.Stage(order.Generation, order.Size); err != nil && (!erasing || !errors.Is(err, store.ErrNoSpace) || !clock.Sleep(ctx, 20*time.Millisecond)) {
 			return store.Replica{}, err
@@ -53,7 +53,7 @@ func (s *Source) stageAndCommit(ctx context.Context, order protocol.Order, fill 
 
 // pull fetches a title from whichever origin can give it, and returns the one that sent the end.
 func (s *Source) pull(ctx context.Context, task *tasks.Task, staging *store.Staging) (origin string, err error) {
-	return s.Transfer.Pull(ctx, transfer.Copy{
+	return s.Transfer.Pull(ctx, transfer.Job{
 		Task: task, Logger: s.Logger, Expect: staging.Expect, Offset: staging.Offset,
 		Receive: func(ctx context.Context, order protocol.Order, open func() (io.Reader, error)) error {
 			body, err := open()

@@ -13,12 +13,12 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"golang.org/x/sync/semaphore"
 
+	"example.com/vodplane/datasource/internal/controlplane"
 	"example.com/vodplane/datasource/internal/pace"
 	"example.com/vodplane/datasource/internal/serve"
 	"example.com/vodplane/datasource/internal/store"
 	"example.com/vodplane/datasource/internal/tasks"
 	"example.com/vodplane/datasource/internal/transfer"
-	"example.com/vodplane/datasource/internal/uplink"
 	"example.com/vodplane/internal/auth/ticket"
 	"example.com/vodplane/internal/cluster/feature"
 	"example.com/vodplane/internal/cluster/resource"
@@ -26,15 +26,15 @@ import (
 	"example.com/vodplane/internal/wire/protocol"
 )
 
-// Uplink is the agent's tie to its cluster.
-type Uplink interface {
+// ControlPlane is what the source needs of a controlplane.Client.
+type ControlPlane interface {
 	Identity() protocol.Identity
 	Level() feature.Level
 	Controller() string
 	Verify(*http.Request, ticket.Purpose) (ticket.Ticket, error)
-	Heartbeat(source uplink.Source, since uint64) (protocol.Heartbeat, uint64)
+	Heartbeat(source controlplane.Source, since uint64) (protocol.Heartbeat, uint64)
 	Report(protocol.Outcome)
-	CheckMarker() error
+	CheckFolderIdentity() error
 	SetFault(error)
 }
 
@@ -50,20 +50,20 @@ type Config struct {
 	ScrubInterval time.Duration
 	ScrubRate     units.BitRate
 
-	FS       store.FileSystem
-	Uplink   Uplink
-	Transfer *transfer.Client
-	Metrics  prometheus.Registerer
-	Logger   *slog.Logger
+	FS           store.FileSystem
+	ControlPlane ControlPlane
+	Transfer     *transfer.Client
+	Metrics      prometheus.Registerer
+	Logger       *slog.Logger
 }
 
-// Source implements uplink.Source.
+// Source implements controlplane.Source.
 type Source struct {
 	Config
 	*serve.Server
 	store   *store.Store
 	link    *pace.Link
-	board   *tasks.Board
+	runner  *tasks.Runner
 	metrics metrics
 
 	// uploads maps the generation of each upload order to the chan upload on which its task waits.
@@ -86,7 +86,7 @@ type Source struct {
 // Open opens the data folder. Run must follow, to release it.
 func Open(c Config) (*Source, error) {
 	st, err := store.Open(store.Config{
-		Dir: c.DataDir, Capacity: c.Storage, FS: c.FS, Identify: c.Uplink.CheckMarker, FaultChanged: c.Uplink.SetFault, Logger: c.Logger,
+		Dir: c.DataDir, Capacity: c.Storage, FS: c.FS, Identify: c.ControlPlane.CheckFolderIdentity, FaultChanged: c.ControlPlane.SetFault, Logger: c.Logger,
 	})
 	if err != nil {
 		return nil, err
@@ -99,7 +99,7 @@ func Open(c Config) (*Source, error) {
 	s.measure()
 	s.link = pace.NewLink(pace.Config{Bandwidth: c.Limits.Bandwidth(), Burst: c.Burst, Speed: c.Speed})
 	s.Server = s.newServer()
-	s.board = tasks.NewBoard(s.carryOut, c.Uplink.Report)
+	s.runner = tasks.NewRunner(s.execute, c.ControlPlane.Report)
 	s.metrics = newMetrics(s)
 	return s, nil
 }
@@ -117,7 +117,7 @@ func (s *Source) Run(ctx context.Context) error {
 	monitor.Go(func() { s.monitor(ctx) })
 	s.scrub(ctx)
 	monitor.Wait()
-	s.board.Close()
+	s.runner.Close()
 	s.mu.Lock()
 	s.end()
 	s.mu.Unlock()

@@ -28,7 +28,7 @@ func (s *Source) measure() {
 	}
 }
 
-// Load implements uplink.Source.
+// Load implements controlplane.Source.
 func (s *Source) Load(since uint64) (load protocol.Load, cursor uint64) {
 	load, cursor = s.Table.Load(since)
 	load.Space = s.space.Load()

@@ -13,9 +13,9 @@ import (
 	"example.com/vodplane/internal/wire/protocol"
 )
 
-// Follow implements uplink.Source.
+// Follow implements controlplane.Source.
 func (s *Source) Follow(orders []protocol.Order) {
-	s.board.Follow(orders)
+	s.runner.Follow(orders)
 	if err := s.store.Sweep(func(generation uint64) bool {
 		return slices.ContainsFunc(orders, func(o protocol.Order) bool { return o.Generation == generation })
 	}); err != nil {
@@ -23,7 +23,7 @@ func (s *Source) Follow(orders []protocol.Order) {
 	}
 }
 
-func (s *Source) carryOut(ctx context.Context, task *tasks.Task) protocol.Outcome {
+func (s *Source) execute(ctx context.Context, task *tasks.Task) protocol.Outcome {
 	order, _ := task.Order()
 	if replica, ok := s.store.Get(order.Generation); ok && (order.Op == protocol.Copy || order.Op == protocol.Upload) {
 		return copied(replica) // it was made, but the agent stopped before it could say so
@@ -31,7 +31,7 @@ func (s *Source) carryOut(ctx context.Context, task *tasks.Task) protocol.Outcom
 	switch order.Op {
 	case protocol.Copy:
 		var origin string
-		outcome, err := s.obtain(ctx, order, func(st *store.Staging) (err error) {
+		outcome, err := s.storeReplica(ctx, order, func(st *store.Staging) (err error) {
 			origin, err = s.pull(ctx, task, st)
 			return err
 		})
@@ -109,7 +109,7 @@ func (s *Source) erase(ctx context.Context, order protocol.Order) protocol.Resul
 	return "" // a withdrawn order's outcome is dropped
 }
 
-// Purge implements uplink.Purger.
+// Purge implements controlplane.Purger.
 func (s *Source) Purge(generation uint64) error {
 	if err := s.store.Erase(generation); err != nil {
 		return err

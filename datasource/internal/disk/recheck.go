@@ -51,7 +51,7 @@ func (s *Source) keepChecking(ctx context.Context, generation uint64, pause time
 			return
 		}
 		if outcome, due := s.faultOf(r); concluded && due && outcome.Result == protocol.Lost && !reportedLost {
-			s.Uplink.Report(outcome)
+			s.ControlPlane.Report(outcome)
 			reportedLost = true
 		}
 		s.mu.Unlock()

@@ -19,8 +19,8 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
+	"example.com/vodplane/datasource/internal/controlplane"
 	"example.com/vodplane/datasource/internal/store"
-	"example.com/vodplane/datasource/internal/uplink"
 	"example.com/vodplane/internal/auth/ticket"
 	"example.com/vodplane/internal/clock"
 	"example.com/vodplane/internal/cluster/feature"
@@ -45,7 +45,7 @@ type failure struct {
 	err     error
 }
 
-// rig is a source with one replica. It stands in for the source's uplink and file system.
+// rig is a source with one replica. It stands in for the source's control plane and file system.
 type rig struct {
 	*Source
 	t    *testing.T
@@ -94,7 +94,7 @@ func (r *rig) files() manifest.Manifest {
 func (r *rig) start() {
 	source, err := Open(Config{
 		DataDir: r.dir, Storage: units.GB, Idle: time.Second, ScrubInterval: time.Hour,
-		FS: riggedFS{r}, Uplink: riggedUplink{r}, Metrics: prometheus.NewRegistry(), Logger: slog.New(slog.DiscardHandler),
+		FS: riggedFS{r}, ControlPlane: riggedControlPlane{r}, Metrics: prometheus.NewRegistry(), Logger: slog.New(slog.DiscardHandler),
 	})
 	must(r.t, err)
 	ctx, cancel := context.WithCancel(r.t.Context())
@@ -172,23 +172,23 @@ func (r *rig) expect(want ...protocol.Result) (got []protocol.Outcome) {
 	return got
 }
 
-type riggedUplink struct{ *rig }
+type riggedControlPlane struct{ *rig }
 
-func (riggedUplink) Identity() protocol.Identity { return protocol.Identity{Source: "d1"} }
-func (riggedUplink) Controller() string          { return "http://controller" }
-func (riggedUplink) CheckMarker() error          { return nil }
-func (u riggedUplink) Level() feature.Level      { return u.level }
-func (u riggedUplink) SetFault(err error)        { u.locked(func() { u.fault = err }) }
+func (riggedControlPlane) Identity() protocol.Identity { return protocol.Identity{Source: "d1"} }
+func (riggedControlPlane) Controller() string          { return "http://controller" }
+func (riggedControlPlane) CheckFolderIdentity() error  { return nil }
+func (u riggedControlPlane) Level() feature.Level      { return u.level }
+func (u riggedControlPlane) SetFault(err error)        { u.locked(func() { u.fault = err }) }
 
-func (u riggedUplink) Report(o protocol.Outcome) {
+func (u riggedControlPlane) Report(o protocol.Outcome) {
 	u.locked(func() { u.reported = append(u.reported, o) })
 }
 
-func (riggedUplink) Heartbeat(uplink.Source, uint64) (protocol.Heartbeat, uint64) {
+func (riggedControlPlane) Heartbeat(controlplane.Source, uint64) (protocol.Heartbeat, uint64) {
 	return protocol.Heartbeat{}, 0
 }
 
-func (u riggedUplink) Verify(_ *http.Request, purpose ticket.Purpose) (ticket.Ticket, error) {
+func (u riggedControlPlane) Verify(_ *http.Request, purpose ticket.Purpose) (ticket.Ticket, error) {
 	return ticket.Ticket{Purpose: purpose, Title: "film", Content: ticket.ContentOf(u.files().Digest()), BitRate: 1e6}, nil
 }
 

@@ -16,7 +16,7 @@ import (
 func (s *Source) newServer() *serve.Server {
 	return serve.New(serve.Config{
 		DataDir: s.DataDir, Limits: s.Limits, Link: s.link, Idle: s.Idle,
-		Verifier: s.Uplink, Controller: s.Uplink.Controller, Metrics: s.Metrics, Logger: s.Logger,
+		Verifier: s.ControlPlane, Controller: s.ControlPlane.Controller, Metrics: s.Metrics, Logger: s.Logger,
 		Find: func(title string, content ticket.Content) (serve.Replica, bool) {
 			replica, ok := s.store.Find(title, content)
 			return servedReplica{s, replica}, ok
@@ -28,7 +28,7 @@ func (s *Source) newServer() *serve.Server {
 			return s.store.Probe()
 		},
 		Heartbeat: func() protocol.Heartbeat {
-			beat, _ := s.Uplink.Heartbeat(s, 0)
+			beat, _ := s.ControlPlane.Heartbeat(s, 0)
 			return beat
 		},
 	})

@@ -38,7 +38,7 @@ type upload struct {
 }
 
 func (s *Source) serveUpload(w http.ResponseWriter, r *http.Request) {
-	permit, err := s.Uplink.Verify(r, ticket.Upload)
+	permit, err := s.ControlPlane.Verify(r, ticket.Upload)
 	if err != nil {
 		problem.Write(w, err)
 		return
@@ -78,7 +78,7 @@ func (s *Source) awaitUpload(ctx context.Context, order protocol.Order) protocol
 	case <-ctx.Done():
 	case <-time.After(clientTime):
 	case u := <-waiting:
-		outcome, err := s.obtain(ctx, order, func(st *store.Staging) error { return s.receive(ctx, order, u, st) })
+		outcome, err := s.storeReplica(ctx, order, func(st *store.Staging) error { return s.receive(ctx, order, u, st) })
 		switch {
 		case err == nil:
 		case ctx.Err() != nil:
@@ -87,7 +87,7 @@ func (s *Source) awaitUpload(ctx context.Context, order protocol.Order) protocol
 			err = problem.New(problem.Conflict, "the id %q is in use for other content, and only the original files repair that title: "+
 				"choose another id, or remove the title first", order.Title)
 		case outcome.Error != "":
-			err = problem.New(problem.NoRoom, "source %s cannot store the title: %v", s.Uplink.Identity().Source, err)
+			err = problem.New(problem.NoRoom, "source %s cannot store the title: %v", s.ControlPlane.Identity().Source, err)
 		default:
 			err = problem.New(problem.Invalid, "the upload is not whole: %v", err)
 		}
@@ -99,7 +99,7 @@ func (s *Source) awaitUpload(ctx context.Context, order protocol.Order) protocol
 
 // receive stores an upload, and checks that it came whole.
 func (s *Source) receive(ctx context.Context, order protocol.Order, u upload, staging *store.Staging) error {
-	sent, err := protocol.OpenUpload(pace.Reader(ctx, &impatient{ctx, u}, s.inbound(protocol.Urgent)))
+	sent, err := protocol.OpenUpload(pace.Reader(ctx, &deadlineReader{ctx, u}, s.inbound(protocol.Urgent)))
 	if err != nil {
 		return err
 	}
@@ -124,13 +124,13 @@ func (s *Source) receive(ctx context.Context, order protocol.Order, u upload, st
 	return nil
 }
 
-// impatient reads an upload, and gives up on a client that stalls or an order that is withdrawn.
-type impatient struct {
+// deadlineReader reads an upload, and gives up on a client that stalls or an order that is withdrawn.
+type deadlineReader struct {
 	ctx context.Context
 	upload
 }
 
-func (r *impatient) Read(p []byte) (int, error) {
+func (r *deadlineReader) Read(p []byte) (int, error) {
 	_ = r.control.SetReadDeadline(time.Now().Add(transfer.StallTime))
 	interrupted := make(chan struct{})
 	stop := context.AfterFunc(r.ctx, func() {

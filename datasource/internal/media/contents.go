@@ -27,7 +27,7 @@ var schemePattern = regexp.MustCompile(`^([A-Za-z][A-Za-z0-9+.-]*:)?//`)
 // contents is what one playlist leads to inside a folder. Reading goes on past
 // a fault, so that the files of a broken package are known as well.
 type contents struct {
-	figures
+	streamStats
 	entry    string
 	isMaster bool
 	files    map[string]units.Bytes // those that exist, the entry among them

@@ -186,7 +186,7 @@ func (c *contents) parseDASH() (mpd dashElement, err error) {
 
 // readPeriod takes in a period's segments. Its length is zero if the manifest
 // gives none. The heaviest viewer takes the heaviest representation of each kind.
-func (c *contents) readPeriod(period dashElement, length time.Duration) (read figures) {
+func (c *contents) readPeriod(period dashElement, length time.Duration) (read streamStats) {
 	heaviest := map[string]units.BitRate{}
 	for _, set := range period.Sets {
 		set = set.within(period)

@@ -18,7 +18,7 @@ import (
 )
 
 // probePlaylist describes a playlist and the files that it names, and nothing else in its folder.
-func probePlaylist(ctx context.Context, file string, given figures) (Media, error) {
+func probePlaylist(ctx context.Context, file string, given streamStats) (Media, error) {
 	root, err := os.OpenRoot(filepath.Dir(file))
 	if err != nil {
 		return Media{}, cause(err)
@@ -114,13 +114,13 @@ func (c *contents) holds(name string) bool {
 	return found
 }
 
-// isStray reports whether the playlist leads to no file in its folder, as a list of songs or channels does.
-func (c *contents) isStray() bool { return len(c.files) <= 1 }
+// hasNoMedia reports whether the playlist leads to no file in its folder, as a list of songs or channels does.
+func (c *contents) hasNoMedia() bool { return len(c.files) <= 1 }
 
 // chooseEntry picks the playlist that a player should open.
 func chooseEntry(tops []*contents, folderName string) (*contents, error) {
 	for _, preferred := range []func(*contents) bool{
-		func(c *contents) bool { return !c.isStray() },
+		func(c *contents) bool { return !c.hasNoMedia() },
 		func(c *contents) bool { return c.isMaster },
 		func(c *contents) bool { return extension(c.entry) == ".mpd" },
 		func(c *contents) bool { return isCustomaryName(c.entry) || stem(c.entry) == folderName },
@@ -130,7 +130,7 @@ func chooseEntry(tops []*contents, folderName string) (*contents, error) {
 			tops = kept
 		}
 	}
-	if len(tops) > 1 && !tops[0].isStray() {
+	if len(tops) > 1 && !tops[0].hasNoMedia() {
 		return nil, fmt.Errorf("the folder has %d playlists that stand alone, such as %s and %s: give the path of one",
 			len(tops), tops[0].entry, tops[1].entry)
 	}

@@ -34,24 +34,24 @@ func mpd(segments string) string {
 func TestSampleManifestsGiveTheirStatedFiguresAndAreRefusedForWantOfSegments(t *testing.T) {
 	const ms = time.Millisecond
 	for name, want := range map[string]struct {
-		figures
+		streamStats
 		refusal string
 	}{
-		"hls-m3u8/master.m3u8":                        {figures{0, 1500000}, "5 files that are missing"},
-		"hls-m3u8/master-with-hlsv7.m3u8":             {figures{0, 30041698}, "missing"},
-		"hls-m3u8/master-with-alternatives.m3u8":      {figures{0, 7680000}, "10 files that are missing"},
-		"hls-m3u8/wowza-vod-chunklist.m3u8":           {figures{6259200 * ms, 0}, `522 files that are missing, first "media-b2000000_1.ts"`},
-		"hls-m3u8/media-playlist-with-byterange.m3u8": {figures{30000 * ms, 60589}, `"video.ts", which is missing`},
-		"hls-m3u8/media-playlist-fmp4.m3u8":           {figures{12000 * ms, 0}, "8 files that are missing"},
-		"go-dash/ondemand_profile.mpd":                {figures{30000 * ms, 1633516 + 128558}, "3 files that are missing"},
-		"go-dash/live_profile.mpd":                    {figures{376000 * ms, 2780732 + 67095}, "missing"},
-		"go-dash/segment_list.mpd":                    {figures{30016 * ms, 4172274 + 255000}, "URLs are never followed"},
-		"go-dash/segment_timeline.mpd":                {figures{65063 * ms, 4172274 + 255000}, "URLs are never followed"},
-		"go-dash/segment_timeline_multi_period.mpd":   {figures{120000 * ms, 3532000 + 92000}, "missing"},
+		"hls-m3u8/master.m3u8":                        {streamStats{0, 1500000}, "5 files that are missing"},
+		"hls-m3u8/master-with-hlsv7.m3u8":             {streamStats{0, 30041698}, "missing"},
+		"hls-m3u8/master-with-alternatives.m3u8":      {streamStats{0, 7680000}, "10 files that are missing"},
+		"hls-m3u8/wowza-vod-chunklist.m3u8":           {streamStats{6259200 * ms, 0}, `522 files that are missing, first "media-b2000000_1.ts"`},
+		"hls-m3u8/media-playlist-with-byterange.m3u8": {streamStats{30000 * ms, 60589}, `"video.ts", which is missing`},
+		"hls-m3u8/media-playlist-fmp4.m3u8":           {streamStats{12000 * ms, 0}, "8 files that are missing"},
+		"go-dash/ondemand_profile.mpd":                {streamStats{30000 * ms, 1633516 + 128558}, "3 files that are missing"},
+		"go-dash/live_profile.mpd":                    {streamStats{376000 * ms, 2780732 + 67095}, "missing"},
+		"go-dash/segment_list.mpd":                    {streamStats{30016 * ms, 4172274 + 255000}, "URLs are never followed"},
+		"go-dash/segment_timeline.mpd":                {streamStats{65063 * ms, 4172274 + 255000}, "URLs are never followed"},
+		"go-dash/segment_timeline_multi_period.mpd":   {streamStats{120000 * ms, 3532000 + 92000}, "missing"},
 	} {
 		path := testenv.Shared(t, "data/media-samples/"+name)
-		if c := readContents(t.Context(), os.DirFS(filepath.Dir(path)), filepath.Base(path)); c.figures != want.figures {
-			t.Errorf("%s: got %v, want %v", name, c.figures, want.figures)
+		if c := readContents(t.Context(), os.DirFS(filepath.Dir(path)), filepath.Base(path)); c.streamStats != want.streamStats {
+			t.Errorf("%s: got %v, want %v", name, c.streamStats, want.streamStats)
 		}
 		mustRefuse(t, path, want.refusal)
 	}
@@ -201,7 +201,7 @@ func FuzzPlaylists(f *testing.F) {
 		folder := fstest.MapFS{entry: {Data: []byte(text)}, "a": {Data: []byte("xx")}, "v/1": {Data: []byte("x")}, "b": {Data: []byte(mediaPlaylist("a"))}}
 		c := readContents(t.Context(), folder, entry)
 		if c.duration < 0 || c.bitRate < 0 {
-			t.Errorf("got %v", c.figures)
+			t.Errorf("got %v", c.streamStats)
 		}
 		for name := range c.files {
 			if folder[name] == nil || !fs.ValidPath(name) {

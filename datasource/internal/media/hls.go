@@ -10,9 +10,9 @@ import (
 // readHLS takes in the entry and the playlists that it names, and works out what the heaviest viewer needs.
 func (c *contents) readHLS() {
 	top := c.parseHLS(c.entry, "", nil)
-	c.figures, c.isMaster = top.measured(), len(top.variants) > 0
+	c.streamStats, c.isMaster = top.measured(), len(top.variants) > 0
 
-	measured := map[string]figures{}
+	measured := map[string]streamStats{}
 	measure := func(reference string) (name string, rate units.BitRate) {
 		name, found := c.need(c.entry, reference)
 		if _, done := measured[name]; found && !done {
@@ -57,7 +57,7 @@ func statedRate(bitsPerSecond float64) units.BitRate {
 	return 0
 }
 
-func (p *hlsPlaylist) measured() figures {
+func (p *hlsPlaylist) measured() streamStats {
 	duration := units.Seconds(p.seconds)
-	return figures{duration, max(rate(p.size, duration), p.startupRate)}
+	return streamStats{duration, max(rate(p.size, duration), p.startupRate)}
 }

@@ -78,13 +78,13 @@ func (s *scanner) playlists(ctx context.Context, dir string, folder fs.FS) (isPa
 	}
 	full := func(name string) string { return filepath.Join(dir, filepath.FromSlash(name)) }
 	tops = slices.DeleteFunc(tops, func(c *contents) bool { return s.taken[full(c.entry)] })
-	packages := slices.DeleteFunc(slices.Clone(tops), (*contents).isStray)
+	packages := slices.DeleteFunc(slices.Clone(tops), (*contents).hasNoMedia)
 	if fillsFolder(packages, folder, defaultName(dir, true)) {
 		s.titles = append(s.titles, filepath.Clean(dir))
 		return true, nil
 	}
 	for _, c := range tops {
-		if s.taken[full(c.entry)] = true; c.isStray() {
+		if s.taken[full(c.entry)] = true; c.hasNoMedia() {
 			s.skip(full(c.entry), cmp.Or(c.err(), errNotHLS).Error())
 			continue
 		}

@@ -225,18 +225,18 @@ func (m *movie) track(id uint32) (*track, error) {
 	return m.tracks[id], nil
 }
 
-// words streams a table of 32-bit numbers, which go-mp4 would hold in memory whole.
-type words struct {
+// uint32Reader streams a table of 32-bit numbers, which go-mp4 would hold in memory whole.
+type uint32Reader struct {
 	r    *bufio.Reader
 	word [4]byte
 	err  error
 }
 
-func newWords(payload *io.SectionReader) *words {
-	return &words{r: bufio.NewReaderSize(payload, int(min(payload.Size(), 32<<10)))}
+func newWords(payload *io.SectionReader) *uint32Reader {
+	return &uint32Reader{r: bufio.NewReaderSize(payload, int(min(payload.Size(), 32<<10)))}
 }
 
-func (w *words) next() uint32 {
+func (w *uint32Reader) next() uint32 {
 	if w.err == nil {
 		_, w.err = io.ReadFull(w.r, w.word[:])
 	}
@@ -246,7 +246,7 @@ func (w *words) next() uint32 {
 	return binary.BigEndian.Uint32(w.word[:])
 }
 
-func (w *words) offset(wide bool) uint64 {
+func (w *uint32Reader) offset(wide bool) uint64 {
 	first := uint64(w.next())
 	if wide {
 		return first<<32 | uint64(w.next())
@@ -254,13 +254,13 @@ func (w *words) offset(wide bool) uint64 {
 	return first
 }
 
-func (w *words) skip(count int) {
+func (w *uint32Reader) skip(count int) {
 	for range count {
 		w.next()
 	}
 }
 
-func (m *movie) addSamples(w *words) error {
+func (m *movie) addSamples(w *uint32Reader) error {
 	w.skip(1)
 	for n := w.next(); n > 0 && w.err == nil; n-- {
 		m.current.ticks += float64(w.next()) * float64(w.next())
@@ -269,7 +269,7 @@ func (m *movie) addSamples(w *words) error {
 }
 
 // checkChunks finds a cut that box sizes hide, as when mdat runs "to the end of the file".
-func (m *movie) checkChunks(w *words, wide bool) error {
+func (m *movie) checkChunks(w *uint32Reader, wide bool) error {
 	w.skip(1)
 	for n := w.next(); n > 0 && w.err == nil; n-- {
 		if err := m.reaches(w.offset(wide)); err != nil {
@@ -280,7 +280,7 @@ func (m *movie) checkChunks(w *words, wide bool) error {
 }
 
 // checkSegments finds a cut between two fragments, from the sizes in a segment index.
-func (m *movie) checkSegments(w *words, end uint64) error {
+func (m *movie) checkSegments(w *uint32Reader, end uint64) error {
 	wide := w.next()>>24 != 0
 	w.skip(2)      // track and timescale
 	w.offset(wide) // earliest time

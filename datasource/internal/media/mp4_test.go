@@ -14,8 +14,8 @@ import (
 	"example.com/vodplane/internal/testenv"
 )
 
-func be(words ...uint32) string {
-	out, _ := binary.Append(nil, binary.BigEndian, words)
+func be(uint32Reader ...uint32) string {
+	out, _ := binary.Append(nil, binary.BigEndian, uint32Reader)
 	return string(out)
 }
 

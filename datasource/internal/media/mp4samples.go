@@ -16,7 +16,7 @@ type sampleTables struct {
 }
 
 // reread opens a table again, after its version and flags.
-func reread(table *io.SectionReader) *words {
+func reread(table *io.SectionReader) *uint32Reader {
 	return newWords(io.NewSectionReader(table, 4, max(0, table.Size()-4)))
 }
 
@@ -83,15 +83,15 @@ func (m *movie) addTables(ctx context.Context, t *track) {
 
 // sizeTable streams an stsz or stz2 box.
 type sizeTable struct {
-	*words
+	*uint32Reader
 	left, uniform uint32
 	// width is the bits of an entry, of which the top ones of word hold the next few.
 	width, word, unread uint32
 }
 
 func openSizes(t sampleTables) *sizeTable {
-	s := &sizeTable{words: reread(t.sizes), width: 32}
-	if s.uniform, s.left = s.words.next(), s.words.next(); t.compactSizes {
+	s := &sizeTable{uint32Reader: reread(t.sizes), width: 32}
+	if s.uniform, s.left = s.uint32Reader.next(), s.uint32Reader.next(); t.compactSizes {
 		if s.uniform, s.width = 0, s.uniform&0xff; s.width != 4 && s.width != 8 && s.width != 16 {
 			s.left = 0
 		}
@@ -117,7 +117,7 @@ func (s *sizeTable) next(limit uint32) (count, size uint32) {
 }
 
 // readEdits finds how late a track starts, which an edit list says by an empty first edit.
-func (m *movie) readEdits(w *words) {
+func (m *movie) readEdits(w *uint32Reader) {
 	wide := w.next()>>24 != 0
 	entries, length, from := w.next(), w.offset(wide), w.offset(wide)
 	if entries > 0 && m.timescale > 0 && (from == math.MaxUint64 || !wide && from == math.MaxUint32) {
@@ -154,7 +154,7 @@ func (m *movie) beginTrackFragment(box *mp4.Tfhd) (err error) {
 }
 
 // readFragmentTime lets a track skip ahead, as one of subtitles does. Times count from the first that the file states.
-func (m *movie) readFragmentTime(w *words) {
+func (m *movie) readFragmentTime(w *uint32Reader) {
 	t := m.current
 	stated := float64(w.offset(w.next()>>24 != 0))
 	if w.err != nil || t.timescale == 0 {
@@ -168,7 +168,7 @@ func (m *movie) readFragmentTime(w *words) {
 }
 
 // addFragmentRun reads a trun box.
-func (m *movie) addFragmentRun(w *words) error {
+func (m *movie) addFragmentRun(w *uint32Reader) error {
 	const hasOffset, hasFirstFlags, hasDuration, hasSize, hasFlags, hasTimeOffset = 0x001, 0x004, 0x100, 0x200, 0x400, 0x800
 	t, f := m.current, &m.fragment
 	flags, samples := w.next(), w.next()

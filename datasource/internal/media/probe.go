@@ -29,18 +29,18 @@ type Media struct {
 	Warnings []string      // what it is accepted with, but hinders players
 }
 
-// figures are what a stream's cost follows from. Zero means unknown.
-type figures struct {
+// streamStats are what a stream's cost follows from. Zero means unknown.
+type streamStats struct {
 	duration time.Duration
 	bitRate  units.BitRate
 }
 
-func (f figures) complete() bool { return f.duration > 0 && f.bitRate > 0 }
+func (f streamStats) complete() bool { return f.duration > 0 && f.bitRate > 0 }
 
 // Probe describes a file, a package's folder, or a playlist with the files that
 // it names. A duration or bit rate that is not zero overrides what they say.
 func Probe(ctx context.Context, path string, duration time.Duration, bitRate units.BitRate) (Media, error) {
-	given := figures{duration, bitRate}
+	given := streamStats{duration, bitRate}
 	m, err := probe(ctx, path, given)
 	m.Duration, m.BitRate = cmp.Or(duration, m.Duration), cmp.Or(bitRate, m.BitRate)
 	switch {
@@ -62,7 +62,7 @@ func Probe(ctx context.Context, path string, duration time.Duration, bitRate uni
 	return m, nil
 }
 
-func probe(ctx context.Context, path string, given figures) (m Media, err error) {
+func probe(ctx context.Context, path string, given streamStats) (m Media, err error) {
 	// The user chose the path itself, so links on it are followed.
 	target, err := resolve(path)
 	if err != nil {
@@ -133,7 +133,7 @@ func defaultName(path string, isFolder bool) string {
 // errUnrecognised means that nothing at hand knows a file's container.
 var errUnrecognised = errors.New("give --duration and --bitrate to take it as it is")
 
-func probeFile(ctx context.Context, path string, given figures) (Media, error) {
+func probeFile(ctx context.Context, path string, given streamStats) (Media, error) {
 	file, err := os.Open(path)
 	if err != nil {
 		return Media{}, cause(err)

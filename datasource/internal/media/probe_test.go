@@ -132,16 +132,16 @@ func TestFlagsOverrideAndTogetherTakeAnyFile(t *testing.T) {
 	size := units.Bytes(len(clip))
 	for _, c := range []struct {
 		file        string
-		given, want figures
+		given, want streamStats
 	}{
-		{"a.b.mp4", figures{}, figures{8 * time.Second, units.BitRate(size)}},
-		{"a.b.mp4", figures{duration: 4 * time.Second}, figures{4 * time.Second, units.BitRate(2 * size)}},
-		{"a.b.mp4", figures{bitRate: units.Mbps}, figures{8 * time.Second, units.Mbps}},
-		{"notes.txt", figures{time.Hour, units.Mbps}, figures{time.Hour, units.Mbps}},
-		{"list.m3u8", figures{time.Hour, units.Mbps}, figures{time.Hour, units.Mbps}},
+		{"a.b.mp4", streamStats{}, streamStats{8 * time.Second, units.BitRate(size)}},
+		{"a.b.mp4", streamStats{duration: 4 * time.Second}, streamStats{4 * time.Second, units.BitRate(2 * size)}},
+		{"a.b.mp4", streamStats{bitRate: units.Mbps}, streamStats{8 * time.Second, units.Mbps}},
+		{"notes.txt", streamStats{time.Hour, units.Mbps}, streamStats{time.Hour, units.Mbps}},
+		{"list.m3u8", streamStats{time.Hour, units.Mbps}, streamStats{time.Hour, units.Mbps}},
 	} {
 		m, err := Probe(t.Context(), filepath.Join(dir, c.file), c.given.duration, c.given.bitRate)
-		if err != nil || (figures{m.Duration, m.BitRate}) != c.want || !slices.Equal(m.Files, []string{c.file}) {
+		if err != nil || (streamStats{m.Duration, m.BitRate}) != c.want || !slices.Equal(m.Files, []string{c.file}) {
 			t.Errorf("%s with %v: got %+v, %v", c.file, c.given, m, err)
 		}
 	}

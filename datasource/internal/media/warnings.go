@@ -8,11 +8,11 @@ import (
 	"strings"
 )
 
-// trouble is a kind of thing that a package is accepted with, but that hinders players.
-type trouble int
+// warningKind is a kind of thing that a package is accepted with, but that hinders players.
+type warningKind int
 
 const (
-	unreachableKey trouble = iota
+	unreachableKey warningKind = iota
 	unreachableFile
 	live
 	byteOrderMark
@@ -22,8 +22,8 @@ const (
 	troubleKinds
 )
 
-// warn notes the first trouble of each kind, since a package repeats it in every rendition.
-func (c *contents) warn(kind trouble, format string, args ...any) {
+// warn notes the first warning of each kind, since a package repeats it in every rendition.
+func (c *contents) warn(kind warningKind, format string, args ...any) {
 	if c.troubles[kind] == "" {
 		c.troubles[kind] = fmt.Sprintf(format, args...)
 	}
@@ -42,7 +42,7 @@ var localPattern = regexp.MustCompile(`^(?i:file:|[a-z]:[/\\]|\\)`)
 
 // checkReachable warns of a reference that no player can follow from a ticket's
 // URL. A path from the root loses the ticket, and asks the agent for something that it does not serve.
-func (c *contents) checkReachable(kind trouble, from, what, reference string) {
+func (c *contents) checkReachable(kind warningKind, from, what, reference string) {
 	if reference = strings.TrimSpace(reference); path.IsAbs(reference) && !isRemote(reference) || localPattern.MatchString(reference) {
 		c.warn(kind, "%s names %s %.200q by an absolute path, which players cannot fetch: "+
 			"put it in the title's folder and name it by a relative path, or name it by a full http or https URL", from, what, reference)

@@ -20,7 +20,7 @@ func openEnded(c Config) *ticket.Ended {
 	return ended
 }
 
-// EndStreams implements uplink.StreamEnder.
+// EndStreams implements controlplane.StreamEnder.
 func (s *Server) EndStreams(ids ...ticket.StreamID) {
 	if err := s.End(ids...); err != nil {
 		s.config.Logger.Warn("cannot save the ended streams, so a restart may forget them", "error", err)

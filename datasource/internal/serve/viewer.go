@@ -99,7 +99,7 @@ func (s *Server) serveFile(w http.ResponseWriter, r *http.Request, permit *ticke
 		paced.Counter = s.metrics.served
 		defer func() {
 			release()
-			s.Leave(stream, ending(paced, info))
+			s.Leave(stream, completion(paced, info))
 			if paced.Err != nil {
 				replica.SendFailed(paced.Err)
 			}
@@ -118,7 +118,7 @@ func (s *Server) serveFile(w http.ResponseWriter, r *http.Request, permit *ticke
 	return nil
 }
 
-func ending(response *pace.Writer, info Info) streams.Ending {
+func completion(response *pace.Writer, info Info) streams.Completion {
 	switch {
 	case errors.Is(response.Err, pace.ErrStalled):
 		return streams.Stalled

@@ -15,21 +15,21 @@ const maxLengths = 500_000
 // ErrNoSuchFile marks a name that is not one of a title's files.
 var ErrNoSuchFile = errors.New("the title has no such file")
 
-// lengths keeps the lengths of the files of titles that are being watched, so
+// lengthCache keeps the lengths of the files of titles that are being watched, so
 // that a package's manifest is not read for each segment.
-type lengths struct {
+type lengthCache struct {
 	mu     sync.RWMutex
 	titles map[manifest.Digest]map[string]units.Bytes
 	files  int
 }
 
-func (l *lengths) of(title manifest.Digest) map[string]units.Bytes {
+func (l *lengthCache) of(title manifest.Digest) map[string]units.Bytes {
 	l.mu.RLock()
 	defer l.mu.RUnlock()
 	return l.titles[title]
 }
 
-func (l *lengths) keep(title manifest.Digest, files manifest.Manifest) map[string]units.Bytes {
+func (l *lengthCache) keep(title manifest.Digest, files manifest.Manifest) map[string]units.Bytes {
 	byName := make(map[string]units.Bytes, len(files))
 	for _, file := range files {
 		byName[file.Name] = file.Size
@@ -55,13 +55,13 @@ func (l *lengths) keep(title manifest.Digest, files manifest.Manifest) map[strin
 // OpenFile opens a file of a replica by the name that a viewer gave. One whose
 // length is wrong gives ErrCorrupt, or a file that was cut short would pass for whole.
 func (s *Store) OpenFile(r Replica, name string) (File, error) {
-	byName := s.lengths.of(r.Digest)
+	byName := s.lengthCache.of(r.Digest)
 	if byName == nil {
 		files, err := s.Manifest(r)
 		if err != nil {
 			return nil, err
 		}
-		byName = s.lengths.keep(r.Digest, files)
+		byName = s.lengthCache.keep(r.Digest, files)
 	}
 	size, listed := byName[name]
 	if !listed {

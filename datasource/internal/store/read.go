@@ -13,7 +13,7 @@ import (
 	"example.com/vodplane/internal/units"
 )
 
-func (s *Store) record(generation uint64) (rec record, err error) {
+func (s *Store) record(generation uint64) (rec replicaRecord, err error) {
 	f, err := s.FS.Open(s.path(replicasDir, generation), recordFile)
 	if err != nil {
 		return rec, err

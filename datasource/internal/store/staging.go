@@ -158,7 +158,7 @@ func (st *Staging) Commit(title string) (Replica, error) {
 		return err
 	})
 	if err = errors.Join(err, syncs.Wait()); err == nil {
-		err = durable.WriteJSON(filepath.Join(staged, recordFile), record{title, st.Files()})
+		err = durable.WriteJSON(filepath.Join(staged, recordFile), replicaRecord{title, st.Files()})
 	}
 	if err == nil {
 		err = os.Rename(staged, s.path(replicasDir, st.generation))

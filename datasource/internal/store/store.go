@@ -59,8 +59,8 @@ type Replica struct {
 // SetAside reports whether the replica is kept from viewers and copies.
 func (r Replica) SetAside() bool { return r.Corrupt || r.Unreadable != "" }
 
-// record travels with a replica's files.
-type record struct {
+// replicaRecord travels with a replica's files.
+type replicaRecord struct {
 	Title string            `json:"title"`
 	Files manifest.Manifest `json:"files"`
 }
@@ -80,9 +80,9 @@ type Config struct {
 // Store is safe for concurrent use, if calls that write or erase one generation do not overlap.
 type Store struct {
 	Config
-	db      *bbolt.DB
-	health  health
-	lengths lengths
+	db          *bbolt.DB
+	health      health
+	lengthCache lengthCache
 
 	mu       sync.RWMutex // never held across a call to the disk, which may hang
 	replicas map[uint64]Replica

@@ -16,19 +16,19 @@ const maxMoved = 256
 
 // journal is the streams that lately started and ended. Each controller reads it from its own cursor.
 type journal struct {
-	entries []entry
+	entries []journalEntry
 	first   uint64 // the cursor of entries[0]
 }
 
-// entry is a start, or with a title an end.
-type entry struct {
+// journalEntry is a start, or with a title an end.
+type journalEntry struct {
 	at      time.Time
 	started ticket.StreamID
 	title   string
 	lasted  time.Duration
 }
 
-func (j *journal) add(e entry) {
+func (j *journal) add(e journalEntry) {
 	e.at = time.Now()
 	j.entries = append(j.entries, e)
 }

@@ -26,24 +26,24 @@ type Table struct {
 	link   *pace.Link
 	ended  *ticket.Ended
 
-	mu       sync.Mutex
-	used     resource.Vector
-	streams  map[ticket.StreamID]*Stream
-	audience map[uint64]*audience        // by generation
-	moved    map[ticket.StreamID]*Stream // those of the streams that another agent turned away
-	journal  journal
+	mu             sync.Mutex
+	used           resource.Vector
+	streams        map[ticket.StreamID]*Stream
+	replicaStreams map[uint64]*replicaStreams  // by generation
+	moved          map[ticket.StreamID]*Stream // those of the streams that another agent turned away
+	journal        journal
 }
 
-// audience is the streams of one replica.
-type audience struct {
-	// sated counts those of the streams that have had the whole title, and have no request open.
-	streams, sated int
+// replicaStreams is the streams of one replica.
+type replicaStreams struct {
+	// downloaded counts those of the streams that have had the whole title, and have no request open.
+	streams, downloaded int
 	// gone is closed and replaced when only those are left.
 	gone chan struct{}
 }
 
-func (a *audience) add(streams, sated int) {
-	if a.streams, a.sated = a.streams+streams, a.sated+sated; a.streams == a.sated {
+func (a *replicaStreams) add(streams, downloaded int) {
+	if a.streams, a.downloaded = a.streams+streams, a.downloaded+downloaded; a.streams == a.downloaded {
 		close(a.gone)
 		a.gone = make(chan struct{})
 	}
@@ -59,7 +59,7 @@ type Stream struct {
 	need       resource.Vector
 	began      time.Time
 	requests   int
-	sated      int       // 1 if it counts as such
+	downloaded int       // 1 if it counts as such
 	left       time.Time // when its last request ended
 	timer      *time.Timer
 	ctx        context.Context
@@ -73,7 +73,7 @@ func (s *Stream) Context() context.Context { return s.ctx }
 func NewTable(limits resource.Vector, idle time.Duration, link *pace.Link, ended *ticket.Ended) *Table {
 	return &Table{
 		limits: limits, idle: idle, link: link, ended: ended,
-		streams: map[ticket.StreamID]*Stream{}, audience: map[uint64]*audience{}, moved: map[ticket.StreamID]*Stream{},
+		streams: map[ticket.StreamID]*Stream{}, replicaStreams: map[uint64]*replicaStreams{}, moved: map[ticket.StreamID]*Stream{},
 	}
 }
 
@@ -92,8 +92,8 @@ func (t *Table) Enter(permit *ticket.Ticket, generation uint64) (*Stream, error)
 		}
 		s = t.start(permit, generation)
 	}
-	t.audience[s.generation].add(0, -s.sated)
-	s.requests, s.sated = s.requests+1, 0
+	t.replicaStreams[s.generation].add(0, -s.downloaded)
+	s.requests, s.downloaded = s.requests+1, 0
 	return s, nil
 }
 
@@ -108,26 +108,26 @@ func (t *Table) start(permit *ticket.Ticket, generation uint64) *Stream {
 	if permit.Bounces > 0 {
 		t.moved[s.id] = s
 	}
-	if t.audience[generation] == nil {
-		t.audience[generation] = &audience{gone: make(chan struct{})}
+	if t.replicaStreams[generation] == nil {
+		t.replicaStreams[generation] = &replicaStreams{gone: make(chan struct{})}
 	}
-	t.audience[generation].streams++
-	t.journal.add(entry{started: s.id})
+	t.replicaStreams[generation].streams++
+	t.journal.add(journalEntry{started: s.id})
 	return s
 }
 
-// Ending is how a request ended.
-type Ending int
+// Completion is how a request ended.
+type Completion int
 
 // The endings.
 const (
-	SentPart  Ending = iota
-	SentWhole        // the whole title, so the viewer is unlikely to ask for more
-	Stalled          // the reader took nothing for the idle time
+	SentPart  Completion = iota
+	SentWhole            // the whole title, so the viewer is unlikely to ask for more
+	Stalled              // the reader took nothing for the idle time
 )
 
 // Leave closes a request.
-func (t *Table) Leave(s *Stream, ending Ending) {
+func (t *Table) Leave(s *Stream, ending Completion) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	s.requests, s.left = s.requests-1, time.Now()
@@ -136,8 +136,8 @@ func (t *Table) Leave(s *Stream, ending Ending) {
 	case ending == Stalled:
 		t.stop(s)
 	case ending == SentWhole:
-		s.sated = 1
-		t.audience[s.generation].add(0, 1)
+		s.downloaded = 1
+		t.replicaStreams[s.generation].add(0, 1)
 	}
 }
 
@@ -166,11 +166,11 @@ func (t *Table) stop(s *Stream) {
 	delete(t.streams, s.id)
 	delete(t.moved, s.id)
 	t.used = t.used.Sub(s.need)
-	a := t.audience[s.generation]
-	if a.add(-1, -s.sated); a.streams == 0 {
-		delete(t.audience, s.generation)
+	a := t.replicaStreams[s.generation]
+	if a.add(-1, -s.downloaded); a.streams == 0 {
+		delete(t.replicaStreams, s.generation)
 	}
-	t.journal.add(entry{title: s.title, lasted: time.Since(s.began)})
+	t.journal.add(journalEntry{title: s.title, lasted: time.Since(s.began)})
 }
 
 // End cuts streams off, with those that took over from them, or keeps them from
@@ -218,12 +218,12 @@ func (t *Table) stopIf(match func(*Stream) bool) {
 }
 
 // AwaitUnwatched returns once a replica has no stream, or with ctx's error.
-// In a hurry it does not wait out the idle time of those that have had the whole title.
-func (t *Table) AwaitUnwatched(ctx context.Context, generation uint64, hurry bool) error {
+// With skipDownloaded it does not wait out the idle time of those that have had the whole title.
+func (t *Table) AwaitUnwatched(ctx context.Context, generation uint64, skipDownloaded bool) error {
 	for ctx.Err() == nil {
 		t.mu.Lock()
-		a := t.audience[generation]
-		if a == nil || hurry && a.streams == a.sated {
+		a := t.replicaStreams[generation]
+		if a == nil || skipDownloaded && a.streams == a.downloaded {
 			t.mu.Unlock()
 			break
 		}

@@ -66,18 +66,18 @@ func TestAStreamLastsWhileARequestIsOpenAndForTheIdleTimeAfter(t *testing.T) {
 func TestOnlyAHurryExcusesAViewerWhoHasHadTheWholeTitle(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		table, start := newTable(t), time.Now()
-		sated, _ := enter(table, 1)
-		table.Leave(sated, SentWhole)
+		downloaded, _ := enter(table, 1)
+		table.Leave(downloaded, SentWhole)
 		again, _ := enter(table, 1)
 		time.AfterFunc(time.Second, func() {
 			table.Leave(again, SentWhole)
 		})
 		for _, wait := range []struct {
-			hurry bool
-			until time.Duration
+			skipDownloaded bool
+			until          time.Duration
 		}{{true, time.Second}, {false, time.Second + idle}} {
-			if err := table.AwaitUnwatched(t.Context(), 1, wait.hurry); err != nil || time.Since(start) != wait.until {
-				t.Errorf("with hurry %v it ended after %v: %v", wait.hurry, time.Since(start), err)
+			if err := table.AwaitUnwatched(t.Context(), 1, wait.skipDownloaded); err != nil || time.Since(start) != wait.until {
+				t.Errorf("with hurry %v it ended after %v: %v", wait.skipDownloaded, time.Since(start), err)
 			}
 		}
 	})

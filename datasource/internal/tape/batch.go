@@ -23,19 +23,19 @@ func (s *Source) put(ctx context.Context, w *write, fill func() error) (err erro
 	if !slices.ContainsFunc(s.writable(), func(c index.Cartridge) bool { return s.takes(c, replica, w.size) }) {
 		return s.noRoom(w)
 	}
-	s.backlog.add(w)
-	defer s.backlog.remove(w)
+	s.writeQueue.add(w)
+	defer s.writeQueue.remove(w)
 	defer w.discard()
 	if err := fill(); err != nil {
 		return err
 	}
-	if err := s.backlog.awaitRoom(ctx, w); err != nil { // it may have been parked as its last bytes came
+	if err := s.writeQueue.awaitRoom(ctx, w); err != nil { // it may have been parked as its last bytes came
 		return err
 	}
 	if w.footprint, err = tapelib.Footprint(w.header); err != nil {
 		return err
 	}
-	s.backlog.markReady(w)
+	s.writeQueue.markReady(w)
 	select {
 	case err := <-w.done:
 		return err
@@ -60,7 +60,7 @@ func (s *Source) lacking(w *write) (n int) {
 
 func (s *Source) noRoom(w *write) error {
 	if w.task != nil {
-		nudge(s.shortOfRoom)
+		notify(s.shortOfRoom)
 	}
 	if failure := s.drives.cartridgeFailure(); failure != "" {
 		return fmt.Errorf("no cartridge that works has room for another copy of %s: %s", w.size, failure)
@@ -71,7 +71,7 @@ func (s *Source) noRoom(w *write) error {
 // writeBatches writes one batch after another. Each is laid out on the
 // cartridges as the one before has left them.
 func (s *Source) writeBatches(ctx context.Context) {
-	for batch := s.backlog.next(ctx); batch != nil; batch = s.backlog.next(ctx) {
+	for batch := s.writeQueue.next(ctx); batch != nil; batch = s.writeQueue.next(ctx) {
 		lists, err := s.layOut(ctx, batch)
 		var mu sync.Mutex
 		var cartridges sync.WaitGroup
@@ -90,11 +90,11 @@ func (s *Source) writeBatches(ctx context.Context) {
 		for _, w := range batch {
 			switch failure, tried := placed[w]; {
 			case s.lacking(w) == 0 || err != nil:
-				s.backlog.finish(w, err)
+				s.writeQueue.finish(w, err)
 			case tried:
-				s.backlog.retry(w, failure)
+				s.writeQueue.retry(w, failure)
 			default:
-				s.backlog.finish(w, s.noRoom(w))
+				s.writeQueue.finish(w, s.noRoom(w))
 			}
 		}
 	}
@@ -166,7 +166,7 @@ func (s *Source) appendRun(ctx context.Context, d *drive, at tapelib.Position, r
 		case err == nil:
 			written, at = append(written, index.Verified{Archive: archive, Moved: w.task == nil}), archive.End
 		case isLocal(err) || errors.Is(err, tapelib.ErrContent):
-			s.backlog.finish(w, fmt.Errorf("read the spool: %w", err)) // or it was withdrawn, and its file closed
+			s.writeQueue.finish(w, fmt.Errorf("read the spool: %w", err)) // or it was withdrawn, and its file closed
 		case errors.Is(err, tapelib.ErrEndOfTape):
 			s.Logger.Info("a cartridge is full", "cartridge", d.barcode, "title", w.header.Title)
 			limit := at.Offset() + min(content.read, w.footprint-1)

@@ -8,7 +8,7 @@ import (
 	"example.com/vodplane/tapelib"
 )
 
-// drive belongs to whoever has its job or loan, but for the fields that are shown.
+// drive belongs to whoever has its job or lease, but for the fields that are shown.
 type drive struct {
 	number    int
 	barcode   string
@@ -34,7 +34,7 @@ func (c *scheduler) mount(d *drive, barcode string) error {
 	d.state, d.shownBarcode = "mounting", barcode
 	c.mu.Unlock()
 	c.unmount(d)
-	who := c.Uplink.Identity()
+	who := c.ControlPlane.Identity()
 	cartridge, err := c.Library.Mount(c.ctx, d.number, barcode, tapelib.Owner{Cluster: who.Cluster, Agent: who.Source})
 	holds := c.index.Cartridge(barcode).Titles > 0
 	if err == nil {
@@ -80,7 +80,7 @@ func (c *scheduler) unmount(d *drive) {
 	d.barcode, d.cartridge = "", nil
 }
 
-// giveBack ends a job or a loan on a cartridge. It then calls settle, under the
+// giveBack ends a job or a lease on a cartridge. It then calls settle, under the
 // lock and before any drive gets new work.
 func (c *scheduler) giveBack(d *drive, barcode string, err error, settle func()) {
 	emptied := errors.Is(err, errUnfit) || isLibraryFailure(err)
@@ -88,7 +88,7 @@ func (c *scheduler) giveBack(d *drive, barcode string, err error, settle func())
 		c.unmount(d)
 	}
 	if isLocal(err) {
-		nudge(c.doubt)
+		notify(c.inventoryDue)
 	}
 	c.change(func() {
 		d.state, d.shownBarcode, d.title = "idle", d.barcode, ""
@@ -99,9 +99,9 @@ func (c *scheduler) giveBack(d *drive, barcode string, err error, settle func())
 		}
 		if err == nil {
 			d.failure = ""
-			delete(c.trouble, barcode)
+			delete(c.failureStreak, barcode)
 		} else if isLibraryFailure(err) {
-			c.blame(d, barcode, err)
+			c.recordFailure(d, barcode, err)
 		}
 		settle()
 	})

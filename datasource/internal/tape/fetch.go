@@ -29,7 +29,7 @@ var errWrongBytes = errors.New("a file does not match its digest")
 func (s *Source) fetch(ctx context.Context, w *write) (origin string, err error) {
 	d := &spoolFile{}
 	d.Download = download.New(d)
-	return s.Transfer.Pull(ctx, transfer.Copy{
+	return s.Transfer.Pull(ctx, transfer.Job{
 		Task: w.task, Logger: s.Logger, IsLocal: isLocal, MakeWay: true,
 		Expect: func(files manifest.Manifest) error { d.Expect(files); return nil },
 		Offset: d.Offset,
@@ -39,15 +39,15 @@ func (s *Source) fetch(ctx context.Context, w *write) (origin string, err error)
 			}
 			err := s.receive(ctx, w, d, open)
 			if err != nil {
-				s.backlog.park(w, d.Offset())
+				s.writeQueue.park(w, d.Offset())
 			}
 			return err
 		},
-		Self: s.Uplink.Identity().Source,
+		Self: s.ControlPlane.Identity().Source,
 		FromSelf: func(ctx context.Context, order protocol.Order) error {
 			err := s.fetchOwn(ctx, w, s.index.Replica(order.Generation))
 			if err != nil {
-				s.backlog.park(w, d.Offset())
+				s.writeQueue.park(w, d.Offset())
 			}
 			return err
 		},
@@ -56,7 +56,7 @@ func (s *Source) fetch(ctx context.Context, w *write) (origin string, err error)
 
 // receive takes what one origin sends into the spool.
 func (s *Source) receive(ctx context.Context, w *write, d *spoolFile, open func() (io.Reader, error)) (err error) {
-	if err := s.backlog.awaitRoom(ctx, w); err != nil {
+	if err := s.writeQueue.awaitRoom(ctx, w); err != nil {
 		return err
 	}
 	if d.file == nil {
@@ -77,7 +77,7 @@ func (s *Source) receive(ctx context.Context, w *write, d *spoolFile, open func(
 	defer watcher.Wait()
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	in := &intake{awaitRoom: func() error { return s.backlog.awaitRoom(ctx, w) }}
+	in := &spoolGate{awaitRoom: func() error { return s.writeQueue.awaitRoom(ctx, w) }}
 	in.offset.Store(int64(d.Offset()))
 	watcher.Go(func() {
 		for before := in.offset.Load(); clock.Sleep(ctx, slowTime); {
@@ -86,7 +86,7 @@ func (s *Source) receive(ctx context.Context, w *write, d *spoolFile, open func(
 				release()
 			}
 			if now == before {
-				s.backlog.park(w, units.Bytes(now))
+				s.writeQueue.park(w, units.Bytes(now))
 			}
 			before = now
 		}
@@ -97,14 +97,14 @@ func (s *Source) receive(ctx context.Context, w *write, d *spoolFile, open func(
 	return d.Receive(in)
 }
 
-// intake counts what an origin sends, and lets it pass only while its write has room in the spool.
-type intake struct {
+// spoolGate counts what an origin sends, and lets it pass only while its write has room in the spool.
+type spoolGate struct {
 	from      io.Reader
 	offset    atomic.Int64
 	awaitRoom func() error
 }
 
-func (in *intake) Read(p []byte) (int, error) {
+func (in *spoolGate) Read(p []byte) (int, error) {
 	n, err := in.from.Read(p)
 	if in.offset.Add(int64(n)); n > 0 {
 		if err := in.awaitRoom(); err != nil {
@@ -116,7 +116,7 @@ func (in *intake) Read(p []byte) (int, error) {
 
 // fetchOwn gives a write its header and content from the agent's own cartridges.
 func (s *Source) fetchOwn(ctx context.Context, w *write, replica index.Replica) error {
-	if err := s.backlog.awaitRoom(ctx, w); err != nil {
+	if err := s.writeQueue.awaitRoom(ctx, w); err != nil {
 		return err
 	}
 	header, err := s.index.Header(w.generation)

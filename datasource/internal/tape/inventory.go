@@ -30,7 +30,7 @@ func (s *Source) setFault(fault index.Fault, barcodes ...string) error {
 	for _, barcode := range barcodes {
 		s.scanned.Delete(barcode)
 		select {
-		case <-s.welcomed:
+		case <-s.registered:
 			for _, r := range s.index.On(barcode) {
 				s.announce(r.Title, r.Generation, fault == "")
 			}
@@ -67,7 +67,7 @@ func (s *Source) watchInventory(ctx context.Context) {
 		select {
 		case <-ctx.Done():
 			return
-		case <-s.doubt:
+		case <-s.inventoryDue:
 		case <-time.After(wait):
 		}
 		err := s.checkDataDir()
@@ -75,14 +75,14 @@ func (s *Source) watchInventory(ctx context.Context) {
 			err = s.takeInventory(ctx)
 		}
 		if err == nil {
-			if failures, wait = 0, s.InventoryInterval; s.Uplink.Fault() != nil {
-				s.Uplink.SetFault(nil)
+			if failures, wait = 0, s.InventoryInterval; s.ControlPlane.Fault() != nil {
+				s.ControlPlane.SetFault(nil)
 			}
 			continue
 		}
 		// One failure may be a busy robot.
-		if failures, wait = failures+1, min(retry, s.InventoryInterval); failures > 1 && ctx.Err() == nil && s.Uplink.Fault() == nil {
-			s.Uplink.SetFault(err)
+		if failures, wait = failures+1, min(retry, s.InventoryInterval); failures > 1 && ctx.Err() == nil && s.ControlPlane.Fault() == nil {
+			s.ControlPlane.SetFault(err)
 		}
 	}
 }

@@ -16,11 +16,11 @@ const leastInterest = 0.001
 
 // writable lists the cartridges that can be written to now.
 func (s *Source) writable() []index.Cartridge {
-	return slices.DeleteFunc(s.index.Cartridges(), func(c index.Cartridge) bool { return !c.Writable() || s.drives.resting(c.Barcode) })
+	return slices.DeleteFunc(s.index.Cartridges(), func(c index.Cartridge) bool { return !c.Writable() || s.drives.inBackoff(c.Barcode) })
 }
 
-// piece is a title that lacks copies.
-type piece struct {
+// pendingTitle is a title that lacks copies.
+type pendingTitle struct {
 	generation uint64
 	title      string
 	footprint  units.Bytes
@@ -28,25 +28,25 @@ type piece struct {
 	interest   protocol.Interest
 }
 
-// draft is a layout problem in the index's terms. Its first titles are the pieces.
-type draft struct {
+// layoutProblem is a layout problem in the index's terms. Its first titles are the pending ones.
+type layoutProblem struct {
 	tapelib.Problem
 	barcodes []string
 }
 
-// draft poses the problem of adding pieces to some cartridges. Those that are
+// layoutProblem poses the problem of adding pending titles to some cartridges. Those that are
 // not writable count only for what they hold.
-func (s *Source) draft(pieces []piece, cartridges []index.Cartridge) draft {
-	d := draft{Problem: tapelib.Problem{Model: s.model}}
+func (s *Source) layoutProblem(pendingTitles []pendingTitle, cartridges []index.Cartridge) layoutProblem {
+	d := layoutProblem{Problem: tapelib.Problem{Model: s.model}}
 	known := *s.interest.Load()
 	byGeneration, byID := map[uint64]int{}, map[string]int{}
 	var interests []protocol.Interest
-	add := func(p piece) {
+	add := func(p pendingTitle) {
 		byGeneration[p.generation], byID[p.title] = len(d.Titles), len(d.Titles)
 		interests = append(interests, p.interest)
 		d.Titles = append(d.Titles, tapelib.Title{ID: p.title, Size: p.footprint, Popularity: max(leastInterest, p.interest.Recalls), Copies: p.copies})
 	}
-	for _, p := range pieces {
+	for _, p := range pendingTitles {
 		add(p)
 	}
 	for _, c := range cartridges {
@@ -60,7 +60,7 @@ func (s *Source) draft(pieces []piece, cartridges []index.Cartridge) draft {
 				continue // it has come or gone since the cartridges were listed
 			}
 			if _, listed := byGeneration[r.Generation]; !listed {
-				add(piece{r.Generation, r.Title, held.Footprint(), 0, known[r.Generation]})
+				add(pendingTitle{r.Generation, r.Title, held.Footprint(), 0, known[r.Generation]})
 			}
 			title := byGeneration[r.Generation]
 			d.Titles[title].Copies++
@@ -81,7 +81,7 @@ func (s *Source) draft(pieces []piece, cartridges []index.Cartridge) draft {
 
 // arrange lays pieces out on the cartridges in use, and on as few blank ones as
 // will do. The end of ctx cuts the search short.
-func (s *Source) arrange(ctx context.Context, pieces []piece, cartridges []index.Cartridge) (draft, tapelib.Layout, error) {
+func (s *Source) arrange(ctx context.Context, pendingTitles []pendingTitle, cartridges []index.Cartridge) (layoutProblem, tapelib.Layout, error) {
 	var used, blank []index.Cartridge
 	for _, c := range cartridges {
 		if c.Blank() {
@@ -96,7 +96,7 @@ func (s *Source) arrange(ctx context.Context, pieces []piece, cartridges []index
 	hasty, cancel := context.WithCancel(ctx)
 	cancel()
 	for n := 0; ; n = min(len(blank), n+1+n/4) {
-		d := s.draft(pieces, slices.Concat(used, blank[:n]))
+		d := s.layoutProblem(pendingTitles, slices.Concat(used, blank[:n]))
 		layout, err := tapelib.Arrange(hasty, d.Problem, tapelib.LayoutOptions{})
 		if err != nil {
 			return d, layout, err
@@ -115,7 +115,7 @@ func (s *Source) layOut(ctx context.Context, batch []*write) (map[string][]*writ
 	if len(batch) == 0 {
 		return lists, nil
 	}
-	var pieces []piece
+	var pendingTitles []pendingTitle
 	var writes []*write
 	smallest := s.model.Capacity
 	for _, w := range batch {
@@ -124,14 +124,14 @@ func (s *Source) layOut(ctx context.Context, batch []*write) (map[string][]*writ
 			if w.task != nil {
 				interest = w.order().Interest
 			}
-			pieces, writes = append(pieces, piece{w.generation, w.header.Title, w.footprint, n, interest}), append(writes, w)
+			pendingTitles, writes = append(pendingTitles, pendingTitle{w.generation, w.header.Title, w.footprint, n, interest}), append(writes, w)
 			smallest = min(smallest, w.footprint)
 		}
 	}
 	// A better layout saves a part of a mount, so the search takes no more than that.
 	ctx, cancel := context.WithTimeout(ctx, s.exchangeTime()/20)
 	defer cancel()
-	d, layout, err := s.arrange(ctx, pieces, slices.DeleteFunc(cartridges, func(c index.Cartridge) bool { return s.free(c) < smallest }))
+	d, layout, err := s.arrange(ctx, pendingTitles, slices.DeleteFunc(cartridges, func(c index.Cartridge) bool { return s.free(c) < smallest }))
 	for tape, titles := range layout.Tapes {
 		for _, title := range titles {
 			lists[d.barcodes[tape]] = append(lists[d.barcodes[tape]], writes[title])

@@ -10,9 +10,9 @@ import (
 const metricPrefix = "vodplane_tape_"
 
 type metrics struct {
-	written, read, sent                prometheus.Counter
-	mounts, failures, spoiled, repacks prometheus.Counter
-	waits                              *prometheus.HistogramVec
+	written, read, sent                   prometheus.Counter
+	mounts, failures, unreadable, repacks prometheus.Counter
+	waits                                 *prometheus.HistogramVec
 }
 
 func newMetrics(s *Source) metrics {
@@ -21,13 +21,13 @@ func newMetrics(s *Source) metrics {
 		return factory.NewCounter(prometheus.CounterOpts{Name: metricPrefix + name, Help: help})
 	}
 	m := metrics{
-		written:  counter("written_bytes_total", "Bytes written to cartridges and verified."),
-		read:     counter("recalled_bytes_total", "Bytes read from cartridges for recalls and repacks."),
-		sent:     counter("sent_bytes_total", "Bytes sent to other agents."),
-		mounts:   counter("mounts_total", "Cartridges loaded."),
-		failures: counter("failures_total", "Jobs that a drive, the robot or a cartridge failed."),
-		spoiled:  counter("corrupt_copies_total", "Copies that stopped counting because they could not be read."),
-		repacks:  counter("repacked_cartridges_total", "Cartridges emptied by a repack."),
+		written:    counter("written_bytes_total", "Bytes written to cartridges and verified."),
+		read:       counter("recalled_bytes_total", "Bytes read from cartridges for recalls and repacks."),
+		sent:       counter("sent_bytes_total", "Bytes sent to other agents."),
+		mounts:     counter("mounts_total", "Cartridges loaded."),
+		failures:   counter("failures_total", "Jobs that a drive, the robot or a cartridge failed."),
+		unreadable: counter("corrupt_copies_total", "Copies that stopped counting because they could not be read."),
+		repacks:    counter("repacked_cartridges_total", "Cartridges emptied by a repack."),
 		waits: factory.NewHistogramVec(prometheus.HistogramOpts{
 			Name: metricPrefix + "recall_seconds", Help: "Time from the first request for a title until it has been read, by who waited.",
 			Buckets: prometheus.ExponentialBuckets(15, 2, 10),

@@ -13,15 +13,15 @@ import (
 	"example.com/vodplane/internal/wire/protocol"
 )
 
-// Audit implements uplink.Source. It reads the index, and loads no cartridge.
+// Audit implements controlplane.Source. It reads the index, and loads no cartridge.
 func (s *Source) Audit(holdings []protocol.Holding) (outcomes []protocol.Outcome) {
-	s.board.Repeat()
+	s.runner.Repeat()
 	interest := make(map[uint64]protocol.Interest, len(holdings))
 	for _, h := range holdings {
 		interest[h.Generation] = h.Interest
 		r := s.index.Replica(h.Generation)
 		if !h.Moving && (len(r.Copies) == 0 || !slices.Equal(r.Barcodes(), h.Cartridges)) {
-			outcomes = append(outcomes, whereabouts(h.Title, h.Generation, r))
+			outcomes = append(outcomes, locationOutcome(h.Title, h.Generation, r))
 		}
 	}
 	for _, r := range s.index.Replicas() {
@@ -35,7 +35,7 @@ func (s *Source) Audit(holdings []protocol.Holding) (outcomes []protocol.Outcome
 		interest[r.Generation] = protocol.Interest{}
 	}
 	s.interest.Store(&interest)
-	s.welcome.Do(func() { close(s.welcomed) })
+	s.registerOnce.Do(func() { close(s.registered) })
 	return outcomes
 }
 
@@ -43,8 +43,8 @@ func describe(result protocol.Result, r index.Replica) protocol.Outcome {
 	return protocol.Outcome{Title: r.Title, Generation: r.Generation, Result: result, Digest: r.Digest, Size: r.Size, Cartridges: r.Barcodes()}
 }
 
-// whereabouts says which cartridges hold a replica now.
-func whereabouts(title string, generation uint64, r index.Replica) protocol.Outcome {
+// locationOutcome says which cartridges hold a replica now.
+func locationOutcome(title string, generation uint64, r index.Replica) protocol.Outcome {
 	if len(r.Copies) == 0 {
 		return protocol.Outcome{Title: title, Generation: generation, Result: protocol.Lost}
 	}
@@ -59,9 +59,9 @@ func (s *Source) announce(title string, generation uint64, returned bool) {
 	defer s.reporting.Unlock()
 	r := s.index.Replica(generation)
 	if returned && len(r.Copies) > 0 {
-		s.Uplink.Report(describe(protocol.Found, r))
+		s.ControlPlane.Report(describe(protocol.Found, r))
 	}
-	s.Uplink.Report(whereabouts(title, generation, r))
+	s.ControlPlane.Report(locationOutcome(title, generation, r))
 }
 
 // reportOutcome names a copy's cartridges at the last moment, or it could undo a later announcement.
@@ -75,16 +75,16 @@ func (s *Source) reportOutcome(o protocol.Outcome) {
 			o.Result = protocol.Failed
 		}
 	}
-	s.Uplink.Report(o)
+	s.ControlPlane.Report(o)
 }
 
-// Follow implements uplink.Source.
+// Follow implements controlplane.Source.
 func (s *Source) Follow(orders []protocol.Order) {
-	s.board.Follow(orders)
-	nudge(s.backlog.wake) // one may have become urgent
+	s.runner.Follow(orders)
+	notify(s.writeQueue.wake) // one may have become urgent
 }
 
-func (s *Source) carryOut(ctx context.Context, task *tasks.Task) protocol.Outcome {
+func (s *Source) execute(ctx context.Context, task *tasks.Task) protocol.Outcome {
 	order, _ := task.Order()
 	switch order.Op {
 	case protocol.Copy:

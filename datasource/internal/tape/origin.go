@@ -23,7 +23,7 @@ const sendStep = 16 * units.MiB
 
 // asOrigin wraps a handler for another agent that copies a replica.
 func (s *Source) asOrigin(handle func(http.ResponseWriter, *http.Request, index.Replica) error) http.HandlerFunc {
-	return serve.AsOrigin(s.Uplink, s.index.Find, handle)
+	return serve.AsOrigin(s.ControlPlane, s.index.Find, handle)
 }
 
 // serveManifest answers from the index, and loads no cartridge.
@@ -37,7 +37,7 @@ func (s *Source) serveManifest(w http.ResponseWriter, _ *http.Request, replica i
 
 // serveCheck hears that a disk got wrong bytes. The tape's were checked as they were read, so the spool is in doubt.
 func (s *Source) serveCheck(w http.ResponseWriter, _ *http.Request, replica index.Replica) error {
-	s.drives.distrust(replica, errWrongBytes)
+	s.drives.invalidateSpooled(replica, errWrongBytes)
 	w.WriteHeader(http.StatusAccepted)
 	return nil
 }
@@ -55,7 +55,7 @@ func (s *Source) serveContent(w http.ResponseWriter, r *http.Request, replica in
 	transfer.KeepWaiting(w, func() { file, err = recall.open(r.Context()) })
 	if err != nil {
 		if isLocal(err) {
-			s.drives.distrust(replica, err)
+			s.drives.invalidateSpooled(replica, err)
 		}
 		return err
 	}
@@ -84,7 +84,7 @@ func (s *Source) serveContent(w http.ResponseWriter, r *http.Request, replica in
 	if err != nil && recall.ctx.Err() == nil {
 		// The error of a send does not say which side failed.
 		if _, err := io.CopyN(io.Discard, io.NewSectionReader(file, at, step), step); err != nil {
-			s.drives.distrust(replica, fmt.Errorf("read the spool: %w", err))
+			s.drives.invalidateSpooled(replica, fmt.Errorf("read the spool: %w", err))
 		}
 	}
 	// The last bytes must be out before the recall is dropped, which cuts its senders off.

@@ -93,7 +93,7 @@ func (c *scheduler) enqueue(r *recall) {
 	}
 	now, wish := time.Now(), queue.Recall{Title: r.name, Size: r.replica.Size, Viewer: r.viewer}
 	for _, held := range c.index.Replica(r.replica.Generation).Copies {
-		if now.After(c.trouble[held.Barcode].restUntil) {
+		if now.After(c.failureStreak[held.Barcode].backoffUntil) {
 			wish.Copies = append(wish.Copies, queue.Location{Barcode: held.Barcode, Position: held.Start})
 		}
 	}
@@ -115,13 +115,13 @@ func (c *scheduler) drop(r *recall, why error) {
 	}
 }
 
-// distrust drops a replica's recall if it is in the spool, so that the next request reads the tape again.
-func (c *scheduler) distrust(replica index.Replica, why error) {
+// invalidateSpooled drops a replica's recall if it is in the spool, so that the next request reads the tape again.
+func (c *scheduler) invalidateSpooled(replica index.Replica, why error) {
 	c.change(func() {
 		if r := c.recalls[strconv.FormatUint(replica.Generation, 10)]; r != nil && !r.readAt.IsZero() {
 			c.Logger.Warn("dropping a recalled title from the spool", "title", replica.Title, "error", why)
 			c.drop(r, why)
-			nudge(c.doubt)
+			notify(c.inventoryDue)
 		}
 	})
 }
@@ -162,8 +162,8 @@ func (c *scheduler) read(r *recall, job queue.Job) {
 	if err == nil {
 		c.show(d, "reading", r.replica.Title)
 		path, err = c.spool(r, d, job.Position)
-		if errors.Is(err, tapelib.ErrCorrupt) || c.isHopeless(d, err) {
-			err = c.spoil(r.replica, job.Barcode, err)
+		if errors.Is(err, tapelib.ErrCorrupt) || c.exceedsMaxFailures(d, err) {
+			err = c.dropUnreadable(r.replica, job.Barcode, err)
 		}
 	}
 	c.giveBack(d, job.Barcode, err, func() {

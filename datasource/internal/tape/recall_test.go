@@ -154,7 +154,7 @@ func TestNoRecallWaitsForEverBehindABusyCartridge(t *testing.T) {
 		synctest.Wait()
 		start := time.Now()
 		r.must(r.recall(ctx, titles[2], protocol.Needed))
-		if took := time.Since(start); took < patience*r.exchangeTime() || took > (patience+5)*r.exchangeTime() {
+		if took := time.Since(start); took < maxRecallWait*r.exchangeTime() || took > (maxRecallWait+5)*r.exchangeTime() {
 			r.t.Errorf("it took %v", took)
 		}
 		cancel()

@@ -17,8 +17,8 @@ import (
 // lastRecheck changes of cartridge: five minutes to 20 hours for LTO-9.
 const firstRecheck, lastRecheck = 4, 1024
 
-// suspect is what the checks of a damaged or wrong cartridge have learnt so far.
-type suspect struct {
+// recheckState is what the checks of a damaged or wrong cartridge have learnt so far.
+type recheckState struct {
 	due  time.Time
 	wait time.Duration
 	// failedIn lists the drive in which the last check failed, if the next can use another.
@@ -31,7 +31,7 @@ type suspect struct {
 // keepRechecking loads the cartridges that are set aside, at the start and then
 // ever more rarely, since a failure to read one proves nothing about its tape.
 func (s *Source) keepRechecking(ctx context.Context) {
-	suspects := map[string]*suspect{}
+	suspects := map[string]*recheckState{}
 	for more := true; more; more = clock.Sleep(ctx, s.InventoryInterval) {
 		for _, c := range s.index.Cartridges() {
 			if c.Fault != index.Wrong && (c.Fault != "" || !c.Damaged) {
@@ -43,9 +43,9 @@ func (s *Source) keepRechecking(ctx context.Context) {
 				continue
 			}
 			if suspects[c.Barcode] == nil {
-				suspects[c.Barcode] = &suspect{wait: firstRecheck * s.exchangeTime()}
+				suspects[c.Barcode] = &recheckState{wait: firstRecheck * s.exchangeTime()}
 			}
-			if known := suspects[c.Barcode]; !c.Repacking && !time.Now().Before(known.due) && s.Uplink.Fault() == nil {
+			if known := suspects[c.Barcode]; !c.Repacking && !time.Now().Before(known.due) && s.ControlPlane.Fault() == nil {
 				if err := s.recheck(ctx, c.Barcode, known); err != nil && ctx.Err() == nil {
 					s.Logger.Warn("a cartridge failed its check, and will be checked again", "cartridge", c.Barcode, "in", known.wait, "error", err)
 				}
@@ -56,7 +56,7 @@ func (s *Source) keepRechecking(ctx context.Context) {
 }
 
 // examine does one step of a check. Its failure is no surprise, so it rests no drive.
-func (s *Source) examine(ctx context.Context, barcode string, known *suspect, lasts time.Duration, step func(*drive) error) error {
+func (s *Source) examine(ctx context.Context, barcode string, known *recheckState, lasts time.Duration, step func(*drive) error) error {
 	return s.drives.borrow(ctx, barcode, lasts, func(d *drive) error {
 		err := step(d)
 		if known.failedIn = nil; err == nil {
@@ -70,7 +70,7 @@ func (s *Source) examine(ctx context.Context, barcode string, known *suspect, la
 
 // recheck brings back each title that only this cartridge has, if it reads. The other
 // copies that the cartridge has lost come back, and it is in use again, only if all of them read.
-func (s *Source) recheck(ctx context.Context, barcode string, known *suspect) error {
+func (s *Source) recheck(ctx context.Context, barcode string, known *recheckState) error {
 	if s.index.Cartridge(barcode).Fault == index.Wrong {
 		known.contents = nil
 		// Mounting it is the check.
@@ -93,7 +93,7 @@ func (s *Source) recheck(ctx context.Context, barcode string, known *suspect) er
 		if !last && (failure != nil || known.whole[a.Start]) {
 			continue
 		}
-		// Each archive is a loan of its own, so that a viewer can have the drive between two.
+		// Each archive is a lease of its own, so that a viewer can have the drive between two.
 		failure = errors.Join(failure, s.examine(ctx, barcode, known, s.model.Rate.TimeFor(manifest.Manifest(a.Files).Size()), func(d *drive) error {
 			s.drives.show(d, "verifying", a.Title)
 			err := d.cartridge.Verify(ctx, a)
@@ -106,7 +106,7 @@ func (s *Source) recheck(ctx context.Context, barcode string, known *suspect) er
 	if failure != nil && len(known.contents.Damaged) == 0 {
 		return failure
 	}
-	// While the cartridge is on loan no recall can give up another of its copies.
+	// While the cartridge is leased no recall can give up another of its copies.
 	return s.examine(ctx, barcode, known, 0, func(*drive) error {
 		if failure != nil {
 			return failure // which puts it away, so that the next scan loads it afresh
@@ -115,7 +115,7 @@ func (s *Source) recheck(ctx context.Context, barcode string, known *suspect) er
 	})
 }
 
-func (s *Source) rescan(ctx context.Context, d *drive, known *suspect) error {
+func (s *Source) rescan(ctx context.Context, d *drive, known *recheckState) error {
 	s.drives.show(d, "scanning", "")
 	contents, err := d.cartridge.Scan(ctx, tapelib.Start)
 	if err != nil {
@@ -130,7 +130,7 @@ func (s *Source) rescan(ctx context.Context, d *drive, known *suspect) error {
 }
 
 // unlisted returns a scanned cartridge's archives that the index lacks, and has not erased.
-func (s *Source) unlisted(barcode string, known *suspect) []tapelib.Archive {
+func (s *Source) unlisted(barcode string, known *recheckState) []tapelib.Archive {
 	return slices.DeleteFunc(slices.Clone(known.contents.Archives), func(a tapelib.Archive) bool {
 		_, listed := s.index.Replica(a.Generation).On(barcode)
 		return listed || s.index.Erased(a.Generation)
@@ -138,7 +138,7 @@ func (s *Source) unlisted(barcode string, known *suspect) []tapelib.Archive {
 }
 
 // restore enters archives that have read back in the index, and tells the cluster.
-func (s *Source) restore(barcode string, known *suspect, archives ...tapelib.Archive) error {
+func (s *Source) restore(barcode string, known *recheckState, archives ...tapelib.Archive) error {
 	var whole []index.Verified
 	for _, a := range archives {
 		whole = append(whole, index.Verified{Archive: a})
@@ -157,7 +157,7 @@ func (s *Source) restore(barcode string, known *suspect, archives ...tapelib.Arc
 	return nil
 }
 
-func (s *Source) reopen(barcode string, known *suspect) error {
+func (s *Source) reopen(barcode string, known *recheckState) error {
 	archives := s.unlisted(barcode, known)
 	if slices.ContainsFunc(archives, func(a tapelib.Archive) bool { return !known.whole[a.Start] }) {
 		return errors.New("another copy failed during the check")

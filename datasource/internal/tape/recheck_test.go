@@ -62,7 +62,7 @@ func TestALastCopyThatGaveReadErrorsComesBackAndIsNeverErased(t *testing.T) {
 				time.Sleep(time.Second)
 			}
 		}
-		if mend(); r.last(film).Result != protocol.Lost || count(r.metrics.failures) != hopeless-1 {
+		if mend(); r.last(film).Result != protocol.Lost || count(r.metrics.failures) != maxFailures-1 {
 			r.t.Fatalf("after %d failures it reported %+v", count(r.metrics.failures), r.last(film))
 		}
 		r.awaitCounted(film, 1)
@@ -77,9 +77,9 @@ func TestACopyThatWasGivenUpComesBackAfterARestart(t *testing.T) {
 		titles := r.fill(3, 2)
 		r.remove(titles[2])
 		for _, t := range titles[:2] {
-			r.must(r.index.Spoil(t.Generation, first))
+			r.must(r.index.DropCopy(t.Generation, first))
 		}
-		r.must(r.index.Spoil(titles[0].Generation, second))
+		r.must(r.index.DropCopy(titles[0].Generation, second))
 		r.start()
 		r.awaitCounted(titles[0], 2)
 		r.awaitCounted(titles[1], 2)
@@ -95,7 +95,7 @@ func TestACorruptCopyStaysOutButItsNeighbourComesBack(t *testing.T) {
 		titles := r.fill(2, 1)
 		r.rot(first, tapelib.Start)
 		for _, t := range titles {
-			r.must(r.index.Spoil(t.Generation, first))
+			r.must(r.index.DropCopy(t.Generation, first))
 		}
 		r.awaitCounted(titles[1], 1)
 		time.Sleep(12 * time.Hour)
@@ -143,7 +143,7 @@ func TestFilesThatAreAwayForAMomentCostNoCopy(t *testing.T) {
 					r.t.Errorf("the fault is %v, with %+v", r.Fault(), r.Status())
 				}
 				r.must(os.Rename(path+".away", path))
-				r.await(time.Second, "the return", func() bool { return r.Fault() == nil && !r.drives.resting(first) })
+				r.await(time.Second, "the return", func() bool { return r.Fault() == nil && !r.drives.inBackoff(first) })
 				time.Sleep(time.Second)
 				if r.expectWhole(film); r.last(film).Result != protocol.Copied {
 					r.t.Errorf("it reported %+v", r.last(film))
@@ -154,7 +154,7 @@ func TestFilesThatAreAwayForAMomentCostNoCopy(t *testing.T) {
 }
 
 func TestATitleThatTheSpoolSpoilsIsRecalledAgain(t *testing.T) {
-	for name, spoil := range map[string]func(path string) error{
+	for name, dropUnreadable := range map[string]func(path string) error{
 		"gone":  os.Remove,
 		"short": func(path string) error { return os.Truncate(path, 10) },
 		"wrong": func(path string) error { return os.WriteFile(path, make([]byte, small), 0o600) },
@@ -167,7 +167,7 @@ func TestATitleThatTheSpoolSpoilsIsRecalledAgain(t *testing.T) {
 				r.must(err)
 				defer slow.Close()
 				files, _ := filepath.Glob(filepath.Join(r.dir, spoolDir, "*"))
-				r.must(spoil(files[0]))
+				r.must(dropUnreadable(files[0]))
 				if r.recall(r.t.Context(), film, protocol.Urgent) == nil {
 					r.t.Fatal("the recall did not fail")
 				}

@@ -57,7 +57,7 @@ func (r Reindexing) Run(ctx context.Context) (cartridges []api.Cartridge, err er
 	if err := errors.Join(os.Rename(unfinished, path), durable.Sync(r.DataDir)); err != nil {
 		return nil, err
 	}
-	return stock{fresh, r.Library.Model()}.listCartridges(), nil
+	return catalog{fresh, r.Library.Model()}.listCartridges(), nil
 }
 
 // openAfresh makes an empty index in place of any that an earlier rebuild left, unless that is still running.

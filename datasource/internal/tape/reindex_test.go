@@ -16,8 +16,8 @@ import (
 
 	"go.etcd.io/bbolt"
 
+	"example.com/vodplane/datasource/internal/controlplane"
 	"example.com/vodplane/datasource/internal/tape/internal/index"
-	"example.com/vodplane/datasource/internal/uplink"
 	"example.com/vodplane/internal/cluster"
 	"example.com/vodplane/internal/storage/durable"
 	"example.com/vodplane/internal/wire/protocol"
@@ -86,7 +86,7 @@ func TestTheFirstReleasesDataFolderOpens(t *testing.T) {
 		r.must(err)
 		defer folder.Close()
 		r.must(os.CopyFS(r.dir, folder))
-		r.cluster, err = uplink.ClusterOf(r.dir, "t1", cluster.Tape)
+		r.cluster, err = controlplane.ClusterOf(r.dir, "t1", cluster.Tape)
 		r.must(err)
 		kept := &title{data: []byte("the frames of a film\n")}
 		kept.Order = protocol.Order{Title: "Amélie", Size: 21, Digest: sha256.Sum256(kept.data), Cartridges: 2}

@@ -37,7 +37,7 @@ type repack struct {
 
 // keepPacked repacks whatever is worth it: in each interval, and when a title finds no room.
 func (s *Source) keepPacked(ctx context.Context) {
-	carryOut := func(plan *repack) (done bool) {
+	execute := func(plan *repack) (done bool) {
 		if plan == nil {
 			return false
 		}
@@ -47,7 +47,7 @@ func (s *Source) keepPacked(ctx context.Context) {
 		}
 		return err == nil
 	}
-	if carryOut(s.unfinished(ctx)); s.RepackInterval == 0 {
+	if execute(s.unfinished(ctx)); s.RepackInterval == 0 {
 		return
 	}
 	started, tick := time.Now(), time.NewTicker(s.RepackInterval)
@@ -60,10 +60,10 @@ func (s *Source) keepPacked(ctx context.Context) {
 		case <-tick.C:
 			// A burst just after the start says little of a month.
 			observed := max(time.Since(started), 24*time.Hour)
-			carryOut(s.regrouping(ctx, float64(s.served.Load())*float64(payback)/float64(observed)))
+			execute(s.regrouping(ctx, float64(s.served.Load())*float64(payback)/float64(observed)))
 		}
 		for more := true; more; {
-			more = carryOut(s.reclamation(ctx))
+			more = execute(s.reclamation(ctx))
 		}
 	}
 }
@@ -91,7 +91,7 @@ func (s *Source) reclamation(ctx context.Context) *repack {
 	for _, c := range cartridges {
 		why := fmt.Sprintf("%s of it is dead", c.Dead())
 		switch dead := c.Dead(); {
-		case c.Fault != "" || s.drives.resting(c.Barcode):
+		case c.Fault != "" || s.drives.inBackoff(c.Barcode):
 			continue
 		case c.Damaged && c.Titles > 0:
 			why = "it is damaged"
@@ -112,7 +112,7 @@ func (s *Source) reclamation(ctx context.Context) *repack {
 // would pay within the given number of recalls.
 func (s *Source) regrouping(ctx context.Context, recalls float64) *repack {
 	cartridges := slices.DeleteFunc(s.index.Cartridges(), func(c index.Cartridge) bool { return c.Fault != "" })
-	d := s.draft(nil, cartridges)
+	d := s.layoutProblem(nil, cartridges)
 	today, err := tapelib.Evaluate(d.Problem, nil)
 	popularity := map[string]float64{}
 	for i, tape := range d.Tapes {
@@ -145,28 +145,28 @@ func (s *Source) regrouping(ctx context.Context, recalls float64) *repack {
 // plan lays the victims' titles out on the other cartridges, and reports whether all fit.
 func (s *Source) plan(ctx context.Context, victims, others []index.Cartridge, why string) (_ *repack, fits bool) {
 	plan := &repack{why: why}
-	var pieces []piece
+	var pendingTitles []pendingTitle
 	positions := map[uint64]int{}
 	for _, c := range victims {
 		plan.barcodes = append(plan.barcodes, c.Barcode)
 		for _, r := range s.index.On(c.Barcode) {
 			held, ok := r.On(c.Barcode)
 			if i, listed := positions[r.Generation]; ok && listed {
-				pieces[i].copies++
+				pendingTitles[i].copies++
 			} else if ok {
-				positions[r.Generation] = len(pieces)
-				pieces = append(pieces, piece{r.Generation, r.Title, held.Footprint(), 1, (*s.interest.Load())[r.Generation]})
+				positions[r.Generation] = len(pendingTitles)
+				pendingTitles = append(pendingTitles, pendingTitle{r.Generation, r.Title, held.Footprint(), 1, (*s.interest.Load())[r.Generation]})
 				plan.writes = append(plan.writes, &write{generation: r.Generation, size: r.Size})
 			}
 		}
 	}
-	if len(pieces) == 0 {
+	if len(pendingTitles) == 0 {
 		return plan, true
 	}
 	ctx, cancel := context.WithTimeout(ctx, s.exchangeTime())
 	defer cancel()
 	others = slices.DeleteFunc(slices.Clone(others), func(c index.Cartridge) bool { return slices.Contains(plan.barcodes, c.Barcode) })
-	d, layout, err := s.arrange(ctx, pieces, others)
+	d, layout, err := s.arrange(ctx, pendingTitles, others)
 	rank := 0
 	for tape, titles := range layout.Tapes {
 		for _, title := range titles {

@@ -180,7 +180,7 @@ func (r *rig) openLibrary() *tapelib.Library {
 func (r *rig) config() Config {
 	c := Config{
 		DataDir: r.dir, Library: r.openLibrary(), Spool: units.GB, BatchTime: batchTime, InventoryInterval: time.Minute, Linger: 10 * time.Second,
-		Uplink: r, Transfer: r.client, Metrics: prometheus.NewRegistry(), Logger: slog.New(slog.NewTextHandler(r.t.Output(), nil)),
+		ControlPlane: r, Transfer: r.client, Metrics: prometheus.NewRegistry(), Logger: slog.New(slog.NewTextHandler(r.t.Output(), nil)),
 	}
 	if r.adjust != nil {
 		r.adjust(&c)

@@ -29,7 +29,7 @@ func (s *Source) catchUp(ctx context.Context, d *drive) error {
 		return err
 	}
 	if len(contents.Damaged) > 0 { // it may have been a read error, so what lies there must stay for a recheck
-		if err := s.condemn(d.barcode); err != nil {
+		if err := s.markDamaged(d.barcode); err != nil {
 			return local(err)
 		}
 	}

@@ -13,12 +13,12 @@ import (
 
 // Times, in changes of cartridge. For LTO-9 one takes 71 s.
 const (
-	// patience is how long a recall waits before it takes turns with viewers.
-	patience = 25
+	// maxRecallWait is how long a recall waits before it takes turns with viewers.
+	maxRecallWait = 25
 	// recallsTurn is how long recalls go first once writing has held one up.
 	recallsTurn = 5
-	// driveRest is how long a drive is out of service after a failure.
-	driveRest = 4
+	// driveBackoff is how long a drive is out of service after a failure.
+	driveBackoff = 4
 )
 
 // scheduler shares the drives between recalls and loans. It is safe for concurrent use.
@@ -28,22 +28,22 @@ type scheduler struct {
 	stop    context.CancelFunc
 	reading sync.WaitGroup
 
-	mu      sync.Mutex
-	queue   *queue.Queue
-	drives  []*drive
-	recalls map[string]*recall // by their names in the queue
-	loans   []*loan
-	trouble map[string]trouble // by barcode
+	mu            sync.Mutex
+	queue         *queue.Queue
+	drives        []*drive
+	recalls       map[string]*recall // by their names in the queue
+	loans         []*driveLease
+	failureStreak map[string]failureStreak // by barcode
 	// recallsUntil is when loans go first again.
 	recallsUntil time.Time
 	// spooled is the space that recalls take, and sendRate how fast disks take them away.
-	spooled  units.Bytes
-	sendRate units.BitRate
-	outlook  outlook
+	spooled       units.Bytes
+	sendRate      units.BitRate
+	queueEstimate queueEstimate
 }
 
-// loan is a wish for a drive.
-type loan struct {
+// driveLease is a request for a drive.
+type driveLease struct {
 	barcode string
 	lasts   time.Duration
 	avoid   []int
@@ -51,8 +51,8 @@ type loan struct {
 }
 
 func newScheduler(s *Source) (*scheduler, error) {
-	recalls, err := queue.New(s.model, s.Library.Drives(), max(time.Second, patience*s.exchangeTime()))
-	c := &scheduler{Source: s, queue: recalls, recalls: map[string]*recall{}, trouble: map[string]trouble{}, sendRate: units.Gbps}
+	recalls, err := queue.New(s.model, s.Library.Drives(), max(time.Second, maxRecallWait*s.exchangeTime()))
+	c := &scheduler{Source: s, queue: recalls, recalls: map[string]*recall{}, failureStreak: map[string]failureStreak{}, sendRate: units.Gbps}
 	c.ctx, c.stop = context.WithCancel(context.Background())
 	for i := range s.Library.Drives() {
 		c.drives = append(c.drives, &drive{number: i, state: "idle"})
@@ -95,7 +95,7 @@ func (c *scheduler) change(change func()) {
 	if now.Before(c.recallsUntil) {
 		c.assign(now)
 	}
-	c.loans = slices.DeleteFunc(c.loans, func(l *loan) bool {
+	c.loans = slices.DeleteFunc(c.loans, func(l *driveLease) bool {
 		number, ok := c.queue.Borrow(l.barcode, now.Add(c.exchangeTime()+l.lasts), l.avoid...)
 		if ok {
 			l.granted <- c.drives[number]
@@ -119,7 +119,7 @@ func (c *scheduler) assign(now time.Time) {
 // borrow waits for a drive, mounts a cartridge in it, and does work that should take about as long as lasts.
 // It loads none of the drives to avoid.
 func (c *scheduler) borrow(ctx context.Context, barcode string, lasts time.Duration, work func(*drive) error, avoid ...int) error {
-	l := &loan{barcode, lasts, avoid, make(chan *drive, 1)}
+	l := &driveLease{barcode, lasts, avoid, make(chan *drive, 1)}
 	c.change(func() { c.loans = append(c.loans, l) })
 	var d *drive
 	select {
@@ -130,8 +130,8 @@ func (c *scheduler) borrow(ctx context.Context, barcode string, lasts time.Durat
 	err := c.mount(d, barcode)
 	if err == nil {
 		err = work(d)
-		if c.isHopeless(d, err) {
-			err = errors.Join(err, c.condemn(barcode))
+		if c.exceedsMaxFailures(d, err) {
+			err = errors.Join(err, c.markDamaged(barcode))
 		}
 	}
 	c.yieldIfWanted(d)
@@ -139,7 +139,7 @@ func (c *scheduler) borrow(ctx context.Context, barcode string, lasts time.Durat
 	return err
 }
 
-// yieldIfWanted gives recalls their turn if the loan of a drive has held one up.
+// yieldIfWanted gives recalls their turn if the lease of a drive has held one up.
 func (c *scheduler) yieldIfWanted(d *drive) {
 	c.mu.Lock()
 	defer c.mu.Unlock()

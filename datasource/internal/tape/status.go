@@ -23,22 +23,22 @@ const (
 	maxBarcodes = 8
 )
 
-// outlook is the queue played forward, which takes too long to do for every heartbeat.
-type outlook struct {
+// queueEstimate is the queue played forward, which takes too long to do for every heartbeat.
+type queueEstimate struct {
 	made, stale time.Time
 	waits       map[string]time.Duration
 	lead        time.Duration
 	leads       map[string]time.Duration
 }
 
-func (c *scheduler) lookAhead(now time.Time) outlook {
-	if now.Before(c.outlook.stale) {
-		return c.outlook
+func (c *scheduler) lookAhead(now time.Time) queueEstimate {
+	if now.Before(c.queueEstimate.stale) {
+		return c.queueEstimate
 	}
 	lead := func(barcode string, end tapelib.Position) time.Duration {
 		return c.queue.WaitFor(now, queue.Recall{Viewer: true, Copies: []queue.Location{{Barcode: barcode, Position: end / 2}}})
 	}
-	o := outlook{made: now, waits: c.queue.Waits(now), leads: map[string]time.Duration{}}
+	o := queueEstimate{made: now, waits: c.queue.Waits(now), leads: map[string]time.Duration{}}
 	var longest tapelib.Position
 	for _, d := range c.drives {
 		if d.shownBarcode != "" && len(o.leads) < maxMounted {
@@ -48,7 +48,7 @@ func (c *scheduler) lookAhead(now time.Time) outlook {
 	}
 	o.lead = lead("some cartridge in its slot", longest)
 	o.stale = now.Add(20 * time.Since(now))
-	c.outlook = o
+	c.queueEstimate = o
 	return o
 }
 
@@ -62,7 +62,7 @@ func (c *scheduler) noteSend(size units.Bytes, took time.Duration) {
 }
 
 // listRecalls returns the recalls, with their waits until they are on a disk, soonest first.
-func (c *scheduler) listRecalls() ([]api.Recall, outlook, units.BitRate) {
+func (c *scheduler) listRecalls() ([]api.Recall, queueEstimate, units.BitRate) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	now := time.Now()
@@ -96,25 +96,25 @@ func (c *scheduler) listDrives() (drives []api.Drive, spooled units.Bytes) {
 
 // Status describes the library.
 func (s *Source) Status() api.Tape {
-	status := api.Tape{Source: s.Uplink.Identity().Source, Cartridges: s.listCartridges(), Spool: s.Spool}
+	status := api.Tape{Source: s.ControlPlane.Identity().Source, Cartridges: s.listCartridges(), Spool: s.Spool}
 	var recalled, fetched units.Bytes
 	status.Drives, recalled = s.drives.listDrives()
 	status.Recalls, _, _ = s.drives.listRecalls()
-	status.Writes, status.WriteSize, fetched = s.backlog.totals()
+	status.Writes, status.WriteSize, fetched = s.writeQueue.totals()
 	status.SpoolUsed = recalled + fetched
 	return status
 }
 
 func (s *Source) serveStatus(w http.ResponseWriter, r *http.Request) {
 	var status api.Tape
-	_, err := s.Uplink.Verify(r, ticket.Inspect)
+	_, err := s.ControlPlane.Verify(r, ticket.Inspect)
 	if err == nil {
 		status = s.Status()
 	}
 	endpoint.WriteJSON(w, status, err)
 }
 
-// Load implements uplink.Source.
+// Load implements controlplane.Source.
 func (s *Source) Load(uint64) (protocol.Load, uint64) {
 	recalls, o, sendRate := s.drives.listRecalls()
 	tape := &protocol.Tape{Library: s.Kind, Waits: map[string]time.Duration{}, Lead: o.lead, Leads: o.leads, ReadRate: s.model.Rate, SendRate: sendRate}

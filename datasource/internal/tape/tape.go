@@ -39,8 +39,8 @@ const (
 	maxFetches = 4
 )
 
-// Uplink is the agent's tie to its cluster.
-type Uplink interface {
+// ControlPlane is what the source needs of a controlplane.Client.
+type ControlPlane interface {
 	Identity() protocol.Identity
 	Report(protocol.Outcome)
 	SetFault(error)
@@ -66,28 +66,28 @@ type Config struct {
 	// Linger is how long a recall keeps its turn once nobody asks for it.
 	Linger time.Duration
 
-	Uplink   Uplink
-	Transfer *transfer.Client
-	Metrics  prometheus.Registerer
-	Logger   *slog.Logger
+	ControlPlane ControlPlane
+	Transfer     *transfer.Client
+	Metrics      prometheus.Registerer
+	Logger       *slog.Logger
 }
 
-// Source implements uplink.Source.
+// Source implements controlplane.Source.
 type Source struct {
 	Config
-	stock
-	board   *tasks.Board
-	drives  *scheduler
-	backlog *backlog
-	fetches *semaphore.Weighted
-	metrics metrics
+	catalog
+	runner     *tasks.Runner
+	drives     *scheduler
+	writeQueue *writeQueue
+	fetches    *semaphore.Weighted
+	metrics    metrics
 
-	// welcomed is closed at the first audit, when the cluster's id is known.
-	welcomed    chan struct{}
-	welcome     sync.Once
-	shortOfRoom chan struct{}
-	// doubt asks for a check of the library and the data folder.
-	doubt chan struct{}
+	// registered is closed at the first audit, when the cluster's id is known.
+	registered   chan struct{}
+	registerOnce sync.Once
+	shortOfRoom  chan struct{}
+	// inventoryDue asks for a check of the library and the data folder.
+	inventoryDue chan struct{}
 	// served counts the titles sent to other agents.
 	served atomic.Int64
 	// interest is the demand for each generation, as of the last audit.
@@ -101,8 +101,8 @@ type Source struct {
 // Open opens the data folder. Run must follow, to release it and the library.
 func Open(ctx context.Context, c Config) (_ *Source, err error) {
 	s := &Source{
-		Config: c, stock: stock{model: c.Library.Model()}, fetches: semaphore.NewWeighted(maxFetches),
-		welcomed: make(chan struct{}), shortOfRoom: make(chan struct{}, 1), doubt: make(chan struct{}, 1),
+		Config: c, catalog: catalog{model: c.Library.Model()}, fetches: semaphore.NewWeighted(maxFetches),
+		registered: make(chan struct{}), shortOfRoom: make(chan struct{}, 1), inventoryDue: make(chan struct{}, 1),
 	}
 	s.interest.Store(&map[uint64]protocol.Interest{})
 	if s.index, err = openIndex(c); err != nil {
@@ -117,15 +117,15 @@ func Open(ctx context.Context, c Config) (_ *Source, err error) {
 	if err != nil {
 		return nil, errors.Join(err, s.index.Close(), c.Library.Close())
 	}
-	s.backlog = newBacklog(s.Spool/2, c.BatchTime)
-	s.board = tasks.NewBoard(s.carryOut, s.reportOutcome)
+	s.writeQueue = newWriteQueue(s.Spool/2, c.BatchTime)
+	s.runner = tasks.NewRunner(s.execute, s.reportOutcome)
 	s.metrics = newMetrics(s)
 	return s, nil
 }
 
 func openIndex(c Config) (*index.Index, error) {
 	path := filepath.Join(c.DataDir, indexFile)
-	if isAbsent(path) && c.Uplink.Identity().Cluster != "" {
+	if isAbsent(path) && c.ControlPlane.Identity().Cluster != "" {
 		// A new index would tell the cluster that every title is lost.
 		return nil, fmt.Errorf("%s is missing or empty: make it again from the cartridges with vodplane tape reindex", path)
 	}
@@ -160,7 +160,7 @@ func (s *Source) Run(ctx context.Context) error {
 	var parts sync.WaitGroup
 	parts.Go(func() { s.drives.run(ctx) })
 	select {
-	case <-s.welcomed:
+	case <-s.registered:
 		parts.Go(func() { s.writeBatches(ctx) })
 		parts.Go(func() { s.watchInventory(ctx) })
 		parts.Go(func() { s.keepRechecking(ctx) })
@@ -168,7 +168,7 @@ func (s *Source) Run(ctx context.Context) error {
 		<-ctx.Done()
 	case <-ctx.Done():
 	}
-	s.board.Close()
+	s.runner.Close()
 	parts.Wait()
 	s.drives.empty()
 	return errors.Join(s.index.Close(), s.Library.Close())
@@ -178,8 +178,8 @@ func (s *Source) Run(ctx context.Context) error {
 // are multiples of it, so they shrink with a virtual library's.
 func (s *Source) exchangeTime() time.Duration { return tapetime.Exchange(&s.model) }
 
-// nudge wakes whoever waits on a channel that has room for one.
-func nudge(wake chan<- struct{}) {
+// notify wakes whoever waits on a channel that has room for one.
+func notify(wake chan<- struct{}) {
 	select {
 	case wake <- struct{}{}:
 	default:

@@ -40,8 +40,8 @@ func (t *Task) update(order protocol.Order) {
 // generation are filled in afterwards. If ctx ends, the outcome is dropped.
 type Do func(ctx context.Context, task *Task) protocol.Outcome
 
-// Board is safe for concurrent use.
-type Board struct {
+// Runner is safe for concurrent use.
+type Runner struct {
 	do     Do
 	report func(protocol.Outcome)
 
@@ -50,13 +50,13 @@ type Board struct {
 	running sync.WaitGroup
 }
 
-// NewBoard returns a board with no orders.
-func NewBoard(do Do, report func(protocol.Outcome)) *Board {
-	return &Board{do: do, report: report, tasks: map[uint64]*Task{}}
+// NewRunner returns a runner with no orders.
+func NewRunner(do Do, report func(protocol.Outcome)) *Runner {
+	return &Runner{do: do, report: report, tasks: map[uint64]*Task{}}
 }
 
 // Follow replaces the orders. A replica's new task starts once its old one has stopped.
-func (b *Board) Follow(orders []protocol.Order) {
+func (b *Runner) Follow(orders []protocol.Order) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	standing := make(map[uint64]bool, len(orders))
@@ -95,7 +95,7 @@ func (t *Task) finished() bool {
 	}
 }
 
-func (b *Board) start(order protocol.Order, before *Task) *Task {
+func (b *Runner) start(order protocol.Order, before *Task) *Task {
 	ctx, cancel := context.WithCancel(context.Background())
 	task := &Task{order: order, changed: make(chan struct{}), cancel: cancel, done: make(chan struct{})}
 	if before != nil {
@@ -116,7 +116,7 @@ func (b *Board) start(order protocol.Order, before *Task) *Task {
 
 // Repeat has the orders that were carried out, but still stand at the next
 // Follow, carried out again. A restored backup may have undone their outcomes.
-func (b *Board) Repeat() {
+func (b *Runner) Repeat() {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	for _, task := range b.tasks {
@@ -127,7 +127,7 @@ func (b *Board) Repeat() {
 }
 
 // Busy reports whether an order of some kind is being carried out.
-func (b *Board) Busy(op protocol.Op) bool {
+func (b *Runner) Busy(op protocol.Op) bool {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	for _, task := range b.tasks {
@@ -139,7 +139,7 @@ func (b *Board) Busy(op protocol.Op) bool {
 }
 
 // Close stops every task, and waits for them.
-func (b *Board) Close() {
+func (b *Runner) Close() {
 	b.Follow(nil)
 	b.running.Wait()
 }

@@ -13,7 +13,7 @@ import (
 func TestEachOrderIsCarriedOutOnceAndAReplicasOrdersNeverOverlap(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var events []string
-		board := NewBoard(func(ctx context.Context, task *Task) protocol.Outcome {
+		runner := NewRunner(func(ctx context.Context, task *Task) protocol.Outcome {
 			order, _ := task.Order()
 			if order.Op == protocol.Copy {
 				<-ctx.Done()
@@ -25,7 +25,7 @@ func TestEachOrderIsCarriedOutOnceAndAReplicasOrdersNeverOverlap(t *testing.T) {
 		follow := func(op protocol.Op, issued int64, want ...string) {
 			t.Helper()
 			events = nil
-			board.Follow([]protocol.Order{{Op: op, Title: "film", Generation: 1, Issued: time.Unix(issued, 0)}})
+			runner.Follow([]protocol.Order{{Op: op, Title: "film", Generation: 1, Issued: time.Unix(issued, 0)}})
 			time.Sleep(time.Minute)
 			if synctest.Wait(); !slices.Equal(events, want) {
 				t.Errorf("%s issued at %d: got %v, want %v", op, issued, events, want)
@@ -35,8 +35,8 @@ func TestEachOrderIsCarriedOutOnceAndAReplicasOrdersNeverOverlap(t *testing.T) {
 		follow(protocol.Erase, 2, "copy", "erase", "reported film")
 		follow(protocol.Erase, 2)
 		follow(protocol.Erase, 3, "erase", "reported film")
-		board.Repeat()
+		runner.Repeat()
 		follow(protocol.Erase, 3, "erase", "reported film")
-		board.Close()
+		runner.Close()
 	})
 }

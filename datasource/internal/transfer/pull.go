@@ -18,11 +18,11 @@ import (
 )
 
 const (
-	// patience is how long a copy's origins may give it nothing. One that has
+	// progressTimeout is how long a copy's origins may give it nothing. One that has
 	// bytes to lose waits longer, but still says why within a minute.
-	patience, patienceWithBytes = 15 * time.Second, 40 * time.Second
-	// leastTurn is how long an origin may be silent however many share the patience.
-	leastTurn = 4 * time.Second
+	progressTimeout, resumedProgressTimeout = 15 * time.Second, 40 * time.Second
+	// minAttemptTimeout is how long an origin may be silent however many share the progressTimeout.
+	minAttemptTimeout = 4 * time.Second
 	// maxPause is the longest rest between two rounds of the origins.
 	maxPause = 2 * time.Second
 )
@@ -44,8 +44,8 @@ type StallError struct {
 
 func (e *StallError) Error() string { return e.Cause }
 
-// Copy is the destination's side of a copy.
-type Copy struct {
+// Job is the destination's side of a copy.
+type Job struct {
 	Task   *tasks.Task
 	Logger *slog.Logger
 	// Expect is given the title's files once, before any content.
@@ -67,7 +67,7 @@ type Copy struct {
 
 // pull is a copy under way.
 type pull struct {
-	Copy
+	Job
 	client    *Client
 	expecting bool
 	// idle is how long the origins have given nothing, and failures what each has done meanwhile.
@@ -85,8 +85,8 @@ type failure struct {
 // Pull fetches a title from each of its order's origins in turn, going on from
 // where the last one stopped, and returns the origin that sent the end. It gives a
 // *StallError once every origin has been tried and none has delivered in time.
-func (c *Client) Pull(ctx context.Context, to Copy) (origin string, err error) {
-	p := &pull{Copy: to, client: c, failures: map[string]failure{}, mismatches: map[string]int{}}
+func (c *Client) Pull(ctx context.Context, to Job) (origin string, err error) {
+	p := &pull{Job: to, client: c, failures: map[string]failure{}, mismatches: map[string]int{}}
 	for pause := 50 * time.Millisecond; ; pause = min(2*pause, maxPause) {
 		order, changed := p.Task.Order()
 		if len(order.Origins) == 0 {
@@ -120,7 +120,7 @@ func (c *Client) Pull(ctx context.Context, to Copy) (origin string, err error) {
 func (p *pull) awaitOrigins(ctx context.Context, changed <-chan struct{}) error {
 	var giveUp <-chan time.Time
 	if p.MakeWay {
-		giveUp = time.After(patience)
+		giveUp = time.After(progressTimeout)
 	}
 	select {
 	case <-ctx.Done():
@@ -132,16 +132,16 @@ func (p *pull) awaitOrigins(ctx context.Context, changed <-chan struct{}) error 
 	}
 }
 
-func (p *pull) patience() time.Duration {
+func (p *pull) progressTimeout() time.Duration {
 	if p.Offset() > 0 {
-		return patienceWithBytes
+		return resumedProgressTimeout
 	}
-	return patience
+	return progressTimeout
 }
 
 // try makes one attempt, and enters what came of it.
 func (p *pull) try(ctx context.Context, order protocol.Order, origin protocol.Origin) error {
-	turn := max(leastTurn, min(patience/time.Duration(len(order.Origins)), p.patience()-p.idle))
+	turn := max(minAttemptTimeout, min(progressTimeout/time.Duration(len(order.Origins)), p.progressTimeout()-p.idle))
 	a := p.client.begin(ctx, p.Task, order, origin, turn)
 	before, start := p.Offset(), time.Now()
 	err := p.fetch(a)
@@ -194,7 +194,7 @@ func (p *pull) fetch(a *attempt) error {
 func (p *pull) stall() *StallError {
 	order, _ := p.Task.Order()
 	untried := func(o protocol.Origin) bool { return p.failures[o.Source].err == nil }
-	if p.idle < p.patience() || len(order.Origins) == 0 || slices.ContainsFunc(order.Origins, untried) {
+	if p.idle < p.progressTimeout() || len(order.Origins) == 0 || slices.ContainsFunc(order.Origins, untried) {
 		return nil
 	}
 	var causes, unreachable []string

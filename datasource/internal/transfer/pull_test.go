@@ -116,11 +116,11 @@ func pullFrom(priority protocol.Priority, ownWait time.Duration, hosts ...string
 	}
 	var got bytes.Buffer
 	done := make(chan struct{})
-	board := tasks.NewBoard(func(ctx context.Context, task *tasks.Task) protocol.Outcome {
+	runner := tasks.NewRunner(func(ctx context.Context, task *tasks.Task) protocol.Outcome {
 		defer close(done)
 		ctx, cancel := context.WithTimeout(ctx, 2*time.Hour)
 		defer cancel()
-		origin, err = client.Pull(ctx, Copy{
+		origin, err = client.Pull(ctx, Job{
 			Task: task, Logger: slog.New(slog.DiscardHandler), IsLocal: func(error) bool { return false },
 			Expect: func(manifest.Manifest) error { return nil }, Offset: func() units.Bytes { return units.Bytes(got.Len()) },
 			Receive: func(ctx context.Context, _ protocol.Order, open func() (io.Reader, error)) error {
@@ -138,12 +138,12 @@ func pullFrom(priority protocol.Priority, ownWait time.Duration, hosts ...string
 		})
 		return protocol.Outcome{}
 	}, func(protocol.Outcome) {})
-	defer board.Close()
+	defer runner.Close()
 	order := protocol.Order{Op: protocol.Copy, Title: "film", Size: filmFiles().Size(), Digest: filmFiles().Digest(), Priority: priority}
 	for _, host := range hosts {
 		order.Origins = append(order.Origins, protocol.Origin{Source: host, URL: "http://" + host, KindTag: cluster.KindTag{Tape: strings.HasPrefix(host, "tape")}})
 	}
-	board.Follow([]protocol.Order{order})
+	runner.Follow([]protocol.Order{order})
 	<-done
 	return origin, time.Since(network.start), err
 }
@@ -186,7 +186,7 @@ func TestACopyGetsPastBadOriginsInTime(t *testing.T) {
 	for _, bad := range []string{"silent", "silent1 silent2 silent3", "refusing proxy failing rotten", "dying", "saturated"} {
 		t.Run(bad, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
-				if origin, took, err := pullFrom(protocol.Needed, 0, strings.Fields(bad+" sound")...); err != nil || origin != "sound" || took > patience {
+				if origin, took, err := pullFrom(protocol.Needed, 0, strings.Fields(bad+" sound")...); err != nil || origin != "sound" || took > progressTimeout {
 					t.Errorf("after %v, from %q: %v", took, origin, err)
 				}
 			})

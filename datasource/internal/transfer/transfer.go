@@ -132,7 +132,7 @@ func (c *Client) Content(ctx context.Context, order protocol.Order, origin proto
 // Suspect asks an origin to check its replica, because what it sent was wrong.
 // Only the origin can tell its own fault from one on the way.
 func (c *Client) Suspect(ctx context.Context, order protocol.Order, origin protocol.Origin) {
-	ctx, cancel := context.WithTimeout(ctx, leastTurn)
+	ctx, cancel := context.WithTimeout(ctx, minAttemptTimeout)
 	defer cancel()
 	if body, err := c.send(ctx, http.MethodPost, protocol.CheckPrefix, "", order, origin); err == nil {
 		_ = body.Close()

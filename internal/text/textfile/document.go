@@ -16,15 +16,15 @@ type node struct {
 	text  string
 	items []node // a list's items, or a mapping's keys and values in turn
 	line  int32
-	kind  kind
+	kind  nodeKind
 }
 
-type kind uint8
+type nodeKind uint8
 
 const (
-	null   kind = iota
-	bare        // a number, a truth value or YAML's unquoted text
-	quoted      // text
+	null   nodeKind = iota
+	bare            // a number, a truth value or YAML's unquoted text
+	quoted          // text
 	list
 	mapping
 )

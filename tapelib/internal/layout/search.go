@@ -21,7 +21,7 @@ const (
 // anneals grouping and order together on the exact cost. No stage's result is
 // kept unless it is better.
 func search(ctx context.Context, p *Problem, rng *rand.Rand) *state {
-	var best champion
+	var best incumbent
 	all := indexes(len(p.Titles))
 	best.offer(shape(pack(p, ranked(all, p.density))))
 	best.offer(shape(construct(p, OrganPipePerByte, rng)))
@@ -92,18 +92,18 @@ func (s *state) meanLength() int {
 	return sum / s.pieces()
 }
 
-// champion keeps the best state: first by the titles that it stores, and then by cost.
-type champion struct {
+// incumbent keeps the best state: first by the titles that it stores, and then by cost.
+type incumbent struct {
 	*state
 	lost, lacking int
 	service       float64
 }
 
-func (c *champion) offer(s *state) {
+func (c *incumbent) offer(s *state) {
 	lost, lacking := s.shortfall()
 	service := newPricer(s).cost().Service().Seconds()
 	if c.state == nil || cmp.Or(lost-c.lost, lacking-c.lacking, cmp.Compare(service, c.service)) < 0 {
-		*c = champion{s, lost, lacking, service}
+		*c = incumbent{s, lost, lacking, service}
 	}
 }
 

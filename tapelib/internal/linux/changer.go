@@ -40,10 +40,10 @@ func Open(ctx context.Context, path string, drives []string) (*Changer, error) {
 	return c, err
 }
 
-func (c *Changer) status(ctx context.Context) (status, error) {
+func (c *Changer) status(ctx context.Context) (mtxStatus, error) {
 	text, err := mtx(ctx, c.path, "status")
 	if err != nil {
-		return status{}, err
+		return mtxStatus{}, err
 	}
 	s, err := parseStatus(text)
 	if err == nil && len(s.drives) < len(c.drives) {
@@ -138,7 +138,7 @@ func (c *Changer) putAway(ctx context.Context, drive int) error {
 	return c.unload(ctx, s, drive)
 }
 
-func (c *Changer) unload(ctx context.Context, s status, drive int) error {
+func (c *Changer) unload(ctx context.Context, s mtxStatus, drive int) error {
 	slot, err := s.slotFor(s.drives[drive])
 	if err == nil {
 		_, err = mtx(ctx, c.path, "unload", strconv.Itoa(slot), strconv.Itoa(drive))

@@ -20,7 +20,7 @@ type element struct {
 	mail    bool   // a slot through which cartridges enter and leave
 }
 
-type status struct{ drives, slots []element }
+type mtxStatus struct{ drives, slots []element }
 
 var (
 	elementLine = regexp.MustCompile(`^\s*(Data Transfer|Storage) Element (\d+)( IMPORT/EXPORT)?:(Full|Empty)(.*)`)
@@ -29,7 +29,7 @@ var (
 )
 
 // parseStatus reads the output of `mtx status`.
-func parseStatus(text string) (s status, err error) {
+func parseStatus(text string) (s mtxStatus, err error) {
 	for line := range strings.Lines(text) {
 		m := elementLine.FindStringSubmatch(line)
 		if m == nil {
@@ -56,7 +56,7 @@ func parseStatus(text string) (s status, err error) {
 }
 
 // slotFor chooses where to put a drive's cartridge: where it came from, if that is free.
-func (s status) slotFor(drive element) (number int, err error) {
+func (s mtxStatus) slotFor(drive element) (number int, err error) {
 	for _, slot := range s.slots {
 		if !slot.full && !slot.mail && (number == 0 || slot.number == drive.home) {
 			number = slot.number

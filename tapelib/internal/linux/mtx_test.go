@@ -15,7 +15,7 @@ Data Transfer Element 2:Full (Unknown Storage Element Loaded):VolumeTag = A00001
       Storage Element 3:Empty
       Storage Element 4 IMPORT/EXPORT:Full :VolumeTag=A00004L9
 `)
-	want := status{
+	want := mtxStatus{
 		drives: []element{{}, {number: 1, full: true, barcode: "A00003L9", home: 3}, {number: 2, full: true, barcode: "A00001L9"}},
 		slots:  []element{{number: 1}, {number: 2, full: true}, {number: 3}, {number: 4, full: true, barcode: "A00004L9", mail: true}},
 	}

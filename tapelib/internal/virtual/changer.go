@@ -52,7 +52,7 @@ func Open(dir string, n int, model tapetime.Model) (*Changer, error) {
 		err = fmt.Errorf("%w by another process", device.ErrBusy)
 	}
 	if err == nil {
-		err = c.stock(n)
+		err = c.createBlanks(n)
 	}
 	if err != nil {
 		return nil, errors.Join(fmt.Errorf("tape library %s: %w", dir, err), folder.Close())
@@ -60,9 +60,9 @@ func Open(dir string, n int, model tapetime.Model) (*Changer, error) {
 	return c, nil
 }
 
-// stock makes blank cartridges. A list of marks without its blocks is a
+// createBlanks makes blank cartridges. A list of marks without its blocks is a
 // cartridge that was taken out, and no blank one may take its barcode.
-func (c *Changer) stock(n int) error {
+func (c *Changer) createBlanks(n int) error {
 	for i := range n {
 		path := c.path(fmt.Sprintf("V%05dL9", i+1))
 		if _, err := os.Stat(path + marksSuffix); err == nil {

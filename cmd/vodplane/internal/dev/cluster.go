@@ -25,8 +25,8 @@ const (
 	planPeriod  = 2 * time.Second
 )
 
-// cluster is the daemons of one process.
-type cluster struct {
+// localCluster is the daemons of one process.
+type localCluster struct {
 	url    string
 	client *api.Client
 	// ctx ends on a signal, or when a daemon fails.
@@ -35,14 +35,14 @@ type cluster struct {
 	stops  []func() error
 }
 
-func newCluster(ctx context.Context) *cluster {
-	c := &cluster{}
+func newCluster(ctx context.Context) *localCluster {
+	c := &localCluster{}
 	c.ctx, c.cancel = context.WithCancel(ctx)
 	return c
 }
 
 // run starts a daemon, which stop will end before those that were started earlier.
-func (c *cluster) run(daemon func(context.Context) error) {
+func (c *localCluster) run(daemon func(context.Context) error) {
 	ctx, cancel := context.WithCancel(context.WithoutCancel(c.ctx))
 	done := make(chan error, 1)
 	go func() {
@@ -55,7 +55,7 @@ func (c *cluster) run(daemon func(context.Context) error) {
 }
 
 // stop ends the agents together, and then the controller.
-func (c *cluster) stop() error {
+func (c *localCluster) stop() error {
 	defer c.cancel()
 	if len(c.stops) == 0 {
 		return nil
@@ -71,7 +71,7 @@ func (c *cluster) stop() error {
 	return errors.Join(errs...)
 }
 
-func (c *cluster) start(config Config) error {
+func (c *localCluster) start(config Config) error {
 	cc := controller.DefaultConfig()
 	cc.ID, cc.DataDir, cc.Logger = "c1", filepath.Join(config.DataDir, "c1"), config.Logger
 	cc.Listen, cc.RaftListen, cc.Insecure = config.Listen, "127.0.0.1:0", config.Insecure
@@ -98,7 +98,7 @@ func (c *cluster) start(config Config) error {
 	return c.awaitSources(urls)
 }
 
-func (c *cluster) agents(config Config) (agents []datasource.Config) {
+func (c *localCluster) agents(config Config) (agents []datasource.Config) {
 	host, _, _ := net.SplitHostPort(config.Listen)
 	agent := func(id string) datasource.Config {
 		ac := datasource.DefaultConfig()
@@ -121,10 +121,10 @@ func (c *cluster) agents(config Config) (agents []datasource.Config) {
 	return append(agents, tape)
 }
 
-func (c *cluster) link(title api.Title) Link { return Link{title.ID, c.url + title.PlayPath} }
+func (c *localCluster) link(title api.Title) Link { return Link{title.ID, c.url + title.PlayPath} }
 
 // awaitSources waits until the agents of this run, and not just their records from an earlier one, are up.
-func (c *cluster) awaitSources(urls []string) error {
+func (c *localCluster) awaitSources(urls []string) error {
 	for {
 		up := 0
 		for source, err := range c.client.Sources(c.ctx) {

@@ -76,7 +76,7 @@ func Run(ctx context.Context, c Config, ready func(Started) error) (err error) {
 	return errors.Join(err, cluster.stop())
 }
 
-func (c Config) serve(ctx context.Context, cluster *cluster, ready func(Started) error) error {
+func (c Config) serve(ctx context.Context, cluster *localCluster, ready func(Started) error) error {
 	started, watched, err := c.fill(ctx, cluster)
 	if err != nil {
 		return err
@@ -100,7 +100,7 @@ func (c Config) serve(ctx context.Context, cluster *cluster, ready func(Started)
 }
 
 // fill adds the titles that the user is given, and returns those for synthetic viewers too.
-func (c Config) fill(ctx context.Context, cluster *cluster) (started Started, watched []string, err error) {
+func (c Config) fill(ctx context.Context, cluster *localCluster) (started Started, watched []string, err error) {
 	if c.Media == "" {
 		title, err := c.addOpener(ctx, cluster.client)
 		return Started{URL: cluster.url, Titles: []Link{cluster.link(title)}}, catalogue(), err

@@ -17,7 +17,7 @@ const mostArchived = 256 * units.MB
 
 // addMedia takes in the user's folder. The folder is the original, so one copy
 // of each title is enough, and none waits for tape.
-func (c Config) addMedia(ctx context.Context, cluster *cluster) (Started, error) {
+func (c Config) addMedia(ctx context.Context, cluster *localCluster) (Started, error) {
 	started := Started{URL: cluster.url, Titles: []Link{}}
 	var size units.Bytes
 	var failures error

@@ -114,9 +114,9 @@ func (x *Index) Record(barcode string, end tapelib.Position, archives []Verified
 	})
 }
 
-// Spoil drops a copy that does not read, and marks its cartridge as damaged. That
+// DropCopy drops a copy that does not read, and marks its cartridge as damaged. That
 // keeps the cartridge from being written or erased, so Record can bring the copy back.
-func (x *Index) Spoil(generation uint64, barcode string) error {
+func (x *Index) DropCopy(generation uint64, barcode string) error {
 	return x.change(func(e *edit) {
 		c, r := x.Cartridge(barcode), x.replicas[generation]
 		c.Damaged = true

@@ -15,7 +15,7 @@ const overdueTurn = 4
 // pass is one visit to a cartridge. It takes in no later recalls, so it ends.
 type pass struct {
 	kind    kind
-	entries []*entry
+	entries []*queuedRecall
 	read    int
 }
 
@@ -56,34 +56,36 @@ func (q *Queue) idleDrives() []int {
 	return slices.Concat(wanted, empty, others)
 }
 
-func (e *entry) copyOn(barcode string) int {
+func (e *queuedRecall) copyOn(barcode string) int {
 	return slices.IndexFunc(e.Copies, func(l Location) bool { return l.Barcode == barcode })
 }
 
-func (d *driveState) canRead(e *entry) bool { return e.state == waiting && e.copyOn(d.barcode) >= 0 }
+func (d *driveState) canRead(e *queuedRecall) bool {
+	return e.state == waiting && e.copyOn(d.barcode) >= 0
+}
 
 func (q *Queue) reachable(drive int, l Location) bool {
 	holder := q.holder(l.Barcode)
 	return holder < 0 || holder == drive
 }
 
-func (q *Queue) available(drive int, e *entry) bool {
+func (q *Queue) available(drive int, e *queuedRecall) bool {
 	return e.state == waiting && slices.ContainsFunc(e.Copies, func(l Location) bool { return q.reachable(drive, l) })
 }
 
 // next continues the drive's pass or begins another, and returns the title nearest to the head.
-func (q *Queue) next(now time.Time, drive int) *entry {
+func (q *Queue) next(now time.Time, drive int) *queuedRecall {
 	d := &q.drives[drive]
-	viewers := q.viewers > 0 && slices.ContainsFunc(q.entries, func(e *entry) bool { return e.Viewer && q.available(drive, e) })
+	viewers := q.viewers > 0 && slices.ContainsFunc(q.entries, func(e *queuedRecall) bool { return e.Viewer && q.available(drive, e) })
 	yields := viewers && (d.pass.kind != forOverdue || d.pass.read >= overdueTurn)
-	d.pass.entries = slices.DeleteFunc(d.pass.entries, func(e *entry) bool { return !d.canRead(e) || (yields && !e.Viewer) })
+	d.pass.entries = slices.DeleteFunc(d.pass.entries, func(e *queuedRecall) bool { return !d.canRead(e) || (yields && !e.Viewer) })
 	if len(d.pass.entries) == 0 {
 		return q.begin(now, drive, viewers)
 	}
 	return q.nearest(d)
 }
 
-func (q *Queue) nearest(d *driveState) (nearest *entry) {
+func (q *Queue) nearest(d *driveState) (nearest *queuedRecall) {
 	shortest := math.Inf(1)
 	for _, e := range d.pass.entries {
 		distance := math.Abs(float64(tapetime.PlaceOf(&q.model, e.Copies[e.copyOn(d.barcode)].Position.Offset()) - d.head))
@@ -100,9 +102,9 @@ func (q *Queue) nearest(d *driveState) (nearest *entry) {
 // begin plans a pass and returns its first title. The oldest recall decides if it
 // is overdue, but never twice running while viewers wait. Otherwise the pass
 // goes where most viewers, or failing them most recalls, are served per second.
-func (q *Queue) begin(now time.Time, drive int, viewers bool) *entry {
-	q.entries = slices.DeleteFunc(q.entries, func(e *entry) bool { return e.state == gone })
-	i := slices.IndexFunc(q.entries, func(e *entry) bool { return q.available(drive, e) })
+func (q *Queue) begin(now time.Time, drive int, viewers bool) *queuedRecall {
+	q.entries = slices.DeleteFunc(q.entries, func(e *queuedRecall) bool { return e.state == gone })
+	i := slices.IndexFunc(q.entries, func(e *queuedRecall) bool { return q.available(drive, e) })
 	if i < 0 {
 		return nil
 	}
@@ -112,7 +114,7 @@ func (q *Queue) begin(now time.Time, drive int, viewers bool) *entry {
 	} else if viewers {
 		next.kind = forViewers
 	}
-	counts := func(e *entry) bool { return e.state == waiting && (e.Viewer || next.kind != forViewers) }
+	counts := func(e *queuedRecall) bool { return e.state == waiting && (e.Viewer || next.kind != forViewers) }
 	barcode := q.mostRewarding(drive, counts, func(barcode string) bool { return next.kind != forOverdue || oldest.copyOn(barcode) >= 0 })
 
 	if barcode != d.barcode {
@@ -135,7 +137,7 @@ func (q *Queue) begin(now time.Time, drive int, viewers bool) *entry {
 
 // mostRewarding returns the allowed cartridge with most recalls that count per
 // second of the drive's time. Shortest mean job first minimises the mean wait.
-func (q *Queue) mostRewarding(drive int, counts func(*entry) bool, allowed func(barcode string) bool) string {
+func (q *Queue) mostRewarding(drive int, counts func(*queuedRecall) bool, allowed func(barcode string) bool) string {
 	type visit struct {
 		barcode          string
 		recalls, seconds float64
@@ -162,7 +164,7 @@ func (q *Queue) mostRewarding(drive int, counts func(*entry) bool, allowed func(
 	return slices.MinFunc(visits, func(a, b visit) int { return cmp.Compare(a.seconds/a.recalls, b.seconds/b.recalls) }).barcode
 }
 
-func (q *Queue) start(drive int, e *entry) Job {
+func (q *Queue) start(drive int, e *queuedRecall) Job {
 	d := &q.drives[drive]
 	l := e.Copies[e.copyOn(d.barcode)]
 	seek := tapetime.Seek(&q.model, d.head, tapetime.PlaceOf(&q.model, l.Position.Offset()))

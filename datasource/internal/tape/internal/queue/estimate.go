@@ -7,7 +7,7 @@ import (
 
 // Waits returns, by title, how long it will be until each recall has been read.
 // It plays the queue forward on the model, so it is exact if the drives keep to
-// the model and nothing more arrives. A job or a loan that is running late is
+// the model and nothing more arrives. A job or a lease that is running late is
 // taken to need as long again as it is late.
 func (q *Queue) Waits(now time.Time) map[string]time.Duration {
 	future := q.clone()
@@ -47,14 +47,14 @@ func (q *Queue) WaitFor(now time.Time, r Recall) time.Duration {
 
 // clone shares only the entries' lists of copies, which playing forward leaves alone.
 func (q *Queue) clone() *Queue {
-	twins := make(map[*entry]*entry, len(q.entries))
-	twin := func(e *entry) *entry {
+	twins := make(map[*queuedRecall]*queuedRecall, len(q.entries))
+	twin := func(e *queuedRecall) *queuedRecall {
 		if e != nil && twins[e] == nil {
 			twins[e] = new(*e)
 		}
 		return twins[e]
 	}
-	twinsOf := func(entries []*entry) []*entry {
+	twinsOf := func(entries []*queuedRecall) []*queuedRecall {
 		entries = slices.Clone(entries)
 		for i, e := range entries {
 			entries[i] = twin(e)
@@ -62,7 +62,7 @@ func (q *Queue) clone() *Queue {
 		return entries
 	}
 	c := *q
-	c.entries, c.drives, c.byTitle = twinsOf(q.entries), slices.Clone(q.drives), make(map[string]*entry, q.Len())
+	c.entries, c.drives, c.byTitle = twinsOf(q.entries), slices.Clone(q.drives), make(map[string]*queuedRecall, q.Len())
 	for title, e := range q.byTitle {
 		c.byTitle[title] = twin(e)
 	}

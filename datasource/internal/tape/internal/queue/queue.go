@@ -35,7 +35,7 @@ type Job struct {
 	Location
 }
 
-type entry struct {
+type queuedRecall struct {
 	Recall
 	since time.Time
 	state state
@@ -53,9 +53,9 @@ type driveState struct {
 	barcode string
 	head    tapetime.Place // where it will be once the job is done
 	leaving string         // the cartridge that the job began by putting away
-	job     *entry
+	job     *queuedRecall
 	lent    bool
-	due     time.Time // when the job or the loan should end
+	due     time.Time // when the job or the lease should end
 	pass    pass
 }
 
@@ -64,31 +64,31 @@ func (d *driveState) idle() bool { return d.job == nil && !d.lent }
 // Queue holds the recalls of one library. It is not safe for concurrent use.
 // After every change, call Assign and start the jobs that it returns.
 type Queue struct {
-	model    tapetime.Model
-	patience time.Duration
-	drives   []driveState
-	entries  []*entry // oldest first; some may be gone
-	byTitle  map[string]*entry
-	viewers  int // waiting entries with a viewer
+	model   tapetime.Model
+	maxWait time.Duration
+	drives  []driveState
+	entries []*queuedRecall // oldest first; some may be gone
+	byTitle map[string]*queuedRecall
+	viewers int // waiting entries with a viewer
 }
 
 // New returns an empty queue for drives that are empty. A recall that has
-// waited for patience is overdue, and then takes turns with the viewers.
-func New(model tapetime.Model, drives int, patience time.Duration) (*Queue, error) {
-	if drives < 1 || patience <= 0 {
+// waited for maxWait is overdue, and then takes turns with the viewers.
+func New(model tapetime.Model, drives int, maxWait time.Duration) (*Queue, error) {
+	if drives < 1 || maxWait <= 0 {
 		return nil, errors.New("a recall queue needs at least one drive and a positive patience")
 	}
 	if err := tapetime.Check(model); err != nil {
 		return nil, err
 	}
-	return &Queue{model: model, patience: patience, drives: make([]driveState, drives), byTitle: map[string]*entry{}}, nil
+	return &Queue{model: model, maxWait: maxWait, drives: make([]driveState, drives), byTitle: map[string]*queuedRecall{}}, nil
 }
 
 // Len returns the number of recalls that are waiting or being read.
 func (q *Queue) Len() int { return len(q.byTitle) }
 
 // update changes an entry and keeps the count of viewers right.
-func (q *Queue) update(e *entry, to state, viewer bool) {
+func (q *Queue) update(e *queuedRecall, to state, viewer bool) {
 	if e.state == waiting && e.Viewer {
 		q.viewers--
 	}
@@ -108,7 +108,7 @@ func (q *Queue) Add(now time.Time, r Recall) error {
 	}
 	e := q.byTitle[r.Title]
 	if e == nil {
-		e = &entry{Recall: Recall{Title: r.Title}, since: now}
+		e = &queuedRecall{Recall: Recall{Title: r.Title}, since: now}
 		q.byTitle[r.Title], q.entries = e, append(q.entries, e)
 	}
 	e.Size, e.Copies = r.Size, slices.Clone(r.Copies)
@@ -124,7 +124,7 @@ func (q *Queue) Cancel(title string) {
 	}
 }
 
-// Done frees a drive whose job succeeded or was cancelled, or whose loan is
+// Done frees a drive whose job succeeded or was cancelled, or whose lease is
 // over. Its cartridge is taken to be still mounted.
 func (q *Queue) Done(drive int) {
 	d := &q.drives[drive]
@@ -134,7 +134,7 @@ func (q *Queue) Done(drive int) {
 	d.job, d.lent, d.leaving = nil, false, ""
 }
 
-// Failed frees a drive whose job or loan failed, and which the caller has emptied.
+// Failed frees a drive whose job or lease failed, and which the caller has emptied.
 // The recall keeps its turn: Add it again with the copies worth trying, or Cancel it.
 func (q *Queue) Failed(drive int) {
 	if e := q.drives[drive].job; e != nil && e.state == reading {
@@ -150,7 +150,7 @@ func (q *Queue) Withdraw(drive int, until time.Time) {
 
 // Borrow takes a drive for other work on a cartridge, such as writing, which
 // should end at until. It fails if the cartridge or all drives are busy. The
-// loan ends with Done or Failed, and should end early when Wanted says so.
+// lease ends with Done or Failed, and should end early when Wanted says so.
 // A drive to avoid is taken only if it has the cartridge already.
 //
 // Recalls can keep every drive busy for ever, so work that must not starve calls
@@ -176,10 +176,10 @@ func (q *Queue) Borrow(barcode string, until time.Time, avoid ...int) (drive int
 }
 
 // Wanted reports whether a borrowed drive holds up a viewer or an overdue recall:
-// one that can only be read from a cartridge on loan, or any if all drives are.
+// one that can only be read from a cartridge under lease, or any if all drives are.
 func (q *Queue) Wanted(now time.Time, drive int) bool {
 	allLent := !slices.ContainsFunc(q.drives, func(d driveState) bool { return !d.lent })
-	return slices.ContainsFunc(q.entries, func(e *entry) bool {
+	return slices.ContainsFunc(q.entries, func(e *queuedRecall) bool {
 		if e.state != waiting || (!e.Viewer && !q.overdue(now, e)) {
 			return false
 		}
@@ -205,4 +205,4 @@ func (q *Queue) holder(barcode string) int {
 	return -1
 }
 
-func (q *Queue) overdue(now time.Time, e *entry) bool { return now.Sub(e.since) >= q.patience }
+func (q *Queue) overdue(now time.Time, e *queuedRecall) bool { return now.Sub(e.since) >= q.maxWait }

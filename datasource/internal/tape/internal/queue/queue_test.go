@@ -15,8 +15,8 @@ import (
 )
 
 const (
-	size     = 10 * units.GB
-	patience = 30 * time.Minute
+	size    = 10 * units.GB
+	maxWait = 30 * time.Minute
 )
 
 var epoch = time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC)
@@ -50,7 +50,7 @@ func (u *unit) read(m *tapetime.Model, now time.Time, l Location) {
 }
 
 func newLibrary(t testing.TB, drives int) *library {
-	q, err := New(tapetime.LTO9(), drives, patience)
+	q, err := New(tapetime.LTO9(), drives, maxWait)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -146,7 +146,7 @@ func TestEndlessViewersStarveNobody(t *testing.T) {
 	l.add("forecast", false, at("B", 0))
 	l.add("lone viewer", true, at("C", 0))
 	for i := 0; l.served["forecast"].IsZero() || l.served["lone viewer"].IsZero(); i++ {
-		if l.now.Sub(epoch) > 2*patience {
+		if l.now.Sub(epoch) > 2*maxWait {
 			t.Fatal("a recall is starving")
 		}
 		for j := 0; l.Len() < 10; j++ {
@@ -156,12 +156,12 @@ func TestEndlessViewersStarveNobody(t *testing.T) {
 	}
 }
 
-func TestAnOverdueBacklogDoesNotStarveViewers(t *testing.T) {
+func TestAnOverdueQueueDoesNotStarveViewers(t *testing.T) {
 	l := newLibrary(t, 1)
 	for i := range 200 {
 		l.add(fmt.Sprint(i), false, at("A", units.Bytes(i)*size))
 	}
-	l.now = l.now.Add(2 * patience)
+	l.now = l.now.Add(2 * maxWait)
 	l.step()
 	l.add("viewer", true, at("B", 0))
 	l.drain()
@@ -213,7 +213,7 @@ func TestABorrowedCartridgeIsWantedBackAndCountsInTheWait(t *testing.T) {
 		t.Fatalf("borrowing gave %v, and then %v", ok, again)
 	}
 	l.add("film", false, at("A", 0))
-	if len(l.Assign(l.now)) != 0 || l.Wanted(l.now, drive) || !l.Wanted(l.now.Add(patience), drive) {
+	if len(l.Assign(l.now)) != 0 || l.Wanted(l.now, drive) || !l.Wanted(l.now.Add(maxWait), drive) {
 		t.Error("the loan should hold until the recall is overdue")
 	}
 	if wait := l.Waits(l.now)["film"]; wait != time.Hour+25*time.Second {

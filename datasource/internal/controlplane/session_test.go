@@ -1,4 +1,4 @@
-package uplink
+package controlplane
 
 import (
 	"context"
@@ -42,17 +42,17 @@ func (emptySource) Audit([]protocol.Holding) []protocol.Outcome { return nil }
 func (emptySource) Load(uint64) (protocol.Load, uint64)         { return protocol.Load{}, 0 }
 func (s emptySource) Follow([]protocol.Order)                   { s.followed() }
 
-func TestAPollThatStraysToAFrozenControllerReturnsAtTheLeadersNextHeartbeat(t *testing.T) {
+func TestAPollThatGoesToAFrozenControllerReturnsAtTheLeadersNextHeartbeat(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		u, err := Open(Config{DataDir: t.TempDir(), Controllers: []string{"http://leader", "http://frozen"}, Logger: slog.New(slog.DiscardHandler)})
+		cp, err := Open(Config{DataDir: t.TempDir(), Controllers: []string{"http://leader", "http://frozen"}, Logger: slog.New(slog.DiscardHandler)})
 		if err != nil {
 			t.Fatal(err)
 		}
-		u.client.Transport = &stumblingLeader{}
+		cp.client.Transport = &stumblingLeader{}
 		ctx, stop := context.WithCancel(t.Context())
 		defer stop()
 		var ordered atomic.Bool
-		go func() { _ = u.Run(ctx, emptySource{func() { ordered.Store(true) }}) }()
+		go func() { _ = cp.Run(ctx, emptySource{func() { ordered.Store(true) }}) }()
 		if clock.Sleep(ctx, protocol.HeartbeatInterval+time.Millisecond); !ordered.Load() {
 			t.Error("the agent is still waiting for the frozen controller")
 		}

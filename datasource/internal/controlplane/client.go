@@ -1,7 +1,7 @@
-// Package uplink is an agent's side of the protocol. It registers and audits,
+// Package controlplane is an agent's side of the protocol. It registers and audits,
 // polls for orders, delivers outcomes and sends heartbeats, whichever
 // controller leads. Disk and tape agents share it.
-package uplink
+package controlplane
 
 import (
 	"context"
@@ -25,7 +25,7 @@ import (
 	"example.com/vodplane/internal/wire/rpc"
 )
 
-// Source is the storage behind an uplink. Load is called concurrently with the
+// Source is the storage behind a Client. Load is called concurrently with the
 // other two, and none may block for long.
 type Source interface {
 	// Audit returns every difference between what the source holds and what it should.
@@ -41,7 +41,7 @@ type Measured interface {
 	Storage() units.Bytes
 }
 
-// Config describes an agent to its uplink.
+// Config describes an agent to its Client.
 type Config struct {
 	DataDir     string
 	Controllers []string
@@ -51,22 +51,22 @@ type Config struct {
 	Logger       *slog.Logger
 }
 
-// Uplink is safe for concurrent use.
-type Uplink struct {
+// Client is safe for concurrent use.
+type Client struct {
 	Config
-	client *http.Client
-	pool   *rpc.Pool
-	marker marker
-	isNew  bool // the marker has yet to be written
-	outbox outbox
-	audits audits
-	fault  atomic.Pointer[error]
+	client         *http.Client
+	pool           *rpc.Pool
+	folderIdentity folderIdentity
+	isNew          bool // the identity file has yet to be written
+	outbox         outbox
+	audits         audits
+	fault          atomic.Pointer[error]
 
-	identity atomic.Pointer[protocol.Identity]
-	keyring  atomic.Pointer[ticket.Keyring]
-	audited  atomic.Bool
-	level    atomic.Int64 // the cluster's, as of the last audit
-	roster   *roster
+	identity      atomic.Pointer[protocol.Identity]
+	keyring       atomic.Pointer[ticket.Keyring]
+	audited       atomic.Bool
+	level         atomic.Int64 // the cluster's, as of the last audit
+	controllerSet *controllerSet
 
 	mu         sync.Mutex
 	cancelCall context.CancelFunc       // of the session's call in progress
@@ -76,66 +76,66 @@ type Uplink struct {
 }
 
 // Open checks the data folder's identity. It writes nothing: see Join.
-func Open(c Config) (*Uplink, error) {
-	m, isNew, err := readMarker(c.DataDir, c.Registration.Source, c.Registration.Kind())
+func Open(c Config) (*Client, error) {
+	m, isNew, err := readFolderIdentity(c.DataDir, c.Registration.Source, c.Registration.Kind())
 	if err != nil {
 		return nil, err
 	}
-	u := &Uplink{Config: c, marker: m, isNew: isNew, client: rpc.NewMemberClient(c.Secrets, secrets.ControllerName)}
-	u.roster, u.loops = openRoster(c.DataDir, c.Controllers), map[string]heartbeatLoop{}
-	u.pool = rpc.NewPool(u.client, c.Secrets.Token, u.roster.urls()...)
-	u.outbox.wake = make(chan struct{}, 1)
-	u.identity.Store(&protocol.Identity{Cluster: m.Cluster, Source: m.Source, Disk: m.Disk, Boot: rand.Text()})
-	u.keyring.Store(ticket.NewKeyring(nil))
-	return u, nil
+	cp := &Client{Config: c, folderIdentity: m, isNew: isNew, client: rpc.NewMemberClient(c.Secrets, secrets.ControllerName)}
+	cp.controllerSet, cp.loops = openControllerSet(c.DataDir, c.Controllers), map[string]heartbeatLoop{}
+	cp.pool = rpc.NewPool(cp.client, c.Secrets.Token, cp.controllerSet.urls()...)
+	cp.outbox.wake = make(chan struct{}, 1)
+	cp.identity.Store(&protocol.Identity{Cluster: m.Cluster, Source: m.Source, Disk: m.Disk, Boot: rand.Text()})
+	cp.keyring.Store(ticket.NewKeyring(nil))
+	return cp, nil
 }
 
 // Run keeps the source in the cluster until ctx ends, and then says goodbye.
 // It fails if the cluster refuses the agent at the start, and returns nil if
 // the operator removes the source.
-func (u *Uplink) Run(ctx context.Context, source Source) error {
-	defer u.client.CloseIdleConnections()
+func (cp *Client) Run(ctx context.Context, source Source) error {
+	defer cp.client.CloseIdleConnections()
 	group, ctx := errgroup.WithContext(ctx)
-	group.Go(func() error { return u.keepSession(ctx, source) })
-	group.Go(func() error { u.deliver(ctx); return nil })
-	group.Go(func() error { u.beatAll(ctx, source); return nil })
+	group.Go(func() error { return cp.keepSession(ctx, source) })
+	group.Go(func() error { cp.deliver(ctx); return nil })
+	group.Go(func() error { cp.runHeartbeats(ctx, source); return nil })
 	err := group.Wait()
 	if problem.Is(err, problem.Gone) {
-		u.Logger.Info(err.Error())
+		cp.Logger.Info(err.Error())
 		return nil
 	}
 	return err
 }
 
-// Identity returns who the agent is. Its Cluster is empty until it is first welcomed.
-func (u *Uplink) Identity() protocol.Identity { return *u.identity.Load() }
+// Identity returns who the agent is. Its Cluster is empty until it first registers.
+func (cp *Client) Identity() protocol.Identity { return *cp.identity.Load() }
 
 // Ready says why the source is not yet part of the cluster, or returns nil.
-func (u *Uplink) Ready() error {
-	if fault := u.Fault(); fault != nil {
+func (cp *Client) Ready() error {
+	if fault := cp.Fault(); fault != nil {
 		return fault
 	}
-	if !u.audited.Load() {
+	if !cp.audited.Load() {
 		return errors.New("waiting to register with a controller")
 	}
 	return nil
 }
 
 // Level returns the cluster's feature level, as of the last audit.
-func (u *Uplink) Level() feature.Level { return feature.Level(u.level.Load()).OrFirst() }
+func (cp *Client) Level() feature.Level { return feature.Level(cp.level.Load()).OrFirst() }
 
 // Controller returns the URL of a controller that is likely to be up.
-func (u *Uplink) Controller() string { return u.roster.forViewers() }
+func (cp *Client) Controller() string { return cp.controllerSet.forViewers() }
 
-// Sign signs a ticket with the newest key. The agent must have been welcomed.
-func (u *Uplink) Sign(t *ticket.Ticket) string { return u.keyring.Load().Sign(t, 0) }
+// Sign signs a ticket with the newest key. The agent must have registered.
+func (cp *Client) Sign(t *ticket.Ticket) string { return cp.keyring.Load().Sign(t, 0) }
 
 // Verify checks the ticket in a request's path, which names it and the title as {ticket} and {title}.
-func (u *Uplink) Verify(r *http.Request, purpose ticket.Purpose) (ticket.Ticket, error) {
+func (cp *Client) Verify(r *http.Request, purpose ticket.Purpose) (ticket.Ticket, error) {
 	// After a restart, or once the old keys are revoked, the next heartbeat brings the key.
 	for giveUp := time.Now().Add(2 * protocol.HeartbeatInterval); ; {
-		keyring := u.keyring.Load()
-		t, err := keyring.Verify(r.PathValue("ticket"), purpose, r.PathValue("title"), u.Registration.Source, time.Now())
+		keyring := cp.keyring.Load()
+		t, err := keyring.Verify(r.PathValue("ticket"), purpose, r.PathValue("title"), cp.Registration.Source, time.Now())
 		switch {
 		case err == nil:
 			return t, nil
@@ -148,11 +148,11 @@ func (u *Uplink) Verify(r *http.Request, purpose ticket.Purpose) (ticket.Ticket,
 	}
 }
 
-func (u *Uplink) takeKeys(keys []ticket.Key) {
+func (cp *Client) takeKeys(keys []ticket.Key) {
 	ring := ticket.NewKeyring(keys)
-	for old := u.keyring.Load(); ring.Newest() > old.Newest(); old = u.keyring.Load() {
-		if u.keyring.CompareAndSwap(old, ring) {
-			u.kick()
+	for old := cp.keyring.Load(); ring.Newest() > old.Newest(); old = cp.keyring.Load() {
+		if cp.keyring.CompareAndSwap(old, ring) {
+			cp.heartbeatNow()
 		}
 	}
 }

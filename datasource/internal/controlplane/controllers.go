@@ -1,4 +1,4 @@
-package uplink
+package controlplane
 
 import (
 	"errors"
@@ -14,7 +14,7 @@ import (
 	"example.com/vodplane/internal/wire/rpc"
 )
 
-const rosterFile = "controllers.json"
+const controllersFile = "controllers.json"
 
 // recently is how long an answer counts, which allows for one lost heartbeat.
 const recently = 5 * protocol.HeartbeatInterval / 2
@@ -29,8 +29,8 @@ type membership struct {
 	Index uint64 `json:"index"`
 }
 
-// roster is the membership, and what each URL last answered. It is safe for concurrent use.
-type roster struct {
+// controllerSet is the membership, and what each URL last answered. It is safe for concurrent use.
+type controllerSet struct {
 	// changed is signalled while the membership has changes that are not saved.
 	changed chan struct{}
 
@@ -48,11 +48,11 @@ type answer struct {
 
 func (a answer) recent() bool { return time.Since(a.at) < recently }
 
-// openRoster takes up the members that were saved, unless the operator has
+// openControllerSet takes up the members that were saved, unless the operator has
 // listed other controllers since. A file that cannot be read is only a lost hint.
-func openRoster(dir string, listed []string) *roster {
-	r := &roster{changed: make(chan struct{}, 1), membership: membership{Listed: listed}, answers: map[string]answer{}}
-	if saved, err := durable.ReadJSON[membership](filepath.Join(dir, rosterFile)); err == nil && slices.Equal(saved.Listed, listed) {
+func openControllerSet(dir string, listed []string) *controllerSet {
+	r := &controllerSet{changed: make(chan struct{}, 1), membership: membership{Listed: listed}, answers: map[string]answer{}}
+	if saved, err := durable.ReadJSON[membership](filepath.Join(dir, controllersFile)); err == nil && slices.Equal(saved.Listed, listed) {
 		r.Members, r.Index = usable(saved.Members), saved.Index
 	}
 	return r
@@ -66,20 +66,20 @@ func usable(members []protocol.Member) []protocol.Member {
 }
 
 // save writes the membership if it has changed, but not into the mount point of a disk that has gone.
-func (r *roster) save(dir string) error {
+func (r *controllerSet) save(dir string) error {
 	r.mu.Lock()
 	m, unsaved := r.membership, r.unsaved
 	r.unsaved = false
 	r.mu.Unlock()
-	if _, err := os.Stat(filepath.Join(dir, markerFile)); !unsaved || errors.Is(err, fs.ErrNotExist) {
+	if _, err := os.Stat(filepath.Join(dir, identityFile)); !unsaved || errors.Is(err, fs.ErrNotExist) {
 		return nil
 	}
-	return durable.WriteJSON(filepath.Join(dir, rosterFile), m)
+	return durable.WriteJSON(filepath.Join(dir, controllersFile), m)
 }
 
 // note enters the answer from a URL. A follower may lag, so its list of members
 // counts only if it is newer. The leader's always does, as after a recovery.
-func (r *roster) note(url string, pulse protocol.HeartbeatResponse) {
+func (r *controllerSet) note(url string, pulse protocol.HeartbeatResponse) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.answers[url] = answer{pulse.Controller, time.Now()}
@@ -96,7 +96,7 @@ func (r *roster) note(url string, pulse protocol.HeartbeatResponse) {
 }
 
 // urls returns the listed controllers, and then the other members.
-func (r *roster) urls() []string {
+func (r *controllerSet) urls() []string {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	urls := slices.Clone(r.Listed)
@@ -110,13 +110,13 @@ func (r *roster) urls() []string {
 
 // redundant reports whether a URL, such as a second name or a load balancer,
 // last led to a member that is answering at its own URL.
-func (r *roster) redundant(url string) bool {
+func (r *controllerSet) redundant(url string) bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	return r.doubled(url)
 }
 
-func (r *roster) doubled(url string) bool {
+func (r *controllerSet) doubled(url string) bool {
 	return slices.ContainsFunc(r.Members, func(m protocol.Member) bool {
 		own := r.answers[m.URL]
 		return m.URL != url && m.ID == r.answers[url].id && m.ID == own.id && own.recent()
@@ -124,7 +124,7 @@ func (r *roster) doubled(url string) bool {
 }
 
 // direct returns the members that need no heartbeats passed on: those that are listed, or answer at their own URL.
-func (r *roster) direct() (ids []string) {
+func (r *controllerSet) direct() (ids []string) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	for _, m := range r.Members {
@@ -137,7 +137,7 @@ func (r *roster) direct() (ids []string) {
 
 // forViewers returns the URL that answered last. A listed one that seems to be
 // up comes first, since a member's own may be closed to viewers.
-func (r *roster) forViewers() string {
+func (r *controllerSet) forViewers() string {
 	urls := r.urls()
 	r.mu.Lock()
 	defer r.mu.Unlock()

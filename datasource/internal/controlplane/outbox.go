@@ -1,4 +1,4 @@
-package uplink
+package controlplane
 
 import (
 	"context"
@@ -22,12 +22,12 @@ type outbox struct {
 }
 
 // Report queues an outcome for the leader. Outcomes arrive in order, at least once.
-func (u *Uplink) Report(outcome protocol.Outcome) {
-	u.outbox.mu.Lock()
-	defer u.outbox.mu.Unlock()
-	u.outbox.outcomes = append(u.outbox.outcomes, outcome)
+func (cp *Client) Report(outcome protocol.Outcome) {
+	cp.outbox.mu.Lock()
+	defer cp.outbox.mu.Unlock()
+	cp.outbox.outcomes = append(cp.outbox.outcomes, outcome)
 	select {
-	case u.outbox.wake <- struct{}{}:
+	case cp.outbox.wake <- struct{}{}:
 	default:
 	}
 }
@@ -40,17 +40,17 @@ func (o *outbox) next(delivered int) []protocol.Outcome {
 	return slices.Clone(o.outcomes[:min(len(o.outcomes), maxReport)])
 }
 
-func (u *Uplink) deliver(ctx context.Context) {
+func (cp *Client) deliver(ctx context.Context) {
 	for delivered := 0; ctx.Err() == nil; {
-		u.audits.mu.Lock()
-		batch := u.outbox.next(delivered)
-		u.audits.mu.Unlock()
+		cp.audits.mu.Lock()
+		batch := cp.outbox.next(delivered)
+		cp.audits.mu.Unlock()
 		if delivered = len(batch); delivered == 0 {
 			select {
 			case <-ctx.Done():
-			case <-u.outbox.wake:
+			case <-cp.outbox.wake:
 			}
-		} else if _, err := rpc.Do[rpc.None](ctx, u.pool, post(protocol.ReportPath), protocol.Report{Identity: u.Identity(), Outcomes: batch}); err != nil {
+		} else if _, err := rpc.Do[rpc.None](ctx, cp.pool, post(protocol.ReportPath), protocol.Report{Identity: cp.Identity(), Outcomes: batch}); err != nil {
 			delivered = 0
 			clock.Sleep(ctx, 2*retryTime)
 		}

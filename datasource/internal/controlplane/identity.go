@@ -1,4 +1,4 @@
-package uplink
+package controlplane
 
 import (
 	"crypto/rand"
@@ -15,13 +15,13 @@ import (
 )
 
 const (
-	markerFile   = "agent.json"
+	identityFile = "agent.json"
 	folderFormat = 1
 )
 
-// marker says whose data folder this is. The cluster remembers Disk, so an
+// folderIdentity says whose data folder this is. The cluster remembers Disk, so an
 // empty folder, such as the mount point of a missing disk, cannot pass for it.
-type marker struct {
+type folderIdentity struct {
 	Format int    `json:"format"`
 	Source string `json:"source"`
 	cluster.KindTag
@@ -29,12 +29,12 @@ type marker struct {
 	Cluster string `json:"cluster,omitempty"`
 }
 
-// readMarker writes nothing. For a folder that has no marker it makes one up, and says so.
-func readMarker(dir, source string, kind cluster.Kind) (m marker, isNew bool, err error) {
-	m, err = durable.ReadJSON[marker](filepath.Join(dir, markerFile))
+// readFolderIdentity writes nothing. For a folder that has no identity file it makes one up, and says so.
+func readFolderIdentity(dir, source string, kind cluster.Kind) (m folderIdentity, isNew bool, err error) {
+	m, err = durable.ReadJSON[folderIdentity](filepath.Join(dir, identityFile))
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
-		return marker{Format: folderFormat, Source: source, KindTag: kind.Tag(), Disk: rand.Text()}, true, checkWritable(dir)
+		return folderIdentity{Format: folderFormat, Source: source, KindTag: kind.Tag(), Disk: rand.Text()}, true, checkWritable(dir)
 	case err != nil:
 		return m, false, err
 	case m.Format != folderFormat:
@@ -61,11 +61,13 @@ func checkWritable(dir string) error {
 	return nil
 }
 
-func (m marker) write(dir string) error { return durable.WriteJSON(filepath.Join(dir, markerFile), m) }
+func (m folderIdentity) write(dir string) error {
+	return durable.WriteJSON(filepath.Join(dir, identityFile), m)
+}
 
-// create gives a folder its first marker.
-func (m marker) create(dir string) error {
-	if _, err := os.Lstat(filepath.Join(dir, markerFile)); err == nil {
+// create gives a folder its first identity file.
+func (m folderIdentity) create(dir string) error {
+	if _, err := os.Lstat(filepath.Join(dir, identityFile)); err == nil {
 		return fmt.Errorf("data folder %s was given an identity while the agent was starting, as when a disk is mounted late: start the agent again", dir)
 	}
 	if err := os.MkdirAll(dir, 0o750); err != nil {
@@ -74,15 +76,15 @@ func (m marker) create(dir string) error {
 	return m.write(dir)
 }
 
-// CheckMarker says why the data folder is no longer the one that the agent started with, or returns nil.
-func (u *Uplink) CheckMarker() error {
-	path := filepath.Join(u.DataDir, markerFile)
-	switch m, err := durable.ReadJSON[marker](path); {
+// CheckFolderIdentity says why the data folder is no longer the one that the agent started with, or returns nil.
+func (cp *Client) CheckFolderIdentity() error {
+	path := filepath.Join(cp.DataDir, identityFile)
+	switch m, err := durable.ReadJSON[folderIdentity](path); {
 	case errors.Is(err, fs.ErrNotExist):
 		return fmt.Errorf("%s is missing, as when the disk is not mounted", path)
 	case err != nil:
 		return err
-	case m.Disk != u.Identity().Disk:
+	case m.Disk != cp.Identity().Disk:
 		return fmt.Errorf("%s is that of another data folder, as when the wrong disk is mounted", path)
 	}
 	return nil
@@ -90,7 +92,7 @@ func (u *Uplink) CheckMarker() error {
 
 // ClusterOf checks a data folder's identity, or gives it one. It returns its cluster's id, if it has one yet.
 func ClusterOf(dir, source string, kind cluster.Kind) (string, error) {
-	m, isNew, err := readMarker(dir, source, kind)
+	m, isNew, err := readFolderIdentity(dir, source, kind)
 	if err == nil && isNew {
 		err = m.create(dir)
 	}

@@ -9,24 +9,24 @@ import (
 	"example.com/vodplane/tapelib"
 )
 
-// stock is the index read with the model: what each cartridge holds, and what it could.
-type stock struct {
+// catalog is the index read with the model: what each cartridge holds, and what it could.
+type catalog struct {
 	index *index.Index
 	model tapelib.Model
 }
 
-func (s stock) capacity(c index.Cartridge) units.Bytes { return cmp.Or(c.Limit, s.model.Capacity) }
+func (s catalog) capacity(c index.Cartridge) units.Bytes { return cmp.Or(c.Limit, s.model.Capacity) }
 
-func (s stock) free(c index.Cartridge) units.Bytes { return s.capacity(c) - c.End.Offset() }
+func (s catalog) free(c index.Cartridge) units.Bytes { return s.capacity(c) - c.End.Offset() }
 
 // takes reports whether a writable cartridge could be given a copy of a replica.
-func (s stock) takes(c index.Cartridge, r index.Replica, size units.Bytes) bool {
+func (s catalog) takes(c index.Cartridge, r index.Replica, size units.Bytes) bool {
 	_, there := r.On(c.Barcode)
 	return !there && s.free(c) >= size
 }
 
 // Storage returns what the cartridges can hold, counting those that take no more at what they have.
-func (s stock) Storage() units.Bytes {
+func (s catalog) Storage() units.Bytes {
 	var storage units.Bytes
 	for _, c := range s.index.Cartridges() {
 		switch {
@@ -40,7 +40,7 @@ func (s stock) Storage() units.Bytes {
 	return max(1, storage) // a source without any could not register, and so not say why
 }
 
-func (s stock) listCartridges() []api.Cartridge {
+func (s catalog) listCartridges() []api.Cartridge {
 	cartridges := []api.Cartridge{}
 	for _, c := range s.index.Cartridges() {
 		if c.Fault != index.Missing || c.Titles > 0 {
@@ -52,7 +52,7 @@ func (s stock) listCartridges() []api.Cartridge {
 	return cartridges
 }
 
-func (s stock) stateOf(c index.Cartridge) string {
+func (s catalog) stateOf(c index.Cartridge) string {
 	switch {
 	case c.Fault != "":
 		return string(c.Fault)

@@ -1,4 +1,4 @@
-package uplink
+package controlplane
 
 import (
 	"context"
@@ -56,16 +56,16 @@ func (m *members) RoundTrip(r *http.Request) (*http.Response, error) {
 }
 
 // run starts an agent that lists one host, and returns what stops it.
-func (m *members) run(t *testing.T, dir, listed string) (u *Uplink, stop func()) {
-	u, err := Open(Config{DataDir: dir, Controllers: []string{"http://" + listed}, Logger: slog.New(slog.DiscardHandler)})
+func (m *members) run(t *testing.T, dir, listed string) (cp *Client, stop func()) {
+	cp, err := Open(Config{DataDir: dir, Controllers: []string{"http://" + listed}, Logger: slog.New(slog.DiscardHandler)})
 	if err != nil {
 		t.Fatal(err)
 	}
-	u.client.Transport = m
+	cp.client.Transport = m
 	ctx, cancel := context.WithCancel(t.Context())
 	var running sync.WaitGroup
-	running.Go(func() { _ = u.Run(ctx, emptySource{func() {}}) })
-	return u, func() { cancel(); running.Wait() }
+	running.Go(func() { _ = cp.Run(ctx, emptySource{func() {}}) })
+	return cp, func() { cancel(); running.Wait() }
 }
 
 // wantBeats makes a change, lets the agent settle, and checks which hosts it then sends heartbeats to.
@@ -96,9 +96,9 @@ func (m *members) wantBeats(t *testing.T, change func(), hosts ...string) {
 func TestAnAgentFollowsTheMembersAndRemembersThem(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		m, dir := &members{ids: []string{"a", "b"}, beats: map[string][]protocol.Heartbeat{}}, t.TempDir()
-		u, stop := m.run(t, dir, "a")
+		cp, stop := m.run(t, dir, "a")
 		m.wantBeats(t, func() {}, "a", "b")
-		if polled, shown := u.pool.Preferred(), u.Controller(); polled != "http://b" || shown != "http://a" {
+		if polled, shown := cp.pool.Preferred(), cp.Controller(); polled != "http://b" || shown != "http://a" {
 			t.Errorf("it polls %s and sends viewers to %s; want the leader and the listed controller", polled, shown)
 		}
 		m.wantBeats(t, func() { m.ids = []string{"a", "b", "c"} }, "a", "b", "c")
@@ -106,10 +106,10 @@ func TestAnAgentFollowsTheMembersAndRemembersThem(t *testing.T) {
 		stop()
 
 		m.dead = "a"
-		u, stop = m.run(t, dir, "a")
+		cp, stop = m.run(t, dir, "a")
 		m.wantBeats(t, func() {}, "c")
-		if err := u.Ready(); err != nil || u.Controller() != "http://c" {
-			t.Errorf("without its listed controller: %v, and viewers go to %s", err, u.Controller())
+		if err := cp.Ready(); err != nil || cp.Controller() != "http://c" {
+			t.Errorf("without its listed controller: %v, and viewers go to %s", err, cp.Controller())
 		}
 		stop()
 

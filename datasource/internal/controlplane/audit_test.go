@@ -1,4 +1,4 @@
-package uplink
+package controlplane
 
 import (
 	"context"
@@ -44,41 +44,41 @@ func (l *quietLeader) RoundTrip(r *http.Request) (*http.Response, error) {
 	return w.Result(), nil
 }
 
-// strayHolder holds generations 1 and 2, which the cluster does not know.
-type strayHolder struct {
+// unknownHolder holds generations 1 and 2, which the cluster does not know.
+type unknownHolder struct {
 	emptySource
 	audits atomic.Int32
 	purged []uint64
 }
 
-func (s *strayHolder) Audit([]protocol.Holding) []protocol.Outcome {
+func (s *unknownHolder) Audit([]protocol.Holding) []protocol.Outcome {
 	s.audits.Add(1)
 	return []protocol.Outcome{{Generation: 2, Result: protocol.Found}, {Generation: 1, Result: protocol.Found}}
 }
 
-func (s *strayHolder) Purge(generation uint64) error {
+func (s *unknownHolder) Purge(generation uint64) error {
 	s.purged = append(s.purged, generation)
 	return nil
 }
 
-func withStrays(t *testing.T, test func(*testing.T, *Uplink, *quietLeader, *strayHolder)) {
+func withUnknownReplicas(t *testing.T, test func(*testing.T, *Client, *quietLeader, *unknownHolder)) {
 	synctest.Test(t, func(t *testing.T) {
-		u, err := Open(Config{DataDir: t.TempDir(), Controllers: []string{"http://leader"}, Logger: slog.New(slog.DiscardHandler)})
+		cp, err := Open(Config{DataDir: t.TempDir(), Controllers: []string{"http://leader"}, Logger: slog.New(slog.DiscardHandler)})
 		if err != nil {
 			t.Fatal(err)
 		}
-		leader, source := &quietLeader{}, &strayHolder{emptySource: emptySource{func() {}}}
-		u.client.Transport = leader
+		leader, source := &quietLeader{}, &unknownHolder{emptySource: emptySource{func() {}}}
+		cp.client.Transport = leader
 		ctx, stop := context.WithCancel(t.Context())
 		defer stop()
-		go func() { _ = u.Run(ctx, source) }()
+		go func() { _ = cp.Run(ctx, source) }()
 		synctest.Wait()
-		test(t, u, leader, source)
+		test(t, cp, leader, source)
 	})
 }
 
-func TestTheSameStraysCauseOnlyOneEarlyAudit(t *testing.T) {
-	withStrays(t, func(t *testing.T, _ *Uplink, _ *quietLeader, source *strayHolder) {
+func TestTheSameUnknownReplicasCauseOnlyOneEarlyAudit(t *testing.T) {
+	withUnknownReplicas(t, func(t *testing.T, _ *Client, _ *quietLeader, source *unknownHolder) {
 		if clock.Sleep(t.Context(), auditInterval); source.audits.Load() != 2 {
 			t.Errorf("%d audits in %s", source.audits.Load(), auditInterval)
 		}
@@ -86,27 +86,27 @@ func TestTheSameStraysCauseOnlyOneEarlyAudit(t *testing.T) {
 }
 
 func TestASourceWithAFaultLeavesAndAuditsOnlyWhenItIsBack(t *testing.T) {
-	withStrays(t, func(t *testing.T, u *Uplink, leader *quietLeader, source *strayHolder) {
-		u.SetFault(errors.New("unmounted"))
+	withUnknownReplicas(t, func(t *testing.T, cp *Client, leader *quietLeader, source *unknownHolder) {
+		cp.SetFault(errors.New("unmounted"))
 		clock.Sleep(t.Context(), 2*auditInterval)
-		if beat := leader.beat.Load(); !beat.Leaving || beat.Fault != "unmounted" || u.Ready() == nil || source.audits.Load() != 1 {
-			t.Errorf("after %d audits, readiness is %v and the heartbeat %+v", source.audits.Load(), u.Ready(), beat)
+		if beat := leader.beat.Load(); !beat.Leaving || beat.Fault != "unmounted" || cp.Ready() == nil || source.audits.Load() != 1 {
+			t.Errorf("after %d audits, readiness is %v and the heartbeat %+v", source.audits.Load(), cp.Ready(), beat)
 		}
-		u.SetFault(nil)
+		cp.SetFault(nil)
 		synctest.Wait()
-		if beat := leader.beat.Load(); beat.Leaving || u.Ready() != nil || source.audits.Load() != 2 {
-			t.Errorf("after %d audits, readiness is %v and the heartbeat %+v", source.audits.Load(), u.Ready(), beat)
+		if beat := leader.beat.Load(); beat.Leaving || cp.Ready() != nil || source.audits.Load() != 2 {
+			t.Errorf("after %d audits, readiness is %v and the heartbeat %+v", source.audits.Load(), cp.Ready(), beat)
 		}
 	})
 }
 
-func TestAPurgeErasesOnlyStraysThatItsTicketNames(t *testing.T) {
-	withStrays(t, func(t *testing.T, u *Uplink, _ *quietLeader, source *strayHolder) {
+func TestAPurgeErasesOnlyUnknownReplicasThatItsTicketNames(t *testing.T) {
+	withUnknownReplicas(t, func(t *testing.T, cp *Client, _ *quietLeader, source *unknownHolder) {
 		mux := http.NewServeMux()
-		u.MountStrays(mux, source)
+		cp.MountUnknownReplicas(mux, source)
 		list, checksum := protocol.NewPurge([]uint64{2, 3})
 		send := func(purpose ticket.Purpose, body string) int {
-			w, signed := httptest.NewRecorder(), u.Sign(&ticket.Ticket{Purpose: purpose, Title: checksum, Expires: time.Now().Add(time.Hour)})
+			w, signed := httptest.NewRecorder(), cp.Sign(&ticket.Ticket{Purpose: purpose, Title: checksum, Expires: time.Now().Add(time.Hour)})
 			mux.ServeHTTP(w, httptest.NewRequest(http.MethodPost, protocol.TitleURL("", protocol.PurgePrefix, signed, checksum), strings.NewReader(body)))
 			return w.Code
 		}

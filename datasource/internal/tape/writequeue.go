@@ -29,7 +29,7 @@ type write struct {
 	footprint units.Bytes
 	content   *os.File
 
-	// These belong to the backlog's lock.
+	// These belong to the writeQueue's lock.
 	admitted chan struct{} // closed when it has room in the spool
 	stage    stage
 	held     units.Bytes // the spool that it takes
@@ -63,9 +63,9 @@ func (w *write) discard() {
 	}
 }
 
-// backlog is the writes in hand. It shares out their half of the spool, and
+// writeQueue is the writes in hand. It shares out their half of the spool, and
 // says when a batch is due. It is safe for concurrent use.
-type backlog struct {
+type writeQueue struct {
 	room      units.Bytes
 	batchTime time.Duration
 	wake      chan struct{}
@@ -75,29 +75,29 @@ type backlog struct {
 	taken  units.Bytes
 }
 
-func newBacklog(room units.Bytes, batchTime time.Duration) *backlog {
-	return &backlog{room: room, batchTime: batchTime, wake: make(chan struct{}, 1)}
+func newWriteQueue(room units.Bytes, batchTime time.Duration) *writeQueue {
+	return &writeQueue{room: room, batchTime: batchTime, wake: make(chan struct{}, 1)}
 }
 
-func (b *backlog) change(change func()) {
+func (b *writeQueue) change(change func()) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	change()
-	nudge(b.wake)
+	notify(b.wake)
 }
 
-func (b *backlog) add(w *write) {
+func (b *writeQueue) add(w *write) {
 	w.done = make(chan error, 1)
 	b.change(func() { b.writes = append(b.writes, w) })
 }
 
 // awaitRoom returns once the whole of a write has room in the spool.
-func (b *backlog) awaitRoom(ctx context.Context, w *write) error {
+func (b *writeQueue) awaitRoom(ctx context.Context, w *write) error {
 	b.mu.Lock()
 	if w.stage == parked {
 		w.stage, w.admitted = awaitingSpool, make(chan struct{})
 		b.admit()
-		nudge(b.wake)
+		notify(b.wake)
 	}
 	admitted := w.admitted
 	b.mu.Unlock()
@@ -110,7 +110,7 @@ func (b *backlog) awaitRoom(ctx context.Context, w *write) error {
 }
 
 // park lets others have the room that a write has not filled, while its origin sends nothing.
-func (b *backlog) park(w *write, received units.Bytes) {
+func (b *writeQueue) park(w *write, received units.Bytes) {
 	b.change(func() {
 		if w.stage == fetching {
 			b.taken, w.held, w.stage = b.taken-w.held+received, received, parked
@@ -119,11 +119,11 @@ func (b *backlog) park(w *write, received units.Bytes) {
 	})
 }
 
-func (b *backlog) markReady(w *write) {
+func (b *writeQueue) markReady(w *write) {
 	b.change(func() { w.stage, w.due = ready, time.Now().Add(b.batchTime) })
 }
 
-func (b *backlog) remove(w *write) {
+func (b *writeQueue) remove(w *write) {
 	b.change(func() {
 		b.taken -= w.held
 		w.stage, b.writes = finished, slices.DeleteFunc(b.writes, func(other *write) bool { return other == w })
@@ -133,7 +133,7 @@ func (b *backlog) remove(w *write) {
 
 // admit gives room to the writes in turn, orders before repacks. A title that
 // does not fit passes through alone, without waiting for those that are parked.
-func (b *backlog) admit() {
+func (b *writeQueue) admit() {
 	alone := !slices.ContainsFunc(b.writes, func(w *write) bool { return w.stage >= fetching })
 	for _, ordered := range []bool{true, false} {
 		for _, w := range b.writes {
@@ -150,7 +150,7 @@ func (b *backlog) admit() {
 }
 
 // finish ends a write that was in a batch.
-func (b *backlog) finish(w *write, err error) {
+func (b *writeQueue) finish(w *write, err error) {
 	b.change(func() {
 		if w.stage == ready {
 			w.stage = finished
@@ -160,7 +160,7 @@ func (b *backlog) finish(w *write, err error) {
 }
 
 // retry puts a write in the next batch, which is due at once. It gives up after a few failures.
-func (b *backlog) retry(w *write, failure error) {
+func (b *writeQueue) retry(w *write, failure error) {
 	const maxFailures = 4
 	var failures int
 	b.change(func() {
@@ -175,7 +175,7 @@ func (b *backlog) retry(w *write, failure error) {
 }
 
 // next waits for a batch, and returns nil when ctx ends.
-func (b *backlog) next(ctx context.Context) []*write {
+func (b *writeQueue) next(ctx context.Context) []*write {
 	for ctx.Err() == nil {
 		batch, wait := b.gather(time.Now())
 		if wait <= 0 {
@@ -191,7 +191,7 @@ func (b *backlog) next(ctx context.Context) []*write {
 }
 
 // gather returns the writes that are ready, one for each replica, and how long they may still wait.
-func (b *backlog) gather(now time.Time) (batch []*write, wait time.Duration) {
+func (b *writeQueue) gather(now time.Time) (batch []*write, wait time.Duration) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	wait = time.Hour
@@ -215,7 +215,7 @@ func (b *backlog) gather(now time.Time) (batch []*write, wait time.Duration) {
 }
 
 // totals returns the number and size of the writes, and the spool that they take.
-func (b *backlog) totals() (count int, size, taken units.Bytes) {
+func (b *writeQueue) totals() (count int, size, taken units.Bytes) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	for _, w := range b.writes {

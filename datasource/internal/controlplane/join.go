@@ -1,0 +1,43 @@
+package controlplane
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"golang.org/x/time/rate"
+
+	"example.com/vodplane/internal/clock"
+	"example.com/vodplane/internal/wire/protocol"
+	"example.com/vodplane/internal/wire/rpc"
+)
+
+// IsNew reports whether the data folder has no identity yet. Join must then come before Run.
+func (cp *Client) IsNew() bool { return cp.isNew }
+
+// Join waits until the cluster accepts a new agent, and only then writes the
+// identity file: the folder may be the bare mount point of a disk that the cluster knows.
+func (cp *Client) Join(ctx context.Context) error {
+	defer cp.client.CloseIdleConnections()
+	registration := cp.Registration
+	registration.Identity = cp.Identity()
+	registration.Storage = max(1, registration.Storage) // a Measured source says at its audit, before which it is down
+	complain := rate.Sometimes{Interval: 30 * time.Second}
+	for pause := retryTime; ; pause = min(2*pause, 5*retryTime) {
+		switch _, err := rpc.Do[protocol.RegisterResponse](ctx, cp.pool, post(protocol.RegisterPath), registration); {
+		case err == nil:
+			return cp.folderIdentity.create(cp.DataDir)
+		case isRefusal(err):
+			return cp.refused(err)
+		case ctx.Err() == nil:
+			complain.Do(func() { cp.Logger.Warn("cannot reach the leader; the agent waits for one", "error", err) })
+		}
+		if !clock.Sleep(ctx, pause) {
+			return ctx.Err()
+		}
+	}
+}
+
+func (cp *Client) refused(err error) error {
+	return fmt.Errorf("the cluster refuses agent %s: %w", cp.Registration.Source, err)
+}
