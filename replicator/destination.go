@@ -11,8 +11,8 @@ const (
 	// copiesPerSource bounds the copies in flight to one disk, for each of
 	// three lanes, so that the order of urgency decides what arrives first.
 	copiesPerSource = 4
-	// recallsPerSource bounds those that come from tape instead. The more of
-	// them the tape agent sees at once, the fewer mounts it needs.
+	// recallsPerSource bounds those that come from an archive instead. The more of
+	// them the archive sees at once, the fewer mounts it needs.
 	recallsPerSource = 64
 )
 
@@ -23,7 +23,7 @@ const (
 	laneMinimum lane = iota
 	laneDemand
 	laneExtra
-	laneRetry     // the copy has met a setback
+	laneRetry     // the copy has met a copy failure
 	laneUnbounded // someone is waiting
 	lanes
 )
@@ -43,7 +43,7 @@ func laneOf(t *cluster.Title, why cluster.Reason) lane {
 // laneTo is laneOf for a copy to a given source.
 func (r *round) laneTo(t *cluster.Title, why cluster.Reason, destination string) lane {
 	lane := laneOf(t, why)
-	if lane != laneUnbounded && r.meetsSetback(t, why, destination) {
+	if lane != laneUnbounded && r.meetsCopyFailure(t, why, destination) {
 		return laneRetry
 	}
 	return lane
@@ -52,7 +52,7 @@ func (r *round) laneTo(t *cluster.Title, why cluster.Reason, destination string)
 // copyRequest asks for one more disk replica of a title.
 type copyRequest struct {
 	why       cluster.Reason
-	only      *sourceLedger      // nil lets the round choose
+	only      *sourceBudget      // nil lets the round choose
 	held      cluster.Spread     // of the title's other copies
 	apart     cluster.Separation // the least that will do
 	replaces  string
@@ -60,11 +60,11 @@ type copyRequest struct {
 	laneLimit int  // the copies in flight that fill a disk's lane; addReplica sets it
 }
 
-func (d copyRequest) separation(s *sourceLedger) cluster.Separation {
+func (d copyRequest) separation(s *sourceBudget) cluster.Separation {
 	return d.held.Separation(s.Source)
 }
 
-func (d copyRequest) allows(s *sourceLedger) bool {
+func (d copyRequest) allows(s *sourceBudget) bool {
 	return (d.only == nil || d.only == s) && d.separation(s) >= d.apart
 }
 
@@ -73,21 +73,21 @@ func (r *round) addReplica(t *cluster.Title, d copyRequest) cluster.Cause {
 	if r.reclaimFor(t, d) {
 		return ""
 	}
-	fromDisk, fromTape := t.Origins(r.fleet)
-	if !fromDisk && !fromTape && !t.IsUpload(d.why) {
+	fromDisk, fromArchive := t.Origins(r.fleet)
+	if !fromDisk && !fromArchive && !t.IsUpload(d.why) {
 		return cluster.NoOrigin
 	}
 	if d.laneLimit = copiesPerSource; !fromDisk {
 		d.laneLimit = recallsPerSource
 	}
-	var sites []*sourceLedger
+	var sites []*sourceBudget
 	switch {
 	case d.only == nil && len(r.open) > sampleSize:
 		return r.search(t, d)
 	case d.only == nil:
-		sites = r.openLedgers()
+		sites = r.openBudgets()
 	case r.takesCopies(d.only.Source):
-		sites = []*sourceLedger{d.only}
+		sites = []*sourceBudget{d.only}
 	}
 	cause, _ := r.place(t, d, r.destinations(t, d, sites))
 	return cause
@@ -121,7 +121,7 @@ func (r *round) placeAmong(t *cluster.Title, d copyRequest, c choice) (cause clu
 func (r *round) reclaimFor(t *cluster.Title, d copyRequest) bool {
 	for _, class := range []cluster.Class{cluster.Retiring, cluster.Spare} {
 		for _, replica := range t.Replicas {
-			s := r.ledger(replica.Source)
+			s := r.budget(replica.Source)
 			if replica.Class == class && !s.IsArchive() && d.allows(s) && r.start(t, cluster.Move{Op: cluster.Reclaim, Source: s.ID, Reason: d.why}, d.replaces) {
 				return true
 			}
@@ -132,14 +132,14 @@ func (r *round) reclaimFor(t *cluster.Title, d copyRequest) bool {
 
 // choice is the disks that could take a copy now, best first, and why the others could not.
 type choice struct {
-	disks  []*sourceLedger
+	disks  []*sourceBudget
 	others cluster.Cause
-	// retries could take it too, but have met a setback. hindered is set if any disk has.
-	retries  []*sourceLedger
+	// retries could take it too, but have met a copy failure. hindered is set if any disk has.
+	retries  []*sourceBudget
 	hindered bool
 }
 
-func (r *round) destinations(t *cluster.Title, d copyRequest, sites []*sourceLedger) choice {
+func (r *round) destinations(t *cluster.Title, d copyRequest, sites []*sourceBudget) choice {
 	c, lane := choice{others: cluster.NoDestination}, laneOf(t, d.why)
 	for i, s := range sites {
 		switch {
@@ -148,7 +148,7 @@ func (r *round) destinations(t *cluster.Title, d copyRequest, sites []*sourceLed
 			if c.others == cluster.NoDestination {
 				c.others = cluster.NoRoom
 			}
-		case t.Move(s.ID).Op == "" && r.meetsSetback(t, d.why, s.ID):
+		case t.Move(s.ID).Op == "" && r.meetsCopyFailure(t, d.why, s.ID):
 			if c.hindered = true; !r.justStalled(t, s.ID) && (lane == laneUnbounded || s.copies[laneRetry] == 0) {
 				s.score = r.score(t, d, s)
 				c.retries = append(c.retries, s)
@@ -162,7 +162,7 @@ func (r *round) destinations(t *cluster.Title, d copyRequest, sites []*sourceLed
 			c.disks = append(slices.Grow(c.disks, len(sites)-i), s)
 		}
 	}
-	byBurden := func(a, b *sourceLedger) int { return cmp.Compare(a.score, b.score) }
+	byBurden := func(a, b *sourceBudget) int { return cmp.Compare(a.score, b.score) }
 	slices.SortStableFunc(c.disks, byBurden)
 	slices.SortStableFunc(c.retries, byBurden)
 	// A copy in a domain that has one already would have to be made again.
@@ -174,7 +174,7 @@ func (r *round) destinations(t *cluster.Title, d copyRequest, sites []*sourceLed
 
 // score ranks destinations, lowest first: by separation, then by a place in
 // the target, then by the share of storage taken, and of streams for a viewer.
-func (r *round) score(t *cluster.Title, d copyRequest, s *sourceLedger) float64 {
+func (r *round) score(t *cluster.Title, d copyRequest, s *sourceBudget) float64 {
 	burden := float64(s.Storage-s.room()+t.Size) / float64(s.Storage)
 	if d.why == cluster.ForViewer {
 		burden += r.Load(s.ID)

@@ -25,7 +25,7 @@ const (
 	rankNeeded
 	rankStillWatched // retiring, but still watched
 	rankHeld         // kept for a viewer who is on the way back
-	rankArchiving    // may go once it is on tape
+	rankArchiving    // may go once it is in an archive
 	rankKept
 )
 
@@ -41,7 +41,7 @@ type victim struct {
 	worth float64
 }
 
-func (r *round) rank(t *cluster.Title, s *sourceLedger) rank {
+func (r *round) rank(t *cluster.Title, s *sourceBudget) rank {
 	replica, kind := t.Replica(s.ID), t.Want(s.ID)
 	switch {
 	case replica.Class == cluster.Absent:
@@ -79,7 +79,7 @@ func (r *round) rank(t *cluster.Title, s *sourceLedger) rank {
 
 // victims yields a disk's replicas by rank and worth, as they were when first
 // asked for. Few of them are ever needed, so they are ranked and sorted lazily.
-func (r *round) victims(s *sourceLedger) iter.Seq[victim] {
+func (r *round) victims(s *sourceBudget) iter.Seq[victim] {
 	if s.evictionQueue == nil {
 		s.evictionQueue = &evictionQueue{rest: make(victimHeap, 0, s.usage.Replicas+s.usage.Moves)}
 		for t := range r.view.HeldBy(s.ID) {
@@ -100,7 +100,7 @@ func (r *round) victims(s *sourceLedger) iter.Seq[victim] {
 }
 
 // leastRank is a bound on rank that is quick for the commonest replicas.
-func (r *round) leastRank(t *cluster.Title, s *sourceLedger) rank {
+func (r *round) leastRank(t *cluster.Title, s *sourceBudget) rank {
 	if t.Want(s.ID) == cluster.Needed && t.Replica(s.ID).Class == cluster.Active {
 		return rankNeeded
 	}
@@ -108,7 +108,7 @@ func (r *round) leastRank(t *cluster.Title, s *sourceLedger) rank {
 }
 
 // sortOne moves the next victim from the heap to the list, if there is one.
-func (r *round) sortOne(s *sourceLedger) bool {
+func (r *round) sortOne(s *sourceBudget) bool {
 	for rest := &s.evictionQueue.rest; len(*rest) > 0; heap.Fix(rest, 0) {
 		first := &(*rest)[0]
 		if first.rank == rankKept {
@@ -147,7 +147,7 @@ func (h *victimHeap) Pop() any {
 
 // evictionSet returns the replicas that must go for a title to fit on a disk. The
 // last is the dearest. ok is false if all that could go would not be enough.
-func (r *round) evictionSet(t *cluster.Title, s *sourceLedger) (victims []victim, ok bool) {
+func (r *round) evictionSet(t *cluster.Title, s *sourceBudget) (victims []victim, ok bool) {
 	short := t.Size - s.free()
 	if short <= 0 {
 		return nil, true
@@ -169,8 +169,8 @@ func (r *round) evictionSet(t *cluster.Title, s *sourceLedger) (victims []victim
 }
 
 // archivingFrees reports whether a title will fit on a disk, with no needed copy
-// given up, once the titles on their way to tape have got there.
-func (r *round) archivingFrees(t *cluster.Title, s *sourceLedger) bool {
+// given up, once the titles on their way to an archive have got there.
+func (r *round) archivingFrees(t *cluster.Title, s *sourceBudget) bool {
 	if len(r.fleet.OpenArchives) == 0 {
 		return false
 	}
@@ -188,28 +188,28 @@ func (r *round) archivingFrees(t *cluster.Title, s *sourceLedger) bool {
 // spare replicas for it. Failing that, it retires the cheapest replicas that
 // the demand may displace, and returns their disk, if there are any, with what
 // the copy waits for.
-func (r *round) makeRoom(t *cluster.Title, d copyRequest, candidates []*sourceLedger) (*sourceLedger, cluster.Cause) {
+func (r *round) makeRoom(t *cluster.Title, d copyRequest, candidates []*sourceBudget) (*sourceBudget, cluster.Cause) {
 	if d.held.Zones == 0 { // a disk that need retire nothing goes first, which mostly ends the search
-		if i := slices.IndexFunc(candidates, func(s *sourceLedger) bool { return s.room() >= t.Size }); i > 0 {
+		if i := slices.IndexFunc(candidates, func(s *sourceBudget) bool { return s.room() >= t.Size }); i > 0 {
 			candidates = slices.Concat(candidates[i:i+1], candidates[:i], candidates[i+1:])
 		}
 	}
-	var best *sourceLedger
-	var bestToll []victim
+	var best *sourceBudget
+	var bestSet []victim
 	dearest := victim{rank: rankKept}
 	for _, s := range candidates {
 		if best != nil && dearest.rank <= d.evicts && d.separation(best) > d.separation(s) {
 			break
 		}
-		toll, ok := r.evictionSet(t, s)
+		set, ok := r.evictionSet(t, s)
 		if !ok {
 			continue
 		}
-		if len(toll) == 0 {
+		if len(set) == 0 {
 			return s, ""
 		}
-		if last := toll[len(toll)-1]; last.rank < dearest.rank || last.rank == dearest.rank && last.worth < dearest.worth {
-			best, bestToll, dearest = s, toll, last
+		if last := set[len(set)-1]; last.rank < dearest.rank || last.rank == dearest.rank && last.worth < dearest.worth {
+			best, bestSet, dearest = s, set, last
 		}
 		if dearest.rank == rankSpare {
 			break
@@ -217,14 +217,14 @@ func (r *round) makeRoom(t *cluster.Title, d copyRequest, candidates []*sourceLe
 	}
 	switch {
 	case dearest.rank == rankSpare:
-		for _, v := range bestToll {
+		for _, v := range bestSet {
 			r.start(v.title, cluster.Move{Op: cluster.Erase, Source: best.ID, Reason: cluster.ForRoom}, "")
 		}
 		return best, ""
-	case dearest.rank == rankNeeded && t.Stage == cluster.Ingesting && slices.ContainsFunc(candidates, func(s *sourceLedger) bool { return r.archivingFrees(t, s) }):
+	case dearest.rank == rankNeeded && t.Stage == cluster.Ingesting && slices.ContainsFunc(candidates, func(s *sourceBudget) bool { return r.archivingFrees(t, s) }):
 		return nil, cluster.AwaitingArchive // an ingest can wait, so that no viewer need
 	case dearest.rank <= max(d.evicts, rankLeaving):
-		for _, v := range bestToll {
+		for _, v := range bestSet {
 			if v.rank > rankLeaving {
 				r.start(v.title, cluster.Move{Op: cluster.Retire, Source: best.ID, Reason: cluster.ForRoom}, "")
 			}

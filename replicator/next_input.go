@@ -12,14 +12,14 @@ import (
 	"example.com/vodplane/internal/units"
 )
 
-// input is the arguments of Next, checked and indexed as a rules.Cluster.
+// input is the arguments of Next, checked and indexed as a cluster.View.
 type input struct {
 	fleet     *cluster.Fleet
 	unsettled []*cluster.Title
-	holdings  map[string]*holding // of every source
+	holdings  map[string]*sourceContents // of every source
 }
 
-type holding struct {
+type sourceContents struct {
 	usage  cluster.Usage
 	titles []*cluster.Title
 }
@@ -33,16 +33,16 @@ func (c *input) HeldBy(source string) iter.Seq[*cluster.Title] {
 }
 
 func newInput(sources []Source, titles []Title, now time.Time) (*input, error) {
-	c := &input{holdings: make(map[string]*holding, len(sources))}
+	c := &input{holdings: make(map[string]*sourceContents, len(sources))}
 	fleet := make([]*cluster.Source, len(sources))
 	for i, s := range sources {
 		if s.ID == "" || c.holdings[s.ID] != nil || s.Storage < 0 {
 			return nil, fmt.Errorf("source %q: it needs an id of its own, and storage that is not negative", s.ID)
 		}
-		c.holdings[s.ID] = &holding{}
+		c.holdings[s.ID] = &sourceContents{}
 		fleet[i] = &cluster.Source{ID: s.ID, Zone: s.Zone, Storage: units.Bytes(s.Storage), Up: !s.Down}
 	}
-	c.fleet = cluster.NewFleet(fleet, cluster.Terms{})
+	c.fleet = cluster.NewFleet(fleet, cluster.Conditions{})
 	seen := make(map[string]bool, len(titles))
 	for _, t := range titles {
 		if seen[t.ID] {

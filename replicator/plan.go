@@ -15,7 +15,7 @@ func Plan(c cluster.View, o cluster.PlanOptions) cluster.Plan {
 		return cluster.Plan{RepairHeld: c.Fleet().MostlySilent()}
 	}
 	r := newRound(c, o)
-	passes := []func(*cluster.Title){r.cancel, r.replaceUnsound, r.archive, r.rereplicate, r.recall, r.ingest, r.drain, r.retire, r.copyToTarget(cluster.ForDemand), r.copyToTarget(cluster.ForExtra)}
+	passes := []func(*cluster.Title){r.cancel, r.replaceCorrupt, r.archive, r.rereplicate, r.recall, r.ingest, r.drain, r.retire, r.copyToTarget(cluster.ForDemand), r.copyToTarget(cluster.ForExtra)}
 	if o.Paused {
 		passes = []func(*cluster.Title){r.cancel, r.rereplicate, r.recall, r.ingest}
 	}

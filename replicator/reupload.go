@@ -11,19 +11,19 @@ func Reupload(c cluster.View, t *cluster.Title, o cluster.PlanOptions) cluster.P
 	r := newRound(c, o)
 	r.unsettledTitles()
 	cause := r.addReplica(t, copyRequest{why: cluster.ForReupload, evicts: rankNeeded})
-	if cause != "" && !cause.Passing() && r.eraseUnsound(t) {
+	if cause != "" && !cause.Passing() && r.eraseCorrupt(t) {
 		cause = cluster.Queued
 	}
 	r.stall(t, cluster.ForReupload, cause)
 	return r.plan
 }
 
-// eraseUnsound gives up one replica so that its disk can take the upload: a
+// eraseCorrupt gives up one replica so that its disk can take the upload: a
 // corrupt one, or else an unreadable one, which might have come back.
-func (r *round) eraseUnsound(t *cluster.Title) bool {
+func (r *round) eraseCorrupt(t *cluster.Title) bool {
 	for _, corrupt := range []bool{true, false} {
 		for _, replica := range t.Replicas {
-			if s := r.ledger(replica.Source); replica.Corrupt == corrupt && !replica.Sound() && r.takesCopies(s.Source) {
+			if s := r.budget(replica.Source); replica.Corrupt == corrupt && !replica.Sound() && r.takesCopies(s.Source) {
 				return r.start(t, cluster.Move{Op: cluster.Erase, Source: s.ID, Reason: cluster.ForReupload}, "")
 			}
 		}

@@ -18,14 +18,14 @@ type round struct {
 	fleet   *cluster.Fleet
 	plan    cluster.Plan
 	changed map[string]*cluster.Title
-	ledgers map[string]*sourceLedger
+	ledgers map[string]*sourceBudget
 	open    []*cluster.Source // the disks that take copies now
-	opened  []*sourceLedger   // their sites, once all have been asked for
+	opened  []*sourceBudget   // their sites, once all have been asked for
 	misses  map[query]miss
 }
 
 func newRound(c cluster.View, o cluster.PlanOptions) *round {
-	r := &round{PlanOptions: o, view: c, fleet: c.Fleet(), changed: map[string]*cluster.Title{}, ledgers: map[string]*sourceLedger{}, misses: map[query]miss{}}
+	r := &round{PlanOptions: o, view: c, fleet: c.Fleet(), changed: map[string]*cluster.Title{}, ledgers: map[string]*sourceBudget{}, misses: map[query]miss{}}
 	if r.Worth == nil {
 		r.Worth = func(*cluster.Title) float64 { return 0 }
 	}
@@ -43,8 +43,8 @@ func (r *round) takesCopies(s *cluster.Source) bool {
 	return s.Open() && !s.IsArchive() && !s.BackingOff(r.Now)
 }
 
-// ledger is a source with this round's accounts.
-type sourceLedger struct {
+// budget is a source with this round's accounts.
+type sourceBudget struct {
 	*cluster.Source
 	usage  cluster.Usage
 	copies [lanes]int
@@ -57,30 +57,30 @@ type sourceLedger struct {
 	score         float64 // scratch space of destinations
 }
 
-func (s *sourceLedger) free() units.Bytes { return s.Storage - s.usage.Total() - s.promised - s.stuck }
+func (s *sourceBudget) free() units.Bytes { return s.Storage - s.usage.Total() - s.promised - s.stuck }
 
 // room is the space that could be had by erasing spare replicas alone.
-func (s *sourceLedger) room() units.Bytes { return s.free() + s.usage.Spare }
+func (s *sourceBudget) room() units.Bytes { return s.free() + s.usage.Spare }
 
 // lacksRoomFor reports whether a copy in flight was given space that an erasure has failed to free.
-func (s *sourceLedger) lacksRoomFor(m cluster.Move) bool {
+func (s *sourceBudget) lacksRoomFor(m cluster.Move) bool {
 	return s.stuck > 0 && s.free() < 0 && !m.Started.Before(s.stuckSince)
 }
 
-func (r *round) ledger(id string) *sourceLedger {
+func (r *round) budget(id string) *sourceBudget {
 	s := r.ledgers[id]
 	if s == nil {
-		s = &sourceLedger{Source: r.fleet.ByID[id], usage: r.view.Usage(id)}
+		s = &sourceBudget{Source: r.fleet.ByID[id], usage: r.view.Usage(id)}
 		r.ledgers[id] = s
 	}
 	return s
 }
 
-func (r *round) openLedgers() []*sourceLedger {
+func (r *round) openBudgets() []*sourceBudget {
 	if r.opened == nil {
-		r.opened = make([]*sourceLedger, len(r.open))
+		r.opened = make([]*sourceBudget, len(r.open))
 		for i, s := range r.open {
-			r.opened[i] = r.ledger(s.ID)
+			r.opened[i] = r.budget(s.ID)
 		}
 	}
 	return r.opened
@@ -116,7 +116,7 @@ func (r *round) unsettledTitles() []*cluster.Title {
 func (r *round) countCopies(t *cluster.Title, times int) {
 	for _, m := range t.Moves {
 		if m.Op == cluster.Copy {
-			r.ledger(m.Source).copies[r.laneTo(t, m.Reason, m.Source)] += times
+			r.budget(m.Source).copies[r.laneTo(t, m.Reason, m.Source)] += times
 		}
 	}
 }
@@ -129,7 +129,7 @@ func (r *round) countStuck(t *cluster.Title) {
 		if m.Op != cluster.Erase || m.Reason != cluster.ForRoom {
 			continue
 		}
-		if s := r.ledger(m.Source); s.Up && r.Now.After(cluster.Later(m.Started, s.Since).Add(retirementTimeout)) {
+		if s := r.budget(m.Source); s.Up && r.Now.After(cluster.Later(m.Started, s.Since).Add(retirementTimeout)) {
 			if s.stuck == 0 || m.Started.Before(s.stuckSince) {
 				s.stuckSince = m.Started
 			}
@@ -154,16 +154,16 @@ func (r *round) start(t *cluster.Title, move cluster.Move, replaces string) bool
 	if err != nil {
 		return false
 	}
-	r.account(t, -1)
-	r.account(&next, 1)
+	r.updateUsage(t, -1)
+	r.updateUsage(&next, 1)
 	r.changed[t.ID] = &next
 	r.plan.Steps = append(r.plan.Steps, step)
 	return true
 }
 
-func (r *round) account(t *cluster.Title, times int) {
+func (r *round) updateUsage(t *cluster.Title, times int) {
 	for source, u := range t.Usage() {
-		s := r.ledger(source)
+		s := r.budget(source)
 		s.usage = s.usage.Plus(u, times)
 	}
 	r.countCopies(t, times)
@@ -175,16 +175,16 @@ func (r *round) stall(t *cluster.Title, why cluster.Reason, cause cluster.Cause)
 	}
 }
 
-// meetsSetback reports whether a copy to a disk or tape would meet a setback.
-func (r *round) meetsSetback(t *cluster.Title, why cluster.Reason, destination string) (found bool) {
+// meetsCopyFailure reports whether a copy to a disk or an archive would meet a copy failure.
+func (r *round) meetsCopyFailure(t *cluster.Title, why cluster.Reason, destination string) (found bool) {
 	if t.IsUpload(why) {
-		_, found = r.Setbacks.Routes[cluster.Route{Destination: destination}]
+		_, found = r.CopyFailures.Routes[cluster.CopyPath{Destination: destination}]
 	} else {
-		_, found = r.Setbacks.Against(t, destination, r.fleet)
+		_, found = r.CopyFailures.Against(t, destination, r.fleet)
 	}
 	return found
 }
 
 func (r *round) justStalled(t *cluster.Title, destination string) bool {
-	return r.Now.Before(r.Setbacks.Attempts[cluster.Attempt{Title: t.ID, Destination: destination}].At.Add(cluster.SetbackBackoff))
+	return r.Now.Before(r.CopyFailures.Attempts[cluster.Attempt{Title: t.ID, Destination: destination}].At.Add(cluster.CopyFailureBackoff))
 }

@@ -44,7 +44,7 @@ func (r *round) search(t *cluster.Title, d copyRequest) cluster.Cause {
 	c := r.destinations(t, d, few)
 	if !widest(c) || c.disks[0].room() < t.Size {
 		// Nothing is displaced while any disk has room, or is about to.
-		for _, s := range r.openLedgers() {
+		for _, s := range r.openBudgets() {
 			if s.room()+s.usage.Retiring >= t.Size {
 				few = append(few, s)
 			}
@@ -56,25 +56,25 @@ func (r *round) search(t *cluster.Title, d copyRequest) cluster.Cause {
 			return cause
 		}
 	}
-	c = r.destinations(t, d, r.openLedgers())
+	c = r.destinations(t, d, r.openBudgets())
 	cause, claimed := r.place(t, d, c)
-	if !claimed && !c.hindered { // a setback says nothing of other titles
+	if !claimed && !c.hindered { // a copy failure says nothing of other titles
 		r.misses[q] = miss{t, cause}
 	}
 	return cause
 }
 
 // sample returns the disks in a title's target, and some drawn by its id.
-func (r *round) sample(t *cluster.Title) []*sourceLedger {
-	few := make([]*sourceLedger, 0, len(t.Target)+sampleSize)
+func (r *round) sample(t *cluster.Title) []*sourceBudget {
+	few := make([]*sourceBudget, 0, len(t.Target)+sampleSize)
 	for _, w := range t.Target {
-		if s := r.ledger(w.Source); r.takesCopies(s.Source) {
+		if s := r.budget(w.Source); r.takesCopies(s.Source) {
 			few = append(few, s)
 		}
 	}
 	draw := rand.NewPCG(uint64(crc32.ChecksumIEEE([]byte(t.ID))), uint64(len(t.Replicas)))
 	for range sampleSize {
-		few = append(few, r.ledger(r.open[draw.Uint64()%uint64(len(r.open))].ID))
+		few = append(few, r.budget(r.open[draw.Uint64()%uint64(len(r.open))].ID))
 	}
 	return few
 }
@@ -84,9 +84,9 @@ func (r *round) searchAfter(before miss, t *cluster.Title, d copyRequest) cluste
 	if before.cause == cluster.Queued {
 		return cluster.Queued // its turn will come
 	}
-	var untried []*sourceLedger
+	var untried []*sourceBudget
 	for source := range before.title.Usage() {
-		if s := r.ledger(source); r.takesCopies(s.Source) {
+		if s := r.budget(source); r.takesCopies(s.Source) {
 			untried = append(untried, s)
 		}
 	}

@@ -19,7 +19,7 @@ func (c *Tally) Add(s *Source, copies int) {
 }
 
 // Shortfall returns how much wider the title should be spread. A title whose
-// minimum is met on tape is not asked for a disk in another domain.
+// minimum is met in an archive is not asked for a disk in another domain.
 func (c *Tally) Shortfall(t *Title, f *Fleet) Shortfall {
 	if c.Archived >= t.MinCopies {
 		return Shortfall{}
@@ -57,7 +57,7 @@ func (t *Title) Copies(f *Fleet) (copies int) {
 	return copies
 }
 
-// Archived reports whether tape alone gives the title its minimum.
+// Archived reports whether an archive alone gives the title its minimum.
 func (t *Title) Archived(f *Fleet) bool { return t.verified(f, "").Archived >= t.MinCopies }
 
 // CanLose reports whether the title is as safe as it must be without its
@@ -80,13 +80,13 @@ func (t *Title) OnDisk(f *Fleet, except string) bool {
 }
 
 // Origins reports whether a source that is up could be a copy's origin.
-func (t *Title) Origins(f *Fleet) (fromDisk, fromTape bool) {
+func (t *Title) Origins(f *Fleet) (fromDisk, fromArchive bool) {
 	for _, r := range t.Replicas {
 		if s := f.ByID[r.Source]; s.Up && r.Sound() {
-			fromDisk, fromTape = fromDisk || !s.IsArchive(), fromTape || s.IsArchive()
+			fromDisk, fromArchive = fromDisk || !s.IsArchive(), fromArchive || s.IsArchive()
 		}
 	}
-	return fromDisk, fromTape
+	return fromDisk, fromArchive
 }
 
 // Settled reports whether the title needs no move, now or as time passes,

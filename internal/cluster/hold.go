@@ -23,9 +23,9 @@ func (t Title) Await(until time.Time, f *Fleet) Title {
 // AwaitReclaim is Await for a viewer who has just been sent to a replica that is being reclaimed.
 func (t Title) AwaitReclaim(f *Fleet, now time.Time) Title { return t.Await(now.Add(reclaimTime), f) }
 
-// Expects reports whether Await would add nothing for a viewer who will be back
+// HoldCovers reports whether Await would add nothing for a viewer who will be back
 // at until. A crowd's times differ by moments, and one record serves them all.
-func (t *Title) Expects(until time.Time) bool {
+func (t *Title) HoldCovers(until time.Time) bool {
 	return t.Awaited && !until.After(t.HoldUntil.Add(returnTime/2))
 }
 

@@ -27,7 +27,7 @@ const (
 	ForDrain     Reason = "drain"    // a source is being emptied
 	ForDemand    Reason = "demand"   // the target has a needed or pinned copy
 	ForExtra     Reason = "extra"    // the target has an extra copy
-	ForArchive   Reason = "archive"  // the title is not yet safe on tape
+	ForArchive   Reason = "archive"  // the title is not yet safe in an archive
 	ForRoom      Reason = "room"     // a copy of a higher kind needs the space
 	Unwanted     Reason = "unwanted" // the target lacks the replica
 	Damaged      Reason = "corrupt"  // the replica failed its check, or stayed unreadable
@@ -40,7 +40,7 @@ type Move struct {
 	Op     Op     `json:"op"`
 	Source string `json:"source"`
 	Reason Reason `json:"reason"`
-	// Cartridges is, in a copy to tape, how many should hold the title in the end.
+	// Cartridges is, in a copy to an archive, how many should hold the title in the end.
 	Cartridges int `json:"cartridges,omitempty"`
 	// Generation names the replica. Start fills it in, and Started too.
 	Generation uint64    `json:"generation,omitempty"`

@@ -4,7 +4,7 @@ import (
 	"time"
 )
 
-// PlanOptions is what Next needs besides the cluster.
+// PlanOptions is what replicator.Plan needs besides the cluster.
 type PlanOptions struct {
 	Now time.Time
 	// RepairAfter is how long a source may be down before its copies are made again.
@@ -17,8 +17,8 @@ type PlanOptions struct {
 	// Load gives a source's share of busy streams, from 0 to 1, so that a
 	// recall lands where its viewer can be served. Nil means idle.
 	Load func(source string) float64
-	// Setbacks must be Current.
-	Setbacks Setbacks
+	// CopyFailures must be Current.
+	CopyFailures CopyFailures
 }
 
 // Plan is one round's result.

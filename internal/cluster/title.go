@@ -21,7 +21,7 @@ type Title struct {
 	Target   []Want    `json:"target,omitempty"`
 	// Awaited is set while a viewer waits for the title to reach a disk. See Await.
 	Awaited bool `json:"awaited,omitempty"`
-	// Unarchived is set while its last copy to tape has failed.
+	// Unarchived is set while its last copy to an archive has failed.
 	Unarchived bool `json:"unarchived,omitempty"`
 	// HoldUntil keeps the last disk replica for a viewer who will come back.
 	HoldUntil time.Time `json:"hold_until,omitzero"`

@@ -17,17 +17,17 @@ import (
 	"example.com/vodplane/internal/wire/problem"
 )
 
-// Need is what a route asks of its caller.
-type Need string
+// Permission is what a route asks of its caller.
+type Permission string
 
 // The needs. An admin token meets those of people: Read, Play and Admin.
 const (
-	Nothing Need = "nothing"
-	Read         = Need(api.RoleRead)
-	Play         = Need(api.RolePlay)
-	Admin        = Need(api.RoleAdmin)
-	Agent        = Need(api.RoleAgent)
-	Peer    Need = "controller"
+	Nothing Permission = "nothing"
+	Read               = Permission(api.RoleRead)
+	Play               = Permission(api.RolePlay)
+	Admin              = Permission(api.RoleAdmin)
+	Agent              = Permission(api.RoleAgent)
+	Peer    Permission = "controller"
 )
 
 // Guard checks requests. Without secrets it asks for no token.
@@ -62,7 +62,7 @@ func (g *Guard) CheckBrowser(r *http.Request) error {
 }
 
 // Check refuses a request whose token does not meet the need.
-func (g *Guard) Check(r *http.Request, need Need) error {
+func (g *Guard) Check(r *http.Request, need Permission) error {
 	if !g.Secrets.Secured() || need == Nothing || need == Play && !g.SignedPlay {
 		return nil
 	}
@@ -76,7 +76,7 @@ func (g *Guard) Check(r *http.Request, need Need) error {
 	}
 }
 
-func (g *Guard) role(r *http.Request) (Need, error) {
+func (g *Guard) role(r *http.Request) (Permission, error) {
 	scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
 	if !strings.EqualFold(scheme, "Bearer") {
 		return "", problem.New(problem.Unauthorized, "this needs a token: give --token, or the header Authorization: Bearer TOKEN")
@@ -87,7 +87,7 @@ func (g *Guard) role(r *http.Request) (Need, error) {
 	live, hash := g.Store.Live(), secrets.HashToken(token)
 	for _, known := range live.Tokens {
 		if known.Hash == hash && !known.Revoked {
-			return Need(known.Role), nil
+			return Permission(known.Role), nil
 		}
 	}
 	if live.Cluster == "" {

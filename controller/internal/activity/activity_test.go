@@ -18,7 +18,7 @@ import (
 func TestTheRingsCountWhatAListOfEveryViewerDoes(t *testing.T) {
 	type viewer struct {
 		title  string
-		result admission.Result
+		result admission.ResultCode
 		at     time.Time
 	}
 	rng, a, now := rand.New(rand.NewPCG(1, 2)), NewAdmissions(nil), time.Unix(1_800_000_000, 0)
@@ -34,7 +34,7 @@ func TestTheRingsCountWhatAListOfEveryViewerDoes(t *testing.T) {
 	for range 40 {
 		for range 20 {
 			now = now.Add(time.Duration(rng.Int64N(int64(8 * time.Second))))
-			v := viewer{fmt.Sprint(rng.IntN(3)), admission.Result(rng.IntN(int(admission.Unknown) + 1)), now}
+			v := viewer{fmt.Sprint(rng.IntN(3)), admission.ResultCode(rng.IntN(int(admission.Unknown) + 1)), now}
 			if a.Note(v.title, v.result, now); v.result <= admission.Unavailable {
 				viewers = append(viewers, v)
 			}
@@ -45,7 +45,7 @@ func TestTheRingsCountWhatAListOfEveryViewerDoes(t *testing.T) {
 			step := span / time.Duration(len(history.Steps))
 			for i, got := range history.Steps {
 				start := now.Truncate(step).Add(step*time.Duration(i+1) - span).UTC()
-				of := func(r admission.Result) int {
+				of := func(r admission.ResultCode) int {
 					return between(start, step, func(v viewer) bool { return v.result == r })
 				}
 				want := api.AdmissionStep{
@@ -107,7 +107,7 @@ func TestAMoveIsKeptOnceUntilNewerOnesTakeItsPlace(t *testing.T) {
 	change(first)
 	change(first, second)
 	change(second)
-	want := []Move{{Move: second, Number: 2, Title: "film"}, {Move: first, Number: 1, Title: "film", Ended: true}}
+	want := []MoveRecord{{Move: second, Number: 2, Title: "film"}, {Move: first, Number: 1, Title: "film", Ended: true}}
 	if got := m.Latest(); !slices.Equal(got, want) {
 		t.Errorf("the moves are %+v, want %+v", got, want)
 	}

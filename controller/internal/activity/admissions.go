@@ -20,7 +20,7 @@ type Admissions struct {
 
 	mu     sync.Mutex
 	spans  [3]series
-	titles map[string]*requests
+	titles map[string]*requestRing
 	swept  int64
 }
 
@@ -41,7 +41,7 @@ func NewAdmissions(predicted func() *float64) *Admissions {
 	}
 	return &Admissions{
 		spans:  [...]series{over(5*time.Minute, 5*time.Second), over(time.Hour, time.Minute), over(24*time.Hour, 15*time.Minute)},
-		titles: map[string]*requests{}, predicted: predicted,
+		titles: map[string]*requestRing{}, predicted: predicted,
 	}
 }
 
@@ -57,7 +57,7 @@ func (s *series) at(now time.Time) *api.AdmissionStep {
 }
 
 // Note counts a viewer's first answer. Results that say nothing of the cluster's capacity are left out.
-func (a *Admissions) Note(title string, result admission.Result, now time.Time) {
+func (a *Admissions) Note(title string, result admission.ResultCode, now time.Time) {
 	if result > admission.Unavailable {
 		return
 	}

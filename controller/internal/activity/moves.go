@@ -19,12 +19,12 @@ type Moves struct {
 
 	mu       sync.Mutex
 	inFlight map[string][]cluster.Move
-	ring     [keptMoves]Move
+	ring     [keptMoves]MoveRecord
 	started  uint64
 }
 
-// Move is a move that has started.
-type Move struct {
+// MoveRecord is a move that has started.
+type MoveRecord struct {
 	cluster.Move
 	// Number counts the moves that this controller has seen, from 1.
 	Number uint64
@@ -48,28 +48,28 @@ func (m *Moves) TitleChanged(id string, t *state.Title) {
 		return
 	}
 	for _, move := range t.Moves {
-		if !m.flying(id, move) {
+		if !m.isInFlight(id, move) {
 			m.started++
-			m.ring[m.started%keptMoves] = Move{Move: move, Number: m.started, Title: id, Size: t.Size}
+			m.ring[m.started%keptMoves] = MoveRecord{Move: move, Number: m.started, Title: id, Size: t.Size}
 		}
 	}
 	m.inFlight[id] = t.Moves
 }
 
-func (m *Moves) flying(title string, move cluster.Move) bool {
+func (m *Moves) isInFlight(title string, move cluster.Move) bool {
 	return slices.ContainsFunc(m.inFlight[title], func(other cluster.Move) bool {
 		return other.Source == move.Source && other.Op == move.Op && other.Started.Equal(move.Started)
 	})
 }
 
 // Latest returns the moves that are kept, newest first.
-func (m *Moves) Latest() []Move {
+func (m *Moves) Latest() []MoveRecord {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	moves := make([]Move, min(m.started, keptMoves))
+	moves := make([]MoveRecord, min(m.started, keptMoves))
 	for i := range moves {
 		moves[i] = m.ring[(m.started-uint64(i))%keptMoves]
-		moves[i].Ended = !m.flying(moves[i].Title, moves[i].Move)
+		moves[i].Ended = !m.isInFlight(moves[i].Title, moves[i].Move)
 	}
 	return moves
 }

@@ -13,8 +13,8 @@ const (
 	titleSteps = 30
 )
 
-// requests is a ring of one title's counts, of which step number latest is the newest.
-type requests struct {
+// requestRing is a ring of one title's counts, of which step number latest is the newest.
+type requestRing struct {
 	counts [titleSteps]int32
 	total  int
 	latest int64
@@ -22,7 +22,7 @@ type requests struct {
 
 func stepOf(now time.Time) int64 { return now.UnixNano() / int64(titleStep) }
 
-func (r *requests) advance(to int64) {
+func (r *requestRing) advance(to int64) {
 	for n := max(r.latest, to-titleSteps) + 1; n <= to; n++ {
 		r.total -= int(r.counts[n%titleSteps])
 		r.counts[n%titleSteps] = 0
@@ -30,7 +30,7 @@ func (r *requests) advance(to int64) {
 	r.latest = max(r.latest, to)
 }
 
-func (r *requests) lastMinute() (n int) {
+func (r *requestRing) lastMinute() (n int) {
 	for back := range int64(time.Minute / titleStep) {
 		n += int(r.counts[(r.latest-back)%titleSteps])
 	}
@@ -41,11 +41,11 @@ func (a *Admissions) noteTitle(title string, now time.Time) {
 	step := stepOf(now)
 	if step >= a.swept+titleSteps {
 		a.swept = step
-		maps.DeleteFunc(a.titles, func(_ string, r *requests) bool { return r.latest <= step-titleSteps })
+		maps.DeleteFunc(a.titles, func(_ string, r *requestRing) bool { return r.latest <= step-titleSteps })
 	}
 	r := a.titles[title]
 	if r == nil {
-		r = &requests{}
+		r = &requestRing{}
 		a.titles[strings.Clone(title)] = r // it is part of a request's URL, which should not be kept
 	}
 	r.advance(step)

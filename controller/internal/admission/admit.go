@@ -11,20 +11,20 @@ import (
 	"example.com/vodplane/internal/cluster/resource"
 )
 
-// Result is the answer to a viewer.
-type Result uint8
+// ResultCode is the answer to a viewer.
+type ResultCode uint8
 
 // The results.
 const (
-	Admitted    Result = iota
-	Saturated          // every copy on disk is busy
-	Staging            // only tape has it
-	Unavailable        // no copy can be reached
-	TooMany            // the client has too many unused tickets
-	Unknown            // there is no such title
+	Admitted    ResultCode = iota
+	Saturated              // every copy on disk is busy
+	Staging                // only an archive has it
+	Unavailable            // no copy can be reached
+	TooMany                // the client has too many unused tickets
+	Unknown                // there is no such title
 )
 
-func (r Result) String() string {
+func (r ResultCode) String() string {
 	return [...]string{"admitted", "saturated", "staging", "unavailable", "too_many_tickets", "not_found"}[r]
 }
 
@@ -47,7 +47,7 @@ type Request struct {
 
 // Decision is where a viewer goes. Only Result, Title and Wait are set for one who is refused.
 type Decision struct {
-	Result Result
+	Result ResultCode
 	Title  *state.Title
 	Source *state.Source
 	Stream ticket.StreamID
@@ -124,14 +124,14 @@ func (l *Ledger) Admit(r Request, now time.Time) Decision {
 	if r.Peek {
 		d.Stream = ticket.NewStreamID(0, viewer)
 	} else {
-		d.Stream = l.reservations.add(chosen.account, entry.need, r.Client, viewer, now)
-		l.countStep(r.After, entry)
+		d.Stream = l.reservations.add(chosen.sourceEntry, entry.need, r.Client, viewer, now)
+		l.countTransition(r.After, entry)
 		d.Reclaim = chosen.class != cluster.Active && chosen.source.Open()
 	}
 	return d
 }
 
-func (l *Ledger) choose(entry *listing, avoid string, now time.Time) (holder, Result) {
+func (l *Ledger) choose(entry *titleEntry, avoid string, now time.Time) (holder, ResultCode) {
 	reachable := false
 	for tier := tierActive; tier < tierSilent || tier < tierNever && !reachable; tier++ {
 		var since time.Time
@@ -158,8 +158,8 @@ func (l *Ledger) choose(entry *listing, avoid string, now time.Time) (holder, Re
 	if reachable {
 		return holder{}, Saturated
 	}
-	for _, tape := range entry.tapes {
-		if tape.source.Up {
+	for _, archive := range entry.archives {
+		if archive.source.Up {
 			return holder{}, Staging
 		}
 	}
@@ -173,7 +173,7 @@ func (l *Ledger) Serves(title, source string, now time.Time) (*state.Title, *sta
 	defer l.mu.Unlock()
 	if entry := l.titles[title]; entry != nil {
 		for _, h := range entry.holders {
-			if h.source.ID == source && (h.fresh(now) || l.servesBlind(entry, h, now)) {
+			if h.source.ID == source && (h.fresh(now) || l.servesInBlackout(entry, h, now)) {
 				return entry.title, h.source
 			}
 		}

@@ -28,7 +28,7 @@ func newFixture(config Config) *fixture {
 func (f *fixture) source(core cluster.Source, limits resource.Vector) {
 	f.SourceChanged(core.ID, &state.Source{Source: core, Agent: state.Agent{Limits: limits}})
 	if core.Up {
-		f.Report(Load{Source: core.ID}, f.now)
+		f.Report(LoadReport{Source: core.ID}, f.now)
 	}
 }
 
@@ -115,11 +115,11 @@ func TestATicketReservesUntilItIsUsedOrLapses(t *testing.T) {
 	f.title("film", state.Media{}, active("a")...)
 	used := f.Admit(Request{Title: "film"}, f.now)
 	f.expect(t, "a", "saturated")
-	report := Load{Source: "a", Sequence: 5, Used: used.Need, Started: []ticket.StreamID{used.Stream, used.Stream, ticket.NewStreamID(used.Stream.Serial()+1, 0)}}
+	report := LoadReport{Source: "a", Sequence: 5, Used: used.Need, Started: []ticket.StreamID{used.Stream, used.Stream, ticket.NewStreamID(used.Stream.Serial()+1, 0)}}
 	f.now = f.now.Add(ReservedFor - time.Millisecond)
 	f.Report(report, f.now)
-	f.Report(Load{Source: "a", Sequence: 4}, f.now) // it was overtaken
-	if streams := f.Balance("a", f.now).Used.Streams; streams != 2 {
+	f.Report(LoadReport{Source: "a", Sequence: 4}, f.now) // it was overtaken
+	if streams := f.SourceStatus("a", f.now).Used.Streams; streams != 2 {
 		t.Errorf("with one ticket used and one not, the ledger has %d streams", streams)
 	}
 	f.now = f.now.Add(time.Millisecond)
@@ -143,12 +143,12 @@ func TestRetiringThenSpareReplicasAreReclaimedBeforeAViewerIsRefused(t *testing.
 func TestASilentHolderIsTheLastResortAndOneThatIsDownIsNone(t *testing.T) {
 	f := newFixture(Config{})
 	f.disks(9, "silent")
-	f.now = f.now.Add(Silence)
+	f.now = f.now.Add(SuspectAfter)
 	f.disks(1, "heard")
 	f.source(cluster.Source{ID: "tape", KindTag: cluster.Tape.Tag(), Up: true}, resource.Vector{})
 	f.title("film", state.Media{}, active("silent", "heard", "tape")...)
 	f.expect(t, "heard", "saturated")
-	f.Report(Load{Source: "heard", Leaving: true}, f.now)
+	f.Report(LoadReport{Source: "heard", Leaving: true}, f.now)
 	f.expect(t, "silent")
 	f.source(cluster.Source{ID: "silent"}, resource.Vector{})
 	f.expect(t, "staging")
@@ -195,7 +195,7 @@ func BenchmarkDecision(b *testing.B) {
 			}
 			for i := 0; b.Loop(); i++ {
 				if f.now = f.now.Add(200 * time.Microsecond); i%50 == 0 {
-					f.Report(Load{Source: sources[i/50%100]}, f.now)
+					f.Report(LoadReport{Source: sources[i/50%100]}, f.now)
 				}
 				if d := f.Admit(requests[i%len(requests)], f.now); d.Result != Admitted {
 					b.Fatal(d.Result)
@@ -213,12 +213,12 @@ func TestManyTicketsLapseInOrderAndAnyCanBeReleased(t *testing.T) {
 	var streams []ticket.StreamID
 	for i := range 10 * blockSize {
 		f.now = f.now.Add(step)
-		f.Report(Load{Source: "a"}, f.now)
+		f.Report(LoadReport{Source: "a"}, f.now)
 		if streams = append(streams, f.Admit(Request{Title: "film"}, f.now).Stream); i >= 1500 && i%2 == 0 {
 			f.Release(streams[i-1500])
 		}
 		// Those of the last 1,500 are all held, and half of the 1,000 before them.
-		if got := f.Balance("a", f.now).Used.Streams; i > 2500 && got != 2000 {
+		if got := f.SourceStatus("a", f.now).Used.Streams; i > 2500 && got != 2000 {
 			t.Fatalf("after %d tickets, %d are held", i, got)
 		}
 	}

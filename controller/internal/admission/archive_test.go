@@ -15,7 +15,7 @@ import (
 func TestAStagingViewersWaitCoversTheDriveTheReadAndTheCopyToDisk(t *testing.T) {
 	f := newFixture(Config{})
 	f.source(cluster.Source{ID: "t1", KindTag: cluster.Tape.Tag(), Up: true}, resource.Vector{})
-	f.Report(Load{Source: "t1", Tape: &protocol.Tape{
+	f.Report(LoadReport{Source: "t1", Tape: &protocol.Tape{
 		Waits: map[string]time.Duration{"queued": 500 * time.Second}, Lead: 100 * time.Second, Leads: map[string]time.Duration{"B": 10 * time.Second},
 		ReadRate: 3200 * units.Mbps, SendRate: units.Gbps,
 	}}, f.now)
@@ -31,7 +31,7 @@ func TestAStagingViewersWaitCoversTheDriveTheReadAndTheCopyToDisk(t *testing.T) 
 	}
 }
 
-func TestOnlyAnAdmissionAfterAnotherKnownTitleIsAStep(t *testing.T) {
+func TestOnlyAnAdmissionAfterAnotherKnownTitleIsATransition(t *testing.T) {
 	f := newFixture(Config{})
 	f.disks(4, "d1")
 	f.title("first", state.Media{}, active("d1")...)
@@ -40,7 +40,7 @@ func TestOnlyAnAdmissionAfterAnotherKnownTitleIsAStep(t *testing.T) {
 		r.Title = "second"
 		f.Admit(r, f.now) // the last finds the disk full
 	}
-	if steps := f.TakeSteps(); !maps.Equal(steps, map[Step]int{{"first", "second"}: 2}) || len(f.TakeSteps()) > 0 {
+	if steps := f.TakeTransitions(); !maps.Equal(steps, map[Transition]int{{"first", "second"}: 2}) || len(f.TakeTransitions()) > 0 {
 		t.Errorf("it counted %v", steps)
 	}
 }

@@ -19,7 +19,7 @@ const (
 )
 
 // lastKnown returns when a source that is down was last taken to be there.
-func (a *account) lastKnown() time.Time {
+func (a *sourceEntry) lastKnown() time.Time {
 	if a.heard.IsZero() { // this controller has started since
 		return a.source.Since
 	}
@@ -29,7 +29,7 @@ func (a *account) lastKnown() time.Time {
 // blackout reports whether a viewer may be sent to a title's holders that are
 // down, and if so since when they must have been known. One that fell silent
 // before the others did so for a reason of its own.
-func (l *Ledger) blackout(entry *listing, now time.Time) (since time.Time, ok bool) {
+func (l *Ledger) blackout(entry *titleEntry, now time.Time) (since time.Time, ok bool) {
 	var latest time.Time
 	for _, h := range entry.holders {
 		if h.tier(now) == tierLastKnown && h.lastKnown().After(latest) {
@@ -40,7 +40,7 @@ func (l *Ledger) blackout(entry *listing, now time.Time) (since time.Time, ok bo
 		return since, false
 	}
 	silent, diskHeard := 0, false
-	for _, a := range l.accounts {
+	for _, a := range l.sources {
 		switch {
 		case a.fresh(now):
 			diskHeard = diskHeard || !a.source.IsArchive() && a.source.Open()
@@ -48,12 +48,12 @@ func (l *Ledger) blackout(entry *listing, now time.Time) (since time.Time, ok bo
 			silent++
 		}
 	}
-	recallable := diskHeard && slices.ContainsFunc(entry.tapes, func(a *account) bool { return a.source.Up && a.fresh(now) })
-	return latest.Add(-blackoutOnset), cluster.MostOf(silent, len(l.accounts)) && !recallable
+	recallable := diskHeard && slices.ContainsFunc(entry.archives, func(a *sourceEntry) bool { return a.source.Up && a.fresh(now) })
+	return latest.Add(-blackoutOnset), cluster.MostOf(silent, len(l.sources)) && !recallable
 }
 
-// servesBlind reports whether a holder that is not heard is where a viewer would be sent all the same.
-func (l *Ledger) servesBlind(entry *listing, h holder, now time.Time) bool {
+// servesInBlackout reports whether a holder that is not heard is where a viewer would be sent all the same.
+func (l *Ledger) servesInBlackout(entry *titleEntry, h holder, now time.Time) bool {
 	if h.tier(now) != tierLastKnown || slices.ContainsFunc(entry.holders, func(other holder) bool { return other.tier(now) < tierLastKnown }) {
 		return false
 	}

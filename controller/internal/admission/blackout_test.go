@@ -13,9 +13,9 @@ import (
 func (f *fixture) silence(d time.Duration, heard ...string) {
 	f.now = f.now.Add(d)
 	for _, id := range heard {
-		f.Report(Load{Source: id}, f.now)
+		f.Report(LoadReport{Source: id}, f.now)
 	}
-	for id, a := range f.accounts {
+	for id, a := range f.sources {
 		if source := *a.source; source.Up && !a.fresh(f.now) {
 			source.Up, source.Since = false, f.now
 			f.SourceChanged(id, &source)
@@ -33,7 +33,7 @@ func newBlackoutFixture(config Config) *fixture {
 func TestWhileMostSourcesAreSilentViewersGoWhereTheTitleWasForALimitedTime(t *testing.T) {
 	for repairAfter, limit := range map[time.Duration]time.Duration{time.Second: 10 * time.Minute, time.Hour: time.Hour} {
 		f := newBlackoutFixture(Config{RepairAfter: repairAfter})
-		f.Report(Load{Source: "a", Used: resource.Vector{Streams: 1}}, f.now)
+		f.Report(LoadReport{Source: "a", Used: resource.Vector{Streams: 1}}, f.now)
 		f.silence(6 * time.Second)
 		f.silence(limit - 7*time.Second)
 		f.expect(t, "b", "saturated")
@@ -57,7 +57,7 @@ func TestASilentHolderIsUsedOnlyAsALastResort(t *testing.T) {
 			f.silence(time.Minute)
 		}, []string{"b", "saturated"}},
 		"one said goodbye": {func(f *fixture) {
-			f.Report(Load{Source: "b", Leaving: true}, f.now)
+			f.Report(LoadReport{Source: "b", Leaving: true}, f.now)
 			f.silence(time.Minute)
 		}, []string{"a", "saturated"}},
 		"tape can bring it to a disk that is heard": {func(f *fixture) {

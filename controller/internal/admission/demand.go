@@ -2,8 +2,8 @@ package admission
 
 import "time"
 
-// Demand is what viewers asked of one title.
-type Demand struct {
+// DemandCounts is what viewers asked of one title.
+type DemandCounts struct {
 	// Requests includes those that were refused, and Saturated counts those
 	// that found every copy busy.
 	Requests, Saturated int
@@ -12,14 +12,14 @@ type Demand struct {
 	Viewed   time.Duration
 }
 
-func (l *Ledger) demandFor(entry *listing) *Demand {
-	if entry.demand == (Demand{}) {
+func (l *Ledger) demandFor(entry *titleEntry) *DemandCounts {
+	if entry.demand == (DemandCounts{}) {
 		l.demanded = append(l.demanded, entry)
 	}
 	return &entry.demand
 }
 
-func (l *Ledger) count(entry *listing, result Result) {
+func (l *Ledger) count(entry *titleEntry, result ResultCode) {
 	demand := l.demandFor(entry)
 	demand.Requests++
 	if result == Saturated {
@@ -27,8 +27,8 @@ func (l *Ledger) count(entry *listing, result Result) {
 	}
 }
 
-// Viewed enters a stream that has ended.
-func (l *Ledger) Viewed(title string, lasted time.Duration) {
+// RecordViewing enters a stream that has ended.
+func (l *Ledger) RecordViewing(title string, lasted time.Duration) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if entry := l.titles[title]; entry != nil {
@@ -39,41 +39,41 @@ func (l *Ledger) Viewed(title string, lasted time.Duration) {
 }
 
 // TakeDemand returns the demand for each title since the last call.
-func (l *Ledger) TakeDemand() map[string]Demand {
+func (l *Ledger) TakeDemand() map[string]DemandCounts {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	taken := make(map[string]Demand, len(l.demanded))
+	taken := make(map[string]DemandCounts, len(l.demanded))
 	for _, entry := range l.demanded {
-		taken[entry.title.ID], entry.demand = entry.demand, Demand{}
+		taken[entry.title.ID], entry.demand = entry.demand, DemandCounts{}
 	}
 	l.demanded = nil
 	return taken
 }
 
-// Step is a viewer's way from one title to the next.
-type Step struct{ From, To string }
+// Transition is a viewer's way from one title to the next.
+type Transition struct{ From, To string }
 
 // maxSteps bounds the kinds of step between two calls of TakeSteps, since viewers choose them.
 const maxSteps = 10_000
 
-// countStep counts an admission, so that a viewer who is refused and asks again takes one step.
-func (l *Ledger) countStep(after string, to *listing) {
+// countTransition counts an admission, so that a viewer who is refused and asks again takes one step.
+func (l *Ledger) countTransition(after string, to *titleEntry) {
 	if after == "" {
 		return
 	}
-	if from := l.titles[after]; from != nil && from != to && len(l.steps) < maxSteps {
-		if l.steps == nil {
-			l.steps = map[Step]int{}
+	if from := l.titles[after]; from != nil && from != to && len(l.transitions) < maxSteps {
+		if l.transitions == nil {
+			l.transitions = map[Transition]int{}
 		}
-		l.steps[Step{from.title.ID, to.title.ID}]++
+		l.transitions[Transition{from.title.ID, to.title.ID}]++
 	}
 }
 
-// TakeSteps returns how many viewers have taken each step since the last call.
-func (l *Ledger) TakeSteps() map[Step]int {
+// TakeTransitions returns how many viewers have taken each step since the last call.
+func (l *Ledger) TakeTransitions() map[Transition]int {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	taken := l.steps
-	l.steps = nil
+	taken := l.transitions
+	l.transitions = nil
 	return taken
 }

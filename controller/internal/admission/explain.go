@@ -8,28 +8,28 @@ import (
 	"example.com/vodplane/placement"
 )
 
-// Ruling is why a holder would or would not take the next viewer.
-type Ruling uint8
+// Eligibility is why a holder would or would not take the next viewer.
+type Eligibility uint8
 
 // The rulings.
 const (
-	Takes    Ruling = iota
-	Busier          // it has room, but another has more
-	Reserve         // it has room, but is used only when better holders have none
-	Full            // it has no room
-	Silent          // it has not been heard, and another holder has
-	Excluded        // it is down, or its replica is on its way off a draining source
+	Takes    Eligibility = iota
+	Busier               // it has room, but another has more
+	Reserve              // it has room, but is used only when better holders have none
+	Full                 // it has no room
+	Silent               // it has not been heard, and another holder has
+	Excluded             // it is down, or its replica is on its way off a draining source
 )
 
-// Verdict is a holder's standing with the next viewer.
-type Verdict struct {
-	Ruling  Ruling
+// HolderStatus is a holder's standing with the next viewer.
+type HolderStatus struct {
+	Ruling  Eligibility
 	Factor  float64
-	Binding resource.Kind
+	Binding resource.Dimension
 }
 
 // Explain returns what Admit would answer, and its verdict on each disk that holds the title.
-func (l *Ledger) Explain(title string, now time.Time) (Result, map[string]Verdict) {
+func (l *Ledger) Explain(title string, now time.Time) (ResultCode, map[string]HolderStatus) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	entry := l.titles[title]
@@ -43,12 +43,12 @@ func (l *Ledger) Explain(title string, now time.Time) (Result, map[string]Verdic
 		best = chosen.tier(now)
 		lowest, _ = resource.LoadFactor(entry.need, chosen.source.Limits, chosen.used())
 	}
-	verdicts := map[string]Verdict{}
+	verdicts := map[string]HolderStatus{}
 	for _, h := range entry.holders {
-		var v Verdict
+		var v HolderStatus
 		v.Factor, v.Binding = resource.LoadFactor(entry.need, h.source.Limits, h.used())
 		switch tier := h.tier(now); {
-		case tier == tierNever, tier == tierLastKnown && !l.servesBlind(entry, h, now):
+		case tier == tierNever, tier == tierLastKnown && !l.servesInBlackout(entry, h, now):
 			v.Ruling = Excluded
 		case v.Factor > 1:
 			v.Ruling = Full

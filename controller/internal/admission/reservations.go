@@ -28,13 +28,13 @@ type reservations struct {
 
 // reservation fits one cache line.
 type reservation struct {
-	account *account // nil once released
-	random  uint64
-	expires time.Duration // after the epoch
-	rate    units.BitRate
-	memory  units.Bytes
-	cpu     units.Millicores
-	client  [16]byte // zero if it is not limited
+	sourceEntry *sourceEntry // nil once released
+	random      uint64
+	expires     time.Duration // after the epoch
+	rate        units.BitRate
+	memory      units.Bytes
+	cpu         units.Millicores
+	client      [16]byte // zero if it is not limited
 }
 
 func (q *reservations) at(serial uint64) *reservation {
@@ -43,7 +43,7 @@ func (q *reservations) at(serial uint64) *reservation {
 
 func (q *reservations) unusedBy(client netip.Addr) int { return q.clients[client.As16()] }
 
-func (q *reservations) add(a *account, need resource.Vector, client netip.Addr, random uint64, now time.Time) ticket.StreamID {
+func (q *reservations) add(a *sourceEntry, need resource.Vector, client netip.Addr, random uint64, now time.Time) ticket.StreamID {
 	serial := q.first + q.count
 	if int(serial/blockSize-q.first/blockSize) == len(q.blocks) {
 		if q.spare == nil {
@@ -73,11 +73,11 @@ func (q *reservations) release(id ticket.StreamID) {
 }
 
 func (q *reservations) giveBack(r *reservation) {
-	if r.account == nil {
+	if r.sourceEntry == nil {
 		return
 	}
-	r.account.reserved = r.account.reserved.Sub(resource.Need(r.rate, r.memory, r.cpu))
-	if r.account = nil; r.client != [16]byte{} {
+	r.sourceEntry.reserved = r.sourceEntry.reserved.Sub(resource.Need(r.rate, r.memory, r.cpu))
+	if r.sourceEntry = nil; r.client != [16]byte{} {
 		if q.clients[r.client]--; q.clients[r.client] == 0 {
 			delete(q.clients, r.client)
 		}
@@ -87,7 +87,7 @@ func (q *reservations) giveBack(r *reservation) {
 func (q *reservations) expire(now time.Time) {
 	for age := now.Sub(q.epoch); q.count > 0; q.count-- {
 		oldest := q.at(q.first)
-		if oldest.account != nil && age < oldest.expires {
+		if oldest.sourceEntry != nil && age < oldest.expires {
 			break
 		}
 		q.giveBack(oldest)

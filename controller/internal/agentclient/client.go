@@ -32,7 +32,7 @@ type Client struct {
 func (c *Client) sign(t ticket.Ticket, lifetime time.Duration) string {
 	now := time.Now()
 	t.Expires = now.Add(lifetime)
-	return c.Store.Live().Keyring.Sign(&t, c.Ledger.Balance(t.Source, now).Key)
+	return c.Store.Live().Keyring.Sign(&t, c.Ledger.SourceStatus(t.Source, now).Key)
 }
 
 // EndStream ends a stream on a source, and returns the heartbeat that shows it gone.

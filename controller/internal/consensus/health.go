@@ -31,7 +31,7 @@ func (n *Node) Examine(ctx context.Context, members []Member) ([]Status, []error
 	for i, m := range members {
 		urls[i] = m.URL
 	}
-	statuses, _ := n.survey(ctx, urls)
+	statuses, _ := n.queryPeers(ctx, urls)
 	faults := make([]error, len(members))
 	for i, s := range statuses {
 		if members[i].ID == n.ID {

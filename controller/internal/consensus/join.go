@@ -63,13 +63,13 @@ func (n *Node) Greet(other Status) Status {
 	return n.Status()
 }
 
-// enter returns once the node has state, has founded a cluster, or has been
+// joinOrBootstrap returns once the node has state, has founded a cluster, or has been
 // added afresh to one. Only the first peer may found, and only if all answer
 // and none has state, so a wiped node cannot found a second cluster.
-func (n *Node) enter(ctx context.Context) error {
+func (n *Node) joinOrBootstrap(ctx context.Context) error {
 	waiting := rate.Sometimes{Interval: 10 * time.Second}
 	for n.storage.group() == "" {
-		statuses, err := n.survey(ctx, n.Peers)
+		statuses, err := n.queryPeers(ctx, n.Peers)
 		var members []string
 		for i, s := range statuses {
 			if s.Group != "" {
@@ -101,9 +101,9 @@ func (n *Node) enter(ctx context.Context) error {
 	return nil
 }
 
-// survey asks controllers for their status. One that does not answer has a
+// queryPeers asks controllers for their status. One that does not answer has a
 // zero status, and the error names the first of them.
-func (n *Node) survey(ctx context.Context, urls []string) ([]Status, error) {
+func (n *Node) queryPeers(ctx context.Context, urls []string) ([]Status, error) {
 	ctx, cancel := context.WithTimeoutCause(ctx, time.Second, errors.New("no answer within 1s"))
 	defer cancel()
 	statuses, errs := make([]Status, len(urls)), make([]error, len(urls))
@@ -169,7 +169,7 @@ func (n *Node) checkIn(ctx context.Context) (Status, error) {
 	}
 	urls := slices.AppendSeq(slices.Clone(n.Peers), maps.Values(n.store.Live().Members))
 	slices.Sort(urls)
-	statuses, _ := n.survey(ctx, slices.Compact(urls))
+	statuses, _ := n.queryPeers(ctx, slices.Compact(urls))
 	var fellows []string
 	for i, s := range statuses {
 		if s.Group == n.storage.group() && s.ID != n.ID {

@@ -42,7 +42,7 @@ func (n *Node) Outdated(ctx context.Context) (ids []string) {
 	for _, m := range members {
 		urls = append(urls, m.URL)
 	}
-	statuses, _ := n.survey(ctx, append(urls, n.Peers...)) // a peer that is silent and no member has gone for good
+	statuses, _ := n.queryPeers(ctx, append(urls, n.Peers...)) // a peer that is silent and no member has gone for good
 	for i, s := range statuses {
 		old := s.Level.OrFirst() < feature.Supported
 		if i < len(members) && (old || s.ID != members[i].ID) {

@@ -44,9 +44,9 @@ type Config struct {
 type Node struct {
 	Config
 	store   *state.Store
-	machine *machine
+	machine *fsm
 	storage *storage
-	log     *patientLog
+	log     *retryingLog
 	boot    string
 	book    addressBook
 	foreign rate.Sometimes // paces the warning about a peer of another cluster
@@ -69,8 +69,8 @@ func Open(c Config, store *state.Store) (*Node, error) {
 	if err != nil {
 		return nil, err
 	}
-	n := &Node{Config: c, store: store, machine: newMachine(store), storage: storage, boot: rand.Text()}
-	n.log = &patientLog{BoltStore: storage.log, logger: c.Logger}
+	n := &Node{Config: c, store: store, machine: newFSM(store), storage: storage, boot: rand.Text()}
+	n.log = &retryingLog{BoltStore: storage.log, logger: c.Logger}
 	n.term.Store(newTerm(0, "", "", false))
 	n.foreign.Interval = time.Minute
 	return n, nil
@@ -83,7 +83,7 @@ func (n *Node) Run(ctx context.Context, lead func(context.Context)) error {
 	streams := newStreamLayer(n.Listener, n.Address, n.Secrets, n.log.fault, n.Logger)
 	defer n.storage.Close()
 	defer streams.Close()
-	if err := n.enter(ctx); err != nil || ctx.Err() != nil {
+	if err := n.joinOrBootstrap(ctx); err != nil || ctx.Err() != nil {
 		return err
 	}
 	writing, stopWriting := context.WithCancel(ctx)

@@ -26,7 +26,7 @@ func Recover(dir string, logger *slog.Logger) (*state.State, error) {
 		return nil, err
 	}
 	defer s.Close()
-	r := &recovery{machine: newMachine(state.NewStore(unobserved{})), storage: s}
+	r := &recovery{fsm: newFSM(state.NewStore(unobserved{})), storage: s}
 	members, transport := alone(m.ID, "unknown:0") // the node corrects it when it starts
 	err = raft.RecoverCluster(raftConfig(m.ID, logger), r, s.log, s.log, s.snapshots, transport, members)
 	return r.store.Clone(), cmp.Or(r.failure(), err)
@@ -35,7 +35,7 @@ func Recover(dir string, logger *slog.Logger) (*state.State, error) {
 // recovery is the machine of raft.RecoverCluster, which asks it for a snapshot
 // once it has read everything and before it writes anything.
 type recovery struct {
-	*machine
+	*fsm
 	storage *storage
 }
 
@@ -44,7 +44,7 @@ func (r *recovery) Snapshot() (raft.FSMSnapshot, error) {
 		return nil, err
 	}
 	recovered := r.store.Clone()
-	recovered.Distrust(time.Now())
+	recovered.RequireAudits(time.Now())
 	// The group changes first: a crash in between must not leave a node that
 	// both leads alone and can reach its old peers.
 	return snapshot{recovered}, r.storage.setGroup(rand.Text())

@@ -151,7 +151,7 @@ func (n *Node) watch(ctx context.Context, r *raft.Raft, lead func(context.Contex
 }
 
 func (n *Node) serve(t *Term, r *raft.Raft, lead func(context.Context)) {
-	for n.takeOffice(t.ctx, r) != nil {
+	for n.establishLeadership(t.ctx, r) != nil {
 		select {
 		case <-t.ctx.Done():
 			return
@@ -166,8 +166,8 @@ func (n *Node) serve(t *Term, r *raft.Raft, lead func(context.Context)) {
 	lead(t.ctx)
 }
 
-// takeOffice applies what earlier leaders committed, and enters this one in the state.
-func (n *Node) takeOffice(ctx context.Context, r *raft.Raft) error {
+// establishLeadership applies what earlier leaders committed, and enters this one in the state.
+func (n *Node) establishLeadership(ctx context.Context, r *raft.Raft) error {
 	if err := await(ctx, r.Barrier(0)); err != nil {
 		return err
 	}
@@ -195,8 +195,8 @@ func (n *Node) takeOffice(ctx context.Context, r *raft.Raft) error {
 	return nil
 }
 
-func (n *Node) founding() *state.Found {
-	found := &state.Found{Cluster: cmp.Or(n.Secrets.Cluster, n.storage.group()), TicketKey: n.Secrets.TicketKey}
+func (n *Node) founding() *state.Bootstrap {
+	found := &state.Bootstrap{Cluster: cmp.Or(n.Secrets.Cluster, n.storage.group()), TicketKey: n.Secrets.TicketKey}
 	if found.TicketKey == nil {
 		found.TicketKey = secrets.NewKey()
 	}

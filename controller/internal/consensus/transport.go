@@ -19,8 +19,8 @@ import (
 	"example.com/vodplane/internal/clock"
 )
 
-// greeting opens each Raft connection in both directions.
-type greeting [sha256.Size]byte
+// handshake opens each Raft connection in both directions.
+type handshake [sha256.Size]byte
 
 // streamLayer gives Raft's stock transport what it lacks: mutual TLS and the
 // identity of the group. Until open is called it hangs up on everyone, so an
@@ -32,7 +32,7 @@ type streamLayer struct {
 	// fault, while it returns an error, breaks every connection.
 	fault    func() error
 	logger   *slog.Logger
-	greeting atomic.Pointer[greeting]
+	greeting atomic.Pointer[handshake]
 	accepted chan net.Conn
 
 	ctx     context.Context // ends when the layer is closed, and takes every connection with it
@@ -48,7 +48,7 @@ func newStreamLayer(listener net.Listener, address string, s secrets.Node, fault
 }
 
 func (l *streamLayer) open(group string) {
-	g := greeting(sha256.Sum256([]byte("vodplane raft 1 " + group)))
+	g := handshake(sha256.Sum256([]byte("vodplane raft 1 " + group)))
 	l.greeting.Store(&g)
 }
 
@@ -66,7 +66,7 @@ func (l *streamLayer) listen() {
 			if config := l.secrets.AcceptingControllers(); config != nil {
 				conn = tls.Server(conn, config)
 			}
-			if err := l.greet(conn, 5*time.Second); err != nil {
+			if err := l.shakeHands(conn, 5*time.Second); err != nil {
 				l.logger.Debug("refused a Raft connection", "from", raw.RemoteAddr(), "error", err)
 				return
 			}
@@ -78,8 +78,8 @@ func (l *streamLayer) listen() {
 	}
 }
 
-// greet exchanges greetings, and closes the connection if they differ.
-func (l *streamLayer) greet(conn net.Conn, timeout time.Duration) (err error) {
+// shakeHands exchanges greetings, and closes the connection if they differ.
+func (l *streamLayer) shakeHands(conn net.Conn, timeout time.Duration) (err error) {
 	defer func() {
 		if err != nil {
 			_ = conn.Close()
@@ -93,7 +93,7 @@ func (l *streamLayer) greet(conn net.Conn, timeout time.Duration) (err error) {
 	if _, err := conn.Write(ours[:]); err != nil {
 		return err
 	}
-	var theirs greeting
+	var theirs handshake
 	if _, err := io.ReadFull(conn, theirs[:]); err != nil {
 		return err
 	}
@@ -112,7 +112,7 @@ func (l *streamLayer) Dial(address raft.ServerAddress, timeout time.Duration) (n
 	if config := l.secrets.Dialing(secrets.ControllerName); config != nil {
 		conn = tls.Client(conn, config)
 	}
-	if err := l.greet(conn, timeout); err != nil {
+	if err := l.shakeHands(conn, timeout); err != nil {
 		return nil, err
 	}
 	return conn, nil

@@ -43,13 +43,13 @@ type Span struct {
 
 func (s Span) seconds() float64 { return s.To.Sub(s.From).Seconds() }
 
-// tally is a count of requests on each scale, as it stood at one time.
-type tally struct {
+// decayedCount is a count of requests on each scale, as it stood at one time.
+type decayedCount struct {
 	At     time.Time       `json:"at,omitzero"`
 	Counts [scales]float32 `json:"counts"`
 }
 
-func (t *tally) at(now time.Time) [scales]float64 {
+func (t *decayedCount) at(now time.Time) [scales]float64 {
 	counts := fading(now.Sub(t.At))
 	for k := range counts {
 		counts[k] *= float64(t.Counts[k])
@@ -58,7 +58,7 @@ func (t *tally) at(now time.Time) [scales]float64 {
 }
 
 // add enters requests that fell evenly over a span. Spans may come in any order.
-func (t *tally) add(requests float64, over Span) {
+func (t *decayedCount) add(requests float64, over Span) {
 	if over.To.After(t.At) {
 		for k, count := range t.at(over.To) {
 			t.Counts[k] = float32(count)
@@ -74,7 +74,7 @@ func (t *tally) add(requests float64, over Span) {
 // History is what is remembered of one title. The zero value is a title that
 // nobody has asked for.
 type History struct {
-	tally
+	decayedCount
 	// Viewing is the mean length of the last Viewings streams.
 	Viewing  time.Duration `json:"viewing,omitempty"`
 	Viewings int           `json:"viewings,omitempty"`

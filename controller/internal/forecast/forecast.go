@@ -8,7 +8,7 @@ import (
 // Forecast is a model's view at one time. It is safe for concurrent use.
 type Forecast struct {
 	now, live time.Time
-	rhythm    rhythm
+	rhythm    seasonality
 	elapsed   float64 // rhythm.elapsed(now)
 	// exposure is the seconds, at the mean of the rhythm, that each scale's counts cover.
 	exposure [scales]float64
@@ -36,7 +36,7 @@ func (m *Model) At(now time.Time) *Forecast {
 		requests[h] = float64(count) * left
 	}
 	f := &Forecast{now: now, live: m.Live}
-	f.rhythm = newRhythm(&requests, seen(now, rhythmLifetime), max(0, imported.seconds())+live.seconds())
+	f.rhythm = newSeasonality(&requests, seen(now, rhythmLifetime), max(0, imported.seconds())+live.seconds())
 	f.elapsed = f.rhythm.elapsed(now)
 	for k := range scales {
 		exposure := 0.0
@@ -51,8 +51,8 @@ func (m *Model) At(now time.Time) *Forecast {
 	return f
 }
 
-// Outlook is the forecast for one title.
-type Outlook struct {
+// TitleForecast is the forecast for one title.
+type TitleForecast struct {
 	// Rate is in requests a second, at the mean of the rhythm.
 	Rate float64
 	// Viewing is how long a stream lasts.
@@ -63,12 +63,12 @@ type Outlook struct {
 	Overdue float64
 }
 
-// Of returns the outlook for a title with the given history, which may be nil.
-func (f *Forecast) Of(h *History, runningTime time.Duration) Outlook {
+// Of returns the forecast for a title with the given history, which may be nil.
+func (f *Forecast) Of(h *History, runningTime time.Duration) TitleForecast {
 	if h == nil {
-		return Outlook{Viewing: runningTime}
+		return TitleForecast{Viewing: runningTime}
 	}
-	o := Outlook{Viewing: h.viewing(runningTime)}
+	o := TitleForecast{Viewing: h.viewing(runningTime)}
 	counts, perCount := h.at(f.now), &f.perCount[h.tier()]
 	for k, count := range counts {
 		o.Rate += count * perCount[k]
@@ -99,7 +99,7 @@ func (f *Forecast) Of(h *History, runningTime time.Duration) Outlook {
 }
 
 // OneRequest returns the rate that a single request, made just now, adds to a
-// title's outlook for the given time to come.
+// title's forecast for the given time to come.
 func (f *Forecast) OneRequest(ahead time.Duration) (rate float64) {
 	for k, left := range fading(ahead) {
 		rate += left * f.perCount[0][k]

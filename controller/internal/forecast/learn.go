@@ -14,8 +14,8 @@ func (h *History) tier() (tier int) {
 	return tier
 }
 
-// tier is what is learned of the titles of one tier.
-type tier struct {
+// popularityBand is what is learned of the titles of one tier.
+type popularityBand struct {
 	// Counts sums its titles' counts.
 	Counts [scales]float64 `json:"counts"`
 	// Foreseen is the requests that each scale alone foresaw of late, and
@@ -24,7 +24,7 @@ type tier struct {
 	Credited [scales]float64 `json:"credited"`
 }
 
-func (t *tier) count(counts [scales]float64, sign float64) {
+func (t *popularityBand) count(counts [scales]float64, sign float64) {
 	for k, count := range counts {
 		t.Counts[k] = max(0, t.Counts[k]+sign*count)
 	}
@@ -32,7 +32,7 @@ func (t *tier) count(counts [scales]float64, sign float64) {
 
 // weight is the factor of a scale's rate in the forecast. The scales start out
 // equal. None falls to nothing, so one that comes to foresee better can win its way back.
-func (t *tier) weight(scale int) float64 {
+func (t *popularityBand) weight(scale int) float64 {
 	const priorRequests, least = 30.0, 0.001
 	return max(least, (t.Credited[scale]+priorRequests/scales)/(t.Foreseen[scale]+priorRequests))
 }

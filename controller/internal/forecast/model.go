@@ -15,7 +15,7 @@ type Model struct {
 	// Hours counts the requests in each hour of the week. It and Tiers are as of Latest.
 	Latest time.Time             `json:"latest,omitzero"`
 	Hours  [hoursPerWeek]float32 `json:"hours"`
-	Tiers  [tiers]tier           `json:"tiers"`
+	Tiers  [tiers]popularityBand `json:"tiers"`
 }
 
 // Observation is one title's demand over some span.

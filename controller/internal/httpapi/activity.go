@@ -35,12 +35,12 @@ func (s *Server) recentMoves(_ context.Context, in *struct {
 	Title  string `query:"title" doc:"Only the moves of this title"`
 	Source string `query:"source" doc:"Only the moves on this source"`
 }) (api.Page[api.RecentMove], error) {
-	moves := slices.DeleteFunc(s.Moves.Latest(), func(m activity.Move) bool {
+	moves := slices.DeleteFunc(s.Moves.Latest(), func(m activity.MoveRecord) bool {
 		return in.Title != "" && m.Title != in.Title || in.Source != "" && m.Source != in.Source
 	})
 	return pageOf(in.Paging, moves,
-		func(m activity.Move) string { return fmt.Sprintf("%016x", math.MaxUint64-m.Number) },
-		func(m activity.Move) api.RecentMove {
+		func(m activity.MoveRecord) string { return fmt.Sprintf("%016x", math.MaxUint64-m.Number) },
+		func(m activity.MoveRecord) api.RecentMove {
 			move := api.Move{Title: m.Title, Op: string(m.Op), Source: m.Source, Reason: string(m.Reason), Size: m.Size, Started: m.Started}
 			return api.RecentMove{Move: move, Ended: m.Ended}
 		})

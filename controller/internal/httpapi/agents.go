@@ -95,7 +95,7 @@ func (s *Server) orders(r *http.Request, poll protocol.Poll) (protocol.Orders, e
 	orders := s.Orders.Poll(ctx, poll)
 	if r.Context().Err() != nil && r.Header.Get(forwardedHeader) == "" {
 		// An agent does not hang up on its poll, so this is the first sign that it has died.
-		s.Ledger.Doubt(poll.Source)
+		s.Ledger.Suspect(poll.Source)
 	}
 	if !s.Node.Leading() || s.stopping.Err() != nil {
 		return orders, consensus.ErrNoLeader()

@@ -33,10 +33,10 @@ func cookies(r *http.Request, title string, grant playback.Grant) []string {
 	return []string{stream + protocol.PlayPath(title, "")}
 }
 
-// strayedFrom returns the package that a request for an unknown title is really
+// packageOfMisresolved returns the package that a request for an unknown title is really
 // for, or nil. Some players, ffmpeg with DASH among them, resolve a segment's
 // URL against the one from before the redirect, and so ask for /play/SEGMENT.
-func (s *Server) strayedFrom(r *http.Request, title string) *state.Title {
+func (s *Server) packageOfMisresolved(r *http.Request, title string) *state.Title {
 	if len(r.Header["Cookie"]) == 0 {
 		return nil
 	}

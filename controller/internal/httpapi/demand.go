@@ -28,7 +28,9 @@ func (s *Server) addDemandRoutes() {
 	serve(s, op("GET /v1/titles/{id}/demand", access.Read, confirmed, "get-demand", "Show a title's recent requests and its forecast"), aboutTitle(s, s.Reporter.Demand))
 	perform(s, op("PUT /v1/titles/{id}/premiere", access.Admin, leader, "set-premiere", "Announce a title's premiere"), s.setPremiere)
 	perform(s, op("DELETE /v1/titles/{id}/premiere", access.Admin, leader, "remove-premiere", "Withdraw a title's premiere"),
-		func(ctx context.Context, in *byID) error { return s.commitAndPlan(ctx, &state.Expect{Title: in.ID}) })
+		func(ctx context.Context, in *byID) error {
+			return s.commitAndPlan(ctx, &state.SetPremiere{Title: in.ID})
+		})
 	perform(s, op("PUT /v1/titles/{id}/pin", access.Admin, leader, "set-pin", "Keep a title on disk"), s.setPin)
 	perform(s, op("DELETE /v1/titles/{id}/pin", access.Admin, leader, "remove-pin", "Unpin a title"),
 		func(ctx context.Context, in *byID) error { return s.commitAndPlan(ctx, &state.SetPin{Title: in.ID}) })
@@ -47,7 +49,7 @@ func (s *Server) setPremiere(ctx context.Context, in *struct {
 	Body api.Premiere
 }) error {
 	premiere := state.Premiere{At: cmp.Or(in.Body.At.UTC(), time.Now().UTC()), Over: units.Seconds(in.Body.OverSeconds), Requests: in.Body.Requests}
-	return s.commitAndPlan(ctx, &state.Expect{Title: in.ID, Premiere: &premiere})
+	return s.commitAndPlan(ctx, &state.SetPremiere{Title: in.ID, Premiere: &premiere})
 }
 
 func (s *Server) setPin(ctx context.Context, in *struct {

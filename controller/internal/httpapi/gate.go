@@ -24,7 +24,7 @@ const forwardedHeader = "Vodplane-Forwarded-By"
 // Route is a method and path, who may call it, and who answers.
 type Route struct {
 	Pattern string
-	Need    access.Need
+	Need    access.Permission
 	where   where
 }
 
@@ -128,7 +128,7 @@ func (s *Server) forward(w http.ResponseWriter, r *http.Request, term *consensus
 const maxMessage = 256 * units.MiB
 
 // answer adds a route within the cluster, which takes and gives JSON.
-func answer[In, Out any](s *Server, path string, need access.Need, where where, handler func(*http.Request, In) (Out, error)) {
+func answer[In, Out any](s *Server, path string, need access.Permission, where where, handler func(*http.Request, In) (Out, error)) {
 	s.handle(Route{"POST " + path, need, where}, func(w http.ResponseWriter, r *http.Request) {
 		var out Out
 		in, err := endpoint.ReadJSON[In](w, r, maxMessage)

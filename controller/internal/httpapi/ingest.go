@@ -66,7 +66,7 @@ func (s *Server) beginIngest(ctx context.Context, in *struct{ Body ingestRequest
 			return ingest, err
 		}
 	}
-	s.hold(ctx, func(st *state.State) bool {
+	s.waitFor(ctx, func(st *state.State) bool {
 		ingest, err = s.locateIngest(st, r)
 		return err != nil || ingest.UploadURL != ""
 	})
@@ -99,7 +99,7 @@ func (s *Server) uploadTo(st *state.State, t *state.Title, move cluster.Move) pr
 		Purpose: ticket.Upload, Title: t.ID, Source: move.Source,
 		Stream: ticket.NewStreamID(move.Generation, 0), Expires: now.Add(24 * time.Hour),
 	}
-	signed := s.Store.Live().Keyring.Sign(&permit, s.Ledger.Balance(move.Source, now).Key)
+	signed := s.Store.Live().Keyring.Sign(&permit, s.Ledger.SourceStatus(move.Source, now).Key)
 	return protocol.Ingest{Source: move.Source, UploadURL: protocol.TitleURL(st.Source(move.Source).URL, protocol.UploadPrefix, signed, t.ID)}
 }
 
@@ -123,7 +123,7 @@ func (s *Server) abortIngest(ctx context.Context, in *struct {
 }
 
 func (s *Server) durability(ctx context.Context, in *byID) (d protocol.Durability, err error) {
-	s.hold(ctx, func(st *state.State) bool {
+	s.waitFor(ctx, func(st *state.State) bool {
 		t := st.Entry(in.ID)
 		if t == nil || t.Stage == cluster.Removed {
 			err = state.UnknownTitle(in.ID)
@@ -135,8 +135,8 @@ func (s *Server) durability(ctx context.Context, in *byID) (d protocol.Durabilit
 	return d, err
 }
 
-// hold calls done at each change of the state, until it reports true or holdTime has passed.
-func (s *Server) hold(ctx context.Context, done func(*state.State) bool) {
+// waitFor calls done at each change of the state, until it reports true or holdTime has passed.
+func (s *Server) waitFor(ctx context.Context, done func(*state.State) bool) {
 	ctx, cancel := context.WithTimeout(ctx, holdTime)
 	defer cancel()
 	for changed := s.Store.Changed(); !state.Get(s.Store, done); changed = s.Store.Changed() {

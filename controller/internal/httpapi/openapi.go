@@ -72,7 +72,7 @@ type operation struct {
 	status      int // of success, if not the usual one
 }
 
-func op(pattern string, need access.Need, where where, id, summary string) operation {
+func op(pattern string, need access.Permission, where where, id, summary string) operation {
 	return operation{Route: Route{pattern, need, where}, id: id, summary: summary}
 }
 
@@ -114,10 +114,10 @@ func perform[In any](s *Server, o operation, handler func(context.Context, *In) 
 	register(s, o, func(ctx context.Context, in *In) (*struct{}, error) { return nil, handler(ctx, in) })
 }
 
-type requestKey struct{}
+type httpRequestKey struct{}
 
 // requestOf returns the HTTP request behind an operation's context.
-func requestOf(ctx context.Context) *http.Request { return ctx.Value(requestKey{}).(*http.Request) }
+func requestOf(ctx context.Context) *http.Request { return ctx.Value(httpRequestKey{}).(*http.Request) }
 
 // atMostOnce makes the commit under ctx do nothing if the request is a repeat.
 func atMostOnce(ctx context.Context, r *http.Request) context.Context {
@@ -139,7 +139,7 @@ func register[In, Out any](s *Server, o operation, handler func(context.Context,
 			return
 		}
 		r.Header.Set("Content-Type", "application/json") // curl -d says otherwise
-		next(huma.WithContext(c, atMostOnce(context.WithValue(c.Context(), requestKey{}, r), r)))
+		next(huma.WithContext(c, atMostOnce(context.WithValue(c.Context(), httpRequestKey{}, r), r)))
 	}}
 	huma.Register(s.api, described, func(ctx context.Context, in *In) (*Out, error) {
 		out, err := handler(ctx, in)

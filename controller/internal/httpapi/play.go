@@ -103,7 +103,7 @@ func (s *Server) play(w http.ResponseWriter, r *http.Request) {
 
 func (s *Server) redirect(w http.ResponseWriter, r *http.Request) error {
 	title, file, _ := strings.Cut(r.URL.Path[len(protocol.PlayPrefix):], "/")
-	if pack := s.strayedFrom(r, title); pack != nil {
+	if pack := s.packageOfMisresolved(r, title); pack != nil {
 		title, file = pack.ID, path.Join(path.Dir(pack.Entry), r.URL.Path[len(protocol.PlayPrefix):])
 	}
 	if file != "" {

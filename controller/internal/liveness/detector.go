@@ -38,7 +38,7 @@ func (d *Detector) Run(ctx context.Context) {
 		}
 		silent := map[string]string{}
 		for _, s := range state.Get(d.Store, (*state.State).Sources) {
-			b := d.Ledger.Balance(s.ID, now)
+			b := d.Ledger.SourceStatus(s.ID, now)
 			if s.Up && (b.Left || min(now.Sub(b.Heard), now.Sub(listening), now.Sub(s.Since).Abs()) > downAfter) {
 				silent[s.ID] = s.Boot
 				d.Logger.Warn("source is down", "source", s.ID, "stopped", b.Left && b.Fault == "", "fault", b.Fault)

@@ -16,13 +16,13 @@ import (
 
 // RecordHeartbeat enters an agent's heartbeat in the ledger.
 func (d *Detector) RecordHeartbeat(beat protocol.Heartbeat) {
-	d.Ledger.Report(admission.Load{
+	d.Ledger.Report(admission.LoadReport{
 		Source: beat.Source, Disk: beat.Disk, Boot: beat.Boot, Sequence: beat.Sequence,
 		Used: beat.Used, Started: beat.Started, Key: beat.Key, Leaving: beat.Leaving, Fault: beat.Fault, Tape: beat.Tape, Space: beat.Space,
 	}, time.Now())
 	if d.Node.Leading() {
 		for _, viewing := range beat.Viewings {
-			d.Ledger.Viewed(viewing.Title, viewing.Lasted)
+			d.Ledger.RecordViewing(viewing.Title, viewing.Lasted)
 		}
 	}
 }

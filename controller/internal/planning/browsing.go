@@ -24,7 +24,7 @@ const (
 )
 
 // NoteSteps adds viewers' steps from one title to another to what the next round records.
-func (p *Planner) NoteSteps(steps map[admission.Step]int) {
+func (p *Planner) NoteSteps(steps map[admission.Transition]int) {
 	for step, viewers := range steps {
 		if p.steps[step.From] == nil {
 			p.steps[step.From] = map[string]int{}
@@ -36,13 +36,13 @@ func (p *Planner) NoteSteps(steps map[admission.Step]int) {
 // recordSteps enters the noted steps, and the viewings that they are shares of.
 func (p *Planner) recordSteps(edits *edits) {
 	for id, d := range p.pending {
-		if record := edits.records[id]; record != nil && len(record.Onward.Sequels) > 0 && d.Viewings > 0 && p.steps[id] == nil {
+		if record := edits.records[id]; record != nil && len(record.Next.Candidates) > 0 && d.Viewings > 0 && p.steps[id] == nil {
 			p.steps[id] = map[string]int{}
 		}
 	}
 	for id, steps := range p.steps {
 		if record := edits.of(id); record != nil {
-			record.Onward = learn(edits.state, record.Onward, p.pending[id].Viewings, steps)
+			record.Next = learn(edits.state, record.Next, p.pending[id].Viewings, steps)
 		}
 	}
 	clear(p.steps)
@@ -50,41 +50,41 @@ func (p *Planner) recordSteps(edits *edits) {
 
 // learn returns a title's edges after more viewings and steps. An edge that
 // finds no place wears down the weakest one, so a new habit gets in at last.
-func learn(s *state.State, old state.Onward, viewings int, steps map[string]int) state.Onward {
+func learn(s *state.State, old state.NextTitles, viewings int, steps map[string]int) state.NextTitles {
 	viewers := map[string]float64{}
-	for _, sequel := range old.Sequels {
+	for _, sequel := range old.Candidates {
 		viewers[sequel.Title] = sequel.Viewers
 	}
 	for title, n := range steps {
 		viewers[title] += float64(n)
 	}
-	next := state.Onward{Viewings: old.Viewings + float64(viewings)}
+	next := state.NextTitles{Viewings: old.Viewings + float64(viewings)}
 	for _, title := range slices.Sorted(maps.Keys(viewers)) {
 		if s.Title(title) != nil {
-			next.Sequels = append(next.Sequels, state.Sequel{Title: title, Viewers: viewers[title]})
+			next.Candidates = append(next.Candidates, state.PrefetchCandidate{Title: title, Viewers: viewers[title]})
 		}
 	}
-	slices.SortStableFunc(next.Sequels, func(a, b state.Sequel) int { return cmp.Compare(b.Viewers, a.Viewers) })
+	slices.SortStableFunc(next.Candidates, func(a, b state.PrefetchCandidate) int { return cmp.Compare(b.Viewers, a.Viewers) })
 	total := viewersOf(next)
-	if len(next.Sequels) > maxSequels {
-		next.Sequels[maxSequels-1].Viewers -= next.Sequels[maxSequels].Viewers
-		next.Sequels, next.Viewings = next.Sequels[:maxSequels], total
+	if len(next.Candidates) > maxSequels {
+		next.Candidates[maxSequels-1].Viewers -= next.Candidates[maxSequels].Viewers
+		next.Candidates, next.Viewings = next.Candidates[:maxSequels], total
 	}
 	fade := min(1, rememberedViewers/max(1, total))
 	next.Viewings *= fade
-	for i := range next.Sequels {
-		next.Sequels[i].Viewers *= fade
+	for i := range next.Candidates {
+		next.Candidates[i].Viewers *= fade
 	}
-	if next.Sequels = slices.DeleteFunc(next.Sequels, func(s state.Sequel) bool { return s.Viewers < 0.5 }); len(next.Sequels) == 0 {
-		return state.Onward{}
+	if next.Candidates = slices.DeleteFunc(next.Candidates, func(s state.PrefetchCandidate) bool { return s.Viewers < 0.5 }); len(next.Candidates) == 0 {
+		return state.NextTitles{}
 	}
 	return next
 }
 
 // viewersOf returns how many viewers a title's edges are shares of. A step can be known before its viewing is.
-func viewersOf(o state.Onward) float64 {
+func viewersOf(o state.NextTitles) float64 {
 	steps := 0.0
-	for _, sequel := range o.Sequels {
+	for _, sequel := range o.Candidates {
 		steps += sequel.Viewers
 	}
 	return max(o.Viewings, steps)
@@ -93,9 +93,9 @@ func viewersOf(o state.Onward) float64 {
 // Sequels lists what a title's viewers go on to, the likeliest first.
 func Sequels(s *state.State, title string) (sequels []protocol.PrefetchCandidate) {
 	if d := s.Demand(title); d != nil {
-		for _, sequel := range d.Onward.Sequels {
+		for _, sequel := range d.Next.Candidates {
 			if s.Title(sequel.Title) != nil {
-				sequels = append(sequels, protocol.PrefetchCandidate{Title: sequel.Title, Share: sequel.Viewers / viewersOf(d.Onward)})
+				sequels = append(sequels, protocol.PrefetchCandidate{Title: sequel.Title, Share: sequel.Viewers / viewersOf(d.Next)})
 			}
 		}
 	}
@@ -125,7 +125,7 @@ type Audiences struct {
 }
 
 // Note adds new viewers, and reports whether one will soon want a title that only tape has.
-func (all *Audiences) Note(s *state.State, demand map[string]admission.Demand, now time.Time) (sequelWanted bool) {
+func (all *Audiences) Note(s *state.State, demand map[string]admission.DemandCounts, now time.Time) (sequelWanted bool) {
 	all.mu.Lock()
 	defer all.mu.Unlock()
 	for id, d := range demand {

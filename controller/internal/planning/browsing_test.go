@@ -12,9 +12,9 @@ import (
 
 // browse lets a period pass in which some viewings of a title end, and some of their viewers go on.
 func (c *rig) browse(from string, viewings int, to map[string]int) {
-	c.planner.Note(map[string]admission.Demand{from: {Viewings: viewings, Viewed: time.Duration(viewings) * time.Hour}})
+	c.planner.Note(map[string]admission.DemandCounts{from: {Viewings: viewings, Viewed: time.Duration(viewings) * time.Hour}})
 	for title, viewers := range to {
-		c.planner.NoteSteps(map[admission.Step]int{{From: from, To: title}: viewers})
+		c.planner.NoteSteps(map[admission.Transition]int{{From: from, To: title}: viewers})
 	}
 	c.run(1, nil)
 }
@@ -34,7 +34,7 @@ func TestTheLikelyNextEpisodeDisplacesAnotherTitleAsSoonAsAViewerStarts(t *testi
 	c.browse("first", 10, map[string]int{"second": 7, "bloopers": 1})
 	c.expectOn("second")
 
-	if audiences.Note(c.State, map[string]admission.Demand{"first": {Requests: 1}}, c.now) {
+	if audiences.Note(c.State, map[string]admission.DemandCounts{"first": {Requests: 1}}, c.now) {
 		c.planner.WantSequel()
 	}
 	if wait := c.planner.Due().Sub(c.now); wait != sequelGap {
@@ -74,10 +74,10 @@ func TestTheBrowsingGraphIsBoundedAndFollowsAChangeOfHabit(t *testing.T) {
 		t.Fatalf("after the change it has %v", next)
 	}
 	c.commit(&state.RemoveTitle{ID: "0"})
-	if new(Audiences).Note(c.State, map[string]admission.Demand{"hub": {Requests: 1}}, c.now) {
+	if new(Audiences).Note(c.State, map[string]admission.DemandCounts{"hub": {Requests: 1}}, c.now) {
 		t.Error("it wants a title that is gone")
 	}
-	if c.browse("hub", 1e6, nil); len(c.Demand("hub").Onward.Sequels) > 0 {
-		t.Errorf("it has not forgotten %v", c.Demand("hub").Onward)
+	if c.browse("hub", 1e6, nil); len(c.Demand("hub").Next.Candidates) > 0 {
+		t.Errorf("it has not forgotten %v", c.Demand("hub").Next)
 	}
 }

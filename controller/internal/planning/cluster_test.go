@@ -89,7 +89,7 @@ func (c *rig) run(periods int, requests map[string]int) {
 	c.t.Helper()
 	for range periods {
 		for id, n := range requests {
-			c.planner.Note(map[string]admission.Demand{id: {Requests: n}})
+			c.planner.Note(map[string]admission.DemandCounts{id: {Requests: n}})
 		}
 		c.roundAt(c.now.Add(c.planner.Period))
 	}

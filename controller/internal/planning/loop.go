@@ -60,14 +60,14 @@ func (l *Loop) Run(ctx context.Context) {
 	reviewer.Go(func() { l.review(ctx, planned, reoptimise) })
 
 	l.Ledger.TakeDemand() // what a follower counted is of no known time
-	l.Ledger.TakeSteps()
+	l.Ledger.TakeTransitions()
 	p := New(l.LoopConfig.Config, time.Now())
 	tick := time.NewTicker(min(l.Period/4, 250*time.Millisecond))
 	defer tick.Stop()
 	for due := true; ; {
 		demand := l.Ledger.TakeDemand()
 		p.Note(demand)
-		p.NoteSteps(l.Ledger.TakeSteps())
+		p.NoteSteps(l.Ledger.TakeTransitions())
 		if state.Get(l.Store, func(s *state.State) bool { return l.audiences.Note(s, demand, time.Now()) }) {
 			p.WantSequel()
 		}

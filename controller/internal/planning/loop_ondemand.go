@@ -34,7 +34,7 @@ func (l *Loop) CopyOnDemand(t *state.Title) time.Duration {
 	var changes []state.Change
 	var wait time.Duration
 	l.Store.Read(func(s *state.State) {
-		balance := func(source string) admission.Balance { return l.Ledger.Balance(source, now) }
+		balance := func(source string) admission.SourceStatus { return l.Ledger.SourceStatus(source, now) }
 		changes, wait = l.OnDemand(s, t.ID, balance, l.OnDemandWait, now)
 	})
 	if len(changes) > cap(o.changes)-len(o.changes) {

@@ -16,7 +16,7 @@ import (
 // title busy. If a copy to the least loaded other source can be ready within
 // the longest wait, it returns about how long that takes, and the changes that
 // ask for the copy unless the target has one coming. Otherwise wait is zero.
-func (c Config) OnDemand(s *state.State, title string, balance func(source string) admission.Balance, longest time.Duration, now time.Time) (changes []state.Change, wait time.Duration) {
+func (c Config) OnDemand(s *state.State, title string, balance func(source string) admission.SourceStatus, longest time.Duration, now time.Time) (changes []state.Change, wait time.Duration) {
 	t := s.Title(title)
 	if t == nil || longest <= 0 || s.Paused {
 		return nil, 0

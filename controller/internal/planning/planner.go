@@ -62,7 +62,7 @@ type Config struct {
 type Planner struct {
 	Config
 	since   time.Time // the last round
-	pending map[string]admission.Demand
+	pending map[string]admission.DemandCounts
 	steps   map[string]map[string]int // from, to
 	// sequelWanted is set when a viewer's likely next title is only on tape.
 	sequelWanted bool
@@ -89,12 +89,12 @@ type outcome struct {
 func New(config Config, now time.Time) *Planner {
 	return &Planner{
 		Config: config, since: now, reoptimised: now,
-		pending: map[string]admission.Demand{}, steps: map[string]map[string]int{},
+		pending: map[string]admission.DemandCounts{}, steps: map[string]map[string]int{},
 	}
 }
 
 // Note adds demand to what the next round records.
-func (p *Planner) Note(demand map[string]admission.Demand) {
+func (p *Planner) Note(demand map[string]admission.DemandCounts) {
 	for id, d := range demand {
 		sum := p.pending[id]
 		sum.Requests += d.Requests
@@ -107,7 +107,7 @@ func (p *Planner) Note(demand map[string]admission.Demand) {
 }
 
 // crowded reports whether a title's refusals are more than bad luck.
-func crowded(d admission.Demand) bool { return d.Saturated >= 3 && 5*d.Saturated >= d.Requests }
+func crowded(d admission.DemandCounts) bool { return d.Saturated >= 3 && 5*d.Saturated >= d.Requests }
 
 // Due returns when the next round should run. A sudden crowd brings it forward
 // to now. While crowds last, the rounds space out again, since they do not help.

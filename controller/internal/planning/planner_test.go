@@ -119,7 +119,7 @@ func TestPinsPremieresAndAddedDemandBringTitlesFromTape(t *testing.T) {
 	}
 	c.commit(&state.SetPin{Title: "pinned", Pin: &state.Pin{Sources: []string{"d3", "d2"}}})
 	c.commit(&state.SetPin{Title: "anywhere", Pin: &state.Pin{}})
-	c.commit(&state.Expect{Title: "premiere", Premiere: &state.Premiere{At: c.now.Add(26 * time.Hour), Over: time.Hour, Requests: 50}})
+	c.commit(&state.SetPremiere{Title: "premiere", Premiere: &state.Premiere{At: c.now.Add(26 * time.Hour), Over: time.Hour, Requests: 50}})
 	c.run(4, nil)
 	c.expectOn("pinned", "d2", "d3")
 	c.expectCopies("anywhere", cluster.Active, 1)
@@ -140,11 +140,11 @@ func TestACrowdBringsTheRoundForwardAndGetsACopyWhateverTheForecast(t *testing.T
 	c := newRig(t)
 	c.addDisks(2, 10*gb, 1000)
 	c.addTitle("a", gb, 1, "d1")
-	c.planner.Note(map[string]admission.Demand{"a": {Requests: 4, Saturated: 2}})
+	c.planner.Note(map[string]admission.DemandCounts{"a": {Requests: 4, Saturated: 2}})
 	if !c.planner.Due().Equal(c.now.Add(DefaultPeriod)) {
 		t.Error("two refusals made a crowd")
 	}
-	c.planner.Note(map[string]admission.Demand{"a": {Requests: 1, Saturated: 1}})
+	c.planner.Note(map[string]admission.DemandCounts{"a": {Requests: 1, Saturated: 1}})
 	if c.planner.Due().After(c.now) {
 		t.Error("a crowd has to wait")
 	}

@@ -73,7 +73,7 @@ func (v *View) round(survey bool) *round {
 		if s.IsArchive() {
 			continue
 		}
-		s.serves = v.state.Fleet().Expects(&source.Source, v.RepairAfter, v.now)
+		s.serves = v.state.Fleet().WithinGrace(&source.Source, v.RepairAfter, v.now)
 		if s.Open() {
 			r.open = append(r.open, s)
 		}

@@ -118,11 +118,11 @@ func benchmarkRound(b *testing.B, titles int, streams int64) {
 	disks := titles / 100
 	c, rng := newRig(b), rand.New(rand.NewPCG(1, 1))
 	c.addDisks(disks, 300*gb, streams)
-	demand := map[string]admission.Demand{}
+	demand := map[string]admission.DemandCounts{}
 	for i := range titles {
 		id, first := fmt.Sprintf("t%06d", i), rng.IntN(disks)
 		c.addTitle(id, gb, 2, fmt.Sprint("d", 1+first), fmt.Sprint("d", 1+(first+1+rng.IntN(disks-1))%disks))
-		demand[id] = admission.Demand{Requests: 1 + 9000*disks/int(streams)/(i+1)}
+		demand[id] = admission.DemandCounts{Requests: 1 + 9000*disks/int(streams)/(i+1)}
 	}
 	for b.Loop() {
 		p, s, now := New(c.planner.Config, c.now), c.Clone(), c.now.Add(15*time.Minute)

@@ -92,7 +92,7 @@ func (r Request) stream() *ticket.Ticket { return cmp.Or(r.Bounced, r.Rejoining)
 
 // Answer is a decision, in a form that passes between controllers.
 type Answer struct {
-	Result admission.Result `json:"result"`
+	Result admission.ResultCode `json:"result"`
 	// RetryAfter is set for a title that is staging.
 	RetryAfter time.Duration `json:"retry_after,omitempty"`
 	// Gone is set, with the result Unknown, for a stream that cannot go on.

@@ -76,7 +76,7 @@ func (w *Waiters) TakeChanges(store *state.Store) (changes []state.Change) {
 		}
 	})
 	for id, until := range awaits {
-		if t := store.Title(id); t != nil && !t.Expects(until) {
+		if t := store.Title(id); t != nil && !t.HoldCovers(until) {
 			changes = append(changes, &state.Await{Title: id, Until: until})
 		}
 	}

@@ -24,7 +24,7 @@ type Config struct {
 	Ledger      *admission.Ledger
 	Committer   state.Committer
 	RepairAfter time.Duration
-	// Worth is replicator.Options.Worth.
+	// Worth is cluster.PlanOptions.Worth.
 	Worth  func(*cluster.Title) float64
 	Logger *slog.Logger
 }
@@ -33,11 +33,11 @@ type Config struct {
 type Reconciler struct {
 	Config
 	// Recalls takes the waits of viewers, which each round commits.
-	Recalls  *recall.Waiters
-	last     atomic.Pointer[cluster.Plan]
-	wake     chan struct{}
-	reclaims reclaims
-	setbacks setbacks
+	Recalls      *recall.Waiters
+	last         atomic.Pointer[cluster.Plan]
+	wake         chan struct{}
+	reclaims     reclaims
+	copyFailures copyFailures
 }
 
 // New returns a reconciler that is not running.
@@ -71,7 +71,7 @@ func (r *Reconciler) Run(ctx context.Context) {
 func (r *Reconciler) setRunning(running bool) {
 	r.reclaims.reset(running)
 	r.Recalls.Reset(running)
-	r.setbacks.change(func(b *cluster.Setbacks) { *b = cluster.Setbacks{} })
+	r.copyFailures.change(func(b *cluster.CopyFailures) { *b = cluster.CopyFailures{} })
 	r.last.Store(&cluster.Plan{})
 }
 
@@ -88,7 +88,7 @@ func (r *Reconciler) round(ctx context.Context) time.Duration {
 	for _, change := range append(r.reclaims.take(r.Store), r.Recalls.TakeChanges(r.Store)...) {
 		r.commit(ctx, change)
 	}
-	r.setbacks.change(func(*cluster.Setbacks) {}) // which forgets the old ones
+	r.copyFailures.change(func(*cluster.CopyFailures) {}) // which forgets the old ones
 	start := time.Now()
 	var plan cluster.Plan
 	var changes []state.Change
@@ -138,7 +138,7 @@ func (r *Reconciler) commit(ctx context.Context, change state.Change) {
 
 // Options returns what the replicator is run with now.
 func (r *Reconciler) Options(s *state.State) cluster.PlanOptions {
-	return cluster.PlanOptions{Now: time.Now(), RepairAfter: r.RepairAfter, Paused: s.Paused, Worth: r.Worth, Load: r.Ledger.Busy, Setbacks: r.Setbacks()}
+	return cluster.PlanOptions{Now: time.Now(), RepairAfter: r.RepairAfter, Paused: s.Paused, Worth: r.Worth, Load: r.Ledger.Utilisation, CopyFailures: r.CopyFailures()}
 }
 
 // Last returns the latest round's plan, which is empty unless the reconciler is running.

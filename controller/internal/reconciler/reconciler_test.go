@@ -66,7 +66,7 @@ func TestAnUploadIsGivenOtherRoomWhenAViewerHoldsUpItsErasure(t *testing.T) {
 	})
 }
 
-func TestAnExtraCopyIsReadFromTapeOnlyIfNoDiskHasTheTitle(t *testing.T) {
+func TestAnExtraCopyIsReadFromAnArchiveOnlyIfNoDiskHasTheTitle(t *testing.T) {
 	for _, test := range []struct {
 		title string
 		why   cluster.Reason

@@ -24,7 +24,7 @@ type mover struct {
 
 func (m *mover) settle() {
 	const firstGap = 10 * time.Second
-	plan := replicator.Plan(m.state, cluster.PlanOptions{Now: m.now, Worth: m.worth, Load: m.ledger.Busy})
+	plan := replicator.Plan(m.state, cluster.PlanOptions{Now: m.now, Worth: m.worth, Load: m.ledger.Utilisation})
 	m.startAll(plan.Steps)
 	for _, id := range plan.Expired {
 		m.commit(&state.Release{Title: id, Until: m.now})
@@ -71,14 +71,14 @@ func (d *daemon) refused(decision admission.Decision) bool {
 	if decision.Result == admission.Saturated {
 		d.planner.Note(d.ledger.TakeDemand())
 		d.schedule()
-		busy := func(source string) admission.Balance { return d.ledger.Balance(source, d.now) }
+		busy := func(source string) admission.SourceStatus { return d.ledger.SourceStatus(source, d.now) }
 		changes, wait := d.planner.OnDemand(d.state, t.ID, busy, d.scenario.OnDemandWait, d.now)
 		for _, change := range changes {
 			d.commit(change)
 		}
 		return wait > 0
 	}
-	if until := d.now.Add(time.Minute); !t.Expects(until) {
+	if until := d.now.Add(time.Minute); !t.HoldCovers(until) {
 		d.commit(&state.Await{Title: t.ID, Until: until})
 	}
 	return true

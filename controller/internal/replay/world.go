@@ -167,7 +167,7 @@ func (w *world) ask(r admission.Request) admission.Decision {
 	w.at(w.now.Add(d.Title.Duration), func() {
 		on.used = on.used.Sub(d.Need)
 		w.heartbeat(on)
-		w.ledger.Viewed(r.Title, d.Title.Duration)
+		w.ledger.RecordViewing(r.Title, d.Title.Duration)
 		if on.watchers[r.Title]--; on.watchers[r.Title] == 0 {
 			delete(on.watchers, r.Title)
 			if w.state.Title(r.Title).Move(on.id).Op == cluster.Retire {
@@ -179,7 +179,7 @@ func (w *world) ask(r admission.Request) admission.Decision {
 }
 
 func (w *world) heartbeat(d *disk, started ...ticket.StreamID) {
-	w.ledger.Report(admission.Load{Source: d.id, Used: d.used, Started: started}, w.now)
+	w.ledger.Report(admission.LoadReport{Source: d.id, Used: d.used, Started: started}, w.now)
 }
 
 func (w *world) at(when time.Time, do func()) {

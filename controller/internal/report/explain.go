@@ -44,7 +44,7 @@ func (r *Reporter) Explain(st *state.State, t *state.Title) api.Explanation {
 	return e
 }
 
-func reason(v admission.Verdict, source *state.Source, replica cluster.Replica) string {
+func reason(v admission.HolderStatus, source *state.Source, replica cluster.Replica) string {
 	room := "it declares no limit"
 	if v.Factor > 0 {
 		room = fmt.Sprintf("it has room for %.0f more by its %s", math.Floor(1/v.Factor+1e-9), v.Binding)

@@ -60,7 +60,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 // longer than taking it, and changes need not wait for that.
 type reading struct {
 	state.Settings
-	health
+	titleFaults
 	titles  int
 	sources []sourceReading
 }
@@ -72,7 +72,7 @@ type sourceReading struct {
 }
 
 func (c collector) read(st *state.State) reading {
-	r := reading{Settings: st.Settings, health: titleHealth(st), titles: st.TitleCount(), sources: make([]sourceReading, len(st.Sources()))}
+	r := reading{Settings: st.Settings, titleFaults: titleHealth(st), titles: st.TitleCount(), sources: make([]sourceReading, len(st.Sources()))}
 	for i, source := range st.Sources() {
 		r.sources[i] = sourceReading{c.Source(st, source), source.Up, st.Usage(source.ID)}
 	}

@@ -70,8 +70,8 @@ func (r *Reporter) Demand(st *state.State, t *state.Title) api.Demand {
 		d.Recent = append(d.Recent, api.Count{Time: past, Requests: float64(st.Demand(t.ID).RequestsIn(past, step))})
 		d.Forecast = append(d.Forecast, api.Count{Time: future, Requests: view.RateAt(t, future.Add(step/2)) * step.Seconds()})
 	}
-	for _, sequel := range planning.Sequels(st, t.ID) {
-		d.Next = append(d.Next, api.Sequel(sequel))
+	for _, candidate := range planning.Sequels(st, t.ID) {
+		d.Next = append(d.Next, api.Sequel(candidate))
 	}
 	if p := t.Premiere; p != nil && now.Before(p.At.Add(p.Over)) {
 		d.Premiere = &api.Premiere{At: p.At, Requests: p.Requests, OverSeconds: p.Over.Seconds()}

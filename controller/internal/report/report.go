@@ -42,17 +42,17 @@ func (r *Reporter) Source(st *state.State, s *state.Source) api.Source {
 	shown := api.Source{
 		ID: s.ID, Kind: string(s.Kind()), State: "up", Mode: api.ModeService, Since: s.Since, Zone: s.Zone, Host: s.Host, URL: s.URL, Limits: api.Resources(s.Limits),
 		Storage: s.Capacity, Stored: usage.Total() - usage.Spare, Spare: usage.Spare, Replicas: usage.Replicas, Moves: usage.Moves,
-		Unknown: s.Stray.Count, UnknownSize: s.Stray.Size, Failure: s.Failure,
+		Unknown: s.Unknown.Count, UnknownSize: s.Unknown.Size, Failure: s.Failure,
 	}
 	if s.HasLibrary() {
 		shown.Library = string(r.library(st, s))
 	}
-	balance := r.Ledger.Balance(s.ID, time.Now())
+	balance := r.Ledger.SourceStatus(s.ID, time.Now())
 	if shown.Fault = balance.Fault; s.Up && balance.Space != nil {
 		shown.Free = new(balance.Space.Free)
 	}
 	if s.Up {
-		shown.Used, shown.Load = api.Resources(balance.Used), r.Ledger.Busy(s.ID)
+		shown.Used, shown.Load = api.Resources(balance.Used), r.Ledger.Utilisation(s.ID)
 		shown.Streams = shown.Used.Streams
 	}
 	switch s.Mode {

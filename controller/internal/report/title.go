@@ -51,7 +51,7 @@ func (r *Reporter) Placement(st *state.State, t *state.Title) api.Placement {
 func (r *Reporter) showMove(st *state.State, t *state.Title, m cluster.Move) api.Move {
 	move := api.Move{Title: t.ID, Op: string(m.Op), Source: m.Source, Reason: string(m.Reason), Size: t.Size, Started: m.Started}
 	if m.Op == cluster.Copy {
-		move.Failure = r.setbackOf(st, t, m.Source)
+		move.Failure = r.copyFailureOf(st, t, m.Source)
 	}
 	return move
 }
@@ -59,7 +59,7 @@ func (r *Reporter) showMove(st *state.State, t *state.Title, m cluster.Move) api
 func (r *Reporter) showStall(st *state.State, t *state.Title, s cluster.Stall) api.Move {
 	move := api.Move{Title: t.ID, Op: string(cluster.Copy), Reason: string(s.Reason), Size: t.Size, Waiting: string(s.Cause)}
 	if s.Cause == cluster.NoRoute {
-		move.Failure = r.setbackOf(st, t, "")
+		move.Failure = r.copyFailureOf(st, t, "")
 	}
 	return move
 }
@@ -96,16 +96,16 @@ func (r *Reporter) Durability(st *state.State, t *state.Title) protocol.Durabili
 		return d
 	}
 	adds := func(m cluster.Move) bool {
-		return (m.Op == cluster.Copy && d.Copies > 0 && r.setbackOf(st, t, m.Source) == "" || m.Op == cluster.Reclaim) && st.Source(m.Source).Up
+		return (m.Op == cluster.Copy && d.Copies > 0 && r.copyFailureOf(st, t, m.Source) == "" || m.Op == cluster.Reclaim) && st.Source(m.Source).Up
 	}
 	next := r.Reconciler.PlanFor(st, t)
 	d.Pending = slices.ContainsFunc(t.Moves, adds) ||
 		slices.ContainsFunc(next.Steps, func(s cluster.Step) bool { return s.Title == t.ID && adds(s.Move) }) ||
 		slices.ContainsFunc(next.Stalls, func(s cluster.Stall) bool { return s.Cause.Passing() })
-	switch setback := r.setbackOf(st, t, ""); {
+	switch copyFailure := r.copyFailureOf(st, t, ""); {
 	case d.Pending:
-	case setback != "":
-		d.Shortfall = "a copy makes no progress to " + setback
+	case copyFailure != "":
+		d.Shortfall = "a copy makes no progress to " + copyFailure
 	case len(next.Stalls) > 0:
 		d.Shortfall = string(next.Stalls[len(next.Stalls)-1].Cause)
 	case st.Paused:

@@ -78,8 +78,8 @@ func (c *Restore) apply(s *State, now time.Time) error {
 	backup.Tokens, backup.Keys, backup.Members = mergeTokens(s.Tokens, backup.Tokens), s.Keys, s.Members
 	backup.Generation, backup.Index, backup.requests = max(backup.Generation, s.Generation), s.Index, s.requests
 	backup.migrate(s.Level())
-	backup.Distrust(now)
-	s.become(backup)
+	backup.RequireAudits(now)
+	s.replaceWith(backup)
 	return nil
 }
 
@@ -97,11 +97,11 @@ func (s *State) CheckRestore(backup *State) error {
 	return nil
 }
 
-// Distrust prepares a state that may be older than what the agents hold, and
+// RequireAudits prepares a state that may be older than what the agents hold, and
 // that nothing else is using. Every source starts as down, because the state
 // may list replicas that have been erased since, and none may count until its
 // agent has audited them.
-func (s *State) Distrust(now time.Time) {
+func (s *State) RequireAudits(now time.Time) {
 	for _, old := range s.sourceOrder {
 		source := *old
 		source.Up, source.Since = false, now
@@ -122,8 +122,8 @@ func (s *State) Distrust(now time.Time) {
 	s.reindex()
 }
 
-// become takes another state's content, and tells the observer of every difference.
-func (s *State) become(next *State) {
+// replaceWith takes another state's content, and tells the observer of every difference.
+func (s *State) replaceWith(next *State) {
 	old := *s
 	*s = *next
 	if s.observer = old.observer; s.observer == nil {

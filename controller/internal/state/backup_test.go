@@ -10,7 +10,7 @@ import (
 
 func foundedWorld(t *testing.T) *world {
 	w := newWorld(t)
-	w.do(&Found{Cluster: "one", TicketKey: []byte("key"), Tokens: []Token{{Name: "admin", Role: "admin", Hash: "first"}}})
+	w.do(&Bootstrap{Cluster: "one", TicketKey: []byte("key"), Tokens: []Token{{Name: "admin", Role: "admin", Hash: "first"}}})
 	return w
 }
 

@@ -7,17 +7,17 @@ import (
 	"example.com/vodplane/internal/auth/ticket"
 )
 
-// Found gives a new cluster its identity, ticket key and first tokens. It does
+// Bootstrap gives a new cluster its identity, ticket key and first tokens. It does
 // nothing to a cluster that has them.
-type Found struct {
+type Bootstrap struct {
 	Cluster   string  `json:"cluster"`
 	TicketKey []byte  `json:"ticket_key"`
 	Tokens    []Token `json:"tokens,omitempty"`
 }
 
-func (*Found) kind() string { return "found" }
+func (*Bootstrap) kind() string { return "found" }
 
-func (c *Found) apply(s *State, now time.Time) error {
+func (c *Bootstrap) apply(s *State, now time.Time) error {
 	if s.Cluster == "" {
 		s.Cluster = c.Cluster
 		s.Keys = []ticket.Key{{ID: uint64(now.Unix()), Secret: c.TicketKey}}

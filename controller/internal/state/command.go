@@ -25,11 +25,11 @@ type Change interface {
 // changes lists an empty value of every kind of change.
 func changes() []Change {
 	return []Change{
-		&Found{}, &SetMember{}, &SetPaused{}, &RotateKey{}, &AddToken{}, &RevokeToken{}, &Restore{}, &RaiseLevel{},
+		&Bootstrap{}, &SetMember{}, &SetPaused{}, &RotateKey{}, &AddToken{}, &RevokeToken{}, &Restore{}, &RaiseLevel{},
 		&Register{}, &MarkDown{}, &SetMode{}, &RemoveSource{}, &Report{}, &SetUsable{},
 		&BeginIngest{}, &AbortIngest{}, &UpdateTitle{}, &RemoveTitle{},
 		&SetTargets{}, &StartMoves{}, &Await{}, &Release{},
-		&RecordDemand{}, &Expect{}, &SetPin{},
+		&RecordDemand{}, &SetPremiere{}, &SetPin{},
 	}
 }
 

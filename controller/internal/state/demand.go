@@ -17,19 +17,19 @@ type Demand struct {
 	Step   time.Duration `json:"step,omitempty"`
 	Latest time.Time     `json:"latest,omitzero"`
 	// Crowded is set if many of the requests last recorded found every copy busy.
-	Crowded bool   `json:"crowded,omitempty"`
-	Onward  Onward `json:"onward,omitzero"`
+	Crowded bool       `json:"crowded,omitempty"`
+	Next    NextTitles `json:"onward,omitzero"`
 }
 
-// Onward is a title's node in the browsing graph: the few titles that its recent viewers went on to.
-type Onward struct {
+// NextTitles is a title's node in the browsing graph: the few titles that its recent viewers went on to.
+type NextTitles struct {
 	// Viewings counts those viewers, whether they went on or not.
-	Viewings float64  `json:"viewings,omitempty"`
-	Sequels  []Sequel `json:"sequels,omitempty"`
+	Viewings   float64             `json:"viewings,omitempty"`
+	Candidates []PrefetchCandidate `json:"sequels,omitempty"`
 }
 
-// Sequel is an edge of the browsing graph.
-type Sequel struct {
+// PrefetchCandidate is an edge of the browsing graph.
+type PrefetchCandidate struct {
 	Title   string  `json:"title"`
 	Viewers float64 `json:"viewers"`
 }

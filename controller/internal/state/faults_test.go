@@ -141,7 +141,7 @@ func TestCopiesGoRoundARouteThatIsCutAndItsRetriesHoldUpNoOthers(t *testing.T) {
 		w.addTitle(fmt.Sprint("m", i), 1, 2)
 	}
 	w.addDisks(100, "b")
-	w.setbacks.Routes = map[cluster.Route]cluster.Setback{{Destination: "b", Origin: "a"}: {At: w.now}}
+	w.copyFailures.Routes = map[cluster.CopyPath]cluster.CopyFailure{{Destination: "b", Origin: "a"}: {At: w.now}}
 	if plan := w.round(); len(plan.Steps) != 1 || len(plan.Stalls) != 7 || plan.Stalls[0].Cause != cluster.NoRoute {
 		t.Fatalf("over a cut route there is %+v; want one retry, and the others to say why they wait", plan)
 	}

@@ -14,27 +14,27 @@ import (
 type index struct {
 	order       []*Title // the visible titles, by id
 	sourceOrder []*Source
-	tapes       []*Source
+	archives    []*Source
 	fleet       *cluster.Fleet
 	unsettled   titleSet
-	holdings    map[string]*holding
+	holdings    map[string]*sourceIndex
 }
 
 // titleSet is keyed by pointer, which gives the garbage collector half as much
 // to follow as an id would.
 type titleSet map[*Title]struct{}
 
-// holding is what is on one source.
-type holding struct {
+// indexOf is what is on one source.
+type sourceIndex struct {
 	usage  cluster.Usage
 	titles titleSet
 	moving titleSet
 }
 
 func (x *index) clone() index {
-	c := index{slices.Clone(x.order), x.sourceOrder, x.tapes, x.fleet, maps.Clone(x.unsettled), make(map[string]*holding, len(x.holdings))}
+	c := index{slices.Clone(x.order), x.sourceOrder, x.archives, x.fleet, maps.Clone(x.unsettled), make(map[string]*sourceIndex, len(x.holdings))}
 	for id, h := range x.holdings {
-		c.holdings[id] = &holding{h.usage, maps.Clone(h.titles), maps.Clone(h.moving)}
+		c.holdings[id] = &sourceIndex{h.usage, maps.Clone(h.titles), maps.Clone(h.moving)}
 	}
 	return c
 }
@@ -43,31 +43,31 @@ func (x *index) clone() index {
 func (s *State) Fleet() *cluster.Fleet { return s.fleet }
 
 // Usage implements replicator.Cluster.
-func (s *State) Usage(source string) cluster.Usage { return s.holding(source).usage }
+func (s *State) Usage(source string) cluster.Usage { return s.indexOf(source).usage }
 
 // Unsettled implements replicator.Cluster.
 func (s *State) Unsettled() iter.Seq[*cluster.Title] { return cores(s.unsettled) }
 
 // HeldBy implements replicator.Cluster.
 func (s *State) HeldBy(source string) iter.Seq[*cluster.Title] {
-	return cores(s.holding(source).titles)
+	return cores(s.indexOf(source).titles)
 }
 
 // TitlesOn yields, in any order, the titles with a replica or a move on a source.
 func (s *State) TitlesOn(source string) iter.Seq[*Title] {
-	return maps.Keys(s.holding(source).titles)
+	return maps.Keys(s.indexOf(source).titles)
 }
 
 // MovingOn yields, in any order, the titles with a move on a source.
 func (s *State) MovingOn(source string) iter.Seq[*Title] {
-	return maps.Keys(s.holding(source).moving)
+	return maps.Keys(s.indexOf(source).moving)
 }
 
-func (s *State) holding(source string) holding {
+func (s *State) indexOf(source string) sourceIndex {
 	if h := s.holdings[source]; h != nil {
 		return *h
 	}
-	return holding{}
+	return sourceIndex{}
 }
 
 func cores(titles titleSet) iter.Seq[*cluster.Title] {
@@ -84,7 +84,7 @@ func cores(titles titleSet) iter.Seq[*cluster.Title] {
 func (s *State) putTitle(title Title) {
 	t, id := &title, title.ID
 	if old := s.titles[id]; old != nil {
-		s.account(old, -1)
+		s.updateUsage(old, -1)
 		delete(s.unsettled, old)
 	}
 	switch at, listed := s.position(id); {
@@ -101,7 +101,7 @@ func (s *State) putTitle(title Title) {
 		delete(s.titles, id)
 	} else {
 		s.titles[id] = t
-		s.account(t, 1)
+		s.updateUsage(t, 1)
 		s.review(t)
 	}
 	if s.observer != nil {
@@ -109,7 +109,7 @@ func (s *State) putTitle(title Title) {
 	}
 }
 
-func (s *State) account(t *Title, times int) {
+func (s *State) updateUsage(t *Title, times int) {
 	for source, usage := range t.Usage() {
 		h := s.holdings[source]
 		h.usage = h.usage.Plus(usage, times)
@@ -134,7 +134,7 @@ func (s *State) review(t *Title) {
 }
 
 func (s *State) putSource(source Source) {
-	source.Storage = max(0, source.Room()-source.Stray.Size)
+	source.Storage = max(0, source.Room()-source.Unknown.Size)
 	s.sources[source.ID] = &source
 	s.sourceChanged(source.ID)
 }
@@ -143,7 +143,7 @@ func (s *State) sourceChanged(id string) {
 	before := s.fleet
 	s.indexSources()
 	affected := maps.Values(s.titles)
-	if s.fleet.AsksTheSameAs(before) {
+	if s.fleet.SameRequirements(before) {
 		affected = s.TitlesOn(id)
 	}
 	for t := range affected {
@@ -156,25 +156,25 @@ func (s *State) sourceChanged(id string) {
 
 func (s *State) indexSources() {
 	s.sourceOrder = slices.SortedFunc(maps.Values(s.sources), func(a, b *Source) int { return strings.Compare(a.ID, b.ID) })
-	s.tapes = slices.DeleteFunc(slices.Clone(s.sourceOrder), func(source *Source) bool { return !source.IsArchive() })
+	s.archives = slices.DeleteFunc(slices.Clone(s.sourceOrder), func(source *Source) bool { return !source.IsArchive() })
 	fleet := make([]*cluster.Source, len(s.sourceOrder))
 	for i, source := range s.sourceOrder {
 		fleet[i] = &source.Source
 		if s.holdings[source.ID] == nil {
-			s.holdings[source.ID] = &holding{titles: titleSet{}, moving: titleSet{}}
+			s.holdings[source.ID] = &sourceIndex{titles: titleSet{}, moving: titleSet{}}
 		}
 	}
-	s.fleet = cluster.NewFleet(fleet, cluster.Terms{Level: s.Level(), Reconnected: s.Reconnected})
+	s.fleet = cluster.NewFleet(fleet, cluster.Conditions{Level: s.Level(), Reconnected: s.Reconnected})
 }
 
 func (s *State) reindex() {
-	s.index = index{unsettled: titleSet{}, holdings: map[string]*holding{}}
+	s.index = index{unsettled: titleSet{}, holdings: map[string]*sourceIndex{}}
 	s.indexSources()
 	for _, t := range s.titles {
 		if t.Visible() {
 			s.order = append(s.order, t)
 		}
-		s.account(t, 1)
+		s.updateUsage(t, 1)
 		s.review(t)
 	}
 	slices.SortFunc(s.order, func(a, b *Title) int { return strings.Compare(a.ID, b.ID) })

@@ -115,7 +115,7 @@ func TestARestoreNeverChangesTheLevel(t *testing.T) {
 	}
 	old, current := newWorldAt(t, feature.Level1), newWorld(t)
 	for _, w := range []*world{old, current} {
-		w.do(&Found{Cluster: "c"})
+		w.do(&Bootstrap{Cluster: "c"})
 	}
 	old.addOn("one", 10, "a")
 	if err := restore(current, old); err != nil || current.Level() != feature.Level2 || current.Source("a").Host != "one" {

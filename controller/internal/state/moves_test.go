@@ -214,7 +214,7 @@ func TestATitleRemovedWhileASourceIsAwayDoesNotComeBack(t *testing.T) {
 	w.expect("film", "b:active", "c:active")
 }
 
-func TestIngestIntoFullDisksWaitsForTapeAndARecallIsHeldForItsViewer(t *testing.T) {
+func TestIngestIntoFullDisksWaitsForAnArchiveAndARecallIsHeldForItsViewer(t *testing.T) {
 	w := newWorld(t)
 	w.addDisks(10, "a")
 	w.addTitle("first", 10, 2)

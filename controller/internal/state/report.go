@@ -45,12 +45,12 @@ func (c *Report) apply(s *State, now time.Time) error {
 	if source.Disk != c.Disk {
 		return problem.New(problem.Conflict, "source %s has another data folder now", source.ID)
 	}
-	before, stray := source, Stray{}
+	before, unknown := source, UnknownReplicas{}
 	for _, o := range c.Outcomes {
 		recorded := s.finish(source.ID, o, now)
 		switch {
 		case o.Result == cluster.Found && !s.knows(source.ID, o):
-			stray.Count, stray.Size = stray.Count+1, stray.Size+o.Size
+			unknown.Count, unknown.Size = unknown.Count+1, unknown.Size+o.Size
 		case o.Result == cluster.Failed && recorded && o.Error != "":
 			source.FailedAt, source.Failure = now, o.Error
 		case o.Result == cluster.Copied && recorded:
@@ -58,7 +58,7 @@ func (c *Report) apply(s *State, now time.Time) error {
 		}
 	}
 	if c.Audit && (c.Since.IsZero() || c.Since.Equal(source.Since)) {
-		if source.Stray = stray; !source.Up {
+		if source.Unknown = unknown; !source.Up {
 			source.Up, source.Since = true, now
 			if s.fleet.MostlySilent() && s.Level() >= feature.Level2 {
 				s.Reconnected = now
@@ -74,14 +74,14 @@ func (c *Report) apply(s *State, now time.Time) error {
 // Redundant reports whether the report is an audit that would change nothing,
 // so that it need not be committed.
 func (c *Report) Redundant(s *State) bool {
-	source, stray := s.sources[c.Source], Stray{}
+	source, unknown := s.sources[c.Source], UnknownReplicas{}
 	for _, o := range c.Outcomes {
 		if t := s.titles[o.Title]; o.Result != cluster.Found || t != nil && t.Digest == o.Digest {
 			return false
 		}
-		stray.Count, stray.Size = stray.Count+1, stray.Size+o.Size
+		unknown.Count, unknown.Size = unknown.Count+1, unknown.Size+o.Size
 	}
-	return c.Audit && source != nil && source.Up && source.Disk == c.Disk && source.Stray == stray
+	return c.Audit && source != nil && source.Up && source.Disk == c.Disk && source.Unknown == unknown
 }
 
 func (s *State) finish(source string, o Outcome, now time.Time) bool {

@@ -18,7 +18,7 @@ func fullDisk(t *testing.T, first, second string) *world {
 	return w
 }
 
-func TestAnIngestWaitsForAColdTitleToReachTapeRatherThanDisplaceANeededOne(t *testing.T) {
+func TestAnIngestWaitsForAColdTitleToReachAnArchiveRatherThanDisplaceANeededOne(t *testing.T) {
 	w := fullDisk(t, "busy", "cold")
 	w.do(&UpdateTitle{ID: "cold", MinCopies: new(2)})
 	if err := w.beginIngest("new", 5, 1); err != nil {
@@ -47,7 +47,7 @@ func TestAReplicaThatAViewerHasReclaimedIsNotTheNextToMakeRoom(t *testing.T) {
 	w.expect("quiet", "t:active")
 }
 
-func TestTapeIsNotHurriedForAViewerWhoIsLongOverdue(t *testing.T) {
+func TestAnArchiveIsNotHurriedForAViewerWhoIsLongOverdue(t *testing.T) {
 	w := fullDisk(t, "busy", "wanted")
 	w.addTitle("new", 5, 1)
 	w.do(&Await{Title: "wanted", Until: w.now})
@@ -61,7 +61,7 @@ type deaf struct{}
 func (deaf) TitleChanged(string, *Title)   {}
 func (deaf) SourceChanged(string, *Source) {}
 
-func TestATapeAgentHearsAtOnceOfAViewerWhoMayNeedRoom(t *testing.T) {
+func TestAnArchiveHearsAtOnceOfAViewerWhoMayNeedRoom(t *testing.T) {
 	w := fullDisk(t, "busy", "wanted")
 	w.addTitle("new", 5, 1)
 	store := NewStore(deaf{})

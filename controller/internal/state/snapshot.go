@@ -22,7 +22,7 @@ import (
 // and last the SHA-256 of all the lines before.
 const snapshotFormat = "vodplane-state"
 
-type heading struct {
+type snapshotHeader struct {
 	Format  string        `json:"format"`
 	Version feature.Level `json:"version"`
 }
@@ -43,7 +43,7 @@ type record struct {
 func (s *State) WriteSnapshot(w io.Writer) (manifest.Digest, error) {
 	buffered, hash := bufio.NewWriterSize(w, 1<<16), sha256.New()
 	encoder := json.NewEncoder(io.MultiWriter(buffered, hash))
-	err := encoder.Encode(heading{snapshotFormat, s.Level()})
+	err := encoder.Encode(snapshotHeader{snapshotFormat, s.Level()})
 	write := func(r record) {
 		if err == nil {
 			err = encoder.Encode(r)
@@ -68,7 +68,7 @@ func (s *State) WriteSnapshot(w io.Writer) (manifest.Digest, error) {
 func ReadSnapshot(r io.Reader) (*State, error) {
 	lines := bufio.NewScanner(r)
 	lines.Buffer(make([]byte, 1<<16), 1<<26)
-	var head heading
+	var head snapshotHeader
 	if !lines.Scan() || json.Unmarshal(lines.Bytes(), &head) != nil || head.Format != snapshotFormat {
 		return nil, errors.Join(errors.New("this is not a vodplane snapshot or backup"), lines.Err())
 	}

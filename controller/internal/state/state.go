@@ -48,9 +48,9 @@ type Media struct {
 type Source struct {
 	cluster.Source
 	Agent
-	// Stray is what the agent holds that the state does not know. It is
+	// UnknownReplicas is what the agent holds that the state does not know. It is
 	// already taken out of Storage.
-	Stray Stray `json:"stray,omitzero"`
+	Unknown UnknownReplicas `json:"stray,omitzero"`
 	// Usable is what its file system has room for, if that is less than its
 	// Capacity. It too is already taken into account in Storage.
 	Usable *units.Bytes `json:"usable,omitempty" level:"2"`
@@ -85,8 +85,8 @@ type Agent struct {
 	Limits   resource.Vector `json:"limits"`
 }
 
-// Stray sums up replicas that are kept although the state does not know them.
-type Stray struct {
+// UnknownReplicas sums up replicas that are kept although the state does not know them.
+type UnknownReplicas struct {
 	Count int         `json:"count"`
 	Size  units.Bytes `json:"size"`
 }
@@ -110,7 +110,7 @@ type Settings struct {
 	Index uint64 `json:"index"`
 	// FeatureLevel is unset at level 1: use Level.
 	FeatureLevel feature.Level `json:"feature_level,omitempty" level:"2"`
-	// Reconnected is replicator.Terms.Reconnected.
+	// Reconnected is replicator.Conditions.Reconnected.
 	Reconnected time.Time `json:"reconnected,omitzero" level:"2"`
 }
 

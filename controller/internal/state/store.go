@@ -76,7 +76,7 @@ func (st *Store) Apply(index uint64, c Command) error {
 func (st *Store) Replace(next *State) {
 	st.mu.Lock()
 	defer st.mu.Unlock()
-	st.state.become(next)
+	st.state.replaceWith(next)
 	st.publish()
 	st.signalAll()
 }
@@ -133,9 +133,9 @@ func (o *storeObserver) TitleChanged(id string, t *Title) {
 	for _, m := range t.Moves {
 		(*Store)(o).signal(m.Source)
 	}
-	if t.Stage == cluster.Ingesting || t.Awaited { // a tape agent hurries while RoomAwaited
-		for _, tape := range o.state.tapes {
-			(*Store)(o).signal(tape.ID)
+	if t.Stage == cluster.Ingesting || t.Awaited { // an archive hurries while RoomAwaited
+		for _, archive := range o.state.archives {
+			(*Store)(o).signal(archive.ID)
 		}
 	}
 }

@@ -18,9 +18,9 @@ import (
 // world plays the leader and every agent against one state.
 type world struct {
 	*State
-	t        *testing.T
-	now      time.Time
-	setbacks cluster.Setbacks
+	t            *testing.T
+	now          time.Time
+	copyFailures cluster.CopyFailures
 }
 
 const repairAfter = 10 * time.Minute
@@ -98,7 +98,7 @@ func (w *world) setTarget(title string, kind cluster.WantKind, sources ...string
 }
 
 func (w *world) options() cluster.PlanOptions {
-	return cluster.PlanOptions{Now: w.now, RepairAfter: repairAfter, Paused: w.Paused, Setbacks: w.setbacks}
+	return cluster.PlanOptions{Now: w.now, RepairAfter: repairAfter, Paused: w.Paused, CopyFailures: w.copyFailures}
 }
 
 // round starts the replicator's next steps, all of which must be accepted.

@@ -42,24 +42,24 @@ func (v Vector) Bandwidth() units.BitRate {
 	return min(v.Disk, v.Network)
 }
 
-// Kind names one resource.
-type Kind string
+// Dimension names one resource.
+type Dimension string
 
 // The resources. None is what binds on a source that declares no limit.
 const (
-	None    Kind = ""
-	Disk    Kind = "disk bandwidth"
-	Network Kind = "network bandwidth"
-	Memory  Kind = "memory"
-	CPU     Kind = "cpu"
-	Streams Kind = "stream slots"
+	None    Dimension = ""
+	Disk    Dimension = "disk bandwidth"
+	Network Dimension = "network bandwidth"
+	Memory  Dimension = "memory"
+	CPU     Dimension = "cpu"
+	Streams Dimension = "stream slots"
 )
 
 // LoadFactor returns max over resources of need / (limit − used), and the
 // resource that sets it. The need fits if the factor is at most 1. A resource
 // that is needed and used up gives +Inf.
-func LoadFactor(need, limit, used Vector) (factor float64, binding Kind) {
-	consider := func(kind Kind, need, limit, used int64) {
+func LoadFactor(need, limit, used Vector) (factor float64, binding Dimension) {
+	consider := func(kind Dimension, need, limit, used int64) {
 		if limit == 0 || need == 0 {
 			return
 		}

@@ -12,7 +12,7 @@ func TestLoadFactorIsTheTightestRatioOfNeedToFree(t *testing.T) {
 	for _, c := range []struct {
 		limit, used Vector
 		factor      float64
-		binding     Kind
+		binding     Dimension
 	}{
 		{Vector{}, Vector{Streams: 9}, 0, None},
 		{Vector{Network: 100 * units.Mbps}, Vector{Network: 50 * units.Mbps}, 0.1, Network},

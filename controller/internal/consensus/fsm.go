@@ -12,24 +12,24 @@ import (
 	"example.com/vodplane/controller/internal/state"
 )
 
-// machine adapts the store to raft.FSM. At an entry that it cannot read it
+// fsm adapts the store to raft.FSM. At an entry that it cannot read it
 // fails for good: it applies and snapshots nothing more, and the node stops.
-type machine struct {
+type fsm struct {
 	store  *state.Store
 	failed context.Context
 	fail   context.CancelCauseFunc
 }
 
-func newMachine(store *state.Store) *machine {
-	m := &machine{store: store}
+func newFSM(store *state.Store) *fsm {
+	m := &fsm{store: store}
 	m.failed, m.fail = context.WithCancelCause(context.Background())
 	return m
 }
 
-func (m *machine) failure() error { return context.Cause(m.failed) }
+func (m *fsm) failure() error { return context.Cause(m.failed) }
 
 // wait returns the failure, or nil if ctx ends first.
-func (m *machine) wait(ctx context.Context) error {
+func (m *fsm) wait(ctx context.Context) error {
 	select {
 	case <-ctx.Done():
 	case <-m.failed.Done():
@@ -37,7 +37,7 @@ func (m *machine) wait(ctx context.Context) error {
 	return m.failure()
 }
 
-func (m *machine) Apply(entry *raft.Log) any {
+func (m *fsm) Apply(entry *raft.Log) any {
 	command, err := state.DecodeCommand(entry.Data)
 	if err != nil {
 		m.fail(fmt.Errorf("entry %d of the Raft log: %w", entry.Index, err))
@@ -48,7 +48,7 @@ func (m *machine) Apply(entry *raft.Log) any {
 	return m.store.Apply(entry.Index, command)
 }
 
-func (m *machine) Snapshot() (raft.FSMSnapshot, error) {
+func (m *fsm) Snapshot() (raft.FSMSnapshot, error) {
 	if err := m.failure(); err != nil {
 		return nil, err
 	}
@@ -58,7 +58,7 @@ func (m *machine) Snapshot() (raft.FSMSnapshot, error) {
 	return snapshot{m.store.Clone()}, nil
 }
 
-func (m *machine) Restore(r io.ReadCloser) error {
+func (m *fsm) Restore(r io.ReadCloser) error {
 	next, err := state.ReadSnapshot(r)
 	if errors.Is(err, state.ErrNewerFormat) {
 		m.fail(err) // Raft would fall back on an older snapshot

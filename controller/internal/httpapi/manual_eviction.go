@@ -22,7 +22,7 @@ func (s *Server) evict(ctx context.Context, in *byID) (api.Placement, error) {
 	if err := start(cluster.Active, cluster.Retire); err != nil {
 		return api.Placement{}, err
 	}
-	s.hold(ctx, func(st *state.State) bool { return len(reconciler.EvictionSteps(st, in.ID, cluster.Retiring, "")) == 0 })
+	s.waitFor(ctx, func(st *state.State) bool { return len(reconciler.EvictionSteps(st, in.ID, cluster.Retiring, "")) == 0 })
 	if err := start(cluster.Spare, cluster.Erase); err != nil {
 		return api.Placement{}, err
 	}

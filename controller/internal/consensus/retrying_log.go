@@ -14,11 +14,11 @@ import (
 	"example.com/vodplane/internal/clock"
 )
 
-// patientLog repeats a write that fails, as on a full disk, until it succeeds.
+// retryingLog repeats a write that fails, as on a full disk, until it succeeds.
 // Given the error, Raft would panic or keep winning elections that it cannot
 // use. While there is a fault the node must not speak Raft, so that the others
 // take it for down; it goes on admitting viewers.
-type patientLog struct {
+type retryingLog struct {
 	*raftboltdb.BoltStore
 	// ctx ends the waiting, and with it the node's part in Raft.
 	ctx    context.Context
@@ -29,14 +29,14 @@ type patientLog struct {
 }
 
 // fault says why the log cannot be written, or returns nil.
-func (l *patientLog) fault() error {
+func (l *retryingLog) fault() error {
 	if err := l.failure.Load(); err != nil {
 		return *err
 	}
 	return nil
 }
 
-func (l *patientLog) write(attempt func() error) error {
+func (l *retryingLog) write(attempt func() error) error {
 	l.writing.Lock()
 	defer l.writing.Unlock()
 	if err := l.fault(); err != nil {
@@ -57,23 +57,23 @@ func (l *patientLog) write(attempt func() error) error {
 	return nil
 }
 
-func (l *patientLog) StoreLog(entry *raft.Log) error { return l.StoreLogs([]*raft.Log{entry}) }
+func (l *retryingLog) StoreLog(entry *raft.Log) error { return l.StoreLogs([]*raft.Log{entry}) }
 
-func (l *patientLog) StoreLogs(entries []*raft.Log) error {
+func (l *retryingLog) StoreLogs(entries []*raft.Log) error {
 	return l.write(func() error { return l.BoltStore.StoreLogs(entries) })
 }
 
-func (l *patientLog) DeleteRange(first, last uint64) error {
+func (l *retryingLog) DeleteRange(first, last uint64) error {
 	return l.write(func() error { return l.BoltStore.DeleteRange(first, last) })
 }
 
-func (l *patientLog) Set(key, value []byte) error {
+func (l *retryingLog) Set(key, value []byte) error {
 	return l.write(func() error { return l.BoltStore.Set(key, value) })
 }
 
 // SetUint64 hides a write that was given up, because Raft panics if it cannot
 // save its term. The fault then stands for good, so nobody hears of that term.
-func (l *patientLog) SetUint64(key []byte, value uint64) error {
+func (l *retryingLog) SetUint64(key []byte, value uint64) error {
 	_ = l.write(func() error { return l.BoltStore.SetUint64(key, value) })
 	return nil
 }

@@ -13,7 +13,7 @@ import (
 	"example.com/vodplane/internal/wire/problem"
 )
 
-// These attempts are past the check of the heir, as when it is lost in mid-transfer.
+// These attempts are past the check of the successor, as when it is lost in mid-transfer.
 func TestChangesGoOnAfterHandOversToAMemberThatIsLost(t *testing.T) {
 	t.Parallel()
 	a := newMember(t, "a")
@@ -22,7 +22,7 @@ func TestChangesGoOnAfterHandOversToAMemberThatIsLost(t *testing.T) {
 	addToken(t, "missed", a, b)
 	leader := awaitLeading(t, a, b)
 	for range 2 {
-		if err := leader.handOver(t.Context(), leader.Term(), Member{ID: "c", Address: c.config.Address}); !problem.Is(err, problem.NoLeader) {
+		if err := leader.transferTo(t.Context(), leader.Term(), Member{ID: "c", Address: c.config.Address}); !problem.Is(err, problem.NoLeader) {
 			t.Fatalf("handing over to a member that is gone: %v", err)
 		}
 	}

@@ -28,16 +28,16 @@ func (n *Node) TransferLeadership(ctx context.Context, id string) error {
 	if !t.Self {
 		return ErrNoLeader()
 	}
-	heirs := slices.DeleteFunc(n.Members(), func(m Member) bool { return m.ID == n.ID || !m.Voter || id != "" && m.ID != id })
-	faults := n.Faults(ctx, heirs)
+	successors := slices.DeleteFunc(n.Members(), func(m Member) bool { return m.ID == n.ID || !m.Voter || id != "" && m.ID != id })
+	faults := n.Faults(ctx, successors)
 	err := error(problem.New(problem.Conflict, "cannot hand over to %s: it must be a voter, and up", cmp.Or(id, "another member")))
-	if id != "" && len(heirs) == 1 && errors.Is(faults[0], ErrCutOff) {
-		return errCutOff(heirs[0])
+	if id != "" && len(successors) == 1 && errors.Is(faults[0], ErrCutOff) {
+		return errCutOff(successors[0])
 	}
 	var able []Member
-	for i, heir := range heirs {
+	for i, successor := range successors {
 		if faults[i] == nil {
-			able = append(able, heir)
+			able = append(able, successor)
 		}
 	}
 	// Changes are paused only for a member that has answered over Raft just now, and the first to do so is taken.
@@ -48,7 +48,7 @@ func (n *Node) TransferLeadership(ctx context.Context, id string) error {
 		} else if i < 0 {
 			return errCutOff(able[0])
 		}
-		if err = n.handOver(ctx, t, able[i]); err == nil || id == "" && n.Term().Remote() {
+		if err = n.transferTo(ctx, t, able[i]); err == nil || id == "" && n.Term().Remote() {
 			return nil
 		}
 		able = slices.Delete(able, i, i+1)
@@ -56,8 +56,8 @@ func (n *Node) TransferLeadership(ctx context.Context, id string) error {
 	return err
 }
 
-func errCutOff(heir Member) error {
-	return problem.New(problem.Conflict, "cannot hand over to %s: the leader cannot reach its Raft port, %s", heir.ID, heir.Address)
+func errCutOff(successor Member) error {
+	return problem.New(problem.Conflict, "cannot hand over to %s: the leader cannot reach its Raft port, %s", successor.ID, successor.Address)
 }
 
 // firstHeard waits for one of some members to answer a request sent since a time, and returns its index or -1.
@@ -71,31 +71,31 @@ func (n *Node) firstHeard(ctx context.Context, t *Term, members []Member, since 
 	return i
 }
 
-// handOver pauses changes, waits until the heir has the whole log, tells it to
+// transferTo pauses changes, waits until the successor has the whole log, tells it to
 // stand for election at once, and returns when it leads.
 //
 // Raft's own LeadershipTransfer takes the same steps, but must not be used. If
 // replication to its target is stuck, it blocks with a flag set that refuses
 // every change, in later terms too (hashicorp/raft#696). This pause ends with the call.
-func (n *Node) handOver(ctx context.Context, t *Term, heir Member) error {
+func (n *Node) transferTo(ctx context.Context, t *Term, successor Member) error {
 	if !n.handingOver.CompareAndSwap(false, true) {
 		return problem.New(problem.NoLeader, "another transfer is under way: this one is safe to repeat")
 	}
 	defer n.handingOver.Store(false)
 	ctx, cancel := context.WithTimeout(ctx, handOverTime)
 	defer cancel()
-	r, id := n.raft.Load(), raft.ServerID(heir.ID)
+	r, id := n.raft.Load(), raft.ServerID(successor.ID)
 	// The barrier follows the commands that were queued before the pause.
 	if await(ctx, r.Barrier(electionTimeout)) == nil && until(ctx, func() bool { return n.transport.holds(id, t.number, r.LastIndex()) }) && t.ctx.Err() == nil {
 		request := &raft.TimeoutNowRequest{RPCHeader: raft.RPCHeader{ProtocolVersion: raft.ProtocolVersionMax, ID: []byte(n.ID), Addr: []byte(n.Address)}}
 		// The transport's own timeout ends the call. Only the election tells whether it worked.
 		go func() {
-			_ = n.transport.TimeoutNow(id, raft.ServerAddress(heir.Address), request, &raft.TimeoutNowResponse{})
+			_ = n.transport.TimeoutNow(id, raft.ServerAddress(successor.Address), request, &raft.TimeoutNowResponse{})
 		}()
 		until(ctx, func() bool { return n.Term().Remote() })
 	}
-	if n.Term().Leader != heir.ID {
-		return problem.New(problem.NoLeader, "%s did not take over in time: the transfer is safe to repeat", heir.ID)
+	if n.Term().Leader != successor.ID {
+		return problem.New(problem.NoLeader, "%s did not take over in time: the transfer is safe to repeat", successor.ID)
 	}
 	return nil
 }

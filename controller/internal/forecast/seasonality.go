@@ -48,16 +48,16 @@ func (w *weekly) coverHours(from, to, lifetime, left float64) {
 	}
 }
 
-// rhythm is the demand in each hour of the week, relative to the mean.
-type rhythm struct {
+// seasonality is the demand in each hour of the week, relative to the mean.
+type seasonality struct {
 	factor weekly
 	before [hoursPerWeek + 1]float64 // the sums of factor
 }
 
-// newRhythm multiplies a factor for the hour of the day by one for the day of
+// newSeasonality multiplies a factor for the hour of the day by one for the day of
 // the week. It is given the requests and the seconds seen in each hour, and the
 // length of the whole record.
-func newRhythm(requests, seen *weekly, record float64) (r rhythm) {
+func newSeasonality(requests, seen *weekly, record float64) (r seasonality) {
 	ofDay := factors(requests, seen, record/(24*hour), func(h int) int { return h % 24 })
 	ofWeek := factors(requests, seen, record/week, func(h int) int { return h / 24 })
 	for h := range r.factor {
@@ -89,7 +89,7 @@ func factors(requests, seen *weekly, cycles float64, group func(hour int) int) (
 }
 
 // elapsed returns the integral of the factor from the epoch to t, in seconds.
-func (r *rhythm) elapsed(t time.Time) float64 {
+func (r *seasonality) elapsed(t time.Time) float64 {
 	hours := unix(t) / hour
 	whole := math.Floor(hours)
 	h := slot(whole)

@@ -14,15 +14,15 @@ type Premiere struct {
 	Requests int           `json:"requests"`
 }
 
-// Expect announces a title's premiere, or with none withdraws it.
-type Expect struct {
+// SetPremiere announces a title's premiere, or with none withdraws it.
+type SetPremiere struct {
 	Title    string    `json:"title"`
 	Premiere *Premiere `json:"premiere,omitempty"`
 }
 
-func (*Expect) kind() string { return "expect" }
+func (*SetPremiere) kind() string { return "expect" }
 
-func (c *Expect) apply(s *State, now time.Time) error {
+func (c *SetPremiere) apply(s *State, now time.Time) error {
 	t := s.Title(c.Title)
 	switch p := c.Premiere; {
 	case t == nil:
