@@ -23,13 +23,13 @@ linters:
         controller:
           files: ["**/controller/**"]
           deny:
-            - {pkg: example.com/vodplane/datasource, desc: controllers and agents meet only in api}
+            - {pkg: example.com/vodplane/datasource, desc: controllers and agents meet only in internal/wire/protocol}
             - {pkg: example.com/vodplane/tapelib, desc: only agents know tape}
             - {pkg: example.com/vodplane/internal/tapetime, desc: only agents know tape}
         datasource:
           files: ["**/datasource/**"]
           deny:
-            - {pkg: example.com/vodplane/controller, desc: controllers and agents meet only in api}
+            - {pkg: example.com/vodplane/controller, desc: controllers and agents meet only in internal/wire/protocol}
             - {pkg: example.com/vodplane/replicator, desc: agents hold no policy}
             - {pkg: example.com/vodplane/placement, desc: agents hold no policy}
         leaves:
@@ -61,7 +61,7 @@ linters:
     presets: [std-error-handling]
     rules:
       - linters: [forbidigo]
-        path-except: ^(placement|replicator|internal/cluster|controller/internal/(forecast|state))/
+        path-except: ^(placement|replicator|internal/cluster|controller/internal/(forecast|state))/|^controller/internal/recall/(estimate|timeline)\.go$
       - linters: [forbidigo]
         path: _test\.go$
 

@@ -6,6 +6,9 @@ import (
 	"example.com/vodplane/internal/cluster"
 )
 
+// maxArchiveMoves bounds the moves in flight on one archive.
+const maxArchiveMoves = 1000
+
 // archive puts the title's minimum on cartridges.
 func (r *round) archive(t *cluster.Title) {
 	if !r.fleet.HasArchive || !t.Visible() || r.archiving(t) {

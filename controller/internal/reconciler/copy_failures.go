@@ -8,7 +8,7 @@ import (
 	"example.com/vodplane/internal/wire/protocol"
 )
 
-// copy failures shares a cluster.CopyFailures, which is replaced and never changed in place.
+// copyFailures shares a cluster.CopyFailures, which is replaced and never changed in place.
 type copyFailures struct {
 	mu      sync.Mutex
 	current cluster.CopyFailures

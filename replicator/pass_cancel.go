@@ -7,15 +7,8 @@ import (
 	"example.com/vodplane/internal/cluster"
 )
 
-const (
-	// restartTime is how long a copy waits for its destination's agent to come back.
-	restartTime = 20 * time.Second
-	// maxArchiveMoves bounds the moves in flight on one archive.
-	maxArchiveMoves = 1000
-	// A replica that cannot be read gets this long to come back before it is
-	// erased. A library has more ways to be out of action for a while than a disk.
-	unreadableOnDisk, unreadableInArchive = 30 * time.Second, time.Hour
-)
+// restartTime is how long a copy waits for its destination's agent to come back.
+const restartTime = 20 * time.Second
 
 // cancel calls off the copies to disk that cannot finish or are no longer wanted.
 func (r *round) cancel(t *cluster.Title) {
@@ -38,23 +31,6 @@ func (r *round) cancel(t *cluster.Title) {
 		case m.Reason == cluster.ForViewer && t.OnDisk(r.fleet, ""),
 			(m.Reason == cluster.ForDemand || m.Reason == cluster.ForExtra) && t.Want(s.ID) == "" && !t.Awaited:
 			r.start(t, cluster.Move{Op: cluster.Erase, Source: s.ID, Reason: cluster.Unwanted}, "")
-		}
-	}
-}
-
-// replaceCorrupt erases the replicas that are corrupt or have stayed unreadable, so that their sources can take good ones.
-func (r *round) replaceCorrupt(t *cluster.Title) {
-	for _, replica := range t.Replicas {
-		if replica.Sound() {
-			continue
-		}
-		s, grace := r.budget(replica.Source), unreadableOnDisk
-		if s.HasLibrary() {
-			grace = unreadableInArchive
-		}
-		hopeless := replica.Corrupt || s.Up && !t.Copying() && r.Now.After(cluster.Later(replica.Unreadable, s.Since).Add(grace))
-		if hopeless && s.Mode != cluster.Maintenance {
-			r.start(t, cluster.Move{Op: cluster.Erase, Source: replica.Source, Reason: cluster.Damaged}, "")
 		}
 	}
 }
