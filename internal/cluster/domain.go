@@ -6,11 +6,13 @@ import "slices"
 // source. Below feature level 2 no source has a host, so a zone is one domain.
 type Domain struct{ zone, host string }
 
+// Domain returns the narrowest failure domain that the source shares with others.
 func (s *Source) Domain() Domain { return Domain{s.Zone, s.Host} }
 
 // Separation is how far a source is from a title's other copies.
 type Separation int
 
+// The separations, from the narrowest to the widest.
 const (
 	SameHost Separation = iota
 	OtherHost
@@ -23,6 +25,7 @@ type Spread struct {
 	Zones int
 }
 
+// Add counts the zone and host of a source, if they are new.
 func (p *Spread) Add(s *Source) {
 	switch p.Separation(s) {
 	case OtherZone:
@@ -33,6 +36,7 @@ func (p *Spread) Add(s *Source) {
 	}
 }
 
+// Separation returns how far a source is from the nearest of those added.
 func (p *Spread) Separation(s *Source) Separation {
 	switch {
 	case slices.Contains(p.Hosts, s.Domain()):
@@ -51,6 +55,7 @@ func (p *Spread) Short(copies int, f *Fleet) Shortfall {
 	return Shortfall{max(0, min(copies, f.zones)-p.Zones), max(0, min(copies, f.hosts)-len(p.Hosts))}
 }
 
+// Within reports whether s lacks no more zones, and no more hosts, than other.
 func (s Shortfall) Within(other Shortfall) bool {
 	return s.Zones <= other.Zones && s.Hosts <= other.Hosts
 }

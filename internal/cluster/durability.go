@@ -10,6 +10,7 @@ type Tally struct {
 	Spread
 }
 
+// Add counts the copies that one source holds.
 func (c *Tally) Add(s *Source, copies int) {
 	c.Copies += copies
 	if s.IsArchive() {
@@ -27,6 +28,7 @@ func (c *Tally) Shortfall(t *Title, f *Fleet) Shortfall {
 	return c.Short(t.MinCopies, f)
 }
 
+// Enough reports whether the copies meet the title's minimum, in number and in spread.
 func (c *Tally) Enough(t *Title, f *Fleet) bool {
 	return c.Copies >= t.MinCopies && c.Shortfall(t, f) == Shortfall{}
 }

@@ -61,6 +61,7 @@ type Step struct {
 	Replaces string `json:"replaces,omitempty"`
 }
 
+// Copying reports whether a copy of the title is in flight.
 func (t *Title) Copying() bool {
 	for _, m := range t.Moves {
 		if m.Op == Copy {

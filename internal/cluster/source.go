@@ -40,4 +40,5 @@ func (s *Source) Open() bool { return s != nil && s.Up && s.Mode == InService }
 // FailureBackoff is how long FailedAt keeps copies away.
 const FailureBackoff = 30 * time.Second
 
+// BackingOff reports whether a copy to the source failed within FailureBackoff.
 func (s *Source) BackingOff(now time.Time) bool { return now.Before(s.FailedAt.Add(FailureBackoff)) }

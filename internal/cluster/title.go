@@ -55,6 +55,7 @@ type Replica struct {
 // Sound reports whether the replica can be read, and is whole as far as is known.
 func (r Replica) Sound() bool { return !r.Corrupt && r.Unreadable.IsZero() }
 
+// Copies returns how many copies the replica counts as: one, or one for each cartridge.
 func (r Replica) Copies() int { return max(1, len(r.Cartridges)) }
 
 // Want is one entry of a title's target: a disk source that should hold it.

@@ -61,7 +61,7 @@ func (l *Loop) Run(ctx context.Context) {
 
 	l.Ledger.TakeDemand() // what a follower counted is of no known time
 	l.Ledger.TakeTransitions()
-	p := New(l.LoopConfig.Config, time.Now())
+	p := New(l.Config, time.Now())
 	tick := time.NewTicker(min(l.Period/4, 250*time.Millisecond))
 	defer tick.Stop()
 	for due := true; ; {
