@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"net/netip"
 	"time"
 
 	"example.com/vodplane/api"
@@ -90,18 +89,4 @@ func (c Config) validate() error {
 		return errors.New("--tickets-per-client, --stream-memory and --stream-cpu cannot be negative")
 	}
 	return cmp.Or(protocol.CheckID(c.ID), c.Selection.Set(c.Selection.String()))
-}
-
-func (c Config) proxies() (prefixes []netip.Prefix, err error) {
-	for _, text := range c.TrustedProxies {
-		prefix, err := netip.ParsePrefix(text)
-		if address, bad := netip.ParseAddr(text); bad == nil {
-			prefix, err = address.Prefix(address.BitLen())
-		}
-		if err != nil {
-			return nil, fmt.Errorf("--trusted-proxies: %q is neither an address nor a CIDR range", text)
-		}
-		prefixes = append(prefixes, prefix)
-	}
-	return prefixes, nil
 }

@@ -31,6 +31,7 @@ import (
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/auth/secrets"
 	"example.com/vodplane/internal/wire/endpoint"
+	"example.com/vodplane/internal/wire/player"
 	"example.com/vodplane/internal/wire/rpc"
 )
 
@@ -47,7 +48,7 @@ type Controller struct {
 
 // New binds the controller's addresses and opens its data folder. Run must follow, to release them.
 func New(c Config) (*Controller, error) {
-	proxies, err := c.proxies()
+	proxies, err := player.ParseProxies(c.TrustedProxies)
 	if err = cmp.Or(c.validate(), err); err != nil {
 		return nil, err
 	}

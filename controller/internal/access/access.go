@@ -14,6 +14,7 @@ import (
 	"example.com/vodplane/api"
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/auth/secrets"
+	"example.com/vodplane/internal/wire/player"
 	"example.com/vodplane/internal/wire/problem"
 )
 
@@ -39,7 +40,7 @@ type Guard struct {
 	// SignedPlay limits playing to tokens and signed links.
 	SignedPlay bool
 	// Proxies are trusted to name the client in X-Forwarded-For.
-	Proxies []netip.Prefix
+	Proxies player.Proxies
 
 	origins http.CrossOriginProtection
 }
@@ -123,26 +124,10 @@ func (g *Guard) CheckPlay(r *http.Request, title string) error {
 // stands for its /64. It is invalid for a viewer who is exempt: one on
 // loopback, or one for whom a token or a link vouches.
 func (g *Guard) Client(r *http.Request) netip.Addr {
-	peer, err := netip.ParseAddrPort(r.RemoteAddr)
-	if err != nil || g.SignedPlay {
+	if g.SignedPlay {
 		return netip.Addr{}
 	}
-	client := peer.Addr().Unmap()
-	if g.trusts(client) {
-		// Each proxy appends the address that it saw, so what precedes the first stranger may be made up.
-		hops := strings.Split(strings.Join(r.Header.Values("X-Forwarded-For"), ","), ",")
-		for i := len(hops) - 1; i >= 0 && g.trusts(client); i-- {
-			text := strings.TrimSpace(hops[i])
-			if host, _, err := net.SplitHostPort(text); err == nil {
-				text = host // some proxies add the port
-			}
-			hop, err := netip.ParseAddr(text)
-			if err != nil {
-				break
-			}
-			client = hop.Unmap()
-		}
-	}
+	client := g.Proxies.Client(r)
 	if client.IsLoopback() || g.vouched(r) {
 		return netip.Addr{}
 	}
@@ -158,13 +143,4 @@ func (g *Guard) vouched(r *http.Request) bool {
 	}
 	has, _ := g.role(r)
 	return has == Play || has == Admin
-}
-
-func (g *Guard) trusts(address netip.Addr) bool {
-	for _, proxy := range g.Proxies {
-		if proxy.Contains(address) {
-			return true
-		}
-	}
-	return false
 }

@@ -112,12 +112,17 @@ func (s *Server) heartbeat(r *http.Request, beat protocol.Heartbeat) (protocol.H
 	header := http.Header{"Authorization": r.Header["Authorization"], "Content-Type": {"application/json"}, forwardedHeader: {s.Node.ID}}
 	s.Detector.RelayHeartbeat(s.stopping, header, beat)
 	live := s.Store.Live()
-	response := protocol.HeartbeatResponse{Leader: s.Node.Leading(), End: s.Playback.ToEnd(beat), Controller: s.Node.ID, Index: live.Index}
-	for _, id := range slices.Sorted(maps.Keys(live.Members)) {
-		response.Members = append(response.Members, protocol.Member{ID: id, URL: live.Members[id]})
-	}
+	response := protocol.HeartbeatResponse{Membership: s.membership(live), End: s.Playback.ToEnd(beat)}
 	if live.Keyring.Newest() > beat.Key {
 		response.Keys = live.Keys
 	}
 	return response, nil
+}
+
+func (s *Server) membership(live *state.Live) protocol.Membership {
+	membership := protocol.Membership{Controller: s.Node.ID, Leader: s.Node.Leading(), Index: live.Index}
+	for _, id := range slices.Sorted(maps.Keys(live.Members)) {
+		membership.Members = append(membership.Members, protocol.Member{ID: id, URL: live.Members[id]})
+	}
+	return membership
 }

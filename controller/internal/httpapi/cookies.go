@@ -3,13 +3,12 @@ package httpapi
 import (
 	"net/http"
 	"net/url"
-	"path"
 	"strings"
 
 	"example.com/vodplane/controller/internal/playback"
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/auth/ticket"
-	"example.com/vodplane/internal/storage/manifest"
+	"example.com/vodplane/internal/wire/player"
 	"example.com/vodplane/internal/wire/protocol"
 )
 
@@ -26,16 +25,15 @@ func cookies(r *http.Request, title string, grant playback.Grant) []string {
 	if strings.Contains(r.Header.Get("Cookie"), grant.Ticket) {
 		return nil
 	}
-	stream := streamCookie + "=" + protocol.Pass(grant.Source, grant.Ticket) + "; HttpOnly; Path="
-	if manifest.IsPlaylist(grant.Entry) && r.URL.Path == protocol.PlayPrefix+title {
-		return []string{stream + protocol.PlayPrefix, packageCookie + "=" + url.QueryEscape(title) + "; HttpOnly; Path=" + protocol.PlayPrefix}
+	pass := protocol.Pass(grant.Source, grant.Ticket)
+	if player.Misresolves(r, protocol.PlayPrefix, title, grant.Entry) {
+		return []string{player.Cookie(streamCookie, pass, protocol.PlayPrefix), player.Cookie(packageCookie, url.QueryEscape(title), protocol.PlayPrefix)}
 	}
-	return []string{stream + protocol.PlayPath(title, "")}
+	return []string{player.Cookie(streamCookie, pass, protocol.PlayPath(title, ""))}
 }
 
 // packageOfMisresolved returns the package that a request for an unknown title is really
-// for, or nil. Some players, ffmpeg with DASH among them, resolve a segment's
-// URL against the one from before the redirect, and so ask for /play/SEGMENT.
+// for, or nil: see player.Misresolves.
 func (s *Server) packageOfMisresolved(r *http.Request, title string) *state.Title {
 	if len(r.Header["Cookie"]) == 0 {
 		return nil
@@ -61,9 +59,8 @@ func (s *Server) streamsInCookies(r *http.Request, title, file string) (streams 
 	if len(r.Header["Cookie"]) == 0 {
 		return nil, nil
 	}
-	ranged := r.Header.Get("Range")
-	later := ranged != "" && !strings.HasPrefix(ranged, "bytes=0-")
-	if known := s.Store.Title(title); known == nil || !later && (file == "" || file == known.Entry) {
+	known := s.Store.Title(title)
+	if known == nil || !player.Continues(r, file, known.Entry) {
 		return nil, nil
 	}
 	for _, cookie := range r.CookiesNamed(streamCookie) {
@@ -73,8 +70,7 @@ func (s *Server) streamsInCookies(r *http.Request, title, file string) (streams 
 			}
 		}
 	}
-	// No file leads to a DASH manifest, so it too is a start, in a package whose entry is HLS.
-	if len(streams) > 0 || !later && strings.EqualFold(path.Ext(file), ".mpd") {
+	if len(streams) > 0 || player.MayStart(r, file, known.Entry) {
 		return streams, nil
 	}
 	return nil, gone

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"net/http"
-	"path"
 	"strings"
 	"time"
 
@@ -14,17 +13,11 @@ import (
 	"example.com/vodplane/controller/internal/access"
 	"example.com/vodplane/controller/internal/playback"
 	"example.com/vodplane/controller/internal/recall"
-	"example.com/vodplane/internal/storage/manifest"
 	"example.com/vodplane/internal/units"
 	"example.com/vodplane/internal/wire/endpoint"
+	"example.com/vodplane/internal/wire/player"
 	"example.com/vodplane/internal/wire/problem"
 	"example.com/vodplane/internal/wire/protocol"
-)
-
-const (
-	// redirectCaching keeps ffmpeg from asking again at every seek. Version 5.1 needs the directives in this order.
-	redirectCaching = "max-age=60, private"
-	maxWait         = time.Hour
 )
 
 func (s *Server) addPlayRoutes() {
@@ -81,35 +74,13 @@ func (s *Server) readmit(ctx context.Context, viewer playback.Request) (playback
 	return grant, err
 }
 
-func (s *Server) play(w http.ResponseWriter, r *http.Request) {
-	const methods = "GET, HEAD, OPTIONS"
-	h := w.Header()
-	endpoint.AllowAnyOrigin(h)
-	var err error
-	switch r.Method {
-	case http.MethodGet, http.MethodHead:
-		err = s.redirect(w, r)
-	case http.MethodOptions:
-		endpoint.Preflight(w, methods)
-	default:
-		h.Set("Allow", methods)
-		err = problem.FromStatus(http.StatusMethodNotAllowed, "playing takes "+methods)
-	}
-	if err != nil {
-		endpoint.ExposeHeaders(h)
-		problem.Write(w, err)
-	}
-}
-
 func (s *Server) redirect(w http.ResponseWriter, r *http.Request) error {
 	title, file, _ := strings.Cut(r.URL.Path[len(protocol.PlayPrefix):], "/")
 	if pack := s.packageOfMisresolved(r, title); pack != nil {
-		title, file = pack.ID, path.Join(path.Dir(pack.Entry), r.URL.Path[len(protocol.PlayPrefix):])
+		title, file = pack.ID, player.MisresolvedFile(r, protocol.PlayPrefix, pack.Entry)
 	}
-	if file != "" {
-		if err := manifest.CheckName(file); err != nil {
-			return problem.New(problem.Invalid, "%v", err)
-		}
+	if err := player.CheckFile(file); err != nil {
+		return err
 	}
 	grant, err := s.findStream(r, title, file)
 	if err != nil {
@@ -118,7 +89,7 @@ func (s *Server) redirect(w http.ResponseWriter, r *http.Request) error {
 	h := w.Header()
 	h["Location"] = []string{protocol.MediaURL(grant.Agent, grant.Ticket, title, cmp.Or(file, grant.Entry))}
 	if r.Method == http.MethodGet {
-		h["Cache-Control"] = []string{redirectCaching}
+		h["Cache-Control"] = []string{player.RedirectCaching}
 		h["Set-Cookie"] = cookies(r, title, grant)
 	} else {
 		h["Cache-Control"] = []string{"no-store"}
@@ -135,11 +106,9 @@ func (s *Server) findStream(r *http.Request, title, file string) (playback.Grant
 	if r.URL.RawQuery != "" {
 		query := r.URL.Query()
 		viewer.After = query.Get("after")
-		if text := query.Get("wait"); text != "" {
-			var err error
-			if wait, err = units.ParseDuration(text); err != nil || wait > maxWait {
-				return playback.Grant{}, problem.New(problem.Invalid, "wait must be a duration with a unit, such as 90s, of at most an hour")
-			}
+		var err error
+		if wait, err = player.Wait(query); err != nil {
+			return playback.Grant{}, err
 		}
 		if pass := query.Get(protocol.BounceParameter); pass != "" {
 			if viewer.Bounced = s.Playback.Recognise(title, pass); viewer.Bounced == nil {

@@ -25,6 +25,7 @@ import (
 	"example.com/vodplane/controller/internal/report"
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/wire/endpoint"
+	"example.com/vodplane/internal/wire/player"
 	"example.com/vodplane/internal/wire/problem"
 	"example.com/vodplane/internal/wire/protocol"
 )
@@ -91,7 +92,7 @@ func (s *Server) Routes() []Route { return s.routes }
 func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	// Viewers skip the router: this is the one path that must be fast.
 	if strings.HasPrefix(r.URL.Path, protocol.PlayPrefix) {
-		s.play(w, r)
+		player.Serve(w, r, s.redirect)
 		return
 	}
 	w.Header().Set("X-Content-Type-Options", "nosniff")

@@ -20,6 +20,7 @@ import (
 	"example.com/vodplane/internal/clock"
 	"example.com/vodplane/internal/cluster/feature"
 	"example.com/vodplane/internal/units"
+	"example.com/vodplane/internal/wire/members"
 	"example.com/vodplane/internal/wire/problem"
 	"example.com/vodplane/internal/wire/protocol"
 	"example.com/vodplane/internal/wire/rpc"
@@ -66,7 +67,7 @@ type Client struct {
 	keyring       atomic.Pointer[ticket.Keyring]
 	audited       atomic.Bool
 	level         atomic.Int64 // the cluster's, as of the last audit
-	controllerSet *controllerSet
+	controllerSet *members.Set
 
 	mu         sync.Mutex
 	cancelCall context.CancelFunc       // of the session's call in progress
@@ -83,7 +84,7 @@ func Open(c Config) (*Client, error) {
 	}
 	cp := &Client{Config: c, folderIdentity: m, isNew: isNew, client: rpc.NewMemberClient(c.Secrets, secrets.ControllerName)}
 	cp.controllerSet, cp.loops = openControllerSet(c.DataDir, c.Controllers), map[string]heartbeatLoop{}
-	cp.pool = rpc.NewPool(cp.client, c.Secrets.Token, cp.controllerSet.urls()...)
+	cp.pool = rpc.NewPool(cp.client, c.Secrets.Token, cp.controllerSet.URLs()...)
 	cp.outbox.wake = make(chan struct{}, 1)
 	cp.identity.Store(&protocol.Identity{Cluster: m.Cluster, Source: m.Source, Disk: m.Disk, Boot: rand.Text()})
 	cp.keyring.Store(ticket.NewKeyring(nil))
@@ -125,7 +126,7 @@ func (cp *Client) Ready() error {
 func (cp *Client) Level() feature.Level { return feature.Level(cp.level.Load()).OrFirst() }
 
 // Controller returns the URL of a controller that is likely to be up.
-func (cp *Client) Controller() string { return cp.controllerSet.forViewers() }
+func (cp *Client) Controller() string { return cp.controllerSet.ForViewers() }
 
 // Sign signs a ticket with the newest key. The agent must have registered.
 func (cp *Client) Sign(t *ticket.Ticket) string { return cp.keyring.Load().Sign(t, 0) }

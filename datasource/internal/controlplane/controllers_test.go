@@ -19,8 +19,8 @@ import (
 	"example.com/vodplane/internal/wire/protocol"
 )
 
-// members is controllers named after their hosts, of which the last leads. The host "alias" is a second name of "a".
-type members struct {
+// controllers is controllers named after their hosts, of which the last leads. The host "alias" is a second name of "a".
+type controllers struct {
 	mu    sync.Mutex
 	ids   []string
 	dead  string
@@ -28,7 +28,7 @@ type members struct {
 	beats map[string][]protocol.Heartbeat // by host
 }
 
-func (m *members) RoundTrip(r *http.Request) (*http.Response, error) {
+func (m *controllers) RoundTrip(r *http.Request) (*http.Response, error) {
 	if r.URL.Path == protocol.OrdersPath {
 		<-r.Context().Done()
 		return nil, r.Context().Err()
@@ -43,7 +43,7 @@ func (m *members) RoundTrip(r *http.Request) (*http.Response, error) {
 		var beat protocol.Heartbeat
 		err := json.NewDecoder(r.Body).Decode(&beat)
 		m.beats[host] = append(m.beats[host], beat)
-		pulse := protocol.HeartbeatResponse{Controller: host, Leader: host == m.ids[len(m.ids)-1], Index: m.index}
+		pulse := protocol.HeartbeatResponse{Membership: protocol.Membership{Controller: host, Leader: host == m.ids[len(m.ids)-1], Index: m.index}}
 		if host == "alias" {
 			pulse.Controller = "a"
 		}
@@ -56,7 +56,7 @@ func (m *members) RoundTrip(r *http.Request) (*http.Response, error) {
 }
 
 // run starts an agent that lists one host, and returns what stops it.
-func (m *members) run(t *testing.T, dir, listed string) (cp *Client, stop func()) {
+func (m *controllers) run(t *testing.T, dir, listed string) (cp *Client, stop func()) {
 	cp, err := Open(Config{DataDir: dir, Controllers: []string{"http://" + listed}, Logger: slog.New(slog.DiscardHandler)})
 	if err != nil {
 		t.Fatal(err)
@@ -69,7 +69,7 @@ func (m *members) run(t *testing.T, dir, listed string) (cp *Client, stop func()
 }
 
 // wantBeats makes a change, lets the agent settle, and checks which hosts it then sends heartbeats to.
-func (m *members) wantBeats(t *testing.T, change func(), hosts ...string) {
+func (m *controllers) wantBeats(t *testing.T, change func(), hosts ...string) {
 	t.Helper()
 	m.mu.Lock()
 	change()
@@ -95,7 +95,7 @@ func (m *members) wantBeats(t *testing.T, change func(), hosts ...string) {
 
 func TestAnAgentFollowsTheMembersAndRemembersThem(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		m, dir := &members{ids: []string{"a", "b"}, beats: map[string][]protocol.Heartbeat{}}, t.TempDir()
+		m, dir := &controllers{ids: []string{"a", "b"}, beats: map[string][]protocol.Heartbeat{}}, t.TempDir()
 		cp, stop := m.run(t, dir, "a")
 		m.wantBeats(t, func() {}, "a", "b")
 		if polled, shown := cp.pool.Preferred(), cp.Controller(); polled != "http://b" || shown != "http://a" {
@@ -122,7 +122,7 @@ func TestAnAgentFollowsTheMembersAndRemembersThem(t *testing.T) {
 
 func TestAControllerWithTwoURLsGetsHeartbeatsAtOneThatWorks(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		m := &members{ids: []string{"a", "b"}, beats: map[string][]protocol.Heartbeat{}}
+		m := &controllers{ids: []string{"a", "b"}, beats: map[string][]protocol.Heartbeat{}}
 		_, stop := m.run(t, t.TempDir(), "alias")
 		defer stop()
 		m.wantBeats(t, func() {}, "a", "b")

@@ -47,7 +47,7 @@ func (cp *Client) runHeartbeats(ctx context.Context, source Source) {
 	var running sync.WaitGroup
 	defer running.Wait()
 	for {
-		urls := cp.controllerSet.urls()
+		urls := cp.controllerSet.URLs()
 		cp.pool.Replace(urls)
 		cp.mu.Lock()
 		for url, loop := range cp.loops {
@@ -66,14 +66,14 @@ func (cp *Client) runHeartbeats(ctx context.Context, source Source) {
 		}
 		cp.mu.Unlock()
 		if cp.audited.Load() { // until then, this may not be the source's folder
-			if err := cp.controllerSet.save(cp.DataDir); err != nil {
+			if err := saveControllerSet(cp.DataDir, cp.controllerSet); err != nil {
 				cp.Logger.Warn("cannot save the list of controllers, so the next start needs one of --controllers", "error", err)
 			}
 		}
 		select {
 		case <-ctx.Done():
 			return
-		case <-cp.controllerSet.changed:
+		case <-cp.controllerSet.Changed():
 		}
 	}
 }
@@ -88,13 +88,13 @@ func (cp *Client) beat(ctx context.Context, source Source, controller string, he
 		defer cancel()
 		beat, cursor := cp.Heartbeat(source, since)
 		beat.Leaving = beat.Leaving || leaving
-		beat.Direct, beat.Certificates = cp.controllerSet.direct(), cp.Secrets.Expiry()
+		beat.Direct, beat.Certificates = cp.controllerSet.Direct(), cp.Secrets.Expiry()
 		pulse, err := rpc.Do[protocol.HeartbeatResponse](ctx, pool, post(protocol.HeartbeatPath), beat)
 		if err != nil {
 			return // the session complains, if it matters
 		}
 		since = cursor
-		cp.controllerSet.note(controller, pulse)
+		cp.controllerSet.Note(controller, pulse.Membership)
 		if ender, ok := source.(StreamEnder); ok && len(pulse.End) > 0 {
 			ender.EndStreams(pulse.End...)
 		}
@@ -106,7 +106,7 @@ func (cp *Client) beat(ctx context.Context, source Source, controller string, he
 	tick := time.NewTicker(protocol.HeartbeatInterval)
 	defer tick.Stop()
 	for {
-		if cp.controllerSet.redundant(controller) {
+		if cp.controllerSet.Redundant(controller) {
 			_, since = source.Load(since) // the controller hears of it by the other way
 		} else {
 			send(ctx, 2*protocol.HeartbeatInterval, false)

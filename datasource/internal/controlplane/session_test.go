@@ -30,7 +30,7 @@ func (l *stumblingLeader) RoundTrip(r *http.Request) (*http.Response, error) {
 	case poll:
 		endpoint.WriteJSON(w, protocol.Orders{Version: "first"}, nil)
 	case r.URL.Path == protocol.HeartbeatPath:
-		endpoint.WriteJSON(w, protocol.HeartbeatResponse{Leader: true}, nil)
+		endpoint.WriteJSON(w, protocol.HeartbeatResponse{Membership: protocol.Membership{Leader: true}}, nil)
 	}
 	return w.Result(), nil
 }

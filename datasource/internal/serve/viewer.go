@@ -6,7 +6,6 @@ import (
 	"errors"
 	"hash/fnv"
 	"net/http"
-	"strings"
 	"time"
 
 	"example.com/vodplane/datasource/internal/media"
@@ -15,6 +14,7 @@ import (
 	"example.com/vodplane/internal/auth/ticket"
 	"example.com/vodplane/internal/storage/manifest"
 	"example.com/vodplane/internal/wire/endpoint"
+	"example.com/vodplane/internal/wire/player"
 	"example.com/vodplane/internal/wire/problem"
 	"example.com/vodplane/internal/wire/protocol"
 )
@@ -25,50 +25,36 @@ const maxBounces = 3
 // errNotHere marks a title that this source cannot serve, though another may.
 var errNotHere = errors.New("the source does not have the title")
 
-func (s *Server) serveViewer(w http.ResponseWriter, r *http.Request) {
-	const methods = "GET, HEAD, OPTIONS"
-	endpoint.AllowAnyOrigin(w.Header())
+func (s *Server) serveViewer(w http.ResponseWriter, r *http.Request) error {
 	endpoint.ExposeHeaders(w.Header())
-	if r.Method == http.MethodOptions {
-		endpoint.Preflight(w, methods)
-		return
-	}
-	if r.Method != http.MethodGet && r.Method != http.MethodHead {
-		w.Header().Set("Allow", methods)
-		problem.Write(w, problem.FromStatus(http.StatusMethodNotAllowed, "playing takes "+methods))
-		return
-	}
 	permit, err := s.config.Verifier.Verify(r, ticket.Play)
 	if err == nil {
 		err = s.serveFile(w, r, &permit)
 	}
 	switch {
-	case err == nil:
 	case errors.Is(err, streams.ErrEnded):
-		problem.Write(w, problem.New(problem.Gone, "%v", err))
+		return problem.New(problem.Gone, "%v", err)
 	case errors.Is(err, streams.ErrFull):
-		s.bounce(w, r, &permit, problem.Saturated, err)
+		return s.bounce(w, r, &permit, problem.Saturated, err)
 	case errors.Is(err, errNotHere):
-		s.bounce(w, r, &permit, problem.Unavailable, err)
-	default:
-		if problem.Is(err, problem.BadTicket) {
-			s.metrics.badTickets.Inc()
-		}
-		problem.Write(w, err)
+		return s.bounce(w, r, &permit, problem.Unavailable, err)
+	case problem.Is(err, problem.BadTicket):
+		s.metrics.badTickets.Inc()
 	}
+	return err
 }
 
 // bounce sends a viewer back to a controller, or refuses one who has been sent back too often.
-func (s *Server) bounce(w http.ResponseWriter, r *http.Request, permit *ticket.Ticket, code problem.Code, cause error) {
+func (s *Server) bounce(w http.ResponseWriter, r *http.Request, permit *ticket.Ticket, code problem.Code, cause error) error {
 	if permit.Bounces >= maxBounces {
-		problem.Write(w, problem.New(code, "%v, and %d others have turned this viewer away", cause, permit.Bounces))
-		return
+		return problem.New(code, "%v, and %d others have turned this viewer away", cause, permit.Bounces)
 	}
 	s.metrics.bounced.Inc()
 	pass := protocol.Pass(permit.Source, r.PathValue("ticket"))
 	w.Header().Set("Location", s.config.Controller()+protocol.PlayPath(permit.Title, r.PathValue("file"))+"?"+protocol.BounceParameter+"="+pass)
 	w.Header().Set("Cache-Control", "no-store")
 	w.WriteHeader(http.StatusFound)
+	return nil
 }
 
 func (s *Server) serveFile(w http.ResponseWriter, r *http.Request, permit *ticket.Ticket) error {
@@ -110,9 +96,7 @@ func (s *Server) serveFile(w http.ResponseWriter, r *http.Request, permit *ticke
 	h["Content-Type"] = []string{media.ContentType(name)}
 	h["X-Content-Type-Options"] = []string{"nosniff"}
 	h["Etag"] = []string{entityTag(info.Digest, name)}
-	if !strings.HasPrefix(r.Header.Get("Range"), "bytes=") {
-		delete(r.Header, "Range") // HTTP has an unknown unit ignored, where ServeContent would refuse it
-	}
+	player.DropUnknownRange(r)
 	// No modification time is given, because it would differ between replicas.
 	http.ServeContent(privateWriter{w}, r, "", time.Time{}, file)
 	return nil

@@ -62,16 +62,21 @@ type Member struct {
 	URL string `json:"url"`
 }
 
+// Membership is what one controller says of them all.
+type Membership struct {
+	// Controller is the id of the one that answers, and Leader is set if it leads.
+	Controller string `json:"controller,omitempty"`
+	Leader     bool   `json:"leader,omitempty"`
+	// Members is all of them, in the order of their ids, as of the command at Index in the log.
+	Members []Member `json:"members,omitempty"`
+	Index   uint64   `json:"index,omitempty"`
+}
+
 // HeartbeatResponse answers a Heartbeat.
 type HeartbeatResponse struct {
-	Leader bool `json:"leader,omitempty"`
+	Membership
 	// Keys is set if the controller has a newer key than the agent.
 	Keys []ticket.Key `json:"keys,omitempty"`
-	// Controller is the id of the one that answers. Members is all of them,
-	// in the order of their ids, as of the command at Index in the log.
-	Controller string   `json:"controller,omitempty"`
-	Members    []Member `json:"members,omitempty"`
-	Index      uint64   `json:"index,omitempty"`
 	// End lists streams that were ended without this agent's knowing.
 	End []ticket.StreamID `json:"end,omitempty"`
 }
