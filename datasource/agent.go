@@ -63,6 +63,8 @@ func New(c Config) (_ *Agent, err error) {
 	if a.endpoint, err = endpoint.Open(c.Endpoint); err != nil {
 		return nil, err
 	}
+	// A player that plays directly gives up within seconds on an agent that refuses it.
+	a.endpoint.Drain = endpoint.ShutdownTime
 	if err := a.open(c); err != nil {
 		return nil, errors.Join(err, a.endpoint.Close())
 	}
@@ -106,7 +108,8 @@ func (a *Agent) URL() string { return a.endpoint.URL }
 const lingerTime = time.Second
 
 // Run serves until ctx ends, or until the operator removes the source. It tells
-// the controllers that it is stopping, and gives open requests a few seconds.
+// the controllers that it is stopping, and gives open requests a few seconds, in
+// which it still takes new ones.
 func (a *Agent) Run(ctx context.Context) error {
 	a.logger.Info("agent listening", "url", a.URL())
 	defer a.transfer.HTTP.CloseIdleConnections()

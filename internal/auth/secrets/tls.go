@@ -42,9 +42,9 @@ func (n Node) DialingProxy(name, host string) *tls.Config {
 
 // Serving returns the TLS settings of the process's HTTP server. The name that
 // a client asks for chooses between the public certificate and the cluster's.
-func (n Node) Serving() *tls.Config {
+func (n Node) Serving(protocols ...string) *tls.Config {
 	return &tls.Config{MinVersion: tls.VersionTLS12, GetConfigForClient: func(*tls.ClientHelloInfo) (*tls.Config, error) {
-		return &tls.Config{Certificates: n.files.current.Load().served, MinVersion: tls.VersionTLS12}, nil
+		return &tls.Config{Certificates: n.files.current.Load().served, MinVersion: tls.VersionTLS12, NextProtos: protocols}, nil
 	}}
 }
 

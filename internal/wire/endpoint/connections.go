@@ -7,23 +7,52 @@ import (
 	"time"
 )
 
-// newConnections tracks connections that have sent no request. Browsers and
-// Go clients open such spares, and each would hold up a shutdown for seconds.
-type newConnections struct{ set sync.Map }
+// connections tracks a server's connections, for its shutdown.
+type connections struct {
+	mu sync.Mutex
+	// unused have sent no request. Browsers and Go clients open such spares, and each would hold up a shutdown for seconds.
+	unused map[net.Conn]struct{}
+	// active have a request open.
+	active map[net.Conn]struct{}
+}
 
-func (n *newConnections) track(conn net.Conn, state http.ConnState) {
+func newConnections() *connections {
+	return &connections{unused: map[net.Conn]struct{}{}, active: map[net.Conn]struct{}{}}
+}
+
+func (c *connections) track(conn net.Conn, state http.ConnState) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
 	switch state {
 	case http.StateNew:
-		n.set.Store(conn, nil)
-	case http.StateActive, http.StateClosed:
-		n.set.Delete(conn)
+		c.unused[conn] = struct{}{}
+	case http.StateActive:
+		delete(c.unused, conn)
+		c.active[conn] = struct{}{}
 	default:
+		delete(c.unused, conn)
+		delete(c.active, conn)
 	}
 }
 
-// close leaves each a moment for a request that is on its way.
-func (n *newConnections) close() {
-	for conn := range n.set.Range {
-		_ = conn.(net.Conn).SetReadDeadline(time.Now().Add(200 * time.Millisecond)) // it may be closed already
+// awaitIdle returns once no request is open, or after a time.
+func (c *connections) awaitIdle(limit time.Duration) {
+	for giveUp := time.Now().Add(limit); !c.idle() && time.Now().Before(giveUp); {
+		time.Sleep(10 * time.Millisecond)
+	}
+}
+
+func (c *connections) idle() bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return len(c.active) == 0
+}
+
+// closeUnused leaves each a moment for a request that is on its way.
+func (c *connections) closeUnused() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for conn := range c.unused {
+		_ = conn.SetReadDeadline(time.Now().Add(200 * time.Millisecond)) // it may be closed already
 	}
 }

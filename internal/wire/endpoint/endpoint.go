@@ -1,5 +1,5 @@
-// Package endpoint is the HTTP server that a controller and an agent each run,
-// with the rule that only loopback may go without secrets.
+// Package endpoint is the HTTP server that a controller, an agent and a gateway
+// each run, with the rule that only loopback may go without secrets.
 package endpoint
 
 import (
@@ -38,10 +38,14 @@ type Config struct {
 type Endpoint struct {
 	URL     string
 	Secrets secrets.Node
+	// Drain, if set before Serve, is how long a daemon that is stopping goes on
+	// accepting requests while others are open. Without it, it accepts no more at once.
+	Drain time.Duration
+	// HTTP2, if set before Serve, offers that protocol to clients that use TLS.
+	HTTP2 bool
 
 	config   Config
 	listener net.Listener
-	tls      *tls.Config
 }
 
 // Open loads the secrets and binds the address.
@@ -63,7 +67,7 @@ func Open(c Config) (*Endpoint, error) {
 	}
 	switch e.listener = listener; {
 	case e.URL != "":
-	case e.tls != nil:
+	case e.usesTLS():
 		e.URL = "https://" + address
 	default:
 		e.URL = "http://" + address
@@ -79,11 +83,11 @@ func (e *Endpoint) loadSecrets() (err error) {
 	if c.Secrets == "" {
 		return nil
 	}
-	if e.Secrets, err = secrets.LoadWithPublic(c.Secrets, c.TLSCert, c.TLSKey); err == nil && !c.PlainHTTP {
-		e.tls = e.Secrets.Serving()
-	}
+	e.Secrets, err = secrets.LoadWithPublic(c.Secrets, c.TLSCert, c.TLSKey)
 	return err
 }
+
+func (e *Endpoint) usesTLS() bool { return e.Secrets.Secured() && !e.config.PlainHTTP }
 
 // Bind listens on the address that a flag gave, under the endpoint's rule. It
 // also returns the host and port at which others can reach the listener.
@@ -123,8 +127,12 @@ func outwardAddress() string {
 // Close releases the address of an endpoint that will not be served.
 func (e *Endpoint) Close() error { return e.listener.Close() }
 
-// shutdownTime is how long open requests may go on once a daemon stops.
-const shutdownTime = 5 * time.Second
+const (
+	// ShutdownTime is how long open requests may go on once a controller or an agent stops.
+	ShutdownTime = 5 * time.Second
+	// closingTime is what a daemon that has drained leaves for the requests that came last.
+	closingTime = 250 * time.Millisecond
+)
 
 // Serve answers requests until ctx ends, then lets open ones finish. There is
 // no write timeout, which would cut films short: handlers set their own.
@@ -135,15 +143,19 @@ func (e *Endpoint) Serve(ctx context.Context, handler http.Handler, logger *slog
 	defer stop()
 	watcher.Go(func() { e.Secrets.WatchCertificates(ctx, logger) })
 
-	var fresh newConnections
+	open := newConnections()
 	server := &http.Server{
 		Handler: handler, ReadHeaderTimeout: 10 * time.Second, IdleTimeout: 2 * time.Minute, MaxHeaderBytes: 64 << 10,
-		ErrorLog: slog.NewLogLogger(logger.Handler(), slog.LevelDebug), ConnState: fresh.track,
+		ErrorLog: slog.NewLogLogger(logger.Handler(), slog.LevelDebug), ConnState: open.track,
 	}
-	server.RegisterOnShutdown(fresh.close)
+	server.RegisterOnShutdown(open.closeUnused)
 	listener := e.listener
-	if e.tls != nil {
-		listener = tls.NewListener(listener, e.tls)
+	if e.usesTLS() {
+		var protocols []string
+		if e.HTTP2 {
+			protocols = []string{"h2", "http/1.1"}
+		}
+		listener = tls.NewListener(listener, e.Secrets.Serving(protocols...))
 	}
 	failed := make(chan error, 1)
 	go func() { failed <- server.Serve(listener) }()
@@ -152,7 +164,12 @@ func (e *Endpoint) Serve(ctx context.Context, handler http.Handler, logger *slog
 		return err
 	case <-ctx.Done():
 	}
-	grace, cancel := context.WithTimeout(context.WithoutCancel(ctx), shutdownTime)
+	limit := ShutdownTime
+	if e.Drain > 0 {
+		open.awaitIdle(e.Drain)
+		limit = closingTime
+	}
+	grace, cancel := context.WithTimeout(context.WithoutCancel(ctx), limit)
 	defer cancel()
 	if server.Shutdown(grace) != nil {
 		_ = server.Close() // only the listener can fail, and it is closed
