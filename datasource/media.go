@@ -1,7 +1,11 @@
 package datasource
 
 import (
+	"cmp"
 	"context"
+	"fmt"
+	"path/filepath"
+	"slices"
 	"time"
 
 	"example.com/vodplane/api"
@@ -57,13 +61,19 @@ type Found struct {
 // then all else that it found there. Whether a title is sound is for Probe to
 // say. It writes nothing.
 func ScanLibrary(ctx context.Context, dir string) ([]Found, error) {
-	titles, skipped, err := media.ScanLibrary(ctx, dir)
-	var found []Found
-	for _, path := range titles {
-		found = append(found, Found{Path: path, Name: media.DefaultID(path)})
+	var titles, skipped []Found
+	for f, err := range media.Scan(ctx, media.Folder(dir), media.ScanOptions{}) {
+		if err != nil {
+			return nil, fmt.Errorf("cannot read the library %s: %w", dir, err)
+		}
+		if path := filepath.Join(dir, filepath.FromSlash(f.Path)); f.Err != nil {
+			skipped = append(skipped, Found{Path: path, Skipped: f.Err.Error()})
+		} else {
+			titles = append(titles, Found{Path: path, Name: f.Name})
+		}
 	}
-	for _, s := range skipped {
-		found = append(found, Found{Path: s.Path, Skipped: s.Reason})
-	}
-	return found, err
+	byPath := func(a, b Found) int { return cmp.Compare(a.Path, b.Path) }
+	slices.SortFunc(titles, byPath)
+	slices.SortFunc(skipped, byPath)
+	return append(titles, skipped...), nil
 }

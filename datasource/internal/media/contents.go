@@ -1,9 +1,11 @@
 package media
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"net/url"
 	"path"
@@ -12,6 +14,7 @@ import (
 	"syscall"
 
 	"example.com/vodplane/internal/storage/manifest"
+	"example.com/vodplane/internal/text/spelling"
 	"example.com/vodplane/internal/units"
 )
 
@@ -40,11 +43,13 @@ type contents struct {
 	missing      map[string]bool
 	firstMissing string
 	fault        error // the first, other than a missing file
+	readErr      error // the first that is the library's, and not the package's
+	spellings    spelling.Files
 }
 
 // readContents follows the playlist or manifest named entry.
 func readContents(ctx context.Context, folder fs.FS, entry string) *contents {
-	c := &contents{entry: entry, files: map[string]units.Bytes{}, ctx: ctx, folder: folder, missing: map[string]bool{}}
+	c := &contents{entry: entry, files: map[string]units.Bytes{}, ctx: ctx, folder: folder, missing: map[string]bool{}, spellings: spelling.Files{FS: folder}}
 	if !c.add(entry) {
 		c.fail(fmt.Errorf("%q: %w", entry, fs.ErrNotExist))
 	} else if extension(entry) == ".mpd" {
@@ -58,6 +63,8 @@ func readContents(ctx context.Context, folder fs.FS, entry string) *contents {
 // err says why the package cannot be played, if it cannot.
 func (c *contents) err() error {
 	switch {
+	case c.readErr != nil:
+		return c.readErr
 	case c.fault != nil:
 		return c.fault
 	case len(c.missing) == 1:
@@ -72,6 +79,9 @@ func (c *contents) err() error {
 func (c *contents) fail(err error) {
 	if c.fault == nil {
 		c.fault = err
+	}
+	if c.readErr == nil && errors.Is(err, ErrUnreadable) {
+		c.readErr = err
 	}
 }
 
@@ -105,12 +115,24 @@ func (c *contents) add(name string) bool {
 	return false
 }
 
+// addAnySpelling is add for a name that the folder may have in another Unicode form.
+func (c *contents) addAnySpelling(name string) (stored string, found bool) {
+	if found = c.add(name); found || spelling.IsASCII(name) || !fs.ValidPath(name) {
+		return name, found
+	}
+	stored, found = c.spellings.Find(name)
+	return stored, found && c.add(stored)
+}
+
 func unusable(name string, err error) error {
 	// os.Root has no exported error for this.
 	if strings.Contains(cause(err).Error(), "escapes from parent") {
 		return fmt.Errorf("%q is or lies behind a link that is absolute or leads outside the title's folder", name)
 	}
-	return fmt.Errorf("cannot read %q: %w", name, cause(err))
+	if errors.Is(err, syscall.ELOOP) || errors.Is(err, syscall.ENAMETOOLONG) || errors.Is(err, syscall.EINVAL) || errors.Is(err, fs.ErrNotExist) {
+		return fmt.Errorf("cannot read %q: %w", name, cause(err)) // the name is at fault
+	}
+	return fmt.Errorf("cannot read %q: %w", name, unreadable(err))
 }
 
 // find takes in the file that a reference in the playlist from stands for. A
@@ -129,7 +151,7 @@ func (c *contents) find(from, reference string) (name string, found bool) {
 		unescaped = bare
 	}
 	for _, reading := range []string{unescaped, reference, bare} {
-		if name := path.Join(path.Dir(from), reading); c.add(name) {
+		if name, found := c.addAnySpelling(path.Join(path.Dir(from), reading)); found {
 			if reading != unescaped || err != nil {
 				c.warn(unescapedName, "%s names %.200q, which players read as a URL and so cannot find: write #, ? and %% as %%23, %%3F and %%25", from, reference)
 			}
@@ -180,11 +202,16 @@ func (c *contents) segment(from, reference string, part byteRange) units.Bytes {
 	return part.length
 }
 
-// open returns a playlist that has been added.
-func (c *contents) open(name string) (fs.File, error) {
+// read returns the text of a playlist that has been added, which it fetches in one piece.
+func (c *contents) read(name string) (io.Reader, error) {
 	if c.files[name] > maxPlaylistSize {
 		return nil, fmt.Errorf("it is over the limit of %s for a playlist", maxPlaylistSize)
 	}
-	file, err := c.folder.Open(name)
-	return file, cause(err)
+	file, err := openReader(c.folder, name)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	text := file.fetch(0, int64(maxPlaylistSize))
+	return bytes.NewReader(text.data), file.err
 }

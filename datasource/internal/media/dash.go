@@ -137,6 +137,10 @@ func (e dashElement) locate(reference string) string {
 
 func (c *contents) readDASH() {
 	mpd, err := c.parseDASH()
+	if errors.Is(err, ErrUnreadable) {
+		c.fail(fmt.Errorf("%s: %w", c.entry, err))
+		return
+	}
 	if err != nil {
 		c.fail(fmt.Errorf("%s is not a valid DASH manifest: %w", c.entry, err))
 		return
@@ -166,11 +170,10 @@ func (c *contents) readDASH() {
 }
 
 func (c *contents) parseDASH() (mpd dashElement, err error) {
-	file, err := c.open(c.entry)
+	file, err := c.read(c.entry)
 	if err != nil {
 		return mpd, err
 	}
-	defer file.Close()
 	decoder := xml.NewDecoder(transform.NewReader(file, unicode.BOMOverride(transform.Nop)))
 	decoder.CharsetReader = func(name string, r io.Reader) (io.Reader, error) {
 		if e, _ := ianaindex.IANA.Encoding(name); e != nil && !strings.HasPrefix(strings.ToUpper(name), "UTF-16") {

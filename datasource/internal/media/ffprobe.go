@@ -22,30 +22,35 @@ const selfContained = "matroska,mov,avi,mpegts,mpeg,flv,asf,ogg,mxf,nut,ivf,rm,d
 
 const ffprobeTimeout = time.Minute
 
-// ffprobe returns the command that prints some entries of the file at an absolute path.
-func ffprobe(ctx context.Context, path, entries, format string) *exec.Cmd {
-	cmd := exec.CommandContext(ctx, "ffprobe", "-v", "error", "-protocol_whitelist", "file", "-format_whitelist", selfContained,
-		"-show_entries", entries, "-of", format, "-i", "file:"+path)
+// ffprobe returns the command that prints some entries of a local file, or of one on loopback.
+func ffprobe(ctx context.Context, url, entries, format string) *exec.Cmd {
+	protocols := "file"
+	if strings.HasPrefix(url, "http:") {
+		protocols = "http,tcp"
+	}
+	cmd := exec.CommandContext(ctx, "ffprobe", "-v", "error", "-protocol_whitelist", protocols, "-format_whitelist", selfContained,
+		"-show_entries", entries, "-of", format, "-i", url)
+	cmd.Env = append(cmd.Environ(), "http_proxy=")
 	cmd.WaitDelay = time.Second
 	return cmd
 }
 
-// ffprobeDuration returns the duration of the file at an absolute path, or zero if it states none.
-func ffprobeDuration(ctx context.Context, path string) (time.Duration, error) {
+// ffprobeDuration returns the duration of a file, or zero if it states none.
+func ffprobeDuration(ctx context.Context, url string) (time.Duration, error) {
 	ctx, cancel := context.WithTimeout(ctx, ffprobeTimeout)
 	defer cancel()
-	out, err := ffprobe(ctx, path, "format=duration", "default=noprint_wrappers=1:nokey=1").Output()
+	out, err := ffprobe(ctx, url, "format=duration", "default=noprint_wrappers=1:nokey=1").Output()
 	switch exit, failed := errors.AsType[*exec.ExitError](err); {
 	case errors.Is(err, exec.ErrNotFound):
-		return 0, fmt.Errorf("it is not MP4, HLS or DASH, and other formats need ffprobe: install ffmpeg, or %w", errUnrecognised)
+		return 0, unreadable(fmt.Errorf("it is not MP4, HLS or DASH, and other formats need ffprobe: install ffmpeg, or %w", errUnrecognised))
 	case ctx.Err() != nil:
-		return 0, fmt.Errorf("ffprobe gave no answer in %v: %w", ffprobeTimeout, errUnrecognised)
+		return 0, unreadable(fmt.Errorf("ffprobe gave no answer in %v: %w", ffprobeTimeout, errUnrecognised))
 	case failed:
 		complaint := strings.TrimSpace(string(exit.Stderr))
-		complaint = strings.TrimPrefix(complaint[strings.LastIndexByte(complaint, '\n')+1:], "file:"+path+": ")
+		complaint = strings.TrimPrefix(complaint[strings.LastIndexByte(complaint, '\n')+1:], url+": ")
 		return 0, fmt.Errorf("it is not a video that ffprobe can read (%s): %w", complaint, errUnrecognised)
 	case err != nil:
-		return 0, fmt.Errorf("cannot run ffprobe: %w", err)
+		return 0, unreadable(fmt.Errorf("cannot run ffprobe: %w", err))
 	}
 	return parseSeconds(string(out)), nil
 }
@@ -57,6 +62,8 @@ func parseSeconds(text string) time.Duration {
 	}
 	return 0
 }
+
+const matroskaMagic = "\x1a\x45\xdf\xa3"
 
 // checkStatedLength finds a cut in a Matroska, WebM or AVI file, for which
 // ffprobe would report the duration of the whole.
@@ -70,7 +77,7 @@ func checkStatedLength(file *io.SectionReader) error {
 		if size := binary.LittleEndian.Uint32(head[4:]); size != 1<<32-1 {
 			stated = uint64(size)
 		}
-	case bytes.HasPrefix(head, []byte("\x1a\x45\xdf\xa3")):
+	case bytes.HasPrefix(head, []byte(matroskaMagic)):
 		if _, rest, found := bytes.Cut(head, []byte("\x18\x53\x80\x67")); found && len(rest) >= 8 && rest[0] != 0 {
 			// The segment's size has as many bytes as leading zeros and one. All ones mean unknown.
 			width := bits.LeadingZeros8(rest[0]) + 1

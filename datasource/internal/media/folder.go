@@ -7,48 +7,53 @@ import (
 	"fmt"
 	"io/fs"
 	"maps"
-	"os"
 	"path"
-	"path/filepath"
 	"slices"
 	"strings"
 
 	"example.com/vodplane/internal/storage/manifest"
+	"example.com/vodplane/internal/text/spelling"
 	"example.com/vodplane/internal/units"
 )
 
-// probePlaylist describes a playlist and the files that it names, and nothing else in its folder.
-func probePlaylist(ctx context.Context, file string, given streamStats) (Media, error) {
-	root, err := os.OpenRoot(filepath.Dir(file))
+// playlist describes a playlist and the files that it names, and nothing else in its folder.
+func (p prober) playlist(ctx context.Context, name string) (Media, error) {
+	folder, release, err := confine(p.library, path.Dir(name))
 	if err != nil {
-		return Media{}, cause(err)
-	}
-	defer root.Close()
-	c := readContents(ctx, root.FS(), filepath.Base(file))
-	// A file that leads to no other is taken unprobed like any; part of a package is not.
-	if err := c.err(); err != nil && (!given.complete() || len(c.files) != 1) {
 		return Media{}, err
 	}
-	return c.media(root.Name()), nil
+	defer release()
+	c := readContents(ctx, folder, path.Base(name))
+	// A file that leads to no other is taken unprobed like any; part of a package is not.
+	if err := c.err(); err != nil && (!p.given.complete() || len(c.files) != 1) {
+		return Media{}, err
+	}
+	return c.media(path.Dir(name)), nil
 }
 
-// probeFolder describes a package with all that its folder holds, such as
+// folder describes a package with all that its folder holds, such as
 // subtitles, posters and a manifest in the other format.
-func probeFolder(ctx context.Context, dir string) (Media, error) {
-	root, err := os.OpenRoot(dir)
-	if err != nil {
-		return Media{}, cause(err)
-	}
-	defer root.Close()
-	tops, err := topPlaylists(ctx, root.FS())
+func (p prober) folder(ctx context.Context, dir string) (Media, error) {
+	folder, release, err := confine(p.library, dir)
 	if err != nil {
 		return Media{}, err
+	}
+	defer release()
+	entries, err := fs.ReadDir(folder, ".")
+	if err != nil {
+		return Media{}, unreadable(err)
+	}
+	tops := topPlaylists(ctx, folder, entries)
+	for _, c := range tops {
+		if c.readErr != nil {
+			return Media{}, c.readErr
+		}
 	}
 	tops = slices.DeleteFunc(tops, func(c *contents) bool { return errors.Is(c.fault, errNotHLS) })
 	if len(tops) == 0 {
-		return Media{}, notAPackage(ctx, dir)
+		return Media{}, p.notAPackage(ctx, dir)
 	}
-	c, err := chooseEntry(tops, filepath.Base(dir))
+	c, err := chooseEntry(tops, baseName(p.library, dir))
 	if err != nil {
 		return Media{}, err
 	}
@@ -66,7 +71,7 @@ func probeFolder(ctx context.Context, dir string) (Media, error) {
 			c.warn(brokenPlaylist, "%s is in the folder too, but cannot be played: %v", other.entry, other.err())
 		}
 	}
-	if err := addRest(ctx, root.FS(), c.files); err != nil {
+	if err := addRest(ctx, folder, c.files); err != nil {
 		return Media{}, err
 	}
 	return c.media(dir), nil
@@ -80,9 +85,18 @@ func (c *contents) media(dir string) Media {
 	return m
 }
 
-func notAPackage(ctx context.Context, dir string) error {
+func (p prober) notAPackage(ctx context.Context, dir string) error {
 	const problem = "the folder is not a package, for it has no HLS playlist or DASH manifest at its top"
-	switch titles, _, _ := ScanLibrary(ctx, dir); len(titles) {
+	var titles []string
+	if local, isLocal := p.library.(Folder); isLocal {
+		inner := Folder(local.path(dir))
+		for found, err := range Scan(ctx, inner, ScanOptions{}) {
+			if err == nil && found.Err == nil {
+				titles = append(titles, inner.path(found.Path))
+			}
+		}
+	}
+	switch len(titles) {
 	case 0:
 		return errors.New(problem)
 	case 1:
@@ -92,26 +106,26 @@ func notAPackage(ctx context.Context, dir string) error {
 	}
 }
 
-// topPlaylists reads the playlists at a folder's top that no other one there names.
-func topPlaylists(ctx context.Context, folder fs.FS) (tops []*contents, err error) {
-	entries, err := fs.ReadDir(folder, ".")
-	if err != nil {
-		return nil, cause(err)
-	}
-	for _, e := range entries {
-		name := e.Name()
-		if e.IsDir() || !manifest.IsPlaylist(name) || isHidden(name) || slices.ContainsFunc(tops, func(c *contents) bool { return c.holds(name) }) {
-			continue
-		}
-		c := readContents(ctx, folder, name)
-		tops = append(slices.DeleteFunc(tops, func(earlier *contents) bool { return c.holds(earlier.entry) }), c)
-	}
-	return tops, nil
+func isPlaylistEntry(e fs.DirEntry) bool {
+	return !e.IsDir() && manifest.IsPlaylist(e.Name()) && !isHidden(e.Name())
 }
 
-func (c *contents) holds(name string) bool {
-	_, found := c.files[name]
-	return found
+// topPlaylists reads the playlists among a folder's entries that no other one there names.
+func topPlaylists(ctx context.Context, folder fs.FS, entries []fs.DirEntry) (tops []*contents) {
+	named := map[string]bool{}
+	for _, e := range entries {
+		if !isPlaylistEntry(e) || named[e.Name()] {
+			continue
+		}
+		c := readContents(ctx, folder, e.Name())
+		for name := range c.files {
+			if name != c.entry && manifest.IsPlaylist(name) {
+				named[name] = true
+			}
+		}
+		tops = append(tops, c)
+	}
+	return slices.DeleteFunc(tops, func(c *contents) bool { return named[c.entry] })
 }
 
 // hasNoMedia reports whether the playlist leads to no file in its folder, as a list of songs or channels does.
@@ -123,7 +137,7 @@ func chooseEntry(tops []*contents, folderName string) (*contents, error) {
 		func(c *contents) bool { return !c.hasNoMedia() },
 		func(c *contents) bool { return c.isMaster },
 		func(c *contents) bool { return extension(c.entry) == ".mpd" },
-		func(c *contents) bool { return isCustomaryName(c.entry) || stem(c.entry) == folderName },
+		func(c *contents) bool { return isCustomaryName(c.entry) || spelling.Same(stem(c.entry), folderName) },
 		func(c *contents) bool { return strings.EqualFold(stem(c.entry), "master") },
 	} {
 		if kept := slices.DeleteFunc(slices.Clone(tops), func(c *contents) bool { return !preferred(c) }); len(kept) > 0 {
@@ -142,13 +156,6 @@ func stem(name string) string { return strings.TrimSuffix(name, path.Ext(name)) 
 // isCustomaryName reports whether packagers give any title's playlist this name.
 func isCustomaryName(name string) bool {
 	return slices.Contains([]string{"master", "index", "main", "playlist", "manifest", "stream", "prog_index"}, strings.ToLower(stem(name)))
-}
-
-// isHidden reports whether a file or folder is the system's and not the user's.
-func isHidden(name string) bool {
-	return strings.HasPrefix(name, ".") || slices.Contains([]string{
-		"Thumbs.db", "desktop.ini", "__MACOSX", "@eaDir", "#recycle", "$RECYCLE.BIN", "System Volume Information", "lost+found",
-	}, name)
 }
 
 // addRest adds the folder's regular files that are not hidden.

@@ -53,9 +53,8 @@ func (c *contents) parseHLS(name, reference string, masters map[string]string) *
 	reference, _, _ = strings.Cut(reference, "#")
 	_, query, _ := strings.Cut(reference, "?")
 	p.query, _ = url.ParseQuery(query) // a parameter that does not parse is missed if it is needed
-	file, err := c.open(name)
+	file, err := c.read(name)
 	if err == nil {
-		defer file.Close()
 		err = p.parse(file)
 	}
 	if err != nil {

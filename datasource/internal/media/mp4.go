@@ -37,8 +37,17 @@ func isTopLevelBox(name string) bool {
 
 // readMP4 reads the index of an MP4 or QuickTime file, and none of its media.
 func readMP4(ctx context.Context, file *io.SectionReader) (*movie, error) {
-	m := &movie{file: file, tracks: map[uint32]*track{}}
-	switch err := m.walk(ctx, "", 0, uint64(file.Size())); {
+	return (&movie{file: file}).readIndex(ctx)
+}
+
+// skimMP4 is readMP4, except that it may leave out the fragments in the middle.
+func skimMP4(ctx context.Context, file *io.SectionReader) (*movie, error) {
+	return (&movie{file: file, maySkip: true}).readIndex(ctx)
+}
+
+func (m *movie) readIndex(ctx context.Context) (*movie, error) {
+	m.tracks = map[uint32]*track{}
+	switch err := m.walk(ctx, "", 0, uint64(m.file.Size())); {
 	case err != nil:
 		return nil, err
 	case !m.hasIndex:
@@ -47,6 +56,9 @@ func readMP4(ctx context.Context, file *io.SectionReader) (*movie, error) {
 		return nil, fmt.Errorf("%w: media data that its index describes is missing", errTruncated)
 	}
 	m.addIndexed(ctx)
+	if m.hasSkipped {
+		m.startup.byTrack = m.startup.inOrder // the tracks' own rates are not known
+	}
 	return m, ctx.Err()
 }
 
@@ -57,7 +69,11 @@ func (m *movie) duration() (longest time.Duration) {
 		return m.stated
 	}
 	for _, t := range m.tracks {
-		longest = max(longest, ticks(t.ticks, uint64(t.timescale)))
+		length := t.ticks
+		if m.hasSkipped {
+			length += t.skipped
+		}
+		longest = max(longest, ticks(length, uint64(t.timescale)))
 	}
 	return longest
 }
@@ -81,6 +97,11 @@ type movie struct {
 
 	current  *track // of the trak or traf box being read
 	fragment fragment
+	spots    sampleSpots
+
+	fragments           int    // that have been read
+	lastSegment         uint64 // the offset of the last one that a segment index lists
+	maySkip, hasSkipped bool
 
 	hasIndex, hasData, fragmented, awaitsData bool
 }
@@ -111,7 +132,9 @@ func (m *movie) walk(ctx context.Context, parent string, offset, end uint64) err
 		if err := m.visit(ctx, parent+"/"+string(box.Type[:]), box); err != nil {
 			return err
 		}
-		offset += box.Size
+		if offset += box.Size; parent == "" {
+			offset = m.skipAhead(offset)
+		}
 	}
 	return ctx.Err()
 }
@@ -136,6 +159,9 @@ func (m *movie) visit(ctx context.Context, path string, box *mp4.BoxInfo) error 
 	if (path == "/mdat" && end > start || path == "/moof") && m.startup.origin == 0 {
 		m.startup.origin = float64(start)
 	}
+	if path == "/moov" || path == "/moof" {
+		m.prefetch(box)
+	}
 	switch path {
 	case "/mdat":
 		m.hasData, m.awaitsData = true, false
@@ -143,7 +169,7 @@ func (m *movie) visit(ctx context.Context, path string, box *mp4.BoxInfo) error 
 	case "/moov":
 		m.hasIndex = true
 	case "/moof":
-		m.fragmented, m.awaitsData = true, true
+		m.fragmented, m.awaitsData, m.fragments = true, true, m.fragments+1
 		m.fragment = fragment{start: float64(box.Offset), next: float64(box.Offset)}
 		m.addIndexed(ctx)
 	case "/moov/trak", "/moof/traf":
@@ -157,6 +183,14 @@ func (m *movie) visit(ctx context.Context, path string, box *mp4.BoxInfo) error 
 		return err
 	}
 	return m.walk(ctx, path, start, end)
+}
+
+// prefetch gets a box in one read, with the headers of those that follow.
+func (m *movie) prefetch(box *mp4.BoxInfo) {
+	source, _, _ := m.file.Outer()
+	if r, ok := source.(*reader); ok {
+		r.hold(int64(box.Offset), int64(box.Size)+4*mp4.LargeHeaderSize)
+	}
 }
 
 // read takes in a box that holds no others, and that ends at the given offset.
@@ -286,6 +320,7 @@ func (m *movie) checkSegments(w *uint32Reader, end uint64) error {
 	w.offset(wide) // earliest time
 	end += w.offset(wide)
 	for n := w.next() & math.MaxUint16; n > 0 && w.err == nil; n-- {
+		m.lastSegment = end
 		end += uint64(w.next() & math.MaxInt32)
 		w.skip(2)
 	}

@@ -33,6 +33,13 @@ func (m *movie) addRun(t *track, offset, start float64, count, size, duration ui
 	}
 }
 
+// addSpot takes in a sample that has a size of its own, and so is compressed.
+func (m *movie) addSpot(offset float64, size uint32) {
+	if size >= sampleHead && offset > 0 && offset < float64(m.file.Size()) {
+		m.spots.add(int64(offset), m.file.Size())
+	}
+}
+
 // addIndexed takes in the samples that the moov box lists, once it is known where the media begins.
 func (m *movie) addIndexed(ctx context.Context) {
 	for _, t := range m.indexed {
@@ -74,7 +81,9 @@ func (m *movie) addTables(ctx context.Context, t *track) {
 			if count == 0 || times.err != nil {
 				return
 			}
-			m.addRun(t, offset, now, count, size, duration)
+			if m.addRun(t, offset, now, count, size, duration); sizes.uniform == 0 {
+				m.addSpot(offset, size)
+			}
 			offset, now = offset+float64(count)*float64(size), now+float64(count)*float64(duration)
 			left, timed = left-count, timed-count
 		}
@@ -190,7 +199,9 @@ func (m *movie) addFragmentRun(w *uint32Reader) error {
 		duration, size := field(hasDuration, f.duration), field(hasSize, f.size)
 		field(hasFlags, 0)
 		field(hasTimeOffset, 0)
-		m.addRun(t, f.next, t.ticks+t.skipped, count, size, duration)
+		if m.addRun(t, f.next, t.ticks+t.skipped, count, size, duration); flags&hasSize != 0 {
+			m.addSpot(f.next, size)
+		}
 		f.next, t.ticks = f.next+float64(count)*float64(size), t.ticks+float64(count)*float64(duration)
 	}
 	return w.err

@@ -18,12 +18,12 @@ import (
 // slowestRead is the least rate at which ffprobe is expected to get through a file.
 const slowestRead = 5 * units.MB // each second
 
-// ffprobeRate returns the rate that plays the file at an absolute path from its
+// ffprobeRate returns the rate that plays a local file from its
 // start. It reads the whole file. If that fails the rate is zero, with a warning.
-func ffprobeRate(ctx context.Context, path string, size units.Bytes) (units.BitRate, []string) {
+func ffprobeRate(ctx context.Context, url string, size units.Bytes) (units.BitRate, []string) {
 	ctx, cancel := context.WithTimeout(ctx, ffprobeTimeout+time.Duration(size/slowestRead)*time.Second)
 	defer cancel()
-	cmd := ffprobe(ctx, path, "packet=stream_index,pts_time,dts_time,size,pos", "compact=print_section=0")
+	cmd := ffprobe(ctx, url, "packet=stream_index,pts_time,dts_time,size,pos", "compact=print_section=0")
 	var s startup
 	out, err := cmd.StdoutPipe()
 	if err == nil {

@@ -1,4 +1,3 @@
-// Package media finds titles among a user's files, and reads their duration and bit rate.
 package media
 
 import (
@@ -6,11 +5,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
-	"os"
+	"path"
 	"path/filepath"
-	"strings"
 	"time"
 
 	"example.com/vodplane/internal/storage/manifest"
@@ -37,17 +34,92 @@ type streamStats struct {
 
 func (f streamStats) complete() bool { return f.duration > 0 && f.bitRate > 0 }
 
-// Probe describes a file, a package's folder, or a playlist with the files that
-// it names. A duration or bit rate that is not zero overrides what they say.
+// Probe describes a local file, a package's folder, or a playlist with the files
+// that it names. A duration or bit rate that is not zero overrides what they say.
 func Probe(ctx context.Context, path string, duration time.Duration, bitRate units.BitRate) (Media, error) {
-	given := streamStats{duration, bitRate}
-	m, err := probe(ctx, path, given)
-	m.Duration, m.BitRate = cmp.Or(duration, m.Duration), cmp.Or(bitRate, m.BitRate)
+	m, err := probeLocal(ctx, path, streamStats{duration, bitRate})
+	if err != nil {
+		return Media{}, fmt.Errorf("%s: %w", path, err)
+	}
+	return m, nil
+}
+
+func probeLocal(ctx context.Context, path string, given streamStats) (Media, error) {
+	// The user chose the path itself, so links on it are followed.
+	target, err := resolve(path)
+	if err != nil {
+		return Media{}, err
+	}
+	library, name := splitLocal(target)
+	m, err := prober{library: library, given: given, readsAll: true}.probe(ctx, name)
+	if err != nil {
+		return Media{}, err
+	}
+	library, name = splitLocal(path)
+	m.Name, m.Dir = defaultName(library, name, m.Dir != "."), filepath.Join(filepath.Dir(target), m.Dir)
+	return m, nil
+}
+
+// splitLocal returns a local path as the one entry that matters of a library.
+func splitLocal(path string) (Folder, string) {
+	if absolute, err := filepath.Abs(path); err == nil {
+		path = absolute
+	}
+	return Folder(filepath.Dir(path)), filepath.Base(path)
+}
+
+// Probed is a title of a library. Its Dir is a path in that library.
+type Probed struct {
+	Media
+	// Objects are the Files, in the same order and with their paths in the library.
+	Objects []Object
+}
+
+// ProbeIndex describes the title at a path that Scan has given, and reads as
+// little as it can. The bit rate is from the index, or else the mean. Errors do not repeat the path.
+func ProbeIndex(ctx context.Context, library fs.FS, name string) (Probed, error) {
+	m, err := prober{library: library}.probe(ctx, name)
+	if err != nil {
+		return Probed{}, err
+	}
+	p := Probed{Media: m, Objects: make([]Object, len(m.Files))}
+	var size units.Bytes
+	for i, file := range m.Files {
+		file = path.Join(m.Dir, file)
+		info, err := fs.Stat(library, file)
+		if err != nil {
+			return Probed{}, unreadable(err)
+		}
+		p.Objects[i] = objectOf(file, info)
+		size += p.Objects[i].Size
+	}
+	if size != m.Size {
+		return Probed{}, errStillWritten
+	}
+	return p, nil
+}
+
+type prober struct {
+	library fs.FS
+	given   streamStats
+	// readsAll allows reading a whole file to find the rate that plays it from its start.
+	readsAll bool
+}
+
+var (
+	errEmpty = errors.New("the file is empty")
+	// errUnrecognised means that nothing at hand knows a file's container.
+	errUnrecognised = errors.New("give --duration and --bitrate to take it as it is")
+)
+
+func (p prober) probe(ctx context.Context, name string) (Media, error) {
+	m, err := p.describe(ctx, name)
+	m.Duration, m.BitRate = cmp.Or(p.given.duration, m.Duration), cmp.Or(p.given.bitRate, m.BitRate)
 	switch {
 	case ctx.Err() != nil:
 		err = ctx.Err()
 	case err != nil:
-	case duration < 0 || bitRate < 0:
+	case p.given.duration < 0 || p.given.bitRate < 0:
 		err = errors.New("--duration and --bitrate must not be negative")
 	case m.Duration <= 0 && m.BitRate <= 0:
 		err = errors.New("its duration and bit rate are unknown: give --duration and --bitrate")
@@ -56,111 +128,91 @@ func Probe(ctx context.Context, path string, duration time.Duration, bitRate uni
 	case m.BitRate <= 0:
 		err = errors.New("its bit rate is unknown: give --bitrate")
 	}
-	if err != nil {
-		return Media{}, fmt.Errorf("%s: %w", path, err)
-	}
-	return m, nil
+	return m, err
 }
 
-func probe(ctx context.Context, path string, given streamStats) (m Media, err error) {
-	// The user chose the path itself, so links on it are followed.
-	target, err := resolve(path)
-	if err != nil {
-		return m, err
-	}
-	info, err := os.Stat(target)
+func (p prober) describe(ctx context.Context, name string) (m Media, err error) {
+	info, err := fs.Stat(p.library, name)
 	switch {
 	case err != nil:
-		return m, cause(err)
+		return m, unreadable(err)
 	case info.IsDir():
-		m, err = probeFolder(ctx, target)
+		m, err = p.folder(ctx, name)
 	case !info.Mode().IsRegular():
 		return m, errors.New("it is neither a regular file nor a folder")
 	case info.Size() == 0:
-		return m, errors.New("the file is empty")
-	case manifest.IsPlaylist(target):
-		m, err = probePlaylist(ctx, target, given)
+		return m, errEmpty
+	case manifest.IsPlaylist(name):
+		m, err = p.playlist(ctx, name)
 	default:
-		m, err = probeFile(ctx, target, given)
+		m, err = p.file(ctx, name)
 	}
 	for _, name := range m.Files {
 		err = cmp.Or(err, manifest.CheckName(name))
 	}
-	m.Name = defaultName(path, info.IsDir())
+	m.Name = defaultName(p.library, name, info.IsDir())
 	return m, err
 }
 
-func resolve(path string) (string, error) {
-	target, err := filepath.EvalSymlinks(path)
-	if err == nil {
-		target, err = filepath.Abs(target)
-	}
-	if err == nil {
-		target, err = filepath.EvalSymlinks(target)
-	}
-	return target, cause(err)
-}
-
-// cause drops the operation and the path from an error of the file system.
-func cause(err error) error {
-	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
-		return pathErr.Err
-	}
-	return err
-}
-
-// DefaultID returns the Name that Probe gives the title at path.
-func DefaultID(path string) string {
-	info, err := os.Stat(path)
-	return defaultName(path, err == nil && info.IsDir())
-}
-
-// defaultName takes the folder's name where a playlist's own, such as master.m3u8, says nothing.
-func defaultName(path string, isFolder bool) string {
-	if absolute, err := filepath.Abs(path); err == nil {
-		path = absolute
-	}
-	base := filepath.Base(path)
-	switch {
-	case isFolder:
-		return base
-	case manifest.IsPlaylist(base) && isCustomaryName(base):
-		return filepath.Base(filepath.Dir(path))
-	}
-	return cmp.Or(strings.TrimSuffix(base, filepath.Ext(base)), base)
-}
-
-// errUnrecognised means that nothing at hand knows a file's container.
-var errUnrecognised = errors.New("give --duration and --bitrate to take it as it is")
-
-func probeFile(ctx context.Context, path string, given streamStats) (Media, error) {
-	file, err := os.Open(path)
+func (p prober) file(ctx context.Context, name string) (Media, error) {
+	file, err := openReader(p.library, name)
 	if err != nil {
-		return Media{}, cause(err)
+		return Media{}, err
 	}
 	defer file.Close()
-	info, err := file.Stat()
-	if err != nil {
-		return Media{}, cause(err)
-	}
-	name := filepath.Base(path)
-	m := Media{Dir: filepath.Dir(path), Files: []string{name}, Entry: name, Size: units.Bytes(info.Size())}
-	if given.complete() {
+	m := Media{Dir: path.Dir(name), Files: []string{path.Base(name)}, Entry: path.Base(name), Size: units.Bytes(file.size)}
+	if p.given.complete() {
 		return m, nil
 	}
-	if content := io.NewSectionReader(file, 0, info.Size()); isMP4(content) {
-		var index *movie
-		if index, err = readMP4(ctx, content); err == nil {
-			m.Duration = index.duration()
-			m.BitRate, m.Warnings = index.startup.result()
-		}
-	} else if err = checkStatedLength(content); err == nil {
-		if m.Duration, err = ffprobeDuration(ctx, path); err == nil && given.bitRate == 0 {
-			m.BitRate, m.Warnings = ffprobeRate(ctx, path, m.Size)
-		}
+	if err := checkDownloadNames(p.library, name); err != nil {
+		return Media{}, err
 	}
-	m.BitRate = max(m.BitRate, rate(m.Size, cmp.Or(given.duration, m.Duration)))
-	return m, err
+	if content := file.content(); isMP4(content) {
+		err = p.mp4(ctx, file, &m)
+	} else if err = cmp.Or(checkStatedLength(content), file.err); err == nil {
+		err = p.otherContainer(ctx, name, file, &m)
+	}
+	m.BitRate = max(m.BitRate, rate(m.Size, cmp.Or(p.given.duration, m.Duration)))
+	return m, cmp.Or(file.err, err)
+}
+
+func (p prober) mp4(ctx context.Context, file *reader, m *Media) error {
+	read := skimMP4
+	if p.readsAll {
+		read = readMP4
+	}
+	index, err := read(ctx, file.content())
+	if err != nil {
+		return err
+	}
+	m.Duration = index.duration()
+	m.BitRate, m.Warnings = index.startup.result()
+	if _, isLocal := p.library.(Folder); isLocal { // nothing downloads into a bucket
+		return index.spots.check(file.source, p.readsAll)
+	}
+	return nil
+}
+
+// otherContainer asks ffprobe about a file.
+func (p prober) otherContainer(ctx context.Context, name string, file *reader, m *Media) error {
+	local, isLocal := p.library.(Folder)
+	if !isLocal {
+		url, stop, err := serveOnLoopback(ctx, file)
+		if err != nil {
+			return err
+		}
+		m.Duration, err = ffprobeDuration(ctx, url)
+		return cmp.Or(stop(), err)
+	}
+	url := "file:" + local.path(name)
+	err := checkFilled(file.content(), p.readsAll)
+	if err != nil {
+		return err
+	}
+	if m.Duration, err = ffprobeDuration(ctx, url); err == nil && p.readsAll && p.given.bitRate == 0 {
+		m.BitRate, m.Warnings = ffprobeRate(ctx, url, m.Size)
+	}
+	return err
 }
 
 // rate is the mean bit rate, or zero if the duration is unknown.

@@ -3,11 +3,31 @@ package media
 import (
 	"context"
 	"errors"
+	"io/fs"
 	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
 )
+
+func scanAll(ctx context.Context, dir string) (paths []string, skipped []Found, err error) {
+	return scanWith(ctx, Folder(dir), ScanOptions{})
+}
+
+func scanWith(ctx context.Context, library fs.FS, o ScanOptions) (paths []string, skipped []Found, err error) {
+	for found, err := range Scan(ctx, library, o) {
+		switch {
+		case err != nil:
+			return nil, nil, err
+		case found.Err != nil:
+			skipped = append(skipped, found)
+		default:
+			paths = append(paths, found.Path)
+		}
+	}
+	slices.Sort(paths)
+	return paths, skipped, nil
+}
 
 func TestALibrarysTitlesAreFoundAndAllElseIsReported(t *testing.T) {
 	dir := tree(t, map[string]string{
@@ -25,12 +45,9 @@ func TestALibrarysTitlesAreFoundAndAllElseIsReported(t *testing.T) {
 		"notes.txt": "x", "empty.mp4": "", "._A.MP4": "x", ".trash/old.mp4": "x", "lost.m4s": "x",
 		"away.mp4": "->../away.mp4", "../away.mp4": "x", "loop": "->.", "dangling.mp4": "->nothing",
 	})
-	paths, skipped, err := ScanLibrary(t.Context(), dir)
+	paths, skipped, err := scanAll(t.Context(), dir)
 	if err != nil {
 		t.Fatal(err)
-	}
-	for i, path := range paths {
-		paths[i] = strings.TrimPrefix(path, dir+"/")
 	}
 	if want := []string{
 		"A.MP4", "again.mp4", "both", "broken", "hls", "mixed/one.m3u8", "mixed/source.mp4", "mixed/two.m3u8",
@@ -44,7 +61,7 @@ func TestALibrarysTitlesAreFoundAndAllElseIsReported(t *testing.T) {
 		"away.mp4": "outside the library", "loop": "another folder", "dangling.mp4": "cannot follow",
 	}
 	for _, s := range skipped {
-		if want := reasons[strings.TrimPrefix(s.Path, dir+"/")]; want == "" || !strings.Contains(s.Reason, want) {
+		if want := reasons[s.Path]; want == "" || !strings.Contains(s.Err.Error(), want) {
 			t.Errorf("skipped %+v, want the reason %q", s, want)
 		}
 	}
@@ -55,7 +72,7 @@ func TestALibrarysTitlesAreFoundAndAllElseIsReported(t *testing.T) {
 
 func TestALibraryMayBeOnePackage(t *testing.T) {
 	dir := tree(t, map[string]string{"a.m3u8": mediaPlaylist("a.ts"), "a.ts": "x"})
-	if paths, skipped, err := ScanLibrary(t.Context(), dir+"/"); err != nil || !slices.Equal(paths, []string{dir}) || skipped != nil {
+	if paths, skipped, err := scanAll(t.Context(), dir+"/"); err != nil || !slices.Equal(paths, []string{"."}) || skipped != nil {
 		t.Errorf("got %q, %v, %v", paths, skipped, err)
 	}
 }
@@ -63,7 +80,7 @@ func TestALibraryMayBeOnePackage(t *testing.T) {
 func TestALibraryMustBeAFolder(t *testing.T) {
 	dir := tree(t, map[string]string{"a.mp4": "x"})
 	for name, cause := range map[string]string{"a.mp4": "not a directory", "absent": "no such file"} {
-		if _, _, err := ScanLibrary(t.Context(), filepath.Join(dir, name)); err == nil || !strings.Contains(err.Error(), cause) {
+		if _, _, err := scanAll(t.Context(), filepath.Join(dir, name)); err == nil || !strings.Contains(err.Error(), cause) {
 			t.Errorf("%s: got %v", name, err)
 		}
 	}
@@ -72,7 +89,7 @@ func TestALibraryMustBeAFolder(t *testing.T) {
 func TestACancelledScanGivesNoTitles(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()
-	if paths, _, err := ScanLibrary(ctx, tree(t, map[string]string{"a.mp4": "x"})); !errors.Is(err, context.Canceled) || paths != nil {
+	if paths, _, err := scanAll(ctx, tree(t, map[string]string{"a.mp4": "x"})); !errors.Is(err, context.Canceled) || paths != nil {
 		t.Errorf("got %q, %v", paths, err)
 	}
 }

@@ -1,0 +1,43 @@
+package media
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"time"
+)
+
+// ErrUnfinished marks a title that is still being written or downloaded.
+var ErrUnfinished = errors.New("it is not finished")
+
+var errStillWritten = fmt.Errorf("%w: it is still being written, so try again later", ErrUnfinished)
+
+// quietTime is how long a title's files must stay the same before they count as whole.
+const quietTime = 2 * time.Second
+
+// longestSegment is how long a package that is being recorded may stay the same.
+const longestSegment = time.Minute
+
+// Settle waits until two seconds have passed since the scan saw a title, and
+// returns ErrUnfinished if it has changed. Only the first of many titles waits,
+// provided that the scan runs ahead. Call it again to learn of a later change.
+// In a Listing it does not wait, because an object appears only when it is whole.
+func Settle(ctx context.Context, library fs.FS, title Found) error {
+	if title.live && title.seen.Sub(title.modified).Abs() < longestSegment {
+		return fmt.Errorf("%w: its playlist has no end and has just changed, so it may still be recording: try again in a minute", ErrUnfinished)
+	}
+	if _, isListing := library.(*Listing); isListing {
+		return nil
+	}
+	select {
+	case <-time.After(time.Until(title.seen.Add(quietTime))):
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+	stamp, _, err := stampOf(ctx, library, title.tree, title.files)
+	if err == nil && stamp != title.Stamp {
+		return errStillWritten
+	}
+	return err
+}
