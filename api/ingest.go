@@ -27,6 +27,9 @@ type NewTitle struct {
 	Revenue   float64    `json:"revenue,omitempty" exclusiveMinimum:"0" maximum:"1000000000"`
 	Memory    Bytes      `json:"stream_memory,omitempty" minimum:"0" maximum:"1000000000000"`
 	CPU       Millicores `json:"stream_cpu_millicores,omitempty" minimum:"0" maximum:"1000000"`
+	// Replace makes other content under a used id that title's new version. The title keeps its own
+	// settings and its demand, and those who are watching the old version finish it.
+	Replace bool `json:"replace,omitempty"`
 }
 
 // Content is a title's files.
@@ -44,6 +47,8 @@ type Added struct {
 	Title
 	// Created is false if the cluster had the same content under this id already.
 	Created bool `json:"created"`
+	// Replaced is set if the content became a new version of a title that was there.
+	Replaced bool `json:"replaced,omitempty"`
 	// Repaired is set if it had no sound copy of it, so that the content was sent again.
 	Repaired bool `json:"repaired,omitempty"`
 	// Shortfall says why the title has fewer copies than its minimum.
@@ -53,7 +58,7 @@ type Added struct {
 // AddTitle streams a title in, and returns once it has its minimum of verified
 // copies, or as many as the cluster can hold. Adding the same content again
 // changes nothing, unless it repairs a title that has no sound copy. Other
-// content under a used id fails with CodeConflict.
+// content under a used id fails with CodeConflict, unless Replace is set.
 func (c *Client) AddTitle(ctx context.Context, title NewTitle, content Content) (Added, error) {
 	files, err := upload.List(content.FS, content.Files, content.Progress)
 	if err != nil {
@@ -67,9 +72,14 @@ func (c *Client) AddTitle(ctx context.Context, title NewTitle, content Content) 
 		note = func(string) {}
 	}
 	sending := sender{c, title, files, note}
+	if title.Replace {
+		if sending.title.Replace, err = sending.differs(ctx); err != nil {
+			return Added{}, err
+		}
+	}
 	digest, err := sending.ingest(ctx)
-	added := Added{Created: err == nil}
-	if HasCode(err, CodeConflict) {
+	added := Added{Created: err == nil, Replaced: sending.title.Replace}
+	if !added.Replaced && HasCode(err, CodeConflict) {
 		digest, added.Repaired, err = sending.compareAndRepair(ctx)
 	}
 	if err != nil {
@@ -96,7 +106,7 @@ func codeOfFiles(err error) Code {
 func (c *Client) consistent() *Client { return &Client{http: c.http, pool: c.pool} }
 
 func otherContent(id string) error {
-	return problem.New(problem.Conflict, "the id %q is in use for other content: choose another id, or remove that title first", id)
+	return problem.New(problem.Conflict, "the id %q is in use for other content: choose another id, or replace that title with --replace", id)
 }
 
 func (c *Client) awaitCopies(ctx context.Context, id string, note func(string)) (protocol.Durability, error) {

@@ -13,6 +13,7 @@ import (
 
 	"example.com/vodplane/api/internal/upload"
 	"example.com/vodplane/internal/storage/manifest"
+	"example.com/vodplane/internal/wire/problem"
 	"example.com/vodplane/internal/wire/protocol"
 	"example.com/vodplane/internal/wire/rpc"
 )
@@ -28,7 +29,26 @@ type sender struct {
 // locate asks where to upload. attempt is a name that it repeats while it waits, and again is set on those repeats.
 type locate func(ctx context.Context, attempt string, again bool) (protocol.Ingest, error)
 
-// ingest adds a new title.
+// differs reports whether a title has the id and other content, and the cluster is able to replace it.
+func (s sender) differs(ctx context.Context) (bool, error) {
+	known, err := s.consistent().Title(ctx, s.title.ID)
+	if HasCode(err, CodeNotFound) {
+		return false, nil
+	} else if err != nil {
+		return false, err
+	}
+	if known.Size == s.files.Size() {
+		if digest, err := s.files.Hash(ctx); err != nil || digest.String() == known.Digest {
+			return false, err
+		}
+	}
+	if known.Version == "" { // a controller of level 1 would only complain of an unknown field
+		return false, problem.New(problem.Conflict, "replacing a title needs feature level 2, but the leader is too old for it: upgrade every controller")
+	}
+	return true, nil
+}
+
+// ingest adds a new title, or a new version of one.
 func (s sender) ingest(ctx context.Context) (manifest.Digest, error) {
 	return s.send(ctx, func(ctx context.Context, attempt string, again bool) (protocol.Ingest, error) {
 		return rpc.Do[protocol.Ingest](ctx, s.pool, rpc.Call{Method: http.MethodPost, Path: route("ingests"), Wait: time.Second}, struct {
@@ -42,7 +62,7 @@ func (s sender) ingest(ctx context.Context) (manifest.Digest, error) {
 // title under this id is another. If it is the same and has no copy, it sends them.
 func (s sender) compareAndRepair(ctx context.Context) (digest manifest.Digest, repaired bool, err error) {
 	known, err := s.consistent().Title(ctx, s.title.ID)
-	if err == nil && known.Size != s.files.Size() {
+	if err == nil && (known.Size != s.files.Size() || known.Digest == "") {
 		return digest, false, otherContent(s.title.ID)
 	}
 	if digest, err = s.files.Hash(ctx); err != nil || known.Digest != digest.String() || known.Copies > 0 {

@@ -12,7 +12,7 @@ import (
 // Source is one agent with its storage.
 type Source struct {
 	ID    string     `json:"id"`
-	Kind  string     `json:"kind" enum:"disk,tape"`
+	Kind  string     `json:"kind" enum:"disk,tape,folder,s3"`
 	State string     `json:"state" enum:"up,down,draining,drained,maintenance"`
 	Mode  SourceMode `json:"mode" enum:"service,drain,maintenance"`
 	// Since is when the source last went up or down.

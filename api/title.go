@@ -16,7 +16,14 @@ type Title struct {
 	DurationSeconds float64 `json:"duration_seconds"`
 	BitRate         BitRate `json:"bitrate_bps"`
 	// Digest is the SHA-256 of a single file, or of a package's list of files.
+	// It is empty for an adopted title until the first whole copy has been made.
 	Digest string `json:"digest"`
+	// Version changes when the title is replaced, and at no other time. For an uploaded title it is the digest.
+	Version string `json:"version,omitempty"`
+	// Archive and Path say where an adopted title came from. Missing is set while that file has vanished or changed.
+	Archive string `json:"archive,omitempty"`
+	Path    string `json:"path,omitempty"`
+	Missing bool   `json:"missing,omitempty"`
 	// Entry is the file that a player opens, and PlayPath its path on a controller.
 	Entry     string  `json:"entry"`
 	PlayPath  string  `json:"play_path"`
@@ -116,7 +123,7 @@ func (c *Client) RemoveTitle(ctx context.Context, id string) error {
 	return c.delete(ctx, route("titles", id))
 }
 
-// EvictTitle takes a title that has its minimum on tape off the disks, until a
+// EvictTitle takes a title that has its minimum in an archive off the disks, until a
 // viewer or the forecast asks for it. A replica that is being watched is only retired.
 func (c *Client) EvictTitle(ctx context.Context, id string) (Placement, error) {
 	return rpc.Fetch[Placement](ctx, c.pool, rpc.Call{Method: http.MethodPost, Path: route("titles", id, "eviction"), Wait: time.Second})

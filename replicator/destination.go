@@ -143,7 +143,7 @@ func (r *round) destinations(t *cluster.Title, d copyRequest, sites []*sourceBud
 	c, lane := choice{others: cluster.NoDestination}, laneOf(t, d.why)
 	for i, s := range sites {
 		switch {
-		case !d.allows(s) || t.Replica(s.ID).Class != cluster.Absent || t.Move(s.ID).Op == cluster.Copy:
+		case !d.allows(s) || !s.CanHold(t) || t.Replica(s.ID).Class != cluster.Absent || t.Move(s.ID).Op == cluster.Copy:
 		case s.Storage < t.Size:
 			if c.others == cluster.NoDestination {
 				c.others = cluster.NoRoom

@@ -9,9 +9,9 @@ import (
 // maxArchiveMoves bounds the moves in flight on one archive.
 const maxArchiveMoves = 1000
 
-// archive puts the title's minimum on cartridges.
+// archive puts the title's minimum in the archives, as far as they can hold it.
 func (r *round) archive(t *cluster.Title) {
-	if !r.fleet.HasArchive || !t.Visible() || r.archiving(t) {
+	if !t.Archivable(r.fleet) || !t.Visible() || r.archiving(t) {
 		return
 	}
 	lasting := r.expectedCopies(t, false)
@@ -24,6 +24,9 @@ func (r *round) archive(t *cluster.Title) {
 		s := r.budget(archive.ID)
 		if t.Unarchived && s.BackingOff(r.Now) {
 			continue // other titles need not wait: this one may just be too large, or want too many cartridges
+		}
+		if !s.CanHold(t) || !s.HasLibrary() && t.Replica(s.ID).Class == cluster.Active {
+			continue
 		}
 		if t.Move(s.ID).Op == "" && t.Replica(s.ID).Sound() && (best == nil || r.betterArchive(t, s, best)) {
 			best = s
@@ -41,6 +44,8 @@ func (r *round) archive(t *cluster.Title) {
 		r.stall(t, cluster.ForArchive, cluster.NoRoom)
 	case best.usage.Moves >= maxArchiveMoves:
 		r.stall(t, cluster.ForArchive, cluster.Queued)
+	case !best.HasLibrary():
+		r.start(t, cluster.Move{Op: cluster.Copy, Source: best.ID, Reason: cluster.ForArchive}, "")
 	default:
 		cartridges := len(t.Replica(best.ID).Cartridges) + min(short, int(best.free()/t.Size))
 		r.start(t, cluster.Move{Op: cluster.Copy, Source: best.ID, Reason: cluster.ForArchive, Cartridges: cartridges}, "")

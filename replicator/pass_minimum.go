@@ -13,7 +13,7 @@ func (r *round) expected(s *sourceBudget) bool {
 func (r *round) expectedCopies(t *cluster.Title, draining bool) (c cluster.Tally) {
 	for _, replica := range t.Replicas {
 		if s := r.budget(replica.Source); replica.Class == cluster.Active && r.expected(s) && (draining || s.Mode != cluster.Draining) {
-			c.Add(s.Source, replica.Copies())
+			c.Add(s.Source, s.CopiesIn(replica))
 		}
 	}
 	for _, m := range t.Moves {

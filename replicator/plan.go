@@ -20,9 +20,14 @@ func Plan(c cluster.View, o cluster.PlanOptions) cluster.Plan {
 		passes = []func(*cluster.Title){r.cancel, r.rereplicate, r.recall, r.ingest}
 	}
 	titles := r.unsettledTitles()
+	for _, t := range titles {
+		if t.Stage == cluster.Superseded && !o.Paused && len(r.plan.Steps) < maxSteps {
+			r.expire(t)
+		}
+	}
 	for _, pass := range passes {
 		for _, t := range titles {
-			if t = r.current(t); t.Stage != cluster.Removed && len(r.plan.Steps) < maxSteps {
+			if t = r.current(t); t.Stage != cluster.Removed && t.Stage != cluster.Superseded && len(r.plan.Steps) < maxSteps {
 				pass(t)
 			}
 		}

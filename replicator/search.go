@@ -18,7 +18,7 @@ type query struct {
 	lane                 lane
 	laneLimit, minCopies int
 	evicts               rank
-	ingesting            bool
+	ingesting, adopted   bool
 	held                 string
 	apart                cluster.Separation
 }
@@ -33,7 +33,7 @@ type miss struct {
 // at all before it gives up. It does not repeat a search that has failed, or
 // a backlog would cost its titles times the fleet's disks in every round.
 func (r *round) search(t *cluster.Title, d copyRequest) cluster.Cause {
-	q := query{laneOf(t, d.why), d.laneLimit, t.MinCopies, d.evicts, t.Stage == cluster.Ingesting, fmt.Sprintf("%q", d.held.Hosts), d.apart}
+	q := query{laneOf(t, d.why), d.laneLimit, t.MinCopies, d.evicts, t.Stage == cluster.Ingesting, t.Adopted, fmt.Sprintf("%q", d.held.Hosts), d.apart}
 	if before, missed := r.misses[q]; missed && t.Size >= before.title.Size {
 		return r.searchAfter(before, t, d)
 	}

@@ -36,6 +36,7 @@ func Start(title cluster.Title, step cluster.Step, f *cluster.Fleet, generation 
 		// Without a hold, the copy that wants its room would have it retired again at once.
 		if err = t.reclaim(source); err == nil && step.Reason == cluster.ForViewer {
 			t.Title = t.AwaitReclaim(f, now)
+			t.Awaited = t.Awaited && !source.IsArchive() // which serves the viewer itself
 		}
 	case cluster.Erase:
 		move.Generation, err = t.erase(source.ID, step.Reason, f)
@@ -54,6 +55,8 @@ func (t *edit) checkCopy(to *cluster.Source) error {
 	switch class := t.Replica(to.ID).Class; {
 	case !to.Open():
 		return errors.New("the source takes no replicas now")
+	case !to.CanHold(&t.Title) || t.Stage == cluster.Superseded:
+		return errors.New("the source cannot hold this title")
 	case t.Move(to.ID).Op != "":
 		return errors.New("another move is in flight")
 	case class != cluster.Absent && (!to.HasLibrary() || class != cluster.Active):
@@ -82,7 +85,7 @@ func (t *edit) erase(source string, why cluster.Reason, f *cluster.Fleet) (uint6
 	}
 	// While a title lacks its minimum, a spare replica may be its way back.
 	// An unsound one is still better than nothing, unless a client has the original.
-	replaced := why == cluster.ForReupload && !replica.Sound() && f.Level >= feature.Level2
+	replaced := why == cluster.ForReupload && !replica.Sound() && f.Level >= feature.Level2 || t.Stage == cluster.Superseded
 	if copies := t.Copies(f); copies == 0 && !replaced || copies < t.MinCopies && replica.Sound() {
 		return 0, fmt.Errorf("it has only %d of its %d copies", copies, t.MinCopies)
 	}
@@ -100,7 +103,7 @@ func (t *edit) checkDispensable(f *cluster.Fleet, source string) error {
 // so that the next round does not undo them.
 func (t *edit) retarget(step cluster.Step, source *cluster.Source) {
 	switch {
-	case source.IsArchive():
+	case source.IsArchive(), t.Stage == cluster.Superseded:
 	case step.Op == cluster.Retire, step.Op == cluster.Erase && step.Reason != cluster.Damaged:
 		t.Target = cluster.Without(t.Target, source.ID)
 	case step.Op != cluster.Erase:

@@ -58,6 +58,11 @@ func newTitleAddCommand() *cobra.Command {
 		if progress.clear(); err != nil {
 			return err
 		}
+		if title.Replace && (added.Replaced || !added.Created) {
+			if added.Title, err = applyTypedSettings(s, title, added.Title); err != nil {
+				return err
+			}
+		}
 		if added.Shortfall != "" {
 			progress.note(fmt.Sprintf("warning: it has only %d of its %d copies: %s", added.Copies, added.MinCopies, added.Shortfall))
 		}
@@ -65,6 +70,8 @@ func newTitleAddCommand() *cobra.Command {
 			verb := "Added"
 			if added.Repaired {
 				verb = "Repaired"
+			} else if added.Replaced {
+				verb = "Replaced"
 			} else if !added.Created {
 				verb = "Already had"
 			}
@@ -74,6 +81,7 @@ func newTitleAddCommand() *cobra.Command {
 	})
 	titleFlags(cmd, &title)
 	cmd.Flags().StringVar(&title.ID, "id", "", "the title's id, if not the name of the file or folder")
+	cmd.Flags().BoolVar(&title.Replace, "replace", false, "if the id is in use, make this the title's new version; it keeps its settings and demand")
 	cmd.Flags().Var(&given.BitRate, "bitrate", "bit rate, if not what the media says")
 	durationFlag(cmd.Flags(), &given.Duration, "duration", 0, "running time, if not what the media says; with --bitrate, any file is taken")
 	return cmd

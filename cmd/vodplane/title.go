@@ -21,7 +21,7 @@ func newTitleCommand() *cobra.Command {
 		newClientCommand("list", "List the titles", cobra.NoArgs, listTitles),
 		newClientCommand("show ID", "Describe a title and say where it is", cobra.ExactArgs(1), showTitle),
 		newClientCommand("explain ID", "Say how its next viewer would be treated, and why it has its copies", cobra.ExactArgs(1), explainTitle),
-		newClientCommand("evict ID", "Take a title that is safe on tape off the disks, until it is wanted again", cobra.ExactArgs(1), func(s commandClient, args []string) error {
+		newClientCommand("evict ID", "Take a title that is safe in an archive off the disks, until it is wanted again", cobra.ExactArgs(1), func(s commandClient, args []string) error {
 			placement, err := s.EvictTitle(s.ctx, args[0])
 			if err != nil {
 				return err
@@ -66,7 +66,13 @@ func showTitle(s commandClient, args []string) error {
 		r.row("Title", title.ID)
 		r.row("Play", s.server+title.PlayPath)
 		r.row("Media", fmt.Sprintf("%s, %s at %s", title.Size, runningTime(title), title.BitRate))
-		r.row("Digest", title.Digest)
+		r.row("Digest", cmp.Or(title.Digest, "not known until the first copy is made"))
+		r.row("Version", cmp.Or(title.Version, title.Digest))
+		if title.Missing {
+			r.row("Adopted from", fmt.Sprintf("%s on %s, which no longer has this version", title.Path, title.Archive))
+		} else if title.Path != "" {
+			r.row("Adopted from", fmt.Sprintf("%s on %s", title.Path, title.Archive))
+		}
 		r.row("Revenue", strconv.FormatFloat(title.Revenue, 'g', -1, 64))
 		r.row("Copies", fmt.Sprintf("%d, with a minimum of %d", title.Copies, title.MinCopies))
 		r.linef("")
@@ -142,11 +148,7 @@ func newTitleSetCommand() *cobra.Command {
 		if len(meant) == 0 {
 			return fmt.Errorf("say what to change, with --%s", strings.Join(settings, " or --"))
 		}
-		update := api.TitleUpdate{
-			MinCopies: ifMeant(meant, "min-copies", &values.MinCopies), Revenue: ifMeant(meant, "revenue", &values.Revenue),
-			BitRate: ifMeant(meant, "bitrate", &values.BitRate), Memory: ifMeant(meant, "stream-memory", &values.Memory), CPU: ifMeant(meant, "stream-cpu", &values.CPU),
-		}
-		if _, err := s.UpdateTitle(s.ctx, args[0], update); err != nil {
+		if _, err := s.UpdateTitle(s.ctx, args[0], updateOf(meant, &values)); err != nil {
 			return err
 		}
 		return showTitle(s, args)
@@ -161,4 +163,23 @@ func ifMeant[T any](meant []string, flag string, value *T) *T {
 		return value
 	}
 	return nil
+}
+
+// applyTypedSettings changes the settings that the command line of a replacement names. The title keeps the others.
+func applyTypedSettings(s commandClient, given api.NewTitle, title api.Title) (api.Title, error) {
+	typed := slices.DeleteFunc([]string{"min-copies", "revenue", "stream-memory", "stream-cpu"}, func(name string) bool {
+		_, ok := s.cmd.Flags().Lookup(name).Annotations[typedAnnotation]
+		return !ok
+	})
+	if len(typed) == 0 {
+		return title, nil
+	}
+	return s.UpdateTitle(s.ctx, title.ID, updateOf(typed, &given))
+}
+
+func updateOf(flags []string, values *api.NewTitle) api.TitleUpdate {
+	return api.TitleUpdate{
+		MinCopies: ifMeant(flags, "min-copies", &values.MinCopies), Revenue: ifMeant(flags, "revenue", &values.Revenue),
+		BitRate: ifMeant(flags, "bitrate", &values.BitRate), Memory: ifMeant(flags, "stream-memory", &values.Memory), CPU: ifMeant(flags, "stream-cpu", &values.CPU),
+	}
 }

@@ -42,7 +42,7 @@ func (t *Title) counts(r Replica, on *Source) bool {
 func (t *Title) verified(f *Fleet, except string) (c Tally) {
 	for _, r := range t.Replicas {
 		if s := f.ByID[r.Source]; t.counts(r, s) && s.ID != except {
-			c.Add(s, r.Copies())
+			c.Add(s, s.CopiesIn(r))
 		}
 	}
 	return c
@@ -52,8 +52,8 @@ func (t *Title) verified(f *Fleet, except string) (c Tally) {
 // are verified, active and on sources that are up.
 func (t *Title) Copies(f *Fleet) (copies int) {
 	for _, r := range t.Replicas {
-		if t.counts(r, f.ByID[r.Source]) {
-			copies += r.Copies()
+		if s := f.ByID[r.Source]; t.counts(r, s) {
+			copies += s.CopiesIn(r)
 		}
 	}
 	return copies
@@ -112,5 +112,12 @@ func (t *Title) Settled(f *Fleet) bool {
 		}
 	}
 	c := t.verified(f, "")
-	return c.Enough(t, f) && (!f.HasArchive || c.Archived >= t.MinCopies)
+	return c.Enough(t, f) && (c.Archived >= t.MinCopies || !t.Archivable(f))
+}
+
+// Archivable reports whether an archive could hold more copies of the title than it does, now or once it is up.
+func (t *Title) Archivable(f *Fleet) bool {
+	return slices.ContainsFunc(f.archives, func(s *Source) bool {
+		return s.CanHold(t) && (s.HasLibrary() || t.Replica(s.ID).Class != Active)
+	})
 }

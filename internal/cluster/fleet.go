@@ -1,6 +1,7 @@
 package cluster
 
 import (
+	"slices"
 	"time"
 
 	"example.com/vodplane/internal/cluster/feature"
@@ -12,9 +13,11 @@ type Fleet struct {
 	Conditions
 	ByID map[string]*Source
 	// zones, hosts and archives bear on every title's durability.
-	zones, hosts int  // among the disks that are not draining
-	HasArchive   bool // there is an archive that is not draining
+	zones, hosts int       // among the disks that are not draining
+	archives     []*Source // those that take copies, and are not draining
+	HasArchive   bool      // there is such an archive
 
+	// OpenDisks and OpenArchives can be given copies now.
 	OpenDisks, OpenArchives []*Source
 	LastFailure             time.Time // the latest FailedAt of openDisks
 	mostlySilent            bool
@@ -34,13 +37,14 @@ func NewFleet(sources []*Source, terms Conditions) *Fleet {
 	for _, s := range sources {
 		f.ByID[s.ID] = s
 		switch {
-		case s.Mode == Draining:
+		case s.Mode == Draining || !s.TakesCopies():
 		case s.IsArchive():
-			f.HasArchive = true
+			f.archives, f.HasArchive = append(f.archives, s), true
 		default:
 			zones[s.Zone], hosts[s.Domain()] = true, true
 		}
 		switch {
+		case s.Open() && !s.TakesCopies():
 		case s.Open() && s.IsArchive():
 			f.OpenArchives = append(f.OpenArchives, s)
 		case s.Open():
@@ -74,5 +78,6 @@ func (f *Fleet) WithinGrace(s *Source, repairAfter time.Duration, now time.Time)
 // SameRequirements reports whether a title that has nothing on the sources in
 // which two fleets differ is as settled in one as in the other.
 func (f *Fleet) SameRequirements(other *Fleet) bool {
-	return f.HasArchive == other.HasArchive && max(f.zones, 1) == max(other.zones, 1) && max(f.hosts, 1) == max(other.hosts, 1)
+	same := func(a, b *Source) bool { return a.ID == b.ID && a.Level == b.Level }
+	return slices.EqualFunc(f.archives, other.archives, same) && max(f.zones, 1) == max(other.zones, 1) && max(f.hosts, 1) == max(other.hosts, 1)
 }

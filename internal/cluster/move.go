@@ -32,6 +32,7 @@ const (
 	Unwanted     Reason = "unwanted" // the target lacks the replica
 	Damaged      Reason = "corrupt"  // the replica failed its check, or stayed unreadable
 	TitleRemoved Reason = "removed"  // the title was removed
+	Replaced     Reason = "replaced" // a newer version has taken its place
 	Abandoned    Reason = "stranded" // the copy's origin, destination or room went away
 )
 

@@ -3,6 +3,7 @@ package cluster
 import (
 	"time"
 
+	"example.com/vodplane/internal/cluster/feature"
 	"example.com/vodplane/internal/units"
 )
 
@@ -23,6 +24,12 @@ type Source struct {
 	Zone string `json:"zone,omitempty"`
 	// Host names the machine. It is empty below feature level 2.
 	Host string `json:"host,omitempty" level:"2"`
+	// Level is the highest feature level that its agent supports, or zero for the first.
+	Level feature.Level `json:"agent_level,omitempty" level:"2"`
+	// Writable is set if a source that Adopts takes copies too. Copies is
+	// how many copies each of its replicas counts as, if more than one.
+	Writable bool `json:"writable,omitempty" level:"2"`
+	Copies   int  `json:"copies,omitempty" level:"2"`
 	// Storage is the space that replicas may take.
 	Storage units.Bytes `json:"storage"`
 	Mode    Mode        `json:"mode,omitempty"`
@@ -36,6 +43,19 @@ type Source struct {
 
 // Open reports whether the source can be given replicas.
 func (s *Source) Open() bool { return s != nil && s.Up && s.Mode == InService }
+
+// TakesCopies reports whether the source can be written to at all.
+func (s *Source) TakesCopies() bool { return !s.Adopts() || s.Writable }
+
+// CanHold reports whether the source's agent is able to take a copy of a title.
+// One of level 1 knows a version only by its digest, which an adopted title's
+// id is not. Only a disk can make the first copy, which fixes the digest.
+func (s *Source) CanHold(t *Title) bool {
+	return s.TakesCopies() && (!t.Adopted || s.Level >= feature.Level2) && (!t.Unhashed || !s.IsArchive())
+}
+
+// CopiesIn returns how many copies a replica on the source counts as.
+func (s *Source) CopiesIn(r Replica) int { return max(r.Copies(), s.Copies) }
 
 // FailureBackoff is how long FailedAt keeps copies away.
 const FailureBackoff = 30 * time.Second

@@ -25,6 +25,10 @@ type Title struct {
 	Unarchived bool `json:"unarchived,omitempty"`
 	// HoldUntil keeps the last disk replica for a viewer who will come back.
 	HoldUntil time.Time `json:"hold_until,omitzero"`
+	// Adopted is set if this version was found in an archive, and not uploaded.
+	// It is Unhashed until its first whole copy has fixed its digest.
+	Adopted  bool `json:"adopted,omitempty" level:"2"`
+	Unhashed bool `json:"unhashed,omitempty" level:"2"`
 }
 
 // Stage is where a title is in its life.
@@ -36,6 +40,8 @@ const (
 	Fresh     Stage = "fresh"     // it plays, but has never had its minimum
 	Kept      Stage = ""
 	Removed   Stage = "removed" // only orders to erase it are left
+	// Superseded is a version that a newer one has replaced, kept for those who are watching it.
+	Superseded Stage = "superseded"
 )
 
 // Replica is a title on a source.
@@ -55,7 +61,7 @@ type Replica struct {
 // Sound reports whether the replica can be read, and is whole as far as is known.
 func (r Replica) Sound() bool { return !r.Corrupt && r.Unreadable.IsZero() }
 
-// Copies returns how many copies the replica counts as: one, or one for each cartridge.
+// Copies returns how many times the replica is stored: once, or once for each cartridge. See Source.CopiesIn.
 func (r Replica) Copies() int { return max(1, len(r.Cartridges)) }
 
 // Want is one entry of a title's target: a disk source that should hold it.

@@ -330,7 +330,7 @@ func TestTheForecastAndTheLastEpisodeBringTitlesFromTapeBeforeTheirViewers(t *te
 func TestOnlyATitleThatIsSafeOnTapeAndNotPinnedCanBeEvicted(t *testing.T) {
 	c := newCluster(t, 2)
 	data := c.Add(api.NewTitle{ID: "film"}, 1000)
-	c.Refuse("does not have its minimum on tape", "title", "evict", "film")
+	c.Refuse("does not have its minimum in an archive", "title", "evict", "film")
 	addTape(c, "1000")
 	awaitOnTape(t, c, "film")
 	admitted := startStream(t, c, "film")

@@ -43,6 +43,8 @@ type Request struct {
 	Avoid string `json:"avoid,omitempty"`
 	// Viewer, if not zero, is that of the stream from which this one takes over.
 	Viewer ticket.Viewer `json:"-"`
+	// Superseded, if set, is the key of the old version that the viewer is watching.
+	Superseded string `json:"-"`
 }
 
 // Decision is where a viewer goes. Only Result, Title and Wait are set for one who is refused.
@@ -54,6 +56,8 @@ type Decision struct {
 	Need   resource.Vector
 	// Key is the newest ticket key that the source is known to have.
 	Key uint64
+	// Missed is set if no disk could take the viewer, so that an archive does.
+	Missed bool
 	// Reclaim is set if the replica is retiring or spare, and should be made active.
 	Reclaim bool
 	// Wait is how long a title that is staging should take to reach a disk.
@@ -69,6 +73,7 @@ const (
 	tierMaintenance
 	tierRetiring
 	tierSpare
+	tierArchive
 	// tierSilent is used only if no holder has been heard from: the silence
 	// may be this controller's own, and the agent is the last guard anyway.
 	tierSilent
@@ -87,6 +92,8 @@ func (h holder) tier(now time.Time) tier {
 		return tierLastKnown
 	case !fresh:
 		return tierNever
+	case h.source.IsArchive():
+		return tierArchive
 	case h.class == cluster.Retiring:
 		return tierRetiring
 	case h.class == cluster.Spare:
@@ -101,7 +108,7 @@ func (h holder) tier(now time.Time) tier {
 func (l *Ledger) Admit(r Request, now time.Time) Decision {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	entry := l.titles[r.Title]
+	entry := l.titles[cmp.Or(r.Superseded, r.Title)]
 	if entry == nil {
 		return Decision{Result: Unknown}
 	}
@@ -111,7 +118,7 @@ func (l *Ledger) Admit(r Request, now time.Time) Decision {
 	}
 	chosen, result := l.choose(entry, r.Avoid, now)
 	if !r.Peek && !r.Again {
-		l.count(entry, result)
+		l.count(entry, result, result == Admitted && chosen.source.IsArchive(), now)
 	}
 	if result == Staging {
 		return Decision{Result: result, Title: entry.title, Wait: entry.recallTime(now)}
@@ -119,7 +126,7 @@ func (l *Ledger) Admit(r Request, now time.Time) Decision {
 	if result != Admitted {
 		return Decision{Result: result, Title: entry.title}
 	}
-	d := Decision{Title: entry.title, Source: chosen.source, Need: entry.need, Key: chosen.key}
+	d := Decision{Title: entry.title, Source: chosen.source, Need: entry.need, Key: chosen.key, Missed: chosen.source.IsArchive()}
 	viewer := cmp.Or(uint64(r.Viewer), l.rng.Uint64())
 	if r.Peek {
 		d.Stream = ticket.NewStreamID(0, viewer)
@@ -168,6 +175,7 @@ func (l *Ledger) choose(entry *titleEntry, avoid string, now time.Time) (holder,
 
 // Serves reports whether a viewer who has a stream of the title on a source
 // can still be sent there, and returns the title and the source if so.
+// For an old version, title is its key.
 func (l *Ledger) Serves(title, source string, now time.Time) (*state.Title, *state.Source) {
 	l.mu.Lock()
 	defer l.mu.Unlock()

@@ -2,6 +2,7 @@ package admission
 
 import (
 	"maps"
+	"slices"
 	"testing"
 	"time"
 
@@ -42,5 +43,23 @@ func TestOnlyAnAdmissionAfterAnotherKnownTitleIsATransition(t *testing.T) {
 	}
 	if steps := f.TakeTransitions(); !maps.Equal(steps, map[Transition]int{{"first", "second"}: 2}) || len(f.TakeTransitions()) > 0 {
 		t.Errorf("it counted %v", steps)
+	}
+}
+
+func TestAnArchiveServesAfterEveryDiskAndThatCountsAsAMiss(t *testing.T) {
+	f := newFixture(Config{})
+	f.disks(1, "a", "b")
+	f.source(cluster.Source{ID: "bucket", KindTag: cluster.S3.Tag(), Up: true}, resource.Vector{Streams: 100})
+	f.title("film", state.Media{}, append(active("bucket", "a"), cluster.Replica{Source: "b", Class: cluster.Spare})...)
+	f.title("cold", state.Media{}, active("bucket")...)
+	if got := []string{f.next(), f.next(), f.next()}; !slices.Equal(got, []string{"a", "reclaim b", "bucket"}) {
+		t.Errorf("viewers went to %v", got)
+	}
+	if d := f.Admit(Request{Title: "cold"}, f.now); d.Result != Admitted || !d.Missed {
+		t.Errorf("a cold title gave %+v", d)
+	}
+	want := map[string]DemandCounts{"film": {Requests: 3, Saturated: 1, Missed: 1}, "cold": {Requests: 1, Missed: 1}}
+	if got := f.TakeDemand(); !maps.Equal(got, want) {
+		t.Errorf("the demand is %+v, want %+v", got, want)
 	}
 }

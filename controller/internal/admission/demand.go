@@ -1,12 +1,19 @@
 package admission
 
-import "time"
+import (
+	"slices"
+	"time"
+
+	"example.com/vodplane/internal/cluster"
+)
 
 // DemandCounts is what viewers asked of one title.
 type DemandCounts struct {
 	// Requests includes those that were refused, and Saturated counts those
-	// that found every copy busy.
+	// that found every copy on disk busy.
 	Requests, Saturated int
+	// Missed counts those that an archive served. If they found every disk busy, they are among Saturated too.
+	Missed int
 	// Viewings streams have ended, which lasted Viewed in all.
 	Viewings int
 	Viewed   time.Duration
@@ -19,10 +26,16 @@ func (l *Ledger) demandFor(entry *titleEntry) *DemandCounts {
 	return &entry.demand
 }
 
-func (l *Ledger) count(entry *titleEntry, result ResultCode) {
+func (l *Ledger) count(entry *titleEntry, result ResultCode, missed bool, now time.Time) {
+	if entry.title.Stage == cluster.Superseded {
+		return
+	}
 	demand := l.demandFor(entry)
 	demand.Requests++
-	if result == Saturated {
+	if missed {
+		demand.Missed++
+	}
+	if (missed || result == Saturated) && slices.ContainsFunc(entry.holders, func(h holder) bool { return !h.source.IsArchive() && h.tier(now) < tierLastKnown }) {
 		demand.Saturated++
 	}
 }

@@ -28,7 +28,7 @@ type HolderStatus struct {
 	Binding resource.Dimension
 }
 
-// Explain returns what Admit would answer, and its verdict on each disk that holds the title.
+// Explain returns what Admit would answer, and its verdict on each holder that serves viewers.
 func (l *Ledger) Explain(title string, now time.Time) (ResultCode, map[string]HolderStatus) {
 	l.mu.Lock()
 	defer l.mu.Unlock()

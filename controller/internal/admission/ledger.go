@@ -63,7 +63,7 @@ type Ledger struct {
 type titleEntry struct {
 	title   *state.Title
 	need    resource.Vector
-	holders []holder // on disk
+	holders []holder // those that serve viewers
 	// few backs holders where they fit, which saves a large catalogue a cache miss for each viewer.
 	few      [3]holder
 	archives []*sourceEntry
@@ -109,7 +109,7 @@ func NewLedger(config Config, rng *rand.Rand) *Ledger {
 func (l *Ledger) TitleChanged(id string, t *state.Title) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if t == nil || !t.Visible() {
+	if t == nil || !t.Visible() && t.Stage != cluster.Superseded {
 		delete(l.titles, id)
 		return
 	}
@@ -121,7 +121,7 @@ func (l *Ledger) TitleChanged(id string, t *state.Title) {
 	entry.title, entry.need, entry.holders, entry.archives = t, l.config.Need(t), entry.few[:0], nil
 	for _, replica := range t.Replicas {
 		switch a := l.sources[replica.Source]; {
-		case !replica.Sound():
+		case !replica.Sound(), t.Stage == cluster.Superseded && !a.source.ServesViewers(): // an old version is not recalled
 		case !a.source.ServesViewers():
 			entry.archives = append(entry.archives, a)
 		default:

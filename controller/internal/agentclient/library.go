@@ -18,7 +18,7 @@ func (c *Client) LibraryStatus(ctx context.Context, id string) (api.Tape, error)
 	if source == nil {
 		return api.Tape{}, state.UnknownSource(id)
 	} else if !source.HasLibrary() {
-		return api.Tape{}, problem.New(problem.NotFound, "source %s is a disk, and has no tape library", id)
+		return api.Tape{}, problem.New(problem.NotFound, "source %s is a %s source, and has no tape library", id, source.Kind())
 	}
 	ctx, cancel := context.WithTimeout(ctx, Timeout)
 	defer cancel()

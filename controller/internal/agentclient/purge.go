@@ -33,7 +33,7 @@ func (c *Client) UnknownReplicas(ctx context.Context, id string) (api.UnknownRep
 // hasUse reports whether the state knows a replica, or will take it on in place of one that the source lacks.
 func hasUse(s *state.State, source string, replica protocol.UnknownReplica) bool {
 	t := s.Title(replica.Title)
-	if t == nil {
+	if t == nil || s.Source(source) == nil {
 		return false
 	}
 	if replica.Digest.IsZero() && !slices.ContainsFunc(t.Replicas, cluster.Replica.Sound) {
@@ -41,7 +41,8 @@ func hasUse(s *state.State, source string, replica protocol.UnknownReplica) bool
 	}
 	held := t.Replica(source)
 	return held.Generation == replica.Generation || t.Move(source).Generation == replica.Generation ||
-		t.Digest == replica.Digest && (held.Class == cluster.Absent || !held.Sound())
+		slices.ContainsFunc(s.OtherVersions(t.ID), func(v *state.Title) bool { return v.Has(source, replica.Generation) }) ||
+		t.IsHeldAs(replica.Digest, replica.Version, s.Source(source)) && (held.Class == cluster.Absent || !held.Sound())
 }
 
 // Purge erases those of the generations that are still unknown replicas of a source, and returns them.

@@ -11,6 +11,7 @@ import (
 	"example.com/vodplane/controller/internal/access"
 	"example.com/vodplane/controller/internal/activity"
 	"example.com/vodplane/controller/internal/dashboard"
+	"example.com/vodplane/internal/cluster"
 )
 
 func (s *Server) addDashboardRoutes() {
@@ -36,12 +37,12 @@ func (s *Server) recentMoves(_ context.Context, in *struct {
 	Source string `query:"source" doc:"Only the moves on this source"`
 }) (api.Page[api.RecentMove], error) {
 	moves := slices.DeleteFunc(s.Moves.Latest(), func(m activity.MoveRecord) bool {
-		return in.Title != "" && m.Title != in.Title || in.Source != "" && m.Source != in.Source
+		return in.Title != "" && cluster.NameOf(m.Title) != in.Title || in.Source != "" && m.Source != in.Source
 	})
 	return pageOf(in.Paging, moves,
 		func(m activity.MoveRecord) string { return fmt.Sprintf("%016x", math.MaxUint64-m.Number) },
 		func(m activity.MoveRecord) api.RecentMove {
-			move := api.Move{Title: m.Title, Op: string(m.Op), Source: m.Source, Reason: string(m.Reason), Size: m.Size, Started: m.Started}
+			move := api.Move{Title: cluster.NameOf(m.Title), Op: string(m.Op), Source: m.Source, Reason: string(m.Reason), Size: m.Size, Started: m.Started}
 			return api.RecentMove{Move: move, Ended: m.Ended}
 		})
 }

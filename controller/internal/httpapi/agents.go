@@ -21,6 +21,7 @@ import (
 // addAgentRoutes adds the routes that only agents call.
 func (s *Server) addAgentRoutes() {
 	answerAgent(s, protocol.RegisterPath, confirmed, s.register)
+	answerAgent(s, protocol.RegisterKindPath, confirmed, s.register)
 	answerAgent(s, protocol.ReportPath, leader, s.report)
 	answerAgent(s, protocol.OrdersPath, leader, s.orders)
 	answerAgent(s, protocol.HeartbeatPath, here, s.heartbeat)
@@ -44,11 +45,19 @@ func (s *Server) register(r *http.Request, in protocol.Registration) (protocol.R
 	if err != nil || in.Disk == "" || in.Boot == "" || in.Storage <= 0 {
 		return protocol.RegisterResponse{}, problem.New(problem.Invalid, "a registration needs a URL, an identity and some storage")
 	}
+	if !in.Known() {
+		return protocol.RegisterResponse{}, problem.New(problem.Invalid, "this controller does not know the kind %q: upgrade it", in.Kind())
+	}
+	if in.Other != "" {
+		if err := s.Node.RequireLevel(r.Context(), feature.Level2, "a source of kind "+string(in.Kind())); err != nil {
+			return protocol.RegisterResponse{}, problem.New(problem.Unavailable, "%v", err) // no refusal, so that the agent waits
+		}
+	}
 	agent := state.Agent{URL: urls[0], Disk: in.Disk, Boot: in.Boot, Capacity: in.Storage, Limits: in.Limits}
 	change := &state.Register{ID: in.Source, KindTag: in.KindTag, Zone: in.Zone, Agent: agent, NewDisk: in.NewDisk}
 	level := s.Store.Live().Level() // if it rises meanwhile, the agent is asked to register again
 	if level >= feature.Level2 {
-		change.Host = in.Host
+		change.Host, change.Level, change.Writable, change.Copies = in.Host, in.Level, in.Writable, in.Copies
 	}
 	if !state.Get(s.Store, change.Redundant) {
 		if err := protocol.CheckID(in.Source); err != nil {
@@ -72,7 +81,7 @@ func (s *Server) report(r *http.Request, in protocol.Report) (rpc.None, error) {
 	change := &state.Report{Source: in.Source, Disk: in.Disk, Audit: in.Audit, Since: in.Since}
 	for _, o := range in.Outcomes {
 		outcome := cluster.Outcome{Result: cluster.Result(o.Result), Generation: o.Generation, Cartridges: o.Cartridges}
-		change.Outcomes = append(change.Outcomes, state.Outcome{Title: o.Title, Outcome: outcome, Digest: o.Digest, Size: o.Size, Error: o.Error})
+		change.Outcomes = append(change.Outcomes, state.Outcome{Title: o.Title, Outcome: outcome, Digest: o.Digest, Version: o.Version, Size: o.Size, Error: o.Error})
 		if o.Result == protocol.Lost || o.Result == protocol.Corrupt || o.Result == protocol.Failed || o.Result == protocol.Unreadable {
 			s.Logger.Warn("a source reports a fault", "source", in.Source, "title", o.Title, "fault", cmp.Or(o.Error, o.Stalled, string(o.Result)))
 		}

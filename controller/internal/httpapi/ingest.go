@@ -13,6 +13,7 @@ import (
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/auth/ticket"
 	"example.com/vodplane/internal/cluster"
+	"example.com/vodplane/internal/cluster/feature"
 	"example.com/vodplane/internal/storage/manifest"
 	"example.com/vodplane/internal/units"
 	"example.com/vodplane/internal/wire/problem"
@@ -58,10 +59,15 @@ func (s *Server) beginIngest(ctx context.Context, in *struct{ Body ingestRequest
 	if err := manifest.CheckName(r.Entry); err != nil {
 		return ingest, problem.New(problem.Invalid, "entry: %v", err)
 	}
+	if r.Replace {
+		if err := s.Node.RequireLevel(ctx, feature.Level2, "replacing a title"); err != nil {
+			return ingest, err
+		}
+	}
 	// A used id is refused here too, so that adding a library again appends nothing to the log.
-	if !r.Again && s.Store.Title(r.ID) == nil {
+	if !r.Again && (r.Replace || s.Store.Title(r.ID) == nil) {
 		media := state.Media{Entry: r.Entry, Duration: units.Seconds(r.DurationSeconds), BitRate: r.BitRate, Memory: r.Memory, CPU: r.CPU, Revenue: cmp.Or(r.Revenue, 1)}
-		begin := &state.BeginIngest{ID: r.ID, Ingest: r.Ingest, Size: r.Size, MinCopies: cmp.Or(r.MinCopies, defaultMinCopies), Media: media}
+		begin := &state.BeginIngest{ID: r.ID, Ingest: r.Ingest, Size: r.Size, MinCopies: cmp.Or(r.MinCopies, defaultMinCopies), Media: media, Replace: r.Replace}
 		if err := s.Node.Commit(ctx, begin); err != nil {
 			return ingest, err
 		}
@@ -75,6 +81,9 @@ func (s *Server) beginIngest(ctx context.Context, in *struct{ Body ingestRequest
 
 func (s *Server) locateIngest(st *state.State, r ingestRequest) (protocol.Ingest, error) {
 	t := st.Entry(r.ID)
+	if r.Replace && st.Title(r.ID) != nil && t.Ingest != r.Ingest {
+		t = st.Replacement(r.ID)
+	}
 	switch {
 	case t == nil || t.Stage == cluster.Removed:
 		return protocol.Ingest{}, problem.New(problem.NoRoom, "title %q fits nowhere: %s", r.ID, s.Reporter.NoRoomFor(st, r.Size))
@@ -96,11 +105,11 @@ func (s *Server) locateIngest(st *state.State, r ingestRequest) (protocol.Ingest
 func (s *Server) uploadTo(st *state.State, t *state.Title, move cluster.Move) protocol.Ingest {
 	now := time.Now()
 	permit := ticket.Ticket{
-		Purpose: ticket.Upload, Title: t.ID, Source: move.Source,
+		Purpose: ticket.Upload, Title: t.Name(), Source: move.Source,
 		Stream: ticket.NewStreamID(move.Generation, 0), Expires: now.Add(24 * time.Hour),
 	}
 	signed := s.Store.Live().Keyring.Sign(&permit, s.Ledger.SourceStatus(move.Source, now).Key)
-	return protocol.Ingest{Source: move.Source, UploadURL: protocol.TitleURL(st.Source(move.Source).URL, protocol.UploadPrefix, signed, t.ID)}
+	return protocol.Ingest{Source: move.Source, UploadURL: protocol.TitleURL(st.Source(move.Source).URL, protocol.UploadPrefix, signed, t.Name())}
 }
 
 // abortIngest gives up the upload of a new title, or of one that is being repaired.
@@ -114,7 +123,8 @@ func (s *Server) abortIngest(ctx context.Context, in *struct {
 		s.Reconciler.NoteFailedUpload(in.Source, in.Cause)
 	}
 	if t := s.Store.Title(in.ID); t != nil {
-		if move, ok := t.Upload(); ok {
+		next := state.Get(s.Store, func(st *state.State) *state.Title { return st.Replacement(t.ID) })
+		if move, ok := t.Upload(); ok && (next == nil || next.Ingest != in.Ingest) {
 			cancel := cluster.Move{Op: cluster.Erase, Source: move.Source, Reason: cluster.Abandoned}
 			return s.Node.Commit(ctx, &state.StartMoves{Steps: []cluster.Step{{Title: t.ID, Move: cancel}}})
 		}
@@ -128,6 +138,9 @@ func (s *Server) durability(ctx context.Context, in *byID) (d protocol.Durabilit
 		if t == nil || t.Stage == cluster.Removed {
 			err = state.UnknownTitle(in.ID)
 			return true
+		}
+		if next := st.Replacement(in.ID); next != nil && next.Stage == cluster.Ingesting {
+			t = next
 		}
 		d = s.Reporter.Durability(st, t)
 		return !d.Pending

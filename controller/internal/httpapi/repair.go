@@ -39,7 +39,7 @@ func (s *Server) locateRepair(st *state.State, id, digest string) (ingest protoc
 	switch {
 	case t == nil:
 		return ingest, nil, state.UnknownTitle(id)
-	case t.Digest.String() != digest:
+	case t.Digest.String() != digest || t.Unhashed:
 		return ingest, nil, problem.New(problem.Conflict, "title %q has other content, so this cannot repair it", id)
 	}
 	if move, ok := t.Upload(); ok {

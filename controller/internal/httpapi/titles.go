@@ -22,7 +22,7 @@ func (s *Server) addTitleRoutes() {
 	serve(s, op("GET /v1/titles/{id}/placement", access.Read, confirmed, "get-placement", "Say where a title is"), aboutTitle(s, s.Reporter.Placement))
 	serve(s, op("GET /v1/titles/{id}/explanation", access.Read, confirmed, "explain-title", "Explain a title's admission and copies"), aboutTitle(s, s.Reporter.Explain))
 	serve(s, op("PATCH /v1/titles/{id}", access.Admin, leader, "update-title", "Change a title's settings"), s.updateTitle)
-	serve(s, op("POST /v1/titles/{id}/eviction", access.Admin, leader, "evict-title", "Take a title that is safe on tape off the disks"), s.evict)
+	serve(s, op("POST /v1/titles/{id}/eviction", access.Admin, leader, "evict-title", "Take a title that is safe in an archive off the disks"), s.evict)
 	perform(s, op("DELETE /v1/titles/{id}", access.Admin, leader, "remove-title", "Remove a title and erase its replicas"),
 		func(ctx context.Context, in *byID) error { return s.Node.Commit(ctx, &state.RemoveTitle{ID: in.ID}) })
 	serve(s, op("GET /v1/moves", access.Read, confirmed, "list-moves", "List the moves in flight, then those that wait"),

@@ -90,7 +90,7 @@ func (srv *Server) ordersFor(s *state.State, poll protocol.Poll) (orders protoco
 func (srv *Server) order(s *state.State, t *state.Title, source *state.Source) protocol.Order {
 	move := t.Move(source.ID)
 	order := protocol.Order{
-		Op: protocol.Op(move.Op), Title: t.ID, Generation: move.Generation, Issued: move.Started,
+		Op: protocol.Op(move.Op), Title: t.Name(), Generation: move.Generation, Issued: move.Started,
 		Force:   move.Reason == cluster.TitleRemoved || move.Rechecks(),
 		Recheck: move.Rechecks() && s.Level() >= feature.Level2,
 		ForRoom: move.Reason == cluster.ForRoom,
@@ -99,7 +99,7 @@ func (srv *Server) order(s *state.State, t *state.Title, source *state.Source) p
 		return order
 	}
 	order.Size, order.Digest, order.Entry, order.Duration, order.BitRate = t.Size, t.Digest, t.Entry, t.Duration, t.BitRate
-	order.Cartridges, order.Priority = move.Cartridges, priority(s, t, move)
+	order.Version, order.Cartridges, order.Priority = t.Version, move.Cartridges, priority(s, t, move)
 	order.Origins = origins(s, t, order)
 	if source.HasLibrary() {
 		order.Interest = srv.Interest(t)
@@ -133,6 +133,8 @@ func origins(s *state.State, t *state.Title, order protocol.Order) []protocol.Or
 	for _, replica := range t.Replicas {
 		switch source := s.Source(replica.Source); {
 		case !source.Up || !replica.Sound():
+		case source.IsArchive() && source.ServesViewers(): // which is quicker than tape
+			archives = slices.Insert(archives, 0, protocol.Origin{Source: source.ID, URL: source.URL, KindTag: source.KindTag})
 		case source.IsArchive():
 			archives = append(archives, protocol.Origin{Source: source.ID, URL: source.URL, KindTag: source.KindTag})
 		default:
@@ -140,7 +142,7 @@ func origins(s *state.State, t *state.Title, order protocol.Order) []protocol.Or
 		}
 	}
 	if order.Priority == protocol.Idle && len(disks) > 0 {
-		archives = nil // a busy disk may send it nothing for hours, which is no reason to take up a drive
+		archives = nil // a busy disk may send it nothing for hours, which is no reason to take up a drive or pay for an archive's bytes
 	}
 	first := int(order.Generation % uint64(max(1, len(disks))))
 	return slices.Concat(disks[first:], disks[:first], archives)
@@ -149,9 +151,9 @@ func origins(s *state.State, t *state.Title, order protocol.Order) []protocol.Or
 // Holdings lists what a source should hold.
 func (srv *Server) Holdings(s *state.State, source string) (holdings []protocol.Holding) {
 	for t := range s.TitlesOn(source) {
-		holding := protocol.Holding{Title: t.ID, Generation: t.Move(source).Generation, Moving: true}
+		holding := protocol.Holding{Title: t.Name(), Generation: t.Move(source).Generation, Moving: true}
 		if replica := t.Replica(source); replica.Class != cluster.Absent {
-			holding = protocol.Holding{Title: t.ID, Generation: replica.Generation, Cartridges: replica.Cartridges, SetAside: !replica.Sound()}
+			holding = protocol.Holding{Title: t.Name(), Generation: replica.Generation, Cartridges: replica.Cartridges, SetAside: !replica.Sound()}
 		}
 		if s.Source(source).HasLibrary() {
 			holding.Interest = srv.Interest(t)

@@ -40,8 +40,12 @@ func (s *Service) decide(r Request) Answer {
 	now := time.Now()
 	watched := r.stream()
 	if watched != nil {
-		if gone := s.gone(watched, s.Store.Title(r.Title)); gone != "" {
+		version := s.watched(watched)
+		if gone := s.gone(watched, version); gone != "" {
 			return gone.answer()
+		}
+		if version != nil && !version.Visible() {
+			r.Superseded = version.ID
 		}
 	}
 	if r.Bounced != nil {
@@ -55,6 +59,9 @@ func (s *Service) decide(r Request) Answer {
 		}
 	}
 	decision := s.Ledger.Admit(r.Request, now)
+	if r.Superseded != "" && decision.Result == admission.Unknown {
+		return titleReplaced.answer()
+	}
 	if watched != nil { // the title may have been replaced meanwhile
 		if gone := s.gone(watched, decision.Title); gone != "" {
 			s.Ledger.Release(decision.Stream)
@@ -74,7 +81,7 @@ func (s *Service) decide(r Request) Answer {
 		}
 		return Answer{Result: admission.Staging, RetryAfter: wait}
 	case admission.Saturated:
-		if r.Peek {
+		if r.Peek || r.Superseded != "" {
 			break
 		}
 		if wait := s.CopyOnDemand(decision.Title); wait > 0 {
@@ -87,7 +94,7 @@ func (s *Service) decide(r Request) Answer {
 func (s *Service) grant(r Request, decision admission.Decision, now time.Time) Answer {
 	title, source := decision.Title, decision.Source
 	t := ticket.Ticket{
-		Purpose: ticket.Play, Title: title.ID, Source: source.ID, Content: ticket.ContentOf(title.Digest),
+		Purpose: ticket.Play, Title: title.Name(), Source: source.ID, Content: title.Content(),
 		Stream: decision.Stream, Expires: now.Add(2*title.Duration + pauseTime),
 		BitRate: title.BitRate, Memory: decision.Need.Memory, CPU: decision.Need.CPU,
 	}
@@ -98,7 +105,7 @@ func (s *Service) grant(r Request, decision admission.Decision, now time.Time) A
 	if r.Bounced != nil && !r.Peek {
 		s.successors.put(r.Bounced.Stream, grant, now)
 	}
-	if !r.Peek && title.Held(now) {
+	if !r.Peek && title.Visible() && title.Held(now) {
 		s.Reconciler.Recalls.Returned(title.ID)
 	}
 	if decision.Reclaim {

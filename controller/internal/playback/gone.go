@@ -1,6 +1,7 @@
 package playback
 
 import (
+	"cmp"
 	"time"
 
 	"example.com/vodplane/controller/internal/admission"
@@ -29,10 +30,15 @@ func (g Gone) problem(title string) error {
 
 // CheckStream returns the problem that refuses a recognised ticket for good, or nil.
 func (s *Service) CheckStream(t *ticket.Ticket) error {
-	if gone := s.gone(t, s.Store.Title(t.Title)); gone != "" {
+	if gone := s.gone(t, s.watched(t)); gone != "" {
 		return gone.problem(t.Title)
 	}
 	return nil
+}
+
+// watched returns the version that a ticket is for if any of it is left, and otherwise the current one, or nil.
+func (s *Service) watched(t *ticket.Ticket) *state.Title {
+	return state.Get(s.Store, func(st *state.State) *state.Title { return cmp.Or(st.Watched(t.Title, t.Content), st.Title(t.Title)) })
 }
 
 // gone says why a ticket's stream cannot go on with a title, which may be nil.
@@ -40,7 +46,7 @@ func (s *Service) gone(t *ticket.Ticket, title *state.Title) Gone {
 	switch {
 	case s.ended.Has(t.Stream):
 		return streamEnded
-	case title != nil && ticket.ContentOf(title.Digest) != t.Content:
+	case title != nil && title.Content() != t.Content:
 		return titleReplaced
 	}
 	return ""
@@ -56,7 +62,7 @@ func (s *Service) checkAnswer(r Request, answer Answer) Answer {
 	// The new ticket is better evidence than this controller's state, which may lag.
 	gone := titleReplaced
 	if granted, err := s.Store.Live().Keyring.Verify(answer.Ticket, ticket.Play, r.Title, answer.Source, now); err != nil {
-		gone = s.gone(t, s.Store.Title(r.Title))
+		gone = s.gone(t, s.watched(t))
 	} else if granted.Content == t.Content {
 		gone = s.gone(t, nil)
 	}

@@ -13,7 +13,7 @@ import (
 func (s *Service) successor(bounced *ticket.Ticket, now time.Time) (Grant, bool) {
 	grant, ok := s.successors.get(bounced.Stream, now)
 	if ok {
-		title, source := s.Ledger.Serves(bounced.Title, grant.Source, now)
+		title, source := s.serves(bounced, grant.Source, now)
 		ok = title != nil && source.URL == grant.Agent && s.gone(bounced, title) == ""
 	}
 	return grant, ok

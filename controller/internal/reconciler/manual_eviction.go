@@ -16,7 +16,7 @@ func CheckEviction(st *state.State, id string) error {
 	case t.Pin != nil:
 		return problem.New(problem.Conflict, "title %q is pinned: unpin it first", t.ID)
 	case !t.Archived(st.Fleet()):
-		return problem.New(problem.Conflict, "title %q does not have its minimum on tape, so it needs its disks", t.ID)
+		return problem.New(problem.Conflict, "title %q does not have its minimum in an archive, so it needs its disks", t.ID)
 	}
 	return nil
 }

@@ -51,6 +51,9 @@ func reason(v admission.HolderStatus, source *state.Source, replica cluster.Repl
 	}
 	switch v.Ruling {
 	case admission.Takes:
+		if source.IsArchive() {
+			return room + ", and would be chosen because no disk can take the viewer"
+		}
 		if replica.Class != cluster.Active {
 			return room + ", and no active replica has room, so this one would be reclaimed"
 		}
@@ -58,6 +61,9 @@ func reason(v admission.HolderStatus, source *state.Source, replica cluster.Repl
 	case admission.Busier:
 		return room + ", but another holder is less busy"
 	case admission.Reserve:
+		if source.IsArchive() {
+			return room + ", but an archive serves only the viewers whom no disk can take"
+		}
 		if replica.Class == cluster.Active {
 			return room + ", but it is in maintenance, and another holder has room"
 		}
@@ -103,6 +109,10 @@ func purpose(st *state.State, t *state.Title, replica cluster.Replica) string {
 		return "cannot read its replica, and goes on trying"
 	case source.HasLibrary():
 		return "keeps it safe on " + count(len(replica.Cartridges), "cartridge", "cartridges") + ": " + strings.Join(replica.Cartridges, ", ")
+	case source.IsArchive() && replica.Class == cluster.Active && t.Adopted && t.AdoptedFrom.Generation == replica.Generation:
+		return fmt.Sprintf("has the original, %s, which counts as %s", t.AdoptedFrom.Path, count(source.CopiesIn(replica), "copy", "copies"))
+	case source.IsArchive() && replica.Class == cluster.Active:
+		return "keeps it safe, which counts as " + count(source.CopiesIn(replica), "copy", "copies")
 	case replica.Class == cluster.Retiring:
 		return "is retiring it: the target no longer has it there, but a viewer may still be watching"
 	case replica.Class == cluster.Spare:

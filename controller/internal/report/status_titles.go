@@ -14,8 +14,10 @@ type titleFaults struct{ unreachable, short, corrupt, unreadable []string }
 
 func titleHealth(st *state.State) (h titleFaults) {
 	for t := range st.Unsettled() {
+		if !t.Visible() {
+			continue
+		}
 		switch copies := t.Copies(st.Fleet()); {
-		case !t.Visible():
 		case copies == 0:
 			h.unreachable = append(h.unreachable, t.ID)
 		case copies < t.MinCopies:
@@ -44,7 +46,7 @@ func (r *Reporter) checkTitles(st *state.State, found *findings) {
 			if stall.Spreading {
 				why = fmt.Sprintf("the copies share a host or a zone and cannot be spread: %s", stall.Cause)
 			}
-			stuck[why] = append(stuck[why], stall.Title)
+			stuck[why] = append(stuck[why], cluster.NameOf(stall.Title))
 		}
 	}
 	for _, why := range slices.Sorted(maps.Keys(stuck)) {

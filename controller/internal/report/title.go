@@ -22,11 +22,18 @@ func (r *Reporter) Title(st *state.State, t *state.Title) api.Title {
 		file = t.Entry
 	}
 	need := r.Ledger.Need(t)
-	return api.Title{
-		ID: t.ID, Size: t.Size, DurationSeconds: t.Duration.Seconds(), BitRate: t.BitRate, Digest: t.Digest.String(),
+	shown := api.Title{
+		ID: t.ID, Size: t.Size, DurationSeconds: t.Duration.Seconds(), BitRate: t.BitRate, Version: t.VersionID().String(),
 		Entry: t.Entry, PlayPath: protocol.PlayPath(t.ID, file), MinCopies: t.MinCopies, Copies: t.Copies(st.Fleet()),
 		Revenue: t.Revenue, Memory: need.Memory, CPU: need.CPU, Added: t.Added,
 	}
+	if !t.Unhashed {
+		shown.Digest = t.Digest.String()
+	}
+	if t.Adopted {
+		shown.Archive, shown.Path, shown.Missing = t.AdoptedFrom.Source, t.AdoptedFrom.Path, t.LacksOriginal()
+	}
+	return shown
 }
 
 // Placement says where a title is.
@@ -49,7 +56,7 @@ func (r *Reporter) Placement(st *state.State, t *state.Title) api.Placement {
 }
 
 func (r *Reporter) showMove(st *state.State, t *state.Title, m cluster.Move) api.Move {
-	move := api.Move{Title: t.ID, Op: string(m.Op), Source: m.Source, Reason: string(m.Reason), Size: t.Size, Started: m.Started}
+	move := api.Move{Title: t.Name(), Op: string(m.Op), Source: m.Source, Reason: string(m.Reason), Size: t.Size, Started: m.Started}
 	if m.Op == cluster.Copy {
 		move.Failure = r.copyFailureOf(st, t, m.Source)
 	}
@@ -57,7 +64,7 @@ func (r *Reporter) showMove(st *state.State, t *state.Title, m cluster.Move) api
 }
 
 func (r *Reporter) showStall(st *state.State, t *state.Title, s cluster.Stall) api.Move {
-	move := api.Move{Title: t.ID, Op: string(cluster.Copy), Reason: string(s.Reason), Size: t.Size, Waiting: string(s.Cause)}
+	move := api.Move{Title: t.Name(), Op: string(cluster.Copy), Reason: string(s.Reason), Size: t.Size, Waiting: string(s.Cause)}
 	if s.Cause == cluster.NoRoute {
 		move.Failure = r.copyFailureOf(st, t, "")
 	}
@@ -85,7 +92,7 @@ func MoveKey(m api.Move) string {
 	if m.Waiting != "" {
 		return "2" + m.Title + "\x00" + m.Reason
 	}
-	return "1" + m.Title + "\x00" + m.Source
+	return "1" + m.Title + "\x00" + m.Source + "\x00" + m.Op
 }
 
 // Durability says whether a title has its minimum, or will have it by itself.

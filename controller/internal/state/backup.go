@@ -112,7 +112,7 @@ func (s *State) RequireAudits(now time.Time) {
 		// agent's audit will tell, whereas cancelling it would erase it.
 		title := *t
 		title.Moves = slices.DeleteFunc(slices.Clone(t.Moves), func(m cluster.Move) bool { return m.Op == cluster.Copy })
-		if s.titles[id] = &title; !title.Visible() {
+		if s.titles[id] = &title; !title.Visible() && title.Stage != cluster.Superseded {
 			title.Stage = cluster.Removed
 			if len(title.Moves) == 0 {
 				delete(s.titles, id)

@@ -18,6 +18,8 @@ type index struct {
 	fleet       *cluster.Fleet
 	unsettled   titleSet
 	holdings    map[string]*sourceIndex
+	// versions has, by title, the keys of its other versions. A list is replaced, never changed in place.
+	versions map[string][]string
 }
 
 // titleSet is keyed by pointer, which gives the garbage collector half as much
@@ -32,7 +34,7 @@ type sourceIndex struct {
 }
 
 func (x *index) clone() index {
-	c := index{slices.Clone(x.order), x.sourceOrder, x.archives, x.fleet, maps.Clone(x.unsettled), make(map[string]*sourceIndex, len(x.holdings))}
+	c := index{slices.Clone(x.order), x.sourceOrder, x.archives, x.fleet, maps.Clone(x.unsettled), make(map[string]*sourceIndex, len(x.holdings)), maps.Clone(x.versions)}
 	for id, h := range x.holdings {
 		c.holdings[id] = &sourceIndex{h.usage, maps.Clone(h.titles), maps.Clone(h.moving)}
 	}
@@ -80,7 +82,7 @@ func cores(titles titleSet) iter.Seq[*cluster.Title] {
 	}
 }
 
-// putTitle stores a title. A removed one goes for good with its last move.
+// putTitle stores a title. A removed one, or an old version, goes for good once it is spent.
 func (s *State) putTitle(title Title) {
 	t, id := &title, title.ID
 	if old := s.titles[id]; old != nil {
@@ -96,7 +98,7 @@ func (s *State) putTitle(title Title) {
 		s.order = slices.Delete(s.order, at, at+1)
 		delete(s.demand, id)
 	}
-	if t.Stage == cluster.Removed && len(t.Moves) == 0 {
+	if s.indexVersion(t); t.Spent() {
 		t = nil
 		delete(s.titles, id)
 	} else {
@@ -168,12 +170,13 @@ func (s *State) indexSources() {
 }
 
 func (s *State) reindex() {
-	s.index = index{unsettled: titleSet{}, holdings: map[string]*sourceIndex{}}
+	s.index = index{unsettled: titleSet{}, holdings: map[string]*sourceIndex{}, versions: map[string][]string{}}
 	s.indexSources()
 	for _, t := range s.titles {
 		if t.Visible() {
 			s.order = append(s.order, t)
 		}
+		s.indexVersion(t)
 		s.updateUsage(t, 1)
 		s.review(t)
 	}

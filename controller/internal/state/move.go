@@ -31,7 +31,7 @@ func (c *SetTargets) apply(s *State, _ time.Time) error {
 		next := t.Title
 		next.Target = nil
 		for _, w := range wants {
-			if source := s.sources[w.Source]; source != nil && !source.IsArchive() && next.Want(w.Source) == "" {
+			if source := s.sources[w.Source]; source != nil && !source.IsArchive() && source.CanHold(&next) && next.Want(w.Source) == "" {
 				next.Target = append(next.Target, w)
 			}
 		}
@@ -61,9 +61,7 @@ func (s *State) start(step cluster.Step, now time.Time) error {
 	if t == nil {
 		return UnknownTitle(step.Title)
 	}
-	// Generations follow the clock, so that those given after an older backup
-	// is restored differ from those that agents still hold.
-	generation := max(s.Generation+1, uint64(max(0, now.UnixMicro())))
+	generation := s.nextGeneration(now)
 	next, err := replicator.Start(t.Title, step, s.fleet, generation, now)
 	if err != nil {
 		return err
@@ -77,6 +75,12 @@ func (s *State) start(step cluster.Step, now time.Time) error {
 	}
 	s.update(t, next)
 	return nil
+}
+
+// nextGeneration follows the clock, so that the generations given after an older
+// backup is restored differ from those that agents still hold.
+func (s *State) nextGeneration(now time.Time) uint64 {
+	return max(s.Generation+1, uint64(max(0, now.UnixMicro())))
 }
 
 func sizeOn(t *cluster.Title, source string) (size units.Bytes) {

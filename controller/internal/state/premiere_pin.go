@@ -65,7 +65,9 @@ func (c *SetPin) apply(s *State, _ time.Time) error {
 			case source == nil:
 				return UnknownSource(id)
 			case source.IsArchive():
-				return problem.New(problem.Invalid, "source %s is a tape source: a title is pinned to disks", id)
+				return problem.New(problem.Invalid, "source %s is a %s source: a title is pinned to disks", id, source.Kind())
+			case !source.CanHold(&t.Title):
+				return problem.New(problem.Conflict, "the agent of source %s is too old to hold an adopted title: upgrade it", id)
 			case source.Storage < t.Size:
 				return problem.New(problem.NoRoom, "title %q takes %s, but source %s stores only %s", t.ID, t.Size, id, source.Storage)
 			}

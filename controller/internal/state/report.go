@@ -31,6 +31,8 @@ type Outcome struct {
 	// Digest and Size describe a replica that was copied or found.
 	Digest manifest.Digest `json:"digest,omitzero"`
 	Size   units.Bytes     `json:"size,omitempty"`
+	// Version is set for a replica of an adopted title, on a source that serves viewers.
+	Version manifest.Digest `json:"version,omitzero" level:"2"`
 	// Error says why a copy failed.
 	Error string `json:"error,omitempty"`
 }
@@ -76,7 +78,7 @@ func (c *Report) apply(s *State, now time.Time) error {
 func (c *Report) Redundant(s *State) bool {
 	source, unknown := s.sources[c.Source], UnknownReplicas{}
 	for _, o := range c.Outcomes {
-		if t := s.titles[o.Title]; o.Result != cluster.Found || t != nil && t.Digest == o.Digest {
+		if t := s.titles[o.Title]; o.Result != cluster.Found || t != nil && (t.Digest == o.Digest || t.Unhashed && t.Version == o.Version) {
 			return false
 		}
 		unknown.Count, unknown.Size = unknown.Count+1, unknown.Size+o.Size
@@ -85,29 +87,37 @@ func (c *Report) Redundant(s *State) bool {
 }
 
 func (s *State) finish(source string, o Outcome, now time.Time) bool {
-	t := s.titles[o.Title]
+	t := s.versionWith(o.Title, source, o.Generation)
 	if t == nil {
 		return false
 	}
 	title := *t
+	if title.Unhashed && o.Version == title.Version && !o.Digest.IsZero() {
+		title.Digest, title.Unhashed = o.Digest, false
+	}
 	if o.Result == cluster.Copied && t.Stage == cluster.Ingesting {
 		title.Digest, title.Added = o.Digest, now
 	}
-	if (o.Result == cluster.Copied || o.Result == cluster.Found) && o.Digest != title.Digest {
+	if (o.Result == cluster.Copied || o.Result == cluster.Found) && !title.IsHeldAs(o.Digest, o.Version, s.sources[source]) {
 		// An agent of level 1 stores an upload without comparing it with the title that it repairs.
 		if move := t.Move(source); s.Level() >= feature.Level2 && move.Op == cluster.Copy && move.Generation == o.Generation {
 			_ = s.start(cluster.Step{Title: t.ID, Move: cluster.Move{Op: cluster.Erase, Source: source, Reason: cluster.Abandoned}}, now) // cancelling a copy to a disk is never refused
 		}
 		return false
 	}
-	next, recorded := replicator.Finish(t.Title, source, o.Outcome, s.fleet, now)
-	if recorded {
+	next, recorded := replicator.Finish(title.Title, source, o.Outcome, s.fleet, now)
+	switch {
+	case !recorded:
+	case next.Visible() && next.ID != o.Title:
+		title.Title = next
+		s.promote(title, now)
+	default:
 		s.update(&title, next)
 	}
 	return recorded
 }
 
 func (s *State) knows(source string, o Outcome) bool {
-	t := s.titles[o.Title]
-	return t != nil && (t.Replica(source).Generation == o.Generation || t.Move(source).Generation == o.Generation)
+	t := s.versionWith(o.Title, source, o.Generation)
+	return t != nil && t.Has(source, o.Generation)
 }

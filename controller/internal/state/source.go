@@ -21,6 +21,10 @@ type Register struct {
 	Zone string `json:"zone,omitempty"`
 	// Host is given if the one in the agent's URL is not meant.
 	Host string `json:"host,omitempty" level:"2"`
+	// Level, Writable and Copies are cluster.Source's.
+	Level    feature.Level `json:"agent_level,omitempty" level:"2"`
+	Writable bool          `json:"writable,omitempty" level:"2"`
+	Copies   int           `json:"copies,omitempty" level:"2"`
 	Agent
 	// NewDisk gives up the replicas that the source had under another identity.
 	NewDisk bool `json:"new_disk,omitempty"`
@@ -49,7 +53,7 @@ func (c *Register) apply(s *State, now time.Time) error {
 		source.Up, source.Since = false, now
 	}
 	source.KindTag, source.Zone, source.Agent = c.KindTag, c.Zone, c.Agent
-	source.Host = c.host(s)
+	source.Host, source.Level, source.Writable, source.Copies = c.host(s), c.Level, c.Writable, c.Copies
 	if s.Departed[c.ID] != "" {
 		s.Departed = withEntry(s.Departed, c.ID, "")
 	}
@@ -60,7 +64,7 @@ func (c *Register) apply(s *State, now time.Time) error {
 // Redundant reports whether the change would leave the state as it is.
 func (c *Register) Redundant(s *State) bool {
 	known := s.sources[c.ID]
-	return known != nil && known.Agent == c.Agent && known.Host == c.host(s)
+	return known != nil && known.Agent == c.Agent && known.Host == c.host(s) && known.Level == c.Level
 }
 
 func (c *Register) host(s *State) string {

@@ -26,6 +26,10 @@ type Title struct {
 	// Digest is unset until the first copy is whole.
 	Digest manifest.Digest `json:"digest,omitzero"`
 	Added  time.Time       `json:"added,omitzero"`
+	// Version is the id of an adopted version. That of an uploaded one is its digest: use VersionID.
+	Version manifest.Digest `json:"version,omitzero" level:"2"`
+	// AdoptedFrom stays when an upload replaces the title, so that its file is not adopted a second time.
+	AdoptedFrom *Provenance `json:"adopted_from,omitempty" level:"2"`
 	// Ingest names the upload that brought the title, or is bringing it.
 	Ingest   string    `json:"ingest,omitempty"`
 	Pin      *Pin      `json:"pin,omitempty"`

@@ -56,6 +56,11 @@ func (st *Store) Title(id string) *Title {
 	return Get(st, func(s *State) *Title { return s.Title(id) })
 }
 
+// Watched is State.Watched.
+func (st *Store) Watched(title string, content ticket.Content) *Title {
+	return Get(st, func(s *State) *Title { return s.Watched(title, content) })
+}
+
 // Source returns a source, or nil.
 func (st *Store) Source(id string) *Source {
 	return Get(st, func(s *State) *Source { return s.Source(id) })

@@ -24,13 +24,19 @@ type BeginIngest struct {
 	Size      units.Bytes `json:"size"`
 	MinCopies int         `json:"min_copies"`
 	Media
+	// Replace makes it the next version of the title that has the id, if one has.
+	Replace bool `json:"replace,omitempty" level:"2"`
 }
 
 func (*BeginIngest) kind() string { return "begin-ingest" }
 
 func (c *BeginIngest) apply(s *State, now time.Time) error {
 	title := Title{Media: c.Media, Ingest: c.Ingest}
-	switch old := s.titles[c.ID]; {
+	key := c.ID
+	if current := s.Title(c.ID); c.Replace && current != nil && current.Ingest != c.Ingest {
+		key = replacementKey(c.ID)
+	}
+	switch old := s.titles[key]; {
 	case old == nil && len(s.titles) >= MaxTitles:
 		return problem.New(problem.OverLimit, "the cluster has reached its limit of %d titles", MaxTitles)
 	case old == nil:
@@ -41,7 +47,7 @@ func (c *BeginIngest) apply(s *State, now time.Time) error {
 	default:
 		title.Moves = old.Remove(now).Moves
 	}
-	title.ID, title.Size, title.MinCopies, title.Stage = c.ID, c.Size, c.MinCopies, cluster.Ingesting
+	title.ID, title.Size, title.MinCopies, title.Stage = key, c.Size, c.MinCopies, cluster.Ingesting
 	s.putTitle(title)
 	return nil
 }
@@ -55,8 +61,10 @@ type AbortIngest struct {
 func (*AbortIngest) kind() string { return "abort-ingest" }
 
 func (c *AbortIngest) apply(s *State, now time.Time) error {
-	if t := s.titles[c.ID]; t != nil && t.Stage == cluster.Ingesting && t.Ingest == c.Ingest {
-		s.putTitle(Title{Title: t.Remove(now)})
+	for _, key := range [...]string{c.ID, replacementKey(c.ID)} {
+		if t := s.titles[key]; t != nil && t.Stage == cluster.Ingesting && t.Ingest == c.Ingest {
+			s.putTitle(Title{Title: t.Remove(now)})
+		}
 	}
 	return nil
 }
@@ -110,8 +118,15 @@ func (c *RemoveTitle) apply(s *State, now time.Time) error {
 	if t == nil {
 		return UnknownTitle(c.ID)
 	}
-	s.putTitle(Title{Title: t.Remove(now)})
+	s.remove(t, now)
 	return nil
+}
+
+func (s *State) remove(t *Title, now time.Time) {
+	for _, version := range s.OtherVersions(t.ID) {
+		s.putTitle(Title{Title: version.Remove(now)})
+	}
+	s.putTitle(Title{Title: t.Remove(now)})
 }
 
 // update stores a title with its replicas, moves and target replaced.

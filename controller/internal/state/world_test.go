@@ -115,7 +115,15 @@ func (w *world) answer(t *Title, m cluster.Move) *Report {
 		cluster.Copy: cluster.Copied, cluster.Retire: cluster.Unwatched,
 		cluster.Reclaim: cluster.Confirmed, cluster.Erase: cluster.Erased,
 	}
-	report := w.say(t.ID, m.Source, results[m.Op], m.Generation)
+	report := w.say(t.Name(), m.Source, results[m.Op], m.Generation)
+	switch o := &report.Outcomes[0]; {
+	case t.Adopted:
+		o.Version, o.Digest = t.Version, sha256.Sum256(t.Version[:])
+	case t.ID != t.Name() && t.Stage == cluster.Ingesting:
+		o.Digest = sha256.Sum256([]byte(t.Ingest))
+	case t.Visible():
+		o.Digest = t.Digest
+	}
 	for i := range m.Cartridges {
 		report.Outcomes[0].Cartridges = append(report.Outcomes[0].Cartridges, fmt.Sprint("T", i))
 	}

@@ -50,9 +50,9 @@ func (cp *Client) audit(ctx context.Context, source Source) (next time.Time, err
 	if measured, ok := source.(Measured); ok {
 		registration.Storage = measured.Storage()
 	}
-	registered, err := rpc.Do[protocol.RegisterResponse](ctx, cp.pool, cp.sessionCall(protocol.RegisterPath), registration)
+	registered, err := rpc.Do[protocol.RegisterResponse](ctx, cp.pool, cp.sessionCall(registration.Path()), registration)
 	if err != nil {
-		return next, err
+		return next, cp.explainRegistration(err)
 	}
 	if cp.folderIdentity.Cluster == "" {
 		joined, identity := cp.folderIdentity, cp.Identity()

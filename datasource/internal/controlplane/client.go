@@ -1,6 +1,6 @@
 // Package controlplane is an agent's side of the protocol. It registers and audits,
 // polls for orders, delivers outcomes and sends heartbeats, whichever
-// controller leads. Disk and tape agents share it.
+// controller leads. Every kind of agent shares it.
 package controlplane
 
 import (
@@ -82,6 +82,7 @@ func Open(c Config) (*Client, error) {
 	if err != nil {
 		return nil, err
 	}
+	c.Registration.Level = feature.Supported
 	cp := &Client{Config: c, folderIdentity: m, isNew: isNew, client: rpc.NewMemberClient(c.Secrets, secrets.ControllerName)}
 	cp.controllerSet, cp.loops = openControllerSet(c.DataDir, c.Controllers), map[string]heartbeatLoop{}
 	cp.pool = rpc.NewPool(cp.client, c.Secrets.Token, cp.controllerSet.URLs()...)

@@ -53,7 +53,7 @@ func (cp *Client) keepSession(ctx context.Context, source Source) error {
 		case !cp.audited.Load() && isRefusal(err):
 			return cp.refused(err)
 		default:
-			complain.Do(func() { cp.Logger.Warn("cannot reach the leader; streams go on", "error", err) })
+			complain.Do(func() { cp.complain("cannot reach the leader; streams go on", err) })
 			clock.Sleep(ctx, pause)
 			pause = min(2*pause, 5*retryTime)
 		}

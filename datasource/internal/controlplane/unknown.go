@@ -39,7 +39,7 @@ func (cp *Client) MountUnknownReplicas(mux *http.ServeMux, source Purger) {
 func unknownIn(outcomes []protocol.Outcome) (unknown []protocol.UnknownReplica) {
 	for _, o := range outcomes {
 		if o.Result == protocol.Found {
-			unknown = append(unknown, protocol.UnknownReplica{Title: o.Title, Generation: o.Generation, Size: o.Size, Digest: o.Digest})
+			unknown = append(unknown, protocol.UnknownReplica{Title: o.Title, Generation: o.Generation, Size: o.Size, Digest: o.Digest, Version: o.Version})
 		}
 	}
 	slices.SortFunc(unknown, func(a, b protocol.UnknownReplica) int { return cmp.Compare(a.Generation, b.Generation) })

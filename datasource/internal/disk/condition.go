@@ -71,7 +71,7 @@ func outcomeOf(r store.Replica, result protocol.Result) protocol.Outcome {
 func found(r store.Replica) protocol.Outcome {
 	outcome := outcomeOf(r, protocol.Found)
 	if outcome.Size = r.Size; !r.SetAside() {
-		outcome.Digest = r.Digest
+		outcome.Digest, outcome.Version = r.Digest, r.Version
 	}
 	return outcome
 }

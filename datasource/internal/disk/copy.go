@@ -31,7 +31,7 @@ func (s *Source) storeReplica(ctx context.Context, order protocol.Order, fill fu
 }
 
 func copied(replica store.Replica) protocol.Outcome {
-	return protocol.Outcome{Result: protocol.Copied, Digest: replica.Digest, Size: replica.Size}
+	return protocol.Outcome{Result: protocol.Copied, Digest: replica.Digest, Version: replica.Version, Size: replica.Size}
 }
 
 func (s *Source) stageAndCommit(ctx context.Context, order protocol.Order, fill func(*store.Staging) error) (store.Replica, error) {
@@ -48,13 +48,13 @@ func (s *Source) stageAndCommit(ctx context.Context, order protocol.Order, fill 
 	if err := fill(staging); err != nil {
 		return store.Replica{}, err
 	}
-	return staging.Commit(order.Title)
+	return staging.Commit(order.Title, order.Version)
 }
 
 // pull fetches a title from whichever origin can give it, and returns the one that sent the end.
 func (s *Source) pull(ctx context.Context, task *tasks.Task, staging *store.Staging) (origin string, err error) {
 	return s.Transfer.Pull(ctx, transfer.Job{
-		Task: task, Logger: s.Logger, Expect: staging.Expect, Offset: staging.Offset,
+		Task: task, Logger: s.Logger, Expect: staging.Expect, Offset: staging.Offset, Files: staging.Files,
 		Receive: func(ctx context.Context, order protocol.Order, open func() (io.Reader, error)) error {
 			body, err := open()
 			if err != nil {

@@ -80,7 +80,7 @@ func withRig(t *testing.T, level feature.Level, test func(*testing.T, *rig)) {
 		must(t, err)
 		must(t, staging.Expect(r.files()))
 		must(t, staging.Receive(bytes.NewReader(r.film)))
-		_, err = staging.Commit("film")
+		_, err = staging.Commit("film", manifest.Digest{})
 		must(t, err)
 		staging.Close()
 		test(t, r)

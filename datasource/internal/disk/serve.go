@@ -1,6 +1,7 @@
 package disk
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io"
@@ -41,7 +42,7 @@ type servedReplica struct {
 }
 
 func (r servedReplica) Info() serve.Info {
-	return serve.Info{Generation: r.replica.Generation, Digest: r.replica.Digest, Size: r.replica.Size}
+	return serve.Info{Generation: r.replica.Generation, Version: cmp.Or(r.replica.Version, r.replica.Digest), Size: r.replica.Size}
 }
 
 func (r servedReplica) Open(_ context.Context, name string) (io.ReadSeekCloser, error) {

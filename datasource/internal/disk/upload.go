@@ -85,7 +85,7 @@ func (s *Source) awaitUpload(ctx context.Context, order protocol.Order) protocol
 			err = problem.New(problem.Conflict, "the ingest was called off, or another of the same id took its place")
 		case errors.Is(err, errOtherContent):
 			err = problem.New(problem.Conflict, "the id %q is in use for other content, and only the original files repair that title: "+
-				"choose another id, or remove the title first", order.Title)
+				"choose another id, or replace the title with --replace", order.Title)
 		case outcome.Error != "":
 			err = problem.New(problem.NoRoom, "source %s cannot store the title: %v", s.ControlPlane.Identity().Source, err)
 		default:

@@ -42,10 +42,10 @@ type Replica interface {
 	Suspect()
 }
 
-// Info identifies a replica. Digest and Size are the title's.
+// Info identifies a replica. Version is the id of the title's version, and Size its size.
 type Info struct {
 	Generation uint64
-	Digest     manifest.Digest
+	Version    manifest.Digest
 	Size       units.Bytes
 }
 

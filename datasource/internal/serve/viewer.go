@@ -95,7 +95,7 @@ func (s *Server) serveFile(w http.ResponseWriter, r *http.Request, permit *ticke
 	h := w.Header()
 	h["Content-Type"] = []string{media.ContentType(name)}
 	h["X-Content-Type-Options"] = []string{"nosniff"}
-	h["Etag"] = []string{entityTag(info.Digest, name)}
+	h["Etag"] = []string{entityTag(info.Version, name)}
 	player.DropUnknownRange(r)
 	// No modification time is given, because it would differ between replicas.
 	http.ServeContent(privateWriter{w}, r, "", time.Time{}, file)
@@ -113,8 +113,8 @@ func completion(response *pace.Writer, info Info) streams.Completion {
 }
 
 // entityTag is the same on every replica.
-func entityTag(title manifest.Digest, name string) string {
+func entityTag(version manifest.Digest, name string) string {
 	h := fnv.New64a()
 	h.Write([]byte(name))
-	return `"` + hex.EncodeToString(h.Sum(title[:12:12])) + `"`
+	return `"` + hex.EncodeToString(h.Sum(version[:12:12])) + `"`
 }

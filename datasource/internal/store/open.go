@@ -90,7 +90,7 @@ func (s *Store) openFolders() (err error) {
 		}
 		// One whose record cannot be read is not ours to erase: it stays, and the audit reports it lost.
 		if rec, err := s.record(generation); err == nil {
-			s.add(Replica{Title: rec.Title, Generation: generation, Digest: rec.Files.Digest(), Size: rec.Files.Size()})
+			s.add(Replica{Title: rec.Title, Generation: generation, Digest: rec.Files.Digest(), Size: rec.Files.Size(), Version: rec.Version})
 			changed = append(changed, generation)
 		}
 	}

@@ -145,7 +145,7 @@ func (w *stagedWriter) count() {
 func (st *Staging) Digest() manifest.Digest { return st.Files().Digest() }
 
 // Commit makes the received content a replica, durably.
-func (st *Staging) Commit(title string) (Replica, error) {
+func (st *Staging) Commit(title string, version manifest.Digest) (Replica, error) {
 	s := st.store
 	if err := s.Probe(); err != nil {
 		return Replica{}, DiskError{err}
@@ -158,7 +158,7 @@ func (st *Staging) Commit(title string) (Replica, error) {
 		return err
 	})
 	if err = errors.Join(err, syncs.Wait()); err == nil {
-		err = durable.WriteJSON(filepath.Join(staged, recordFile), replicaRecord{title, st.Files()})
+		err = durable.WriteJSON(filepath.Join(staged, recordFile), replicaRecord{title, st.Files(), version})
 	}
 	if err == nil {
 		err = os.Rename(staged, s.path(replicasDir, st.generation))
@@ -169,7 +169,7 @@ func (st *Staging) Commit(title string) (Replica, error) {
 	if err != nil {
 		return Replica{}, DiskError{err}
 	}
-	r := Replica{Title: title, Generation: st.generation, Digest: st.Digest(), Size: st.reserved, Checked: time.Now()}
+	r := Replica{Title: title, Generation: st.generation, Digest: st.Digest(), Size: st.reserved, Version: version, Checked: time.Now()}
 	s.mu.Lock()
 	s.list(r)
 	st.reserved = 0

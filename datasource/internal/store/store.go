@@ -47,6 +47,8 @@ type Replica struct {
 	Generation uint64          `json:"generation"`
 	Digest     manifest.Digest `json:"digest"`
 	Size       units.Bytes     `json:"size"`
+	// Version is the id of an adopted version. That of any other is its digest.
+	Version manifest.Digest `json:"version,omitzero"`
 	// Checked is when its bytes were last hashed, and Corrupt that they did not match.
 	Checked time.Time `json:"checked"`
 	Corrupt bool      `json:"corrupt,omitempty"`
@@ -59,10 +61,16 @@ type Replica struct {
 // SetAside reports whether the replica is kept from viewers and copies.
 func (r Replica) SetAside() bool { return r.Corrupt || r.Unreadable != "" }
 
+// isNamedBy takes the version's id, as viewers give it, or the digest, as copies do.
+func (r Replica) isNamedBy(content ticket.Content) bool {
+	return ticket.ContentOf(r.Digest) == content || !r.Version.IsZero() && ticket.ContentOf(r.Version) == content
+}
+
 // replicaRecord travels with a replica's files.
 type replicaRecord struct {
-	Title string            `json:"title"`
-	Files manifest.Manifest `json:"files"`
+	Title   string            `json:"title"`
+	Files   manifest.Manifest `json:"files"`
+	Version manifest.Digest   `json:"version,omitzero"`
 }
 
 // Config describes a store. Every field must be set.
@@ -170,7 +178,7 @@ func (s *Store) Find(title string, content ticket.Content) (found Replica, ok bo
 	s.mu.RLock()
 	defer s.mu.RUnlock()
 	for _, generation := range s.byTitle[title] {
-		if r := s.replicas[generation]; !r.SetAside() && ticket.ContentOf(r.Digest) == content && generation > found.Generation {
+		if r := s.replicas[generation]; !r.SetAside() && r.isNamedBy(content) && generation > found.Generation {
 			found, ok = r, true
 		}
 	}

@@ -55,7 +55,7 @@ func stage(t *testing.T, s *Store) *Staging {
 func finish(t *testing.T, s *Store, staging *Staging) Replica {
 	t.Helper()
 	must(t, staging.Receive(strings.NewReader(sample[staging.Offset():])))
-	replica, err := staging.Commit("film")
+	replica, err := staging.Commit("film", manifest.Digest{})
 	must(t, err)
 	staging.Close()
 	for offset := range len(sample) {

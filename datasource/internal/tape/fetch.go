@@ -32,7 +32,7 @@ func (s *Source) fetch(ctx context.Context, w *write) (origin string, err error)
 	return s.Transfer.Pull(ctx, transfer.Job{
 		Task: w.task, Logger: s.Logger, IsLocal: isLocal, MakeWay: true,
 		Expect: func(files manifest.Manifest) error { d.Expect(files); return nil },
-		Offset: d.Offset,
+		Offset: d.Offset, Files: d.Files,
 		Receive: func(ctx context.Context, order protocol.Order, open func() (io.Reader, error)) error {
 			w.header = tapelib.Header{
 				Title: order.Title, Generation: order.Generation, Entry: order.Entry, Duration: order.Duration, BitRate: order.BitRate, Files: d.Files(),

@@ -52,6 +52,8 @@ type Job struct {
 	Expect func(manifest.Manifest) error
 	// Offset returns how much of the content the destination has.
 	Offset func() units.Bytes
+	// Files returns the title's files with the digests of what was received. It is needed only for adopted titles.
+	Files func() manifest.Manifest
 	// Receive takes the rest of the content from what open returns, and need not close it.
 	// Only the time that it spends in open and in reading counts against the origin.
 	// Wrong bytes give download.ErrMismatch.
@@ -97,7 +99,9 @@ func (c *Client) Pull(ctx context.Context, to Job) (origin string, err error) {
 		}
 		for _, origin := range order.Origins {
 			err := p.try(ctx, order, origin)
-			if err == nil || p.IsLocal(err) {
+			if err == nil {
+				return origin.Source, p.checkWhole(ctx, origin)
+			} else if p.IsLocal(err) {
 				return origin.Source, err
 			} else if ctx.Err() != nil {
 				return "", ctx.Err()
@@ -115,6 +119,16 @@ func (c *Client) Pull(ctx context.Context, to Job) (origin string, err error) {
 			p.idle += pause
 		}
 	}
+}
+
+// checkWhole compares an adopted title, whose files may have come without digests, with the digest that its first copy fixed.
+func (p *pull) checkWhole(ctx context.Context, origin protocol.Origin) error {
+	order, _ := p.Task.Order()
+	if order.Version.IsZero() || order.Digest.IsZero() || !p.expecting || p.Files().Digest() == order.Digest {
+		return nil
+	}
+	p.client.Suspect(ctx, order, origin)
+	return &StallError{Cause: fmt.Sprintf("%s sent other content than the title's first copy had", origin.Source)}
 }
 
 func (p *pull) awaitOrigins(ctx context.Context, changed <-chan struct{}) error {

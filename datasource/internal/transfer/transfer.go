@@ -2,6 +2,7 @@
 package transfer
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -63,9 +64,13 @@ type Client struct {
 
 // send makes one request, which fails whenever the origin keeps it waiting for StallTime.
 func (c *Client) send(ctx context.Context, method, prefix, query string, order protocol.Order, origin protocol.Origin) (io.ReadCloser, error) {
+	named := order.Digest
+	if origin.Adopts() { // which may never have learnt the digest
+		named = cmp.Or(order.Version, order.Digest)
+	}
 	signed := c.Sign(&ticket.Ticket{
 		Purpose: ticket.Copy, Title: order.Title, Source: origin.Source,
-		Content: ticket.ContentOf(order.Digest), Expires: time.Now().Add(24 * time.Hour),
+		Content: ticket.ContentOf(named), Expires: time.Now().Add(24 * time.Hour),
 	})
 	ctx, cancel := context.WithCancelCause(ctx)
 	body := &watchedBody{cancel: cancel, watchdog: time.AfterFunc(StallTime, func() { cancel(errQuiet) })}
@@ -118,7 +123,11 @@ func readManifest(body io.Reader, order protocol.Order) (files manifest.Manifest
 	if err != nil {
 		return nil, err
 	}
-	if json.Unmarshal(data, &files) != nil || files.Validate() != nil || files.Digest() != order.Digest || files.Size() != order.Size {
+	if json.Unmarshal(data, &files) != nil || files.Validate() != nil || files.Size() != order.Size {
+		return nil, ErrWrongManifest
+	}
+	// The archive of an adopted title knows no digests. Pull then checks the content as a whole.
+	if unhashed := !order.Version.IsZero() && files[0].SHA256.IsZero(); !unhashed && files.Digest() != order.Digest {
 		return nil, ErrWrongManifest
 	}
 	return files, nil

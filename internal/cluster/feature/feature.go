@@ -11,7 +11,8 @@ type Level int
 const (
 	Level1 Level = iota + 1
 	// Level2 adds hosts as failure domains, unreadable replicas, repair from
-	// the original, and storage that a file system cuts short.
+	// the original, storage that a file system cuts short, versions of a title,
+	// and archives that adopt files and serve viewers.
 	Level2
 
 	// Supported is the highest level that this build has.

@@ -69,6 +69,8 @@ type Order struct {
 	Duration time.Duration   `json:"duration,omitempty"`
 	BitRate  units.BitRate   `json:"bitrate,omitempty"`
 	Priority Priority        `json:"priority,omitempty"`
+	// Version is the id of an adopted version. Digest is zero until a copy of it has been made.
+	Version manifest.Digest `json:"version,omitzero"`
 	// Cartridges is how many should hold the title, and Interest what to lay it out by, on a tape source.
 	Cartridges int      `json:"cartridges,omitempty"`
 	Interest   Interest `json:"interest,omitzero"`

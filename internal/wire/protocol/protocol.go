@@ -16,6 +16,9 @@ const (
 	ReportPath    = "/internal/v1/report"    // Report → nothing
 	OrdersPath    = "/internal/v1/orders"    // Poll → Orders
 	HeartbeatPath = "/internal/v1/heartbeat" // Heartbeat → HeartbeatResponse
+	// RegisterKindPath is RegisterPath for the kinds of source that are new in feature
+	// level 2. A controller of level 1, which would take them for disks, lacks the route.
+	RegisterKindPath = "/internal/v1/register-kind"
 )
 
 const (

@@ -21,6 +21,19 @@ type Registration struct {
 	NewDisk bool            `json:"new_disk,omitempty"`
 	// Host names the machine, if the host in URL does not.
 	Host string `json:"host,omitempty"`
+	// Level is the highest feature level that the agent supports.
+	Level feature.Level `json:"feature_level,omitempty"`
+	// Writable and Copies are cluster.Source's.
+	Writable bool `json:"writable,omitempty"`
+	Copies   int  `json:"copies,omitempty"`
+}
+
+// Path returns the route that the registration is sent to.
+func (r Registration) Path() string {
+	if r.Other != "" {
+		return RegisterKindPath
+	}
+	return RegisterPath
 }
 
 // RegisterResponse answers a Registration with what the source should hold.

@@ -42,6 +42,7 @@ type Outcome struct {
 	Generation uint64          `json:"generation"`
 	Result     Result          `json:"result"`
 	Digest     manifest.Digest `json:"digest,omitzero"`
+	Version    manifest.Digest `json:"version,omitzero"`
 	Size       units.Bytes     `json:"size,omitempty"`
 	Cartridges []string        `json:"cartridges,omitempty"`
 	// Error is a fault of this source: why a copy Failed, which keeps others

@@ -26,6 +26,8 @@ type UnknownReplica struct {
 	Size       units.Bytes `json:"size"`
 	// Digest is zero if the replica is corrupt or unreadable.
 	Digest manifest.Digest `json:"digest,omitzero"`
+	// Version is Order.Version.
+	Version manifest.Digest `json:"version,omitzero"`
 }
 
 // NewPurge returns the body of a purge, and its checksum. That stands for the

@@ -1,0 +1,171 @@
+package state
+
+import (
+	"time"
+
+	"example.com/vodplane/internal/cluster"
+	"example.com/vodplane/internal/cluster/feature"
+	"example.com/vodplane/internal/storage/manifest"
+	"example.com/vodplane/internal/units"
+	"example.com/vodplane/internal/wire/problem"
+)
+
+// Provenance is where a title was adopted.
+type Provenance struct {
+	Source string `json:"source"`
+	Path   string `json:"path"`
+	// Generation is that of the replica which is the owner's files.
+	Generation uint64 `json:"generation"`
+}
+
+// IsFrom reports whether the title was adopted from a path of a source.
+func (t *Title) IsFrom(source, path string) bool {
+	return t.AdoptedFrom != nil && t.AdoptedFrom.Source == source && t.AdoptedFrom.Path == path
+}
+
+// LacksOriginal reports whether the files that this version was adopted from no longer count as a replica.
+func (t *Title) LacksOriginal() bool {
+	return t.Adopted && t.AdoptedFrom != nil && t.Replica(t.AdoptedFrom.Source).Generation != t.AdoptedFrom.Generation
+}
+
+// Adopt makes titles of files that a source has found, or new versions of the
+// titles that came from their paths. It passes over those that it cannot take.
+type Adopt struct {
+	Source string     `json:"source"`
+	Disk   string     `json:"disk"`
+	Titles []Adoption `json:"titles"`
+}
+
+// Adoption is one file or package.
+type Adoption struct {
+	// IDs are the ids that it may get, best first.
+	IDs     []string        `json:"ids"`
+	Path    string          `json:"path"`
+	Version manifest.Digest `json:"version"`
+	Size    units.Bytes     `json:"size"`
+	Media
+}
+
+func (*Adopt) kind() string { return "adopt" }
+
+func (*Adopt) level() feature.Level { return feature.Level2 }
+
+func (c *Adopt) apply(s *State, now time.Time) error {
+	source, err := s.knownSource(c.Source)
+	switch {
+	case err != nil:
+		return err
+	case source.Disk != c.Disk || !source.Adopts():
+		return problem.New(problem.Conflict, "source %s has another data folder now", source.ID)
+	case source.Mode == cluster.Draining:
+		return problem.New(problem.Conflict, "source %s is draining, so it adopts nothing: run vodplane source resume %[1]s", source.ID)
+	}
+	for _, a := range c.Titles {
+		if id, err := s.IDFor(c.Source, a); err == nil {
+			s.adopt(id, c.Source, a, now)
+		}
+	}
+	return nil
+}
+
+// IDFor returns the id that an adoption has or would get, or says why it can have none.
+func (s *State) IDFor(source string, a Adoption) (string, error) {
+	free := ""
+	for _, id := range a.IDs {
+		switch t := s.titles[id]; {
+		case t == nil || t.Stage == cluster.Removed:
+			if t != nil && t.Move(source).Op != "" {
+				return "", problem.New(problem.Conflict, "the title %q is being removed", id)
+			} else if free == "" {
+				free = id
+			}
+		case t.IsFrom(source, a.Path) && !t.Adopted:
+			return "", problem.New(problem.Conflict, "an upload has replaced its title %q", id)
+		case t.IsFrom(source, a.Path):
+			return id, nil
+		}
+	}
+	switch {
+	case free == "":
+		return "", problem.New(problem.Conflict, "other titles have every id that it could get: %q", a.IDs)
+	case len(s.titles) >= MaxTitles:
+		return "", problem.New(problem.OverLimit, "the cluster has reached its limit of %d titles", MaxTitles)
+	}
+	return free, nil
+}
+
+func (s *State) adopt(id, source string, a Adoption, now time.Time) {
+	current := s.Title(id)
+	same := current != nil && current.Version == a.Version
+	if same && (current.Move(source).Op != "" || current.LacksOriginal() && current.Replica(source).Class != cluster.Absent) {
+		return // the source has, or is getting, a copy of its own
+	}
+	// Even a replica that is listed gets a new generation, since word of its loss may be on the way.
+	s.Generation = s.nextGeneration(now)
+	replica := cluster.Replica{Source: source, Class: cluster.Active, Generation: s.Generation}
+	title := Title{Media: a.Media, Version: a.Version, Added: now}
+	title.Title = cluster.Title{ID: id, Size: a.Size, MinCopies: 1, Adopted: true, Unhashed: true}
+	if same {
+		title = *current
+	}
+	title.Replicas, title.AdoptedFrom = cluster.With(title.Replicas, replica), &Provenance{source, a.Path, replica.Generation}
+	switch removed := s.titles[id]; {
+	case same:
+		s.putTitle(title)
+	case current != nil:
+		s.replace(current, title, now)
+	case removed != nil:
+		title.Moves = removed.Moves
+		fallthrough
+	default:
+		s.putNew(title)
+	}
+}
+
+// Prune removes titles whose files have vanished from a source. It passes over
+// those that have their files again, or that an upload has replaced.
+type Prune struct {
+	Source string   `json:"source"`
+	Titles []string `json:"titles"`
+}
+
+func (*Prune) kind() string { return "prune" }
+
+func (*Prune) level() feature.Level { return feature.Level2 }
+
+func (c *Prune) apply(s *State, now time.Time) error {
+	for _, id := range c.Titles {
+		if t := s.Title(id); t != nil && t.LacksOriginal() && t.AdoptedFrom.Source == c.Source {
+			s.remove(t, now)
+		}
+	}
+	return nil
+}
+
+// keepTime is how long a replica that was kept is not given up again, so that an archive in trouble is not asked without pause.
+const keepTime = 30 * time.Second
+
+// KeepReplica calls off an erasure, because an archive has not confirmed that
+// it has the title. The replica counts again once its agent has confirmed it.
+type KeepReplica struct {
+	Title      string `json:"title"`
+	Source     string `json:"source"`
+	Generation uint64 `json:"generation"`
+}
+
+func (*KeepReplica) kind() string { return "keep-replica" }
+
+func (*KeepReplica) level() feature.Level { return feature.Level2 }
+
+func (c *KeepReplica) apply(s *State, now time.Time) error {
+	t := s.Title(c.Title)
+	if t == nil || t.Move(c.Source).Op != cluster.Erase || t.Move(c.Source).Generation != c.Generation {
+		return nil
+	}
+	next := t.Title
+	next.Replicas = cluster.With(next.Replicas, cluster.Replica{Source: c.Source, Class: cluster.Active, Generation: c.Generation})
+	next.Moves = cluster.With(next.Moves, cluster.Move{Op: cluster.Reclaim, Source: c.Source, Reason: cluster.ForRepair, Generation: c.Generation, Started: now})
+	next.HoldUntil = cluster.Later(next.HoldUntil, now.Add(keepTime))
+	s.update(t, next)
+	return nil
+}

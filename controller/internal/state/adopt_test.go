@@ -1,0 +1,105 @@
+package state
+
+import (
+	"crypto/sha256"
+	"testing"
+
+	"example.com/vodplane/internal/cluster"
+	"example.com/vodplane/internal/cluster/feature"
+)
+
+func (w *world) addArchive(r Register) {
+	r.KindTag, r.Level = cluster.S3.Tag(), feature.Level2
+	w.addSource(r, 1000)
+}
+
+func (w *world) adoptFile(path, content string, ids ...string) {
+	w.do(&Adopt{Source: "s", Disk: "s", Titles: []Adoption{{IDs: ids, Path: path, Version: sha256.Sum256([]byte(content)), Size: 2}}})
+}
+
+func TestAnAdoptedTitleGoesOnlyToAgentsThatCanHoldIt(t *testing.T) {
+	w := newWorld(t)
+	w.addDisks(10, "old")
+	w.addSource(Register{ID: "tape", KindTag: cluster.Tape.Tag(), Level: feature.Level2}, 100)
+	w.addArchive(Register{ID: "s"})
+	w.adoptFile("m.mp4", "one", "m")
+	w.setTarget("m", cluster.Needed, "old")
+	if plan := w.settle(); len(plan.Steps)+len(plan.Stalls) > 0 {
+		t.Errorf("a title that has its one copy led to %+v", plan)
+	}
+	w.do(&UpdateTitle{ID: "m", MinCopies: new(2)})
+	w.settle()
+	w.expect("m", "s:active")
+
+	version := w.Title("m").VersionID()
+	w.addSource(Register{ID: "new", Level: feature.Level2}, 10)
+	w.settle()
+	w.expect("m", "new:active", "s:active", "tape:active")
+	if m := w.Title("m"); m.Unhashed || m.Digest.IsZero() || m.VersionID() != version {
+		t.Errorf("after its first copy the title is %+v", m)
+	}
+}
+
+func TestAScanVersionsOnlyWhatCameFromItsPath(t *testing.T) {
+	w := newWorld(t)
+	w.addDisks(10, "a")
+	w.addArchive(Register{ID: "s"})
+	w.addTitle("Pilot", 1, 1)
+	uploaded := w.Title("Pilot")
+	w.adoptFile("A/Pilot.mp4", "one", "Pilot", "A - Pilot")
+	w.do(&RemoveTitle{ID: "Pilot"})
+	w.settle()
+	w.adoptFile("A/Pilot.mp4", "two", "Pilot", "A - Pilot")
+	if got := w.Title("A - Pilot"); w.TitleCount() != 1 || got.Version != sha256.Sum256([]byte("two")) || uploaded.Adopted {
+		t.Fatalf("there are %d titles, with %+v", w.TitleCount(), got)
+	}
+	w.replaceTitle("A - Pilot", "upload", 3)
+	w.settle()
+	w.adoptFile("A/Pilot.mp4", "three", "Pilot", "A - Pilot")
+	if got := w.Title("A - Pilot"); w.TitleCount() != 1 || got.Size != 3 {
+		t.Errorf("a scan undid an upload: there are %d titles, with %+v", w.TitleCount(), got)
+	}
+}
+
+func TestADiskCopyBecomesTheMinimumWhenTheFileVanishes(t *testing.T) {
+	w := newWorld(t)
+	w.addSource(Register{ID: "a", Level: feature.Level2}, 10)
+	w.addArchive(Register{ID: "s"})
+	w.adoptFile("m.mp4", "one", "m")
+	w.setTarget("m", cluster.Needed, "a")
+	w.settle()
+	w.setTarget("m", cluster.Needed)
+	w.settle()
+	w.expect("m", "a:spare", "s:active")
+	if w.do(&Prune{Source: "s", Titles: []string{"m"}}); w.Title("m") == nil {
+		t.Fatal("a title that has its file was pruned")
+	}
+	w.befall("m", "s", cluster.Lost)
+	w.settle()
+	w.expect("m", "a:active")
+	if w.do(&Prune{Source: "s", Titles: []string{"m"}}); w.Title("m") != nil {
+		t.Error("the title was not pruned")
+	}
+}
+
+func TestAnArchiveTakesUploadsOnlyIfWritableAndCountsAsItsCopies(t *testing.T) {
+	for _, c := range []struct {
+		archive Register
+		want    []string
+	}{
+		{Register{}, []string{"a:active", "b:active"}},
+		{Register{Writable: true}, []string{"a:spare", "b:active", "s:active"}},
+		{Register{Writable: true, Copies: 2}, []string{"a:spare", "b:spare", "s:active"}},
+	} {
+		w := newWorld(t)
+		w.addDisks(10, "a", "b")
+		c.archive.ID = "s"
+		w.addArchive(c.archive)
+		w.addTitle("m", 1, 2)
+		w.setTarget("m", cluster.Minimum)
+		if plan := w.settle(); len(plan.Stalls) > 0 || !w.Title("m").Settled(w.Fleet()) {
+			t.Errorf("with %+v the title is not settled: %+v", c.archive, plan.Stalls)
+		}
+		w.expect("m", c.want...)
+	}
+}

@@ -1,0 +1,115 @@
+package state
+
+import (
+	"cmp"
+	"slices"
+	"strconv"
+	"time"
+
+	"example.com/vodplane/internal/auth/ticket"
+	"example.com/vodplane/internal/cluster"
+	"example.com/vodplane/internal/storage/manifest"
+)
+
+// VersionID returns the id that names this version in ETags, tickets and URLs. It never changes.
+func (t *Title) VersionID() manifest.Digest { return cmp.Or(t.Version, t.Digest) }
+
+// Content returns what a ticket says of the version.
+func (t *Title) Content() ticket.Content { return ticket.ContentOf(t.VersionID()) }
+
+// Has reports whether a generation is the title's replica or move on a source.
+func (t *Title) Has(source string, generation uint64) bool {
+	return t.Replica(source).Generation == generation || t.Move(source).Generation == generation
+}
+
+// IsHeldAs reports whether a source's replica, which has a digest and a Version, is one of this version.
+// A source that serves no viewers keeps only the digest.
+func (t *Title) IsHeldAs(digest, version manifest.Digest, on *Source) bool {
+	return digest == t.Digest && !t.Unhashed && (version == t.Version || !on.ServesViewers())
+}
+
+func replacementKey(title string) string { return cluster.VersionKey(title, "next") }
+
+// Replacement returns the upload that is to be a title's next version, at any stage, or nil.
+func (s *State) Replacement(title string) *Title { return s.titles[replacementKey(title)] }
+
+// OtherVersions returns a title's old versions, and the upload that is to replace it.
+func (s *State) OtherVersions(title string) (versions []*Title) {
+	for _, key := range s.versions[title] {
+		versions = append(versions, s.titles[key])
+	}
+	return versions
+}
+
+// Watched returns the version of a title that a ticket names: the current one,
+// or an old one of which a replica may be left. Otherwise it returns nil.
+func (s *State) Watched(title string, content ticket.Content) *Title {
+	if t := s.Title(title); t == nil || t.Content() == content {
+		return t
+	}
+	for _, t := range s.OtherVersions(title) {
+		if t.Stage == cluster.Superseded && t.Content() == content && len(t.Replicas) > 0 {
+			return t
+		}
+	}
+	return nil
+}
+
+// versionWith returns the version of a title that has a generation on a source, or else the entry under its id.
+func (s *State) versionWith(title, source string, generation uint64) *Title {
+	for _, t := range s.OtherVersions(title) {
+		if t.Has(source, generation) {
+			return t
+		}
+	}
+	return s.titles[title]
+}
+
+func (s *State) indexVersion(t *Title) {
+	name := t.Name()
+	if name == t.ID {
+		return
+	}
+	keys := slices.DeleteFunc(slices.Clone(s.versions[name]), func(key string) bool { return key == t.ID })
+	if !t.Spent() {
+		keys = append(keys, t.ID)
+	}
+	if slices.Sort(keys); len(keys) > 0 {
+		s.versions[name] = keys
+	} else {
+		delete(s.versions, name)
+	}
+}
+
+// promote makes an upload whose first copy is whole the current version of its title.
+func (s *State) promote(upload Title, now time.Time) {
+	s.putTitle(Title{Title: cluster.Title{ID: upload.ID, Stage: cluster.Removed}})
+	current := s.Title(upload.Name()) // removing it would have removed the upload too
+	upload.AdoptedFrom = current.AdoptedFrom
+	s.replace(current, upload, now)
+}
+
+// replace stores the next version of a title, which inherits its settings and its place on the disks.
+func (s *State) replace(current *Title, next Title, now time.Time) {
+	s.Generation = s.nextGeneration(now)
+	old := Title{Media: current.Media, Digest: current.Digest, Version: current.Version}
+	old.Title = current.Supersede(cluster.VersionKey(current.ID, strconv.FormatUint(s.Generation, 10)), now)
+
+	next.ID, next.MinCopies, next.Added, next.Pin, next.Premiere = current.ID, current.MinCopies, current.Added, current.Pin, current.Premiere
+	next.Revenue, next.Memory, next.CPU = current.Revenue, current.Memory, current.CPU
+	for _, w := range current.Target {
+		if w.Kind != cluster.Minimum && s.sources[w.Source].CanHold(&next.Title) {
+			next.Target = cluster.With(next.Target, w)
+		}
+	}
+	s.putTitle(old) // first, so that its viewers are never without it
+	s.putNew(next)
+}
+
+// putNew stores a version that has just got its first replica.
+func (s *State) putNew(t Title) {
+	if t.Stage = cluster.Fresh; t.Copies(s.fleet) >= t.MinCopies {
+		t.Stage = cluster.Kept
+	}
+	s.putTitle(t)
+}

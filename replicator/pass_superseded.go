@@ -1,0 +1,32 @@
+package replicator
+
+import (
+	"slices"
+
+	"example.com/vodplane/internal/cluster"
+)
+
+// expire gives up an old version once its viewers have finished. All its replicas
+// stay until then, unless their space is needed, so that a viewer can move between them.
+func (r *round) expire(t *cluster.Title) {
+	if t.Held(r.Now) {
+		return
+	}
+	for _, replica := range t.Replicas {
+		if replica.Class == cluster.Active && t.Move(replica.Source).Op == "" {
+			r.start(t, cluster.Move{Op: cluster.Retire, Source: replica.Source, Reason: cluster.Replaced}, "")
+		}
+	}
+	mayBeWatched := func(replica cluster.Replica) bool {
+		s := r.budget(replica.Source)
+		return replica.Class != cluster.Spare && s.ServesViewers() && r.expected(s)
+	}
+	if slices.ContainsFunc(t.Replicas, mayBeWatched) {
+		return
+	}
+	for _, replica := range t.Replicas {
+		if replica.Class == cluster.Spare && r.budget(replica.Source).Mode != cluster.Maintenance {
+			r.start(t, cluster.Move{Op: cluster.Erase, Source: replica.Source, Reason: cluster.Replaced}, "")
+		}
+	}
+}

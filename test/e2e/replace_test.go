@@ -1,0 +1,53 @@
+package e2e
+
+import (
+	"bytes"
+	"io"
+	"net/http"
+	"slices"
+	"strings"
+	"testing"
+
+	"example.com/vodplane/api"
+	"example.com/vodplane/internal/testenv"
+	"example.com/vodplane/test/internal/testcluster"
+)
+
+func TestViewersOfAReplacedTitleFinishTheOldVersionWhereverItIs(t *testing.T) {
+	c := newCluster(t, 2, "--stream-idle", "2s")
+	title := longFilm("film", 2)
+	title.Revenue = 3
+	old := c.Add(title, longFilmSize)
+	before, err := c.Client.Title(t.Context(), "film")
+	must(t, err)
+	stream := startStream(t, c, "film")
+	watching := watch(t, stream.URL)
+
+	recut := testenv.Content("another cut", 6000)
+	replace := []string{"title", "add", writeFile(t, t.TempDir(), "recut.mp4", recut), "--id", "film", "--duration", "10s", "--bitrate", "1Mbps"}
+	c.Refuse("--replace", replace...)
+	for _, want := range []string{"Replaced film", "Already had film"} {
+		if out := c.Run(append(replace, "--replace")...); !strings.Contains(out, want) {
+			t.Errorf("it printed %q, want %q", out, want)
+		}
+	}
+	must(t, testcluster.Play(t.Context(), c.URL()+"/play/film", recut))
+	after, err := c.Client.Title(t.Context(), "film")
+	if err != nil || before.Version != before.Digest || after.Version == before.Version || after.Revenue != 3 || after.Copies != 2 {
+		t.Errorf("the title was %+v, and is %+v: %v", before, after, err)
+	}
+
+	// The viewer is sent away by its agent, and goes on with the same bytes on the other.
+	got := request{URL: bounceURL(c.Controllers[0], passIn(c, stream.URL)), Header: header{"Range": "bytes=100-199"}, Follow: true}.Expect(t, http.StatusPartialContent)
+	if !bytes.Equal(got.Body, old[100:200]) || got.Header.Get("Etag") != watching.Header.Get("Etag") {
+		t.Errorf("the viewer who moved got %v with the ETag %s", got, got.Header.Get("Etag"))
+	}
+	if _, err := io.CopyN(io.Discard, watching.Body, 1000); err != nil {
+		t.Errorf("the viewer who stayed was cut off: %v", err)
+	}
+	must(t, c.Client.EndStream(t.Context(), stream.ID))
+	for _, agent := range slices.Clone(c.Agents) {
+		c.AwaitSource(agent.ID, func(s api.Source) bool { return s.Replicas == 1 && s.Moves == 0 && s.Unknown == 0 })
+	}
+	must(t, testcluster.Play(t.Context(), c.URL()+"/play/film", recut))
+}
