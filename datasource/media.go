@@ -1,11 +1,7 @@
 package datasource
 
 import (
-	"cmp"
 	"context"
-	"fmt"
-	"path/filepath"
-	"slices"
 	"time"
 
 	"example.com/vodplane/api"
@@ -38,6 +34,12 @@ type ProbeOptions struct {
 	BitRate  api.BitRate
 }
 
+// CheckFinished returns an error if a title's files change within two seconds, as
+// those of a recording do. It waits only if one of them was written a moment ago.
+func (m Media) CheckFinished(ctx context.Context) error {
+	return media.SettleRecent(ctx, media.Folder(m.Dir), m.Files, m.Size)
+}
+
 // Probe describes the title at path: a video file, the folder of an HLS or DASH
 // package, or a package's playlist or manifest, which stands for the files that it names.
 //
@@ -46,34 +48,4 @@ type ProbeOptions struct {
 func Probe(ctx context.Context, path string, o ProbeOptions) (Media, error) {
 	m, err := media.Probe(ctx, path, o.Duration, o.BitRate)
 	return Media(m), err
-}
-
-// Found is a file or folder in a library.
-type Found struct {
-	Path string
-	// Name is the one that Probe will give a title.
-	Name string
-	// Skipped is empty for a title. Otherwise it says why this is part of none.
-	Skipped string
-}
-
-// ScanLibrary returns each video file and each package at any depth in dir, and
-// then all else that it found there. Whether a title is sound is for Probe to
-// say. It writes nothing.
-func ScanLibrary(ctx context.Context, dir string) ([]Found, error) {
-	var titles, skipped []Found
-	for f, err := range media.Scan(ctx, media.Folder(dir), media.ScanOptions{}) {
-		if err != nil {
-			return nil, fmt.Errorf("cannot read the library %s: %w", dir, err)
-		}
-		if path := filepath.Join(dir, filepath.FromSlash(f.Path)); f.Err != nil {
-			skipped = append(skipped, Found{Path: path, Skipped: f.Err.Error()})
-		} else {
-			titles = append(titles, Found{Path: path, Name: f.Name})
-		}
-	}
-	byPath := func(a, b Found) int { return cmp.Compare(a.Path, b.Path) }
-	slices.SortFunc(titles, byPath)
-	slices.SortFunc(skipped, byPath)
-	return append(titles, skipped...), nil
 }

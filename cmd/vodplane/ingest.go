@@ -49,6 +49,9 @@ func newTitleAddCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
+		if err := media.CheckFinished(s.ctx); err != nil {
+			return fmt.Errorf("%s: %w", args[0], err)
+		}
 		title.ID = cmp.Or(title.ID, media.Name)
 		progress := newUploadProgress(s.cmd.ErrOrStderr(), title.ID, media.Size)
 		for _, warning := range media.Warnings {
@@ -136,10 +139,14 @@ func newTitleImportCommand() *cobra.Command {
 		if failed := result.Count(library.Failed); err == nil && failed > 0 {
 			err = fmt.Errorf("%d of the titles could not be added", failed)
 		}
+		if err == nil && result.LinksSkipped > 0 && result.Count(library.Skipped) == len(result.Items) {
+			err = errors.New("nothing was added, because links lead outside the library: give --follow-links")
+		}
 		return errors.Join(printResult(s.cmd, result, func(r *report) { printImport(r, result) }), err)
 	})
 	titleFlags(cmd, &options.Settings)
 	cmd.Flags().IntVar(&options.Parallel, "parallel", 4, "titles to add at once")
+	cmd.Flags().BoolVar(&options.FollowLinks, "follow-links", false, "also take what links lead to outside the folder")
 	return cmd
 }
 
@@ -163,4 +170,7 @@ func printImport(r *report, result library.Result) {
 	}
 	r.linef("%d added, %d already there, %d skipped, %d failed.",
 		result.Count(library.Added), result.Count(library.Present), result.Count(library.Skipped), result.Count(library.Failed))
+	if result.LinksSkipped > 0 {
+		r.linef("Links that lead outside the library: %d. Give --follow-links to take what they lead to.", result.LinksSkipped)
+	}
 }

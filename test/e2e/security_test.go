@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io/fs"
 	"net/http"
+	"net/url"
 	"os"
 	"path/filepath"
 	"slices"
@@ -185,10 +186,16 @@ func TestSignedPlayTakesOnlyALinkForThatTitleOrAToken(t *testing.T) {
 	t.Parallel()
 	s := initCluster(t, 1, 1).start("--signed-play")
 	s.Add(api.NewTitle{ID: "clip"}, 1000)
+	s.Add(api.NewTitle{ID: decomposed}, 1000)
 	key, err := os.ReadFile(filepath.Join(s.dir, "link.key"))
 	must(t, err)
 	link := func(key, title string, valid time.Duration) string {
 		return "?" + api.SignLink(strings.TrimSpace(key), title, time.Now().Add(valid)).Encode()
+	}
+	for _, typed := range []string{composed, decomposed} {
+		for signed, status := range map[string]int{composed: http.StatusOK, decomposed: http.StatusOK, "Amelie": http.StatusForbidden} {
+			s.get(s.URL()+"/play/"+url.PathEscape(typed)+link(string(key), signed, time.Hour), "").Expect(t, status)
+		}
 	}
 	for _, c := range []struct {
 		query, token string

@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"net/netip"
 	"net/url"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -14,8 +15,10 @@ import (
 	"example.com/vodplane/api"
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/auth/secrets"
+	"example.com/vodplane/internal/text/spelling"
 	"example.com/vodplane/internal/wire/player"
 	"example.com/vodplane/internal/wire/problem"
+	"example.com/vodplane/internal/wire/protocol"
 )
 
 // Permission is what a route asks of its caller.
@@ -110,9 +113,14 @@ func (g *Guard) CheckPlay(r *http.Request, title string) error {
 		return g.Check(r, Play)
 	}
 	at, err := strconv.ParseInt(query.Get("expires"), 10, 64)
-	want := api.SignLink(g.Secrets.LinkKey, title, time.Unix(at, 0)).Get("signature")
+	signs := func(name string) bool {
+		want := api.SignLink(g.Secrets.LinkKey, name, time.Unix(at, 0)).Get("signature")
+		// Another spelling may be the id of another title.
+		return hmac.Equal([]byte(want), []byte(strings.ToLower(query.Get("signature")))) && g.Store.TitleID(name) == title
+	}
+	typed, _, _ := strings.Cut(strings.TrimPrefix(r.URL.Path, protocol.PlayPrefix), "/")
 	switch {
-	case err != nil || !hmac.Equal([]byte(want), []byte(strings.ToLower(query.Get("signature")))):
+	case err != nil || !signs(title) && !slices.ContainsFunc(append(spelling.Forms(title), typed), signs):
 		return problem.New(problem.Forbidden, "the link's signature is not valid for this title")
 	case time.Now().Unix() > at:
 		return problem.New(problem.Forbidden, "the link has expired")

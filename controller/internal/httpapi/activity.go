@@ -36,6 +36,7 @@ func (s *Server) recentMoves(_ context.Context, in *struct {
 	Title  string `query:"title" doc:"Only the moves of this title"`
 	Source string `query:"source" doc:"Only the moves on this source"`
 }) (api.Page[api.RecentMove], error) {
+	in.Title = s.Store.TitleID(in.Title)
 	moves := slices.DeleteFunc(s.Moves.Latest(), func(m activity.MoveRecord) bool {
 		return in.Title != "" && cluster.NameOf(m.Title) != in.Title || in.Source != "" && m.Source != in.Source
 	})

@@ -20,7 +20,7 @@ const (
 )
 
 // cookies lets a player that comes back be recognised. Two viewers behind one
-// address have cookies of their own, so they stay two streams.
+// address have cookies of their own, so they stay two streams. The title is spelt as in the request.
 func cookies(r *http.Request, title string, grant playback.Grant) []string {
 	if strings.Contains(r.Header.Get("Cookie"), grant.Ticket) {
 		return nil
@@ -43,7 +43,7 @@ func (s *Server) packageOfMisresolved(r *http.Request, title string) *state.Titl
 		return nil
 	}
 	id, _ := url.QueryUnescape(cookie.Value) // a malformed one names no title
-	return s.Store.Title(id)
+	return s.Store.Title(s.Store.TitleID(id))
 }
 
 // cookieStream is a stream that a cookie names.

@@ -69,6 +69,9 @@ func (s *Server) importDemand(w http.ResponseWriter, r *http.Request) {
 		problem.Write(w, err)
 		return
 	}
+	for i, row := range history.Rows {
+		history.Rows[i].Title = s.Store.TitleID(row.Title)
+	}
 	count, err := s.Planning.Import(r.Context(), history)
 	endpoint.WriteJSON(w, api.Imported(count), err)
 }

@@ -53,6 +53,7 @@ type ingestRequest struct {
 
 func (s *Server) beginIngest(ctx context.Context, in *struct{ Body ingestRequest }) (ingest protocol.Ingest, err error) {
 	r := in.Body
+	r.ID = s.Store.TitleID(r.ID)
 	if err := checkTitleID(r.ID); err != nil {
 		return ingest, err
 	}

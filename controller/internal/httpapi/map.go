@@ -10,6 +10,7 @@ import (
 
 	"example.com/vodplane/api"
 	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/internal/text/spelling"
 )
 
 // MapRow is a title with where it is, and how often it was lately asked for.
@@ -34,7 +35,7 @@ type mapQuery struct {
 
 // titleMap pages by rank, so as demand shifts a title may be on two pages, or on none.
 func (s *Server) titleMap(_ context.Context, in *mapQuery) (result MapPage, err error) {
-	now, search := time.Now(), strings.ToLower(in.Search)
+	now, search := time.Now(), spelling.Fold(in.Search)
 	var first []string
 	if in.Order == "busiest" {
 		first = s.Admissions.Busiest(now)
@@ -42,7 +43,7 @@ func (s *Server) titleMap(_ context.Context, in *mapQuery) (result MapPage, err 
 	// A stored title never changes, so the search needs no lock.
 	titles := slices.DeleteFunc(state.Get(s.Store, func(st *state.State) []*state.Title { return ranked(st, first) }), func(t *state.Title) bool {
 		return in.Source != "" && t.Replica(in.Source).Source == "" && t.Move(in.Source).Op == "" ||
-			search != "" && !strings.Contains(strings.ToLower(t.ID), search)
+			search != "" && !strings.Contains(spelling.Fold(t.ID), search)
 	})
 	result.Total = len(titles)
 	s.Store.Read(func(st *state.State) {

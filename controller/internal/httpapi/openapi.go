@@ -138,6 +138,9 @@ func register[In, Out any](s *Server, o operation, handler func(context.Context,
 		if !s.gate(w, r, o.Route) {
 			return
 		}
+		if strings.Contains(o.Pattern, "/titles/{id}") || strings.Contains(o.Pattern, "/ingests/{id}") {
+			r.SetPathValue("id", s.Store.TitleID(r.PathValue("id")))
+		}
 		r.Header.Set("Content-Type", "application/json") // curl -d says otherwise
 		next(huma.WithContext(c, atMostOnce(context.WithValue(c.Context(), httpRequestKey{}, r), r)))
 	}}

@@ -48,7 +48,7 @@ func (s *Server) describePlay(id, path string, parameters ...string) {
 
 func (s *Server) startStream(ctx context.Context, in *struct{ Body api.StreamRequest }) (api.Stream, error) {
 	var viewer playback.Request
-	viewer.Title, viewer.After, viewer.Client = in.Body.Title, in.Body.After, s.Guard.Client(requestOf(ctx))
+	viewer.Title, viewer.After, viewer.Client = s.Store.TitleID(in.Body.Title), s.Store.TitleID(in.Body.After), s.Guard.Client(requestOf(ctx))
 	grant, err := s.admitViewer(ctx, viewer, units.Seconds(in.Body.WaitSeconds))
 	return api.Stream{ID: grant.ID(), Source: grant.Source, URL: protocol.MediaURL(grant.Agent, grant.Ticket, viewer.Title, grant.Entry)}, err
 }
@@ -75,9 +75,10 @@ func (s *Server) readmit(ctx context.Context, viewer playback.Request) (playback
 }
 
 func (s *Server) redirect(w http.ResponseWriter, r *http.Request) error {
-	title, file, _ := strings.Cut(r.URL.Path[len(protocol.PlayPrefix):], "/")
+	typed, file, _ := strings.Cut(r.URL.Path[len(protocol.PlayPrefix):], "/")
+	title := s.Store.TitleID(typed)
 	if pack := s.packageOfMisresolved(r, title); pack != nil {
-		title, file = pack.ID, player.MisresolvedFile(r, protocol.PlayPrefix, pack.Entry)
+		typed, title, file = pack.ID, pack.ID, player.MisresolvedFile(r, protocol.PlayPrefix, pack.Entry)
 	}
 	if err := player.CheckFile(file); err != nil {
 		return err
@@ -90,7 +91,7 @@ func (s *Server) redirect(w http.ResponseWriter, r *http.Request) error {
 	h["Location"] = []string{protocol.MediaURL(grant.Agent, grant.Ticket, title, cmp.Or(file, grant.Entry))}
 	if r.Method == http.MethodGet {
 		h["Cache-Control"] = []string{player.RedirectCaching}
-		h["Set-Cookie"] = cookies(r, title, grant)
+		h["Set-Cookie"] = cookies(r, typed, grant)
 	} else {
 		h["Cache-Control"] = []string{"no-store"}
 	}
@@ -105,7 +106,7 @@ func (s *Server) findStream(r *http.Request, title, file string) (playback.Grant
 	var wait time.Duration
 	if r.URL.RawQuery != "" {
 		query := r.URL.Query()
-		viewer.After = query.Get("after")
+		viewer.After = s.Store.TitleID(query.Get("after"))
 		var err error
 		if wait, err = player.Wait(query); err != nil {
 			return playback.Grant{}, err

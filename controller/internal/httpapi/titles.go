@@ -9,6 +9,7 @@ import (
 	"example.com/vodplane/controller/internal/access"
 	"example.com/vodplane/controller/internal/report"
 	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/internal/text/spelling"
 )
 
 // byID is the input of a route that names one thing.
@@ -49,12 +50,12 @@ func (s *Server) listTitles(_ context.Context, in *struct {
 	Paging
 	Search string `query:"search" doc:"Only titles whose id has this text, in any letter case"`
 }) (result api.Page[api.Title], err error) {
-	search := strings.ToLower(in.Search)
+	search := spelling.Fold(in.Search)
 	s.Store.Read(func(st *state.State) {
 		result, err = page(in.Paging, func(after string) iter.Seq2[string, api.Title] {
 			return func(yield func(string, api.Title) bool) {
 				for t := range st.Titles(after) {
-					if (search == "" || strings.Contains(strings.ToLower(t.ID), search)) && !yield(t.ID, s.Reporter.Title(st, t)) {
+					if (search == "" || strings.Contains(spelling.Fold(t.ID), search)) && !yield(t.ID, s.Reporter.Title(st, t)) {
 						return
 					}
 				}

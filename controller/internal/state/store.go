@@ -6,6 +6,7 @@ import (
 
 	"example.com/vodplane/internal/auth/ticket"
 	"example.com/vodplane/internal/cluster"
+	"example.com/vodplane/internal/text/spelling"
 )
 
 // Store shares a State between the one goroutine that applies commands and
@@ -15,6 +16,7 @@ type Store struct {
 	state    *State
 	observer Observer
 	live     atomic.Pointer[Live]
+	ids      spelling.Index // of the visible titles
 
 	signalsMu sync.Mutex
 	signals   map[string]chan struct{} // by source, and under "" for any change
@@ -60,6 +62,10 @@ func (st *Store) Title(id string) *Title {
 func (st *Store) Watched(title string, content ticket.Content) *Title {
 	return Get(st, func(s *State) *Title { return s.Watched(title, content) })
 }
+
+// TitleID returns the id of the title that a user means by a name, which may be in
+// another Unicode form. Commands take only exact ids. It does not wait for the state's lock.
+func (st *Store) TitleID(name string) string { return st.ids.Resolve(name) }
 
 // Source returns a source, or nil.
 func (st *Store) Source(id string) *Source {
@@ -131,6 +137,7 @@ func (st *Store) signalAll() {
 type storeObserver Store
 
 func (o *storeObserver) TitleChanged(id string, t *Title) {
+	o.ids.Set(id, t != nil && t.Visible())
 	o.observer.TitleChanged(id, t)
 	if t == nil {
 		return

@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"io/fs"
 	"time"
+
+	"example.com/vodplane/internal/units"
 )
 
 // ErrUnfinished marks a title that is still being written or downloaded.
@@ -40,4 +42,28 @@ func Settle(ctx context.Context, library fs.FS, title Found) error {
 		return errStillWritten
 	}
 	return err
+}
+
+// SettleRecent is Settle for files that have been probed and had a size in all.
+// It counts the two seconds from their last change, which spares a person the wait.
+func SettleRecent(ctx context.Context, library fs.FS, files []string, size units.Bytes) error {
+	var now units.Bytes
+	for _, name := range files {
+		info, err := fs.Stat(library, name)
+		if err != nil {
+			return unreadable(err)
+		}
+		now += units.Bytes(info.Size())
+	}
+	if now != size {
+		return errStillWritten
+	}
+	title := stamped(ctx, library, Found{files: files})
+	if title.Err != nil || title.seen.Sub(title.modified) > quietTime {
+		return title.Err
+	}
+	if title.modified.Before(title.seen) {
+		title.seen = title.modified
+	}
+	return Settle(ctx, library, title)
 }

@@ -65,8 +65,8 @@ func (s *Server) serveFile(w http.ResponseWriter, r *http.Request, permit *ticke
 	if !ok {
 		return errNotHere
 	}
-	name, info := r.PathValue("file"), replica.Info()
-	file, err := replica.Open(r.Context(), name)
+	info := replica.Info()
+	file, name, err := openAnySpelling(r.Context(), replica, r.PathValue("file"))
 	if errors.Is(err, ErrNoSuchFile) {
 		return problem.New(problem.NotFound, "title %q has no file %q", permit.Title, name)
 	} else if err != nil {

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"example.com/vodplane/internal/storage/manifest"
+	"example.com/vodplane/internal/text/spelling"
 	"example.com/vodplane/internal/units"
 	"example.com/vodplane/internal/wire/endpoint"
 	"example.com/vodplane/internal/wire/problem"
@@ -70,7 +71,7 @@ func Wait(query url.Values) (time.Duration, error) {
 // Continues reports whether a request is for a later range, or for another file
 // than the title's entry. Any other is a new viewer's, whatever its cookies say.
 func Continues(r *http.Request, file, entry string) bool {
-	return seeks(r) || file != "" && file != entry
+	return seeks(r) || file != "" && !spelling.Same(file, entry)
 }
 
 // MayStart reports whether a new viewer could make a request. No file leads to

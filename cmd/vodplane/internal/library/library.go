@@ -7,15 +7,14 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"path/filepath"
 	"slices"
-	"strings"
 	"sync"
 
 	"golang.org/x/sync/errgroup"
 
 	"example.com/vodplane/api"
 	"example.com/vodplane/datasource"
+	"example.com/vodplane/internal/text/spelling"
 )
 
 // Add adds probed media with the id and settings in title. content gives only the callbacks.
@@ -54,6 +53,8 @@ type Item struct {
 // Result is the items of a library, in order of path.
 type Result struct {
 	Items []Item `json:"items"`
+	// LinksSkipped counts the links that FollowLinks would have followed.
+	LinksSkipped int `json:"links_skipped,omitempty"`
 }
 
 // Count returns how many items had an outcome.
@@ -71,6 +72,8 @@ type Options struct {
 	// Settings are given to every title.
 	Settings api.NewTitle
 	Parallel int
+	// FollowLinks takes in what links lead to outside the folder.
+	FollowLinks bool
 	// Progress, if set, is called after each title, one call at a time.
 	Progress func(done, total int, item Item)
 }
@@ -82,28 +85,27 @@ func Import(ctx context.Context, client *api.Client, dir string, o Options) (Res
 	if o.Parallel < 1 {
 		return Result{}, errors.New("--parallel must be at least 1")
 	}
-	found, err := datasource.ScanLibrary(ctx, dir)
+	library, err := datasource.ReadLibrary(ctx, dir, datasource.LibraryOptions{FollowLinks: o.FollowLinks})
 	if err != nil {
 		return Result{}, err
 	}
-	result := Result{Items: []Item{}}
-	var titles []datasource.Found
-	for _, f := range found {
-		if f.Skipped != "" {
-			result.Items = append(result.Items, Item{Path: f.Path, Outcome: Skipped, Reason: f.Skipped})
-		} else {
-			titles = append(titles, f)
-		}
+	ids, err := chooseIDs(ctx, client, library)
+	if err != nil {
+		return Result{}, err
+	}
+	result, titles := Result{Items: []Item{}, LinksSkipped: library.LinksSkipped}, library.Titles
+	for _, f := range library.Skipped {
+		result.Items = append(result.Items, Item{Path: f.Path, Outcome: Skipped, Reason: f.Skipped})
 	}
 	skipped := len(result.Items)
 	var mu sync.Mutex
 	group, running := errgroup.WithContext(ctx)
 	group.SetLimit(o.Parallel)
-	for i, id := range chooseIDs(dir, titles) {
+	for i, id := range ids {
 		title := o.Settings
 		title.ID = id
 		group.Go(func() error {
-			item, err := importOne(running, client, title, titles[i].Path)
+			item, err := importOne(running, client, title, library, titles[i])
 			if err != nil {
 				return err
 			}
@@ -123,11 +125,12 @@ func Import(ctx context.Context, client *api.Client, dir string, o Options) (Res
 }
 
 // importOne returns an error only if the next title would fare no better.
-func importOne(ctx context.Context, client *api.Client, title api.NewTitle, path string) (Item, error) {
+func importOne(ctx context.Context, client *api.Client, title api.NewTitle, library *datasource.Library, found datasource.Found) (Item, error) {
+	path := found.Path
 	if ctx.Err() != nil {
 		return Item{}, context.Cause(ctx)
 	}
-	media, err := datasource.Probe(ctx, path, datasource.ProbeOptions{})
+	media, err := library.Probe(ctx, found)
 	if err != nil {
 		return Item{Path: path, Outcome: Skipped, Reason: err.Error()}, context.Cause(ctx)
 	}
@@ -135,6 +138,10 @@ func importOne(ctx context.Context, client *api.Client, title api.NewTitle, path
 	switch {
 	case api.HasCode(err, api.CodeUnauthorized), api.HasCode(err, api.CodeForbidden), api.HasCode(err, api.CodeNoLeader):
 		return Item{}, err
+	case api.HasCode(err, api.CodeConflict):
+		const advice = "the id %q is in use for other content. If this file is a newer state of that title, use title add with --id %q --replace. If not, use it with another id, such as %q"
+		other := library.ChooseIDs([]datasource.Found{found}, func(id string) bool { return spelling.Same(id, title.ID) })
+		return Item{Path: path, Outcome: Failed, Reason: fmt.Sprintf(advice, title.ID, title.ID, other[0])}, nil
 	case err != nil:
 		_, unreachable := client.Cluster(ctx)
 		return Item{Path: path, Outcome: Failed, Reason: err.Error()}, unreachable
@@ -147,31 +154,4 @@ func importOne(ctx context.Context, client *api.Client, title api.NewTitle, path
 		item.Reason = fmt.Sprintf("it has only %d of its %d copies: %s", added.Copies, added.MinCopies, added.Shortfall)
 	}
 	return item, nil
-}
-
-// chooseIDs names each title after its file or folder. Those that would share a
-// name take their folders' names too, and then their extensions.
-func chooseIDs(dir string, titles []datasource.Found) []string {
-	names := make([][3]string, len(titles))
-	uses := map[string]int{}
-	for i, title := range titles {
-		path, short := title.Path, title.Name
-		relative, err := filepath.Rel(dir, path)
-		if err != nil || relative == "." {
-			relative = filepath.Base(path)
-		}
-		flat := func(path string) string { return strings.ReplaceAll(filepath.ToSlash(path), "/", " - ") }
-		names[i] = [3]string{short, flat(filepath.Join(filepath.Dir(relative), short)), flat(relative)}
-		for _, name := range slices.Compact(slices.Clone(names[i][:])) {
-			uses[name]++
-		}
-	}
-	ids := make([]string, len(titles))
-	for i, choices := range names {
-		ids[i] = choices[2]
-		if first := slices.IndexFunc(choices[:], func(name string) bool { return uses[name] == 1 }); first >= 0 {
-			ids[i] = choices[first]
-		}
-	}
-	return ids
 }
