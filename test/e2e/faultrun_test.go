@@ -185,16 +185,30 @@ func (r *faultRun) verify() {
 		_, err := r.Client.Title(ctx, id)
 		wantCode(t, "the removed title "+id, err, api.CodeNotFound)
 	}
-	for source, err := range r.Client.Sources(ctx) {
-		if err != nil || source.Unknown > 0 {
-			t.Errorf("%s keeps %d replicas that the cluster has lost track of: %v", source.ID, source.Unknown, err)
-		}
+	for _, p := range r.Agents {
+		testenv.Eventually(t, func() error { return r.checkUnknown(p) })
 	}
 	// Last the disks are lost, so that every title has to come back from tape.
 	if *faultCount >= longRun {
 		r.verifyTape()
 	}
 	awaitSameState(t, r.Cluster, r.Controllers...)
+}
+
+// checkUnknown fails if an agent keeps a replica that the cluster has lost track of.
+// Only tape may: one that it could not read when the title was removed.
+func (r *faultRun) checkUnknown(agent *process) error {
+	source, err := r.Client.Source(r.t.Context(), agent.ID)
+	if err != nil || source.Unknown == 0 {
+		return err
+	}
+	unknown, err := r.Client.UnknownReplicas(r.t.Context(), agent.ID)
+	for _, replica := range unknown.Replicas {
+		if _, kept := r.kept[replica.Title]; kept || slices.Contains(r.disks, agent) {
+			return fmt.Errorf("%s keeps %+v, which the cluster has lost track of", agent.ID, replica)
+		}
+	}
+	return err
 }
 
 // longRun is the number of faults from which a run takes the time to mix versions, and to read the tapes too.
@@ -241,7 +255,7 @@ func TestASeededFaultRunLosesNoAcknowledgedTitle(t *testing.T) {
 	c := testcluster.NewSeparable(t, first, 3, "--repair-after", "1s", "--plan-period", "2s", "--reoptimise-time", "50ms")
 	c.AddDisks(4, "--max-streams", "8", "--stream-idle", "1s")
 	r := &faultRun{Cluster: c, t: t, mixed: mixed, disks: slices.Clone(c.Agents), kept: map[string]int{}, counts: map[string]int{}}
-	c.AddAgent("tape", "--kind", "tape", "--tape-speedup", "2000", "--cartridges", "6", "--cartridge-size", "200MB")
+	c.AddAgent("tape", "--kind", "tape", "--tape-speedup", "2000", "--cartridges", "6", "--cartridge-size", "2GB")
 	r.kept["first"] = len(c.Add(api.NewTitle{ID: "first"}, 50_000))
 
 	var stops []func()
@@ -262,6 +276,14 @@ func TestASeededFaultRunLosesNoAcknowledgedTitle(t *testing.T) {
 	}
 	for _, stop := range stops {
 		stop()
+	}
+	if mixed { // a restart has each agent audit, and the release cannot list what it keeps
+		for _, p := range c.Agents {
+			p.Stop()
+			p.Binary = binary
+			p.Start()
+		}
+		testcluster.AwaitReady(t, c.Agents...)
 	}
 	r.verify()
 	t.Logf("seed %d, %d faults: %v; %d titles verified", *faultSeed, *faultCount, r.counts, len(r.kept))

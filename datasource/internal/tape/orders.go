@@ -17,15 +17,19 @@ import (
 func (s *Source) Audit(holdings []protocol.Holding) (outcomes []protocol.Outcome) {
 	s.runner.Repeat()
 	interest := make(map[uint64]protocol.Interest, len(holdings))
+	counted := make(map[string]uint64, len(holdings)) // each title's generation
 	for _, h := range holdings {
 		interest[h.Generation] = h.Interest
 		r := s.index.Replica(h.Generation)
+		if !h.Moving {
+			counted[h.Title] = h.Generation
+		}
 		if !h.Moving && (len(r.Copies) == 0 || !slices.Equal(r.Barcodes(), h.Cartridges)) {
 			outcomes = append(outcomes, locationOutcome(h.Title, h.Generation, r))
 		}
 	}
 	for _, r := range s.index.Replicas() {
-		if _, known := interest[r.Generation]; known || len(r.Copies) == 0 {
+		if _, known := interest[r.Generation]; known || len(r.Copies) == 0 || s.eraseSuperseded(r, counted[r.Title]) {
 			continue
 		}
 		outcomes = append(outcomes, describe(protocol.Found, r))
@@ -37,6 +41,17 @@ func (s *Source) Audit(holdings []protocol.Holding) (outcomes []protocol.Outcome
 	s.interest.Store(&interest)
 	s.registerOnce.Do(func() { close(s.registered) })
 	return outcomes
+}
+
+// eraseSuperseded gives up a replica that came back after its title had been
+// archived here again, as the given generation. The cluster has no place for both.
+func (s *Source) eraseSuperseded(old index.Replica, generation uint64) bool {
+	current := s.index.Replica(generation)
+	if generation < old.Generation || current.Digest != old.Digest || len(current.Copies) < len(old.Copies) {
+		return false
+	}
+	s.Logger.Info("giving up a copy that was made again while it could not be read", "title", old.Title)
+	return s.index.Erase(old.Generation) == nil // otherwise the next audit tries again
 }
 
 func describe(result protocol.Result, r index.Replica) protocol.Outcome {

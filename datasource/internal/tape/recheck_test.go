@@ -183,3 +183,25 @@ func TestATitleThatTheSpoolSpoilsIsRecalledAgain(t *testing.T) {
 		})
 	}
 }
+
+func TestAReplicaThatReturnsAfterItWasArchivedAgainIsGivenUp(t *testing.T) {
+	withRig(t, tapelib.VirtualConfig{}, func(r *rig) {
+		r.start()
+		old := r.title("film", small, 1)
+		r.archive(old)
+		again := *old
+		again.Generation += 100
+		r.archive(&again)
+		holding := func(t *title) []protocol.Holding {
+			return []protocol.Holding{{Title: t.Title, Generation: t.Generation, Cartridges: r.on(t)}}
+		}
+		// After a restore the cluster knows only the older one, and the newer is kept.
+		if outcomes := r.Audit(holding(old)); len(outcomes) != 1 || outcomes[0].Result != protocol.Found {
+			r.t.Errorf("the newer replica gave %+v", outcomes)
+		}
+		if outcomes := r.Audit(holding(&again)); len(outcomes) > 0 || len(r.on(old)) > 0 {
+			r.t.Errorf("the older replica gave %+v, and is on %v", outcomes, r.on(old))
+		}
+		r.expectWhole(&again)
+	})
+}
