@@ -41,6 +41,8 @@ type Config struct {
 	SignedPlay bool
 	// TicketsPerClient bounds the unused tickets of one address where playing is public. Zero is no bound.
 	TicketsPerClient int
+	// RecallsPerClient likewise bounds the waiting recalls that one address has started.
+	RecallsPerClient int
 	// TrustedProxies are addresses or CIDR ranges whose X-Forwarded-For names the client.
 	TrustedProxies []string
 
@@ -65,7 +67,7 @@ type Config struct {
 func DefaultConfig() Config {
 	return Config{
 		Endpoint: Endpoint{Listen: "127.0.0.1:7400"}, RaftListen: "127.0.0.1:7401",
-		StreamMemory: units.MB, StreamCPU: 1, TicketsPerClient: 1000,
+		StreamMemory: units.MB, StreamCPU: 1, TicketsPerClient: 1000, RecallsPerClient: 10,
 		PlanPeriod: planning.DefaultPeriod, ReoptimiseEvery: planning.DefaultReoptimiseEvery, ReoptimiseTime: 10 * time.Second,
 		RepairAfter: 10 * time.Minute, Logger: slog.Default(),
 	}
@@ -85,8 +87,8 @@ func (c Config) validate() error {
 		return errors.New("--reoptimise-time must be above zero: to turn reoptimisation off, give --reoptimise-every 0")
 	case c.MoveBudget < 0 || c.OnDemandWait < 0 || c.RepairAfter < 0:
 		return errors.New("--move-budget, --on-demand-wait and --repair-after cannot be negative")
-	case c.TicketsPerClient < 0 || c.StreamMemory < 0 || c.StreamCPU < 0:
-		return errors.New("--tickets-per-client, --stream-memory and --stream-cpu cannot be negative")
+	case c.TicketsPerClient < 0 || c.RecallsPerClient < 0 || c.StreamMemory < 0 || c.StreamCPU < 0:
+		return errors.New("--tickets-per-client, --recalls-per-client, --stream-memory and --stream-cpu cannot be negative")
 	}
 	return cmp.Or(protocol.CheckID(c.ID), c.Selection.Set(c.Selection.String()))
 }

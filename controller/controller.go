@@ -57,7 +57,7 @@ func New(c Config) (*Controller, error) {
 	}
 	logger := cmp.Or(c.Logger, slog.Default()).With("controller", c.ID)
 	ledger := admission.NewLedger(
-		admission.Config{Scheme: c.Selection, Memory: c.StreamMemory, CPU: c.StreamCPU, TicketsPerClient: c.TicketsPerClient, RepairAfter: c.RepairAfter},
+		admission.Config{Scheme: c.Selection, Memory: c.StreamMemory, CPU: c.StreamCPU, TicketsPerClient: c.TicketsPerClient, RecallsPerClient: c.RecallsPerClient, RepairAfter: c.RepairAfter},
 		rand.New(rand.NewChaCha8([32]byte(secrets.NewKey()))))
 	recentMoves := activity.NewMoves(ledger)
 	store := state.NewStore(recentMoves)

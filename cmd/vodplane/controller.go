@@ -31,6 +31,7 @@ func newControllerCommand() *cobra.Command {
 	flags.Var(&c.StreamMemory, "stream-memory", "memory that a stream needs, unless its title says otherwise")
 	flags.Var(&c.StreamCPU, "stream-cpu", "cores that a stream needs, unless its title says otherwise")
 	flags.BoolVar(&c.SignedPlay, "signed-play", false, "let only tokens and signed links play")
+	flags.IntVar(&c.RecallsPerClient, "recalls-per-client", c.RecallsPerClient, "recalls from tape that one address may have waiting where playing is public; 0 for any number")
 	flags.IntVar(&c.TicketsPerClient, "tickets-per-client", c.TicketsPerClient, "unused tickets that one address may have where playing is public; 0 for any number")
 	flags.StringSliceVar(&c.TrustedProxies, "trusted-proxies", nil, "addresses or CIDR `ranges` whose X-Forwarded-For names the client")
 	durationFlag(flags, &c.RepairAfter, "repair-after", c.RepairAfter, "how long a source may be down before its copies are made again")

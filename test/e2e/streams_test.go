@@ -205,3 +205,34 @@ func TestBytesAreCountedWhileTheyAreOnTheirWay(t *testing.T) {
 	c.Run("title", "set", "film", "--min-copies", "2")
 	awaitPart(slow, "copy_stored_bytes_total")
 }
+
+func TestAPausedAndResumedStreamIsOneViewingOfItsWholeTime(t *testing.T) {
+	skipIfShort(t)
+	t.Parallel()
+	c := testcluster.New(t, binary, 1, "--plan-period", "1s")
+	c.AddDisks(1, "--stream-idle", "1s")
+	c.Add(api.NewTitle{ID: "film", MinCopies: 1, DurationSeconds: 1}, 100)
+	watch := func(url string) { // for the idle time
+		request{URL: url}.Expect(t, http.StatusOK)
+		testenv.Eventually(t, func() error {
+			if open := c.Process("d1").Metric("vodplane_agent_streams"); open > 0 {
+				return fmt.Errorf("%v streams are open", open)
+			}
+			return nil
+		})
+	}
+	for _, parts := range []int{4, 1} {
+		stream, err := c.Client.StartStream(t.Context(), api.StreamRequest{Title: "film"})
+		must(t, err)
+		for range parts {
+			watch(stream.URL)
+		}
+	}
+	testenv.Eventually(t, func() error {
+		demand, err := c.Client.Demand(t.Context(), "film")
+		if err == nil && (demand.ViewingSeconds < 2 || demand.ViewingSeconds > 4) {
+			err = fmt.Errorf("two viewers watched five seconds, but the mean is %v s", demand.ViewingSeconds)
+		}
+		return err
+	})
+}

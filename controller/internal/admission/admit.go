@@ -20,7 +20,7 @@ const (
 	Saturated              // every copy on disk is busy
 	Staging                // only an archive has it
 	Unavailable            // no copy can be reached
-	TooMany                // the client has too many unused tickets
+	TooMany                // the client has too many unused tickets, or waiting recalls
 	Unknown                // there is no such title
 )
 
@@ -33,7 +33,7 @@ type Request struct {
 	Title string `json:"title"`
 	// After names the title that the viewer has just watched, if that is known.
 	After string `json:"after,omitempty"`
-	// Client, if valid, is held to Config.TicketsPerClient.
+	// Client, if valid, is held to the limits of Config.
 	Client netip.Addr `json:"client,omitzero"`
 	// Peek finds the source but reserves nothing, and is no demand.
 	Peek bool `json:"peek,omitempty"`
@@ -61,6 +61,7 @@ type Decision struct {
 	// Reclaim is set if the replica is retiring or spare, and should be made active.
 	Reclaim bool
 	// Wait is how long a title that is staging should take to reach a disk.
+	// With TooMany it is set only for the limit of recalls, and is until the first of them ends.
 	Wait time.Duration
 }
 
@@ -117,6 +118,11 @@ func (l *Ledger) Admit(r Request, now time.Time) Decision {
 		return Decision{Result: TooMany, Title: entry.title}
 	}
 	chosen, result := l.choose(entry, r.Avoid, now)
+	if result == Staging {
+		if wait, ok := l.admitRecall(r, entry, now); !ok {
+			return Decision{Result: TooMany, Title: entry.title, Wait: max(wait, time.Second)}
+		}
+	}
 	if !r.Peek && !r.Again {
 		l.count(entry, result, result == Admitted && chosen.source.IsArchive(), now)
 	}

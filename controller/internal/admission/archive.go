@@ -21,6 +21,6 @@ func (l *Ledger) Library(source string) *protocol.Tape {
 // recallTime returns how long it will be until a title that only archives have is on
 // a disk. The disk asks the first of them that is up.
 func (e *titleEntry) recallTime(now time.Time) time.Duration {
-	a := e.archives[slices.IndexFunc(e.archives, func(a *sourceEntry) bool { return a.source.Up })]
+	a := e.archives[max(0, slices.IndexFunc(e.archives, func(a *sourceEntry) bool { return a.source.Up }))]
 	return recall.Estimate(&e.title.Title, a.source.ID, a.library, now.Sub(a.heard))
 }

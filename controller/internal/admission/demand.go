@@ -40,14 +40,29 @@ func (l *Ledger) count(entry *titleEntry, result ResultCode, missed bool, now ti
 	}
 }
 
-// RecordViewing enters a stream that has ended.
+// RecordViewing enters a viewer's first stream, which has ended.
 func (l *Ledger) RecordViewing(title string, lasted time.Duration) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if entry := l.titles[title]; entry != nil {
 		demand := l.demandFor(entry)
 		demand.Viewings++
-		demand.Viewed += lasted
+		demand.Viewed += lasted + entry.resumed
+		entry.resumed = 0
+	}
+}
+
+// RecordResumed enters a stream that went on with a viewing which has been
+// recorded. The forecast keeps a mean, so the time is handed over only beside a viewing.
+func (l *Ledger) RecordResumed(title string, lasted time.Duration) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	switch entry := l.titles[title]; {
+	case entry == nil:
+	case entry.demand.Viewings > 0:
+		entry.demand.Viewed += lasted
+	default:
+		entry.resumed += lasted
 	}
 }
 

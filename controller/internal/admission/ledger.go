@@ -27,6 +27,8 @@ type Config struct {
 	CPU    units.Millicores
 	// TicketsPerClient bounds one client's unused tickets. Zero is no bound.
 	TicketsPerClient int
+	// RecallsPerClient bounds the waiting recalls that one client has started. Zero is no bound.
+	RecallsPerClient int
 	// RepairAfter is how long a source may be down before its copies are made again.
 	RepairAfter time.Duration
 }
@@ -53,6 +55,7 @@ type Ledger struct {
 	titles       map[string]*titleEntry
 	sources      map[string]*sourceEntry
 	reservations reservations
+	recalls      clientRecalls
 	demanded     []*titleEntry // those with demand to hand over
 	transitions  map[Transition]int
 	candidates   []holder // scratch space of Admit
@@ -68,6 +71,9 @@ type titleEntry struct {
 	few      [3]holder
 	archives []*sourceEntry
 	demand   DemandCounts
+	// resumed is the time of resumed streams that waits for a viewing to be added to.
+	resumed time.Duration
+	recall  *startedRecall
 }
 
 type holder struct {

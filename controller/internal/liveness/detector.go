@@ -23,6 +23,8 @@ type Detector struct {
 	Ledger *admission.Ledger
 	Node   *consensus.Node
 	Logger *slog.Logger
+
+	viewings viewings
 }
 
 // Run marks as down the sources that have stopped or fallen silent.

@@ -20,9 +20,13 @@ func (d *Detector) RecordHeartbeat(beat protocol.Heartbeat) {
 		Source: beat.Source, Disk: beat.Disk, Boot: beat.Boot, Sequence: beat.Sequence,
 		Used: beat.Used, Started: beat.Started, Key: beat.Key, Leaving: beat.Leaving, Fault: beat.Fault, Tape: beat.Tape, Space: beat.Space,
 	}, time.Now())
-	if d.Node.Leading() {
-		for _, viewing := range beat.Viewings {
-			d.Ledger.RecordViewing(viewing.Title, viewing.Lasted)
+	if parts := d.viewings.take(beat, time.Now()); d.Node.Leading() {
+		for _, viewing := range parts {
+			if viewing.resumed {
+				d.Ledger.RecordResumed(viewing.Title, viewing.Lasted)
+			} else {
+				d.Ledger.RecordViewing(viewing.Title, viewing.Lasted)
+			}
 		}
 	}
 }
@@ -35,11 +39,10 @@ func (d *Detector) RelayHeartbeat(ctx context.Context, header http.Header, beat 
 	if !term.Remote() || slices.Contains(beat.Direct, term.Leader) {
 		return
 	}
-	beat.Viewings = nil // the leader would count them once for each way that they came
 	go func() {
 		ctx, cancel := context.WithTimeout(ctx, protocol.HeartbeatInterval)
 		defer cancel()
-		body, _ := json.Marshal(beat) // it came as JSON
+		body, _ := json.Marshal(relayed(beat)) // it came as JSON
 		request, err := http.NewRequestWithContext(ctx, http.MethodPost, term.URL+protocol.HeartbeatPath, bytes.NewReader(body))
 		if err != nil {
 			return
@@ -50,4 +53,9 @@ func (d *Detector) RelayHeartbeat(ctx context.Context, header http.Header, beat 
 			_ = response.Body.Close()
 		}
 	}()
+}
+
+func relayed(beat protocol.Heartbeat) protocol.Heartbeat {
+	beat.Viewings, beat.RelayedViewings = nil, beat.Viewings
+	return beat
 }

@@ -80,6 +80,10 @@ func (s *Service) decide(r Request) Answer {
 			s.Reconciler.Recalls.Await(r.Title, now.Add(wait))
 		}
 		return Answer{Result: admission.Staging, RetryAfter: wait}
+	case admission.TooMany:
+		if decision.Wait > 0 { // a controller of level 1 knows this result, and no other that would do
+			return Answer{Result: admission.TooMany, RetryAfter: recall.RetryAfter(decision.Wait)}
+		}
 	case admission.Saturated:
 		if r.Peek || r.Superseded != "" {
 			break

@@ -93,7 +93,7 @@ func (r Request) stream() *ticket.Ticket { return cmp.Or(r.Bounced, r.Rejoining)
 // Answer is a decision, in a form that passes between controllers.
 type Answer struct {
 	Result admission.ResultCode `json:"result"`
-	// RetryAfter is set for a title that is staging.
+	// RetryAfter is set for a title that is staging, and with TooMany for a client at its limit of recalls.
 	RetryAfter time.Duration `json:"retry_after,omitempty"`
 	// Gone is set, with the result Unknown, for a stream that cannot go on.
 	Gone Gone `json:"gone,omitempty"`
@@ -137,6 +137,10 @@ func (s *Service) Admit(ctx context.Context, r Request, wait time.Duration) (Gra
 	case admission.Staging:
 		return Grant{}, problem.Later(answer.RetryAfter, problem.Staging, "%q is on its way to a disk that can serve it", r.Title)
 	case admission.TooMany:
+		if answer.RetryAfter > 0 {
+			return Grant{}, problem.Later(answer.RetryAfter, problem.TooMany,
+				"%q must be recalled from an archive, and this address is at the limit of waiting recalls that --recalls-per-client sets", r.Title)
+		}
 		return Grant{}, problem.Later(admission.ReservedFor, problem.TooMany, "this address is at the limit of unused tickets that --tickets-per-client sets")
 	case admission.Unknown:
 		return Grant{}, state.UnknownTitle(r.Title)

@@ -22,10 +22,10 @@ type journal struct {
 
 // journalEntry is a start, or with a title an end.
 type journalEntry struct {
-	at      time.Time
-	started ticket.StreamID
-	title   string
-	lasted  time.Duration
+	at     time.Time
+	stream ticket.StreamID
+	title  string
+	lasted time.Duration
 }
 
 func (j *journal) add(e journalEntry) {
@@ -49,9 +49,9 @@ func (t *Table) Load(since uint64) (load protocol.Load, cursor uint64) {
 	}
 	for _, e := range j.entries[max(since, j.first)-j.first:] {
 		if e.title == "" {
-			load.Started = append(load.Started, e.started)
+			load.Started = append(load.Started, e.stream)
 		} else {
-			load.Viewings = append(load.Viewings, protocol.Viewing{Title: e.title, Lasted: e.lasted})
+			load.Viewings = append(load.Viewings, protocol.Viewing{Title: e.title, Lasted: e.lasted, Stream: e.stream})
 		}
 	}
 	return load, j.first + uint64(len(j.entries))

@@ -112,7 +112,7 @@ func (t *Table) start(permit *ticket.Ticket, generation uint64) *Stream {
 		t.replicaStreams[generation] = &replicaStreams{gone: make(chan struct{})}
 	}
 	t.replicaStreams[generation].streams++
-	t.journal.add(journalEntry{started: s.id})
+	t.journal.add(journalEntry{stream: s.id})
 	return s
 }
 
@@ -170,7 +170,7 @@ func (t *Table) stop(s *Stream) {
 	if a.add(-1, -s.downloaded); a.streams == 0 {
 		delete(t.replicaStreams, s.generation)
 	}
-	t.journal.add(journalEntry{title: s.title, lasted: time.Since(s.began)})
+	t.journal.add(journalEntry{stream: s.id, title: s.title, lasted: time.Since(s.began)})
 }
 
 // End cuts streams off, with those that took over from them, or keeps them from

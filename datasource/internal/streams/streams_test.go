@@ -57,7 +57,7 @@ func TestAStreamLastsWhileARequestIsOpenAndForTheIdleTimeAfter(t *testing.T) {
 			t.Errorf("it ended after %v: %v", time.Since(start), err)
 		}
 		ended, _ := table.Load(cursor)
-		if len(started.Started) != 1 || len(ended.Started) != 0 || len(ended.Viewings) != 1 || ended.Viewings[0].Lasted != time.Since(start) || ended.Used.Streams != 0 {
+		if len(started.Started) != 1 || len(ended.Started) != 0 || len(ended.Viewings) != 1 || ended.Viewings[0].Lasted != time.Since(start) || ended.Viewings[0].Stream != started.Started[0] || ended.Used.Streams != 0 {
 			t.Errorf("the loads were %+v and %+v", started, ended)
 		}
 	})

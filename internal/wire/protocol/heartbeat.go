@@ -25,6 +25,9 @@ type Heartbeat struct {
 	Direct []string `json:"direct,omitempty"`
 	// Certificates is when the agent's expire.
 	Certificates secrets.Expiry `json:"certificates,omitzero"`
+	// RelayedViewings stands for Viewings in a heartbeat that a follower passes on. A
+	// leader of level 1 does not read it, and would count each once for every way that it came.
+	RelayedViewings []Viewing `json:"relayed_viewings,omitempty"`
 	Load
 }
 
@@ -54,6 +57,8 @@ type Space struct {
 type Viewing struct {
 	Title  string        `json:"title"`
 	Lasted time.Duration `json:"lasted"`
+	// Stream is not set by an agent of level 1.
+	Stream ticket.StreamID `json:"stream,omitzero"`
 }
 
 // Member is a controller, and the URL that it advertises.
