@@ -12,6 +12,7 @@ import (
 	"regexp"
 	"strings"
 	"syscall"
+	"unicode/utf8"
 
 	"example.com/vodplane/internal/storage/manifest"
 	"example.com/vodplane/internal/text/spelling"
@@ -170,6 +171,8 @@ func (c *contents) need(from, reference string) (name string, found bool) {
 	name, found = c.find(from, reference)
 	switch {
 	case found:
+	case !utf8.ValidString(reference):
+		c.fail(fmt.Errorf("%s names %.200q in a code page, and players read only UTF-8: save it as that", from, reference))
 	case isRemote(reference):
 		c.fail(fmt.Errorf("%s names the URL %.200q: URLs are never followed, so a title's files must lie in its folder", from, reference))
 	case path.IsAbs(name) || name == ".." || strings.HasPrefix(name, "../"):

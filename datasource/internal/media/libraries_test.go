@@ -133,3 +133,8 @@ func TestIDsAreShortestWhereTheyAreFreeAndNeverShared(t *testing.T) {
 		t.Errorf("got %q, want %q", got, want)
 	}
 }
+
+func TestAPlaylistInAnOldEncodingIsRefusedWithThatCause(t *testing.T) {
+	mustRefuse(t, tree(t, map[string]string{"a.m3u8": mediaPlaylist("caf\xe9.ts"), "caf\u00e9.ts": "x"}), "code page")
+	mustRefuse(t, tree(t, map[string]string{"a.m3u8": strings.ReplaceAll(mediaPlaylist("a.ts"), "\n", "\r"), "a.ts": "x"}), "carriage return")
+}

@@ -94,6 +94,9 @@ func (p *hlsParser) parse(r io.Reader) error {
 		if number == 1 && (strings.HasPrefix(line, "\xff\xfe") || strings.HasPrefix(line, "\xfe\xff")) {
 			return errors.New("it is saved as UTF-16, and players read only UTF-8")
 		}
+		if number == 1 && strings.Contains(line, "\r#EXT") {
+			return errors.New("its lines end in a carriage return alone, which HLS does not allow: save it with other line ends")
+		}
 		if number == 1 && strings.HasPrefix(lines.Text(), "\uFEFF") {
 			p.warn(byteOrderMark, "%s starts with a byte-order mark, for which some players refuse it: save it without", p.name)
 		}
