@@ -8,7 +8,6 @@ import (
 	"io"
 	"log/slog"
 	"math/rand/v2"
-	"net"
 	"net/http"
 	"os"
 	"path/filepath"
@@ -27,6 +26,7 @@ import (
 	"example.com/vodplane/internal/auth/ticket"
 	"example.com/vodplane/internal/cluster"
 	"example.com/vodplane/internal/storage/manifest"
+	"example.com/vodplane/internal/testenv"
 	"example.com/vodplane/internal/units"
 	"example.com/vodplane/internal/wire/endpoint"
 	"example.com/vodplane/internal/wire/protocol"
@@ -71,11 +71,11 @@ func withRig(t *testing.T, library tapelib.VirtualConfig, test func(*rig)) {
 	t.Parallel()
 	synctest.Test(t, func(t *testing.T) {
 		r := &rig{t: t, dir: t.TempDir(), library: library, titles: map[string]*title{}, stop: func() {}}
-		listener := &pipes{conns: make(chan net.Conn), closed: make(chan struct{})}
+		listener := testenv.NewPipes()
 		server := &http.Server{Handler: r}
 		go func() { _ = server.Serve(listener) }() // it ends with Close
 		r.client = &transfer.Client{
-			HTTP: &http.Client{Transport: &http.Transport{DialContext: listener.dial, DisableKeepAlives: true}},
+			HTTP: &http.Client{Transport: &http.Transport{DialContext: listener.Dial, DisableKeepAlives: true}},
 			Sign: func(t *ticket.Ticket) string { return fmt.Sprint(t.Content) },
 		}
 		defer server.Close()
@@ -83,29 +83,6 @@ func withRig(t *testing.T, library tapelib.VirtualConfig, test func(*rig)) {
 		test(r)
 	})
 }
-
-type pipes struct {
-	conns  chan net.Conn
-	closed chan struct{}
-}
-
-func (p *pipes) dial(context.Context, string, string) (net.Conn, error) {
-	near, far := net.Pipe()
-	p.conns <- far
-	return near, nil
-}
-
-func (p *pipes) Accept() (net.Conn, error) {
-	select {
-	case conn := <-p.conns:
-		return conn, nil
-	case <-p.closed:
-		return nil, net.ErrClosed
-	}
-}
-
-func (p *pipes) Close() error { close(p.closed); return nil }
-func (*pipes) Addr() net.Addr { return &net.TCPAddr{} }
 
 // ServeHTTP is the tape agent, a sound disk, or one that is silent, hangs in mid-title or sends wrong bytes.
 func (r *rig) ServeHTTP(w http.ResponseWriter, request *http.Request) {

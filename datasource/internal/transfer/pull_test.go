@@ -22,6 +22,7 @@ import (
 	"example.com/vodplane/internal/clock"
 	"example.com/vodplane/internal/cluster"
 	"example.com/vodplane/internal/storage/manifest"
+	"example.com/vodplane/internal/testenv"
 	"example.com/vodplane/internal/units"
 	"example.com/vodplane/internal/wire/endpoint"
 	"example.com/vodplane/internal/wire/problem"
@@ -39,31 +40,16 @@ func filmFiles() manifest.Manifest {
 
 // origins is a network in memory, on which each host behaves as its name says.
 type origins struct {
-	conns  chan net.Conn
-	closed chan struct{}
-	start  time.Time
+	*testenv.Pipes
+	start time.Time
 }
 
-func (o *origins) dial(_ context.Context, _, address string) (net.Conn, error) {
+func (o *origins) dial(ctx context.Context, network, address string) (net.Conn, error) {
 	if address == "refusing:80" {
 		return nil, errors.New("connection refused")
 	}
-	near, far := net.Pipe()
-	o.conns <- far
-	return near, nil
+	return o.Dial(ctx, network, address)
 }
-
-func (o *origins) Accept() (net.Conn, error) {
-	select {
-	case conn := <-o.conns:
-		return conn, nil
-	case <-o.closed:
-		return nil, net.ErrClosed
-	}
-}
-
-func (o *origins) Close() error { close(o.closed); return nil }
-func (*origins) Addr() net.Addr { return &net.TCPAddr{} }
 
 func (o *origins) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	offset, notContent := strconv.Atoi(r.URL.Query().Get("offset"))
@@ -106,7 +92,7 @@ func (o *origins) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 
 // pullFrom copies the film, taking ownWait before each request for content.
 func pullFrom(priority protocol.Priority, ownWait time.Duration, hosts ...string) (origin string, took time.Duration, err error) {
-	network := &origins{make(chan net.Conn), make(chan struct{}), time.Now()}
+	network := &origins{testenv.NewPipes(), time.Now()}
 	server := &http.Server{Handler: network}
 	go func() { _ = server.Serve(network) }() // it ends with Close
 	defer server.Close()
