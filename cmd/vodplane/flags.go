@@ -39,9 +39,9 @@ func withConfig(root *cobra.Command) *cobra.Command {
 	return root
 }
 
-// meantFlags returns those of the named flags that the command line gave or,
+// explicitFlags returns those of the named flags that the command line gave or,
 // if it gave none, those that a variable or the config file did.
-func meantFlags(flags *pflag.FlagSet, names ...string) []string {
+func explicitFlags(flags *pflag.FlagSet, names ...string) []string {
 	var typed, configured []string
 	for _, name := range names {
 		if _, ok := flags.Lookup(name).Annotations[typedAnnotation]; ok {

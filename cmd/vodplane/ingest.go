@@ -16,7 +16,7 @@ import (
 	"example.com/vodplane/datasource"
 )
 
-func usualSettings() api.NewTitle { return api.NewTitle{MinCopies: 2, Revenue: 1} }
+func defaultSettings() api.NewTitle { return api.NewTitle{MinCopies: 2, Revenue: 1} }
 
 // titleFlags defines the settings that a title is added with, and can be given later.
 func titleFlags(cmd *cobra.Command, t *api.NewTitle) {
@@ -39,7 +39,7 @@ func checkSettings(t api.NewTitle) error {
 }
 
 func newTitleAddCommand() *cobra.Command {
-	title := usualSettings()
+	title := defaultSettings()
 	var given datasource.ProbeOptions
 	cmd := newClientCommand("add PATH", "Add a video file, or the folder of an HLS or DASH package", cobra.ExactArgs(1), func(s commandClient, args []string) error {
 		if err := checkSettings(title); err != nil {
@@ -126,7 +126,7 @@ func (p *uploadProgress) note(message string) {
 }
 
 func newTitleImportCommand() *cobra.Command {
-	options := library.Options{Settings: usualSettings()}
+	options := library.Options{Settings: defaultSettings()}
 	cmd := newClientCommand("import DIR", "Add every video file and package in a folder; safe to run again", cobra.ExactArgs(1), func(s commandClient, args []string) error {
 		if err := checkSettings(options.Settings); err != nil {
 			return err

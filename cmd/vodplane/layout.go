@@ -25,8 +25,8 @@ func newTapeTimes(c tapelib.Cost) tapeTimes {
 	return tapeTimes{c.Seek.Seconds(), c.Exchange.Seconds(), c.Transfer.Seconds(), c.Service().Seconds(), c.Mounts}
 }
 
-// tapeTrial is how one method fared.
-type tapeTrial struct {
+// methodResult is how one method fared.
+type methodResult struct {
 	Method    tapelib.LayoutMethod `json:"method"`
 	Unplaced  []string             `json:"unplaced"`
 	Expected  tapeTimes            `json:"expected"`
@@ -35,8 +35,8 @@ type tapeTrial struct {
 
 type tapeLayoutResult struct {
 	Tapes [][]string `json:"tapes"`
-	tapeTrial
-	Comparison []tapeTrial `json:"comparison,omitempty"`
+	methodResult
+	Comparison []methodResult `json:"comparison,omitempty"`
 }
 
 type tapeLayoutFlags struct {
@@ -89,7 +89,7 @@ func (f *tapeLayoutFlags) run(cmd *cobra.Command, path string) error {
 					return err
 				}
 			}
-			result.Comparison = append(result.Comparison, other.tapeTrial)
+			result.Comparison = append(result.Comparison, other.methodResult)
 		}
 	}
 	if err := printResult(cmd, result, result.print); err != nil || len(result.Unplaced) == 0 {
@@ -115,7 +115,7 @@ func (f *tapeLayoutFlags) try(ctx context.Context, study *tapelib.Study, method 
 		}
 		return ids
 	}
-	result := tapeLayoutResult{tapeTrial: tapeTrial{method, ids(layout.Unplaced), newTapeTimes(layout.Cost), newTapeTimes(simulated)}}
+	result := tapeLayoutResult{methodResult: methodResult{method, ids(layout.Unplaced), newTapeTimes(layout.Cost), newTapeTimes(simulated)}}
 	for _, titles := range layout.Tapes {
 		result.Tapes = append(result.Tapes, ids(titles))
 	}

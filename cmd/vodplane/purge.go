@@ -48,7 +48,7 @@ func purgeSource(s commandClient, id string, yes bool) error {
 		return err
 	}
 	return printResult(s.cmd, erased, func(r *report) {
-		r.linef("Erased %s from %s.", sumUp(erased), id)
+		r.linef("Erased %s from %s.", summariseUnknown(erased), id)
 		if passed := len(unknown.Replicas) - len(erased.Replicas); passed > 0 {
 			r.linef("The other %d had gone already, or the cluster has come to know them.", passed)
 		}
@@ -63,7 +63,7 @@ func listUnknown(r *report, unknown api.UnknownReplicas) error {
 	return r.out.Flush()
 }
 
-func sumUp(unknown api.UnknownReplicas) string {
+func summariseUnknown(unknown api.UnknownReplicas) string {
 	if len(unknown.Replicas) == 1 {
 		return fmt.Sprintf("1 replica (%s)", unknown.Size)
 	}
@@ -72,7 +72,7 @@ func sumUp(unknown api.UnknownReplicas) string {
 
 // askToPurge returns nil only if the operator answers yes.
 func askToPurge(s commandClient, id string, unknown api.UnknownReplicas) error {
-	fmt.Fprintf(s.cmd.ErrOrStderr(), "Restoring a newer backup may bring these titles back, but not after a purge.\nErase %s from %s for good? [y/N] ", sumUp(unknown), id)
+	fmt.Fprintf(s.cmd.ErrOrStderr(), "Restoring a newer backup may bring these titles back, but not after a purge.\nErase %s from %s for good? [y/N] ", summariseUnknown(unknown), id)
 	answered := make(chan string, 1)
 	go func() { // a read of the terminal cannot be interrupted, but the command must be
 		line, _ := bufio.NewReader(s.cmd.InOrStdin()).ReadString('\n') // no answer is no

@@ -69,11 +69,11 @@ func printSource(s commandClient) func(api.Source, error) error {
 				r.row("Fault", o.Fault)
 			}
 			r.row("Replicas", fmt.Sprintf("%d, with %d moves in flight", o.Replicas, o.Moves))
-			r.row("Streams", useOf(o.Used.Streams, o.Limits.Streams))
-			r.row("Network", useOf(o.Used.Network, o.Limits.Network))
-			r.row("Disk", useOf(o.Used.Disk, o.Limits.Disk))
-			r.row("Memory", useOf(o.Used.Memory, o.Limits.Memory))
-			r.row("Cores", useOf(o.Used.CPU, o.Limits.CPU))
+			r.row("Streams", formatUsage(o.Used.Streams, o.Limits.Streams))
+			r.row("Network", formatUsage(o.Used.Network, o.Limits.Network))
+			r.row("Disk", formatUsage(o.Used.Disk, o.Limits.Disk))
+			r.row("Memory", formatUsage(o.Used.Memory, o.Limits.Memory))
+			r.row("Cores", formatUsage(o.Used.CPU, o.Limits.CPU))
 			if o.Unknown > 0 {
 				r.row("Unknown", fmt.Sprintf("%d replicas of %s in all, which are kept until: vodplane source purge %s", o.Unknown, o.UnknownSize, o.ID))
 			}
@@ -84,7 +84,7 @@ func printSource(s commandClient) func(api.Source, error) error {
 	}
 }
 
-func useOf[T ~int64](used, limit T) string {
+func formatUsage[T ~int64](used, limit T) string {
 	if limit == 0 {
 		return fmt.Sprintf("%v, with no limit", used)
 	}

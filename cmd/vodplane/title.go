@@ -144,11 +144,11 @@ func newTitleSetCommand() *cobra.Command {
 	settings := []string{"min-copies", "revenue", "bitrate", "stream-memory", "stream-cpu"}
 	cmd := newClientCommand("set ID", "Change a title's settings", cobra.ExactArgs(1), func(s commandClient, args []string) error {
 		// A shared config file may hold the settings for new titles, which must not undo this one's.
-		meant := meantFlags(s.cmd.Flags(), settings...)
-		if len(meant) == 0 {
+		explicit := explicitFlags(s.cmd.Flags(), settings...)
+		if len(explicit) == 0 {
 			return fmt.Errorf("say what to change, with --%s", strings.Join(settings, " or --"))
 		}
-		if _, err := s.UpdateTitle(s.ctx, args[0], updateOf(meant, &values)); err != nil {
+		if _, err := s.UpdateTitle(s.ctx, args[0], updateOf(explicit, &values)); err != nil {
 			return err
 		}
 		return showTitle(s, args)
@@ -158,8 +158,8 @@ func newTitleSetCommand() *cobra.Command {
 	return cmd
 }
 
-func ifMeant[T any](meant []string, flag string, value *T) *T {
-	if slices.Contains(meant, flag) {
+func ifExplicit[T any](explicit []string, flag string, value *T) *T {
+	if slices.Contains(explicit, flag) {
 		return value
 	}
 	return nil
@@ -179,7 +179,7 @@ func applyTypedSettings(s commandClient, given api.NewTitle, title api.Title) (a
 
 func updateOf(flags []string, values *api.NewTitle) api.TitleUpdate {
 	return api.TitleUpdate{
-		MinCopies: ifMeant(flags, "min-copies", &values.MinCopies), Revenue: ifMeant(flags, "revenue", &values.Revenue),
-		BitRate: ifMeant(flags, "bitrate", &values.BitRate), Memory: ifMeant(flags, "stream-memory", &values.Memory), CPU: ifMeant(flags, "stream-cpu", &values.CPU),
+		MinCopies: ifExplicit(flags, "min-copies", &values.MinCopies), Revenue: ifExplicit(flags, "revenue", &values.Revenue),
+		BitRate: ifExplicit(flags, "bitrate", &values.BitRate), Memory: ifExplicit(flags, "stream-memory", &values.Memory), CPU: ifExplicit(flags, "stream-cpu", &values.CPU),
 	}
 }

@@ -43,14 +43,14 @@ func (m *controllers) RoundTrip(r *http.Request) (*http.Response, error) {
 		var beat protocol.Heartbeat
 		err := json.NewDecoder(r.Body).Decode(&beat)
 		m.beats[host] = append(m.beats[host], beat)
-		pulse := protocol.HeartbeatResponse{Membership: protocol.Membership{Controller: host, Leader: host == m.ids[len(m.ids)-1], Index: m.index}}
+		response := protocol.HeartbeatResponse{Membership: protocol.Membership{Controller: host, Leader: host == m.ids[len(m.ids)-1], Index: m.index}}
 		if host == "alias" {
-			pulse.Controller = "a"
+			response.Controller = "a"
 		}
 		for _, id := range m.ids {
-			pulse.Members = append(pulse.Members, protocol.Member{ID: id, URL: "http://" + id})
+			response.Members = append(response.Members, protocol.Member{ID: id, URL: "http://" + id})
 		}
-		endpoint.WriteJSON(w, pulse, err)
+		endpoint.WriteJSON(w, response, err)
 	}
 	return w.Result(), nil
 }

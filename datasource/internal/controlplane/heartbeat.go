@@ -89,17 +89,17 @@ func (cp *Client) beat(ctx context.Context, source Source, controller string, he
 		beat, cursor := cp.Heartbeat(source, since)
 		beat.Leaving = beat.Leaving || leaving
 		beat.Direct, beat.Certificates = cp.controllerSet.Direct(), cp.Secrets.Expiry()
-		pulse, err := rpc.Do[protocol.HeartbeatResponse](ctx, pool, post(protocol.HeartbeatPath), beat)
+		response, err := rpc.Do[protocol.HeartbeatResponse](ctx, pool, post(protocol.HeartbeatPath), beat)
 		if err != nil {
 			return // the session complains, if it matters
 		}
 		since = cursor
-		cp.controllerSet.Note(controller, pulse.Membership)
-		if ender, ok := source.(StreamEnder); ok && len(pulse.End) > 0 {
-			ender.EndStreams(pulse.End...)
+		cp.controllerSet.Note(controller, response.Membership)
+		if ender, ok := source.(StreamEnder); ok && len(response.End) > 0 {
+			ender.EndStreams(response.End...)
 		}
-		cp.takeKeys(pulse.Keys)
-		if pulse.Leader {
+		cp.takeKeys(response.Keys)
+		if response.Leader {
 			cp.followLeader(controller)
 		}
 	}

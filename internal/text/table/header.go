@@ -18,12 +18,12 @@ const maxPreamble = 100
 type header struct {
 	record
 	separator byte
-	places    map[string]place // by the column's name
+	places    map[string]columnPosition // by the column's name
 	clash     error
 }
 
-// place is where a column is.
-type place struct {
+// columnPosition is where a column is.
+type columnPosition struct {
 	index int
 	unit  string // that the heading gives
 }
@@ -96,7 +96,7 @@ func alternatives(c Column) string {
 // match gives each heading to the column that it names best. Own names are
 // settled first, so one column's alias may be another's name.
 func match(rec record, columns []Column) header {
-	h := header{record: rec, places: map[string]place{}}
+	h := header{record: rec, places: map[string]columnPosition{}}
 	folded := make([]string, len(rec.cells))
 	for i, cell := range rec.cells {
 		folded[i] = textfile.Fold(cell)
@@ -123,7 +123,7 @@ func match(rec record, columns []Column) header {
 				if other, found := h.places[c.Name]; found {
 					h.clash = fmt.Errorf("%q and %q both name the column %s: rename or remove one", rec.cells[other.index], cell, c.Name)
 				}
-				h.places[c.Name], folded[i] = place{i, unit}, ""
+				h.places[c.Name], folded[i] = columnPosition{i, unit}, ""
 			}
 		}
 	}

@@ -106,7 +106,7 @@ func (row Row) Time(column string) (time.Time, error) {
 		}
 		t, err := textfile.ParseTime(cell, r.orders[column])
 		if _, surveyed := r.orders[column]; !surveyed && errors.Is(err, textfile.ErrAmbiguous) {
-			r.orders[column] = r.surveyOrder(column)
+			r.orders[column] = r.inferDateOrder(column)
 			t, err = textfile.ParseTime(cell, r.orders[column])
 		}
 		if err == nil {
@@ -145,7 +145,7 @@ func cutUnit(cell string) (number, unit string) {
 func withMark[T any](r *Reader, column, text string, whole bool, parse func(string, textfile.DecimalMark) (T, error)) (T, error) {
 	value, err := parse(text, r.marks[column])
 	if _, surveyed := r.marks[column]; !surveyed && errors.Is(err, textfile.ErrAmbiguous) {
-		r.marks[column] = r.surveyMark(column, whole)
+		r.marks[column] = r.inferDecimalMark(column, whole)
 		return parse(text, r.marks[column])
 	}
 	return value, err

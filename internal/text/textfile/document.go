@@ -143,7 +143,7 @@ func parseYAML(text []byte) (node, error) {
 			// The message would repeat the value, which may be a secret.
 			return node{}, errors.New("not valid YAML: a value starts with * but names no anchor: put it in quotes")
 		} else if err != nil {
-			return node{}, fmt.Errorf("not valid YAML: %s%s", strings.TrimPrefix(err.Error(), "yaml: "), invisibleFault(text))
+			return node{}, fmt.Errorf("not valid YAML: %s%s", strings.TrimPrefix(err.Error(), "yaml: "), whitespaceHint(text))
 		}
 		expander := yamlExpander{budget: 1_000_000 + len(text), open: map[*yaml.Node]bool{}}
 		switch n, err := expander.expand(document.Content[0]); {
@@ -157,8 +157,8 @@ func parseYAML(text []byte) (node, error) {
 	}
 }
 
-// invisibleFault points to the space that YAML does not take and an editor does not show.
-func invisibleFault(text []byte) string {
+// whitespaceHint points to the space that YAML does not take and an editor does not show.
+func whitespaceHint(text []byte) string {
 	for i, line := range strings.Split(string(text), "\n") {
 		switch line = strings.TrimLeft(line, " "); {
 		case strings.HasPrefix(line, "\t"):

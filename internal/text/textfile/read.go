@@ -60,7 +60,7 @@ func Open(path string) (io.ReadCloser, error) {
 	lines := bufio.NewScanner(text)
 	lines.Buffer(make([]byte, 64<<10), int(maxHeld))
 	lines.Split(wholeLines)
-	return &cleaner{Closer: file, path: path, lines: lines}, nil
+	return &normaliser{Closer: file, path: path, lines: lines}, nil
 }
 
 // unwrap undoes compression and the encodings whose units are wider than a byte.
@@ -128,8 +128,8 @@ func wholeLines(data []byte, atEOF bool) (advance int, token []byte, err error) 
 	return end, data[:end], nil
 }
 
-// cleaner mends line ends and encoding, some whole lines at a time.
-type cleaner struct {
+// normaliser normalises line ends and encoding, some whole lines at a time.
+type normaliser struct {
 	io.Closer
 	path    string
 	lines   *bufio.Scanner
@@ -138,7 +138,7 @@ type cleaner struct {
 	err     error
 }
 
-func (c *cleaner) Read(p []byte) (int, error) {
+func (c *normaliser) Read(p []byte) (int, error) {
 	for len(c.pending) == 0 {
 		if c.err != nil {
 			return 0, c.err
@@ -150,7 +150,7 @@ func (c *cleaner) Read(p []byte) (int, error) {
 	return n, nil
 }
 
-func (c *cleaner) next() ([]byte, error) {
+func (c *normaliser) next() ([]byte, error) {
 	switch more := c.lines.Scan(); {
 	case c.lines.Err() != nil:
 		return nil, readError(c.path, c.lines.Err())
@@ -172,7 +172,7 @@ func (c *cleaner) next() ([]byte, error) {
 	return text, nil
 }
 
-func (c *cleaner) recode(text []byte) (out []byte, err error) {
+func (c *normaliser) recode(text []byte) (out []byte, err error) {
 	for line := range bytes.Lines(text) {
 		c.line++
 		// Files that were joined have a mark at the start of each part.
@@ -182,7 +182,7 @@ func (c *cleaner) recode(text []byte) (out []byte, err error) {
 		var plausible bool
 		if utf8.Valid(line) {
 			out = append(out, line...)
-		} else if out, plausible = appendWestern(out, line); !plausible {
+		} else if out, plausible = appendWindows1252(out, line); !plausible {
 			return nil, fmt.Errorf("%s: line %d is in an encoding other than Unicode or Windows-1252: save the file as UTF-8", c.path, c.line)
 		}
 	}

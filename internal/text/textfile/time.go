@@ -34,7 +34,7 @@ func ParseTime(text string, order DateOrder) (time.Time, error) {
 	if t, ok := parseStandardTime(text); ok {
 		return t.UTC(), nil
 	}
-	dayFirst, monthFirst := readings(text)
+	dayFirst, monthFirst := dateCandidates(text)
 	switch {
 	case dayFirst.IsZero() && monthFirst.IsZero():
 		return time.Time{}, fmt.Errorf("%.60q is not a date: write it as in 2024-02-01 or 2024-02-01 18:30", text)
@@ -49,7 +49,7 @@ func ParseTime(text string, order DateOrder) (time.Time, error) {
 
 // OrderOf returns the order that a date proves, or UnknownOrder.
 func OrderOf(text string) DateOrder {
-	switch dayFirst, monthFirst := readings(text); {
+	switch dayFirst, monthFirst := dateCandidates(text); {
 	case dayFirst.IsZero() == monthFirst.IsZero():
 		return UnknownOrder
 	case dayFirst.IsZero():
@@ -82,9 +82,9 @@ func parseStandardTime(text string) (time.Time, bool) {
 	return time.Time{}, false
 }
 
-// readings returns what text means if the day comes before the month, and if
+// dateCandidates returns what text means if the day comes before the month, and if
 // it comes after. An impossible reading is zero.
-func readings(text string) (dayFirst, monthFirst time.Time) {
+func dateCandidates(text string) (dayFirst, monthFirst time.Time) {
 	date := strings.Join(strings.Fields(strings.ToLower(text)), " ")
 	parts := dateParts(date)
 	var clock time.Duration

@@ -117,10 +117,10 @@ func (s *Set) Answering() int {
 func (s *Set) Redundant(url string) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return s.doubled(url)
+	return s.isAlias(url)
 }
 
-func (s *Set) doubled(url string) bool {
+func (s *Set) isAlias(url string) bool {
 	return slices.ContainsFunc(s.list.Members, func(m protocol.Member) bool {
 		own := s.answers[m.URL]
 		return m.URL != url && m.ID == s.answers[url].id && m.ID == own.id && own.recent()
@@ -145,7 +145,7 @@ func (s *Set) ForViewers() string {
 	urls := s.URLs()
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if up := slices.DeleteFunc(slices.Clone(s.list.Listed), func(url string) bool { return !s.answers[url].recent() && !s.doubled(url) }); len(up) > 0 {
+	if up := slices.DeleteFunc(slices.Clone(s.list.Listed), func(url string) bool { return !s.answers[url].recent() && !s.isAlias(url) }); len(up) > 0 {
 		urls = up
 	}
 	return slices.MaxFunc(urls, func(a, b string) int { return s.answers[a].at.Compare(s.answers[b].at) })

@@ -85,8 +85,8 @@ func folder(h Header) string {
 	return fmt.Sprintf("%s.%x.%d/", legible, sum[:8], h.Generation)
 }
 
-// sums lists the digests as `sha256sum -c` reads them.
-func sums(files manifest.Manifest) string {
+// checksumFile lists the digests as `sha256sum -c` reads them.
+func checksumFile(files manifest.Manifest) string {
 	escape := strings.NewReplacer(`\`, `\\`, "\n", `\n`, "\r", `\r`)
 	var list strings.Builder
 	for _, f := range files {
@@ -123,7 +123,7 @@ func NewPlan(h Header, now time.Time) (*Plan, error) {
 	if err := check(h); err != nil {
 		return nil, err
 	}
-	p := &Plan{document: document{Version: Version, Header: h}, sums: sums(h.Files), now: now}
+	p := &Plan{document: document{Version: Version, Header: h}, sums: checksumFile(h.Files), now: now}
 	length := counter(2 * tarUnit) // the end of the archive
 	for _, m := range p.members() {
 		if err := tar.NewWriter(&length).WriteHeader(m); err != nil {

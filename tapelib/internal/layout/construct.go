@@ -33,7 +33,7 @@ func (p *Problem) density(title int) float64    { return p.popularity(title) / p
 // the first tape with room, trying them in turn from the one that first names.
 func (s *state) fill(titles, tapes []int, first func(turn int) int) *state {
 	for copies, turn := 0, 0; copies < len(tapes); copies++ {
-		titles = slices.DeleteFunc(slices.Clone(titles), func(title int) bool { return s.lacks(title) == 0 })
+		titles = slices.DeleteFunc(slices.Clone(titles), func(title int) bool { return s.missingCopies(title) == 0 })
 		for _, title := range titles {
 			if len(s.holders[title]) != copies {
 				continue
@@ -50,8 +50,8 @@ func (s *state) fill(titles, tapes []int, first func(turn int) int) *state {
 	return s
 }
 
-// deal hands out titles to the tapes in turn, as the paper does.
-func deal(p *Problem, titles []int) *state {
+// roundRobin hands out titles to the tapes in turn, as the paper does.
+func roundRobin(p *Problem, titles []int) *state {
 	return newState(p).fill(titles, indexes(len(p.Tapes)), func(turn int) int { return turn })
 }
 
@@ -93,9 +93,9 @@ func alternate(titles []int) (even, odd []int) {
 	return even, odd
 }
 
-// focused is an organ pipe for a serpentine tape: on every wrap, the nearer the
+// serpentineOrganPipe is an organ pipe for a serpentine tape: on every wrap, the nearer the
 // head is to focus, the higher the rank of the title that it writes.
-func (p *Problem) focused(tape int, titles []int, focus float64) (order []int) {
+func (p *Problem) serpentineOrganPipe(tape int, titles []int, focus float64) (order []int) {
 	var total units.Bytes
 	for _, title := range titles {
 		total += p.Titles[title].Size
@@ -115,7 +115,7 @@ func (p *Problem) focused(tape int, titles []int, focus float64) (order []int) {
 // construct runs one of the methods that do not search.
 func construct(p *Problem, method Method, rng *rand.Rand) *state {
 	if method == Random {
-		return deal(p, rng.Perm(len(p.Titles)))
+		return roundRobin(p, rng.Perm(len(p.Titles)))
 	}
 	key, shape := p.popularity, organPipe
 	if method == OrganPipePerByte {
@@ -124,16 +124,16 @@ func construct(p *Problem, method Method, rng *rand.Rand) *state {
 	if method == Camel {
 		shape = camel
 	}
-	s := deal(p, ranked(indexes(len(p.Titles)), key))
+	s := roundRobin(p, ranked(indexes(len(p.Titles)), key))
 	for tape, order := range s.orders {
 		s.orders[tape] = shape(ranked(order, key))
 	}
 	return s
 }
 
-// series ranks titles by popularity per byte, but keeps those with affinities
+// rankWithAffinity ranks titles by popularity per byte, but keeps those with affinities
 // side by side, in groups that fill at most a quarter of a tape.
-func series(p *Problem) []int {
+func rankWithAffinity(p *Problem) []int {
 	type group struct {
 		size       units.Bytes
 		popularity float64

@@ -37,15 +37,15 @@ func Evaluate(p Problem, orders [][]int) (Cost, error) {
 	if err := p.check(orders); err != nil {
 		return Cost{}, err
 	}
-	return newPricer(stateOf(&p, orders)).cost(), nil
+	return newCostModel(stateOf(&p, orders)).cost(), nil
 }
 
-// pricer prices a state, in seconds. It stays valid while titles change places
+// costModel prices a state, in seconds. It stays valid while titles change places
 // and tapes, but not if copies are added.
-type pricer struct {
+type costModel struct {
 	*state
 	share       []float64 // by title, the chance that a recall reads one given copy
-	friends     [][]link  // by title
+	neighbours  [][]link  // by title
 	independent float64   // the share of recalls that no affinity explains
 	exchange    float64
 
@@ -66,9 +66,9 @@ type point struct {
 	begin, end float64
 }
 
-func newPricer(s *state) *pricer {
-	p := &pricer{
-		state: s, share: make([]float64, len(s.Titles)), friends: make([][]link, len(s.Titles)),
+func newCostModel(s *state) *costModel {
+	p := &costModel{
+		state: s, share: make([]float64, len(s.Titles)), neighbours: make([][]link, len(s.Titles)),
 		exchange: tapetime.Exchange(&s.Model).Seconds(), zones: make([]float64, s.Model.Zones),
 	}
 	var popularity, placed, linked float64
@@ -94,39 +94,39 @@ func newPricer(s *state) *pricer {
 	}
 	for _, a := range s.Affinities {
 		if share := a.Rate / (popularity + linked); counts(a) {
-			p.friends[a.A] = append(p.friends[a.A], link{a.B, share})
-			p.friends[a.B] = append(p.friends[a.B], link{a.A, share})
+			p.neighbours[a.A] = append(p.neighbours[a.A], link{a.B, share})
+			p.neighbours[a.B] = append(p.neighbours[a.B], link{a.A, share})
 		}
 	}
 	p.independent = popularity / (popularity + linked)
 	return p
 }
 
-// apart returns the share of recalls that go between a title and its friends on other tapes.
-func (p *pricer) apart(title int) (share float64) {
-	for _, friend := range p.friends[title] {
-		if !p.together(title, friend.title) {
-			share += friend.share
+// crossTapeShare returns the share of recalls that go between a title and its neighbours on other tapes.
+func (p *costModel) crossTapeShare(title int) (share float64) {
+	for _, neighbour := range p.neighbours[title] {
+		if !p.shareTape(title, neighbour.title) {
+			share += neighbour.share
 		}
 	}
 	return share
 }
 
 // shift moves a title between tapes, and returns the change in the affinities' cost.
-func (p *pricer) shift(title, from, to int) float64 {
-	before := p.apart(title)
-	p.rehome(title, from, to)
-	return (p.apart(title) - before) * p.exchange
+func (p *costModel) shift(title, from, to int) float64 {
+	before := p.crossTapeShare(title)
+	p.reassign(title, from, to)
+	return (p.crossTapeShare(title) - before) * p.exchange
 }
 
-func (p *pricer) cost() Cost {
+func (p *costModel) cost() Cost {
 	var seek, rewind, transfer, mounts float64
 	for tape, order := range p.orders {
-		mass, s, r := p.wind(tape, order)
+		mass, s, r := p.seekTerms(tape, order)
 		seek, rewind, mounts = seek+s, rewind+r, mounts+p.independent*mass*max(0, 1-mass)
 	}
 	for title, t := range p.Titles {
-		mounts += p.apart(title) / 2
+		mounts += p.crossTapeShare(title) / 2
 		transfer += p.share[title] * float64(len(p.holders[title])) * float64(t.Size) * 8 / float64(p.Model.Rate)
 	}
 	return Cost{
@@ -136,17 +136,17 @@ func (p *pricer) cost() Cost {
 }
 
 // price returns the part of the cost that depends on one tape alone.
-func (p *pricer) price(tape int, order []int) float64 {
-	mass, seek, rewind := p.wind(tape, order)
+func (p *costModel) price(tape int, order []int) float64 {
+	mass, seek, rewind := p.seekTerms(tape, order)
 	return seek + rewind + p.independent*mass*(1-mass)*p.exchange
 }
 
-// wind returns the chance P that a recall reads a tape, and the tape's terms of
+// seekTerms returns the chance P that a recall reads a tape, and the tape's terms of
 // the expected seek and rewind. With zone(i) the zone nearest to end(i):
 //
 //	seek   = Σi Σj p(i)·p(j) · (|end(i) − begin(j)| + (1−P)/P · |zone(i) − begin(j)|)
 //	rewind = (1−P) · Σi p(i) · |end(i) − zone(i)|
-func (p *pricer) wind(tape int, order []int) (mass, seek, rewind float64) {
+func (p *costModel) seekTerms(tape int, order []int) (mass, seek, rewind float64) {
 	m := &p.Model
 	points := p.points[:0]
 	for _, h := range p.Tapes[tape].Holds {
@@ -203,7 +203,7 @@ func (d *distances) to(at tapetime.Place) float64 { return d.moment - d.mass*flo
 
 // sortPoints sorts by place. Places on a serpentine tape are spread evenly, so
 // buckets do it in linear time.
-func (p *pricer) sortPoints() []point {
+func (p *costModel) sortPoints() []point {
 	byPlace := func(a, b point) int { return cmp.Compare(a.place, b.place) }
 	n, inOrder := len(p.points), 1
 	for inOrder < n && p.points[inOrder-1].place <= p.points[inOrder].place {

@@ -9,7 +9,7 @@ import (
 // grouping anneals which tape each new copy is on. Its cost is that of the mounts
 // alone, so a proposal takes constant time.
 type grouping struct {
-	*pricer
+	*costModel
 	mass []float64 // by tape
 
 	from, to    int
@@ -19,7 +19,7 @@ type grouping struct {
 }
 
 func newGrouping(s *state) *grouping {
-	g := &grouping{pricer: newPricer(s), mass: make([]float64, len(s.Tapes))}
+	g := &grouping{costModel: newCostModel(s), mass: make([]float64, len(s.Tapes))}
 	for title, holders := range s.holders {
 		for _, tape := range holders {
 			g.mass[tape] += g.share[title]
@@ -28,10 +28,10 @@ func newGrouping(s *state) *grouping {
 	return g
 }
 
-// destination draws a tape for a title: half the time that of a friend, if it has any.
-func (p *pricer) destination(title int, rng *rand.Rand) int {
-	if friends := p.friends[title]; len(friends) > 0 && rng.IntN(2) == 0 {
-		holders := p.holders[friends[rng.IntN(len(friends))].title]
+// destination draws a tape for a title: half the time that of a neighbour, if it has any.
+func (p *costModel) destination(title int, rng *rand.Rand) int {
+	if neighbours := p.neighbours[title]; len(neighbours) > 0 && rng.IntN(2) == 0 {
+		holders := p.holders[neighbours[rng.IntN(len(neighbours))].title]
 		return holders[rng.IntN(len(holders))]
 	}
 	return rng.IntN(len(p.Tapes))
@@ -86,8 +86,8 @@ func (g *grouping) Reject() {
 	if !g.pending {
 		return
 	}
-	g.rehome(g.orders[g.from][g.sent], g.to, g.from)
+	g.reassign(g.orders[g.from][g.sent], g.to, g.from)
 	if g.given >= 0 {
-		g.rehome(g.orders[g.to][g.given], g.from, g.to)
+		g.reassign(g.orders[g.to][g.given], g.from, g.to)
 	}
 }

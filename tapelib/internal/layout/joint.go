@@ -8,9 +8,9 @@ import (
 	"example.com/vodplane/internal/units"
 )
 
-// joint anneals grouping and order together, on the exact cost.
-type joint struct {
-	*pricer
+// jointSearch anneals grouping and order together, on the exact cost.
+type jointSearch struct {
+	*costModel
 	prices []float64 // by tape
 	draws  []int     // tapes, each the more often the more it holds and is read
 
@@ -20,18 +20,18 @@ type joint struct {
 	leaving     [2][]int // the titles that go to the other tape
 }
 
-func newJoint(s *state) *joint {
-	j := &joint{pricer: newPricer(s)}
-	pieces := float64(s.pieces())
+func newJointSearch(s *state) *jointSearch {
+	j := &jointSearch{costModel: newCostModel(s)}
+	pieces := float64(s.newCopies())
 	for tape, order := range s.orders {
 		j.prices = append(j.prices, j.price(tape, order))
-		mass, _, _ := j.wind(tape, order)
+		mass, _, _ := j.seekTerms(tape, order)
 		j.draws = append(j.draws, slices.Repeat([]int{tape}, 1+len(order)+int(3*mass*pieces))...)
 	}
 	return j
 }
 
-func (j *joint) Propose(rng *rand.Rand) float64 {
+func (j *jointSearch) Propose(rng *rand.Rand) float64 {
 	j.leaving = [2][]int{}
 	tape := j.draws[rng.IntN(len(j.draws))]
 	order := j.orders[tape]
@@ -43,7 +43,7 @@ func (j *joint) Propose(rng *rand.Rand) float64 {
 		j.tapes[1] = j.destination(order[at], rng)
 	}
 	if j.tapes[1] != tape {
-		return j.trade(at, rng)
+		return j.swapRuns(at, rng)
 	}
 	// Distances are drawn on a logarithmic scale: in a good order, most that help are short.
 	step := int(math.Pow(float64(len(order)), rng.Float64()))
@@ -61,10 +61,10 @@ func (j *joint) Propose(rng *rand.Rand) float64 {
 	return j.trialPrices[0] - j.prices[tape]
 }
 
-// trade proposes that two tapes swap a run of titles for another, which may be
+// swapRuns proposes that two tapes swap a run of titles for another, which may be
 // empty. Runs let full tapes trade one large title for several small ones, and
 // let a series move as one.
-func (j *joint) trade(at int, rng *rand.Rand) (delta float64) {
+func (j *jointSearch) swapRuns(at int, rng *rand.Rand) (delta float64) {
 	starts := [2]int{at, rng.IntN(len(j.orders[j.tapes[1]]) + 1)}
 	lengths := [2]int{1 + int(rng.ExpFloat64()), int(1.5 * rng.ExpFloat64())}
 	if rng.IntN(16) == 0 {
@@ -98,7 +98,7 @@ func (j *joint) trade(at int, rng *rand.Rand) (delta float64) {
 	return delta
 }
 
-func (j *joint) Accept() {
+func (j *jointSearch) Accept() {
 	for side, tape := range j.tapes {
 		if side == 0 || tape != j.tapes[0] {
 			j.orders[tape], j.trials[side] = j.trials[side], j.orders[tape]
@@ -107,10 +107,10 @@ func (j *joint) Accept() {
 	}
 }
 
-func (j *joint) Reject() {
+func (j *jointSearch) Reject() {
 	for side, tape := range j.tapes {
 		for _, title := range j.leaving[side] {
-			j.rehome(title, j.tapes[1-side], tape)
+			j.reassign(title, j.tapes[1-side], tape)
 		}
 	}
 }

@@ -175,7 +175,7 @@ func optimum(p *Problem) time.Duration {
 		if lost, _ := s.shortfall(); lost > 0 {
 			continue
 		}
-		prices := newPricer(s)
+		prices := newCostModel(s)
 		for tape := range s.orders {
 			order, lowest := slices.Clone(s.orders[tape]), math.Inf(1)
 			permute(order, 0, func() {
@@ -245,7 +245,7 @@ func TestProposalsReportTheTrueChangeInCost(t *testing.T) {
 		p := tangled(rng)
 		s := construct(&p, Random, rng)
 		before := s.layout().Cost
-		change := anneal.Hold(newJoint(s), 1, 500, rng)
+		change := anneal.Hold(newJointSearch(s), 1, 500, rng)
 		after := s.clone().layout().Cost
 		if want := (after.Service() - before.Service()).Seconds(); math.Abs(change-want) > 1e-6 {
 			t.Errorf("seed %d: the joint search counted %v, not %v", seed, change, want)

@@ -20,12 +20,12 @@ const (
 	rare, common          = 0.5, 0.6   // [f low, f high]
 )
 
-// tie is the difference in seconds below which two costs are the same.
-const tie = 1e-10
+// costTolerance is the difference in seconds below which two costs are the same.
+const costTolerance = 1e-10
 
 // annealEach anneals every tape's order by itself. If ctx has a deadline, the tapes share the time.
 func annealEach(ctx context.Context, s *state, o Options, rng *rand.Rand) {
-	p := newPricer(s)
+	p := newCostModel(s)
 	for tape, order := range s.orders {
 		if len(order) < 2 {
 			continue
@@ -41,17 +41,17 @@ func annealEach(ctx context.Context, s *state, o Options, rng *rand.Rand) {
 
 // repeat runs SA once, or for ISA and SISA until most runs agree on the best
 // cost. SISA also slows the cooling after a block of runs that seldom found it.
-func repeat(ctx context.Context, p *pricer, tape int, o Options, rng *rand.Rand) []int {
+func repeat(ctx context.Context, p *costModel, tape int, o Options, rng *rand.Rand) []int {
 	best, bestCost := p.orders[tape], math.Inf(1)
 	steps, factor := float64(patience), cooling
 	var hits, blockHits float64
 	for run := 1; run <= runs && ctx.Err() == nil; run++ {
-		w := &walk{pricer: p, tape: tape, neighbourhood: o.Neighbourhood}
+		w := &walk{costModel: p, tape: tape, neighbourhood: o.Neighbourhood}
 		w.anneal(ctx, int(steps), factor, rng)
-		if w.bestCost < bestCost-tie {
+		if w.bestCost < bestCost-costTolerance {
 			best, bestCost, hits, blockHits = w.best, w.bestCost, 0, 0
 		}
-		if w.bestCost <= bestCost+tie {
+		if w.bestCost <= bestCost+costTolerance {
 			hits, blockHits = hits+1, blockHits+1
 		}
 		if o.Method == SA || (run%(blockRuns*blocksPerCheck) == 0 && hits/float64(run) >= common) {
@@ -69,7 +69,7 @@ func repeat(ctx context.Context, p *pricer, tape int, o Options, rng *rand.Rand)
 
 // walk is one run of the paper's SA on one tape.
 type walk struct {
-	*pricer
+	*costModel
 	tape          int
 	neighbourhood string
 
@@ -103,9 +103,9 @@ func (w *walk) Propose(rng *rand.Rand) float64 {
 }
 
 func (w *walk) Accept() {
-	w.moved = w.moved || math.Abs(w.trialCost-w.cost) > tie
+	w.moved = w.moved || math.Abs(w.trialCost-w.cost) > costTolerance
 	w.order, w.trial, w.cost = w.trial, w.order, w.trialCost
-	if w.cost < w.bestCost-tie {
+	if w.cost < w.bestCost-costTolerance {
 		w.best, w.bestCost, w.idle = append(w.best[:0], w.order...), w.cost, -1
 	}
 }
@@ -126,13 +126,13 @@ func relocate(order []int, from, to int) {
 func typicalChange(l anneal.Landscape, rng *rand.Rand) float64 {
 	var changes []float64
 	for range 64 {
-		if change := math.Abs(l.Propose(rng)); change > tie && !math.IsInf(change, 0) {
+		if change := math.Abs(l.Propose(rng)); change > costTolerance && !math.IsInf(change, 0) {
 			changes = append(changes, change)
 		}
 		l.Reject()
 	}
 	if len(changes) == 0 {
-		return tie
+		return costTolerance
 	}
 	slices.Sort(changes)
 	return changes[len(changes)/2]

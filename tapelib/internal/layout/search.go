@@ -23,21 +23,21 @@ const (
 func search(ctx context.Context, p *Problem, rng *rand.Rand) *state {
 	var best incumbent
 	all := indexes(len(p.Titles))
-	best.offer(shape(pack(p, ranked(all, p.density))))
-	best.offer(shape(construct(p, OrganPipePerByte, rng)))
+	best.offer(reorderTapes(pack(p, ranked(all, p.density))))
+	best.offer(reorderTapes(construct(p, OrganPipePerByte, rng)))
 	if len(p.Affinities) > 0 {
-		best.offer(shape(pack(p, series(p))))
+		best.offer(reorderTapes(pack(p, rankWithAffinity(p))))
 	}
 	if best.lacking > 0 {
-		best.offer(shape(pack(p, ranked(all, p.size))))
-		best.offer(shape(deal(p, ranked(all, p.size))))
+		best.offer(reorderTapes(pack(p, ranked(all, p.size))))
+		best.offer(reorderTapes(roundRobin(p, ranked(all, p.size))))
 		for range min(2000, maxPackingWork/(len(all)*(len(p.Tapes)+10))) {
 			if best.lacking > 0 && ctx.Err() == nil {
 				best.offer(pack(p, rng.Perm(len(all))))
 			}
 		}
 	}
-	pieces := best.pieces()
+	pieces := best.newCopies()
 	if pieces == 0 {
 		return best.state
 	}
@@ -45,8 +45,8 @@ func search(ctx context.Context, p *Problem, rng *rand.Rand) *state {
 	if len(p.Tapes) > 1 {
 		for _, heat := range []float64{1e-3, 0.1} {
 			g := newGrouping(best.clone())
-			cool(ctx, g, heat, min(maxGroupingSteps, 1000*pieces), rng)
-			best.offer(shape(g.state))
+			annealFrom(ctx, g, heat, min(maxGroupingSteps, 1000*pieces), rng)
+			best.offer(reorderTapes(g.state))
 		}
 	}
 
@@ -61,24 +61,24 @@ func search(ctx context.Context, p *Problem, rng *rand.Rand) *state {
 		if ctx.Err() != nil {
 			break
 		}
-		j := newJoint(best.clone())
-		cool(ctx, j, heat, steps, rng)
+		j := newJointSearch(best.clone())
+		annealFrom(ctx, j, heat, steps, rng)
 		best.offer(j.state)
 	}
 
 	// On nearly full tapes, no chain of trades may lead from one packing to another.
 	if len(p.Tapes) > 1 && len(all) <= 16 {
 		for restart := 0; restart < 64 && ctx.Err() == nil; restart++ {
-			j := newJoint(pack(p, rng.Perm(len(all))))
-			cool(ctx, j, 1, steps/4, rng)
+			j := newJointSearch(pack(p, rng.Perm(len(all))))
+			annealFrom(ctx, j, 1, steps/4, rng)
 			best.offer(j.state)
 		}
 	}
 	return best.state
 }
 
-// cool anneals from a temperature of heat times the typical change in cost.
-func cool(ctx context.Context, l anneal.Landscape, heat float64, steps int, rng *rand.Rand) {
+// annealFrom anneals from a temperature of heat times the typical change in cost.
+func annealFrom(ctx context.Context, l anneal.Landscape, heat float64, steps int, rng *rand.Rand) {
 	hot := heat * typicalChange(l, rng)
 	anneal.Run(ctx, l, anneal.Schedule{Hot: hot, Cold: hot / 1000, Steps: steps}, rng)
 }
@@ -89,7 +89,7 @@ func (s *state) meanLength() int {
 	for tape, order := range s.orders {
 		sum += len(order) * (len(order) + 2*len(s.Tapes[tape].Holds) + s.Model.Zones)
 	}
-	return sum / s.pieces()
+	return sum / s.newCopies()
 }
 
 // incumbent keeps the best state: first by the titles that it stores, and then by cost.
@@ -101,21 +101,21 @@ type incumbent struct {
 
 func (c *incumbent) offer(s *state) {
 	lost, lacking := s.shortfall()
-	service := newPricer(s).cost().Service().Seconds()
+	service := newCostModel(s).cost().Service().Seconds()
 	if c.state == nil || cmp.Or(lost-c.lost, lacking-c.lacking, cmp.Compare(service, c.service)) < 0 {
 		*c = incumbent{s, lost, lacking, service}
 	}
 }
 
-// shape gives each tape the best of its present order and several that are built outright.
-func shape(s *state) *state {
-	p := newPricer(s)
+// reorderTapes gives each tape the best of its present order and several that are built outright.
+func reorderTapes(s *state) *state {
+	p := newCostModel(s)
 	for tape, order := range s.orders {
 		titles := ranked(order, s.density)
 		candidates := [][]int{titles, organPipe(titles)}
 		if s.Model.Wraps > 1 {
 			for _, focus := range []float64{0, 0.25, 0.5} {
-				candidates = append(candidates, s.focused(tape, titles, focus))
+				candidates = append(candidates, s.serpentineOrganPipe(tape, titles, focus))
 			}
 		}
 		lowest := p.price(tape, order)

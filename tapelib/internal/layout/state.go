@@ -51,15 +51,15 @@ func (s *state) put(title, tape int) bool {
 	return true
 }
 
-// rehome records that a title changes tapes, and leaves the orders to the caller.
-func (s *state) rehome(title, from, to int) {
+// reassign records that a title changes tapes, and leaves the orders to the caller.
+func (s *state) reassign(title, from, to int) {
 	s.holders[title][slices.Index(s.holders[title], from)] = to
 	s.free[from] += s.Titles[title].Size
 	s.free[to] -= s.Titles[title].Size
 }
 
-// lacks returns how many more copies a title should have.
-func (s *state) lacks(title int) int {
+// missingCopies returns how many more copies a title should have.
+func (s *state) missingCopies(title int) int {
 	return max(0, max(1, s.Titles[title].Copies)-len(s.holders[title]))
 }
 
@@ -69,17 +69,17 @@ func (s *state) shortfall() (lost, copies int) {
 		if len(s.holders[title]) == 0 {
 			lost++
 		}
-		copies += min(s.lacks(title), len(s.Tapes)+1)
+		copies += min(s.missingCopies(title), len(s.Tapes)+1)
 	}
 	return lost, copies
 }
 
-func (s *state) together(a, b int) bool {
+func (s *state) shareTape(a, b int) bool {
 	return slices.ContainsFunc(s.holders[a], func(tape int) bool { return slices.Contains(s.holders[b], tape) })
 }
 
-// pieces returns the number of new copies.
-func (s *state) pieces() (n int) {
+// newCopies returns the number of new copies.
+func (s *state) newCopies() (n int) {
 	for _, order := range s.orders {
 		n += len(order)
 	}
@@ -87,9 +87,9 @@ func (s *state) pieces() (n int) {
 }
 
 func (s *state) layout() Layout {
-	l := Layout{Tapes: s.orders, Cost: newPricer(s).cost()}
+	l := Layout{Tapes: s.orders, Cost: newCostModel(s).cost()}
 	for title := range s.Titles {
-		if s.lacks(title) > 0 {
+		if s.missingCopies(title) > 0 {
 			l.Unplaced = append(l.Unplaced, title)
 		}
 	}

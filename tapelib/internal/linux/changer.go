@@ -76,7 +76,7 @@ func (c *Changer) Load(ctx context.Context, drive int, barcode string) (device.T
 	ctx, cancel := context.WithTimeout(ctx, loadTimeout)
 	defer cancel()
 	for {
-		t, err := openTape(c.drives[drive], func(ctx context.Context) error { return c.putAway(ctx, drive) })
+		t, err := openTape(c.drives[drive], func(ctx context.Context) error { return c.returnToSlot(ctx, drive) })
 		if !errors.Is(err, errEmpty) {
 			return t, err
 		}
@@ -127,8 +127,8 @@ func (c *Changer) fetch(ctx context.Context, drive int, barcode string) error {
 	return err
 }
 
-// putAway moves an ejected cartridge to a slot.
-func (c *Changer) putAway(ctx context.Context, drive int) error {
+// returnToSlot moves an ejected cartridge to a slot.
+func (c *Changer) returnToSlot(ctx context.Context, drive int) error {
 	c.robot.Lock()
 	defer c.robot.Unlock()
 	s, err := c.status(ctx)

@@ -56,9 +56,9 @@ func (t *tape) open() error {
 	return err
 }
 
-// spend takes modelled time. Timers are coarser than a block's time, so short
+// simulateDelay takes modelled time. Timers are coarser than a block's time, so short
 // waits add up until they are worth one.
-func (t *tape) spend(ctx context.Context, d time.Duration) error {
+func (t *tape) simulateDelay(ctx context.Context, d time.Duration) error {
 	t.due = later(t.due, time.Now()).Add(d)
 	if wait := time.Until(t.due); wait > 5*time.Millisecond {
 		return device.Wait(ctx, wait)
@@ -67,7 +67,7 @@ func (t *tape) spend(ctx context.Context, d time.Duration) error {
 }
 
 func (t *tape) transfer(ctx context.Context) error {
-	return t.spend(ctx, t.changer.model.Rate.TimeFor(device.BlockSize))
+	return t.simulateDelay(ctx, t.changer.model.Rate.TimeFor(device.BlockSize))
 }
 
 func (t *tape) head() tapetime.Place { return tapetime.PlaceOf(&t.changer.model, t.at.Offset()) }
@@ -75,7 +75,7 @@ func (t *tape) head() tapetime.Place { return tapetime.PlaceOf(&t.changer.model,
 func (t *tape) Locate(ctx context.Context, to device.Position) error {
 	from := t.head()
 	t.at = min(to, t.end)
-	if err := t.spend(ctx, tapetime.Seek(&t.changer.model, from, t.head())); err != nil {
+	if err := t.simulateDelay(ctx, tapetime.Seek(&t.changer.model, from, t.head())); err != nil {
 		return err
 	}
 	if to > t.end {
@@ -215,7 +215,7 @@ func (t *tape) saveMarks(more []byte) error {
 
 func (t *tape) Unload(ctx context.Context) error {
 	_, rewind := tapetime.Park(&t.changer.model, t.head())
-	if err := errors.Join(t.blocks.Close(), t.spend(ctx, rewind+t.changer.model.Unload)); err != nil {
+	if err := errors.Join(t.blocks.Close(), t.simulateDelay(ctx, rewind+t.changer.model.Unload)); err != nil {
 		return err
 	}
 	return t.changer.move(ctx)

@@ -16,12 +16,12 @@ import (
 	"example.com/vodplane/internal/units"
 )
 
-// opener is the title that the user is given. It is pinned, and no synthetic viewer watches it.
-const opener = "sunrise"
+// featuredTitle is the title that the user is given. It is pinned, and no synthetic viewer watches it.
+const featuredTitle = "sunrise"
 
 // The catalogue's streams are held to a number by the memory that they are
 // said to need. What is left over fits no more of them, but many streams of any
-// other title, so synthetic viewers never keep a person from the opener.
+// other title, so synthetic viewers never keep a person from the featured title.
 const (
 	catalogueMemory = 128 * units.MiB
 	streamsPerDisk  = 24
@@ -37,16 +37,16 @@ func catalogue() []string {
 	}
 }
 
-// addOpener returns the opener once it plays.
-func (c Config) addOpener(ctx context.Context, client *api.Client) (api.Title, error) {
-	added, err := c.addClip(ctx, client, api.NewTitle{ID: opener}, clip.MP4())
+// addFeatured returns the featured title once it plays.
+func (c Config) addFeatured(ctx context.Context, client *api.Client) (api.Title, error) {
+	added, err := c.addClip(ctx, client, api.NewTitle{ID: featuredTitle}, clip.MP4())
 	if api.HasCode(err, api.CodeConflict) { // the user's own title of that name does as well
-		added.Title, err = client.Title(ctx, opener)
+		added.Title, err = client.Title(ctx, featuredTitle)
 	}
 	if err != nil {
 		return api.Title{}, err
 	}
-	return added.Title, client.SetPin(ctx, opener, api.Pin{})
+	return added.Title, client.SetPin(ctx, featuredTitle, api.Pin{})
 }
 
 // addCatalogue leaves all but the first titles only on tape.
@@ -70,12 +70,12 @@ func (c Config) addCatalogue(ctx context.Context, client *api.Client) error {
 	return group.Wait()
 }
 
-// makeWayForRecalls sends each title back to tape shortly before it becomes the
+// evictUpcomingHits sends each title back to tape shortly before it becomes the
 // hit. Full disks would do that by themselves, but these leave room for the user's videos.
-func makeWayForRecalls(ctx context.Context, client *api.Client, start time.Time) {
+func evictUpcomingHits(ctx context.Context, client *api.Client, start time.Time) {
 	titles := catalogue()
-	for seasons := 2; clock.Sleep(ctx, time.Duration(seasons)*season-time.Second-time.Since(start)); seasons++ {
-		if next := (firstHit + seasons) % len(titles); next >= favourites {
+	for hits := 2; clock.Sleep(ctx, time.Duration(hits)*hitInterval-time.Second-time.Since(start)); hits++ {
+		if next := (firstHit + hits) % len(titles); next >= favourites {
 			_, _ = client.EvictTitle(ctx, titles[next]) // if that fails, there is one recall fewer to watch
 		}
 	}

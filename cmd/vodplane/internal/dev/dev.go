@@ -17,7 +17,7 @@ import (
 // DefaultViewers makes each hit outgrow a disk, but leaves the three of them room.
 const DefaultViewers = 40
 
-const mostViewers = 1000
+const maxViewers = 1000
 
 // Config describes the cluster.
 type Config struct {
@@ -53,8 +53,8 @@ type Link struct {
 
 // Run starts the cluster, calls ready, and serves until ctx ends.
 func Run(ctx context.Context, c Config, ready func(Started) error) (err error) {
-	if c.Viewers < 0 || c.Viewers > mostViewers {
-		return fmt.Errorf("--viewers is %d, but must be from 0 to %d", c.Viewers, mostViewers)
+	if c.Viewers < 0 || c.Viewers > maxViewers {
+		return fmt.Errorf("--viewers is %d, but must be from 0 to %d", c.Viewers, maxViewers)
 	}
 	if err := c.checkFolders(); err != nil {
 		return err
@@ -66,7 +66,7 @@ func Run(ctx context.Context, c Config, ready func(Started) error) (err error) {
 		defer os.RemoveAll(c.DataDir)
 	}
 	cluster := newCluster(ctx)
-	c.Logger = slog.New(quietAtTheEnd{c.Logger.Handler(), cluster.ctx})
+	c.Logger = slog.New(shutdownFilter{c.Logger.Handler(), cluster.ctx})
 	if err = cluster.start(c); err == nil {
 		err = c.serve(cluster.ctx, cluster, ready)
 	}
@@ -89,7 +89,7 @@ func (c Config) serve(ctx context.Context, cluster *localCluster, ready func(Sta
 	background.Go(func() { watch(ctx, cluster.client, watched, c.Viewers) })
 	if c.Media == "" {
 		if c.Viewers > 0 {
-			background.Go(func() { makeWayForRecalls(ctx, cluster.client, time.Now()) })
+			background.Go(func() { evictUpcomingHits(ctx, cluster.client, time.Now()) })
 		}
 		if err := c.addCatalogue(ctx, cluster.client); err != nil && ctx.Err() == nil {
 			c.Logger.Warn("the built-in catalogue is not whole", "error", err)
@@ -102,7 +102,7 @@ func (c Config) serve(ctx context.Context, cluster *localCluster, ready func(Sta
 // fill adds the titles that the user is given, and returns those for synthetic viewers too.
 func (c Config) fill(ctx context.Context, cluster *localCluster) (started Started, watched []string, err error) {
 	if c.Media == "" {
-		title, err := c.addOpener(ctx, cluster.client)
+		title, err := c.addFeatured(ctx, cluster.client)
 		return Started{URL: cluster.url, Titles: []Link{cluster.link(title)}}, catalogue(), err
 	}
 	started, err = c.addMedia(ctx, cluster)

@@ -14,16 +14,16 @@ import (
 )
 
 const (
-	// season is the time between one hit and the next.
-	season   = 12 * time.Second
-	viewing  = 5 * time.Second
-	patience = 6 * time.Second
+	// hitInterval is the time between one hit and the next.
+	hitInterval = 12 * time.Second
+	viewing     = 5 * time.Second
+	maxWait     = 6 * time.Second
 	// The first titles are steady favourites, and a later one is the first to rise.
 	favourites, firstHit = 3, 4
 )
 
 // choose returns which of n titles a viewer wants at a time. Each title in turn
-// rises, is the hit and fades, over three seasons. Some viewers want a favourite
+// rises, is the hit and fades, over three hits. Some viewers want a favourite
 // instead, and a few any title at all.
 func choose(rng *rand.Rand, n int, at time.Duration) int {
 	switch u := rng.Float64(); {
@@ -34,7 +34,7 @@ func choose(rng *rand.Rand, n int, at time.Duration) int {
 	}
 	// A viewer follows the fashion of a while ago, so tastes shift by degrees.
 	lag := rng.Float64() + rng.Float64()
-	return int(firstHit+float64(at)/float64(season)-lag) % n
+	return int(firstHit+float64(at)/float64(hitInterval)-lag) % n
 }
 
 // watch has so many viewers, on average, watch the titles until ctx ends.
@@ -58,7 +58,7 @@ func watch(ctx context.Context, client *api.Client, titles []string, viewers int
 // does. It fetches only the start, to spare the processor. A viewer who is
 // refused leaves: the controller has counted that.
 func view(ctx context.Context, client *api.Client, player *http.Client, title string) {
-	stream, err := client.StartStream(ctx, api.StreamRequest{Title: title, WaitSeconds: patience.Seconds()})
+	stream, err := client.StartStream(ctx, api.StreamRequest{Title: title, WaitSeconds: maxWait.Seconds()})
 	if err != nil {
 		return
 	}

@@ -7,8 +7,8 @@ import (
 	"example.com/vodplane/internal/text/textfile"
 )
 
-// surveyOrder returns the order of day and month that a column's dates prove, if they agree.
-func (r *Reader) surveyOrder(column string) textfile.DateOrder {
+// inferDateOrder returns the order of day and month that a column's dates prove, if they agree.
+func (r *Reader) inferDateOrder(column string) textfile.DateOrder {
 	proven := map[textfile.DateOrder]bool{}
 	for cell := range r.cells(column) {
 		proven[textfile.OrderOf(cell)] = true
@@ -22,10 +22,10 @@ func (r *Reader) surveyOrder(column string) textfile.DateOrder {
 	return textfile.MonthFirst
 }
 
-// surveyMark returns the decimal mark that a column's numbers prove. Failing
+// inferDecimalMark returns the decimal mark that a column's numbers prove. Failing
 // that, 1,234 in a column of whole numbers can only be grouped, and 1.234 is a
 // fraction unless semicolons suggest a country where it is not.
-func (r *Reader) surveyMark(column string, whole bool) textfile.DecimalMark {
+func (r *Reader) inferDecimalMark(column string, whole bool) textfile.DecimalMark {
 	proven := map[textfile.DecimalMark]bool{}
 	var commaGroups, pointGroups bool
 	for cell := range r.cells(column) {

@@ -7,11 +7,11 @@ import (
 	"golang.org/x/text/encoding/charmap"
 )
 
-// appendWestern decodes a line of Windows-1252. Any bytes decode so, and nothing
+// appendWindows1252 decodes a line of Windows-1252. Any bytes decode so, and nothing
 // in a file names its code page, so it reports whether the result could be a
 // Western language. Cyrillic, Greek, East Asian text and damaged UTF-8 come out
 // as long runs of accented letters, or with rare signs among them.
-func appendWestern(out, line []byte) (_ []byte, plausible bool) {
+func appendWindows1252(out, line []byte) (_ []byte, plausible bool) {
 	const (
 		punctuation = "‘’“”„«»–—…•€"
 		rare        = "ƒ†‡ˆ‰˜¤¦¨¬\u00ad¯¶¸"
