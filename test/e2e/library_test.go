@@ -40,6 +40,8 @@ func TestAnImportedTitleKeepsItsIDWhenNamesakesComeAndGo(t *testing.T) {
 	ids := []string{"News", "Pilot", "Show A - Pilot", "Show A - e2", "Show B - e2", "x - News"}
 	expect("2 added, 2 already there, 0 skipped, 1 failed", ids...)
 	awaitPlay(t, c.URL()+"/play/Pilot", clip(t, "Show B/Pilot.mp4"))
+	c.Run("title", "add", filepath.Join(dir, "y/News.mp4"), "--id", "News", "--replace")
+	awaitPlay(t, c.URL()+"/play/News", clip(t, "y/News.mp4"))
 
 	writeFile(t, dir, "Show B/Pilot.mp4", clip(t, "another cut"))
 	expect(`--id "Pilot" --replace`, ids...)

@@ -59,7 +59,10 @@ func TestATitleThatChangesWithinTwoSecondsIsUnfinished(t *testing.T) {
 			date("old/"+name, time.Hour)
 		}
 		var titles []Found
-		for found := range Scan(t.Context(), Folder(dir), ScanOptions{}) {
+		for found, err := range Scan(t.Context(), Folder(dir), ScanOptions{}) {
+			if err != nil {
+				t.Fatal(err)
+			}
 			titles = append(titles, found)
 		}
 		start := time.Now()

@@ -194,7 +194,10 @@ func TestAKeyThatIsNoPathIsLeftOut(t *testing.T) {
 
 func TestAScanGivesItsFirstTitleBeforeItReadsOn(t *testing.T) {
 	b := &bucket{objects: map[string]string{"a.mp4": "x", "b/b.m3u8": mediaPlaylist("1.ts"), "b/1.ts": "x"}}
-	for range Scan(t.Context(), b.list(t), ScanOptions{}) {
+	for found, err := range Scan(t.Context(), b.list(t), ScanOptions{}) {
+		if err != nil || found.Path != "a.mp4" {
+			t.Errorf("got %+v, %v", found, err)
+		}
 		break
 	}
 	if b.reads != nil {

@@ -18,7 +18,7 @@ func Composed(name string) string { return norm.NFC.String(name) }
 
 // Same reports whether two names differ at most in their form.
 func Same(a, b string) bool {
-	return a == b || !(IsASCII(a) && IsASCII(b)) && Composed(a) == Composed(b)
+	return a == b || (!IsASCII(a) || !IsASCII(b)) && Composed(a) == Composed(b)
 }
 
 // IsASCII reports whether a name is plain ASCII, which is the same in each form.
