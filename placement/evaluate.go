@@ -6,7 +6,7 @@ import (
 	"fmt"
 
 	"example.com/vodplane/placement/internal/blocking"
-	"example.com/vodplane/placement/internal/instance"
+	"example.com/vodplane/internal/optimise/instance"
 )
 
 // Evaluation is what the models say of an assignment.

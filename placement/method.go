@@ -12,9 +12,9 @@ import (
 
 	"example.com/vodplane/placement/internal/allocate"
 	"example.com/vodplane/placement/internal/blocking"
-	"example.com/vodplane/placement/internal/estimate"
+	"example.com/vodplane/internal/optimise/estimate"
 	"example.com/vodplane/placement/internal/genetic"
-	"example.com/vodplane/placement/internal/instance"
+	"example.com/vodplane/internal/optimise/instance"
 )
 
 // Method is a way to plan. It is a flag value, and its zero value means Default.

@@ -10,8 +10,8 @@ import (
 
 	"example.com/vodplane/placement/internal/allocate"
 	"example.com/vodplane/placement/internal/blocking"
-	"example.com/vodplane/placement/internal/estimate"
-	"example.com/vodplane/placement/internal/instance"
+	"example.com/vodplane/internal/optimise/estimate"
+	"example.com/vodplane/internal/optimise/instance"
 	"example.com/vodplane/placement/internal/refine"
 	"example.com/vodplane/placement/internal/search"
 )

@@ -14,7 +14,7 @@ import (
 	"time"
 
 	"example.com/vodplane/placement"
-	"example.com/vodplane/placement/internal/instance"
+	"example.com/vodplane/internal/optimise/instance"
 	"example.com/vodplane/placement/internal/sample"
 )
 

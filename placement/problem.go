@@ -8,7 +8,7 @@ import (
 	"math"
 	"slices"
 
-	"example.com/vodplane/placement/internal/instance"
+	"example.com/vodplane/internal/optimise/instance"
 )
 
 // maxStreams is the most streams that a source may have. Scale a larger one

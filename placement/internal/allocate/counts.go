@@ -5,7 +5,7 @@ import (
 	"math"
 	"slices"
 
-	"example.com/vodplane/placement/internal/instance"
+	"example.com/vodplane/internal/optimise/instance"
 )
 
 // Counts spends spare storage on the copies that free the most load per unit

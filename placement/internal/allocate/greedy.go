@@ -9,7 +9,7 @@ import (
 	"fmt"
 	"slices"
 
-	"example.com/vodplane/placement/internal/instance"
+	"example.com/vodplane/internal/optimise/instance"
 )
 
 // Greedy places copies[m] copies of each title m by the published method.

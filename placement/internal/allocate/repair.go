@@ -8,7 +8,7 @@ import (
 	"math/rand/v2"
 	"slices"
 
-	"example.com/vodplane/placement/internal/instance"
+	"example.com/vodplane/internal/optimise/instance"
 )
 
 // Repair returns a feasible assignment that differs from start as little as it

@@ -9,7 +9,7 @@ import (
 	"math"
 	"slices"
 
-	"example.com/vodplane/placement/internal/instance"
+	"example.com/vodplane/internal/optimise/instance"
 )
 
 // ErrNotConverged comes with the last iterate of a fixed point that did not

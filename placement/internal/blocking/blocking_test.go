@@ -10,7 +10,7 @@ import (
 	"testing"
 
 	"example.com/vodplane/placement/internal/allocate"
-	"example.com/vodplane/placement/internal/instance"
+	"example.com/vodplane/internal/optimise/instance"
 	"example.com/vodplane/placement/internal/sample"
 )
 

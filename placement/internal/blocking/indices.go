@@ -3,7 +3,7 @@ package blocking
 import (
 	"math"
 
-	"example.com/vodplane/placement/internal/instance"
+	"example.com/vodplane/internal/optimise/instance"
 )
 
 // LBI is the root mean square of each source's even share of load, less the mean.

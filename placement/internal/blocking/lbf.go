@@ -5,7 +5,7 @@ import (
 	"math"
 	"slices"
 
-	"example.com/vodplane/placement/internal/instance"
+	"example.com/vodplane/internal/optimise/instance"
 )
 
 // negligible is the mass that a contest ignores at either end of a distribution.

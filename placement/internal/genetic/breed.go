@@ -9,7 +9,7 @@ import (
 	"math/rand/v2"
 	"slices"
 
-	"example.com/vodplane/placement/internal/instance"
+	"example.com/vodplane/internal/optimise/instance"
 )
 
 const crossoverRate = 0.7

@@ -8,7 +8,7 @@ import (
 	"slices"
 
 	"example.com/vodplane/placement/internal/fanout"
-	"example.com/vodplane/placement/internal/instance"
+	"example.com/vodplane/internal/optimise/instance"
 )
 
 type member struct {

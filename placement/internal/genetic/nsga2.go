@@ -9,7 +9,7 @@ import (
 
 	"example.com/vodplane/placement/internal/blocking"
 	"example.com/vodplane/placement/internal/fanout"
-	"example.com/vodplane/placement/internal/instance"
+	"example.com/vodplane/internal/optimise/instance"
 )
 
 // reduction is how many places a front gets, relative to the front before it.

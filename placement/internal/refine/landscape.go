@@ -5,8 +5,8 @@ import (
 	"math/rand/v2"
 	"slices"
 
-	"example.com/vodplane/placement/internal/estimate"
-	"example.com/vodplane/placement/internal/instance"
+	"example.com/vodplane/internal/optimise/estimate"
+	"example.com/vodplane/internal/optimise/instance"
 )
 
 // landscape is an assignment with its neighbours, for the annealing loop.

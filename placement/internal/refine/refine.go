@@ -7,10 +7,10 @@ import (
 	"math/rand/v2"
 	"slices"
 
-	"example.com/vodplane/internal/anneal"
+	"example.com/vodplane/internal/optimise/anneal"
 	"example.com/vodplane/placement/internal/blocking"
-	"example.com/vodplane/placement/internal/estimate"
-	"example.com/vodplane/placement/internal/instance"
+	"example.com/vodplane/internal/optimise/estimate"
+	"example.com/vodplane/internal/optimise/instance"
 )
 
 // Terms say how plans are compared.

@@ -6,7 +6,7 @@ import (
 	"math"
 	"math/rand/v2"
 
-	"example.com/vodplane/placement/internal/instance"
+	"example.com/vodplane/internal/optimise/instance"
 )
 
 // Shape describes a problem whose popularity follows a Zipf-like law, and whose

@@ -6,7 +6,7 @@ import (
 
 	"example.com/vodplane/placement/internal/blocking"
 	"example.com/vodplane/placement/internal/fanout"
-	"example.com/vodplane/placement/internal/instance"
+	"example.com/vodplane/internal/optimise/instance"
 	"example.com/vodplane/placement/internal/simulator"
 )
 

@@ -12,7 +12,7 @@ import (
 	"example.com/vodplane/placement/internal/allocate"
 	"example.com/vodplane/placement/internal/fanout"
 	"example.com/vodplane/placement/internal/genetic"
-	"example.com/vodplane/placement/internal/instance"
+	"example.com/vodplane/internal/optimise/instance"
 	"example.com/vodplane/placement/internal/refine"
 )
 

@@ -10,7 +10,7 @@ import (
 
 	"example.com/vodplane/placement/internal/allocate"
 	"example.com/vodplane/placement/internal/blocking"
-	"example.com/vodplane/placement/internal/instance"
+	"example.com/vodplane/internal/optimise/instance"
 	"example.com/vodplane/placement/internal/sample"
 	"example.com/vodplane/placement/internal/selection"
 )

@@ -11,7 +11,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
-	"example.com/vodplane/internal/anneal"
+	"example.com/vodplane/internal/optimise/anneal"
 	"example.com/vodplane/internal/tapetime"
 	"example.com/vodplane/internal/units"
 )

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"example.com/vodplane/internal/anneal"
+	"example.com/vodplane/internal/optimise/anneal"
 )
 
 // The paper leaves its parameters open. Its symbols are in brackets.

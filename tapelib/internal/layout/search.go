@@ -5,7 +5,7 @@ import (
 	"context"
 	"math/rand/v2"
 
-	"example.com/vodplane/internal/anneal"
+	"example.com/vodplane/internal/optimise/anneal"
 )
 
 // The default method's effort. It is counted in work, not time, so that a seed

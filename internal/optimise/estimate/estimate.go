@@ -13,7 +13,9 @@
 package estimate
 
 import (
-	"example.com/vodplane/placement/internal/instance"
+	"math"
+
+	"example.com/vodplane/internal/optimise/instance"
 )
 
 const (
@@ -58,12 +60,16 @@ type tally struct {
 type Estimate struct {
 	in      *instance.Instance
 	weights Weights
+	factor  float64 // on every title's load
 	streams []float64
 	busy    float64   // the cluster's load per stream
 	stuck   []float64 // by number of copies
 	binding float64   // Overlap, less what the peak of total demand accounts for
 	tallies []tally
 	pairs   []float64 // load per stream that two sources share
+
+	// background is load per stream that every source carries besides its titles'.
+	background float64
 
 	level                             int
 	curves                            []*curve
@@ -84,13 +90,16 @@ type savedPair struct {
 }
 
 // New returns an estimate that is ready for Reset.
-func New(in *instance.Instance, w Weights) *Estimate {
+func New(in *instance.Instance, w Weights) *Estimate { return NewAt(in, w, 1) }
+
+// NewAt is New for a time at which every load is greater by a factor.
+func NewAt(in *instance.Instance, w Weights, factor float64) *Estimate {
 	n := len(in.Sources)
-	e := &Estimate{in: in, weights: w, tallies: make([]tally, n), stuck: make([]float64, n+2), curves: make([]*curve, n)}
+	e := &Estimate{in: in, weights: w, factor: factor, tallies: make([]tally, n), stuck: make([]float64, n+2), curves: make([]*curve, n)}
 	for _, s := range in.Sources {
 		e.streams = append(e.streams, float64(s.Streams)+1e-9)
 	}
-	e.busy = in.Load / float64(in.Streams)
+	e.busy = factor * in.Load / float64(in.Streams)
 	e.stuck[1], e.stuck[2] = 1, w.Stuck
 	for c := 3; c <= n; c++ {
 		e.stuck[c] = e.stuck[c-1] * w.Decay
@@ -130,7 +139,22 @@ func (e *Estimate) Reset(a instance.Assignment) float64 {
 		e.count(t, holders, 1)
 		e.savedPairs = e.savedPairs[:0]
 	}
-	loss := e.findLevel(e.in.Load-unheldLoad, sharedLoad)
+	return e.Settle(Loads{Held: e.in.Load - unheldLoad, Shared: sharedLoad}) + unheld
+}
+
+// Loads are sums over titles, before NewAt's factor.
+type Loads struct {
+	// Held is the load of the titles that have a holder, and Shared of those that have several.
+	Held, Shared float64
+	// Background has no holder, but the sources carry it all the same, each its share.
+	Background float64
+}
+
+// Settle is Reset for a caller that has entered every title with Change and
+// keeps the sums itself. It leaves out what titles without a holder lose.
+func (e *Estimate) Settle(l Loads) float64 {
+	e.background = e.factor * l.Background / float64(e.in.Streams)
+	loss := e.findLevel(e.factor*(l.Held+l.Background), e.factor*l.Shared)
 	doubt := 1.0
 	for j := range e.tallies {
 		doubt += e.strain(j)
@@ -138,7 +162,19 @@ func (e *Estimate) Reset(a instance.Assignment) float64 {
 	e.lossPrice, e.idlePrice, e.strainPrice = e.lossPrice*doubt, e.idlePrice*doubt, loss
 	e.Delta()
 	e.Commit()
-	return loss*doubt + unheld
+	return loss * doubt
+}
+
+// DemandPrice is what Delta leaves out when one more unit of load comes to the cluster.
+func (e *Estimate) DemandPrice() float64 { return e.factor * e.idlePrice }
+
+// LoadPrice is what Delta gives for one more unit of background load on a source.
+func (e *Estimate) LoadPrice(source int) float64 {
+	busy, idle, worth := e.offered(source)
+	step := math.Sqrt(e.streams[source]) / 16
+	full, slack := e.curves[source].at(busy, idle)
+	fuller, less := e.curves[source].at(busy+step, idle+step)
+	return e.factor * (e.lossPrice*worth*(fuller-full) + e.idlePrice*(less-slack)) / step
 }
 
 // Change gives a title other holders, until Commit or Rollback.
@@ -190,7 +226,8 @@ func (e *Estimate) offered(source int) (busy, idle, worth float64) {
 		bound = room
 	}
 	bound -= trace * min(t.busy, 1)
-	return t.busy + bound, t.idle - bound, t.worth + max(bound, 0)*blame(e.weights.Stuck)/(e.in.Load+1e-300)
+	background := e.background * e.streams[source]
+	return t.busy + bound + background, t.idle - bound + background, t.worth + max(bound, 0)*blame(e.weights.Stuck)/(e.factor*e.in.Load+1e-300)
 }
 
 // strain grows with the shared load that a source must pass on to reach the
@@ -199,7 +236,7 @@ func (e *Estimate) offered(source int) (busy, idle, worth float64) {
 func (e *Estimate) strain(source int) float64 {
 	t := &e.tallies[source]
 	excess := t.shared
-	if room := e.streams[source]*e.busy - t.alone; room > 0 {
+	if room := e.streams[source]*(e.busy-e.background) - t.alone; room > 0 {
 		excess -= room
 	}
 	if excess <= 0 {
@@ -219,7 +256,10 @@ func (e *Estimate) edit(source int) *tally {
 
 // count adds a title to its holders' tallies, or with sign -1 takes it off.
 func (e *Estimate) count(title *instance.Title, holders []int, sign float64) {
-	load, worth, copies := sign*title.Load, sign*title.Worth, len(holders)
+	load, worth, copies := sign*e.factor*title.Load, sign*title.Worth, len(holders)
+	if copies == 0 {
+		return
+	}
 	if copies == 1 {
 		t := e.edit(holders[0])
 		t.busy, t.idle, t.alone, t.worth = t.busy+load, t.idle+load, t.alone+load, t.worth+worth
@@ -230,7 +270,7 @@ func (e *Estimate) count(title *instance.Title, holders []int, sign float64) {
 		perStream += e.streams[j]
 	}
 	perStream = 1 / perStream
-	fill := title.Load * perStream
+	fill := e.factor * title.Load * perStream
 	bound := e.selfBound(fill, copies)
 	stuck := e.stuck[copies] + (1-e.stuck[copies])*bound
 	drawn := (1 - e.weights.Stuck) * (1 - bound) // of the other holders' shares, by an idle one

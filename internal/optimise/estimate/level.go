@@ -61,7 +61,7 @@ func (e *Estimate) findLevel(load, sharedLoad float64) float64 {
 	}
 	below, above := try(max(level-1, 1)), try(level+1)
 	loss := math.Exp(likely(peak))
-	streamWorth := 1 / (e.in.Load + 1e-300)
+	streamWorth := 1 / (e.factor*e.in.Load + 1e-300)
 	e.lossPrice = math.Exp(likely(peak) - here.logLoss)
 	e.idlePrice = min(loss*max(below.logLoss-above.logLoss, 0)/(max(below.gap-above.gap, 0)+1e-6), streamWorth)
 	if level == 1 && here.gap < -1e-6 { // overload: what the chains cannot carry is lost too
