@@ -27,10 +27,17 @@ type Reoptimisation struct {
 	Seconds float64   `json:"seconds" doc:"How long the search took"`
 	Adopted bool      `json:"adopted"`
 	Verdict string    `json:"verdict" doc:"For people"`
-	// Before and After are predicted blocking. They and ToCopy are 0 if no search was needed.
+	// Before and After are the target's predicted blocking over the day to come.
+	// Unless a plan was adopted they are equal, and ToCopy is 0.
 	Before float64 `json:"blocking_before"`
 	After  float64 `json:"blocking_after"`
 	ToCopy Bytes   `json:"bytes_to_copy"`
+	// LateBefore and LateAfter are the cost that the search lowers.
+	LateBefore float64 `json:"late_per_day_before" required:"false" doc:"Viewers a day, weighted by revenue, who would not be served from disk at once"`
+	LateAfter  float64 `json:"late_per_day_after" required:"false"`
+	// Generations and AnnealingSteps are the work that was done.
+	Generations    int `json:"generations" required:"false" doc:"Of the genetic algorithm"`
+	AnnealingSteps int `json:"annealing_steps" required:"false"`
 }
 
 // Target is the sources that should hold a title.

@@ -101,6 +101,8 @@ type Verdict struct {
 	LoadFactor *float64 `json:"load_factor,omitempty"`
 	Binding    string   `json:"binding,omitempty"`
 	Reason     string   `json:"reason"`
+	// Saves is what an active replica on a disk is worth.
+	Saves *float64 `json:"saves_per_day,omitempty" doc:"Viewers a day, weighted by revenue, who would be late without this replica"`
 }
 
 // Titles yields every title, in order of id.

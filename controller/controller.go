@@ -79,7 +79,7 @@ func New(c Config) (*Controller, error) {
 		},
 		ReoptimiseTime: c.ReoptimiseTime, OnDemandWait: c.OnDemandWait, Store: store, Ledger: ledger, Committer: node, Logger: logger,
 	})
-	moves := reconciler.New(reconciler.Config{Store: store, Ledger: ledger, Committer: node, RepairAfter: c.RepairAfter, Worth: plans.Worth, Logger: logger})
+	moves := reconciler.New(reconciler.Config{Store: store, Ledger: ledger, Committer: node, RepairAfter: c.RepairAfter, Worth: plans.Worth, ViewerWorth: plans.ViewerWorth, Logger: logger})
 	detector := &liveness.Detector{Store: store, Ledger: ledger, Node: node, Logger: logger}
 	agentClient := &agentclient.Client{Store: store, Ledger: ledger, HTTP: agents}
 	admissions := activity.NewAdmissions(func() *float64 { return plans.Status().Blocking })

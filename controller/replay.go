@@ -10,7 +10,8 @@ import (
 
 // ReplayOptions steer Replay. The zero value replays what a controller runs.
 type ReplayOptions struct {
-	// Policy is "default", or one to compare that with: "lru", or "p1" to "p4".
+	// Policy is "default", or one to compare that with: "offline", "lru", "p1"
+	// to "p4", "random2" or "random3".
 	Policy string
 	// Progress, if set, is told now and then what share is done.
 	Progress func(done float64)
@@ -30,6 +31,8 @@ type ReplayResult struct {
 	CopiedBytes     api.Bytes `json:"copied_bytes"`
 	// Moves counts the copies, retirements, reclaims and erasures that were started.
 	Moves int `json:"moves"`
+	// ArchiveBytes were read from the archive, for viewers and for copies.
+	ArchiveBytes api.Bytes `json:"archive_bytes"`
 }
 
 // Replay runs the scenario in a file on a virtual clock.

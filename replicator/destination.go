@@ -51,13 +51,15 @@ func (r *round) laneTo(t *cluster.Title, why cluster.Reason, destination string)
 
 // copyRequest asks for one more disk replica of a title.
 type copyRequest struct {
-	why       cluster.Reason
-	only      *sourceBudget      // nil lets the round choose
-	held      cluster.Spread     // of the title's other copies
-	apart     cluster.Separation // the least that will do
-	replaces  string
-	evicts    rank // the highest rank of replica that may go to make room
-	laneLimit int  // the copies in flight that fill a disk's lane; addReplica sets it
+	why      cluster.Reason
+	only     *sourceBudget      // nil lets the round choose
+	held     cluster.Spread     // of the title's other copies
+	apart    cluster.Separation // the least that will do
+	replaces string
+	evicts   rank // the highest rank of replica that may go to make room
+	// spares, if set, names the replicas that may not go although their rank would let them.
+	spares    func(victim, *sourceBudget) bool
+	laneLimit int // the copies in flight that fill a disk's lane; addReplica sets it
 }
 
 func (d copyRequest) separation(s *sourceBudget) cluster.Separation {

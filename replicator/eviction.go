@@ -14,18 +14,19 @@ import (
 // that the replica's viewers may stay for hours, so room is sought elsewhere.
 const retirementTimeout = 10 * time.Second
 
-// rank orders the replicas on a disk by how readily they give way.
+// rank orders the replicas on a disk by how soon they can give way. Within a
+// rank, the order is that of PlanOptions.Worth.
 type rank int
 
 const (
-	rankSpare    rank = iota // erased at once
-	rankLeaving              // just retired, and spare in a moment
-	rankUnwanted             // active, but of no kind any more
-	rankExtra
-	rankNeeded
-	rankStillWatched // retiring, but still watched
-	rankHeld         // kept for a viewer who is on the way back
-	rankArchiving    // may go once it is in an archive
+	rankSpare        rank = iota // erased at once
+	rankLeaving                  // just retired, and spare in a moment
+	rankUnwanted                 // active, but the target is met without it
+	rankWanted                   // in the target, or standing in for a replica to come
+	rankWatched                  // likewise, but its viewers must finish first
+	rankStillWatched             // retiring, but still watched
+	rankHeld                     // kept for a viewer who is on the way back
+	rankArchiving                // may go once it is in an archive
 	rankKept
 )
 
@@ -39,6 +40,7 @@ type victim struct {
 	title *cluster.Title
 	rank  rank
 	worth float64
+	extra bool // which goes first at equal worth
 }
 
 func (r *round) rank(t *cluster.Title, s *sourceBudget) rank {
@@ -67,44 +69,64 @@ func (r *round) rank(t *cluster.Title, s *sourceBudget) rank {
 			return rankHeld
 		}
 		return rankKept
-	case kind == cluster.Needed:
-		return rankNeeded
-	// One that stands in for a replica to come must give way to a needed copy, or
-	// two titles that swap full disks would wait for each other for ever.
-	case kind == cluster.Extra || r.awaitsReplica(t):
-		return rankExtra
+	case r.Watched(t.ID, s.ID):
+		return rankWatched
+	case kind != "" && kind != cluster.Minimum || r.awaitsReplica(t):
+		return rankWanted
 	}
 	return rankUnwanted
 }
 
-// victims yields a disk's replicas by rank and worth, as they were when first
-// asked for. Few of them are ever needed, so they are ranked and sorted lazily.
-func (r *round) victims(s *sourceBudget) iter.Seq[victim] {
+// queue returns a disk's eviction queue, as it was when first asked for.
+func (r *round) queue(s *sourceBudget) *evictionQueue {
 	if s.evictionQueue == nil {
 		s.evictionQueue = &evictionQueue{rest: make(victimHeap, 0, s.usage.Replicas+s.usage.Moves)}
 		for t := range r.view.HeldBy(s.ID) {
 			t = r.current(t)
 			if rank := r.leastRank(t, s); rank != rankKept {
-				s.evictionQueue.rest = append(s.evictionQueue.rest, victim{t, rank, r.Worth(t)})
+				s.evictionQueue.rest = append(s.evictionQueue.rest, victim{t, rank, r.Worth(t, s.ID), t.Want(s.ID) != cluster.Needed})
 			}
 		}
 		heap.Init(&s.evictionQueue.rest)
 	}
+	return s.evictionQueue
+}
+
+// victims yields a disk's replicas by rank and worth. Few of them are ever
+// needed, so they are ranked and sorted lazily.
+func (r *round) victims(s *sourceBudget) iter.Seq[victim] {
+	queue := r.queue(s)
 	return func(yield func(victim) bool) {
-		for i := 0; i < len(s.evictionQueue.sorted) || r.sortOne(s); i++ {
-			if !yield(s.evictionQueue.sorted[i]) {
+		for i := 0; i < len(queue.sorted) || r.sortOne(s); i++ {
+			if !yield(queue.sorted[i]) {
 				return
 			}
 		}
 	}
 }
 
+// refresh brings a victim up to date if a step of this round has touched its title.
+func (r *round) refresh(v victim, s *sourceBudget) victim {
+	if now := r.current(v.title); now != v.title {
+		v.title, v.rank, v.worth = now, r.rank(now, s), r.Worth(now, s.ID)
+	}
+	return v
+}
+
 // leastRank is a bound on rank that is quick for the commonest replicas.
 func (r *round) leastRank(t *cluster.Title, s *sourceBudget) rank {
-	if t.Want(s.ID) == cluster.Needed && t.Replica(s.ID).Class == cluster.Active {
-		return rankNeeded
+	if kind := t.Want(s.ID); (kind == cluster.Needed || kind == cluster.Extra) && t.Replica(s.ID).Class == cluster.Active {
+		return rankWanted
 	}
 	return r.rank(t, s)
+}
+
+// better returns the copyRequest.spares that lets a title's copy on a source displace only lesser ones.
+func (r *round) better(t *cluster.Title, source string) func(victim, *sourceBudget) bool {
+	own := r.Worth(t, source)
+	return func(v victim, _ *sourceBudget) bool {
+		return (v.rank == rankWanted || v.rank == rankWatched) && (v.worth > own || v.worth == own && !v.extra)
+	}
 }
 
 // sortOne moves the next victim from the heap to the list, if there is one.
@@ -135,6 +157,8 @@ func (h victimHeap) Less(i, j int) bool {
 		return a.rank < b.rank
 	case a.worth != b.worth:
 		return a.worth < b.worth
+	case a.extra != b.extra:
+		return a.extra
 	default:
 		return a.title.ID < b.title.ID
 	}
@@ -147,17 +171,14 @@ func (h *victimHeap) Pop() any {
 
 // evictionSet returns the replicas that must go for a title to fit on a disk. The
 // last is the dearest. ok is false if all that could go would not be enough.
-func (r *round) evictionSet(t *cluster.Title, s *sourceBudget) (victims []victim, ok bool) {
+func (r *round) evictionSet(t *cluster.Title, d copyRequest, s *sourceBudget) (victims []victim, ok bool) {
 	short := t.Size - s.free()
 	if short <= 0 {
 		return nil, true
 	}
 	for v := range r.victims(s) {
-		if now := r.current(v.title); now != v.title {
-			// A step of this round has touched the title since.
-			if v.title, v.rank = now, r.rank(now, s); v.rank == rankKept {
-				continue
-			}
+		if v = r.refresh(v, s); v.rank == rankKept || d.spares != nil && d.spares(v, s) {
+			continue
 		}
 		victims = append(victims, v)
 		if short -= v.title.Size; short <= 0 {
@@ -177,64 +198,12 @@ func (r *round) archivingFrees(t *cluster.Title, s *sourceBudget) bool {
 	short := t.Size - s.free()
 	for held := range r.view.HeldBy(s.ID) {
 		held = r.current(held)
-		if rank := r.leastRank(held, s); rank < rankNeeded || rank == rankArchiving && held.Want(s.ID) != cluster.Needed {
+		if held.Replica(s.ID).Class != cluster.Retiring && held.Want(s.ID) == cluster.Needed {
+			continue
+		}
+		if rank := r.rank(held, s); rank <= rankWatched || rank == rankArchiving {
 			short -= held.Size
 		}
 	}
 	return short <= 0
-}
-
-// makeRoom returns the best candidate on which the title fits now, erasing
-// spare replicas for it. Failing that, it retires the cheapest replicas that
-// the demand may displace, and returns their disk, if there are any, with what
-// the copy waits for.
-func (r *round) makeRoom(t *cluster.Title, d copyRequest, candidates []*sourceBudget) (*sourceBudget, cluster.Cause) {
-	if d.held.Zones == 0 { // a disk that need retire nothing goes first, which mostly ends the search
-		if i := slices.IndexFunc(candidates, func(s *sourceBudget) bool { return s.room() >= t.Size }); i > 0 {
-			candidates = slices.Concat(candidates[i:i+1], candidates[:i], candidates[i+1:])
-		}
-	}
-	var best *sourceBudget
-	var bestSet []victim
-	dearest := victim{rank: rankKept}
-	for _, s := range candidates {
-		if best != nil && dearest.rank <= d.evicts && d.separation(best) > d.separation(s) {
-			break
-		}
-		set, ok := r.evictionSet(t, s)
-		if !ok {
-			continue
-		}
-		if len(set) == 0 {
-			return s, ""
-		}
-		if last := set[len(set)-1]; last.rank < dearest.rank || last.rank == dearest.rank && last.worth < dearest.worth {
-			best, bestSet, dearest = s, set, last
-		}
-		if dearest.rank == rankSpare {
-			break
-		}
-	}
-	switch {
-	case dearest.rank == rankSpare:
-		for _, v := range bestSet {
-			r.start(v.title, cluster.Move{Op: cluster.Erase, Source: best.ID, Reason: cluster.ForRoom}, "")
-		}
-		return best, ""
-	case dearest.rank == rankNeeded && t.Stage == cluster.Ingesting && slices.ContainsFunc(candidates, func(s *sourceBudget) bool { return r.archivingFrees(t, s) }):
-		return nil, cluster.AwaitingArchive // an ingest can wait, so that no viewer need
-	case dearest.rank <= max(d.evicts, rankLeaving):
-		for _, v := range bestSet {
-			if v.rank > rankLeaving {
-				r.start(v.title, cluster.Move{Op: cluster.Retire, Source: best.ID, Reason: cluster.ForRoom}, "")
-			}
-		}
-		best.promised += t.Size
-		return best, cluster.AwaitingRoom
-	case best == nil || d.evicts < rankNeeded:
-		return nil, cluster.NoRoom
-	case dearest.rank == rankArchiving:
-		return nil, cluster.AwaitingArchive
-	}
-	return nil, cluster.AwaitingRoom
 }

@@ -25,7 +25,7 @@ func (r *round) cancel(t *cluster.Title) {
 			r.start(t, cluster.Move{Op: cluster.Erase, Source: s.ID, Reason: cluster.Abandoned}, "")
 		case s.lacksRoomFor(m) && t.Stage == cluster.Ingesting:
 			// An upload cannot begin again elsewhere. Its size is in the disk's account already.
-			r.makeRoom(&cluster.Title{}, copyRequest{why: cluster.ForIngest, evicts: rankNeeded}, []*sourceBudget{s})
+			r.makeRoom(&cluster.Title{}, copyRequest{why: cluster.ForIngest, evicts: rankWatched}, []*sourceBudget{s})
 		case s.lacksRoomFor(m):
 			r.start(t, cluster.Move{Op: cluster.Erase, Source: s.ID, Reason: cluster.Abandoned}, "")
 		case m.Reason == cluster.ForViewer && t.OnDisk(r.fleet, ""),

@@ -26,7 +26,7 @@ func (r *round) drain(t *cluster.Title) {
 // and orders its replacement if they cannot.
 func (r *round) replaced(t *cluster.Title, s *sourceBudget) bool {
 	if kind := t.Want(s.ID); kind == cluster.Needed || kind == cluster.Pinned {
-		cause := r.addReplica(t, copyRequest{why: cluster.ForDrain, replaces: s.ID, evicts: rankExtra})
+		cause := r.addReplica(t, copyRequest{why: cluster.ForDrain, replaces: s.ID, evicts: rankWatched, spares: r.better(t, s.ID)})
 		if cause != cluster.NoDestination || !t.OnDisk(r.fleet, s.ID) { // else every other disk holds it
 			r.stall(t, cluster.ForDrain, cause)
 			return false

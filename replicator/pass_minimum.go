@@ -40,7 +40,7 @@ func (r *round) reachMinimum(t *cluster.Title, why cluster.Reason) (reached bool
 		if c.Enough(t, r.fleet) {
 			return true
 		}
-		need, short, spreading := copyRequest{why: why, held: c.Spread, evicts: rankNeeded}, c.Shortfall(t, r.fleet), c.Copies >= t.MinCopies
+		need, short, spreading := copyRequest{why: why, held: c.Spread, evicts: rankWatched}, c.Shortfall(t, r.fleet), c.Copies >= t.MinCopies
 		if spreading {
 			need.apart, need.replaces = short.Needs(), r.crowded(t)
 		}

@@ -4,7 +4,11 @@ import (
 	"slices"
 
 	"example.com/vodplane/internal/cluster"
+	"example.com/vodplane/internal/units"
 )
+
+// recallShare is the part of the disks that recalls may hold against better titles: one in so many bytes.
+const recallShare = 10
 
 // recall brings a title that a viewer waits for onto a disk.
 func (r *round) recall(t *cluster.Title) {
@@ -12,8 +16,65 @@ func (r *round) recall(t *cluster.Title) {
 	switch {
 	case !t.Awaited || slices.ContainsFunc(t.Moves, arrives):
 	case t.ViewerWaits(r.fleet, r.Now):
-		r.stall(t, cluster.ForViewer, r.addReplica(t, copyRequest{why: cluster.ForViewer, evicts: rankNeeded}))
+		r.stall(t, cluster.ForViewer, r.addReplica(t, copyRequest{why: cluster.ForViewer, evicts: rankWatched}))
 	case t.WaitExpired(r.Now):
 		r.plan.Expired = append(r.plan.Expired, t.ID)
+	}
+}
+
+// recallRoom is cheapestRoom for a recall. A recall may take the room of a better
+// title only while recalls hold little against that title. Otherwise it queues
+// behind them: it takes the room of a title that is no better, or waits for it.
+func (r *round) recallRoom(t *cluster.Title, d copyRequest, candidates []*sourceBudget) room {
+	best, own := r.cheapestRoom(t, d, candidates), r.Worth(t, "")
+	if best.dearest.rank >= rankWanted && best.dearest.worth > own && !r.recallsMayHold(t, own, best.dearest.worth, candidates) {
+		withViewer := own + r.ViewerWorth(t)
+		d.spares = func(v victim, _ *sourceBudget) bool {
+			return v.rank == rankWanted && v.worth > own || v.rank == rankWatched && v.worth > withViewer
+		}
+		if best = r.cheapestRoom(t, d, candidates); best.disk == nil {
+			return room{dearest: victim{rank: rankHeld}}
+		}
+	}
+	if best.disk != nil && best.dearest.rank <= d.evicts {
+		r.recalled += t.Size
+	}
+	return best
+}
+
+// recallsMayHold reports whether a recall stays within recallShare if it displaces
+// a copy of some worth. The first always does. Held against that copy are the
+// lesser ones that cannot give way now, because they are on their way to a viewer
+// or have one who does not make up the difference, and the better ones that have
+// been retired to make room. In a large fleet the candidates stand for all disks.
+func (r *round) recallsMayHold(t *cluster.Title, own, displaced float64, candidates []*sourceBudget) bool {
+	if len(r.open) <= sampleSize {
+		candidates = r.openBudgets()
+	}
+	held, storage := r.recalled, units.Bytes(0)
+	for _, s := range candidates {
+		storage += s.Storage
+		queue := r.queue(s)
+		for _, list := range [][]victim{queue.sorted, queue.rest} {
+			for _, v := range list {
+				if r.holdsAgainst(v, s, own, displaced) {
+					held += v.title.Size
+				}
+			}
+		}
+	}
+	return held == 0 || held+t.Size <= storage/recallShare
+}
+
+func (r *round) holdsAgainst(v victim, s *sourceBudget, own, displaced float64) bool {
+	switch t := v.title; {
+	case v.rank == rankStillWatched:
+		return v.worth > own && t.Move(s.ID).Reason == cluster.ForRoom
+	case v.worth >= displaced || v.rank <= rankLeaving:
+		return false
+	case t.Move(s.ID).Op == cluster.Copy:
+		return t.Move(s.ID).Reason == cluster.ForViewer
+	default:
+		return t.Held(r.Now) || r.Watched(t.ID, s.ID) && v.worth+r.ViewerWorth(t) < displaced
 	}
 }

@@ -13,8 +13,47 @@ func (r *round) retire(t *cluster.Title) {
 	}
 	for _, replica := range t.Replicas {
 		s := r.budget(replica.Source)
-		if replica.Class == cluster.Active && s.Open() && !s.IsArchive() && t.Want(s.ID) == "" && r.canGiveUp(r.current(t), s) {
+		switch {
+		case !r.unwanted(t, replica) || !r.canGiveUp(r.current(t), s):
+		case !r.current(t).OnDisk(r.fleet, s.ID) && r.Watched(t.ID, s.ID):
+			s.deferred += t.Size // the next viewer would only reclaim it
+		case s.wanted > s.room():
+			r.start(t, cluster.Move{Op: cluster.Retire, Source: s.ID, Reason: cluster.ForRoom}, "")
+		default:
 			r.start(t, cluster.Move{Op: cluster.Retire, Source: s.ID, Reason: cluster.Unwanted}, "")
+		}
+	}
+}
+
+// unwanted reports whether a replica is active on an open disk that the target lacks.
+func (r *round) unwanted(t *cluster.Title, replica cluster.Replica) bool {
+	if replica.Class != cluster.Active || t.Want(replica.Source) != "" {
+		return false
+	}
+	s := r.budget(replica.Source)
+	return s.Open() && !s.IsArchive()
+}
+
+// lacks reports whether a disk in a title's target is open, and has yet to begin on its copy.
+func (r *round) lacks(t *cluster.Title, s *sourceBudget) bool {
+	replica := t.Replica(s.ID)
+	return s.Open() && replica.Class != cluster.Active && replica.Sound() && t.Move(s.ID).Op != cluster.Copy
+}
+
+// countTarget enters in its disks' accounts the copies that a title has yet to gain, and those that stand in for them.
+func (r *round) countTarget(t *cluster.Title) {
+	for _, w := range t.Target {
+		if s := r.budget(w.Source); r.lacks(t, s) {
+			s.wanted += t.Size
+		}
+	}
+	if !r.awaitsReplica(t) {
+		return
+	}
+	for _, replica := range t.Replicas {
+		if r.unwanted(t, replica) {
+			s := r.budget(replica.Source)
+			s.standIns, s.standingIn = append(s.standIns, t), s.standingIn+t.Size
 		}
 	}
 }
@@ -39,19 +78,63 @@ func (r *round) canGiveUp(t *cluster.Title, s *sourceBudget) bool {
 	return after.Copies >= t.MinCopies && after.Shortfall(t, r.fleet).Within(before.Shortfall(t, r.fleet))
 }
 
-// copyToTarget returns the pass that makes the target's extra copies, or its others.
-func (r *round) copyToTarget(why cluster.Reason) func(*cluster.Title) {
+// turn orders the copies of the target. While one waits for room on a disk, those of a later turn leave that disk alone.
+type turn int
+
+const (
+	turnMoving turn = iota + 1 // it frees room on another disk
+	turnNeeded
+	turnExtra
+)
+
+// copyToTarget returns the pass that makes the target's copies of one turn.
+func (r *round) copyToTarget(now turn) func(*cluster.Title) {
 	return func(t *cluster.Title) {
 		for _, w := range t.Target {
-			s := r.budget(w.Source)
-			if (w.Kind == cluster.Extra) != (why == cluster.ForExtra) || !s.Open() || t.Replica(s.ID).Class == cluster.Active || !t.Replica(s.ID).Sound() || t.Move(s.ID).Op == cluster.Copy {
+			if t.Replica(w.Source).Class == cluster.Active {
 				continue
 			}
-			need := copyRequest{why: why, only: s, evicts: rankExtra}
-			if why == cluster.ForExtra {
-				need.evicts = rankSpare
+			own, why := turnNeeded, cluster.ForDemand
+			if w.Kind == cluster.Extra {
+				own, why = turnExtra, cluster.ForExtra
 			}
-			r.stall(t, why, r.addReplica(r.current(t), need))
+			if own != now && now != turnMoving {
+				continue
+			}
+			if s := r.budget(w.Source); r.lacks(t, s) && r.moves(t) == (now == turnMoving) {
+				r.stall(t, why, r.copyTo(r.current(t), s, why, now))
+			}
 		}
 	}
+}
+
+// copyTo makes one copy of the target. The planner has chosen what gives way to
+// it, so it waits for that room. Only a needed copy whose room is watched, or has
+// been taken since, displaces an extra one that is worth less.
+func (r *round) copyTo(t *cluster.Title, s *sourceBudget, why cluster.Reason, now turn) cluster.Cause {
+	if s.awaitedIn != 0 && s.awaitedIn < now {
+		return cluster.AwaitingRoom
+	}
+	need := copyRequest{why: why, only: s, evicts: rankSpare}
+	planned := s.room()+s.usage.Retiring+s.deferred+s.standingIn >= t.Size
+	if why == cluster.ForDemand && (!planned || now == turnNeeded && s.standingIn == 0 && s.room() < t.Size) {
+		better := r.better(t, s.ID)
+		need.evicts, need.spares = rankWanted, func(v victim, s *sourceBudget) bool {
+			return v.rank == rankWanted && !v.extra || better(v, s)
+		}
+	}
+	cause := cluster.NoRoom
+	if !planned || need.spares != nil || s.room() >= t.Size || t.Replica(s.ID).Class != cluster.Absent {
+		cause = r.addReplica(t, need)
+	}
+	if cause == cluster.NoRoom && planned {
+		cause = cluster.AwaitingRoom
+		if now == turnMoving {
+			s.arrivals = append(s.arrivals, t)
+		}
+	}
+	if cause == cluster.AwaitingRoom {
+		s.awaitedIn = now
+	}
+	return cause
 }

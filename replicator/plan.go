@@ -15,7 +15,10 @@ func Plan(c cluster.View, o cluster.PlanOptions) cluster.Plan {
 		return cluster.Plan{RepairHeld: c.Fleet().MostlySilent()}
 	}
 	r := newRound(c, o)
-	passes := []func(*cluster.Title){r.cancel, r.replaceCorrupt, r.archive, r.rereplicate, r.recall, r.ingest, r.drain, r.retire, r.copyToTarget(cluster.ForDemand), r.copyToTarget(cluster.ForExtra)}
+	passes := []func(*cluster.Title){
+		r.cancel, r.replaceCorrupt, r.archive, r.rereplicate, r.recall, r.ingest, r.drain, r.retire,
+		r.copyToTarget(turnMoving), r.breakCycles, r.copyToTarget(turnNeeded), r.copyToTarget(turnExtra),
+	}
 	if o.Paused {
 		passes = []func(*cluster.Title){r.cancel, r.rereplicate, r.recall, r.ingest}
 	}

@@ -10,7 +10,7 @@ import (
 func Reupload(c cluster.View, t *cluster.Title, o cluster.PlanOptions) cluster.Plan {
 	r := newRound(c, o)
 	r.unsettledTitles()
-	cause := r.addReplica(t, copyRequest{why: cluster.ForReupload, evicts: rankNeeded})
+	cause := r.addReplica(t, copyRequest{why: cluster.ForReupload, evicts: rankWatched})
 	if cause != "" && !cause.Passing() && r.eraseCorrupt(t) {
 		cause = cluster.Queued
 	}

@@ -22,12 +22,20 @@ type round struct {
 	open    []*cluster.Source // the disks that take copies now
 	opened  []*sourceBudget   // their sites, once all have been asked for
 	misses  map[query]miss
+	// recalled is the size of the recalls that have been given room.
+	recalled units.Bytes
 }
 
 func newRound(c cluster.View, o cluster.PlanOptions) *round {
 	r := &round{PlanOptions: o, view: c, fleet: c.Fleet(), changed: map[string]*cluster.Title{}, ledgers: map[string]*sourceBudget{}, misses: map[query]miss{}}
 	if r.Worth == nil {
-		r.Worth = func(*cluster.Title) float64 { return 0 }
+		r.Worth = func(*cluster.Title, string) float64 { return 0 }
+	}
+	if r.ViewerWorth == nil {
+		r.ViewerWorth = func(*cluster.Title) float64 { return 0 }
+	}
+	if r.Watched == nil {
+		r.Watched = func(_, _ string) bool { return false }
 	}
 	if r.Load == nil {
 		r.Load = func(string) float64 { return 0 }
@@ -55,6 +63,16 @@ type sourceBudget struct {
 	stuckSince    time.Time
 	evictionQueue *evictionQueue
 	score         float64 // scratch space of destinations
+
+	// wanted is the size of the target's copies that have yet to begin. standIns
+	// stay until their titles have arrived elsewhere, and take standingIn. deferred
+	// is the size of the unwanted replicas that stay until nobody watches them.
+	wanted, standingIn, deferred units.Bytes
+	standIns                     []*cluster.Title
+	// awaitedIn is the turn in which a copy of the target found no room, and arrivals are the moving titles among those.
+	awaitedIn turn
+	arrivals  []*cluster.Title
+	progress  progress
 }
 
 func (s *sourceBudget) free() units.Bytes { return s.Storage - s.usage.Total() - s.promised - s.stuck }
@@ -96,9 +114,10 @@ func (r *round) unsettledTitles() []*cluster.Title {
 	}
 	var all []ranked
 	for t := range r.view.Unsettled() {
-		all = append(all, ranked{t, min(t.Copies(r.fleet), t.MinCopies), r.Worth(t)})
+		all = append(all, ranked{t, min(t.Copies(r.fleet), t.MinCopies), r.Worth(t, "")})
 		r.countCopies(t, 1)
 		r.countStuck(t)
+		r.countTarget(t)
 	}
 	slices.SortFunc(all, func(a, b ranked) int {
 		if order := cmp.Or(a.copies-b.copies, cmp.Compare(b.worth, a.worth)); order != 0 {

@@ -37,10 +37,11 @@ func newReplayCommand() *cobra.Command {
 				share("Never served", result.Rejected)
 				r.row("Mean wait if served late", fmt.Sprintf("%.0fs", result.MeanWaitSeconds))
 				r.row("Copied", result.CopiedBytes.String())
+				r.row("Read from the archive", result.ArchiveBytes.String())
 				r.row("Moves", strconv.Itoa(result.Moves))
 			})
 		},
 	})
-	cmd.Flags().StringVar(&options.Policy, "policy", "default", "default (what the daemon runs), lru, p1, p2, p3 or p4")
+	cmd.Flags().StringVar(&options.Policy, "policy", "default", "default (what the daemon runs), offline, lru, p1, p2, p3, p4, random2 or random3")
 	return cmd
 }

@@ -55,6 +55,10 @@ func showPlan(s commandClient, _ []string) error {
 		r.row("Last planned", planned)
 		r.row("Predicted blocking", blocking)
 		r.row("Last reoptimised", reoptimised)
+		if o := plan.Reoptimisation; o != nil && o.Generations+o.AnnealingSteps > 0 {
+			r.row("Work done", fmt.Sprintf("%d generations and %d annealing steps in %.2g s", o.Generations, o.AnnealingSteps, o.Seconds))
+			r.row("Late viewers a day", fmt.Sprintf("%.1f before, %.1f after", o.LateBefore, o.LateAfter))
+		}
 	})
 }
 

@@ -11,9 +11,15 @@ type PlanOptions struct {
 	RepairAfter time.Duration
 	// Paused leaves only the moves that an ingest or a viewer waits for.
 	Paused bool
-	// Worth ranks titles where there is no room or time for all: the least
-	// worthy replica goes first, and comes last. Nil ranks all alike.
-	Worth func(*Title) float64
+	// Worth is the viewers a day that a title's replica on a source saves, for each
+	// byte, or with no source its next one. It is the order in which replicas give
+	// way, and in which copies are made. Nil ranks all alike.
+	Worth func(t *Title, source string) float64
+	// ViewerWorth is what one viewer adds to that, for as long as the viewer stays.
+	ViewerWorth func(*Title) float64
+	// Watched reports whether a replica is thought to have a viewer, so that its
+	// room cannot be had at once. Nil means none.
+	Watched func(title, source string) bool
 	// Load gives a source's share of busy streams, from 0 to 1, so that a
 	// recall lands where its viewer can be served. Nil means idle.
 	Load func(source string) float64
@@ -32,6 +38,15 @@ type Plan struct {
 	RepairHeld bool
 	// Expired lists the titles whose viewers have given up waiting, for Title.Release.
 	Expired []string
+	// Loans are the replicas that Steps retire only to let other titles pass.
+	// Retiring takes them out of the target, so the caller puts them back.
+	Loans []Loan
+}
+
+// Loan is a copy of the target that lends its room for a while.
+type Loan struct {
+	Title string
+	Want
 }
 
 // Stall is a copy that has to wait.

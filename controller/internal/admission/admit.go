@@ -3,6 +3,7 @@ package admission
 import (
 	"cmp"
 	"net/netip"
+	"slices"
 	"time"
 
 	"example.com/vodplane/controller/internal/state"
@@ -139,6 +140,7 @@ func (l *Ledger) Admit(r Request, now time.Time) Decision {
 	} else {
 		d.Stream = l.reservations.add(chosen.sourceEntry, entry.need, r.Client, viewer, now)
 		l.countTransition(r.After, entry)
+		entry.arrive(chosen.sourceEntry, now)
 		d.Reclaim = chosen.class != cluster.Active && chosen.source.Open()
 	}
 	return d
@@ -159,6 +161,9 @@ func (l *Ledger) choose(entry *titleEntry, avoid string, now time.Time) (holder,
 			if h.tier(now) != tier || tier == tierLastKnown && h.lastKnown().Before(since) {
 				continue
 			}
+			if tier == tierRetiring && entry.yields(h, now) {
+				continue
+			}
 			if reachable = true; h.source.ID != avoid {
 				factor, _ := resource.LoadFactor(entry.need, h.source.Limits, h.used())
 				l.candidates, l.factors = append(l.candidates, h), append(l.factors, factor)
@@ -177,6 +182,14 @@ func (l *Ledger) choose(entry *titleEntry, avoid string, now time.Time) (holder,
 		}
 	}
 	return holder{}, Unavailable
+}
+
+// yields reports whether a retiring replica takes no more viewers, because a copy
+// waits for its room and another disk serves the title. To reclaim it whenever
+// that disk is full would keep the copy waiting for ever.
+func (e *titleEntry) yields(h holder, now time.Time) bool {
+	return e.title.Move(h.source.ID).Reason == cluster.ForRoom &&
+		slices.ContainsFunc(e.holders, func(other holder) bool { return other.tier(now) == tierActive })
 }
 
 // Serves reports whether a viewer who has a stream of the title on a source

@@ -19,6 +19,7 @@ const (
 	Full                 // it has no room
 	Silent               // it has not been heard, and another holder has
 	Excluded             // it is down, or its replica is on its way off a draining source
+	Yielding             // a copy waits for its room
 )
 
 // HolderStatus is a holder's standing with the next viewer.
@@ -50,6 +51,8 @@ func (l *Ledger) Explain(title string, now time.Time) (ResultCode, map[string]Ho
 		switch tier := h.tier(now); {
 		case tier == tierNever, tier == tierLastKnown && !l.servesInBlackout(entry, h, now):
 			v.Ruling = Excluded
+		case tier == tierRetiring && entry.yields(h, now):
+			v.Ruling = Yielding
 		case v.Factor > 1:
 			v.Ruling = Full
 		case tier == tierSilent && best != tierSilent:

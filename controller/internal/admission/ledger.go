@@ -72,8 +72,9 @@ type titleEntry struct {
 	archives []*sourceEntry
 	demand   DemandCounts
 	// resumed is the time of resumed streams that waits for a viewing to be added to.
-	resumed time.Duration
-	recall  *startedRecall
+	resumed   time.Duration
+	recall    *startedRecall
+	audiences []audience
 }
 
 type holder struct {

@@ -12,7 +12,8 @@ type Forecast struct {
 	elapsed   float64 // rhythm.elapsed(now)
 	// exposure is the seconds, at the mean of the rhythm, that each scale's counts cover.
 	exposure [scales]float64
-	perCount [tiers][scales]float64 // weight / exposure
+	// perCount is weight / exposure for the next moment, and perCountLasting for the day to come.
+	perCount, perCountLasting [tiers][scales]float64
 }
 
 // At returns the forecast that the model makes at a time.
@@ -48,6 +49,11 @@ func (m *Model) At(now time.Time) *Forecast {
 			f.perCount[i][k] = m.Tiers[i].weight(k) / f.exposure[k]
 		}
 	}
+	for i := range m.Tiers {
+		for k, weight := range m.Tiers[i].lastingWeights() {
+			f.perCountLasting[i][k] = weight / f.exposure[k]
+		}
+	}
 	return f
 }
 
@@ -55,6 +61,8 @@ func (m *Model) At(now time.Time) *Forecast {
 type TitleForecast struct {
 	// Rate is in requests a second, at the mean of the rhythm.
 	Rate float64
+	// Error is the standard error that the chance of arrivals gives it.
+	Error float64
 	// Viewing is how long a stream lasts.
 	Viewing time.Duration
 	// Silence is the time since the last request, and Overdue is how many
@@ -63,23 +71,28 @@ type TitleForecast struct {
 	Overdue float64
 }
 
+// Thousands of titles are judged in every period, so a change in demand must be
+// significant by many standard deviations. A silence that would have held
+// longestSilence requests comes by chance once in 8,000 times, and bounds the rate.
+const significant, longestSilence = 4.5, 9
+
 // Of returns the forecast for a title with the given history, which may be nil.
 func (f *Forecast) Of(h *History, runningTime time.Duration) TitleForecast {
 	if h == nil {
 		return TitleForecast{Viewing: runningTime}
 	}
 	o := TitleForecast{Viewing: h.viewing(runningTime)}
-	counts, perCount := h.at(f.now), &f.perCount[h.tier()]
+	counts, perCount := h.at(f.now), &f.perCountLasting[h.tier()]
 	for k, count := range counts {
-		o.Rate += count * perCount[k]
+		// The root of half a count is its deviation, and the scales count the same requests.
+		o.Rate, o.Error = o.Rate+count*perCount[k], o.Error+math.Sqrt(count/2)*perCount[k]
 	}
-	// A shorter scale overrules the mean where they differ by more than chance:
-	// a few standard deviations of its count.
+	// A shorter scale overrules the mean where they differ by more than chance.
 	usual := o.Rate
 	for k := scales - 1; k >= 0; k-- {
 		if count, expected := counts[k], o.Rate*f.exposure[k]; count > 9 || expected > 9 {
 			deviation := math.Sqrt(count / 2)
-			if expected < count-3*deviation {
+			if math.Sqrt(count)-math.Sqrt(expected) > significant/math.Sqrt(8) { // the root of a count has a variance of 1/8
 				expected = count - deviation // too few copies cost more than too many
 			}
 			o.Rate = min(expected, count+4*deviation+9) / f.exposure[k]
@@ -91,8 +104,8 @@ func (f *Forecast) Of(h *History, runningTime time.Duration) TitleForecast {
 		}
 		silence := f.elapsed - f.rhythm.elapsed(since)
 		o.Silence, o.Overdue = f.now.Sub(since), usual*silence
-		if o.Rate*silence > 3 { // no request in time T bounds the rate at 3/T, with 95% confidence
-			o.Rate = 3 / silence
+		if o.Rate*silence > longestSilence {
+			o.Rate = longestSilence / silence
 		}
 	}
 	return o
@@ -102,7 +115,7 @@ func (f *Forecast) Of(h *History, runningTime time.Duration) TitleForecast {
 // title's forecast for the given time to come.
 func (f *Forecast) OneRequest(ahead time.Duration) (rate float64) {
 	for k, left := range fading(ahead) {
-		rate += left * f.perCount[0][k]
+		rate += left * f.perCountLasting[0][k]
 	}
 	return rate
 }

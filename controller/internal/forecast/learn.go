@@ -37,6 +37,22 @@ func (t *popularityBand) weight(scale int) float64 {
 	return max(least, (t.Credited[scale]+priorRequests/scales)/(t.Foreseen[scale]+priorRequests))
 }
 
+// lastingWeights are the weights for the mean rate of the day to come. They are
+// learned from the next moment, of which a short scale knows more than it does
+// of the day. So each keeps the part of its weight that its memory lasts into the
+// day, and passes the rest to the next longer one.
+func (t *popularityBand) lastingWeights() (weights [scales]float64) {
+	passed := 0.0
+	for k := range weights {
+		all, x := t.weight(k)+passed, 24*hour/lifetime(k)
+		if weights[k] = all; k < scales-1 {
+			weights[k] *= -math.Expm1(-x) / x
+		}
+		passed = all - weights[k]
+	}
+	return weights
+}
+
 // learn is a step of online expectation-maximisation for a Poisson rate that is
 // a weighted sum of the scales' rates. Each request is credited to the scales in
 // proportion to their parts in its title's forecast.

@@ -27,6 +27,7 @@ func (d *Detector) RecordHeartbeat(beat protocol.Heartbeat) {
 			} else {
 				d.Ledger.RecordViewing(viewing.Title, viewing.Lasted)
 			}
+			d.Ledger.RecordDeparture(viewing.Title, beat.Source)
 		}
 	}
 }

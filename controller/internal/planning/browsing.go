@@ -15,45 +15,45 @@ import (
 )
 
 const (
-	// maxSequels bounds a title's edges in the browsing graph.
-	maxSequels = 4
+	// maxCandidates bounds a title's edges in the browsing graph.
+	maxCandidates = 4
 	// rememberedViewers is about how many of a title's last viewers its edges stand for.
 	rememberedViewers = 200
-	// likely is the share of viewers from which a sequel is fetched before it is asked for.
+	// likely is the share of viewers from which a candidate is fetched before it is asked for.
 	likely = 0.25
 )
 
-// NoteSteps adds viewers' steps from one title to another to what the next round records.
-func (p *Planner) NoteSteps(steps map[admission.Transition]int) {
+// NoteTransitions adds viewers' steps from one title to another to what the next round records.
+func (p *Planner) NoteTransitions(steps map[admission.Transition]int) {
 	for step, viewers := range steps {
-		if p.steps[step.From] == nil {
-			p.steps[step.From] = map[string]int{}
+		if p.transitions[step.From] == nil {
+			p.transitions[step.From] = map[string]int{}
 		}
-		p.steps[step.From][step.To] += viewers
+		p.transitions[step.From][step.To] += viewers
 	}
 }
 
-// recordSteps enters the noted steps, and the viewings that they are shares of.
-func (p *Planner) recordSteps(edits *edits) {
+// recordTransitions enters the noted steps, and the viewings that they are shares of.
+func (p *Planner) recordTransitions(edits *edits) {
 	for id, d := range p.pending {
-		if record := edits.records[id]; record != nil && len(record.Next.Candidates) > 0 && d.Viewings > 0 && p.steps[id] == nil {
-			p.steps[id] = map[string]int{}
+		if record := edits.records[id]; record != nil && len(record.Next.Candidates) > 0 && d.Viewings > 0 && p.transitions[id] == nil {
+			p.transitions[id] = map[string]int{}
 		}
 	}
-	for id, steps := range p.steps {
+	for id, steps := range p.transitions {
 		if record := edits.of(id); record != nil {
 			record.Next = learn(edits.state, record.Next, p.pending[id].Viewings, steps)
 		}
 	}
-	clear(p.steps)
+	clear(p.transitions)
 }
 
 // learn returns a title's edges after more viewings and steps. An edge that
 // finds no place wears down the weakest one, so a new habit gets in at last.
 func learn(s *state.State, old state.NextTitles, viewings int, steps map[string]int) state.NextTitles {
 	viewers := map[string]float64{}
-	for _, sequel := range old.Candidates {
-		viewers[sequel.Title] = sequel.Viewers
+	for _, candidate := range old.Candidates {
+		viewers[candidate.Title] = candidate.Viewers
 	}
 	for title, n := range steps {
 		viewers[title] += float64(n)
@@ -66,9 +66,9 @@ func learn(s *state.State, old state.NextTitles, viewings int, steps map[string]
 	}
 	slices.SortStableFunc(next.Candidates, func(a, b state.PrefetchCandidate) int { return cmp.Compare(b.Viewers, a.Viewers) })
 	total := viewersOf(next)
-	if len(next.Candidates) > maxSequels {
-		next.Candidates[maxSequels-1].Viewers -= next.Candidates[maxSequels].Viewers
-		next.Candidates, next.Viewings = next.Candidates[:maxSequels], total
+	if len(next.Candidates) > maxCandidates {
+		next.Candidates[maxCandidates-1].Viewers -= next.Candidates[maxCandidates].Viewers
+		next.Candidates, next.Viewings = next.Candidates[:maxCandidates], total
 	}
 	fade := min(1, rememberedViewers/max(1, total))
 	next.Viewings *= fade
@@ -84,22 +84,22 @@ func learn(s *state.State, old state.NextTitles, viewings int, steps map[string]
 // viewersOf returns how many viewers a title's edges are shares of. A step can be known before its viewing is.
 func viewersOf(o state.NextTitles) float64 {
 	steps := 0.0
-	for _, sequel := range o.Candidates {
-		steps += sequel.Viewers
+	for _, candidate := range o.Candidates {
+		steps += candidate.Viewers
 	}
 	return max(o.Viewings, steps)
 }
 
-// Sequels lists what a title's viewers go on to, the likeliest first.
-func Sequels(s *state.State, title string) (sequels []protocol.PrefetchCandidate) {
+// PrefetchCandidates lists what a title's viewers go on to, the likeliest first.
+func PrefetchCandidates(s *state.State, title string) (candidates []protocol.PrefetchCandidate) {
 	if d := s.Demand(title); d != nil {
-		for _, sequel := range d.Next.Candidates {
-			if s.Title(sequel.Title) != nil {
-				sequels = append(sequels, protocol.PrefetchCandidate{Title: sequel.Title, Share: sequel.Viewers / viewersOf(d.Next)})
+		for _, candidate := range d.Next.Candidates {
+			if s.Title(candidate.Title) != nil {
+				candidates = append(candidates, protocol.PrefetchCandidate{Title: candidate.Title, Share: candidate.Viewers / viewersOf(d.Next)})
 			}
 		}
 	}
-	return sequels
+	return candidates
 }
 
 // audience is the viewers of a title who have yet to go on. They leave at a steady share in each running time.
@@ -116,7 +116,7 @@ func (a audience) left(now time.Time) float64 {
 	return a.viewers * math.Exp(-float64(now.Sub(a.at))/float64(a.lasts))
 }
 
-// Audiences is who is watching the titles that have a likely sequel. It is not
+// Audiences is who is watching the titles that have a likely candidate. It is not
 // replicated: a new leader learns of the next viewer. The zero value is ready,
 // and safe for concurrent use.
 type Audiences struct {
@@ -125,11 +125,11 @@ type Audiences struct {
 }
 
 // Note adds new viewers, and reports whether one will soon want a title that only tape has.
-func (all *Audiences) Note(s *state.State, demand map[string]admission.DemandCounts, now time.Time) (sequelWanted bool) {
+func (all *Audiences) Note(s *state.State, demand map[string]admission.DemandCounts, now time.Time) (prefetchWanted bool) {
 	all.mu.Lock()
 	defer all.mu.Unlock()
 	for id, d := range demand {
-		t, next := s.Title(id), Sequels(s, id)
+		t, next := s.Title(id), PrefetchCandidates(s, id)
 		if t == nil || d.Requests == d.Saturated || len(next) == 0 || next[0].Share < likely {
 			continue
 		}
@@ -138,21 +138,21 @@ func (all *Audiences) Note(s *state.State, demand map[string]admission.DemandCou
 		}
 		before := all.byTitle[id].left(now)
 		all.byTitle[id] = audience{before + float64(d.Requests-d.Saturated), now, max(t.Duration, time.Minute)}
-		for _, sequel := range next {
+		for _, candidate := range next {
 			// An audience that was there at the last round has had its say.
-			sequelWanted = sequelWanted || before < 1 && sequel.Share >= likely && onlyOnTape(s, s.Title(sequel.Title))
+			prefetchWanted = prefetchWanted || before < 1 && candidate.Share >= likely && onlyArchived(s, s.Title(candidate.Title))
 		}
 	}
-	return sequelWanted
+	return prefetchWanted
 }
 
-func onlyOnTape(s *state.State, t *state.Title) bool {
+func onlyArchived(s *state.State, t *state.Title) bool {
 	return len(t.Target) == 0 && !slices.ContainsFunc(t.Replicas, func(r cluster.Replica) bool {
 		return r.Class == cluster.Active && !s.Source(r.Source).IsArchive()
 	})
 }
 
-// Rates is Config.Also: the requests a second that the audiences will make for sequels.
+// Rates is Config.Also: the requests a second that the audiences will make for candidates.
 func (all *Audiences) Rates(s *state.State, now time.Time) map[string]float64 {
 	const gone = 0.1 // viewers
 	all.mu.Lock()
@@ -160,9 +160,9 @@ func (all *Audiences) Rates(s *state.State, now time.Time) map[string]float64 {
 	maps.DeleteFunc(all.byTitle, func(_ string, a audience) bool { return a.left(now) < gone })
 	rates := map[string]float64{}
 	for id, a := range all.byTitle {
-		for _, sequel := range Sequels(s, id) {
-			if sequel.Share >= likely {
-				rates[sequel.Title] += a.left(now) * sequel.Share / a.lasts.Seconds()
+		for _, candidate := range PrefetchCandidates(s, id) {
+			if candidate.Share >= likely {
+				rates[candidate.Title] += a.left(now) * candidate.Share / a.lasts.Seconds()
 			}
 		}
 	}
@@ -172,5 +172,5 @@ func (all *Audiences) Rates(s *state.State, now time.Time) map[string]float64 {
 // Interest returns what tape lays a title out by. The title may be newer than the view.
 func (v *View) Interest(t *state.Title) protocol.Interest {
 	// A title that is asked for more than daily stays on disk, and is recalled no more often.
-	return protocol.Interest{Recalls: min(1, v.Expect(t).Rate*(24*time.Hour).Seconds()), Next: Sequels(v.state, t.ID)}
+	return protocol.Interest{Recalls: min(1, v.Expect(t).Rate*(24*time.Hour).Seconds()), Next: PrefetchCandidates(v.state, t.ID)}
 }

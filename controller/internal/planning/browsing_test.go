@@ -14,7 +14,7 @@ import (
 func (c *rig) browse(from string, viewings int, to map[string]int) {
 	c.planner.Note(map[string]admission.DemandCounts{from: {Viewings: viewings, Viewed: time.Duration(viewings) * time.Hour}})
 	for title, viewers := range to {
-		c.planner.NoteSteps(map[admission.Transition]int{{From: from, To: title}: viewers})
+		c.planner.NoteTransitions(map[admission.Transition]int{{From: from, To: title}: viewers})
 	}
 	c.run(1, nil)
 }
@@ -35,9 +35,9 @@ func TestTheLikelyNextEpisodeDisplacesAnotherTitleAsSoonAsAViewerStarts(t *testi
 	c.expectOn("second")
 
 	if audiences.Note(c.State, map[string]admission.DemandCounts{"first": {Requests: 1}}, c.now) {
-		c.planner.WantSequel()
+		c.planner.WantPrefetch()
 	}
-	if wait := c.planner.Due().Sub(c.now); wait != sequelGap {
+	if wait := c.planner.Due().Sub(c.now); wait != prefetchGap {
 		t.Fatalf("the next round is in %v", wait)
 	}
 	c.roundAt(c.planner.Due())
@@ -64,13 +64,13 @@ func TestTheBrowsingGraphIsBoundedAndFollowsAChangeOfHabit(t *testing.T) {
 	}
 	c.addTitle("hub", gb, 1, tape)
 	c.browse("hub", 0, everywhere)
-	if next := Sequels(c.State, "hub"); len(next) != maxSequels || next[0].Title != "9" || next[0].Share >= likely {
+	if next := PrefetchCandidates(c.State, "hub"); len(next) != maxCandidates || next[0].Title != "9" || next[0].Share >= likely {
 		t.Fatalf("it learnt %v", next)
 	}
 	for range 100 {
 		c.browse("hub", 3, map[string]int{"0": 3})
 	}
-	if next := Sequels(c.State, "hub"); len(next) > maxSequels || next[0].Title != "0" || next[0].Share < 0.5 {
+	if next := PrefetchCandidates(c.State, "hub"); len(next) > maxCandidates || next[0].Title != "0" || next[0].Share < 0.5 {
 		t.Fatalf("after the change it has %v", next)
 	}
 	c.commit(&state.RemoveTitle{ID: "0"})

@@ -25,11 +25,12 @@ type rig struct {
 	view    *View
 	// entries counts what the planner put in the log, and moves what followed.
 	entries, moves int
+	copied         units.Bytes
 }
 
 func newRig(t testing.TB) *rig {
 	c := &rig{State: state.New(nil), t: t, now: time.Date(2030, 1, 7, 0, 0, 0, 0, time.UTC)}
-	c.planner = New(Config{Period: DefaultPeriod, RepairAfter: time.Hour, Need: admission.Config{}.Need}, c.now)
+	c.planner = New(Config{Period: DefaultPeriod, RepairAfter: time.Hour, Need: admission.Config{}.Need}, c.State, c.now)
 	return c
 }
 
@@ -66,6 +67,9 @@ func (c *rig) carryOut(steps ...cluster.Step) {
 	}
 	for _, step := range steps {
 		move := c.Entry(step.Title).Move(step.Source)
+		if move.Op == cluster.Copy {
+			c.copied += c.Entry(step.Title).Size
+		}
 		outcome := cluster.Outcome{Result: results[move.Op], Generation: move.Generation}
 		c.commit(&state.Report{Source: step.Source, Outcomes: []state.Outcome{{Title: step.Title, Outcome: outcome}}})
 	}
@@ -74,12 +78,13 @@ func (c *rig) carryOut(steps ...cluster.Step) {
 func (c *rig) settle() {
 	c.t.Helper()
 	for range 1000 {
-		steps := replicator.Plan(c, cluster.PlanOptions{Now: c.now, RepairAfter: c.planner.RepairAfter, Worth: c.view.Worth}).Steps
-		if len(steps) == 0 {
+		plan := replicator.Plan(c, cluster.PlanOptions{Now: c.now, RepairAfter: c.planner.RepairAfter, Worth: c.view.Worth})
+		if len(plan.Steps) == 0 {
 			return
 		}
-		c.moves += len(steps)
-		c.carryOut(steps...)
+		c.moves += len(plan.Steps)
+		c.carryOut(plan.Steps...)
+		c.commit(c.KeepInTarget(plan.Loans))
 	}
 	c.t.Fatal("the replicator does not come to rest")
 }

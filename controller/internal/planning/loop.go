@@ -33,6 +33,8 @@ type Loop struct {
 	LoopConfig
 	view   atomic.Pointer[View] // nil unless the loop is running
 	replan chan struct{}
+	// planning is held from reading the target until the changes to it are committed.
+	planning sync.Mutex
 	// recording is held from reading the records of demand until they are replaced.
 	recording sync.Mutex
 	onDemand  onDemandCache
@@ -61,15 +63,15 @@ func (l *Loop) Run(ctx context.Context) {
 
 	l.Ledger.TakeDemand() // what a follower counted is of no known time
 	l.Ledger.TakeTransitions()
-	p := New(l.Config, time.Now())
+	p := state.Get(l.Store, func(s *state.State) *Planner { return New(l.Config, s, time.Now()) })
 	tick := time.NewTicker(min(l.Period/4, 250*time.Millisecond))
 	defer tick.Stop()
 	for due := true; ; {
 		demand := l.Ledger.TakeDemand()
 		p.Note(demand)
-		p.NoteSteps(l.Ledger.TakeTransitions())
+		p.NoteTransitions(l.Ledger.TakeTransitions())
 		if state.Get(l.Store, func(s *state.State) bool { return l.audiences.Note(s, demand, time.Now()) }) {
-			p.WantSequel()
+			p.WantPrefetch()
 		}
 		if now := time.Now(); due || !now.Before(p.Due()) {
 			l.round(ctx, p, now)
@@ -104,6 +106,8 @@ func signal(c chan<- struct{}) {
 func (l *Loop) Replan() { signal(l.replan) }
 
 func (l *Loop) round(ctx context.Context, p *Planner, now time.Time) {
+	l.planning.Lock()
+	defer l.planning.Unlock()
 	l.recording.Lock()
 	s := l.Store.Clone()
 	records := p.Record(s, now)
@@ -135,12 +139,28 @@ func commitAll[C state.Change](ctx context.Context, to state.Committer, changes 
 	return nil
 }
 
-// Worth is replicator.Options.Worth, as of the last round.
-func (l *Loop) Worth(t *cluster.Title) float64 {
+// Worth is cluster.PlanOptions.Worth, as of the last round.
+func (l *Loop) Worth(t *cluster.Title, source string) float64 {
 	if view := l.view.Load(); view != nil {
-		return view.Worth(t)
+		return view.Worth(t, source)
 	}
 	return 0
+}
+
+// ViewerWorth is cluster.PlanOptions.ViewerWorth.
+func (l *Loop) ViewerWorth(t *cluster.Title) float64 {
+	if view := l.view.Load(); view != nil {
+		return view.ViewerWorth(t)
+	}
+	return 0
+}
+
+// Saves is View.Saves as of the last round. It reports false unless the loop is running.
+func (l *Loop) Saves(t *cluster.Title, source string) (viewers float64, known bool) {
+	if view := l.view.Load(); view != nil {
+		return view.Saves(t, source), true
+	}
+	return 0, false
 }
 
 // Interest is what tape lays a title out by, as of the last round.

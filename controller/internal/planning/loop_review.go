@@ -5,7 +5,7 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"example.com/vodplane/placement"
+	"example.com/vodplane/controller/internal/optimiser"
 )
 
 // Status is what the loop last did. It is zero on a follower.
@@ -67,24 +67,26 @@ func (l *Loop) predictBlocking(ctx context.Context) (took time.Duration) {
 
 func (l *Loop) reoptimise(ctx context.Context) {
 	start, allowed := time.Now(), min(l.ReoptimiseTime, l.ReoptimiseEvery/20)
-	result, err := l.View(l.Store.Clone(), start).Reoptimise(ctx, placement.Options{
-		Seed: rand.Uint64(), Elapsed: func() float64 { return float64(time.Since(start)) / float64(allowed) },
-	})
-	if err != nil {
+	view := l.View(l.Store.Clone(), start)
+	var deadline time.Time
+	result := view.Search(ctx, optimiser.SearchOptions{Seed: rand.Uint64(), Expired: func() bool {
+		if deadline.IsZero() { // adopting a plan takes as long as setting the search up did
+			deadline = start.Add(max(allowed-time.Since(start), time.Since(start)+allowed/4))
+		}
+		return time.Now().After(deadline)
+	}})
+	l.planning.Lock()
+	defer l.planning.Unlock()
+	result, changes := l.View(l.Store.Clone(), time.Now()).Adopt(result)
+	if err := commitAll(ctx, l.Committer, changes); err != nil {
 		if ctx.Err() == nil {
-			l.Logger.Warn("cannot reoptimise", "error", err)
+			l.Logger.Warn("cannot adopt a reoptimisation", "error", err)
 		}
 		return
 	}
-	took := time.Since(start)
-	if result.Verdict == Adopted && l.Store.Live().Paused {
-		result.Verdict = Paused
-	}
 	if result.Verdict == Adopted {
-		commit(ctx, l, result.Changes...)
 		l.Replan()
-		l.Logger.Info("reoptimised the target", "blocking_before", result.Before, "blocking_after", result.After, "to_copy", result.Moved)
+		l.Logger.Info("reoptimised the target", "late_per_day_before", result.Before.Late(), "late_per_day_after", result.After.Late(), "to_copy", result.Moved)
 	}
-	result.Changes = nil
-	l.update(func(s *Status) { s.Reoptimised, s.Reoptimisation, s.SearchTook = start, result, took })
+	l.update(func(s *Status) { s.Reoptimised, s.Reoptimisation, s.SearchTook = start, result, time.Since(start) })
 }

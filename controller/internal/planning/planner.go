@@ -3,10 +3,9 @@
 // the rest is pure: Planner reads a state and the time,
 // and returns the changes to commit, so the daemon and the replay share it.
 //
-// A round starts from today's target and changes it only for a reason. It keeps
-// the minimum and the pins, pours each title's forecast load over its holders,
-// gives up the copies that carry nothing, asks predictive placement for more
-// where load overflows, and last fits each source's wants into its storage.
+// A round starts from today's target. It marks the copies that minimums and pins
+// need, describes the cluster and its forecast to package optimiser, which has the
+// objective, and makes what that leaves the target.
 package planning
 
 import (
@@ -26,15 +25,18 @@ const (
 	DefaultReoptimiseEvery = 24
 )
 
-// Times in periods, with what they come to by default.
-const (
-	surveyEvery = 16  // 4 hours between looks at the titles that only tape has
-	lookAhead   = 96  // a day, whose peak the target must carry
-	payback     = 672 // a week, in which a reoptimisation must earn its copies
-)
+// surveyEvery is the periods between looks at all the titles that are on no disk: 4 hours by default.
+const surveyEvery = 16
 
-// sequelGap is the least time between rounds that are run for a sequel. It is short beside a recall.
-const sequelGap = 10 * time.Second
+// prefetchGap is the least time between rounds that are run for a likely next title. It is short beside a recall.
+const prefetchGap = 10 * time.Second
+
+// A search starts early once the cost is drift times what the last one left,
+// but no sooner than a part of the usual interval after it.
+const (
+	drift        = 2
+	earliestPart = 8
+)
 
 // titlesPerEntry bounds a change, and so an entry of the log.
 const titlesPerEntry = 2000
@@ -61,40 +63,43 @@ type Config struct {
 // not safe for concurrent use. All that it must not lose is in the state.
 type Planner struct {
 	Config
-	since   time.Time // the last round
-	pending map[string]admission.DemandCounts
-	steps   map[string]map[string]int // from, to
-	// sequelWanted is set when a viewer's likely next title is only on tape.
-	sequelWanted bool
-	crowd        bool
-	crowdGap     time.Duration
-	surveyed     time.Time
-	reoptimised  time.Time
-	last         outcome
+	since       time.Time // the last round
+	pending     map[string]admission.DemandCounts
+	transitions map[string]map[string]int // from, to
+	// prefetchWanted is set when a viewer's likely next title is only in an archive.
+	prefetchWanted bool
+	crowd          bool
+	crowdGap       time.Duration
+	// asked has the titles whose demand was recorded since the last round that planned.
+	asked    map[string]bool
+	view     *View // of that round
+	fleet    *cluster.Fleet
+	surveyed time.Time
+	survey   survey
+	// reoptimised is when the last search began. cost is the last round's, and
+	// planned the least since that search, each as a share of all viewers.
+	reoptimised   time.Time
+	cost, planned float64
 }
 
-// outcome is what the last round that was not skipped found.
-type outcome struct {
-	fleet *cluster.Fleet
-	// slack is the load, in streams, that may yet come to any one disk before a
-	// round could change anything.
-	slack  float64
-	worths map[string]float64
-	// askedSince has the titles whose demand was recorded later. Like worths, it
-	// is shared with views, so it is replaced and never changed.
-	askedSince map[string]bool
-}
-
-// New returns a planner that counts demand from now.
-func New(config Config, now time.Time) *Planner {
+// New returns a planner that takes over a state, and counts demand from now.
+func New(config Config, s *state.State, now time.Time) *Planner {
+	// The last leader's last record says which of the times for a search it lived to see.
+	reoptimised := now
+	if recorded := s.DemandModel().Latest; !recorded.IsZero() && recorded.Before(now) {
+		reoptimised = recorded
+	}
 	return &Planner{
-		Config: config, since: now, reoptimised: now,
-		pending: map[string]admission.DemandCounts{}, steps: map[string]map[string]int{},
+		Config: config, since: now, reoptimised: reoptimised, asked: map[string]bool{},
+		pending: map[string]admission.DemandCounts{}, transitions: map[string]map[string]int{},
 	}
 }
 
 // Note adds demand to what the next round records.
 func (p *Planner) Note(demand map[string]admission.DemandCounts) {
+	if p.view != nil && len(demand) > 0 {
+		p.view.unrecorded.note(demand)
+	}
 	for id, d := range demand {
 		sum := p.pending[id]
 		sum.Requests += d.Requests
@@ -116,14 +121,14 @@ func (p *Planner) Due() time.Time {
 	if p.crowd {
 		return p.since.Add(min(p.crowdGap, p.Period))
 	}
-	if p.sequelWanted {
-		return p.since.Add(min(sequelGap, p.Period))
+	if p.prefetchWanted {
+		return p.since.Add(min(prefetchGap, p.Period))
 	}
 	return p.since.Add(p.Period)
 }
 
-// WantSequel brings the next round forward, because Audiences.Note asks for it.
-func (p *Planner) WantSequel() { p.sequelWanted = true }
+// WantPrefetch brings the next round forward, because Audiences.Note asks for it.
+func (p *Planner) WantPrefetch() { p.prefetchWanted = true }
 
 // Survey makes the next round look at every title, as after an import.
 func (p *Planner) Survey() { p.surveyed = time.Time{} }
@@ -131,55 +136,36 @@ func (p *Planner) Survey() { p.surveyed = time.Time{} }
 // Plan returns the changes to the target that a view calls for. The view
 // should include what Record last returned, and not yet be in use elsewhere.
 func (p *Planner) Plan(v *View) []*state.SetTargets {
+	p.view = v
 	if v.state.Paused {
-		p.last = outcome{}
 		return nil
 	}
-	survey := p.last.fleet != v.state.Fleet() || !v.now.Before(p.surveyed.Add(surveyEvery*p.Period))
-	defer func() { v.last = p.last }()
-	if !survey && p.calm(v) {
-		return nil
-	}
+	survey := p.fleet != v.state.Fleet() || !v.now.Before(p.surveyed.Add(surveyEvery*p.Period))
+	v.asked, v.surveyed = p.asked, p.survey
 	r := v.round(survey)
-	r.plan()
-	p.last = outcome{fleet: v.state.Fleet(), slack: r.slack(), worths: make(map[string]float64, len(r.drafts))}
-	for i := range r.drafts {
-		p.last.worths[r.drafts[i].ID] = worth(r.drafts[i].Title, r.drafts[i].Rate)
+	if survey {
+		p.surveyed, p.survey = v.now, r.survey()
 	}
-	if survey && !r.stocked { // else there may be more to fetch
-		p.surveyed = v.now
+	placement := r.step()
+	v.valuations, p.asked, p.fleet = r.valuations(placement), map[string]bool{}, v.state.Fleet()
+	if p.cost = placement.Cost().Share(); p.planned == 0 || p.cost < p.planned {
+		p.planned = p.cost
 	}
-	changes := r.changes()
-	if len(changes) > 0 {
-		p.last.slack = 0 // they may not all be made
-	}
-	return changes
+	return r.changes()
 }
 
-// calm reports whether the last round still stands. Most of the time a cluster
-// has one copy of each title and streams to spare, and only a title that has
-// been asked for since can have risen.
-func (p *Planner) calm(v *View) bool {
-	if p.last.slack <= 0 || len(v.also) > 0 {
-		return false
-	}
-	risen := 0.0
-	for id := range p.last.askedSince {
-		if t := v.state.Title(id); t != nil {
-			e := v.Expect(t)
-			if risen += e.Load; e.crowded || t.Stage != cluster.Kept || len(t.Target) > max(1, t.MinCopies) {
-				return false
-			}
-		}
-	}
-	return risen < p.last.slack
-}
-
-// ReoptimisationDue reports, once in each interval, that it is time for View.Reoptimise.
+// ReoptimisationDue reports whether it is time for View.Search, and if so takes
+// it to be run. The times are the multiples of the interval on the clock, so
+// that they do not depend on who leads, and earlier ones if the cost has drifted.
 func (p *Planner) ReoptimisationDue(now time.Time) bool {
-	if p.ReoptimiseEvery == 0 || now.Before(p.reoptimised.Add(p.ReoptimiseEvery)) {
+	every := p.ReoptimiseEvery
+	if every == 0 {
 		return false
 	}
-	p.reoptimised = now
+	drifted := p.cost > drift*p.planned && !now.Before(p.reoptimised.Add(every/earliestPart))
+	if !drifted && !now.Truncate(every).After(p.reoptimised) {
+		return false
+	}
+	p.reoptimised, p.planned = now, 0
 	return true
 }

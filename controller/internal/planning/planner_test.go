@@ -8,11 +8,11 @@ import (
 	"time"
 
 	"example.com/vodplane/controller/internal/admission"
+	"example.com/vodplane/controller/internal/optimiser"
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/cluster"
 	"example.com/vodplane/internal/text/demandfile"
 	"example.com/vodplane/internal/units"
-	"example.com/vodplane/placement"
 )
 
 const gb = units.GB
@@ -28,16 +28,18 @@ func TestAnIdleClusterAppendsNothing(t *testing.T) {
 
 func TestCopiesFollowLoadAndAreReclaimedWhenItReturns(t *testing.T) {
 	c := newRig(t)
-	c.addDisks(6, 10*gb, 40) // each can be planned to carry 29
+	c.addDisks(6, 10*gb, 40)
 	c.addTitle("a", gb, 1, "d1")
-	c.run(8, map[string]int{"a": 5})
+	c.run(8, map[string]int{"a": 3}) // 12 streams at once
 	c.expectOn("a", "d1")
-	c.run(16, map[string]int{"a": 20})
-	c.expectCopies("a", cluster.Active, 3)
+	c.run(16, map[string]int{"a": 20}) // 80
 	before := c.holders("a", cluster.Active)
+	if len(before) < 3 || len(before) > 4 {
+		t.Fatalf("the title is on %v", before)
+	}
 	c.run(8, nil)
 	c.expectOn("a", "d1")
-	c.expectCopies("a", cluster.Spare, 2)
+	c.expectCopies("a", cluster.Spare, len(before)-1)
 	c.run(8, map[string]int{"a": 25})
 	c.expectCopies("a", cluster.Spare, 0)
 	if on := c.holders("a", cluster.Active); len(on) < len(before) {
@@ -114,12 +116,12 @@ func TestPinsPremieresAndAddedDemandBringTitlesFromTape(t *testing.T) {
 	c := newRig(t)
 	c.addDisks(3, 10*gb, 40)
 	c.addSource(tape, "", 100*gb, 0)
-	for _, id := range []string{"pinned", "anywhere", "premiere", "sequel"} {
+	for _, id := range []string{"pinned", "anywhere", "premiere", "next"} {
 		c.addTitle(id, gb, 1, tape)
 	}
 	c.commit(&state.SetPin{Title: "pinned", Pin: &state.Pin{Sources: []string{"d3", "d2"}}})
 	c.commit(&state.SetPin{Title: "anywhere", Pin: &state.Pin{}})
-	c.commit(&state.SetPremiere{Title: "premiere", Premiere: &state.Premiere{At: c.now.Add(26 * time.Hour), Over: time.Hour, Requests: 50}})
+	c.commit(&state.SetPremiere{Title: "premiere", Premiere: &state.Premiere{At: c.now.Add(26 * time.Hour), Over: time.Hour, Requests: 30}})
 	c.run(4, nil)
 	c.expectOn("pinned", "d2", "d3")
 	c.expectCopies("anywhere", cluster.Active, 1)
@@ -127,19 +129,20 @@ func TestPinsPremieresAndAddedDemandBringTitlesFromTape(t *testing.T) {
 	c.run(6, nil)
 	c.expectCopies("premiere", cluster.Active, 2)
 
-	c.planner.Also = func(*state.State, time.Time) map[string]float64 { return map[string]float64{"sequel": 0.001} }
+	c.planner.Also = func(*state.State, time.Time) map[string]float64 { return map[string]float64{"next": 0.001} }
 	c.run(1, nil)
-	c.expectCopies("sequel", cluster.Active, 1)
+	c.expectCopies("next", cluster.Active, 1)
 
 	c.run(100, nil)
 	c.expectCopies("premiere", cluster.Active, 1)
 	c.expectOn("pinned", "d2", "d3")
 }
 
-func TestACrowdBringsTheRoundForwardAndGetsACopyWhateverTheForecast(t *testing.T) {
+func TestACrowdBringsTheRoundForwardAndGetsACopy(t *testing.T) {
 	c := newRig(t)
-	c.addDisks(2, 10*gb, 1000)
+	c.addDisks(2, 10*gb, 2)
 	c.addTitle("a", gb, 1, "d1")
+	c.run(200, nil)
 	c.planner.Note(map[string]admission.DemandCounts{"a": {Requests: 4, Saturated: 2}})
 	if !c.planner.Due().Equal(c.now.Add(DefaultPeriod)) {
 		t.Error("two refusals made a crowd")
@@ -148,7 +151,7 @@ func TestACrowdBringsTheRoundForwardAndGetsACopyWhateverTheForecast(t *testing.T
 	if c.planner.Due().After(c.now) {
 		t.Error("a crowd has to wait")
 	}
-	c.run(1, nil)
+	c.roundAt(c.now.Add(time.Minute))
 	c.expectOn("a", "d1", "d2")
 }
 
@@ -214,59 +217,127 @@ func TestHistoryIsImportedOnceSurvivesASnapshotAndGoesWithItsTitle(t *testing.T)
 	}
 }
 
-// lopsided has all its load on one disk, in titles too small for a round to copy.
+// lopsided has two full disks, of which one holds all the titles in demand. Only
+// swaps can help, and the one copy that is above its minimum must lend its room.
 func lopsided(t *testing.T) *rig {
 	c, requests := newRig(t), map[string]int{}
-	c.addDisks(3, 100*gb, 10)
-	for i := range 60 {
-		c.addTitle(fmt.Sprint("t", i), gb/10, 1, "d1")
+	c.addDisks(2, 7*gb, 16)
+	for i := range 6 {
+		c.addTitle(fmt.Sprint("t", i), gb, 1, "d1")
+		c.addTitle(fmt.Sprint("cold", i), gb, 1, "d2")
+		requests[fmt.Sprint("t", i)] = 1
 	}
-	for period := range 120 {
-		clear(requests)
-		for i := period % 30; i < 60; i += 30 {
-			requests[fmt.Sprint("t", i)] = 1
-		}
-		c.run(1, requests)
-	}
+	c.planner.MoveBudget = 14 * gb
+	c.run(20, requests)
 	return c
 }
 
 func (c *rig) reoptimise() Reoptimisation {
 	c.t.Helper()
-	result, err := c.planner.View(c.Clone(), c.now).Reoptimise(c.t.Context(), placement.Options{Iterations: 100_000})
-	if err != nil {
-		c.t.Fatal(err)
-	}
-	c.adopt(result.Changes)
+	view := c.planner.View(c.Clone(), c.now)
+	result, changes := view.Adopt(view.Search(c.t.Context(), optimiser.SearchOptions{Work: 100_000}))
+	c.adopt(changes)
 	return result
 }
 
-func TestReoptimisationCutsBlockingWithinItsBudget(t *testing.T) {
-	c := lopsided(t)
-	c.planner.MoveBudget = 2 * gb
-	blocking := func() float64 {
-		blocking, err := c.planner.View(c.State, c.now).Blocking(t.Context())
-		if err != nil {
-			t.Fatal(err)
+func TestAReoptimisationIsCarriedOutWholeBetweenFullDisksAndWithinItsBudget(t *testing.T) {
+	for _, budget := range []units.Bytes{gb, 3 * gb, 14 * gb} {
+		c := lopsided(t)
+		c.planner.MoveBudget, c.copied = budget, 0
+		blocking := func() float64 {
+			blocking, err := c.planner.View(c.State, c.now).Blocking(t.Context())
+			if err != nil {
+				t.Fatal(err)
+			}
+			return blocking
 		}
-		return blocking
+		before, result := blocking(), c.reoptimise()
+		after := blocking()
+		if c.copied > budget || c.copied != result.Moved || budget > gb && (result.Verdict != Adopted || after > 0.8*before) {
+			t.Errorf("within %s: %+v copied %s, and blocking went from %.4f to %.4f", budget, result, c.copied, before, after)
+		}
+		if reported := result.After.Blocking(); reported > 1.5*after || reported < after/1.5 || result.Generations == 0 || result.AnnealingSteps == 0 {
+			t.Errorf("within %s: it reports %+v, and the replicas refuse %.4f", budget, result, after)
+		}
+		for title := range c.Unsettled() {
+			t.Errorf("within %s: %s has not reached %v", budget, title.ID, title.Target)
+		}
 	}
-	before, stored := blocking(), c.Usage("d2").Total()+c.Usage("d3").Total()
-	result := c.reoptimise()
-	copied := c.Usage("d2").Total() + c.Usage("d3").Total() - stored
-	if after := blocking(); result.Verdict != Adopted || after > before/2 || copied > 2*gb {
-		t.Errorf("%s: blocking went from %.4f to %.4f for %s", result.Verdict, before, after, copied)
+}
+
+func TestASwapThatNothingCanMakeRoomForIsNeitherPlannedNorLeftInTheTarget(t *testing.T) {
+	c := newRig(t)
+	c.addDisks(2, 2*gb, 6)
+	for i, disk := range []string{"d1", "d1", "d2", "d2"} {
+		c.addTitle(fmt.Sprint("t", i), gb, 1, disk)
+	}
+	c.planner.MoveBudget = 4 * gb
+	c.run(20, map[string]int{"t0": 1, "t1": 1})
+	if result := c.reoptimise(); result.Verdict != NotWorthIt || result.After != result.Before || result.Moved != 0 {
+		t.Errorf("it reports %+v", result)
+	}
+	c.commit(&state.SetTargets{Targets: map[string][]cluster.Want{"t0": {{Source: "d2", Kind: cluster.Minimum}}, "t2": {{Source: "d1", Kind: cluster.Minimum}}}})
+	c.run(1, nil)
+	for title := range c.Unsettled() {
+		t.Errorf("%s still waits for %v", title.ID, title.Target)
+	}
+}
+
+func TestAPlanThatEventsHaveOvertakenIsNotAdopted(t *testing.T) {
+	c := lopsided(t)
+	found := c.planner.View(c.Clone(), c.now).Search(t.Context(), optimiser.SearchOptions{Work: 100_000})
+	c.commit(&state.SetMode{Source: "d2", Mode: cluster.Maintenance})
+	if result, changes := c.planner.View(c.Clone(), c.now).Adopt(found); result.Verdict != Overtaken || result.After != result.Before || len(changes) > 0 {
+		t.Errorf("it reports %+v, with %d changes", result, len(changes))
 	}
 }
 
 func TestReoptimisationWaitsForARepair(t *testing.T) {
 	c := lopsided(t)
-	c.commit(&state.UpdateTitle{ID: "t0", MinCopies: new(3)})
+	c.commit(&state.UpdateTitle{ID: "cold0", MinCopies: new(2)})
 	if result := c.reoptimise(); result.Verdict != RepairPending {
 		t.Errorf("the verdict is %q", result.Verdict)
 	}
-	c.commit(&state.UpdateTitle{ID: "t0", MinCopies: new(4)}) // which three disks cannot meet
+	c.commit(&state.UpdateTitle{ID: "cold0", MinCopies: new(3)}) // which two disks cannot meet
 	if result := c.reoptimise(); result.Verdict != Adopted {
 		t.Errorf("with a repair that cannot be made, the verdict is %q", result.Verdict)
+	}
+}
+
+func TestElectionsDoNotPutOffAReoptimisation(t *testing.T) {
+	c, searches := lopsided(t), 0
+	c.planner.ReoptimiseEvery = 6 * time.Hour
+	for range 4 * 24 {
+		c.now = c.now.Add(time.Minute)
+		c.planner = New(c.planner.Config, c.State, c.now)
+		for range 2 { // a new leader plans at once, and then when the period ends
+			if c.roundAt(c.now); c.planner.ReoptimisationDue(c.now) {
+				searches++
+			}
+			c.planner.Note(map[string]admission.DemandCounts{"t0": {Requests: 1}})
+			c.now = c.now.Add(7 * time.Minute)
+		}
+	}
+	if searches != 4 {
+		t.Errorf("%d searches in a day with a new leader every quarter of an hour, want 4", searches)
+	}
+}
+
+func TestASearchStartsEarlyWhenTheCostHasDrifted(t *testing.T) {
+	c := lopsided(t)
+	c.planner.ReoptimiseEvery = 24 * time.Hour
+	due := func(requests map[string]int) (searches int) {
+		for range 16 {
+			if c.run(1, requests); c.planner.ReoptimisationDue(c.now) {
+				searches++
+			}
+		}
+		return searches
+	}
+	if n := due(map[string]int{"t0": 1, "t1": 1, "t2": 1, "t3": 1, "t4": 1, "t5": 1}); n != 0 {
+		t.Errorf("%d early searches under steady demand", n)
+	}
+	if n := due(map[string]int{"t0": 9, "t1": 9, "t2": 9, "t3": 9, "t4": 9, "t5": 9}); n < 1 || n > 2 {
+		t.Errorf("%d early searches in the four hours after demand leapt", n)
 	}
 }

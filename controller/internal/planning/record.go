@@ -19,16 +19,13 @@ func (p *Planner) Record(s *state.State, now time.Time) []*state.RecordDemand {
 	over := forecast.Span{From: p.since.UTC(), To: now.UTC()}
 	edits := newEdits(s, len(p.pending))
 	observations := make([]forecast.Observation, 0, len(p.pending))
-	asked := make(map[string]bool, len(p.last.askedSince)+len(p.pending))
-	maps.Copy(asked, p.last.askedSince)
-	p.last.askedSince = asked
 	for _, id := range slices.Sorted(maps.Keys(p.pending)) {
 		record, d := edits.of(id), p.pending[id]
 		if record == nil {
 			continue
 		}
 		if d.Requests > 0 {
-			record.Crowded, asked[id] = crowded(d), true
+			record.Crowded, p.asked[id] = crowded(d), true
 			countRecent(record, d.Requests, over.From.Add(over.To.Sub(over.From)/2), p.Period)
 		}
 		observations = append(observations, forecast.Observation{
@@ -40,8 +37,8 @@ func (p *Planner) Record(s *state.State, now time.Time) []*state.RecordDemand {
 	} else {
 		p.crowdGap /= 4
 	}
-	p.recordSteps(edits)
-	p.since, p.crowd, p.sequelWanted = now, false, false
+	p.recordTransitions(edits)
+	p.since, p.crowd, p.prefetchWanted = now, false, false
 	clear(p.pending)
 	edits.model.Observe(over, observations)
 	return edits.changes()

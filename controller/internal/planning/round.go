@@ -1,214 +1,215 @@
 package planning
 
 import (
-	"math"
+	"maps"
 	"slices"
 
+	"example.com/vodplane/controller/internal/optimiser"
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/cluster"
-	"example.com/vodplane/internal/cluster/resource"
-	"example.com/vodplane/internal/units"
 )
 
 // round is the target as it is being worked out.
 type round struct {
 	*View
-	sites  map[string]*site
-	open   []*site // the disks that take replicas
-	drafts []draft
-	// archived are the titles that no disk is to hold, but that are asked for.
-	archived []*draft
-	meanNeed resource.Vector
-	// scale shrinks every load alike when they are more than the disks carry.
-	scale   float64
-	stocked bool // a title from the archive was given a disk
+	sources map[string]*source
+	// disks are those whose replicas take viewers, or soon will again, in the optimiser's order.
+	disks  []*source
+	titles []title
+	// rest sums up the titles on no disk that titles leaves out.
+	rest optimiser.Rest
 }
 
-// site is a source with this round's accounts.
-type site struct {
+// source is a source with its place in the round.
+type source struct {
 	*state.Source
-	index int // in open
-	// serves is set on a disk whose replicas take viewers, or soon will again.
-	serves bool
-	// usable is the share of its limits that it can be planned to use.
-	usable float64
-	// level is its planned load, where 1 is all that is usable.
-	level float64
-	// wanted is the size of its wants, and leaving that of the replicas that
-	// must stay until their replacements exist.
-	wanted, leaving units.Bytes
+	index int // in disks, or -1
 }
 
-// draft is a title with its target to be.
-type draft struct {
+func (s *source) serves() bool { return s.index >= 0 }
+
+// title is a title with its target to be.
+type title struct {
 	*state.Title
 	Expectation
-	need  resource.Vector
-	slots []slot
-	// overflow is the load that its holders have no room for.
-	overflow float64
+	wants []want
 }
 
-// slot is one want of a draft.
-type slot struct {
-	*site
-	kind    cluster.WantKind
-	active  bool // its replica is there
-	added   bool // by this round
-	carried float64
+// want is one copy of a title's target.
+type want struct {
+	*source
+	kind   cluster.WantKind
+	active bool // its replica is there
 }
 
-// fixed reports whether the slot stays whatever the demand.
-func (s slot) fixed() bool {
-	return s.kind == cluster.Minimum || s.kind == cluster.Pinned || !s.Open()
-}
+// fixed reports whether the copy is there for a constraint.
+func (w want) fixed() bool { return w.kind == cluster.Minimum || w.kind == cluster.Pinned }
 
-// round drafts the titles that are on disk or announced, and with survey all titles.
+// round gathers the titles that are on disk, announced or just asked for, and with
+// survey all that have any demand. It marks the copies that constraints need.
 func (v *View) round(survey bool) *round {
-	r := &round{View: v, sites: make(map[string]*site, len(v.state.Sources())), scale: 1}
+	r := &round{View: v, sources: make(map[string]*source, len(v.state.Sources()))}
 	replicas := 0
-	for _, source := range v.state.Sources() {
-		s := &site{Source: source, index: len(r.open)}
-		r.sites[s.ID] = s
-		if s.IsArchive() {
-			continue
+	for _, s := range v.state.Sources() {
+		r.sources[s.ID] = &source{s, -1}
+		if !s.IsArchive() && v.state.Fleet().WithinGrace(&s.Source, v.RepairAfter, v.now) {
+			r.sources[s.ID].index, r.disks = len(r.disks), append(r.disks, r.sources[s.ID])
+			replicas += v.state.Usage(s.ID).Replicas + v.state.Usage(s.ID).Moves
 		}
-		s.serves = v.state.Fleet().WithinGrace(&source.Source, v.RepairAfter, v.now)
-		if s.Open() {
-			r.open = append(r.open, s)
-		}
-		replicas += v.state.Usage(s.ID).Replicas + v.state.Usage(s.ID).Moves
 	}
-	r.drafts = make([]draft, 0, min(replicas, v.state.TitleCount()))
-	slots := make([]slot, 0, replicas) // one allocation for all
+	r.titles = make([]title, 0, min(replicas+len(v.asked), v.state.TitleCount()))
+	wants := make([]want, 0, replicas) // one allocation for all
+	asked := v.askedFor()
 	for t := range v.state.Titles("") {
-		if len(t.Target) == 0 && !survey && t.Pin == nil && t.Premiere == nil && v.also[t.ID] == 0 {
+		announced := t.Pin != nil || t.Premiere != nil
+		if len(asked) > 0 && asked[0] == t {
+			asked = asked[1:]
+		} else if len(t.Target) == 0 && !survey && !announced {
 			continue
 		}
 		e := v.Expect(t)
-		if len(t.Target) == 0 && t.Pin == nil && t.Premiere == nil && !e.worthFetching() && !r.onDisk(t) {
+		if len(t.Target) == 0 && !announced && !r.onDisk(t) && !r.mayPayForARead(t, e) {
+			r.leaveOut(t, e)
 			continue
 		}
-		first := len(slots)
+		first := len(wants)
 		for _, w := range t.Target {
-			s, active := r.sites[w.Source], t.Replica(w.Source).Class == cluster.Active
+			s, active := r.sources[w.Source], t.Replica(w.Source).Class == cluster.Active
 			if active || s.Open() || t.Move(s.ID).Op == cluster.Copy {
-				slots = append(slots, slot{site: s, kind: w.Kind, active: active})
+				wants = append(wants, want{s, w.Kind, active})
 			}
 		}
-		r.drafts = append(r.drafts, draft{Title: t, Expectation: e, need: v.Need(t), slots: slices.Clip(slots[first:])})
+		r.titles = append(r.titles, title{t, e, slices.Clip(wants[first:])})
 	}
-	r.measure()
+	if !survey {
+		r.rest = v.surveyed.restBeside(r.totals(func(*title) bool { return true }))
+	}
+	r.meetConstraints()
 	return r
 }
 
-func (e Expectation) worthFetching() bool { return e.Load > 0 && e.Rate >= rateToFetch }
+// askedFor returns, in order of id, the titles that have just been asked for or are about to be.
+func (v *View) askedFor() (titles []*state.Title) {
+	ids := slices.AppendSeq(slices.Collect(maps.Keys(v.asked)), maps.Keys(v.also))
+	slices.Sort(ids)
+	for _, id := range slices.Compact(ids) {
+		if t := v.state.Title(id); t != nil {
+			titles = append(titles, t)
+		}
+	}
+	return titles
+}
 
 func (r *round) onDisk(t *state.Title) bool {
 	return slices.ContainsFunc(t.Replicas, func(replica cluster.Replica) bool {
-		return replica.Class == cluster.Active && !r.sites[replica.Source].IsArchive()
+		return replica.Class == cluster.Active && !r.sources[replica.Source].IsArchive()
 	})
 }
 
-// measure finds what each disk can be planned to carry. Requests come at
-// random, so a load of L streams is given L + 2√L.
-func (r *round) measure() {
-	const idle = 1e-9 // the weight of a title that has no load
-	var sum [resources]float64
-	load, weight := 0.0, 0.0
-	for i := range r.drafts {
-		d := &r.drafts[i]
-		for k, amount := range amounts(d.need) {
-			sum[k] += (d.Load + idle) * amount
-		}
-		load, weight = load+d.Load, weight+d.Load+idle
+// mayPayForARead reports whether a title on no disk has the demand for a copy, even in free room.
+func (r *round) mayPayForARead(t *state.Title, e Expectation) bool {
+	return e.Requests*optimiser.PaybackDays > 1 || e.Requests > 0 && len(t.Replicas) > 1
+}
+
+func (r *round) leaveOut(t *state.Title, e Expectation) {
+	r.rest.Viewers += e.Requests * revenue(t)
+	if e.Load > 0 && r.origin(t) == optimiser.Recall {
+		r.rest.Load += e.Load / r.peak
 	}
-	mean := func(k int) float64 { return math.Round(sum[k] / max(weight, idle)) }
-	r.meanNeed = resource.Need(units.BitRate(mean(0)), units.Bytes(mean(2)), units.Millicores(mean(3)))
-	room := 0.0
-	for _, source := range r.state.Sources() {
-		s := r.sites[source.ID]
-		streams := s.streams(r.meanNeed)
-		s.usable = max(0.5, math.Pow(math.Sqrt(streams+1)-1, 2)/streams)
-		if s.serves {
-			room += s.usable * streams
+}
+
+// totals sums up some of the titles.
+func (r *round) totals(counts func(*title) bool) (sum optimiser.Rest) {
+	for i := range r.titles {
+		if t := &r.titles[i]; counts(t) {
+			sum.Viewers, sum.Load = sum.Viewers+t.Requests*revenue(t.Title), sum.Load+t.Load/r.peak
 		}
 	}
-	if load > room {
-		r.scale = room / load
+	return sum
+}
+
+// survey is what a round over all titles found. The rounds after it look at few
+// of the titles on no disk, and take the others from here.
+type survey struct{ all, offDisk optimiser.Rest }
+
+func (r *round) survey() survey {
+	all := r.totals(func(*title) bool { return true })
+	off := r.totals(func(t *title) bool { return len(t.wants) == 0 })
+	recalled := r.totals(func(t *title) bool { return len(t.wants) == 0 && r.origin(t.Title) == optimiser.Recall })
+	return survey{
+		all:     optimiser.Rest{Viewers: all.Viewers + r.rest.Viewers, Load: all.Load + r.rest.Load},
+		offDisk: optimiser.Rest{Viewers: off.Viewers + r.rest.Viewers, Load: recalled.Load + r.rest.Load},
 	}
 }
 
-// streams returns how many streams of one need fill a source.
-func (s *site) streams(need resource.Vector) float64 {
-	const most = 1e6 // for a source that declares no limit
-	factor, _ := resource.LoadFactor(need, s.Limits, resource.Vector{})
-	return 1 / max(factor, 1/most)
+// restBeside returns what is left for the titles that a round does not look at.
+func (s survey) restBeside(seen optimiser.Rest) optimiser.Rest {
+	return optimiser.Rest{
+		Viewers: min(max(s.all.Viewers-seen.Viewers, 0), s.offDisk.Viewers),
+		Load:    min(max(s.all.Load-seen.Load, 0), s.offDisk.Load),
+	}
 }
 
-// holds returns how many streams of a title raise a source's level by 1.
-func (s *site) holds(d *draft) float64 { return s.usable * s.streams(d.need) }
-
-func (r *round) plan() {
-	for i := range r.drafts {
-		r.keep(&r.drafts[i])
-	}
-	r.pin()
-	r.pourAll()
-	for i := range r.drafts {
-		r.label(&r.drafts[i])
-	}
-	r.account()
-	r.spread()
-	r.fit()
-}
-
-// slack returns the streams that the fullest disk has to spare, or zero if the
-// target may change with no new demand.
-func (r *round) slack() float64 {
-	for i := range r.drafts {
-		d := &r.drafts[i]
-		if d.Premiere != nil && r.now.Before(d.Premiere.At.Add(d.Premiere.Over)) ||
-			slices.ContainsFunc(d.slots, func(s slot) bool { return !s.fixed() && len(d.slots) > 1 || !s.active && d.Move(s.ID).Op == "" }) {
-			return 0
-		}
-	}
-	slack := math.Inf(1)
-	for _, s := range r.open {
-		slack = min(slack, (1-s.level)*s.usable*s.streams(r.meanNeed))
-	}
-	return slack
-}
-
-func (d *draft) slotOn(s *site) *slot {
-	for i := range d.slots {
-		if d.slots[i].site == s {
-			return &d.slots[i]
+func (t *title) wantOn(s *source) *want {
+	for i := range t.wants {
+		if t.wants[i].source == s {
+			return &t.wants[i]
 		}
 	}
 	return nil
 }
 
-func (d *draft) drop(s *site) {
-	d.slots = slices.DeleteFunc(d.slots, func(x slot) bool { return x.site == s })
+func (t *title) add(s *source, kind cluster.WantKind) {
+	t.wants = append(t.wants, want{s, kind, t.Replica(s.ID).Class == cluster.Active})
 }
 
-// changes returns the drafts that differ from their titles' targets.
+// follow makes a placement the target, and says why each copy is there.
+func (r *round) follow(p *optimiser.Placement) {
+	for i := range r.titles {
+		t, holders := &r.titles[i], p.Holders(i)
+		if !slices.Equal(holders, p.Titles[i].Target) {
+			t.wants = slices.DeleteFunc(t.wants, func(w want) bool { return w.serves() && !slices.Contains(holders, w.index) })
+			for _, j := range holders {
+				if t.wantOn(r.disks[j]) == nil {
+					t.add(r.disks[j], cluster.Extra)
+				}
+			}
+			r.markFixed(t)
+		}
+		for k := range t.wants {
+			if w := &t.wants[k]; !w.fixed() && w.serves() && w.Open() {
+				w.kind = kindOf(w.kind, len(holders), p.Saves(i, w.index), p.Price(i))
+			}
+		}
+	}
+}
+
+// kindOf calls a copy needed if it is the only one of a title that is asked for, or
+// saves ten times its price, until that has halved. Any other is an extra copy,
+// which is in no hurry and is made on idle bandwidth.
+func kindOf(was cluster.WantKind, copies int, saves, price float64) cluster.WantKind {
+	if copies == 1 && saves > 0 || saves > 10*price || was == cluster.Needed && saves > 5*price {
+		return cluster.Needed
+	}
+	return cluster.Extra
+}
+
+// changes returns the titles whose wants differ from their targets.
 func (r *round) changes() (changes []*state.SetTargets) {
-	for i := range r.drafts {
-		d := &r.drafts[i]
-		if len(d.slots) == len(d.Target) && !slices.ContainsFunc(d.slots, func(s slot) bool { return d.Want(s.ID) != s.kind }) {
+	for i := range r.titles {
+		t := &r.titles[i]
+		if len(t.wants) == len(t.Target) && !slices.ContainsFunc(t.wants, func(w want) bool { return t.Want(w.ID) != w.kind }) {
 			continue
 		}
 		if changes == nil || len(changes[len(changes)-1].Targets) == titlesPerEntry {
 			changes = append(changes, &state.SetTargets{Targets: map[string][]cluster.Want{}, Were: map[string][]cluster.Want{}})
 		}
-		wants := make([]cluster.Want, len(d.slots))
-		for i, s := range d.slots {
-			wants[i] = cluster.Want{Source: s.ID, Kind: s.kind}
+		wants := make([]cluster.Want, len(t.wants))
+		for k, w := range t.wants {
+			wants[k] = cluster.Want{Source: w.ID, Kind: w.kind}
 		}
 		last := changes[len(changes)-1]
-		last.Targets[d.ID], last.Were[d.ID] = wants, d.Target
+		last.Targets[t.ID], last.Were[t.ID] = wants, t.Target
 	}
 	return changes
 }

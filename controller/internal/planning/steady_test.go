@@ -125,7 +125,7 @@ func benchmarkRound(b *testing.B, titles int, streams int64) {
 		demand[id] = admission.DemandCounts{Requests: 1 + 9000*disks/int(streams)/(i+1)}
 	}
 	for b.Loop() {
-		p, s, now := New(c.planner.Config, c.now), c.Clone(), c.now.Add(15*time.Minute)
+		p, s, now := New(c.planner.Config, c.State, c.now), c.Clone(), c.now.Add(15*time.Minute)
 		p.Note(demand)
 		for _, change := range p.Record(s, now) {
 			if err := s.Apply(0, state.Command{Change: change}); err != nil {

@@ -2,16 +2,16 @@ package planning
 
 import (
 	"cmp"
-	"math"
+	"slices"
 	"time"
 
 	"example.com/vodplane/controller/internal/forecast"
+	"example.com/vodplane/controller/internal/optimiser"
 	"example.com/vodplane/controller/internal/state"
-	"example.com/vodplane/internal/cluster"
 )
 
-// premiereLead is how long before a premiere its copies are made.
-const premiereLead = 24 * time.Hour
+// day is the time to come over which a placement's cost is taken.
+const day = 24 * time.Hour
 
 // View is a state and its forecast at one time. It is safe for concurrent use
 // while the state does not change.
@@ -21,34 +21,61 @@ type View struct {
 	state    *state.State
 	now      time.Time
 	forecast *forecast.Forecast
-	peak     float64 // of the rhythm, in the time to come
-	last     outcome
-	justOnce float64 // the rate of a title that was first asked for since the view
+	// day has the parts of the day to come. peak and mean are those of its rhythm.
+	day        []optimiser.Band
+	peak, mean float64
+	// oneRequest is the requests a day that one request, made just now, adds to a forecast.
+	oneRequest float64
+
+	// Planner.Plan fills these in.
+	asked      map[string]bool
+	surveyed   survey
+	valuations map[string]valuation
+	unrecorded unrecorded
 }
 
 // View returns the forecast for a state.
 func (c Config) View(s *state.State, now time.Time) *View {
 	model := s.DemandModel()
-	f := model.At(now)
-	v := &View{
-		Config: c, state: s, now: now, forecast: f, justOnce: f.OneRequest(c.Period),
-		peak: f.Peak(forecast.Span{From: now, To: now.Add(lookAhead * c.Period)}),
+	v := &View{Config: c, state: s, now: now, forecast: model.At(now)}
+	hours := make([]float64, day/time.Hour)
+	for h := range hours {
+		hours[h] = v.forecast.Rhythm(now.Add(time.Duration(h) * time.Hour))
+		v.peak, v.mean = max(v.peak, hours[h]), v.mean+hours[h]/float64(len(hours))
 	}
+	v.day, v.oneRequest = bands(hours), v.forecast.OneRequest(c.Period)*v.mean*day.Seconds()
 	if c.Also != nil {
 		v.also = c.Also(s, now)
 	}
 	return v
 }
 
-// Expectation is what the target must provide for one title.
+// bands groups the hours of a day, given their factors, into a few that are
+// about as busy. Most viewers are refused in the busiest, so those are the narrowest.
+func bands(hours []float64) (bands []optimiser.Band) {
+	const most, width = 3, 0.12
+	slices.SortFunc(hours, func(a, b float64) int { return cmp.Compare(b, a) })
+	all := 0.0
+	for _, factor := range hours {
+		all += factor
+	}
+	for len(hours) > 0 {
+		var sum, squares float64
+		for top := hours[0]; len(hours) > 0 && (hours[0] >= top*(1-width*float64(len(bands)+1)) || len(bands) == most-1); hours = hours[1:] {
+			sum, squares = sum+hours[0], squares+hours[0]*hours[0]
+		}
+		bands = append(bands, optimiser.Band{Factor: squares / sum, Share: sum / all})
+	}
+	return bands
+}
+
+// Expectation is what is expected of one title in the day to come.
 type Expectation struct {
-	// Rate is in requests a second, at the peak of the time to come.
-	Rate    float64
-	Viewing time.Duration
-	// Load is how many streams there will then be at once.
-	Load float64
-	// crowded is set if viewers were being refused just now.
-	crowded bool
+	Requests float64
+	// Rate is in requests a second at the peak, and Load is how many streams there will then be at once.
+	Rate, Load    float64
+	Viewing       time.Duration
+	standardError float64 // of Requests
 }
 
 // Expect returns the expectation for a title.
@@ -56,18 +83,20 @@ func (v *View) Expect(t *state.Title) Expectation {
 	e := Expectation{Viewing: t.Duration}
 	if d := v.state.Demand(t.ID); d != nil {
 		o := v.forecast.Of(&d.History, t.Duration)
-		e.Rate, e.Viewing, e.crowded = o.Rate*v.peak, o.Viewing, d.Crowded && o.Silence < v.Period
+		e.Requests, e.Rate, e.Viewing = o.Rate*v.mean*day.Seconds(), o.Rate*v.peak, o.Viewing
+		e.standardError = o.Error * v.mean * day.Seconds()
 		// When demand has moved on, the rate that is left only ranks the title.
-		if movedOn := o.Overdue > 12 && o.Silence >= 8*v.Period || o.Overdue > 4 && o.Silence > 20*v.Period; !movedOn {
+		if movedOn := o.Overdue > 12 && o.Silence >= 8*v.Period; !movedOn {
 			e.Load = e.Rate * e.Viewing.Seconds()
 		}
 	}
 	if rate := v.also[t.ID]; rate > 0 {
-		e.Rate, e.Load = e.Rate+rate, e.Load+rate*e.Viewing.Seconds()
+		e.Requests, e.Rate, e.Load = e.Requests+rate*day.Seconds(), e.Rate+rate, e.Load+rate*e.Viewing.Seconds()
 	}
-	if p := t.Premiere; p != nil && v.now.After(p.At.Add(-premiereLead)) && v.now.Before(p.At.Add(p.Over)) {
+	if p := t.Premiere; p != nil && v.now.After(p.At.Add(-day)) && v.now.Before(p.At.Add(p.Over)) {
 		// Once it has begun, its viewers are in the history too.
 		rate := float64(p.Requests) / p.Over.Seconds()
+		e.Requests = max(e.Requests, rate*min(p.Over, day).Seconds())
 		e.Rate, e.Load = max(e.Rate, rate), max(e.Load, rate*min(e.Viewing, p.Over).Seconds())
 	}
 	return e
@@ -85,36 +114,20 @@ func (v *View) RateAt(t *state.Title, at time.Time) float64 {
 	return rate
 }
 
-// Worth is replicator.Options.Worth: the revenue that a title is expected to
-// earn, against the storage that a replica takes. The title may be newer than the view.
-func (v *View) Worth(current *cluster.Title) float64 {
-	askedJustNow := current.Held(v.now)
-	if worth, known := v.last.worths[current.ID]; known && !askedJustNow && !v.last.askedSince[current.ID] {
-		return worth
-	}
-	t := v.state.Title(current.ID)
-	if t == nil {
-		return 0
-	}
-	rate := v.Expect(t).Rate
-	if askedJustNow {
-		rate += v.justOnce * v.peak * (1 + current.HoldUntil.Sub(v.now).Hours()/24) // the later, the more
-	}
-	return worth(t, rate)
-}
-
-// worth is rate × revenue / √size. Dividing by the size would keep most titles
-// on disk, and not dividing would copy the fewest bytes.
-func worth(t *state.Title, rate float64) float64 {
-	return rate * revenue(t) / math.Sqrt(float64(max(1, t.Size)))
-}
-
 func revenue(t *state.Title) float64 { return cmp.Or(t.Revenue, 1) }
 
 // DryRun returns the changes to the target that a round over every title would
 // make now, even if moves are paused.
 func (v *View) DryRun() []*state.SetTargets {
 	r := v.round(true)
-	r.plan()
+	r.step()
 	return r.changes()
+}
+
+// step is the work of each period.
+func (r *round) step() *optimiser.Placement {
+	p := r.placement()
+	p.Step()
+	r.follow(p)
+	return p
 }

@@ -24,9 +24,10 @@ type Config struct {
 	Ledger      *admission.Ledger
 	Committer   state.Committer
 	RepairAfter time.Duration
-	// Worth is cluster.PlanOptions.Worth.
-	Worth  func(*cluster.Title) float64
-	Logger *slog.Logger
+	// Worth and ViewerWorth are those of cluster.PlanOptions.
+	Worth       func(t *cluster.Title, source string) float64
+	ViewerWorth func(*cluster.Title) float64
+	Logger      *slog.Logger
 }
 
 // Reconciler is safe for concurrent use.
@@ -106,6 +107,9 @@ func (r *Reconciler) round(ctx context.Context) time.Duration {
 	for _, change := range changes {
 		r.commit(ctx, change)
 	}
+	if len(plan.Loans) > 0 {
+		r.commit(ctx, state.Get(r.Store, func(s *state.State) *state.SetTargets { return s.KeepInTarget(plan.Loans) }))
+	}
 	return worked
 }
 
@@ -138,7 +142,11 @@ func (r *Reconciler) commit(ctx context.Context, change state.Change) {
 
 // Options returns what the replicator is run with now.
 func (r *Reconciler) Options(s *state.State) cluster.PlanOptions {
-	return cluster.PlanOptions{Now: time.Now(), RepairAfter: r.RepairAfter, Paused: s.Paused, Worth: r.Worth, Load: r.Ledger.Utilisation, CopyFailures: r.CopyFailures()}
+	now := time.Now()
+	return cluster.PlanOptions{
+		Now: now, RepairAfter: r.RepairAfter, Paused: s.Paused, Worth: r.Worth, ViewerWorth: r.ViewerWorth,
+		Watched: r.Ledger.WatchedAt(now), Load: r.Ledger.Utilisation, CopyFailures: r.CopyFailures(),
+	}
 }
 
 // Last returns the latest round's plan, which is empty unless the reconciler is running.

@@ -12,12 +12,16 @@ import (
 
 // transfer is a copy in flight.
 type transfer struct {
-	title string
-	to    *disk
-	extra bool
-	ready time.Time // when the archive has found the title
-	left  units.Bytes
-	rate  units.BitRate
+	title       string
+	to          *disk
+	extra       bool
+	ready       time.Time // when the archive has found the title
+	left        units.Bytes
+	rate        units.BitRate
+	fromArchive bool // at that rate
+	// holders are the disks that had the title at the index seen of the log.
+	holders []*disk
+	seen    uint64
 }
 
 // transfers are served in order: extra copies last, and otherwise the oldest first.
@@ -25,6 +29,8 @@ type transfers struct {
 	list []*transfer
 	// archiveOnly makes every copy come from the archive, even if a disk has the title.
 	archiveOnly bool
+	// readThrough makes one read of a serving archive do for a copy and for the viewer who caused it.
+	readThrough bool
 }
 
 func (w *world) start(title string, op cluster.Op, source string, why cluster.Reason) {
@@ -81,8 +87,16 @@ func (w *world) origin(t *transfer) (best *disk) {
 	if w.transfers.archiveOnly {
 		return nil
 	}
-	for _, replica := range w.state.Title(t.title).Replicas {
-		if d := w.diskByID[replica.Source]; d != nil && (best == nil || d.offer(t) > best.offer(t)) {
+	if t.seen != w.state.Index {
+		t.seen, t.holders = w.state.Index, t.holders[:0]
+		for _, replica := range w.state.Title(t.title).Replicas {
+			if d := w.diskByID[replica.Source]; d != nil {
+				t.holders = append(t.holders, d)
+			}
+		}
+	}
+	for _, d := range t.holders {
+		if best == nil || d.offer(t) > best.offer(t) {
 			best = d
 		}
 	}
@@ -105,6 +119,7 @@ func (w *world) shareBandwidth(until time.Time) time.Time {
 		return until
 	}
 	bandwidth, archive := w.scenario.Sources.Bandwidth, w.scenario.Archive.Bandwidth
+	archive = max(archive-w.archive.used.Network, protocol.MinCopyBandwidth(archive))
 	for _, d := range w.disks {
 		d.idle, d.assured = bandwidth-d.used.Network, protocol.MinCopyBandwidth(bandwidth)
 	}
@@ -114,7 +129,8 @@ func (w *world) shareBandwidth(until time.Time) time.Time {
 			if t.rate = t.to.offer(t); t.rate == 0 {
 				continue
 			}
-			if from := w.origin(t); from != nil {
+			from := w.origin(t)
+			if t.fromArchive = from == nil; from != nil {
 				t.rate = min(t.rate, from.offer(t))
 				from.take(t.rate)
 			} else {
@@ -141,7 +157,9 @@ func (w *world) transfer(until time.Time) {
 	w.transfers.list = slices.DeleteFunc(w.transfers.list, func(t *transfer) bool {
 		sent := min(t.left, t.rate.Over(elapsed))
 		if w.counted(w.now) {
-			w.result.CopiedBytes += sent
+			if w.result.CopiedBytes += sent; t.fromArchive {
+				w.result.ArchiveBytes += sent
+			}
 		}
 		if t.left -= sent; t.left == 0 {
 			done = append(done, t)

@@ -25,7 +25,7 @@ type cache struct {
 }
 
 func newCache(w *world, hashed bool) *cache {
-	w.transfers.archiveOnly = !hashed
+	w.transfers.archiveOnly, w.transfers.readThrough = !hashed, hashed
 	return &cache{world: w, hashed: hashed, used: map[string]time.Time{}}
 }
 

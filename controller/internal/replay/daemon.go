@@ -1,7 +1,6 @@
 package replay
 
 import (
-	"cmp"
 	"context"
 	"time"
 
@@ -9,14 +8,15 @@ import (
 	"example.com/vodplane/controller/internal/planning"
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/cluster"
-	"example.com/vodplane/placement"
 	"example.com/vodplane/replicator"
 )
 
 // mover runs the replicator, as the leader does.
 type mover struct {
 	*world
-	worth func(*cluster.Title) float64
+	options cluster.PlanOptions
+	// rested is when a replicator with a backlog runs again.
+	rested time.Time
 	// retry is when the replicator next runs although nothing has changed.
 	retry time.Time
 	gap   time.Duration
@@ -24,18 +24,40 @@ type mover struct {
 
 func (m *mover) settle() {
 	const firstGap = 10 * time.Second
-	plan := replicator.Plan(m.state, cluster.PlanOptions{Now: m.now, Worth: m.worth, Load: m.ledger.Utilisation})
+	if m.now.Before(m.rested) {
+		return
+	}
+	m.options.Now, m.options.Load = m.now, m.ledger.Utilisation
+	plan := replicator.Plan(m.state, m.options)
 	m.startAll(plan.Steps)
+	if len(plan.Loans) > 0 {
+		m.commit(m.state.KeepInTarget(plan.Loans))
+	}
+	m.rest()
 	for _, id := range plan.Expired {
 		m.commit(&state.Release{Title: id, Until: m.now})
 	}
 	if len(plan.Steps) > 0 {
 		m.gap = 0
 	}
-	if len(plan.Stalls) > 0 && !m.retry.After(m.now) {
+	if m.stalled = len(plan.Stalls) > 0; m.stalled && !m.retry.After(m.now) {
 		m.gap = min(max(firstGap, 2*m.gap), m.scenario.period())
 		m.retry = m.now.Add(m.gap)
 		m.at(m.retry, func() { m.changed = true })
+	}
+}
+
+// rest lets changes gather while there is a backlog. The leader too rests in
+// proportion to its work, though not as long: this saves most of a replay's time.
+func (m *mover) rest() {
+	const backlog, perTitle = 100, 20 * time.Millisecond
+	unsettled := 0
+	for range m.state.Unsettled() {
+		unsettled++
+	}
+	if unsettled > backlog {
+		m.rested = m.now.Add(time.Duration(unsettled) * perTitle)
+		m.at(m.rested, func() { m.changed = true })
 	}
 }
 
@@ -44,22 +66,30 @@ type daemon struct {
 	mover
 	planner *planning.Planner
 	view    *planning.View
-	// reoptimise is planner.View.Reoptimise with the replay's budget.
-	reoptimise func(*planning.View) []*state.SetTargets
-	due        time.Time
+	search  func(*planning.View) planning.Reoptimisation
+	due     time.Time
 }
+
+// searchWork is about a twentieth of what a controller does in its ten seconds.
+const searchWork = 600_000
 
 func newDaemon(ctx context.Context, w *world) *daemon {
 	period := w.scenario.period()
 	config := planning.Config{Period: period, Need: w.ledger.Need, ReoptimiseEvery: planning.DefaultReoptimiseEvery * period}
-	d := &daemon{mover: mover{world: w}, planner: planning.New(config, w.now), view: config.View(w.state, w.now)}
-	d.worth = func(t *cluster.Title) float64 { return d.view.Worth(t) }
-	d.reoptimise = func(v *planning.View) []*state.SetTargets {
-		// A budget of work, not of time, so that the replay repeats exactly.
-		result, err := v.Reoptimise(ctx, placement.Options{Seed: w.scenario.Seed, Iterations: 200_000})
-		w.err = cmp.Or(w.err, err)
-		return result.Changes
+	d := &daemon{mover: mover{world: w}, planner: planning.New(config, w.state, w.now)}
+	d.options = cluster.PlanOptions{
+		Worth:       func(t *cluster.Title, source string) float64 { return d.view.Worth(t, source) },
+		ViewerWorth: func(t *cluster.Title) float64 { return d.view.ViewerWorth(t) },
+		Watched:     func(title, source string) bool { return w.ledger.WatchedAt(w.now)(title, source) },
 	}
+	d.search = func(v *planning.View) planning.Reoptimisation {
+		o := w.scenario.search
+		// A budget of work, not of time, so that the replay repeats exactly.
+		o.Seed, o.Work = w.scenario.Seed+w.state.Index, searchWork
+		return v.Search(ctx, o)
+	}
+	d.view = config.View(w.state, w.now)
+	d.planner.Plan(d.view)
 	d.schedule()
 	return d
 }
@@ -68,8 +98,12 @@ func (d *daemon) admit(r admission.Request) admission.Decision { return d.ledger
 
 func (d *daemon) refused(decision admission.Decision) bool {
 	t := decision.Title
-	if decision.Result == admission.Saturated {
-		d.planner.Note(d.ledger.TakeDemand())
+	d.planner.Note(d.ledger.TakeDemand())
+	switch {
+	case d.scenario.Archive.Serves: // a miss needs no copy
+		d.schedule()
+		return false
+	case decision.Result == admission.Saturated:
 		d.schedule()
 		busy := func(source string) admission.SourceStatus { return d.ledger.SourceStatus(source, d.now) }
 		changes, wait := d.planner.OnDemand(d.state, t.ID, busy, d.scenario.OnDemandWait, d.now)
@@ -103,15 +137,23 @@ func (d *daemon) round() {
 	for _, change := range d.planner.Record(d.state, d.now) {
 		d.commit(change)
 	}
-	d.view = d.planner.View(d.state, d.now)
-	for _, change := range d.planner.Plan(d.view) {
-		d.commit(change)
-	}
+	d.plan()
 	if d.planner.ReoptimisationDue(d.now) {
-		for _, change := range d.reoptimise(d.view) {
+		_, changes := d.view.Adopt(d.search(d.view))
+		for _, change := range changes {
 			d.commit(change)
+		}
+		if len(changes) > 0 {
+			d.plan()
 		}
 	}
 	d.changed, d.due = true, time.Time{}
 	d.schedule()
+}
+
+func (d *daemon) plan() {
+	d.view = d.planner.View(d.state, d.now)
+	for _, change := range d.planner.Plan(d.view) {
+		d.commit(change)
+	}
 }

@@ -29,7 +29,7 @@ type oracle struct {
 
 func newOracle(w *world, o oracle) *oracle {
 	o.world, w.transfers.archiveOnly = w, true
-	o.worth = func(t *cluster.Title) float64 { return float64(o.coming[t.ID]) }
+	o.options.Worth = func(t *cluster.Title, _ string) float64 { return float64(o.coming[t.ID]) }
 	w.at(w.now, o.round)
 	return &o
 }
@@ -46,8 +46,11 @@ func (o *oracle) admit(r admission.Request) admission.Decision {
 		if d.Result = admission.Saturated; o.quotas[r.Title][replica.Source] > 0 {
 			o.quotas[r.Title][replica.Source]--
 			d.Result, d.Source, d.Need = admission.Admitted, o.state.Source(replica.Source), o.ledger.Need(d.Title)
-			break
+			return d
 		}
+	}
+	if need := o.ledger.Need(d.Title); o.scenario.Archive.Serves && o.archive.used.Network+need.Network <= o.scenario.Archive.Bandwidth {
+		d.Result, d.Source, d.Need = admission.Admitted, o.state.Source(archiveID), need
 	}
 	return d
 }

@@ -27,6 +27,8 @@ type Result struct {
 	CopiedBytes     units.Bytes `json:"copied_bytes"`
 	// Moves counts the copies, retirements, reclaims and erasures that were started.
 	Moves int `json:"moves"`
+	// ArchiveBytes were read from the archive, for viewers and for copies.
+	ArchiveBytes units.Bytes `json:"archive_bytes"`
 }
 
 // policy decides what the disks hold.
@@ -41,12 +43,20 @@ type policy interface {
 }
 
 // Policies lists the names that Run takes.
-func Policies() []string { return []string{"default", "lru", "p1", "p2", "p3", "p4"} }
+func Policies() []string {
+	return []string{"default", "offline", "lru", "p1", "p2", "p3", "p4", "random2", "random3"}
+}
 
 func newPolicy(ctx context.Context, name string, w *world) (policy, error) {
 	switch strings.ToLower(name) {
 	case "default":
 		return newDaemon(ctx, w), nil
+	case "offline":
+		return newOffline(ctx, w)
+	case "random2":
+		return newRandom(w, 2)
+	case "random3":
+		return newRandom(w, 3)
 	case "lru":
 		return newCache(w, true), nil
 	case "p1":

@@ -50,7 +50,7 @@ func run(t *testing.T, s Scenario, policy string) Result {
 func late(r Result) float64 { return float64(r.Missed + r.Blocked) }
 
 func TestCopiesTakeTimeAndFullDisksBlock(t *testing.T) {
-	s := read(t, write(t, small+"demand: demand.csv\nsources: {count: 1, storage: 1GB, bandwidth: 1Gbps, max_streams: 3}", `time,title
+	s := read(t, write(t, small+"demand: demand.csv\nplan_period: 30d # so nothing is fetched ahead\nsources: {count: 1, storage: 1GB, bandwidth: 1Gbps, max_streams: 3}", `time,title
 2030-01-01 00:00:00,a
 2030-01-01 00:01:01,a
 2030-01-01 00:05:00,a

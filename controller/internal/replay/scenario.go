@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"time"
 
+	"example.com/vodplane/controller/internal/optimiser"
 	"example.com/vodplane/controller/internal/planning"
 	"example.com/vodplane/internal/text/textfile"
 	"example.com/vodplane/internal/units"
@@ -43,7 +44,12 @@ type Scenario struct {
 	Archive struct {
 		Bandwidth units.BitRate `json:"bandwidth"`
 		Latency   time.Duration `json:"latency"`
+		// Serves makes it serve viewers when no disk can, as a folder or a bucket does.
+		Serves bool `json:"serves"`
 	} `json:"archive"`
+
+	// search lets a benchmark leave a stage of the reoptimisation out.
+	search optimiser.SearchOptions
 }
 
 // ReadScenario reads a scenario file. The files that it names are relative to it.
@@ -73,6 +79,8 @@ func (s *Scenario) check() error {
 		return fmt.Errorf("sources.count is %d, but the limit is %d", s.Sources.Count, maxSources)
 	case s.Sources.MaxStreams < 0 || min(s.Warmup, s.Patience, s.OnDemandWait, s.Archive.Latency, s.Title.Duration) < 0:
 		return errors.New("sources.max_streams and every duration must not be negative")
+	case s.Archive.Serves && s.Title.BitRate > s.Archive.Bandwidth && s.Archive.Bandwidth > 0:
+		return fmt.Errorf("title.bitrate is %s, so an archive with a bandwidth of %s could serve nobody", s.Title.BitRate, s.Archive.Bandwidth)
 	case s.PlanPeriod != 0 && s.PlanPeriod < time.Second:
 		return fmt.Errorf("plan_period is %s, but must be at least 1s", s.PlanPeriod)
 	case s.Title.BitRate > s.Sources.Bandwidth && s.Sources.Bandwidth > 0:

@@ -26,7 +26,9 @@ type workload struct {
 	length    time.Duration
 	titles    []string // in order
 	durations map[string]time.Duration
-	requests  []request // in order of time
+	// expected is the requests that each title gets on average, of which the run is one draw.
+	expected []float64
+	requests []request // in order of time
 }
 
 type request struct {
@@ -117,9 +119,11 @@ func (w *workload) read(path string, scale float64, rng *rand.Rand) error {
 		}
 	}
 	w.titles = slices.Sorted(maps.Keys(asked))
+	w.expected = make([]float64, len(w.titles))
 	for _, row := range rows {
 		title, _ := slices.BinarySearch(w.titles, row.Title)
 		for range row.Requests {
+			w.expected[title]++
 			w.requests = append(w.requests, request{row.Time.Sub(w.start) + time.Duration(rng.Int64N(int64(period))), int32(title)})
 		}
 	}
@@ -186,14 +190,26 @@ func (g *Generator) fill(w *workload, scale float64, rng *rand.Rand) error {
 		rank, _ := slices.BinarySearch(titles, rng.Float64())
 		return rank
 	}
+	w.expected = make([]float64, g.Titles)
+	due := 0.0 // the requests since the ranks last changed
+	share := func() {
+		below := 0.0
+		for rank, title := range ranked {
+			w.expected[title], below = w.expected[title]+due*(titles[rank]-below), titles[rank]
+		}
+		due = 0
+	}
+	defer share()
 	for start := time.Duration(0); start < g.Length; start += time.Hour {
 		for range int(g.Releases/24 + rng.Float64()) {
+			share()
 			rank, last := drawRank(), ranked[len(ranked)-1]
 			copy(ranked[rank+1:], ranked[rank:])
 			ranked[rank] = last
 		}
 		h := start % day / time.Hour
 		perHour := scale * g.RequestsPerDay * (hours[h+1] - hours[h])
+		due += perHour * min(1, (g.Length-start).Hours())
 		for at := rng.ExpFloat64() / perHour; at < min(1, (g.Length-start).Hours()); at += rng.ExpFloat64() / perHour {
 			w.requests = append(w.requests, request{start + time.Duration(at*float64(time.Hour)), ranked[drawRank()]})
 		}

@@ -12,11 +12,15 @@ import (
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/auth/ticket"
 	"example.com/vodplane/internal/cluster"
+	"example.com/vodplane/internal/cluster/feature"
 	"example.com/vodplane/internal/cluster/resource"
 	"example.com/vodplane/internal/units"
 )
 
-const archiveID = "archive"
+const (
+	archiveID             = "archive"
+	boundless units.Bytes = 1 << 62
+)
 
 // world is a cluster on a virtual clock.
 type world struct {
@@ -31,10 +35,12 @@ type world struct {
 	timers    timers
 	scheduled int
 	changed   bool // the policy has not seen the state as it is
+	stalled   bool // a copy waits, perhaps for a replica to lose its last viewer
 	err       error
 
 	disks     []*disk
 	diskByID  map[string]*disk
+	archive   *disk // has viewers only if it serves them
 	transfers transfers
 	waiting   map[string][]time.Time // when each title's waiting viewers came
 
@@ -57,18 +63,19 @@ func newWorld(s Scenario, load *workload) *world {
 		scenario: s, load: load, now: load.start, counting: load.start.Add(s.Warmup),
 		ledger:   admission.NewLedger(admission.Config{}, rand.New(rand.NewPCG(s.Seed, 2))),
 		diskByID: map[string]*disk{}, waiting: map[string][]time.Time{},
+		archive: &disk{id: archiveID, watchers: map[string]int{}},
 	}
 	w.state = state.New(w.ledger)
-	register := func(id string, agent state.Agent) {
-		agent.Boot = id
-		w.commit(&state.Register{ID: id, KindTag: cluster.KindTag{Tape: id == archiveID}, Agent: agent})
-		w.commit(&state.Report{Source: id, Audit: true})
+	if s.Archive.Serves {
+		w.commit(&state.RaiseLevel{Level: feature.Level2})
+		w.register(archiveID, cluster.Folder, state.Agent{Capacity: boundless, Limits: resource.Vector{Network: s.Archive.Bandwidth}})
+	} else {
+		w.register(archiveID, cluster.Tape, state.Agent{Capacity: boundless})
 	}
-	register(archiveID, state.Agent{Capacity: 1 << 62})
 	for i := range s.Sources.Count {
 		d := &disk{id: fmt.Sprintf("disk-%05d", i+1), watchers: map[string]int{}}
 		w.disks, w.diskByID[d.id] = append(w.disks, d), d
-		register(d.id, state.Agent{Capacity: s.Sources.Storage, Limits: w.limits()})
+		w.register(d.id, cluster.Disk, state.Agent{Capacity: s.Sources.Storage, Limits: w.limits()})
 	}
 	for _, id := range load.titles {
 		media := state.Media{Duration: load.durations[id], BitRate: s.Title.BitRate}
@@ -77,6 +84,12 @@ func newWorld(s Scenario, load *workload) *world {
 		w.answer(id, archiveID, cluster.Copied)
 	}
 	return w
+}
+
+func (w *world) register(id string, kind cluster.Kind, agent state.Agent) {
+	agent.Boot = id
+	w.commit(&state.Register{ID: id, KindTag: kind.Tag(), Agent: agent, Level: w.state.FeatureLevel, Writable: kind == cluster.Folder})
+	w.commit(&state.Report{Source: id, Audit: true})
 }
 
 func (w *world) limits() resource.Vector {
@@ -119,18 +132,35 @@ func (w *world) runUntil(ctx context.Context, until time.Time) {
 // arrive is a new viewer.
 func (w *world) arrive(title string) {
 	d := w.ask(admission.Request{Title: title})
-	if w.counted(w.now) {
+	counted, served := w.counted(w.now), d.Result == admission.Admitted
+	if counted {
 		w.result.Requests++
-		switch d.Result {
-		case admission.Admitted:
-		case admission.Saturated:
-			w.result.Blocked++
-		default:
-			w.result.Missed++
-		}
 	}
-	if d.Result != admission.Admitted && d.Title.Size <= w.scenario.Sources.Storage && w.policy.refused(d) {
+	if served && d.Source.ID != archiveID {
+		return
+	}
+	// The policy hears what the disks had to say, whatever the archive then did.
+	if d.Result = admission.Staging; len(d.Title.Replicas) > 1 {
+		d.Result = admission.Saturated
+	}
+	copying := d.Title.Copying()
+	wait := d.Title.Size <= w.scenario.Sources.Storage && w.policy.refused(d)
+	if wait && !served {
 		w.waiting[title] = append(w.waiting[title], w.now)
+	}
+	switch {
+	case !counted:
+		return
+	case d.Result == admission.Saturated:
+		w.result.Blocked++
+	default:
+		w.result.Missed++
+	}
+	if served {
+		w.servedLate++
+		if !w.transfers.readThrough || copying || !wait {
+			w.result.ArchiveBytes += d.Title.Size
+		}
 	}
 }
 
@@ -153,11 +183,17 @@ func (w *world) ask(r admission.Request) admission.Decision {
 			w.heartbeat(on)
 		}
 	}
+	if w.scenario.Archive.Serves {
+		w.heartbeat(w.archive)
+	}
 	d := w.policy.admit(r)
 	if d.Result != admission.Admitted {
 		return d
 	}
-	on := w.diskByID[d.Source.ID]
+	on := cmp.Or(w.diskByID[d.Source.ID], w.archive)
+	if on == w.archive && r.Again && w.counted(w.now) {
+		w.result.ArchiveBytes += d.Title.Size
+	}
 	on.used = on.used.Add(d.Need)
 	on.watchers[r.Title]++
 	w.heartbeat(on, d.Stream)
@@ -168,10 +204,15 @@ func (w *world) ask(r admission.Request) admission.Decision {
 		on.used = on.used.Sub(d.Need)
 		w.heartbeat(on)
 		w.ledger.RecordViewing(r.Title, d.Title.Duration)
+		w.ledger.RecordDeparture(r.Title, on.id)
 		if on.watchers[r.Title]--; on.watchers[r.Title] == 0 {
 			delete(on.watchers, r.Title)
-			if w.state.Title(r.Title).Move(on.id).Op == cluster.Retire {
+			switch t := w.state.Title(r.Title); {
+			case on == w.archive:
+			case t.Move(on.id).Op == cluster.Retire:
 				w.answer(r.Title, on.id, cluster.Unwatched)
+			case t.Want(on.id) == "" || w.stalled && len(w.waiting) > 0 && w.state.RoomAwaited(w.now):
+				w.changed = true // the leader looks every second
 			}
 		}
 	})

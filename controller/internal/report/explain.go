@@ -38,10 +38,31 @@ func (r *Reporter) Explain(st *state.State, t *state.Title) api.Explanation {
 				shown.LoadFactor = &v.Factor
 			}
 		}
+		if saves, known := r.saves(st, t, replica); known {
+			shown.Saves = &saves
+		}
 		e.Sources = append(e.Sources, shown)
 	}
 	e.Sources = append(e.Sources, others...)
 	return e
+}
+
+// saves returns the viewers a day that an active replica on a disk saves. Only the leader knows.
+func (r *Reporter) saves(st *state.State, t *state.Title, replica cluster.Replica) (viewers float64, known bool) {
+	if replica.Class != cluster.Active || st.Source(replica.Source).IsArchive() {
+		return 0, false
+	}
+	return r.Planning.Saves(&t.Title, replica.Source)
+}
+
+func viewersText(viewers float64) string {
+	switch {
+	case viewers < 0.01:
+		return "under 0.01"
+	case viewers < 10:
+		return fmt.Sprintf("%.2f", viewers)
+	}
+	return fmt.Sprintf("%.0f", viewers)
 }
 
 func reason(v admission.HolderStatus, source *state.Source, replica cluster.Replica) string {
@@ -58,6 +79,8 @@ func reason(v admission.HolderStatus, source *state.Source, replica cluster.Repl
 			return room + ", and no active replica has room, so this one would be reclaimed"
 		}
 		return room + ", and would be chosen"
+	case admission.Yielding:
+		return "its replica is retiring to make room, and another disk has the title"
 	case admission.Busier:
 		return room + ", but another holder is less busy"
 	case admission.Reserve:
@@ -83,7 +106,11 @@ func (r *Reporter) explainCopies(st *state.State, t *state.Title) []string {
 	lines := []string{fmt.Sprintf("Its minimum is %s, and it has %d verified, active and on sources that are up.",
 		count(t.MinCopies, "copy", "copies"), t.Copies(st.Fleet()))}
 	for _, replica := range t.Replicas {
-		lines = append(lines, replica.Source+" "+purpose(st, t, replica)+".")
+		line := replica.Source + " " + purpose(st, t, replica) + "."
+		if saves, known := r.saves(st, t, replica); known {
+			line += " It saves " + viewersText(saves) + " viewers a day."
+		}
+		lines = append(lines, line)
 	}
 	for _, m := range r.Placement(st, t).Moves {
 		if m.Failure != "" {

@@ -18,7 +18,9 @@ func (r *Reporter) Plan() api.Plan {
 	p := api.Plan{PeriodSeconds: r.Planning.Period.Seconds(), Planned: status.Planned, RoundSeconds: status.RoundTook.Seconds(), PredictedBlocking: status.Blocking}
 	if o := status.Reoptimisation; !status.Reoptimised.IsZero() {
 		p.Reoptimisation = &api.Reoptimisation{
-			At: status.Reoptimised, Seconds: status.SearchTook.Seconds(), Adopted: o.Verdict == planning.Adopted, Verdict: string(o.Verdict), Before: o.Before, After: o.After, ToCopy: o.Moved,
+			At: status.Reoptimised, Seconds: status.SearchTook.Seconds(), Adopted: o.Verdict == planning.Adopted, Verdict: string(o.Verdict),
+			Before: o.Before.Blocking(), After: o.After.Blocking(), ToCopy: o.Moved,
+			LateBefore: o.Before.Late(), LateAfter: o.After.Late(), Generations: o.Generations, AnnealingSteps: o.AnnealingSteps,
 		}
 	}
 	return p
@@ -70,7 +72,7 @@ func (r *Reporter) Demand(st *state.State, t *state.Title) api.Demand {
 		d.Recent = append(d.Recent, api.Count{Time: past, Requests: float64(st.Demand(t.ID).RequestsIn(past, step))})
 		d.Forecast = append(d.Forecast, api.Count{Time: future, Requests: view.RateAt(t, future.Add(step/2)) * step.Seconds()})
 	}
-	for _, candidate := range planning.Sequels(st, t.ID) {
+	for _, candidate := range planning.PrefetchCandidates(st, t.ID) {
 		d.Next = append(d.Next, api.Sequel(candidate))
 	}
 	if p := t.Premiere; p != nil && now.Before(p.At.Add(p.Over)) {

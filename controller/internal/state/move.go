@@ -40,6 +40,21 @@ func (c *SetTargets) apply(s *State, _ time.Time) error {
 	return nil
 }
 
+// KeepInTarget returns the change that puts back in the target the copies that a plan's
+// steps, which have been committed, retired as loans.
+func (s *State) KeepInTarget(loans []cluster.Loan) *SetTargets {
+	c := &SetTargets{Targets: map[string][]cluster.Want{}, Were: map[string][]cluster.Want{}}
+	for _, loan := range loans {
+		if t := s.Title(loan.Title); t != nil {
+			if _, listed := c.Were[t.ID]; !listed {
+				c.Targets[t.ID], c.Were[t.ID] = t.Target, t.Target
+			}
+			c.Targets[t.ID] = cluster.With(c.Targets[t.ID], loan.Want)
+		}
+	}
+	return c
+}
+
 // StartMoves begins the steps that are still safe. Unlike other changes it may
 // succeed in part: its error lists the steps that were refused.
 type StartMoves struct {

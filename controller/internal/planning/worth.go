@@ -1,0 +1,109 @@
+package planning
+
+import (
+	"sync"
+	"time"
+
+	"example.com/vodplane/controller/internal/admission"
+	"example.com/vodplane/controller/internal/optimiser"
+	"example.com/vodplane/internal/cluster"
+)
+
+// valuation is the viewers a day that a title's copies saved in a round.
+type valuation struct {
+	only   float64   // if it had one
+	copies []savedBy // if it has several
+}
+
+type savedBy struct {
+	source  string
+	viewers float64
+}
+
+// valuations returns what the copies of a placement save, by title.
+func (r *round) valuations(p *optimiser.Placement) map[string]valuation {
+	all := make(map[string]valuation, len(r.titles))
+	for i := range r.titles {
+		v := valuation{only: p.Titles[i].Viewers}
+		if holders := p.Holders(i); len(holders) > 1 {
+			v.copies = make([]savedBy, len(holders))
+			for k, j := range holders {
+				v.copies[k] = savedBy{r.disks[j].ID, p.Saves(i, j)}
+			}
+		}
+		all[r.titles[i].ID] = v
+	}
+	return all
+}
+
+// unrecorded counts each title's requests since a view was made.
+type unrecorded struct {
+	mu       sync.Mutex
+	requests map[string]int
+}
+
+func (u *unrecorded) note(demand map[string]admission.DemandCounts) {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	if u.requests == nil {
+		u.requests = map[string]int{}
+	}
+	for id, d := range demand {
+		u.requests[id] += d.Requests
+	}
+}
+
+func (u *unrecorded) of(title string) int {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	return u.requests[title]
+}
+
+// Saves returns the viewers a day, weighted by revenue, that a title's replica on
+// a source saves, or with no source its next one. The title may be newer than the
+// view. A copy that the round did not value has an even share of the title's viewers.
+func (v *View) Saves(current *cluster.Title, source string) float64 {
+	valued, known := v.valuations[current.ID]
+	asked := v.unrecorded.of(current.ID)
+	if !known || asked > 0 {
+		t := v.state.Title(current.ID)
+		if t == nil {
+			return 0
+		}
+		if !known {
+			valued.only = v.Expect(t).Requests * revenue(t)
+		}
+		valued.only += float64(asked) * v.oneRequest * revenue(t)
+	}
+	others := 0
+	for _, replica := range current.Replicas {
+		if replica.Class == cluster.Active && replica.Source != source && v.servesFromDisk(replica.Source) {
+			others++
+		}
+	}
+	for _, c := range valued.copies {
+		if c.source == source && others+1 >= len(valued.copies) {
+			return c.viewers
+		}
+	}
+	return valued.only / float64(others+1)
+}
+
+func (v *View) servesFromDisk(source string) bool {
+	s := v.state.Source(source)
+	return s != nil && s.Up && !s.IsArchive()
+}
+
+// Worth is cluster.PlanOptions.Worth.
+func (v *View) Worth(t *cluster.Title, source string) float64 {
+	return v.Saves(t, source) / float64(max(t.Size, 1))
+}
+
+// ViewerWorth is cluster.PlanOptions.ViewerWorth: one viewer in each running time.
+func (v *View) ViewerWorth(current *cluster.Title) float64 {
+	t := v.state.Title(current.ID)
+	if t == nil {
+		return 0
+	}
+	return revenue(t) * day.Seconds() / max(t.Duration, time.Minute).Seconds() / float64(max(t.Size, 1))
+}
