@@ -18,6 +18,12 @@ type StreamEnder interface {
 	EndStreams(ids ...ticket.StreamID)
 }
 
+// StreamReleaser is a Source whose streams a gateway may take elsewhere.
+type StreamReleaser interface {
+	// Release frees what streams take that have gone on at another source.
+	Release(ids ...ticket.StreamID)
+}
+
 // Heartbeat returns the source's load since a cursor, as controllers take it.
 func (cp *Client) Heartbeat(source Source, since uint64) (beat protocol.Heartbeat, cursor uint64) {
 	// The lock makes the order of the numbers the order of the loads.
@@ -97,6 +103,9 @@ func (cp *Client) beat(ctx context.Context, source Source, controller string, he
 		cp.controllerSet.Note(controller, response.Membership)
 		if ender, ok := source.(StreamEnder); ok && len(response.End) > 0 {
 			ender.EndStreams(response.End...)
+		}
+		if releaser, ok := source.(StreamReleaser); ok && len(response.Release) > 0 {
+			releaser.Release(response.Release...)
 		}
 		cp.takeKeys(response.Keys)
 		if response.Leader {

@@ -195,7 +195,7 @@ func (c *contents) segment(from, reference string, part byteRange) units.Bytes {
 	switch size := c.files[name]; {
 	case !found:
 		return part.length
-	case size == 0 && !strings.HasPrefix(ContentType(name), "text/"):
+	case size == 0 && !strings.HasPrefix(manifest.ContentType(name), "text/"):
 		c.fail(fmt.Errorf("the segment %q is empty", name))
 	case part.offset+part.length > size:
 		c.fail(fmt.Errorf("%q is truncated: it has %d bytes, and %s needs %d", name, size, from, part.offset+part.length))

@@ -3,84 +3,9 @@ package media
 import (
 	"path"
 	"strings"
-)
 
-// ContentType returns the media type to serve a file with. It does not ask the
-// host, whose tables lack most of these. What a browser could run as a page,
-// such as HTML, XML or SVG, is application/octet-stream like all that is unknown.
-func ContentType(name string) string {
-	switch extension(name) {
-	case ".mp4", ".m4v", ".f4v", ".cmfv", ".fmp4", ".ismv", ".m4f":
-		return "video/mp4"
-	case ".m4s":
-		return "video/iso.segment"
-	case ".m4a", ".cmfa", ".isma":
-		return "audio/mp4"
-	case ".cmft":
-		return "application/mp4"
-	case ".m3u8", ".m3u":
-		return "application/vnd.apple.mpegurl"
-	case ".mpd":
-		return "application/dash+xml"
-	case ".ts", ".m2ts", ".mts":
-		return "video/mp2t"
-	case ".webm":
-		return "video/webm"
-	case ".weba":
-		return "audio/webm"
-	case ".mkv":
-		return "video/x-matroska"
-	case ".mka":
-		return "audio/x-matroska"
-	case ".mov", ".qt":
-		return "video/quicktime"
-	case ".avi", ".divx":
-		return "video/x-msvideo"
-	case ".mpg", ".mpeg", ".vob":
-		return "video/mpeg"
-	case ".ogv":
-		return "video/ogg"
-	case ".flv":
-		return "video/x-flv"
-	case ".wmv", ".asf":
-		return "video/x-ms-wmv"
-	case ".3gp":
-		return "video/3gpp"
-	case ".3g2":
-		return "video/3gpp2"
-	case ".mxf":
-		return "application/mxf"
-	case ".aac":
-		return "audio/aac"
-	case ".ac3":
-		return "audio/ac3"
-	case ".ec3", ".eac3":
-		return "audio/eac3"
-	case ".mp3":
-		return "audio/mpeg"
-	case ".ogg", ".oga", ".opus":
-		return "audio/ogg"
-	case ".flac":
-		return "audio/flac"
-	case ".wav":
-		return "audio/wav"
-	case ".vtt", ".webvtt":
-		return "text/vtt; charset=utf-8"
-	case ".srt":
-		return "application/x-subrip"
-	case ".ttml", ".dfxp":
-		return "application/ttml+xml"
-	case ".ass", ".ssa":
-		return "text/x-ssa"
-	case ".jpg", ".jpeg":
-		return "image/jpeg"
-	case ".png":
-		return "image/png"
-	case ".webp":
-		return "image/webp"
-	}
-	return "application/octet-stream"
-}
+	"example.com/vodplane/internal/storage/manifest"
+)
 
 func extension(name string) string { return strings.ToLower(path.Ext(name)) }
 
@@ -92,5 +17,5 @@ func isVideo(name string) bool {
 	case ".mxf":
 		return true
 	}
-	return strings.HasPrefix(ContentType(name), "video/")
+	return strings.HasPrefix(manifest.ContentType(name), "video/")
 }

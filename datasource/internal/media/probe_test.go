@@ -193,7 +193,7 @@ func TestContentTypesCoverMediaAndNothingThatABrowserRuns(t *testing.T) {
 		"a.webm": "video/webm", "a.mkv": "video/x-matroska", "a.vtt": "text/vtt; charset=utf-8",
 		"a.html": "application/octet-stream", "a.svg": "application/octet-stream", "a.mp4/b": "application/octet-stream",
 	} {
-		if got := ContentType(name); got != want {
+		if got := manifest.ContentType(name); got != want {
 			t.Errorf("%s: got %s, want %s", name, got, want)
 		}
 	}

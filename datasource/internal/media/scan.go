@@ -9,6 +9,8 @@ import (
 	"path"
 	"strings"
 	"time"
+
+	"example.com/vodplane/internal/storage/manifest"
 )
 
 // Found is a title of a library, or a file or folder that is part of none.
@@ -160,7 +162,7 @@ func (s *scanner) objection(name string, kind fs.FileMode) error {
 	switch {
 	case !kind.IsRegular():
 		return errors.New("it is not a regular file")
-	case s.series[seriesOf(name)], !isVideo(name) && strings.HasPrefix(ContentType(name), "video/"):
+	case s.series[seriesOf(name)], !isVideo(name) && strings.HasPrefix(manifest.ContentType(name), "video/"):
 		return errors.New("it is a segment that no playlist names")
 	case !isVideo(name):
 		return errors.New("it is not a video file")

@@ -97,6 +97,6 @@ func (s *Server) Mount(mux *http.ServeMux) {
 	mux.HandleFunc(protocol.MediaPrefix+titled+"/{file...}", func(w http.ResponseWriter, r *http.Request) { player.Serve(w, r, s.serveViewer) })
 	mux.HandleFunc("POST "+protocol.EndPrefix+"{ticket}", s.serveEnd)
 	mux.HandleFunc("GET "+protocol.ManifestPrefix+titled, s.withManifest(serveManifest))
-	mux.HandleFunc("GET "+protocol.ContentPrefix+titled, s.withManifest(s.serveContent))
+	mux.HandleFunc("GET "+protocol.ContentPrefix+titled, s.contentRoute())
 	mux.HandleFunc("POST "+protocol.CheckPrefix+titled, s.withManifest(serveCheck))
 }

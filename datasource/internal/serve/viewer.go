@@ -2,13 +2,10 @@ package serve
 
 import (
 	"context"
-	"encoding/hex"
 	"errors"
-	"hash/fnv"
 	"net/http"
 	"time"
 
-	"example.com/vodplane/datasource/internal/media"
 	"example.com/vodplane/datasource/internal/pace"
 	"example.com/vodplane/datasource/internal/streams"
 	"example.com/vodplane/internal/auth/ticket"
@@ -34,7 +31,7 @@ func (s *Server) serveViewer(w http.ResponseWriter, r *http.Request) error {
 	switch {
 	case errors.Is(err, streams.ErrEnded):
 		return problem.New(problem.Gone, "%v", err)
-	case errors.Is(err, streams.ErrFull):
+	case errors.Is(err, streams.ErrFull), errors.Is(err, streams.ErrReleased):
 		return s.bounce(w, r, &permit, problem.Saturated, err)
 	case errors.Is(err, errNotHere):
 		return s.bounce(w, r, &permit, problem.Unavailable, err)
@@ -93,9 +90,9 @@ func (s *Server) serveFile(w http.ResponseWriter, r *http.Request, permit *ticke
 		w = paced
 	}
 	h := w.Header()
-	h["Content-Type"] = []string{media.ContentType(name)}
+	h["Content-Type"] = []string{manifest.ContentType(name)}
 	h["X-Content-Type-Options"] = []string{"nosniff"}
-	h["Etag"] = []string{entityTag(info.Version, name)}
+	h["Etag"] = []string{manifest.EntityTag(info.Version, name)}
 	player.DropUnknownRange(r)
 	// No modification time is given, because it would differ between replicas.
 	http.ServeContent(privateWriter{w}, r, "", time.Time{}, file)
@@ -110,11 +107,4 @@ func completion(response *pace.Writer, info Info) streams.Completion {
 		return streams.SentWhole
 	}
 	return streams.SentPart
-}
-
-// entityTag is the same on every replica.
-func entityTag(version manifest.Digest, name string) string {
-	h := fnv.New64a()
-	h.Write([]byte(name))
-	return `"` + hex.EncodeToString(h.Sum(version[:12:12])) + `"`
 }

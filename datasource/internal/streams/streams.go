@@ -8,6 +8,8 @@ import (
 	"sync"
 	"time"
 
+	lru "github.com/hashicorp/golang-lru/v2"
+
 	"example.com/vodplane/datasource/internal/pace"
 	"example.com/vodplane/internal/auth/ticket"
 	"example.com/vodplane/internal/cluster/resource"
@@ -15,16 +17,21 @@ import (
 
 // Errors of Table.Enter.
 var (
-	ErrFull  = errors.New("the source is full")
-	ErrEnded = errors.New("the stream was ended")
+	ErrFull     = errors.New("the source is full")
+	ErrEnded    = errors.New("the stream was ended")
+	ErrReleased = errors.New("the stream has gone on at another source")
 )
+
+// maxReleased bounds how many released streams are remembered, and so turned away.
+const maxReleased = 100_000
 
 // Table is safe for concurrent use.
 type Table struct {
-	limits resource.Vector
-	idle   time.Duration
-	link   *pace.Link
-	ended  *ticket.Ended
+	limits   resource.Vector
+	idle     time.Duration
+	link     *pace.Link
+	ended    *ticket.Ended
+	released *lru.Cache[ticket.StreamID, struct{}]
 
 	mu             sync.Mutex
 	used           resource.Vector
@@ -71,8 +78,9 @@ func (s *Stream) Context() context.Context { return s.ctx }
 
 // NewTable returns a table with no streams.
 func NewTable(limits resource.Vector, idle time.Duration, link *pace.Link, ended *ticket.Ended) *Table {
+	released, _ := lru.New[ticket.StreamID, struct{}](maxReleased) // only a size below one is an error
 	return &Table{
-		limits: limits, idle: idle, link: link, ended: ended,
+		limits: limits, idle: idle, link: link, ended: ended, released: released,
 		streams: map[ticket.StreamID]*Stream{}, replicaStreams: map[uint64]*replicaStreams{}, moved: map[ticket.StreamID]*Stream{},
 	}
 }
@@ -86,6 +94,9 @@ func (t *Table) Enter(permit *ticket.Ticket, generation uint64) (*Stream, error)
 	if s == nil {
 		if t.ended.Has(permit.Stream) {
 			return nil, ErrEnded
+		}
+		if t.released.Contains(permit.Stream) {
+			return nil, ErrReleased
 		}
 		if factor, _ := resource.LoadFactor(permit.Need(), t.limits, t.used); factor > 1 {
 			return nil, ErrFull
@@ -194,6 +205,19 @@ func (t *Table) End(ids ...ticket.StreamID) error {
 		}
 	}
 	return err
+}
+
+// Release stops streams that a gateway has taken elsewhere. Their tickets are
+// turned away from then on, so that another gateway follows, and the viewer has one reservation.
+func (t *Table) Release(ids ...ticket.StreamID) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for _, id := range ids {
+		t.released.Add(id, struct{}{})
+		if s := t.streams[id]; s != nil {
+			t.stop(s)
+		}
+	}
 }
 
 // Ended reports whether a stream was ended.

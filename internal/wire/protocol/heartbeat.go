@@ -84,4 +84,6 @@ type HeartbeatResponse struct {
 	Keys []ticket.Key `json:"keys,omitempty"`
 	// End lists streams that were ended without this agent's knowing.
 	End []ticket.StreamID `json:"end,omitempty"`
+	// Release lists streams that a gateway has taken to another source.
+	Release []ticket.StreamID `json:"release,omitempty"`
 }

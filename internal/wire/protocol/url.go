@@ -29,6 +29,10 @@ const PlayPrefix = "/play/"
 // BounceParameter carries the Pass of a viewer whom an agent sends back to a controller.
 const BounceParameter = "bounce"
 
+// FileParameter makes a request under ContentPrefix one for a Range of the file that it names,
+// which a gateway passes on to a viewer. An agent of level 1 ignores both, and goes by the offset.
+const FileParameter = "file"
+
 // TitleURL returns the URL of one of an agent's routes.
 func TitleURL(agent, prefix, ticket, title string) string {
 	return agent + prefix + ticket + "/" + url.PathEscape(title)

@@ -1,0 +1,46 @@
+package serve
+
+import (
+	"net/http"
+	"time"
+
+	"example.com/vodplane/datasource/internal/pace"
+	"example.com/vodplane/internal/storage/manifest"
+	"example.com/vodplane/internal/wire/problem"
+	"example.com/vodplane/internal/wire/protocol"
+)
+
+// contentRoute answers another agent's copy, or a gateway that names one file.
+func (s *Server) contentRoute() http.HandlerFunc {
+	whole, part := s.withManifest(s.serveContent), AsOrigin(s.config.Verifier, s.config.Find, s.servePart)
+	return func(w http.ResponseWriter, r *http.Request) {
+		if r.URL.Query().Has(protocol.FileParameter) {
+			part(w, r)
+		} else {
+			whole(w, r)
+		}
+	}
+}
+
+// servePart sends a gateway a range of one file, for /media. It takes no stream
+// slot, and has only the bandwidth that a copy would.
+func (s *Server) servePart(w http.ResponseWriter, r *http.Request, replica Replica) error {
+	name := r.URL.Query().Get(protocol.FileParameter)
+	if err := manifest.CheckName(name); err != nil {
+		return problem.New(problem.Invalid, "%v", err)
+	}
+	file, err := replica.Open(r.Context(), name)
+	if err != nil {
+		return problem.New(problem.NotFound, "the source cannot read %q: %v", name, err)
+	}
+	defer file.Close()
+	paced, release := pace.NewWriter(r.Context(), w, r, s.config.Link.Copy(true), s.config.Idle)
+	defer release()
+	paced.Counter = s.metrics.served
+	w.Header().Set("Content-Type", "application/octet-stream")
+	w.Header().Set("Etag", manifest.EntityTag(replica.Info().Version, name))
+	if http.ServeContent(paced, r, "", time.Time{}, file); paced.Err != nil {
+		replica.SendFailed(paced.Err)
+	}
+	return nil
+}
