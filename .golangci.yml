@@ -32,6 +32,17 @@ linters:
             - {pkg: example.com/vodplane/controller, desc: controllers and agents meet only in internal/wire/protocol}
             - {pkg: example.com/vodplane/replicator, desc: agents hold no policy}
             - {pkg: example.com/vodplane/placement, desc: agents hold no policy}
+        gateway:
+          files: ["**/gateway/*.go", "**/gateway/internal/{controllers,httpapi,relay,upstream}/**"]
+          deny:
+            - {pkg: example.com/vodplane/controller, desc: a gateway meets the others only in internal/wire/protocol}
+            - {pkg: example.com/vodplane/datasource, desc: a gateway meets the others only in internal/wire/protocol}
+            - {pkg: example.com/vodplane/replicator, desc: gateways hold no policy}
+            - {pkg: example.com/vodplane/placement, desc: gateways hold no policy}
+        beside-gateway:
+          files: ["**/controller/**", "**/datasource/**", "**/api/**", "**/placement/**", "**/replicator/**", "**/tapelib/**", "**/configs/**", "**/internal/cluster/**"]
+          deny:
+            - {pkg: example.com/vodplane/gateway, desc: imports run one way}
         leaves:
           files: ["**/api/**", "**/placement/**", "**/replicator/**", "**/tapelib/**", "**/configs/**", "**/internal/cluster/**", "!**/api/example_title_test.go"] # which runs a cluster
           deny:

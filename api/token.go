@@ -14,22 +14,23 @@ type Role string
 
 // The roles.
 const (
-	RoleAdmin Role = "admin" // everything that a person can do
-	RoleRead  Role = "read"  // look, but neither change nor play
-	RolePlay  Role = "play"  // start and end streams
-	RoleAgent Role = "agent" // be a source
+	RoleAdmin   Role = "admin"   // everything that a person can do
+	RoleRead    Role = "read"    // look, but neither change nor play
+	RolePlay    Role = "play"    // start and end streams
+	RoleAgent   Role = "agent"   // be a source
+	RoleGateway Role = "gateway" // relay streams, for viewers who may play
 )
 
 // TokenRequest asks for a new token.
 type TokenRequest struct {
 	Name string `json:"name" pattern:"^[A-Za-z0-9][A-Za-z0-9._@-]{0,63}$" patternDescription:"1 to 64 letters, digits and . _ @ -"`
-	Role Role   `json:"role" enum:"admin,read,play,agent"`
+	Role Role   `json:"role" enum:"admin,read,play,agent,gateway"`
 }
 
 // Token is a credential. Secret is given only once, when the token is created.
 type Token struct {
 	Name    string    `json:"name"`
-	Role    Role      `json:"role" enum:"admin,read,play,agent"`
+	Role    Role      `json:"role" enum:"admin,read,play,agent,gateway"`
 	Created time.Time `json:"created"`
 	Secret  string    `json:"secret,omitempty"`
 }

@@ -1,5 +1,5 @@
-# Prometheus alert rules. They expect one cluster, with all its controllers and
-# agents scraped under the job "vodplane". "vodplane cluster status" says more
+# Prometheus alert rules. They expect one cluster, with all its controllers, agents
+# and gateways scraped under the job "vodplane". "vodplane cluster status" says more
 # about each.
 groups:
   - name: vodplane
@@ -89,3 +89,16 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} has {{ $value }} cartridges that are {{ $labels.state }}."
+
+      - alert: VodplaneGatewayBreaksResponses
+        expr: increase(vodplane_gateway_abandoned_responses_total[10m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has broken off responses, because no holder took over from a lost agent."
+
+      - alert: VodplaneGatewayHasNoController
+        expr: vodplane_gateway_controllers == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "No controller answers {{ $labels.instance }}. New viewers cannot start there, and no stream can move."

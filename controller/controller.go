@@ -99,7 +99,7 @@ func New(c Config) (*Controller, error) {
 
 func openNode(c Config, e *endpoint.Endpoint, store *state.Store, logger *slog.Logger) (*consensus.Node, error) {
 	if e.Secrets.Secured() && e.Secrets.LinkKey == "" {
-		return nil, fmt.Errorf("--secrets %s holds an agent's secrets, not a controller's", c.Secrets)
+		return nil, fmt.Errorf("--secrets %s holds an agent's secrets or a gateway's, not a controller's", c.Secrets)
 	}
 	listener, address, err := e.Bind("--raft-listen", c.RaftListen)
 	if err != nil {

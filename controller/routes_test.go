@@ -49,9 +49,11 @@ func allowed(method, path string) []string {
 	public := []string{"/healthz", "/readyz", "/openapi.json", "/"}
 	switch {
 	case method == http.MethodOptions, slices.Contains(public, path), strings.HasPrefix(path, "/dashboard/"):
-		return []string{"", "unknown", "admin", "read", "play", "agent", "controller"}
+		return []string{"", "unknown", "admin", "read", "play", "agent", "gateway", "controller"}
 	case strings.HasPrefix(path, "/internal/v1/peer/"):
 		return []string{"controller"}
+	case strings.HasPrefix(path, "/internal/v1/gateway/"):
+		return []string{"gateway"}
 	case strings.HasPrefix(path, "/internal/"):
 		return []string{"agent"}
 	case strings.HasPrefix(path, "/play/"), strings.HasPrefix(path, "/v1/streams") && method != http.MethodGet:
@@ -74,7 +76,7 @@ func TestEveryRouteTakesOnlyItsRoles(t *testing.T) {
 	check(t, err)
 	defer admin.Close()
 	tokens := map[string]string{"": "", "unknown": secrets.NewToken(), "controller": authority.PeerToken}
-	for _, role := range []api.Role{api.RoleAdmin, api.RoleRead, api.RolePlay, api.RoleAgent} {
+	for _, role := range []api.Role{api.RoleAdmin, api.RoleRead, api.RolePlay, api.RoleAgent, api.RoleGateway} {
 		token, err := admin.CreateToken(t.Context(), api.TokenRequest{Name: "a-" + string(role), Role: role})
 		check(t, err)
 		tokens[string(role)] = token.Secret

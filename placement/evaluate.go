@@ -5,8 +5,8 @@ import (
 	"errors"
 	"fmt"
 
-	"example.com/vodplane/placement/internal/blocking"
 	"example.com/vodplane/internal/optimise/instance"
+	"example.com/vodplane/placement/internal/blocking"
 )
 
 // Evaluation is what the models say of an assignment.

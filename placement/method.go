@@ -10,11 +10,11 @@ import (
 	"slices"
 	"strings"
 
+	"example.com/vodplane/internal/optimise/estimate"
+	"example.com/vodplane/internal/optimise/instance"
 	"example.com/vodplane/placement/internal/allocate"
 	"example.com/vodplane/placement/internal/blocking"
-	"example.com/vodplane/internal/optimise/estimate"
 	"example.com/vodplane/placement/internal/genetic"
-	"example.com/vodplane/internal/optimise/instance"
 )
 
 // Method is a way to plan. It is a flag value, and its zero value means Default.

@@ -8,10 +8,10 @@ import (
 	"math"
 	"runtime"
 
-	"example.com/vodplane/placement/internal/allocate"
-	"example.com/vodplane/placement/internal/blocking"
 	"example.com/vodplane/internal/optimise/estimate"
 	"example.com/vodplane/internal/optimise/instance"
+	"example.com/vodplane/placement/internal/allocate"
+	"example.com/vodplane/placement/internal/blocking"
 	"example.com/vodplane/placement/internal/refine"
 	"example.com/vodplane/placement/internal/search"
 )

@@ -13,8 +13,8 @@ import (
 	"testing"
 	"time"
 
-	"example.com/vodplane/placement"
 	"example.com/vodplane/internal/optimise/instance"
+	"example.com/vodplane/placement"
 	"example.com/vodplane/placement/internal/sample"
 )
 

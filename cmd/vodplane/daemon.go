@@ -37,6 +37,11 @@ func newDaemonCommand(use, short string, level slog.Level, run func(*cobra.Comma
 // memberFlags defines the flags that a controller and an agent share.
 func memberFlags(cmd *cobra.Command, id, dataDir *string, c *endpoint.Config) {
 	identityFlags(cmd, id, dataDir)
+	endpointFlags(cmd, c)
+}
+
+// endpointFlags defines the flags of any daemon's HTTP server.
+func endpointFlags(cmd *cobra.Command, c *endpoint.Config) {
 	flags := cmd.Flags()
 	flags.StringVar(&c.Listen, "listen", c.Listen, "`address` of the HTTP server")
 	flags.StringVar(&c.Advertise, "advertise", "", "`URL` by which others reach it, if that is not where it listens")
@@ -49,11 +54,15 @@ func memberFlags(cmd *cobra.Command, id, dataDir *string, c *endpoint.Config) {
 }
 
 func identityFlags(cmd *cobra.Command, id, dataDir *string) {
-	cmd.Flags().StringVar(id, "id", "", "name in the cluster (required)")
+	idFlag(cmd, id)
 	cmd.Flags().StringVar(dataDir, "data-dir", "", "`folder` for its data (required)")
 	markPaths(cmd, "data-dir")
-	_ = cmd.MarkFlagRequired("id") // the flags exist
-	_ = cmd.MarkFlagRequired("data-dir")
+	_ = cmd.MarkFlagRequired("data-dir") // the flag exists
+}
+
+func idFlag(cmd *cobra.Command, id *string) {
+	cmd.Flags().StringVar(id, "id", "", "name in the cluster (required)")
+	_ = cmd.MarkFlagRequired("id") // the flag exists
 }
 
 // markPaths has the shell complete these flags as paths, and a config file resolve them from its own folder.

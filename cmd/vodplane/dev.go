@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"log/slog"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -25,6 +26,14 @@ func newDevCommand() *cobra.Command {
 				r.linef("")
 				for _, title := range started.Titles {
 					r.row("  "+title.ID, title.URL)
+				}
+				r.linef("")
+				r.linef("Its gateway, which hides the loss of an agent, is at %s", started.GatewayURL)
+				if len(started.Titles) > 0 {
+					first := started.Titles[0].GatewayURL
+					r.linef("")
+					r.row("  for players", first)
+					r.row("  for caches", strings.Replace(first, "/play/", "/media/", 1))
 				}
 				r.linef("")
 				if started.TapeUnused {

@@ -34,6 +34,7 @@ func newInitCommand() *cobra.Command {
 	cmd.Flags().StringSliceVar(&plan.Controllers, "controllers", nil, "the controllers' `hosts`, each with an optional port (default: three on 127.0.0.1)")
 	cmd.Flags().StringSliceVar(&plan.Agents, "agents", nil, "the disk agents' `hosts`, each with an optional port (default: one beside each controller)")
 	cmd.Flags().StringSliceVar(&plan.Tapes, "tapes", nil, "the tape agents' `hosts`, each with an optional port")
+	cmd.Flags().StringSliceVar(&plan.Gateways, "gateways", nil, "the gateways' `hosts`, each with an optional port")
 	cmd.Flags().Var(&plan.Storage, "storage", "each disk agent's storage")
 	cmd.Flags().Var(&plan.Bandwidth, "bandwidth", "each disk agent's bandwidth")
 	return withJSON(cmd)

@@ -30,7 +30,7 @@ func TestTheConfigurationPageNamesEveryKeyAndNoOther(t *testing.T) {
 		}
 	}
 	root := newRootCommand()
-	for _, path := range [][]string{{"controller"}, {"agent"}, {"dev"}, {"source", "list"}} {
+	for _, path := range [][]string{{"controller"}, {"agent"}, {"gateway"}, {"dev"}, {"source", "list"}} {
 		cmd, _, err := root.Find(path)
 		if err != nil {
 			t.Fatal(err)

@@ -17,7 +17,7 @@ func newTokenCommand() *cobra.Command {
 		}
 		return printResult(s.cmd, token, func(r *report) { r.linef("%s", token.Secret) })
 	})
-	create.Flags().StringVar(&role, "role", string(api.RoleRead), "admin, read, play or agent")
+	create.Flags().StringVar(&role, "role", string(api.RoleRead), "admin, read, play, agent or gateway")
 	return newGroup("token", "Manage the tokens of a secured cluster", create,
 		newClientCommand("list", "List the valid tokens", cobra.NoArgs, func(s commandClient, _ []string) error {
 			return printList(s, s.Tokens(s.ctx), []string{"NAME", "ROLE", "CREATED"}, func(t api.Token) []string {

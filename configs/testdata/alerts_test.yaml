@@ -38,3 +38,24 @@ tests:
           - exp_labels: {severity: critical}
             exp_annotations:
               summary: The controllers have no leader. Viewers are admitted, but nothing is repaired or recalled.
+
+  - name: a gateway that breaks off a response, and then loses its controllers
+    interval: 1m
+    input_series:
+      - {series: 'vodplane_gateway_abandoned_responses_total{instance="g1"}', values: 0 0 0 1 1 1 1}
+      - {series: 'vodplane_gateway_controllers{instance="g1"}', values: 3 3 1 1 0 0 0}
+    alert_rule_test:
+      - {alertname: VodplaneGatewayBreaksResponses, eval_time: 2m}
+      - alertname: VodplaneGatewayBreaksResponses
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: g1}
+            exp_annotations:
+              summary: g1 has broken off responses, because no holder took over from a lost agent.
+      - {alertname: VodplaneGatewayHasNoController, eval_time: 3m}
+      - alertname: VodplaneGatewayHasNoController
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: g1}
+            exp_annotations:
+              summary: No controller answers g1. New viewers cannot start there, and no stream can move.

@@ -2,6 +2,7 @@
 package testenv
 
 import (
+	"cmp"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -58,4 +59,19 @@ func Eventually(t testing.TB, check func() error) {
 		}
 		time.Sleep(20 * time.Millisecond)
 	}
+}
+
+// Script returns a player's script, such as "hls.js-1.7.5.js", which .ci/run takes
+// from npm. Without it the test skips, or fails if CI is set.
+func Script(t testing.TB, name string) []byte {
+	t.Helper()
+	cache := cmp.Or(os.Getenv("XDG_CACHE_HOME"), filepath.Join(os.Getenv("HOME"), ".cache"))
+	script, err := os.ReadFile(filepath.Join(cache, "vodplane", "players", name))
+	if err != nil && os.Getenv("CI") != "" {
+		t.Fatalf("CI must install %s: %v", name, err)
+	}
+	if err != nil {
+		t.Skipf("needs %s, which .ci/run installs", name)
+	}
+	return script
 }

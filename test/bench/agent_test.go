@@ -17,8 +17,8 @@ import (
 	"example.com/vodplane/test/internal/testcluster"
 )
 
-func streamURL(b *testing.B, c *testcluster.Cluster) string {
-	stream, err := c.Client.StartStream(b.Context(), api.StreamRequest{Title: "film", WaitSeconds: 10})
+func streamURL(b *testing.B, client *api.Client) string {
+	stream, err := client.StartStream(b.Context(), api.StreamRequest{Title: "film", WaitSeconds: 10})
 	must(b, err)
 	return stream.URL
 }
@@ -29,27 +29,31 @@ func BenchmarkSegments(b *testing.B) {
 	c.AddDisks(1, "--stream-speed", "0")
 	c.Add(api.NewTitle{ID: "film", MinCopies: 1}, int(4*units.MB))
 	folders, _ := filepath.Glob(filepath.Join(c.Agents[0].DataDir, "replicas", "*", "files"))
-	compare(b, startNginx(b, folders[0])+"/video.mp4", map[string]string{"agent": streamURL(b, c)})
+	compare(b, startNginx(b, folders[0])+"/video.mp4", map[string]string{"agent": streamURL(b, c.Client)})
 }
 
 // BenchmarkPacedStreams fills an agent's bandwidth exactly, with 5,000 streams.
 // A stream's lead is how much video it has received beyond what it has played
 // since its first byte. One whose lead is ever negative has fallen behind.
 func BenchmarkPacedStreams(b *testing.B) {
+	c := testcluster.New(b, binary, 1)
+	watchPaced(b, c, c.Client, func() *testcluster.Process { return c.Agents[0] }, 40*time.Second)
+}
+
+// watchPaced adds the agent, starts the streams by a client, and reports the memory that each takes in a process.
+func watchPaced(b *testing.B, c *testcluster.Cluster, client *api.Client, measured func() *testcluster.Process, length time.Duration) {
 	const (
 		streams = 5000
 		rate    = units.Mbps
-		length  = 40 * time.Second
 	)
-	c := testcluster.New(b, binary, 1)
 	c.AddDisks(1, "--bandwidth", fmt.Sprintf("%dbps", streams*int64(rate)), "--stream-burst", "0")
 	c.Add(api.NewTitle{ID: "film", MinCopies: 1, BitRate: rate, DurationSeconds: 600}, int(rate.Over(10*time.Minute)))
-	before := memory(b, c.Agents[0], "VmRSS")
+	before := memory(b, measured(), "VmRSS")
 	leads := make([]float64, streams)
 	end := time.Now().Add(length)
 	var viewers sync.WaitGroup
 	for i := range leads {
-		address := streamURL(b, c)
+		address := streamURL(b, client)
 		viewers.Go(func() {
 			var err error
 			if leads[i], err = leastLead(address, rate, end); err != nil {
@@ -68,7 +72,7 @@ func BenchmarkPacedStreams(b *testing.B) {
 	b.ReportMetric(0, "ns/op")
 	b.ReportMetric(float64(behind), "streams-behind")
 	b.ReportMetric(quantile(leads, 0), "least-lead-s")
-	b.ReportMetric((memory(b, c.Agents[0], "VmHWM")-before)/streams/1000, "kB/stream")
+	b.ReportMetric((memory(b, measured(), "VmHWM")-before)/streams/1000, "kB/stream")
 }
 
 // leastLead watches until end, and returns the least lead in seconds that it had just before bytes arrived.

@@ -8,13 +8,11 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
-	"os/user"
-	"path/filepath"
 	"regexp"
 	"slices"
 	"strconv"
-	"syscall"
 	"testing"
+	"time"
 
 	"example.com/vodplane/internal/testenv"
 	"example.com/vodplane/test/internal/testcluster"
@@ -42,34 +40,18 @@ func quantile(values []float64, q float64) float64 {
 // startNginx serves dir by sendfile, and a fixed redirect at /play/. It returns its URL.
 func startNginx(b *testing.B, dir string) string {
 	b.Helper()
-	address, config := testcluster.FreeAddress(b), filepath.Join(b.TempDir(), "nginx.conf")
-	must(b, os.WriteFile(config, fmt.Appendf(nil, `daemon off; worker_processes auto; pid nginx.pid; user %s; events {}
-		http { access_log off; sendfile on; keepalive_requests 100000000;
-			server { listen %s; root %s; location /play/ { return 302 http://127.0.0.1:1/film.mp4; } } }`,
-		userName(b), address, dir), 0o600))
-	nginx := exec.Command(testenv.Program(b, "nginx"), "-p", filepath.Dir(config), "-c", config, "-e", "stderr")
-	must(b, nginx.Start())
-	b.Cleanup(func() {
-		must(b, nginx.Process.Signal(syscall.SIGTERM))
-		must(b, nginx.Wait())
-	})
-	testenv.Eventually(b, func() error {
-		_, err := testcluster.Request{URL: "http://" + address}.Try(b.Context())
-		return err
-	})
+	address := testcluster.FreeAddress(b)
+	testcluster.StartNginx(b, address, fmt.Sprintf(`sendfile on; keepalive_requests 100000000;
+		server { listen %s; root %s; location /play/ { return 302 http://127.0.0.1:1/film.mp4; } }`, address, dir))
 	return "http://" + address
 }
 
-func userName(b *testing.B) string {
-	me, err := user.Current()
-	must(b, err)
-	return me.Username
-}
+const wrkTime = 3 * time.Second
 
 // wrk returns the requests a second that a URL answers, all of which must succeed.
 func wrk(b *testing.B, url string) float64 {
 	b.Helper()
-	output, err := exec.Command(testenv.Program(b, "wrk"), "-t1", "-c64", "-d3s", url).CombinedOutput()
+	output, err := exec.Command(testenv.Program(b, "wrk"), "-t1", "-c64", "-d"+wrkTime.String(), url).CombinedOutput()
 	found := regexp.MustCompile(`Requests/sec:\s+([\d.]+)`).FindSubmatch(output)
 	if err != nil || found == nil || regexp.MustCompile(`Non-2xx|Socket errors`).Match(output) {
 		b.Fatalf("wrk %s: %v\n%s", url, err, output)

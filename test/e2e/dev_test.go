@@ -20,8 +20,11 @@ import (
 type devCluster struct {
 	*testcluster.Process
 	client *api.Client
-	Titles []struct{ ID, URL string }
-	Left   []struct{ Path, Reason string } `json:"left_out"`
+	Titles []struct {
+		ID, URL    string
+		GatewayURL string `json:"gateway_url"`
+	}
+	Left []struct{ Path, Reason string } `json:"left_out"`
 }
 
 func startDev(t *testing.T, dataDir string, flags ...string) devCluster {
@@ -50,6 +53,7 @@ func TestDevShowsReplicationDereplicationAndRecallWhileItsURLsKeepPlaying(t *tes
 	play := func() {
 		t.Helper()
 		must(t, testcluster.Play(t.Context(), d.Titles[0].URL, want))
+		must(t, testcluster.Play(t.Context(), d.Titles[0].GatewayURL, want))
 	}
 	play()
 	replicated := map[string]bool{}

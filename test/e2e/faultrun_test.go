@@ -32,7 +32,8 @@ type faultRun struct {
 	t     *testing.T
 	disks []*process
 	// mixed is set if some processes run the release.
-	mixed bool
+	mixed   bool
+	viewers *gatewayViewers
 
 	mu      sync.Mutex
 	kept    map[string]int // the size of each title that was acknowledged, and that nobody has tried to remove
@@ -125,6 +126,7 @@ func (r *faultRun) inject(rng *rand.Rand, most int) (faults int) {
 		kinds := r.faultsOf(p, rng, len(mends) == 0)
 		o := kinds[rng.IntN(len(kinds))]
 		r.t.Logf("%s %s %s", time.Now().UTC().Format("15:04:05.000"), p.ID, o.name)
+		r.viewers.strike(p)
 		o.begin(p)
 		mends = append(mends, func() { o.mend(p) })
 	}
@@ -141,6 +143,7 @@ func (r *faultRun) inject(rng *rand.Rand, most int) (faults int) {
 		mend()
 	}
 	testcluster.AwaitReady(r.t, all...)
+	r.viewers.heal()
 	clock.Sleep(r.t.Context(), time.Duration(rng.IntN(500))*time.Millisecond)
 	return len(mends)
 }
@@ -253,16 +256,18 @@ func TestASeededFaultRunLosesNoAcknowledgedTitle(t *testing.T) {
 		first = release
 	}
 	c := testcluster.NewSeparable(t, first, 3, "--repair-after", "1s", "--plan-period", "2s", "--reoptimise-time", "50ms")
-	c.AddDisks(4, "--max-streams", "8", "--stream-idle", "1s")
+	c.AddDisks(4, "--max-streams", "10", "--stream-idle", "1s")
 	r := &faultRun{Cluster: c, t: t, mixed: mixed, disks: slices.Clone(c.Agents), kept: map[string]int{}, counts: map[string]int{}}
 	c.AddAgent("tape", "--kind", "tape", "--tape-speedup", "2000", "--cartridges", "6", "--cartridge-size", "2GB")
 	r.kept["first"] = len(c.Add(api.NewTitle{ID: "first"}, 50_000))
+	r.viewers = r.addGateway()
 
 	var stops []func()
 	for i, load := range []struct {
 		pause time.Duration
 		step  func(*rand.Rand)
-	}{{400 * time.Millisecond, r.ingest}, {80 * time.Millisecond, r.play}, {400 * time.Millisecond, r.operate}} {
+	}{{400 * time.Millisecond, r.ingest}, {80 * time.Millisecond, r.play}, {400 * time.Millisecond, r.operate},
+		{100 * time.Millisecond, r.viewers.watch}, {130 * time.Millisecond, r.viewers.watch}, {170 * time.Millisecond, r.viewers.watch}} {
 		rng := rand.New(rand.NewPCG(*faultSeed, uint64(i+1)))
 		stops = append(stops, repeat(t, load.pause, func() { load.step(rng) }))
 	}
@@ -285,6 +290,7 @@ func TestASeededFaultRunLosesNoAcknowledgedTitle(t *testing.T) {
 		}
 		testcluster.AwaitReady(t, c.Agents...)
 	}
+	r.viewers.verify()
 	r.verify()
 	t.Logf("seed %d, %d faults: %v; %d titles verified", *faultSeed, *faultCount, r.counts, len(r.kept))
 }

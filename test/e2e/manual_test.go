@@ -113,7 +113,7 @@ func runDeployment(t *testing.T) {
 func runExampleConfigs(t *testing.T) {
 	c, dir := testcluster.Empty(t, binary), t.TempDir()
 	examples, _ := filepath.Glob(filepath.Join(testenv.Root(t), "configs", "*-agent.yaml"))
-	for _, name := range append([]string{"controller.yaml"}, examples...) {
+	for _, name := range append([]string{"controller.yaml", "gateway.yaml"}, examples...) {
 		name = filepath.Base(name)
 		text := projectFile(t, "configs/"+name)
 		command := regexp.MustCompile(`vodplane (\w+) --config`).FindStringSubmatch(text)[1]

@@ -37,12 +37,18 @@ type secured struct {
 // initCluster runs vodplane init, and starts nothing.
 func initCluster(t *testing.T, controllers, agents int) *secured {
 	t.Helper()
+	return initClusterWith(t, binary, controllers, agents)
+}
+
+// initClusterWith takes init from any binary. The processes run this one.
+func initClusterWith(t *testing.T, writer *testcluster.Binary, controllers, agents int) *secured {
+	t.Helper()
 	s := &secured{Cluster: testcluster.Empty(t, binary), t: t, dir: t.TempDir()}
 	args := []string{"init", s.dir, "--json"}
 	for _, kind := range slices.Concat(slices.Repeat([]string{"--controllers"}, controllers), slices.Repeat([]string{"--agents"}, agents)) {
 		args = append(args, kind, testcluster.FreeAddress(t))
 	}
-	stdout, stderr, err := binary.Run(t, args...)
+	stdout, stderr, err := writer.Run(t, args...)
 	if err != nil {
 		t.Fatalf("init: %v: %s", err, stderr)
 	}

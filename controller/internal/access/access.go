@@ -31,6 +31,7 @@ const (
 	Play               = Permission(api.RolePlay)
 	Admin              = Permission(api.RoleAdmin)
 	Agent              = Permission(api.RoleAgent)
+	Gateway            = Permission(api.RoleGateway)
 	Peer    Permission = "controller"
 )
 
@@ -89,10 +90,15 @@ func (g *Guard) role(r *http.Request) (Permission, error) {
 		return Peer, nil
 	}
 	live, hash := g.Store.Live(), secrets.HashToken(token)
+	revoked := false
 	for _, known := range live.Tokens {
 		if known.Hash == hash && !known.Revoked {
 			return Permission(known.Role), nil
 		}
+		revoked = revoked || known.Hash == hash
+	}
+	if !revoked && hmac.Equal([]byte(token), []byte(secrets.GatewayToken(g.Secrets.Token))) {
+		return Gateway, nil
 	}
 	if live.Cluster == "" {
 		return "", problem.New(problem.NoLeader, "this controller has not yet received the cluster's state")

@@ -42,6 +42,14 @@ type Request struct {
 	Again bool `json:"again,omitempty"`
 	// Avoid names a source that has just turned this viewer away.
 	Avoid string `json:"avoid,omitempty"`
+	// Failed names the sources that a gateway has just tried for this viewer.
+	Failed []string `json:"failed,omitempty"`
+	// TicketLimit, if not zero, is a gateway's own bound on the Client's unused tickets.
+	TicketLimit int `json:"ticket_limit,omitempty"`
+	// Unreserved marks a viewer who takes only what streams leave, and so needs no room.
+	Unreserved bool `json:"-"`
+	// Uncounted marks a request that is no demand, but is held to the client's limit of recalls.
+	Uncounted bool `json:"-"`
 	// Viewer, if not zero, is that of the stream from which this one takes over.
 	Viewer ticket.Viewer `json:"-"`
 	// Superseded, if set, is the key of the old version that the viewer is watching.
@@ -115,16 +123,16 @@ func (l *Ledger) Admit(r Request, now time.Time) Decision {
 		return Decision{Result: Unknown}
 	}
 	l.reservations.expire(now)
-	if limit := l.config.TicketsPerClient; limit > 0 && r.Client.IsValid() && l.reservations.unusedBy(r.Client) >= limit {
+	if l.hasTooMany(&r) {
 		return Decision{Result: TooMany, Title: entry.title}
 	}
-	chosen, result := l.choose(entry, r.Avoid, now)
+	chosen, result := l.choose(entry, &r, now)
 	if result == Staging {
 		if wait, ok := l.admitRecall(r, entry, now); !ok {
 			return Decision{Result: TooMany, Title: entry.title, Wait: max(wait, time.Second)}
 		}
 	}
-	if !r.Peek && !r.Again {
+	if !r.Peek && !r.Again && !r.Uncounted {
 		l.count(entry, result, result == Admitted && chosen.source.IsArchive(), now)
 	}
 	if result == Staging {
@@ -135,10 +143,12 @@ func (l *Ledger) Admit(r Request, now time.Time) Decision {
 	}
 	d := Decision{Title: entry.title, Source: chosen.source, Need: entry.need, Key: chosen.key, Missed: chosen.source.IsArchive()}
 	viewer := cmp.Or(uint64(r.Viewer), l.rng.Uint64())
-	if r.Peek {
+	if r.Peek || r.Unreserved {
 		d.Stream = ticket.NewStreamID(0, viewer)
 	} else {
 		d.Stream = l.reservations.add(chosen.sourceEntry, entry.need, r.Client, viewer, now)
+	}
+	if !r.Peek {
 		l.countTransition(r.After, entry)
 		entry.arrive(chosen.sourceEntry, now)
 		d.Reclaim = chosen.class != cluster.Active && chosen.source.Open()
@@ -146,7 +156,15 @@ func (l *Ledger) Admit(r Request, now time.Time) Decision {
 	return d
 }
 
-func (l *Ledger) choose(entry *titleEntry, avoid string, now time.Time) (holder, ResultCode) {
+func (l *Ledger) hasTooMany(r *Request) bool {
+	if !r.Client.IsValid() || r.Unreserved {
+		return false
+	}
+	unused := l.reservations.unusedBy(r.Client)
+	return l.config.TicketsPerClient > 0 && unused >= l.config.TicketsPerClient || r.TicketLimit > 0 && unused >= r.TicketLimit
+}
+
+func (l *Ledger) choose(entry *titleEntry, r *Request, now time.Time) (holder, ResultCode) {
 	reachable := false
 	for tier := tierActive; tier < tierSilent || tier < tierNever && !reachable; tier++ {
 		var since time.Time
@@ -164,8 +182,11 @@ func (l *Ledger) choose(entry *titleEntry, avoid string, now time.Time) (holder,
 			if tier == tierRetiring && entry.yields(h, now) {
 				continue
 			}
-			if reachable = true; h.source.ID != avoid {
+			if reachable = true; h.source.ID != r.Avoid && !slices.Contains(r.Failed, h.source.ID) {
 				factor, _ := resource.LoadFactor(entry.need, h.source.Limits, h.used())
+				if r.Unreserved {
+					factor = 1 - 1/(1+factor) // the same order, but every holder fits
+				}
 				l.candidates, l.factors = append(l.candidates, h), append(l.factors, factor)
 			}
 		}

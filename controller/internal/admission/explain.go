@@ -38,7 +38,7 @@ func (l *Ledger) Explain(title string, now time.Time) (ResultCode, map[string]Ho
 		return Unknown, nil
 	}
 	l.reservations.expire(now)
-	chosen, result := l.choose(entry, "", now)
+	chosen, result := l.choose(entry, &Request{}, now)
 	best, lowest := tierNever, math.Inf(1)
 	if result == Admitted {
 		best = chosen.tier(now)

@@ -121,7 +121,7 @@ func (s *Server) heartbeat(r *http.Request, beat protocol.Heartbeat) (protocol.H
 	header := http.Header{"Authorization": r.Header["Authorization"], "Content-Type": {"application/json"}, forwardedHeader: {s.Node.ID}}
 	s.Detector.RelayHeartbeat(s.stopping, header, beat)
 	live := s.Store.Live()
-	response := protocol.HeartbeatResponse{Membership: s.membership(live), End: s.Playback.ToEnd(beat)}
+	response := protocol.HeartbeatResponse{Membership: s.membership(live), End: s.Playback.ToEnd(beat), Release: s.Playback.ToRelease(beat)}
 	if live.Keyring.Newest() > beat.Key {
 		response.Keys = live.Keys
 	}

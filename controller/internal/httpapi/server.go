@@ -75,6 +75,7 @@ func New(c Config) *Server {
 	s.addTokenRoutes()
 	s.addDashboardRoutes()
 	s.addAgentRoutes()
+	s.addGatewayRoutes()
 	s.addPeerRoutes()
 	s.handle(Route{"GET /metrics", access.Read, here}, promhttp.HandlerFor(c.Metrics, promhttp.HandlerOpts{}).ServeHTTP)
 	s.handle(Route{"GET /healthz", access.Nothing, here}, endpoint.Alive())

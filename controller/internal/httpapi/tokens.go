@@ -11,6 +11,7 @@ import (
 	"example.com/vodplane/controller/internal/consensus"
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/auth/secrets"
+	"example.com/vodplane/internal/cluster/feature"
 	"example.com/vodplane/internal/wire/problem"
 )
 
@@ -46,6 +47,11 @@ func (s *Server) listTokens(_ context.Context, in *struct{ Paging }) (api.Page[a
 func (s *Server) createToken(ctx context.Context, in *struct{ Body api.TokenRequest }) (api.Token, error) {
 	if !s.Guard.Secrets.Secured() {
 		return api.Token{}, problem.New(problem.Conflict, "this cluster has no secrets, so it would not check a token: see vodplane init")
+	}
+	if in.Body.Role == api.RoleGateway {
+		if err := s.Node.RequireLevel(ctx, feature.Level2, "a token with the role gateway"); err != nil {
+			return api.Token{}, err
+		}
 	}
 	token := api.Token{Name: in.Body.Name, Role: in.Body.Role, Created: time.Now().UTC(), Secret: secrets.NewToken()}
 	// A repeat draws another secret, so it must fail on the name rather than pass for the first.

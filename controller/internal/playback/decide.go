@@ -2,6 +2,7 @@ package playback
 
 import (
 	"context"
+	"math"
 	"slices"
 	"time"
 
@@ -37,6 +38,16 @@ func (s *Service) confirmUnknown(ctx context.Context, answers []Answer) {
 }
 
 func (s *Service) decide(r Request) Answer {
+	switch {
+	case r.Media != nil:
+		return s.decideMedia(r)
+	case r.Moving && r.Bounced != nil:
+		return s.decideMove(r)
+	}
+	return s.decideStream(r)
+}
+
+func (s *Service) decideStream(r Request) Answer {
 	now := time.Now()
 	watched := r.stream()
 	if watched != nil {
@@ -50,7 +61,7 @@ func (s *Service) decide(r Request) Answer {
 	}
 	if r.Bounced != nil {
 		r.Viewer = r.Bounced.Stream.Viewer()
-		if grant, ok := s.successor(r.Bounced, now); ok {
+		if grant, ok := s.successor(r.Bounced, now); ok && !r.Moving {
 			return Answer{Grant: grant}
 		}
 		s.Ledger.Release(r.Bounced.Stream)
@@ -68,7 +79,7 @@ func (s *Service) decide(r Request) Answer {
 			return gone.answer()
 		}
 	}
-	if !r.Peek && !r.Again {
+	if !r.Peek && !r.Again && !r.Uncounted {
 		s.History.Note(r.Title, decision.Result, now)
 	}
 	switch decision.Result {
@@ -85,7 +96,7 @@ func (s *Service) decide(r Request) Answer {
 			return Answer{Result: admission.TooMany, RetryAfter: recall.RetryAfter(decision.Wait)}
 		}
 	case admission.Saturated:
-		if r.Peek || r.Superseded != "" {
+		if r.Peek || r.Superseded != "" || r.Unreserved {
 			break
 		}
 		if wait := s.CopyOnDemand(decision.Title); wait > 0 {
@@ -103,9 +114,13 @@ func (s *Service) grant(r Request, decision admission.Decision, now time.Time) A
 		BitRate: title.BitRate, Memory: decision.Need.Memory, CPU: decision.Need.CPU,
 	}
 	if r.Bounced != nil {
-		t.Bounces, t.Expires = r.Bounced.Bounces+1, r.Bounced.Expires
+		t.Bounces, t.Expires = min(r.Bounced.Bounces, math.MaxUint8-1)+1, r.Bounced.Expires
 	}
-	grant := Grant{t.Stream, source.ID, source.URL, title.Entry, s.Store.Live().Keyring.Sign(&t, decision.Key)}
+	grant := Grant{Stream: t.Stream, Source: source.ID, Agent: source.URL, Entry: title.Entry}
+	if r.Media != nil {
+		t.Purpose, grant.Version = ticket.Copy, title.VersionID()
+	}
+	grant.Ticket = s.Store.Live().Keyring.Sign(&t, decision.Key)
 	if r.Bounced != nil && !r.Peek {
 		s.successors.put(r.Bounced.Stream, grant, now)
 	}

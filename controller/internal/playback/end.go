@@ -59,8 +59,12 @@ func (s *Service) EndHere(ctx context.Context, id string) error {
 	}
 	s.noteEnd(stream)
 	s.Ledger.Release(stream)
+	if latest, ok := s.moves.latest.Peek(stream.Viewer()); ok && latest.Stream != stream {
+		s.undelivered.add(source.ID, stream) // a gateway has left this agent, which may well be lost
+		return s.EndHere(ctx, latest.ID())
+	}
 	// The application knows only the first id of a viewer whom an agent has sent elsewhere.
-	if next, ok := s.successors.get(stream, time.Now()); ok {
+	if next, ok := s.successors.get(stream, time.Now()); ok && !s.moves.latest.Contains(stream.Viewer()) {
 		err = s.EndHere(ctx, next.ID())
 	}
 	return cmp.Or(s.endOnAgent(ctx, stream, source), err)

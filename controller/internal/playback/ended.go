@@ -133,7 +133,7 @@ func (s *Service) ToEnd(beat protocol.Heartbeat) []ticket.StreamID {
 	return ended
 }
 
-// undelivered is, by source, the ended streams whose agent did not answer.
+// undelivered is, by source, streams of which the agent is told at its next heartbeat.
 type undelivered struct {
 	mu      sync.Mutex
 	streams map[string][]ticket.StreamID

@@ -70,7 +70,9 @@ func (s *Service) checkAnswer(r Request, answer Answer) Answer {
 		return gone.answer()
 	}
 	if answer.Result == admission.Admitted && r.Bounced != nil && !r.Peek {
-		s.successors.put(t.Stream, answer.Grant, now)
+		if s.successors.put(t.Stream, answer.Grant, now); r.Moving {
+			s.moves.latest.Add(t.Stream.Viewer(), answer.Grant) // in case this controller comes to lead
+		}
 	}
 	return answer
 }

@@ -23,6 +23,7 @@ import (
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/auth/ticket"
 	"example.com/vodplane/internal/clock"
+	"example.com/vodplane/internal/storage/manifest"
 	"example.com/vodplane/internal/wire/problem"
 )
 
@@ -52,6 +53,8 @@ type Service struct {
 	restUntil     atomic.Int64 // Unix nanoseconds
 	forwarded     batcher[Request, Answer]
 	successors    successors
+	moves         *moves
+	redirected    redirected
 	ended         *ticket.Ended
 	unsaved       rate.Sometimes
 	undelivered   undelivered
@@ -63,7 +66,7 @@ func New(c Config) *Service {
 	if err != nil {
 		c.Logger.Warn("cannot read which streams were ended", "error", err)
 	}
-	s := &Service{Config: c, ended: ended, unsaved: rate.Sometimes{Interval: time.Minute}}
+	s := &Service{Config: c, ended: ended, moves: newMoves(), unsaved: rate.Sometimes{Interval: time.Minute}}
 	s.forwarded.send = s.forward
 	results := prometheus.NewCounterVec(prometheus.CounterOpts{
 		Name: "vodplane_admissions_total", Help: "Viewers who asked this controller, by the answer that they got.",
@@ -85,6 +88,10 @@ type Request struct {
 	Bounced *ticket.Ticket `json:"bounced,omitempty"`
 	// Rejoining is the ticket in the cookie of a viewer whose source no longer serves the title.
 	Rejoining *ticket.Ticket `json:"rejoining,omitempty"`
+	// Moving is set, with Bounced, by a gateway that has lost the stream's agent.
+	Moving bool `json:"moving,omitempty"`
+	// Media is set for a gateway's /media.
+	Media *Media `json:"media,omitempty"`
 }
 
 // stream returns the ticket that the viewer has been watching by, or nil for a new viewer.
@@ -97,6 +104,8 @@ type Answer struct {
 	RetryAfter time.Duration `json:"retry_after,omitempty"`
 	// Gone is set, with the result Unknown, for a stream that cannot go on.
 	Gone Gone `json:"gone,omitempty"`
+	// Uncounted is set for a request of /media that is no new viewer's.
+	Uncounted bool `json:"uncounted,omitempty"`
 	Grant
 }
 
@@ -108,13 +117,15 @@ type Grant struct {
 	Agent  string `json:"agent"`
 	Entry  string `json:"entry"`
 	Ticket string `json:"ticket"`
+	// Version is set for Media.
+	Version manifest.Digest `json:"version,omitzero"`
 }
 
 // Admit returns a viewer's grant, or the problem that refuses it. A viewer who
 // can wait is kept for up to that long while the title is staging or saturated.
 func (s *Service) Admit(ctx context.Context, r Request, wait time.Duration) (Grant, error) {
-	counted := !r.Peek && r.Bounced == nil
 	answer := s.ask(ctx, r)
+	counted := !r.Peek && r.Bounced == nil && !answer.Uncounted
 	if wait > 0 {
 		ctx, cancel := context.WithTimeout(ctx, wait)
 		defer cancel()

@@ -25,7 +25,7 @@ func (s *Service) Rejoin(t *ticket.Ticket, pass string) (Grant, bool) {
 		return Grant{}, false
 	}
 	_, text := protocol.SplitPass(pass)
-	return Grant{t.Stream, source.ID, source.URL, title.Entry, text}, true
+	return Grant{Stream: t.Stream, Source: source.ID, Agent: source.URL, Entry: title.Entry, Ticket: text}, true
 }
 
 // serves is Ledger.Serves for the version that a ticket names.

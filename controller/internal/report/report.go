@@ -23,7 +23,8 @@ type Reporter struct {
 	Node       *consensus.Node
 	Planning   *planning.Loop
 
-	agents agentCertificates
+	agents   agentCertificates
+	gateways gateways
 }
 
 // Cluster lists the controllers as this one knows them.

@@ -23,6 +23,7 @@ func (r *Reporter) Status(ctx context.Context) api.Status {
 		checkHosts(st, &found)
 		checkCertificates(&found, "agent", r.agents.ofSources(st), time.Now())
 	})
+	r.gateways.check(&found)
 	order := []string{critical, warning, notice}
 	slices.SortStableFunc(found, func(a, b api.Finding) int {
 		return cmp.Compare(slices.Index(order, a.Severity), slices.Index(order, b.Severity))

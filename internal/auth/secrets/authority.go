@@ -77,7 +77,7 @@ func (a Authority) issuer() (tls.Certificate, error) {
 }
 
 // Issue writes the secrets of one process into a folder. name is
-// ControllerName or AgentName, and host is where clients reach the process.
+// ControllerName, AgentName or GatewayName, and host is where clients reach the process.
 func (a Authority) Issue(dir, name, host string) error {
 	ca, err := a.issuer()
 	if err != nil {
@@ -99,7 +99,10 @@ func (a Authority) Issue(dir, name, host string) error {
 		return err
 	}
 	keys := Keys{Cluster: a.Cluster, Token: a.AgentToken}
-	if name == ControllerName {
+	switch name {
+	case GatewayName:
+		keys.Token = GatewayToken(a.PeerToken)
+	case ControllerName:
 		keys = Keys{a.Cluster, a.PeerToken, a.TicketKey, a.LinkKey, []HashedToken{
 			{"admin", "admin", HashToken(a.AdminToken)}, {"agents", "agent", HashToken(a.AgentToken)},
 		}}

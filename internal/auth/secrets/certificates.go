@@ -76,11 +76,7 @@ func (f *certificateFiles) reload() (changed bool, err error) {
 	}
 	same := func(a, b tls.Certificate) bool { return slices.EqualFunc(a.Certificate, b.Certificate, slices.Equal) }
 	if !same(old.own, next.own) || !slices.Equal(old.caPEM, next.caPEM) {
-		role := AgentName
-		if old.own.Leaf.VerifyHostname(ControllerName) == nil {
-			role = ControllerName
-		}
-		if _, err := next.own.Leaf.Verify(x509.VerifyOptions{Roots: next.ca, DNSName: role}); err != nil {
+		if _, err := next.own.Leaf.Verify(x509.VerifyOptions{Roots: next.ca, DNSName: nameOf(old.own.Leaf)}); err != nil {
 			return false, fmt.Errorf("the certificate in %s: %w", f.dir, err)
 		}
 		if !slices.Equal(old.own.Leaf.RawIssuer, next.own.Leaf.RawIssuer) {

@@ -3,9 +3,11 @@
 package secrets
 
 import (
+	"crypto/hmac"
 	"crypto/rand"
 	"crypto/sha256"
 	"crypto/x509"
+	"encoding/base32"
 	"encoding/hex"
 	"fmt"
 	"os"
@@ -14,12 +16,13 @@ import (
 	"example.com/vodplane/internal/storage/durable"
 )
 
-// The names that every controller's and every agent's certificate carries.
+// The names that the certificates of all controllers, agents and gateways carry.
 // Within a cluster these are checked in place of host names, so that a process
 // can move to another address.
 const (
 	ControllerName = "controller.vodplane.internal"
 	AgentName      = "agent.vodplane.internal"
+	GatewayName    = "gateway.vodplane.internal"
 )
 
 // The files in a process's folder of secrets.
@@ -30,7 +33,7 @@ const (
 	keysFile = "secrets.json"
 )
 
-// Keys is the secrets that are not certificates. An agent has only the first two.
+// Keys is the secrets that are not certificates. An agent or a gateway has only the first two.
 type Keys struct {
 	Cluster string `json:"cluster"`
 	// Token is what this process presents to controllers.
@@ -87,6 +90,26 @@ func AddCA(pool *x509.CertPool, path string) error {
 
 // Secured reports whether there are secrets.
 func (n Node) Secured() bool { return n.files != nil }
+
+// Name returns the name of the role that a secured process's certificate carries.
+func (n Node) Name() string { return nameOf(n.files.current.Load().own.Leaf) }
+
+func nameOf(leaf *x509.Certificate) string {
+	for _, name := range [...]string{ControllerName, GatewayName} {
+		if leaf.VerifyHostname(name) == nil {
+			return name
+		}
+	}
+	return AgentName
+}
+
+// GatewayToken returns the token that init gives to gateways. It is derived from
+// the controllers' own, so controllers know it even if their secrets are older than gateways.
+func GatewayToken(peerToken string) string {
+	mac := hmac.New(sha256.New, []byte(peerToken))
+	mac.Write([]byte(GatewayName))
+	return "vp_" + base32.StdEncoding.WithPadding(base32.NoPadding).EncodeToString(mac.Sum(nil)[:20])
+}
 
 // NewToken returns a token with 130 random bits.
 func NewToken() string { return "vp_" + rand.Text() }

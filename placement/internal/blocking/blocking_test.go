@@ -9,8 +9,8 @@ import (
 	"slices"
 	"testing"
 
-	"example.com/vodplane/placement/internal/allocate"
 	"example.com/vodplane/internal/optimise/instance"
+	"example.com/vodplane/placement/internal/allocate"
 	"example.com/vodplane/placement/internal/sample"
 )
 

@@ -7,8 +7,8 @@ import (
 	"math/rand/v2"
 	"slices"
 
-	"example.com/vodplane/placement/internal/fanout"
 	"example.com/vodplane/internal/optimise/instance"
+	"example.com/vodplane/placement/internal/fanout"
 )
 
 type member struct {

@@ -7,9 +7,9 @@ import (
 	"slices"
 	"testing"
 
+	"example.com/vodplane/internal/optimise/instance"
 	"example.com/vodplane/placement/internal/allocate"
 	"example.com/vodplane/placement/internal/blocking"
-	"example.com/vodplane/internal/optimise/instance"
 	"example.com/vodplane/placement/internal/sample"
 )
 

@@ -7,9 +7,9 @@ import (
 	"math/rand/v2"
 	"slices"
 
+	"example.com/vodplane/internal/optimise/instance"
 	"example.com/vodplane/placement/internal/blocking"
 	"example.com/vodplane/placement/internal/fanout"
-	"example.com/vodplane/internal/optimise/instance"
 )
 
 // reduction is how many places a front gets, relative to the front before it.

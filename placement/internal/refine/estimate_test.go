@@ -7,7 +7,6 @@ import (
 	"testing"
 
 	"example.com/vodplane/internal/optimise/estimate"
-
 	"example.com/vodplane/placement/internal/allocate"
 	"example.com/vodplane/placement/internal/blocking"
 	"example.com/vodplane/placement/internal/sample"

@@ -8,9 +8,9 @@ import (
 	"slices"
 
 	"example.com/vodplane/internal/optimise/anneal"
-	"example.com/vodplane/placement/internal/blocking"
 	"example.com/vodplane/internal/optimise/estimate"
 	"example.com/vodplane/internal/optimise/instance"
+	"example.com/vodplane/placement/internal/blocking"
 )
 
 // Terms say how plans are compared.

@@ -4,9 +4,9 @@ import (
 	"context"
 	"slices"
 
+	"example.com/vodplane/internal/optimise/instance"
 	"example.com/vodplane/placement/internal/blocking"
 	"example.com/vodplane/placement/internal/fanout"
-	"example.com/vodplane/internal/optimise/instance"
 	"example.com/vodplane/placement/internal/simulator"
 )
 

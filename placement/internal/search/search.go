@@ -9,10 +9,10 @@ import (
 	"math/rand/v2"
 	"slices"
 
+	"example.com/vodplane/internal/optimise/instance"
 	"example.com/vodplane/placement/internal/allocate"
 	"example.com/vodplane/placement/internal/fanout"
 	"example.com/vodplane/placement/internal/genetic"
-	"example.com/vodplane/internal/optimise/instance"
 	"example.com/vodplane/placement/internal/refine"
 )
 

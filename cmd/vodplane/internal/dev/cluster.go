@@ -13,6 +13,7 @@ import (
 	"example.com/vodplane/api"
 	"example.com/vodplane/controller"
 	"example.com/vodplane/datasource"
+	"example.com/vodplane/gateway"
 	"example.com/vodplane/internal/clock"
 	"example.com/vodplane/internal/units"
 )
@@ -27,8 +28,9 @@ const (
 
 // localCluster is the daemons of one process.
 type localCluster struct {
-	url    string
-	client *api.Client
+	url        string
+	gatewayURL string
+	client     *api.Client
 	// ctx ends on a signal, or when a daemon fails.
 	ctx    context.Context
 	cancel context.CancelFunc
@@ -54,7 +56,7 @@ func (c *localCluster) run(daemon func(context.Context) error) {
 	c.stops = append(c.stops, func() error { cancel(); return <-done })
 }
 
-// stop ends the agents together, and then the controller.
+// stop ends the agents and the gateway together, and then the controller.
 func (c *localCluster) stop() error {
 	defer c.cancel()
 	if len(c.stops) == 0 {
@@ -95,7 +97,23 @@ func (c *localCluster) start(config Config) error {
 		c.run(agent.Run)
 		urls = append(urls, agent.URL())
 	}
+	if err := c.startGateway(config); err != nil {
+		return err
+	}
 	return c.awaitSources(urls)
+}
+
+func (c *localCluster) startGateway(config Config) error {
+	host, _, _ := net.SplitHostPort(config.Listen)
+	gc := gateway.DefaultConfig()
+	gc.ID, gc.Controllers, gc.Logger = "g1", []string{c.url}, config.Logger
+	gc.Listen, gc.Insecure, gc.ShutdownWait = net.JoinHostPort(host, "0"), config.Insecure, 0
+	g, err := gateway.New(gc)
+	if err == nil {
+		c.gatewayURL = g.URL()
+		c.run(g.Run)
+	}
+	return err
 }
 
 func (c *localCluster) agents(config Config) (agents []datasource.Config) {
@@ -121,7 +139,9 @@ func (c *localCluster) agents(config Config) (agents []datasource.Config) {
 	return append(agents, tape)
 }
 
-func (c *localCluster) link(title api.Title) Link { return Link{title.ID, c.url + title.PlayPath} }
+func (c *localCluster) link(title api.Title) Link {
+	return Link{title.ID, c.url + title.PlayPath, c.gatewayURL + title.PlayPath}
+}
 
 // awaitSources waits until the agents of this run, and not just their records from an earlier one, are up.
 func (c *localCluster) awaitSources(urls []string) error {

@@ -1,4 +1,4 @@
-// Package dev runs a controller and its agents in one process, over real
+// Package dev runs a controller, its agents and a gateway in one process, over real
 // loopback HTTP, fills them with titles, and has synthetic viewers watch those.
 package dev
 
@@ -36,7 +36,8 @@ type Config struct {
 
 // Started is a cluster that is ready for viewers.
 type Started struct {
-	URL string `json:"url"`
+	URL        string `json:"url"`
+	GatewayURL string `json:"gateway_url"`
 	// Titles play at once, and at any later time.
 	Titles []Link `json:"titles"`
 	// Left is the user's files that did not become titles.
@@ -47,8 +48,9 @@ type Started struct {
 
 // Link is where a title plays.
 type Link struct {
-	ID  string `json:"id"`
-	URL string `json:"url"`
+	ID         string `json:"id"`
+	URL        string `json:"url"`
+	GatewayURL string `json:"gateway_url"`
 }
 
 // Run starts the cluster, calls ready, and serves until ctx ends.
@@ -81,6 +83,7 @@ func (c Config) serve(ctx context.Context, cluster *localCluster, ready func(Sta
 	if err != nil {
 		return err
 	}
+	started.GatewayURL = cluster.gatewayURL
 	if err := ready(started); err != nil {
 		return err
 	}

@@ -24,6 +24,7 @@ type Plan struct {
 	// Agents defaults to one on each controller's host.
 	Agents    []string
 	Tapes     []string
+	Gateways  []string
 	Storage   units.Bytes
 	Bandwidth units.BitRate
 }
@@ -36,7 +37,7 @@ type Result struct {
 	Authority string    `json:"authority"`
 }
 
-// Process is a controller or an agent whose folder is new.
+// Process is a controller, an agent or a gateway whose folder is new.
 type Process struct {
 	ID      string `json:"id"`
 	Command string `json:"command"`
@@ -58,7 +59,7 @@ func Write(dir string, plan Plan) (Result, error) {
 			return Result{}, fmt.Errorf("%s already has a cluster: to add to it, give --controllers as before", dir)
 		}
 	}
-	controllers, agents, err := plan.processes()
+	controllers, others, err := plan.processes()
 	if err != nil {
 		return Result{}, err
 	}
@@ -72,10 +73,12 @@ func Write(dir string, plan Plan) (Result, error) {
 	}
 	list := "[" + strings.Join(urls, ", ") + "]"
 	result := Result{Cluster: authority.Cluster, Client: clientFile, Authority: filepath.Join(dir, secrets.AuthorityFile)}
-	for _, p := range append(controllers, agents...) {
+	for _, p := range append(controllers, others...) {
 		name, rest := secrets.AgentName, fmt.Sprintf("kind: disk\ncontrollers: %s\nstorage: %s\nbandwidth: %s\n", list, exact(plan.Storage), exact(plan.Bandwidth))
 		if p.tape {
 			rest = fmt.Sprintf("kind: tape\ncontrollers: %s\n%s", list, p.libraryKeys())
+		} else if p.Command == "gateway" {
+			name, rest = secrets.GatewayName, fmt.Sprintf("controllers: %s\n", list)
 		} else if p.Command == "controller" {
 			name = secrets.ControllerName
 			rest = fmt.Sprintf("raft-listen: %q\nraft-advertise: %q\npeers: %s\n", p.listen(1), p.address(1), list)
@@ -84,12 +87,10 @@ func Write(dir string, plan Plan) (Result, error) {
 		if _, err := os.Stat(p.Config); !errors.Is(err, fs.ErrNotExist) {
 			continue
 		}
-		config := fmt.Sprintf("# Paths are relative to this file. For every other key: vodplane %s --help\n"+
-			"id: %s\ndata-dir: %s\nsecrets: secrets\nlisten: %q\nadvertise: %q\n", p.Command, p.ID, p.dataDir(), p.listen(0), p.URL)
 		if err := authority.Issue(filepath.Join(dir, p.ID, "secrets"), name, p.Host); err != nil {
 			return result, err
 		}
-		if err := secrets.WriteFile(p.Config, config+rest); err != nil {
+		if err := secrets.WriteFile(p.Config, p.commonKeys()+rest); err != nil {
 			return result, err
 		}
 		result.Processes = append(result.Processes, p)
@@ -100,6 +101,15 @@ func Write(dir string, plan Plan) (Result, error) {
 	client := fmt.Sprintf("server: %s\nca: %s\ntoken: %s\n", list, secrets.CAFile, authority.AdminToken)
 	return result, errors.Join(writeOnce(result.Client, client),
 		writeOnce(filepath.Join(dir, secrets.CAFile), authority.CertPEM), writeOnce(filepath.Join(dir, "link.key"), authority.LinkKey+"\n"))
+}
+
+// commonKeys gives a gateway no data, and no URL to advertise: it answers under the one that a viewer uses.
+func (p Process) commonKeys() string {
+	head := fmt.Sprintf("# Paths are relative to this file. For every other key: vodplane %s --help\nid: %s\n", p.Command, p.ID)
+	if p.Command == "gateway" {
+		return head + fmt.Sprintf("secrets: secrets\nlisten: %q\n", p.listen(0))
+	}
+	return head + fmt.Sprintf("data-dir: %s\nsecrets: secrets\nlisten: %q\nadvertise: %q\n", p.dataDir(), p.listen(0), p.URL)
 }
 
 // libraryKeys gives a tape agent a virtual library only on this host, where it is likely to be a trial.
@@ -148,6 +158,7 @@ const (
 	controllerPort = 7400
 	agentPort      = 7500
 	tapePort       = 7600
+	gatewayPort    = 7700
 	portStep       = 10
 )
 
@@ -173,7 +184,11 @@ func (plan Plan) processes() (controllers, agents []Process, err error) {
 		p.tape = true
 		agents = append(agents, p)
 	}
-	return controllers, agents, err
+	if err != nil {
+		return nil, nil, err
+	}
+	gateways, err := place("gateway", "g", plan.Gateways, gatewayPort, 1, taken)
+	return controllers, append(agents, gateways...), err
 }
 
 // place gives each host's process an id, and the next free ports there unless it names its own.

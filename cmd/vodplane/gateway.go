@@ -1,0 +1,32 @@
+package main
+
+import (
+	"log/slog"
+
+	"github.com/spf13/cobra"
+
+	"example.com/vodplane/gateway"
+)
+
+func newGatewayCommand() *cobra.Command {
+	c := gateway.DefaultConfig()
+	cmd := newDaemonCommand("gateway", "Run a gateway, which relays streams and hides the loss of an agent", slog.LevelInfo, func(cmd *cobra.Command, logger *slog.Logger) error {
+		c.Logger = logger
+		daemon, err := gateway.New(c)
+		if err != nil {
+			return err
+		}
+		return daemon.Run(cmd.Context())
+	})
+	idFlag(cmd, &c.ID)
+	endpointFlags(cmd, &c.Endpoint)
+	flags := cmd.Flags()
+	flags.StringSliceVar(&c.Controllers, "controllers", c.Controllers, "`URLs` of the controllers")
+	flags.BoolVar(&c.SignedPlay, "signed-play", false, "let only tokens and signed links play, even if the controllers let anyone")
+	flags.IntVar(&c.TicketsPerClient, "tickets-per-client", 0, "unused tickets that one address may have where playing is public; 0 for only the controllers' limit")
+	flags.StringSliceVar(&c.TrustedProxies, "trusted-proxies", nil, "addresses or CIDR `ranges` whose X-Forwarded headers are believed")
+	flags.BoolVar(&c.CacheGuardsMedia, "cache-guards-media", false, "let shared caches keep /media although it needs a token, because they check viewers themselves")
+	durationFlag(flags, &c.ResumeWait, "resume-wait", c.ResumeWait, "how long a response whose agent is lost waits for another holder")
+	durationFlag(flags, &c.ShutdownWait, "shutdown-wait", c.ShutdownWait, "how long open responses may go on once the gateway stops")
+	return cmd
+}
