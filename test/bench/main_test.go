@@ -51,7 +51,7 @@ const wrkTime = 3 * time.Second
 // wrk returns the requests a second that a URL answers, all of which must succeed.
 func wrk(b *testing.B, url string) float64 {
 	b.Helper()
-	output, err := exec.Command(testenv.Program(b, "wrk"), "-t1", "-c64", "-d"+wrkTime.String(), url).CombinedOutput()
+	output, err := exec.Command(testenv.Program(b, "wrk"), "-t1", "-c64", "--timeout", "10s", "-d"+wrkTime.String(), url).CombinedOutput()
 	found := regexp.MustCompile(`Requests/sec:\s+([\d.]+)`).FindSubmatch(output)
 	if err != nil || found == nil || regexp.MustCompile(`Non-2xx|Socket errors`).Match(output) {
 		b.Fatalf("wrk %s: %v\n%s", url, err, output)

@@ -147,10 +147,10 @@ func (l *Ledger) Admit(r Request, now time.Time) Decision {
 		d.Stream = ticket.NewStreamID(0, viewer)
 	} else {
 		d.Stream = l.reservations.add(chosen.sourceEntry, entry.need, r.Client, viewer, now)
+		entry.arrive(chosen.sourceEntry, now)
 	}
 	if !r.Peek {
 		l.countTransition(r.After, entry)
-		entry.arrive(chosen.sourceEntry, now)
 		d.Reclaim = chosen.class != cluster.Active && chosen.source.Open()
 	}
 	return d
@@ -179,7 +179,7 @@ func (l *Ledger) choose(entry *titleEntry, r *Request, now time.Time) (holder, R
 			if h.tier(now) != tier || tier == tierLastKnown && h.lastKnown().Before(since) {
 				continue
 			}
-			if tier == tierRetiring && entry.yields(h, now) {
+			if tier == tierRetiring && len(r.Failed) == 0 && entry.yields(h, now) { // a viewer in mid-play comes before the copy
 				continue
 			}
 			if reachable = true; h.source.ID != r.Avoid && !slices.Contains(r.Failed, h.source.ID) {
