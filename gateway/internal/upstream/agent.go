@@ -159,7 +159,8 @@ func (a *Agent) takeIdle() (conn *connection) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	if last := len(a.idle) - 1; last >= 0 {
-		conn, a.idle = a.idle[last], slices.Delete(a.idle, last, last+1)
+		conn = a.idle[last]
+		a.idle = slices.Delete(a.idle, last, last+1)
 	}
 	return conn
 }
