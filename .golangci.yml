@@ -33,7 +33,7 @@ linters:
             - {pkg: example.com/vodplane/replicator, desc: agents hold no policy}
             - {pkg: example.com/vodplane/placement, desc: agents hold no policy}
         gateway:
-          files: ["**/gateway/*.go", "**/gateway/internal/{controllers,httpapi,relay,upstream}/**"]
+          files: ["**/gateway/**"]
           deny:
             - {pkg: example.com/vodplane/controller, desc: a gateway meets the others only in internal/wire/protocol}
             - {pkg: example.com/vodplane/datasource, desc: a gateway meets the others only in internal/wire/protocol}

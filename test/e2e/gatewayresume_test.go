@@ -247,7 +247,14 @@ func TestAGatewayGetsPastLostControllersByItself(t *testing.T) {
 		viewers.await(10)
 		o.end(t, c, leader)
 	}
+	// One that comes back with no state, while the gateway still prefers it, has nothing to say.
 	viewers.avoid(g)
+	leader := c.Leader()
+	c.Isolate(leader)
+	leader.Wipe()
+	leader.Start()
+	awaitListening(t, leader)
+	must(t, testcluster.Play(t.Context(), g.URL+"/play/clip", clip))
 	for _, p := range c.Controllers {
 		p.Kill()
 	}

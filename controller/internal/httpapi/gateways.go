@@ -33,13 +33,16 @@ func (s *Server) addGatewayRoutes() {
 func answerViewer[In any](s *Server, path string, handler func(context.Context, In) (protocol.Grant, error)) {
 	answer(s, path, access.Gateway, here, func(r *http.Request, in In) (protocol.Grant, error) {
 		if s.Store.Live().Level() < feature.Level2 {
+			if s.Node.Ready() != nil { // it may be a state that has not caught up
+				return protocol.Grant{}, consensus.ErrNoLeader()
+			}
 			return protocol.Grant{}, problem.New(problem.Conflict, "a gateway needs feature level %d", feature.Level2)
 		}
 		grant, err := handler(r.Context(), in)
 		switch {
 		case err == nil:
 			return grant, nil
-		case s.stopping.Err() != nil:
+		case s.stopping.Err() != nil, s.Node.Ready() != nil && problem.Is(err, problem.Unavailable, problem.BadTicket):
 			return protocol.Grant{}, consensus.ErrNoLeader()
 		}
 		return protocol.Grant{Refusal: problem.From(err)}, nil
@@ -47,7 +50,7 @@ func answerViewer[In any](s *Server, path string, handler func(context.Context, 
 }
 
 func (s *Server) gatewayHeartbeat(r *http.Request, beat protocol.GatewayHeartbeat) (response protocol.GatewayHeartbeatResponse, err error) {
-	if s.Store.Live().Cluster == "" {
+	if s.Node.Ready() != nil && s.Store.Live().Level() < feature.Level2 {
 		return response, consensus.ErrNoLeader()
 	}
 	if err := s.Node.RequireLevel(r.Context(), feature.Level2, "a gateway"); err != nil {

@@ -108,6 +108,8 @@ func ask[In any](ctx context.Context, c *Client, path string, wait time.Duration
 	// A controller may accept this gateway before the next heartbeat shows it, so it is asked even while unready.
 	grant, err := call(ctx, c, path, wait, request)
 	switch {
+	case err != nil && problem.Is(context.Cause(ctx), problem.Unavailable): // the caller gave up, and says why
+		return grant, context.Cause(ctx)
 	case err != nil:
 		c.Logger.Debug("no controller answered", "error", err)
 		detail := "the gateway gets no answer from a controller"

@@ -97,12 +97,12 @@ func (s *Server) admission(r *http.Request, title string, query url.Values) (pro
 
 // waiting returns the context of a call to a controller. One that may wait for long ends when the gateway stops.
 func (s *Server) waiting(r *http.Request, request protocol.Admit) (context.Context, context.CancelFunc) {
-	ctx, cancel := context.WithCancel(r.Context())
 	if request.Wait == 0 || s.stopping.Err() != nil {
-		return ctx, cancel
+		return context.WithCancel(r.Context())
 	}
-	detach := context.AfterFunc(s.stopping, cancel)
-	return ctx, func() { detach(); cancel() }
+	ctx, cancel := context.WithCancelCause(r.Context())
+	detach := context.AfterFunc(s.stopping, func() { cancel(problem.New(problem.Unavailable, "the gateway is stopping: ask again")) })
+	return ctx, func() { detach(); cancel(nil) }
 }
 
 // redirect sends a viewer to a path on the same host, which may be a proxy's.
