@@ -19,6 +19,7 @@ type Admissions struct {
 type AdmissionStep struct {
 	Start       time.Time `json:"start"`
 	Admitted    int       `json:"admitted"`
+	Missed      int       `json:"missed,omitempty" doc:"Those of the admitted whom an archive served, because no disk could"`
 	Saturated   int       `json:"saturated"`
 	Staging     int       `json:"staging"`
 	Unavailable int       `json:"unavailable"`

@@ -34,7 +34,7 @@ type SourcePurge struct {
 func (c *Client) UnknownReplicas(ctx context.Context, source string) (UnknownReplicas, error) {
 	call := rpc.Call{Method: http.MethodGet, Path: route("sources", source, "unknown-replicas"), Wait: 20 * time.Second}
 	unknown, err := rpc.Fetch[UnknownReplicas](ctx, c.pool, call)
-	return unknown, explainNoPurge(err)
+	return unknown, explainNoRoute(err, "list and purge unknown replicas")
 }
 
 // PurgeSource erases unknown replicas for good, and returns those that it has
@@ -46,16 +46,16 @@ func (c *Client) PurgeSource(ctx context.Context, source string, purge SourcePur
 	for rest := purge.Generations; len(rest) > 0; rest = rest[min(len(rest), batch):] {
 		erased, err := rpc.Do[UnknownReplicas](ctx, c.pool, call, SourcePurge{rest[:min(len(rest), batch)]})
 		if err != nil {
-			return all, explainNoPurge(err)
+			return all, explainNoRoute(err, "list and purge unknown replicas")
 		}
 		all.Replicas, all.Size = append(all.Replicas, erased.Replicas...), all.Size+erased.Size
 	}
 	return all, nil
 }
 
-func explainNoPurge(err error) error {
+func explainNoRoute(err error, what string) error {
 	if e, ok := errors.AsType[*Error](err); ok && e.Code == CodeNotFound && strings.HasPrefix(e.Detail, "there is no route") {
-		return problem.New(problem.Conflict, "a controller is too old to list and purge unknown replicas: upgrade all the controllers")
+		return problem.New(problem.Conflict, "a controller is too old to %s: upgrade all the controllers", what)
 	}
 	return err
 }

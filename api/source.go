@@ -22,6 +22,8 @@ type Source struct {
 	URL   string    `json:"url"`
 	// Library is a tape source's kind of library, once its agent has been heard.
 	Library string `json:"library,omitempty" enum:"linux,virtual,demo" doc:"A virtual library is files on one disk, and keeps nothing safe. So is that of vodplane dev, which is called demo"`
+	// Archive is set for a source of kind folder or s3, whose Storage is zero because it has no limit.
+	Archive *Archive `json:"archive,omitempty"`
 	// Streams and Used include the tickets not yet used.
 	Streams int64     `json:"streams"`
 	Used    Resources `json:"used"`

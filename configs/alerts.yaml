@@ -76,6 +76,20 @@ groups:
         annotations:
           summary: Automatic moves, repairs among them, have been paused for four hours.
 
+      - alert: VodplaneArchiveFilesMissing
+        expr: max by (source) (vodplane_source_missing_titles) > 0
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "The files of {{ $value }} titles have vanished from {{ $labels.source }}, or changed."
+
+      - alert: VodplaneArchiveScansFailing
+        expr: increase(vodplane_agent_archive_scans_total{result="failed"}[30m]) > 0
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} keeps failing to scan its folder or bucket."
+
       - alert: VodplaneNoBlankCartridge
         expr: vodplane_tape_cartridges{state="blank"} == 0
         for: 1h

@@ -19,6 +19,7 @@ import (
 	"example.com/vodplane/controller/internal/access"
 	"example.com/vodplane/controller/internal/activity"
 	"example.com/vodplane/controller/internal/admission"
+	"example.com/vodplane/controller/internal/adoption"
 	"example.com/vodplane/controller/internal/agentclient"
 	"example.com/vodplane/controller/internal/consensus"
 	"example.com/vodplane/controller/internal/httpapi"
@@ -87,7 +88,8 @@ func New(c Config) (*Controller, error) {
 	metrics.MustRegister(reporter.Collector())
 	server := httpapi.New(httpapi.Config{
 		Store: store, Node: node, Ledger: ledger, Reconciler: moves, Planning: plans, Reporter: reporter, Metrics: metrics, Logger: logger,
-		Admissions: admissions, Moves: recentMoves, Detector: detector, Agents: agentClient, Orders: &orders.Server{Store: store, Interest: plans.Interest},
+		Admissions: admissions, Moves: recentMoves, Detector: detector, Agents: agentClient, Adoption: &adoption.Service{Store: store, Committer: node},
+		Orders:   &orders.Server{Store: store, Interest: plans.Interest, Confirm: agentClient.Confirm, Committer: node, Logger: logger},
 		Playback: playback.New(playback.Config{Store: store, Ledger: ledger, Node: node, Reconciler: moves, History: admissions, CopyOnDemand: plans.CopyOnDemand, Agents: agentClient, Detector: detector, Metrics: metrics, DataDir: c.DataDir, Logger: logger}),
 		Guard:    &access.Guard{Store: store, Secrets: e.Secrets, AnyHost: c.Insecure, SignedPlay: c.SignedPlay, Proxies: proxies},
 	})

@@ -16,7 +16,7 @@ type Endpoint = endpoint.Config
 // fields that later releases add. Errors name a field by its flag.
 type Config struct {
 	ID string
-	// Kind is "disk" or "tape", and says which of Disk and Tape applies.
+	// Kind is "disk", "tape", "folder" or "s3", and says which of Disk, Tape and Archive applies.
 	Kind    string
 	DataDir string
 	Endpoint
@@ -29,8 +29,9 @@ type Config struct {
 	// knows, whose replicas are then given up.
 	NewDisk bool
 
-	Disk DiskConfig
-	Tape TapeConfig
+	Disk    DiskConfig
+	Tape    TapeConfig
+	Archive ArchiveConfig
 
 	Logger *slog.Logger
 }
@@ -41,7 +42,7 @@ func DefaultConfig() Config {
 	return Config{
 		Kind: "disk", Endpoint: Endpoint{Listen: "127.0.0.1:0"}, Controllers: []string{"http://127.0.0.1:7400"},
 		Disk: defaultDiskConfig(),
-		Tape: defaultTapeConfig(), Logger: slog.Default(),
+		Tape: defaultTapeConfig(), Archive: defaultArchiveConfig(), Logger: slog.Default(),
 	}
 }
 
@@ -56,6 +57,9 @@ func (c Config) validate() (driver, error) {
 	d, err := driverOf(c.Kind)
 	if err != nil {
 		return d, err
+	}
+	if !d.kind.Tag().Adopts() && (c.Archive.Path != "" || c.Archive.Bucket != "") {
+		return d, errors.New("--path needs --kind folder, and --bucket needs --kind s3")
 	}
 	return d, errors.Join(protocol.CheckID(c.ID), d.validate(c))
 }

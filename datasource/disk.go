@@ -33,9 +33,14 @@ type DiskConfig struct {
 }
 
 func (c DiskConfig) validate() error {
-	switch {
-	case c.Storage <= 0:
+	if c.Storage <= 0 {
 		return errors.New("a disk agent needs --storage, such as 500GB")
+	}
+	return c.validateServing()
+}
+
+func (c DiskConfig) validateServing() error {
+	switch {
 	case c.Bandwidth < 0 || c.DiskBandwidth < 0 || c.Memory < 0 || c.CPU < 0 || c.MaxStreams < 0:
 		return errors.New("--bandwidth, --disk-bandwidth, --memory, --cpu and --max-streams cannot be negative")
 	case c.StreamBurst < 0 || c.ScrubInterval < 0 || c.ScrubRate < 0:

@@ -26,6 +26,8 @@ func drivers() []driver {
 	return []driver{
 		{kind: cluster.Disk, validate: func(c Config) error { return c.Disk.validate() }, register: registerDisk, open: (*Agent).openDisk},
 		{kind: cluster.Tape, validate: func(c Config) error { return c.Tape.validate() }, preflight: preflightTape, open: (*Agent).openTape},
+		{kind: cluster.Folder, validate: validateFolder, register: registerArchive, preflight: preflightFolder, open: (*Agent).openFolder},
+		{kind: cluster.S3, validate: validateS3, register: registerArchive, open: (*Agent).openS3},
 	}
 }
 

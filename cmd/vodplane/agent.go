@@ -21,12 +21,13 @@ func newAgentCommand() *cobra.Command {
 	})
 	memberFlags(cmd, &c.ID, &c.DataDir, &c.Endpoint)
 	flags := cmd.Flags()
-	flags.StringVar(&c.Kind, "kind", c.Kind, "disk or tape")
+	flags.StringVar(&c.Kind, "kind", c.Kind, "disk, tape, folder or s3")
 	flags.StringSliceVar(&c.Controllers, "controllers", c.Controllers, "`URLs` of all the controllers")
 	flags.StringVar(&c.Zone, "zone", "", "`name` of what fails together, such as a rack; a title's copies go to different ones")
 	flags.StringVar(&c.Host, "host", "", "`name` of this machine, if not the host that it advertises; a title's copies go to different ones")
 	flags.BoolVar(&c.NewDisk, "new-disk", false, "let an empty data folder replace the one that the cluster knows")
 	diskFlags(flags, &c.Disk)
+	archiveFlags(cmd, &c.Archive)
 	libraryFlags(cmd, &c.Tape)
 	flags.Var(&c.Tape.Spool, "spool", "space for titles on their way to and from tape (default half of what is free, up to 1TB)")
 	durationFlag(flags, &c.Tape.BatchTime, "batch-time", c.Tape.BatchTime, "how long a title waits for others to be written to tape with")
@@ -46,6 +47,21 @@ func diskFlags(flags *pflag.FlagSet, c *datasource.DiskConfig) {
 	flags.Float64Var(&c.StreamSpeed, "stream-speed", c.StreamSpeed, "multiple of its bit rate at which it may go on; 0 for no pacing")
 	durationFlag(flags, &c.ScrubInterval, "scrub-interval", c.ScrubInterval, "how often each replica is checked against its digest; 0 for never")
 	flags.Var(&c.ScrubRate, "scrub-rate", "limit of bandwidth for those checks")
+}
+
+func archiveFlags(cmd *cobra.Command, c *datasource.ArchiveConfig) {
+	flags := cmd.Flags()
+	flags.StringVar(&c.Path, "path", "", "`folder` of videos that a folder agent adopts (required for one)")
+	flags.BoolVar(&c.FollowLinks, "follow-links", false, "also adopt what links in that folder lead to outside it")
+	flags.StringVar(&c.Bucket, "bucket", "", "`name` of the bucket that an s3 agent adopts (required for one)")
+	flags.StringVar(&c.Prefix, "prefix", "", "`folder` in the bucket, if not all of it")
+	flags.StringVar(&c.Endpoint, "endpoint", "", "`URL` of the S3 service, if it is not Amazon's")
+	flags.StringVar(&c.Region, "region", "", "`name` of the bucket's region (default AWS_REGION, or what the service says)")
+	flags.BoolVar(&c.InstanceRole, "instance-role", false, "take the S3 credentials of this machine or container, not those of the environment or ~/.aws")
+	durationFlag(flags, &c.ScanInterval, "scan-interval", c.ScanInterval, "how often the folder or bucket is scanned; 0 for only at the start")
+	flags.BoolVar(&c.Writable, "writable", false, "keep copies of uploaded titles in the folder or bucket, below vodplane/")
+	flags.IntVar(&c.Copies, "copies", c.Copies, "how many copies a title in the folder or bucket counts as")
+	markPaths(cmd, "path")
 }
 
 // libraryFlags defines the flags that describe a tape library.

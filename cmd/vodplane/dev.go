@@ -16,7 +16,6 @@ func newDevCommand() *cobra.Command {
 		if c.Logger = logger; c.Media != "" && !cmd.Flags().Changed("viewers") {
 			c.Viewers = 0
 		}
-		c.Progress = importProgress(cmd)
 		return dev.Run(cmd.Context(), c, func(started dev.Started) error {
 			for _, item := range started.Left {
 				fmt.Fprintf(cmd.ErrOrStderr(), "%s %s: %s\n", item.Outcome, printable(item.Path), printable(item.Reason))
@@ -36,15 +35,16 @@ func newDevCommand() *cobra.Command {
 					r.row("  for caches", strings.Replace(first, "/play/", "/media/", 1))
 				}
 				r.linef("")
-				if started.TapeUnused {
-					r.linef("The library is large, so the tape source is drained and nothing is written to it.")
+				if started.Scanning {
+					r.linef("The scan of the folder goes on. The dashboard shows more titles as they become playable.")
 				}
 				r.linef("Open a URL in a browser or in ffplay. Ctrl-C stops the cluster.")
 			})
 		})
 	})
 	flags := cmd.Flags()
-	flags.StringVar(&c.Media, "media", "", "`folder` of videos to take in; it is only read")
+	flags.StringVar(&c.Media, "media", "", "`folder` of videos to play in place; it is only read")
+	flags.BoolVar(&c.FollowLinks, "follow-links", false, "also play what links in --media lead to outside it")
 	flags.StringVar(&c.DataDir, "data-dir", "", "`folder` to keep the cluster in (default: a temporary one, deleted at the end)")
 	flags.StringVar(&c.Listen, "listen", c.Listen, "the controller's `address`")
 	flags.IntVar(&c.Viewers, "viewers", dev.DefaultViewers, "synthetic viewers who watch at once; with --media there are none unless this is given")

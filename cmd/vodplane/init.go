@@ -34,8 +34,10 @@ func newInitCommand() *cobra.Command {
 	cmd.Flags().StringSliceVar(&plan.Controllers, "controllers", nil, "the controllers' `hosts`, each with an optional port (default: three on 127.0.0.1)")
 	cmd.Flags().StringSliceVar(&plan.Agents, "agents", nil, "the disk agents' `hosts`, each with an optional port (default: one beside each controller)")
 	cmd.Flags().StringSliceVar(&plan.Tapes, "tapes", nil, "the tape agents' `hosts`, each with an optional port")
+	cmd.Flags().StringSliceVar(&plan.Folders, "folders", nil, "the folder agents, each as `HOST=PATH`")
+	cmd.Flags().StringSliceVar(&plan.Buckets, "buckets", nil, "the s3 agents, each as `HOST=BUCKET` or HOST=BUCKET/PREFIX")
 	cmd.Flags().StringSliceVar(&plan.Gateways, "gateways", nil, "the gateways' `hosts`, each with an optional port")
 	cmd.Flags().Var(&plan.Storage, "storage", "each disk agent's storage")
-	cmd.Flags().Var(&plan.Bandwidth, "bandwidth", "each disk agent's bandwidth")
+	cmd.Flags().Var(&plan.Bandwidth, "bandwidth", "each disk, folder and s3 agent's bandwidth")
 	return withJSON(cmd)
 }

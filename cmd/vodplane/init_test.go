@@ -25,3 +25,20 @@ func TestOnlyATapeAgentOnThisHostGetsAVirtualLibrary(t *testing.T) {
 		}
 	}
 }
+
+func TestInitWritesTheConfigsOfFoldersAndBuckets(t *testing.T) {
+	dir := t.TempDir()
+	mustFail(t, "an absolute path", "init", dir, "--folders", "nas")
+	mustFail(t, "a host and a bucket", "init", dir, "--buckets", "node1=")
+	mustRun(t, "init", dir, "--folders", `nas=/srv/my: videos`, "--buckets", "nas=videos/films")
+	for id, keys := range map[string][]string{
+		"f1": {"kind: folder", `path: "/srv/my: videos"`, `listen: ":7800"`},
+		"s1": {"kind: s3", `bucket: "videos"`, `prefix: "films"`, `listen: ":7810"`},
+	} {
+		for _, key := range keys {
+			if config := readPage(t, filepath.Join(dir, id, "agent.yaml")); !strings.Contains(config, "\n"+key+"\n") {
+				t.Errorf("%s lacks %s:\n%s", id, key, config)
+			}
+		}
+	}
+}

@@ -72,7 +72,15 @@ func summariseUnknown(unknown api.UnknownReplicas) string {
 
 // askToPurge returns nil only if the operator answers yes.
 func askToPurge(s commandClient, id string, unknown api.UnknownReplicas) error {
-	fmt.Fprintf(s.cmd.ErrOrStderr(), "Restoring a newer backup may bring these titles back, but not after a purge.\nErase %s from %s for good? [y/N] ", summariseUnknown(unknown), id)
+	if !agrees(s, fmt.Sprintf("Restoring a newer backup may bring these titles back, but not after a purge.\nErase %s from %s for good?", summariseUnknown(unknown), id)) {
+		return errors.New("nothing was erased: answer yes, or give --yes")
+	}
+	return nil
+}
+
+// agrees asks the operator a question, and reports whether the answer is yes.
+func agrees(s commandClient, question string) bool {
+	fmt.Fprint(s.cmd.ErrOrStderr(), question, " [y/N] ")
 	answered := make(chan string, 1)
 	go func() { // a read of the terminal cannot be interrupted, but the command must be
 		line, _ := bufio.NewReader(s.cmd.InOrStdin()).ReadString('\n') // no answer is no
@@ -86,8 +94,6 @@ func askToPurge(s commandClient, id string, unknown api.UnknownReplicas) error {
 	if !strings.HasSuffix(answer, "\n") {
 		fmt.Fprintln(s.cmd.ErrOrStderr())
 	}
-	if answer = strings.ToLower(strings.TrimSpace(answer)); answer != "y" && answer != "yes" {
-		return errors.New("nothing was erased: answer yes, or give --yes")
-	}
-	return nil
+	answer = strings.ToLower(strings.TrimSpace(answer))
+	return answer == "y" || answer == "yes"
 }

@@ -18,7 +18,7 @@ func newSourceCommand() *cobra.Command {
 		return printDone(s, s.RemoveSource(s.ctx, args[0], removal), "Removed %s. Its data folder is left as it is.", args[0])
 	})
 	remove.Flags().BoolVar(&removal.Force, "force", false, "even if it is up and not drained, or has the last copy of a title")
-	return newGroup("source", "Inspect, drain and remove sources",
+	return newGroup("source", "Inspect, scan, drain and remove sources",
 		newClientCommand("list", "List the sources", cobra.NoArgs, listSources),
 		newClientCommand("show ID", "Describe a source", cobra.ExactArgs(1), func(s commandClient, args []string) error {
 			return printSource(s)(s.Source(s.ctx, args[0]))
@@ -26,6 +26,7 @@ func newSourceCommand() *cobra.Command {
 		newDrainCommand(),
 		newModeCommand("maintenance ID", "Move nothing to or from a source, even while it is down", api.ModeMaintenance),
 		newModeCommand("resume ID", "End a source's drain or maintenance", api.ModeService),
+		newScanCommand(),
 		newPurgeCommand(),
 		remove)
 }
@@ -34,9 +35,16 @@ func listSources(s commandClient, _ []string) error {
 	return printList(s, s.Sources(s.ctx), []string{"ID", "KIND", "STATE", "ZONE", "STREAMS", "LOAD", "REPLICAS", "STORED", "SPARE", "STORAGE"}, func(o api.Source) []string {
 		return []string{
 			o.ID, kindOf(o), o.State, cmp.Or(o.Zone, "-"), strconv.FormatInt(o.Streams, 10), fmt.Sprintf("%.0f%%", 100*o.Load),
-			strconv.Itoa(o.Replicas), o.Stored.String(), o.Spare.String(), o.Storage.String(),
+			strconv.Itoa(o.Replicas), o.Stored.String(), o.Spare.String(), storageOf(o),
 		}
 	})
+}
+
+func storageOf(o api.Source) string {
+	if o.Archive != nil {
+		return "-"
+	}
+	return o.Storage.String()
 }
 
 func kindOf(o api.Source) string {
@@ -61,7 +69,12 @@ func printSource(s commandClient) func(api.Source, error) error {
 			r.row("State", o.State)
 			r.row("Zone", cmp.Or(o.Zone, "-"))
 			r.row("Host", cmp.Or(o.Host, "-"))
-			r.row("Storage", fmt.Sprintf("%s of %s, and %s spare", o.Stored, o.Storage, o.Spare))
+			if o.Archive != nil {
+				r.row("Storage", o.Stored.String())
+				printArchive(r, o.Archive)
+			} else {
+				r.row("Storage", fmt.Sprintf("%s of %s, and %s spare", o.Stored, o.Storage, o.Spare))
+			}
 			if o.Free != nil {
 				r.row("File system", o.Free.String()+" free")
 			}

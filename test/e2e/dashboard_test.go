@@ -190,3 +190,21 @@ func TestTheMapHasTheBusiestTitlesFirstAndFollowersViewersAreCounted(t *testing.
 		}
 	}
 }
+
+func TestTheDashboardShowsAnArchiveAndWhereItsTitlesCameFrom(t *testing.T) {
+	inEachStore(t, func(t *testing.T, r *archiveRig) {
+		b := newBrowser(t)
+		r.put("<img src=x>/film.mp4", clip(t, ""))
+		r.put("notes.txt", nil)
+		r.start(1)
+		must(t, testcluster.Play(t.Context(), r.playURL("film"), clip(t, "")))
+		b.do(chromedp.Navigate(r.URL()))
+		for _, page := range [][2]string{
+			{"", "1 from an archive"}, {"sources", "1 title"}, {"sources/a", "It skipped 1 path"}, {"titles/film", "adopted from <img src=x>/film.mp4"},
+		} {
+			b.await("location.hash = %q", "#/"+page[0])
+			b.awaitText(page[1])
+			b.await("!$('main img') && !/NaN|undefined|Infinity/.test(document.body.innerText)")
+		}
+	}, inFolder)
+}

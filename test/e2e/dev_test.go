@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"io/fs"
+	"net/http"
 	"os"
 	"path/filepath"
 	"strings"
@@ -155,15 +156,6 @@ func TestDevServesAFolderWithOddNamesAndABrokenFileAndLeavesItUnchanged(t *testi
 		return d
 	}
 	d := start()
-	testenv.Eventually(t, func() error {
-		for id := range want {
-			p, err := d.client.Placement(t.Context(), id)
-			if err != nil || len(p.Replicas) != 2 || p.Replicas[0].Class != "active" || p.Replicas[1].Source != "t1" || p.Target[0].Kind != "pinned" {
-				return fmt.Errorf("%s is not pinned to one disk, and on tape: %+v, %w", id, p, err)
-			}
-		}
-		return nil
-	})
 	if tape, err := d.client.Source(t.Context(), "t1"); err != nil || tape.Library != "demo" || strings.Contains(d.Log(), "library is virtual") {
 		t.Errorf("dev warns of its library %+v, %v:\n%s", tape, err, d.Log())
 	}
@@ -173,9 +165,6 @@ func TestDevServesAFolderWithOddNamesAndABrokenFileAndLeavesItUnchanged(t *testi
 	d.Stop()
 
 	d = start("--viewers", "50")
-	if got := strings.Count(d.Log(), "] present "); got != len(want) {
-		t.Errorf("after a restart %d titles were there already:\n%s", got, d.Log())
-	}
 	testenv.Eventually(t, func() error {
 		if viewers := d.Metric(admitted); viewers < 10 {
 			return fmt.Errorf("there were only %v viewers", viewers)
@@ -188,26 +177,18 @@ func TestDevServesAFolderWithOddNamesAndABrokenFileAndLeavesItUnchanged(t *testi
 	}
 }
 
-func TestDevWritesALargeLibraryOnce(t *testing.T) {
+func TestDevPlaysALargeLibraryWithoutCopyingIt(t *testing.T) {
 	t.Parallel()
-	if testing.Short() {
-		t.Skip("it writes a large file")
-	}
-	const size = 257_000_000
 	media, dataDir := t.TempDir(), t.TempDir()
-	// A box whose length is 0 runs to the end of the file.
-	must(t, os.Truncate(writeFile(t, media, "epic.mp4", append(clip(t, ""), "\x00\x00\x00\x00free"...)), size))
+	// A box whose length is 0 runs to the end of the file, which takes no room because it is sparse.
+	start := append(clip(t, ""), "\x00\x00\x00\x00free"...)
+	must(t, os.Truncate(writeFile(t, media, "epic.mp4", start), 500_000_000))
 	d := startDev(t, dataDir, "--media", media)
-	testenv.Eventually(t, func() error {
-		if p, err := d.client.Placement(t.Context(), "epic"); err != nil || len(p.Replicas) != 1 || len(p.Moves) > 0 {
-			return fmt.Errorf("the title is not at rest on one disk: %+v, %w", p, err)
-		}
-		return nil
-	})
-	start := request{URL: d.Titles[0].URL, Follow: true, Header: map[string]string{"Range": "bytes=0-99"}}.Expect(t, 206).Body
-	if !bytes.Equal(start, clip(t, "")[:100]) {
-		t.Error("the title starts with other bytes")
+	got := request{URL: d.Titles[0].URL, Header: header{"Range": fmt.Sprintf("bytes=0-%d", len(start)-1)}, Follow: true}.Expect(t, http.StatusPartialContent)
+	if p, err := d.client.Placement(t.Context(), "epic"); err != nil || len(p.Replicas) != 1 || p.Replicas[0].Source != "f1" || !bytes.Equal(got.Body, start) {
+		t.Errorf("the title does not play from its folder alone: %+v, %v", p, err)
 	}
+	d.Stop()
 }
 
 func TestDevRefusesWhatItCannotDo(t *testing.T) {

@@ -113,12 +113,15 @@ func runDeployment(t *testing.T) {
 func runExampleConfigs(t *testing.T) {
 	c, dir := testcluster.Empty(t, binary), t.TempDir()
 	examples, _ := filepath.Glob(filepath.Join(testenv.Root(t), "configs", "*-agent.yaml"))
+	must(t, os.Mkdir(filepath.Join(dir, "videos"), 0o750))
+	bucket := testcluster.NewFakeBucket(t)
 	for _, name := range append([]string{"controller.yaml", "gateway.yaml"}, examples...) {
 		name = filepath.Base(name)
-		text := projectFile(t, "configs/"+name)
+		text := regexp.MustCompile(`(?m)^endpoint: .*`).ReplaceAllString(projectFile(t, "configs/"+name), "endpoint: "+bucket.URL)
 		command := regexp.MustCompile(`vodplane (\w+) --config`).FindStringSubmatch(text)[1]
 		address := regexp.MustCompile(`(?m)^listen: (.*)`).FindStringSubmatch(text)[1]
 		p := c.NewProcess(name, "http://"+address, command, "--config", writeFile(t, dir, name, []byte(text)))
+		p.Env = []string{"HOME=" + dir} // which has no credentials
 		p.Start()
 		testcluster.AwaitReady(t, p)
 		c.Agents = append(c.Agents, p)

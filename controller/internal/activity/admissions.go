@@ -78,6 +78,15 @@ func (a *Admissions) Note(title string, result admission.ResultCode, now time.Ti
 	a.noteTitle(title, now)
 }
 
+// NoteMiss says that an archive serves a viewer who was noted as admitted.
+func (a *Admissions) NoteMiss(now time.Time) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	for i := range a.spans {
+		a.spans[i].at(now).Missed++
+	}
+}
+
 // Run gives each step the last prediction of its time, until ctx ends.
 func (a *Admissions) Run(ctx context.Context) {
 	for clock.Sleep(ctx, time.Second) {

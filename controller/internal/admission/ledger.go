@@ -96,6 +96,7 @@ type sourceEntry struct {
 	library         *protocol.Tape
 	fault           string
 	space           *protocol.Space
+	archive         *protocol.Archive
 }
 
 func (a *sourceEntry) used() resource.Vector { return a.reported.Add(a.reserved) }

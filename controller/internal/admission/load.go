@@ -23,6 +23,7 @@ type LoadReport struct {
 	Fault   string
 	Tape    *protocol.Tape
 	Space   *protocol.Space
+	Archive *protocol.Archive
 }
 
 // Report enters an agent's load. It ignores a source that is not registered.
@@ -36,7 +37,7 @@ func (l *Ledger) Report(load LoadReport, now time.Time) {
 	if a.boot != load.Boot || load.Sequence >= a.sequence {
 		a.boot, a.sequence, a.key = load.Boot, load.Sequence, load.Key
 		a.reported, a.heard, a.suspected, a.left = load.Used, now, false, load.Leaving
-		a.library, a.fault, a.space = load.Tape, load.Fault, load.Space
+		a.library, a.fault, a.space, a.archive = load.Tape, load.Fault, load.Space, load.Archive
 	}
 	for _, id := range load.Started {
 		l.reservations.release(id)
@@ -68,9 +69,10 @@ type SourceStatus struct {
 	Fresh, Left bool
 	// Key is the newest ticket key that the agent is known to have.
 	Key uint64
-	// Fault and Space are those of its last heartbeat.
-	Fault string
-	Space *protocol.Space
+	// Fault, Space and Archive are those of its last heartbeat.
+	Fault   string
+	Space   *protocol.Space
+	Archive *protocol.Archive
 }
 
 // SourceStatus returns a source's entry, which is zero for an unknown source.
@@ -79,7 +81,7 @@ func (l *Ledger) SourceStatus(source string, now time.Time) SourceStatus {
 	defer l.mu.Unlock()
 	l.reservations.expire(now)
 	if a := l.sources[source]; a != nil {
-		return SourceStatus{a.used(), a.heard, a.fresh(now), a.left, a.key, a.fault, a.space}
+		return SourceStatus{a.used(), a.heard, a.fresh(now), a.left, a.key, a.fault, a.space, a.archive}
 	}
 	return SourceStatus{}
 }

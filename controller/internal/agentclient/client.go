@@ -1,5 +1,5 @@
 // Package agentclient makes the few calls that go from a controller to an agent:
-// ending a stream, a library's status, and listing and purging unknown replicas.
+// ending a stream, a library's status, an archive's scans and confirmations, and listing and purging unknown replicas.
 package agentclient
 
 import (

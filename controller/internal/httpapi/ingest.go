@@ -3,10 +3,7 @@ package httpapi
 import (
 	"cmp"
 	"context"
-	"strings"
 	"time"
-	"unicode"
-	"unicode/utf8"
 
 	"example.com/vodplane/api"
 	"example.com/vodplane/controller/internal/access"
@@ -21,7 +18,6 @@ import (
 )
 
 const (
-	maxTitleID       = 200 // bytes
 	defaultMinCopies = 2
 	// holdTime is how long an answer about an ingest waits for better news.
 	holdTime = time.Second
@@ -34,18 +30,6 @@ func (s *Server) addIngestRoutes() {
 	serve(s, op("GET /v1/titles/{id}/durability", access.Read, confirmed, "get-durability", "Wait up to a second for a title's minimum of copies"), s.durability)
 }
 
-func checkTitleID(id string) error {
-	switch {
-	case len(id) > maxTitleID:
-		return problem.New(problem.OverLimit, "the id has %d bytes, over the limit of %d for a title's name", len(id), maxTitleID)
-	case strings.TrimSpace(id) == "" || id == "." || id == "..":
-		return problem.New(problem.Invalid, "%q cannot be a title's id", id)
-	case strings.ContainsFunc(id, func(r rune) bool { return r == '/' || r == utf8.RuneError || unicode.IsControl(r) }):
-		return problem.New(problem.Invalid, "the id %q must be UTF-8 text with no slash and no control character", id)
-	}
-	return nil
-}
-
 type ingestRequest struct {
 	api.NewTitle
 	protocol.IngestAttempt
@@ -54,7 +38,7 @@ type ingestRequest struct {
 func (s *Server) beginIngest(ctx context.Context, in *struct{ Body ingestRequest }) (ingest protocol.Ingest, err error) {
 	r := in.Body
 	r.ID = s.Store.TitleID(r.ID)
-	if err := checkTitleID(r.ID); err != nil {
+	if err := state.CheckTitleID(r.ID); err != nil {
 		return ingest, err
 	}
 	if err := manifest.CheckName(r.Entry); err != nil {

@@ -15,6 +15,7 @@ import (
 	"example.com/vodplane/controller/internal/access"
 	"example.com/vodplane/controller/internal/activity"
 	"example.com/vodplane/controller/internal/admission"
+	"example.com/vodplane/controller/internal/adoption"
 	"example.com/vodplane/controller/internal/agentclient"
 	"example.com/vodplane/controller/internal/consensus"
 	"example.com/vodplane/controller/internal/liveness"
@@ -40,6 +41,7 @@ type Config struct {
 	Detector   *liveness.Detector
 	Orders     *orders.Server
 	Agents     *agentclient.Client
+	Adoption   *adoption.Service
 	Planning   *planning.Loop
 	Reporter   *report.Reporter
 	Admissions *activity.Admissions
@@ -69,6 +71,7 @@ func New(c Config) *Server {
 	s.addTitleRoutes()
 	s.addIngestRoutes()
 	s.addSourceRoutes()
+	s.addArchiveRoutes()
 	s.addClusterRoutes()
 	s.addPlanRoutes()
 	s.addDemandRoutes()

@@ -18,7 +18,7 @@ import (
 func (d *Detector) RecordHeartbeat(beat protocol.Heartbeat) {
 	d.Ledger.Report(admission.LoadReport{
 		Source: beat.Source, Disk: beat.Disk, Boot: beat.Boot, Sequence: beat.Sequence,
-		Used: beat.Used, Started: beat.Started, Key: beat.Key, Leaving: beat.Leaving, Fault: beat.Fault, Tape: beat.Tape, Space: beat.Space,
+		Used: beat.Used, Started: beat.Started, Key: beat.Key, Leaving: beat.Leaving, Fault: beat.Fault, Tape: beat.Tape, Space: beat.Space, Archive: beat.Archive,
 	}, time.Now())
 	if parts := d.viewings.take(beat, time.Now()); d.Node.Leading() {
 		for _, viewing := range parts {

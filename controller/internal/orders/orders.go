@@ -7,6 +7,7 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"encoding/json"
+	"log/slog"
 	"math/rand/v2"
 	"slices"
 	"time"
@@ -29,6 +30,12 @@ type Server struct {
 	Store *state.Store
 	// Interest gives what a tape library lays a title out by.
 	Interest func(*state.Title) protocol.Interest
+	// Confirm asks an archive whether it has a title now. If it has not, Committer calls an erasure off.
+	Confirm   func(context.Context, *state.Source, *state.Title) error
+	Committer state.Committer
+	Logger    *slog.Logger
+
+	confirmed confirmed
 }
 
 // Poll returns a source's orders once they differ from those that its agent
@@ -39,7 +46,17 @@ func (srv *Server) Poll(ctx context.Context, poll protocol.Poll) protocol.Orders
 		changed := srv.Store.OrdersChanged(poll.Source)
 		var orders protocol.Orders
 		var sources int
-		srv.Store.Read(func(s *state.State) { orders, sources = srv.ordersFor(s, poll), len(s.Sources()) })
+		var doubtful []erasure
+		srv.Store.Read(func(s *state.State) {
+			orders, sources, doubtful = srv.ordersFor(s, poll), len(s.Sources()), doubtfulErasures(s, poll.Source)
+		})
+		// The copies that wait for their space must not come before them, so all the orders wait.
+		if pending := srv.confirmed.pending(poll.Source, doubtful); len(pending) > 0 && !orders.Register {
+			if srv.settle(ctx, pending) != nil {
+				return protocol.Orders{Version: poll.Seen}
+			}
+			continue
+		}
 		encoded, _ := json.Marshal(orders) // plain data
 		sum := sha256.Sum256(encoded)
 		orders.Version = hex.EncodeToString(sum[:12])

@@ -81,6 +81,9 @@ func (s *Service) decideStream(r Request) Answer {
 	}
 	if !r.Peek && !r.Again && !r.Uncounted {
 		s.History.Note(r.Title, decision.Result, now)
+		if decision.Missed {
+			s.History.NoteMiss(now)
+		}
 	}
 	switch decision.Result {
 	case admission.Admitted:
@@ -130,5 +133,5 @@ func (s *Service) grant(r Request, decision admission.Decision, now time.Time) A
 	if decision.Reclaim {
 		s.Reconciler.Reclaim(title.ID, source.ID)
 	}
-	return Answer{Grant: grant}
+	return Answer{Grant: grant, Missed: decision.Missed}
 }

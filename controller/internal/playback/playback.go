@@ -50,6 +50,8 @@ type Service struct {
 	Config
 	results       [admission.Unknown]prometheus.Counter
 	withoutLeader prometheus.Counter
+	fromDisk      prometheus.Counter
+	fromArchive   prometheus.Counter
 	restUntil     atomic.Int64 // Unix nanoseconds
 	forwarded     batcher[Request, Answer]
 	successors    successors
@@ -77,7 +79,11 @@ func New(c Config) *Service {
 	s.withoutLeader = prometheus.NewCounter(prometheus.CounterOpts{
 		Name: "vodplane_admissions_without_leader_total", Help: "Decisions made from this controller's own ledger because no leader answered.",
 	})
-	c.Metrics.MustRegister(results, s.withoutLeader)
+	served := prometheus.NewCounterVec(prometheus.CounterOpts{
+		Name: "vodplane_admitted_viewers_total", Help: "Viewers whom this controller admitted, by whether a disk or an archive serves them.",
+	}, []string{"from"})
+	s.fromDisk, s.fromArchive = served.WithLabelValues("disk"), served.WithLabelValues("archive")
+	c.Metrics.MustRegister(served, results, s.withoutLeader)
 	return s
 }
 
@@ -102,6 +108,8 @@ type Answer struct {
 	Result admission.ResultCode `json:"result"`
 	// RetryAfter is set for a title that is staging, and with TooMany for a client at its limit of recalls.
 	RetryAfter time.Duration `json:"retry_after,omitempty"`
+	// Missed is set if an archive serves the viewer.
+	Missed bool `json:"missed,omitempty"`
 	// Gone is set, with the result Unknown, for a stream that cannot go on.
 	Gone Gone `json:"gone,omitempty"`
 	// Uncounted is set for a request of /media that is no new viewer's.
@@ -139,6 +147,11 @@ func (s *Service) Admit(ctx context.Context, r Request, wait time.Duration) (Gra
 	}
 	if counted && answer.Result != admission.Unknown {
 		s.results[answer.Result].Inc()
+	}
+	if counted && answer.Missed {
+		s.fromArchive.Inc()
+	} else if counted && answer.Result == admission.Admitted {
+		s.fromDisk.Inc()
 	}
 	switch answer.Result {
 	case admission.Admitted:

@@ -44,11 +44,16 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	storage := gauge("source_storage_bytes", "The source's storage.", "source")
 	stored := gauge("source_stored_bytes", "Storage taken, by class of replica.", "source", "class")
 	moves := gauge("source_moves", "Moves in flight on the source.", "source")
+	missing := gauge("source_missing_titles", "Titles adopted from a folder or bucket whose files have vanished or changed.", "source")
 	for _, s := range st.sources {
 		up(bit(s.up), s.ID, s.Kind)
 		streams(float64(s.Streams), s.ID)
 		load(s.Load, s.ID)
-		storage(float64(s.Storage), s.ID)
+		if s.Archive == nil {
+			storage(float64(s.Storage), s.ID)
+		} else {
+			missing(float64(s.Archive.Missing), s.ID)
+		}
 		stored(float64(s.usage.Active), s.ID, "active")
 		stored(float64(s.usage.Retiring), s.ID, "retiring")
 		stored(float64(s.usage.Spare), s.ID, "spare")

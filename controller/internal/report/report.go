@@ -52,6 +52,9 @@ func (r *Reporter) Source(st *state.State, s *state.Source) api.Source {
 	if shown.Fault = balance.Fault; s.Up && balance.Space != nil {
 		shown.Free = new(balance.Space.Free)
 	}
+	if s.Adopts() {
+		shown.Archive, shown.Storage = showArchive(st, s, balance.Archive), 0
+	}
 	if s.Up {
 		shown.Used, shown.Load = api.Resources(balance.Used), r.Ledger.Utilisation(s.ID)
 		shown.Streams = shown.Used.Streams

@@ -36,12 +36,15 @@ func (r *Reporter) checkSources(st *state.State, status *api.Status, found *find
 			found.add(notice, "Source %s uses only %s of its --storage of %s, because its file system has no more room.", s.ID, source.Room(), source.Capacity)
 		}
 		r.checkLibrary(st, source, found)
+		checkArchive(st, source, s.Archive, found)
 		if s.Unknown > 0 {
 			found.add(notice, "Source %s keeps %s (%s) that the cluster does not know. To list them and free their space, run: vodplane source purge %s",
 				s.ID, count(s.Unknown, "replica", "replicas"), s.UnknownSize, s.ID)
 		}
 	}
-	if disks == 0 {
+	if disks == 0 && slices.ContainsFunc(st.Sources(), func(s *state.Source) bool { return s.Open() && s.ServesViewers() }) {
+		found.add(notice, "No disk source is up and in service, so an archive serves every viewer. Start one with: vodplane agent")
+	} else if disks == 0 {
 		found.add(critical, "No disk source is up and in service. Start one with: vodplane agent")
 	}
 	r.checkDown(st, byState["down"], found)

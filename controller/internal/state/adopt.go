@@ -28,6 +28,16 @@ func (t *Title) LacksOriginal() bool {
 	return t.Adopted && t.AdoptedFrom != nil && t.Replica(t.AdoptedFrom.Source).Generation != t.AdoptedFrom.Generation
 }
 
+// Missing returns, in any order, the ids of the titles that were adopted from a source and lack their originals.
+func (s *State) Missing(source string) (ids []string) {
+	for t := range s.missing {
+		if t.AdoptedFrom.Source == source {
+			ids = append(ids, t.ID)
+		}
+	}
+	return ids
+}
+
 // Adopt makes titles of files that a source has found, or new versions of the
 // titles that came from their paths. It passes over those that it cannot take.
 type Adopt struct {
@@ -50,7 +60,8 @@ func (*Adopt) kind() string { return "adopt" }
 
 func (*Adopt) level() feature.Level { return feature.Level2 }
 
-func (c *Adopt) apply(s *State, now time.Time) error {
+// Check says why the source may adopt nothing, or returns nil.
+func (c *Adopt) Check(s *State) error {
 	source, err := s.knownSource(c.Source)
 	switch {
 	case err != nil:
@@ -59,6 +70,13 @@ func (c *Adopt) apply(s *State, now time.Time) error {
 		return problem.New(problem.Conflict, "source %s has another data folder now", source.ID)
 	case source.Mode == cluster.Draining:
 		return problem.New(problem.Conflict, "source %s is draining, so it adopts nothing: run vodplane source resume %[1]s", source.ID)
+	}
+	return nil
+}
+
+func (c *Adopt) apply(s *State, now time.Time) error {
+	if err := c.Check(s); err != nil {
+		return err
 	}
 	for _, a := range c.Titles {
 		if id, err := s.IDFor(c.Source, a); err == nil {

@@ -17,6 +17,7 @@ type index struct {
 	archives    []*Source
 	fleet       *cluster.Fleet
 	unsettled   titleSet
+	missing     titleSet // the visible titles for which LacksOriginal holds
 	holdings    map[string]*sourceIndex
 	// versions has, by title, the keys of its other versions. A list is replaced, never changed in place.
 	versions map[string][]string
@@ -34,7 +35,7 @@ type sourceIndex struct {
 }
 
 func (x *index) clone() index {
-	c := index{slices.Clone(x.order), x.sourceOrder, x.archives, x.fleet, maps.Clone(x.unsettled), make(map[string]*sourceIndex, len(x.holdings)), maps.Clone(x.versions)}
+	c := index{slices.Clone(x.order), x.sourceOrder, x.archives, x.fleet, maps.Clone(x.unsettled), maps.Clone(x.missing), make(map[string]*sourceIndex, len(x.holdings)), maps.Clone(x.versions)}
 	for id, h := range x.holdings {
 		c.holdings[id] = &sourceIndex{h.usage, maps.Clone(h.titles), maps.Clone(h.moving)}
 	}
@@ -88,6 +89,7 @@ func (s *State) putTitle(title Title) {
 	if old := s.titles[id]; old != nil {
 		s.updateUsage(old, -1)
 		delete(s.unsettled, old)
+		delete(s.missing, old)
 	}
 	switch at, listed := s.position(id); {
 	case t.Visible() && listed:
@@ -128,6 +130,9 @@ func (s *State) updateUsage(t *Title, times int) {
 }
 
 func (s *State) review(t *Title) {
+	if t.LacksOriginal() {
+		s.missing[t] = struct{}{}
+	}
 	if t.Stage == cluster.Removed || t.Settled(s.fleet) {
 		delete(s.unsettled, t)
 	} else {
@@ -170,7 +175,7 @@ func (s *State) indexSources() {
 }
 
 func (s *State) reindex() {
-	s.index = index{unsettled: titleSet{}, holdings: map[string]*sourceIndex{}, versions: map[string][]string{}}
+	s.index = index{unsettled: titleSet{}, missing: titleSet{}, holdings: map[string]*sourceIndex{}, versions: map[string][]string{}}
 	s.indexSources()
 	for _, t := range s.titles {
 		if t.Visible() {

@@ -1,7 +1,10 @@
 package state
 
 import (
+	"strings"
 	"time"
+	"unicode"
+	"unicode/utf8"
 
 	"example.com/vodplane/internal/cluster"
 	"example.com/vodplane/internal/units"
@@ -14,6 +17,22 @@ const MaxTitles = 1_000_000
 // UnknownTitle is the error for an id that no visible title has.
 func UnknownTitle(id string) error {
 	return problem.New(problem.NotFound, "there is no title %q", id)
+}
+
+// maxTitleID is in bytes.
+const maxTitleID = 200
+
+// CheckTitleID says why no title may have an id, or returns nil.
+func CheckTitleID(id string) error {
+	switch {
+	case len(id) > maxTitleID:
+		return problem.New(problem.OverLimit, "the id has %d bytes, over the limit of %d for a title's name", len(id), maxTitleID)
+	case strings.TrimSpace(id) == "" || id == "." || id == "..":
+		return problem.New(problem.Invalid, "%q cannot be a title's id", id)
+	case strings.ContainsFunc(id, func(r rune) bool { return r == '/' || r == utf8.RuneError || unicode.IsControl(r) }):
+		return problem.New(problem.Invalid, "the id %q must be UTF-8 text with no slash and no control character", id)
+	}
+	return nil
 }
 
 // BeginIngest enters a title that nobody sees until its first copy is whole.

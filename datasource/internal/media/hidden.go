@@ -17,3 +17,6 @@ func isHidden(name string) bool {
 	// Samba shows each snapshot as a folder such as @GMT-2024.01.31-12.00.00.
 	return strings.HasPrefix(name, ".") || strings.HasPrefix(name, "@GMT-")
 }
+
+// IsHidden is isHidden for those who tell an empty library from one in use.
+func IsHidden(name string) bool { return isHidden(name) }

@@ -38,6 +38,8 @@ type ScanOptions struct {
 	FollowLinks bool
 	// Memory, if not nil, spares the scan from reading playlists again, and is brought up to date.
 	Memory *Memory
+	// Omit, if not nil, names the files and folders that the scan passes over in silence.
+	Omit func(path string) bool
 }
 
 // Scan yields each title at any depth in a library, and all else that it finds,
@@ -129,7 +131,7 @@ func (s *scanner) playlist(ctx context.Context, p playlistLayout) {
 }
 
 func (s *scanner) entry(ctx context.Context, name string, e fs.DirEntry) {
-	if s.taken[name] {
+	if s.taken[name] || s.Omit != nil && s.Omit(name) {
 		return
 	}
 	if isHidden(e.Name()) {

@@ -2,7 +2,6 @@ package serve
 
 import (
 	"net/http"
-	"time"
 
 	"example.com/vodplane/datasource/internal/pace"
 	"example.com/vodplane/internal/storage/manifest"
@@ -39,7 +38,10 @@ func (s *Server) servePart(w http.ResponseWriter, r *http.Request, replica Repli
 	paced.Counter = s.metrics.served
 	w.Header().Set("Content-Type", "application/octet-stream")
 	w.Header().Set("Etag", manifest.EntityTag(replica.Info().Version, name))
-	if http.ServeContent(paced, r, "", time.Time{}, file); paced.Err != nil {
+	if err := sendFile(paced, r, file); err != nil {
+		return problem.New(problem.NotFound, "the source cannot read %q: %v", name, err)
+	}
+	if paced.Err != nil {
 		replica.SendFailed(paced.Err)
 	}
 	return nil

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"net/http"
-	"time"
 
 	"example.com/vodplane/datasource/internal/pace"
 	"example.com/vodplane/datasource/internal/streams"
@@ -94,8 +93,9 @@ func (s *Server) serveFile(w http.ResponseWriter, r *http.Request, permit *ticke
 	h["X-Content-Type-Options"] = []string{"nosniff"}
 	h["Etag"] = []string{manifest.EntityTag(info.Version, name)}
 	player.DropUnknownRange(r)
-	// No modification time is given, because it would differ between replicas.
-	http.ServeContent(privateWriter{w}, r, "", time.Time{}, file)
+	if sendFile(w, r, file) != nil {
+		return errNotHere
+	}
 	return nil
 }
 

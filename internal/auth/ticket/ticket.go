@@ -30,6 +30,7 @@ const (
 	Copy                       // an agent reads the title's content
 	Inspect                    // a controller reads a tape library's status, or lists a source's unknown replicas
 	Purge                      // a controller erases unknown replicas
+	Scan                       // a controller starts or follows the scan of an archive
 )
 
 // Errors of Keyring.Verify.

@@ -38,6 +38,7 @@ type Load struct {
 	Started  []ticket.StreamID `json:"started,omitempty"`
 	Viewings []Viewing         `json:"viewings,omitempty"`
 	Tape     *Tape             `json:"tape,omitempty"`
+	Archive  *Archive          `json:"archive,omitempty"`
 	Space    *Space            `json:"space,omitempty"`
 	// Moved lists open streams that another agent turned away. They are ended
 	// by an id that names that other agent, so only a HeartbeatResponse can end them here.

@@ -7,9 +7,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
-	"strings"
 	"time"
-	"unicode"
 	"unicode/utf8"
 
 	"example.com/vodplane/internal/storage/manifest"
@@ -72,31 +70,8 @@ func check(h Header) error {
 // folder names what tar restores the title into: a legible, harmless form of the
 // id, a digest that keeps ids apart, and the generation.
 func folder(h Header) string {
-	legible := strings.Map(func(r rune) rune {
-		if unicode.IsLetter(r) || unicode.IsNumber(r) || r == '-' {
-			return r
-		}
-		return '_'
-	}, h.Title)
-	if legible[0] == '-' {
-		legible = "_" + legible[1:]
-	}
 	sum := sha256.Sum256([]byte(h.Title))
-	return fmt.Sprintf("%s.%x.%d/", legible, sum[:8], h.Generation)
-}
-
-// checksumFile lists the digests as `sha256sum -c` reads them.
-func checksumFile(files manifest.Manifest) string {
-	escape := strings.NewReplacer(`\`, `\\`, "\n", `\n`, "\r", `\r`)
-	var list strings.Builder
-	for _, f := range files {
-		name := escape.Replace(f.Name)
-		if name != f.Name {
-			list.WriteByte('\\')
-		}
-		fmt.Fprintf(&list, "%s  files/%s\n", f.SHA256, name)
-	}
-	return list.String()
+	return fmt.Sprintf("%s.%x.%d/", manifest.Legible(h.Title), sum[:8], h.Generation)
 }
 
 func padded(n int64) int64 { return (n + tarUnit - 1) / tarUnit * tarUnit }
@@ -123,7 +98,7 @@ func NewPlan(h Header, now time.Time) (*Plan, error) {
 	if err := check(h); err != nil {
 		return nil, err
 	}
-	p := &Plan{document: document{Version: Version, Header: h}, sums: checksumFile(h.Files), now: now}
+	p := &Plan{document: document{Version: Version, Header: h}, sums: manifest.Manifest(h.Files).Sums(), now: now}
 	length := counter(2 * tarUnit) // the end of the archive
 	for _, m := range p.members() {
 		if err := tar.NewWriter(&length).WriteHeader(m); err != nil {

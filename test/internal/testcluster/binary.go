@@ -94,7 +94,7 @@ func (b *Binary) Remove() {
 func (b *Binary) Command(t testing.TB, args ...string) *exec.Cmd {
 	t.Helper()
 	cmd := exec.Command(b.Path(t), args...)
-	cmd.Env = slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "VODPLANE_") })
+	cmd.Env = slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "VODPLANE_") || strings.HasPrefix(v, "AWS_") })
 	cmd.Env = append(cmd.Env, "GORACE=atexit_sleep_ms=0")
 	dieWithParent(cmd)
 	return cmd

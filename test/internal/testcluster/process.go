@@ -21,6 +21,8 @@ type Process struct {
 	// Binary and Args are the command line of the next start.
 	Binary *Binary
 	Args   []string
+	// Env is added to its environment.
+	Env []string
 	// Transport reaches the process, if the default does not.
 	Transport http.RoundTripper
 
@@ -39,6 +41,7 @@ func (p *Process) Start() {
 		p.t.Fatal(err)
 	}
 	cmd, exited := p.Binary.Command(p.t, p.Args...), make(chan struct{})
+	cmd.Env = append(cmd.Env, p.Env...)
 	output := struct{ io.Writer }{log} // through a pipe, which a full disk does not affect
 	cmd.Stdout, cmd.Stderr = output, output
 	if err := cmd.Start(); err != nil {

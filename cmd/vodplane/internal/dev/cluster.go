@@ -21,6 +21,7 @@ import (
 const (
 	diskAgents = 3
 	tapeID     = "t1"
+	folderID   = "f1"
 	// tapeSpeedup makes a recall take a few seconds.
 	tapeSpeedup = 60
 	planPeriod  = 2 * time.Second
@@ -133,6 +134,11 @@ func (c *localCluster) agents(config Config) (agents []datasource.Config) {
 		}
 		agents = append(agents, disk)
 	}
+	if config.Media != "" {
+		folder := agent(folderID)
+		folder.Kind, folder.Archive.Path, folder.Archive.FollowLinks, folder.Archive.ScanInterval = "folder", config.Media, config.FollowLinks, time.Minute
+		agents = append(agents, folder)
+	}
 	tape := agent(tapeID)
 	tape.Kind, tape.Tape.Cartridges, tape.Tape.Speedup, tape.Tape.BatchTime = "tape", 8, tapeSpeedup, 2*time.Second
 	tape.Tape.Demo = true
@@ -148,7 +154,8 @@ func (c *localCluster) awaitSources(urls []string) error {
 	for {
 		up := 0
 		for source, err := range c.client.Sources(c.ctx) {
-			if err == nil && source.State != "down" && slices.Contains(urls, source.URL) {
+			// A folder that has become empty keeps its source down, and its scan says why.
+			if err == nil && (source.State != "down" || source.Fault != "") && slices.Contains(urls, source.URL) {
 				up++
 			}
 		}

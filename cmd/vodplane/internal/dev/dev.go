@@ -21,7 +21,7 @@ const maxViewers = 1000
 
 // Config describes the cluster.
 type Config struct {
-	// Media is the user's folder of videos. Without it, there is a built-in catalogue.
+	// Media is the user's folder of videos, which is adopted in place. Without it, there is a built-in catalogue.
 	Media string
 	// DataDir is kept. Without it, a temporary folder is used and deleted.
 	DataDir  string
@@ -29,9 +29,9 @@ type Config struct {
 	Insecure bool
 	// Viewers is how many synthetic viewers watch at once, on average.
 	Viewers int
-	// Progress hears of each of the user's titles as it is taken in.
-	Progress func(done, total int, item library.Item)
-	Logger   *slog.Logger
+	// FollowLinks takes in what links in Media lead to outside it.
+	FollowLinks bool
+	Logger      *slog.Logger
 }
 
 // Started is a cluster that is ready for viewers.
@@ -42,8 +42,8 @@ type Started struct {
 	Titles []Link `json:"titles"`
 	// Left is the user's files that did not become titles.
 	Left []library.Item `json:"left_out,omitempty"`
-	// TapeUnused is set if the user's library is too large for tape.
-	TapeUnused bool `json:"-"`
+	// Scanning is set if the folder has more titles, which become playable as its scan goes on.
+	Scanning bool `json:"scanning,omitempty"`
 }
 
 // Link is where a title plays.
@@ -108,7 +108,7 @@ func (c Config) fill(ctx context.Context, cluster *localCluster) (started Starte
 		title, err := c.addFeatured(ctx, cluster.client)
 		return Started{URL: cluster.url, Titles: []Link{cluster.link(title)}}, catalogue(), err
 	}
-	started, err = c.addMedia(ctx, cluster)
+	started, err = c.awaitMedia(ctx, cluster)
 	for _, title := range started.Titles {
 		watched = append(watched, title.ID)
 	}

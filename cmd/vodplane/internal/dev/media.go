@@ -2,53 +2,50 @@ package dev
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
+	"time"
 
 	"example.com/vodplane/api"
 	"example.com/vodplane/cmd/vodplane/internal/library"
-	"example.com/vodplane/internal/units"
+	"example.com/vodplane/internal/clock"
 )
 
-// mostArchived is the largest library that is also written to the virtual tapes, which share the user's disk.
-const mostArchived = 256 * units.MB
+// firstTitlesTime is how long the start waits for the scan to end, if some titles play already.
+const firstTitlesTime = 4 * time.Second
 
-// addMedia takes in the user's folder. The folder is the original, so one copy
-// of each title is enough, and none waits for tape.
-func (c Config) addMedia(ctx context.Context, cluster *localCluster) (Started, error) {
+// awaitMedia returns the titles that the folder agent has adopted once its scan has ended, or has gone on for a while.
+func (c Config) awaitMedia(ctx context.Context, cluster *localCluster) (Started, error) {
 	started := Started{URL: cluster.url, Titles: []Link{}}
-	var size units.Bytes
-	var failures error
-	keep := func(title *api.Title) error {
-		if size += title.Size; size > mostArchived && !started.TapeUnused {
-			started.TapeUnused = true
-			if _, err := cluster.client.UpdateSource(ctx, tapeID, api.SourceUpdate{Mode: api.ModeDrain}); err != nil {
-				return err
-			}
-		}
-		return cluster.client.SetPin(ctx, title.ID, api.Pin{})
-	}
-	result, err := library.Import(ctx, cluster.client, c.Media, library.Options{
-		Settings: api.NewTitle{MinCopies: 1}, Parallel: diskAgents,
-		Progress: func(done, total int, item library.Item) {
-			if c.Progress(done, total, item); item.Title != nil {
-				failures = errors.Join(failures, keep(item.Title))
-			}
-		},
-	})
-	for _, item := range result.Items {
-		if item.Title != nil {
-			started.Titles = append(started.Titles, cluster.link(*item.Title))
-		} else {
-			started.Left = append(started.Left, item)
+	scan, err := cluster.client.StartScan(ctx, folderID, api.ScanRequest{})
+	for since := time.Now(); err == nil && !scan.Ended() && !started.Scanning && clock.Sleep(ctx, 50*time.Millisecond); {
+		if scan, err = cluster.client.Scan(ctx, folderID, scan.Number); err == nil && !scan.Ended() && time.Since(since) > firstTitlesTime {
+			var source api.Source
+			source, err = cluster.client.Source(ctx, folderID)
+			started.Scanning = source.Replicas > 0
 		}
 	}
-	if err == nil && len(started.Titles) == 0 {
+	if err != nil {
+		return started, err
+	} else if scan.Error != "" {
+		return started, fmt.Errorf("--media: %s", scan.Error)
+	}
+	for _, skipped := range scan.Skipped {
+		started.Left = append(started.Left, library.Item{Path: filepath.Join(c.Media, skipped.Path), Outcome: library.Skipped, Reason: skipped.Reason})
+	}
+	for title, err := range cluster.client.Titles(ctx) {
+		if err != nil {
+			return started, err
+		}
+		if title.Archive == folderID && !title.Missing {
+			started.Titles = append(started.Titles, cluster.link(title))
+		}
+	}
+	if len(started.Titles) == 0 {
 		c.Logger.Warn("the folder has no video that could be taken in", "media", c.Media)
 	}
-	return started, errors.Join(err, failures)
+	return started, nil
 }
 
 // checkFolders makes sure that the user's folder exists, and that nothing will be written inside it.

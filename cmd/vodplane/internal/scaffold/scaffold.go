@@ -22,11 +22,13 @@ type Plan struct {
 	// Controllers defaults to three on loopback.
 	Controllers []string
 	// Agents defaults to one on each controller's host.
-	Agents    []string
-	Tapes     []string
-	Gateways  []string
-	Storage   units.Bytes
-	Bandwidth units.BitRate
+	Agents   []string
+	Tapes    []string
+	Gateways []string
+	// Folders and Buckets are each a host, an equals sign, and a path or BUCKET[/PREFIX].
+	Folders, Buckets []string
+	Storage          units.Bytes
+	Bandwidth        units.BitRate
 }
 
 // Result names what was written.
@@ -45,7 +47,8 @@ type Process struct {
 	URL     string `json:"url"`
 	Config  string `json:"config"`
 	port    int
-	tape    bool
+	// kindKeys are the settings of an agent that is no disk.
+	kind, kindKeys string
 }
 
 // Write adds to dir a folder for each process that has none, making the
@@ -75,8 +78,8 @@ func Write(dir string, plan Plan) (Result, error) {
 	result := Result{Cluster: authority.Cluster, Client: clientFile, Authority: filepath.Join(dir, secrets.AuthorityFile)}
 	for _, p := range append(controllers, others...) {
 		name, rest := secrets.AgentName, fmt.Sprintf("kind: disk\ncontrollers: %s\nstorage: %s\nbandwidth: %s\n", list, exact(plan.Storage), exact(plan.Bandwidth))
-		if p.tape {
-			rest = fmt.Sprintf("kind: tape\ncontrollers: %s\n%s", list, p.libraryKeys())
+		if p.kind != "" {
+			rest = fmt.Sprintf("kind: %s\ncontrollers: %s\n%s", p.kind, list, p.kindKeys)
 		} else if p.Command == "gateway" {
 			name, rest = secrets.GatewayName, fmt.Sprintf("controllers: %s\n", list)
 		} else if p.Command == "controller" {
@@ -159,6 +162,7 @@ const (
 	agentPort      = 7500
 	tapePort       = 7600
 	gatewayPort    = 7700
+	archivePort    = 7800
 	portStep       = 10
 )
 
@@ -181,14 +185,18 @@ func (plan Plan) processes() (controllers, agents []Process, err error) {
 	}
 	tapes, err := place("agent", "t", plan.Tapes, tapePort, 1, taken)
 	for _, p := range tapes {
-		p.tape = true
+		p.kind, p.kindKeys = "tape", p.libraryKeys()
 		agents = append(agents, p)
 	}
 	if err != nil {
 		return nil, nil, err
 	}
+	archives, err := plan.archives(taken)
+	if err != nil {
+		return nil, nil, err
+	}
 	gateways, err := place("gateway", "g", plan.Gateways, gatewayPort, 1, taken)
-	return controllers, append(agents, gateways...), err
+	return controllers, slices.Concat(agents, archives, gateways), err
 }
 
 // place gives each host's process an id, and the next free ports there unless it names its own.

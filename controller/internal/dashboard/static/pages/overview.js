@@ -40,11 +40,15 @@ function headline(status, sources, admissions, span) {
   const disks = sources.filter(s => s.kind === 'disk');
   const { asked, refused } = totals(admissions.steps);
   const stored = sum(disks.map(s => s.stored));
+  const kinds = Object.entries(Object.groupBy(sources, s => s.kind)).toSorted().map(([kind, all]) => `${number(all.length)} ${kind}`);
+  const admitted = asked - refused;
+  const missed = sum(admissions.steps.map(step => step.missed ?? 0));
   return figures(
     ['Streams', number(status.streams), `${count(asked, 'viewer')} in ${spans[span]}`],
     ['Admitted at once', asked ? percent(1 - refused / asked) : '–', `${number(refused)} refused or delayed`],
+    ...sources.some(s => s.archive) ? [['Served from disk', admitted ? percent(1 - missed / admitted) : '–', `${number(missed)} from an archive`]] : [],
     ['Titles', number(status.titles), `${bytes(stored)} on disk`],
-    ['Sources up', `${number(status.sources_up)} of ${number(status.sources)}`, `${number(disks.length)} disk, ${number(sources.length - disks.length)} tape`],
+    ['Sources up', `${number(status.sources_up)} of ${number(status.sources)}`, kinds.join(', ')],
     ['Leader', status.leader || 'none', status.members.length > 1 ? `of ${status.members.map(m => m.id).join(', ')}` : 'the only controller']);
 }
 

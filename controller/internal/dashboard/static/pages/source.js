@@ -1,6 +1,7 @@
 import { all, route } from '../api.js';
 import { h } from '../dom.js';
 import { bitRate, bytes, count, date, number, percent } from '../format.js';
+import { archiveCard, archiveWarnings } from '../panels/archive.js';
 import { catalogue } from '../panels/catalogue.js';
 import { moveList } from '../panels/moves.js';
 import { stateBadge } from '../panels/sources.js';
@@ -37,14 +38,15 @@ export function source({ id, refresh }) {
       s.library === 'virtual' && h('p.banner.warning', 'This tape library is virtual. Its cartridges are files on one disk, yet each counts as a safe copy.'),
       s.fault && h('p.banner.warning', `Its storage has failed: ${s.fault}. It comes back by itself once that is put right.`),
       s.failure && h('p.banner.warning', `The last copy to it failed: ${s.failure}.`),
+      s.archive && archiveWarnings(s.archive),
       figures(
-        ...s.kind === 'disk' ? [['Streams', number(s.streams), `${percent(s.load)} load`]] : [],
-        ['Stored', bytes(s.stored), `of ${bytes(s.storage)}` + (s.spare ? `, and ${bytes(s.spare)} spare` : '')],
+        ...s.kind !== 'tape' ? [['Streams', number(s.streams), `${percent(s.load)} load`]] : [],
+        ['Stored', bytes(s.stored), (s.archive ? 'in the archive' : `of ${bytes(s.storage)}`) + (s.spare ? `, and ${bytes(s.spare)} spare` : '')],
         ['Replicas', number(s.replicas), `${count(s.moves, 'move')} in flight`],
         ['State', s.state, `since ${date(s.since)}`]),
       tape && tapeLibrary(tape),
       h('div.columns', h('div.stack', map.view(page, sources)),
-        h('div.stack', s.kind === 'disk' && limits(s), card({ heading: 'Latest moves' }, moveList(moves.items, sources)))),
+        h('div.stack', s.archive && archiveCard(s), s.kind !== 'tape' && limits(s), card({ heading: 'Latest moves' }, moveList(moves.items, sources)))),
     ],
   };
 }

@@ -8,7 +8,7 @@ const limit = 25;
 const orders = {
   id: () => 0,
   load: (a, b) => b.load - a.load,
-  storage: (a, b) => b.stored / b.storage - a.stored / a.storage,
+  storage: (a, b) => b.stored / (b.storage || Infinity) - a.stored / (a.storage || Infinity),
 };
 
 export function sources({ draw }) {

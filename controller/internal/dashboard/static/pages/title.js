@@ -49,6 +49,7 @@ export function title({ id, draw }) {
     }),
     view: ({ t, where: { placement, recall }, explanation, asked, moves, sources }) => [
       pageHeading(id, asked.pin && badge('plain', 'pinned'), h('span.note', [duration(t.duration_seconds), bytes(t.size), bitRate(t.bitrate_bps), count(t.copies, 'copy', 'copies')].join(' · '))),
+      t.path && h(t.missing ? 'p.banner.warning' : 'p.note', `It was adopted from ${t.path} on `, sourceLink(t.archive), t.missing ? ', which no longer has this version.' : '.'),
       h('div.columns',
         h('div.stack', screen.view(t, explanation.result, recall), card({ heading: 'Demand and forecast' }, demand(asked))),
         h('div.stack',

@@ -12,11 +12,12 @@ const reasons = {
   drain: 'a source is being drained',
   demand: 'the forecast or a pin needs it',
   extra: 'an extra copy lowers refusals',
-  archive: 'it is not yet safe on tape',
+  archive: 'it is not yet safe in an archive',
   room: 'another copy needs the space',
   unwanted: 'the target no longer has it there',
   corrupt: 'the replica failed its check, or cannot be read',
   reupload: 'the title is being repaired from its original',
+  replaced: 'a newer version has taken its place',
   removed: 'the title was removed',
   stranded: 'a source went away during the copy',
 };

@@ -24,7 +24,8 @@ function load(source) {
   return gauge(count(source.streams, 'stream'), `${percent(source.load)} load`, meter([source.load >= 0.95 ? 'full' : 'load', source.load]));
 }
 
-function storage({ kind, stored, spare, storage: size }) {
+function storage({ kind, stored, spare, storage: size, archive, replicas }) {
+  if (archive) return gauge(bytes(stored), archive.scanning ? 'scanning' : count(replicas, 'title'));
   return gauge(bytes(stored), `of ${bytes(size)}`, meter([kind === 'tape' ? 'tape' : 'stored', stored / size], ['spare', spare / size]));
 }
 

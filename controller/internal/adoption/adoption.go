@@ -1,0 +1,126 @@
+// Package adoption is the leader's side of an archive's scan: it tells the agent
+// what was adopted from it, commits what the agent offers, and prunes what has vanished.
+package adoption
+
+import (
+	"cmp"
+	"context"
+	"slices"
+
+	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/internal/cluster"
+	"example.com/vodplane/internal/storage/manifest"
+	"example.com/vodplane/internal/wire/problem"
+	"example.com/vodplane/internal/wire/protocol"
+)
+
+// Service is safe for concurrent use.
+type Service struct {
+	Store     *state.Store
+	Committer state.Committer
+}
+
+// Adopted lists the titles that came from a source's paths.
+func (s *Service) Adopted(source string) (adopted []protocol.Adopted) {
+	// A stored title never changes, so the rest needs no lock.
+	for _, t := range state.Get(s.Store, func(st *state.State) []*state.Title { return slices.Collect(st.Titles("")) }) {
+		if t.AdoptedFrom == nil || t.AdoptedFrom.Source != source {
+			continue
+		}
+		a := protocol.Adopted{Title: t.ID, Path: t.AdoptedFrom.Path, Version: t.Version, Digest: t.Digest, Replaced: !t.Adopted}
+		if t.LacksOriginal() {
+			a.Copied = t.Replica(source).Class != cluster.Absent || t.Move(source).Op == cluster.Copy
+		} else if t.Adopted {
+			a.Generation = t.AdoptedFrom.Generation
+		}
+		adopted = append(adopted, a)
+	}
+	return adopted
+}
+
+// Adopt commits the offers that can be taken, and says what became of each. If none can, it appends nothing to the log.
+func (s *Service) Adopt(ctx context.Context, offers protocol.Offers) ([]protocol.OfferResult, error) {
+	results, adoptions := make([]protocol.OfferResult, len(offers.Titles)), make([]state.Adoption, len(offers.Titles))
+	change := &state.Adopt{Source: offers.Source, Disk: offers.Disk}
+	var refusal error
+	s.Store.Read(func(st *state.State) {
+		if refusal = change.Check(st); refusal != nil {
+			return
+		}
+		for i, offer := range offers.Titles {
+			var err error
+			if adoptions[i], err = s.adoptionOf(offer); err != nil {
+				results[i] = protocol.OfferResult{Refusal: err.Error(), Final: true}
+			} else if _, err := st.IDFor(offers.Source, adoptions[i]); err != nil {
+				results[i].Refusal = err.Error()
+			} else {
+				change.Titles = append(change.Titles, adoptions[i])
+			}
+		}
+	})
+	if refusal != nil || len(change.Titles) == 0 {
+		return results, refusal
+	}
+	if err := s.Committer.Commit(ctx, change); err != nil {
+		return nil, err
+	}
+	s.Store.Read(func(st *state.State) {
+		for i, a := range adoptions {
+			if results[i].Refusal == "" {
+				results[i] = resultOf(st, offers.Source, a)
+			}
+		}
+	})
+	return results, nil
+}
+
+// adoptionOf checks an offer, and keeps those of its ids that a title may have.
+func (s *Service) adoptionOf(offer protocol.Offer) (state.Adoption, error) {
+	a := state.Adoption{Path: offer.Path, Version: offer.Version, Size: offer.Size}
+	a.Media = state.Media{Entry: offer.Entry, Duration: offer.Duration, BitRate: offer.BitRate, Revenue: 1}
+	if offer.Path == "" || offer.Version.IsZero() || offer.Size <= 0 || offer.Duration <= 0 || offer.BitRate <= 0 {
+		return a, problem.New(problem.Invalid, "it lacks a path, a version, a size, a duration or a bit rate")
+	}
+	var invalid error
+	for _, id := range offer.IDs {
+		if err := state.CheckTitleID(id); err == nil {
+			a.IDs = append(a.IDs, s.Store.TitleID(id)) // another spelling of a used id is used too
+		} else if invalid == nil {
+			invalid = err
+		}
+	}
+	if len(a.IDs) == 0 {
+		return a, cmp.Or[error](invalid, problem.New(problem.Invalid, "it has no name"))
+	}
+	return a, manifest.CheckName(offer.Entry)
+}
+
+func resultOf(st *state.State, source string, a state.Adoption) protocol.OfferResult {
+	id, err := st.IDFor(source, a)
+	switch t := st.Title(id); {
+	case err != nil:
+		return protocol.OfferResult{Refusal: err.Error()}
+	case t == nil || t.Version != a.Version || t.LacksOriginal():
+		return protocol.OfferResult{Refusal: "its title is being moved or removed, so the next scan tries again"}
+	default:
+		return protocol.OfferResult{Title: id, Generation: t.AdoptedFrom.Generation}
+	}
+}
+
+// Prune removes those of some titles that lack their originals on a source, and returns their ids.
+func (s *Service) Prune(ctx context.Context, source string, titles []string) ([]string, error) {
+	if s.Store.Source(source) == nil {
+		return nil, state.UnknownSource(source)
+	}
+	chosen := []string{}
+	for _, id := range titles {
+		if t := s.Store.Title(s.Store.TitleID(id)); t != nil && t.LacksOriginal() && t.AdoptedFrom.Source == source {
+			chosen = append(chosen, t.ID)
+		}
+	}
+	if len(chosen) == 0 {
+		return chosen, nil
+	}
+	err := s.Committer.Commit(ctx, &state.Prune{Source: source, Titles: chosen})
+	return slices.DeleteFunc(chosen, func(id string) bool { return s.Store.Title(id) != nil }), err
+}

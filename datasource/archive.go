@@ -1,0 +1,118 @@
+package datasource
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"time"
+
+	"example.com/vodplane/datasource/internal/archive"
+	"example.com/vodplane/datasource/internal/folder"
+	"example.com/vodplane/datasource/internal/s3"
+	"example.com/vodplane/internal/units"
+	"example.com/vodplane/internal/wire/protocol"
+)
+
+// ArchiveConfig is the settings of a folder or s3 agent. Its limits, and how it paces streams, are those in Config.Disk.
+type ArchiveConfig struct {
+	// Path is a folder agent's library. With FollowLinks it includes what links lead to outside it.
+	Path        string
+	FollowLinks bool
+
+	// An s3 agent's library is what lies below Prefix in Bucket. Without an Endpoint that is at Amazon.
+	Bucket, Prefix, Endpoint, Region string
+	// InstanceRole takes the credentials of the machine or the container from its metadata
+	// address. Otherwise they come from the environment or the shared credentials file.
+	InstanceRole bool
+
+	// ScanInterval is the pause between scans, or zero to scan only at the start and on request.
+	ScanInterval time.Duration
+	// Writable lets the cluster keep copies of other titles below "vodplane/".
+	Writable bool
+	// Copies is how many copies a title in the archive counts as.
+	Copies int
+}
+
+func defaultArchiveConfig() ArchiveConfig {
+	return ArchiveConfig{ScanInterval: 15 * time.Minute, Copies: 1}
+}
+
+// archiveStorage stands for no limit. A store that is full fails the copy that does not fit.
+const archiveStorage = 1_000_000 * units.TB
+
+// A look at a folder is free, but every request to a bucket is billed.
+const folderCheckInterval, bucketCheckInterval = time.Second, 10 * time.Second
+
+func validateArchive(c Config) error {
+	switch {
+	case c.Archive.ScanInterval < 0:
+		return errors.New("--scan-interval cannot be negative")
+	case c.Archive.Copies < 1 || c.Archive.Copies > 100:
+		return errors.New("--copies must be from 1 to 100")
+	}
+	return c.Disk.validateServing()
+}
+
+func validateFolder(c Config) error {
+	switch a := c.Archive; {
+	case a.Path == "":
+		return errors.New("a folder agent needs --path")
+	case a.Bucket != "" || a.Prefix != "" || a.Endpoint != "" || a.InstanceRole:
+		return errors.New("--bucket, --prefix, --endpoint and --instance-role need --kind s3")
+	}
+	_, err := folder.New(c.Archive.Path, c.DataDir)
+	return errors.Join(err, validateArchive(c))
+}
+
+func validateS3(c Config) error {
+	if c.Archive.Path != "" || c.Archive.FollowLinks {
+		return errors.New("--path and --follow-links need --kind folder: a folder in a bucket is --prefix")
+	}
+	_, err := c.Archive.openBucket(nil)
+	return errors.Join(err, validateArchive(c))
+}
+
+func (c ArchiveConfig) openBucket(trouble func(error)) (*s3.Store, error) {
+	return s3.New(s3.Config{Bucket: c.Bucket, Prefix: c.Prefix, Endpoint: c.Endpoint, Region: c.Region, InstanceRole: c.InstanceRole, Trouble: trouble})
+}
+
+func registerArchive(c Config, r *protocol.Registration) {
+	r.Storage, r.Limits, r.Writable, r.Copies = archiveStorage, c.Disk.limits(), c.Archive.Writable, c.Archive.Copies
+}
+
+// preflightFolder refuses a mistyped path before the cluster has listed the source.
+func preflightFolder(c Config) error {
+	info, err := os.Stat(c.Archive.Path)
+	if err != nil {
+		return fmt.Errorf("--path: %w", err)
+	} else if !info.IsDir() {
+		return fmt.Errorf("--path %s is not a folder", c.Archive.Path)
+	}
+	return nil
+}
+
+func (a *Agent) openFolder(c Config) (source, error) {
+	store, err := folder.New(c.Archive.Path, c.DataDir)
+	if err != nil {
+		return nil, err
+	}
+	return a.openArchive(c, store, archive.NewTroubles(a.logger), folderCheckInterval)
+}
+
+func (a *Agent) openS3(c Config) (source, error) {
+	troubles := archive.NewTroubles(a.logger)
+	store, err := c.Archive.openBucket(troubles.Note)
+	if err != nil {
+		return nil, err
+	}
+	return a.openArchive(c, store, troubles, bucketCheckInterval)
+}
+
+func (a *Agent) openArchive(c Config, store archive.Store, troubles *archive.Troubles, checkInterval time.Duration) (source, error) {
+	return archive.Open(archive.Config{
+		DataDir: c.DataDir, Store: store, Troubles: troubles, CheckInterval: checkInterval,
+		Writable: c.Archive.Writable, ScanInterval: c.Archive.ScanInterval, FollowLinks: c.Archive.FollowLinks,
+		Limits: c.Disk.limits(), Idle: c.Disk.StreamIdle, Burst: c.Disk.StreamBurst, Speed: c.Disk.StreamSpeed,
+		ControlPlane: a.controlPlane, Transfer: a.transfer, Metrics: a.metrics, Logger: a.logger,
+	})
+}

@@ -1,0 +1,159 @@
+package archive
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync"
+	"time"
+
+	"golang.org/x/time/rate"
+
+	"example.com/vodplane/internal/clock"
+	"example.com/vodplane/internal/wire/protocol"
+)
+
+const (
+	// troubleMemory is how long the cluster's status shows a fault that has passed.
+	troubleMemory = time.Minute
+	// recheckInterval is how often a store that has failed is checked, and the least pause between any two checks.
+	recheckInterval = time.Second
+	// checkTime is how long the store has to answer a check.
+	checkTime = 5 * time.Second
+)
+
+// Troubles keeps the latest fault of a store. It is safe for concurrent use.
+type Troubles struct {
+	logger   *slog.Logger
+	complain rate.Sometimes
+	noted    chan struct{}
+
+	mu   sync.Mutex
+	last error
+	at   time.Time
+}
+
+// NewTroubles returns a record with no fault.
+func NewTroubles(logger *slog.Logger) *Troubles {
+	return &Troubles{logger: logger, complain: rate.Sometimes{Interval: 10 * time.Second}, noted: make(chan struct{}, 1)}
+}
+
+// Note shows a fault in the cluster's status for a while, and has the store checked.
+func (t *Troubles) Note(err error) {
+	t.complain.Do(func() { t.logger.Warn("the archive has trouble", "error", err) })
+	t.set(err)
+	notify(t.noted)
+}
+
+func (t *Troubles) set(err error) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.last, t.at = err, time.Now()
+}
+
+func (t *Troubles) recent() string {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.last == nil || time.Since(t.at) > troubleMemory {
+		return ""
+	}
+	return fmt.Sprintf("%.500s", t.last)
+}
+
+func notify(c chan struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
+	}
+}
+
+// monitor keeps the source down for as long as its store has failed as a whole.
+func (s *Source) monitor(ctx context.Context) {
+	for ctx.Err() == nil {
+		interval := s.CheckInterval
+		if s.checkStore(ctx) != nil {
+			interval = recheckInterval
+		}
+		next := time.After(interval)
+		clock.Sleep(ctx, recheckInterval)
+		select {
+		case <-ctx.Done():
+		case <-next:
+		case <-s.Troubles.noted:
+		}
+	}
+}
+
+// checkStore returns why the store has failed as a whole, and tells the cluster if that is news.
+func (s *Source) checkStore(ctx context.Context) error {
+	s.health.Lock()
+	defer s.health.Unlock()
+	before, fault := s.ControlPlane.Fault(), s.probeStore(ctx)
+	switch {
+	case ctx.Err() != nil:
+		return ctx.Err()
+	case errors.Is(fault, ErrThrottled) && before == nil: // which the store has noted as a trouble
+	case fault != nil && (before == nil || before.Error() != fault.Error()):
+		s.ControlPlane.SetFault(fault)
+	case fault == nil && before != nil:
+		s.Troubles.set(nil)
+		s.ControlPlane.SetFault(nil)
+		s.scans.request(".", false)
+	}
+	return fault
+}
+
+func (s *Source) probeStore(ctx context.Context) error {
+	expected := s.index.expectsContent()
+	checking, cancel := context.WithTimeout(ctx, checkTime)
+	defer cancel()
+	result := make(chan error, 1)
+	go func() { // a call to a file system that hangs cannot be interrupted
+		empty, err := s.Store.Check(checking)
+		if err == nil && empty && expected && s.index.expectsContent() {
+			err = s.errEmpty()
+		}
+		result <- err
+	}()
+	select {
+	case err := <-result:
+		return err
+	case <-ctx.Done():
+		return ctx.Err()
+	case <-time.After(checkTime + time.Second):
+		return fmt.Errorf("%s has not answered for %s", s.Store, checkTime)
+	}
+}
+
+func (s *Source) errEmpty() error {
+	return fmt.Errorf("%s is empty although it held titles, as when it is not mounted (if it was emptied on purpose, put any file there)", s.Store)
+}
+
+// readFailed deals with an error of reading a replica. Only if the store as a
+// whole is well does a file that is missing count as lost.
+func (s *Source) readFailed(ctx context.Context, r replica, err error) {
+	if err == nil || ctx.Err() != nil {
+		return
+	}
+	s.Troubles.Note(fmt.Errorf("title %q: %w", r.Title, err))
+	if errors.Is(err, ErrChanged) && s.checkStore(context.WithoutCancel(ctx)) == nil {
+		if s.lose(r); r.adopted() {
+			s.scans.request(r.Path, false)
+		}
+	}
+}
+
+// lose forgets replicas whose files have vanished or changed, and tells the cluster. It leaves the store as it is.
+func (s *Source) lose(replicas ...replica) {
+	var c change
+	for _, r := range replicas {
+		c.dropReplicas = append(c.dropReplicas, r.Generation)
+	}
+	if err := s.index.apply(c); err != nil {
+		s.Troubles.Note(err)
+	}
+	for _, r := range replicas {
+		s.ControlPlane.Report(protocol.Outcome{Title: r.Title, Generation: r.Generation, Result: protocol.Lost})
+	}
+}

@@ -1,0 +1,29 @@
+package controlplane
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+	"time"
+
+	"example.com/vodplane/internal/wire/protocol"
+	"example.com/vodplane/internal/wire/rpc"
+)
+
+// adoptTime is what the leader may need for a large list, beyond the usual.
+const adoptTime = 30 * time.Second
+
+// Adopted returns the titles that came from the source's paths.
+func (cp *Client) Adopted(ctx context.Context) ([]protocol.Adopted, error) {
+	return rpc.Do[[]protocol.Adopted](ctx, cp.pool, rpc.Call{Method: http.MethodPost, Path: protocol.AdoptedPath, Wait: adoptTime}, cp.Identity())
+}
+
+// Offer asks the cluster to adopt titles, and returns what became of each.
+func (cp *Client) Offer(ctx context.Context, titles []protocol.Offer) ([]protocol.OfferResult, error) {
+	call := rpc.Call{Method: http.MethodPost, Path: protocol.AdoptPath, Wait: adoptTime}
+	results, err := rpc.Do[[]protocol.OfferResult](ctx, cp.pool, call, protocol.Offers{Identity: cp.Identity(), Titles: titles})
+	if err == nil && len(results) != len(titles) {
+		err = fmt.Errorf("%d offers got %d answers", len(titles), len(results))
+	}
+	return results, err
+}

@@ -1,0 +1,144 @@
+package s3
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"net"
+	"net/http"
+	"net/url"
+	"time"
+
+	"github.com/minio/minio-go/v7"
+
+	"example.com/vodplane/datasource/internal/archive"
+	"example.com/vodplane/internal/clock"
+)
+
+const (
+	// patience is how long a request is tried again while it makes no progress.
+	patience = 10 * time.Second
+	// silenceTime is how long one attempt may hear nothing.
+	silenceTime = 10 * time.Second
+	// The pause between attempts doubles. The client's own never exceeds a second, which does not relieve a store that throttles.
+	firstPause, longestPause = 100 * time.Millisecond, 4 * time.Second
+)
+
+var errSilent = errors.New("it has stopped answering")
+
+// backoff paces the attempts at one request.
+type backoff struct {
+	since time.Time
+	pause time.Duration
+	// last is the latest fault, which says more than that the time ran out.
+	last error
+}
+
+// wait returns nil once it is time to try again after an error, or else why not.
+func (s *Store) wait(ctx context.Context, b *backoff, subject string, err error) error {
+	if ctx.Err() != nil {
+		if b.last == nil && errors.Is(ctx.Err(), context.DeadlineExceeded) {
+			return fmt.Errorf("%s does not answer", s.endpoint)
+		}
+		return cmp.Or(b.last, ctx.Err())
+	}
+	explained, passing := s.explain(subject, err)
+	if !passing {
+		return explained
+	}
+	if b.last == nil {
+		b.since, b.pause = time.Now(), firstPause
+	}
+	b.last = explained
+	s.trouble(explained)
+	if time.Since(b.since) > patience || !clock.Sleep(ctx, b.pause/2+rand.N(b.pause/2)) {
+		return explained
+	}
+	b.pause = min(2*b.pause, longestPause)
+	return nil
+}
+
+// send is retry for a request that shows no progress until it has ended.
+func (s *Store) send(ctx context.Context, subject string, limit time.Duration, attempt func(context.Context) error) error {
+	return s.retry(ctx, subject, limit, func(ctx context.Context, _ func()) error { return attempt(ctx) })
+}
+
+// retry makes a request until it succeeds, fails for good, or has made no progress for too long.
+// An attempt is given up after limit, unless it calls progressed, which says that the next need not start afresh.
+func (s *Store) retry(ctx context.Context, subject string, limit time.Duration, attempt func(ctx context.Context, progressed func()) error) error {
+	var b backoff
+	for {
+		trying, cancel := context.WithCancelCause(ctx)
+		watchdog := time.AfterFunc(limit, func() { cancel(errSilent) })
+		err := attempt(trying, func() {
+			watchdog.Reset(limit)
+			b = backoff{}
+		})
+		if watchdog.Stop(); err != nil && trying.Err() != nil {
+			err = context.Cause(trying)
+		}
+		if cancel(nil); err == nil {
+			return nil
+		}
+		if err := s.wait(ctx, &b, subject, err); err != nil {
+			return err
+		}
+	}
+}
+
+// listing is the subject of a request that names no object. No path is so.
+const listing = ""
+
+// explain says what an error means to an operator, and whether another attempt may succeed.
+// It holds nothing that varies from one request to the next, so the same fault reads the same.
+func (s *Store) explain(subject string, err error) (explained error, passing bool) { //nolint:staticcheck // the error is the result, not a failure
+	about := s.String()
+	if subject != listing {
+		about += "/" + subject
+	}
+	answer, answered := errors.AsType[minio.ErrorResponse](err)
+	code := answer.Code
+	switch {
+	case errors.Is(err, archive.ErrChanged), errors.Is(err, errNoRanges):
+		return err, false
+	case errors.Is(err, errCredentials):
+		return err, false
+	case errors.Is(err, errCut):
+		return fmt.Errorf("%s: %w", about, err), true
+	case !answered:
+		return fmt.Errorf("cannot reach %s: %w", s.endpoint, rootCause(err)), true
+	case code == minio.NoSuchBucket:
+		return fmt.Errorf("there is no bucket %q at %s (%s): check --bucket and --endpoint", s.bucket, s.endpoint, code), false
+	case code == "InvalidObjectState":
+		return fmt.Errorf("%s is in cold storage (%s): %w", subject, code, archive.ErrChanged), false
+	case subject != listing && (code == minio.NoSuchKey || answer.StatusCode == http.StatusPreconditionFailed || answer.StatusCode == http.StatusRequestedRangeNotSatisfiable):
+		return fmt.Errorf("%s: %w", subject, archive.ErrChanged), false
+	case code == "SlowDown", code == "SlowDownRead", code == "SlowDownWrite", answer.StatusCode == http.StatusTooManyRequests,
+		answer.StatusCode == http.StatusServiceUnavailable && code == "503 Service Unavailable" && subject != listing: // a HEAD has no body to say more
+		return fmt.Errorf("%w (%s), so they are sent more slowly", archive.ErrThrottled, code), true
+	case code == "RequestTimeTooSkewed":
+		return fmt.Errorf("%s refuses requests because this machine's clock is wrong (%s)", s.endpoint, code), false
+	case code == minio.AuthorizationHeaderMalformed, code == "PermanentRedirect", answer.StatusCode == http.StatusMovedPermanently:
+		return fmt.Errorf("%s refuses the region (%s: %s): check --region and --endpoint", s.endpoint, code, answer.Message), false
+	case answer.StatusCode == http.StatusForbidden, answer.StatusCode == http.StatusUnauthorized, code == "ExpiredToken", code == "InvalidToken":
+		if s.keys.refused.Store(true); s.keys.anonymous.Load() {
+			return fmt.Errorf("access to %s is denied (%s), and there are no credentials: set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY", about, code), false
+		}
+		return fmt.Errorf("access to %s is denied (%s): check the credentials, and what they permit", about, code), false
+	}
+	return fmt.Errorf("%s answers %d for %s (%s: %.200s)", s.endpoint, answer.StatusCode, about, code, answer.Message),
+		answer.StatusCode >= http.StatusInternalServerError || answer.StatusCode < http.StatusMultipleChoices || code == "RequestTimeout"
+}
+
+// rootCause drops the URL and the addresses from an error of the network.
+func rootCause(err error) error {
+	if op, ok := errors.AsType[*net.OpError](err); ok {
+		return op.Err
+	}
+	if request, ok := errors.AsType[*url.Error](err); ok {
+		return request.Err
+	}
+	return err
+}

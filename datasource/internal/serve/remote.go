@@ -1,0 +1,59 @@
+package serve
+
+import (
+	"io"
+	"maps"
+	"net/http"
+	"strconv"
+	"strings"
+	"time"
+)
+
+// RemoteFile is a file whose every read is a request that costs time and may fail.
+type RemoteFile interface {
+	io.ReadSeekCloser
+	// Begin starts to read length bytes from the present offset, and returns once the first are at hand.
+	Begin(length int64) error
+}
+
+// sendFile answers a request for a file. An error means that nothing was sent.
+func sendFile(w http.ResponseWriter, r *http.Request, file io.ReadSeeker) error {
+	var begun *beginningWriter
+	if remote, ok := file.(RemoteFile); ok && r.Method == http.MethodGet {
+		begun = &beginningWriter{ResponseWriter: w, file: remote}
+		w = begun
+	}
+	// No modification time is given, because it would differ between replicas.
+	http.ServeContent(privateWriter{w}, r, "", time.Time{}, file)
+	if begun == nil || begun.err == nil {
+		return nil
+	}
+	maps.DeleteFunc(w.Header(), func(name string, _ []string) bool { return !strings.HasPrefix(name, "Access-Control-") })
+	return begun.err
+}
+
+// beginningWriter holds a response's head back until its first bytes have come, so that the viewer
+// can still be sent elsewhere. By then http.ServeContent has worked out which bytes are wanted.
+type beginningWriter struct {
+	http.ResponseWriter
+	file RemoteFile
+	err  error
+}
+
+func (w *beginningWriter) WriteHeader(status int) {
+	length, _ := strconv.ParseInt(w.Header().Get("Content-Length"), 10, 64) // an answer that has none needs no bytes
+	severalRanges := strings.HasPrefix(w.Header().Get("Content-Type"), "multipart/")
+	if status < http.StatusMultipleChoices && length > 0 && !severalRanges {
+		w.err = w.file.Begin(length)
+	}
+	if w.err == nil {
+		w.ResponseWriter.WriteHeader(status)
+	}
+}
+
+func (w *beginningWriter) ReadFrom(r io.Reader) (int64, error) {
+	if w.err != nil {
+		return 0, w.err
+	}
+	return io.Copy(w.ResponseWriter, r)
+}

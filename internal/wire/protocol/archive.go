@@ -1,0 +1,84 @@
+package protocol
+
+import (
+	"time"
+
+	"example.com/vodplane/internal/storage/manifest"
+	"example.com/vodplane/internal/units"
+)
+
+// A controller's routes for the agents that adopt. Each takes a POST.
+const (
+	AdoptedPath = "/internal/v1/adopted" // Identity → list of Adopted
+	AdoptPath   = "/internal/v1/adopt"   // Offers → list of OfferResult, in their order
+)
+
+// The routes of an agent that adopts. A ticket follows each.
+const (
+	// ScanPrefix takes a POST of an api.ScanRequest, or a GET with the query
+	// parameter number. Both answer with an api.Scan.
+	ScanPrefix = "/internal/v1/scan/"
+	// ConfirmPrefix takes a GET with a copy's ticket and the title. It
+	// succeeds only if the store has that version at this moment.
+	ConfirmPrefix = "/internal/v1/confirm/"
+)
+
+// Adopted is a title that came from one of a source's paths.
+type Adopted struct {
+	Title   string          `json:"title"`
+	Path    string          `json:"path"`
+	Version manifest.Digest `json:"version,omitzero"`
+	Digest  manifest.Digest `json:"digest,omitzero"`
+	// Generation is that of the replica which is the owner's files, if they count as one.
+	Generation uint64 `json:"generation,omitempty"`
+	// Copied is set if the source has, or is getting, a copy of its own in their place.
+	Copied bool `json:"copied,omitempty"`
+	// Replaced is set if an upload has taken the place of the adopted version.
+	Replaced bool `json:"replaced,omitempty"`
+}
+
+// Offers asks the cluster to adopt some titles.
+type Offers struct {
+	Identity
+	Titles []Offer `json:"titles"`
+}
+
+// Offer is a file or package that a scan has probed.
+type Offer struct {
+	// IDs are the ids that it may get, best first.
+	IDs      []string        `json:"ids"`
+	Path     string          `json:"path"`
+	Version  manifest.Digest `json:"version"`
+	Size     units.Bytes     `json:"size"`
+	Entry    string          `json:"entry"`
+	Duration time.Duration   `json:"duration"`
+	BitRate  units.BitRate   `json:"bitrate"`
+}
+
+// OfferResult names the replica that an offer has become, or says why it has not.
+type OfferResult struct {
+	Title      string `json:"title,omitempty"`
+	Generation uint64 `json:"generation,omitempty"`
+	Refusal    string `json:"refusal,omitempty"`
+	// Final is set if the same offer would always be refused.
+	Final bool `json:"final,omitempty"`
+}
+
+// Archive is the part of a heartbeat that a source which adopts adds.
+type Archive struct {
+	// Location names the folder or the bucket.
+	Location string `json:"location"`
+	// Read counts the bytes read from it since the agent started.
+	Read units.Bytes `json:"read"`
+	// Trouble is what has lately gone wrong with it, short of failing as a whole.
+	Trouble string `json:"trouble,omitempty"`
+	// Scanning is set while a scan runs, which has dealt with Done of the Found titles.
+	Scanning bool `json:"scanning,omitempty"`
+	Found    int  `json:"found,omitempty"`
+	Done     int  `json:"done,omitempty"`
+	// Scanned is when a scan of everything last succeeded, and Skipped how many paths that left out.
+	Scanned time.Time `json:"scanned,omitzero"`
+	Skipped int       `json:"skipped,omitempty"`
+	// ScanFailure says why the last scan failed.
+	ScanFailure string `json:"scan_failure,omitempty"`
+}
