@@ -256,7 +256,7 @@ func TestASeededFaultRunLosesNoAcknowledgedTitle(t *testing.T) {
 		first = release
 	}
 	c := testcluster.NewSeparable(t, first, 3, "--repair-after", "1s", "--plan-period", "2s", "--reoptimise-time", "50ms")
-	c.AddDisks(4, "--max-streams", "10", "--stream-idle", "1s")
+	c.AddDisks(4, "--max-streams", "12", "--stream-idle", "1s")
 	r := &faultRun{Cluster: c, t: t, mixed: mixed, disks: slices.Clone(c.Agents), kept: map[string]int{}, counts: map[string]int{}}
 	c.AddAgent("tape", "--kind", "tape", "--tape-speedup", "2000", "--cartridges", "6", "--cartridge-size", "2GB")
 	r.kept["first"] = len(c.Add(api.NewTitle{ID: "first"}, 50_000))
@@ -266,10 +266,13 @@ func TestASeededFaultRunLosesNoAcknowledgedTitle(t *testing.T) {
 	for i, load := range []struct {
 		pause time.Duration
 		step  func(*rand.Rand)
-	}{{400 * time.Millisecond, r.ingest}, {80 * time.Millisecond, r.play}, {400 * time.Millisecond, r.operate},
-		{100 * time.Millisecond, r.viewers.watch}, {130 * time.Millisecond, r.viewers.watch}, {170 * time.Millisecond, r.viewers.watch}} {
+	}{{400 * time.Millisecond, r.ingest}, {80 * time.Millisecond, r.play}, {400 * time.Millisecond, r.operate}} {
 		rng := rand.New(rand.NewPCG(*faultSeed, uint64(i+1)))
 		stops = append(stops, repeat(t, load.pause, func() { load.step(rng) }))
+	}
+	for i := range 6 {
+		rng := rand.New(rand.NewPCG(*faultSeed, uint64(100+i)))
+		stops = append(stops, repeat(t, time.Duration(i+1)*50*time.Millisecond, func() { r.viewers.watch(rng) }))
 	}
 	rng := rand.New(rand.NewPCG(*faultSeed, 0))
 	r.upgrade(c.Controllers[0], r.disks[0], r.disks[1])

@@ -113,5 +113,5 @@ func (v *gatewayViewers) verify() {
 	if v.counts["gateway plays"] == 0 {
 		v.t.Error("nobody watched through the gateway")
 	}
-	v.t.Logf("the gateway failed over %v times", v.gateway.Metric(failovers))
+	v.t.Logf("the gateway served %d viewers, failed %d, and failed over %v times", v.counts["gateway plays"], v.counts["gateway plays refused"], v.gateway.Metric(failovers))
 }
