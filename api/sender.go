@@ -62,7 +62,9 @@ func (s sender) ingest(ctx context.Context) (manifest.Digest, error) {
 // title under this id is another. If it is the same and has no copy, it sends them.
 func (s sender) compareAndRepair(ctx context.Context) (digest manifest.Digest, repaired bool, err error) {
 	known, err := s.consistent().Title(ctx, s.title.ID)
-	if err == nil && (known.Size != s.files.Size() || known.Digest == "") {
+	if err == nil && known.Digest == "" {
+		return digest, false, problem.New(problem.Conflict, "the id %q is in use for a title that was adopted from %s: choose another id, or replace that title with --replace", known.ID, known.Path)
+	} else if err == nil && known.Size != s.files.Size() {
 		return digest, false, otherContent(s.title.ID)
 	}
 	if digest, err = s.files.Hash(ctx); err != nil || known.Digest != digest.String() || known.Copies > 0 {

@@ -17,6 +17,9 @@ func Finish(title cluster.Title, source string, o cluster.Outcome, f *cluster.Fl
 	if t.Stage == cluster.Fresh && t.Copies(f) >= t.MinCopies {
 		t.Stage = cluster.Kept
 	}
+	if t.Stage == cluster.Superseded && o.Paused {
+		t.SpareUntil = now.Add(longestPause)
+	}
 	t.HoldOnArrival(f, now)
 	return t.Title, true
 }

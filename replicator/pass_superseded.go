@@ -2,9 +2,13 @@ package replicator
 
 import (
 	"slices"
+	"time"
 
 	"example.com/vodplane/internal/cluster"
 )
+
+// longestPause is how long an old version waits for a viewer who has paused. Its space counts as free meanwhile.
+const longestPause = time.Hour
 
 // expire gives up an old version once its viewers have finished. All its replicas
 // stay until then, unless their space is needed, so that a viewer can move between them.
@@ -25,7 +29,9 @@ func (r *round) expire(t *cluster.Title) {
 		return
 	}
 	for _, replica := range t.Replicas {
-		if replica.Class == cluster.Spare && r.budget(replica.Source).Mode != cluster.Maintenance {
+		s := r.budget(replica.Source)
+		awaited := r.Now.Before(t.SpareUntil) && s.ServesViewers() && s.Mode != cluster.Draining
+		if replica.Class == cluster.Spare && !awaited && s.Mode != cluster.Maintenance {
 			r.start(t, cluster.Move{Op: cluster.Erase, Source: replica.Source, Reason: cluster.Replaced}, "")
 		}
 	}

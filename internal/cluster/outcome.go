@@ -24,4 +24,6 @@ type Outcome struct {
 	Result     Result   `json:"result"`
 	Generation uint64   `json:"generation"`
 	Cartridges []string `json:"cartridges,omitempty"`
+	// Paused says of a replica that is Unwatched that a viewer may only have paused.
+	Paused bool `json:"paused,omitempty" level:"2"`
 }

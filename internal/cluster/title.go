@@ -25,6 +25,8 @@ type Title struct {
 	Unarchived bool `json:"unarchived,omitempty"`
 	// HoldUntil keeps the last disk replica for a viewer who will come back.
 	HoldUntil time.Time `json:"hold_until,omitzero"`
+	// SpareUntil keeps the spare replicas of an old version for a viewer who may only have paused.
+	SpareUntil time.Time `json:"spare_until,omitzero" level:"2"`
 	// Adopted is set if this version was found in an archive, and not uploaded.
 	// It is Unhashed until its first whole copy has fixed its digest.
 	Adopted  bool `json:"adopted,omitempty" level:"2"`

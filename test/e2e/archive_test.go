@@ -328,3 +328,104 @@ func TestAnArchiveWaitsForFeatureLevel2AndAReleasedDiskIsGivenNoAdoptedTitle(t *
 	upgrade(c.Agents[0])
 	c.AwaitSource("d1", func(s api.Source) bool { return s.Replicas == 1 })
 }
+
+func TestAnAdoptedTitleGoesToTapeAndComesBackAsTheSameVersion(t *testing.T) {
+	inEachStore(t, func(t *testing.T, r *archiveRig) {
+		data := r.put("film.mp4", clip(t, "film"))
+		r.put("other.mp4", clip(t, "other"))
+		r.start(2)
+		etag := func() string {
+			got := request{URL: r.playURL("film") + "?wait=50s", Follow: true}.Expect(t, http.StatusOK)
+			if !bytes.Equal(got.Body, data) {
+				t.Errorf("the viewer got %v", got)
+			}
+			return got.Header.Get("Etag")
+		}
+		cold := etag()
+		r.cache("film")
+		r.Run("title", "evict", "film")
+		r.Run("source", "maintenance", "d1") // so that the tape's origin is the archive, which knows no digests
+		addTape(r.Cluster, "1000")
+		r.Run("title", "set", "film", "--min-copies", "2")
+		r.awaitHolders("film", "a", "t1")
+		r.Run("title", "set", "film", "--min-copies", "1")
+		r.delete("film.mp4")
+		r.scan()
+		r.awaitHolders("film", "t1")
+		if r.Run("source", "resume", "d1"); etag() != cold {
+			t.Error("the title has another ETag after its recall")
+		}
+	}, inFake)
+}
+
+func TestTitlesThatAreWatchedAreCopiedToADiskAndOthersAreNot(t *testing.T) {
+	t.Parallel()
+	c, dir := testcluster.New(t, binary, 1, "--plan-period", "1s"), t.TempDir()
+	c.AddDisks(1)
+	for _, id := range []string{"popular", "unwatched"} {
+		writeFile(t, dir, id+".mp4", clip(t, id))
+	}
+	c.AddAgent("a", "--kind", "folder", "--path", dir)
+	c.AwaitTitles(2)
+	testenv.Eventually(t, func() error {
+		must(t, testcluster.Play(t.Context(), c.URL()+"/play/popular", clip(t, "popular")))
+		if holders := c.Holders("popular", "active"); len(holders) < 2 {
+			return fmt.Errorf("only %v hold it", holders)
+		}
+		return nil
+	})
+	if holders := c.Holders("unwatched", "active"); len(holders) != 1 {
+		t.Errorf("%v hold the title that nobody watches", holders)
+	}
+}
+
+func TestALibraryOfLinksSaysHowToAdoptIt(t *testing.T) {
+	inEachStore(t, func(t *testing.T, r *archiveRig) {
+		must(t, os.Symlink(filepath.Dir(writeFile(t, t.TempDir(), "film.mp4", clip(t, ""))), filepath.Join(r.dir, "disk2")))
+		r.start(0)
+		r.AwaitFinding("has no title, and its scan skipped 1 path")
+		if out := r.Run("source", "scan", "a"); !strings.Contains(out, "--follow-links") {
+			t.Errorf("the scan says:\n%s", out)
+		}
+		r.agent.Stop()
+		r.start(1, "--follow-links")
+		must(t, testcluster.Play(t.Context(), r.playURL("film"), clip(t, "")))
+	}, inFolder)
+}
+
+func TestARestoredBackupAdoptsTheNewerFilesAgain(t *testing.T) {
+	inEachStore(t, func(t *testing.T, r *archiveRig) {
+		r.put("changed.mp4", clip(t, "old"))
+		r.start(1)
+		backup := filepath.Join(t.TempDir(), "backup")
+		r.Run("cluster", "backup", backup)
+		recut, added := r.put("changed.mp4", clip(t, "a new cut")), r.put("added.mp4", clip(t, "added"))
+		r.scan()
+		r.Run("cluster", "restore", backup)
+		awaitPlay(t, r.playURL("added"), added)
+		awaitPlay(t, r.playURL("changed"), recut)
+	}, inFake)
+}
+
+func TestAnArchiveAgentRefusesSettingsThatCannotWork(t *testing.T) {
+	t.Parallel()
+	dir := t.TempDir()
+	for cause, flags := range map[string][]string{
+		"needs --path":             {"--kind", "folder"},
+		"no such file":             {"--kind", "folder", "--path", filepath.Join(dir, "mistyped")},
+		"is inside --path":         {"--kind", "folder", "--path", dir},
+		"--path needs --kind":      {"--path", dir, "--storage", "1GB"},
+		"needs --bucket":           {"--kind", "s3", "--endpoint", "http://127.0.0.1:0"},
+		"only the bucket's name":   {"--kind", "s3", "--endpoint", "http://127.0.0.1:0", "--bucket", "s3://videos/films"},
+		"--endpoint must be a URL": {"--kind", "s3", "--endpoint", "127.0.0.1:0", "--bucket", "videos"},
+		"--copies must be":         {"--kind", "s3", "--endpoint", "http://127.0.0.1:0", "--bucket", "videos", "--copies", "0"},
+	} {
+		_, stderr, err := binary.Run(t, append([]string{"agent", "--id", "a", "--data-dir", filepath.Join(dir, "data"), "--controllers", "http://127.0.0.1:0"}, flags...)...)
+		if err == nil || !strings.Contains(stderr, cause) {
+			t.Errorf("agent %v: %v: %q; want a failure that names %q", flags, err, stderr, cause)
+		}
+	}
+	if entries, _ := os.ReadDir(dir); len(entries) > 0 {
+		t.Errorf("the folder has %v", entries)
+	}
+}

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"io"
 	"net/http"
-	"slices"
 	"strings"
 	"testing"
 
@@ -14,7 +13,7 @@ import (
 )
 
 func TestViewersOfAReplacedTitleFinishTheOldVersionWhereverItIs(t *testing.T) {
-	c := newCluster(t, 2, "--stream-idle", "2s")
+	c := newCluster(t, 2, "--stream-idle", "1h")
 	title := longFilm("film", 2)
 	title.Revenue = 3
 	old := c.Add(title, longFilmSize)
@@ -46,8 +45,21 @@ func TestViewersOfAReplacedTitleFinishTheOldVersionWhereverItIs(t *testing.T) {
 		t.Errorf("the viewer who stayed was cut off: %v", err)
 	}
 	must(t, c.Client.EndStream(t.Context(), stream.ID))
-	for _, agent := range slices.Clone(c.Agents) {
+	for _, agent := range c.Agents {
 		c.AwaitSource(agent.ID, func(s api.Source) bool { return s.Replicas == 1 && s.Moves == 0 && s.Unknown == 0 })
 	}
 	must(t, testcluster.Play(t.Context(), c.URL()+"/play/film", recut))
+}
+
+func TestAnOldVersionStaysAsASpareForAViewerWhoHasPaused(t *testing.T) {
+	c := newCluster(t, 1, "--stream-idle", "15s") // longer than the old version waits for unused tickets
+	old := c.Add(api.NewTitle{ID: "film", MinCopies: 1}, 5000)
+	viewer := request{URL: startStream(t, c, "film").URL, Header: header{"Range": "bytes=100-199"}, Follow: true}
+	_, err := c.TryAdd(api.NewTitle{ID: "film", Replace: true}, testenv.Content("another cut", 6000))
+	must(t, err)
+	viewer.Expect(t, http.StatusPartialContent)
+	c.AwaitSource("d1", func(s api.Source) bool { return s.Spare == 5000 && s.Stored == 6000 && s.Moves == 0 })
+	if got := viewer.Expect(t, http.StatusPartialContent); !bytes.Equal(got.Body, old[100:200]) {
+		t.Errorf("after the pause the viewer got %v", got)
+	}
 }

@@ -81,6 +81,7 @@ func (s *Server) report(r *http.Request, in protocol.Report) (rpc.None, error) {
 	change := &state.Report{Source: in.Source, Disk: in.Disk, Audit: in.Audit, Since: in.Since}
 	for _, o := range in.Outcomes {
 		outcome := cluster.Outcome{Result: cluster.Result(o.Result), Generation: o.Generation, Cartridges: o.Cartridges}
+		outcome.Paused = o.Paused && s.Store.Live().Level() >= feature.Level2
 		change.Outcomes = append(change.Outcomes, state.Outcome{Title: o.Title, Outcome: outcome, Digest: o.Digest, Version: o.Version, Size: o.Size, Error: o.Error})
 		if o.Result == protocol.Lost || o.Result == protocol.Corrupt || o.Result == protocol.Failed || o.Result == protocol.Unreadable {
 			s.Logger.Warn("a source reports a fault", "source", in.Source, "title", o.Title, "fault", cmp.Or(o.Error, o.Stalled, string(o.Result)))

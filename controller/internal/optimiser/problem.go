@@ -81,6 +81,8 @@ type Title struct {
 	// Stored disks have an active replica or a copy in flight. Spare ones have a
 	// replica that can be reclaimed.
 	Stored, Spare []int
+	// Barred disks are not able to hold it.
+	Barred []int
 }
 
 // allows reports whether holders meet a title's constraints.
@@ -91,7 +93,8 @@ func (p *Problem) allows(title int, holders []int) bool {
 			return false
 		}
 	}
-	return p.safe(title, holders) && containsAll(holders, t.Pins)
+	barred := slices.ContainsFunc(t.Barred, func(j int) bool { return slices.Contains(holders, j) })
+	return !barred && p.safe(title, holders) && containsAll(holders, t.Pins)
 }
 
 // safe reports whether holders meet a title's minimum.

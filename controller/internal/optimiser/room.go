@@ -101,7 +101,8 @@ func (p *Placement) proposes(title int) bool {
 // canTake reports whether a disk could be given a copy of a title, if room were made.
 func (p *Placement) canTake(title, disk int) bool {
 	t, d := &p.Titles[title], &p.Disks[disk]
-	return !d.Closed && d.Storage >= t.Size && (t.Origin != Nowhere || len(t.Target) > 0) && !slices.Contains(p.holders[title], disk)
+	return !d.Closed && d.Storage >= t.Size && (t.Origin != Nowhere || len(t.Target) > 0) &&
+		!slices.Contains(p.holders[title], disk) && !slices.Contains(t.Barred, disk)
 }
 
 // idlest returns the open disks, first those on which more load would cost least.

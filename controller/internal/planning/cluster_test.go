@@ -71,7 +71,11 @@ func (c *rig) carryOut(steps ...cluster.Step) {
 			c.copied += c.Entry(step.Title).Size
 		}
 		outcome := cluster.Outcome{Result: results[move.Op], Generation: move.Generation}
-		c.commit(&state.Report{Source: step.Source, Outcomes: []state.Outcome{{Title: step.Title, Outcome: outcome}}})
+		reported := state.Outcome{Title: step.Title, Outcome: outcome}
+		if t := c.Entry(step.Title); t.Adopted {
+			reported.Version, reported.Digest = t.Version, t.Version
+		}
+		c.commit(&state.Report{Source: step.Source, Outcomes: []state.Outcome{reported}})
 	}
 }
 

@@ -55,7 +55,7 @@ func (r *round) markFixed(t *title) {
 	short, holders := t.MinCopies, make([]*source, 0, 4)
 	for _, replica := range t.Replicas {
 		if s := r.sources[replica.Source]; s.IsArchive() && s.Open() && replica.Class == cluster.Active {
-			short, holders = short-replica.Copies(), append(holders, s)
+			short, holders = short-s.CopiesIn(replica), append(holders, s)
 		}
 	}
 	r.keepReplicas(t, short)
@@ -144,7 +144,7 @@ func pinned(t *title) (pins []*source) {
 // addPins adds the wants that a title's pin lacks, wherever fixed ones leave room for them.
 func (r *round) addPins(t *title, room []units.Bytes) {
 	add := func(s *source) {
-		if s != nil && s.serves() && s.Open() && t.wantOn(s) == nil && room[s.index] >= t.Size {
+		if s != nil && s.serves() && s.Open() && s.CanHold(&t.Title.Title) && t.wantOn(s) == nil && room[s.index] >= t.Size {
 			room[s.index] -= t.Size
 			t.add(s, cluster.Pinned)
 		}
@@ -165,7 +165,7 @@ func (r *round) anyDisk(t *title, room []units.Bytes) (best *source) {
 	}
 	for _, s := range r.disks {
 		switch {
-		case !s.Open() || room[s.index] < t.Size:
+		case !s.Open() || !s.CanHold(&t.Title.Title) || room[s.index] < t.Size:
 		case t.Replica(s.ID).Class != cluster.Absent:
 			return s
 		case best == nil || free(s) > free(best):

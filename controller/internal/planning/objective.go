@@ -147,6 +147,12 @@ func (r *round) describe(t *title, lists *indexLists, severalDomains bool) optim
 		}
 	}
 	d.Spare = lists.take()
+	for i := 0; t.Adopted && i < len(r.disks); i++ {
+		if s := r.disks[i]; !s.CanHold(&t.Title.Title) && t.wantOn(s) == nil {
+			lists.add(s)
+		}
+	}
+	d.Barred = lists.take()
 	// The optimiser knows nothing of an archive's failure domain, so a minimum that is partly there stays put.
 	stays := archived && severalDomains && t.MinCopies > 1
 	d.Pins = wants(func(w want) bool { return w.kind == cluster.Pinned || stays && w.kind == cluster.Minimum })

@@ -37,7 +37,7 @@ func (c Config) OnDemand(s *state.State, title string, balance func(source strin
 	var best *state.Source
 	least := 1.0
 	for _, source := range s.Sources() {
-		if source.IsArchive() || !source.Open() || fromOrigin == 0 || t.Replica(source.ID).Class != cluster.Absent {
+		if source.IsArchive() || !source.Open() || !source.CanHold(&t.Title) || fromOrigin == 0 || t.Replica(source.ID).Class != cluster.Absent {
 			continue
 		}
 		takes := max(min(fromOrigin, copyRate(source)).TimeFor(t.Size), time.Second)

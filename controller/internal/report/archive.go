@@ -32,6 +32,9 @@ func checkArchive(st *state.State, source *state.Source, a *api.Archive, found *
 	}
 	found.addAbout(st.Missing(source.ID), "title has", "titles have", warning, "%s a file that has vanished or changed (%s) on source %s. "+
 		"Only other copies count. To list them, run: vodplane source scan %[3]s, and to remove them add --prune", source.ID)
+	if !a.Scanning && a.Skipped > 0 && st.Usage(source.ID).Replicas == 0 {
+		found.add(notice, "Source %s has no title, and its scan skipped %s. To see why, run: vodplane source scan %[1]s", source.ID, count(a.Skipped, "path", "paths"))
+	}
 	if a.Scanning && a.Done < a.Found {
 		found.add(notice, "Source %s is scanning, and has dealt with %d of %d titles.", source.ID, a.Done, a.Found)
 	}

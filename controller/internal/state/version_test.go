@@ -45,6 +45,14 @@ func TestAReplacedTitleKeepsItsSettingsAndItsOldVersionWaitsForViewers(t *testin
 	}
 	w.expect(w.Watched("m", before.Content()).ID, "a:retiring", "b:spare")
 
+	old = w.Watched("m", before.Content())
+	paused := w.answer(old, old.Move("a"))
+	paused.Outcomes[0].Paused = true
+	w.do(paused)
+	w.settle()
+	w.expect(old.ID, "a:spare", "b:spare")
+
+	w.now = w.now.Add(2 * time.Hour)
 	w.settle()
 	if left := w.OtherVersions("m"); len(left) > 0 || w.Watched("m", before.Content()) != nil || w.Usage("a").Total() != 3 {
 		t.Errorf("left are %+v, and a stores %d", left, w.Usage("a").Total())

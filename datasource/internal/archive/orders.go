@@ -60,8 +60,7 @@ func (s *Source) execute(ctx context.Context, task *tasks.Task) protocol.Outcome
 	case protocol.Copy:
 		return s.takeCopy(ctx, task)
 	case protocol.Retire:
-		_ = s.AwaitUnwatched(ctx, order.Generation, false) // a withdrawn order's outcome is dropped
-		return protocol.Outcome{Result: protocol.Unwatched}
+		return s.Retire(ctx, order)
 	case protocol.Reclaim:
 		return protocol.Outcome{Result: s.reclaim(ctx, order.Generation)}
 	case protocol.Erase:

@@ -209,7 +209,7 @@ func (s *scan) conclude(ctx context.Context, written []replica) error {
 			continue
 		}
 		r, held := s.index.replica(known.Generation)
-		if held && !s.isListed(s.library, r) && errors.Is(s.verify(ctx, r), ErrChanged) {
+		if held && s.isGone(ctx, r) {
 			lost, held = append(lost, r), false
 		}
 		if !held && !s.seen[name] {
@@ -230,6 +230,12 @@ func (s *scan) conclude(ctx context.Context, written []replica) error {
 	s.lose(lost...)
 	s.progress(func(p *api.Scan) { p.Vanished = vanished })
 	return cmp.Or(s.forgetUnseen(), s.checkNamed(vanished))
+}
+
+// isGone reports whether an adopted replica's files have vanished or changed. What a bucket's listing lacks takes no request.
+func (s *scan) isGone(ctx context.Context, r replica) bool {
+	_, isListing := s.library.(*media.Listing)
+	return isListing && !s.isListed(s.library, r) || errors.Is(s.verify(ctx, r), ErrChanged)
 }
 
 // checkNamed tells an operator who has mistyped a path.

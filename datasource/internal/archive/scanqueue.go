@@ -170,6 +170,9 @@ func (s *Source) runScan(ctx context.Context, job *scanJob) (again []string) {
 		if s.metrics.scans.Inc(); job.scope.isAll() {
 			s.metrics.skipped.Set(float64(result.SkippedCount))
 		}
+		if job.scope.isAll() && result.Found == 0 && len(result.Skipped) > 0 {
+			s.Logger.Warn("the scan found no title", "skipped", result.SkippedCount, "first", result.Skipped[0].Path, "reason", result.Skipped[0].Reason)
+		}
 		s.Logger.Info("scanned", "titles", result.Found, "adopted", result.Adopted, "changed", result.Changed, "skipped", result.SkippedCount, "vanished", len(result.Vanished))
 	}
 	return run.unfinished

@@ -44,8 +44,7 @@ func (s *Source) execute(ctx context.Context, task *tasks.Task) protocol.Outcome
 	case protocol.Upload:
 		return s.awaitUpload(ctx, order)
 	case protocol.Retire:
-		_ = s.AwaitUnwatched(ctx, order.Generation, order.ForRoom) // a withdrawn order's outcome is dropped
-		return protocol.Outcome{Result: protocol.Unwatched}
+		return s.Retire(ctx, order)
 	case protocol.Reclaim:
 		return s.reclaim(ctx, order.Generation)
 	case protocol.Erase:

@@ -13,6 +13,7 @@ import (
 	"example.com/vodplane/datasource/internal/pace"
 	"example.com/vodplane/internal/auth/ticket"
 	"example.com/vodplane/internal/cluster/resource"
+	"example.com/vodplane/internal/wire/protocol"
 )
 
 // Errors of Table.Enter.
@@ -45,6 +46,8 @@ type Table struct {
 type replicaStreams struct {
 	// downloaded counts those of the streams that have had the whole title, and have no request open.
 	streams, downloaded int
+	// lapsed is set once a stream has timed out before it had the whole title.
+	lapsed bool
 	// gone is closed and replaced when only those are left.
 	gone chan struct{}
 }
@@ -145,6 +148,7 @@ func (t *Table) Leave(s *Stream, ending Completion) {
 	switch {
 	case s.requests > 0 || s.ctx.Err() != nil:
 	case ending == Stalled:
+		t.replicaStreams[s.generation].lapsed = true
 		t.stop(s)
 	case ending == SentWhole:
 		s.downloaded = 1
@@ -163,6 +167,9 @@ func (t *Table) checkIdle(s *Stream) {
 	case rest > 0:
 		s.timer.Reset(rest)
 	default:
+		if s.downloaded == 0 {
+			t.replicaStreams[s.generation].lapsed = true
+		}
 		t.stop(s)
 	}
 }
@@ -259,6 +266,17 @@ func (t *Table) AwaitUnwatched(ctx context.Context, generation uint64, skipDownl
 		}
 	}
 	return ctx.Err()
+}
+
+// Retire is AwaitUnwatched for an order to retire a replica, and returns that order's outcome.
+func (t *Table) Retire(ctx context.Context, order protocol.Order) protocol.Outcome {
+	t.mu.Lock()
+	audience := t.replicaStreams[order.Generation]
+	t.mu.Unlock()
+	_ = t.AwaitUnwatched(ctx, order.Generation, order.ForRoom) // a withdrawn order's outcome is dropped
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return protocol.Outcome{Result: protocol.Unwatched, Paused: audience != nil && audience.lapsed}
 }
 
 // Used returns what the streams take.

@@ -52,6 +52,8 @@ type Outcome struct {
 	// Unreachable lists those of them that did not answer at all.
 	Stalled     string   `json:"stalled,omitempty"`
 	Unreachable []string `json:"unreachable,omitempty"`
+	// Paused says of a replica that is Unwatched that a viewer left it early, and may only have paused.
+	Paused bool `json:"paused,omitempty"`
 	// Origin is the source that sent the end of a replica that was Copied.
 	Origin string `json:"origin,omitempty"`
 }

@@ -49,7 +49,9 @@ type Fault func(w http.ResponseWriter, r *http.Request, next http.Handler)
 // NewFakeBucket returns a bucket in this process, which checks no signatures.
 func NewFakeBucket(t testing.TB) *Bucket {
 	t.Helper()
-	server := httptest.NewServer(gofakes3.New(s3mem.New()).Server())
+	server := httptest.NewUnstartedServer(gofakes3.New(s3mem.New()).Server())
+	server.Config.ErrorLog = log.New(io.Discard, "", 0) // it complains of every reader who hangs up
+	server.Start()
 	t.Cleanup(server.Close)
 	return newBucket(t, server.URL)
 }
