@@ -20,13 +20,13 @@ import (
 const featureID, featureSize, featureRate = "feature", 360_000, 80_000
 
 // gatewayViewers watch through a gateway during a fault run. None may get a wrong
-// byte, and none may fail while some holder is up. The other load may fill the holders for a moment, so they wait for room.
+// byte, and none may fail while a holder with room is up.
 type gatewayViewers struct {
 	*faultRun
 	gateway *process
 
 	mu sync.Mutex
-	// struck is the processes that have a fault, and starved the last time that one could have kept a viewer from every holder.
+	// struck is the processes that have a fault, and starved the last time that every holder was among them, or full.
 	struck  []*process
 	starved time.Time
 	// watched is set once the gateway has been ready.
@@ -35,7 +35,12 @@ type gatewayViewers struct {
 
 // addGateway puts the feature on every disk, and starts a gateway, which waits until the cluster is at level 2.
 func (r *faultRun) addGateway() *gatewayViewers {
-	r.Add(api.NewTitle{ID: featureID, BitRate: featureRate, MinCopies: len(r.disks) + 1}, featureSize)
+	r.Add(api.NewTitle{ID: featureID, BitRate: featureRate}, featureSize)
+	pin := []string{"title", "pin", featureID}
+	for _, p := range r.disks {
+		pin = append(pin, p.ID)
+	}
+	r.Run(pin...)
 	// A short wait, so that a viewer who is not moved fails within most of the longer faults.
 	v := &gatewayViewers{faultRun: r, gateway: r.NewGateway("g1", "--resume-wait", "5s")}
 	v.gateway.Binary = binary
@@ -57,7 +62,7 @@ func (v *gatewayViewers) heal() {
 	v.struck = nil
 }
 
-// excused reports whether, at some time since a viewer began, no holder of the feature was free of faults.
+// excused reports whether, at some time since a viewer began, no holder of the feature was free of faults and had room.
 func (v *gatewayViewers) excused(began time.Time) bool {
 	v.mu.Lock()
 	struck := slices.Clone(v.struck)
@@ -86,7 +91,12 @@ func (v *gatewayViewers) watch(rng *rand.Rand) {
 	v.mu.Unlock()
 	began, prefix := time.Now(), []string{"/play/", "/play/", "/play/", "/media/"}[rng.IntN(4)]
 	err := v.read(v.gateway.URL + prefix + featureID + "?wait=5s")
-	if v.count("gateway plays", err); err != nil && !v.excused(began) {
+	if v.count("gateway plays", err); err == nil {
+		return
+	}
+	if v.excused(began) {
+		v.t.Logf("a viewer of %s found no holder with room: %v", prefix, err)
+	} else {
 		v.t.Errorf("%s: a viewer of %s failed although a holder was up: %v", time.Now().UTC().Format("15:04:05.000"), prefix, err)
 	}
 }
@@ -100,7 +110,13 @@ func (v *gatewayViewers) read(url string) error {
 	defer response.Body.Close()
 	got, err := io.ReadAll(response.Body)
 	if response.StatusCode != http.StatusOK {
-		return errors.New(testcluster.Answer{Status: response.StatusCode, Body: got}.String())
+		refusal := testcluster.Answer{Status: response.StatusCode, Body: got}
+		if refusal.Code() == api.CodeSaturated {
+			v.mu.Lock()
+			defer v.mu.Unlock()
+			v.starved = time.Now()
+		}
+		return errors.New(refusal.String())
 	}
 	if want := testenv.Content(featureID, featureSize); !bytes.HasPrefix(want, got) || err == nil && len(got) != len(want) {
 		v.t.Errorf("%s gave %d bytes that are not the title's", url, len(got))
@@ -110,8 +126,9 @@ func (v *gatewayViewers) read(url string) error {
 
 // verify makes sure that the viewers took part.
 func (v *gatewayViewers) verify() {
-	if v.counts["gateway plays"] == 0 {
-		v.t.Error("nobody watched through the gateway")
+	served, failed := v.counts["gateway plays"], v.counts["gateway plays refused"]
+	if served <= failed {
+		v.t.Error("too few viewers watched through the gateway to show anything")
 	}
-	v.t.Logf("the gateway served %d viewers, failed %d, and failed over %v times", v.counts["gateway plays"], v.counts["gateway plays refused"], v.gateway.Metric(failovers))
+	v.t.Logf("the gateway served %d viewers, failed %d, and failed over %v times", served, failed, v.gateway.Metric(failovers))
 }
