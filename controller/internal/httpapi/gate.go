@@ -111,7 +111,7 @@ func (s *Server) forward(w http.ResponseWriter, r *http.Request, term *consensus
 			p.Out.Header.Del("Origin") // checked here, against this controller's host
 		},
 		ModifyResponse: func(response *http.Response) error {
-			if rpc.FromGateway(response) {
+			if rpc.FromProxy(response) {
 				return errors.New(response.Status)
 			}
 			return nil

@@ -48,7 +48,7 @@ func (cp *Client) explainRegistration(err error) error {
 	case cp.Registration.Other == "":
 	case problem.Is(err, problem.NotFound):
 		return fmt.Errorf("%w: a controller is too old for a source of kind %s", errLevel, cp.Registration.Kind())
-	case problem.Is(err, problem.Unavailable) && !rpc.IsFromGateway(err):
+	case problem.Is(err, problem.Unavailable) && !rpc.IsFromProxy(err):
 		return fmt.Errorf("%w: %w", errLevel, err)
 	}
 	return err

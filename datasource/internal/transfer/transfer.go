@@ -40,7 +40,7 @@ func (e noAnswer) Unwrap() error { return e.error }
 // isUnreachable reports whether a request failed on its way to the origin, or at a proxy in front of it.
 func isUnreachable(err error) bool {
 	_, unanswered := errors.AsType[noAnswer](err)
-	return unanswered || rpc.IsFromGateway(err)
+	return unanswered || rpc.IsFromProxy(err)
 }
 
 // explain marks a request's error, and cuts it short where it repeats the ticket, as a proxy's error page may.

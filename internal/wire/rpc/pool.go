@@ -142,7 +142,7 @@ func (p *Pool) Stream(ctx context.Context, call Call, read func(io.Reader) error
 	for {
 		var failures []error
 		var leaderless error
-		var gateway bool // a load balancer may choose another controller next time
+		var proxied bool // a load balancer may choose another controller next time
 		urls := p.inOrder()
 		for i, base := range urls {
 			limit := attemptTime
@@ -155,8 +155,8 @@ func (p *Pool) Stream(ctx context.Context, call Call, read func(io.Reader) error
 			watched := len(urls) > 1 && !call.Once && limit == attemptTime
 			err := p.attempt(ctx, base, call, limit+call.Wait, watched, read)
 			_, answered := errors.AsType[*problem.Error](err)
-			if IsFromGateway(err) {
-				answered, gateway = false, true
+			if IsFromProxy(err) {
+				answered, proxied = false, true
 			}
 			switch {
 			case ctx.Err() != nil && err != nil:
@@ -172,7 +172,7 @@ func (p *Pool) Stream(ctx context.Context, call Call, read func(io.Reader) error
 				failures = append(failures, fmt.Errorf("cannot reach %s: %w", base, err))
 			}
 		}
-		passing := leaderless != nil || gateway
+		passing := leaderless != nil || proxied
 		if !passing || call.Once || time.Now().After(giveUp) || !clock.Sleep(ctx, 100*time.Millisecond) {
 			return cmp.Or(leaderless, errors.Join(failures...))
 		}
@@ -242,8 +242,8 @@ func Send(client *http.Client, request *http.Request) (*http.Response, error) {
 	}
 	if response.StatusCode >= http.StatusMultipleChoices {
 		defer response.Body.Close()
-		if FromGateway(response) {
-			return nil, gatewayError{problem.Read(response)}
+		if FromProxy(response) {
+			return nil, proxyError{problem.Read(response)}
 		}
 		return nil, problem.Read(response)
 	}

@@ -8,9 +8,9 @@ import (
 	"example.com/vodplane/internal/wire/problem"
 )
 
-// FromGateway reports whether a response is a proxy's word that the process
+// FromProxy reports whether a response is a proxy's word that the process
 // behind it did not answer. A process's own 503 is a problem document.
-func FromGateway(response *http.Response) bool {
+func FromProxy(response *http.Response) bool {
 	switch status := response.StatusCode; status {
 	case http.StatusBadGateway, http.StatusGatewayTimeout:
 		return true
@@ -19,14 +19,14 @@ func FromGateway(response *http.Response) bool {
 	}
 }
 
-// IsFromGateway reports whether an error of Send stands for a response that is FromGateway.
-func IsFromGateway(err error) bool {
-	_, ok := errors.AsType[gatewayError](err)
+// IsFromProxy reports whether an error of Send stands for a response that is FromProxy.
+func IsFromProxy(err error) bool {
+	_, ok := errors.AsType[proxyError](err)
 	return ok
 }
 
-// gatewayError is a response that is FromGateway.
-type gatewayError struct{ cause *problem.Error }
+// proxyError is a response that is FromProxy.
+type proxyError struct{ cause *problem.Error }
 
-func (e gatewayError) Error() string { return e.cause.Error() }
-func (e gatewayError) Unwrap() error { return e.cause }
+func (e proxyError) Error() string { return e.cause.Error() }
+func (e proxyError) Unwrap() error { return e.cause }
