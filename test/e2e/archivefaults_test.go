@@ -80,7 +80,7 @@ func TestAnUnmountedFolderTakesItsSourceDownAndLosesNothing(t *testing.T) {
 }
 
 func TestABucketThatFailsAsAWholeGivesItsCauseAndLosesNothing(t *testing.T) {
-	inEachStore(t, func(t *testing.T, r *archiveRig) {
+	inEachStore(t, func(_ *testing.T, r *archiveRig) {
 		cold := r.startWithWarmAndCold()
 		r.bucket.SetFault(func(http.ResponseWriter, *http.Request, http.Handler) { panic(http.ErrAbortHandler) })
 		r.survive("cannot reach "+r.bucket.URL, cold, func() { r.bucket.SetFault(nil) })

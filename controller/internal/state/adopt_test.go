@@ -103,3 +103,13 @@ func TestAnArchiveTakesUploadsOnlyIfWritableAndCountsAsItsCopies(t *testing.T) {
 		w.expect("m", c.want...)
 	}
 }
+
+func TestATitleThatIsAdoptedWhileItsSourceIsDownSettlesOnceThatIsUp(t *testing.T) {
+	w := newWorld(t)
+	w.addArchive(Register{ID: "s"})
+	w.down("s")
+	w.adoptFile("m.mp4", "one", "m")
+	if w.up("s"); !w.Title("m").Settled(w.Fleet()) {
+		t.Errorf("the title is %+v", w.Title("m"))
+	}
+}

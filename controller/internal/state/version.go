@@ -106,9 +106,9 @@ func (s *State) replace(current *Title, next Title, now time.Time) {
 	s.putNew(next)
 }
 
-// putNew stores a version that has just got its first replica.
+// putNew stores a version that has just got its first replica. Nobody waits for the minimum of an adopted one.
 func (s *State) putNew(t Title) {
-	if t.Stage = cluster.Fresh; t.Copies(s.fleet) >= t.MinCopies {
+	if t.Stage = cluster.Fresh; t.Adopted || t.Copies(s.fleet) >= t.MinCopies {
 		t.Stage = cluster.Kept
 	}
 	s.putTitle(t)

@@ -122,7 +122,8 @@ func (q *scanQueue) status() protocol.Archive {
 // keepScanning scans at the start, at each interval, and when asked to.
 func (s *Source) keepScanning(ctx context.Context) {
 	s.scans.request(".", false)
-	for s.ControlPlane.Ready() != nil && s.ControlPlane.Fault() == nil && clock.Sleep(ctx, 10*time.Millisecond) {
+	for ctx.Err() == nil && s.ControlPlane.Ready() != nil && s.ControlPlane.Fault() == nil {
+		clock.Sleep(ctx, 10*time.Millisecond) // until the first audit
 	}
 	var due, retry <-chan time.Time
 	var again []string

@@ -44,7 +44,7 @@ func (s *Store) wait(ctx context.Context, b *backoff, subject string, err error)
 		}
 		return cmp.Or(b.last, ctx.Err())
 	}
-	explained, passing := s.explain(subject, err)
+	passing, explained := s.explain(subject, err)
 	if !passing {
 		return explained
 	}
@@ -91,9 +91,9 @@ func (s *Store) retry(ctx context.Context, subject string, limit time.Duration, 
 // listing is the subject of a request that names no object. No path is so.
 const listing = ""
 
-// explain says what an error means to an operator, and whether another attempt may succeed.
+// explain says whether another attempt may succeed after an error, and what it means to an operator.
 // It holds nothing that varies from one request to the next, so the same fault reads the same.
-func (s *Store) explain(subject string, err error) (explained error, passing bool) { //nolint:staticcheck // the error is the result, not a failure
+func (s *Store) explain(subject string, err error) (passing bool, explained error) {
 	about := s.String()
 	if subject != listing {
 		about += "/" + subject
@@ -101,35 +101,33 @@ func (s *Store) explain(subject string, err error) (explained error, passing boo
 	answer, answered := errors.AsType[minio.ErrorResponse](err)
 	code := answer.Code
 	switch {
-	case errors.Is(err, archive.ErrChanged), errors.Is(err, errNoRanges):
-		return err, false
-	case errors.Is(err, errCredentials):
-		return err, false
+	case errors.Is(err, archive.ErrChanged), errors.Is(err, errNoRanges), errors.Is(err, errCredentials):
+		return false, err
 	case errors.Is(err, errCut):
-		return fmt.Errorf("%s: %w", about, err), true
+		return true, fmt.Errorf("%s: %w", about, err)
 	case !answered:
-		return fmt.Errorf("cannot reach %s: %w", s.endpoint, rootCause(err)), true
+		return true, fmt.Errorf("cannot reach %s: %w", s.endpoint, rootCause(err))
 	case code == minio.NoSuchBucket:
-		return fmt.Errorf("there is no bucket %q at %s (%s): check --bucket and --endpoint", s.bucket, s.endpoint, code), false
+		return false, fmt.Errorf("there is no bucket %q at %s (%s): check --bucket and --endpoint", s.bucket, s.endpoint, code)
 	case code == "InvalidObjectState":
-		return fmt.Errorf("%s is in cold storage (%s): %w", subject, code, archive.ErrChanged), false
+		return false, fmt.Errorf("%s is in cold storage (%s): %w", subject, code, archive.ErrChanged)
 	case subject != listing && (code == minio.NoSuchKey || answer.StatusCode == http.StatusPreconditionFailed || answer.StatusCode == http.StatusRequestedRangeNotSatisfiable):
-		return fmt.Errorf("%s: %w", subject, archive.ErrChanged), false
+		return false, fmt.Errorf("%s: %w", subject, archive.ErrChanged)
 	case code == "SlowDown", code == "SlowDownRead", code == "SlowDownWrite", answer.StatusCode == http.StatusTooManyRequests,
 		answer.StatusCode == http.StatusServiceUnavailable && code == "503 Service Unavailable" && subject != listing: // a HEAD has no body to say more
-		return fmt.Errorf("%w (%s), so they are sent more slowly", archive.ErrThrottled, code), true
+		return true, fmt.Errorf("%w (%s), so they are sent more slowly", archive.ErrThrottled, code)
 	case code == "RequestTimeTooSkewed":
-		return fmt.Errorf("%s refuses requests because this machine's clock is wrong (%s)", s.endpoint, code), false
+		return false, fmt.Errorf("%s refuses requests because this machine's clock is wrong (%s)", s.endpoint, code)
 	case code == minio.AuthorizationHeaderMalformed, code == "PermanentRedirect", answer.StatusCode == http.StatusMovedPermanently:
-		return fmt.Errorf("%s refuses the region (%s: %s): check --region and --endpoint", s.endpoint, code, answer.Message), false
+		return false, fmt.Errorf("%s refuses the region (%s: %s): check --region and --endpoint", s.endpoint, code, answer.Message)
 	case answer.StatusCode == http.StatusForbidden, answer.StatusCode == http.StatusUnauthorized, code == "ExpiredToken", code == "InvalidToken":
 		if s.keys.refused.Store(true); s.keys.anonymous.Load() {
-			return fmt.Errorf("access to %s is denied (%s), and there are no credentials: set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY", about, code), false
+			return false, fmt.Errorf("access to %s is denied (%s), and there are no credentials: set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY", about, code)
 		}
-		return fmt.Errorf("access to %s is denied (%s): check the credentials, and what they permit", about, code), false
+		return false, fmt.Errorf("access to %s is denied (%s): check the credentials, and what they permit", about, code)
 	}
-	return fmt.Errorf("%s answers %d for %s (%s: %.200s)", s.endpoint, answer.StatusCode, about, code, answer.Message),
-		answer.StatusCode >= http.StatusInternalServerError || answer.StatusCode < http.StatusMultipleChoices || code == "RequestTimeout"
+	passing = answer.StatusCode >= http.StatusInternalServerError || answer.StatusCode < http.StatusMultipleChoices || code == "RequestTimeout"
+	return passing, fmt.Errorf("%s answers %d for %s (%s: %.200s)", s.endpoint, answer.StatusCode, about, code, answer.Message)
 }
 
 // rootCause drops the URL and the addresses from an error of the network.

@@ -26,8 +26,12 @@ import (
 	"example.com/vodplane/internal/testenv"
 )
 
-// BucketName is that of every Bucket, and AccessKey and SecretKey open it.
-const BucketName, AccessKey, SecretKey = "videos", "tester", "only-for-tests"
+// The name of every Bucket, and the keys that open it.
+const (
+	BucketName = "videos"
+	AccessKey  = "tester"
+	SecretKey  = "only-for-tests"
+)
 
 // Bucket is a bucket on loopback. Agents reach it through a proxy that counts requests and can make faults.
 type Bucket struct {
