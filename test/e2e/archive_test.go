@@ -429,3 +429,18 @@ func TestAnArchiveAgentRefusesSettingsThatCannotWork(t *testing.T) {
 		t.Errorf("the folder has %v", entries)
 	}
 }
+
+func TestOneCommandFindsVanishedFilesAndPrunesThem(t *testing.T) {
+	inEachStore(t, func(t *testing.T, r *archiveRig) {
+		const files = 2500 // several reports' worth
+		original := writeFile(t, r.dir, "kept.mp4", clip(t, ""))
+		must(t, os.Mkdir(filepath.Join(r.dir, "gone"), 0o750))
+		for i := range files {
+			must(t, os.Link(original, filepath.Join(r.dir, "gone", fmt.Sprint(i, ".mp4"))))
+		}
+		r.start(files + 1)
+		must(t, os.RemoveAll(filepath.Join(r.dir, "gone")))
+		r.scan("--prune", "--yes")
+		wantTitles(t, r.Cluster, "kept")
+	}, inFolder)
+}

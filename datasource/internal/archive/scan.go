@@ -229,7 +229,8 @@ func (s *scan) conclude(ctx context.Context, written []replica) error {
 	}
 	s.lose(lost...)
 	s.progress(func(p *api.Scan) { p.Vanished = vanished })
-	return cmp.Or(s.forgetUnseen(), s.checkNamed(vanished))
+	// A prune may follow at once, and removes only what the cluster knows to be lost.
+	return cmp.Or(s.ControlPlane.Flush(ctx), s.forgetUnseen(), s.checkNamed(vanished))
 }
 
 // isGone reports whether an adopted replica's files have vanished or changed. What a bucket's listing lacks takes no request.

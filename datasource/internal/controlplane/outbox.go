@@ -2,6 +2,7 @@ package controlplane
 
 import (
 	"context"
+	"fmt"
 	"slices"
 	"sync"
 
@@ -19,6 +20,8 @@ type outbox struct {
 	mu       sync.Mutex
 	outcomes []protocol.Outcome
 	wake     chan struct{}
+	// delivered counts those that it has acknowledged.
+	delivered int
 }
 
 // Report queues an outcome for the leader. Outcomes arrive in order, at least once.
@@ -32,11 +35,30 @@ func (cp *Client) Report(outcome protocol.Outcome) {
 	}
 }
 
+// Flush waits until the leader has the outcomes that were reported so far.
+func (cp *Client) Flush(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, adoptTime)
+	defer cancel()
+	delivered, waiting := cp.outbox.counts()
+	for goal := delivered + waiting; delivered < goal; delivered, _ = cp.outbox.counts() {
+		if !clock.Sleep(ctx, retryTime/10) {
+			return fmt.Errorf("the leader has not taken the agent's report within %s", adoptTime)
+		}
+	}
+	return nil
+}
+
+func (o *outbox) counts() (delivered, waiting int) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	return o.delivered, len(o.outcomes)
+}
+
 // next drops the outcomes that were delivered, and returns the batch that follows.
 func (o *outbox) next(delivered int) []protocol.Outcome {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	o.outcomes = o.outcomes[delivered:]
+	o.outcomes, o.delivered = o.outcomes[delivered:], o.delivered+delivered
 	return slices.Clone(o.outcomes[:min(len(o.outcomes), maxReport)])
 }
 
