@@ -2,6 +2,8 @@ package main
 
 import (
 	"log/slog"
+	"os"
+	"runtime/debug"
 
 	"github.com/spf13/cobra"
 
@@ -12,6 +14,10 @@ func newGatewayCommand() *cobra.Command {
 	c := gateway.DefaultConfig()
 	cmd := newDaemonCommand("gateway", "Run a gateway, which relays streams and hides the loss of an agent", slog.LevelInfo, func(cmd *cobra.Command, logger *slog.Logger) error {
 		c.Logger = logger
+		// With TLS most of the heap is the buffers of open connections, and Go's default would let it double.
+		if c.Secrets != "" && os.Getenv("GOGC") == "" {
+			debug.SetGCPercent(40)
+		}
 		daemon, err := gateway.New(c)
 		if err != nil {
 			return err

@@ -19,7 +19,8 @@ import (
 )
 
 const (
-	bufferSize = 64 << 10
+	// bufferSize is two TLS records. On a busy machine many responses hold a buffer at once.
+	bufferSize = 32 << 10
 	// faultTime is how long the cluster's status shows that a response was given up.
 	faultTime = 5 * time.Minute
 )
