@@ -44,20 +44,21 @@ func (r *round) recallRoom(t *cluster.Title, d copyRequest, candidates []*source
 
 // recallsMayHold reports whether a recall stays within recallShare if it displaces
 // a copy of some worth. The first always does. Held against that copy are the
-// lesser ones that cannot give way now, because they are on their way to a viewer
-// or have one who does not make up the difference, and the better ones that have
-// been retired to make room. In a large fleet the candidates stand for all disks.
+// better ones that have been retired to make room, and the lesser ones that cannot
+// give way now: those on their way to a viewer, and those no better than a recall
+// whose viewer does not make up the difference. In a large fleet the candidates
+// stand for all disks.
 func (r *round) recallsMayHold(t *cluster.Title, own, displaced float64, candidates []*sourceBudget) bool {
 	if len(r.open) <= sampleSize {
 		candidates = r.openBudgets()
 	}
-	held, storage := r.recalled, units.Bytes(0)
+	held, storage, withViewer := r.recalled, units.Bytes(0), own+r.ViewerWorth(t)
 	for _, s := range candidates {
 		storage += s.Storage
 		queue := r.queue(s)
 		for _, list := range [][]victim{queue.sorted, queue.rest} {
 			for _, v := range list {
-				if r.holdsAgainst(v, s, own, displaced) {
+				if r.holdsAgainst(v, s, own, withViewer, displaced) {
 					held += v.title.Size
 				}
 			}
@@ -66,7 +67,7 @@ func (r *round) recallsMayHold(t *cluster.Title, own, displaced float64, candida
 	return held == 0 || held+t.Size <= storage/recallShare
 }
 
-func (r *round) holdsAgainst(v victim, s *sourceBudget, own, displaced float64) bool {
+func (r *round) holdsAgainst(v victim, s *sourceBudget, own, withViewer, displaced float64) bool {
 	switch t := v.title; {
 	case v.rank == rankStillWatched:
 		return v.worth > own && t.Move(s.ID).Reason == cluster.ForRoom
@@ -75,6 +76,6 @@ func (r *round) holdsAgainst(v victim, s *sourceBudget, own, displaced float64) 
 	case t.Move(s.ID).Op == cluster.Copy:
 		return t.Move(s.ID).Reason == cluster.ForViewer
 	default:
-		return t.Held(r.Now) || r.Watched(t.ID, s.ID) && v.worth+r.ViewerWorth(t) < displaced
+		return t.Held(r.Now) || v.worth <= withViewer && v.worth+r.ViewerWorth(t) < displaced && r.Watched(t.ID, s.ID)
 	}
 }

@@ -223,3 +223,34 @@ func TestManyTicketsLapseInOrderAndAnyCanBeReleased(t *testing.T) {
 		}
 	}
 }
+
+func TestAReplicaThatRetiresToMakeRoomTakesViewersOnlyIfNoOtherDiskHasTheTitle(t *testing.T) {
+	for why, second := range map[cluster.Reason]string{cluster.Unwanted: "reclaim b", cluster.ForRoom: "saturated"} {
+		f := newFixture(Config{})
+		f.disks(1, "a", "b")
+		title := cluster.Title{
+			ID: "film", Replicas: append(active("a"), cluster.Replica{Source: "b", Class: cluster.Retiring}),
+			Moves: []cluster.Move{{Op: cluster.Retire, Source: "b", Reason: why}},
+		}
+		f.TitleChanged("film", &state.Title{Title: title})
+		f.expect(t, "a", second)
+		if title.Replicas = title.Replicas[1:]; why == cluster.ForRoom {
+			f.TitleChanged("film", &state.Title{Title: title})
+			f.expect(t, "reclaim b")
+		}
+	}
+}
+
+func TestAReplicaIsWatchedUntilItsViewersHaveLeftOrMustHaveFinished(t *testing.T) {
+	f := newFixture(Config{})
+	f.disks(9, "a", "b")
+	f.title("film", state.Media{Duration: time.Hour}, active("a")...)
+	f.expect(t, "a", "a")
+	f.RecordDeparture("film", "a")
+	if watched := f.WatchedAt(f.now); !watched("film", "a") || watched("film", "b") || f.WatchedAt(f.now.Add(time.Hour))("film", "a") {
+		t.Error("one viewer should be left on a, for an hour")
+	}
+	if f.RecordDeparture("film", "a"); f.WatchedAt(f.now)("film", "a") {
+		t.Error("it is watched after both have left")
+	}
+}

@@ -49,12 +49,32 @@ func (m *Model) At(now time.Time) *Forecast {
 			f.perCount[i][k] = m.Tiers[i].weight(k) / f.exposure[k]
 		}
 	}
+	f.setLasting(m)
+	return f
+}
+
+// setLasting scales all weights alike, so that the titles' forecasts add up to the
+// rate that has been counted. Learned weights miss that by some per cent, which
+// near a cluster's limit would be an error of ten times in its refusals.
+func (f *Forecast) setLasting(m *Model) {
+	var counted, foreseen float64
+	left := fading(f.now.Sub(m.Latest))
 	for i := range m.Tiers {
+		var rate, weights float64
 		for k, weight := range m.Tiers[i].lastingWeights() {
 			f.perCountLasting[i][k] = weight / f.exposure[k]
+			rate, weights = rate+m.Tiers[i].Counts[k]*left[k]*f.perCountLasting[i][k], weights+weight
+		}
+		counted, foreseen = counted+rate/weights, foreseen+rate
+	}
+	if foreseen == 0 {
+		return
+	}
+	for i := range f.perCountLasting {
+		for k := range scales {
+			f.perCountLasting[i][k] *= counted / foreseen
 		}
 	}
-	return f
 }
 
 // TitleForecast is the forecast for one title.

@@ -12,15 +12,16 @@ import (
 // The price of copying has two parts.
 //
 // A forecast is uncertain, and so is every gain that is worked out from it, in
-// proportion to the cost. So copying all that the disks hold would have to save
-// the share doubt of the cost, and each byte its part of that.
+// proportion to the refusals. So copying all that the disks hold would have to
+// save the share doubt of them, and each byte its part of that.
 //
 // A read from an archive is what a miss comes to. So a title's first copy must
 // also save, within PaybackDays, as many bytes of the archive as it reads, even if
 // its forecast is too high by its standard error.
 const (
-	doubt       = 0.4
-	PaybackDays = 7.0
+	doubt = 0.4
+	// PaybackDays is how long a read from an archive has to pay for itself.
+	PaybackDays = 28.0
 )
 
 const (
@@ -28,6 +29,8 @@ const (
 	negligible = 1e-4
 	// fewestTitles keeps a copy in a small catalogue from seeming dear just for being a large part of it.
 	fewestTitles = 50
+	// A change to one part in largePart of all load changes how busy the whole cluster is.
+	largePart = 16
 	// A spare replica is reclaimed for a part of the price of a copy, and a copy
 	// is kept for a smaller part. The gaps keep it from coming and going.
 	reclaimShare, keepShare = 0.25, 0.05
@@ -177,7 +180,7 @@ func (p *Placement) settle() {
 	}
 	p.recalledPrice /= max(streams, 1)
 	size := max(min(catalogue, storage), fewestTitles*catalogue/float64(max(len(p.Titles), 1)), 1)
-	p.bytePrice = doubt * (p.missed + p.refused + negligible*p.viewers) / size
+	p.bytePrice = doubt * (p.refused + negligible*p.viewers) / size
 }
 
 // absenceCost is what a title costs by being on no disk: its viewers, and what becomes
@@ -318,9 +321,20 @@ func (p *Placement) Saves(title, disk int) float64 {
 	if len(p.holders[title]) == 1 {
 		return t.Viewers
 	}
-	p.propose(title, moved(p.holders[title], disk, none))
-	defer p.reject()
+	holders := p.holders[title]
+	p.propose(title, moved(holders, disk, none))
 	cost, _, _ := p.price()
+	if t.Load/float64(len(holders)) < p.load/largePart {
+		p.reject()
+	} else {
+		price := p.bytePrice
+		p.accept()
+		p.settle()
+		cost = p.refused
+		p.set(title, holders)
+		p.settle()
+		cost, p.bytePrice = cost-p.refused, price
+	}
 	return min(max(cost, 0), t.Viewers)
 }
 

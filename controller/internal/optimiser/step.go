@@ -206,7 +206,7 @@ func (p *Placement) addCopy(title int, disks []int, room *victims) bool {
 // and go. Once a step has used up its checks, prices are trusted.
 func (p *Placement) confirm(allowed float64) bool {
 	if p.checks <= 0 {
-		if p.accept(); p.unsettled > p.load/16 {
+		if p.accept(); p.unsettled > p.load/largePart {
 			p.settle()
 		}
 		return true

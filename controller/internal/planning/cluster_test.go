@@ -26,6 +26,7 @@ type rig struct {
 	// entries counts what the planner put in the log, and moves what followed.
 	entries, moves int
 	copied         units.Bytes
+	watched        []string
 }
 
 func newRig(t testing.TB) *rig {
@@ -82,7 +83,10 @@ func (c *rig) carryOut(steps ...cluster.Step) {
 func (c *rig) settle() {
 	c.t.Helper()
 	for range 1000 {
-		plan := replicator.Plan(c, cluster.PlanOptions{Now: c.now, RepairAfter: c.planner.RepairAfter, Worth: c.view.Worth})
+		plan := replicator.Plan(c, cluster.PlanOptions{
+			Now: c.now, RepairAfter: c.planner.RepairAfter, Worth: c.view.Worth, ViewerWorth: c.view.ViewerWorth,
+			Watched: func(title, _ string) bool { return slices.Contains(c.watched, title) },
+		})
 		if len(plan.Steps) == 0 {
 			return
 		}

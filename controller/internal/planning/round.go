@@ -108,7 +108,7 @@ func (r *round) onDisk(t *state.Title) bool {
 
 // mayPayForARead reports whether a title on no disk has the demand for a copy, even in free room.
 func (r *round) mayPayForARead(t *state.Title, e Expectation) bool {
-	return e.Requests*optimiser.PaybackDays > 1 || e.Requests > 0 && len(t.Replicas) > 1
+	return (e.Requests-e.standardError)*optimiser.PaybackDays > 1 || e.Requests > 0 && len(t.Replicas) > 1
 }
 
 func (r *round) leaveOut(t *state.Title, e Expectation) {

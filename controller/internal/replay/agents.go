@@ -31,6 +31,10 @@ type transfers struct {
 	archiveOnly bool
 	// readThrough makes one read of a serving archive do for a copy and for the viewer who caused it.
 	readThrough bool
+	// coarse lets the rates of many copies stand until stale, in place of following
+	// every viewer. since is the time up to which their bytes have been counted.
+	coarse       bool
+	since, stale time.Time
 }
 
 func (w *world) start(title string, op cluster.Op, source string, why cluster.Reason) {
@@ -118,6 +122,18 @@ func (w *world) shareBandwidth(until time.Time) time.Time {
 	if len(w.transfers.list) == 0 {
 		return until
 	}
+	const many, step = 32, 10 * time.Second
+	if w.transfers.coarse && len(w.transfers.list) > many && !w.now.Before(w.transfers.stale) {
+		w.setRates(until)
+		w.transfers.stale = w.now.Add(step)
+	}
+	if stale := w.transfers.stale; w.now.Before(stale) {
+		return slices.MinFunc([]time.Time{stale, until}, time.Time.Compare)
+	}
+	return w.setRates(until)
+}
+
+func (w *world) setRates(until time.Time) time.Time {
 	bandwidth, archive := w.scenario.Sources.Bandwidth, w.scenario.Archive.Bandwidth
 	archive = max(archive-w.archive.used.Network, protocol.MinCopyBandwidth(archive))
 	for _, d := range w.disks {
@@ -151,8 +167,11 @@ func (w *world) shareBandwidth(until time.Time) time.Time {
 
 // transfer moves the clock, and the copies with it.
 func (w *world) transfer(until time.Time) {
-	elapsed := until.Sub(w.now)
-	w.now = until
+	if w.now = until; until.Before(w.transfers.stale) {
+		return
+	}
+	elapsed := until.Sub(w.transfers.since)
+	w.transfers.since = until
 	var done []*transfer
 	w.transfers.list = slices.DeleteFunc(w.transfers.list, func(t *transfer) bool {
 		sent := min(t.left, t.rate.Over(elapsed))

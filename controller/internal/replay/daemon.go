@@ -50,7 +50,7 @@ func (m *mover) settle() {
 // rest lets changes gather while there is a backlog. The leader too rests in
 // proportion to its work, though not as long: this saves most of a replay's time.
 func (m *mover) rest() {
-	const backlog, perTitle = 100, 20 * time.Millisecond
+	const backlog, perTitle = 50, 100 * time.Millisecond
 	unsettled := 0
 	for range m.state.Unsettled() {
 		unsettled++
@@ -70,13 +70,14 @@ type daemon struct {
 	due     time.Time
 }
 
-// searchWork is about a twentieth of what a controller does in its ten seconds.
-const searchWork = 600_000
+// A search in a replay does a small part of the work of a controller's ten seconds.
+const searchWorkPerTitle, mostSearchWork = 300, 400_000
 
 func newDaemon(ctx context.Context, w *world) *daemon {
 	period := w.scenario.period()
 	config := planning.Config{Period: period, Need: w.ledger.Need, ReoptimiseEvery: planning.DefaultReoptimiseEvery * period}
 	d := &daemon{mover: mover{world: w}, planner: planning.New(config, w.state, w.now)}
+	w.transfers.coarse = true
 	d.options = cluster.PlanOptions{
 		Worth:       func(t *cluster.Title, source string) float64 { return d.view.Worth(t, source) },
 		ViewerWorth: func(t *cluster.Title) float64 { return d.view.ViewerWorth(t) },
@@ -85,7 +86,7 @@ func newDaemon(ctx context.Context, w *world) *daemon {
 	d.search = func(v *planning.View) planning.Reoptimisation {
 		o := w.scenario.search
 		// A budget of work, not of time, so that the replay repeats exactly.
-		o.Seed, o.Work = w.scenario.Seed+w.state.Index, searchWork
+		o.Seed, o.Work = w.scenario.Seed+w.state.Index, min(searchWorkPerTitle*max(len(w.load.titles), 100), mostSearchWork)
 		return v.Search(ctx, o)
 	}
 	d.view = config.View(w.state, w.now)

@@ -1,6 +1,7 @@
 package replay
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math/rand/v2"
@@ -46,7 +47,7 @@ func newOffline(ctx context.Context, w *world) (policy, error) {
 		t := w.state.Title(id)
 		p.Titles = append(p.Titles, placement.Title{ID: id, Size: float64(t.Size), Rate: w.load.expected[i] / w.load.length.Hours(), Holding: t.Duration.Hours()})
 	}
-	plan, err := placement.Plan(ctx, p, placement.Options{Seed: w.scenario.Seed, Iterations: offlineIterations})
+	plan, err := placement.Plan(ctx, p, placement.Options{Seed: w.scenario.Seed, Iterations: cmp.Or(w.scenario.offlineIterations, offlineIterations)})
 	if err != nil {
 		return nil, fmt.Errorf("the policy offline keeps every title on disk: %w", err)
 	}

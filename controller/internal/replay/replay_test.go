@@ -146,3 +146,49 @@ func TestBadScenariosNameTheirFault(t *testing.T) {
 		}
 	}
 }
+
+// tight is steady demand at 80% of the streams, on disks for 1.1 catalogues.
+const tight = `
+generate: {titles: 50, requests_per_day: 2160, length: 12d, zipf: 0.8, shortest: 80m, longest: 80m}
+warmup: 7d
+title: {bitrate: 5Mbps}
+sources: {count: 5, storage: 33GB, bandwidth: 150Mbps}
+archive: {bandwidth: 3200Mbps, latency: 75s}
+`
+
+func TestOnTightDisksTheDefaultPolicyComesNearOfflineAndComesToRest(t *testing.T) {
+	s := read(t, write(t, tight, ""))
+	s.offlineIterations = 500_000
+	got, offline, p1 := run(t, s, "default"), run(t, s, "offline"), run(t, s, "p1")
+	if offline.Missed > 0 || offline.CopiedBytes > 0 || offline.Requests != got.Requests || late(offline) > late(p1) {
+		t.Errorf("offline gives %+v", offline)
+	}
+	if late(got) > 1.25*late(offline)+0.001*float64(got.Requests) || late(got) > late(p1) || got.CopiedBytes > 15*units.GB {
+		t.Errorf("default gives %+v, offline %+v and p1 %+v", got, offline, p1)
+	}
+	if two, three := run(t, s, "random2"), run(t, s, "random3"); two.Missed > 0 || late(three) >= late(two) {
+		t.Errorf("two random copies give %+v, and three %+v", two, three)
+	}
+	s.Sources.Storage = 27 * units.GB
+	if _, err := Run(t.Context(), s, "offline", nil); err == nil || !strings.Contains(err.Error(), "does not fit") {
+		t.Errorf("on disks that are too small, offline gives %v", err)
+	}
+}
+
+func TestAnArchiveThatServesRejectsNobodyAndIsReadOnceForAMissUnderLRU(t *testing.T) {
+	s := read(t, write(t, small+"demand: demand.csv\nplan_period: 30d\nsources: {count: 1, storage: 1GB, bandwidth: 1Gbps, max_streams: 1}", `time,title
+2030-01-01 00:00:00,a
+2030-01-01 00:01:01,a
+2030-01-01 00:05:00,a
+2030-01-01 00:06:00,a
+`))
+	s.Archive.Serves = true
+	for policy, want := range map[string]Result{
+		"lru":     {Requests: 4, Missed: 2, Blocked: 1, CopiedBytes: units.GB, ArchiveBytes: 3 * units.GB, Moves: 1},
+		"default": {Requests: 4, Missed: 4, ArchiveBytes: 4 * units.GB},
+	} {
+		if got := run(t, s, policy); got != want {
+			t.Errorf("%s gives %+v, want %+v", policy, got, want)
+		}
+	}
+}

@@ -50,6 +50,8 @@ type Scenario struct {
 
 	// search lets a benchmark leave a stage of the reoptimisation out.
 	search optimiser.SearchOptions
+	// offlineIterations lets a test shorten the search of the policy offline.
+	offlineIterations int
 }
 
 // ReadScenario reads a scenario file. The files that it names are relative to it.

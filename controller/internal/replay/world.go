@@ -65,7 +65,7 @@ func newWorld(s Scenario, load *workload) *world {
 		diskByID: map[string]*disk{}, waiting: map[string][]time.Time{},
 		archive: &disk{id: archiveID, watchers: map[string]int{}},
 	}
-	w.state = state.New(w.ledger)
+	w.state, w.transfers.since = state.New(w.ledger), w.now
 	if s.Archive.Serves {
 		w.commit(&state.RaiseLevel{Level: feature.Level2})
 		w.register(archiveID, cluster.Folder, state.Agent{Capacity: boundless, Limits: resource.Vector{Network: s.Archive.Bandwidth}})
