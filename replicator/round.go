@@ -117,7 +117,6 @@ func (r *round) unsettledTitles() []*cluster.Title {
 		all = append(all, ranked{t, min(t.Copies(r.fleet), t.MinCopies), r.Worth(t, "")})
 		r.countCopies(t, 1)
 		r.countStuck(t)
-		r.countTarget(t)
 	}
 	slices.SortFunc(all, func(a, b ranked) int {
 		if order := cmp.Or(a.copies-b.copies, cmp.Compare(b.worth, a.worth)); order != 0 {
@@ -128,6 +127,7 @@ func (r *round) unsettledTitles() []*cluster.Title {
 	titles := make([]*cluster.Title, len(all))
 	for i, t := range all {
 		titles[i] = t.Title
+		r.countTarget(t.Title) // in order, so that a round repeats exactly
 	}
 	return titles
 }

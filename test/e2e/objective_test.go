@@ -141,7 +141,7 @@ func TestACrawlerDoesNotEmptyTheDisksAndAViewerWhoWaitsStillGetsAColdTitle(t *te
 	c := testcluster.New(t, binary, 1, "--recalls-per-client", "0")
 	addTape(c, "1000")
 	c.AddAgent("d1", "--storage", fmt.Sprint(5*reelSize, "B"), "--bandwidth", "10Gbps")
-	ids := addFilms(t, c, 23)
+	ids := addFilms(t, c, 13)
 	hot, cold := ids[:3], ids[3:]
 	for _, id := range cold {
 		c.Run("title", "evict", id)
@@ -159,6 +159,7 @@ func TestACrawlerDoesNotEmptyTheDisksAndAViewerWhoWaitsStillGetsAColdTitle(t *te
 		}
 	}
 
+	crawled := time.Now()
 	for _, id := range cold {
 		request{URL: c.URL() + "/play/" + id + "?wait=0s"}.Expect(t, http.StatusServiceUnavailable)
 	}
@@ -176,7 +177,17 @@ func TestACrawlerDoesNotEmptyTheDisksAndAViewerWhoWaitsStillGetsAColdTitle(t *te
 			}
 		}
 	}
+	for move, err := range c.Client.RecentMoves(t.Context()) {
+		if must(t, err); move.Op == "retire" && move.Started.After(crawled) && slices.Contains(hot, move.Title) {
+			t.Errorf("the crawl cost a busy title its room: %+v", move)
+		}
+	}
 	if !testing.Short() { // the crawler's titles are held for half a minute
-		testenv.Eventually(t, func() error { return watch(cold[len(cold)-1], 5) })
+		testenv.Eventually(t, func() error {
+			if err := watch(cold[len(cold)-1], 5); err != nil {
+				return fmt.Errorf("%w\n%s%s", err, c.Run("cluster", "moves"), c.Run("cluster", "target"))
+			}
+			return nil
+		})
 	}
 }

@@ -116,7 +116,7 @@ func crowded(d admission.DemandCounts) bool { return d.Saturated >= 3 && 5*d.Sat
 
 // Due returns when the next round should run. A sudden crowd brings it forward
 // to now. While crowds last, the rounds space out again, since they do not help.
-// A sequel that must come from tape brings it forward too.
+// A likely next title that is only in an archive brings it forward too.
 func (p *Planner) Due() time.Time {
 	if p.crowd {
 		return p.since.Add(min(p.crowdGap, p.Period))

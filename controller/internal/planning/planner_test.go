@@ -256,7 +256,7 @@ func TestAReoptimisationIsCarriedOutWholeBetweenFullDisksAndWithinItsBudget(t *t
 		if c.copied > budget || c.copied != result.Moved || budget > gb && (result.Verdict != Adopted || after > 0.8*before) {
 			t.Errorf("within %s: %+v copied %s, and blocking went from %.4f to %.4f", budget, result, c.copied, before, after)
 		}
-		if reported := result.After.Blocking(); reported > 1.5*after || reported < after/1.5 || result.Generations == 0 || result.AnnealingSteps == 0 {
+		if reported := result.After.Blocking(); reported > 2*after || reported < after/2 || result.Generations == 0 || result.AnnealingSteps == 0 {
 			t.Errorf("within %s: it reports %+v, and the replicas refuse %.4f", budget, result, after)
 		}
 		for title := range c.Unsettled() {

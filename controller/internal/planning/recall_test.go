@@ -106,3 +106,16 @@ func TestATitleOnAServingArchiveIsCopiedOnlyIfThatSavesMoreBytesThanItReads(t *t
 	c.expectOn("whole", "d1")
 	c.expectOn("glimpsed")
 }
+
+func TestATitleThatIsNewerThanTheLastRoundIsWorthItsRequests(t *testing.T) {
+	c := newRig(t)
+	c.addDisks(1, 2*gb, 100)
+	c.run(1, nil)
+	for _, id := range []string{"asked", "quiet"} {
+		c.addTitle(id, gb, 1, "d1")
+	}
+	c.planner.Note(map[string]admission.DemandCounts{"asked": {Requests: 3}})
+	if asked, quiet := c.view.Worth(&c.Title("asked").Title, "d1"), c.view.Worth(&c.Title("quiet").Title, "d1"); asked <= quiet {
+		t.Errorf("three requests make a title worth %g, and none %g", asked, quiet)
+	}
+}

@@ -6,6 +6,7 @@ import (
 
 	"example.com/vodplane/controller/internal/admission"
 	"example.com/vodplane/controller/internal/optimiser"
+	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/cluster"
 )
 
@@ -66,10 +67,7 @@ func (v *View) Saves(current *cluster.Title, source string) float64 {
 	valued, known := v.valuations[current.ID]
 	asked := v.unrecorded.of(current.ID)
 	if !known || asked > 0 {
-		t := v.state.Title(current.ID)
-		if t == nil {
-			return 0
-		}
+		t := v.title(current)
 		if !known {
 			valued.only = v.Expect(t).Requests * revenue(t)
 		}
@@ -89,6 +87,14 @@ func (v *View) Saves(current *cluster.Title, source string) float64 {
 	return valued.only / float64(others+1)
 }
 
+// title returns a title as the view has it. One that was added since has the default settings.
+func (v *View) title(current *cluster.Title) *state.Title {
+	if t := v.state.Title(current.ID); t != nil {
+		return t
+	}
+	return &state.Title{Title: *current}
+}
+
 func (v *View) servesFromDisk(source string) bool {
 	s := v.state.Source(source)
 	return s != nil && s.Up && !s.IsArchive()
@@ -101,9 +107,6 @@ func (v *View) Worth(t *cluster.Title, source string) float64 {
 
 // ViewerWorth is cluster.PlanOptions.ViewerWorth: one viewer in each running time.
 func (v *View) ViewerWorth(current *cluster.Title) float64 {
-	t := v.state.Title(current.ID)
-	if t == nil {
-		return 0
-	}
+	t := v.title(current)
 	return revenue(t) * day.Seconds() / max(t.Duration, time.Minute).Seconds() / float64(max(t.Size, 1))
 }
