@@ -99,11 +99,13 @@ func (s *Store) openFolders() (err error) {
 			s.Mark(r.Generation, &fs.PathError{Op: "open", Path: s.path(replicasDir, r.Generation), Err: fs.ErrNotExist})
 		}
 	}
+	var unsaved error
 	if len(changed) > 0 {
-		s.warn("cannot update the index", s.save(changed...))
+		unsaved = s.save(changed...)
 	}
+	s.warn("cannot update the index", unsaved)
 	for _, generation := range trashed {
-		s.emptyTrash(generation)
+		s.emptyTrash(generation, unsaved == nil)
 	}
 	s.health.folder = folder
 	return nil

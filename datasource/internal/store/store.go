@@ -209,9 +209,9 @@ func (s *Store) Erase(generation uint64) error {
 	err := errors.Join(durable.Sync(filepath.Join(s.Dir, replicasDir)), os.RemoveAll(s.path(stagingDir, generation)))
 	// The index goes first: after a crash, only the trash tells an erased replica from a missing one.
 	saved := !listed || s.save(generation) == nil
-	s.emptyTrash(generation)
-	if s.release(r.Size); !saved {
-		s.Save(generation) // a full disk has room now
+	s.emptyTrash(generation, saved)
+	if s.release(r.Size); !saved && s.save(generation) == nil { // a full disk may have room now
+		s.emptyTrash(generation, true)
 	}
 	return err
 }
@@ -228,6 +228,11 @@ func (s *Store) moveToTrash(generation uint64) error {
 }
 
 // emptyTrash does not fail, or files that cannot be deleted would hold up the copy that replaces them.
-func (s *Store) emptyTrash(generation uint64) {
-	s.warn("cannot delete the files of an erased replica; the next start tries again", os.RemoveAll(s.path(trashDir, generation)))
+// While the index still lists the replica, its folder stays there as the mark of its erasure.
+func (s *Store) emptyTrash(generation uint64, unlisted bool) {
+	path := s.path(trashDir, generation)
+	if !unlisted {
+		path = filepath.Join(path, filesDir)
+	}
+	s.warn("cannot delete the files of an erased replica; the next start tries again", os.RemoveAll(path))
 }

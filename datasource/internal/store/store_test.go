@@ -181,3 +181,14 @@ func TestAnErasureThatFailsLeavesTheReplicaListed(t *testing.T) {
 		t.Errorf("listed is %v, with %s taken: %v", listed, s.Taken(), err)
 	}
 }
+
+func TestAReplicaErasedWhileTheIndexCannotBeWrittenStaysErased(t *testing.T) {
+	dir := t.TempDir()
+	s := open(t, dir)
+	replica := finish(t, s, stage(t, s))
+	must(t, s.db.Close()) // as on a full disk
+	must(t, s.Erase(replica.Generation))
+	if left := open(t, dir).All(); len(left) > 0 {
+		t.Errorf("after a restart it lists %+v", left)
+	}
+}
