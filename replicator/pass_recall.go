@@ -36,10 +36,24 @@ func (r *round) recallRoom(t *cluster.Title, d copyRequest, candidates []*source
 			return room{dearest: victim{rank: rankHeld}}
 		}
 	}
+	if best.dearest.rank == rankWatched && r.queueBehindRetirement(t, candidates) {
+		return room{dearest: victim{rank: rankStillWatched}}
+	}
 	if best.disk != nil && best.dearest.rank <= d.evicts {
 		r.recalled += t.Size
 	}
 	return best
+}
+
+// queueBehindRetirement reports whether replicas are retiring already that will make
+// room for a recall. To retire another watched one would be no quicker, and a
+// recall that did so at every round would soon have retired them all.
+func (r *round) queueBehindRetirement(t *cluster.Title, candidates []*sourceBudget) bool {
+	var retiring units.Bytes
+	for _, s := range candidates {
+		retiring += s.usage.Retiring
+	}
+	return retiring >= t.Size
 }
 
 // recallsMayHold reports whether a recall stays within recallShare if it displaces
@@ -58,7 +72,7 @@ func (r *round) recallsMayHold(t *cluster.Title, own, displaced float64, candida
 		queue := r.queue(s)
 		for _, list := range [][]victim{queue.sorted, queue.rest} {
 			for _, v := range list {
-				if r.holdsAgainst(v, s, own, withViewer, displaced) {
+				if r.holdsAgainst(v, s, withViewer, displaced) {
 					held += v.title.Size
 				}
 			}
@@ -67,10 +81,10 @@ func (r *round) recallsMayHold(t *cluster.Title, own, displaced float64, candida
 	return held == 0 || held+t.Size <= storage/recallShare
 }
 
-func (r *round) holdsAgainst(v victim, s *sourceBudget, own, withViewer, displaced float64) bool {
+func (r *round) holdsAgainst(v victim, s *sourceBudget, withViewer, displaced float64) bool {
 	switch t := v.title; {
 	case v.rank == rankStillWatched:
-		return v.worth > own && t.Move(s.ID).Reason == cluster.ForRoom
+		return v.worth > withViewer && t.Move(s.ID).Reason == cluster.ForRoom
 	case v.worth >= displaced || v.rank <= rankLeaving:
 		return false
 	case t.Move(s.ID).Op == cluster.Copy:

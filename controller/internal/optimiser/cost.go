@@ -12,8 +12,9 @@ import (
 // The price of copying has two parts.
 //
 // A forecast is uncertain, and so is every gain that is worked out from it, in
-// proportion to the refusals. So copying all that the disks hold would have to
-// save the share doubt of them, and each byte its part of that.
+// proportion to the viewers who are refused or whose recalls reshuffle the disks.
+// So copying all that the disks hold would have to save the share doubt of them,
+// and each byte its part of that.
 //
 // A read from an archive is what a miss comes to. So a title's first copy must
 // also save, within PaybackDays, as many bytes of the archive as it reads, even if
@@ -21,7 +22,7 @@ import (
 const (
 	doubt = 0.4
 	// PaybackDays is how long a read from an archive has to pay for itself.
-	PaybackDays = 28.0
+	PaybackDays = 14.0
 )
 
 const (
@@ -145,7 +146,7 @@ func (p *Placement) Cost() Cost {
 // takes the cluster as a whole to be as busy as it was.
 func (p *Placement) settle() {
 	loads := estimate.Loads{Background: p.Rest.Load}
-	var catalogue, storage float64
+	var catalogue, storage, recalled float64
 	p.missed, p.refused, p.unsettled = p.Rest.Viewers, 0, 0
 	for i, holders := range p.holders {
 		t := &p.Titles[i]
@@ -157,7 +158,7 @@ func (p *Placement) settle() {
 		case len(holders) == 1:
 			loads.Held += t.Load
 		case t.Origin != Serving:
-			loads.Background += t.Load
+			loads.Background, recalled = loads.Background+t.Load, recalled+t.Viewers
 			fallthrough
 		default:
 			p.missed += t.Viewers
@@ -180,7 +181,7 @@ func (p *Placement) settle() {
 	}
 	p.recalledPrice /= max(streams, 1)
 	size := max(min(catalogue, storage), fewestTitles*catalogue/float64(max(len(p.Titles), 1)), 1)
-	p.bytePrice = doubt * (p.refused + negligible*p.viewers) / size
+	p.bytePrice = doubt * (p.refused + recalled + negligible*p.viewers) / size
 }
 
 // absenceCost is what a title costs by being on no disk: its viewers, and what becomes

@@ -192,3 +192,12 @@ func TestAnArchiveThatServesRejectsNobodyAndIsReadOnceForAMissUnderLRU(t *testin
 		}
 	}
 }
+
+func TestOnDisksThatAreTooSmallRecallsDoNotRetireEveryWatchedTitle(t *testing.T) {
+	s := read(t, write(t, tight, ""))
+	s.Generate.Titles, s.Generate.RequestsPerDay, s.Generate.Length, s.Warmup, s.Seed = 100, 4320, 5*day, 2*day, 1
+	s.Sources.Count, s.Sources.Storage = 10, 27*units.GB
+	if got, p1 := run(t, s, "default"), run(t, s, "p1"); late(got) > late(p1) || got.Rejected > p1.Rejected {
+		t.Errorf("default gives %+v, and p1 %+v", got, p1)
+	}
+}
