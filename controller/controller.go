@@ -128,6 +128,7 @@ func (c *Controller) Run(ctx context.Context) error {
 	serving, stopServing := context.WithCancel(context.WithoutCancel(ctx))
 	group.Go(func() error { return c.endpoint.Serve(serving, c.server, c.logger) })
 	group.Go(func() error { return c.server.Playback.Run(ctx) })
+	group.Go(func() error { return c.server.Playback.RunLeases(ctx) })
 	group.Go(func() error {
 		defer stopServing()
 		defer c.server.Stop()
@@ -141,6 +142,7 @@ func (c *Controller) Run(ctx context.Context) error {
 }
 
 func (c *Controller) lead(ctx context.Context) {
+	defer c.server.Playback.BeginLeading()()
 	var duties sync.WaitGroup
 	for _, duty := range c.duties {
 		duties.Go(func() { duty(ctx) })

@@ -23,10 +23,11 @@ const (
 	Unavailable            // no copy can be reached
 	TooMany                // the client has too many unused tickets, or waiting recalls
 	Unknown                // there is no such title
+	Deferred               // followers may have spent the room: ask again in a moment
 )
 
 func (r ResultCode) String() string {
-	return [...]string{"admitted", "saturated", "staging", "unavailable", "too_many_tickets", "not_found"}[r]
+	return [...]string{"admitted", "saturated", "staging", "unavailable", "too_many_tickets", "not_found", "deferred"}[r]
 }
 
 // Request is a viewer who asks for a title.
@@ -127,6 +128,9 @@ func (l *Ledger) Admit(r Request, now time.Time) Decision {
 		return Decision{Result: TooMany, Title: entry.title}
 	}
 	chosen, result := l.choose(entry, &r, now)
+	if result == Admitted && !r.Peek && !r.Unreserved && l.mustDefer(entry, chosen, r.Client, now) {
+		return Decision{Result: Deferred, Title: entry.title}
+	}
 	if result == Staging {
 		if wait, ok := l.admitRecall(r, entry, now); !ok {
 			return Decision{Result: TooMany, Title: entry.title, Wait: max(wait, time.Second)}

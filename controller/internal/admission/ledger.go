@@ -56,6 +56,8 @@ type Ledger struct {
 	sources      map[string]*sourceEntry
 	reservations reservations
 	recalls      clientRecalls
+	lessor       lessor
+	tenant       tenant
 	demanded     []*titleEntry // those with demand to hand over
 	transitions  map[Transition]int
 	candidates   []holder // scratch space of Admit
@@ -87,7 +89,11 @@ type sourceEntry struct {
 	source   *state.Source
 	reported resource.Vector
 	reserved resource.Vector
-	heard    time.Time
+	// leased is what followers may spend. It is not added to before scarceUntil.
+	leased      resource.Vector
+	scarceUntil time.Time
+	tenancy     tenancy
+	heard       time.Time
 	// suspected and left are set on signs that the agent has gone, until it is heard again.
 	suspected, left bool
 	boot            string
@@ -110,6 +116,7 @@ func (a *sourceEntry) fresh(now time.Time) bool {
 func NewLedger(config Config, rng *rand.Rand) *Ledger {
 	l := &Ledger{config: config, rng: rng, titles: map[string]*titleEntry{}, sources: map[string]*sourceEntry{}}
 	l.reservations.first = rng.Uint64() >> 1
+	l.reservations.busyFrom = (config.TicketsPerClient + 1) / 2
 	return l
 }
 

@@ -42,6 +42,7 @@ func (l *Ledger) Report(load LoadReport, now time.Time) {
 	for _, id := range load.Started {
 		l.reservations.release(id)
 	}
+	l.reservations.early.age(now)
 }
 
 // Suspect makes viewers avoid a source until its next heartbeat.

@@ -1,7 +1,9 @@
 package admission
 
 import (
+	"maps"
 	"net/netip"
+	"slices"
 	"time"
 
 	"example.com/vodplane/internal/auth/ticket"
@@ -24,6 +26,34 @@ type reservations struct {
 	count   uint64
 	epoch   time.Time
 	clients map[[16]byte]int
+	// busy is the clients with busyFrom tickets or more, unless that is zero.
+	busy     map[[16]byte]netip.Addr
+	busyFrom int
+	// adopted has the serial numbers of followers' tickets, whose ids name a place in another queue.
+	adopted map[ticket.Viewer]uint64
+	// early is the tickets that were used or given up before they could be adopted.
+	early recentViewers
+}
+
+// recentViewers remembers each for longer than a follower takes to hand over a ticket that is not Late.
+type recentViewers struct {
+	recent, older map[ticket.Viewer]bool
+	turned        time.Time
+}
+
+func (v *recentViewers) add(viewer ticket.Viewer) {
+	if v.recent == nil {
+		v.recent = map[ticket.Viewer]bool{}
+	}
+	v.recent[viewer] = true
+}
+
+func (v *recentViewers) has(viewer ticket.Viewer) bool { return v.recent[viewer] || v.older[viewer] }
+
+func (v *recentViewers) age(now time.Time) {
+	if now.Sub(v.turned) > 2*leaseHold {
+		v.recent, v.older, v.turned = nil, v.recent, now
+	}
 }
 
 // reservation fits one cache line.
@@ -59,25 +89,52 @@ func (q *reservations) add(a *sourceEntry, need resource.Vector, client netip.Ad
 	a.reserved = a.reserved.Add(need)
 	if client.IsValid() {
 		if q.clients == nil {
-			q.clients = map[[16]byte]int{}
+			q.clients, q.busy = map[[16]byte]int{}, map[[16]byte]netip.Addr{}
 		}
-		q.clients[client.As16()]++
+		key := client.As16()
+		if q.clients[key]++; q.clients[key] == q.busyFrom {
+			q.busy[key] = client
+		}
 	}
 	return ticket.NewStreamID(serial, random)
 }
 
+// adopt is add for a ticket that a follower has issued.
+func (q *reservations) adopt(a *sourceEntry, need resource.Vector, client netip.Addr, viewer ticket.Viewer, now time.Time) {
+	if q.early.has(viewer) {
+		return
+	}
+	if q.adopted == nil {
+		q.adopted = map[ticket.Viewer]uint64{}
+	}
+	q.adopted[viewer] = q.add(a, need, client, uint64(viewer), now).Serial()
+}
+
+func (q *reservations) busyClients() []netip.Addr { return slices.Collect(maps.Values(q.busy)) }
+
 func (q *reservations) release(id ticket.StreamID) {
 	if serial := id.Serial(); serial-q.first < q.count && ticket.NewStreamID(serial, q.at(serial).random) == id {
-		q.giveBack(q.at(serial))
+		q.giveBack(serial)
+	} else if serial, ok := q.adopted[id.Viewer()]; ok {
+		q.giveBack(serial)
+	} else {
+		q.early.add(id.Viewer())
 	}
 }
 
-func (q *reservations) giveBack(r *reservation) {
+func (q *reservations) giveBack(serial uint64) {
+	r := q.at(serial)
 	if r.sourceEntry == nil {
 		return
 	}
+	if at, ok := q.adopted[ticket.Viewer(r.random)]; ok && at == serial {
+		delete(q.adopted, ticket.Viewer(r.random))
+	}
 	r.sourceEntry.reserved = r.sourceEntry.reserved.Sub(resource.Need(r.rate, r.memory, r.cpu))
 	if r.sourceEntry = nil; r.client != [16]byte{} {
+		if q.clients[r.client] == q.busyFrom {
+			delete(q.busy, r.client)
+		}
 		if q.clients[r.client]--; q.clients[r.client] == 0 {
 			delete(q.clients, r.client)
 		}
@@ -90,7 +147,7 @@ func (q *reservations) expire(now time.Time) {
 		if oldest.sourceEntry != nil && age < oldest.expires {
 			break
 		}
-		q.giveBack(oldest)
+		q.giveBack(q.first)
 		if q.first++; q.first%blockSize == 0 {
 			q.spare, q.blocks[0], q.blocks = q.blocks[0], nil, q.blocks[1:]
 		}

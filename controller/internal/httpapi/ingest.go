@@ -130,6 +130,9 @@ func (s *Server) durability(ctx context.Context, in *byID) (d protocol.Durabilit
 		d = s.Reporter.Durability(st, t)
 		return !d.Pending
 	})
+	if err == nil && !d.Pending { // the title may have replaced another, which no viewer must get from now on
+		s.Playback.AwaitFollowers()
+	}
 	return d, err
 }
 

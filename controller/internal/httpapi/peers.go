@@ -4,6 +4,7 @@ import (
 	"net/http"
 
 	"example.com/vodplane/controller/internal/access"
+	"example.com/vodplane/controller/internal/admission"
 	"example.com/vodplane/controller/internal/consensus"
 	"example.com/vodplane/controller/internal/playback"
 	"example.com/vodplane/internal/auth/ticket"
@@ -23,6 +24,9 @@ func (s *Server) addPeerRoutes() {
 			return nil, consensus.ErrNoLeader()
 		}
 		return s.Playback.Decide(r.Context(), viewers), nil
+	})
+	answer(s, playback.RenewPath, access.Peer, here, func(_ *http.Request, renewal admission.Renewal) (admission.Lease, error) {
+		return s.Playback.Renew(renewal)
 	})
 	answer(s, playback.EndPath, access.Peer, here, func(r *http.Request, stream string) (rpc.None, error) {
 		return rpc.None{}, s.Playback.EndHere(r.Context(), stream)

@@ -24,8 +24,7 @@ func (s *Server) addTitleRoutes() {
 	serve(s, op("GET /v1/titles/{id}/explanation", access.Read, confirmed, "explain-title", "Explain a title's admission and copies"), aboutTitle(s, s.Reporter.Explain))
 	serve(s, op("PATCH /v1/titles/{id}", access.Admin, leader, "update-title", "Change a title's settings"), s.updateTitle)
 	serve(s, op("POST /v1/titles/{id}/eviction", access.Admin, leader, "evict-title", "Take a title that is safe in an archive off the disks"), s.evict)
-	perform(s, op("DELETE /v1/titles/{id}", access.Admin, leader, "remove-title", "Remove a title and erase its replicas"),
-		func(ctx context.Context, in *byID) error { return s.Node.Commit(ctx, &state.RemoveTitle{ID: in.ID}) })
+	perform(s, op("DELETE /v1/titles/{id}", access.Admin, leader, "remove-title", "Remove a title and erase its replicas"), s.removeTitle)
 	serve(s, op("GET /v1/moves", access.Read, confirmed, "list-moves", "List the moves in flight, then those that wait"),
 		func(_ context.Context, in *struct{ Paging }) (api.Page[api.Move], error) {
 			return pageOf(in.Paging, state.Get(s.Store, s.Reporter.Moves), report.MoveKey, func(m api.Move) api.Move { return m })
@@ -63,6 +62,14 @@ func (s *Server) listTitles(_ context.Context, in *struct {
 		})
 	})
 	return result, err
+}
+
+func (s *Server) removeTitle(ctx context.Context, in *byID) error {
+	err := s.Node.Commit(ctx, &state.RemoveTitle{ID: in.ID})
+	if err == nil {
+		s.Playback.AwaitFollowers()
+	}
+	return err
 }
 
 func (s *Server) updateTitle(ctx context.Context, in *struct {

@@ -61,8 +61,6 @@ func (l *Loop) Run(ctx context.Context) {
 	planned, reoptimise := make(chan struct{}, 1), make(chan struct{}, 1)
 	reviewer.Go(func() { l.review(ctx, planned, reoptimise) })
 
-	l.Ledger.TakeDemand() // what a follower counted is of no known time
-	l.Ledger.TakeTransitions()
 	p := state.Get(l.Store, func(s *state.State) *Planner { return New(l.Config, s, time.Now()) })
 	tick := time.NewTicker(min(l.Period/4, 250*time.Millisecond))
 	defer tick.Stop()

@@ -70,6 +70,9 @@ func (s *Service) decideStream(r Request) Answer {
 		}
 	}
 	decision := s.Ledger.Admit(r.Request, now)
+	if decision.Result == admission.Deferred {
+		return Answer{Result: admission.Deferred}
+	}
 	if r.Superseded != "" && decision.Result == admission.Unknown {
 		return titleReplaced.answer()
 	}

@@ -26,9 +26,22 @@ const (
 	electionTime = 5 * time.Second
 )
 
-// ask has the leader decide, or this controller if none answers.
+// ask returns a decision that is not Deferred. Every lease soon ends, so the wait does too.
 func (s *Service) ask(ctx context.Context, r Request) Answer {
+	for {
+		if answer := s.askOnce(ctx, r); answer.Result != admission.Deferred {
+			return answer
+		}
+		time.Sleep(deferPause)
+	}
+}
+
+// askOnce decides on a lease, or has the leader decide, or this controller if none answers.
+func (s *Service) askOnce(ctx context.Context, r Request) Answer {
 	if !s.Node.Leading() {
+		if answer, ok := s.admitLeased(&r); ok {
+			return answer
+		}
 		if answer, ok := s.askAnother(ctx, r); ok {
 			return answer
 		}

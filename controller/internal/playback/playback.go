@@ -1,6 +1,7 @@
 // Package playback follows a viewer's stream: it grants a signed URL, lets the
-// viewer rejoin, and ends the stream. It asks the leader, whose ledger has every
-// unused ticket, and runs admission by itself when no leader answers in time.
+// viewer rejoin, and ends the stream. A follower admits what fits its lease, and
+// otherwise asks the leader, whose ledger has every unused ticket. It runs
+// admission by itself when no leader answers in time.
 package playback
 
 import (
@@ -52,6 +53,9 @@ type Service struct {
 	withoutLeader prometheus.Counter
 	fromDisk      prometheus.Counter
 	fromArchive   prometheus.Counter
+	leased        prometheus.Counter
+	leaseWanted   chan struct{}
+	leasing       atomic.Bool  // set while this controller leads, and keeps what followers tell it
 	restUntil     atomic.Int64 // Unix nanoseconds
 	forwarded     batcher[Request, Answer]
 	successors    successors
@@ -68,7 +72,7 @@ func New(c Config) *Service {
 	if err != nil {
 		c.Logger.Warn("cannot read which streams were ended", "error", err)
 	}
-	s := &Service{Config: c, ended: ended, moves: newMoves(), unsaved: rate.Sometimes{Interval: time.Minute}}
+	s := &Service{Config: c, ended: ended, moves: newMoves(), leaseWanted: make(chan struct{}, 1), unsaved: rate.Sometimes{Interval: time.Minute}}
 	s.forwarded.send = s.forward
 	results := prometheus.NewCounterVec(prometheus.CounterOpts{
 		Name: "vodplane_admissions_total", Help: "Viewers who asked this controller, by the answer that they got.",
@@ -83,7 +87,10 @@ func New(c Config) *Service {
 		Name: "vodplane_admitted_viewers_total", Help: "Viewers whom this controller admitted, by whether a disk or an archive serves them.",
 	}, []string{"from"})
 	s.fromDisk, s.fromArchive = served.WithLabelValues("disk"), served.WithLabelValues("archive")
-	c.Metrics.MustRegister(served, results, s.withoutLeader)
+	s.leased = prometheus.NewCounter(prometheus.CounterOpts{
+		Name: "vodplane_admissions_leased_total", Help: "Viewers whom this controller admitted as a follower, on room that the leader had leased to it.",
+	})
+	c.Metrics.MustRegister(served, results, s.withoutLeader, s.leased)
 	return s
 }
 
