@@ -329,3 +329,15 @@ func TestLeasesNeverOverfillNorRefuseWhileThereIsRoomAndCountEachViewerOnce(t *t
 		}
 	}
 }
+
+func TestASourceIsNotLeasedAgainWhileAViewerWaitsForItsRoom(t *testing.T) {
+	g := newGroup(Config{}, 1, oneDisk(100))
+	g.lease(0)
+	g.expect(t, append(slices.Repeat([]string{"a"}, 50), "deferred")...)
+	g.renew(0)
+	g.expect(t, slices.Repeat([]string{"a"}, 40)...)
+	g.now = g.now.Add(scarceTime)
+	if g.renew(0); g.spend(0, 0) != 5 {
+		t.Error("the source was not leased again")
+	}
+}
