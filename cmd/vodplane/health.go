@@ -1,0 +1,34 @@
+package main
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"example.com/vodplane/internal/wire/endpoint"
+)
+
+// newHealthCommand returns the health check of an image that has no other program.
+// Its flags are the daemons' own, so the same variables or config file serve both.
+func newHealthCommand() *cobra.Command {
+	c := endpoint.Config{Listen: "127.0.0.1:7400"}
+	var timeout time.Duration
+	cmd := &cobra.Command{
+		Use: "health", Short: "Succeed if the controller, agent or gateway on this host is ready", Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			if err := endpoint.CheckReady(cmd.Context(), c, timeout); err != nil {
+				return err
+			}
+			_, err := fmt.Fprintln(cmd.OutOrStdout(), "ready")
+			return err
+		},
+	}
+	flags := cmd.Flags()
+	flags.StringVar(&c.Listen, "listen", c.Listen, "`address` at which the daemon listens")
+	flags.StringVar(&c.Secrets, "secrets", "", "the daemon's `folder` of secrets, if it has one")
+	flags.BoolVar(&c.PlainHTTP, "plain-http", false, "the daemon serves without TLS although it has secrets")
+	durationFlag(flags, &timeout, "timeout", 3*time.Second, "how long to wait for its answer")
+	markPaths(cmd, "secrets")
+	return cmd
+}
