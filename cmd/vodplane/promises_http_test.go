@@ -1,17 +1,13 @@
 package main
 
 import (
-	"context"
 	"encoding/json"
 	"fmt"
-	"log/slog"
 	"net/http"
 	"path"
 	"slices"
 	"strings"
 	"testing"
-
-	"example.com/vodplane/controller"
 )
 
 // openAPI is the part of /openapi.json that a client can come to depend on.
@@ -100,23 +96,7 @@ func (d openAPI) flatten(at string, s *schema, isRequest, required bool) (lines 
 }
 
 func fetchOpenAPI(t *testing.T) (document openAPI) {
-	config := controller.DefaultConfig()
-	config.ID, config.DataDir, config.Logger = "c1", t.TempDir(), slog.New(slog.DiscardHandler)
-	config.Listen, config.RaftListen = "127.0.0.1:0", "127.0.0.1:0"
-	c, err := controller.New(config)
-	if err != nil {
-		t.Fatal(err)
-	}
-	ctx, stop := context.WithCancel(t.Context())
-	ended := make(chan error)
-	go func() { ended <- c.Run(ctx) }()
-	defer func() {
-		stop()
-		if err := <-ended; err != nil {
-			t.Error(err)
-		}
-	}()
-	response, err := http.Get(c.URL() + "/openapi.json")
+	response, err := http.Get(startController(t) + "/openapi.json")
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -73,3 +73,13 @@ func TestPromisedCommandsFlagsAndOutputAreKept(t *testing.T) {
 	}
 	keepPromises(t, "commands.txt", today)
 }
+
+func TestPromisedDefaultsOfFlagsAreKept(t *testing.T) {
+	var today []string
+	for _, cmd := range commands(newRootCommand()) {
+		cmd.LocalFlags().VisitAll(func(f *pflag.Flag) {
+			today = append(today, fmt.Sprintf("%s --%s %q", cmd.CommandPath(), f.Name, f.DefValue))
+		})
+	}
+	keepPromises(t, "defaults.txt", today)
+}
