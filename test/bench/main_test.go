@@ -48,13 +48,14 @@ func startNginx(b *testing.B, dir string) string {
 
 const wrkTime = 3 * time.Second
 
-// wrk returns the requests a second that a URL answers, all of which must succeed.
-func wrk(b *testing.B, url string) float64 {
+// wrk returns the requests a second that a load gets answered, all of which must succeed.
+// A load is a URL, after any flags.
+func wrk(b *testing.B, load ...string) float64 {
 	b.Helper()
-	output, err := exec.Command(testenv.Program(b, "wrk"), "-t1", "-c64", "--timeout", "10s", "-d"+wrkTime.String(), url).CombinedOutput()
+	output, err := exec.Command(testenv.Program(b, "wrk"), append([]string{"-t1", "-c64", "--timeout", "10s", "-d" + wrkTime.String()}, load...)...).CombinedOutput()
 	found := regexp.MustCompile(`Requests/sec:\s+([\d.]+)`).FindSubmatch(output)
 	if err != nil || found == nil || regexp.MustCompile(`Non-2xx|Socket errors`).Match(output) {
-		b.Fatalf("wrk %s: %v\n%s", url, err, output)
+		b.Fatalf("wrk %s: %v\n%s", load, err, output)
 	}
 	rate, err := strconv.ParseFloat(string(found[1]), 64)
 	must(b, err)
@@ -65,12 +66,21 @@ func wrk(b *testing.B, url string) float64 {
 // reports the median of each one's share of the baseline's rate.
 func compare(b *testing.B, baseline string, urls map[string]string) {
 	b.Helper()
+	loads := map[string][]string{}
+	for name, url := range urls {
+		loads[name] = []string{url}
+	}
+	compareLoads(b, []string{baseline}, loads)
+}
+
+func compareLoads(b *testing.B, baseline []string, loads map[string][]string) {
+	b.Helper()
 	var rates []float64
 	shares := map[string][]float64{}
 	for round := range 5 {
-		rates = append(rates, wrk(b, baseline))
-		for name, url := range urls {
-			shares[name] = append(shares[name], wrk(b, url)/rates[round])
+		rates = append(rates, wrk(b, baseline...))
+		for name, load := range loads {
+			shares[name] = append(shares[name], wrk(b, load...)/rates[round])
 		}
 	}
 	b.ReportMetric(0, "ns/op")

@@ -48,7 +48,8 @@ func BenchmarkPlay(b *testing.B) {
 		"bare": redirectWith(b, http.Header{"Location": {"http://127.0.0.1:1/film.mp4"}}), "headers": redirectWith(b, answer),
 		"leader": leader.URL + "/play/film", "follower": follower.URL + "/play/film",
 	})
+	b.ReportMetric(follower.Metric("vodplane_admissions_leased_total")/follower.Metric(`vodplane_admissions_total{result="admitted"}`), "leased/follower")
 	if alone := follower.Metric("vodplane_admissions_without_leader_total"); alone > 0 {
-		b.Logf("the follower decided %v times by itself", alone)
+		b.Logf("the follower decided %v times without a lease or the leader", alone)
 	}
 }
