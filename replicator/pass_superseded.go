@@ -28,9 +28,10 @@ func (r *round) expire(t *cluster.Title) {
 	if slices.ContainsFunc(t.Replicas, mayBeWatched) {
 		return
 	}
+	mayReturn := r.Now.Before(t.SpareUntil) || r.Awaited != nil && r.Awaited(t)
 	for _, replica := range t.Replicas {
 		s := r.budget(replica.Source)
-		awaited := r.Now.Before(t.SpareUntil) && s.ServesViewers() && s.Mode != cluster.Draining
+		awaited := mayReturn && s.ServesViewers() && s.Mode != cluster.Draining
 		if replica.Class == cluster.Spare && !awaited && s.Mode != cluster.Maintenance {
 			r.start(t, cluster.Move{Op: cluster.Erase, Source: replica.Source, Reason: cluster.Replaced}, "")
 		}

@@ -20,6 +20,8 @@ type PlanOptions struct {
 	// Watched reports whether a replica is thought to have a viewer, so that its
 	// room cannot be had at once. Nil means none.
 	Watched func(title, source string) bool
+	// Awaited reports whether an old version may have a viewer who holds no stream. Nil means none.
+	Awaited func(*Title) bool
 	// Load gives a source's share of busy streams, from 0 to 1, so that a
 	// recall lands where its viewer can be served. Nil means idle.
 	Load func(source string) float64

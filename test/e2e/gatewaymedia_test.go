@@ -85,6 +85,29 @@ func TestBehindNginxASecondViewerCostsTheAgentsNothingAndVersionsNeverMix(t *tes
 	})
 }
 
+func TestAViewerOfMediaFinishesAVersionThatWasReplaced(t *testing.T) {
+	if testing.Short() {
+		t.Skip("an old version is held in real time")
+	}
+	c := newCluster(t, 1)
+	g, old := c.AddGateway("g1"), c.Add(api.NewTitle{ID: "watched", MinCopies: 1, BitRate: 1e6, DurationSeconds: 3600}, 1000)
+	c.Add(api.NewTitle{ID: "unwatched", MinCopies: 1, BitRate: 1e6, DurationSeconds: 3600}, 1000)
+	watched := relayed(t, g, "/media/watched")
+	unwatched := g.URL + request{Method: http.MethodHead, URL: g.URL + "/media/unwatched"}.Expect(t, http.StatusFound).Header.Get("Location")
+	replaceTitle(t, c, "watched", 1000)
+	replaceTitle(t, c, "unwatched", 1000)
+	// The one that was replaced later goes, although it is asked for all the time.
+	testenv.Eventually(t, func() error {
+		answer, err := request{URL: unwatched}.Try(t.Context())
+		if err == nil && answer.Status != http.StatusNotFound {
+			time.Sleep(200 * time.Millisecond)
+			return fmt.Errorf("the version that nobody began gives %d", answer.Status)
+		}
+		return err
+	})
+	must(t, testcluster.Play(t.Context(), watched, old))
+}
+
 func TestMediaCountsAsDemandYieldsToStreamsAndResumes(t *testing.T) {
 	t.Parallel()
 	c := testcluster.New(t, binary, 1, "--plan-period", "1s")

@@ -125,6 +125,9 @@ func (s *Service) grant(r Request, decision admission.Decision, now time.Time) A
 	grant := Grant{Stream: t.Stream, Source: source.ID, Agent: source.URL, Entry: title.Entry}
 	if r.Media != nil {
 		t.Purpose, grant.Version = ticket.Copy, title.VersionID()
+		if !r.Peek {
+			s.Reconciler.MediaViewers.Note(title, now)
+		}
 	}
 	grant.Ticket = s.Store.Live().Keyring.Sign(&t, decision.Key)
 	if r.Bounced != nil && !r.Peek {

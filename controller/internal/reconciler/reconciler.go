@@ -35,6 +35,7 @@ type Reconciler struct {
 	Config
 	// Recalls takes the waits of viewers, which each round commits.
 	Recalls      *recall.Waiters
+	MediaViewers *MediaViewers
 	last         atomic.Pointer[cluster.Plan]
 	wake         chan struct{}
 	reclaims     reclaims
@@ -43,7 +44,7 @@ type Reconciler struct {
 
 // New returns a reconciler that is not running.
 func New(c Config) *Reconciler {
-	r := &Reconciler{Config: c, wake: make(chan struct{}, 1)}
+	r := &Reconciler{Config: c, MediaViewers: newMediaViewers(), wake: make(chan struct{}, 1)}
 	r.Recalls = recall.NewWaiters(r.nudge)
 	r.last.Store(&cluster.Plan{})
 	return r
@@ -145,7 +146,7 @@ func (r *Reconciler) Options(s *state.State) cluster.PlanOptions {
 	now := time.Now()
 	return cluster.PlanOptions{
 		Now: now, RepairAfter: r.RepairAfter, Paused: s.Paused, Worth: r.Worth, ViewerWorth: r.ViewerWorth,
-		Watched: r.Ledger.WatchedAt(now), Load: r.Ledger.Utilisation, CopyFailures: r.CopyFailures(),
+		Watched: r.Ledger.WatchedAt(now), Awaited: r.MediaViewers.awaitedAt(s, now), Load: r.Ledger.Utilisation, CopyFailures: r.CopyFailures(),
 	}
 }
 
