@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -29,6 +30,11 @@ type devCluster struct {
 }
 
 func startDev(t *testing.T, dataDir string, flags ...string) devCluster {
+	t.Helper()
+	return startDevOf(t, binary, dataDir, flags...)
+}
+
+func startDevOf(t *testing.T, binary *testcluster.Binary, dataDir string, flags ...string) devCluster {
 	t.Helper()
 	c, address := testcluster.Empty(t, binary), testcluster.FreeAddress(t)
 	d := devCluster{Process: c.NewProcess("dev", "http://"+address, append([]string{"dev", "--json", "--listen", address, "--data-dir", dataDir}, flags...)...)}
@@ -187,6 +193,26 @@ func TestDevPlaysALargeLibraryWithoutCopyingIt(t *testing.T) {
 	got := request{URL: d.Titles[0].URL, Header: header{"Range": fmt.Sprintf("bytes=0-%d", len(start)-1)}, Follow: true}.Expect(t, http.StatusPartialContent)
 	if p, err := d.client.Placement(t.Context(), "epic"); err != nil || len(p.Replicas) != 1 || p.Replicas[0].Source != "f1" || !bytes.Equal(got.Body, start) {
 		t.Errorf("the title does not play from its folder alone: %+v, %v", p, err)
+	}
+	d.Stop()
+}
+
+func TestDevMakesNoSecondTitleOfWhatTheReleaseHasCopied(t *testing.T) {
+	t.Parallel()
+	media, dataDir := t.TempDir(), t.TempDir()
+	writeFile(t, media, "a/pilot.mp4", clip(t, "pilot"))
+	startDevOf(t, release, dataDir, "--media", media).Stop()
+
+	writeFile(t, media, "b/pilot.mp4", clip(t, "b - pilot"))
+	d := startDev(t, dataDir, "--media", media)
+	var ids []string
+	for title, err := range d.client.Titles(t.Context()) {
+		must(t, err)
+		must(t, testcluster.Play(t.Context(), d.URL+title.PlayPath, clip(t, title.ID)))
+		ids = append(ids, title.ID)
+	}
+	if !slices.Equal(ids, []string{"b - pilot", "pilot"}) || len(d.Titles) != 2 {
+		t.Errorf("the titles are %q, and dev printed %s", ids, d.Log())
 	}
 	d.Stop()
 }

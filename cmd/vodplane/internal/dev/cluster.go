@@ -89,17 +89,22 @@ func (c *localCluster) start(config Config) error {
 	c.client, _ = api.NewClient(api.Config{Servers: []string{c.url}}) // the URL is the controller's own
 	c.run(leader.Run)
 
+	if err := c.startGateway(config); err != nil {
+		return err
+	}
+	return c.startAgents(c.agents(config)...)
+}
+
+// startAgents returns once they are up.
+func (c *localCluster) startAgents(agents ...datasource.Config) error {
 	var urls []string
-	for _, ac := range c.agents(config) {
+	for _, ac := range agents {
 		agent, err := datasource.New(ac)
 		if err != nil {
 			return err
 		}
 		c.run(agent.Run)
 		urls = append(urls, agent.URL())
-	}
-	if err := c.startGateway(config); err != nil {
-		return err
 	}
 	return c.awaitSources(urls)
 }
@@ -117,16 +122,24 @@ func (c *localCluster) startGateway(config Config) error {
 	return err
 }
 
-func (c *localCluster) agents(config Config) (agents []datasource.Config) {
+func (c *localCluster) agent(config Config, id string) datasource.Config {
 	host, _, _ := net.SplitHostPort(config.Listen)
-	agent := func(id string) datasource.Config {
-		ac := datasource.DefaultConfig()
-		ac.ID, ac.Controllers, ac.Logger = id, []string{c.url}, config.Logger
-		ac.DataDir, ac.Listen, ac.Insecure = filepath.Join(config.DataDir, id), net.JoinHostPort(host, "0"), config.Insecure
-		return ac
-	}
+	ac := datasource.DefaultConfig()
+	ac.ID, ac.Controllers, ac.Logger = id, []string{c.url}, config.Logger
+	ac.DataDir, ac.Listen, ac.Insecure = filepath.Join(config.DataDir, id), net.JoinHostPort(host, "0"), config.Insecure
+	return ac
+}
+
+func (c *localCluster) folderAgent(config Config) datasource.Config {
+	folder := c.agent(config, folderID)
+	folder.Kind, folder.Archive.Path, folder.Archive.FollowLinks, folder.Archive.ScanInterval = "folder", config.Media, config.FollowLinks, time.Minute
+	return folder
+}
+
+// agents returns the disks and the tape library.
+func (c *localCluster) agents(config Config) (agents []datasource.Config) {
 	for i := range diskAgents {
-		disk := agent(fmt.Sprintf("d%d", i+1))
+		disk := c.agent(config, fmt.Sprintf("d%d", i+1))
 		// Synthetic viewers bring their own bandwidth, so that they take none from the user.
 		disk.Disk.Storage, disk.Disk.Bandwidth = 10*units.TB, 10*units.Gbps+units.BitRate(config.Viewers)*100*units.Mbps
 		if config.Media == "" && config.Viewers > 0 {
@@ -134,12 +147,7 @@ func (c *localCluster) agents(config Config) (agents []datasource.Config) {
 		}
 		agents = append(agents, disk)
 	}
-	if config.Media != "" {
-		folder := agent(folderID)
-		folder.Kind, folder.Archive.Path, folder.Archive.FollowLinks, folder.Archive.ScanInterval = "folder", config.Media, config.FollowLinks, time.Minute
-		agents = append(agents, folder)
-	}
-	tape := agent(tapeID)
+	tape := c.agent(config, tapeID)
 	tape.Kind, tape.Tape.Cartridges, tape.Tape.Speedup, tape.Tape.BatchTime = "tape", 8, tapeSpeedup, 2*time.Second
 	tape.Tape.Demo = true
 	return append(agents, tape)

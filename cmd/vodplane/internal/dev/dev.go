@@ -108,7 +108,7 @@ func (c Config) fill(ctx context.Context, cluster *localCluster) (started Starte
 		title, err := c.addFeatured(ctx, cluster.client)
 		return Started{URL: cluster.url, Titles: []Link{cluster.link(title)}}, catalogue(), err
 	}
-	started, err = c.awaitMedia(ctx, cluster)
+	started, err = c.addMedia(ctx, cluster)
 	for _, title := range started.Titles {
 		watched = append(watched, title.ID)
 	}

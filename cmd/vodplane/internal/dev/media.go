@@ -15,6 +15,20 @@ import (
 // firstTitlesTime is how long the start waits for the scan to end, if some titles play already.
 const firstTitlesTime = 4 * time.Second
 
+// addMedia makes the user's folder playable.
+func (c Config) addMedia(ctx context.Context, cluster *localCluster) (Started, error) {
+	copies, err := c.copiesMedia(ctx, cluster.client)
+	if err != nil {
+		return Started{}, err
+	} else if copies {
+		return c.copyMedia(ctx, cluster)
+	}
+	if err := cluster.startAgents(cluster.folderAgent(c)); err != nil {
+		return Started{}, err
+	}
+	return c.awaitMedia(ctx, cluster)
+}
+
 // awaitMedia returns the titles that the folder agent has adopted once its scan has ended, or has gone on for a while.
 func (c Config) awaitMedia(ctx context.Context, cluster *localCluster) (Started, error) {
 	started := Started{URL: cluster.url, Titles: []Link{}}

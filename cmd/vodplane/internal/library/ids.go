@@ -29,15 +29,40 @@ type naming struct {
 	ids     []string
 }
 
-func chooseIDs(ctx context.Context, client *api.Client, l *datasource.Library) ([]string, error) {
-	n := naming{library: l, known: map[string][]api.Title{}, claimed: map[string]bool{}, ids: make([]string, len(l.Titles))}
+func titlesByComposedID(ctx context.Context, client *api.Client) (map[string][]api.Title, error) {
+	known := map[string][]api.Title{}
 	for title, err := range client.Titles(ctx) {
 		if err != nil {
 			return nil, err
 		}
 		key := spelling.Composed(title.ID)
-		n.known[key] = append(n.known[key], title)
+		known[key] = append(known[key], title)
 	}
+	return known, nil
+}
+
+// WasImported reports whether the cluster has an upload of any title in a folder.
+func WasImported(ctx context.Context, client *api.Client, dir string) (bool, error) {
+	known, err := titlesByComposedID(ctx, client)
+	if err != nil || len(known) == 0 {
+		return false, err
+	}
+	l, err := datasource.ReadLibrary(ctx, dir, datasource.LibraryOptions{})
+	if err != nil {
+		return false, err
+	}
+	n := naming{library: l, known: known}
+	return slices.ContainsFunc(l.Titles, func(found datasource.Found) bool {
+		return slices.ContainsFunc(n.candidates(n.formerIDs(found)), func(t api.Title) bool { return isOrBeganAs(ctx, found.Path, t) })
+	}), ctx.Err()
+}
+
+func chooseIDs(ctx context.Context, client *api.Client, l *datasource.Library) (*naming, error) {
+	known, err := titlesByComposedID(ctx, client)
+	if err != nil {
+		return nil, err
+	}
+	n := naming{library: l, known: known, claimed: map[string]bool{}, ids: make([]string, len(l.Titles))}
 	// The only file that could have got an id has it. AddTitle compares their content.
 	n.claimUnrivalled(func(t api.Title) bool { return !n.hasTwin(t) })
 	if err := n.claimByContent(ctx); err != nil {
@@ -53,7 +78,21 @@ func chooseIDs(ctx context.Context, client *api.Client, l *datasource.Library) (
 	for at, i := range n.unnamed() {
 		n.ids[i] = chosen[at]
 	}
-	return n.ids, nil
+	return &n, nil
+}
+
+// conflict says what to do about a title of the library whose id is in use.
+func (n *naming) conflict(i int) string {
+	id := n.ids[i]
+	other := n.library.ChooseIDs(n.library.Titles[i:i+1], func(other string) bool {
+		return n.known[other] != nil || slices.ContainsFunc(n.ids, func(given string) bool { return spelling.Same(given, other) })
+	})[0]
+	for _, t := range n.known[spelling.Composed(id)] {
+		if t.ID == id && t.Archive != "" {
+			return fmt.Sprintf("the id %q is that of a title which was adopted from %s on %s. If this is the same file, it needs no upload. If not, use title add with another id, such as %q", id, t.Path, t.Archive, other)
+		}
+	}
+	return fmt.Sprintf("the id %q is in use for other content. If this file is a newer state of that title, use title add with --id %[1]q --replace. If not, use it with another id, such as %q", id, other)
 }
 
 func (n *naming) hasTwin(t api.Title) bool { return len(n.known[spelling.Composed(t.ID)]) > 1 }

@@ -14,7 +14,6 @@ import (
 
 	"example.com/vodplane/api"
 	"example.com/vodplane/datasource"
-	"example.com/vodplane/internal/text/spelling"
 )
 
 // Add adds probed media with the id and settings in title. content gives only the callbacks.
@@ -89,7 +88,7 @@ func Import(ctx context.Context, client *api.Client, dir string, o Options) (Res
 	if err != nil {
 		return Result{}, err
 	}
-	ids, err := chooseIDs(ctx, client, library)
+	names, err := chooseIDs(ctx, client, library)
 	if err != nil {
 		return Result{}, err
 	}
@@ -101,11 +100,11 @@ func Import(ctx context.Context, client *api.Client, dir string, o Options) (Res
 	var mu sync.Mutex
 	group, running := errgroup.WithContext(ctx)
 	group.SetLimit(o.Parallel)
-	for i, id := range ids {
+	for i, id := range names.ids {
 		title := o.Settings
 		title.ID = id
 		group.Go(func() error {
-			item, err := importOne(running, client, title, library, titles[i])
+			item, err := importOne(running, client, title, names, i)
 			if err != nil {
 				return err
 			}
@@ -125,12 +124,13 @@ func Import(ctx context.Context, client *api.Client, dir string, o Options) (Res
 }
 
 // importOne returns an error only if the next title would fare no better.
-func importOne(ctx context.Context, client *api.Client, title api.NewTitle, library *datasource.Library, found datasource.Found) (Item, error) {
+func importOne(ctx context.Context, client *api.Client, title api.NewTitle, names *naming, i int) (Item, error) {
+	found := names.library.Titles[i]
 	path := found.Path
 	if ctx.Err() != nil {
 		return Item{}, context.Cause(ctx)
 	}
-	media, err := library.Probe(ctx, found)
+	media, err := names.library.Probe(ctx, found)
 	if err != nil {
 		return Item{Path: path, Outcome: Skipped, Reason: err.Error()}, context.Cause(ctx)
 	}
@@ -139,9 +139,7 @@ func importOne(ctx context.Context, client *api.Client, title api.NewTitle, libr
 	case api.HasCode(err, api.CodeUnauthorized), api.HasCode(err, api.CodeForbidden), api.HasCode(err, api.CodeNoLeader):
 		return Item{}, err
 	case api.HasCode(err, api.CodeConflict):
-		const advice = "the id %q is in use for other content. If this file is a newer state of that title, use title add with --id %q --replace. If not, use it with another id, such as %q"
-		other := library.ChooseIDs([]datasource.Found{found}, func(id string) bool { return spelling.Same(id, title.ID) })
-		return Item{Path: path, Outcome: Failed, Reason: fmt.Sprintf(advice, title.ID, title.ID, other[0])}, nil
+		return Item{Path: path, Outcome: Failed, Reason: names.conflict(i)}, nil
 	case err != nil:
 		_, unreachable := client.Cluster(ctx)
 		return Item{Path: path, Outcome: Failed, Reason: err.Error()}, unreachable
