@@ -407,6 +407,51 @@ func TestARestoredBackupAdoptsTheNewerFilesAgain(t *testing.T) {
 	}, inFake)
 }
 
+func TestARestoredBackupBringsBackAnAdoptedTitleThatWasRemoved(t *testing.T) {
+	inEachStore(t, func(t *testing.T, r *archiveRig) {
+		removed := r.put("removed.mp4", clip(t, "removed"))
+		r.put("kept.mp4", clip(t, "kept"))
+		r.start(2)
+		backup := filepath.Join(t.TempDir(), "backup")
+		r.Run("cluster", "backup", backup)
+		r.Run("title", "remove", "removed")
+		r.AwaitSource("a", func(s api.Source) bool { return s.Replicas == 1 && s.Moves == 0 })
+		r.Run("cluster", "restore", backup)
+		awaitPlay(t, r.playURL("removed"), removed)
+	}, inFake)
+}
+
+func TestADrainedArchiveCallsNoFileMissingAndTakesItsTitlesBackWhenResumed(t *testing.T) {
+	inEachStore(t, func(t *testing.T, r *archiveRig) {
+		r.put("film.mp4", clip(t, "film"))
+		r.start(1)
+		r.Run("source", "drain", "a", "--wait", "50s")
+		if shown := r.Run("source", "show", "a"); strings.Contains(shown, "vanished") || r.title("film").Missing {
+			t.Errorf("the title is %+v, and its source:\n%s", r.title("film"), shown)
+		}
+		r.Run("source", "resume", "a")
+		r.scan()
+		r.awaitHolders("film", "a", "d1")
+	}, inFake)
+}
+
+func TestAnImportKnowsTheIDsOfAdoptedTitlesInEitherForm(t *testing.T) {
+	inEachStore(t, func(t *testing.T, r *archiveRig) {
+		first, second := "x/"+decomposed+".mp4", "y/"+composed+".mp4"
+		r.put(first, clip(t, first))
+		r.start(1)
+		r.put(second, clip(t, second))
+		r.scan()
+		dir := t.TempDir()
+		writeFile(t, dir, second, clip(t, second))
+		stdout, _, err := binary.Run(t, "title", "import", dir, "--server", r.URL())
+		if err == nil || !strings.Contains(stdout, "which was adopted from "+second) || !strings.Contains(stdout, `such as "y - `+composed+`.mp4"`) {
+			t.Errorf("the import gave %v: %s", err, stdout)
+		}
+		wantTitles(t, r.Cluster, decomposed, "y - "+composed)
+	}, inFake)
+}
+
 func TestAnArchiveAgentRefusesSettingsThatCannotWork(t *testing.T) {
 	t.Parallel()
 	dir := t.TempDir()

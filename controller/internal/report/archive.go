@@ -9,7 +9,10 @@ import (
 
 // showArchive describes a source that adopts. heard is nil until its agent has sent a heartbeat.
 func showArchive(st *state.State, s *state.Source, heard *protocol.Archive) *api.Archive {
-	shown := &api.Archive{Writable: s.Writable, Copies: max(1, s.Copies), Missing: len(st.Missing(s.ID))}
+	shown := &api.Archive{Writable: s.Writable, Copies: max(1, s.Copies)}
+	if !givesUpTitles(s) {
+		shown.Missing = len(st.Missing(s.ID))
+	}
 	if heard != nil {
 		shown.Location, shown.Read, shown.Scanned, shown.Skipped = heard.Location, heard.Read, heard.Scanned, heard.Skipped
 	}
@@ -18,6 +21,9 @@ func showArchive(st *state.State, s *state.Source, heard *protocol.Archive) *api
 	}
 	return shown
 }
+
+// givesUpTitles reports whether a source is draining or was removed, so that its titles lack their files on purpose.
+func givesUpTitles(s *state.Source) bool { return s == nil || s.Mode == cluster.Draining }
 
 // checkArchive adds what is amiss with a source that adopts.
 func checkArchive(st *state.State, source *state.Source, a *api.Archive, found *findings) {

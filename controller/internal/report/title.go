@@ -31,7 +31,8 @@ func (r *Reporter) Title(st *state.State, t *state.Title) api.Title {
 		shown.Digest = t.Digest.String()
 	}
 	if t.Adopted {
-		shown.Archive, shown.Path, shown.Missing = t.AdoptedFrom.Source, t.AdoptedFrom.Path, t.LacksOriginal()
+		shown.Archive, shown.Path = t.AdoptedFrom.Source, t.AdoptedFrom.Path
+		shown.Missing = t.LacksOriginal() && !givesUpTitles(st.Source(shown.Archive))
 	}
 	return shown
 }

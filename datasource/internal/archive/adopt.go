@@ -114,9 +114,7 @@ func (s *scan) probeInto(ctx context.Context, c candidate, results chan<- probed
 		s.skip(c.Path, err)
 		s.progress(func(p *api.Scan) { p.Done++ })
 		if errors.Is(err, media.ErrUnfinished) || errors.Is(err, ErrThrottled) {
-			s.mu.Lock()
-			defer s.mu.Unlock()
-			s.unfinished = append(s.unfinished, c.Path)
+			s.lookAgain(c.Path)
 			return nil
 		}
 		if fault := s.checkStore(ctx); !errors.Is(fault, ErrThrottled) {
@@ -230,7 +228,9 @@ func (s *scan) settleLocally(p probed, c *change) bool {
 	case same && known.Version == record.Version && (held || known.Copied):
 		s.progress(func(p *api.Scan) { p.Unchanged++ })
 	case same && record.Dismissed && !p.named && (!p.isKnown || known.Generation == record.Generation):
-		s.skip(p.Path, errRemoved)
+		if s.skip(p.Path, errRemoved); p.isKnown { // either its removal or a restore is under way
+			s.lookAgain(p.Path)
+		}
 	default:
 		return false
 	}

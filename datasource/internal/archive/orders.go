@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"example.com/vodplane/datasource/internal/tasks"
@@ -36,8 +37,8 @@ func (s *Source) Audit(holdings []protocol.Holding) (outcomes []protocol.Outcome
 			outcomes = append(outcomes, describe(protocol.Found, r))
 		}
 	}
-	// After an older backup is restored, the cluster lacks titles that the store still has.
-	if s.index.adoptsAnyBut(known) {
+	// After an older backup is restored, the cluster lacks titles that the store still has, or has some that were removed since.
+	if s.index.adoptsAnyBut(known) || slices.ContainsFunc(outcomes, func(o protocol.Outcome) bool { return o.Result == protocol.Lost }) {
 		s.scans.request(".", false)
 	}
 	return outcomes

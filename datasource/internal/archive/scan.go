@@ -53,7 +53,7 @@ type scan struct {
 
 	mu      sync.Mutex
 	skipped []api.SkippedPath
-	// unfinished are the titles that are still being written.
+	// unfinished are the titles to scan again soon, such as those that are still being written.
 	unfinished []string
 }
 
@@ -95,6 +95,12 @@ func (s *scan) skip(name string, why error) {
 	if len(s.skipped) < maxSkipped {
 		s.skipped = append(s.skipped, api.SkippedPath{Path: name, Reason: why.Error()})
 	}
+}
+
+func (s *scan) lookAgain(name string) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.unfinished = append(s.unfinished, name)
 }
 
 // walk returns the titles that have to be probed. It opens nothing but the playlists of folders that have changed.
