@@ -7,12 +7,14 @@ import (
 	"net/http"
 	"os"
 	"time"
+
+	"example.com/vodplane/internal/wire/endpoint"
 )
 
 const (
 	// maxChunk bounds one sendfile, so that flows take turns.
 	maxChunk = 4 << 20
-	// maxTLSChunk is smaller, because a TLS write that times out cannot be resumed.
+	// maxTLSChunk bounds one write with TLS, which cannot be resumed if it times out.
 	maxTLSChunk = 64 << 10
 )
 
@@ -25,6 +27,8 @@ type Writer struct {
 	ctx     context.Context
 	flow    *Flow
 	control *http.ResponseController
+	cork    endpoint.Cork
+	secured bool
 	stall   time.Duration
 	chunk   int64
 	// Sent counts the body's bytes, and Err is the first failure.
@@ -40,8 +44,8 @@ type Counter interface{ Add(float64) }
 // NewWriter wraps w. A reader that takes nothing for the stall time is dropped,
 // but a slow one finishes. Calling release lets go of ctx.
 func NewWriter(ctx context.Context, w http.ResponseWriter, r *http.Request, flow *Flow, stall time.Duration) (paced *Writer, release func()) {
-	paced = &Writer{ResponseWriter: w, ctx: ctx, flow: flow, control: http.NewResponseController(w), stall: stall, chunk: maxChunk}
-	if r.TLS != nil {
+	paced = &Writer{ResponseWriter: w, ctx: ctx, flow: flow, control: http.NewResponseController(w), cork: endpoint.CorkOf(r), secured: r.TLS != nil, stall: stall, chunk: maxChunk}
+	if paced.secured {
 		paced.chunk = maxTLSChunk
 	}
 	interrupted := make(chan struct{})
@@ -108,19 +112,33 @@ func sendPart(w io.Writer, file *os.File, n int64) (int64, error) {
 }
 
 func (w *Writer) send(size int64, write func(n int64) (int64, error)) (sent int64, err error) {
-	for granted := int64(0); sent < size && err == nil; {
-		if granted == 0 {
-			granted, err = w.flow.Take(w.ctx, min(size-sent, w.chunk))
+	for sent < size && err == nil {
+		var granted int64
+		if granted, err = w.flow.Take(w.ctx, min(size-sent, maxChunk)); err == nil {
+			granted, err = w.sendGranted(granted, write)
+			sent, w.Sent = sent+granted, w.Sent+granted
 		}
+	}
+	if w.Err == nil {
+		w.Err = err
+	}
+	return sent, err
+}
+
+func (w *Writer) sendGranted(granted int64, write func(n int64) (int64, error)) (sent int64, err error) {
+	if w.secured || w.Sent == 0 { // otherwise the header and each TLS record would be a packet of its own
+		w.cork.Set(true)
+		defer w.cork.Set(false)
+	}
+	for sent < granted && err == nil {
 		// The deadline is set before ctx is looked at, or it could undo an interruption.
 		deadline := time.Now().Add(w.stall)
-		if _ = w.control.SetWriteDeadline(deadline); err != nil || w.ctx.Err() != nil {
-			err = context.Cause(w.ctx)
-			break
+		if _ = w.control.SetWriteDeadline(deadline); w.ctx.Err() != nil {
+			return sent, context.Cause(w.ctx)
 		}
 		var n int64
-		n, err = write(granted)
-		if sent, granted = sent+n, granted-n; w.Counter != nil {
+		n, err = write(min(granted-sent, w.chunk))
+		if sent += n; w.Counter != nil {
 			w.Counter.Add(float64(n))
 		}
 		// The clock tells a stall from an interruption. ctx cannot, because the
@@ -130,9 +148,6 @@ func (w *Writer) send(size int64, write func(n int64) (int64, error)) (sent int6
 				err = ErrStalled
 			}
 		}
-	}
-	if w.Sent += sent; w.Err == nil {
-		w.Err = err
 	}
 	return sent, err
 }

@@ -31,6 +31,9 @@ type OS struct{}
 
 // Open implements FileSystem.
 func (OS) Open(dir, name string) (File, error) {
+	if file := openWithoutLinks(dir, name); file != nil {
+		return file, nil
+	}
 	file, err := os.OpenInRoot(dir, name)
 	if err != nil {
 		return nil, err

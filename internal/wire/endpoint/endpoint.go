@@ -146,7 +146,7 @@ func (e *Endpoint) Serve(ctx context.Context, handler http.Handler, logger *slog
 	open := newConnections()
 	server := &http.Server{
 		Handler: handler, ReadHeaderTimeout: 10 * time.Second, IdleTimeout: 2 * time.Minute, MaxHeaderBytes: 64 << 10,
-		ErrorLog: slog.NewLogLogger(logger.Handler(), slog.LevelDebug), ConnState: open.track,
+		ErrorLog: slog.NewLogLogger(logger.Handler(), slog.LevelDebug), ConnState: open.track, ConnContext: withCork,
 	}
 	server.RegisterOnShutdown(open.closeUnused)
 	listener := e.listener
