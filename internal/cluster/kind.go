@@ -62,7 +62,12 @@ func (t KindTag) Kind() Kind {
 // Known reports whether this build has the kind.
 func (t KindTag) Known() bool { return t.Kind().abilities() != 0 }
 
-func (t KindTag) can(a ability) bool { return t.Kind().abilities()&a != 0 }
+func (t KindTag) can(a ability) bool {
+	if t == (KindTag{}) { // admission asks this of every holder, and most are disks
+		return Disk.abilities()&a != 0
+	}
+	return t.Kind().abilities()&a != 0
+}
 
 // ServesViewers reports whether viewers can play from the source. A title that
 // only other sources hold has to be recalled first.

@@ -4,6 +4,7 @@ import (
 	"net"
 	"net/http"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -11,28 +12,36 @@ import (
 type connections struct {
 	mu sync.Mutex
 	// unused have sent no request. Browsers and Go clients open such spares, and each would hold up a shutdown for seconds.
-	unused map[net.Conn]struct{}
-	// active have a request open.
+	unused    map[net.Conn]struct{}
+	anyUnused atomic.Bool
+	// active have a request open. They are tracked only if the server drains.
 	active map[net.Conn]struct{}
+	drains bool
 }
 
-func newConnections() *connections {
-	return &connections{unused: map[net.Conn]struct{}{}, active: map[net.Conn]struct{}{}}
+func newConnections(drains bool) *connections {
+	return &connections{unused: map[net.Conn]struct{}{}, active: map[net.Conn]struct{}{}, drains: drains}
 }
 
 func (c *connections) track(conn net.Conn, state http.ConnState) {
+	// This runs twice for each request, so it avoids the lock where it can.
+	if !c.drains && (state == http.StateIdle || state == http.StateActive && !c.anyUnused.Load()) {
+		return
+	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	switch state {
 	case http.StateNew:
 		c.unused[conn] = struct{}{}
 	case http.StateActive:
-		delete(c.unused, conn)
-		c.active[conn] = struct{}{}
+		if delete(c.unused, conn); c.drains {
+			c.active[conn] = struct{}{}
+		}
 	default:
 		delete(c.unused, conn)
 		delete(c.active, conn)
 	}
+	c.anyUnused.Store(len(c.unused) > 0)
 }
 
 // awaitIdle returns once no request is open, or after a time.

@@ -143,7 +143,7 @@ func (e *Endpoint) Serve(ctx context.Context, handler http.Handler, logger *slog
 	defer stop()
 	watcher.Go(func() { e.Secrets.WatchCertificates(ctx, logger) })
 
-	open := newConnections()
+	open := newConnections(e.Drain > 0)
 	server := &http.Server{
 		Handler: handler, ReadHeaderTimeout: 10 * time.Second, IdleTimeout: 2 * time.Minute, MaxHeaderBytes: 64 << 10,
 		ErrorLog: slog.NewLogLogger(logger.Handler(), slog.LevelDebug), ConnState: open.track, ConnContext: withCork,
