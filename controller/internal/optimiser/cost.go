@@ -325,7 +325,7 @@ func (p *Placement) Saves(title, disk int) float64 {
 	holders := p.holders[title]
 	p.propose(title, moved(holders, disk, none))
 	cost, _, _ := p.price()
-	if t.Load/float64(len(holders)) < p.load/largePart {
+	if t.Load/float64(len(holders)) <= p.load/largePart { // as every copy is while there is no load
 		p.reject()
 	} else {
 		price := p.bytePrice
