@@ -29,7 +29,9 @@ type AdmissionStep struct {
 // RecentMove is a move that has started.
 type RecentMove struct {
 	Move
-	Ended bool `json:"ended" doc:"It is no longer in flight: it was done, failed or was cancelled"`
+	Ended      bool    `json:"ended" doc:"It is no longer in flight: it was done, failed or was cancelled"`
+	Unfinished bool    `json:"unfinished,omitempty" doc:"It failed or was cancelled"`
+	Seconds    float64 `json:"seconds,omitempty" doc:"How long it took, if it has ended and this controller was running at the time"`
 }
 
 // Admissions returns the history of a span: "5m", "1h" or "24h".

@@ -48,12 +48,25 @@ type Status struct {
 	Moves     int   `json:"moves"`
 	// Attention is empty when all is well. The gravest finding comes first.
 	Attention []Finding `json:"attention"`
+	// Recent is the last few warnings that have passed while this controller led, the latest first.
+	Recent []PastFinding `json:"recent,omitempty"`
+	// CatalogueSize is the size of one copy of every title.
+	CatalogueSize Bytes `json:"catalogue_size,omitempty"`
 }
 
 // Finding is something that needs attention, in plain words.
 type Finding struct {
 	Severity string `json:"severity" enum:"critical,warning,notice"`
 	Message  string `json:"message"`
+	// Since is when a warning or a critical finding began, as far as this controller knows.
+	Since time.Time `json:"since,omitzero"`
+}
+
+// PastFinding is the latest spell of a warning that has passed, with its message at its worst.
+type PastFinding struct {
+	Finding
+	Until time.Time `json:"until"`
+	Times int       `json:"times" doc:"How many spells there have been, each within an hour of the one before"`
 }
 
 // StateHash identifies one controller's state. Members at the same index have the same hash.

@@ -15,6 +15,8 @@ type Source struct {
 	Kind  string     `json:"kind" enum:"disk,tape,folder,s3"`
 	State string     `json:"state" enum:"up,down,draining,drained,maintenance"`
 	Mode  SourceMode `json:"mode" enum:"service,drain,maintenance"`
+	// Down is set in any mode while the source is not up. State does not say so in maintenance.
+	Down bool `json:"down,omitempty"`
 	// Since is when the source last went up or down.
 	Since time.Time `json:"since"`
 	Zone  string    `json:"zone,omitempty"`

@@ -74,6 +74,7 @@ type Move struct {
 	Op      string    `json:"op" enum:"copy,retire,reclaim,erase"`
 	Source  string    `json:"source,omitempty"`
 	Reason  string    `json:"reason"`
+	Why     string    `json:"why,omitempty" doc:"The reason in plain words, and more exactly"`
 	Size    Bytes     `json:"size"`
 	Started time.Time `json:"started,omitzero"`
 	Waiting string    `json:"waiting,omitempty" doc:"Why the move has not started"`

@@ -60,6 +60,10 @@ type Config struct {
 	// to wait for a new one. Zero turns replication on demand off.
 	OnDemandWait time.Duration
 
+	// BeforeUpload, if set, is called on the leader before a disk is chosen for a new
+	// title, so that a program can add sources for it. An error refuses the upload.
+	BeforeUpload func(size api.Bytes) error
+
 	Logger *slog.Logger
 }
 

@@ -84,10 +84,10 @@ func New(c Config) (*Controller, error) {
 	detector := &liveness.Detector{Store: store, Ledger: ledger, Node: node, Logger: logger}
 	agentClient := &agentclient.Client{Store: store, Ledger: ledger, HTTP: agents}
 	admissions := activity.NewAdmissions(func() *float64 { return plans.Status().Blocking })
-	reporter := &report.Reporter{Store: store, Ledger: ledger, Reconciler: moves, Node: node, Planning: plans}
+	reporter := &report.Reporter{Store: store, Ledger: ledger, Reconciler: moves, Node: node, Planning: plans, Admissions: admissions, RecentMoves: recentMoves}
 	metrics.MustRegister(reporter.Collector())
 	server := httpapi.New(httpapi.Config{
-		Store: store, Node: node, Ledger: ledger, Reconciler: moves, Planning: plans, Reporter: reporter, Metrics: metrics, Logger: logger,
+		Store: store, Node: node, Ledger: ledger, Reconciler: moves, Planning: plans, Reporter: reporter, Metrics: metrics, Logger: logger, BeforeUpload: c.BeforeUpload,
 		Admissions: admissions, Moves: recentMoves, Detector: detector, Agents: agentClient, Adoption: &adoption.Service{Store: store, Committer: node},
 		Orders:   &orders.Server{Store: store, Interest: plans.Interest, Confirm: agentClient.Confirm, Committer: node, Logger: logger},
 		Playback: playback.New(playback.Config{Store: store, Ledger: ledger, Node: node, Reconciler: moves, History: admissions, CopyOnDemand: plans.CopyOnDemand, Agents: agentClient, Detector: detector, Metrics: metrics, DataDir: c.DataDir, Logger: logger}),
@@ -95,7 +95,7 @@ func New(c Config) (*Controller, error) {
 	})
 	return &Controller{
 		endpoint: e, node: node, server: server, logger: logger,
-		duties: []func(context.Context){moves.Run, detector.Run, plans.Run, admissions.Run}, clients: []*http.Client{agents, node.Client},
+		duties: []func(context.Context){moves.Run, detector.Run, plans.Run, admissions.Run, reporter.Run}, clients: []*http.Client{agents, node.Client},
 	}, nil
 }
 

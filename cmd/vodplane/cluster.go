@@ -83,6 +83,17 @@ func printStatus(s commandClient, status api.Status) error {
 		for _, finding := range status.Attention {
 			r.row(finding.Severity+":", finding.Message)
 		}
+		if len(status.Recent) > 0 {
+			r.linef("")
+			r.linef("These have passed:")
+		}
+		for _, past := range status.Recent {
+			when := fmt.Sprintf("%s for %s", past.Since.Local().Format(time.TimeOnly), max(time.Second, past.Until.Sub(past.Since).Round(time.Second)))
+			if past.Times > 1 {
+				when += fmt.Sprintf(", the last of %d times", past.Times)
+			}
+			r.row(when+":", past.Message)
+		}
 	})
 }
 

@@ -107,9 +107,8 @@ func TestAMoveIsKeptOnceUntilNewerOnesTakeItsPlace(t *testing.T) {
 	change(first)
 	change(first, second)
 	change(second)
-	want := []MoveRecord{{Move: second, Number: 2, Title: "film"}, {Move: first, Number: 1, Title: "film", Ended: true}}
-	if got := m.Latest(); !slices.Equal(got, want) {
-		t.Errorf("the moves are %+v, want %+v", got, want)
+	if got := m.Latest(); len(got) != 2 || got[0].Move != second || got[0].Number != 2 || got[0].Ended || got[1].Move != first || got[1].Title != "film" || !got[1].Ended {
+		t.Errorf("the moves are %+v", got)
 	}
 	for i := range int64(keptMoves) {
 		change(cluster.Move{Op: cluster.Copy, Source: "d1", Started: time.Unix(i, 0)})

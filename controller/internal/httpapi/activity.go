@@ -18,6 +18,7 @@ func (s *Server) addDashboardRoutes() {
 	serve(s, op("GET /v1/admissions", access.Read, confirmed, "get-admissions", "Count viewers over time by their answer, beside the prediction"), s.admissions)
 	serve(s, op("GET /v1/map", access.Read, confirmed, "get-map", "List the titles with their replicas, the busiest first"), s.titleMap)
 	serve(s, op("GET /v1/moves/recent", access.Read, confirmed, "list-recent-moves", "List the latest moves, newest first"), s.recentMoves)
+	s.addPermissionsRoute()
 	// The files hold no data, and are what asks for a token.
 	files := dashboard.Handler()
 	s.handle(Route{"GET /{$}", access.Nothing, here}, files)
@@ -43,7 +44,7 @@ func (s *Server) recentMoves(_ context.Context, in *struct {
 	return pageOf(in.Paging, moves,
 		func(m activity.MoveRecord) string { return fmt.Sprintf("%016x", math.MaxUint64-m.Number) },
 		func(m activity.MoveRecord) api.RecentMove {
-			move := api.Move{Title: cluster.NameOf(m.Title), Op: string(m.Op), Source: m.Source, Reason: string(m.Reason), Size: m.Size, Started: m.Started}
-			return api.RecentMove{Move: move, Ended: m.Ended}
+			move := api.Move{Title: cluster.NameOf(m.Title), Op: string(m.Op), Source: m.Source, Reason: string(m.Reason), Why: m.Why, Size: m.Size, Started: m.Started}
+			return api.RecentMove{Move: move, Ended: m.Ended, Unfinished: m.Unfinished, Seconds: m.Took.Seconds()}
 		})
 }

@@ -51,6 +51,11 @@ func (s *Server) beginIngest(ctx context.Context, in *struct{ Body ingestRequest
 	}
 	// A used id is refused here too, so that adding a library again appends nothing to the log.
 	if !r.Again && (r.Replace || s.Store.Title(r.ID) == nil) {
+		if s.BeforeUpload != nil {
+			if err := s.BeforeUpload(r.Size); err != nil {
+				return ingest, err
+			}
+		}
 		media := state.Media{Entry: r.Entry, Duration: units.Seconds(r.DurationSeconds), BitRate: r.BitRate, Memory: r.Memory, CPU: r.CPU, Revenue: cmp.Or(r.Revenue, 1)}
 		begin := &state.BeginIngest{ID: r.ID, Ingest: r.Ingest, Size: r.Size, MinCopies: cmp.Or(r.MinCopies, defaultMinCopies), Media: media, Replace: r.Replace}
 		if err := s.Node.Commit(ctx, begin); err != nil {

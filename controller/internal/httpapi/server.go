@@ -12,6 +12,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
+	"example.com/vodplane/api"
 	"example.com/vodplane/controller/internal/access"
 	"example.com/vodplane/controller/internal/activity"
 	"example.com/vodplane/controller/internal/admission"
@@ -49,6 +50,8 @@ type Config struct {
 	Guard      *access.Guard
 	Metrics    prometheus.Gatherer
 	Logger     *slog.Logger
+	// BeforeUpload may be nil.
+	BeforeUpload func(size api.Bytes) error
 }
 
 // Server is an http.Handler.

@@ -13,12 +13,23 @@ const (
 	critical = "critical"
 	warning  = "warning"
 	notice   = "notice"
+	// pressure is a warning about load, which comes and goes by chance. It is shown only while it persists.
+	pressure = "pressure"
 )
 
-type findings []api.Finding
+type finding struct {
+	api.Finding
+	// subject is the same from one look to the next, while the message's counts and causes change.
+	subject string
+	// extent is how much is affected. The history keeps the message of the greatest.
+	extent int
+}
 
+type findings []finding
+
+// add adds a finding. If the first argument is a string, it names what the finding is about.
 func (f *findings) add(severity, format string, args ...any) {
-	*f = append(*f, api.Finding{Severity: severity, Message: fmt.Sprintf(format, args...)})
+	*f = append(*f, finding{Finding: api.Finding{Severity: severity, Message: fmt.Sprintf(format, args...)}, subject: subjectOf(format, args...)})
 }
 
 // addAbout adds a finding if there are any names. Its first verb takes their count, and its second some of them.
@@ -33,5 +44,15 @@ func (f *findings) addAbout(names []string, one, many, severity, format string, 
 	if len(names) > shown {
 		list += ", …"
 	}
-	f.add(severity, format, append([]any{count(len(names), one, many), list}, args...)...)
+	message := fmt.Sprintf(format, append([]any{count(len(names), one, many), list}, args...)...)
+	*f = append(*f, finding{api.Finding{Severity: severity, Message: message}, one + subjectOf(format, args...), len(names)})
+}
+
+func subjectOf(format string, args ...any) string {
+	if len(args) > 0 {
+		if name, ok := args[0].(string); ok {
+			return format + name
+		}
+	}
+	return format
 }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"example.com/vodplane/api"
+	"example.com/vodplane/controller/internal/activity"
 	"example.com/vodplane/controller/internal/admission"
 	"example.com/vodplane/controller/internal/consensus"
 	"example.com/vodplane/controller/internal/planning"
@@ -17,12 +18,15 @@ import (
 // Reporter is safe for concurrent use. The methods that take a state are meant
 // to be called inside Store.Read.
 type Reporter struct {
-	Store      *state.Store
-	Ledger     *admission.Ledger
-	Reconciler *reconciler.Reconciler
-	Node       *consensus.Node
-	Planning   *planning.Loop
+	Store       *state.Store
+	Ledger      *admission.Ledger
+	Reconciler  *reconciler.Reconciler
+	Node        *consensus.Node
+	Planning    *planning.Loop
+	Admissions  *activity.Admissions
+	RecentMoves *activity.Moves
 
+	warnings warnings
 	agents   agentCertificates
 	gateways gateways
 }
@@ -41,7 +45,7 @@ func (r *Reporter) Cluster() api.Cluster {
 func (r *Reporter) Source(st *state.State, s *state.Source) api.Source {
 	usage := st.Usage(s.ID)
 	shown := api.Source{
-		ID: s.ID, Kind: string(s.Kind()), State: "up", Mode: api.ModeService, Since: s.Since, Zone: s.Zone, Host: s.Host, URL: s.URL, Limits: api.Resources(s.Limits),
+		ID: s.ID, Kind: string(s.Kind()), State: "up", Mode: api.ModeService, Down: !s.Up, Since: s.Since, Zone: s.Zone, Host: s.Host, URL: s.URL, Limits: api.Resources(s.Limits),
 		Storage: s.Capacity, Stored: usage.Total() - usage.Spare, Spare: usage.Spare, Replicas: usage.Replicas, Moves: usage.Moves,
 		Unknown: s.Unknown.Count, UnknownSize: s.Unknown.Size, Failure: s.Failure,
 	}

@@ -48,7 +48,7 @@ func (r *Reporter) checkSources(st *state.State, status *api.Status, found *find
 		found.add(critical, "No disk source is up and in service. Start one with: vodplane agent")
 	}
 	r.checkDown(st, byState["down"], found)
-	found.addAbout(full, "source is", "sources are", warning, "%s at the limit of streams (%s), so viewers may be refused.")
+	found.addAbout(full, "source is", "sources are", pressure, "%s at the limit of streams (%s), so viewers may be refused.")
 	found.addAbout(byState["draining"], "source is", "sources are", notice, "%s draining (%s).")
 	found.addAbout(byState["drained"], "source is", "sources are", notice, "%s drained and can be removed (%s).")
 	found.addAbout(byState["maintenance"], "source is", "sources are", notice, "%s in maintenance (%s).")

@@ -39,17 +39,20 @@ func (r *Reporter) checkTitles(st *state.State, found *findings) {
 	found.addAbout(h.short, "title has", "titles have", warning, "%s fewer copies than the minimum (%s).")
 	found.addAbout(h.corrupt, "title has", "titles have", warning, "%s a corrupt replica (%s).")
 	found.addAbout(h.unreadable, "title has", "titles have", warning, "%s a replica that cannot be read (%s). Its agent's log says why, and it counts again once it can.")
-	stuck := map[string][]string{}
+	stuck, severities := map[string][]string{}, map[string]string{}
 	for _, stall := range r.Reconciler.Last().Stalls {
 		if !stall.Cause.Passing() && stall.Reason != cluster.ForExtra {
 			why := fmt.Sprintf("a copy (%s) cannot be made: %s", stall.Reason, stall.Cause)
 			if stall.Spreading {
 				why = fmt.Sprintf("the copies share a host or a zone and cannot be spread: %s", stall.Cause)
 			}
+			if severities[why] = warning; stall.Reason == cluster.ForDemand { // the next round of planning often finds another disk
+				severities[why] = pressure
+			}
 			stuck[why] = append(stuck[why], cluster.NameOf(stall.Title))
 		}
 	}
 	for _, why := range slices.Sorted(maps.Keys(stuck)) {
-		found.addAbout(stuck[why], "title", "titles", warning, "For %s (%s), %s.", why)
+		found.addAbout(stuck[why], "title", "titles", severities[why], "For %s (%s), %s.", why)
 	}
 }

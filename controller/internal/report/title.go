@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"example.com/vodplane/api"
+	"example.com/vodplane/controller/internal/activity"
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/cluster"
 	"example.com/vodplane/internal/storage/manifest"
@@ -58,6 +59,9 @@ func (r *Reporter) Placement(st *state.State, t *state.Title) api.Placement {
 
 func (r *Reporter) showMove(st *state.State, t *state.Title, m cluster.Move) api.Move {
 	move := api.Move{Title: t.Name(), Op: string(m.Op), Source: m.Source, Reason: string(m.Reason), Size: t.Size, Started: m.Started}
+	if !m.Started.IsZero() { // a dry run's moves have not started
+		move.Why = r.RecentMoves.Why(t.ID, m.Source)
+	}
 	if m.Op == cluster.Copy {
 		move.Failure = r.copyFailureOf(st, t, m.Source)
 	}
@@ -65,7 +69,7 @@ func (r *Reporter) showMove(st *state.State, t *state.Title, m cluster.Move) api
 }
 
 func (r *Reporter) showStall(st *state.State, t *state.Title, s cluster.Stall) api.Move {
-	move := api.Move{Title: t.Name(), Op: string(cluster.Copy), Reason: string(s.Reason), Size: t.Size, Waiting: string(s.Cause)}
+	move := api.Move{Title: t.Name(), Op: string(cluster.Copy), Reason: string(s.Reason), Why: activity.WhyWaiting(s, t), Size: t.Size, Waiting: string(s.Cause)}
 	if s.Cause == cluster.NoRoute {
 		move.Failure = r.copyFailureOf(st, t, "")
 	}

@@ -1,0 +1,80 @@
+package activity
+
+import (
+	"math/rand/v2"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"example.com/vodplane/controller/internal/admission"
+	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/internal/cluster"
+)
+
+// newMoves has the sources d1 and d2, and down, which is.
+func newMoves() (m *Moves, change func(cluster.Title)) {
+	m = NewMoves(admission.NewLedger(admission.Config{}, rand.New(rand.NewPCG(1, 2))))
+	for _, id := range []string{"d1", "d2", "down"} {
+		m.SourceChanged(id, &state.Source{Source: cluster.Source{ID: id, Up: id != "down"}})
+	}
+	return m, func(t cluster.Title) {
+		t.ID, t.Stage, t.MinCopies = "film", cluster.Kept, 1
+		m.TitleChanged("film", &state.Title{Title: t})
+	}
+}
+
+func on(source string) []cluster.Replica {
+	return []cluster.Replica{{Source: source, Class: cluster.Active}}
+}
+
+func TestAMoveHasTheOneReasonThatHeldWhenItStarted(t *testing.T) {
+	want := func(kind cluster.WantKind) []cluster.Want { return []cluster.Want{{Source: "d2", Kind: kind}} }
+	copying := func(to string) []cluster.Move { return []cluster.Move{{Op: cluster.Copy, Source: to}} }
+	for why, c := range map[string]struct {
+		before cluster.Title
+		op     cluster.Op
+		reason cluster.Reason
+	}{
+		"it is pinned":                              {cluster.Title{Target: want(cluster.Pinned)}, cluster.Copy, cluster.ForDemand},
+		"the forecast needs it":                     {cluster.Title{Target: want(cluster.Needed)}, cluster.Copy, cluster.ForDemand},
+		forMinimum:                                  {cluster.Title{Replicas: on("down")}, cluster.Copy, cluster.ForRepair},
+		forSpread:                                   {cluster.Title{Replicas: on("d1")}, cluster.Copy, cluster.ForRepair},
+		"its agent has found it":                    {cluster.Title{}, cluster.Reclaim, cluster.ForRepair},
+		"an operator evicted it":                    {cluster.Title{Replicas: on("d2"), Target: want(cluster.Needed)}, cluster.Retire, cluster.Unwanted},
+		"the plan no longer needs it there":         {cluster.Title{Replicas: on("d2")}, cluster.Retire, cluster.Unwanted},
+		"the copy is no longer needed":              {cluster.Title{Moves: copying("d2")}, cluster.Erase, cluster.Unwanted},
+		"no source is left to copy it from":         {cluster.Title{Replicas: on("down"), Moves: copying("d2")}, cluster.Erase, cluster.Abandoned},
+		"its destination no longer has room for it": {cluster.Title{Replicas: on("d1"), Moves: copying("d2")}, cluster.Erase, cluster.Abandoned},
+	} {
+		m, change := newMoves()
+		change(c.before)
+		after := c.before
+		after.Moves = []cluster.Move{{Op: c.op, Source: "d2", Reason: c.reason}}
+		if change(after); m.Why("film", "d2") != why || m.Latest()[0].Why != why {
+			t.Errorf("the reason is %q, want %q", m.Why("film", "d2"), why)
+		}
+	}
+}
+
+func TestAMoveThatEndsHasItsDurationAndItsOutcome(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		for name, c := range map[string]struct {
+			age        time.Duration
+			result     []cluster.Replica
+			took       time.Duration
+			unfinished bool
+		}{
+			"done":     {result: on("d1"), took: time.Minute},
+			"failed":   {took: time.Minute, unfinished: true},
+			"replayed": {age: time.Hour, result: on("d1")},
+		} {
+			m, change := newMoves()
+			change(cluster.Title{Size: 7, Moves: []cluster.Move{{Op: cluster.Copy, Source: "d1", Started: time.Now().Add(-c.age)}}})
+			time.Sleep(time.Minute)
+			change(cluster.Title{Replicas: c.result})
+			if got := m.Latest()[0]; !got.Ended || got.Size != 7 || got.Took != c.took || got.Unfinished != c.unfinished {
+				t.Errorf("%s: the move is %+v", name, got)
+			}
+		}
+	})
+}
