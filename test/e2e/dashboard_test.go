@@ -57,7 +57,7 @@ func TestTheDashboardShowsAReplicaAppearAndPlaysATitleNamedWithHTML(t *testing.T
 
 	b.do(chromedp.EmulateViewport(360, 740))
 	for _, page := range [][2]string{
-		{"moves", "it fell below its minimum"}, {"sources", "Load and storage"}, {"sources/d1", "Its titles"}, {"titles", "2 titles"},
+		{"moves", "it has fewer copies than its minimum"}, {"sources", "Load and storage"}, {"sources/d1", "Its titles"}, {"titles", "2 titles"},
 		{"titles/package", "does not play DASH"}, {"", "1 viewer in 5 min"},
 	} {
 		b.await("location.hash = %q", "#/"+page[0])
@@ -76,6 +76,8 @@ func TestTheDashboardSaysWhenThereIsNoQuorum(t *testing.T) {
 	b.do(chromedp.Navigate(c.URL()))
 	b.awaitText("There is no quorum")
 	b.await("$('.map .title a').textContent === 'film'")
+	b.await("location.hash = '#/moves'")
+	b.await("document.body.innerText.includes('Latest moves') && !$('main .actions')")
 	c.Controllers[1].Start()
 	b.await("!$('.banner')")
 	c.Controllers[0].Kill()
@@ -100,13 +102,17 @@ func TestTheDashboardAsksForATokenAndSaysWhatItsRoleMayNotDo(t *testing.T) {
 	signIn(api.RolePlay)
 	b.awaitText("This needs the role read, and the token has the role play.")
 	signIn(api.RoleRead)
-	b.press("button.play", kb.Enter)
 	b.awaitText("This token may look but not play")
+	for _, page := range [][2]string{{"sources/d1", "Its titles"}, {"moves", "Latest moves"}, {"titles/film", "The next viewer"}} {
+		b.await("location.hash = %q", "#/"+page[0])
+		b.await("document.body.innerText.includes(%q) && !$('main .actions, button.play')", page[1])
+	}
 	b.await("sessionStorage.length === 1 && localStorage.length === 0 && document.cookie === ''")
 	b.press(".state button", kb.Enter)
 	signIn(api.RoleAdmin)
 	b.press("button.play", kb.Enter)
 	b.await("$('video').currentTime > 0")
+	b.act("Pin", "Pin film?", "Unpin")
 }
 
 func TestTheDashboardShowsATapeLibraryAndPlaysATitleOnceItIsRecalled(t *testing.T) {

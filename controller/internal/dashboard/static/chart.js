@@ -21,8 +21,8 @@ const canvas = (width, ...marks) => h('svg', { viewBox: `0 0 ${width} 1`, preser
 
 // chart stacks each of stacks, and draws line over them. Each is {kind, values}.
 // The scale reaches at least floor. describe gives the tooltip of a step, and
-// now is the step at which the future starts.
-export function chart({ label, stacks, line, floor, format, ticks = [], describe, short, now }) {
+// now is the step at which the future starts. The first unrecorded steps are from before the record began.
+export function chart({ label, stacks, line, floor, format, ticks = [], describe, short, now, unrecorded = 0 }) {
   const length = stacks[0].values.length;
   const totalsBelow = n => Array.from({ length }, (_, i) => sum(stacks.slice(0, n).map(stack => stack.values[i] ?? 0)));
   const totals = totalsBelow(stacks.length);
@@ -30,6 +30,7 @@ export function chart({ label, stacks, line, floor, format, ticks = [], describe
   return h('figure.chart', { class: short && 'short', role: 'img', 'aria-label': label },
     h('div.scale', (short ? [top, 0] : [top, top / 2, 0]).map(value => h('span', format(value)))),
     h('div.plot',
+      unrecorded > 0 && h('span.unrecorded', { vars: { share: unrecorded / length } }, !short && unrecorded > length / 3 && 'no record'),
       canvas(length,
         stacks.map((stack, n) => h('path.bars', { class: stack.kind, d: bars(stack.values, totalsBelow(n), top) })),
         now && h('line.now', { x1: now, x2: now, y1: 0, y2: 1 }),

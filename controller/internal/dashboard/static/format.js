@@ -27,6 +27,9 @@ export function duration(seconds) {
   return `${Math.floor(minutes / 60)} h` + (minutes % 60 ? ` ${minutes % 60} min` : '');
 }
 
+// elapsed is a duration that may be shorter than a second.
+export const elapsed = seconds => (seconds < 0.9995 ? `${Math.max(1, Math.round(seconds * 1000))} ms` : seconds < 10 ? `${number(seconds)} s` : duration(seconds));
+
 export const clock = (time, seconds = true) =>
   new Date(time).toLocaleTimeString([], { hourCycle: 'h23', hour: '2-digit', minute: '2-digit', second: seconds ? '2-digit' : undefined });
 

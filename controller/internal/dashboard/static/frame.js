@@ -23,9 +23,10 @@ function banner({ problem, stale, status, updated }) {
   return stale && h('p.banner.warning', `There is no quorum. This is what controller ${status.self} last knew, and may be out of date.`);
 }
 
-function content({ page, problem, data, status }) {
+function content({ page, problem, data, status, may, stale }) {
   if (problem?.code === 'not_found') return [pageHeading('Not found'), empty(sentence(problem.message))];
-  return data && page.view(data, status);
+  // Nothing can be changed without a quorum or an answer.
+  return data && page.view(data, status, { ...may, change: may.change && !stale && !problem });
 }
 
 function signOut() {

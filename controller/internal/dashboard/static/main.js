@@ -1,7 +1,8 @@
 // Chooses the page from the address, and keeps it up to date.
 //
 // A page is a function of {id, refresh, draw} that returns {name, load, view}
-// and perhaps leave. load reads what view then shows.
+// and perhaps leave. load reads what view then shows, with the cluster's status
+// and what the user may do: {change, play}.
 
 import { Reader, all, route } from './api.js';
 import { patch } from './dom.js';
@@ -28,7 +29,7 @@ async function read(page) {
   const reader = new Reader();
   reader.stale = !(await reader.get(route('cluster'))).leader;
   const status = reader.get(route('cluster', 'status'));
-  return { ...await all({ status, data: page.load(reader) }), stale: reader.stale, updated: Date.now(), problem: null };
+  return { ...await all({ status, may: reader.get(route('permissions')), data: page.load(reader) }), stale: reader.stale, updated: Date.now(), problem: null };
 }
 
 async function refresh() {
@@ -71,7 +72,7 @@ addEventListener('pagehide', () => live.page.leave?.());
 document.addEventListener('visibilitychange', () => document.hidden || refresh());
 addEventListener('keydown', event => {
   const box = document.querySelector('input.search');
-  if (event.key === '/' && box && event.target !== box) {
+  if (event.key === '/' && box && event.target !== box && !document.querySelector('dialog').open) {
     event.preventDefault();
     box.focus();
     box.select();

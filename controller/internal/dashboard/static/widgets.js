@@ -20,7 +20,7 @@ export const figures = (...items) =>
 
 // meter takes [class, share] for each part of the bar.
 export const meter = (...parts) =>
-  h('span.meter', { 'aria-hidden': 'true' }, parts.map(([kind, share]) => h('span.part', { class: kind, vars: { share: Math.min(1, share || 0) } })));
+  h('span.meter', { 'aria-hidden': 'true' }, parts.map(([kind, share]) => h('span.part', { class: [kind, share > 0 && 'some'].filter(Boolean).join(' '), vars: { share: Math.min(1, share || 0) } })));
 
 // legend takes [class of the swatch, label] for each.
 export const legend = items => h('ul.legend', items.map(([kind, ...label]) => h('li', h('span', { class: kind }), label)));

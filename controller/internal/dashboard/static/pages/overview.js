@@ -2,28 +2,21 @@ import { all, route } from '../api.js';
 import { h } from '../dom.js';
 import { bytes, count, number, percent, sum } from '../format.js';
 import { demand } from '../panels/demand.js';
+import { health } from '../panels/health.js';
 import { titleMap } from '../panels/map.js';
 import { moveList } from '../panels/moves.js';
 import { refusals, spans, totals } from '../panels/refusals.js';
+import { savings } from '../panels/savings.js';
 import { sourceList, troubledFirst } from '../panels/sources.js';
 import { readTape, tapeSummary } from '../panels/tape.js';
-import { badge, card, choice, figures, more, sourceLink, titleLink } from '../widgets.js';
-
-const tones = { critical: 'critical', warning: 'warning', notice: 'plain' };
-
-// The gravest finding takes the same line as good news, so that the page does not jump when it comes and goes.
-function findings({ attention: [gravest, ...others] }) {
-  const line = f => h('p.finding', badge(tones[f.severity], f.severity), h('span.message', f.message));
-  return h('section.card.findings', { 'aria-label': 'Health' },
-    gravest ? line(gravest) : h('p.finding', badge('good', 'all is well'), h('span.message', 'Nothing needs attention.')),
-    others.map(line));
-}
+import { card, choice, figures, more, sourceLink, titleLink } from '../widgets.js';
 
 async function read(reader, span) {
   const data = await all({
     span,
     sources: reader.sources(),
     admissions: reader.get(route('admissions'), { span }),
+    plan: reader.get(route('plan')),
     map: reader.get(route('map'), { limit: 10 }),
     moves: reader.get(route('moves', 'recent'), { limit: 7 }),
   });
@@ -37,17 +30,12 @@ async function read(reader, span) {
 }
 
 function headline(status, sources, admissions, span) {
-  const disks = sources.filter(s => s.kind === 'disk');
   const { asked, refused } = totals(admissions.steps);
-  const stored = sum(disks.map(s => s.stored));
   const kinds = Object.entries(Object.groupBy(sources, s => s.kind)).toSorted().map(([kind, all]) => `${number(all.length)} ${kind}`);
-  const admitted = asked - refused;
-  const missed = sum(admissions.steps.map(step => step.missed ?? 0));
   return figures(
     ['Streams', number(status.streams), `${count(asked, 'viewer')} in ${spans[span]}`],
-    ['Admitted at once', asked ? percent(1 - refused / asked) : '–', `${number(refused)} refused or delayed`],
-    ...sources.some(s => s.archive) ? [['Served from disk', admitted ? percent(1 - missed / admitted) : '–', `${number(missed)} from an archive`]] : [],
-    ['Titles', number(status.titles), `${bytes(stored)} on disk`],
+    ['Refused or delayed', asked ? percent(refused / asked) : '–', `${count(refused, 'viewer')} in ${spans[span]}`],
+    ['Titles', number(status.titles), status.catalogue_size && `${bytes(status.catalogue_size)} in all`],
     ['Sources up', `${number(status.sources_up)} of ${number(status.sources)}`, kinds.join(', ')],
     ['Leader', status.leader || 'none', status.members.length > 1 ? `of ${status.members.map(m => m.id).join(', ')}` : 'the only controller']);
 }
@@ -63,10 +51,11 @@ export function overview({ refresh }) {
     load: reader => read(reader, span),
     view: (data, status) => [
       h('h1.unseen', { tabindex: -1 }, 'Overview'),
-      findings(status),
+      health(status),
       headline(status, data.sources, data.admissions, data.span),
+      savings(data, status),
       h('div.columns',
-        card({ heading: 'Refusals', note: 'Share of viewers, by their first answer', tools: choice('Time span', spans, span, choose) }, refusals(data.admissions)),
+        card({ heading: 'Refusals', note: 'Share of viewers, by their first answer', tools: choice('Time span', spans, span, choose) }, refusals(data.admissions, data.span)),
         card({ heading: 'Sources', tools: more('#/sources', 'All sources') }, sourceList(troubledFirst(data.sources, 5)))),
       h('div.columns',
         card({ heading: 'Busiest titles', note: 'Copies follow demand', tools: more('#/titles', 'All titles') }, titleMap(data.map.items, data.sources)),

@@ -1,4 +1,6 @@
+import { sourceActions } from '../actions.js';
 import { all, route } from '../api.js';
+import { actionButtons } from '../confirm.js';
 import { h } from '../dom.js';
 import { bitRate, bytes, count, date, number, percent } from '../format.js';
 import { archiveCard, archiveWarnings } from '../panels/archive.js';
@@ -33,8 +35,9 @@ export function source({ id, refresh }) {
       page: map.load(reader),
       moves: reader.get(route('moves', 'recent'), { source: id, limit: 10 }),
     }),
-    view: ({ own: { s, tape }, sources, page, moves }) => [
-      pageHeading(id, stateBadge(s), h('span.note', [s.kind, s.zone, s.host && `host ${s.host}`, s.url].filter(Boolean).join(' · '))),
+    view: ({ own: { s, tape }, sources, page, moves }, status, may) => [
+      pageHeading(id, stateBadge(s), h('span.note', [s.kind, s.zone, s.host && `host ${s.host}`, s.url].filter(Boolean).join(' · ')),
+        may.change && actionButtons(sourceActions(s), refresh)),
       s.library === 'virtual' && h('p.banner.warning', 'This tape library is virtual. Its cartridges are files on one disk, yet each counts as a safe copy.'),
       s.fault && h('p.banner.warning', `Its storage has failed: ${s.fault}. It comes back by itself once that is put right.`),
       s.failure && h('p.banner.warning', `The last copy to it failed: ${s.failure}.`),

@@ -1,4 +1,6 @@
+import { titleActions } from '../actions.js';
 import { all, route } from '../api.js';
+import { actionButtons } from '../confirm.js';
 import { h } from '../dom.js';
 import { bitRate, bytes, count, duration, sentence } from '../format.js';
 import { demand } from '../panels/demand.js';
@@ -15,8 +17,8 @@ const results = {
   unavailable: ['critical', 'would find no copy'],
 };
 
-function verdicts(explanation, placement) {
-  const held = states(placement);
+function verdicts(explanation, placement, sources) {
+  const held = states(placement, sources);
   const holders = explanation.sources.filter(verdict => verdict.class !== 'absent');
   const others = explanation.sources.length - holders.length;
   return card({ heading: 'The next viewer', tools: badge(...results[explanation.result]) },
@@ -34,7 +36,12 @@ async function recallOf(reader, { title: id, replicas, moves }) {
   return libraries.flatMap(library => library.recalls ?? []).find(recall => recall.title === id);
 }
 
-export function title({ id, draw }) {
+function evictable({ replicas }, sources) {
+  const onDisk = replica => sources.find(source => source.id === replica.source)?.kind === 'disk';
+  return replicas.some(onDisk) && !replicas.every(onDisk);
+}
+
+export function title({ id, draw, refresh }) {
   const screen = player(id, draw);
   return {
     name: id,
@@ -47,13 +54,14 @@ export function title({ id, draw }) {
       moves: reader.get(route('moves', 'recent'), { title: id, limit: 6 }),
       sources: reader.sources(),
     }),
-    view: ({ t, where: { placement, recall }, explanation, asked, moves, sources }) => [
-      pageHeading(id, asked.pin && badge('plain', 'pinned'), h('span.note', [duration(t.duration_seconds), bytes(t.size), bitRate(t.bitrate_bps), count(t.copies, 'copy', 'copies')].join(' · '))),
+    view: ({ t, where: { placement, recall }, explanation, asked, moves, sources }, status, may) => [
+      pageHeading(id, asked.pin && badge('plain', 'pinned'), h('span.note', [duration(t.duration_seconds), bytes(t.size), bitRate(t.bitrate_bps), count(t.copies, 'copy', 'copies')].join(' · ')),
+        may.change && actionButtons(titleActions(id, { pinned: asked.pin, evictable: evictable(placement, sources) }), refresh)),
       t.path && h(t.missing ? 'p.banner.warning' : 'p.note', `It was adopted from ${t.path} on `, sourceLink(t.archive), t.missing ? ', which no longer has this version.' : '.'),
       h('div.columns',
-        h('div.stack', screen.view(t, explanation.result, recall), card({ heading: 'Demand and forecast' }, demand(asked))),
+        h('div.stack', screen.view(t, explanation.result, recall, may.play), card({ heading: 'Demand and forecast' }, demand(asked))),
         h('div.stack',
-          verdicts(explanation, placement),
+          verdicts(explanation, placement, sources),
           card({ heading: 'Why it has these copies' }, h('ul.sentences', explanation.copies.map(text => h('li', text)))),
           card({ heading: 'Latest moves' }, moveList(moves.items, sources)))),
     ],

@@ -16,10 +16,11 @@ export function demand({ recent: recorded, forecast, step_seconds: seconds, peak
       label: `${count(sum(recent.map(step => step.requests)), 'request')} lately, and ${number(forecast[0].requests)} forecast for the next ${duration(seconds)}`,
       stacks: [{ kind: 'requested', values: steps.map((step, i) => (past(i) ? step.requests : 0)) }],
       line: { values: steps.map((step, i) => (past(i) ? null : step.requests)) },
-      now: recent.length, floor: 2, format: number, ticks: [time(0), 'now', time(steps.length - 1)],
+      now: recent.length, floor: 2, format: number, ticks: [`${duration(recent.length * seconds)} ago`, 'now', `in ${duration(forecast.length * seconds)}`],
       describe: i => `${time(i)}: ${number(steps[i].requests)} ${past(i) ? 'asked' : 'forecast'}`,
     }),
-    legend([['swatch requested', `requests per ${duration(seconds)}`], ['swatch line', 'forecast', h('b', `${count(peak, 'stream')} at once`)]]),
+    legend([['swatch requested', `requests per ${duration(seconds)}`], ['swatch line', 'forecast']]),
+    h('p.note', `At the forecast's peak it has ${count(peak, 'stream')} at once.`),
     premiere && h('p.note', `A premiere is expected: ${count(premiere.requests, 'request')} in ${duration(premiere.over_seconds)} from ${date(premiere.at)}.`),
   ];
 }

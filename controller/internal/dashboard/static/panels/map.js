@@ -9,27 +9,31 @@ import { empty, legend, sourceLink, titleLink } from '../widgets.js';
 const mostColumns = 16;
 const mostHolders = 8;
 
-const labels = { active: 'active', copying: 'being copied', retiring: 'retiring', spare: 'spare', tape: 'on tape', corrupt: 'corrupt or unreadable', absent: 'absent' };
+const labels = {
+  active: 'active', copying: 'being copied', retiring: 'retiring', spare: 'spare', tape: 'on tape', corrupt: 'corrupt or unreadable', absent: 'absent',
+  down: 'its source is down', unfinished: 'not finished',
+};
+
+const down = source => (source?.down || source?.state === 'down') && 'down';
 
 // states maps each source that has a title, or is getting it, to a key of labels.
-export function states({ replicas, moves }) {
+export function states({ replicas, moves }, sources) {
+  const isDown = id => down(sources.find(source => source.id === id));
   return new Map([
-    ...moves.filter(move => move.op === 'copy' && move.source).map(move => [move.source, 'copying']),
-    ...replicas.map(r => [r.source, r.corrupt || r.unreadable ? 'corrupt' : r.cartridges ? 'tape' : r.class]),
+    ...moves.filter(move => move.op === 'copy' && move.source).map(move => [move.source, isDown(move.source) || 'copying']),
+    ...replicas.map(r => [r.source, isDown(r.source) || (r.corrupt || r.unreadable ? 'corrupt' : r.cartridges ? 'tape' : r.class)]),
   ]);
 }
 
 export const mark = (state, about = '') =>
   h('span.mark', { key: state, class: state, role: 'img', 'aria-label': labels[state], title: about + labels[state] });
 
-const down = source => source?.state === 'down' && 'down';
-
 function grid(sources) {
   const columns = sources.toSorted((a, b) => a.kind.localeCompare(b.kind));
   return {
     kind: (columns.length > 8 || columns.some(source => source.id.length > 6)) && 'dense',
     head: columns.map(source => h('th.cell', { key: source.id, scope: 'col', class: down(source) }, sourceLink(source.id))),
-    cells: held => columns.map(source => h('td.cell', { class: down(source) }, held.has(source.id) && mark(held.get(source.id), `${source.id}: `))),
+    cells: held => columns.map(source => h('td.cell', held.has(source.id) && mark(held.get(source.id), `${source.id}: `))),
   };
 }
 
@@ -39,17 +43,17 @@ function lists(sources) {
   return {
     kind: 'lists',
     head: h('th', { scope: 'col' }, 'Replicas'),
-    cells: held => h('td', h('ul.holders', [...held].slice(0, mostHolders).map(holder),
+    cells: held => h('td', h('ul.holders', [...held].toSorted((a, b) => (b[1] === 'down') - (a[1] === 'down')).slice(0, mostHolders).map(holder),
       held.size > mostHolders && h('li.note', `and ${number(held.size - mostHolders)} more`))),
   };
 }
 
 export function titleMap(rows, sources) {
   if (rows.length === 0) return empty(['There are no titles here. Add one with ', h('code', 'vodplane title add FILE')]);
-  const held = rows.map(states);
+  const held = rows.map(row => states(row, sources));
   const layout = sources.length <= mostColumns ? grid(sources) : lists(sources);
   const top = Math.max(4, ...rows.flatMap(row => row.requests));
-  const corrupt = held.some(row => [...row.values()].includes('corrupt'));
+  const faults = ['corrupt', 'down'].filter(fault => held.some(row => [...row.values()].includes(fault)));
   return [
     h('div.scroll', h('table.map', { class: layout.kind },
       h('thead', h('tr',
@@ -60,6 +64,6 @@ export function titleMap(rows, sources) {
         h('th.title', { scope: 'row' }, titleLink(row.title)),
         h('td.requests', h('div', sparkline(row.requests, top), h('span.total', number(sum(row.requests.slice(-6)))))),
         layout.cells(held[i])))))),
-    legend(['active', 'copying', 'retiring', 'spare', 'tape', ...corrupt ? ['corrupt'] : []].map(state => [`mark ${state}`, labels[state]])),
+    legend(['active', 'copying', 'retiring', 'spare', 'tape', ...faults].map(state => [`mark ${state}`, labels[state]])),
   ];
 }

@@ -19,10 +19,6 @@ function unplayable({ entry }) {
 
 const quoted = text => `'${text.replaceAll("'", "'\\''")}'`;
 
-function refusal({ code, message }) {
-  return code === 'forbidden' ? `This token may look but not play: ${message}.` : sentence(message);
-}
-
 export function player(id, draw) {
   // At most one of these is set.
   let waiting, stream, failure;
@@ -56,11 +52,11 @@ export function player(id, draw) {
       waiting = null;
       draw();
     } catch (problem) {
-      if (!request.signal.aborted) finish(refusal(problem));
+      if (!request.signal.aborted) finish(sentence(problem.message));
     }
   }
 
-  function screen(title, result, recall) {
+  function screen(title, result, recall, hindrance) {
     if (stream) {
       const onerror = () => stream && finish('This browser could not play it: it may not know the format, or not reach or trust the agent. Try the command below.');
       return h('video', { key: stream.id, src: stream.url, controls: true, autoplay: true, playsinline: true, onerror });
@@ -69,15 +65,17 @@ export function player(id, draw) {
       return h('div.curtain', h('span.spinner'), h('p', { role: 'status' }, waits[result] ?? 'Asking for a stream.'),
         h('p.elapsed', `Waited ${duration((Date.now() - waiting.since) / 1000)}`, recall && `, with about ${duration(recall.wait_seconds)} to go`));
     }
-    const text = failure || unplayable(title);
-    return h('div.curtain', { onclick: !unplayable(title) && play || null },
-      !unplayable(title) && h('span.triangle'), h('p', { role: 'status' }, text || result === 'staging' && waits.staging));
+    const text = failure || hindrance;
+    return h('div.curtain', { onclick: !hindrance && play || null },
+      !hindrance && h('span.triangle'), h('p', { role: 'status' }, text || result === 'staging' && waits.staging));
   }
 
-  const view = (title, result, recall) => h('section.card.player', { 'aria-label': 'Player' },
-    h('div.screen', screen(title, result, recall)),
+  const view = (title, result, recall, mayPlay) => layout(title, result, recall, mayPlay ? unplayable(title) : 'This token may look but not play.');
+
+  const layout = (title, result, recall, hindrance) => h('section.card.player', { 'aria-label': 'Player' },
+    h('div.screen', screen(title, result, recall, hindrance)),
     h('div.controls',
-      !unplayable(title) && h('button.primary.play', { onclick: stream || waiting ? () => finish(null) : play }, stream ? 'Stop' : waiting ? 'Cancel' : 'Play'),
+      !hindrance && h('button.primary.play', { onclick: stream || waiting ? () => finish(null) : play }, stream ? 'Stop' : waiting ? 'Cancel' : 'Play'),
       stream && h('span.note', 'Streaming from ', sourceLink(stream.source)),
       h('code.command', 'ffplay ', token.get() && '-headers "Authorization: Bearer $VODPLANE_TOKEN" ',
         quoted(location.origin + title.play_path + (result === 'staging' ? '?wait=1h' : '')))));

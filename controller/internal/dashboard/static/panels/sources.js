@@ -6,7 +6,8 @@ import { badge, empty, meter, sourceLink } from '../widgets.js';
 
 const tones = { up: 'good', down: 'critical', draining: 'warning', drained: 'plain', maintenance: 'plain' };
 
-export const stateBadge = source => badge(tones[source.state], source.state);
+export const stateBadge = source =>
+  (source.down && source.state !== 'down' ? badge('warning', `${source.state}, down`) : badge(tones[source.state], source.state));
 
 export const virtualBadge = source => source.library === 'virtual' && badge('warning', 'virtual');
 

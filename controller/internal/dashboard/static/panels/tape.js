@@ -9,8 +9,8 @@ const mostCartridges = 120;
 const sound = ['blank', 'open', 'full', 'repacking'];
 
 // Only the agent knows its library, and the rest of a page is of use without it.
-export async function readTape(reader, { id, state }) {
-  if (state === 'down') return { source: id, problem: 'its agent is down' };
+export async function readTape(reader, { id, state, down }) {
+  if (down || state === 'down') return { source: id, problem: 'its agent is down' };
   return reader.get(route('sources', id, 'tape')).catch(problem => ({ source: id, problem: problem.message }));
 }
 
@@ -40,7 +40,7 @@ function cartridges(tape) {
       h('b', c.barcode),
       meter(['tape', (c.used - c.dead) / c.capacity], ['spare', c.dead / c.capacity]),
       sound.includes(c.state) ? h('span.note', c.state, c.titles > 0 && ` · ${count(c.titles, 'title')}`) : badge('warning', c.state)))),
-    legend([['swatch staging', 'titles'], ['swatch spare', 'freed by a repack'], ['swatch loaded', 'in a drive']]),
+    legend([['swatch tape', 'titles'], ['swatch spare', 'freed by a repack'], ['swatch loaded', 'in a drive']]),
     shown.length < tape.cartridges.length && h('p.note', `And ${number(tape.cartridges.length - shown.length)} more.`),
   ];
 }
