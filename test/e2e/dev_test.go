@@ -63,14 +63,14 @@ func TestDevShowsReplicationDereplicationAndRecallWhileItsURLsKeepPlaying(t *tes
 		must(t, testcluster.Play(t.Context(), d.Titles[0].GatewayURL, want))
 	}
 	play()
-	replicated := map[string]bool{}
+	replicated := map[string]time.Time{} // when each title was first copied for its demand
 	await := func(what string, is func(api.Move) bool) {
 		t.Helper()
 		testenv.Eventually(t, func() error {
 			var first time.Time
 			for move, err := range d.client.RecentMoves(t.Context()) {
 				if must(t, err); move.Op == "copy" && move.Reason == "demand" {
-					replicated[move.Title] = true
+					replicated[move.Title] = move.Started
 				}
 				if move.Ended && is(move.Move) {
 					first = move.Started
@@ -86,13 +86,21 @@ func TestDevShowsReplicationDereplicationAndRecallWhileItsURLsKeepPlaying(t *tes
 	}
 	await("replication", func(m api.Move) bool { return m.Op == "copy" && m.Reason == "demand" })
 	await("recall", func(m api.Move) bool { return m.Op == "copy" && m.Reason == "viewer" })
-	await("dereplication", func(m api.Move) bool { return m.Op == "retire" && m.Reason == "unwanted" && replicated[m.Title] })
+	await("dereplication", func(m api.Move) bool {
+		since, copied := replicated[m.Title]
+		return m.Op == "retire" && copied && m.Started.After(since)
+	})
 	testenv.Eventually(t, func() error {
 		_, err := d.client.Title(t.Context(), "first-snow")
 		return err
 	})
 	if frames(t, d.URL+"/play/first-snow?wait=1m") != frames(t, d.Titles[0].URL) {
 		t.Error("a title of the catalogue does not decode as the clip does")
+	}
+	for source, err := range d.client.Sources(t.Context()) {
+		if must(t, err); source.Kind == "disk" && source.Stored+source.Spare < source.Storage/2 {
+			t.Errorf("a disk looks unused: %+v", source)
+		}
 	}
 	film := testenv.Content("film", 20_000_000)
 	if _, stderr, err := binary.Run(t, "title", "add", writeFile(t, t.TempDir(), "film.bin", film), "--bitrate", "10Mbps", "--duration", "16s", "--server", d.URL); err != nil {

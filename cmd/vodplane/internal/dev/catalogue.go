@@ -6,13 +6,11 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"time"
 
 	"golang.org/x/sync/errgroup"
 
 	"example.com/vodplane/api"
 	"example.com/vodplane/cmd/vodplane/internal/clip"
-	"example.com/vodplane/internal/clock"
 	"example.com/vodplane/internal/units"
 )
 
@@ -23,10 +21,12 @@ const featuredTitle = "sunrise"
 // said to need. What is left over fits no more of them, but many streams of any
 // other title, so synthetic viewers never keep a person from the featured title.
 const (
-	catalogueMemory = 128 * units.MiB
-	streamsPerDisk  = 24
-	diskMemory      = (streamsPerDisk+1)*catalogueMemory - units.MiB // the planner rounds up a stream that lacks only a few bytes
+	catalogueMemory = 512 * units.MiB
+	streamsPerDisk  = 19
+	diskMemory      = streamsPerDisk*catalogueMemory + catalogueMemory/4
 )
+
+const largestClip = 2350 * units.KB
 
 // catalogue returns the ids of the titles that synthetic viewers watch.
 func catalogue() []string {
@@ -49,36 +49,25 @@ func (c Config) addFeatured(ctx context.Context, client *api.Client) (api.Title,
 	return added.Title, client.SetPin(ctx, featuredTitle, api.Pin{})
 }
 
-// addCatalogue leaves all but the first titles only on tape.
+// addCatalogue adds the first titles last, so that they are on the disks when viewers come, and others have given way.
 func (c Config) addCatalogue(ctx context.Context, client *api.Client) error {
-	const onDisk = 6
-	var group errgroup.Group
-	for i, id := range catalogue() {
-		group.Go(func() error {
-			size := 1650*units.KB + units.Bytes(i%8)*100*units.KB
-			added, err := c.addClip(ctx, client, api.NewTitle{ID: id, Memory: catalogueMemory}, padded(id, size))
-			if err != nil && !api.HasCode(err, api.CodeConflict) {
-				return fmt.Errorf("add %s: %w", id, err)
-			}
-			for evicted := !added.Created || i < onDisk; !evicted && clock.Sleep(ctx, 250*time.Millisecond); {
-				_, err := client.EvictTitle(ctx, id)
-				evicted = !api.HasCode(err, api.CodeConflict) // which lasts until it is on tape
-			}
-			return nil
-		})
-	}
-	return group.Wait()
-}
-
-// evictUpcomingHits sends each title back to tape shortly before it becomes the
-// hit. Full disks would do that by themselves, but these leave room for the user's videos.
-func evictUpcomingHits(ctx context.Context, client *api.Client, start time.Time) {
-	titles := catalogue()
-	for hits := 2; clock.Sleep(ctx, time.Duration(hits)*hitInterval-time.Second-time.Since(start)); hits++ {
-		if next := (firstHit + hits) % len(titles); next >= favourites {
-			_, _ = client.EvictTitle(ctx, titles[next]) // if that fails, there is one recall fewer to watch
+	first, rest := catalogue()[:firstHit+1], catalogue()[firstHit+1:]
+	for _, ids := range [][]string{rest, first} {
+		var group errgroup.Group
+		for i, id := range ids {
+			group.Go(func() error {
+				size := largestClip - units.Bytes(i%8)*100*units.KB
+				if _, err := c.addClip(ctx, client, api.NewTitle{ID: id, Memory: catalogueMemory}, padded(id, size)); err != nil && !api.HasCode(err, api.CodeConflict) {
+					return fmt.Errorf("add %s: %w", id, err)
+				}
+				return nil
+			})
+		}
+		if err := group.Wait(); err != nil {
+			return err
 		}
 	}
+	return nil
 }
 
 func (c Config) addClip(ctx context.Context, client *api.Client, title api.NewTitle, data []byte) (api.Added, error) {

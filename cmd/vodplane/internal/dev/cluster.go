@@ -3,7 +3,6 @@ package dev
 import (
 	"context"
 	"errors"
-	"fmt"
 	"net"
 	"path/filepath"
 	"slices"
@@ -15,16 +14,17 @@ import (
 	"example.com/vodplane/datasource"
 	"example.com/vodplane/gateway"
 	"example.com/vodplane/internal/clock"
-	"example.com/vodplane/internal/units"
 )
 
 const (
-	diskAgents = 3
-	tapeID     = "t1"
-	folderID   = "f1"
+	tapeID   = "t1"
+	folderID = "f1"
 	// tapeSpeedup makes a recall take a few seconds.
 	tapeSpeedup = 60
 	planPeriod  = 2 * time.Second
+	// A search for a better target runs every reoptimiseEvery periods, and is kept short to spare the processor.
+	reoptimiseEvery = 10
+	reoptimiseTime  = 200 * time.Millisecond
 )
 
 // localCluster is the daemons of one process.
@@ -35,7 +35,12 @@ type localCluster struct {
 	// ctx ends on a signal, or when a daemon fails.
 	ctx    context.Context
 	cancel context.CancelFunc
-	stops  []func() error
+
+	growing sync.Once
+	growErr error
+
+	mu    sync.Mutex
+	stops []func() error
 }
 
 func newCluster(ctx context.Context) *localCluster {
@@ -47,6 +52,8 @@ func newCluster(ctx context.Context) *localCluster {
 // run starts a daemon, which stop will end before those that were started earlier.
 func (c *localCluster) run(daemon func(context.Context) error) {
 	ctx, cancel := context.WithCancel(context.WithoutCancel(c.ctx))
+	c.mu.Lock()
+	defer c.mu.Unlock()
 	done := make(chan error, 1)
 	go func() {
 		err := daemon(ctx)
@@ -59,7 +66,8 @@ func (c *localCluster) run(daemon func(context.Context) error) {
 
 // stop ends the agents and the gateway together, and then the controller.
 func (c *localCluster) stop() error {
-	defer c.cancel()
+	c.cancel()
+	c.growing.Do(func() {}) // disks that are being added are stopped too, and no more are added
 	if len(c.stops) == 0 {
 		return nil
 	}
@@ -78,7 +86,9 @@ func (c *localCluster) start(config Config) error {
 	cc := controller.DefaultConfig()
 	cc.ID, cc.DataDir, cc.Logger = "c1", filepath.Join(config.DataDir, "c1"), config.Logger
 	cc.Listen, cc.RaftListen, cc.Insecure = config.Listen, "127.0.0.1:0", config.Insecure
-	if cc.PlanPeriod = planPeriod; config.Media != "" {
+	cc.PlanPeriod, cc.ReoptimiseEvery, cc.ReoptimiseTime = planPeriod, reoptimiseEvery, reoptimiseTime
+	cc.BeforeUpload = func(size api.Bytes) error { return c.makeRoom(config, size) }
+	if config.Media != "" {
 		cc.ReoptimiseEvery = 0 // extra copies would only fill the user's disk
 	}
 	leader, err := controller.New(cc)
@@ -92,7 +102,10 @@ func (c *localCluster) start(config Config) error {
 	if err := c.startGateway(config); err != nil {
 		return err
 	}
-	return c.startAgents(c.agents(config)...)
+	if err := c.startAgents(c.agents(config)...); err != nil || !config.hadLaterDisks() {
+		return err
+	}
+	return c.addLaterDisks(config)
 }
 
 // startAgents returns once they are up.
@@ -138,14 +151,8 @@ func (c *localCluster) folderAgent(config Config) datasource.Config {
 
 // agents returns the disks and the tape library.
 func (c *localCluster) agents(config Config) (agents []datasource.Config) {
-	for i := range diskAgents {
-		disk := c.agent(config, fmt.Sprintf("d%d", i+1))
-		// Synthetic viewers bring their own bandwidth, so that they take none from the user.
-		disk.Disk.Storage, disk.Disk.Bandwidth = 10*units.TB, 10*units.Gbps+units.BitRate(config.Viewers)*100*units.Mbps
-		if config.Media == "" && config.Viewers > 0 {
-			disk.Disk.Memory = diskMemory
-		}
-		agents = append(agents, disk)
+	for i := range firstDisks {
+		agents = append(agents, c.disk(config, i))
 	}
 	tape := c.agent(config, tapeID)
 	tape.Kind, tape.Tape.Cartridges, tape.Tape.Speedup, tape.Tape.BatchTime = "tape", 8, tapeSpeedup, 2*time.Second

@@ -42,7 +42,7 @@ func (c Config) copyMedia(ctx context.Context, cluster *localCluster) (Started, 
 		return cluster.client.SetPin(ctx, title.ID, api.Pin{})
 	}
 	result, err := library.Import(ctx, cluster.client, c.Media, library.Options{
-		Settings: api.NewTitle{MinCopies: 1}, Parallel: diskAgents, FollowLinks: c.FollowLinks,
+		Settings: api.NewTitle{MinCopies: 1}, Parallel: firstDisks, FollowLinks: c.FollowLinks,
 		Progress: func(_, _ int, item library.Item) {
 			if item.Title != nil {
 				failures = errors.Join(failures, keep(item.Title))

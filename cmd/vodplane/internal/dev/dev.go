@@ -8,13 +8,12 @@ import (
 	"fmt"
 	"log/slog"
 	"os"
-	"sync"
-	"time"
 
 	"example.com/vodplane/cmd/vodplane/internal/library"
 )
 
-// DefaultViewers makes each hit outgrow a disk, but leaves the three of them room.
+// DefaultViewers makes each hit outgrow a disk, and brings the three of them so
+// near their limit that a few viewers are refused by chance, which the planner can predict.
 const DefaultViewers = 40
 
 const maxViewers = 1000
@@ -87,17 +86,12 @@ func (c Config) serve(ctx context.Context, cluster *localCluster, ready func(Sta
 	if err := ready(started); err != nil {
 		return err
 	}
-	var background sync.WaitGroup
-	defer background.Wait()
-	background.Go(func() { watch(ctx, cluster.client, watched, c.Viewers) })
 	if c.Media == "" {
-		if c.Viewers > 0 {
-			background.Go(func() { evictUpcomingHits(ctx, cluster.client, time.Now()) })
-		}
 		if err := c.addCatalogue(ctx, cluster.client); err != nil && ctx.Err() == nil {
 			c.Logger.Warn("the built-in catalogue is not whole", "error", err)
 		}
 	}
+	watch(ctx, cluster.client, watched, c.Viewers)
 	<-ctx.Done()
 	return nil
 }

@@ -9,16 +9,17 @@ import (
 	"time"
 
 	"example.com/vodplane/api"
+	"example.com/vodplane/cmd/vodplane/internal/clip"
 	"example.com/vodplane/internal/clock"
 	"example.com/vodplane/internal/wire/rpc"
 )
 
 const (
 	// hitInterval is the time between one hit and the next.
-	hitInterval = 12 * time.Second
-	viewing     = 5 * time.Second
-	maxWait     = 6 * time.Second
-	// The first titles are steady favourites, and a later one is the first to rise.
+	hitInterval = 30 * time.Second
+	// A viewer watches to the end, which is what the planner assumes until it has seen viewings.
+	viewing = clip.Duration
+	// The first titles are steady favourites, and a later one is the hit at the start.
 	favourites, firstHit = 3, 4
 )
 
@@ -27,14 +28,14 @@ const (
 // instead, and a few any title at all.
 func choose(rng *rand.Rand, n int, at time.Duration) int {
 	switch u := rng.Float64(); {
-	case u < 0.02:
+	case u < 0.005:
 		return rng.IntN(n)
 	case u < 0.22:
 		return rng.IntN(min(n, favourites))
 	}
 	// A viewer follows the fashion of a while ago, so tastes shift by degrees.
 	lag := rng.Float64() + rng.Float64()
-	return int(firstHit+float64(at)/float64(hitInterval)-lag) % n
+	return int(firstHit+1+float64(at)/float64(hitInterval)-lag) % n
 }
 
 // watch has so many viewers, on average, watch the titles until ctx ends.
@@ -56,9 +57,9 @@ func watch(ctx context.Context, client *api.Client, titles []string, viewers int
 
 // view opens a stream, and holds its capacity as a player with a full buffer
 // does. It fetches only the start, to spare the processor. A viewer who is
-// refused leaves: the controller has counted that.
+// refused leaves, as the planner's prediction assumes. A recall goes on without them.
 func view(ctx context.Context, client *api.Client, player *http.Client, title string) {
-	stream, err := client.StartStream(ctx, api.StreamRequest{Title: title, WaitSeconds: maxWait.Seconds()})
+	stream, err := client.StartStream(ctx, api.StreamRequest{Title: title})
 	if err != nil {
 		return
 	}
