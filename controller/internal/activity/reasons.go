@@ -29,7 +29,7 @@ func whyStarted(move cluster.Move, before, t *state.Title, fleet *cluster.Fleet)
 			return "it is being uploaded"
 		}
 	case cluster.ForDemand:
-		return whyWanted(t, t.Want(move.Source))
+		return whyWanted(t.Want(move.Source))
 	case cluster.Unwanted:
 		switch {
 		case before.Move(move.Source).Op == cluster.Copy:
@@ -55,18 +55,18 @@ func WhyWaiting(stall cluster.Stall, t *state.Title) string {
 	if stall.Reason == cluster.ForDemand {
 		for _, want := range t.Target {
 			if want.Kind != cluster.Extra && t.Replica(want.Source).Class != cluster.Active && t.Move(want.Source).Op != cluster.Copy {
-				return whyWanted(t, want.Kind)
+				return whyWanted(want.Kind)
 			}
 		}
 	}
 	return inWords(stall.Reason)
 }
 
-func whyWanted(t *state.Title, kind cluster.WantKind) string {
-	switch {
-	case kind == cluster.Pinned:
+func whyWanted(kind cluster.WantKind) string {
+	switch kind {
+	case cluster.Pinned:
 		return "it is pinned"
-	case kind == cluster.Minimum:
+	case cluster.Minimum:
 		return "the plan keeps one of its minimum copies there"
 	}
 	return inWords(cluster.ForDemand)

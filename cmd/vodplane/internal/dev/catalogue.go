@@ -22,7 +22,7 @@ const featuredTitle = "sunrise"
 // other title, so synthetic viewers never keep a person from the featured title.
 const (
 	catalogueMemory = 512 * units.MiB
-	streamsPerDisk  = 19
+	streamsPerDisk  = 17
 	diskMemory      = streamsPerDisk*catalogueMemory + catalogueMemory/4
 )
 
