@@ -1,6 +1,7 @@
 package report
 
 import (
+	"fmt"
 	"slices"
 	"time"
 
@@ -57,8 +58,12 @@ func (r *Reporter) checkSources(st *state.State, status *api.Status, found *find
 // checkDown says what follows from the sources that are down. Those whose agents
 // said that they stopped or failed are no sign of a fault in the network, and get no viewers.
 func (r *Reporter) checkDown(st *state.State, down []string, found *findings) {
+	// It is one finding whatever follows from it, or the history would say that it had passed.
+	found.addAbout(down, "source is", "sources are", warning, "%s down (%s).")
 	if !st.Fleet().MostlySilent() {
-		found.addAbout(down, "source is", "sources are", warning, "%s down (%s). Copies are made again after %s.", r.Reconciler.RepairAfter)
+		if len(down) > 0 {
+			(*found)[len(*found)-1].Message += fmt.Sprintf(" Copies are made again after %s.", r.Reconciler.RepairAfter)
+		}
 		return
 	}
 	silent := 0
@@ -73,7 +78,6 @@ func (r *Reporter) checkDown(st *state.State, down []string, found *findings) {
 	} else {
 		found.add(critical, "Most sources are down. Their copies are not made again until fewer are, so bring them back or remove them.")
 	}
-	found.addAbout(down, "source is", "sources are", warning, "%s down (%s).")
 }
 
 // checkHosts notes a cluster whose titles cannot be spread because it has one host. A trial on loopback knows that.
