@@ -184,14 +184,22 @@ func (p *Placement) settle() {
 	p.bytePrice = doubt * (p.refused + recalled + negligible*p.viewers) / size
 }
 
-// absenceCost is what a title costs by being on no disk: its viewers, and what becomes
-// of its load: a serving archive takes it
-// off the disks, and recalls spread it over all of them.
+// absenceCost is what a title costs by being on no disk: its viewers, the copies
+// that they cause, and what becomes of its load. A serving archive takes that off
+// the disks, and recalls spread it over all of them.
 func (p *Placement) absenceCost(t *Title) float64 {
 	if t.Origin == Serving {
 		return t.Viewers - t.Load*p.servedPrice
 	}
-	return t.Viewers + t.Load*p.recalledPrice
+	return t.Viewers + p.recallCharge(t) + t.Load*p.recalledPrice
+}
+
+// recallCharge is the price of the copies that a day's viewers cause, if a title is on no disk.
+func (p *Placement) recallCharge(t *Title) float64 {
+	if t.Origin == Serving || t.Read == 0 {
+		return 0
+	}
+	return t.Viewers / t.Read * p.bytePrice * float64(t.Size)
 }
 
 // charge returns the price of taking a title from its target to some holders, and the bytes to copy.
@@ -221,7 +229,7 @@ func (p *Placement) objective(bytePrice float64) float64 {
 		t := &p.Titles[i]
 		price, _ := p.charge(t, holders)
 		if sum += price; len(holders) == 0 {
-			sum += t.Viewers
+			sum += t.Viewers + p.recallCharge(t)
 		}
 	}
 	p.bytePrice = own
