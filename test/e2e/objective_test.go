@@ -44,7 +44,7 @@ func startSteadyViewers(t *testing.T, c *testcluster.Cluster, titles map[string]
 		}
 		clock.Sleep(ctx, viewing)
 		rest, err := request{URL: stream.URL, Header: map[string]string{"Range": "bytes=100-"}}.Try(ctx)
-		if ctx.Err() == nil && !bytes.Equal([]byte(rest.Body), titles[id][100:]) {
+		if ctx.Err() == nil && !bytes.Equal(rest.Body, titles[id][100:]) {
 			t.Errorf("a viewer of %s was cut off: %v, %v", id, rest, err)
 		}
 	}
