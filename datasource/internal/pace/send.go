@@ -87,6 +87,9 @@ func (w *Writer) ReadFrom(r io.Reader) (int64, error) {
 		return sent, err
 	}
 	return w.send(limited.N, func(n int64) (int64, error) {
+		if w.Sent == 0 && !w.secured { // net/http would otherwise read the file's start, to send it with the header
+			_ = w.control.Flush() // a failure shows in the next write
+		}
 		written, err := sendPart(w.ResponseWriter, file, n)
 		if limited.N -= written; err == nil && limited.N > 0 {
 			err = w.control.Flush()
