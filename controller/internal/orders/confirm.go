@@ -64,7 +64,7 @@ func (c *confirmed) add(move cluster.Move) {
 
 // doubtfulErasures returns the erasures on a disk that lean on an archive which adopts, or did when they began.
 func doubtfulErasures(s *state.State, id string) (erasures []erasure) {
-	if source := s.Source(id); source == nil || source.IsArchive() || !slices.ContainsFunc(s.Sources(), func(s *state.Source) bool { return s.Adopts() }) {
+	if source := s.Source(id); source == nil || source.IsArchive() {
 		return nil
 	}
 	for t := range s.MovingOn(id) {
@@ -85,6 +85,10 @@ func doubtfulErasures(s *state.State, id string) (erasures []erasure) {
 		if e.sure == 0 || e.sure < t.MinCopies && len(e.archives) > 0 {
 			erasures = append(erasures, e)
 		}
+	}
+	// This comes last, because it looks at every source, and every poll would pay for that.
+	if len(erasures) > 0 && !slices.ContainsFunc(s.Sources(), func(s *state.Source) bool { return s.Adopts() }) {
+		return nil
 	}
 	return erasures
 }
