@@ -22,7 +22,11 @@ const (
 
 // moves reports whether a title has a replica that stands in for one to come.
 func (r *round) moves(t *cluster.Title) bool {
-	return r.awaitsReplica(t) && slices.ContainsFunc(t.Replicas, func(replica cluster.Replica) bool { return r.unwanted(t, replica) })
+	return r.awaitsReplica(t) && r.hasUnwanted(t)
+}
+
+func (r *round) hasUnwanted(t *cluster.Title) bool {
+	return slices.ContainsFunc(t.Replicas, func(replica cluster.Replica) bool { return r.unwanted(t, replica) })
 }
 
 // breakCycles sees to it that room comes free on each disk that a moving title waits for.
@@ -72,7 +76,7 @@ func (r *round) borrow(t *cluster.Title, s *sourceBudget) bool {
 	}
 	for _, v := range r.byWorth(s) {
 		switch {
-		case v.title.Want(s.ID) != "" && r.moves(v.title): // it would be the first to take its room back
+		case v.title.Want(s.ID) != "" && r.hasUnwanted(v.title): // it would then be moving, and the first to take its room back
 		case v.rank == rankWatched && !v.title.OnDisk(r.fleet, s.ID):
 			last = append(last, v)
 		default:

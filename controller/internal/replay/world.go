@@ -108,12 +108,16 @@ func (w *world) counted(at time.Time) bool { return !at.Before(w.counting) }
 
 // runUntil moves the clock, and does all that falls due on the way.
 func (w *world) runUntil(ctx context.Context, until time.Time) {
-	for w.err == nil {
+	const mostRounds = 100_000 // at one instant, which only moves that undo each other reach
+	for rounds := 0; w.err == nil; {
 		if w.changed {
-			w.changed = false
+			if w.changed, rounds = false, rounds+1; rounds > mostRounds {
+				w.err = fmt.Errorf("the moves never end at %s: this is a fault in vodplane", w.now.Format(time.RFC3339))
+			}
 			w.policy.settle()
 			continue
 		}
+		rounds = 0
 		next := w.shareBandwidth(until)
 		due := len(w.timers) > 0 && !w.timers[0].at.After(next)
 		if due {

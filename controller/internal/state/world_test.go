@@ -18,6 +18,7 @@ import (
 // world plays the leader and every agent against one state.
 type world struct {
 	*State
+	worth        func(*cluster.Title, string) float64
 	t            *testing.T
 	now          time.Time
 	copyFailures cluster.CopyFailures
@@ -98,7 +99,7 @@ func (w *world) setTarget(title string, kind cluster.WantKind, sources ...string
 }
 
 func (w *world) options() cluster.PlanOptions {
-	return cluster.PlanOptions{Now: w.now, RepairAfter: repairAfter, Paused: w.Paused, CopyFailures: w.copyFailures}
+	return cluster.PlanOptions{Now: w.now, RepairAfter: repairAfter, Paused: w.Paused, Worth: w.worth, CopyFailures: w.copyFailures}
 }
 
 // round starts the replicator's next steps, all of which must be accepted.
@@ -106,6 +107,9 @@ func (w *world) round() cluster.Plan {
 	w.t.Helper()
 	plan := replicator.Plan(w.State, w.options())
 	w.do(&StartMoves{Steps: plan.Steps})
+	if len(plan.Loans) > 0 {
+		w.do(w.KeepInTarget(plan.Loans))
+	}
 	return plan
 }
 
