@@ -112,7 +112,8 @@ func (r *round) copyToTarget(now turn) func(*cluster.Title) {
 // it, so it waits for that room. Only a needed copy whose room is watched, or has
 // been taken since, displaces an extra one that is worth less.
 func (r *round) copyTo(t *cluster.Title, s *sourceBudget, why cluster.Reason, now turn) cluster.Cause {
-	if s.awaitedIn != 0 && s.awaitedIn < now {
+	// To reclaim room that another copy has been promised would only have it retired again.
+	if promised := s.promised > 0 && t.Replica(s.ID).Class == cluster.Retiring; promised || s.awaitedIn != 0 && s.awaitedIn < now {
 		return cluster.AwaitingRoom
 	}
 	need := copyRequest{why: why, only: s, evicts: rankSpare}

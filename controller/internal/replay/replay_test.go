@@ -201,3 +201,12 @@ func TestOnDisksThatAreTooSmallRecallsDoNotRetireEveryWatchedTitle(t *testing.T)
 		t.Errorf("default gives %+v, and p1 %+v", got, p1)
 	}
 }
+
+// With this seed a recall is promised the room that a copy has lent, which then must not take it back.
+func TestARecallAndASwapThatWantTheSameRoomComeToRest(t *testing.T) {
+	s := example(t, "six-sources.yaml")
+	s.Seed, s.Generate.Length = 3, 48*time.Hour
+	if result := run(t, s, "default"); result.Requests == 0 {
+		t.Error("no request was replayed")
+	}
+}
