@@ -24,7 +24,11 @@ func (p *Placement) victims() *victims {
 	for i, holders := range p.holders {
 		for _, j := range holders {
 			if p.canDrop(i, j) {
-				v.byDisk[j] = append(v.byDisk[j], victim{i, p.Saves(i, j) / float64(max(p.Titles[i].Size, 1))})
+				saves := p.Saves(i, j)
+				if len(holders) == 1 {
+					saves += p.recallCharge(&p.Titles[i])
+				}
+				v.byDisk[j] = append(v.byDisk[j], victim{i, saves / float64(max(p.Titles[i].Size, 1))})
 			}
 		}
 	}
