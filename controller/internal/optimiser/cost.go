@@ -60,6 +60,7 @@ type Placement struct {
 	unsettled       float64   // the load that has moved since
 
 	pending []edit
+	trial   []int // the holders of a proposal that is sure to be taken back
 	checks  int // that confirm has left
 	work    int // how many changes have been priced
 }
@@ -331,7 +332,8 @@ func (p *Placement) Saves(title, disk int) float64 {
 		return t.Viewers
 	}
 	holders := p.holders[title]
-	p.propose(title, moved(holders, disk, none))
+	p.trial = appendMoved(p.trial[:0], holders, disk, none)
+	p.propose(title, p.trial)
 	cost, _, _ := p.price()
 	if t.Load/float64(len(holders)) <= p.load/largePart { // as every copy is while there is no load
 		p.reject()

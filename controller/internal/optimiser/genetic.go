@@ -36,11 +36,11 @@ type breeder struct {
 // evolve runs the genetic algorithm on the numbers of copies for about so much
 // work, and takes on its fittest member. It finds what no single copy pays for:
 // room that one disk frees and another needs, one large copy for several small
-// ones, or a title that gains only from two more.
-func (s *search) evolve(work int) {
+// ones, or a title that gains only from two more. It reports false if time ran out before it could begin.
+func (s *search) evolve(work int) bool {
 	b := s.newBreeder()
-	if len(b.more) == 0 {
-		return
+	if b == nil || len(b.more) == 0 {
+		return b != nil
 	}
 	end := s.work + work
 	members := []member{{}} // today's numbers
@@ -66,13 +66,19 @@ func (s *search) evolve(work int) {
 	for _, e := range members[0].edits {
 		s.set(e.title, e.holders)
 	}
+	return true
 }
 
+// newBreeder returns nil if time runs out.
 func (s *search) newBreeder() *breeder {
+	const titlesPerCheck = 1024
 	b := &breeder{search: s, room: s.victims()}
 	idlest := s.idlest()
-	var more, less []candidate
+	more, less := make([]candidate, 0, len(s.Titles)), []candidate(nil)
 	for i := range s.Titles {
+		if i%titlesPerCheck == titlesPerCheck-1 && s.outOfTime() {
+			return nil
+		}
 		if at := slices.IndexFunc(idlest, func(j int) bool { return s.canTake(i, j) }); at >= 0 && s.Titles[i].Viewers > 0 {
 			more = append(more, candidate{i, -s.gain(i, idlest[at]) / float64(max(s.Titles[i].Size, 1))})
 		}
@@ -82,10 +88,11 @@ func (s *search) newBreeder() *breeder {
 			less = append(less, candidate(v))
 		}
 	}
-	ranked := func(list []candidate) (titles []int) {
+	ranked := func(list []candidate) []int {
 		slices.SortFunc(list, func(x, y candidate) int { return cmp.Or(cmp.Compare(x.worth, y.worth), x.title-y.title) })
-		for _, c := range list {
-			titles = append(titles, c.title)
+		titles := make([]int, len(list))
+		for i, c := range list {
+			titles[i] = c.title
 		}
 		return titles
 	}

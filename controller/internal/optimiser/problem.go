@@ -142,7 +142,10 @@ const none = -1
 
 // moved returns a new list of holders without from and with to. Either may be none.
 func moved(holders []int, from, to int) []int {
-	next := make([]int, 0, len(holders)+1)
+	return appendMoved(make([]int, 0, len(holders)+1), holders, from, to)
+}
+
+func appendMoved(next, holders []int, from, to int) []int {
 	for _, j := range holders {
 		if j != from {
 			next = append(next, j)

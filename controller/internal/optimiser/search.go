@@ -67,7 +67,7 @@ func (p *Placement) Search(ctx context.Context, o SearchOptions) Effort {
 		if whole && bytes <= o.MoveBudget {
 			return s.Effort
 		}
-		if p.restore(today); attempt == 3 {
+		if p.restore(today); attempt == 3 || s.outOfTime() {
 			return s.Effort
 		}
 		p.cautious, p.work = !whole || attempt == 2, 0
@@ -121,9 +121,10 @@ func (p *Placement) restore(holders [][]int) {
 	p.settle()
 }
 
-func (s *search) over() bool {
-	return s.ctx.Err() != nil || s.Work > 0 && s.work >= s.Work || s.Expired != nil && s.Expired()
-}
+func (s *search) over() bool { return s.Work > 0 && s.work >= s.Work || s.outOfTime() }
+
+// outOfTime ends even a pass over the titles, which in a large catalogue takes much of a short search.
+func (s *search) outOfTime() bool { return s.ctx.Err() != nil || s.Expired != nil && s.Expired() }
 
 // descend keeps the result of a stage only if the cost, worked out afresh, bears it out.
 func (s *search) descend() {
@@ -142,11 +143,10 @@ func (s *search) descend() {
 	steps := min(max(100*len(s.Titles), 5000), 100_000)
 	for stale := 0; stale < patience && !s.over(); stale++ {
 		before := lowest
-		if !s.NoGenetic {
-			s.evolve(steps / 2)
+		if !s.NoGenetic && s.evolve(steps/2) {
 			keep()
 		}
-		if !s.NoAnnealing {
+		if !s.NoAnnealing && !s.outOfTime() {
 			s.anneal(steps)
 			keep()
 		}

@@ -133,7 +133,8 @@ func (p *Placement) candidates(room *victims, most int) []candidate {
 
 // gain returns by how much a copy on a disk would lower the objective, if it had room.
 func (p *Placement) gain(title, disk int) float64 {
-	p.propose(title, moved(p.holders[title], none, disk))
+	p.trial = appendMoved(p.trial[:0], p.holders[title], none, disk)
+	p.propose(title, p.trial)
 	defer p.reject()
 	return -p.delta()
 }

@@ -129,8 +129,12 @@ func (all *Audiences) Note(s *state.State, demand map[string]admission.DemandCou
 	all.mu.Lock()
 	defer all.mu.Unlock()
 	for id, d := range demand {
-		t, next := s.Title(id), PrefetchCandidates(s, id)
-		if t == nil || d.Requests == d.Saturated || len(next) == 0 || next[0].Share < likely {
+		next := PrefetchCandidates(s, id)
+		if d.Requests == d.Saturated || len(next) == 0 || next[0].Share < likely {
+			continue
+		}
+		t := s.Title(id)
+		if t == nil {
 			continue
 		}
 		if all.byTitle == nil {

@@ -7,11 +7,8 @@ import (
 	"example.com/vodplane/internal/units"
 )
 
-// meetConstraints marks the copies that minimums and pins need, and adds those that pins lack.
+// meetConstraints fits the copies that markFixed has marked to the disks, and adds those that pins lack.
 func (r *round) meetConstraints() {
-	for i := range r.titles {
-		r.markFixed(&r.titles[i])
-	}
 	room := r.roomBesideFixed()
 	for i := range r.titles {
 		t, before := &r.titles[i], len(r.titles[i].wants)

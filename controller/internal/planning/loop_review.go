@@ -68,13 +68,7 @@ func (l *Loop) predictBlocking(ctx context.Context) (took time.Duration) {
 func (l *Loop) reoptimise(ctx context.Context) {
 	start, allowed := time.Now(), min(l.ReoptimiseTime, l.ReoptimiseEvery/20)
 	view := l.View(l.Store.Clone(), start)
-	var deadline time.Time
-	result := view.Search(ctx, optimiser.SearchOptions{Seed: rand.Uint64(), Expired: func() bool {
-		if deadline.IsZero() { // adopting a plan takes as long as setting the search up did
-			deadline = start.Add(max(allowed-time.Since(start), time.Since(start)+allowed/4))
-		}
-		return time.Now().After(deadline)
-	}})
+	result := view.Search(ctx, optimiser.SearchOptions{Seed: rand.Uint64(), Expired: searchTimer(start, allowed)})
 	l.planning.Lock()
 	defer l.planning.Unlock()
 	result, changes := l.View(l.Store.Clone(), time.Now()).Adopt(result)
@@ -89,4 +83,17 @@ func (l *Loop) reoptimise(ctx context.Context) {
 		l.Logger.Info("reoptimised the target", "late_per_day_before", result.Before.Late(), "late_per_day_after", result.After.Late(), "to_copy", result.Moved)
 	}
 	l.update(func(s *Status) { s.Reoptimised, s.Reoptimisation, s.SearchTook = start, result, time.Since(start) })
+}
+
+// searchTimer returns optimiser.SearchOptions.Expired for a reoptimisation that is allowed so long.
+func searchTimer(start time.Time, allowed time.Duration) func() bool {
+	var deadline time.Time
+	return func() bool {
+		if deadline.IsZero() {
+			// Checking and adopting a plan take half as long again as setting the search up did.
+			setup := time.Since(start)
+			deadline = start.Add(max(allowed-setup*3/2, setup+allowed/4))
+		}
+		return time.Now().After(deadline)
+	}
 }

@@ -80,6 +80,7 @@ func (v *View) round(survey bool) *round {
 			}
 		}
 		r.titles = append(r.titles, title{t, e, slices.Clip(wants[first:])})
+		r.markFixed(&r.titles[len(r.titles)-1]) // now, while the title is in the processor's cache
 	}
 	if !survey {
 		r.rest = v.surveyed.restBeside(r.totals(func(*title) bool { return true }))
@@ -90,7 +91,7 @@ func (v *View) round(survey bool) *round {
 
 // askedFor returns, in order of id, the titles that have just been asked for or are about to be.
 func (v *View) askedFor() (titles []*state.Title) {
-	ids := slices.AppendSeq(slices.Collect(maps.Keys(v.asked)), maps.Keys(v.also))
+	ids := slices.AppendSeq(slices.AppendSeq(make([]string, 0, len(v.asked)+len(v.also)), maps.Keys(v.asked)), maps.Keys(v.also))
 	slices.Sort(ids)
 	for _, id := range slices.Compact(ids) {
 		if t := v.state.Title(id); t != nil {

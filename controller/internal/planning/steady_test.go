@@ -7,10 +7,7 @@ import (
 	"math/rand/v2"
 	"slices"
 	"testing"
-	"time"
 
-	"example.com/vodplane/controller/internal/admission"
-	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/cluster"
 	"example.com/vodplane/internal/units"
 )
@@ -102,40 +99,5 @@ func TestTheNoiseOfRandomArrivalsMakesFewMoves(t *testing.T) {
 		if c.moves > all/100 {
 			t.Errorf("seed %d: %d moves on the fifth day, for %d requests", seed, c.moves, all)
 		}
-	}
-}
-
-// BenchmarkRound records and plans for 100,000 titles that are all asked for,
-// on 1,000 disks whose holders were chosen with no regard for demand.
-func BenchmarkRound(b *testing.B) {
-	for _, titles := range []int{10_000, 100_000} {
-		b.Run(fmt.Sprint("busy/titles=", titles), func(b *testing.B) { benchmarkRound(b, titles, 1000) })
-		b.Run(fmt.Sprint("overloaded/titles=", titles), func(b *testing.B) { benchmarkRound(b, titles, 100) })
-	}
-}
-
-func benchmarkRound(b *testing.B, titles int, streams int64) {
-	disks := titles / 100
-	c, rng := newRig(b), rand.New(rand.NewPCG(1, 1))
-	c.addDisks(disks, 300*gb, streams)
-	demand := map[string]admission.DemandCounts{}
-	for i := range titles {
-		id, first := fmt.Sprintf("t%06d", i), rng.IntN(disks)
-		c.addTitle(id, gb, 2, fmt.Sprint("d", 1+first), fmt.Sprint("d", 1+(first+1+rng.IntN(disks-1))%disks))
-		demand[id] = admission.DemandCounts{Requests: 1 + 9000*disks/int(streams)/(i+1)}
-	}
-	for b.Loop() {
-		p, s, now := New(c.planner.Config, c.State, c.now), c.Clone(), c.now.Add(15*time.Minute)
-		p.Note(demand)
-		for _, change := range p.Record(s, now) {
-			if err := s.Apply(0, state.Command{Change: change}); err != nil {
-				b.Fatal(err)
-			}
-		}
-		changed := 0
-		for _, change := range p.Plan(p.View(s, now)) {
-			changed += len(change.Targets)
-		}
-		b.ReportMetric(float64(changed), "targets")
 	}
 }

@@ -24,10 +24,17 @@ type savedBy struct {
 // valuations returns what the copies of a placement save, by title.
 func (r *round) valuations(p *optimiser.Placement) map[string]valuation {
 	all := make(map[string]valuation, len(r.titles))
+	copies := 0
+	for i := range r.titles {
+		if n := len(p.Holders(i)); n > 1 {
+			copies += n
+		}
+	}
+	saved := make([]savedBy, copies) // one allocation for all
 	for i := range r.titles {
 		v := valuation{only: p.Titles[i].Viewers}
 		if holders := p.Holders(i); len(holders) > 1 {
-			v.copies = make([]savedBy, len(holders))
+			v.copies, saved = saved[:len(holders)], saved[len(holders):]
 			for k, j := range holders {
 				v.copies[k] = savedBy{r.disks[j].ID, p.Saves(i, j)}
 			}
