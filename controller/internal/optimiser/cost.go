@@ -61,8 +61,8 @@ type Placement struct {
 
 	pending []edit
 	trial   []int // the holders of a proposal that is sure to be taken back
-	checks  int // that confirm has left
-	work    int // how many changes have been priced
+	checks  int   // that confirm has left
+	work    int   // how many changes have been priced
 }
 
 // edit records a title's holders, so that a change can be undone or made again.
