@@ -41,13 +41,14 @@ const (
 // not safe for concurrent use.
 type Placement struct {
 	Problem
-	holders       [][]int       // by title; a list is replaced, never changed
-	stored        [][]int       // by disk: its titles, and some that have left it
-	free          []units.Bytes // by disk; below zero if it is wanted to hold too much
-	bands         []*estimate.Estimate
-	viewers, load float64 // of all titles
-	copied        units.Bytes
-	budget        units.Bytes
+	holders          [][]int       // by title; a list is replaced, never changed
+	stored           [][]int       // by disk: its titles, and some that have left it
+	free             []units.Bytes // by disk; below zero if it is wanted to hold too much
+	bands            []*estimate.Estimate
+	viewers, load    float64 // of all titles
+	recallsPerViewer float64
+	copied           units.Bytes
+	budget           units.Bytes
 	// cautious keeps the room of a Fixed copy taken when it moves away.
 	cautious bool
 
@@ -105,7 +106,7 @@ func New(problem Problem) *Placement {
 			p.bands = append(p.bands, e)
 		}
 	}
-	p.load = in.Load
+	p.load, p.recallsPerViewer = in.Load, recallsPerViewer(p.Titles)
 	p.settle()
 	return p
 }
@@ -195,12 +196,24 @@ func (p *Placement) absenceCost(t *Title) float64 {
 	return t.Viewers + p.recallCharge(t) + t.Load*p.recalledPrice
 }
 
-// recallCharge is the price of the copies that a day's viewers cause, if a title is on no disk.
+// recallCharge is the price of the copies that a day's viewers cause, if a title is on no
+// disk. It follows the viewers' revenue, so that it never ranks a title above one that earns more.
 func (p *Placement) recallCharge(t *Title) float64 {
-	if t.Origin == Serving || t.Read == 0 {
+	if t.Origin == Serving {
 		return 0
 	}
-	return t.Viewers / t.Read * p.bytePrice * float64(t.Size)
+	return t.Viewers * p.recallsPerViewer * p.bytePrice * float64(t.Size)
+}
+
+// recallsPerViewer returns the requests that one of Viewers stands for, over the titles that are recalled.
+func recallsPerViewer(titles []Title) float64 {
+	var requests, viewers float64
+	for i := range titles {
+		if t := &titles[i]; t.Origin != Serving && t.Read > 0 {
+			requests, viewers = requests+t.Viewers/t.Read, viewers+t.Viewers
+		}
+	}
+	return requests / max(viewers, math.SmallestNonzeroFloat64)
 }
 
 // charge returns the price of taking a title from its target to some holders, and the bytes to copy.
