@@ -136,6 +136,9 @@ func (s *scan) probe(ctx context.Context, c candidate) (probed, error) {
 		return p, err
 	}
 	found, err := media.ProbeIndex(ctx, s.library, c.Path)
+	if errors.Is(err, ErrChanged) && !errors.Is(err, ErrCold) { // since the bucket was listed
+		err = fmt.Errorf("%w: %w", media.ErrUnfinished, err)
+	}
 	// A file that changed under the probe is no reason to refuse it.
 	if err := cmp.Or(media.Settle(ctx, s.library, c.Found), err); err != nil {
 		return p, err

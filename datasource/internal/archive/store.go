@@ -3,6 +3,7 @@ package archive
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"io/fs"
 	"strings"
@@ -18,6 +19,8 @@ const OwnFolder = "vodplane"
 var (
 	// ErrChanged marks an object that has vanished, is no longer the one described, or has gone into cold storage.
 	ErrChanged = errors.New("it has vanished or changed")
+	// ErrCold is the ErrChanged of an object that cannot be read until its owner restores it.
+	ErrCold = fmt.Errorf("%w", ErrChanged)
 	// ErrThrottled marks a store that works, but asks for fewer requests.
 	ErrThrottled = errors.New("the store is throttling requests")
 	// ErrNotOurs refuses to write or delete a path outside OwnFolder.

@@ -110,7 +110,7 @@ func (s *Store) explain(subject string, err error) (passing bool, explained erro
 	case code == minio.NoSuchBucket:
 		return false, fmt.Errorf("there is no bucket %q at %s (%s): check --bucket and --endpoint", s.bucket, s.endpoint, code)
 	case code == "InvalidObjectState":
-		return false, fmt.Errorf("%s is in cold storage (%s): %w", subject, code, archive.ErrChanged)
+		return false, fmt.Errorf("%s is in cold storage (%s): %w", subject, code, archive.ErrCold)
 	case subject != listing && (code == minio.NoSuchKey || answer.StatusCode == http.StatusPreconditionFailed || answer.StatusCode == http.StatusRequestedRangeNotSatisfiable):
 		return false, fmt.Errorf("%s: %w", subject, archive.ErrChanged)
 	case code == "SlowDown", code == "SlowDownRead", code == "SlowDownWrite", answer.StatusCode == http.StatusTooManyRequests,

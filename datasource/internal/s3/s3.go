@@ -161,7 +161,7 @@ func (s *Store) Stat(ctx context.Context, path string) (o media.Object, err erro
 	err = s.send(ctx, path, silenceTime, func(ctx context.Context) error {
 		info, err := s.client.StatObject(ctx, s.bucket, s.prefix+path, minio.StatObjectOptions{})
 		if cold := coldError(cmp.Or(info.StorageClass, info.Metadata.Get("X-Amz-Storage-Class"))); cold != nil {
-			return fmt.Errorf("%w: %w", archive.ErrChanged, cold)
+			return fmt.Errorf("%w: %w", archive.ErrCold, cold)
 		}
 		o = s.objectOf(info)
 		return err
