@@ -166,7 +166,11 @@ func TestATitleThatTheSpoolSpoilsIsRecalledAgain(t *testing.T) {
 				slow, err := r.request(r.t.Context(), film, protocol.Urgent, 0) // it keeps the title in the spool
 				r.must(err)
 				defer slow.Close()
+				synctest.Wait()
 				files, _ := filepath.Glob(filepath.Join(r.dir, spoolDir, "*"))
+				if len(files) != 1 {
+					r.t.Fatalf("the spool holds %v", files)
+				}
 				r.must(dropUnreadable(files[0]))
 				if r.recall(r.t.Context(), film, protocol.Urgent) == nil {
 					r.t.Fatal("the recall did not fail")
