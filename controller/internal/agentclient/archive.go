@@ -23,8 +23,8 @@ func (c *Client) Confirm(ctx context.Context, archive *state.Source, t *state.Ti
 	ctx, cancel := context.WithTimeout(ctx, archiveTime)
 	defer cancel()
 	signed := c.sign(ticket.Ticket{Purpose: ticket.Copy, Title: t.ID, Source: archive.ID, Content: t.Content()}, ticketLifetime)
-	call := rpc.Call{Method: http.MethodGet, Path: protocol.TitleURL("", protocol.ConfirmPrefix, signed, t.ID), Once: true}
-	_, err := rpc.Fetch[rpc.None](ctx, rpc.NewPool(c.HTTP, "", archive.URL), call)
+	call := rpc.Call{Method: http.MethodGet, Path: protocol.TitleURL("", protocol.ConfirmPrefix, signed, t.ID)}
+	_, err := fetch[rpc.None](ctx, c, archive, call)
 	return err
 }
 
@@ -49,8 +49,8 @@ func (c *Client) askAboutScan(ctx context.Context, id string, call rpc.Call) (ap
 	}
 	ctx, cancel := context.WithTimeout(ctx, archiveTime)
 	defer cancel()
-	call.Path, call.Once = protocol.ScanPrefix+c.sign(ticket.Ticket{Purpose: ticket.Scan, Source: id}, ticketLifetime)+call.Path, true
-	scan, err := rpc.Fetch[api.Scan](ctx, rpc.NewPool(c.HTTP, "", source.URL), call)
+	call.Path = protocol.ScanPrefix + c.sign(ticket.Ticket{Purpose: ticket.Scan, Source: id}, ticketLifetime) + call.Path
+	scan, err := fetch[api.Scan](ctx, c, source, call)
 	if err != nil && !problem.Is(err, problem.Invalid, problem.NotFound) {
 		err = problem.New(problem.Unavailable, "the agent of source %s does not answer: %v", id, err)
 	}

@@ -35,11 +35,17 @@ func (c *Client) sign(t ticket.Ticket, lifetime time.Duration) string {
 	return c.Store.Live().Keyring.Sign(&t, c.Ledger.SourceStatus(t.Source, now).Key)
 }
 
+// fetch makes one call to a source's agent. The ticket in its path stands in for a token.
+func fetch[Out any](ctx context.Context, c *Client, source *state.Source, call rpc.Call) (Out, error) {
+	call.Once = true
+	return rpc.Fetch[Out](ctx, rpc.NewPool(c.HTTP, "", source.URL), call)
+}
+
 // EndStream ends a stream on a source, and returns the heartbeat that shows it gone.
 func (c *Client) EndStream(ctx context.Context, source *state.Source, stream ticket.StreamID) (protocol.Heartbeat, error) {
 	ctx, cancel := context.WithTimeout(ctx, Timeout)
 	defer cancel()
 	signed := c.sign(ticket.Ticket{Purpose: ticket.End, Source: source.ID, Stream: stream}, ticketLifetime)
-	call := rpc.Call{Method: http.MethodPost, Path: protocol.EndPrefix + signed, Once: true}
-	return rpc.Fetch[protocol.Heartbeat](ctx, rpc.NewPool(c.HTTP, "", source.URL), call)
+	call := rpc.Call{Method: http.MethodPost, Path: protocol.EndPrefix + signed}
+	return fetch[protocol.Heartbeat](ctx, c, source, call)
 }

@@ -23,8 +23,8 @@ func (c *Client) LibraryStatus(ctx context.Context, id string) (api.Tape, error)
 	ctx, cancel := context.WithTimeout(ctx, Timeout)
 	defer cancel()
 	signed := c.sign(ticket.Ticket{Purpose: ticket.Inspect, Source: id}, ticketLifetime)
-	call := rpc.Call{Method: http.MethodGet, Path: protocol.TapePrefix + signed, Once: true}
-	status, err := rpc.Fetch[api.Tape](ctx, rpc.NewPool(c.HTTP, "", source.URL), call)
+	call := rpc.Call{Method: http.MethodGet, Path: protocol.TapePrefix + signed}
+	status, err := fetch[api.Tape](ctx, c, source, call)
 	if err != nil {
 		return status, problem.New(problem.Unavailable, "the agent of source %s does not answer: %v", id, err)
 	}

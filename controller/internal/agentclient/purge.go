@@ -73,8 +73,7 @@ func (c *Client) fetchUnknown(ctx context.Context, t ticket.Ticket, callWith fun
 		return nil, problem.New(problem.Conflict, "source %s is down: its unknown replicas can be listed and purged only while it is up", source.ID)
 	}
 	call := callWith(c.sign(t, time.Hour))
-	call.Once = true
-	replicas, err := rpc.Fetch[[]protocol.UnknownReplica](ctx, rpc.NewPool(c.HTTP, "", source.URL), call)
+	replicas, err := fetch[[]protocol.UnknownReplica](ctx, c, source, call)
 	switch {
 	case err == nil:
 		return replicas, nil
