@@ -76,9 +76,7 @@ func (s *Source) execute(ctx context.Context, task *tasks.Task) protocol.Outcome
 		}
 		return protocol.Outcome{Result: protocol.Erased}
 	default:
-		s.Logger.Error("an order is unknown: upgrade this agent", "op", order.Op)
-		<-ctx.Done()
-		return protocol.Outcome{}
+		return tasks.Unknown(ctx, order, s.Logger)
 	}
 }
 

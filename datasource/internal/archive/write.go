@@ -13,6 +13,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"example.com/vodplane/datasource/internal/download"
+	"example.com/vodplane/datasource/internal/local"
 	"example.com/vodplane/datasource/internal/pace"
 	"example.com/vodplane/datasource/internal/tasks"
 	"example.com/vodplane/datasource/internal/transfer"
@@ -27,23 +28,6 @@ const (
 	// cleanUpTime bounds an erasure that no order stands behind. What it leaves goes at the next scan.
 	cleanUpTime = time.Minute
 )
-
-// storeError marks a failure of this agent's own store, as opposed to the origin's.
-type storeError struct{ error }
-
-func (e storeError) Unwrap() error { return e.error }
-
-func asStoreError(err error) error {
-	if err == nil {
-		return nil
-	}
-	return storeError{err}
-}
-
-func isStoreError(err error) bool {
-	_, ok := errors.AsType[storeError](err)
-	return ok
-}
 
 // takeCopy writes a title below the agent's own folder. A copy that fails leaves nothing behind.
 func (s *Source) takeCopy(ctx context.Context, task *tasks.Task) protocol.Outcome {
@@ -68,16 +52,10 @@ func (s *Source) takeCopy(ctx context.Context, task *tasks.Task) protocol.Outcom
 		return outcome
 	}
 	s.discard(ctx, order.Generation)
-	outcome := protocol.Outcome{Result: protocol.Failed}
-	if stall, ok := errors.AsType[*transfer.StallError](err); ok {
-		outcome.Stalled, outcome.Unreachable = stall.Cause, stall.Unreachable
-	} else if isStoreError(err) {
-		outcome.Error = fmt.Sprintf("%.500s", err)
-	}
 	if ctx.Err() == nil {
 		s.Logger.Warn("a copy failed", "title", order.Title, "error", err)
 	}
-	return outcome
+	return transfer.Failure(err)
 }
 
 // discard erases what an unfinished copy has left, even if ctx has ended.
@@ -136,7 +114,7 @@ func (w *write) run(task *tasks.Task) (origin string, err error) {
 	w.download = download.New(w)
 	defer w.abort()
 	origin, err = s.Transfer.Pull(w.ctx, transfer.Job{
-		Task: task, Logger: s.Logger, IsLocal: isStoreError, MakeWay: true, Expect: w.expect, Offset: w.download.Offset, Files: w.download.Files,
+		Task: task, Logger: s.Logger, MakeWay: true, Expect: w.expect, Offset: w.download.Offset, Files: w.download.Files,
 		Receive: func(ctx context.Context, _ protocol.Order, open func() (io.Reader, error)) error {
 			body, err := open()
 			if err != nil {
@@ -149,7 +127,7 @@ func (w *write) run(task *tasks.Task) (origin string, err error) {
 		return origin, err
 	}
 	order, _ := task.Order()
-	return origin, asStoreError(w.commit(order))
+	return origin, local.Error(w.commit(order))
 }
 
 // expect lists the files in the index before any is written, so that a crash leaves none that is not known.
@@ -160,9 +138,9 @@ func (w *write) expect(files manifest.Manifest) error {
 		listed[i].File = f
 	}
 	if err := w.source.checkStore(w.ctx); err != nil && !errors.Is(err, ErrThrottled) {
-		return storeError{err}
+		return local.Error(err)
 	}
-	return asStoreError(w.save(listed))
+	return local.Error(w.save(listed))
 }
 
 func (w *write) save(files []file) error {
@@ -217,7 +195,7 @@ func (w *write) Append(f manifest.File, _, kept units.Bytes) (io.WriteCloser, er
 	}
 	w.abort()
 	if fault := w.source.ControlPlane.Fault(); fault != nil {
-		return nil, storeError{fault}
+		return nil, local.Error(fault)
 	}
 	r, pipe := io.Pipe()
 	u := &upload{pipe: pipe, left: f.Size, done: make(chan struct{})}
@@ -251,7 +229,7 @@ func (u *upload) Write(p []byte) (int, error) {
 	}
 	n, err := u.pipe.Write(p)
 	u.left -= units.Bytes(n)
-	return n, asStoreError(err)
+	return n, local.Error(err)
 }
 
 // Close waits for the store only once the file is whole. Until then another origin can go on with it.
@@ -261,5 +239,5 @@ func (u *upload) Close() error {
 	}
 	u.pipe.Close()
 	<-u.done
-	return asStoreError(u.err)
+	return local.Error(u.err)
 }

@@ -20,14 +20,10 @@ func (s *Source) storeReplica(ctx context.Context, order protocol.Order, fill fu
 	if err == nil {
 		return copied(replica), nil
 	}
-	outcome := protocol.Outcome{Result: protocol.Failed}
 	if ctx.Err() == nil { // otherwise the bytes stay, in case the copy resumes
 		s.Logger.Warn("a copy failed", "title", order.Title, "error", errors.Join(err, s.store.Erase(order.Generation)))
 	}
-	if _, local := errors.AsType[store.DiskError](err); local {
-		outcome.Error = err.Error()
-	}
-	return outcome, err
+	return transfer.Failure(err), err
 }
 
 func copied(replica store.Replica) protocol.Outcome {
@@ -61,10 +57,6 @@ func (s *Source) pull(ctx context.Context, task *tasks.Task, staging *store.Stag
 				return err
 			}
 			return staging.Receive(pace.Counted(pace.Reader(ctx, body, s.inbound(order.Priority)), s.metrics.copiedIn))
-		},
-		IsLocal: func(err error) bool {
-			_, local := errors.AsType[store.DiskError](err)
-			return local
 		},
 	})
 }

@@ -8,7 +8,6 @@ import (
 
 	"example.com/vodplane/datasource/internal/store"
 	"example.com/vodplane/datasource/internal/tasks"
-	"example.com/vodplane/datasource/internal/transfer"
 	"example.com/vodplane/internal/clock"
 	"example.com/vodplane/internal/wire/protocol"
 )
@@ -35,9 +34,7 @@ func (s *Source) execute(ctx context.Context, task *tasks.Task) protocol.Outcome
 			origin, err = s.pull(ctx, task, st)
 			return err
 		})
-		if stall, ok := errors.AsType[*transfer.StallError](err); ok {
-			outcome.Stalled, outcome.Unreachable = stall.Cause, stall.Unreachable
-		} else if err == nil {
+		if err == nil {
 			outcome.Origin = origin
 		}
 		return outcome
@@ -50,9 +47,7 @@ func (s *Source) execute(ctx context.Context, task *tasks.Task) protocol.Outcome
 	case protocol.Erase:
 		return protocol.Outcome{Result: s.erase(ctx, order)}
 	default:
-		s.Logger.Error("an order is unknown: upgrade this agent", "op", order.Op)
-		<-ctx.Done()
-		return protocol.Outcome{}
+		return tasks.Unknown(ctx, order, s.Logger)
 	}
 }
 

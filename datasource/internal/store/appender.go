@@ -6,6 +6,7 @@ import (
 	"syscall"
 
 	"example.com/vodplane/datasource/internal/download"
+	"example.com/vodplane/datasource/internal/local"
 	"example.com/vodplane/internal/units"
 )
 
@@ -19,7 +20,7 @@ const (
 
 // appender writes the rest of a staged file. A large one goes past the page
 // cache where the file system allows: it then pushes out nothing that viewers
-// are reading, and leaves little for Commit to flush. Its errors are DiskErrors.
+// are reading, and leaves little for Commit to flush. Its errors are marked as local.
 type appender struct {
 	file *os.File
 	// end is the file's length, and size the length that it will have.
@@ -33,10 +34,10 @@ type appender struct {
 func openAppender(path string, end, size units.Bytes) (*appender, error) {
 	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o640)
 	if err != nil {
-		return nil, DiskError{err}
+		return nil, local.Error(err)
 	}
 	if err := f.Truncate(int64(end)); err != nil {
-		return nil, DiskError{errors.Join(err, f.Close())}
+		return nil, local.Error(errors.Join(err, f.Close()))
 	}
 	a := &appender{file: f, end: end, size: size, mayDirect: size >= largeFile}
 	if a.mayDirect {
@@ -61,7 +62,7 @@ func (a *appender) Write(p []byte) (int, error) {
 		case direct:
 			a.mayDirect = false
 		default:
-			return 0, DiskError{err}
+			return 0, local.Error(err)
 		}
 	}
 	n, err := a.file.Write(p)
@@ -70,7 +71,7 @@ func (a *appender) Write(p []byte) (int, error) {
 		rest, err := a.Write(p[n:])
 		return n + rest, err
 	}
-	return n, diskError(err)
+	return n, local.Error(err)
 }
 
 // Close gives back the blocks that an unfinished file has not used.
@@ -78,5 +79,5 @@ func (a *appender) Close() (err error) {
 	if a.allocated = false; a.end < a.size {
 		err = a.file.Truncate(int64(a.end))
 	}
-	return diskError(errors.Join(err, a.file.Close()))
+	return local.Error(errors.Join(err, a.file.Close()))
 }

@@ -12,22 +12,11 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"example.com/vodplane/datasource/internal/download"
+	"example.com/vodplane/datasource/internal/local"
 	"example.com/vodplane/internal/storage/durable"
 	"example.com/vodplane/internal/storage/manifest"
 	"example.com/vodplane/internal/units"
 )
-
-// DiskError marks a failure of this agent's own disk, as opposed to the sender's.
-type DiskError struct{ error }
-
-func (e DiskError) Unwrap() error { return e.error }
-
-func diskError(err error) error {
-	if err == nil {
-		return nil
-	}
-	return DiskError{err}
-}
 
 // Staging is a replica being written. It is not safe for concurrent use.
 type Staging struct {
@@ -48,7 +37,7 @@ func (s *Store) Stage(generation uint64, size units.Bytes) (*Staging, error) {
 		err = s.reserve(st)
 	}
 	if err != nil {
-		return nil, DiskError{err}
+		return nil, local.Error(err)
 	}
 	return st, nil
 }
@@ -89,7 +78,7 @@ func (st *Staging) filePath(name string) string {
 // earlier attempt wrote of them. Where a file has a digest, it is checked.
 func (st *Staging) Expect(files manifest.Manifest) error {
 	st.Download.Expect(files)
-	return diskError(st.Resume(func(w io.Writer, file manifest.File) (units.Bytes, error) {
+	return local.Error(st.Resume(func(w io.Writer, file manifest.File) (units.Bytes, error) {
 		f, err := os.Open(st.filePath(file.Name))
 		if err != nil {
 			return 0, err
@@ -102,11 +91,11 @@ func (st *Staging) Expect(files manifest.Manifest) error {
 // Append implements download.Destination.
 func (st *Staging) Append(file manifest.File, start, kept units.Bytes) (io.WriteCloser, error) {
 	if err := st.store.Probe(); err != nil { // or the folders would be made again, on a bare mount point
-		return nil, DiskError{err}
+		return nil, local.Error(err)
 	}
 	path := st.filePath(file.Name)
 	if err := os.MkdirAll(filepath.Dir(path), 0o750); err != nil {
-		return nil, DiskError{err}
+		return nil, local.Error(err)
 	}
 	w, err := openAppender(path, kept, file.Size)
 	if err != nil {
@@ -126,7 +115,7 @@ type stagedWriter struct {
 
 func (w *stagedWriter) Write(p []byte) (int, error) {
 	if err := w.staging.store.Fault(); err != nil {
-		return 0, DiskError{err}
+		return 0, local.Error(err)
 	}
 	defer w.count()
 	return w.file.Write(p)
@@ -148,7 +137,7 @@ func (st *Staging) Digest() manifest.Digest { return st.Files().Digest() }
 func (st *Staging) Commit(title string, version manifest.Digest) (Replica, error) {
 	s := st.store
 	if err := s.Probe(); err != nil {
-		return Replica{}, DiskError{err}
+		return Replica{}, local.Error(err)
 	}
 	staged := s.path(stagingDir, st.generation)
 	var syncs errgroup.Group
@@ -167,12 +156,12 @@ func (st *Staging) Commit(title string, version manifest.Digest) (Replica, error
 		err = durable.Sync(filepath.Join(s.Dir, replicasDir))
 	}
 	if err != nil {
-		return Replica{}, DiskError{err}
+		return Replica{}, local.Error(err)
 	}
 	r := Replica{Title: title, Generation: st.generation, Digest: st.Digest(), Size: st.reserved, Version: version, Checked: time.Now()}
 	s.mu.Lock()
 	s.list(r)
 	st.reserved = 0
 	s.mu.Unlock()
-	return r, diskError(s.save(r.Generation))
+	return r, local.Error(s.save(r.Generation))
 }

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"sync"
 
+	"example.com/vodplane/datasource/internal/local"
 	"example.com/vodplane/datasource/internal/tape/internal/index"
 	"example.com/vodplane/internal/storage/manifest"
 	"example.com/vodplane/internal/units"
@@ -113,7 +114,7 @@ func (s *Source) writeList(ctx context.Context, barcode string, list []*write) e
 			more, err = s.writeRun(ctx, d, list[:n])
 			return err
 		})
-		if errors.Is(err, errUnfit) && !isLocal(err) {
+		if errors.Is(err, errUnfit) && !local.Is(err) {
 			return nil
 		} else if err != nil {
 			return err
@@ -144,7 +145,7 @@ func (s *Source) writeRun(ctx context.Context, d *drive, run []*write) (more boo
 		return more, err
 	}
 	if err := s.index.Record(d.barcode, written[len(written)-1].End, written); err != nil {
-		return false, local(err)
+		return false, local.Error(err)
 	}
 	for _, a := range written {
 		if s.metrics.written.Add(float64(manifest.Manifest(a.Files).Size())); a.Moved {
@@ -165,15 +166,15 @@ func (s *Source) appendRun(ctx context.Context, d *drive, at tapelib.Position, r
 		switch {
 		case err == nil:
 			written, at = append(written, index.Verified{Archive: archive, Moved: w.task == nil}), archive.End
-		case isLocal(err) || errors.Is(err, tapelib.ErrContent):
+		case local.Is(err) || errors.Is(err, tapelib.ErrContent):
 			s.writeQueue.finish(w, fmt.Errorf("read the spool: %w", err)) // or it was withdrawn, and its file closed
 		case errors.Is(err, tapelib.ErrEndOfTape):
 			s.Logger.Info("a cartridge is full", "cartridge", d.barcode, "title", w.header.Title)
 			limit := at.Offset() + min(content.read, w.footprint-1)
-			return written, false, local(s.index.Update(func(c *index.Cartridge) { c.Limit = limit }, d.barcode))
+			return written, false, local.Error(s.index.Update(func(c *index.Cartridge) { c.Limit = limit }, d.barcode))
 		case errors.Is(err, tapelib.ErrReadOnly):
 			s.Logger.Warn("a cartridge is write-protected", "cartridge", d.barcode)
-			return written, false, local(s.index.Update(func(c *index.Cartridge) { c.Protected = true }, d.barcode))
+			return written, false, local.Error(s.index.Update(func(c *index.Cartridge) { c.Protected = true }, d.barcode))
 		default:
 			return written, false, err
 		}

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 
+	"example.com/vodplane/datasource/internal/local"
 	"example.com/vodplane/datasource/internal/tape/internal/index"
 	"example.com/vodplane/tapelib"
 )
@@ -48,7 +49,7 @@ func (c *scheduler) mount(d *drive, barcode string) error {
 	fault := faultOf(err)
 	if fault == "" {
 		if _, whole := c.Library.Barcodes(c.ctx); whole != nil {
-			return fmt.Errorf("%w: %w", errUnfit, local(err)) // neither this drive nor this cartridge is to blame
+			return fmt.Errorf("%w: %w", errUnfit, local.Error(err)) // neither this drive nor this cartridge is to blame
 		}
 		return err
 	} else if fault == index.Foreign && holds {
@@ -87,7 +88,7 @@ func (c *scheduler) giveBack(d *drive, barcode string, err error, settle func())
 	if emptied {
 		c.unmount(d)
 	}
-	if isLocal(err) {
+	if local.Is(err) {
 		notify(c.inventoryDue)
 	}
 	c.change(func() {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"time"
 
+	"example.com/vodplane/datasource/internal/local"
 	"example.com/vodplane/datasource/internal/tape/internal/index"
 )
 
@@ -24,7 +25,7 @@ type failureStreak struct {
 
 // isLibraryFailure reports whether an error is the unexplained fault of a drive, the robot or a cartridge.
 func isLibraryFailure(err error) bool {
-	return err != nil && !isLocal(err) && !errors.Is(err, errUnfit) && !errors.Is(err, context.Canceled)
+	return err != nil && !local.Is(err) && !errors.Is(err, errUnfit) && !errors.Is(err, context.Canceled)
 }
 
 // suspectsCartridge reports whether a failure now would not be the cartridge's first, nor all in one drive of several.
@@ -92,7 +93,7 @@ func (s *Source) dropUnreadable(replica index.Replica, barcode string, cause err
 	s.Logger.Error("a copy on tape cannot be read", "title", replica.Title, "cartridge", barcode, "error", cause)
 	s.metrics.unreadable.Inc()
 	if err := s.index.DropCopy(replica.Generation, barcode); err != nil {
-		return local(err)
+		return local.Error(err)
 	}
 	s.announce(replica.Title, replica.Generation, false)
 	return errUnfit

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"example.com/vodplane/datasource/internal/download"
+	"example.com/vodplane/datasource/internal/local"
 	"example.com/vodplane/datasource/internal/tape/internal/index"
 	"example.com/vodplane/datasource/internal/transfer"
 	"example.com/vodplane/internal/clock"
@@ -30,7 +31,7 @@ func (s *Source) fetch(ctx context.Context, w *write) (origin string, err error)
 	d := &spoolFile{}
 	d.Download = download.New(d)
 	return s.Transfer.Pull(ctx, transfer.Job{
-		Task: w.task, Logger: s.Logger, IsLocal: isLocal, MakeWay: true,
+		Task: w.task, Logger: s.Logger, MakeWay: true,
 		Expect: func(files manifest.Manifest) error { d.Expect(files); return nil },
 		Offset: d.Offset, Files: d.Files,
 		Receive: func(ctx context.Context, order protocol.Order, open func() (io.Reader, error)) error {
@@ -61,7 +62,7 @@ func (s *Source) receive(ctx context.Context, w *write, d *spoolFile, open func(
 	}
 	if d.file == nil {
 		if d.file, err = s.createSpoolFile(); err != nil {
-			return local(err)
+			return local.Error(err)
 		}
 		if w.content = d.file; os.Remove(d.file.Name()) != nil {
 			s.Logger.Warn("cannot unlink a file of the spool", "file", d.file.Name())

@@ -117,9 +117,7 @@ func (s *Source) execute(ctx context.Context, task *tasks.Task) protocol.Outcome
 		}
 		return protocol.Outcome{Result: protocol.Erased}
 	default:
-		s.Logger.Error("an order is unknown: upgrade this agent", "op", order.Op)
-		<-ctx.Done()
-		return protocol.Outcome{}
+		return tasks.Unknown(ctx, order, s.Logger)
 	}
 }
 
@@ -140,10 +138,9 @@ func (s *Source) archive(ctx context.Context, task *tasks.Task) protocol.Outcome
 	if ctx.Err() == nil {
 		s.Logger.Warn("cannot put a title on tape", "title", order.Title, "error", err)
 	}
-	if stall, ok := errors.AsType[*transfer.StallError](err); ok {
-		return protocol.Outcome{Result: protocol.Failed, Stalled: stall.Cause, Unreachable: stall.Unreachable}
-	} else if errors.Is(err, transfer.ErrNoOrigin) {
-		return protocol.Outcome{Result: protocol.Failed} // no fault of this source, which need not rest
+	outcome := transfer.Failure(err)
+	if outcome.Stalled == "" && !errors.Is(err, transfer.ErrNoOrigin) { // a drive or a lack of room is this source's fault too
+		outcome.Error = err.Error()
 	}
-	return protocol.Outcome{Result: protocol.Failed, Error: err.Error()}
+	return outcome
 }

@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"time"
 
+	"example.com/vodplane/datasource/internal/local"
 	"example.com/vodplane/datasource/internal/pace"
 	"example.com/vodplane/datasource/internal/serve"
 	"example.com/vodplane/datasource/internal/tape/internal/index"
@@ -54,7 +55,7 @@ func (s *Source) serveContent(w http.ResponseWriter, r *http.Request, replica in
 	var file *os.File
 	transfer.KeepWaiting(w, func() { file, err = recall.open(r.Context()) })
 	if err != nil {
-		if isLocal(err) {
+		if local.Is(err) {
 			s.drives.invalidateSpooled(replica, err)
 		}
 		return err

@@ -9,6 +9,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"example.com/vodplane/datasource/internal/local"
 	"example.com/vodplane/datasource/internal/pace"
 	"example.com/vodplane/datasource/internal/tape/internal/index"
 	"example.com/vodplane/datasource/internal/tape/internal/queue"
@@ -45,7 +46,7 @@ func (r *recall) open(ctx context.Context) (*os.File, error) {
 	select {
 	case <-r.read:
 		file, err := os.Open(r.path)
-		return file, local(err)
+		return file, local.Error(err)
 	case <-r.ctx.Done():
 		return nil, context.Cause(r.ctx)
 	case <-ctx.Done():
@@ -174,7 +175,7 @@ func (c *scheduler) read(r *recall, job queue.Job) {
 			close(r.read)
 		case err == nil:
 			go os.Remove(path) // as in drop
-		case isLocal(err):
+		case local.Is(err):
 			c.Logger.Error("a recall failed", "title", r.replica.Title, "error", err)
 			c.drop(r, err)
 		default:
@@ -198,11 +199,11 @@ func (c *scheduler) spool(r *recall, d *drive, at tapelib.Position) (path string
 	}
 	file, err := c.createSpoolFile()
 	if err != nil {
-		return "", local(err)
+		return "", local.Error(err)
 	}
 	_, err = io.CopyBuffer(spoolWriter{file}, pace.Counted(content, c.metrics.read), make([]byte, 256*units.KiB))
-	if err = errors.Join(err, local(file.Close())); err != nil {
-		return "", errors.Join(err, local(os.Remove(file.Name())))
+	if err = errors.Join(err, local.Error(file.Close())); err != nil {
+		return "", errors.Join(err, local.Error(os.Remove(file.Name())))
 	}
 	return file.Name(), nil
 }

@@ -10,6 +10,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"example.com/vodplane/datasource/internal/local"
 	"example.com/vodplane/datasource/internal/tape/internal/index"
 	"example.com/vodplane/internal/units"
 	"example.com/vodplane/tapelib"
@@ -225,10 +226,10 @@ func (s *Source) erase(ctx context.Context, d *drive) error {
 	s.drives.show(d, "erasing", "")
 	s.scanned.Delete(d.barcode)
 	if err := d.cartridge.Erase(ctx); errors.Is(err, tapelib.ErrReadOnly) {
-		return local(s.index.Update(func(c *index.Cartridge) { c.Protected = true }, d.barcode))
+		return local.Error(s.index.Update(func(c *index.Cartridge) { c.Protected = true }, d.barcode))
 	} else if err != nil {
 		return err
 	}
 	s.metrics.repacks.Inc()
-	return local(s.index.Update(func(c *index.Cartridge) { c.End, c.Repacking = tapelib.Start, false }, d.barcode))
+	return local.Error(s.index.Update(func(c *index.Cartridge) { c.End, c.Repacking = tapelib.Start, false }, d.barcode))
 }

@@ -30,6 +30,7 @@ import (
 	"example.com/vodplane/internal/units"
 	"example.com/vodplane/internal/wire/endpoint"
 	"example.com/vodplane/internal/wire/protocol"
+	"example.com/vodplane/internal/wire/rpc"
 	"example.com/vodplane/tapelib"
 )
 
@@ -303,8 +304,12 @@ func (r *rig) remove(titles ...*title) {
 func (r *rig) request(ctx context.Context, t *title, priority protocol.Priority, offset units.Bytes) (io.ReadCloser, error) {
 	order := t.Order
 	order.Priority = priority
-	if _, err := r.client.Manifest(ctx, order, origin("t1")); err != nil {
+	signed := r.client.Sign(&ticket.Ticket{Purpose: ticket.Copy, Title: order.Title, Source: "t1", Content: ticket.ContentOf(order.Digest), Expires: time.Now().Add(time.Hour)})
+	call := rpc.Call{Method: http.MethodGet, Path: protocol.TitleURL("", protocol.ManifestPrefix, signed, order.Title), Once: true}
+	if files, err := rpc.Fetch[manifest.Manifest](ctx, rpc.NewPool(r.client.HTTP, "", origin("t1").URL), call); err != nil {
 		return nil, err
+	} else if files.Digest() != order.Digest {
+		return nil, transfer.ErrWrongManifest
 	}
 	return r.client.Content(ctx, order, origin("t1"), offset)
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 
+	"example.com/vodplane/datasource/internal/local"
 	"example.com/vodplane/datasource/internal/tape/internal/index"
 	"example.com/vodplane/tapelib"
 )
@@ -30,12 +31,12 @@ func (s *Source) catchUp(ctx context.Context, d *drive) error {
 	}
 	if len(contents.Damaged) > 0 { // it may have been a read error, so what lies there must stay for a recheck
 		if err := s.markDamaged(d.barcode); err != nil {
-			return local(err)
+			return local.Error(err)
 		}
 	}
 	if contents.End != entry.End {
 		if err := s.index.Record(d.barcode, contents.End, found); err != nil {
-			return local(err)
+			return local.Error(err)
 		}
 	}
 	for _, a := range found {

@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"example.com/vodplane/datasource/internal/local"
 	"example.com/vodplane/internal/units"
 )
 
@@ -30,29 +31,12 @@ func (s *Source) createSpoolFile() (*os.File, error) {
 	return os.CreateTemp(filepath.Join(s.DataDir, spoolDir), "")
 }
 
-// localError marks a failure of the agent's own disk or of the whole library, which is no fault of an origin, a drive or a cartridge.
-type localError struct{ error }
-
-func (e localError) Unwrap() error { return e.error }
-
-func local(err error) error {
-	if err == nil {
-		return nil
-	}
-	return localError{err}
-}
-
-func isLocal(err error) bool {
-	_, ok := errors.AsType[localError](err)
-	return ok
-}
-
 // spoolWriter marks a file's errors as local.
 type spoolWriter struct{ to io.Writer }
 
 func (w spoolWriter) Write(p []byte) (int, error) {
 	n, err := w.to.Write(p)
-	return n, local(err)
+	return n, local.Error(err)
 }
 
 // spoolReader counts what a drive takes, and marks the file's errors as local.
@@ -66,5 +50,5 @@ func (r *spoolReader) Read(p []byte) (int, error) {
 	if r.read += units.Bytes(n); errors.Is(err, io.EOF) {
 		return n, err
 	}
-	return n, local(err)
+	return n, local.Error(err)
 }

@@ -4,6 +4,7 @@ package tasks
 
 import (
 	"context"
+	"log/slog"
 	"reflect"
 	"sync"
 
@@ -40,6 +41,13 @@ func (t *Task) update(order protocol.Order) {
 // generation are filled in afterwards. If ctx ends, the outcome is dropped.
 type Do func(ctx context.Context, task *Task) protocol.Outcome
 
+// Unknown stands in for an order that a newer controller gave. It waits until the order is withdrawn.
+func Unknown(ctx context.Context, order protocol.Order, logger *slog.Logger) protocol.Outcome {
+	logger.Error("an order is unknown: upgrade this agent", "op", order.Op)
+	<-ctx.Done()
+	return protocol.Outcome{}
+}
+
 // Runner is safe for concurrent use.
 type Runner struct {
 	do     Do
@@ -56,24 +64,24 @@ func NewRunner(do Do, report func(protocol.Outcome)) *Runner {
 }
 
 // Follow replaces the orders. A replica's new task starts once its old one has stopped.
-func (b *Runner) Follow(orders []protocol.Order) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
+func (r *Runner) Follow(orders []protocol.Order) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
 	standing := make(map[uint64]bool, len(orders))
 	for _, order := range orders {
 		standing[order.Generation] = true
-		old := b.tasks[order.Generation]
+		old := r.tasks[order.Generation]
 		if old != nil && old.cancel != nil && old.order.Op == order.Op && old.order.Issued.Equal(order.Issued) {
 			old.update(order)
 		} else {
-			b.tasks[order.Generation] = b.start(order, old)
+			r.tasks[order.Generation] = r.start(order, old)
 		}
 	}
-	for generation, task := range b.tasks {
+	for generation, task := range r.tasks {
 		if !standing[generation] {
 			task.withdraw()
 			if task.finished() {
-				delete(b.tasks, generation)
+				delete(r.tasks, generation)
 			}
 		}
 	}
@@ -95,20 +103,20 @@ func (t *Task) finished() bool {
 	}
 }
 
-func (b *Runner) start(order protocol.Order, before *Task) *Task {
+func (r *Runner) start(order protocol.Order, before *Task) *Task {
 	ctx, cancel := context.WithCancel(context.Background())
 	task := &Task{order: order, changed: make(chan struct{}), cancel: cancel, done: make(chan struct{})}
 	if before != nil {
 		before.withdraw()
 	}
-	b.running.Go(func() {
+	r.running.Go(func() {
 		defer close(task.done)
 		if before != nil {
 			<-before.done
 		}
-		if outcome := b.do(ctx, task); ctx.Err() == nil {
+		if outcome := r.do(ctx, task); ctx.Err() == nil {
 			outcome.Title, outcome.Generation = order.Title, order.Generation
-			b.report(outcome)
+			r.report(outcome)
 		}
 	})
 	return task
@@ -116,10 +124,10 @@ func (b *Runner) start(order protocol.Order, before *Task) *Task {
 
 // Repeat has the orders that were carried out, but still stand at the next
 // Follow, carried out again. A restored backup may have undone their outcomes.
-func (b *Runner) Repeat() {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	for _, task := range b.tasks {
+func (r *Runner) Repeat() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for _, task := range r.tasks {
 		if task.finished() {
 			task.withdraw()
 		}
@@ -127,10 +135,10 @@ func (b *Runner) Repeat() {
 }
 
 // Busy reports whether an order of some kind is being carried out.
-func (b *Runner) Busy(op protocol.Op) bool {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	for _, task := range b.tasks {
+func (r *Runner) Busy(op protocol.Op) bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for _, task := range r.tasks {
 		if task.order.Op == op && !task.finished() {
 			return true
 		}
@@ -139,7 +147,7 @@ func (b *Runner) Busy(op protocol.Op) bool {
 }
 
 // Close stops every task, and waits for them.
-func (b *Runner) Close() {
-	b.Follow(nil)
-	b.running.Wait()
+func (r *Runner) Close() {
+	r.Follow(nil)
+	r.running.Wait()
 }

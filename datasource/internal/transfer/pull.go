@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"example.com/vodplane/datasource/internal/download"
+	"example.com/vodplane/datasource/internal/local"
 	"example.com/vodplane/datasource/internal/tasks"
 	"example.com/vodplane/internal/storage/manifest"
 	"example.com/vodplane/internal/units"
@@ -44,7 +45,19 @@ type StallError struct {
 
 func (e *StallError) Error() string { return e.Cause }
 
-// Job is the destination's side of a copy.
+// Failure returns the outcome of a copy that ended with an error. Only a local one
+// counts against the destination, which the cluster then lets rest.
+func Failure(err error) protocol.Outcome {
+	outcome := protocol.Outcome{Result: protocol.Failed}
+	if stall, ok := errors.AsType[*StallError](err); ok {
+		outcome.Stalled, outcome.Unreachable = stall.Cause, stall.Unreachable
+	} else if local.Is(err) {
+		outcome.Error = fmt.Sprintf("%.500s", err)
+	}
+	return outcome
+}
+
+// Job is the destination's side of a copy. An error that package local has marked ends the copy at once.
 type Job struct {
 	Task   *tasks.Task
 	Logger *slog.Logger
@@ -58,8 +71,6 @@ type Job struct {
 	// Only the time that it spends in open and in reading counts against the origin.
 	// Wrong bytes give download.ErrMismatch.
 	Receive func(ctx context.Context, order protocol.Order, open func() (io.Reader, error)) error
-	// IsLocal tells a failure of the destination, which ends the copy at once.
-	IsLocal func(error) bool
 	// FromSelf, if set, stands in for a request to the origin that is called Self.
 	Self     string
 	FromSelf func(context.Context, protocol.Order) error
@@ -101,7 +112,7 @@ func (c *Client) Pull(ctx context.Context, to Job) (origin string, err error) {
 			err := p.try(ctx, order, origin)
 			if err == nil {
 				return origin.Source, p.checkWhole(ctx, origin)
-			} else if p.IsLocal(err) {
+			} else if local.Is(err) {
 				return origin.Source, err
 			} else if ctx.Err() != nil {
 				return "", ctx.Err()
@@ -159,7 +170,7 @@ func (p *pull) try(ctx context.Context, order protocol.Order, origin protocol.Or
 	a := p.client.begin(ctx, p.Task, order, origin, turn)
 	before, start := p.Offset(), time.Now()
 	err := p.fetch(a)
-	if a.end(); err == nil || p.IsLocal(err) || ctx.Err() != nil {
+	if a.end(); err == nil || local.Is(err) || ctx.Err() != nil {
 		return err
 	}
 	failed, excused := a.judge(err)

@@ -107,7 +107,7 @@ func pullFrom(priority protocol.Priority, ownWait time.Duration, hosts ...string
 		ctx, cancel := context.WithTimeout(ctx, 2*time.Hour)
 		defer cancel()
 		origin, err = client.Pull(ctx, Job{
-			Task: task, Logger: slog.New(slog.DiscardHandler), IsLocal: func(error) bool { return false },
+			Task: task, Logger: slog.New(slog.DiscardHandler),
 			Expect: func(manifest.Manifest) error { return nil }, Offset: func() units.Bytes { return units.Bytes(got.Len()) },
 			Receive: func(ctx context.Context, _ protocol.Order, open func() (io.Reader, error)) error {
 				clock.Sleep(ctx, ownWait)

@@ -108,16 +108,7 @@ func (b *watchedBody) Close() error {
 	return b.ReadCloser.Close()
 }
 
-// Manifest returns the ordered title's files, checked against its digest.
-func (c *Client) Manifest(ctx context.Context, order protocol.Order, origin protocol.Origin) (files manifest.Manifest, err error) {
-	body, err := c.send(ctx, http.MethodGet, protocol.ManifestPrefix, "", order, origin)
-	if err != nil {
-		return nil, err
-	}
-	defer body.Close()
-	return readManifest(body, order)
-}
-
+// readManifest returns the ordered title's files, checked against its digest.
 func readManifest(body io.Reader, order protocol.Order) (files manifest.Manifest, err error) {
 	data, err := io.ReadAll(io.LimitReader(body, manifest.MaxEncoded))
 	if err != nil {
