@@ -2,7 +2,6 @@ package archive
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -94,37 +93,4 @@ func (s *Source) reclaim(ctx context.Context, generation uint64) protocol.Result
 		s.readFailed(ctx, r, err)
 	}
 	return "" // a withdrawn order's outcome is dropped
-}
-
-// erase deletes a copy that the agent has written. The owner's files it only forgets.
-func (s *Source) erase(ctx context.Context, generation uint64) error {
-	s.offering.Lock()
-	r, listed := s.index.replica(generation)
-	if !listed || !r.adopted() {
-		if s.offering.Unlock(); !listed {
-			return nil
-		}
-		return s.eraseWritten(ctx, r)
-	}
-	defer s.offering.Unlock()
-	c := change{dropReplicas: []uint64{generation}}
-	if record := s.index.path(r.Path); record.Generation == generation {
-		record.Dismissed = true
-		c.paths = map[string]pathRecord{r.Path: record}
-	}
-	return s.index.apply(c)
-}
-
-// Purge implements controlplane.Purger.
-func (s *Source) Purge(generation uint64) error {
-	r, listed := s.index.replica(generation)
-	switch {
-	case !listed || r.adopted():
-		return nil
-	case !s.Writable:
-		return errors.New("the agent runs without --writable")
-	}
-	ctx, cancel := context.WithTimeout(context.Background(), cleanUpTime)
-	defer cancel()
-	return s.eraseWritten(ctx, r)
 }

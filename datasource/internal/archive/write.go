@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"io"
 	"path"
-	"time"
 
 	"golang.org/x/sync/errgroup"
 
@@ -22,12 +21,8 @@ import (
 	"example.com/vodplane/internal/wire/protocol"
 )
 
-const (
-	// maxWrites is how many titles are written at once.
-	maxWrites = 4
-	// cleanUpTime bounds an erasure that no order stands behind. What it leaves goes at the next scan.
-	cleanUpTime = time.Minute
-)
+// maxWrites is how many titles are written at once.
+const maxWrites = 4
 
 // takeCopy writes a title below the agent's own folder. A copy that fails leaves nothing behind.
 func (s *Source) takeCopy(ctx context.Context, task *tasks.Task) protocol.Outcome {
@@ -56,44 +51,6 @@ func (s *Source) takeCopy(ctx context.Context, task *tasks.Task) protocol.Outcom
 		s.Logger.Warn("a copy failed", "title", order.Title, "error", err)
 	}
 	return transfer.Failure(err)
-}
-
-// discard erases what an unfinished copy has left, even if ctx has ended.
-func (s *Source) discard(ctx context.Context, generation uint64) {
-	limit := cleanUpTime
-	if ctx.Err() != nil {
-		limit = checkTime // the agent may be stopping
-	}
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), limit)
-	defer cancel()
-	if r, listed := s.index.replica(generation); listed {
-		if err := s.eraseWritten(ctx, r); err != nil {
-			s.Logger.Warn("cannot erase an unfinished copy; the next scan tries again", "title", r.Title, "error", err)
-		}
-	}
-}
-
-// eraseWritten deletes exactly the files that the agent wrote. It stays in the index until they are gone.
-func (s *Source) eraseWritten(ctx context.Context, r replica) error {
-	if s.Writable {
-		files, err := s.index.filesOf(r)
-		if err != nil {
-			return err
-		}
-		if err := s.checkStore(ctx); err != nil { // in an empty mount point everything seems deleted
-			return err
-		}
-		r.Partial = true
-		if err := s.index.apply(change{replicas: []replica{r}}); err != nil {
-			return err
-		}
-		if err := s.Store.Remove(ctx, r.Dir, namesIn(files)); err != nil {
-			return err
-		}
-	} else {
-		s.Logger.Warn("leaving a copy in the archive, because the agent runs without --writable", "title", r.Title, "folder", r.Dir)
-	}
-	return s.index.apply(change{dropReplicas: []uint64{r.Generation}})
 }
 
 // write is one title on its way into the store. It implements download.Destination.

@@ -35,7 +35,7 @@ type contents struct {
 	entry    string
 	isMaster bool
 	files    map[string]units.Bytes // those that exist, the entry among them
-	troubles [troubleKinds]string
+	warned   [warningKinds]string   // the first warning of each kind
 
 	ctx          context.Context
 	folder       fs.FS

@@ -64,8 +64,8 @@ func (p prober) folder(ctx context.Context, dir string) (Media, error) {
 		if other.err() == nil { // a viewer may open any of them
 			c.bitRate = max(c.bitRate, other.bitRate)
 			maps.Copy(c.files, other.files)
-			for kind, text := range other.troubles {
-				c.troubles[kind] = cmp.Or(c.troubles[kind], text)
+			for kind, text := range other.warned {
+				c.warned[kind] = cmp.Or(c.warned[kind], text)
 			}
 		} else {
 			c.warn(brokenPlaylist, "%s is in the folder too, but cannot be played: %v", other.entry, other.err())
@@ -107,7 +107,7 @@ func (p prober) notAPackage(ctx context.Context, dir string) error {
 }
 
 func isPlaylistEntry(e fs.DirEntry) bool {
-	return !e.IsDir() && manifest.IsPlaylist(e.Name()) && !isHidden(e.Name())
+	return !e.IsDir() && manifest.IsPlaylist(e.Name()) && !IsHidden(e.Name())
 }
 
 // topPlaylists reads the playlists among a folder's entries that no other one there names.
@@ -162,7 +162,7 @@ func isCustomaryName(name string) bool {
 func addRest(ctx context.Context, folder fs.FS, files map[string]units.Bytes) error {
 	return fs.WalkDir(folder, ".", func(name string, e fs.DirEntry, err error) error {
 		_, known := files[name]
-		switch hidden := name != "." && isHidden(e.Name()); {
+		switch hidden := name != "." && IsHidden(e.Name()); {
 		case hidden && e.IsDir():
 			return fs.SkipDir
 		case err != nil:

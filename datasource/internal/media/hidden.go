@@ -2,9 +2,9 @@ package media
 
 import "strings"
 
-// isHidden reports whether a file or folder is the system's and not the user's.
+// IsHidden reports whether a file or folder is the system's and not the user's.
 // Those of a NAS hold deleted titles, earlier states of the library, or previews.
-func isHidden(name string) bool {
+func IsHidden(name string) bool {
 	switch strings.ToLower(name) {
 	case "thumbs.db", "desktop.ini", "$recycle.bin", "recycler", "system volume information", // Windows
 		"__macosx", "network trash folder", "temporary items", "thevolumesettingsfolder", // macOS and AFP
@@ -17,6 +17,3 @@ func isHidden(name string) bool {
 	// Samba shows each snapshot as a folder such as @GMT-2024.01.31-12.00.00.
 	return strings.HasPrefix(name, ".") || strings.HasPrefix(name, "@GMT-")
 }
-
-// IsHidden is isHidden for those who tell an empty library from one in use.
-func IsHidden(name string) bool { return isHidden(name) }

@@ -84,12 +84,12 @@ func (s *scanner) layoutOf(ctx context.Context, dir string, entries []fs.DirEntr
 func (l *layout) describe(dir string, tops []*contents, isPackage bool) {
 	l.IsPackage = isPackage
 	for _, c := range tops {
-		p := playlistLayout{Path: path.Join(dir, c.entry), Live: c.troubles[live] != ""}
+		p := playlistLayout{Path: path.Join(dir, c.entry), Live: c.warned[live] != ""}
 		l.Live = l.Live || isPackage && p.Live && !c.hasNoMedia()
 		for _, name := range slices.Sorted(maps.Keys(c.files)) {
 			if !isPackage {
 				p.Files = append(p.Files, path.Join(dir, name))
-			} else if slices.ContainsFunc(strings.Split(name, "/"), isHidden) {
+			} else if slices.ContainsFunc(strings.Split(name, "/"), IsHidden) {
 				l.Hidden = append(l.Hidden, path.Join(dir, name))
 			}
 		}
@@ -125,7 +125,7 @@ func fillsFolder(tops []*contents, folder fs.FS, folderName string) bool {
 	}
 	alone := true
 	_ = fs.WalkDir(folder, ".", func(name string, e fs.DirEntry, _ error) error { // a probe reports what cannot be read
-		switch hidden := name != "." && isHidden(e.Name()); {
+		switch hidden := name != "." && IsHidden(e.Name()); {
 		case hidden && e.IsDir():
 			return fs.SkipDir
 		case hidden, name == ".", e.IsDir(), held[name], series[seriesOf(name)]:

@@ -214,7 +214,7 @@ func (m *movie) read(path string, payload *io.SectionReader, end uint64) (err er
 			}
 		}
 	case "/moov/trak/edts/elst":
-		m.readEdits(newWords(payload))
+		m.readEdits(newUint32Reader(payload))
 	case "/moov/trak/mdia/mdhd":
 		if box := new(mp4.Mdhd); decode(box) {
 			m.current.timescale = box.Timescale
@@ -230,21 +230,21 @@ func (m *movie) read(path string, payload *io.SectionReader, end uint64) (err er
 			err = m.beginTrackFragment(box)
 		}
 	case "/moof/traf/tfdt":
-		m.readFragmentTime(newWords(payload))
+		m.readFragmentTime(newUint32Reader(payload))
 	case "/moof/traf/trun":
-		return m.addFragmentRun(newWords(payload))
+		return m.addFragmentRun(newUint32Reader(payload))
 	case "/moov/trak/mdia/minf/stbl/stts":
 		m.current.times = payload
-		return m.addSamples(newWords(payload))
+		return m.addSamples(newUint32Reader(payload))
 	case "/moov/trak/mdia/minf/stbl/stsc":
 		m.current.chunks = payload
 	case "/moov/trak/mdia/minf/stbl/stsz", "/moov/trak/mdia/minf/stbl/stz2":
 		m.current.sizes, m.current.compactSizes = payload, strings.HasSuffix(path, "stz2")
 	case "/moov/trak/mdia/minf/stbl/stco", "/moov/trak/mdia/minf/stbl/co64":
 		m.current.offsets, m.current.wideOffsets = payload, strings.HasSuffix(path, "co64")
-		return m.checkChunks(newWords(payload), m.current.wideOffsets)
+		return m.checkChunks(newUint32Reader(payload), m.current.wideOffsets)
 	case "/sidx":
-		return m.checkSegments(newWords(payload), end)
+		return m.checkSegments(newUint32Reader(payload), end)
 	}
 	return err
 }
@@ -266,7 +266,7 @@ type uint32Reader struct {
 	err  error
 }
 
-func newWords(payload *io.SectionReader) *uint32Reader {
+func newUint32Reader(payload *io.SectionReader) *uint32Reader {
 	return &uint32Reader{r: bufio.NewReaderSize(payload, int(min(payload.Size(), 32<<10)))}
 }
 

@@ -35,7 +35,7 @@ func (m *movie) skipAhead(offset uint64) uint64 {
 func (m *movie) lastRandomAccess() (last uint64) {
 	const mfro, tfra, mfroSize = 0x6d66726f, 0x74667261, 16
 	end := m.file.Size()
-	w := newWords(io.NewSectionReader(m.file, max(end-mfroSize, 0), mfroSize))
+	w := newUint32Reader(io.NewSectionReader(m.file, max(end-mfroSize, 0), mfroSize))
 	if w.skip(1); w.next() != mfro {
 		return 0
 	}
@@ -44,7 +44,7 @@ func (m *movie) lastRandomAccess() (last uint64) {
 	if start < 0 {
 		return 0
 	}
-	w = newWords(io.NewSectionReader(m.file, start, end-start))
+	w = newUint32Reader(io.NewSectionReader(m.file, start, end-start))
 	if w.skip(1); w.next() != tfra {
 		return 0
 	}

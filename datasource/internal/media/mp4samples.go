@@ -17,7 +17,7 @@ type sampleTables struct {
 
 // reread opens a table again, after its version and flags.
 func reread(table *io.SectionReader) *uint32Reader {
-	return newWords(io.NewSectionReader(table, 4, max(0, table.Size()-4)))
+	return newUint32Reader(io.NewSectionReader(table, 4, max(0, table.Size()-4)))
 }
 
 // addRun takes in samples of one size and duration that lie side by side. What

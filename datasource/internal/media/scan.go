@@ -134,7 +134,7 @@ func (s *scanner) entry(ctx context.Context, name string, e fs.DirEntry) {
 	if s.taken[name] || s.Omit != nil && s.Omit(name) {
 		return
 	}
-	if isHidden(e.Name()) {
+	if IsHidden(e.Name()) {
 		s.skip(name, errors.New("it is hidden or belongs to the system"))
 		return
 	}

@@ -46,7 +46,7 @@ func (sum *stamper) addTree(ctx context.Context, library fs.FS, dir string) erro
 	}
 	for _, e := range entries {
 		switch name := path.Join(dir, e.Name()); {
-		case isHidden(e.Name()):
+		case IsHidden(e.Name()):
 		case e.IsDir():
 			if err := sum.addTree(ctx, library, name); err != nil {
 				return err

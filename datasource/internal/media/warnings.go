@@ -19,18 +19,18 @@ const (
 	unescapedName
 	otherServer
 	brokenPlaylist
-	troubleKinds
+	warningKinds
 )
 
 // warn notes the first warning of each kind, since a package repeats it in every rendition.
 func (c *contents) warn(kind warningKind, format string, args ...any) {
-	if c.troubles[kind] == "" {
-		c.troubles[kind] = fmt.Sprintf(format, args...)
+	if c.warned[kind] == "" {
+		c.warned[kind] = fmt.Sprintf(format, args...)
 	}
 }
 
 func (c *contents) warnings() (all []string) {
-	for _, text := range c.troubles {
+	for _, text := range c.warned {
 		if text != "" {
 			all = append(all, text)
 		}

@@ -28,7 +28,7 @@ type pendingTitle struct {
 	interest   protocol.Interest
 }
 
-// layoutProblem is a layout problem in the index's terms. Its first titles are the pending ones.
+// layoutProblem is a tapelib.Problem in the index's terms. Its first titles are the pending ones.
 type layoutProblem struct {
 	tapelib.Problem
 	barcodes []string
@@ -79,7 +79,7 @@ func (s *Source) layoutProblem(pendingTitles []pendingTitle, cartridges []index.
 	return d
 }
 
-// arrange lays pieces out on the cartridges in use, and on as few blank ones as
+// arrange lays titles out on the cartridges in use, and on as few blank ones as
 // will do. The end of ctx cuts the search short.
 func (s *Source) arrange(ctx context.Context, pendingTitles []pendingTitle, cartridges []index.Cartridge) (layoutProblem, tapelib.Layout, error) {
 	var used, blank []index.Cartridge

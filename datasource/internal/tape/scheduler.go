@@ -21,7 +21,7 @@ const (
 	driveBackoff = 4
 )
 
-// scheduler shares the drives between recalls and loans. It is safe for concurrent use.
+// scheduler shares the drives between recalls and leases. It is safe for concurrent use.
 type scheduler struct {
 	*Source
 	ctx     context.Context
@@ -32,9 +32,9 @@ type scheduler struct {
 	queue         *queue.Queue
 	drives        []*drive
 	recalls       map[string]*recall // by their names in the queue
-	loans         []*driveLease
+	leases        []*driveLease
 	failureStreak map[string]failureStreak // by barcode
-	// recallsUntil is when loans go first again.
+	// recallsUntil is when leases go first again.
 	recallsUntil time.Time
 	// spooled is the space that recalls take, and sendRate how fast disks take them away.
 	spooled       units.Bytes
@@ -95,7 +95,7 @@ func (c *scheduler) change(change func()) {
 	if now.Before(c.recallsUntil) {
 		c.assign(now)
 	}
-	c.loans = slices.DeleteFunc(c.loans, func(l *driveLease) bool {
+	c.leases = slices.DeleteFunc(c.leases, func(l *driveLease) bool {
 		number, ok := c.queue.Borrow(l.barcode, now.Add(c.exchangeTime()+l.lasts), l.avoid...)
 		if ok {
 			l.granted <- c.drives[number]
@@ -120,7 +120,7 @@ func (c *scheduler) assign(now time.Time) {
 // It loads none of the drives to avoid.
 func (c *scheduler) borrow(ctx context.Context, barcode string, lasts time.Duration, work func(*drive) error, avoid ...int) error {
 	l := &driveLease{barcode, lasts, avoid, make(chan *drive, 1)}
-	c.change(func() { c.loans = append(c.loans, l) })
+	c.change(func() { c.leases = append(c.leases, l) })
 	var d *drive
 	select {
 	case d = <-l.granted:

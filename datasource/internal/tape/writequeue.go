@@ -79,28 +79,28 @@ func newWriteQueue(room units.Bytes, batchTime time.Duration) *writeQueue {
 	return &writeQueue{room: room, batchTime: batchTime, wake: make(chan struct{}, 1)}
 }
 
-func (b *writeQueue) change(change func()) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
+func (q *writeQueue) change(change func()) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
 	change()
-	notify(b.wake)
+	notify(q.wake)
 }
 
-func (b *writeQueue) add(w *write) {
+func (q *writeQueue) add(w *write) {
 	w.done = make(chan error, 1)
-	b.change(func() { b.writes = append(b.writes, w) })
+	q.change(func() { q.writes = append(q.writes, w) })
 }
 
 // awaitRoom returns once the whole of a write has room in the spool.
-func (b *writeQueue) awaitRoom(ctx context.Context, w *write) error {
-	b.mu.Lock()
+func (q *writeQueue) awaitRoom(ctx context.Context, w *write) error {
+	q.mu.Lock()
 	if w.stage == parked {
 		w.stage, w.admitted = awaitingSpool, make(chan struct{})
-		b.admit()
-		notify(b.wake)
+		q.admit()
+		notify(q.wake)
 	}
 	admitted := w.admitted
-	b.mu.Unlock()
+	q.mu.Unlock()
 	select {
 	case <-admitted:
 		return nil
@@ -110,48 +110,48 @@ func (b *writeQueue) awaitRoom(ctx context.Context, w *write) error {
 }
 
 // park lets others have the room that a write has not filled, while its origin sends nothing.
-func (b *writeQueue) park(w *write, received units.Bytes) {
-	b.change(func() {
+func (q *writeQueue) park(w *write, received units.Bytes) {
+	q.change(func() {
 		if w.stage == fetching {
-			b.taken, w.held, w.stage = b.taken-w.held+received, received, parked
-			b.admit()
+			q.taken, w.held, w.stage = q.taken-w.held+received, received, parked
+			q.admit()
 		}
 	})
 }
 
-func (b *writeQueue) markReady(w *write) {
-	b.change(func() { w.stage, w.due = ready, time.Now().Add(b.batchTime) })
+func (q *writeQueue) markReady(w *write) {
+	q.change(func() { w.stage, w.due = ready, time.Now().Add(q.batchTime) })
 }
 
-func (b *writeQueue) remove(w *write) {
-	b.change(func() {
-		b.taken -= w.held
-		w.stage, b.writes = finished, slices.DeleteFunc(b.writes, func(other *write) bool { return other == w })
-		b.admit()
+func (q *writeQueue) remove(w *write) {
+	q.change(func() {
+		q.taken -= w.held
+		w.stage, q.writes = finished, slices.DeleteFunc(q.writes, func(other *write) bool { return other == w })
+		q.admit()
 	})
 }
 
 // admit gives room to the writes in turn, orders before repacks. A title that
 // does not fit passes through alone, without waiting for those that are parked.
-func (b *writeQueue) admit() {
-	alone := !slices.ContainsFunc(b.writes, func(w *write) bool { return w.stage >= fetching })
+func (q *writeQueue) admit() {
+	alone := !slices.ContainsFunc(q.writes, func(w *write) bool { return w.stage >= fetching })
 	for _, ordered := range []bool{true, false} {
-		for _, w := range b.writes {
+		for _, w := range q.writes {
 			if w.stage != awaitingSpool || (w.task != nil) != ordered {
 				continue
 			}
-			if !alone && b.taken-w.held+w.size > b.room {
+			if !alone && q.taken-w.held+w.size > q.room {
 				return
 			}
-			b.taken, w.held, w.stage, alone = b.taken-w.held+w.size, w.size, fetching, false
+			q.taken, w.held, w.stage, alone = q.taken-w.held+w.size, w.size, fetching, false
 			close(w.admitted)
 		}
 	}
 }
 
 // finish ends a write that was in a batch.
-func (b *writeQueue) finish(w *write, err error) {
-	b.change(func() {
+func (q *writeQueue) finish(w *write, err error) {
+	q.change(func() {
 		if w.stage == ready {
 			w.stage = finished
 			w.done <- err
@@ -160,30 +160,30 @@ func (b *writeQueue) finish(w *write, err error) {
 }
 
 // retry puts a write in the next batch, which is due at once. It gives up after a few failures.
-func (b *writeQueue) retry(w *write, failure error) {
+func (q *writeQueue) retry(w *write, failure error) {
 	const maxFailures = 4
 	var failures int
-	b.change(func() {
+	q.change(func() {
 		if w.due = (time.Time{}); failure != nil {
 			w.failures++
 		}
 		failures = w.failures
 	})
 	if failures >= maxFailures {
-		b.finish(w, failure)
+		q.finish(w, failure)
 	}
 }
 
 // next waits for a batch, and returns nil when ctx ends.
-func (b *writeQueue) next(ctx context.Context) []*write {
+func (q *writeQueue) next(ctx context.Context) []*write {
 	for ctx.Err() == nil {
-		batch, wait := b.gather(time.Now())
+		batch, wait := q.gather(time.Now())
 		if wait <= 0 {
 			return batch
 		}
 		select {
 		case <-ctx.Done():
-		case <-b.wake:
+		case <-q.wake:
 		case <-time.After(wait):
 		}
 	}
@@ -191,14 +191,14 @@ func (b *writeQueue) next(ctx context.Context) []*write {
 }
 
 // gather returns the writes that are ready, one for each replica, and how long they may still wait.
-func (b *writeQueue) gather(now time.Time) (batch []*write, wait time.Duration) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
+func (q *writeQueue) gather(now time.Time) (batch []*write, wait time.Duration) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
 	wait = time.Hour
 	var size units.Bytes
 	var stages [finished + 1]int
 	seen := map[uint64]bool{}
-	for _, w := range b.writes {
+	for _, w := range q.writes {
 		if stages[w.stage]++; w.stage != ready || seen[w.generation] {
 			continue
 		}
@@ -207,7 +207,7 @@ func (b *writeQueue) gather(now time.Time) (batch []*write, wait time.Duration) 
 			wait = 0
 		}
 	}
-	if len(batch) > 0 && stages[awaitingSpool] > 0 && (stages[fetching] == 0 || size >= b.room/2) {
+	if len(batch) > 0 && stages[awaitingSpool] > 0 && (stages[fetching] == 0 || size >= q.room/2) {
 		wait = 0 // the spool is full, so the batch can grow no more
 	}
 	slices.SortStableFunc(batch, func(a, b *write) int { return cmp.Compare(a.rank, b.rank) })
@@ -215,11 +215,11 @@ func (b *writeQueue) gather(now time.Time) (batch []*write, wait time.Duration) 
 }
 
 // totals returns the number and size of the writes, and the spool that they take.
-func (b *writeQueue) totals() (count int, size, taken units.Bytes) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	for _, w := range b.writes {
+func (q *writeQueue) totals() (count int, size, taken units.Bytes) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	for _, w := range q.writes {
 		size += w.size
 	}
-	return len(b.writes), size, b.taken
+	return len(q.writes), size, q.taken
 }

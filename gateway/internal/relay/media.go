@@ -2,7 +2,6 @@ package relay
 
 import (
 	"context"
-	"encoding/json"
 	"fmt"
 	"net/http"
 	"net/url"
@@ -10,9 +9,7 @@ import (
 
 	"example.com/vodplane/gateway/internal/upstream"
 	"example.com/vodplane/internal/storage/manifest"
-	"example.com/vodplane/internal/text/spelling"
 	"example.com/vodplane/internal/wire/player"
-	"example.com/vodplane/internal/wire/problem"
 	"example.com/vodplane/internal/wire/protocol"
 )
 
@@ -66,91 +63,6 @@ func (r *Relay) countViewer(ctx context.Context, v Version) {
 	request := v.request()
 	request.Start = protocol.Opened
 	_, _ = r.Locate(ctx, request) // the viewer is served, counted or not
-}
-
-// listing is where each file of a version lies in its content.
-type listing struct {
-	// files has each under its own name, and under its composed form if no file has that name.
-	files map[string]extent
-}
-
-type extent struct {
-	name         string
-	offset, size int64
-}
-
-func newListing(files manifest.Manifest) *listing {
-	l := &listing{files: make(map[string]extent, len(files))}
-	var offset int64
-	for _, f := range files {
-		found := extent{f.Name, offset, int64(f.Size)}
-		l.files[f.Name], offset = found, offset+found.size
-		if composed := spelling.Composed(f.Name); l.files[composed].name == "" {
-			l.files[composed] = found
-		}
-	}
-	return l
-}
-
-func (r *Relay) findFile(ctx context.Context, v Version, name string) (protocol.Grant, extent, error) {
-	grant, err := r.locate(ctx, v)
-	if err != nil {
-		return grant, extent{}, err
-	}
-	files, err := r.list(ctx, v, grant)
-	if err != nil {
-		return grant, extent{}, err
-	}
-	found, ok := files.files[name]
-	if !ok {
-		found, ok = files.files[spelling.Composed(name)]
-	}
-	if !ok {
-		return grant, found, problem.New(problem.NotFound, "title %q has no file %q", v.Title, name)
-	}
-	return grant, found, nil
-}
-
-// list reads a version's manifest once, however many ask for it.
-func (r *Relay) list(ctx context.Context, v Version, grant protocol.Grant) (*listing, error) {
-	// The version of a single file does not cover its name.
-	key := v.ID.String() + "/" + grant.Entry
-	if known, ok := r.listings.Get(key); ok {
-		return known, nil
-	}
-	read, err, _ := r.listing.Do(key+"\x00"+v.Title, func() (any, error) {
-		var files manifest.Manifest
-		f := r.fetchMedia(context.WithoutCancel(ctx), v, grant) // others may wait for it, and the fetch has its own bound
-		defer f.close()
-		if err := f.open(askManifest(grant.Title, &files)); err != nil {
-			return nil, err
-		}
-		read := newListing(files)
-		r.listings.Add(key, read)
-		return read, nil
-	})
-	if err != nil {
-		return nil, err
-	}
-	return read.(*listing), nil
-}
-
-func askManifest(title string, files *manifest.Manifest) asker {
-	return func(ctx context.Context, agent *upstream.Agent, ticket string) (*upstream.Response, error) {
-		answer, err := askOrigin(ctx, agent, protocol.TitleURL("", protocol.ManifestPrefix, ticket, title), nil)
-		if err != nil {
-			return nil, err
-		}
-		text, err := answer.ReadAll(manifest.MaxEncoded)
-		if err == nil {
-			err = json.Unmarshal(text, files)
-		}
-		if err != nil {
-			answer.Close()
-			return nil, fmt.Errorf("read the list of files: %w", err)
-		}
-		return answer, nil
-	}
 }
 
 // askPart asks for a file's bytes from an offset up to an end. An agent of level 1
