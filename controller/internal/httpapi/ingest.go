@@ -62,7 +62,7 @@ func (s *Server) beginIngest(ctx context.Context, in *struct{ Body ingestRequest
 			return ingest, err
 		}
 	}
-	s.waitFor(ctx, func(st *state.State) bool {
+	s.Store.WaitFor(ctx, holdTime, func(st *state.State) bool {
 		ingest, err = s.locateIngest(st, r)
 		return err != nil || ingest.UploadURL != ""
 	})
@@ -114,16 +114,15 @@ func (s *Server) abortIngest(ctx context.Context, in *struct {
 	}
 	if t := s.Store.Title(in.ID); t != nil {
 		next := state.Get(s.Store, func(st *state.State) *state.Title { return st.Replacement(t.ID) })
-		if move, ok := t.Upload(); ok && (next == nil || next.Ingest != in.Ingest) {
-			cancel := cluster.Move{Op: cluster.Erase, Source: move.Source, Reason: cluster.Abandoned}
-			return s.Node.Commit(ctx, &state.StartMoves{Steps: []cluster.Step{{Title: t.ID, Move: cancel}}})
+		if _, repairing := t.Upload(); repairing && (next == nil || next.Ingest != in.Ingest) {
+			return s.Reconciler.CancelRepair(ctx, t.ID)
 		}
 	}
 	return s.Node.Commit(ctx, &state.AbortIngest{ID: in.ID, Ingest: in.Ingest})
 }
 
 func (s *Server) durability(ctx context.Context, in *byID) (d protocol.Durability, err error) {
-	s.waitFor(ctx, func(st *state.State) bool {
+	s.Store.WaitFor(ctx, holdTime, func(st *state.State) bool {
 		t := st.Entry(in.ID)
 		if t == nil || t.Stage == cluster.Removed {
 			err = state.UnknownTitle(in.ID)
@@ -139,17 +138,4 @@ func (s *Server) durability(ctx context.Context, in *byID) (d protocol.Durabilit
 		s.Playback.AwaitFollowers()
 	}
 	return d, err
-}
-
-// waitFor calls done at each change of the state, until it reports true or holdTime has passed.
-func (s *Server) waitFor(ctx context.Context, done func(*state.State) bool) {
-	ctx, cancel := context.WithTimeout(ctx, holdTime)
-	defer cancel()
-	for changed := s.Store.Changed(); !state.Get(s.Store, done); changed = s.Store.Changed() {
-		select {
-		case <-changed:
-		case <-ctx.Done():
-			return
-		}
-	}
 }

@@ -22,7 +22,7 @@ func (s *Server) beginRepair(ctx context.Context, in *struct {
 		return ingest, err
 	}
 	var steps []cluster.Step
-	s.waitFor(ctx, func(st *state.State) bool {
+	s.Store.WaitFor(ctx, holdTime, func(st *state.State) bool {
 		ingest, steps, err = s.locateRepair(st, in.ID, in.Body.Digest)
 		return ingest.Waiting == "" || len(steps) > 0
 	})

@@ -7,6 +7,7 @@ import (
 
 	"example.com/vodplane/api"
 	"example.com/vodplane/controller/internal/access"
+	"example.com/vodplane/controller/internal/consensus"
 	"example.com/vodplane/controller/internal/report"
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/text/spelling"
@@ -62,6 +63,13 @@ func (s *Server) listTitles(_ context.Context, in *struct {
 		})
 	})
 	return result, err
+}
+
+func (s *Server) evict(ctx context.Context, in *byID) (api.Placement, error) {
+	if err := s.Reconciler.Evict(consensus.WithRequest(ctx, ""), in.ID); err != nil { // one request key cannot cover two commits
+		return api.Placement{}, err
+	}
+	return aboutTitle(s, s.Reporter.Placement)(ctx, in)
 }
 
 func (s *Server) removeTitle(ctx context.Context, in *byID) error {

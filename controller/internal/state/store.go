@@ -1,8 +1,10 @@
 package state
 
 import (
+	"context"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"example.com/vodplane/internal/auth/ticket"
 	"example.com/vodplane/internal/cluster"
@@ -104,6 +106,19 @@ func (st *Store) publish() {
 // Changed returns a channel that is closed at the next change. Take it before
 // reading, or a change can slip between the two.
 func (st *Store) Changed() <-chan struct{} { return st.OrdersChanged("") }
+
+// WaitFor calls done at each change of the state, until it reports true, limit has passed or ctx ends.
+func (st *Store) WaitFor(ctx context.Context, limit time.Duration, done func(*State) bool) {
+	ctx, cancel := context.WithTimeout(ctx, limit)
+	defer cancel()
+	for changed := st.Changed(); !Get(st, done); changed = st.Changed() {
+		select {
+		case <-changed:
+		case <-ctx.Done():
+			return
+		}
+	}
+}
 
 // OrdersChanged is like Changed, for the changes that may alter a source's orders.
 func (st *Store) OrdersChanged(source string) <-chan struct{} {
