@@ -80,12 +80,12 @@ type History struct {
 	Viewings int           `json:"viewings,omitempty"`
 }
 
+// addViewings enters n more viewings. Time beyond theirs, even with none, lengthens those that are remembered.
 func (h *History) addViewings(n int, total time.Duration) {
 	const remembered = 200
-	if n > 0 {
-		all := float64(h.Viewings + n)
-		h.Viewing = time.Duration((float64(h.Viewing)*float64(h.Viewings) + float64(total)) / all)
-		h.Viewings = min(h.Viewings+n, remembered)
+	if all := h.Viewings + n; all > 0 && (n > 0 || total > 0) {
+		h.Viewing = time.Duration((float64(h.Viewing)*float64(h.Viewings) + float64(total)) / float64(all))
+		h.Viewings = min(all, remembered)
 	}
 }
 

@@ -122,6 +122,15 @@ func TestViewingTimeMovesFromTheRunningTimeToWhatIsMeasured(t *testing.T) {
 	near(t, "a watched title's minutes", m.At(start()).Of(&h, time.Hour).Viewing.Minutes(), 10, 0.01)
 }
 
+func TestTimeViewedAfterAPauseCountsWithoutANewViewing(t *testing.T) {
+	var m Model
+	var h, unwatched History
+	m.Observe(Span{start(), start()}, []Observation{{History: &h, Viewings: 30, Viewed: 300 * time.Minute}})
+	m.Observe(Span{start(), start()}, []Observation{{History: &h, Viewed: 600 * time.Minute}, {History: &unwatched, Viewed: time.Minute}})
+	near(t, "the minutes of both parts", m.At(start()).Of(&h, time.Hour).Viewing.Minutes(), 30, 0.01)
+	near(t, "the minutes of a title with no first part", m.At(start()).Of(&unwatched, time.Hour).Viewing.Minutes(), 60, 0)
+}
+
 func TestCoverMatchesASumOverMinutes(t *testing.T) {
 	from := start().Add(100 * time.Minute)
 	for _, length := range []time.Duration{20 * time.Minute, 30 * time.Hour, 555 * time.Hour} {

@@ -24,7 +24,7 @@ type Observation struct {
 	History *History
 	// Requests includes those that were refused.
 	Requests float64
-	// Viewings streams ended, which lasted Viewed in all.
+	// Viewings ended, and Viewed is their time. It may include more of earlier ones, which went on after a pause.
 	Viewings int
 	Viewed   time.Duration
 }
