@@ -118,3 +118,12 @@ func TestAMoveIsKeptOnceUntilNewerOnesTakeItsPlace(t *testing.T) {
 		t.Errorf("%d moves are kept, from %+v to %+v", len(got), got[0], got[len(got)-1])
 	}
 }
+
+func TestAReaderThatWasHeldUpLosesNoLaterViewer(t *testing.T) {
+	a, now := NewAdmissions(nil), time.Unix(1_800_000_000, 0)
+	a.Note("film", admission.Saturated, now)
+	a.Over(time.Minute, now.Add(-time.Millisecond))
+	if steps := a.Over(time.Minute, now).Steps; steps[len(steps)-1].Saturated != 1 {
+		t.Errorf("the latest step is %+v", steps[len(steps)-1])
+	}
+}

@@ -56,6 +56,16 @@ func (s *series) at(now time.Time) *api.AdmissionStep {
 	return s.last
 }
 
+// read returns the step that covers a time. It begins none, since its slot may hold a later step already.
+func (s *series) read(at time.Time) api.AdmissionStep {
+	n := at.UnixNano() / int64(s.step)
+	start := time.Unix(0, n*int64(s.step)).UTC()
+	if step := s.slots[n%int64(len(s.slots))]; step.Start.Equal(start) {
+		return step
+	}
+	return api.AdmissionStep{Start: start}
+}
+
 // Note counts a viewer's first answer. Results that say nothing of the cluster's capacity are left out.
 func (a *Admissions) Note(title string, result admission.ResultCode, now time.Time) {
 	if result > admission.Unavailable {
@@ -109,7 +119,7 @@ func (a *Admissions) Over(span time.Duration, now time.Time) api.Admissions {
 	}
 	history := api.Admissions{StepSeconds: s.step.Seconds()}
 	for back := len(s.slots) - 1; back >= 0; back-- {
-		history.Steps = append(history.Steps, *s.at(now.Add(-time.Duration(back) * s.step)))
+		history.Steps = append(history.Steps, s.read(now.Add(-time.Duration(back)*s.step)))
 	}
 	return history
 }

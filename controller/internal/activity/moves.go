@@ -114,7 +114,11 @@ func (m *Moves) end(key moveKey, t *state.Title) {
 	if record.heard.Sub(record.Started) < lateNews {
 		record.Took = time.Since(record.heard)
 	}
-	switch replica := t.Replica(key.source); record.Op {
+	replica := t.Replica(key.source)
+	if current := m.titles[cluster.NameOf(key.title)]; current != nil && current.Replica(key.source).Generation == record.Generation {
+		replica = current.Replica(key.source) // an upload that has replaced a title is stored under that title's id
+	}
+	switch record.Op {
 	case cluster.Copy:
 		record.Unfinished = replica.Class == cluster.Absent || record.Cartridges > replica.Copies()
 	case cluster.Reclaim:

@@ -78,3 +78,27 @@ func TestAMoveThatEndsHasItsDurationAndItsOutcome(t *testing.T) {
 		}
 	})
 }
+
+func TestAnUploadThatReplacesATitleIsUnfinishedOnlyIfItFailed(t *testing.T) {
+	for _, result := range []cluster.Result{cluster.Copied, cluster.Failed} {
+		m := NewMoves(admission.NewLedger(admission.Config{}, rand.New(rand.NewPCG(1, 2))))
+		s := state.New(m)
+		do := func(change state.Change) {
+			if err := s.Apply(s.Index+1, state.Command{Change: change}); err != nil {
+				t.Fatal(err)
+			}
+		}
+		upload := func(key string, result cluster.Result) {
+			do(&state.BeginIngest{ID: "film", Ingest: key, Size: 1, MinCopies: 1, Replace: true})
+			do(&state.StartMoves{Steps: []cluster.Step{{Title: key, Move: cluster.Move{Op: cluster.Copy, Source: "d1"}}}})
+			do(&state.Report{Source: "d1", Outcomes: []state.Outcome{{Title: "film", Outcome: cluster.Outcome{Result: result, Generation: s.Generation}}}})
+		}
+		do(&state.Register{ID: "d1", Agent: state.Agent{Boot: "boot", Capacity: 10}})
+		do(&state.Report{Source: "d1", Audit: true})
+		upload("film", cluster.Copied)
+		upload("film/next", result)
+		if got := m.Latest()[0]; !got.Ended || got.Unfinished != (result == cluster.Failed) {
+			t.Errorf("an upload that was %s is %+v", result, got)
+		}
+	}
+}

@@ -83,10 +83,10 @@ func (s *State) indexVersion(t *Title) {
 
 // promote makes an upload whose first copy is whole the current version of its title.
 func (s *State) promote(upload Title, now time.Time) {
-	s.putTitle(Title{Title: cluster.Title{ID: upload.ID, Stage: cluster.Removed}})
 	current := s.Title(upload.Name()) // removing it would have removed the upload too
 	upload.AdoptedFrom = current.AdoptedFrom
 	s.replace(current, upload, now)
+	s.putTitle(Title{Title: cluster.Title{ID: upload.ID, Stage: cluster.Removed}}) // last, so that an observer sees where its replica went
 }
 
 // replace stores the next version of a title, which inherits its settings and its place on the disks.
