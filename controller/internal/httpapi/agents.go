@@ -13,6 +13,7 @@ import (
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/cluster"
 	"example.com/vodplane/internal/cluster/feature"
+	"example.com/vodplane/internal/storage/manifest"
 	"example.com/vodplane/internal/wire/problem"
 	"example.com/vodplane/internal/wire/protocol"
 	"example.com/vodplane/internal/wire/rpc"
@@ -78,20 +79,34 @@ func (s *Server) register(r *http.Request, in protocol.Registration) (protocol.R
 }
 
 func (s *Server) report(r *http.Request, in protocol.Report) (rpc.None, error) {
-	change := &state.Report{Source: in.Source, Disk: in.Disk, Audit: in.Audit, Since: in.Since}
 	for _, o := range in.Outcomes {
-		outcome := cluster.Outcome{Result: cluster.Result(o.Result), Generation: o.Generation, Cartridges: o.Cartridges}
-		outcome.Paused = o.Paused && s.Store.Live().Level() >= feature.Level2
-		change.Outcomes = append(change.Outcomes, state.Outcome{Title: o.Title, Outcome: outcome, Digest: o.Digest, Version: o.Version, Size: o.Size, Error: o.Error})
 		if o.Result == protocol.Lost || o.Result == protocol.Corrupt || o.Result == protocol.Failed || o.Result == protocol.Unreadable {
 			s.Logger.Warn("a source reports a fault", "source", in.Source, "title", o.Title, "fault", cmp.Or(o.Error, o.Stalled, string(o.Result)))
 		}
 	}
 	s.Reconciler.NoteCopies(in.Source, in.Outcomes)
+	change := reportAt(s.Store.Live().Level(), in)
 	if state.Get(s.Store, change.Redundant) {
 		return rpc.None{}, nil
 	}
 	return rpc.None{}, s.Node.Commit(r.Context(), change)
+}
+
+// reportAt returns as much of a report as a feature level can store. Even at level 1
+// an agent may hold adopted titles, if the cluster has gone back to that level.
+func reportAt(level feature.Level, in protocol.Report) *state.Report {
+	change := &state.Report{Source: in.Source, Disk: in.Disk, Audit: in.Audit, Since: in.Since}
+	for _, o := range in.Outcomes {
+		outcome := state.Outcome{Title: o.Title, Digest: o.Digest, Size: o.Size, Error: o.Error}
+		outcome.Outcome = cluster.Outcome{Result: cluster.Result(o.Result), Generation: o.Generation, Cartridges: o.Cartridges}
+		if level >= feature.Level2 {
+			outcome.Version, outcome.Paused = o.Version, o.Paused
+		} else if !o.Version.IsZero() {
+			outcome.Digest = manifest.Digest{} // so that it stays unknown, and is not taken for an upload of the same files
+		}
+		change.Outcomes = append(change.Outcomes, outcome)
+	}
+	return change
 }
 
 func (s *Server) orders(r *http.Request, poll protocol.Poll) (protocol.Orders, error) {
