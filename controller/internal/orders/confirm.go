@@ -4,8 +4,10 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 	"sync"
+	"time"
 
 	"golang.org/x/sync/errgroup"
 
@@ -22,27 +24,35 @@ const parallelConfirmations = 16
 
 // erasure is an order to erase a disk's replica, with the archives that must confirm its title first.
 type erasure struct {
+	confirmation
 	title    *state.Title
-	move     cluster.Move
 	archives []*state.Source
 	// sure counts the copies that remain on other kinds of source.
 	sure int
 }
 
+// confirmation is what the archives' answers stand for: one move, for as long as its disk stays up
+// and no archive loses the title. A viewer can hold the move up for hours, and a stopped agent for days.
+type confirmation struct {
+	move    cluster.Move
+	upSince time.Time
+	holders int // among the archives
+}
+
 // confirmed has, by source, the erasures in flight that may go ahead. A new leader asks again.
 type confirmed struct {
 	mu    sync.Mutex
-	moves map[string][]cluster.Move
+	moves map[string][]confirmation
 }
 
 // pending returns those of a source's erasures that are not confirmed, and forgets those that have ended.
 func (c *confirmed) pending(source string, all []erasure) (pending []erasure) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	var standing []cluster.Move
+	var standing []confirmation
 	for _, e := range all {
-		if slices.Contains(c.moves[source], e.move) {
-			standing = append(standing, e.move)
+		if slices.Contains(c.moves[source], e.confirmation) {
+			standing = append(standing, e.confirmation)
 		} else {
 			pending = append(pending, e)
 		}
@@ -53,18 +63,19 @@ func (c *confirmed) pending(source string, all []erasure) (pending []erasure) {
 	return pending
 }
 
-func (c *confirmed) add(move cluster.Move) {
+func (c *confirmed) add(e erasure) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.moves == nil {
-		c.moves = map[string][]cluster.Move{}
+		c.moves = map[string][]confirmation{}
 	}
-	c.moves[move.Source] = append(c.moves[move.Source], move)
+	c.moves[e.move.Source] = append(c.moves[e.move.Source], e.confirmation)
 }
 
 // doubtfulErasures returns the erasures on a disk that lean on an archive which adopts, or did when they began.
 func doubtfulErasures(s *state.State, id string) (erasures []erasure) {
-	if source := s.Source(id); source == nil || source.IsArchive() {
+	source := s.Source(id)
+	if source == nil || source.IsArchive() {
 		return nil
 	}
 	for t := range s.MovingOn(id) {
@@ -72,12 +83,12 @@ func doubtfulErasures(s *state.State, id string) (erasures []erasure) {
 		if !t.Visible() || move.Op != cluster.Erase || move.Rechecks() || move.Reason == cluster.Abandoned || move.Reason == cluster.TitleRemoved {
 			continue
 		}
-		e := erasure{title: t, move: move}
+		e := erasure{confirmation: confirmation{move: move, upSince: source.Since}, title: t}
 		for _, replica := range t.Replicas {
 			switch on := s.Source(replica.Source); {
 			case replica.Class != cluster.Active:
 			case on.Adopts():
-				e.archives = append(e.archives, on)
+				e.archives, e.holders = append(e.archives, on), e.holders+1
 			case on.Up && t.Move(on.ID).Op != cluster.Reclaim:
 				e.sure += on.CopiesIn(replica)
 			}
@@ -101,7 +112,7 @@ func (srv *Server) settle(ctx context.Context, erasures []erasure) error {
 		group.Go(func() error {
 			err := srv.confirm(ctx, e)
 			if err == nil {
-				srv.confirmed.add(e.move)
+				srv.confirmed.add(e)
 				return nil
 			} else if ctx.Err() != nil {
 				return ctx.Err()
@@ -118,7 +129,9 @@ func (srv *Server) confirm(ctx context.Context, e erasure) error {
 	err := errors.New("none holds it any more")
 	copies := 0
 	for _, archive := range e.archives {
-		if err = srv.Confirm(ctx, archive, e.title); err == nil {
+		if !archive.Up { // waiting for its answer would hold up all the disk's orders
+			err = fmt.Errorf("source %s is down", archive.ID)
+		} else if err = srv.Confirm(ctx, archive, e.title); err == nil {
 			copies += archive.CopiesIn(e.title.Replica(archive.ID))
 		}
 		if e.sure+copies >= e.title.MinCopies {

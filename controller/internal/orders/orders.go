@@ -18,8 +18,12 @@ import (
 	"example.com/vodplane/internal/wire/protocol"
 )
 
-// maxOrders bounds one answer. The rest follow as these are done.
-const maxOrders = 2000
+// maxOrders bounds one answer. The rest follow as these are done. The end of a move
+// wakes no poll, so one that had to leave orders out looks again after refillTime.
+const (
+	maxOrders  = 2000
+	refillTime = time.Second
+)
 
 // staggerPerSource spreads the news of a plan over half a second for a thousand
 // sources. Told all at once, their answers would hold viewers up.
@@ -66,8 +70,13 @@ func (srv *Server) Poll(ctx context.Context, poll protocol.Poll) protocol.Orders
 		case news && turn == nil:
 			turn = time.After(rand.N(time.Duration(sources) * staggerPerSource))
 		}
+		var refill <-chan time.Time
+		if len(orders.Orders) == maxOrders {
+			refill = time.After(refillTime)
+		}
 		select {
 		case <-changed:
+		case <-refill:
 		case <-turn:
 			return orders
 		case <-ctx.Done():
