@@ -36,29 +36,29 @@ type CopyFailures struct {
 }
 
 // Current returns the copy failures that still count.
-func (b CopyFailures) Current(now time.Time) CopyFailures {
-	return CopyFailures{current(b.Routes, now), current(b.Attempts, now)}
+func (c CopyFailures) Current(now time.Time) CopyFailures {
+	return CopyFailures{current(c.Routes, now), current(c.Attempts, now)}
 }
 
 func current[K comparable](all map[K]CopyFailure, now time.Time) map[K]CopyFailure {
 	kept := map[K]CopyFailure{}
 	maps.Copy(kept, all)
-	maps.DeleteFunc(kept, func(_ K, s CopyFailure) bool { return now.Sub(s.At) > copyFailureMemory })
+	maps.DeleteFunc(kept, func(_ K, failure CopyFailure) bool { return now.Sub(failure.At) > copyFailureMemory })
 	return kept
 }
 
 // Against returns the copy failure that a copy of a title to a destination would
 // meet: its own last one there, or that none of its origins can be reached.
-func (b CopyFailures) Against(t *Title, destination string, f *Fleet) (copyFailure CopyFailure, found bool) {
-	if copyFailure, found = b.Attempts[Attempt{t.ID, destination}]; found || len(b.Routes) == 0 {
-		return copyFailure, found
+func (c CopyFailures) Against(t *Title, destination string, f *Fleet) (failure CopyFailure, found bool) {
+	if failure, found = c.Attempts[Attempt{t.ID, destination}]; found || len(c.Routes) == 0 {
+		return failure, found
 	}
 	for _, replica := range t.Replicas {
 		if replica.Sound() && f.ByID[replica.Source].Up {
-			if copyFailure, found = b.Routes[CopyPath{destination, replica.Source}]; !found {
+			if failure, found = c.Routes[CopyPath{destination, replica.Source}]; !found {
 				break
 			}
 		}
 	}
-	return copyFailure, found
+	return failure, found
 }

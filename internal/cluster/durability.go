@@ -59,7 +59,7 @@ func (t *Title) Copies(f *Fleet) (copies int) {
 	return copies
 }
 
-// Archived reports whether an archive alone gives the title its minimum.
+// Archived reports whether the archives alone give the title its minimum.
 func (t *Title) Archived(f *Fleet) bool { return t.verified(f, "").Archived >= t.MinCopies }
 
 // CanLose reports whether the title is as safe as it must be without its

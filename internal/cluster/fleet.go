@@ -15,11 +15,10 @@ type Fleet struct {
 	// zones, hosts and archives bear on every title's durability.
 	zones, hosts int       // among the disks that are not draining
 	archives     []*Source // those that take copies, and are not draining
-	HasArchive   bool      // there is such an archive
 
 	// OpenDisks and OpenArchives can be given copies now.
 	OpenDisks, OpenArchives []*Source
-	LastFailure             time.Time // the latest FailedAt of openDisks
+	LastFailure             time.Time // the latest FailedAt of OpenDisks
 	mostlySilent            bool
 }
 
@@ -31,15 +30,15 @@ type Conditions struct {
 }
 
 // NewFleet gathers sources. Their order breaks ties, so it should be stable.
-func NewFleet(sources []*Source, terms Conditions) *Fleet {
-	f := &Fleet{Conditions: terms, ByID: make(map[string]*Source, len(sources))}
+func NewFleet(sources []*Source, conditions Conditions) *Fleet {
+	f := &Fleet{Conditions: conditions, ByID: make(map[string]*Source, len(sources))}
 	zones, hosts, silent := map[string]bool{}, map[Domain]bool{}, 0
 	for _, s := range sources {
 		f.ByID[s.ID] = s
 		switch {
 		case s.Mode == Draining || !s.TakesCopies():
 		case s.IsArchive():
-			f.archives, f.HasArchive = append(f.archives, s), true
+			f.archives = append(f.archives, s)
 		default:
 			zones[s.Zone], hosts[s.Domain()] = true, true
 		}

@@ -41,7 +41,7 @@ type Move struct {
 	Op     Op     `json:"op"`
 	Source string `json:"source"`
 	Reason Reason `json:"reason"`
-	// Cartridges is, in a copy to an archive, how many should hold the title in the end.
+	// Cartridges is, in a copy to a tape library, how many should hold the title in the end.
 	Cartridges int `json:"cartridges,omitempty"`
 	// Generation names the replica. Start fills it in, and Started too.
 	Generation uint64    `json:"generation,omitempty"`

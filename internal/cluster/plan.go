@@ -67,7 +67,7 @@ type Cause string
 const (
 	Queued          Cause = "queued behind other moves"
 	AwaitingRoom    Cause = "waiting for viewers to leave the replicas that make room"
-	AwaitingArchive Cause = "waiting for other titles to reach tape, so that their disk copies can go"
+	AwaitingArchive Cause = "waiting for other titles to reach an archive, so that their disk copies can go"
 	NoRoom          Cause = "no source has room for it"
 	NoDestination   Cause = "no other source is up, in service and free of recent failures"
 	NoRoute         Cause = "the sources that could take it have failed to fetch from its holders"

@@ -24,7 +24,7 @@ import (
 // Permission is what a route asks of its caller.
 type Permission string
 
-// The needs. An admin token meets those of people: Read, Play and Admin.
+// The permissions. An admin token meets those of people: Read, Play and Admin.
 const (
 	Nothing Permission = "nothing"
 	Read               = Permission(api.RoleRead)

@@ -40,7 +40,7 @@ func hasUse(s *state.State, source string, replica protocol.UnknownReplica) bool
 		return true // its agent cannot vouch for it now, but it may be all that is left of the title
 	}
 	held := t.Replica(source)
-	return held.Generation == replica.Generation || t.Move(source).Generation == replica.Generation ||
+	return t.Has(source, replica.Generation) ||
 		slices.ContainsFunc(s.OtherVersions(t.ID), func(v *state.Title) bool { return v.Has(source, replica.Generation) }) ||
 		t.IsHeldAs(replica.Digest, replica.Version, s.Source(source)) && (held.Class == cluster.Absent || !held.Sound())
 }

@@ -18,14 +18,13 @@ var (
 // cutOffAfter is the silence on a Raft port that counts as a fault. It spans twenty heartbeats or more.
 const cutOffAfter = 4 * electionTimeout
 
-// Faults returns for each member why it takes no part in changes, or nil. An
-// error's text follows the member's name in a sentence.
-func (n *Node) Faults(ctx context.Context, members []Member) []error {
+func (n *Node) faults(ctx context.Context, members []Member) []error {
 	_, faults := n.Examine(ctx, members)
 	return faults
 }
 
-// Examine asks each member for its status, and returns those with their Faults.
+// Examine asks each member for its status. It also returns for each why it takes no part
+// in changes, or nil. Such an error's text follows the member's name in a sentence.
 func (n *Node) Examine(ctx context.Context, members []Member) ([]Status, []error) {
 	urls := make([]string, len(members))
 	for i, m := range members {
@@ -62,15 +61,7 @@ func (n *Node) cutOff(ctx context.Context, id string) bool {
 	return !until(ctx, func() bool { return !n.leads(t) || n.transport.heardSince(raft.ServerID(id), t.number, since) })
 }
 
-// Reachable reports which members have no fault.
-func (n *Node) Reachable(ctx context.Context, members []Member) (reachable []bool) {
-	for _, fault := range n.Faults(ctx, members) {
-		reachable = append(reachable, fault == nil)
-	}
-	return reachable
-}
-
 // running reports whether a member's process answers, with or without a fault.
 func (n *Node) running(ctx context.Context, m Member) bool {
-	return !errors.Is(n.Faults(ctx, []Member{m})[0], ErrSilent)
+	return !errors.Is(n.faults(ctx, []Member{m})[0], ErrSilent)
 }

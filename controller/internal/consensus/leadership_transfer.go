@@ -29,7 +29,7 @@ func (n *Node) TransferLeadership(ctx context.Context, id string) error {
 		return ErrNoLeader()
 	}
 	successors := slices.DeleteFunc(n.Members(), func(m Member) bool { return m.ID == n.ID || !m.Voter || id != "" && m.ID != id })
-	faults := n.Faults(ctx, successors)
+	faults := n.faults(ctx, successors)
 	err := error(problem.New(problem.Conflict, "cannot hand over to %s: it must be a voter, and up", cmp.Or(id, "another member")))
 	if id != "" && len(successors) == 1 && errors.Is(faults[0], ErrCutOff) {
 		return errCutOff(successors[0])

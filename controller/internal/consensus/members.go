@@ -119,7 +119,7 @@ func (n *Node) RemoveMember(ctx context.Context, id string) error {
 		return cmp.Or(n.Confirm(ctx), unknownMember(id))
 	}
 	rest := slices.DeleteFunc(n.Members(), func(m Member) bool { return m.ID == id || !m.Voter })
-	up := len(slices.DeleteFunc(n.Reachable(ctx, rest), func(ok bool) bool { return !ok }))
+	up := len(slices.DeleteFunc(n.faults(ctx, rest), func(fault error) bool { return fault != nil }))
 	if 2*up <= len(rest) {
 		return problem.New(problem.Conflict, "without %s, %d of %d voters would be up, which is no majority", id, up, len(rest))
 	}

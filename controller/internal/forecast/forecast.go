@@ -144,12 +144,3 @@ func (f *Forecast) OneRequest(ahead time.Duration) (rate float64) {
 func (f *Forecast) Rhythm(at time.Time) float64 {
 	return f.rhythm.factor[slot(math.Floor(unix(at)/hour))]
 }
-
-// Peak returns the largest factor of the rhythm within a span.
-func (f *Forecast) Peak(s Span) (peak float64) {
-	first := math.Floor(unix(s.From) / hour)
-	for h := first; h*hour <= unix(s.To) && h < first+hoursPerWeek; h++ {
-		peak = max(peak, f.rhythm.factor[slot(h)])
-	}
-	return peak
-}

@@ -64,14 +64,22 @@ func TestTheDailyAndWeeklyRhythmIsLearned(t *testing.T) {
 	var m Model
 	var h History
 	now := observe(&m, &h, start(), time.Hour, 20, requests)
-	near(t, "the rhythm within the first day", m.At(now).Peak(Span{now, now.Add(24 * time.Hour)}), 1, 0)
+	near(t, "the rhythm within the first day", peak(m.At(now), now, 24), 1, 0)
 	now = observe(&m, &h, now, time.Hour, 6*hoursPerWeek, requests)
 	f := m.At(now)
 	rate := f.Of(&h, time.Hour).Rate * hour
 	for at := now; at.Before(now.AddDate(0, 0, 7)); at = at.Add(5 * time.Hour) {
 		near(t, at.Format("Monday 15:04"), rate*f.Rhythm(at), requests(at), 0.08)
 	}
-	near(t, "the week's peak", rate*f.Peak(Span{now, now.AddDate(0, 0, 7)}), 800, 0.08)
+	near(t, "the week's peak", rate*peak(f, now, hoursPerWeek), 800, 0.08)
+}
+
+// peak returns the largest factor of the rhythm in some hours from a time.
+func peak(f *Forecast, from time.Time, hours time.Duration) (factor float64) {
+	for h := range hours {
+		factor = max(factor, f.Rhythm(from.Add(h*time.Hour)))
+	}
+	return factor
 }
 
 func TestRecentDemandCountsForMoreWhereTitlesComeAndGo(t *testing.T) {

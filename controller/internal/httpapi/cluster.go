@@ -42,14 +42,6 @@ func (s *Server) addClusterRoutes() {
 		})
 }
 
-// handleDescribed adds an operation whose bodies are streams, which huma would hold in memory.
-func (s *Server) handleDescribed(o operation, handler http.HandlerFunc, complete func(*huma.Operation)) {
-	s.handle(o.Route, handler)
-	described := s.describeOperation(o)
-	complete(&described)
-	s.api.OpenAPI().AddOperation(&described)
-}
-
 func (s *Server) stateHash(context.Context, *struct{}) (api.StateHash, error) {
 	st := s.Store.Clone()
 	sum, err := st.WriteSnapshot(io.Discard)

@@ -5,7 +5,6 @@ import (
 	"context"
 	"maps"
 	"net/http"
-	"reflect"
 	"slices"
 	"time"
 
@@ -36,11 +35,8 @@ func (s *Server) addDemandRoutes() {
 		func(ctx context.Context, in *byID) error { return s.commitAndPlan(ctx, &state.SetPin{Title: in.ID}) })
 	s.handleDescribed(op("POST /v1/demand", access.Admin, leader, "import-demand", "Teach the forecast from another system's records"), s.importDemand,
 		func(o *huma.Operation) {
-			content := func(t reflect.Type) map[string]*huma.MediaType {
-				return map[string]*huma.MediaType{"application/json": {Schema: s.api.OpenAPI().Components.Schemas.Schema(t, true, "")}}
-			}
-			o.RequestBody = &huma.RequestBody{Required: true, Content: content(reflect.TypeFor[api.History]())}
-			o.Responses["200"] = &huma.Response{Description: "What became of the entries", Content: content(reflect.TypeFor[api.Imported]())}
+			o.RequestBody = &huma.RequestBody{Required: true, Content: jsonContent[api.History](s)}
+			o.Responses["200"] = &huma.Response{Description: "What became of the entries", Content: jsonContent[api.Imported](s)}
 		})
 }
 

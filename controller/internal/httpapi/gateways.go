@@ -101,9 +101,6 @@ func (s *Server) relayedViewer(in protocol.Admit) (viewer playback.Request, sign
 	if in.Wait > player.MaxWait {
 		return viewer, false, problem.New(problem.Invalid, "a viewer can wait for at most an hour")
 	}
-	if in.Caller.Link == "" && in.Caller.Authorization != "" {
-		return viewer, guard.SignedPlay, guard.Check(r, access.Play)
-	}
 	return viewer, guard.SignedPlay, guard.CheckPlay(r, viewer.Title)
 }
 
@@ -123,7 +120,7 @@ func (s *Server) admitRelayed(ctx context.Context, in protocol.Admit) (protocol.
 func (s *Server) moveRelayed(ctx context.Context, in protocol.MoveStream) (protocol.Grant, error) {
 	viewer := playback.Request{Bounced: s.Playback.Recognise(in.Title, in.Pass), Moving: true}
 	if viewer.Bounced == nil {
-		return protocol.Grant{}, problem.New(problem.BadTicket, "the ticket is forged, expired or for another title")
+		return protocol.Grant{}, errUnrecognised()
 	}
 	viewer.Title, viewer.Failed, viewer.Peek = in.Title, in.Avoid, in.Peek
 	grant, err := s.admitViewer(ctx, viewer, 0)

@@ -35,36 +35,6 @@ func newAPI(mux *http.ServeMux) huma.API {
 	return humago.New(mux, config)
 }
 
-// humaProblem is a problem with the methods by which huma answers with it.
-type humaProblem problem.Error
-
-func (p *humaProblem) Error() string           { return p.Detail }
-func (p *humaProblem) GetStatus() int          { return p.Status }
-func (p *humaProblem) GetHeaders() http.Header { return problem.Headers((*problem.Error)(p)) }
-func (*humaProblem) ContentType(string) string { return problem.MediaType }
-
-// withCode turns huma's own refusals, of malformed or invalid input, into our problem documents.
-func withCode(_ huma.Context, _ string, body any) (any, error) {
-	model, ok := body.(*huma.ErrorModel)
-	if !ok {
-		return body, nil
-	}
-	var causes []string
-	for _, e := range model.Errors {
-		causes = append(causes, strings.TrimPrefix(strings.TrimPrefix(e.Location, "body.")+": "+e.Message, ": "))
-	}
-	detail := model.Detail
-	switch {
-	case model.Status == http.StatusRequestEntityTooLarge:
-		detail = fmt.Sprintf("the request's body is over the limit of %d bytes", int64(maxBody))
-	case model.Status == http.StatusBadRequest && len(causes) > 0:
-		detail = "malformed JSON: " + strings.Join(causes, "; ")
-	case len(causes) > 0:
-		detail = strings.Join(causes, "; ")
-	}
-	return (*humaProblem)(problem.FromStatus(model.Status, detail)), nil
-}
-
 // operation is a route of the public API.
 type operation struct {
 	Route
@@ -112,6 +82,19 @@ func serve[In, Out any](s *Server, o operation, handler func(context.Context, *I
 // perform adds an operation that answers 204.
 func perform[In any](s *Server, o operation, handler func(context.Context, *In) error) {
 	register(s, o, func(ctx context.Context, in *In) (*struct{}, error) { return nil, handler(ctx, in) })
+}
+
+// handleDescribed adds an operation that huma only describes, such as one whose body is too large for it to hold in memory.
+func (s *Server) handleDescribed(o operation, handler http.HandlerFunc, complete func(*huma.Operation)) {
+	s.handle(o.Route, handler)
+	described := s.describeOperation(o)
+	complete(&described)
+	s.api.OpenAPI().AddOperation(&described)
+}
+
+// jsonContent describes a body of such an operation.
+func jsonContent[T any](s *Server) map[string]*huma.MediaType {
+	return map[string]*huma.MediaType{"application/json": {Schema: s.api.OpenAPI().Components.Schemas.Schema(reflect.TypeFor[T](), true, "")}}
 }
 
 type httpRequestKey struct{}

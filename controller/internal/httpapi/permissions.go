@@ -2,7 +2,6 @@ package httpapi
 
 import (
 	"net/http"
-	"reflect"
 
 	"github.com/danielgtaylor/huma/v2"
 
@@ -22,7 +21,6 @@ func (s *Server) addPermissionsRoute() {
 			endpoint.WriteJSON(w, Permissions{Change: s.Guard.Check(r, access.Admin) == nil, Play: s.Guard.Check(r, access.Play) == nil}, nil)
 		},
 		func(o *huma.Operation) {
-			schema := s.api.OpenAPI().Components.Schemas.Schema(reflect.TypeFor[Permissions](), true, "")
-			o.Responses["200"] = &huma.Response{Description: "OK", Content: map[string]*huma.MediaType{"application/json": {Schema: schema}}}
+			o.Responses["200"] = &huma.Response{Description: "OK", Content: jsonContent[Permissions](s)}
 		})
 }

@@ -74,6 +74,10 @@ func (s *Server) readmit(ctx context.Context, viewer playback.Request) (playback
 	return grant, err
 }
 
+func errUnrecognised() error {
+	return problem.New(problem.BadTicket, "the ticket is forged, expired or for another title")
+}
+
 func (s *Server) redirect(w http.ResponseWriter, r *http.Request) error {
 	typed, file, _ := strings.Cut(r.URL.Path[len(protocol.PlayPrefix):], "/")
 	title := s.Store.TitleID(typed)
@@ -113,7 +117,7 @@ func (s *Server) findStream(r *http.Request, title, file string) (playback.Grant
 		}
 		if pass := query.Get(protocol.BounceParameter); pass != "" {
 			if viewer.Bounced = s.Playback.Recognise(title, pass); viewer.Bounced == nil {
-				return playback.Grant{}, problem.New(problem.BadTicket, "the ticket is forged, expired or for another title")
+				return playback.Grant{}, errUnrecognised()
 			}
 			return s.readmit(r.Context(), viewer)
 		}

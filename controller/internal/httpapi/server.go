@@ -28,7 +28,6 @@ import (
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/wire/endpoint"
 	"example.com/vodplane/internal/wire/player"
-	"example.com/vodplane/internal/wire/problem"
 	"example.com/vodplane/internal/wire/protocol"
 )
 
@@ -93,7 +92,7 @@ func New(c Config) *Server {
 // Stop answers the requests that are waiting.
 func (s *Server) Stop() { s.stop() }
 
-// Routes lists every route but /play.
+// Routes lists every route but /play, so that a test can try who may call each.
 func (s *Server) Routes() []Route { return s.routes }
 
 func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
@@ -109,18 +108,6 @@ func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 	s.mux.ServeHTTP(w, r)
 }
-
-// unrouted turns the router's own 404 and 405 into problem documents.
-type unrouted struct {
-	http.ResponseWriter
-	request *http.Request
-}
-
-func (u *unrouted) WriteHeader(status int) {
-	problem.Write(u.ResponseWriter, problem.FromStatus(status, "there is no route "+u.request.Method+" "+u.request.URL.EscapedPath()+": see /openapi.json"))
-}
-
-func (*unrouted) Write(p []byte) (int, error) { return len(p), nil }
 
 // untilStopped returns a context that also ends when the server stops.
 func (s *Server) untilStopped(ctx context.Context) (context.Context, context.CancelFunc) {

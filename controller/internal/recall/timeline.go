@@ -8,7 +8,7 @@
 //  2. Waiters.Await has the leader store a hold on the title, and the replicator
 //     orders a copy. A viewer who asked to wait is kept, and tried every PollInterval.
 //  3. The title arrives. The hold keeps it on disk until a while after the viewer is due.
-//  4. A viewer is admitted, and Waiters.Returned cuts the hold to ReleaseTime. If
+//  4. A viewer is admitted, and Waiters.Returned cuts the hold to releaseTime. If
 //     the title is still on its way long after they were due, the wait expires instead.
 //
 // The state machine applies how long a hold lasts and when a wait expires. Those
@@ -42,6 +42,6 @@ func RetryAfter(estimate time.Duration) time.Duration {
 	return (estimate + reportTime).Truncate(time.Second) + time.Second
 }
 
-// ReleaseTime returns when a hold may end, given that a viewer was admitted just
+// releaseTime returns when a hold may end, given that a viewer was admitted just
 // now and that the last of the others is due then. After that, streams keep the replica.
-func ReleaseTime(due, now time.Time) time.Time { return cluster.Later(due, now.Add(openingTime)) }
+func releaseTime(due, now time.Time) time.Time { return cluster.Later(due, now.Add(openingTime)) }

@@ -57,7 +57,7 @@ func (w *Waiters) Await(title string, until time.Time) {
 func (w *Waiters) Returned(title string) {
 	w.ifLeading(func() {
 		if due, ok := w.due[title]; ok {
-			w.releases[title] = ReleaseTime(due, time.Now())
+			w.releases[title] = releaseTime(due, time.Now())
 			delete(w.due, title)
 		}
 	})

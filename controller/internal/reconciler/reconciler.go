@@ -1,5 +1,5 @@
-// Package reconciler is the leader's loop around the replicator: at each change
-// of the state it commits the next moves toward the target.
+// Package reconciler is the leader's loop around the replicator: at each change of the state
+// it commits the next moves toward the target. It also starts the moves that an operator asks for.
 package reconciler
 
 import (

@@ -18,8 +18,8 @@ type Provenance struct {
 	Generation uint64 `json:"generation"`
 }
 
-// IsFrom reports whether the title was adopted from a path of a source.
-func (t *Title) IsFrom(source, path string) bool {
+// isFrom reports whether the title was adopted from a path of a source.
+func (t *Title) isFrom(source, path string) bool {
 	return t.AdoptedFrom != nil && t.AdoptedFrom.Source == source && t.AdoptedFrom.Path == path
 }
 
@@ -97,9 +97,9 @@ func (s *State) IDFor(source string, a Adoption) (string, error) {
 			} else if free == "" {
 				free = id
 			}
-		case t.IsFrom(source, a.Path) && !t.Adopted:
+		case t.isFrom(source, a.Path) && !t.Adopted:
 			return "", problem.New(problem.Conflict, "an upload has replaced its title %q", id)
-		case t.IsFrom(source, a.Path):
+		case t.isFrom(source, a.Path):
 			return id, nil
 		}
 	}

@@ -16,7 +16,7 @@ import (
 // Change is one kind of command. Each is safe to apply twice, because one
 // whose leader fell may have been applied all the same.
 type Change interface {
-	// apply either changes the state, or returns an error and leaves it as it was.
+	// apply either changes the state, or returns an error and leaves it as it was. Only StartMoves may do both.
 	apply(s *State, now time.Time) error
 	// kind is the change's name in the log.
 	kind() string

@@ -17,6 +17,7 @@ type Demand struct {
 	Step   time.Duration `json:"step,omitempty"`
 	Latest time.Time     `json:"latest,omitzero"`
 	// Crowded is set if many of the requests last recorded found every copy busy.
+	// Only a leader of feature level 1 reads it, but stored states have it.
 	Crowded bool       `json:"crowded,omitempty"`
 	Next    NextTitles `json:"onward,omitzero"`
 }

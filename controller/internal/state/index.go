@@ -27,7 +27,7 @@ type index struct {
 // to follow as an id would.
 type titleSet map[*Title]struct{}
 
-// indexOf is what is on one source.
+// sourceIndex is what is on one source.
 type sourceIndex struct {
 	usage  cluster.Usage
 	titles titleSet
@@ -42,16 +42,16 @@ func (x *index) clone() index {
 	return c
 }
 
-// Fleet implements replicator.Cluster.
+// Fleet implements cluster.View.
 func (s *State) Fleet() *cluster.Fleet { return s.fleet }
 
-// Usage implements replicator.Cluster.
+// Usage implements cluster.View.
 func (s *State) Usage(source string) cluster.Usage { return s.indexOf(source).usage }
 
-// Unsettled implements replicator.Cluster.
+// Unsettled implements cluster.View.
 func (s *State) Unsettled() iter.Seq[*cluster.Title] { return cores(s.unsettled) }
 
-// HeldBy implements replicator.Cluster.
+// HeldBy implements cluster.View.
 func (s *State) HeldBy(source string) iter.Seq[*cluster.Title] {
 	return cores(s.indexOf(source).titles)
 }

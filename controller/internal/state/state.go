@@ -52,7 +52,7 @@ type Media struct {
 type Source struct {
 	cluster.Source
 	Agent
-	// UnknownReplicas is what the agent holds that the state does not know. It is
+	// Unknown is what the agent holds that the state does not know. It is
 	// already taken out of Storage.
 	Unknown UnknownReplicas `json:"stray,omitzero"`
 	// Usable is what its file system has room for, if that is less than its
@@ -114,7 +114,7 @@ type Settings struct {
 	Index uint64 `json:"index"`
 	// FeatureLevel is unset at level 1: use Level.
 	FeatureLevel feature.Level `json:"feature_level,omitempty" level:"2"`
-	// Reconnected is replicator.Conditions.Reconnected.
+	// Reconnected is cluster.Conditions.Reconnected.
 	Reconnected time.Time `json:"reconnected,omitzero" level:"2"`
 }
 
