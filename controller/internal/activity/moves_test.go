@@ -56,6 +56,15 @@ func TestAMoveHasTheOneReasonThatHeldWhenItStarted(t *testing.T) {
 	}
 }
 
+func TestACopyThatANewVersionCallsOffSaysSo(t *testing.T) {
+	m, _ := newMoves()
+	current := cluster.Title{ID: "film", Replicas: on("d1"), Moves: []cluster.Move{{Op: cluster.Copy, Source: "d2"}}}
+	m.TitleChanged("film/1", &state.Title{Title: current.Supersede("film/1", time.Now())})
+	if why := m.Why("film/1", "d2"); why != inWords(cluster.Replaced) {
+		t.Errorf("the reason is %q", why)
+	}
+}
+
 func TestAMoveThatEndsHasItsDurationAndItsOutcome(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		for name, c := range map[string]struct {

@@ -42,6 +42,9 @@ func whyStarted(move cluster.Move, before, t *state.Title, fleet *cluster.Fleet)
 			return "the replica cannot be read"
 		}
 	case cluster.Abandoned:
+		if t.Stage == cluster.Superseded {
+			return inWords(cluster.Replaced)
+		}
 		return whyAbandoned(before, move.Source, fleet)
 	}
 	return inWords(move.Reason)
