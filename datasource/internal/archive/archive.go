@@ -60,8 +60,7 @@ type Source struct {
 	readAhead chan []byte
 	writes    *semaphore.Weighted
 	suspects  chan replica
-	// writing has the generations that are being written now.
-	writing sync.Map
+	claims    claims
 	// rejected has the folders among its own that are no whole copies. Only the scans use it.
 	rejected map[string]bool
 
@@ -69,6 +68,8 @@ type Source struct {
 	// Meanwhile the cluster may know replicas that the index does not.
 	offering sync.RWMutex
 	health   sync.Mutex // keeps the results of checks in their order
+	// checking is full while a check waits for the store. On a mount that hangs, each further one would keep a thread.
+	checking chan struct{}
 }
 
 // Open opens the data folder. It does not touch the store. Run must follow.
@@ -80,7 +81,8 @@ func Open(c Config) (*Source, error) {
 	s := &Source{
 		Config: c, index: x, scans: newScanQueue(), metrics: newMetrics(c.Metrics),
 		readAhead: newReadAheadPool(), writes: semaphore.NewWeighted(maxWrites), suspects: make(chan replica, 64), rejected: map[string]bool{},
-		link: pace.NewLink(pace.Config{Bandwidth: c.Limits.Bandwidth(), Burst: c.Burst, Speed: c.Speed}),
+		checking: make(chan struct{}, 1),
+		link:     pace.NewLink(pace.Config{Bandwidth: c.Limits.Bandwidth(), Burst: c.Burst, Speed: c.Speed}),
 	}
 	s.Server = s.newServer()
 	s.runner = tasks.NewRunner(s.execute, c.ControlPlane.Report)

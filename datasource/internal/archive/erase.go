@@ -11,6 +11,11 @@ const cleanUpTime = time.Minute
 
 // erase deletes a copy that the agent has written. The owner's files it only forgets.
 func (s *Source) erase(ctx context.Context, generation uint64) error {
+	release, err := s.claims.take(ctx, generation)
+	if err != nil {
+		return err
+	}
+	defer release()
 	s.offering.Lock()
 	r, listed := s.index.replica(generation)
 	if !listed || !r.adopted() {
@@ -39,10 +44,10 @@ func (s *Source) Purge(generation uint64) error {
 	}
 	ctx, cancel := context.WithTimeout(context.Background(), cleanUpTime)
 	defer cancel()
-	return s.eraseWritten(ctx, r)
+	return s.erase(ctx, generation)
 }
 
-// discard erases what an unfinished copy has left, even if ctx has ended.
+// discard erases what an unfinished copy has left, even if ctx has ended. The caller has claimed the generation.
 func (s *Source) discard(ctx context.Context, generation uint64) {
 	limit := cleanUpTime
 	if ctx.Err() != nil {
@@ -58,6 +63,7 @@ func (s *Source) discard(ctx context.Context, generation uint64) {
 }
 
 // eraseWritten deletes exactly the files that the agent wrote. It stays in the index until they are gone.
+// The caller has claimed the generation.
 func (s *Source) eraseWritten(ctx context.Context, r replica) error {
 	if s.Writable {
 		files, err := s.index.filesOf(r)
@@ -68,7 +74,7 @@ func (s *Source) eraseWritten(ctx context.Context, r replica) error {
 			return err
 		}
 		r.Partial = true
-		if err := s.index.apply(change{replicas: []replica{r}}); err != nil {
+		if err := s.index.save(r, files); err != nil {
 			return err
 		}
 		if err := s.Store.Remove(ctx, r.Dir, namesIn(files)); err != nil {

@@ -53,25 +53,31 @@ func (s *Source) checkStore(ctx context.Context) error {
 	return fault
 }
 
+// probeStore does not wait for a call that hangs, since one to a file system cannot be interrupted.
 func (s *Source) probeStore(ctx context.Context) error {
 	expected := s.index.expectsContent()
-	checking, cancel := context.WithTimeout(ctx, checkTime)
+	limited, cancel := context.WithTimeout(ctx, checkTime)
 	defer cancel()
-	result := make(chan error, 1)
-	go func() { // a call to a file system that hangs cannot be interrupted
-		empty, err := s.Store.Check(checking)
-		if err == nil && empty && expected && s.index.expectsContent() {
-			err = s.errEmpty()
+	turn, result, hung := s.checking, make(chan error, 1), time.After(checkTime+time.Second)
+	for {
+		select {
+		case turn <- struct{}{}:
+			turn = nil
+			go func() {
+				defer func() { <-s.checking }()
+				empty, err := s.Store.Check(limited)
+				if err == nil && empty && expected && s.index.expectsContent() {
+					err = s.errEmpty()
+				}
+				result <- err
+			}()
+		case err := <-result:
+			return err
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-hung:
+			return fmt.Errorf("%s has not answered for %s", s.Store, checkTime)
 		}
-		result <- err
-	}()
-	select {
-	case err := <-result:
-		return err
-	case <-ctx.Done():
-		return ctx.Err()
-	case <-time.After(checkTime + time.Second):
-		return fmt.Errorf("%s has not answered for %s", s.Store, checkTime)
 	}
 }
 

@@ -10,12 +10,12 @@ import (
 	"strconv"
 	"sync"
 
-	lru "github.com/hashicorp/golang-lru/v2"
 	"go.etcd.io/bbolt"
 
 	"example.com/vodplane/datasource/internal/media"
 	"example.com/vodplane/internal/auth/ticket"
 	"example.com/vodplane/internal/storage/durable"
+	"example.com/vodplane/internal/storage/listcache"
 	"example.com/vodplane/internal/storage/manifest"
 	"example.com/vodplane/internal/units"
 )
@@ -23,8 +23,8 @@ import (
 const (
 	indexFile                                = "archive.db"
 	pathsBucket, replicasBucket, filesBucket = "paths", "replicas", "files"
-	// cachedTitles is how many titles' lists of files are kept in memory.
-	cachedTitles = 512
+	// These bound the lists of files that are kept in memory, at a few hundred megabytes.
+	cachedTitles, cachedFiles = 512, 1_000_000
 )
 
 // replica is a version of a title that the store holds.
@@ -95,7 +95,9 @@ type pathRecord struct {
 // If it is lost, a scan makes it again, except for which titles were removed.
 type index struct {
 	db    *bbolt.DB
-	files *lru.Cache[uint64, []file]
+	files *listcache.Cache[uint64, []file]
+	// changing makes the order of the changes in memory the same as in the file.
+	changing sync.Mutex
 
 	mu       sync.RWMutex
 	paths    map[string]pathRecord
@@ -105,7 +107,7 @@ type index struct {
 
 func openIndex(dir string) (*index, error) {
 	x := &index{paths: map[string]pathRecord{}, replicas: map[uint64]replica{}, byTitle: map[string][]uint64{}}
-	x.files, _ = lru.New[uint64, []file](cachedTitles) // the size is positive
+	x.files = listcache.New[uint64, []file](cachedTitles, cachedFiles)
 	path := filepath.Join(dir, indexFile)
 	err := durable.OpenBolt(path, func(options *bbolt.Options) (err error) {
 		if x.db, err = bbolt.Open(path, 0o600, options); err != nil {
@@ -187,6 +189,8 @@ func (x *index) apply(c change) error {
 	if len(c.paths)+len(c.dropPaths)+len(c.replicas)+len(c.dropReplicas) == 0 {
 		return nil
 	}
+	x.changing.Lock()
+	defer x.changing.Unlock()
 	if err := x.db.Update(c.write); err != nil {
 		return fmt.Errorf("cannot update the index in the data folder: %w", err)
 	}
@@ -204,6 +208,11 @@ func (x *index) apply(c change) error {
 		x.unlist(generation)
 	}
 	return nil
+}
+
+// save enters a replica with its files.
+func (x *index) save(r replica, files []file) error {
+	return x.apply(change{replicas: []replica{r}, files: map[uint64][]file{r.Generation: files}})
 }
 
 func (c change) write(tx *bbolt.Tx) (err error) {
@@ -297,7 +306,7 @@ func (x *index) filesOf(r replica) (files []file, err error) {
 		return nil, fmt.Errorf("the index does not list the files of %q: %w", r.Title, err)
 	}
 	if !r.Partial {
-		x.files.Add(r.Generation, files)
+		x.files.Add(r.Generation, files, len(files))
 	}
 	return files, nil
 }

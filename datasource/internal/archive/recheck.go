@@ -64,9 +64,7 @@ func (s *Source) recheck(ctx context.Context, r replica) error {
 	digest, err := s.hash(ctx, files)
 	switch {
 	case errors.Is(err, download.ErrMismatch):
-		r.Corrupt = true
-		s.ControlPlane.Report(protocol.Outcome{Title: r.Title, Generation: r.Generation, Result: protocol.Corrupt})
-		return errors.Join(err, s.index.apply(change{replicas: []replica{r}}))
+		return errors.Join(err, s.setAside(ctx, r, files))
 	case err != nil || !r.adopted():
 		return err
 	}
@@ -83,4 +81,19 @@ func (s *Source) recheck(ctx context.Context, r replica) error {
 	record.Stamp, record.Rewrites = "", record.Rewrites+1
 	return errors.Join(fmt.Errorf("%s has other content under the same size and time: %w", r.Path, ErrChanged),
 		s.index.apply(change{paths: map[string]pathRecord{r.Path: record}}))
+}
+
+// setAside records that a written copy is corrupt, unless it was erased while it was read.
+func (s *Source) setAside(ctx context.Context, r replica, files []file) error {
+	release, err := s.claims.take(ctx, r.Generation)
+	if err != nil {
+		return err
+	}
+	defer release()
+	if now, _ := s.index.replica(r.Generation); now != r {
+		return nil
+	}
+	r.Corrupt = true
+	s.ControlPlane.Report(protocol.Outcome{Title: r.Title, Generation: r.Generation, Result: protocol.Corrupt})
+	return s.index.save(r, files)
 }

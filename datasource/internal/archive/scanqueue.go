@@ -76,14 +76,17 @@ func (q *scanQueue) update(job *scanJob, f func(*api.Scan)) {
 	f(&job.result)
 }
 
+// finish ends a job. The cluster's status shows a failure until a whole scan succeeds, but not an operator's mistyped path.
 func (q *scanQueue) finish(job *scanJob, err error) api.Scan {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	if job.result.State, q.summary.ScanFailure = "done", ""; err != nil {
+	if job.result.State = "done"; err != nil {
 		job.result.State, job.result.Error = "failed", fmt.Sprintf("%.500s", err)
+	}
+	if err != nil && !errors.Is(err, errNoSuchPath) {
 		q.summary.ScanFailure = job.result.Error
 	} else if job.scope.isAll() {
-		q.summary.Scanned, q.summary.Skipped = time.Now().UTC(), job.result.SkippedCount
+		q.summary.ScanFailure, q.summary.Scanned, q.summary.Skipped = "", time.Now().UTC(), job.result.SkippedCount
 		q.summary.Found, q.summary.Done = job.result.Found, job.result.Done
 	}
 	return job.result
@@ -151,9 +154,7 @@ func (s *Source) runScan(ctx context.Context, job *scanJob) (again []string) {
 	err := run.run(ctx)
 	result := s.scans.finish(job, err)
 	switch {
-	case ctx.Err() != nil:
-	case errors.Is(err, errNoSuchPath):
-		s.scans.forgetFailure()
+	case ctx.Err() != nil, errors.Is(err, errNoSuchPath):
 	case err != nil:
 		s.metrics.failedScans.Inc()
 		s.Logger.Warn("a scan failed", "error", err)
@@ -168,11 +169,4 @@ func (s *Source) runScan(ctx context.Context, job *scanJob) (again []string) {
 		s.Logger.Info("scanned", "titles", result.Found, "adopted", result.Adopted, "changed", result.Changed, "skipped", result.SkippedCount, "vanished", len(result.Vanished))
 	}
 	return run.unfinished
-}
-
-// forgetFailure keeps an operator's mistyped path out of the cluster's status.
-func (q *scanQueue) forgetFailure() {
-	q.mu.Lock()
-	defer q.mu.Unlock()
-	q.summary.ScanFailure = ""
 }

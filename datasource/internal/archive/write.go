@@ -27,6 +27,11 @@ const maxWrites = 4
 // takeCopy writes a title below the agent's own folder. A copy that fails leaves nothing behind.
 func (s *Source) takeCopy(ctx context.Context, task *tasks.Task) protocol.Outcome {
 	order, _ := task.Order()
+	release, err := s.claims.take(ctx, order.Generation)
+	if err != nil {
+		return protocol.Outcome{}
+	}
+	defer release()
 	if r, listed := s.index.replica(order.Generation); listed && !r.Partial {
 		return describe(protocol.Copied, r) // it was made, but the agent stopped before it could say so
 	}
@@ -65,8 +70,6 @@ type write struct {
 
 func (w *write) run(task *tasks.Task) (origin string, err error) {
 	s := w.source
-	s.writing.Store(w.replica.Generation, true)
-	defer s.writing.Delete(w.replica.Generation)
 	s.discard(w.ctx, w.replica.Generation) // what an earlier process left
 	w.download = download.New(w)
 	defer w.abort()
@@ -97,11 +100,7 @@ func (w *write) expect(files manifest.Manifest) error {
 	if err := w.source.checkStore(w.ctx); err != nil && !errors.Is(err, ErrThrottled) {
 		return local.Error(err)
 	}
-	return local.Error(w.save(listed))
-}
-
-func (w *write) save(files []file) error {
-	return w.source.index.apply(change{replicas: []replica{w.replica}, files: map[uint64][]file{w.replica.Generation: files}})
+	return local.Error(w.source.index.save(w.replica, listed))
 }
 
 // commit reads everything back, and only then writes the record.
@@ -125,7 +124,7 @@ func (w *write) commit(order protocol.Order) error {
 		return err
 	}
 	w.replica.Partial = false
-	return w.save(files)
+	return s.index.save(w.replica, files)
 }
 
 // statFiles describes the files of a written copy as the store has them now.

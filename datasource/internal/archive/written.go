@@ -21,14 +21,18 @@ func (s *Source) reviewWritten(ctx context.Context, library fs.FS, before []repl
 		known[r.Dir] = true
 	}
 	for _, r := range before {
-		now, listed := s.index.replica(r.Generation)
-		switch _, writing := s.writing.Load(r.Generation); {
-		case !listed || now != r || writing:
+		release, _ := s.claims.try(r.Generation)
+		if release == nil {
+			continue
+		}
+		switch now, listed := s.index.replica(r.Generation); {
+		case !listed || now != r:
 		case r.Partial:
 			s.discard(ctx, r.Generation)
 		case !s.isListed(library, r) && errors.Is(s.verify(ctx, r), ErrChanged):
 			lost = append(lost, r)
 		}
+		release()
 	}
 	entries, _ := fs.ReadDir(library, s.ownDir()) // there is none until something is written
 	for _, e := range entries {
@@ -52,7 +56,7 @@ func (s *Source) isListed(library fs.FS, r replica) bool {
 func (s *Source) rediscover(ctx context.Context, library fs.FS, dir string) {
 	r, files, err := s.readWritten(ctx, library, dir)
 	if err == nil {
-		err = s.index.apply(change{replicas: []replica{r}, files: map[uint64][]file{r.Generation: files}})
+		err = s.index.save(r, files)
 	}
 	if err == nil {
 		s.ControlPlane.Report(describe(protocol.Found, r))

@@ -12,25 +12,26 @@ import (
 	"example.com/vodplane/internal/wire/protocol"
 )
 
-// listing is where each file of a version lies in its content.
-type listing struct {
-	// files has each under its own name, and under its composed form if no file has that name.
-	files map[string]extent
-}
+// These bound the listings that are kept in memory, at a few hundred megabytes.
+const cachedTitles, cachedFiles = 1000, 2_000_000
+
+// listing is where each file of a version lies in its content. It has each under
+// its own name, and under its composed form if no file has that name.
+type listing map[string]extent
 
 type extent struct {
 	name         string
 	offset, size int64
 }
 
-func newListing(files manifest.Manifest) *listing {
-	l := &listing{files: make(map[string]extent, len(files))}
+func newListing(files manifest.Manifest) listing {
+	l := make(listing, len(files))
 	var offset int64
 	for _, f := range files {
 		found := extent{f.Name, offset, int64(f.Size)}
-		l.files[f.Name], offset = found, offset+found.size
-		if composed := spelling.Composed(f.Name); l.files[composed].name == "" {
-			l.files[composed] = found
+		l[f.Name], offset = found, offset+found.size
+		if composed := spelling.Composed(f.Name); l[composed].name == "" {
+			l[composed] = found
 		}
 	}
 	return l
@@ -45,9 +46,9 @@ func (r *Relay) findFile(ctx context.Context, v Version, name string) (protocol.
 	if err != nil {
 		return grant, extent{}, err
 	}
-	found, ok := files.files[name]
+	found, ok := files[name]
 	if !ok {
-		found, ok = files.files[spelling.Composed(name)]
+		found, ok = files[spelling.Composed(name)]
 	}
 	if !ok {
 		return grant, found, problem.New(problem.NotFound, "title %q has no file %q", v.Title, name)
@@ -56,7 +57,7 @@ func (r *Relay) findFile(ctx context.Context, v Version, name string) (protocol.
 }
 
 // list reads a version's manifest once, however many ask for it.
-func (r *Relay) list(ctx context.Context, v Version, grant protocol.Grant) (*listing, error) {
+func (r *Relay) list(ctx context.Context, v Version, grant protocol.Grant) (listing, error) {
 	// The version of a single file does not cover its name.
 	key := v.ID.String() + "/" + grant.Entry
 	if known, ok := r.listings.Get(key); ok {
@@ -70,13 +71,13 @@ func (r *Relay) list(ctx context.Context, v Version, grant protocol.Grant) (*lis
 			return nil, err
 		}
 		read := newListing(files)
-		r.listings.Add(key, read)
+		r.listings.Add(key, read, len(read))
 		return read, nil
 	})
 	if err != nil {
 		return nil, err
 	}
-	return read.(*listing), nil
+	return read.(listing), nil
 }
 
 func askManifest(title string, files *manifest.Manifest) asker {

@@ -15,6 +15,7 @@ import (
 
 	"example.com/vodplane/gateway/internal/controllers"
 	"example.com/vodplane/gateway/internal/upstream"
+	"example.com/vodplane/internal/storage/listcache"
 	"example.com/vodplane/internal/storage/manifest"
 )
 
@@ -46,7 +47,7 @@ type Relay struct {
 
 	locations *lru.Cache[versionKey, location]
 	tokens    *lru.Cache[manifest.Digest, checked]
-	listings  *lru.Cache[string, *listing]
+	listings  *listcache.Cache[string, listing]
 	listing   singleflight.Group
 
 	fault  atomic.Pointer[fault]
@@ -63,10 +64,10 @@ func New(c Config) *Relay {
 	r := &Relay{Config: c, metrics: newMetrics(c.Metrics), warned: rate.Sometimes{Interval: time.Second}}
 	r.moves.streams = map[streamKey]*movedStream{}
 	r.buffers.New = func() any { return new(make([]byte, bufferSize)) }
+	r.listings = listcache.New[string, listing](cachedTitles, cachedFiles)
 	// Only a size below one is an error.
 	r.locations, _ = lru.New[versionKey, location](10_000)
 	r.tokens, _ = lru.New[manifest.Digest, checked](10_000)
-	r.listings, _ = lru.New[string, *listing](1000)
 	return r
 }
 
