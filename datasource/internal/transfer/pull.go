@@ -133,9 +133,10 @@ func (c *Client) Pull(ctx context.Context, to Job) (origin string, err error) {
 }
 
 // checkWhole compares an adopted title, whose files may have come without digests, with the digest that its first copy fixed.
+// What FromSelf gives has been checked, and owes nothing to the list that another origin may have sent before.
 func (p *pull) checkWhole(ctx context.Context, origin protocol.Origin) error {
 	order, _ := p.Task.Order()
-	if order.Version.IsZero() || order.Digest.IsZero() || !p.expecting || p.Files().Digest() == order.Digest {
+	if order.Version.IsZero() || order.Digest.IsZero() || p.isSelf(origin) || p.Files().Digest() == order.Digest {
 		return nil
 	}
 	p.client.Suspect(ctx, order, origin)
@@ -198,8 +199,12 @@ func (p *pull) try(ctx context.Context, order protocol.Order, origin protocol.Or
 	return failed.err
 }
 
+func (p *pull) isSelf(origin protocol.Origin) bool {
+	return p.FromSelf != nil && origin.Source == p.Self
+}
+
 func (p *pull) fetch(a *attempt) error {
-	if p.FromSelf != nil && a.origin.Source == p.Self {
+	if p.isSelf(a.origin) {
 		return p.FromSelf(a.ctx, a.order)
 	}
 	if !p.expecting {

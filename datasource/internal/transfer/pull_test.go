@@ -90,16 +90,21 @@ func (o *origins) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 }
 
-// pullFrom copies the film, taking ownWait before each request for content.
-func pullFrom(priority protocol.Priority, ownWait time.Duration, hosts ...string) (origin string, took time.Duration, err error) {
+func startOrigins() (_ *Client, stop func()) {
 	network := &origins{testenv.NewPipes(), time.Now()}
 	server := &http.Server{Handler: network}
 	go func() { _ = server.Serve(network) }() // it ends with Close
-	defer server.Close()
-	client := &Client{
+	return &Client{
 		HTTP: &http.Client{Transport: &http.Transport{DialContext: network.dial, DisableKeepAlives: true}},
 		Sign: func(*ticket.Ticket) string { return signed },
-	}
+	}, func() { server.Close() }
+}
+
+// pullFrom copies the film, taking ownWait before each request for content.
+func pullFrom(priority protocol.Priority, ownWait time.Duration, hosts ...string) (origin string, took time.Duration, err error) {
+	client, stop := startOrigins()
+	defer stop()
+	start := time.Now()
 	var got bytes.Buffer
 	done := make(chan struct{})
 	runner := tasks.NewRunner(func(ctx context.Context, task *tasks.Task) protocol.Outcome {
@@ -131,7 +136,7 @@ func pullFrom(priority protocol.Priority, ownWait time.Duration, hosts ...string
 	}
 	runner.Follow([]protocol.Order{order})
 	<-done
-	return origin, time.Since(network.start), err
+	return origin, time.Since(start), err
 }
 
 func TestACopyWhoseOriginsGiveNothingEndsAndSaysWhy(t *testing.T) {
@@ -203,5 +208,31 @@ func TestAWaitWithAReasonIsNoStall(t *testing.T) {
 				t.Errorf("after %v: %v", took, err)
 			}
 		})
+	})
+}
+
+func TestAnAdoptedTitleThatEndsUpComingFromTheAgentItselfIsWhole(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		client, stop := startOrigins()
+		defer stop()
+		done := make(chan error)
+		runner := tasks.NewRunner(func(ctx context.Context, task *tasks.Task) protocol.Outcome {
+			_, err := client.Pull(ctx, Job{
+				Task: task, Logger: slog.New(slog.DiscardHandler), Self: "tape", FromSelf: func(context.Context, protocol.Order) error { return nil },
+				Expect: func(manifest.Manifest) error { return nil }, Offset: func() units.Bytes { return 0 },
+				Files:   func() manifest.Manifest { return manifest.Manifest{{Name: "a.mp4"}} }, // an archive lists no digests
+				Receive: func(context.Context, protocol.Order, func() (io.Reader, error)) error { return io.ErrUnexpectedEOF },
+			})
+			done <- err
+			return protocol.Outcome{}
+		}, func(protocol.Outcome) {})
+		defer runner.Close()
+		runner.Follow([]protocol.Order{{
+			Op: protocol.Copy, Title: "film", Size: filmFiles().Size(), Digest: filmFiles().Digest(), Version: manifest.Digest{1},
+			Origins: []protocol.Origin{{Source: "bucket", URL: "http://bucket"}, {Source: "tape", URL: "http://self"}},
+		}})
+		if err := <-done; err != nil {
+			t.Error(err)
+		}
 	})
 }
