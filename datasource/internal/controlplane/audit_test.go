@@ -119,3 +119,18 @@ func TestAPurgeErasesOnlyUnknownReplicasThatItsTicketNames(t *testing.T) {
 		}
 	})
 }
+
+func TestAPurgeThatWasCalledOffErasesNothingMore(t *testing.T) {
+	withUnknownReplicas(t, func(t *testing.T, cp *Client, _ *quietLeader, source *unknownHolder) {
+		mux := http.NewServeMux()
+		cp.MountUnknownReplicas(mux, source)
+		list, checksum := protocol.NewPurge([]uint64{1, 2})
+		signed := cp.Sign(&ticket.Ticket{Purpose: ticket.Purge, Title: checksum, Expires: time.Now().Add(time.Hour)})
+		ctx, cancel := context.WithCancel(t.Context())
+		cancel()
+		target := protocol.TitleURL("", protocol.PurgePrefix, signed, checksum)
+		if mux.ServeHTTP(httptest.NewRecorder(), httptest.NewRequestWithContext(ctx, http.MethodPost, target, strings.NewReader(string(list)))); source.purged != nil {
+			t.Errorf("it erased %v", source.purged)
+		}
+	})
+}

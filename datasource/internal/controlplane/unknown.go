@@ -75,7 +75,10 @@ func (cp *Client) purge(r *http.Request, source Purger) (erased []protocol.Unkno
 		if !found {
 			continue // it is erased already, or the cluster has come to know it
 		}
-		if err = cmp.Or(r.Context().Err(), source.Purge(generation)); err != nil {
+		if err = r.Context().Err(); err == nil {
+			err = source.Purge(generation)
+		}
+		if err != nil {
 			err = problem.New(problem.Conflict, "%d replicas were erased, but not that of %q: %v", len(erased), unknownReplica.Title, err)
 			break
 		}
