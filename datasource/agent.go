@@ -51,6 +51,7 @@ type Agent struct {
 
 // New binds the agent's address and opens its data folder. Run must follow, to release them.
 // A folder that is not yet an agent's is neither made nor written until the cluster has accepted the agent.
+// One that is another cluster's is not opened, if a controller says so within a second.
 func New(c Config) (_ *Agent, err error) {
 	driver, err := c.validate()
 	if err != nil {
@@ -85,6 +86,9 @@ func (a *Agent) open(c Config) (err error) {
 	}
 	a.transfer = &transfer.Client{HTTP: rpc.NewMemberClient(a.endpoint.Secrets, secrets.AgentName), Sign: a.controlPlane.Sign}
 	if !a.controlPlane.IsNew() {
+		if err := a.controlPlane.CheckCluster(context.Background()); err != nil {
+			return err
+		}
 		return a.openSource(c)
 	}
 	a.mountRoutes()

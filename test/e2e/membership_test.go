@@ -217,7 +217,12 @@ func TestAMemberOrAgentOfAnotherClusterIsRefused(t *testing.T) {
 	agent, foreign := other.Agents[0], other.Controllers[0]
 	agent.Stop()
 	setFlag(agent, "--controllers", c.Servers())
+	index := filepath.Join(agent.DataDir, "index.db")
+	must(t, os.Remove(index)) // opening the store would make it again
 	refuseToStart(t, agent, "belongs to cluster")
+	if _, err := os.Stat(index); err == nil {
+		t.Error("the agent wrote to its data folder before it was refused")
+	}
 
 	// A twin of a member that is running.
 	refuseToStart(t, c.NewController("c2", "--peers", c.Servers()), "give this one another --id")
