@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"net/http"
+	"net/url"
 	"regexp"
 	"strings"
 	"testing"
@@ -214,6 +215,10 @@ func TestAGatewayHoldsAClientToItsLimitOfRecalls(t *testing.T) {
 	g.Kill()               // and nothing is known of the version
 	g.Start()
 	testcluster.AwaitReady(t, g)
+	// A HEAD recalls nothing, even from a player that has a cookie. It would use up this client's one recall.
+	cookie := url.Values{"key": {strings.TrimPrefix(strings.Split(version, "/")[3], "@")}, "title": {"film1"}, "entry": {"video.mp4"}}
+	seeking := header{"X-Forwarded-For": "192.0.2.1", "Cookie": "vodplane-version=" + cookie.Encode(), "Range": "bytes=1-"}
+	request{Method: http.MethodHead, URL: g.URL + "/media/film1", Header: seeking}.Expect(t, http.StatusServiceUnavailable)
 	client := header{"X-Forwarded-For": "192.0.2.1"} // which is only named: nothing is sent there
 	if answer := (request{URL: g.URL + "/play/film0", Header: client}).Expect(t, http.StatusServiceUnavailable); answer.Code() != api.CodeStaging || answer.Header.Get("Retry-After") == "" {
 		t.Errorf("a title on tape gives %v", answer)

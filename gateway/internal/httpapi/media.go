@@ -26,13 +26,18 @@ func parseVersion(text string) (id manifest.Digest, ok bool) {
 	return id, id.UnmarshalText([]byte(text)) == nil && !id.IsZero()
 }
 
+// version returns what a request asks for.
+func (s *Server) version(r *http.Request, title string, id manifest.Digest) relay.Version {
+	return relay.Version{Caller: s.caller(r), Title: title, ID: id, Peek: r.Method == http.MethodHead}
+}
+
 func (s *Server) media(w http.ResponseWriter, r *http.Request) error {
 	endpoint.ExposeHeaders(w.Header())
 	title, name, _ := strings.Cut(r.URL.Path[len(mediaPrefix):], "/")
 	if marked, ok := strings.CutPrefix(name, versionMark); ok {
 		text, file, _ := strings.Cut(marked, "/")
 		if id, ok := parseVersion(text); ok {
-			return s.Relay.ServeMedia(w, r, relay.Version{Caller: s.caller(r), Title: title, ID: id, Peek: r.Method == http.MethodHead}, file)
+			return s.Relay.ServeMedia(w, r, s.version(r, title, id), file)
 		}
 	}
 	if err := player.CheckFile(name); err != nil {
@@ -53,7 +58,7 @@ func (s *Server) findVersion(w http.ResponseWriter, r *http.Request, title, name
 		if !ok {
 			return "", problem.New(problem.Invalid, "the cookie %s names no version", mediaBookmarks().cookie)
 		}
-		v := relay.Version{Caller: s.caller(r), Title: mark.title, ID: id}
+		v := s.version(r, mark.title, id)
 		return mediaPath(v, name), s.Relay.CheckMedia(r.Context(), v, name)
 	}
 	continued, other := mediaBookmarks().find(r, title, name)
