@@ -1,5 +1,5 @@
-// Package local marks the failures of an agent's own storage. Such a failure is
-// no fault of the origin of a copy, nor of one tape drive or cartridge.
+// Package local is about an agent's own storage: it measures the free space, and marks
+// the failures that are no fault of the origin of a copy, nor of one tape drive or cartridge.
 package local
 
 import "errors"

@@ -23,6 +23,3 @@ func setDirect(file *os.File, direct bool) error {
 func allocate(file *os.File, size units.Bytes) (ok bool) {
 	return unix.Fallocate(int(file.Fd()), unix.FALLOC_FL_KEEP_SIZE, 0, int64(size)) == nil
 }
-
-// blockSize is the unit of a file system's counts. On Linux, Bsize is only the best size for a write.
-func blockSize(stat *unix.Statfs_t) units.Bytes { return units.Bytes(stat.Frsize) }

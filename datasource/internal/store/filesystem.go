@@ -1,13 +1,11 @@
 package store
 
 import (
-	"errors"
 	"io"
 	"io/fs"
 	"os"
 
-	"golang.org/x/sys/unix"
-
+	"example.com/vodplane/datasource/internal/local"
 	"example.com/vodplane/internal/units"
 )
 
@@ -41,16 +39,5 @@ func (OS) Open(dir, name string) (File, error) {
 	return file, nil
 }
 
-// Free implements FileSystem. One that is mounted read-only has no room.
-func (OS) Free(dir string) (units.Bytes, error) {
-	var stat unix.Statfs_t
-	switch err := unix.Statfs(dir, &stat); {
-	case err != nil:
-		return 0, os.NewSyscallError("statfs", err)
-	case errors.Is(unix.Access(dir, unix.W_OK), unix.EROFS):
-		return 0, nil
-	case stat.Blocks == 0: // as with some FUSE file systems
-		return 0, errors.ErrUnsupported
-	}
-	return max(0, units.Bytes(stat.Bavail)) * blockSize(&stat), nil
-}
+// Free implements FileSystem.
+func (OS) Free(dir string) (units.Bytes, error) { return local.Free(dir) }

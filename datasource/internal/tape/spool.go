@@ -7,8 +7,6 @@ import (
 	"os"
 	"path/filepath"
 
-	"golang.org/x/sys/unix"
-
 	"example.com/vodplane/datasource/internal/local"
 	"example.com/vodplane/internal/units"
 )
@@ -19,11 +17,11 @@ func (s *Source) openSpool() error {
 	if err := errors.Join(os.RemoveAll(dir), os.Mkdir(dir, 0o750)); err != nil || s.Spool > 0 {
 		return err
 	}
-	var disk unix.Statfs_t
-	if err := unix.Statfs(dir, &disk); err != nil {
+	free, err := local.Free(dir)
+	if err != nil && !errors.Is(err, errors.ErrUnsupported) { // with no known room, titles pass one at a time
 		return fmt.Errorf("measure the free space of %s: %w", dir, err)
 	}
-	s.Spool = min(units.TB, units.Bytes(disk.Bavail)*units.Bytes(disk.Bsize)/2)
+	s.Spool = min(units.TB, free/2)
 	return nil
 }
 
