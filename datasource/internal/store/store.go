@@ -4,6 +4,7 @@
 //	replicas/GENERATION/replica.json   the title's id and manifest
 //	replicas/GENERATION/files/...      the title's files, under their own names
 //	staging/GENERATION/                the same, while a copy is under way
+//	trash/GENERATION/                  the same, while it is being erased
 //
 // A replica appears and disappears by one rename, and the index is brought in
 // line with the folders at each start, so a crash at any step leaves no part of one.
