@@ -57,15 +57,20 @@ func (s *Source) keepRechecking(ctx context.Context) {
 
 // examine does one step of a check. Its failure is no surprise, so it rests no drive.
 func (s *Source) examine(ctx context.Context, barcode string, known *recheckState, lasts time.Duration, step func(*drive) error) error {
-	return s.drives.borrow(ctx, barcode, lasts, func(d *drive) error {
-		err := step(d)
-		if known.failedIn = nil; err == nil {
-			return nil
-		} else if s.Library.Drives() > 1 {
-			known.failedIn = []int{d.number}
+	d, err := s.drives.lease(ctx, barcode, lasts, known.failedIn)
+	if err != nil {
+		return err
+	}
+	err = s.drives.use(d, barcode, func(d *drive) error {
+		if err := step(d); err != nil {
+			return fmt.Errorf("%w: %w", errUnfit, err)
 		}
-		return fmt.Errorf("%w: %w", errUnfit, err)
-	}, known.failedIn...)
+		return nil
+	})
+	if known.failedIn = nil; err != nil && s.Library.Drives() > 1 {
+		known.failedIn = []int{d.number}
+	}
+	return err
 }
 
 // recheck brings back each title that only this cartridge has, if it reads. The other

@@ -209,3 +209,28 @@ func TestAReplicaThatReturnsAfterItWasArchivedAgainIsGivenUp(t *testing.T) {
 		r.expectWhole(&again)
 	})
 }
+
+func TestACartridgeThatFailsToMountIsCheckedInAnotherDrive(t *testing.T) {
+	withRig(t, tapelib.VirtualConfig{Drives: 2}, func(r *rig) {
+		r.start()
+		film := r.fill(1, 1)[0]
+		r.start()
+		r.must(os.Truncate(r.file(first), 0))
+		if err := r.recall(r.t.Context(), film, protocol.Urgent); err == nil || r.state(first) != "wrong" {
+			r.t.Fatalf("got %v, with %+v", err, r.Status())
+		}
+		tried := map[int]bool{}
+		for range 3600 {
+			time.Sleep(time.Second)
+			drives, _ := r.drives.listDrives()
+			for _, d := range drives {
+				if d.State == "mounting" {
+					tried[d.Number] = true
+				}
+			}
+		}
+		if len(tried) != 2 {
+			r.t.Errorf("in an hour it was checked in the drives %v", tried)
+		}
+	})
+}

@@ -117,16 +117,28 @@ func (c *scheduler) assign(now time.Time) {
 }
 
 // borrow waits for a drive, mounts a cartridge in it, and does work that should take about as long as lasts.
-// It loads none of the drives to avoid.
-func (c *scheduler) borrow(ctx context.Context, barcode string, lasts time.Duration, work func(*drive) error, avoid ...int) error {
+func (c *scheduler) borrow(ctx context.Context, barcode string, lasts time.Duration, work func(*drive) error) error {
+	d, err := c.lease(ctx, barcode, lasts, nil)
+	if err != nil {
+		return err
+	}
+	return c.use(d, barcode, work)
+}
+
+// lease waits for a drive, and takes one to avoid only if that has the cartridge already. use must follow.
+func (c *scheduler) lease(ctx context.Context, barcode string, lasts time.Duration, avoid []int) (*drive, error) {
 	l := &driveLease{barcode, lasts, avoid, make(chan *drive, 1)}
 	c.change(func() { c.leases = append(c.leases, l) })
-	var d *drive
 	select {
-	case d = <-l.granted:
+	case d := <-l.granted:
+		return d, nil
 	case <-ctx.Done(): // the agent is stopping, so no drive needs to come back
-		return ctx.Err()
+		return nil, ctx.Err()
 	}
+}
+
+// use mounts a cartridge in a leased drive, does the work, and gives the drive back.
+func (c *scheduler) use(d *drive, barcode string, work func(*drive) error) error {
 	err := c.mount(d, barcode)
 	if err == nil {
 		err = work(d)

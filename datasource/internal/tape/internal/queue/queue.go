@@ -76,7 +76,7 @@ type Queue struct {
 // waited for maxWait is overdue, and then takes turns with the viewers.
 func New(model tapetime.Model, drives int, maxWait time.Duration) (*Queue, error) {
 	if drives < 1 || maxWait <= 0 {
-		return nil, errors.New("a recall queue needs at least one drive and a positive patience")
+		return nil, errors.New("a recall queue needs at least one drive and a positive longest wait")
 	}
 	if err := tapetime.Check(model); err != nil {
 		return nil, err
