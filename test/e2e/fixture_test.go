@@ -4,6 +4,8 @@ import (
 	"archive/zip"
 	"bytes"
 	"flag"
+	"fmt"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
@@ -17,11 +19,11 @@ import (
 var newFixture = flag.String("write-fixture", "", "write testdata/formats/`NAME`.zip with the formats of this release")
 
 // writeFixture saves a controller's data folder, whose log goes on after its
-// snapshot, a backup and a disk agent's data folder.
+// snapshot, a backup, a disk agent's data folder, and what level 2 adds.
 func writeFixture(t *testing.T, name string) {
 	// Nothing listens at port 0, so a controller that reads these addresses later calls no stranger.
 	c, dir := testcluster.New(t, binary, 1, "--advertise", "http://127.0.0.1:0", "--raft-advertise", "127.0.0.1:0"), t.TempDir()
-	c.AddDisks(1, "--zone", "rack")
+	c.AddDisks(1, append(level2DiskFlags(), "--zone", "rack")...)
 	controller, agent := c.Controllers[0], c.Agents[0]
 	c.Add(api.NewTitle{ID: "in the snapshot", MinCopies: 1}, 1000)
 	c.Add(api.NewTitle{ID: "removed", MinCopies: 1}, 1000)
@@ -35,11 +37,18 @@ func writeFixture(t *testing.T, name string) {
 	c.Run("cluster", "pause")
 	c.Run("cluster", "resume")
 	awaitStoredFiles(t, 2, agent)
+	addLevel2(t, c, dir)
 	c.Run("cluster", "backup", filepath.Join(dir, "backup"))
-	agent.Stop()
 	controller.Kill()
 	must(t, os.Rename(controller.DataDir, filepath.Join(dir, "controller")))
 	must(t, os.Rename(agent.DataDir, filepath.Join(dir, "agent")))
+	checkLevel2IsStored(t, dir)
+	must(t, fs.WalkDir(os.DirFS(dir), ".", func(name string, _ fs.DirEntry, err error) error {
+		if data, _ := os.ReadFile(filepath.Join(dir, name)); bytes.Contains(data, []byte(filepath.Dir(dir))) { // a folder has no data
+			return fmt.Errorf("%s names a folder of this machine", name)
+		}
+		return err
+	}))
 
 	var packed bytes.Buffer
 	archive := zip.NewWriter(&packed)
@@ -52,6 +61,9 @@ func TestWhatEachReleaseWroteStillOpens(t *testing.T) {
 	skipIfShort(t)
 	t.Parallel()
 	if *newFixture != "" {
+		if _, err := os.Stat("testdata/formats/" + *newFixture + ".zip"); err == nil {
+			t.Fatalf("the fixture %s exists, and what a release wrote must stay as it is", *newFixture)
+		}
 		writeFixture(t, *newFixture)
 	}
 	fixtures, _ := filepath.Glob("testdata/formats/*.zip") // the pattern is well formed
@@ -59,13 +71,14 @@ func TestWhatEachReleaseWroteStillOpens(t *testing.T) {
 		t.Fatal("there is no fixture")
 	}
 	for _, fixture := range fixtures {
-		for _, from := range []string{"controller", "backup"} {
-			t.Run(filepath.Base(fixture)+"/"+from, func(t *testing.T) { openFixture(t, fixture, from == "backup") })
+		for _, from := range []string{"controller", "log", "backup"} {
+			t.Run(filepath.Base(fixture)+"/"+from, func(t *testing.T) { openFixture(t, fixture, from) })
 		}
 	}
 }
 
-func openFixture(t *testing.T, fixture string, fromBackup bool) {
+// openFixture starts a controller from its data folder, from that folder's log alone, or from the backup.
+func openFixture(t *testing.T, fixture, from string) {
 	archive, err := zip.OpenReader(fixture)
 	must(t, err)
 	defer archive.Close()
@@ -73,15 +86,23 @@ func openFixture(t *testing.T, fixture string, fromBackup bool) {
 	must(t, os.CopyFS(dir, archive))
 
 	var c *testcluster.Cluster
-	if fromBackup {
+	if from == "log" {
+		must(t, os.RemoveAll(filepath.Join(dir, "controller", "snapshots")))
+	}
+	if from == "backup" {
 		c = testcluster.New(t, binary, 1)
 		c.Run("cluster", "restore", filepath.Join(dir, "backup"))
 	} else {
 		c = testcluster.New(t, binary, 1, "--data-dir", filepath.Join(dir, "controller"))
 	}
-	c.AddDisks(1, "--data-dir", filepath.Join(dir, "agent"))
-	ids := []string{"in the log", "in the snapshot"}
-	wantTitles(t, c, ids...)
+	_, err = os.Stat(filepath.Join(dir, factsFile))
+	hasLevel2, ids := err == nil, []string{"in the log", "in the snapshot"}
+	if hasLevel2 {
+		checkLevel2State(t, c, dir)
+	} else {
+		wantTitles(t, c, ids...)
+	}
+	c.AddDisks(1, "--data-dir", filepath.Join(dir, "agent"), "--scrub-interval", "200ms")
 	for _, id := range ids {
 		title, err := c.Client.Title(t.Context(), id)
 		must(t, err)
@@ -89,5 +110,8 @@ func openFixture(t *testing.T, fixture string, fromBackup bool) {
 			t.Errorf("%s has a revenue of %v and %d copies, want %v and 1", id, title.Revenue, title.Copies, want)
 		}
 		awaitPlay(t, c.URL()+title.PlayPath, testenv.Content(id, 1000))
+	}
+	if hasLevel2 {
+		checkLevel2Agents(t, c, dir)
 	}
 }
