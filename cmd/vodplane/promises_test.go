@@ -61,15 +61,19 @@ func TestPromisedCommandsFlagsAndOutputAreKept(t *testing.T) {
 	}
 	// Most results are types of the public packages. These are the fields of the commands' own.
 	tag := regexp.MustCompile(`json:"(\w+)`)
+	files := []string{"../../internal/auth/secrets/renew.go"}
 	if err := filepath.WalkDir(".", func(path string, _ fs.DirEntry, err error) error {
 		if err == nil && strings.HasSuffix(path, ".go") && !strings.HasSuffix(path, "_test.go") {
-			for _, m := range tag.FindAllStringSubmatch(readPage(t, path), -1) {
-				today = append(today, "JSON field "+m[1])
-			}
+			files = append(files, path)
 		}
 		return err
 	}); err != nil {
 		t.Fatal(err)
+	}
+	for _, path := range files {
+		for _, m := range tag.FindAllStringSubmatch(readPage(t, path), -1) {
+			today = append(today, "JSON field "+m[1])
+		}
 	}
 	keepPromises(t, "commands.txt", today)
 }
