@@ -64,6 +64,8 @@ func newTitleAddCommand() *cobra.Command {
 		if title.Replace && (added.Replaced || !added.Created) {
 			if added.Title, err = applyTypedSettings(s, title, added.Title); err != nil {
 				return err
+			} else if added.Copies >= added.MinCopies {
+				added.Shortfall = "" // it was of the minimum from before
 			}
 		}
 		if added.Shortfall != "" {

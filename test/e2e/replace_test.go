@@ -63,3 +63,13 @@ func TestAnOldVersionStaysAsASpareForAViewerWhoHasPaused(t *testing.T) {
 		t.Errorf("after the pause the viewer got %v", got)
 	}
 }
+
+func TestAReplacementThatLowersTheMinimumToWhatThereIsWarnsOfNoShortfall(t *testing.T) {
+	c := newCluster(t, 1)
+	c.Add(api.NewTitle{ID: "film", MinCopies: 2}, 5000)
+	recut := writeFile(t, t.TempDir(), "recut.mp4", testenv.Content("another cut", 6000))
+	stdout, stderr, err := c.Try("title", "add", recut, "--id", "film", "--duration", "10s", "--bitrate", "1Mbps", "--replace", "--min-copies", "1")
+	if err != nil || !strings.Contains(stdout, "copies: 1 (minimum 1)") || strings.Contains(stderr, "it has only") {
+		t.Errorf("it printed %q and %q: %v", stdout, stderr, err)
+	}
+}
