@@ -34,10 +34,17 @@ func newSourceCommand() *cobra.Command {
 func listSources(s commandClient, _ []string) error {
 	return printList(s, s.Sources(s.ctx), []string{"ID", "KIND", "STATE", "ZONE", "STREAMS", "LOAD", "REPLICAS", "STORED", "SPARE", "STORAGE"}, func(o api.Source) []string {
 		return []string{
-			o.ID, kindOf(o), o.State, cmp.Or(o.Zone, "-"), strconv.FormatInt(o.Streams, 10), fmt.Sprintf("%.0f%%", 100*o.Load),
+			o.ID, kindOf(o), stateOf(o), cmp.Or(o.Zone, "-"), strconv.FormatInt(o.Streams, 10), fmt.Sprintf("%.0f%%", 100*o.Load),
 			strconv.Itoa(o.Replicas), o.Stored.String(), o.Spare.String(), storageOf(o),
 		}
 	})
+}
+
+func stateOf(o api.Source) string {
+	if o.Down && o.State != "down" {
+		return o.State + ",down"
+	}
+	return o.State
 }
 
 func storageOf(o api.Source) string {
@@ -66,7 +73,7 @@ func printSource(s commandClient) func(api.Source, error) error {
 			} else if o.Library != "" {
 				r.row("Library", o.Library)
 			}
-			r.row("State", o.State)
+			r.row("State", stateOf(o))
 			r.row("Zone", cmp.Or(o.Zone, "-"))
 			r.row("Host", cmp.Or(o.Host, "-"))
 			if o.Archive != nil {

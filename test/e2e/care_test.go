@@ -183,3 +183,19 @@ func TestATitleRemovedWhileASourceIsAwayIsErasedWhenItReturns(t *testing.T) {
 		t.Errorf("titles: %v", ids)
 	}
 }
+
+func TestASourceInMaintenanceIsShownAsDownWhileItIs(t *testing.T) {
+	c := newCluster(t, 1)
+	c.Run("source", "maintenance", "d1")
+	for _, down := range []bool{false, true} {
+		if down {
+			c.Agents[0].Stop()
+			c.AwaitSource("d1", func(s api.Source) bool { return s.Down })
+		}
+		for _, out := range []string{c.Run("source", "list"), c.Run("source", "show", "d1")} {
+			if !strings.Contains(out, "maintenance") || strings.Contains(out, "down") != down {
+				t.Errorf("with down = %v it printed:\n%s", down, out)
+			}
+		}
+	}
+}
