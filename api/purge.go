@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"net/http"
+	"slices"
 	"strings"
 	"time"
 
@@ -43,8 +44,8 @@ func (c *Client) PurgeSource(ctx context.Context, source string, purge SourcePur
 	const batch = 1000 // keeps each request small and short
 	all := UnknownReplicas{Replicas: []UnknownReplica{}}
 	call := rpc.Call{Method: http.MethodPost, Path: route("sources", source, "purge"), Wait: 6 * time.Minute}
-	for rest := purge.Generations; len(rest) > 0; rest = rest[min(len(rest), batch):] {
-		erased, err := rpc.Do[UnknownReplicas](ctx, c.pool, call, SourcePurge{rest[:min(len(rest), batch)]})
+	for generations := range slices.Chunk(purge.Generations, batch) {
+		erased, err := rpc.Do[UnknownReplicas](ctx, c.pool, call, SourcePurge{generations})
 		if err != nil {
 			return all, explainNoRoute(err, "list and purge unknown replicas")
 		}

@@ -240,7 +240,7 @@ func TestTheSecretsOfAnotherClusterOrOfAnAgentMakeNoMember(t *testing.T) {
 
 	// Raft greets only a certificate that was issued to one of its controllers.
 	for dir, greeted := range map[string]bool{filepath.Join(s.dir, "c1"): true, filepath.Join(s.dir, "d1"): false, filepath.Join(other.dir, "c1"): false} {
-		node, err := secrets.Load(filepath.Join(dir, "secrets"))
+		node, err := secrets.Load(filepath.Join(dir, "secrets"), "", "")
 		must(t, err)
 		config := node.Dialing(secrets.ControllerName)
 		config.RootCAs = s.transport.TLSClientConfig.RootCAs

@@ -31,7 +31,7 @@ func newCluster(t *testing.T) (a Authority, dir, folder string) {
 
 func load(t *testing.T, folder string) *certificates {
 	t.Helper()
-	n, err := Load(folder)
+	n, err := Load(folder, "", "")
 	must(t, err)
 	return n.files.current.Load()
 }
@@ -97,7 +97,7 @@ func TestRenewingWritesNothingIfAFolderIsUnfit(t *testing.T) {
 func TestARunningProcessKeepsItsCertificateWhenTheNewOneIsUnfit(t *testing.T) {
 	a, _, folder := newCluster(t)
 	other, _, _ := newCluster(t)
-	n, err := Load(folder)
+	n, err := Load(folder, "", "")
 	must(t, err)
 	before := n.files.current.Load()
 	for name, change := range map[string]func() error{
@@ -115,7 +115,7 @@ func TestARunningProcessKeepsItsCertificateWhenTheNewOneIsUnfit(t *testing.T) {
 func TestARenewedPublicCertificateIsServed(t *testing.T) {
 	_, _, folder := newCluster(t)
 	public, _, files := newCluster(t)
-	n, err := LoadWithPublic(folder, filepath.Join(files, certFile), filepath.Join(files, keyFile))
+	n, err := Load(folder, filepath.Join(files, certFile), filepath.Join(files, keyFile))
 	must(t, err)
 	serving, end := n.Serving(), time.Now().Add(90*day).Truncate(time.Second)
 	testenv.RedateFile(t, filepath.Join(files, certFile), public.CertPEM, public.KeyPEM, end)

@@ -58,11 +58,9 @@ type Node struct {
 	files *certificateFiles
 }
 
-// Load reads a folder that Authority.Issue wrote.
-func Load(dir string) (Node, error) { return LoadWithPublic(dir, "", "") }
-
-// LoadWithPublic also reads a certificate to show to clients outside the cluster, if its files are named.
-func LoadWithPublic(dir, publicCert, publicKey string) (Node, error) {
+// Load reads a folder that Authority.Issue wrote. It also reads a certificate
+// to show to clients outside the cluster, if its files are named.
+func Load(dir, publicCert, publicKey string) (Node, error) {
 	keys, err := durable.ReadJSON[Keys](filepath.Join(dir, keysFile))
 	if err != nil {
 		return Node{}, fmt.Errorf("read the secrets that vodplane init made: %w", err)

@@ -41,10 +41,10 @@ var (
 	ErrNewerKey = fmt.Errorf("%w", ErrForged)
 )
 
-// Content is the start of a title's digest. It tells apart titles that have had the same id.
+// Content is the start of a version's id. It tells apart a title's versions, and titles that have had the same id.
 type Content uint32
 
-// ContentOf returns the Content of a digest.
+// ContentOf returns the Content of a version's id.
 func ContentOf(d manifest.Digest) Content { return Content(binary.BigEndian.Uint32(d[:])) }
 
 // Ticket is a permission. Title and Source are signed but not carried: the

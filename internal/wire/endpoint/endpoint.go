@@ -83,7 +83,7 @@ func (e *Endpoint) loadSecrets() (err error) {
 	if c.Secrets == "" {
 		return nil
 	}
-	e.Secrets, err = secrets.LoadWithPublic(c.Secrets, c.TLSCert, c.TLSKey)
+	e.Secrets, err = secrets.Load(c.Secrets, c.TLSCert, c.TLSKey)
 	return err
 }
 

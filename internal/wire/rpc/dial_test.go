@@ -17,7 +17,7 @@ func TestOnlyTheClustersCertificateForTheRoleIsTakenForAProcess(t *testing.T) {
 		dir := t.TempDir()
 		authority, err := secrets.OpenAuthority(authorityDir)
 		err = errors.Join(err, authority.Issue(dir, name, "127.0.0.1"))
-		node, unread := secrets.Load(dir)
+		node, unread := secrets.Load(dir, "", "")
 		if err = errors.Join(err, unread); err != nil {
 			t.Fatal(err)
 		}
