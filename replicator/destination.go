@@ -75,12 +75,8 @@ func (r *round) addReplica(t *cluster.Title, d copyRequest) cluster.Cause {
 	if r.reclaimFor(t, d) {
 		return ""
 	}
-	fromDisk, fromArchive := t.Origins(r.fleet)
-	if !fromDisk && !fromArchive && !t.IsUpload(d.why) {
+	if d.laneLimit = r.laneLimit(t, d.why); d.laneLimit == 0 {
 		return cluster.NoOrigin
-	}
-	if d.laneLimit = copiesPerSource; !fromDisk {
-		d.laneLimit = recallsPerSource
 	}
 	var sites []*sourceBudget
 	switch {
@@ -93,6 +89,26 @@ func (r *round) addReplica(t *cluster.Title, d copyRequest) cluster.Cause {
 	}
 	cause, _ := r.place(t, d, r.destinations(t, d, sites))
 	return cause
+}
+
+// laneLimit returns how many copies in flight fill a disk's lane for a title. It is zero if the title has no origin.
+func (r *round) laneLimit(t *cluster.Title, why cluster.Reason) int {
+	switch fromDisk, fromArchive := t.Origins(r.fleet); {
+	case fromDisk:
+		return copiesPerSource
+	case fromArchive || t.IsUpload(why):
+		return recallsPerSource
+	}
+	return 0
+}
+
+// lacksOnlyRoom reports whether a copy to the one disk that it asks for would begin now, if that had room.
+func (r *round) lacksOnlyRoom(t *cluster.Title, d copyRequest) bool {
+	if d.laneLimit = r.laneLimit(t, d.why); d.laneLimit == 0 || !r.takesCopies(d.only.Source) {
+		return false
+	}
+	c := r.destinations(t, d, []*sourceBudget{d.only})
+	return len(c.disks)+len(c.retries) > 0
 }
 
 // place starts a copy to the best of some disks, or says what it waits for.

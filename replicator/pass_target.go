@@ -130,7 +130,8 @@ func (r *round) copyTo(t *cluster.Title, s *sourceBudget, why cluster.Reason, no
 	}
 	if cause == cluster.NoRoom && planned {
 		cause = cluster.AwaitingRoom
-		if now == turnMoving {
+		// Room that is lent to a copy that cannot begin would only be taken back.
+		if now == turnMoving && r.lacksOnlyRoom(t, need) {
 			s.arrivals = append(s.arrivals, t)
 		}
 	}
