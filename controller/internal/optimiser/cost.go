@@ -13,14 +13,14 @@ import (
 //
 // A forecast is uncertain, and so is every gain that is worked out from it, in
 // proportion to the viewers who are refused or whose recalls reshuffle the disks.
-// So copying all that the disks hold would have to save the share doubt of them,
-// and each byte its part of that.
+// So copying all that the disks hold would have to save all who are refused and the
+// share recallDoubt of those who wait for a recall, and each byte its part of that.
 //
 // A read from an archive is what a miss comes to. So a title's first copy must
 // also save, within PaybackDays, as many bytes of the archive as it reads, even if
 // its forecast is too high by its standard error.
 const (
-	doubt = 0.4
+	recallDoubt = 0.4
 	// PaybackDays is how long a read from an archive has to pay for itself.
 	PaybackDays = 14.0
 )
@@ -41,11 +41,12 @@ const (
 // not safe for concurrent use.
 type Placement struct {
 	Problem
-	holders          [][]int       // by title; a list is replaced, never changed
-	stored           [][]int       // by disk: its titles, and some that have left it
-	free             []units.Bytes // by disk; below zero if it is wanted to hold too much
-	bands            []*estimate.Estimate
-	viewers, load    float64 // of all titles
+	holders       [][]int       // by title; a list is replaced, never changed
+	stored        [][]int       // by disk: its titles, and some that have left it
+	free          []units.Bytes // by disk; below zero if it is wanted to hold too much
+	bands         []*estimate.Estimate
+	viewers, load float64 // of all titles
+	// recallsPerViewer is the recalls that are charged for each of a title's Viewers.
 	recallsPerViewer float64
 	copied           units.Bytes
 	budget           units.Bytes
@@ -106,7 +107,7 @@ func New(problem Problem) *Placement {
 			p.bands = append(p.bands, e)
 		}
 	}
-	p.load, p.recallsPerViewer = in.Load, recallsPerViewer(p.Titles)
+	p.load, p.recallsPerViewer = in.Load, recallsPerViewer(p.Titles)*p.recallDays()
 	p.settle()
 	return p
 }
@@ -183,7 +184,7 @@ func (p *Placement) settle() {
 	}
 	p.recalledPrice /= max(streams, 1)
 	size := max(min(catalogue, storage), fewestTitles*catalogue/float64(max(len(p.Titles), 1)), 1)
-	p.bytePrice = doubt * (p.refused + recalled + negligible*p.viewers) / size
+	p.bytePrice = (p.refused + recallDoubt*recalled + negligible*p.viewers) / size
 }
 
 // absenceCost is what a title costs by being on no disk: its viewers, the copies
@@ -196,13 +197,37 @@ func (p *Placement) absenceCost(t *Title) float64 {
 	return t.Viewers + p.recallCharge(t) + t.Load*p.recalledPrice
 }
 
-// recallCharge is the price of the copies that a day's viewers cause, if a title is on no
+// recallDays is for how many days a title on no disk is charged its recalls. Disks
+// that cannot hold the catalogue keep room that one recall passes to the next. Where
+// they can, each recall pushes out a title whose own recall pushes out another, and
+// that goes on until somebody pays to end it.
+func (p *Problem) recallDays() float64 {
+	var sizes units.Bytes
+	for i := range p.Titles {
+		sizes += p.Titles[i].Size
+	}
+	// Even a well packed disk leaves about a quarter of a title's room unused.
+	room, unused := -p.Catalogue, sizes/units.Bytes(4*max(len(p.Titles), 1))
+	for _, d := range p.Disks {
+		room += d.Storage - unused
+	}
+	if room < 0 {
+		return 1
+	}
+	return PaybackDays
+}
+
+// RecallPrice is what a title's last copy is worth beyond its viewers, for each of
+// them and each of its bytes, unless an archive serves the title.
+func (p *Placement) RecallPrice() float64 { return p.recallsPerViewer * p.bytePrice }
+
+// recallCharge is the price of the copies that a title's viewers cause, if it is on no
 // disk. It follows the viewers' revenue, so that it never ranks a title above one that earns more.
 func (p *Placement) recallCharge(t *Title) float64 {
 	if t.Origin == Serving {
 		return 0
 	}
-	return t.Viewers * p.recallsPerViewer * p.bytePrice * float64(t.Size)
+	return t.Viewers * p.RecallPrice() * float64(t.Size)
 }
 
 // recallsPerViewer returns the requests that one of Viewers stands for, over the titles that are recalled.

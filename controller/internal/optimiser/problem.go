@@ -26,6 +26,8 @@ type Problem struct {
 	Day []Band
 	// Rest sums up the titles on no disk that Titles leaves out.
 	Rest Rest
+	// Catalogue is the size of one copy of every title, those of Rest included.
+	Catalogue units.Bytes
 }
 
 // Band is a part of the day in which every load is Factor times its mean, and

@@ -66,7 +66,7 @@ func (r *round) placement() *optimiser.Placement {
 	}
 	p := optimiser.Problem{
 		Disks: make([]optimiser.Disk, len(r.disks)), Titles: make([]optimiser.Title, len(r.titles)), Day: r.day,
-		Rest: optimiser.Rest{Viewers: r.rest.Viewers, Load: r.rest.Load * scale},
+		Rest: optimiser.Rest{Viewers: r.rest.Viewers, Load: r.rest.Load * scale}, Catalogue: r.catalogue,
 	}
 	zones, hosts := map[string]int{}, map[cluster.Domain]int{}
 	for j, s := range r.disks {

@@ -148,6 +148,7 @@ func (p *Planner) Plan(v *View) []*state.SetTargets {
 	}
 	placement := r.step()
 	v.valuations, p.asked, p.fleet = r.valuations(placement), map[string]bool{}, v.state.Fleet()
+	v.recallPrice = placement.RecallPrice()
 	v.asked = nil // the view outlives the round
 	if p.cost = placement.Cost().Share(); p.planned == 0 || p.cost < p.planned {
 		p.planned = p.cost

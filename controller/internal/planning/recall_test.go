@@ -87,6 +87,25 @@ func TestASecondCopyDisplacesAnOnlyCopyOnlyIfItSavesMoreViewers(t *testing.T) {
 	}
 }
 
+func TestALastCopyIsAlsoWorthItsRecalls(t *testing.T) {
+	c := newRig(t)
+	c.addSource("d1", "", gb, 10)
+	c.addSource("d2", "", 2*gb, 10)
+	c.addSource(tape, "", 100*gb, 0)
+	c.addTitle("hot", gb, 1, "d1", "d2", tape)
+	c.addTitle("quiet", gb, 1, "d2", tape)
+	c.run(96, map[string]int{"hot": 3, "quiet": 1})
+	perByte := func(id string) (worth, saves float64) {
+		return c.view.Worth(&c.Title(id).Title, "d2"), c.view.Saves(&c.Title(id).Title, "d2") / float64(gb)
+	}
+	if worth, saves := perByte("hot"); worth != saves || saves == 0 {
+		t.Errorf("a second copy that saves %g viewers a byte is worth %g", saves, worth)
+	}
+	if worth, saves := perByte("quiet"); worth <= saves {
+		t.Errorf("a last copy that saves %g viewers a byte is worth only %g", saves, worth)
+	}
+}
+
 func TestATitleOnAServingArchiveIsCopiedOnlyIfThatSavesMoreBytesThanItReads(t *testing.T) {
 	c := newRig(t)
 	c.commit(&state.RaiseLevel{Level: feature.Level2})

@@ -7,6 +7,7 @@ import (
 	"example.com/vodplane/controller/internal/optimiser"
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/cluster"
+	"example.com/vodplane/internal/units"
 )
 
 // round is the target as it is being worked out.
@@ -18,6 +19,8 @@ type round struct {
 	titles []title
 	// rest sums up the titles on no disk that titles leaves out.
 	rest optimiser.Rest
+	// catalogue is the size of all titles.
+	catalogue units.Bytes
 }
 
 // source is a source with its place in the round.
@@ -61,6 +64,7 @@ func (v *View) round(survey bool) *round {
 	wants := make([]want, 0, replicas) // one allocation for all
 	asked := v.askedFor()
 	for t := range v.state.Titles("") {
+		r.catalogue += t.Size
 		announced := t.Pin != nil || t.Premiere != nil
 		if len(asked) > 0 && asked[0] == t {
 			asked = asked[1:]

@@ -28,10 +28,11 @@ type View struct {
 	oneRequest float64
 
 	// Planner.Plan fills these in.
-	asked      map[string]bool
-	surveyed   survey
-	valuations map[string]valuation
-	unrecorded unrecorded
+	asked       map[string]bool
+	surveyed    survey
+	valuations  map[string]valuation
+	recallPrice float64
+	unrecorded  unrecorded
 }
 
 // View returns the forecast for a state.

@@ -1,6 +1,7 @@
 package planning
 
 import (
+	"slices"
 	"sync"
 	"time"
 
@@ -107,9 +108,21 @@ func (v *View) servesFromDisk(source string) bool {
 	return s != nil && s.Up && !s.IsArchive()
 }
 
-// Worth is cluster.PlanOptions.Worth.
+// Worth is cluster.PlanOptions.Worth. As in a round, a title's last copy also saves its recalls.
 func (v *View) Worth(t *cluster.Title, source string) float64 {
-	return v.Saves(t, source) / float64(max(t.Size, 1))
+	saves := v.Saves(t, source)
+	if v.recallPrice > 0 && v.lastCopy(t, source) {
+		saves += saves * v.recallPrice * float64(t.Size)
+	}
+	return saves / float64(max(t.Size, 1))
+}
+
+// lastCopy reports whether a title would have to be recalled, but for a replica on a source.
+func (v *View) lastCopy(t *cluster.Title, source string) bool {
+	return !slices.ContainsFunc(t.Replicas, func(replica cluster.Replica) bool {
+		s := v.state.Source(replica.Source)
+		return replica.Class == cluster.Active && replica.Source != source && s != nil && s.Up && s.ServesViewers()
+	})
 }
 
 // ViewerWorth is cluster.PlanOptions.ViewerWorth: one viewer in each running time.

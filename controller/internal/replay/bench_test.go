@@ -39,15 +39,17 @@ func BenchmarkStages(b *testing.B) {
 		b.Run(name, func(b *testing.B) {
 			const seeds = 3
 			s.search = search
-			late := 0.0
+			var late, copied float64
 			for s.Seed = 1; s.Seed <= seeds; s.Seed++ {
 				result, err := Run(b.Context(), s, "default", nil)
 				if err != nil {
 					b.Fatal(err)
 				}
 				late += 100 * float64(result.Missed+result.Blocked) / float64(result.Requests) / seeds
+				copied += float64(result.CopiedBytes) / 1e9 / seeds
 			}
 			b.ReportMetric(late, "%late")
+			b.ReportMetric(copied, "GB")
 		})
 	}
 }

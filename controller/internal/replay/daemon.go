@@ -71,7 +71,7 @@ type daemon struct {
 }
 
 // A search in a replay does a small part of the work of a controller's ten seconds.
-const searchWorkPerTitle, mostSearchWork = 300, 400_000
+const searchWorkPerTitle, mostSearchWork = 1500, 400_000
 
 func newDaemon(ctx context.Context, w *world) *daemon {
 	period := w.scenario.period()

@@ -175,6 +175,16 @@ func TestOnTightDisksTheDefaultPolicyComesNearOfflineAndComesToRest(t *testing.T
 	}
 }
 
+// With this seed the streams are overloaded, and second copies save more viewers than some titles have.
+func TestWhereUnequalTitlesBarelyFitRecallsDoNotPushEachOtherOut(t *testing.T) {
+	s := example(t, "unequal.yaml")
+	s.Seed = 3
+	const catalogue = 425 * units.GB
+	if got := run(t, s, "default"); got.Missed > 0 || got.CopiedBytes > 7*catalogue/50 {
+		t.Errorf("seven steady days give %+v", got)
+	}
+}
+
 func TestAnArchiveThatServesRejectsNobodyAndIsReadOnceForAMissUnderLRU(t *testing.T) {
 	s := read(t, write(t, small+"demand: demand.csv\nplan_period: 30d\nsources: {count: 1, storage: 1GB, bandwidth: 1Gbps, max_streams: 1}", `time,title
 2030-01-01 00:00:00,a
