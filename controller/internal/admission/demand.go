@@ -47,22 +47,16 @@ func (l *Ledger) RecordViewing(title string, lasted time.Duration) {
 	if entry := l.titles[title]; entry != nil {
 		demand := l.demandFor(entry)
 		demand.Viewings++
-		demand.Viewed += lasted + entry.resumed
-		entry.resumed = 0
+		demand.Viewed += lasted
 	}
 }
 
-// RecordResumed enters a stream that went on with a viewing which has been
-// recorded. The forecast keeps a mean, so the time is handed over only beside a viewing.
+// RecordResumed enters a stream that went on with a viewing which has been recorded.
 func (l *Ledger) RecordResumed(title string, lasted time.Duration) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	switch entry := l.titles[title]; {
-	case entry == nil:
-	case entry.demand.Viewings > 0:
-		entry.demand.Viewed += lasted
-	default:
-		entry.resumed += lasted
+	if entry := l.titles[title]; entry != nil && lasted > 0 {
+		l.demandFor(entry).Viewed += lasted
 	}
 }
 
@@ -81,15 +75,15 @@ func (l *Ledger) TakeDemand() map[string]DemandCounts {
 // Transition is a viewer's way from one title to the next.
 type Transition struct{ From, To string }
 
-// maxSteps bounds the kinds of step between two calls of TakeSteps, since viewers choose them.
-const maxSteps = 10_000
+// maxTransitions bounds the kinds of step between two calls of TakeTransitions, since viewers choose them.
+const maxTransitions = 10_000
 
 // countTransition counts an admission, so that a viewer who is refused and asks again takes one step.
 func (l *Ledger) countTransition(after string, to *titleEntry) {
 	if after == "" {
 		return
 	}
-	if from := l.titles[after]; from != nil && from != to && len(l.transitions) < maxSteps {
+	if from := l.titles[after]; from != nil && from != to && len(l.transitions) < maxTransitions {
 		if l.transitions == nil {
 			l.transitions = map[Transition]int{}
 		}

@@ -14,9 +14,7 @@ func TestTheTimeAfterAPauseIsAddedWithoutCountingAnotherViewing(t *testing.T) {
 	f.RecordResumed("film", 2*time.Minute)
 	first := f.TakeDemand()["film"]
 	f.RecordResumed("film", 4*time.Minute)
-	f.TakeDemand()
-	f.RecordViewing("film", 8*time.Minute)
-	if next := f.TakeDemand()["film"]; first != (DemandCounts{Viewings: 1, Viewed: 3 * time.Minute}) || next != (DemandCounts{Viewings: 1, Viewed: 12 * time.Minute}) {
+	if next := f.TakeDemand()["film"]; first != (DemandCounts{Viewings: 1, Viewed: 3 * time.Minute}) || next != (DemandCounts{Viewed: 4 * time.Minute}) {
 		t.Errorf("got %+v and then %+v", first, next)
 	}
 }

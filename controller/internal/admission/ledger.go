@@ -70,11 +70,9 @@ type titleEntry struct {
 	need    resource.Vector
 	holders []holder // those that serve viewers
 	// few backs holders where they fit, which saves a large catalogue a cache miss for each viewer.
-	few      [3]holder
-	archives []*sourceEntry
-	demand   DemandCounts
-	// resumed is the time of resumed streams that waits for a viewing to be added to.
-	resumed   time.Duration
+	few       [3]holder
+	archives  []*sourceEntry
+	demand    DemandCounts
 	recall    *startedRecall
 	audiences []audience
 }
