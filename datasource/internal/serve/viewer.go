@@ -53,7 +53,7 @@ func (s *Server) bounce(w http.ResponseWriter, r *http.Request, permit *ticket.T
 	return nil
 }
 
-func (s *Server) serveFile(w http.ResponseWriter, r *http.Request, permit *ticket.Ticket) error {
+func (s *Server) serveFile(w http.ResponseWriter, r *http.Request, permit *ticket.Ticket) (failure error) {
 	if s.Ended(permit.Stream) {
 		return streams.ErrEnded
 	}
@@ -81,7 +81,7 @@ func (s *Server) serveFile(w http.ResponseWriter, r *http.Request, permit *ticke
 		paced.Counter = s.metrics.served
 		defer func() {
 			release()
-			s.Leave(stream, completion(paced, info))
+			s.Leave(stream, completion(paced, info, failure))
 			if paced.Err != nil {
 				replica.SendFailed(paced.Err)
 			}
@@ -99,8 +99,10 @@ func (s *Server) serveFile(w http.ResponseWriter, r *http.Request, permit *ticke
 	return nil
 }
 
-func completion(response *pace.Writer, info Info) streams.Completion {
+func completion(response *pace.Writer, info Info, failure error) streams.Completion {
 	switch {
+	case errors.Is(failure, errNotHere):
+		return streams.SentAway
 	case errors.Is(response.Err, pace.ErrStalled):
 		return streams.Stalled
 	case response.Sent == int64(info.Size):

@@ -138,6 +138,7 @@ const (
 	SentPart  Completion = iota
 	SentWhole            // the whole title, so the viewer is unlikely to ask for more
 	Stalled              // the reader took nothing for the idle time
+	SentAway             // the viewer was sent to another source
 )
 
 // Leave closes a request.
@@ -149,6 +150,8 @@ func (t *Table) Leave(s *Stream, ending Completion) {
 	case s.requests > 0 || s.ctx.Err() != nil:
 	case ending == Stalled:
 		t.replicaStreams[s.generation].lapsed = true
+		t.stop(s)
+	case ending == SentAway:
 		t.stop(s)
 	case ending == SentWhole:
 		s.downloaded = 1
