@@ -98,8 +98,8 @@ func TestDevShowsReplicationDereplicationAndRecallWhileItsURLsKeepPlaying(t *tes
 		t.Error("a title of the catalogue does not decode as the clip does")
 	}
 	for source, err := range d.client.Sources(t.Context()) {
-		if must(t, err); source.Kind == "disk" && source.Stored+source.Spare < source.Storage/2 {
-			t.Errorf("a disk looks unused: %+v", source)
+		if must(t, err); source.Stored+source.Spare < source.Storage*2/5 {
+			t.Errorf("a source looks unused: %+v", source)
 		}
 	}
 	film := testenv.Content("film", 20_000_000)
@@ -107,6 +107,10 @@ func TestDevShowsReplicationDereplicationAndRecallWhileItsURLsKeepPlaying(t *tes
 		t.Errorf("there is no room for the user's film: %s", stderr)
 	}
 	must(t, testcluster.Play(t.Context(), d.URL+"/play/film", film))
+	testenv.Eventually(t, func() error {
+		_, err := d.client.EvictTitle(t.Context(), "film") // which needs its minimum on tape
+		return err
+	})
 	d.Stop()
 	if strings.Contains(d.Log(), "level=") {
 		t.Errorf("dev warned:\n%s", d.Log())

@@ -17,11 +17,8 @@ import (
 )
 
 const (
-	tapeID   = "t1"
-	folderID = "f1"
-	// tapeSpeedup makes a recall take a few seconds.
-	tapeSpeedup = 60
-	planPeriod  = 2 * time.Second
+	folderID   = "f1"
+	planPeriod = 2 * time.Second
 	// A search for a better target runs every reoptimiseEvery periods, and is kept short to spare the processor.
 	reoptimiseEvery = 10
 	reoptimiseTime  = 200 * time.Millisecond
@@ -67,7 +64,7 @@ func (c *localCluster) run(daemon func(context.Context) error) {
 // stop ends the agents and the gateway together, and then the controller.
 func (c *localCluster) stop() error {
 	c.cancel()
-	c.growing.Do(func() {}) // disks that are being added are stopped too, and no more are added
+	c.growing.Do(func() {}) // sources that are being added are stopped too, and no more are added
 	if len(c.stops) == 0 {
 		return nil
 	}
@@ -102,10 +99,10 @@ func (c *localCluster) start(config Config) error {
 	if err := c.startGateway(config); err != nil {
 		return err
 	}
-	if err := c.startAgents(c.agents(config)...); err != nil || !config.hadLaterDisks() {
+	if err := c.startAgents(c.agents(config)...); err != nil || !config.hadLaterSources() {
 		return err
 	}
-	return c.addLaterDisks(config)
+	return c.addLaterSources(config)
 }
 
 // startAgents returns once they are up.
@@ -149,15 +146,12 @@ func (c *localCluster) folderAgent(config Config) datasource.Config {
 	return folder
 }
 
-// agents returns the disks and the tape library.
+// agents returns the first disks and the first tape library.
 func (c *localCluster) agents(config Config) (agents []datasource.Config) {
 	for i := range firstDisks {
 		agents = append(agents, c.disk(config, i))
 	}
-	tape := c.agent(config, tapeID)
-	tape.Kind, tape.Tape.Cartridges, tape.Tape.Speedup, tape.Tape.BatchTime = "tape", 8, tapeSpeedup, 2*time.Second
-	tape.Tape.Demo = true
-	return append(agents, tape)
+	return append(agents, c.tape(config, firstTape))
 }
 
 func (c *localCluster) link(title api.Title) Link {

@@ -35,8 +35,10 @@ func (c Config) copyMedia(ctx context.Context, cluster *localCluster) (Started, 
 	keep := func(title *api.Title) error {
 		before := size
 		if size += title.Size; before <= mostArchived && size > mostArchived {
-			if _, err := cluster.client.UpdateSource(ctx, tapeID, api.SourceUpdate{Mode: api.ModeDrain}); err != nil {
-				return fmt.Errorf("spare the virtual tapes: %w", err)
+			for _, id := range []string{firstTape, laterTape} {
+				if _, err := cluster.client.UpdateSource(ctx, id, api.SourceUpdate{Mode: api.ModeDrain}); err != nil && !api.HasCode(err, api.CodeNotFound) {
+					return fmt.Errorf("spare the virtual tapes: %w", err)
+				}
 			}
 		}
 		return cluster.client.SetPin(ctx, title.ID, api.Pin{})

@@ -12,8 +12,8 @@ import (
 	"example.com/vodplane/cmd/vodplane/internal/library"
 )
 
-// DefaultViewers makes each hit outgrow a disk, and brings the three of them so
-// near their limit that a few viewers are refused by chance, which the planner can predict.
+// DefaultViewers brings the three disks so near their limit that each hit needs more
+// copies, and that a few viewers are refused by chance, which the planner can predict.
 const DefaultViewers = 40
 
 const maxViewers = 1000

@@ -16,26 +16,34 @@ import (
 
 const (
 	// hitInterval is the time between one hit and the next.
-	hitInterval = 30 * time.Second
+	hitInterval = 45 * time.Second
 	// A viewer watches to the end, which is what the planner assumes until it has seen viewings.
 	viewing = clip.Duration
-	// The first titles are steady favourites, and a later one is the hit at the start.
-	favourites, firstHit = 3, 4
+	// The first titles are steady favourites. Those between them and the first hit are
+	// wanted in turn during the opening only, so that their copies give way within the first minute.
+	favourites, firstHit = 2, 5
+	opening              = 15 * time.Second
 )
 
 // choose returns which of n titles a viewer wants at a time. Each title in turn
-// rises, is the hit and fades, over three hits. Some viewers want a favourite
-// instead, and a few any title at all.
+// rises until the next one starts, and then fades slowly. Half of the viewers
+// want a favourite instead, and a few any title at all.
+//
+// The forecast is too low for a title that rises, and too high for one that fades.
+// If hits ended abruptly only the first error would be left, and the planner would
+// expect fewer viewers in all than there are, and far fewer refusals.
 func choose(rng *rand.Rand, n int, at time.Duration) int {
 	switch u := rng.Float64(); {
 	case u < 0.005:
 		return rng.IntN(n)
-	case u < 0.22:
+	case u < 0.5:
 		return rng.IntN(min(n, favourites))
+	case at < opening:
+		return (favourites + int((firstHit-favourites)*at/opening)) % n
 	}
 	// A viewer follows the fashion of a while ago, so tastes shift by degrees.
-	lag := rng.Float64() + rng.Float64()
-	return int(firstHit+1+float64(at)/float64(hitInterval)-lag) % n
+	lag := rng.Float64() + 0.75*rng.ExpFloat64()
+	return int(max(firstHit, firstHit+1+float64(at)/float64(hitInterval)-lag)) % n
 }
 
 // watch has so many viewers, on average, watch the titles until ctx ends.
