@@ -134,6 +134,27 @@ func TestDevShowsReplicationDereplicationAndRecallWhileItsURLsKeepPlaying(t *tes
 
 }
 
+func TestDevAddsALargeLibraryBeforeSmallUploadsFillTheFirst(t *testing.T) {
+	t.Parallel()
+	d := startDev(t, t.TempDir(), "--viewers", "0")
+	testenv.Eventually(t, func() error {
+		if tape, err := d.client.Source(t.Context(), "t1"); err != nil || tape.Replicas < 25 {
+			return fmt.Errorf("the catalogue is not on tape: %+v, %w", tape, err)
+		}
+		return nil
+	})
+	if _, err := d.client.Source(t.Context(), "t2"); !api.HasCode(err, api.CodeNotFound) {
+		t.Fatalf("the catalogue alone brought a second library: %v", err)
+	}
+	short := writeFile(t, t.TempDir(), "short.bin", testenv.Content("short", 1_000_000))
+	if _, stderr, err := binary.Run(t, "title", "add", short, "--bitrate", "1Mbps", "--duration", "8s", "--server", d.URL); err != nil {
+		t.Fatalf("%v: %s", err, stderr)
+	}
+	if tape, err := d.client.Source(t.Context(), "t2"); err != nil || tape.Storage < 1e12 {
+		t.Errorf("the second library is %+v: %v", tape, err)
+	}
+}
+
 // snapshot describes all that is in a folder, to the modification time.
 func snapshot(t *testing.T, dir string) (text string) {
 	t.Helper()
