@@ -79,14 +79,17 @@ func (r *faultRun) play(rng *rand.Rand) {
 	_, kept := r.kept[id]
 	r.mu.Unlock()
 	switch {
+	case errors.Is(err, context.DeadlineExceeded):
+		r.count("plays that took too long", nil)
 	case err != nil:
+		r.count("plays that lost their connection", nil)
 	case answer.Status == http.StatusOK && bytes.Equal(answer.Body, testenv.Content(id, size)):
+		r.count("plays", nil)
 	case answer.Status == http.StatusServiceUnavailable || !kept && answer.Status != http.StatusOK:
-		err = errors.New(answer.String())
+		r.count("plays refused as "+string(answer.Code()), nil)
 	default:
 		r.t.Errorf("play of %s: %v", id, answer)
 	}
-	r.count("plays", err)
 }
 
 // operate does what makes replicas move.
