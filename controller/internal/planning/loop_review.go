@@ -13,7 +13,7 @@ type Status struct {
 	Planned time.Time
 	// RoundTook and SearchTook are how long the last round and the last reoptimisation took.
 	RoundTook, SearchTook time.Duration
-	// Blocking is planner.View.Blocking, and nil until it has been worked out.
+	// Blocking is View.Blocking, and nil until it has been worked out.
 	Blocking *float64
 	// Reoptimised is zero until the first reoptimisation, whose changes are not kept.
 	Reoptimised    time.Time
