@@ -9,6 +9,7 @@ import (
 
 	"github.com/hashicorp/raft"
 
+	"example.com/vodplane/controller/internal/background"
 	"example.com/vodplane/controller/internal/state"
 )
 
@@ -74,7 +75,8 @@ func (m *fsm) Restore(r io.ReadCloser) error {
 type snapshot struct{ state *state.State }
 
 func (s snapshot) Persist(sink raft.SnapshotSink) error {
-	if _, err := s.state.WriteSnapshot(sink); err != nil {
+	var err error
+	if background.Do(func() { _, err = s.state.WriteSnapshot(sink) }); err != nil {
 		return errors.Join(err, sink.Cancel())
 	}
 	return sink.Close()

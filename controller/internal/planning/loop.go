@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"example.com/vodplane/controller/internal/admission"
+	"example.com/vodplane/controller/internal/background"
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/cluster"
 	"example.com/vodplane/internal/text/demandfile"
@@ -115,7 +116,8 @@ func (l *Loop) round(ctx context.Context, p *Planner, now time.Time) {
 		_ = s.Apply(s.Index, state.Command{Change: record}) // it is never refused, and cheaper than another clone
 	}
 	view := p.View(s, now)
-	changes := p.Plan(view)
+	var changes []*state.SetTargets
+	background.Do(func() { changes = p.Plan(view) })
 	l.view.Store(view)
 	commit(ctx, l, changes...)
 	l.update(func(s *Status) { s.Planned, s.RoundTook = now, time.Since(now) })

@@ -5,7 +5,9 @@ import (
 	"math/rand/v2"
 	"time"
 
+	"example.com/vodplane/controller/internal/background"
 	"example.com/vodplane/controller/internal/optimiser"
+	"example.com/vodplane/controller/internal/state"
 )
 
 // Status is what the loop last did. It is zero on a follower.
@@ -57,21 +59,29 @@ func (l *Loop) review(ctx context.Context, planned, reoptimise <-chan struct{}) 
 
 func (l *Loop) predictBlocking(ctx context.Context) (took time.Duration) {
 	start := time.Now()
-	if blocking, err := l.View(l.Store.Clone(), start).Blocking(ctx); err == nil {
-		l.update(func(s *Status) { s.Blocking = &blocking })
-	} else if ctx.Err() == nil {
-		l.Logger.Warn("cannot predict blocking", "error", err)
-	}
+	view := l.View(l.Store.Clone(), start)
+	background.Do(func() {
+		if blocking, err := view.Blocking(ctx); err == nil {
+			l.update(func(s *Status) { s.Blocking = &blocking })
+		} else if ctx.Err() == nil {
+			l.Logger.Warn("cannot predict blocking", "error", err)
+		}
+	})
 	return time.Since(start)
 }
 
 func (l *Loop) reoptimise(ctx context.Context) {
 	start, allowed := time.Now(), min(l.ReoptimiseTime, l.ReoptimiseEvery/20)
 	view := l.View(l.Store.Clone(), start)
-	result := view.Search(ctx, optimiser.SearchOptions{Seed: rand.Uint64(), Expired: searchTimer(start, allowed)})
+	var result Reoptimisation
+	background.Do(func() {
+		result = view.Search(ctx, optimiser.SearchOptions{Seed: rand.Uint64(), Expired: searchTimer(start, allowed)})
+	})
 	l.planning.Lock()
 	defer l.planning.Unlock()
-	result, changes := l.View(l.Store.Clone(), time.Now()).Adopt(result)
+	var changes []*state.SetTargets
+	view = l.View(l.Store.Clone(), time.Now())
+	background.Do(func() { result, changes = view.Adopt(result) })
 	if err := commitAll(ctx, l.Committer, changes); err != nil {
 		if ctx.Err() == nil {
 			l.Logger.Warn("cannot adopt a reoptimisation", "error", err)

@@ -55,14 +55,18 @@ func (v *View) Search(ctx context.Context, o optimiser.SearchOptions) Reoptimisa
 		return result
 	}
 	o.MoveBudget = r.moveBudget()
-	result.Effort, result.plan = p.Search(ctx, o), map[string][]string{}
+	titles, disks := make([]string, len(r.titles)), r.disks // the rest of the round need not outlast the search
 	for i := range r.titles {
+		titles[i] = r.titles[i].ID
+	}
+	result.Effort, result.plan = p.Search(ctx, o), map[string][]string{}
+	for i, title := range titles {
 		if holders := p.Holders(i); !sameDisks(holders, p.Titles[i].Target) {
 			ids := make([]string, len(holders))
 			for k, j := range holders {
-				ids[k] = r.disks[j].ID
+				ids[k] = disks[j].ID
 			}
-			result.plan[r.titles[i].ID] = ids
+			result.plan[title] = ids
 		}
 	}
 	return result
