@@ -5,6 +5,8 @@ import (
 	"crypto/x509"
 	"fmt"
 	"io/fs"
+	"net/http"
+	"net/http/httptest"
 	"net/url"
 	"os"
 	"path"
@@ -28,7 +30,7 @@ const (
 )
 
 // BenchmarkManySegments has an agent with the default pacing, and nginx, serve
-// the same small segments of many titles from the page cache.
+// the same small segments of many titles from the page cache. So does net/http's own file server.
 func BenchmarkManySegments(b *testing.B) {
 	for _, scheme := range []string{"http", "https"} {
 		b.Run(scheme, func(b *testing.B) {
@@ -49,7 +51,13 @@ func BenchmarkManySegments(b *testing.B) {
 					ssl_protocols TLSv1.3; ssl_conf_command Ciphersuites TLS_AES_128_GCM_SHA256`, dir)
 			}
 			testcluster.StartNginx(b, address, fmt.Sprintf("sendfile on; tcp_nopush on; keepalive_requests 100000000; server { listen %s%s; root %s; }", address, listen, agent.DataDir))
-			compareLoads(b, segmentLoad(b, scheme+"://"+address, files), map[string][]string{"agent": segmentLoad(b, agent.URL, tickets)})
+			loads := map[string][]string{"agent": segmentLoad(b, agent.URL, tickets)}
+			if scheme == "http" {
+				bare := httptest.NewServer(http.FileServer(http.Dir(agent.DataDir)))
+				defer bare.Close()
+				loads["bare"] = segmentLoad(b, bare.URL, files)
+			}
+			compareLoads(b, segmentLoad(b, scheme+"://"+address, files), loads)
 		})
 	}
 }
