@@ -141,7 +141,7 @@ func TestACrawlerDoesNotEmptyTheDisksAndAViewerWhoWaitsStillGetsAColdTitle(t *te
 	c := testcluster.New(t, binary, 1, "--recalls-per-client", "0")
 	addTape(c, "1000")
 	c.AddAgent("d1", "--storage", fmt.Sprint(5*reelSize, "B"), "--bandwidth", "10Gbps")
-	ids := addFilms(t, c, 13)
+	ids := addFilms(t, c, 23)
 	hot, cold := ids[:3], ids[3:]
 	for _, id := range cold {
 		c.Run("title", "evict", id)

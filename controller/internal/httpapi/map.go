@@ -51,8 +51,8 @@ func (s *Server) titleMap(_ context.Context, in *mapQuery) (result MapPage, err 
 			return func(yield func(string, MapRow) bool) {
 				shown, _ := strconv.ParseUint(after, 10, 31) // the first page has no cursor
 				for i := int(shown); i < len(titles); i++ {
-					t := titles[i]
-					if !yield(strconv.Itoa(i+1), MapRow{Placement: s.Reporter.Placement(st, t), Size: t.Size, Requests: s.Admissions.Requests(t.ID, now)}) {
+					t := st.Title(titles[i].ID) // the listed one may name a source that has been removed since
+					if t != nil && !yield(strconv.Itoa(i+1), MapRow{Placement: s.Reporter.Placement(st, t), Size: t.Size, Requests: s.Admissions.Requests(t.ID, now)}) {
 						return
 					}
 				}

@@ -5,6 +5,9 @@ import (
 	"fmt"
 	"slices"
 	"sync"
+	"time"
+
+	"golang.org/x/time/rate"
 
 	"example.com/vodplane/internal/clock"
 	"example.com/vodplane/internal/wire/protocol"
@@ -63,6 +66,7 @@ func (o *outbox) next(delivered int) []protocol.Outcome {
 }
 
 func (cp *Client) deliver(ctx context.Context) {
+	complaints := rate.Sometimes{Interval: time.Minute}
 	for delivered := 0; ctx.Err() == nil; {
 		cp.audits.mu.Lock()
 		batch := cp.outbox.next(delivered)
@@ -73,8 +77,9 @@ func (cp *Client) deliver(ctx context.Context) {
 			case <-cp.outbox.wake:
 			}
 		} else if _, err := rpc.Do[rpc.None](ctx, cp.pool, post(protocol.ReportPath), protocol.Report{Identity: cp.Identity(), Outcomes: batch}); err != nil {
-			delivered = 0
-			clock.Sleep(ctx, 2*retryTime)
+			if delivered = 0; clock.Sleep(ctx, 2*retryTime) {
+				complaints.Do(func() { cp.Logger.Warn("cannot report finished moves to the leader, and will try again", "error", err) })
+			}
 		}
 	}
 }
