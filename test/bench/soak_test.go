@@ -56,7 +56,10 @@ func BenchmarkSoak(b *testing.B) {
 			}
 		}
 	})
-	gauges := map[string]string{"memory": "process_resident_memory_bytes", "goroutines": "go_goroutines", "files": "process_open_fds"}
+	gauges := map[string]string{
+		"memory": "process_resident_memory_bytes", "goroutines": "go_goroutines", "files": "process_open_fds",
+		"heap": "go_memstats_next_gc_bytes", // which follows what is live, where memory also counts the mapped pages of the log
+	}
 	processes := slices.Concat(c.Controllers, c.Agents)
 	samples := map[string][]float64{}
 	for clock.Sleep(ctx, *soakTime/150) {
