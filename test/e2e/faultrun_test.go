@@ -211,7 +211,8 @@ func (r *faultRun) checkUnknown(agent *process) error {
 	unknown, err := r.Client.UnknownReplicas(r.t.Context(), agent.ID)
 	for _, replica := range unknown.Replicas {
 		if _, kept := r.kept[replica.Title]; kept || slices.Contains(r.disks, agent) {
-			return fmt.Errorf("%s keeps %+v, which the cluster has lost track of", agent.ID, replica)
+			placement, _ := r.Client.Explain(r.t.Context(), replica.Title) // it only adds to the message
+			return fmt.Errorf("%s keeps %+v, which the cluster has lost track of; the title is at %+v", agent.ID, replica, placement)
 		}
 	}
 	return err
