@@ -1,6 +1,10 @@
 package background
 
-import "golang.org/x/sys/unix"
+import (
+	"time"
+
+	"golang.org/x/sys/unix"
+)
 
 // niceness leaves a computation about a tenth of a core that viewers keep busy.
 const niceness = 10
@@ -11,4 +15,10 @@ func lowerPriority() {
 	if priority, err := unix.Getpriority(unix.PRIO_PROCESS, 0); err == nil {
 		_ = unix.Setpriority(unix.PRIO_PROCESS, 0, kernelZero-priority+niceness)
 	}
+}
+
+func threadTime() time.Duration {
+	var t unix.Timespec
+	_ = unix.ClockGettime(unix.CLOCK_THREAD_CPUTIME_ID, &t) // every thread has this clock
+	return time.Duration(t.Nano())
 }

@@ -2,6 +2,7 @@ package background
 
 import (
 	"testing"
+	"time"
 
 	"golang.org/x/sys/unix"
 )
@@ -22,5 +23,12 @@ func TestOnlyTheComputationsThreadGivesWay(t *testing.T) {
 		if after := priority(); during != max(usual-niceness, lowest) || after != usual {
 			t.Fatalf("the priority was %d before, %d during and %d after", usual, during, after)
 		}
+	}
+}
+
+func TestWaitingDoesNotCountAsWork(t *testing.T) {
+	const wait = 200 * time.Millisecond
+	if worked := Do(func() { time.Sleep(wait) }); worked >= wait {
+		t.Errorf("a sleep of %s counts as %s of work", wait, worked)
 	}
 }

@@ -50,24 +50,34 @@ func (l *Loop) review(ctx context.Context, planned, reoptimise <-chan struct{}) 
 			due.Reset(time.Until(rested))
 		case <-due.C:
 			// The prediction is only for people to look at, so it gets a hundredth of a core.
-			rest := 100 * l.predictBlocking(ctx)
-			rested = time.Now().Add(rest)
-			due.Reset(max(rest, refresh))
+			worked, moving := l.predictBlocking(ctx)
+			rested = time.Now().Add(100 * worked)
+			if moving {
+				due.Reset(max(100*worked, time.Second))
+			} else {
+				due.Reset(max(100*worked, refresh))
+			}
 		}
 	}
 }
 
-func (l *Loop) predictBlocking(ctx context.Context) (took time.Duration) {
+// predictBlocking returns the processor time that it took, and whether moves will soon outdate its figure.
+func (l *Loop) predictBlocking(ctx context.Context) (worked time.Duration, moving bool) {
 	start := time.Now()
 	view := l.View(l.Store.Clone(), start)
-	background.Do(func() {
+	for range view.state.Unsettled() {
+		moving = true
+		break
+	}
+	worked = time.Since(start)
+	worked += background.Do(func() {
 		if blocking, err := view.Blocking(ctx); err == nil {
 			l.update(func(s *Status) { s.Blocking = &blocking })
 		} else if ctx.Err() == nil {
 			l.Logger.Warn("cannot predict blocking", "error", err)
 		}
 	})
-	return time.Since(start)
+	return worked, moving
 }
 
 func (l *Loop) reoptimise(ctx context.Context) {
