@@ -39,8 +39,11 @@ type breeder struct {
 // ones, or a title that gains only from two more. It reports false if time ran out before it could begin.
 func (s *search) evolve(work int) bool {
 	b := s.newBreeder()
-	if b == nil || len(b.more) == 0 {
-		return b != nil
+	if b == nil {
+		return false
+	}
+	if len(b.more) == 0 {
+		return true
 	}
 	end := s.work + work
 	members := []member{{}} // today's numbers

@@ -51,12 +51,12 @@ func (l *Loop) review(ctx context.Context, planned, reoptimise <-chan struct{}) 
 		case <-due.C:
 			// The prediction is only for people to look at, so it gets a hundredth of a core.
 			worked, moving := l.predictBlocking(ctx)
-			rested = time.Now().Add(100 * worked)
+			rest, next := 100*worked, refresh
 			if moving {
-				due.Reset(max(100*worked, time.Second))
-			} else {
-				due.Reset(max(100*worked, refresh))
+				next = time.Second
 			}
+			rested = time.Now().Add(rest)
+			due.Reset(max(rest, next))
 		}
 	}
 }

@@ -24,9 +24,7 @@ func TestRandomSwapsBetweenFullDisksComeToRest(t *testing.T) {
 	for seed := range seeds {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			w, rng := newWorld(t), rand.New(rand.NewPCG(seed, 0))
-			w.worth = func(t *cluster.Title, source string) float64 {
-				return float64(crc32.ChecksumIEEE(fmt.Append(nil, seed, t.ID, source)) % 100)
-			}
+			w.worth = randomWorth(seed)
 			w.addDisks(units.Bytes(perDisk), disks...)
 			if seed%2 == 0 {
 				w.addSource(Register{ID: "t", KindTag: cluster.Tape.Tag()}, 100)
@@ -62,9 +60,7 @@ func TestRandomSwapsComeToRestWhileTheirCopiesAreInFlight(t *testing.T) {
 	for seed := range seeds {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			w, rng := newWorld(t), rand.New(rand.NewPCG(seed, 1))
-			w.worth = func(t *cluster.Title, source string) float64 {
-				return float64(crc32.ChecksumIEEE(fmt.Append(nil, seed, t.ID, source)) % 100)
-			}
+			w.worth = randomWorth(seed)
 			w.addDisks(storage, disks...)
 			if seed%3 > 0 {
 				w.addSource(Register{ID: "t", KindTag: cluster.Tape.Tag()}, 1000)
@@ -82,6 +78,13 @@ func TestRandomSwapsComeToRestWhileTheirCopiesAreInFlight(t *testing.T) {
 				}
 			}
 		})
+	}
+}
+
+// randomWorth gives each copy a worth that a seed fixes.
+func randomWorth(seed uint64) func(*cluster.Title, string) float64 {
+	return func(t *cluster.Title, source string) float64 {
+		return float64(crc32.ChecksumIEEE(fmt.Append(nil, seed, t.ID, source)) % 100)
 	}
 }
 
