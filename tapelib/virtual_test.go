@@ -3,7 +3,9 @@ package tapelib_test
 import (
 	"bytes"
 	"context"
+	"errors"
 	"io"
+	"io/fs"
 	"math"
 	"os"
 	"path/filepath"
@@ -75,6 +77,34 @@ func TestVirtualCartridgeSurvivesACrashAtAnyLength(t *testing.T) {
 		expect(t, c, whole...)
 		check(c.Unmount(t.Context()))
 	}
+}
+
+func TestAListOfMarksThatWasAwayOrStaleSpoilsNoCartridge(t *testing.T) {
+	b := backEnd(t.TempDir())
+	library, barcodes := b.open(t)
+	marks, film := filepath.Join(string(b), barcodes[0]+".marks"), newTitle("film", 10)
+	c := mount(t, library, 0, barcodes[0])
+	check(os.Rename(marks, marks+".away"))
+	_, err := c.Append(t.Context(), tapelib.Start, film.Header, bytes.NewReader(film.content))
+	if !errors.Is(err, fs.ErrNotExist) {
+		t.Errorf("without its marks, which would replace a new list on their return, it gave %v", err)
+	}
+	check(os.Rename(marks+".away", marks))
+	archives := write(t, c, tapelib.Start, film)
+	check(os.Truncate(marks, 0))
+	archives = append(archives, write(t, c, archives[0].End, newTitle("next", 10))...)
+	check(c.Unmount(t.Context()))
+	expect(t, mount(t, library, 0, barcodes[0]), archives...)
+}
+
+func TestAnEmptyFileIsABlankCartridge(t *testing.T) {
+	b := backEnd(t.TempDir())
+	library, _ := b.open(t)
+	check(os.WriteFile(filepath.Join(string(b), "ADDED1L9.tar"), nil, 0o600))
+	c := mount(t, library, 0, "ADDED1L9")
+	archives := write(t, c, tapelib.Start, newTitle("film", 10))
+	check(c.Unmount(t.Context()))
+	expect(t, mount(t, library, 0, "ADDED1L9"), archives...)
 }
 
 func TestDamageIsReportedAndHidesNoOtherTitle(t *testing.T) {

@@ -32,6 +32,8 @@ const (
 type Changer struct {
 	dir   *os.File // locked while the library is open
 	model tapetime.Model
+	// hadMarks has the barcodes that had a list of marks when the library was opened.
+	hadMarks map[string]bool
 
 	robot     sync.Mutex
 	robotFree time.Time // when the moves asked for so far will be over
@@ -47,12 +49,15 @@ func Open(dir string, n int, model tapetime.Model) (*Changer, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &Changer{dir: folder, model: model}
+	c := &Changer{dir: folder, model: model, hadMarks: map[string]bool{}}
 	if err = unix.Flock(int(folder.Fd()), unix.LOCK_EX|unix.LOCK_NB); errors.Is(err, unix.EWOULDBLOCK) {
 		err = fmt.Errorf("%w by another process", device.ErrBusy)
 	}
 	if err == nil {
 		err = c.createBlanks(n)
+	}
+	if err == nil {
+		err = c.noteMarks()
 	}
 	if err != nil {
 		return nil, errors.Join(fmt.Errorf("tape library %s: %w", dir, err), folder.Close())
@@ -82,6 +87,16 @@ func (c *Changer) createBlanks(n int) error {
 		}
 	}
 	return c.dir.Sync()
+}
+
+func (c *Changer) noteMarks() error {
+	names, err := c.dir.Readdirnames(0)
+	for _, name := range names {
+		if barcode, ok := strings.CutSuffix(name, marksSuffix); ok {
+			c.hadMarks[barcode] = true
+		}
+	}
+	return err
 }
 
 func (c *Changer) path(barcode string) string { return filepath.Join(c.dir.Name(), barcode) }

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"path/filepath"
 	"slices"
 	"time"
 
@@ -133,7 +134,7 @@ func (t *tape) WriteBlock(ctx context.Context, block *[device.BlockSize]byte) er
 
 func (t *tape) WriteFilemark(ctx context.Context) error {
 	return t.write(ctx, func() error {
-		if err := t.saveMarks(binary.BigEndian.AppendUint64(nil, uint64(t.at))); err != nil {
+		if err := t.saveMarks(t.at); err != nil {
 			return err
 		}
 		if err := t.resize(t.at + 1); err != nil {
@@ -157,7 +158,7 @@ func (t *tape) write(ctx context.Context, put func() error) error {
 		if err := t.resize(t.at); err != nil {
 			return err
 		}
-		if err := t.saveMarks(nil); err != nil {
+		if err := t.saveMarks(); err != nil {
 			return err
 		}
 	}
@@ -198,17 +199,22 @@ func (t *tape) resize(end device.Position) error {
 }
 
 // saveMarks makes the file hold the known marks, followed by more.
-func (t *tape) saveMarks(more []byte) error {
+func (t *tape) saveMarks(more ...device.Position) error {
 	flags := os.O_WRONLY | os.O_APPEND
-	if len(t.marks) == 0 {
+	if len(t.marks) == 0 && !t.changer.hadMarks[filepath.Base(t.path)] { // a list that is only away would replace the new one on its return
 		flags |= os.O_CREATE
 	}
 	f, err := os.OpenFile(t.path+marksSuffix, flags, 0o640)
 	if err != nil {
 		return err
 	}
-	if err = f.Truncate(int64(len(t.marks)) * markSize); err == nil {
-		_, err = f.Write(more)
+	size, err := f.Seek(0, io.SeekEnd)
+	kept := min(int(size/markSize), len(t.marks)) // a list that has become shorter is filled in
+	if err == nil {
+		err = f.Truncate(int64(kept) * markSize)
+	}
+	if err == nil {
+		err = binary.Write(f, binary.BigEndian, slices.Concat(t.marks[kept:], more))
 	}
 	return errors.Join(err, f.Sync(), f.Close())
 }
