@@ -212,7 +212,7 @@ func (r *faultRun) checkUnknown(agent *process) error {
 	for _, replica := range unknown.Replicas {
 		if _, kept := r.kept[replica.Title]; kept || slices.Contains(r.disks, agent) {
 			placement, _ := r.Client.Explain(r.t.Context(), replica.Title) // it only adds to the message
-			return fmt.Errorf("%s keeps %+v, which the cluster has lost track of; the title is at %+v", agent.ID, replica, placement)
+			return fmt.Errorf("%s keeps %d unknown replicas, and the oldest that it should not is %+v; the title is at %+v", agent.ID, source.Unknown, replica, placement)
 		}
 	}
 	return err

@@ -182,7 +182,7 @@ func (srv *Server) Holdings(s *state.State, source string) (holdings []protocol.
 			holding = protocol.Holding{Title: t.Name(), Generation: replica.Generation, Cartridges: replica.Cartridges, SetAside: !replica.Sound()}
 		}
 		if s.Source(source).HasLibrary() {
-			holding.Interest = srv.Interest(t)
+			holding.Interest, holding.Archived = srv.Interest(t), t.Archived(s.Fleet())
 		}
 		holdings = append(holdings, holding)
 	}

@@ -17,19 +17,19 @@ import (
 func (s *Source) Audit(holdings []protocol.Holding) (outcomes []protocol.Outcome) {
 	s.runner.Repeat()
 	interest := make(map[uint64]protocol.Interest, len(holdings))
-	counted := make(map[string]uint64, len(holdings)) // each title's generation
+	counted := make(map[string]protocol.Holding, len(holdings)) // by title
 	for _, h := range holdings {
 		interest[h.Generation] = h.Interest
 		r := s.index.Replica(h.Generation)
 		if !h.Moving {
-			counted[h.Title] = h.Generation
+			counted[h.Title] = h
 		}
 		if !h.Moving && (len(r.Copies) == 0 || !slices.Equal(r.Barcodes(), h.Cartridges)) {
 			outcomes = append(outcomes, locationOutcome(h.Title, h.Generation, r))
 		}
 	}
 	for _, r := range s.index.Replicas() {
-		if _, known := interest[r.Generation]; known || len(r.Copies) == 0 || s.eraseSuperseded(r, counted[r.Title]) {
+		if _, known := interest[r.Generation]; known || len(r.Copies) == 0 || s.eraseDuplicate(r, counted[r.Title]) {
 			continue
 		}
 		outcomes = append(outcomes, describe(protocol.Found, r))
@@ -43,15 +43,17 @@ func (s *Source) Audit(holdings []protocol.Holding) (outcomes []protocol.Outcome
 	return outcomes
 }
 
-// eraseSuperseded gives up a replica that came back after its title had been
-// archived here again, as the given generation. The cluster has no place for both.
-func (s *Source) eraseSuperseded(old index.Replica, generation uint64) bool {
-	current := s.index.Replica(generation)
-	if generation < old.Generation || current.Digest != old.Digest || len(current.Copies) < len(old.Copies) {
+// eraseDuplicate gives up a replica that came back after the cluster had come to count
+// another with the same content. The cluster has no place for both. One that is on
+// more cartridges stays until the title has its minimum without it.
+func (s *Source) eraseDuplicate(r index.Replica, counted protocol.Holding) bool {
+	current := s.index.Replica(counted.Generation)
+	enough := len(current.Copies) >= len(r.Copies) || counted.Archived && slices.Equal(current.Barcodes(), counted.Cartridges)
+	if len(current.Copies) == 0 || current.Digest != r.Digest || !enough {
 		return false
 	}
-	s.Logger.Info("giving up a copy that was made again while it could not be read", "title", old.Title)
-	return s.index.Erase(old.Generation) == nil // otherwise the next audit tries again
+	s.Logger.Info("giving up a copy that was made again while it could not be read", "title", r.Title)
+	return s.index.Erase(r.Generation) == nil // otherwise the next audit tries again
 }
 
 func describe(result protocol.Result, r index.Replica) protocol.Outcome {

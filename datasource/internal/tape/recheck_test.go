@@ -11,6 +11,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"example.com/vodplane/datasource/internal/tape/internal/index"
 	"example.com/vodplane/internal/wire/protocol"
 	"example.com/vodplane/tapelib"
 )
@@ -189,24 +190,53 @@ func TestATitleThatTheSpoolSpoilsIsRecalledAgain(t *testing.T) {
 }
 
 func TestAReplicaThatReturnsAfterItWasArchivedAgainIsGivenUp(t *testing.T) {
+	for name, c := range map[string]struct {
+		generation        uint64 // of the one that returns, where the cluster counts 50
+		cartridges        int    // that it is on, where the counted one is on one
+		archived, givenUp bool
+	}{
+		"older":                         {1, 1, false, true},
+		"newer":                         {100, 1, false, true},
+		"safer, and needed":             {1, 2, false, false},
+		"safer, beyond a lower minimum": {1, 2, true, true},
+	} {
+		t.Run(name, func(t *testing.T) {
+			withRig(t, tapelib.VirtualConfig{}, func(r *rig) {
+				r.start()
+				counted := r.title("film", small, 1)
+				returned := *counted
+				counted.Generation, returned.Generation, returned.Cartridges = 50, c.generation, c.cartridges
+				r.archive(counted, &returned)
+				outcomes := r.Audit([]protocol.Holding{{Title: "film", Generation: 50, Cartridges: r.on(counted), Archived: c.archived}})
+				if offered := len(outcomes) == 1 && outcomes[0].Result == protocol.Found; offered == c.givenUp || offered != (len(r.on(&returned)) > 0) {
+					r.t.Errorf("it gave %+v, and is on %v", outcomes, r.on(&returned))
+				}
+				r.expectWhole(counted)
+			})
+		})
+	}
+}
+
+func TestAReplicaIsKeptIfTheOneThatTheClusterCountsIsGoneOrDiffers(t *testing.T) {
 	withRig(t, tapelib.VirtualConfig{}, func(r *rig) {
 		r.start()
-		old := r.title("film", small, 1)
-		r.archive(old)
-		again := *old
-		again.Generation += 100
-		r.archive(&again)
-		holding := func(t *title) []protocol.Holding {
-			return []protocol.Holding{{Title: t.Title, Generation: t.Generation, Cartridges: r.on(t)}}
+		kept := r.fill(1, 1)[0]
+		other := r.title(kept.Title, small+1, 1)
+		other.Generation = 50
+		r.archive(other)
+		holdings := []protocol.Holding{{Title: kept.Title, Generation: other.Generation, Archived: true}}
+		if r.Audit(holdings); len(r.on(kept)) == 0 {
+			r.t.Fatal("it was given up for other content")
 		}
-		// After a restore the cluster knows only the older one, and the newer is kept.
-		if outcomes := r.Audit(holding(old)); len(outcomes) != 1 || outcomes[0].Result != protocol.Found {
-			r.t.Errorf("the newer replica gave %+v", outcomes)
+		same := *kept
+		same.Generation, holdings[0].Generation = 60, 60
+		r.titles[kept.Title] = kept
+		r.must(r.index.Update(func(c *index.Cartridge) { c.Protected = true }, first))
+		r.archive(&same)
+		r.must(r.setFault(index.Missing, r.on(&same)...))
+		if r.Audit(holdings); len(r.on(kept)) == 0 {
+			r.t.Fatal("it was given up for a replica that is out of the library")
 		}
-		if outcomes := r.Audit(holding(&again)); len(outcomes) > 0 || len(r.on(old)) > 0 {
-			r.t.Errorf("the older replica gave %+v, and is on %v", outcomes, r.on(old))
-		}
-		r.expectWhole(&again)
 	})
 }
 

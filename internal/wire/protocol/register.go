@@ -56,6 +56,7 @@ type Holding struct {
 	Moving bool `json:"moving,omitempty"`
 	// SetAside marks a replica that the state has as corrupt or unreadable. If it is neither, the audit says Intact.
 	SetAside bool `json:"set_aside,omitempty"`
-	// Interest is set for a tape source.
+	// Interest and Archived are set for a tape source. Archived says that the archives give the title its minimum.
 	Interest Interest `json:"interest,omitzero"`
+	Archived bool     `json:"archived,omitempty"`
 }
