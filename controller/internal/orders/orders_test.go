@@ -149,3 +149,22 @@ func TestTheOrdersThatDidNotFitFollowWhenOthersAreDone(t *testing.T) {
 		}
 	})
 }
+
+func TestATapeAgentHearsWhetherTheArchivesHoldATitlesMinimum(t *testing.T) {
+	c := newRig(t)
+	c.Interest = func(*state.Title) protocol.Interest { return protocol.Interest{} }
+	c.do(&state.Register{ID: "tape", KindTag: cluster.Tape.Tag(), Agent: state.Agent{Boot: "boot", Capacity: 10_000}})
+	c.do(&state.Report{Source: "tape", Audit: true})
+	c.do(&state.BeginIngest{ID: "film", Size: 1, MinCopies: 2})
+	c.start("film", cluster.Copy)
+	c.answer("film", cluster.Copied)
+	for _, cartridges := range [][]string{{"A"}, {"A", "B"}} {
+		c.do(&state.StartMoves{Steps: []cluster.Step{{Title: "film", Move: cluster.Move{Op: cluster.Copy, Source: "tape", Reason: cluster.ForArchive, Cartridges: len(cartridges)}}}})
+		copied := cluster.Outcome{Result: cluster.Copied, Generation: c.Store.Title("film").Move("tape").Generation, Cartridges: cartridges}
+		c.do(&state.Report{Source: "tape", Outcomes: []state.Outcome{{Title: "film", Outcome: copied, Digest: manifest.Digest{1}}}})
+		got := state.Get(c.Store, func(s *state.State) []protocol.Holding { return c.Holdings(s, "tape") })
+		if len(got) != 1 || got[0].Archived != (len(cartridges) == 2) {
+			t.Errorf("on %v it is held as %+v", cartridges, got)
+		}
+	}
+}
