@@ -25,9 +25,12 @@ const (
 	refillTime = time.Second
 )
 
-// staggerPerSource spreads the news of a plan over half a second for a thousand
-// sources. Told all at once, their answers would hold viewers up.
-const staggerPerSource = 500 * time.Microsecond
+// The news of a plan reaches 200 sources a second. Each source that hears it costs a
+// poll, a commit and often a next move, so at ten times that rate viewers wait.
+const (
+	staggerPerSource = 5 * time.Millisecond
+	maxStagger       = 5 * time.Second
+)
 
 // Server is safe for concurrent use.
 type Server struct {
@@ -68,7 +71,7 @@ func (srv *Server) Poll(ctx context.Context, poll protocol.Poll) protocol.Orders
 		case orders.Register, news && slices.ContainsFunc(orders.Orders, awaited):
 			return orders
 		case news && turn == nil:
-			turn = time.After(rand.N(time.Duration(sources) * staggerPerSource))
+			turn = time.After(rand.N(min(time.Duration(sources)*staggerPerSource, maxStagger)))
 		}
 		var refill <-chan time.Time
 		if len(orders.Orders) == maxOrders {

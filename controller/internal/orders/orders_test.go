@@ -168,3 +168,33 @@ func TestATapeAgentHearsWhetherTheArchivesHoldATitlesMinimum(t *testing.T) {
 		}
 	}
 }
+
+func TestALargeFleetHearsOfAPlanGraduallyButOfAnUploadAtOnce(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c := newRig(t)
+		c.do(&state.Adopt{Source: "bucket", Titles: []state.Adoption{{IDs: []string{"film"}, Path: "film", Version: manifest.Digest{2}, Size: 1}}})
+		for i := range 2000 {
+			c.do(&state.Register{ID: fmt.Sprint("d", i), Agent: state.Agent{Boot: "boot", Capacity: 10_000}})
+		}
+		wait := func() time.Duration {
+			start := time.Now()
+			if c.poll("").Orders == nil {
+				t.Fatal("there are no orders")
+			}
+			return time.Since(start)
+		}
+		c.do(&state.StartMoves{Steps: []cluster.Step{{Title: "film", Move: cluster.Move{Op: cluster.Copy, Source: "disk", Reason: cluster.ForDemand}}}})
+		var waits []time.Duration
+		for range 200 {
+			waits = append(waits, wait())
+		}
+		if slices.Sort(waits); waits[100] < time.Second || waits[199] > 5*time.Second {
+			t.Errorf("the median wait is %s, and the longest %s", waits[100], waits[199])
+		}
+		c.do(&state.BeginIngest{ID: "new", Size: 1, MinCopies: 1})
+		c.do(&state.StartMoves{Steps: []cluster.Step{{Title: "new", Move: cluster.Move{Op: cluster.Copy, Source: "disk", Reason: cluster.ForIngest}}}})
+		if took := wait(); took > 0 {
+			t.Errorf("an upload waited for %s", took)
+		}
+	})
+}
