@@ -58,8 +58,8 @@ func (r *Reconciler) Run(ctx context.Context) {
 	defer tick.Stop()
 	for {
 		changed := r.Store.Changed()
-		// Resting in proportion to the work batches changes, and leaves most of a core to others.
-		clock.Sleep(ctx, 2*r.round(ctx)+2*time.Millisecond)
+		worked := r.round(ctx)
+		clock.Sleep(ctx, restAfter(worked, len(r.Last().Steps) > 0))
 		select {
 		case <-ctx.Done():
 			return
@@ -68,6 +68,16 @@ func (r *Reconciler) Run(ctx context.Context) {
 		case <-tick.C:
 		}
 	}
+}
+
+// restAfter batches changes, and leaves two thirds of a core to others. While many moves are in flight,
+// most changes lead to no new one, so a round that started none rests longer, if no viewer would notice.
+func restAfter(worked time.Duration, startedMoves bool) time.Duration {
+	const least, unnoticed = 2 * time.Millisecond, 100 * time.Millisecond
+	if startedMoves {
+		return least + 2*worked
+	}
+	return least + max(2*worked, min(9*worked, unnoticed))
 }
 
 func (r *Reconciler) setRunning(running bool) {
