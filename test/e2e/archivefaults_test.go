@@ -14,6 +14,7 @@ import (
 	"strings"
 	"sync/atomic"
 	"testing"
+	"testing/fstest"
 	"time"
 
 	"github.com/minio/minio-go/v7"
@@ -127,6 +128,34 @@ func TestThrottlingAndCutBodiesAreWorkedAroundAndShown(t *testing.T) {
 		r.cache("cold")
 		must(t, testcluster.Play(t.Context(), r.playURL("cold"), cold))
 	}, inFake, inReal)
+}
+
+// backdater makes a response's object a minute older than its listing says.
+type backdater struct{ http.ResponseWriter }
+
+func (w backdater) WriteHeader(status int) {
+	if at, err := http.ParseTime(w.Header().Get("Last-Modified")); err == nil {
+		w.Header().Set("Last-Modified", at.Add(-time.Minute).Format(http.TimeFormat))
+	}
+	w.ResponseWriter.WriteHeader(status)
+}
+
+func TestAStoreMayDateAnObjectByTheStartOfItsUploadAndListItByTheEnd(t *testing.T) {
+	inEachStore(t, func(t *testing.T, r *archiveRig) {
+		r.bucket.SetFault(func(w http.ResponseWriter, req *http.Request, next http.Handler) { next.ServeHTTP(backdater{w}, req) })
+		adopted := r.put("film.mp4", clip(t, "film"))
+		r.start(1, "--writable", "--copies", "2")
+		awaitPlay(t, r.playURL("film"), adopted)
+
+		files := fstest.MapFS{"a.m3u8": {Data: []byte("#EXTM3U\n")}, "b.ts": {Data: []byte("segment")}}
+		title := api.NewTitle{ID: "package", Entry: "a.m3u8", DurationSeconds: 1, BitRate: 1000}
+		_, err := r.Client.AddTitle(t.Context(), title, api.Content{FS: files, Files: []string{"a.m3u8", "b.ts"}})
+		must(t, err)
+		r.awaitHolders("package", "a", "d1")
+		if r.scan(); strings.Contains(r.Controllers[0].Log(), "fault=lost") {
+			t.Error("the archive gave up the copy that it had written")
+		}
+	}, inFake)
 }
 
 func TestNoViewerGetsMixedBytesFromAFileThatChangesInMidRead(t *testing.T) {

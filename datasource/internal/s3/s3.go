@@ -171,10 +171,7 @@ func (s *Store) Stat(ctx context.Context, path string) (o media.Object, err erro
 
 // Verify implements archive.Store. A listing does for a package's many files, but only a request for one shows that it may be read.
 func (s *Store) Verify(ctx context.Context, objects []media.Object) error {
-	now, err := s.Stat(ctx, objects[0].Path)
-	if err == nil {
-		err = compare(objects[0], now)
-	}
+	err := s.verifyOne(ctx, objects[0])
 	if err != nil || len(objects) == 1 {
 		return err
 	}
@@ -190,18 +187,37 @@ func (s *Store) Verify(ctx context.Context, objects []media.Object) error {
 		}
 		return len(unseen) > 0
 	})
-	for path := range unseen {
-		return cmp.Or(err, fmt.Errorf("%s: %w", path, archive.ErrChanged))
+	if err != nil {
+		return err
 	}
-	return err
+	// The time of an object that was written here is from a header, which a listing may contradict.
+	for _, o := range unseen {
+		if err := s.verifyOne(ctx, o); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
-// compare checks an object's size, tag and time. A header has its time in whole seconds,
-// and a store whose tags agree may have noted the two times a moment apart.
+func (s *Store) verifyOne(ctx context.Context, o media.Object) error {
+	now, err := s.Stat(ctx, o.Path)
+	if err != nil {
+		return err
+	}
+	return compare(o, now)
+}
+
+// compare checks an object's size, tag and time against its listing. The time counts even if
+// the tags agree, since a store in front of plain files keeps the tag of one that is overwritten.
+// But a header has whole seconds, and may give the start of the upload whose end is listed.
 func compare(want, got media.Object) error {
-	tagged := want.Tag != "" && got.Tag != ""
-	apart := want.Modified.Truncate(time.Second).Sub(got.Modified.Truncate(time.Second)).Abs()
-	if want.Size != got.Size || tagged && (want.Tag != got.Tag || apart > time.Second) || !tagged && apart > 0 {
+	const slowestUpload = time.Hour
+	later := got.Modified.Truncate(time.Second).Sub(want.Modified.Truncate(time.Second))
+	same := later == 0
+	if want.Tag != "" && got.Tag != "" {
+		same = want.Tag == got.Tag && -slowestUpload <= later && later <= time.Second
+	}
+	if !same || want.Size != got.Size {
 		return fmt.Errorf("%s: %w", want.Path, archive.ErrChanged)
 	}
 	return nil
