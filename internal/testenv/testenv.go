@@ -75,3 +75,11 @@ func Script(t testing.TB, name string) []byte {
 	}
 	return script
 }
+
+// SkipIfShort leaves a long test out of the short run, which is the one under the race detector.
+func SkipIfShort(t testing.TB) {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("left out of the short run")
+	}
+}

@@ -291,7 +291,7 @@ func TestAPackageStaysOneTitleWhenAVideoIsPutBesideIt(t *testing.T) {
 }
 
 func TestAnArchiveWaitsForFeatureLevel2AndAReleasedDiskIsGivenNoAdoptedTitle(t *testing.T) {
-	skipIfShort(t)
+	testenv.SkipIfShort(t)
 	t.Parallel()
 	c, dir := testcluster.New(t, release, 2), t.TempDir()
 	c.AddDisks(1)

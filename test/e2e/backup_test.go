@@ -59,7 +59,7 @@ func TestAnOlderBackupErasesNothingAndANewerOneFindsItAgain(t *testing.T) {
 }
 
 func TestABackupBringsBackAClusterThatLostEveryController(t *testing.T) {
-	skipIfShort(t)
+	testenv.SkipIfShort(t)
 	c, file := newCluster(t, 2), filepath.Join(t.TempDir(), "backup")
 	clip := c.Add(api.NewTitle{ID: "clip"}, 1000)
 	c.Run("cluster", "backup", file)
@@ -96,7 +96,7 @@ func TestABackupBringsBackAClusterThatLostEveryController(t *testing.T) {
 }
 
 func TestOneSurvivorIsRecoveredOfflineAndTheOthersRejoinEmpty(t *testing.T) {
-	skipIfShort(t)
+	testenv.SkipIfShort(t)
 	c := newTrio(t, 2)
 	clip := c.Add(api.NewTitle{ID: "clip"}, 1000)
 	c.Add(api.NewTitle{ID: "erased"}, 2000)

@@ -13,7 +13,7 @@ import (
 )
 
 func TestCertificatesNearTheirEndAreNamedAndRenewedWithoutARestart(t *testing.T) {
-	skipIfShort(t)
+	testenv.SkipIfShort(t)
 	t.Parallel()
 	const day = 24 * time.Hour
 	s := initCluster(t, 2, 2)

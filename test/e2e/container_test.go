@@ -100,7 +100,7 @@ func (c container) start(command ...string) {
 }
 
 func TestAClusterOfContainersIsSetUpByVariablesAndPlaysATitle(t *testing.T) {
-	skipIfShort(t)
+	testenv.SkipIfShort(t)
 	t.Parallel()
 	store, dir := newImageStore(t), t.TempDir()
 	encode(t, dir, "film.mp4")

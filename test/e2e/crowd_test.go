@@ -30,13 +30,6 @@ func newTrio(t *testing.T, disks int, diskFlags ...string) *testcluster.Cluster 
 	return c
 }
 
-func skipIfShort(t *testing.T) {
-	t.Helper()
-	if testing.Short() {
-		t.Skip("left out of the short run")
-	}
-}
-
 func without(all []*process, gone ...*process) []*process {
 	return slices.DeleteFunc(slices.Clone(all), func(p *process) bool { return slices.Contains(gone, p) })
 }

@@ -135,7 +135,7 @@ func TestTheDashboardShowsATapeLibraryAndPlaysATitleOnceItIsRecalled(t *testing.
 }
 
 func TestTheDashboardSaysWhyACopyStallsAndWhyASourceHasFailed(t *testing.T) {
-	skipIfShort(t)
+	testenv.SkipIfShort(t)
 	t.Parallel()
 	c := testcluster.NewSeparable(t, binary, 1)
 	b := newBrowser(t)

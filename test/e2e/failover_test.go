@@ -179,7 +179,7 @@ func TestWithTwoOfThreeDownViewersPlayAndChangesAreRefused(t *testing.T) {
 }
 
 func TestFollowersAdmitWhenOnlyTheLeaderCannotHearTheAgents(t *testing.T) {
-	skipIfShort(t)
+	testenv.SkipIfShort(t)
 	c := newTrio(t, 1, briefStreams()...)
 	clip := c.Add(api.NewTitle{ID: "clip"}, 1000)
 	awaitSameState(t, c, c.Controllers...)
@@ -196,7 +196,7 @@ func TestFollowersAdmitWhenOnlyTheLeaderCannotHearTheAgents(t *testing.T) {
 }
 
 func TestAControllerOfOneOutlastsAFullDisk(t *testing.T) {
-	skipIfShort(t)
+	testenv.SkipIfShort(t)
 	c := newCluster(t, 1, briefStreams()...)
 	p := c.Controllers[0]
 	viewers := newCrowd(t, "clip", c.Add(api.NewTitle{ID: "clip"}, 1000), p)
@@ -226,7 +226,7 @@ func TestAControllerOfOneOutlastsAFullDisk(t *testing.T) {
 }
 
 func TestARollingRestartFailsNoPlay(t *testing.T) {
-	skipIfShort(t)
+	testenv.SkipIfShort(t)
 	c := newTrio(t, 3, briefStreams()...)
 	viewers := newCrowd(t, "clip", c.Add(api.NewTitle{ID: "clip"}, 10_000), c.Controllers...)
 	for _, p := range c.Controllers {
@@ -248,7 +248,7 @@ func TestARollingRestartFailsNoPlay(t *testing.T) {
 }
 
 func TestAColdStartWorksWithAnAgentMissingAndThenAppendsNothing(t *testing.T) {
-	skipIfShort(t)
+	testenv.SkipIfShort(t)
 	c := newTrio(t, 2, briefStreams()...)
 	clip := c.Add(api.NewTitle{ID: "clip"}, 1000)
 	for _, p := range slices.Concat(c.Controllers, c.Agents) {

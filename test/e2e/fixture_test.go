@@ -58,7 +58,7 @@ func writeFixture(t *testing.T, name string) {
 }
 
 func TestWhatEachReleaseWroteStillOpens(t *testing.T) {
-	skipIfShort(t)
+	testenv.SkipIfShort(t)
 	t.Parallel()
 	if *newFixture != "" {
 		if _, err := os.Stat("testdata/formats/" + *newFixture + ".zip"); err == nil {

@@ -196,7 +196,7 @@ func TestAStreamGoesOnOnlyWithTheVersionThatItBegan(t *testing.T) {
 }
 
 func TestAGatewayHoldsAClientToItsLimitOfRecalls(t *testing.T) {
-	skipIfShort(t)
+	testenv.SkipIfShort(t)
 	t.Parallel()
 	c := testcluster.New(t, binary, 1, "--recalls-per-client", "1")
 	c.AddDisks(1)

@@ -66,7 +66,7 @@ func addAtMeanRate(t *testing.T, c *testcluster.Cluster, path, id string, second
 }
 
 func TestNoPlayerNoticesThatItsAgentIsKilledFrozenOrRestarted(t *testing.T) {
-	skipIfShort(t)
+	testenv.SkipIfShort(t)
 	const seconds, viewers = 80, 6
 	c, dir, page := newCluster(t, 2, "--stream-burst", "6s", "--stream-speed", "1"), t.TempDir(), servePlayers(t)
 	ffmpeg(t, dir, "-f", "lavfi", "-i", fmt.Sprintf("testsrc2=size=96x64:rate=4:duration=%d,noise=alls=60:allf=t", seconds),

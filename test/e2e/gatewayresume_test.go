@@ -182,7 +182,7 @@ func TestAGatewayWaitsForAHolderAndThenBreaksTheConnection(t *testing.T) {
 }
 
 func TestAGatewayTakesNeitherAPacedAgentNorAPausedViewerForALostAgent(t *testing.T) {
-	skipIfShort(t)
+	testenv.SkipIfShort(t)
 	c := newCluster(t, 2, append(noBurst(), "--stream-idle", "1s")...)
 	g, film := c.AddGateway("g1"), c.Add(pacedFilm(2), pacedSize)
 	slow := startViewing(t, http.DefaultClient, g.URL+"/play/film", film)
@@ -233,7 +233,7 @@ func TestAGatewayNeverResumesAStreamThatWasEndedOrRevoked(t *testing.T) {
 }
 
 func TestAGatewayGetsPastLostControllersByItself(t *testing.T) {
-	skipIfShort(t)
+	testenv.SkipIfShort(t)
 	c := newTrio(t, 2, noBurst()...)
 	want, clip := c.Add(pacedFilm(2), pacedSize), c.Add(api.NewTitle{ID: "clip", BitRate: 1e6}, 1000)
 	g := c.NewGateway("g1")
@@ -298,7 +298,7 @@ func TestAStoppingGatewayHandsItsViewersToAnother(t *testing.T) {
 }
 
 func TestAGatewayWaitsForLevel2AndWorksWithReleasedAgents(t *testing.T) {
-	skipIfShort(t)
+	testenv.SkipIfShort(t)
 	t.Parallel()
 	c := testcluster.New(t, release, 2)
 	c.AddDisks(2, noBurst()...)

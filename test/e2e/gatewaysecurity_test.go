@@ -115,7 +115,7 @@ func TestASecuredGatewayServesHTTP2ToViewersWhoMayPlay(t *testing.T) {
 }
 
 func TestSecretsOfTheReleaseGiveAGatewayItsOwn(t *testing.T) {
-	skipIfShort(t)
+	testenv.SkipIfShort(t)
 	t.Parallel()
 	s := initClusterWith(t, release, 1, 1).start()
 	want, g := s.Add(api.NewTitle{ID: "film", MinCopies: 1}, 1000), s.addGateway()

@@ -123,7 +123,7 @@ func TestANameIsFoundInEitherUnicodeForm(t *testing.T) {
 }
 
 func TestReleasedIDsThatDifferOnlyInFormStayTwoTitles(t *testing.T) {
-	skipIfShort(t)
+	testenv.SkipIfShort(t)
 	t.Parallel()
 	c := testcluster.New(t, release, 1)
 	c.AddDisks(1)

@@ -69,7 +69,7 @@ func addController(t *testing.T, c *testcluster.Cluster, id string) *process {
 }
 
 func TestAClusterGrowsFromOneToFiveAndShrinksWhileServing(t *testing.T) {
-	skipIfShort(t)
+	testenv.SkipIfShort(t)
 	c := newCluster(t, 1, briefStreams()...)
 	first := c.Controllers[0]
 	clip := c.Add(api.NewTitle{ID: "clip"}, 1000)
@@ -141,7 +141,7 @@ func TestAWipedMemberRejoinsAndADeadOneIsReplaced(t *testing.T) {
 }
 
 func TestAWipedMemberCannotHelpALaggingOneToWin(t *testing.T) {
-	skipIfShort(t)
+	testenv.SkipIfShort(t)
 	c := newTrio(t, 1)
 	c.Add(api.NewTitle{ID: "clip"}, 1000)
 	leader := c.Leader()
@@ -174,7 +174,7 @@ func moveController(t *testing.T, p *process) {
 }
 
 func TestMembersComeBackOnNewAddresses(t *testing.T) {
-	skipIfShort(t)
+	testenv.SkipIfShort(t)
 	t.Parallel()
 	c := testcluster.New(t, binary, 3)
 
@@ -209,7 +209,7 @@ func TestMembersComeBackOnNewAddresses(t *testing.T) {
 }
 
 func TestAMemberOrAgentOfAnotherClusterIsRefused(t *testing.T) {
-	skipIfShort(t)
+	testenv.SkipIfShort(t)
 	c := newTrio(t, 0)
 	other := testcluster.New(t, binary, 1)
 	other.AddDisks(1)
@@ -246,7 +246,7 @@ func TestAMemberOrAgentOfAnotherClusterIsRefused(t *testing.T) {
 }
 
 func TestAMemberThatHasLostOnlyItsLogRefusesToStart(t *testing.T) {
-	skipIfShort(t)
+	testenv.SkipIfShort(t)
 	p := newCluster(t, 0).Controllers[0]
 	p.Stop()
 	must(t, os.Remove(filepath.Join(p.DataDir, "raft.db")))

@@ -13,7 +13,7 @@ import (
 )
 
 func TestACopyWhoseOriginCannotBeReachedGoesElsewhereAndSaysWhy(t *testing.T) {
-	skipIfShort(t)
+	testenv.SkipIfShort(t)
 	t.Parallel()
 	c := testcluster.NewSeparable(t, binary, 1)
 	c.AddDisks(1)
@@ -55,7 +55,7 @@ func TestStatusDoesNotBlameTheNetworkForSourcesThatSaidWhyTheyAreDown(t *testing
 }
 
 func TestViewersPlayOnWhileTheControllerHearsNoAgent(t *testing.T) {
-	skipIfShort(t)
+	testenv.SkipIfShort(t)
 	t.Parallel()
 	c := testcluster.NewSeparable(t, binary, 1, "--repair-after", "3s")
 	c.AddDisks(3, briefStreams()...)

@@ -72,7 +72,7 @@ func (v *steadyViewers) refusals(t *testing.T, viewers int64) float64 {
 }
 
 func TestAReoptimisationSwapsTitlesBetweenFullDisksAndRefusalsFallAsPredicted(t *testing.T) {
-	skipIfShort(t)
+	testenv.SkipIfShort(t)
 	t.Parallel()
 	const size = 10_000
 	c := testcluster.New(t, binary, 1, "--plan-period", "1s", "--reoptimise-every", "4", "--move-budget", "1MB")

@@ -45,7 +45,7 @@ func behindProxy(t *testing.T, p *process, certificate tls.Certificate) {
 }
 
 func TestAClusterWorksBehindProxiesWithAPublicCertificate(t *testing.T) {
-	skipIfShort(t)
+	testenv.SkipIfShort(t)
 	dir := t.TempDir()
 	public, err := secrets.OpenAuthority(dir)
 	must(t, err)

@@ -4,11 +4,12 @@ import (
 	"strings"
 	"testing"
 
+	"example.com/vodplane/internal/testenv"
 	"example.com/vodplane/test/internal/testcluster"
 )
 
 func TestAMemberWhoseRaftPortIsCutIsNamedAndStopsNoChange(t *testing.T) {
-	skipIfShort(t)
+	testenv.SkipIfShort(t)
 	t.Parallel()
 	c := testcluster.NewSeparable(t, binary, 3)
 	leader := c.Leader()

@@ -12,7 +12,7 @@ import (
 )
 
 func TestRecallsAreLimitedForEachClientAlsoThroughAReleasedFollower(t *testing.T) {
-	skipIfShort(t)
+	testenv.SkipIfShort(t)
 	t.Parallel()
 	c := testcluster.New(t, release, 3, "--trusted-proxies", "127.0.0.1")
 	leader, follower, old := c.Controllers[0], c.Controllers[1], c.Controllers[2]

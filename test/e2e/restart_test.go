@@ -7,11 +7,12 @@ import (
 	"time"
 
 	"example.com/vodplane/api"
+	"example.com/vodplane/internal/testenv"
 	"example.com/vodplane/test/internal/testcluster"
 )
 
 func TestAStoppingAgentTakesRequestsUntilItExits(t *testing.T) {
-	skipIfShort(t)
+	testenv.SkipIfShort(t)
 	c := newCluster(t, 1, "--stream-burst", "0")
 	agent := c.Agents[0]
 	c.Add(api.NewTitle{ID: "film", MinCopies: 1, DurationSeconds: 600}, 600_000)

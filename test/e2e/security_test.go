@@ -188,7 +188,7 @@ func TestAClusterFromInitKeepsItsSecretsThroughRevocationAndRotation(t *testing.
 }
 
 func TestSignedPlayTakesOnlyALinkForThatTitleOrAToken(t *testing.T) {
-	skipIfShort(t)
+	testenv.SkipIfShort(t)
 	t.Parallel()
 	s := initCluster(t, 1, 1).start("--signed-play")
 	s.Add(api.NewTitle{ID: "clip"}, 1000)
@@ -223,7 +223,7 @@ func TestSignedPlayTakesOnlyALinkForThatTitleOrAToken(t *testing.T) {
 }
 
 func TestTheSecretsOfAnotherClusterOrOfAnAgentMakeNoMember(t *testing.T) {
-	skipIfShort(t)
+	testenv.SkipIfShort(t)
 	t.Parallel()
 	s, other := initCluster(t, 1, 1).start(), initCluster(t, 1, 1)
 	agent, controller := other.Agents[0], other.Controllers[0]
@@ -256,7 +256,7 @@ func TestTheSecretsOfAnotherClusterOrOfAnAgentMakeNoMember(t *testing.T) {
 }
 
 func TestAForeignWebPageCannotChangeAnUnsecuredCluster(t *testing.T) {
-	skipIfShort(t)
+	testenv.SkipIfShort(t)
 	c := newTrio(t, 0)
 	for _, p := range c.Controllers {
 		for _, page := range []struct {
@@ -281,7 +281,7 @@ func TestAForeignWebPageCannotChangeAnUnsecuredCluster(t *testing.T) {
 }
 
 func TestEachLimitIsNamedInItsRefusal(t *testing.T) {
-	skipIfShort(t)
+	testenv.SkipIfShort(t)
 	c := newCluster(t, 1)
 	body := request{Method: http.MethodPost, URL: c.URL() + "/v1/streams", Body: `{"title":"` + strings.Repeat("x", 1<<20) + `"}`}
 	if answer := body.Expect(t, http.StatusRequestEntityTooLarge); answer.Code() != api.CodeOverLimit || !strings.Contains(string(answer.Body), "1048576 bytes") {
@@ -313,7 +313,7 @@ func TestEachLimitIsNamedInItsRefusal(t *testing.T) {
 }
 
 func TestUnusedTicketsAreLimitedForEachClientThatATrustedProxyNames(t *testing.T) {
-	skipIfShort(t)
+	testenv.SkipIfShort(t)
 	t.Parallel()
 	c := testcluster.New(t, binary, 1, "--tickets-per-client", "2", "--trusted-proxies", "127.0.0.1,10.0.0.0/8")
 	c.AddDisks(1)

@@ -117,7 +117,7 @@ func TestAnEndedStreamStaysEndedAtEveryControllerAndThroughRestarts(t *testing.T
 }
 
 func TestAStreamThatIsGoneIsRefusedWhicheverVersionLeads(t *testing.T) {
-	skipIfShort(t)
+	testenv.SkipIfShort(t)
 	t.Parallel()
 	c := testcluster.New(t, release, 3)
 	c.AddDisks(2)
@@ -207,7 +207,7 @@ func TestBytesAreCountedWhileTheyAreOnTheirWay(t *testing.T) {
 }
 
 func TestAPausedAndResumedStreamIsOneViewingOfItsWholeTime(t *testing.T) {
-	skipIfShort(t)
+	testenv.SkipIfShort(t)
 	t.Parallel()
 	c := testcluster.New(t, binary, 1, "--plan-period", "1s")
 	c.AddDisks(1, "--stream-idle", "1s")

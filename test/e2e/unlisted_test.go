@@ -7,11 +7,12 @@ import (
 
 	"example.com/vodplane/api"
 	"example.com/vodplane/internal/clock"
+	"example.com/vodplane/internal/testenv"
 	"example.com/vodplane/test/internal/testcluster"
 )
 
 func TestSourcesStayUpUnderALeaderThatTheirAgentsDoNotList(t *testing.T) {
-	skipIfShort(t)
+	testenv.SkipIfShort(t)
 	t.Parallel()
 	c := testcluster.NewSeparable(t, binary, 3)
 	leader := c.Leader()

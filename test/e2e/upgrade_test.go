@@ -74,7 +74,7 @@ func (in *ingests) awaitMore(t *testing.T) {
 }
 
 func TestAClusterIsUpgradedFromTheReleaseOneProcessAtATime(t *testing.T) {
-	skipIfShort(t)
+	testenv.SkipIfShort(t)
 	t.Parallel()
 	c := testcluster.New(t, release, 3, "--plan-period", "1s", "--reoptimise-every", "0")
 	c.AddDisks(3, briefStreams()...)
@@ -139,7 +139,7 @@ func TestAClusterIsUpgradedFromTheReleaseOneProcessAtATime(t *testing.T) {
 }
 
 func TestANewClusterStartsAtTheLowestLevelOfItsFounders(t *testing.T) {
-	skipIfShort(t)
+	testenv.SkipIfShort(t)
 	t.Parallel()
 	c := testcluster.Empty(t, binary)
 	c.Controllers = []*process{c.NewController("c1"), c.NewController("c2"), c.NewController("c3")}

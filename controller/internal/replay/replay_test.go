@@ -47,14 +47,6 @@ func run(t *testing.T, s Scenario, policy string) Result {
 	return result
 }
 
-// skipIfShort keeps a long replay, which runs on one goroutine, from the race detector.
-func skipIfShort(t *testing.T) {
-	t.Helper()
-	if testing.Short() {
-		t.Skip("it replays many days")
-	}
-}
-
 func late(r Result) float64 { return float64(r.Missed + r.Blocked) }
 
 func TestCopiesTakeTimeAndFullDisksBlock(t *testing.T) {
@@ -165,7 +157,7 @@ archive: {bandwidth: 3200Mbps, latency: 75s}
 `
 
 func TestOnTightDisksTheDefaultPolicyComesNearOfflineAndComesToRest(t *testing.T) {
-	skipIfShort(t)
+	testenv.SkipIfShort(t)
 	s := read(t, write(t, tight, ""))
 	s.offlineIterations = 500_000
 	got, offline, p1 := run(t, s, "default"), run(t, s, "offline"), run(t, s, "p1")
@@ -186,7 +178,7 @@ func TestOnTightDisksTheDefaultPolicyComesNearOfflineAndComesToRest(t *testing.T
 
 // With this seed the streams are overloaded, and second copies save more viewers than some titles have.
 func TestWhereUnequalTitlesBarelyFitRecallsDoNotPushEachOtherOut(t *testing.T) {
-	skipIfShort(t)
+	testenv.SkipIfShort(t)
 	s := example(t, "unequal.yaml")
 	s.Seed = 3
 	const catalogue = 425 * units.GB
@@ -214,7 +206,7 @@ func TestAnArchiveThatServesRejectsNobodyAndIsReadOnceForAMissUnderLRU(t *testin
 }
 
 func TestOnDisksThatAreTooSmallRecallsDoNotRetireEveryWatchedTitle(t *testing.T) {
-	skipIfShort(t)
+	testenv.SkipIfShort(t)
 	s := read(t, write(t, tight, ""))
 	s.Generate.Titles, s.Generate.RequestsPerDay, s.Generate.Length, s.Warmup, s.Seed = 100, 4320, 5*day, 2*day, 1
 	s.Sources.Count, s.Sources.Storage = 10, 27*units.GB
