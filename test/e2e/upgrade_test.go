@@ -119,14 +119,14 @@ func TestAClusterIsUpgradedFromTheReleaseOneProcessAtATime(t *testing.T) {
 		works(1)
 	}
 	upgrade(c3)
-	awaitLevel(t, c, 2)
-	works(2) // old agents under new controllers
+	awaitLevel(t, c, 3)
+	works(3) // old agents under new controllers
 	c.AwaitSource("d1", func(s api.Source) bool { return s.Host == "elsewhere" })
 	c.AwaitSource("d2", func(s api.Source) bool { return s.Host == "localhost" })
 	c.AwaitFinding("t1 is a virtual tape library") // though the released agent does not say so
 	for _, p := range []*process{tape, c.Process("d2"), c.Process("d3")} {
 		upgrade(p)
-		works(2)
+		works(3)
 	}
 
 	stopIngests()
@@ -135,7 +135,7 @@ func TestAClusterIsUpgradedFromTheReleaseOneProcessAtATime(t *testing.T) {
 		awaitPlay(t, c.URL()+"/play/"+id+"?wait=30s", testenv.Content(id, ingestSize))
 	}
 	c.Run("title", "list") // the released client still works
-	refuseToStart(t, c.NewController("c4", "--peers", c.Servers()), "supports feature level 1, but the cluster is at level 2")
+	refuseToStart(t, c.NewController("c4", "--peers", c.Servers()), "supports feature level 1, but the cluster is at level 3")
 }
 
 func TestANewClusterStartsAtTheLowestLevelOfItsFounders(t *testing.T) {
@@ -157,7 +157,7 @@ func TestANewClusterStartsAtTheLowestLevelOfItsFounders(t *testing.T) {
 
 	newer := filepath.Join(t.TempDir(), "backup")
 	testcluster.New(t, binary, 1).Run("cluster", "backup", newer)
-	c.Refuse("backup is of feature level 2", "cluster", "restore", newer)
+	c.Refuse("backup is of feature level 3", "cluster", "restore", newer)
 	path := writeFile(t, t.TempDir(), "clip.mp4", clip(t, "a"))
 	c.Run("title", "add", path, "--min-copies", "1")
 	c.Agents[0].Stop()
@@ -169,5 +169,5 @@ func TestANewClusterStartsAtTheLowestLevelOfItsFounders(t *testing.T) {
 	c.AwaitFinding("1 controller is not yet upgraded, or not running (c3)")
 	c.Run("cluster", "remove", old.ID)
 	c.Controllers = c.Controllers[:2]
-	awaitLevel(t, c, 2)
+	awaitLevel(t, c, 3)
 }

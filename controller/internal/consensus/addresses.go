@@ -5,8 +5,6 @@ import (
 	"sync"
 
 	"github.com/hashicorp/raft"
-
-	"example.com/vodplane/internal/cluster/feature"
 )
 
 // addressBook is where members last said they are. It overrides Raft's
@@ -24,16 +22,16 @@ func (b *addressBook) noteFounders(founders []Status) {
 	b.founders = founders
 }
 
-// oldFounders lists the founders of a lower feature level that have yet to join.
-func (b *addressBook) oldFounders() (ids []string) {
+// awaitedFounders lists the founders that have yet to join.
+func (b *addressBook) awaitedFounders() (awaited []Status) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	for _, s := range b.founders {
-		if _, joined := b.entries[s.ID]; !joined && s.Level.OrFirst() < feature.Supported {
-			ids = append(ids, s.ID)
+		if _, joined := b.entries[s.ID]; !joined {
+			awaited = append(awaited, s)
 		}
 	}
-	return ids
+	return awaited
 }
 
 func (b *addressBook) note(s Status) {

@@ -50,7 +50,7 @@ func (n *Node) apply(ctx context.Context, command state.Command) error {
 	command.At, command.Level = time.Now(), n.store.Live().Level()
 	data, err := command.Encode()
 	if errors.Is(err, state.ErrAboveLevel) {
-		return cmp.Or(n.RequireLevel(ctx, command.Level+1, "this change"), ErrNoLeader())
+		return cmp.Or(n.RequireLevel(ctx, state.LevelOf(command.Change), "this change"), ErrNoLeader())
 	} else if err != nil {
 		return err
 	}

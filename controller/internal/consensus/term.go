@@ -176,8 +176,10 @@ func (n *Node) establishLeadership(ctx context.Context, r *raft.Raft) error {
 	if found := n.founding(); live.Cluster == "" || len(live.Tokens) == 0 && len(found.Tokens) > 0 {
 		changes = append(changes, found)
 	}
-	if live.Cluster == "" && len(n.Outdated(ctx)) == 0 { // a new cluster starts at the lowest level of its founders
-		changes = append(changes, &state.RaiseLevel{Level: feature.Supported})
+	if live.Cluster == "" { // a new cluster starts at the lowest level of its founders
+		if level := n.commonLevel(ctx); level > feature.Level1 {
+			changes = append(changes, &state.RaiseLevel{Level: level})
+		}
 	}
 	if live.Members[n.ID] != n.URL {
 		changes = append(changes, &state.SetMember{ID: n.ID, URL: n.URL})

@@ -32,7 +32,7 @@ func (r *Reporter) checkMembers(ctx context.Context, status *api.Status, found *
 		}
 	}
 	if status.FeatureLevel < int(feature.Supported) {
-		found.addAbout(r.Node.Outdated(ctx), "controller is", "controllers are", notice,
+		found.addAbout(r.Node.Outdated(ctx, feature.Supported), "controller is", "controllers are", notice,
 			"%s not yet upgraded, or not running (%s). Until then the cluster stays at feature level %d.", status.FeatureLevel)
 	}
 	checkCertificates(found, "controller", expiries, time.Now())

@@ -64,7 +64,7 @@ func (c Command) Encode() ([]byte, error) {
 	if raise, ok := c.Change.(*RaiseLevel); ok {
 		version = raise.Level
 	}
-	if version < feature.Supported && levelOf(c.Change) > version {
+	if version < feature.Supported && LevelOf(c.Change) > version {
 		return nil, fmt.Errorf("encode %s: %w", c.Change.kind(), ErrAboveLevel)
 	}
 	data, err := json.Marshal(envelope[Change]{version, c.Change.kind(), c.At.UTC(), c.Request, c.Change})

@@ -29,7 +29,7 @@ type history struct {
 func pick[T any](rng *rand.Rand, from ...T) T { return from[rng.IntN(len(from))] }
 
 func newHistory(t *testing.T, seed uint64) *history {
-	h := &history{world: newWorldAt(t, feature.Level(1+seed%2)), rng: rand.New(rand.NewPCG(seed, 0))}
+	h := &history{world: newWorldAt(t, 1+feature.Level(seed)%feature.Supported), rng: rand.New(rand.NewPCG(seed, 0))}
 	zones := 1 + h.rng.IntN(3)
 	for i := range 2 + h.rng.IntN(4) {
 		h.sources = append(h.sources, fmt.Sprint("d", i))

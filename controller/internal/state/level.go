@@ -11,7 +11,7 @@ import (
 
 // What a later feature level adds must never reach the log or a snapshot of a
 // cluster that is below it, where an older member would stop at it. So a new
-// kind of change has a level method, a new field has a tag such as level:"2",
+// kind of change has a level method, a new field has a tag such as level:"3",
 // and a new rule asks for the state's level. The rules of every level stay,
 // because an old log is applied by them.
 
@@ -58,8 +58,8 @@ func (s *State) migrate(to feature.Level) {
 	s.reindex()
 }
 
-// levelOf returns the lowest level that can read a change.
-func levelOf(change Change) feature.Level {
+// LevelOf returns the lowest level that can read a change.
+func LevelOf(change Change) feature.Level {
 	level := levelOfFields(reflect.ValueOf(change))
 	if later, ok := change.(interface{ level() feature.Level }); ok {
 		level = max(level, later.level())
@@ -82,10 +82,14 @@ func levelOfFields(v reflect.Value) feature.Level {
 	case reflect.Struct:
 		for field, value := range v.Fields() {
 			if field.IsExported() && !value.IsZero() {
-				tagged, _ := strconv.Atoi(field.Tag.Get("level")) // a field of level 1 has no tag
-				level = max(level, feature.Level(tagged), levelOfFields(value))
+				level = max(level, levelOfTag(field), levelOfFields(value))
 			}
 		}
 	}
 	return level
+}
+
+func levelOfTag(field reflect.StructField) feature.Level {
+	tagged, _ := strconv.Atoi(field.Tag.Get("level")) // a field of level 1 has no tag
+	return feature.Level(tagged).OrFirst()
 }

@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"compress/gzip"
 	"errors"
+	"fmt"
 	"io"
 	"os"
 	"reflect"
@@ -17,38 +18,40 @@ import (
 	"example.com/vodplane/internal/wire/problem"
 )
 
-// untagged lists the JSON paths in a type that lack a level's tag.
-func untagged(path string, t reflect.Type) (paths []string) {
+// pathsAt lists the JSON paths in a type whose tags let them be written at a level.
+func pathsAt(level feature.Level, path string, t reflect.Type) (paths []string) {
 	switch t.Kind() {
 	case reflect.Pointer, reflect.Slice, reflect.Array, reflect.Map:
-		return untagged(path, t.Elem())
+		return pathsAt(level, path, t.Elem())
 	case reflect.Struct:
 		for field := range t.Fields() {
 			name, _, _ := strings.Cut(field.Tag.Get("json"), ",")
-			if field.IsExported() && field.Tag.Get("level") == "" {
-				paths = append(paths, untagged(strings.TrimSuffix(path+"."+name, "."), field.Type)...)
+			if field.IsExported() && name != "-" && levelOfTag(field) <= level {
+				paths = append(paths, pathsAt(level, strings.TrimSuffix(path+"."+name, "."), field.Type)...)
 			}
 		}
 	}
 	return append(paths, path)
 }
 
-// testdata/level1.fields was written by the release of level 1.
-func TestWhatLevel1CannotReadIsMarkedWithItsLevel(t *testing.T) {
-	text, err := os.ReadFile("testdata/level1.fields")
-	if err != nil {
-		t.Fatal(err)
-	}
-	paths := untagged("snapshot", reflect.TypeFor[record]())
-	for _, change := range changes() {
-		if levelOf(change) == feature.Level1 {
-			paths = append(paths, untagged(change.kind(), reflect.TypeOf(change))...)
+// Each testdata/levelN.fields was written by the release of that level.
+func TestWhatAReleaseCannotReadIsMarkedWithItsLevel(t *testing.T) {
+	for level := feature.Level1; level < feature.Supported; level++ {
+		text, err := os.ReadFile(fmt.Sprintf("testdata/level%d.fields", level))
+		if err != nil {
+			t.Fatal(err)
 		}
-	}
-	known := strings.Fields(string(text))
-	for _, path := range paths {
-		if !slices.Contains(known, path) {
-			t.Errorf("a controller of level 1 would stop at %s: give it a level", path)
+		paths := pathsAt(level, "snapshot", reflect.TypeFor[record]())
+		for _, change := range changes() {
+			if LevelOf(change) <= level {
+				paths = append(paths, pathsAt(level, change.kind(), reflect.TypeOf(change))...)
+			}
+		}
+		known := strings.Fields(string(text))
+		for _, path := range paths {
+			if !slices.Contains(known, path) {
+				t.Errorf("a controller of level %d would stop at %s: give it a higher level", level, path)
+			}
 		}
 	}
 }
@@ -118,7 +121,7 @@ func TestARestoreNeverChangesTheLevel(t *testing.T) {
 		w.do(&Bootstrap{Cluster: "c"})
 	}
 	old.addOn("one", 10, "a")
-	if err := restore(current, old); err != nil || current.Level() != feature.Level2 || current.Source("a").Host != "one" {
+	if err := restore(current, old); err != nil || current.Level() != feature.Supported || current.Source("a").Host != "one" {
 		t.Errorf("an older backup gave %v, level %d and %+v", err, current.Level(), current.Source("a"))
 	}
 	if err := restore(old, current); !problem.Is(err, problem.Conflict) || old.Level() != feature.Level1 {

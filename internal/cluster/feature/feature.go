@@ -14,9 +14,11 @@ const (
 	// the original, storage that a file system cuts short, versions of a title,
 	// and archives that adopt files and serve viewers.
 	Level2
+	// Level3 keeps the copies of a replaced version until the next version has its own.
+	Level3
 
 	// Supported is the highest level that this build has.
-	Supported = Level2
+	Supported = Level3
 )
 
 // OrFirst returns the level, or Level1 for one that was not stated.
