@@ -167,13 +167,13 @@ func TestAForgedExpiredOrOtherTitlesTicketIsRefused(t *testing.T) {
 	if err != nil {
 		t.Fatalf("a ticket does not outlast a long pause: %v", err)
 	}
-	request{URL: protocol.MediaURL(c.Agents[0].URL, keys.Sign(&permit, 0), "film", "video.mp4")}.Expect(t, http.StatusOK)
+	request{URL: protocol.StreamURL(c.Agents[0].URL, keys.Sign(&permit, 0), "film", "video.mp4")}.Expect(t, http.StatusOK)
 	forged := ticket.NewKeyring([]ticket.Key{{ID: keys.Newest(), Secret: []byte("a guess")}}).Sign(&permit, 0)
 	permit.Expires = time.Now().Add(-time.Minute)
 	for _, url := range []string{
-		protocol.MediaURL(c.Agents[0].URL, forged, "film", "video.mp4"),
-		protocol.MediaURL(c.Agents[0].URL, keys.Sign(&permit, 0), "film", "video.mp4"),
-		protocol.MediaURL(c.Agents[0].URL, genuine, "other", "video.mp4"),
+		protocol.StreamURL(c.Agents[0].URL, forged, "film", "video.mp4"),
+		protocol.StreamURL(c.Agents[0].URL, keys.Sign(&permit, 0), "film", "video.mp4"),
+		protocol.StreamURL(c.Agents[0].URL, genuine, "other", "video.mp4"),
 		protocol.TitleURL(c.Agents[0].URL, protocol.ManifestPrefix, genuine, "film"),
 		c.URL() + "/play/other?bounce=" + protocol.Pass("d1", genuine),
 	} {

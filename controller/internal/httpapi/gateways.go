@@ -23,7 +23,7 @@ import (
 func (s *Server) addGatewayRoutes() {
 	answer(s, protocol.GatewayHeartbeatPath, access.Gateway, here, s.gatewayHeartbeat)
 	answerViewer(s, protocol.GatewayAdmitPath, s.admitRelayed)
-	answerViewer(s, protocol.GatewayMovePath, s.moveRelayed)
+	answerViewer(s, protocol.GatewayReroutePath, s.rerouteRelayed)
 	answerViewer(s, protocol.GatewayEndPath, s.endRelayed)
 	answerViewer(s, protocol.GatewayLocatePath, s.locate)
 }
@@ -61,7 +61,7 @@ func (s *Server) gatewayHeartbeat(r *http.Request, beat protocol.GatewayHeartbea
 	}
 	s.listGatewayToken(r.Context())
 	s.Reporter.NoteGateway(beat)
-	response = protocol.GatewayHeartbeatResponse{Membership: s.membership(s.Store.Live()), SignedPlay: s.Guard.SignedPlay, Ended: s.Playback.EndedAmong(beat.Moved)}
+	response = protocol.GatewayHeartbeatResponse{Membership: s.membership(s.Store.Live()), SignedPlay: s.Guard.SignedPlay, Ended: s.Playback.EndedAmong(beat.Rerouted)}
 	agents, sum := map[string]string{}, fnv.New64a()
 	s.Store.Read(func(st *state.State) {
 		for _, source := range st.Sources() {
@@ -117,7 +117,7 @@ func (s *Server) admitRelayed(ctx context.Context, in protocol.Admit) (protocol.
 	return relayedGrant(viewer.Title, grant), err
 }
 
-func (s *Server) moveRelayed(ctx context.Context, in protocol.MoveStream) (protocol.Grant, error) {
+func (s *Server) rerouteRelayed(ctx context.Context, in protocol.RerouteStream) (protocol.Grant, error) {
 	viewer := playback.Request{Bounced: s.Playback.Recognise(in.Title, in.Pass), Moving: true}
 	if viewer.Bounced == nil {
 		return protocol.Grant{}, errUnrecognised()

@@ -50,7 +50,7 @@ func (s *Server) startStream(ctx context.Context, in *struct{ Body api.StreamReq
 	var viewer playback.Request
 	viewer.Title, viewer.After, viewer.Client = s.Store.TitleID(in.Body.Title), s.Store.TitleID(in.Body.After), s.Guard.Client(requestOf(ctx))
 	grant, err := s.admitViewer(ctx, viewer, units.Seconds(in.Body.WaitSeconds))
-	return api.Stream{ID: grant.ID(), Source: grant.Source, URL: protocol.MediaURL(grant.Agent, grant.Ticket, viewer.Title, grant.Entry)}, err
+	return api.Stream{ID: grant.ID(), Source: grant.Source, URL: protocol.StreamURL(grant.Agent, grant.Ticket, viewer.Title, grant.Entry)}, err
 }
 
 func (s *Server) admitViewer(ctx context.Context, viewer playback.Request, wait time.Duration) (playback.Grant, error) {
@@ -92,7 +92,7 @@ func (s *Server) redirect(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	h := w.Header()
-	h["Location"] = []string{protocol.MediaURL(grant.Agent, grant.Ticket, title, cmp.Or(file, grant.Entry))}
+	h["Location"] = []string{protocol.StreamURL(grant.Agent, grant.Ticket, title, cmp.Or(file, grant.Entry))}
 	if r.Method == http.MethodGet {
 		h["Cache-Control"] = []string{player.RedirectCaching}
 		h["Set-Cookie"] = cookies(r, typed, grant)

@@ -123,7 +123,7 @@ func (s *Service) withPeers(f func(consensus.Member)) {
 // names and that were ended elsewhere, and those that it could not be told of.
 func (s *Service) ToEnd(beat protocol.Heartbeat) []ticket.StreamID {
 	ended := s.undelivered.take(beat.Source)
-	for _, named := range [...][]ticket.StreamID{beat.Started, beat.Moved} {
+	for _, named := range [...][]ticket.StreamID{beat.Started, beat.Rerouted} {
 		for _, id := range named {
 			if s.ended.Has(id) {
 				ended = append(ended, id)

@@ -26,7 +26,7 @@ func readers() map[string]func(*rig) {
 	return map[string]func(*rig){
 		"viewer": func(r *rig) { r.play() },
 		"viewer of two ranges": func(r *rig) {
-			r.get(protocol.MediaPrefix, "/"+filmFile, http.Header{"Range": {"bytes=0-9,50000-70000"}})
+			r.get(protocol.StreamPrefix, "/"+filmFile, http.Header{"Range": {"bytes=0-9,50000-70000"}})
 		},
 		"copy":  func(r *rig) { r.get(protocol.ContentPrefix, "?offset=0&priority=1", http.Header{}) },
 		"scrub": func(r *rig) { r.sleep(time.Hour + 2*time.Minute) },

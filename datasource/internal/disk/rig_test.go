@@ -140,7 +140,7 @@ func (r *rig) get(prefix, rest string, header http.Header) *httptest.ResponseRec
 }
 
 func (r *rig) play() *httptest.ResponseRecorder {
-	return r.get(protocol.MediaPrefix, "/"+filmFile, http.Header{})
+	return r.get(protocol.StreamPrefix, "/"+filmFile, http.Header{})
 }
 
 func (r *rig) plays() bool { return bytes.Equal(r.play().Body.Bytes(), r.film) }

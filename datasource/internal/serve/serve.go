@@ -94,7 +94,7 @@ func New(c Config) *Server {
 // Mount adds the routes for viewers, for copies and for ending a stream.
 func (s *Server) Mount(mux *http.ServeMux) {
 	const titled = "{ticket}/{title}"
-	mux.HandleFunc(protocol.MediaPrefix+titled+"/{file...}", func(w http.ResponseWriter, r *http.Request) { player.Serve(w, r, s.serveViewer) })
+	mux.HandleFunc(protocol.StreamPrefix+titled+"/{file...}", func(w http.ResponseWriter, r *http.Request) { player.Serve(w, r, s.serveViewer) })
 	mux.HandleFunc("POST "+protocol.EndPrefix+"{ticket}", s.serveEnd)
 	mux.HandleFunc("GET "+protocol.ManifestPrefix+titled, s.withManifest(serveManifest))
 	mux.HandleFunc("GET "+protocol.ContentPrefix+titled, s.contentRoute())

@@ -47,7 +47,7 @@ func TestAViewerWhoIsSentBackAfterAFailedReadKeepsNoStream(t *testing.T) {
 	defer s.Close()
 	mux, answer := http.NewServeMux(), httptest.NewRecorder()
 	s.Mount(mux)
-	mux.ServeHTTP(answer, httptest.NewRequestWithContext(t.Context(), http.MethodGet, protocol.MediaPrefix+"ticket/film/film.mp4", nil))
+	mux.ServeHTTP(answer, httptest.NewRequestWithContext(t.Context(), http.MethodGet, protocol.StreamPrefix+"ticket/film/film.mp4", nil))
 	if streams := s.Used().Streams; answer.Code != http.StatusFound || streams != 0 {
 		t.Errorf("the answer is %d, and %d streams are left", answer.Code, streams)
 	}

@@ -11,8 +11,8 @@ import (
 // it. By then the controller has dropped the ticket's reservation anyway.
 const remembered = 10 * time.Second
 
-// maxMoved bounds the moved streams in one heartbeat. A map's order varies, so each gets its turn.
-const maxMoved = 256
+// maxRerouted bounds the rerouted streams in one heartbeat. A map's order varies, so each gets its turn.
+const maxRerouted = 256
 
 // journal is the streams that lately started and ended. Each controller reads it from its own cursor.
 type journal struct {
@@ -42,8 +42,8 @@ func (t *Table) Load(since uint64) (load protocol.Load, cursor uint64) {
 		j.entries, j.first = j.entries[1:], j.first+1
 	}
 	load.Used = t.used
-	for id := range t.moved {
-		if load.Moved = append(load.Moved, id); len(load.Moved) == maxMoved {
+	for id := range t.rerouted {
+		if load.Rerouted = append(load.Rerouted, id); len(load.Rerouted) == maxRerouted {
 			break
 		}
 	}

@@ -38,7 +38,7 @@ type Table struct {
 	used           resource.Vector
 	streams        map[ticket.StreamID]*Stream
 	replicaStreams map[uint64]*replicaStreams  // by generation
-	moved          map[ticket.StreamID]*Stream // those of the streams that another agent turned away
+	rerouted       map[ticket.StreamID]*Stream // those of the streams that another agent turned away
 	journal        journal
 }
 
@@ -84,7 +84,7 @@ func NewTable(limits resource.Vector, idle time.Duration, link *pace.Link, ended
 	released, _ := lru.New[ticket.StreamID, struct{}](maxReleased) // only a size below one is an error
 	return &Table{
 		limits: limits, idle: idle, link: link, ended: ended, released: released,
-		streams: map[ticket.StreamID]*Stream{}, replicaStreams: map[uint64]*replicaStreams{}, moved: map[ticket.StreamID]*Stream{},
+		streams: map[ticket.StreamID]*Stream{}, replicaStreams: map[uint64]*replicaStreams{}, rerouted: map[ticket.StreamID]*Stream{},
 	}
 }
 
@@ -120,7 +120,7 @@ func (t *Table) start(permit *ticket.Ticket, generation uint64) *Stream {
 	s.timer = time.AfterFunc(t.idle, func() { t.checkIdle(s) })
 	t.streams[s.id], t.used = s, t.used.Add(s.need)
 	if permit.Bounces > 0 {
-		t.moved[s.id] = s
+		t.rerouted[s.id] = s
 	}
 	if t.replicaStreams[generation] == nil {
 		t.replicaStreams[generation] = &replicaStreams{gone: make(chan struct{})}
@@ -185,7 +185,7 @@ func (t *Table) stop(s *Stream) {
 	s.timer.Stop()
 	s.Flow.Close()
 	delete(t.streams, s.id)
-	delete(t.moved, s.id)
+	delete(t.rerouted, s.id)
 	t.used = t.used.Sub(s.need)
 	a := t.replicaStreams[s.generation]
 	if a.add(-1, -s.downloaded); a.streams == 0 {
@@ -209,7 +209,7 @@ func (t *Table) End(ids ...ticket.StreamID) error {
 			t.stop(s)
 		}
 	}
-	for id, s := range t.moved {
+	for id, s := range t.rerouted {
 		if t.ended.Has(id) {
 			t.stop(s)
 		}

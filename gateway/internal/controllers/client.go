@@ -87,9 +87,9 @@ func (c *Client) Admit(ctx context.Context, request protocol.Admit) (protocol.Gr
 	return ask(ctx, c, protocol.GatewayAdmitPath, request.Wait, request)
 }
 
-// Move asks for another holder for a stream.
-func (c *Client) Move(ctx context.Context, request protocol.MoveStream) (protocol.Grant, error) {
-	return ask(ctx, c, protocol.GatewayMovePath, 0, request)
+// Reroute asks for another holder for a stream.
+func (c *Client) Reroute(ctx context.Context, request protocol.RerouteStream) (protocol.Grant, error) {
+	return ask(ctx, c, protocol.GatewayReroutePath, 0, request)
 }
 
 // Locate asks for a holder to read from without a reservation.

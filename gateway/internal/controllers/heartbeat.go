@@ -16,9 +16,9 @@ import (
 
 // Streams is what the heartbeats report on.
 type Streams interface {
-	// Moved returns some of the streams that were moved, so that each gets its turn.
-	Moved() []ticket.StreamID
-	// End cuts off moved streams that were ended.
+	// Rerouted returns some of the streams that were rerouted, so that each gets its turn.
+	Rerouted() []ticket.StreamID
+	// End cuts off rerouted streams that were ended.
 	End([]ticket.StreamID)
 	// Fault says why a response was given up lately, or returns "".
 	Fault() string
@@ -73,7 +73,7 @@ func (c *Client) beat(ctx context.Context, url string, streams Streams) {
 func (c *Client) send(ctx context.Context, pool *rpc.Pool, url string, streams Streams) error {
 	ctx, cancel := context.WithTimeout(ctx, 2*protocol.HeartbeatInterval)
 	defer cancel()
-	beat := protocol.GatewayHeartbeat{Gateway: c.ID, Directory: c.Agents.Checksum(), Moved: streams.Moved(), Fault: streams.Fault(), Certificates: c.Secrets.Expiry()}
+	beat := protocol.GatewayHeartbeat{Gateway: c.ID, Directory: c.Agents.Checksum(), Rerouted: streams.Rerouted(), Fault: streams.Fault(), Certificates: c.Secrets.Expiry()}
 	response, err := rpc.Do[protocol.GatewayHeartbeatResponse](ctx, pool, rpc.Call{Method: http.MethodPost, Path: protocol.GatewayHeartbeatPath, Once: true}, beat)
 	if err != nil {
 		return err
@@ -123,6 +123,6 @@ func (c *Client) note(url string, err error) {
 		c.Logger.Warn("the gateway is waiting", "reason", c.unready)
 	case c.logged == "" && !problem.Is(err, problem.NoLeader): // which a new cluster says for a moment
 		c.logged = err.Error()
-		c.Logger.Warn("no controller answers, so no stream can start or move", "error", err)
+		c.Logger.Warn("no controller answers, so no stream can start or be rerouted", "error", err)
 	}
 }

@@ -20,7 +20,7 @@ func (s *Server) serveStream(w http.ResponseWriter, r *http.Request) error {
 	endpoint.ExposeHeaders(w.Header())
 	var file relay.StreamFile
 	var rest string
-	file.Pass, rest, _ = strings.Cut(r.URL.Path[len(protocol.MediaPrefix):], "/")
+	file.Pass, rest, _ = strings.Cut(r.URL.Path[len(protocol.StreamPrefix):], "/")
 	file.Title, file.Name, _ = strings.Cut(rest, "/")
 	if err := checkStreamFile(file); err != nil {
 		return err
@@ -41,7 +41,7 @@ func checkStreamFile(file relay.StreamFile) error {
 }
 
 func streamPath(file relay.StreamFile) string {
-	return protocol.MediaURL("", file.Pass, file.Title, file.Name)
+	return protocol.StreamURL("", file.Pass, file.Title, file.Name)
 }
 
 func (s *Server) play(w http.ResponseWriter, r *http.Request) error {

@@ -72,7 +72,7 @@ func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 	// These skip the router, which would clean the names of files.
 	switch path := r.URL.Path; {
-	case strings.HasPrefix(path, protocol.MediaPrefix):
+	case strings.HasPrefix(path, protocol.StreamPrefix):
 		player.Serve(w, r, s.serveStream)
 	case strings.HasPrefix(path, protocol.PlayPrefix):
 		player.Serve(w, r, s.play)

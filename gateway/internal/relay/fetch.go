@@ -15,8 +15,8 @@ import (
 )
 
 const (
-	// moveTime is enough to get past two frozen controllers.
-	moveTime = 4 * time.Second
+	// rerouteTime is enough to get past two frozen controllers.
+	rerouteTime = 4 * time.Second
 	// The pause between two searches for a holder grows from the first to the longest.
 	firstPause, longestPause = 50 * time.Millisecond, 400 * time.Millisecond
 )
@@ -34,8 +34,8 @@ type holder struct{ source, ticket string }
 type route interface {
 	// holder returns the one to ask now, or an error if the viewer may not go on.
 	holder() (holder, error)
-	// move has a controller choose another.
-	move(ctx context.Context, from holder, avoid []string) error
+	// reroute has a controller choose another.
+	reroute(ctx context.Context, from holder, avoid []string) error
 }
 
 // asker asks one agent. An error that is a *problem.Error is the viewer's final answer.
@@ -103,9 +103,9 @@ func (f *fetch) failOver(cause error) error {
 		f.avoid = append(f.avoid, f.from.source)
 	}
 	f.lost, f.paused = f.lost || !turnedAway, false
-	refusal := f.move()
+	refusal := f.reroute()
 	switch {
-	case refusal == nil && time.Since(f.giveUp) < moveTime:
+	case refusal == nil && time.Since(f.giveUp) < rerouteTime:
 		f.metrics.failovers.Inc()
 		f.Logger.Debug("going on at another holder", "title", f.title, "source", f.from.source, "error", cause)
 		return nil
@@ -131,16 +131,16 @@ func (f *fetch) failOver(cause error) error {
 	return nil
 }
 
-func (f *fetch) move() error {
+func (f *fetch) reroute() error {
 	if now, err := f.route.holder(); err != nil || now != f.from {
 		return err // another request of the same viewer was first
 	}
 	if f.refusals > 0 && f.Controllers.Answering() == 0 {
 		return controllers.ErrUnreachable // waiting for frozen ones would keep it from an agent that is back
 	}
-	ctx, cancel := context.WithTimeout(f.ctx, moveTime)
+	ctx, cancel := context.WithTimeout(f.ctx, rerouteTime)
 	defer cancel()
-	return f.route.move(ctx, f.from, f.avoid)
+	return f.route.reroute(ctx, f.from, f.avoid)
 }
 
 // resumer returns the asker for the bytes of a file from an offset up to an end.

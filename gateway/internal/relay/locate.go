@@ -89,7 +89,7 @@ func (r *Relay) locate(ctx context.Context, v Version) (protocol.Grant, error) {
 	}
 	if usable {
 		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeout(ctx, moveTime)
+		ctx, cancel = context.WithTimeout(ctx, rerouteTime)
 		defer cancel()
 	}
 	grant, err := r.Locate(ctx, v.request())
@@ -109,7 +109,7 @@ type mediaRoute struct {
 
 func (m *mediaRoute) holder() (holder, error) { return m.current, nil }
 
-func (m *mediaRoute) move(ctx context.Context, _ holder, avoid []string) error {
+func (m *mediaRoute) reroute(ctx context.Context, _ holder, avoid []string) error {
 	request := m.version.request()
 	request.Avoid = avoid
 	grant, err := m.relay.Locate(ctx, request)
@@ -120,7 +120,7 @@ func (m *mediaRoute) move(ctx context.Context, _ holder, avoid []string) error {
 }
 
 func (r *Relay) fetchMedia(ctx context.Context, v Version, grant protocol.Grant) *fetch {
-	if latest, ok := r.locations.Peek(v.key()); ok { // an earlier fetch of this request may have moved
+	if latest, ok := r.locations.Peek(v.key()); ok { // an earlier fetch of this request may have been rerouted
 		grant = latest.Grant
 	}
 	return &fetch{Relay: r, ctx: ctx, title: v.Title, route: &mediaRoute{r, v, holder{grant.Source, grant.Ticket}}}

@@ -58,7 +58,7 @@ func (r *Relay) countViewer(ctx context.Context, v Version) {
 	if r.Controllers.Answering() == 0 {
 		return
 	}
-	ctx, cancel := context.WithTimeout(ctx, moveTime)
+	ctx, cancel := context.WithTimeout(ctx, rerouteTime)
 	defer cancel()
 	request := v.request()
 	request.Start = protocol.Opened

@@ -41,9 +41,9 @@ type Config struct {
 // Relay is safe for concurrent use.
 type Relay struct {
 	Config
-	metrics metrics
-	buffers sync.Pool
-	moves   moves
+	metrics  metrics
+	buffers  sync.Pool
+	reroutes reroutes
 
 	locations *lru.Cache[versionKey, location]
 	tokens    *lru.Cache[manifest.Digest, checked]
@@ -62,7 +62,7 @@ type fault struct {
 // New returns a relay, and registers its metrics.
 func New(c Config) *Relay {
 	r := &Relay{Config: c, metrics: newMetrics(c.Metrics), warned: rate.Sometimes{Interval: time.Second}}
-	r.moves.streams = map[streamKey]*movedStream{}
+	r.reroutes.streams = map[streamKey]*reroutedStream{}
 	r.buffers.New = func() any { return new(make([]byte, bufferSize)) }
 	r.listings = listcache.New[string, listing](cachedTitles, cachedFiles)
 	// Only a size below one is an error.

@@ -88,7 +88,7 @@ func (r *Relay) fetchStream(ctx context.Context, s StreamFile, peek bool) *fetch
 
 func (s StreamFile) ask(method string, header http.Header) asker {
 	return func(ctx context.Context, agent *upstream.Agent, ticket string) (*upstream.Response, error) {
-		answer, err := agent.Do(ctx, upstream.Request{Method: method, Path: protocol.MediaURL("", ticket, s.Title, s.Name), Header: header, Patience: streamPatience})
+		answer, err := agent.Do(ctx, upstream.Request{Method: method, Path: protocol.StreamURL("", ticket, s.Title, s.Name), Header: header, Patience: streamPatience})
 		if err != nil {
 			return nil, err
 		}

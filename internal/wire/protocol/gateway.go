@@ -14,7 +14,7 @@ import (
 const (
 	GatewayHeartbeatPath = "/internal/v1/gateway/heartbeat" // GatewayHeartbeat → GatewayHeartbeatResponse
 	GatewayAdmitPath     = "/internal/v1/gateway/admit"     // Admit → Grant
-	GatewayMovePath      = "/internal/v1/gateway/move"      // MoveStream → Grant
+	GatewayReroutePath   = "/internal/v1/gateway/move"      // RerouteStream → Grant
 	GatewayEndPath       = "/internal/v1/gateway/end"       // EndStream → Grant, of which only Refusal is set
 	GatewayLocatePath    = "/internal/v1/gateway/locate"    // Locate → Grant
 )
@@ -24,8 +24,8 @@ type GatewayHeartbeat struct {
 	Gateway string `json:"gateway"`
 	// Directory is the checksum of the list of agents that the gateway has.
 	Directory uint64 `json:"directory,omitempty"`
-	// Moved lists streams that the gateway has moved. An agent of level 1 cannot be told of their end.
-	Moved []ticket.StreamID `json:"moved,omitempty"`
+	// Rerouted lists streams that the gateway has rerouted. An agent of level 1 cannot be told of their end.
+	Rerouted []ticket.StreamID `json:"moved,omitempty"`
 	// Fault is why the gateway last gave up on a response, if that was lately.
 	Fault        string         `json:"fault,omitempty"`
 	Certificates secrets.Expiry `json:"certificates,omitzero"`
@@ -39,7 +39,7 @@ type GatewayHeartbeatResponse struct {
 	// its checksum, Directory, is the one that the gateway sent.
 	Agents    map[string]string `json:"agents,omitempty"`
 	Directory uint64            `json:"directory"`
-	// Ended lists those of the moved streams that were ended.
+	// Ended lists those of the rerouted streams that were ended.
 	Ended []ticket.StreamID `json:"ended,omitempty"`
 }
 
@@ -65,8 +65,8 @@ type Admit struct {
 	Peek bool `json:"peek,omitempty"`
 }
 
-// MoveStream asks for another holder of the version that a stream is reading.
-type MoveStream struct {
+// RerouteStream asks for another holder of the version that a stream is reading.
+type RerouteStream struct {
 	Title string `json:"title"`
 	Pass  string `json:"pass"`
 	// Avoid lists the sources that have just failed this stream.

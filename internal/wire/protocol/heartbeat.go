@@ -40,9 +40,9 @@ type Load struct {
 	Tape     *Tape             `json:"tape,omitempty"`
 	Archive  *Archive          `json:"archive,omitempty"`
 	Space    *Space            `json:"space,omitempty"`
-	// Moved lists open streams that another agent turned away. They are ended
+	// Rerouted lists open streams that another agent turned away. They are ended
 	// by an id that names that other agent, so only a HeartbeatResponse can end them here.
-	Moved []ticket.StreamID `json:"moved,omitempty"`
+	Rerouted []ticket.StreamID `json:"moved,omitempty"`
 }
 
 // Space is what a disk's file system has room for, whatever --storage says.

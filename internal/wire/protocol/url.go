@@ -7,9 +7,9 @@ import (
 
 // The first path segments of an agent's routes. A ticket and a title follow each.
 const (
-	// MediaPrefix serves a viewer a file, whose path comes last. The ticket
+	// StreamPrefix serves a viewer a file, whose path comes last. The ticket
 	// is a path segment so that a playlist's relative URLs inherit it.
-	MediaPrefix = "/t/"
+	StreamPrefix = "/t/"
 	// UploadPrefix takes a PUT of a new title, as NewUpload frames it, and answers with a Receipt.
 	UploadPrefix = "/internal/v1/upload/"
 	// ManifestPrefix and ContentPrefix serve another agent's copy. The second
@@ -38,9 +38,9 @@ func TitleURL(agent, prefix, ticket, title string) string {
 	return agent + prefix + ticket + "/" + url.PathEscape(title)
 }
 
-// MediaURL returns where an agent serves a file of a title.
-func MediaURL(agent, ticket, title, file string) string {
-	return agent + MediaPrefix + ticket + "/" + url.PathEscape(title) + "/" + escapeFile(file)
+// StreamURL returns where an agent serves a file of a title.
+func StreamURL(agent, ticket, title, file string) string {
+	return agent + StreamPrefix + ticket + "/" + url.PathEscape(title) + "/" + escapeFile(file)
 }
 
 // PlayPath returns the controller's path for a title, or for a file of it.
