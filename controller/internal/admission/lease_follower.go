@@ -13,8 +13,8 @@ import (
 // wantedTime is how long a follower goes on leasing a source after the last viewer of one of its titles.
 const wantedTime = 2 * time.Second
 
-// tenant is a follower's side of leases.
-type tenant struct {
+// followerLease is a follower's side of leases.
+type followerLease struct {
 	lease Lease
 	// asked is when the latest renewal began, and until is when its lease may no longer be spent.
 	asked, until time.Time
@@ -34,9 +34,9 @@ type issuedKey struct {
 	need   resource.Vector
 }
 
-// tenancy is a source's part in a follower's lease.
-type tenancy struct {
-	// wanted is zero unless the source is in tenant.wanted.
+// leaseShare is a source's part in a follower's lease.
+type leaseShare struct {
+	// wanted is zero unless the source is in followerLease.wanted.
 	wanted time.Time
 	// asked is set if the last renewal named the source, and granted if it was given room.
 	asked, granted bool
@@ -48,20 +48,20 @@ type tenancy struct {
 func (l *Ledger) AdmitLeased(r *Request, index uint64, now time.Time) (Decision, bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	entry, t := l.titles[r.Title], &l.tenant
+	entry, f := l.titles[r.Title], &l.following
 	// The leader ends the hold of a recalled title, and alone knows a gateway's count of a client's tickets.
 	if entry == nil || entry.title.Held(now) || r.Peek || r.Again || r.TicketLimit > 0 {
 		return Decision{}, false
 	}
 	chosen, ok := l.chooseLeased(entry, now)
-	if !ok || !now.Before(t.until) || index < t.lease.Index || !t.takeFor(r.Client) {
+	if !ok || !now.Before(f.until) || index < f.lease.Index || !f.takeFor(r.Client) {
 		return Decision{}, false
 	}
-	chosen.tenancy.spent = chosen.tenancy.spent.Add(entry.need)
+	chosen.share.spent = chosen.share.spent.Add(entry.need)
 	// The ticket is reserved here too, for when this controller must decide alone.
 	l.reservations.expire(now)
 	stream := l.reservations.add(chosen.sourceEntry, entry.need, r.Client, l.rng.Uint64(), now)
-	t.note(issuedKey{entry, chosen.sourceEntry, entry.need}, Ticket{stream.Viewer(), r.Client, r.After})
+	f.note(issuedKey{entry, chosen.sourceEntry, entry.need}, Ticket{stream.Viewer(), r.Client, r.After})
 	return Decision{Title: entry.title, Source: chosen.source, Stream: stream, Need: entry.need, Key: chosen.key}, true
 }
 
@@ -74,15 +74,15 @@ func (l *Ledger) chooseLeased(entry *titleEntry, now time.Time) (holder, bool) {
 		if h.class != cluster.Active || !h.source.Up || h.source.IsArchive() {
 			continue
 		}
-		if h.tenancy.wanted.IsZero() {
-			l.tenant.wanted = append(l.tenant.wanted, h.sourceEntry)
+		if h.share.wanted.IsZero() {
+			l.following.wanted = append(l.following.wanted, h.sourceEntry)
 		}
-		h.tenancy.wanted = now
-		factor, _ := resource.LoadFactor(entry.need, h.tenancy.room, h.tenancy.spent)
-		switch fits := h.tenancy.granted && factor <= 1; {
+		h.share.wanted = now
+		factor, _ := resource.LoadFactor(entry.need, h.share.room, h.share.spent)
+		switch fits := h.share.granted && factor <= 1; {
 		case fits && h.tier(now) == tierActive:
 			l.candidates, l.factors = append(l.candidates, h), append(l.factors, factor)
-		case fits, !h.tenancy.asked, l.config.Scheme != placement.LBF:
+		case fits, !h.share.asked, l.config.Scheme != placement.LBF:
 			same = false
 		}
 	}
@@ -93,28 +93,28 @@ func (l *Ledger) chooseLeased(entry *titleEntry, now time.Time) (holder, bool) {
 }
 
 // takeFor counts a client's ticket, if the lease allows another.
-func (t *tenant) takeFor(client netip.Addr) bool {
+func (f *followerLease) takeFor(client netip.Addr) bool {
 	switch {
 	case !client.IsValid():
 		return true
-	case t.lease.LeaderClients:
+	case f.lease.LeaderClients:
 		return false
-	case t.lease.ClientTickets == 0:
+	case f.lease.ClientTickets == 0:
 		return true
-	case t.clients[client] >= t.lease.ClientTickets, slices.Contains(t.lease.BusyClients, client):
+	case f.clients[client] >= f.lease.ClientTickets, slices.Contains(f.lease.BusyClients, client):
 		return false
 	}
-	t.clients[client]++
+	f.clients[client]++
 	return true
 }
 
-func (t *tenant) note(key issuedKey, issued Ticket) {
-	place, ok := t.places[key]
+func (f *followerLease) note(key issuedKey, issued Ticket) {
+	place, ok := f.places[key]
 	if !ok {
-		place, t.places[key] = len(t.issued), len(t.issued)
-		t.issued = append(t.issued, Issued{Title: key.title.title.ID, Source: key.source.source.ID, Need: key.need})
+		place, f.places[key] = len(f.issued), len(f.issued)
+		f.issued = append(f.issued, Issued{Title: key.title.title.ID, Source: key.source.source.ID, Need: key.need})
 	}
-	t.issued[place].Tickets = append(t.issued[place].Tickets, issued)
+	f.issued[place].Tickets = append(f.issued[place].Tickets, issued)
 }
 
 // HandBack ends this follower's lease, and returns what to tell the leader.
@@ -122,20 +122,20 @@ func (t *tenant) note(key issuedKey, issued Ticket) {
 func (l *Ledger) HandBack(follower string, now time.Time) (Renewal, bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	t := &l.tenant
-	if now.Sub(t.since) > resendTime {
-		t.issued = nil
+	f := &l.following
+	if now.Sub(f.since) > resendTime {
+		f.issued = nil
 	}
-	t.sequence++
-	r := Renewal{Follower: follower, Sequence: t.sequence, Issued: t.issued, Batch: t.batch, Late: now.Sub(t.since) >= leaseHold}
-	held := len(t.wanted) > 0
-	t.asked, t.until = now, time.Time{}
-	t.wanted = slices.DeleteFunc(t.wanted, func(a *sourceEntry) bool {
-		if now.Sub(a.tenancy.wanted) > wantedTime {
-			a.tenancy = tenancy{}
+	f.sequence++
+	r := Renewal{Follower: follower, Sequence: f.sequence, Issued: f.issued, Batch: f.batch, Late: now.Sub(f.since) >= leaseHold}
+	held := len(f.wanted) > 0
+	f.asked, f.until = now, time.Time{}
+	f.wanted = slices.DeleteFunc(f.wanted, func(a *sourceEntry) bool {
+		if now.Sub(a.share.wanted) > wantedTime {
+			a.share = leaseShare{}
 			return true
 		}
-		a.tenancy = tenancy{wanted: a.tenancy.wanted, asked: true}
+		a.share = leaseShare{wanted: a.share.wanted, asked: true}
 		r.Wanted = append(r.Wanted, a.source.ID)
 		return false
 	})
@@ -146,10 +146,10 @@ func (l *Ledger) HandBack(follower string, now time.Time) (Renewal, bool) {
 func (l *Ledger) Accept(lease Lease) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	t := &l.tenant
-	t.lease, t.until, t.clients = lease, t.asked.Add(leaseTime), map[netip.Addr]int{}
-	t.issued, t.places, t.batch, t.since = nil, map[issuedKey]int{}, t.batch+1, t.asked
-	for _, a := range t.wanted {
-		a.tenancy.room, a.tenancy.granted = lease.Rooms[a.source.ID]
+	f := &l.following
+	f.lease, f.until, f.clients = lease, f.asked.Add(leaseTime), map[netip.Addr]int{}
+	f.issued, f.places, f.batch, f.since = nil, map[issuedKey]int{}, f.batch+1, f.asked
+	for _, a := range f.wanted {
+		a.share.room, a.share.granted = lease.Rooms[a.source.ID]
 	}
 }

@@ -17,9 +17,9 @@ const (
 	maxLag = time.Second
 )
 
-// lessor is the leader's side of leases.
-type lessor struct {
-	followers map[string]*lessee
+// leaderLeases is the leader's side of leases.
+type leaderLeases struct {
+	followers map[string]*follower
 	// out is the leases that have been neither handed back nor written off.
 	out []*grantedLease
 	// fence is the Index of new leases, and fenced is when it last caught up with the log.
@@ -27,8 +27,8 @@ type lessor struct {
 	fenced time.Time
 }
 
-// lessee is a follower's latest renewal.
-type lessee struct {
+// follower is a follower's latest renewal.
+type follower struct {
 	sequence, batch uint64
 	heard           time.Time
 	lease           *grantedLease
@@ -47,40 +47,40 @@ func (l *Ledger) Renew(r Renewal, followers int, index uint64, now time.Time) (L
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.reservations.expire(now)
-	from := l.lessor.lessee(r.Follower, now)
+	from := l.leading.follower(r.Follower, now)
 	if r.Sequence <= from.sequence { // it was overtaken, so nobody waits for the answer
 		return Lease{}, nil
 	}
-	l.lessor.takeBack(func(g *grantedLease) bool { return g == from.lease || now.Sub(g.at) >= leaseHold })
+	l.leading.takeBack(func(g *grantedLease) bool { return g == from.lease || now.Sub(g.at) >= leaseHold })
 	if r.Batch == from.batch {
 		r.Issued = nil
 	}
-	*from = lessee{sequence: r.Sequence, batch: r.Batch, heard: now}
+	*from = follower{sequence: r.Sequence, batch: r.Batch, heard: now}
 	for _, issued := range r.Issued {
 		l.enter(issued, r.Late, now)
 	}
 	if len(r.Wanted) == 0 {
 		return Lease{}, r.Issued
 	}
-	if now.Sub(l.lessor.fenced) >= maxLag {
-		l.lessor.fence, l.lessor.fenced = max(l.lessor.fence, index), now
+	if now.Sub(l.leading.fenced) >= maxLag {
+		l.leading.fence, l.leading.fenced = max(l.leading.fence, index), now
 	}
-	from.lease = l.grant(r.Wanted, int64(max(followers, len(l.lessor.out)+1)), now)
+	from.lease = l.grant(r.Wanted, int64(max(followers, len(l.leading.out)+1)), now)
 	return from.lease.Lease, r.Issued
 }
 
-func (o *lessor) lessee(follower string, now time.Time) *lessee {
-	if o.followers[follower] == nil {
+func (o *leaderLeases) follower(id string, now time.Time) *follower {
+	if o.followers[id] == nil {
 		if o.followers == nil {
-			o.followers = map[string]*lessee{}
+			o.followers = map[string]*follower{}
 		}
-		maps.DeleteFunc(o.followers, func(_ string, f *lessee) bool { return now.Sub(f.heard) > 2*resendTime })
-		o.followers[follower] = &lessee{}
+		maps.DeleteFunc(o.followers, func(_ string, f *follower) bool { return now.Sub(f.heard) > 2*resendTime })
+		o.followers[id] = &follower{}
 	}
-	return o.followers[follower]
+	return o.followers[id]
 }
 
-func (o *lessor) takeBack(match func(*grantedLease) bool) {
+func (o *leaderLeases) takeBack(match func(*grantedLease) bool) {
 	o.out = slices.DeleteFunc(o.out, func(g *grantedLease) bool {
 		if !match(g) {
 			return false
@@ -111,7 +111,7 @@ func (l *Ledger) enter(issued Issued, late bool, now time.Time) {
 
 func (l *Ledger) grant(wanted []string, followers int64, now time.Time) *grantedLease {
 	g := &grantedLease{at: now, sources: make(map[string]*sourceEntry, len(wanted))}
-	g.Index, g.Rooms = l.lessor.fence, make(map[string]resource.Vector, len(wanted))
+	g.Index, g.Rooms = l.leading.fence, make(map[string]resource.Vector, len(wanted))
 	for _, id := range wanted {
 		a := l.sources[id]
 		if a == nil || g.sources[id] != nil || now.Before(a.scarceUntil) || (holder{a, cluster.Active}).tier(now) != tierActive {
@@ -123,14 +123,14 @@ func (l *Ledger) grant(wanted []string, followers int64, now time.Time) *granted
 	}
 	if limit := l.config.TicketsPerClient; limit > 0 {
 		g.ClientTickets = limit / 2 / int(followers)
-		for _, other := range l.lessor.out { // one from when there were fewer followers is larger
+		for _, other := range l.leading.out { // one from when there were fewer followers is larger
 			if other.ClientTickets > g.ClientTickets {
 				g.ClientTickets = 0
 			}
 		}
 		g.LeaderClients, g.BusyClients = g.ClientTickets == 0, l.reservations.busyClients()
 	}
-	l.lessor.out = append(l.lessor.out, g)
+	l.leading.out = append(l.leading.out, g)
 	return g
 }
 
@@ -160,10 +160,10 @@ func part[N ~int64](limit, used, leased N, followers int64, ok *bool) N {
 // mustDefer reports whether a viewer's ticket could be one too many, given what
 // followers may have issued. If so, the next leases leave the title's holders out.
 func (l *Ledger) mustDefer(entry *titleEntry, chosen holder, client netip.Addr, now time.Time) bool {
-	if len(l.lessor.out) == 0 {
+	if len(l.leading.out) == 0 {
 		return false
 	}
-	l.lessor.takeBack(func(g *grantedLease) bool { return now.Sub(g.at) >= leaseHold })
+	l.leading.takeBack(func(g *grantedLease) bool { return now.Sub(g.at) >= leaseHold })
 	if factor, _ := resource.LoadFactor(entry.need, chosen.source.Limits, chosen.used().Add(chosen.leased)); factor > 1 {
 		for _, h := range entry.holders {
 			h.scarceUntil = now.Add(scarceTime)
@@ -174,7 +174,7 @@ func (l *Ledger) mustDefer(entry *titleEntry, chosen holder, client netip.Addr, 
 		return false
 	}
 	possible := l.reservations.unusedBy(client)
-	for _, g := range l.lessor.out {
+	for _, g := range l.leading.out {
 		if !slices.Contains(g.BusyClients, client) {
 			possible += g.ClientTickets
 		}
@@ -187,6 +187,6 @@ func (l *Ledger) mustDefer(entry *titleEntry, chosen holder, client netip.Addr, 
 func (l *Ledger) Fence(index uint64, now time.Time) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.lessor.fence = max(l.lessor.fence, index)
-	return !slices.ContainsFunc(l.lessor.out, func(g *grantedLease) bool { return g.Index < index && now.Sub(g.at) < leaseTime })
+	l.leading.fence = max(l.leading.fence, index)
+	return !slices.ContainsFunc(l.leading.out, func(g *grantedLease) bool { return g.Index < index && now.Sub(g.at) < leaseTime })
 }

@@ -56,8 +56,8 @@ type Ledger struct {
 	sources      map[string]*sourceEntry
 	reservations reservations
 	recalls      clientRecalls
-	lessor       lessor
-	tenant       tenant
+	leading      leaderLeases
+	following    followerLease
 	demanded     []*titleEntry // those with demand to hand over
 	transitions  map[Transition]int
 	candidates   []holder // scratch space of Admit
@@ -90,7 +90,7 @@ type sourceEntry struct {
 	// leased is what followers may spend. It is not added to before scarceUntil.
 	leased      resource.Vector
 	scarceUntil time.Time
-	tenancy     tenancy
+	share       leaseShare
 	heard       time.Time
 	// suspected and left are set on signs that the agent has gone, until it is heard again.
 	suspected, left bool
