@@ -6,8 +6,8 @@ import (
 	"os"
 	"time"
 
-	"example.com/vodplane/datasource/internal/archive"
 	"example.com/vodplane/datasource/internal/folder"
+	"example.com/vodplane/datasource/internal/objectarchive"
 	"example.com/vodplane/datasource/internal/s3"
 	"example.com/vodplane/internal/units"
 	"example.com/vodplane/internal/wire/protocol"
@@ -96,11 +96,11 @@ func (a *Agent) openFolder(c Config) (source, error) {
 	if err != nil {
 		return nil, err
 	}
-	return a.openArchive(c, store, archive.NewTroubles(a.logger), folderCheckInterval)
+	return a.openArchive(c, store, objectarchive.NewTroubles(a.logger), folderCheckInterval)
 }
 
 func (a *Agent) openS3(c Config) (source, error) {
-	troubles := archive.NewTroubles(a.logger)
+	troubles := objectarchive.NewTroubles(a.logger)
 	store, err := c.Archive.openBucket(troubles.Note)
 	if err != nil {
 		return nil, err
@@ -108,8 +108,8 @@ func (a *Agent) openS3(c Config) (source, error) {
 	return a.openArchive(c, store, troubles, bucketCheckInterval)
 }
 
-func (a *Agent) openArchive(c Config, store archive.Store, troubles *archive.Troubles, checkInterval time.Duration) (source, error) {
-	return archive.Open(archive.Config{
+func (a *Agent) openArchive(c Config, store objectarchive.Store, troubles *objectarchive.Troubles, checkInterval time.Duration) (source, error) {
+	return objectarchive.Open(objectarchive.Config{
 		DataDir: c.DataDir, Store: store, Troubles: troubles, CheckInterval: checkInterval,
 		Writable: c.Archive.Writable, ScanInterval: c.Archive.ScanInterval, FollowLinks: c.Archive.FollowLinks,
 		Limits: c.Disk.limits(), Idle: c.Disk.StreamIdle, Burst: c.Disk.StreamBurst, Speed: c.Disk.StreamSpeed,

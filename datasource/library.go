@@ -8,7 +8,8 @@ import (
 	"path/filepath"
 	"slices"
 
-	"example.com/vodplane/datasource/internal/media"
+	"example.com/vodplane/datasource/internal/filetree"
+	"example.com/vodplane/datasource/internal/library"
 )
 
 // Found is a file or folder in a library.
@@ -44,14 +45,14 @@ type Library struct {
 	// LinksSkipped counts those of Skipped that FollowLinks would have followed.
 	LinksSkipped int
 
-	folder media.Folder
-	titles map[string]media.Found
+	folder filetree.Folder
+	titles map[string]library.Found
 }
 
 // ReadLibrary is ScanLibrary with options, and with a result that can name its titles as an archive does.
 func ReadLibrary(ctx context.Context, dir string, o LibraryOptions) (*Library, error) {
-	l := &Library{folder: media.Folder(dir), titles: map[string]media.Found{}}
-	for f, err := range media.Scan(ctx, l.folder, media.ScanOptions{FollowLinks: o.FollowLinks}) {
+	l := &Library{folder: filetree.Folder(dir), titles: map[string]library.Found{}}
+	for f, err := range library.Scan(ctx, l.folder, library.ScanOptions{FollowLinks: o.FollowLinks}) {
 		if err != nil {
 			return nil, fmt.Errorf("cannot read the library %s: %w", dir, err)
 		}
@@ -60,7 +61,7 @@ func ReadLibrary(ctx context.Context, dir string, o LibraryOptions) (*Library, e
 			l.Titles, l.titles[path] = append(l.Titles, Found{Path: path, Name: f.Name}), f
 			continue
 		}
-		if l.Skipped = append(l.Skipped, Found{Path: path, Skipped: f.Err.Error()}); errors.Is(f.Err, media.ErrLinkNotFollowed) {
+		if l.Skipped = append(l.Skipped, Found{Path: path, Skipped: f.Err.Error()}); errors.Is(f.Err, library.ErrLinkNotFollowed) {
 			l.LinksSkipped++
 		}
 	}
@@ -75,17 +76,17 @@ func (l *Library) IDs(title Found) []string { return l.titles[title.Path].IDs() 
 
 // ChooseIDs gives each title the shortest id that is its alone. taken is asked about ids in Unicode's composed form.
 func (l *Library) ChooseIDs(titles []Found, taken func(id string) bool) []string {
-	found := make([]media.Found, len(titles))
+	found := make([]library.Found, len(titles))
 	for i, title := range titles {
 		found[i] = l.titles[title.Path]
 	}
-	return media.ChooseIDs(found, taken)
+	return library.ChooseIDs(found, taken)
 }
 
 // Probe describes a title, unless it is still being written. To learn that, it
 // waits until two seconds have passed since the scan saw the title.
 func (l *Library) Probe(ctx context.Context, title Found) (Media, error) {
-	settle := func() error { return media.Settle(ctx, l.folder, l.titles[title.Path]) }
+	settle := func() error { return library.Settle(ctx, l.folder, l.titles[title.Path]) }
 	if err := settle(); err != nil {
 		return Media{}, err
 	}

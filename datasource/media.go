@@ -5,7 +5,8 @@ import (
 	"time"
 
 	"example.com/vodplane/api"
-	"example.com/vodplane/datasource/internal/media"
+	"example.com/vodplane/datasource/internal/filetree"
+	"example.com/vodplane/datasource/internal/library"
 )
 
 // Media is a title as it lies on the user's disk.
@@ -37,7 +38,7 @@ type ProbeOptions struct {
 // CheckFinished returns an error if a title's files change within two seconds, as
 // those of a recording do. It waits only if one of them was written a moment ago.
 func (m Media) CheckFinished(ctx context.Context) error {
-	return media.SettleRecent(ctx, media.Folder(m.Dir), m.Files, m.Size)
+	return library.SettleRecent(ctx, filetree.Folder(m.Dir), m.Files, m.Size)
 }
 
 // Probe describes the title at path: a video file, the folder of an HLS or DASH
@@ -46,6 +47,6 @@ func (m Media) CheckFinished(ctx context.Context) error {
 // Probe reads MP4, HLS and DASH itself and other containers through ffprobe. It
 // follows no URL, and no name or link that leads out of a package's folder.
 func Probe(ctx context.Context, path string, o ProbeOptions) (Media, error) {
-	m, err := media.Probe(ctx, path, o.Duration, o.BitRate)
+	m, err := library.Probe(ctx, path, o.Duration, o.BitRate)
 	return Media(m), err
 }

@@ -12,15 +12,15 @@ import (
 	"slices"
 	"syscall"
 
-	"example.com/vodplane/datasource/internal/archive"
-	"example.com/vodplane/datasource/internal/media"
+	"example.com/vodplane/datasource/internal/filetree"
+	"example.com/vodplane/datasource/internal/objectarchive"
 	"example.com/vodplane/internal/units"
 )
 
 // checkedBlock is how much is read between two looks at a file's size and time.
 const checkedBlock = 256 << 10
 
-// Store implements archive.Store. It holds nothing open, so the folder can be unmounted and mounted again.
+// Store implements objectarchive.Store. It holds nothing open, so the folder can be unmounted and mounted again.
 type Store struct{ dir string }
 
 // New returns the store in a folder, which need not be there now. The agent's data folder must lie outside it.
@@ -50,7 +50,7 @@ func (s *Store) String() string { return s.dir }
 
 func (s *Store) local(path string) string { return filepath.Join(s.dir, filepath.FromSlash(path)) }
 
-// Check implements archive.Store. A mount point may hold what the system left there, so hidden files do not count.
+// Check implements objectarchive.Store. A mount point may hold what the system left there, so hidden files do not count.
 func (s *Store) Check(context.Context) (empty bool, err error) {
 	dir, err := os.OpenFile(s.dir, os.O_RDONLY|syscall.O_DIRECTORY, 0)
 	if errors.Is(err, fs.ErrNotExist) {
@@ -62,7 +62,7 @@ func (s *Store) Check(context.Context) (empty bool, err error) {
 	for {
 		names, err := dir.Readdirnames(16)
 		switch {
-		case slices.ContainsFunc(names, func(name string) bool { return !media.IsHidden(name) }):
+		case slices.ContainsFunc(names, func(name string) bool { return !filetree.IsHidden(name) }):
 			return false, nil
 		case errors.Is(err, io.EOF):
 			return true, nil
@@ -72,29 +72,29 @@ func (s *Store) Check(context.Context) (empty bool, err error) {
 	}
 }
 
-// Library implements archive.Store. A scan reads the folder itself, so its reads are not counted.
+// Library implements objectarchive.Store. A scan reads the folder itself, so its reads are not counted.
 func (s *Store) Library(context.Context, func(string, error), func(int)) (fs.FS, error) {
-	return media.Folder(s.dir), nil
+	return filetree.Folder(s.dir), nil
 }
 
-// Stat implements archive.Store.
-func (s *Store) Stat(_ context.Context, path string) (media.Object, error) {
+// Stat implements objectarchive.Store.
+func (s *Store) Stat(_ context.Context, path string) (filetree.Object, error) {
 	info, err := os.Stat(s.local(path))
 	if err != nil {
-		return media.Object{}, explain(path, err)
+		return filetree.Object{}, explain(path, err)
 	}
-	return media.Object{Path: path, Size: units.Bytes(info.Size()), Modified: info.ModTime()}, nil
+	return filetree.Object{Path: path, Size: units.Bytes(info.Size()), Modified: info.ModTime()}, nil
 }
 
 func explain(path string, err error) error {
 	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENOTDIR) {
-		return fmt.Errorf("%s: %w", path, archive.ErrChanged)
+		return fmt.Errorf("%s: %w", path, objectarchive.ErrChanged)
 	}
 	return err
 }
 
 // open opens a file if it is still the one described.
-func (s *Store) open(o media.Object) (*os.File, error) {
+func (s *Store) open(o filetree.Object) (*os.File, error) {
 	file, err := os.OpenFile(s.local(o.Path), os.O_RDONLY|syscall.O_NONBLOCK, 0) // a pipe in its place must not block
 	if err != nil {
 		return nil, explain(o.Path, err)
@@ -105,16 +105,16 @@ func (s *Store) open(o media.Object) (*os.File, error) {
 	return file, nil
 }
 
-func unchanged(file *os.File, o media.Object) error {
+func unchanged(file *os.File, o filetree.Object) error {
 	info, err := file.Stat()
 	if err == nil && (!info.Mode().IsRegular() || info.Size() != int64(o.Size) || !info.ModTime().Equal(o.Modified)) {
-		err = fmt.Errorf("%s: %w", o.Path, archive.ErrChanged)
+		err = fmt.Errorf("%s: %w", o.Path, objectarchive.ErrChanged)
 	}
 	return err
 }
 
-// Verify implements archive.Store.
-func (s *Store) Verify(ctx context.Context, objects []media.Object) error {
+// Verify implements objectarchive.Store.
+func (s *Store) Verify(ctx context.Context, objects []filetree.Object) error {
 	for _, o := range objects {
 		file, err := s.open(o)
 		if err == nil {
@@ -127,8 +127,8 @@ func (s *Store) Verify(ctx context.Context, objects []media.Object) error {
 	return nil
 }
 
-// Read implements archive.Store. A reader goes on with a file that is deleted, or replaced by a rename, since its bytes remain.
-func (s *Store) Read(_ context.Context, o media.Object, offset, length units.Bytes) (io.ReadCloser, error) {
+// Read implements objectarchive.Store. A reader goes on with a file that is deleted, or replaced by a rename, since its bytes remain.
+func (s *Store) Read(_ context.Context, o filetree.Object, offset, length units.Bytes) (io.ReadCloser, error) {
 	file, err := s.open(o)
 	if err != nil {
 		return nil, err
@@ -137,5 +137,5 @@ func (s *Store) Read(_ context.Context, o media.Object, offset, length units.Byt
 		io.Reader
 		io.Closer
 	}{io.NewSectionReader(file, int64(offset), int64(length)), file}
-	return archive.Checked(section, int64(length), checkedBlock, func() error { return unchanged(file, o) }), nil
+	return objectarchive.Checked(section, int64(length), checkedBlock, func() error { return unchanged(file, o) }), nil
 }

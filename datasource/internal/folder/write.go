@@ -10,29 +10,29 @@ import (
 	"path"
 	"syscall"
 
-	"example.com/vodplane/datasource/internal/archive"
+	"example.com/vodplane/datasource/internal/objectarchive"
 	"example.com/vodplane/internal/units"
 )
 
 // openOwn returns the agent's own folder, out of which no name or link leads, and a path's place in it.
 func (s *Store) openOwn(name string) (own *os.Root, inside string, err error) {
-	if err := archive.CheckOurs(name); err != nil {
+	if err := objectarchive.CheckOurs(name); err != nil {
 		return nil, "", err
 	}
-	dir := s.local(archive.OwnFolder)
+	dir := s.local(objectarchive.OwnFolder)
 	if info, err := os.Lstat(dir); err == nil && !info.IsDir() {
 		return nil, "", fmt.Errorf("%s is a link or a file, and must be a folder", dir)
 	}
 	own, err = os.OpenRoot(dir)
-	return own, name[len(archive.OwnFolder)+1:], err
+	return own, name[len(objectarchive.OwnFolder)+1:], err
 }
 
-// Put implements archive.Store.
+// Put implements objectarchive.Store.
 func (s *Store) Put(_ context.Context, name string, size units.Bytes, content io.Reader) error {
-	if err := archive.CheckOurs(name); err != nil {
+	if err := objectarchive.CheckOurs(name); err != nil {
 		return err
 	}
-	if err := os.Mkdir(s.local(archive.OwnFolder), 0o755); err != nil && !errors.Is(err, fs.ErrExist) {
+	if err := os.Mkdir(s.local(objectarchive.OwnFolder), 0o755); err != nil && !errors.Is(err, fs.ErrExist) {
 		return err
 	}
 	own, name, err := s.openOwn(name)
@@ -72,7 +72,7 @@ func syncFolders(own *os.Root, name string) error {
 	return nil
 }
 
-// Remove implements archive.Store. A folder goes only once it is empty.
+// Remove implements objectarchive.Store. A folder goes only once it is empty.
 func (s *Store) Remove(_ context.Context, dir string, names []string) error {
 	own, dir, err := s.openOwn(dir)
 	if errors.Is(err, fs.ErrNotExist) {

@@ -11,8 +11,8 @@ import (
 
 	"github.com/minio/minio-go/v7"
 
-	"example.com/vodplane/datasource/internal/archive"
-	"example.com/vodplane/datasource/internal/media"
+	"example.com/vodplane/datasource/internal/filetree"
+	"example.com/vodplane/datasource/internal/objectarchive"
 	"example.com/vodplane/internal/units"
 )
 
@@ -28,17 +28,17 @@ var (
 	errNoRanges = errors.New("the store does not answer with the range that was asked for")
 )
 
-// Read implements archive.Store. A response is of one version, except from a store that stands in
+// Read implements objectarchive.Store. A response is of one version, except from a store that stands in
 // front of plain files. Those have no tag, and can be overwritten while they are sent.
-func (s *Store) Read(ctx context.Context, o media.Object, offset, length units.Bytes) (io.ReadCloser, error) {
+func (s *Store) Read(ctx context.Context, o filetree.Object, offset, length units.Bytes) (io.ReadCloser, error) {
 	body, err := s.readRange(ctx, o, offset, length)
 	if err != nil || o.Tag != "" {
 		return body, err
 	}
-	return archive.Checked(body, int64(length), checkedBlock, func() error { return s.Verify(ctx, []media.Object{o}) }), nil
+	return objectarchive.Checked(body, int64(length), checkedBlock, func() error { return s.Verify(ctx, []filetree.Object{o}) }), nil
 }
 
-func (s *Store) readRange(ctx context.Context, o media.Object, offset, length units.Bytes) (io.ReadCloser, error) {
+func (s *Store) readRange(ctx context.Context, o filetree.Object, offset, length units.Bytes) (io.ReadCloser, error) {
 	r := &rangeReader{store: s, ctx: ctx, object: o, offset: offset, end: offset + length}
 	if err := r.open(); err != nil {
 		return nil, err
@@ -50,7 +50,7 @@ func (s *Store) readRange(ctx context.Context, o media.Object, offset, length un
 type rangeReader struct {
 	store       *Store
 	ctx         context.Context
-	object      media.Object
+	object      filetree.Object
 	offset, end units.Bytes
 	backoff     backoff
 

@@ -13,7 +13,7 @@ import (
 
 	"github.com/minio/minio-go/v7"
 
-	"example.com/vodplane/datasource/internal/archive"
+	"example.com/vodplane/datasource/internal/objectarchive"
 	"example.com/vodplane/internal/clock"
 )
 
@@ -101,7 +101,7 @@ func (s *Store) explain(subject string, err error) (passing bool, explained erro
 	answer, answered := errors.AsType[minio.ErrorResponse](err)
 	code := answer.Code
 	switch {
-	case errors.Is(err, archive.ErrChanged), errors.Is(err, errNoRanges), errors.Is(err, errCredentials):
+	case errors.Is(err, objectarchive.ErrChanged), errors.Is(err, errNoRanges), errors.Is(err, errCredentials):
 		return false, err
 	case errors.Is(err, errCut):
 		return true, fmt.Errorf("%s: %w", about, err)
@@ -110,12 +110,12 @@ func (s *Store) explain(subject string, err error) (passing bool, explained erro
 	case code == minio.NoSuchBucket:
 		return false, fmt.Errorf("there is no bucket %q at %s (%s): check --bucket and --endpoint", s.bucket, s.endpoint, code)
 	case code == "InvalidObjectState":
-		return false, fmt.Errorf("%s is in cold storage (%s): %w", subject, code, archive.ErrCold)
+		return false, fmt.Errorf("%s is in cold storage (%s): %w", subject, code, objectarchive.ErrCold)
 	case subject != listing && (code == minio.NoSuchKey || answer.StatusCode == http.StatusPreconditionFailed || answer.StatusCode == http.StatusRequestedRangeNotSatisfiable):
-		return false, fmt.Errorf("%s: %w", subject, archive.ErrChanged)
+		return false, fmt.Errorf("%s: %w", subject, objectarchive.ErrChanged)
 	case code == "SlowDown", code == "SlowDownRead", code == "SlowDownWrite", answer.StatusCode == http.StatusTooManyRequests,
 		answer.StatusCode == http.StatusServiceUnavailable && code == "503 Service Unavailable" && subject != listing: // a HEAD has no body to say more
-		return true, fmt.Errorf("%w (%s), so they are sent more slowly", archive.ErrThrottled, code)
+		return true, fmt.Errorf("%w (%s), so they are sent more slowly", objectarchive.ErrThrottled, code)
 	case code == "RequestTimeTooSkewed":
 		return false, fmt.Errorf("%s refuses requests because this machine's clock is wrong (%s)", s.endpoint, code)
 	case code == minio.AuthorizationHeaderMalformed, code == "PermanentRedirect", answer.StatusCode == http.StatusMovedPermanently:

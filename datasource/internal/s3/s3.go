@@ -18,8 +18,8 @@ import (
 	"github.com/minio/minio-go/v7/pkg/credentials"
 	"github.com/minio/minio-go/v7/pkg/s3utils"
 
-	"example.com/vodplane/datasource/internal/archive"
-	"example.com/vodplane/datasource/internal/media"
+	"example.com/vodplane/datasource/internal/filetree"
+	"example.com/vodplane/datasource/internal/objectarchive"
 	"example.com/vodplane/internal/units"
 )
 
@@ -34,7 +34,7 @@ type Config struct {
 	Trouble func(error)
 }
 
-// Store implements archive.Store.
+// Store implements objectarchive.Store.
 type Store struct {
 	client         *minio.Core
 	bucket, prefix string
@@ -81,7 +81,7 @@ func (s *Store) String() string { return strings.TrimSuffix("s3://"+s.bucket+"/"
 
 // entry is an object of a listing.
 type entry struct {
-	media.Object
+	filetree.Object
 	class string
 }
 
@@ -105,11 +105,11 @@ func (s *Store) list(ctx context.Context, prefix string, pageSize int, f func(en
 	})
 }
 
-func (s *Store) objectOf(o minio.ObjectInfo) media.Object {
-	return media.Object{Path: strings.TrimPrefix(o.Key, s.prefix), Size: units.Bytes(o.Size), Modified: o.LastModified, Tag: o.ETag}
+func (s *Store) objectOf(o minio.ObjectInfo) filetree.Object {
+	return filetree.Object{Path: strings.TrimPrefix(o.Key, s.prefix), Size: units.Bytes(o.Size), Modified: o.LastModified, Tag: o.ETag}
 }
 
-// Check implements archive.Store.
+// Check implements objectarchive.Store.
 func (s *Store) Check(ctx context.Context) (empty bool, err error) {
 	empty = true
 	err = s.list(ctx, "", 10, func(e entry) bool {
@@ -129,9 +129,9 @@ func coldError(class string) error {
 	return nil
 }
 
-// Library implements archive.Store.
+// Library implements objectarchive.Store.
 func (s *Store) Library(ctx context.Context, skip func(string, error), count func(int)) (fs.FS, error) {
-	library := media.NewListing(path.Base(s.String()), func(o media.Object, p []byte, offset int64) (int, error) {
+	library := filetree.NewListing(path.Base(s.String()), func(o filetree.Object, p []byte, offset int64) (int, error) {
 		if len(p) == 0 {
 			return 0, nil
 		}
@@ -156,12 +156,12 @@ func (s *Store) Library(ctx context.Context, skip func(string, error), count fun
 	})
 }
 
-// Stat implements archive.Store.
-func (s *Store) Stat(ctx context.Context, path string) (o media.Object, err error) {
+// Stat implements objectarchive.Store.
+func (s *Store) Stat(ctx context.Context, path string) (o filetree.Object, err error) {
 	err = s.send(ctx, path, silenceTime, func(ctx context.Context) error {
 		info, err := s.client.StatObject(ctx, s.bucket, s.prefix+path, minio.StatObjectOptions{})
 		if cold := coldError(cmp.Or(info.StorageClass, info.Metadata.Get("X-Amz-Storage-Class"))); cold != nil {
-			return fmt.Errorf("%w: %w", archive.ErrCold, cold)
+			return fmt.Errorf("%w: %w", objectarchive.ErrCold, cold)
 		}
 		o = s.objectOf(info)
 		return err
@@ -169,13 +169,13 @@ func (s *Store) Stat(ctx context.Context, path string) (o media.Object, err erro
 	return o, err
 }
 
-// Verify implements archive.Store. A listing does for a package's many files, but only a request for one shows that it may be read.
-func (s *Store) Verify(ctx context.Context, objects []media.Object) error {
+// Verify implements objectarchive.Store. A listing does for a package's many files, but only a request for one shows that it may be read.
+func (s *Store) Verify(ctx context.Context, objects []filetree.Object) error {
 	err := s.verifyOne(ctx, objects[0])
 	if err != nil || len(objects) == 1 {
 		return err
 	}
-	unseen, prefix := map[string]media.Object{}, objects[0].Path
+	unseen, prefix := map[string]filetree.Object{}, objects[0].Path
 	for _, o := range objects {
 		for unseen[o.Path] = o; !strings.HasPrefix(o.Path, prefix); {
 			prefix = strings.ToValidUTF8(prefix[:len(prefix)-1], "")
@@ -199,7 +199,7 @@ func (s *Store) Verify(ctx context.Context, objects []media.Object) error {
 	return nil
 }
 
-func (s *Store) verifyOne(ctx context.Context, o media.Object) error {
+func (s *Store) verifyOne(ctx context.Context, o filetree.Object) error {
 	now, err := s.Stat(ctx, o.Path)
 	if err != nil {
 		return err
@@ -210,7 +210,7 @@ func (s *Store) verifyOne(ctx context.Context, o media.Object) error {
 // compare checks an object's size, tag and time against its listing. The time counts even if
 // the tags agree, since a store in front of plain files keeps the tag of one that is overwritten.
 // But a header has whole seconds, and may give the start of the upload whose end is listed.
-func compare(want, got media.Object) error {
+func compare(want, got filetree.Object) error {
 	const slowestUpload = time.Hour
 	later := got.Modified.Truncate(time.Second).Sub(want.Modified.Truncate(time.Second))
 	same := later == 0
@@ -218,7 +218,7 @@ func compare(want, got media.Object) error {
 		same = want.Tag == got.Tag && -slowestUpload <= later && later <= time.Second
 	}
 	if !same || want.Size != got.Size {
-		return fmt.Errorf("%s: %w", want.Path, archive.ErrChanged)
+		return fmt.Errorf("%s: %w", want.Path, objectarchive.ErrChanged)
 	}
 	return nil
 }

@@ -16,7 +16,7 @@ import (
 	"github.com/minio/minio-go/v7"
 	"golang.org/x/sync/errgroup"
 
-	"example.com/vodplane/datasource/internal/archive"
+	"example.com/vodplane/datasource/internal/objectarchive"
 	"example.com/vodplane/internal/storage/manifest"
 	"example.com/vodplane/internal/units"
 )
@@ -32,9 +32,9 @@ const (
 	completeTime = 15 * time.Minute
 )
 
-// Put implements archive.Store. Each request carries an MD5, since some stores refuse the newer trailing checksums.
+// Put implements objectarchive.Store. Each request carries an MD5, since some stores refuse the newer trailing checksums.
 func (s *Store) Put(ctx context.Context, name string, size units.Bytes, content io.Reader) error {
-	if err := archive.CheckOurs(name); err != nil {
+	if err := objectarchive.CheckOurs(name); err != nil {
 		return err
 	}
 	options := minio.PutObjectOptions{ContentType: manifest.ContentType(name), DisableContentSha256: true}
@@ -143,24 +143,24 @@ func ignoreNoUpload(err error) error {
 	return err
 }
 
-// Remove implements archive.Store.
+// Remove implements objectarchive.Store.
 func (s *Store) Remove(ctx context.Context, dir string, names []string) error {
 	var deleting errgroup.Group
 	deleting.SetLimit(parallelDeletes)
-	if err := archive.CheckOurs(dir); err != nil {
+	if err := objectarchive.CheckOurs(dir); err != nil {
 		return err
 	}
 	var failed atomic.Bool
 	for i := 0; i < len(names) && !failed.Load(); i++ {
 		deleting.Go(func() error {
 			name := path.Join(dir, names[i])
-			err := archive.CheckOurs(name)
+			err := objectarchive.CheckOurs(name)
 			if err == nil {
 				err = s.send(ctx, name, silenceTime, func(ctx context.Context) error {
 					return s.client.RemoveObject(ctx, s.bucket, s.prefix+name, minio.RemoveObjectOptions{})
 				})
 			}
-			if err == nil || errors.Is(err, archive.ErrChanged) {
+			if err == nil || errors.Is(err, objectarchive.ErrChanged) {
 				return nil
 			}
 			failed.Store(true)

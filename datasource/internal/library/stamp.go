@@ -1,0 +1,74 @@
+package library
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"hash"
+	"io/fs"
+	"path"
+	"time"
+
+	"example.com/vodplane/datasource/internal/filetree"
+)
+
+// Stamp is a short text that changes when a title's files change in name, size, time or tag.
+type Stamp string
+
+// stampOf stamps some files of a library, and all that is not hidden in the
+// folder tree, unless that is empty. A file that is missing counts as that.
+func stampOf(ctx context.Context, library fs.FS, tree string, files []string) (stamp Stamp, modified time.Time, err error) {
+	sum := &stamper{Hash: sha256.New()}
+	if tree != "" {
+		if err := sum.addTree(ctx, library, tree); err != nil {
+			return "", modified, err
+		}
+	}
+	for _, name := range files {
+		info, err := fs.Stat(library, name)
+		if err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return "", modified, filetree.Unreadable(err)
+		}
+		sum.addFile(name, info)
+	}
+	return Stamp(hex.EncodeToString(sum.Sum(nil)[:16])), sum.modified, nil
+}
+
+type stamper struct {
+	hash.Hash
+	modified time.Time
+}
+
+func (sum *stamper) addTree(ctx context.Context, library fs.FS, dir string) error {
+	entries, err := fs.ReadDir(library, dir)
+	if err != nil {
+		fmt.Fprintf(sum, "%q unreadable\n", dir) // the scan or the probe reports why
+	}
+	for _, e := range entries {
+		switch name := path.Join(dir, e.Name()); {
+		case filetree.IsHidden(e.Name()):
+		case e.IsDir():
+			if err := sum.addTree(ctx, library, name); err != nil {
+				return err
+			}
+		default:
+			info, _ := fs.Stat(library, name)
+			sum.addFile(name, info)
+		}
+	}
+	return ctx.Err()
+}
+
+func (sum *stamper) addFile(name string, info fs.FileInfo) {
+	if info == nil || info.IsDir() {
+		fmt.Fprintf(sum, "%q\n", name)
+		return
+	}
+	o := filetree.ObjectOf(name, info)
+	if o.Modified.After(sum.modified) {
+		sum.modified = o.Modified
+	}
+	fmt.Fprintf(sum, "%q %d %d %q\n", name, int64(o.Size), o.Modified.UnixNano(), o.Tag)
+}

@@ -1,0 +1,114 @@
+package objectarchive
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"example.com/vodplane/internal/clock"
+	"example.com/vodplane/internal/wire/protocol"
+)
+
+const (
+	// recheckInterval is how often a store that has failed is checked, and the least pause between any two checks.
+	recheckInterval = time.Second
+	// checkTime is how long the store has to answer a check.
+	checkTime = 5 * time.Second
+)
+
+// monitor keeps the source down for as long as its store has failed as a whole.
+func (s *Source) monitor(ctx context.Context) {
+	for ctx.Err() == nil {
+		interval := s.CheckInterval
+		if s.checkStore(ctx) != nil {
+			interval = recheckInterval
+		}
+		next := time.After(interval)
+		clock.Sleep(ctx, recheckInterval)
+		select {
+		case <-ctx.Done():
+		case <-next:
+		case <-s.Troubles.noted:
+		}
+	}
+}
+
+// checkStore returns why the store has failed as a whole, and tells the cluster if that is news.
+func (s *Source) checkStore(ctx context.Context) error {
+	s.health.Lock()
+	defer s.health.Unlock()
+	before, fault := s.ControlPlane.Fault(), s.probeStore(ctx)
+	switch {
+	case ctx.Err() != nil:
+		return ctx.Err()
+	case errors.Is(fault, ErrThrottled) && before == nil: // which the store has noted as a trouble
+	case fault != nil && (before == nil || before.Error() != fault.Error()):
+		s.ControlPlane.SetFault(fault)
+	case fault == nil && before != nil:
+		s.Troubles.set(nil)
+		s.ControlPlane.SetFault(nil)
+		s.scans.request(".", false)
+	}
+	return fault
+}
+
+// probeStore does not wait for a call that hangs, since one to a file system cannot be interrupted.
+func (s *Source) probeStore(ctx context.Context) error {
+	expected := s.index.expectsContent()
+	limited, cancel := context.WithTimeout(ctx, checkTime)
+	defer cancel()
+	turn, result, hung := s.checking, make(chan error, 1), time.After(checkTime+time.Second)
+	for {
+		select {
+		case turn <- struct{}{}:
+			turn = nil
+			go func() {
+				defer func() { <-s.checking }()
+				empty, err := s.Store.Check(limited)
+				if err == nil && empty && expected && s.index.expectsContent() {
+					err = s.errEmpty()
+				}
+				result <- err
+			}()
+		case err := <-result:
+			return err
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-hung:
+			return fmt.Errorf("%s has not answered for %s", s.Store, checkTime)
+		}
+	}
+}
+
+func (s *Source) errEmpty() error {
+	return fmt.Errorf("%s is empty although it held titles, as when it is not mounted (if it was emptied on purpose, put any file there)", s.Store)
+}
+
+// readFailed deals with an error of reading a replica. Only if the store as a
+// whole is well does a file that is missing count as lost.
+func (s *Source) readFailed(ctx context.Context, r replica, err error) {
+	if err == nil || ctx.Err() != nil {
+		return
+	}
+	s.Troubles.Note(fmt.Errorf("title %q: %w", r.Title, err))
+	if errors.Is(err, ErrChanged) && s.checkStore(context.WithoutCancel(ctx)) == nil {
+		if s.lose(r); r.adopted() {
+			s.scans.request(r.Path, false)
+		}
+	}
+}
+
+// lose forgets replicas whose files have vanished or changed, and tells the cluster. It leaves the store as it is.
+func (s *Source) lose(replicas ...replica) {
+	var c change
+	for _, r := range replicas {
+		c.dropReplicas = append(c.dropReplicas, r.Generation)
+	}
+	if err := s.index.apply(c); err != nil {
+		s.Troubles.Note(err)
+	}
+	for _, r := range replicas {
+		s.ControlPlane.Report(protocol.Outcome{Title: r.Title, Generation: r.Generation, Result: protocol.Lost})
+	}
+}

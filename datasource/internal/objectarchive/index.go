@@ -1,0 +1,325 @@
+package objectarchive
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"maps"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"sync"
+
+	"go.etcd.io/bbolt"
+
+	"example.com/vodplane/datasource/internal/filetree"
+	"example.com/vodplane/datasource/internal/library"
+	"example.com/vodplane/internal/auth/ticket"
+	"example.com/vodplane/internal/storage/durable"
+	"example.com/vodplane/internal/storage/listcache"
+	"example.com/vodplane/internal/storage/manifest"
+	"example.com/vodplane/internal/units"
+)
+
+const (
+	indexFile                                = "archive.db"
+	pathsBucket, replicasBucket, filesBucket = "paths", "replicas", "files"
+	// These bound the lists of files that are kept in memory, at a few hundred megabytes.
+	cachedTitles, cachedFiles = 512, 1_000_000
+)
+
+// replica is a version of a title that the store holds.
+type replica struct {
+	Title      string `json:"title"`
+	Generation uint64 `json:"generation"`
+	// Version is protocol.Order's, so it is zero for a title that was uploaded.
+	Version manifest.Digest `json:"version,omitzero"`
+	Size    units.Bytes     `json:"size"`
+	// Path is where the owner's files were adopted. It is empty for a copy that the agent has written.
+	Path string `json:"path,omitempty"`
+
+	// A written copy lies in Dir, and has a Digest. It is Partial while it is being written or erased.
+	Dir     string          `json:"dir,omitempty"`
+	Digest  manifest.Digest `json:"digest,omitzero"`
+	Partial bool            `json:"partial,omitempty"`
+	Corrupt bool            `json:"corrupt,omitempty"`
+}
+
+func (r replica) adopted() bool { return r.Path != "" }
+
+func (r replica) versionID() manifest.Digest {
+	if r.Version.IsZero() {
+		return r.Digest
+	}
+	return r.Version
+}
+
+// file is one file of a replica. An adopted one has no digest.
+type file struct {
+	manifest.File
+	Object filetree.Object `json:"object"`
+}
+
+func objectsOf(files []file) []filetree.Object {
+	objects := make([]filetree.Object, len(files))
+	for i, f := range files {
+		objects[i] = f.Object
+	}
+	return objects
+}
+
+func manifestOf(files []file) manifest.Manifest {
+	m := make(manifest.Manifest, len(files))
+	for i, f := range files {
+		m[i] = f.File
+	}
+	return m
+}
+
+// pathRecord is what the scans have learnt of one of the owner's files or packages.
+type pathRecord struct {
+	// Stamp is that of the last probe. If that failed, Refusal says why.
+	Stamp   library.Stamp `json:"stamp"`
+	Refusal string        `json:"refusal,omitempty"`
+	// Title, Version and Generation are those of its last adoption, and Entry is its entry's path.
+	Title      string          `json:"title,omitempty"`
+	Version    manifest.Digest `json:"version,omitzero"`
+	Generation uint64          `json:"generation,omitempty"`
+	Entry      string          `json:"entry,omitempty"`
+	// Dismissed is set once the cluster has given that adoption up, as when the title is removed.
+	Dismissed bool `json:"dismissed,omitempty"`
+	// Rewrites counts the times that its content changed although its sizes and times did not.
+	Rewrites int `json:"rewrites,omitempty"`
+}
+
+// index is safe for concurrent use. All but the lists of files is kept in memory too.
+// If it is lost, a scan makes it again, except for which titles were removed.
+type index struct {
+	db    *bbolt.DB
+	files *listcache.Cache[uint64, []file]
+	// changing makes the order of the changes in memory the same as in the file.
+	changing sync.Mutex
+
+	mu       sync.RWMutex
+	paths    map[string]pathRecord
+	replicas map[uint64]replica
+	byTitle  map[string][]uint64
+}
+
+func openIndex(dir string) (*index, error) {
+	x := &index{paths: map[string]pathRecord{}, replicas: map[uint64]replica{}, byTitle: map[string][]uint64{}}
+	x.files = listcache.New[uint64, []file](cachedTitles, cachedFiles)
+	path := filepath.Join(dir, indexFile)
+	err := durable.OpenBolt(path, func(options *bbolt.Options) (err error) {
+		if x.db, err = bbolt.Open(path, 0o600, options); err != nil {
+			return err
+		}
+		if err = x.db.Update(x.load); err != nil {
+			return errors.Join(err, x.db.Close())
+		}
+		return nil
+	})
+	if errors.Is(err, durable.ErrDamaged) {
+		err = fmt.Errorf("%w: delete it, and a scan makes it again", err)
+	}
+	return x, err
+}
+
+func (x *index) load(tx *bbolt.Tx) error {
+	for _, name := range []string{pathsBucket, replicasBucket, filesBucket} {
+		if _, err := tx.CreateBucketIfNotExists([]byte(name)); err != nil {
+			return err
+		}
+	}
+	return errors.Join(
+		each(tx, pathsBucket, func(path string, record pathRecord) { x.paths[path] = record }),
+		each(tx, replicasBucket, func(_ string, r replica) { x.list(r) }))
+}
+
+func each[T any](tx *bbolt.Tx, bucket string, f func(key string, value T)) error {
+	return tx.Bucket([]byte(bucket)).ForEach(func(key, data []byte) error {
+		var value T
+		if err := json.Unmarshal(data, &value); err != nil {
+			return fmt.Errorf("%w: %w", durable.ErrDamaged, err)
+		}
+		f(string(key), value)
+		return nil
+	})
+}
+
+func put[T any](tx *bbolt.Tx, bucket string, key []byte, value T) error {
+	data, err := json.Marshal(value)
+	if err != nil {
+		return err
+	}
+	b := tx.Bucket([]byte(bucket))
+	b.FillPercent = 0.9 // keys mostly come in order
+	return b.Put(key, data)
+}
+
+func keyOf(generation uint64) []byte { return strconv.AppendUint(nil, generation, 10) }
+
+func (x *index) close() error { return x.db.Close() }
+
+func (x *index) list(r replica) {
+	if _, listed := x.replicas[r.Generation]; !listed {
+		x.byTitle[r.Title] = append(x.byTitle[r.Title], r.Generation)
+	}
+	x.replicas[r.Generation] = r
+}
+
+func (x *index) unlist(generation uint64) {
+	title := x.replicas[generation].Title
+	delete(x.replicas, generation)
+	x.files.Remove(generation)
+	if x.byTitle[title] = slices.DeleteFunc(x.byTitle[title], func(g uint64) bool { return g == generation }); len(x.byTitle[title]) == 0 {
+		delete(x.byTitle, title)
+	}
+}
+
+// change is some edits of the index, which are made together or not at all.
+type change struct {
+	paths        map[string]pathRecord
+	dropPaths    []string
+	replicas     []replica
+	files        map[uint64][]file
+	dropReplicas []uint64
+}
+
+func (x *index) apply(c change) error {
+	if len(c.paths)+len(c.dropPaths)+len(c.replicas)+len(c.dropReplicas) == 0 {
+		return nil
+	}
+	x.changing.Lock()
+	defer x.changing.Unlock()
+	if err := x.db.Update(c.write); err != nil {
+		return fmt.Errorf("cannot update the index in the data folder: %w", err)
+	}
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	maps.Copy(x.paths, c.paths)
+	for _, path := range c.dropPaths {
+		delete(x.paths, path)
+	}
+	for _, r := range c.replicas {
+		x.list(r)
+		x.files.Remove(r.Generation)
+	}
+	for _, generation := range c.dropReplicas {
+		x.unlist(generation)
+	}
+	return nil
+}
+
+// save enters a replica with its files.
+func (x *index) save(r replica, files []file) error {
+	return x.apply(change{replicas: []replica{r}, files: map[uint64][]file{r.Generation: files}})
+}
+
+func (c change) write(tx *bbolt.Tx) (err error) {
+	for path, record := range c.paths {
+		err = errors.Join(err, put(tx, pathsBucket, []byte(path), record))
+	}
+	for _, path := range c.dropPaths {
+		err = errors.Join(err, tx.Bucket([]byte(pathsBucket)).Delete([]byte(path)))
+	}
+	for _, r := range c.replicas {
+		err = errors.Join(err, put(tx, replicasBucket, keyOf(r.Generation), r))
+	}
+	for generation, files := range c.files {
+		err = errors.Join(err, put(tx, filesBucket, keyOf(generation), files))
+	}
+	for _, generation := range c.dropReplicas {
+		err = errors.Join(err, tx.Bucket([]byte(replicasBucket)).Delete(keyOf(generation)), tx.Bucket([]byte(filesBucket)).Delete(keyOf(generation)))
+	}
+	return err
+}
+
+func (x *index) path(path string) pathRecord {
+	x.mu.RLock()
+	defer x.mu.RUnlock()
+	return x.paths[path]
+}
+
+// pathsWhere returns the paths whose records match.
+func (x *index) pathsWhere(match func(string, pathRecord) bool) (paths []string) {
+	x.mu.RLock()
+	defer x.mu.RUnlock()
+	for path, record := range x.paths {
+		if match(path, record) {
+			paths = append(paths, path)
+		}
+	}
+	return paths
+}
+
+func (x *index) replica(generation uint64) (replica, bool) {
+	x.mu.RLock()
+	defer x.mu.RUnlock()
+	r, ok := x.replicas[generation]
+	return r, ok
+}
+
+// written returns the copies that the agent has written, whole or not.
+func (x *index) written() (written []replica) {
+	x.mu.RLock()
+	defer x.mu.RUnlock()
+	for _, r := range x.replicas {
+		if !r.adopted() {
+			written = append(written, r)
+		}
+	}
+	return written
+}
+
+// expectsContent reports whether the store should hold anything.
+func (x *index) expectsContent() bool {
+	x.mu.RLock()
+	defer x.mu.RUnlock()
+	for _, r := range x.replicas {
+		if !r.Partial {
+			return true
+		}
+	}
+	return false
+}
+
+// find returns the newest replica of a version that can be served.
+func (x *index) find(title string, content ticket.Content) (found replica, ok bool) {
+	x.mu.RLock()
+	defer x.mu.RUnlock()
+	for _, generation := range x.byTitle[title] {
+		if r := x.replicas[generation]; !r.Partial && !r.Corrupt && ticket.ContentOf(r.versionID()) == content && generation > found.Generation {
+			found, ok = r, true
+		}
+	}
+	return found, ok
+}
+
+// filesOf returns a replica's files, sorted by name. They must not be changed.
+func (x *index) filesOf(r replica) (files []file, err error) {
+	if files, ok := x.files.Get(r.Generation); ok {
+		return files, nil
+	}
+	if err := x.db.View(func(tx *bbolt.Tx) error {
+		return json.Unmarshal(tx.Bucket([]byte(filesBucket)).Get(keyOf(r.Generation)), &files)
+	}); err != nil {
+		return nil, fmt.Errorf("the index does not list the files of %q: %w", r.Title, err)
+	}
+	if !r.Partial {
+		x.files.Add(r.Generation, files, len(files))
+	}
+	return files, nil
+}
+
+// adoptsAnyBut reports whether the owner's files make up a replica other than the given ones.
+func (x *index) adoptsAnyBut(generations map[uint64]bool) bool {
+	x.mu.RLock()
+	defer x.mu.RUnlock()
+	for generation, r := range x.replicas {
+		if r.adopted() && !generations[generation] {
+			return true
+		}
+	}
+	return false
+}

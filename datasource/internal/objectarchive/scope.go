@@ -1,0 +1,61 @@
+package objectarchive
+
+import (
+	"path"
+
+	"example.com/vodplane/internal/text/spelling"
+)
+
+// pathSet is some files and folders, in any spelling. "." is the whole store.
+type pathSet map[string]bool
+
+func (set pathSet) add(name string) { set[spelling.Composed(name)] = true }
+
+// covers reports whether a path is in the set, or lies below one that is.
+func (set pathSet) covers(name string) bool {
+	if len(set) == 0 {
+		return false
+	}
+	for name = spelling.Composed(name); !set[name]; name = path.Dir(name) {
+		if name == "." || name == "/" {
+			return set["."]
+		}
+	}
+	return true
+}
+
+// scope is what a scan looks at.
+type scope struct {
+	paths pathSet
+	// named are those of them that the operator gave, and above the folders that lead to any of them.
+	named, above pathSet
+}
+
+func newScope() scope { return scope{pathSet{}, pathSet{}, pathSet{}} }
+
+func (s scope) add(name string, named bool) {
+	if s.paths.add(name); named {
+		s.named.add(name)
+	}
+	for name != "." {
+		name = path.Dir(name)
+		s.above.add(name)
+	}
+}
+
+func (s scope) isAll() bool { return s.paths["."] }
+
+func (s scope) covers(name string) bool { return s.isAll() || s.paths.covers(name) }
+
+// touches reports whether a path is covered, or holds one that is, as a package holds its playlist.
+func (s scope) touches(name string) bool { return s.covers(name) || s.above[spelling.Composed(name)] }
+
+// names reports whether the operator has named a title, a folder that holds it, or one of its files.
+func (s scope) names(title string) bool {
+	for name := range s.named {
+		if isWithin(spelling.Composed(title), name) {
+			return true
+		}
+	}
+	return s.named.covers(title)
+}

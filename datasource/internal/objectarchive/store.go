@@ -1,0 +1,65 @@
+package objectarchive
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"strings"
+
+	"example.com/vodplane/datasource/internal/filetree"
+	"example.com/vodplane/internal/units"
+)
+
+// OwnFolder is the only folder of a store below which anything is written or deleted. Nothing in it is adopted.
+const OwnFolder = "vodplane"
+
+// Errors of a Store.
+var (
+	// ErrChanged marks an object that has vanished, is no longer the one described, or has gone into cold storage.
+	ErrChanged = errors.New("it has vanished or changed")
+	// ErrCold is the ErrChanged of an object that cannot be read until its owner restores it.
+	ErrCold = fmt.Errorf("%w", ErrChanged)
+	// ErrThrottled marks a store that works, but asks for fewer requests.
+	ErrThrottled = errors.New("the store is throttling requests")
+	// ErrNotOurs refuses to write or delete a path outside OwnFolder.
+	ErrNotOurs = errors.New("only what lies below " + OwnFolder + "/ may be written or deleted")
+)
+
+// Store is a folder or a bucket. Its paths have slashes. It is safe for concurrent use,
+// and deals with passing faults by itself, for a bounded time.
+type Store interface {
+	// String says where it is, for people.
+	String() string
+	// Check says cheaply whether it can be reached, and whether it holds anything.
+	Check(ctx context.Context) (empty bool, err error)
+	// Library returns its contents for a scan, and calls skip for each path that it leaves out.
+	// Reads of the library need ctx, and are given to count.
+	Library(ctx context.Context, skip func(path string, why error), count func(bytes int)) (fs.FS, error)
+	// Verify checks, without reading them, that some objects are still as described and can be read.
+	Verify(ctx context.Context, objects []filetree.Object) error
+	// Read returns a range of an object, which must not be empty. The reader never
+	// gives a byte of another version of the object: it fails with ErrChanged instead.
+	Read(ctx context.Context, o filetree.Object, offset, length units.Bytes) (io.ReadCloser, error)
+	// Put writes an object of exactly size bytes. It leaves no unfinished upload behind, if it can help it.
+	Put(ctx context.Context, path string, size units.Bytes, content io.Reader) error
+	// Stat describes an object as it is now.
+	Stat(ctx context.Context, path string) (filetree.Object, error)
+	// Remove deletes some files of a folder, and the unfinished uploads in it. Those that are gone already are no error.
+	Remove(ctx context.Context, dir string, names []string) error
+}
+
+// CheckOurs returns ErrNotOurs unless a path lies below OwnFolder. Every write and deletion calls it.
+func CheckOurs(path string) error {
+	if !fs.ValidPath(path) || !strings.HasPrefix(path, OwnFolder+"/") {
+		return &fs.PathError{Op: "write", Path: path, Err: ErrNotOurs}
+	}
+	return nil
+}
+
+// isWithin reports whether a path is dir, or lies below it.
+func isWithin(dir, path string) bool {
+	rest, ok := strings.CutPrefix(path, dir)
+	return dir == "." || ok && (rest == "" || rest[0] == '/')
+}
