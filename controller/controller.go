@@ -30,6 +30,7 @@ import (
 	"example.com/vodplane/controller/internal/reconciler"
 	"example.com/vodplane/controller/internal/report"
 	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/controller/internal/viewership"
 	"example.com/vodplane/internal/auth/secrets"
 	"example.com/vodplane/internal/wire/endpoint"
 	"example.com/vodplane/internal/wire/player"
@@ -57,9 +58,11 @@ func New(c Config) (*Controller, error) {
 		return nil, fmt.Errorf("--peers: %w", err)
 	}
 	logger := cmp.Or(c.Logger, slog.Default()).With("controller", c.ID)
-	ledger := admission.NewLedger(
-		admission.Config{Scheme: c.Selection, Memory: c.StreamMemory, CPU: c.StreamCPU, TicketsPerClient: c.TicketsPerClient, RecallsPerClient: c.RecallsPerClient, RepairAfter: c.RepairAfter},
-		rand.New(rand.NewChaCha8([32]byte(secrets.NewKey()))))
+	viewers, conditions := new(viewership.Tally), new(liveness.Conditions)
+	ledger := admission.NewLedger(admission.Config{
+		Scheme: c.Selection, Memory: c.StreamMemory, CPU: c.StreamCPU, TicketsPerClient: c.TicketsPerClient, RecallsPerClient: c.RecallsPerClient, RepairAfter: c.RepairAfter,
+		Viewers: viewers, Library: conditions.Library,
+	}, rand.New(rand.NewChaCha8([32]byte(secrets.NewKey()))))
 	recentMoves := activity.NewMoves(ledger)
 	store := state.NewStore(recentMoves)
 
@@ -78,19 +81,19 @@ func New(c Config) (*Controller, error) {
 			Period: c.PlanPeriod, RepairAfter: c.RepairAfter, Need: ledger.Need,
 			ReoptimiseEvery: time.Duration(c.ReoptimiseEvery) * c.PlanPeriod, MoveBudget: c.MoveBudget,
 		},
-		ReoptimiseTime: c.ReoptimiseTime, OnDemandWait: c.OnDemandWait, Store: store, Ledger: ledger, Committer: node, Logger: logger,
+		ReoptimiseTime: c.ReoptimiseTime, OnDemandWait: c.OnDemandWait, Store: store, Ledger: ledger, Viewers: viewers, Committer: node, Logger: logger,
 	})
-	moves := reconciler.New(reconciler.Config{Store: store, Ledger: ledger, Committer: node, RepairAfter: c.RepairAfter, Worth: plans.Worth, ViewerWorth: plans.ViewerWorth, Logger: logger})
-	detector := &liveness.Detector{Store: store, Ledger: ledger, Node: node, Logger: logger}
+	moves := reconciler.New(reconciler.Config{Store: store, Ledger: ledger, Viewers: viewers, Committer: node, RepairAfter: c.RepairAfter, Worth: plans.Worth, ViewerWorth: plans.ViewerWorth, Logger: logger})
+	detector := &liveness.Detector{Store: store, Ledger: ledger, Conditions: conditions, Viewers: viewers, Node: node, Logger: logger}
 	agentClient := &agentclient.Client{Store: store, Ledger: ledger, HTTP: agents}
 	admissions := activity.NewAdmissions(func() *float64 { return plans.Status().Blocking })
-	reporter := &report.Reporter{Store: store, Ledger: ledger, Reconciler: moves, Node: node, Planning: plans, Admissions: admissions, RecentMoves: recentMoves}
+	reporter := &report.Reporter{Store: store, Ledger: ledger, Conditions: conditions, Reconciler: moves, Node: node, Planning: plans, Admissions: admissions, RecentMoves: recentMoves}
 	metrics.MustRegister(reporter.Collector())
 	server := httpapi.New(httpapi.Config{
 		Store: store, Node: node, Ledger: ledger, Reconciler: moves, Planning: plans, Reporter: reporter, Metrics: metrics, Logger: logger, BeforeUpload: c.BeforeUpload,
 		Admissions: admissions, Moves: recentMoves, Detector: detector, Agents: agentClient, Adoption: &adoption.Service{Store: store, Committer: node},
 		Orders:   &orders.Server{Store: store, Interest: plans.Interest, Confirm: agentClient.Confirm, Committer: node, Logger: logger},
-		Playback: playback.New(playback.Config{Store: store, Ledger: ledger, Node: node, Reconciler: moves, History: admissions, CopyOnDemand: plans.CopyOnDemand, Agents: agentClient, Detector: detector, Metrics: metrics, DataDir: c.DataDir, Logger: logger}),
+		Playback: playback.New(playback.Config{Store: store, Ledger: ledger, Viewers: viewers, Node: node, Reconciler: moves, History: admissions, CopyOnDemand: plans.CopyOnDemand, Agents: agentClient, Detector: detector, Metrics: metrics, DataDir: c.DataDir, Logger: logger}),
 		Guard:    &access.Guard{Store: store, Secrets: e.Secrets, AnyHost: c.Insecure, SignedPlay: c.SignedPlay, Proxies: proxies},
 	})
 	return &Controller{

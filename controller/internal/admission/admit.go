@@ -136,26 +136,22 @@ func (l *Ledger) Admit(r Request, now time.Time) Decision {
 			return Decision{Result: TooMany, Title: entry.title, Wait: max(wait, time.Second)}
 		}
 	}
-	if !r.Peek && !r.Again && !r.Uncounted {
-		l.count(entry, result, result == Admitted && chosen.source.IsArchive(), now)
-	}
-	if result == Staging {
-		return Decision{Result: result, Title: entry.title, Wait: entry.recallTime(now)}
-	}
-	if result != Admitted {
-		return Decision{Result: result, Title: entry.title}
-	}
-	d := Decision{Title: entry.title, Source: chosen.source, Need: entry.need, Key: chosen.key, Missed: chosen.source.IsArchive()}
-	viewer := cmp.Or(uint64(r.Viewer), l.rng.Uint64())
-	if r.Peek || r.Unreserved {
-		d.Stream = ticket.NewStreamID(0, viewer)
-	} else {
-		d.Stream = l.reservations.add(chosen.sourceEntry, entry.need, r.Client, viewer, now)
-		entry.arrive(chosen.sourceEntry, now)
+	d := Decision{Result: result, Title: entry.title}
+	switch result {
+	case Staging:
+		d.Wait = l.recallTime(entry, now)
+	case Admitted:
+		d.Source, d.Need, d.Key, d.Missed = chosen.source, entry.need, chosen.key, chosen.source.IsArchive()
+		d.Reclaim = !r.Peek && chosen.class != cluster.Active && chosen.source.Open()
+		viewer := cmp.Or(uint64(r.Viewer), l.rng.Uint64())
+		if r.Peek || r.Unreserved {
+			d.Stream = ticket.NewStreamID(0, viewer)
+		} else {
+			d.Stream = l.reservations.add(chosen.sourceEntry, entry.need, r.Client, viewer, now)
+		}
 	}
 	if !r.Peek {
-		l.countTransition(r.After, entry)
-		d.Reclaim = chosen.class != cluster.Active && chosen.source.Open()
+		l.count(entry, &r, &d, now)
 	}
 	return d
 }

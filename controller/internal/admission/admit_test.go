@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/controller/internal/viewership"
 	"example.com/vodplane/internal/auth/ticket"
 	"example.com/vodplane/internal/cluster"
 	"example.com/vodplane/internal/cluster/resource"
@@ -18,11 +19,13 @@ import (
 // fixture is a ledger with a clock.
 type fixture struct {
 	*Ledger
+	*viewership.Tally
 	now time.Time
 }
 
 func newFixture(config Config) *fixture {
-	return &fixture{NewLedger(config, rand.New(rand.NewPCG(1, 2))), time.Unix(1_800_000_000, 0)}
+	config.Viewers = new(viewership.Tally)
+	return &fixture{NewLedger(config, rand.New(rand.NewPCG(1, 2))), config.Viewers, time.Unix(1_800_000_000, 0)}
 }
 
 func (f *fixture) source(core cluster.Source, limits resource.Vector) {

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/controller/internal/viewership"
 	"example.com/vodplane/internal/cluster"
 	"example.com/vodplane/internal/cluster/resource"
 	"example.com/vodplane/internal/units"
@@ -14,12 +15,12 @@ import (
 )
 
 func TestAStagingViewersWaitCoversTheDriveTheReadAndTheCopyToDisk(t *testing.T) {
-	f := newFixture(Config{})
-	f.source(cluster.Source{ID: "t1", KindTag: cluster.Tape.Tag(), Up: true}, resource.Vector{})
-	f.Report(LoadReport{Source: "t1", Tape: &protocol.Tape{
+	library := &protocol.Tape{
 		Waits: map[string]time.Duration{"queued": 500 * time.Second}, Lead: 100 * time.Second, Leads: map[string]time.Duration{"B": 10 * time.Second},
 		ReadRate: 3200 * units.Mbps, SendRate: units.Gbps,
-	}}, f.now)
+	}
+	f := newFixture(Config{Library: func(*state.Source) *protocol.Tape { return library }})
+	f.source(cluster.Source{ID: "t1", KindTag: cluster.Tape.Tag(), Up: true}, resource.Vector{})
 	for _, c := range []struct {
 		title, cartridge string
 		seconds          time.Duration
@@ -41,7 +42,7 @@ func TestOnlyAnAdmissionAfterAnotherKnownTitleIsATransition(t *testing.T) {
 		r.Title = "second"
 		f.Admit(r, f.now) // the last finds the disk full
 	}
-	if steps := f.TakeTransitions(); !maps.Equal(steps, map[Transition]int{{"first", "second"}: 2}) || len(f.TakeTransitions()) > 0 {
+	if steps := f.TakeTransitions(); !maps.Equal(steps, map[viewership.Transition]int{{From: "first", To: "second"}: 2}) || len(f.TakeTransitions()) > 0 {
 		t.Errorf("it counted %v", steps)
 	}
 }
@@ -58,7 +59,7 @@ func TestAnArchiveServesAfterEveryDiskAndThatCountsAsAMiss(t *testing.T) {
 	if d := f.Admit(Request{Title: "cold"}, f.now); d.Result != Admitted || !d.Missed {
 		t.Errorf("a cold title gave %+v", d)
 	}
-	want := map[string]DemandCounts{"film": {Requests: 3, Saturated: 1, Missed: 1}, "cold": {Requests: 1, Missed: 1}}
+	want := map[string]viewership.Demand{"film": {Requests: 3, Saturated: 1, Missed: 1}, "cold": {Requests: 1, Missed: 1}}
 	if got := f.TakeDemand(); !maps.Equal(got, want) {
 		t.Errorf("the demand is %+v, want %+v", got, want)
 	}

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"example.com/vodplane/controller/internal/viewership"
 	"example.com/vodplane/internal/cluster"
 	"example.com/vodplane/internal/cluster/resource"
 )
@@ -102,10 +103,11 @@ func (l *Ledger) enter(issued Issued, late bool, now time.Time) {
 		if entry == nil {
 			continue
 		}
-		l.count(entry, Admitted, false, now)
-		if l.countTransition(t.After, entry); source != nil {
-			entry.arrive(source, now)
+		visit := viewership.Visit{Demand: entry.demandOf(Admitted, false, now), After: t.After, Stay: entry.title.Duration}
+		if source != nil {
+			visit.Source = source.source.ID
 		}
+		l.config.Viewers.Note(&entry.viewers, &visit, now)
 	}
 }
 

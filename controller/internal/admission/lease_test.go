@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/controller/internal/viewership"
 	"example.com/vodplane/internal/auth/ticket"
 	"example.com/vodplane/internal/cluster"
 	"example.com/vodplane/internal/cluster/resource"
@@ -26,7 +27,7 @@ func newGroup(config Config, followers int, setUp func(*fixture)) *group {
 	g := &group{}
 	for i := range uint64(followers + 1) {
 		f := newFixture(config)
-		f.Ledger = NewLedger(config, rand.New(rand.NewPCG(i, 7)))
+		f.Ledger = NewLedger(f.config, rand.New(rand.NewPCG(i, 7)))
 		if setUp(f); i == 0 {
 			g.fixture = f
 		} else {
@@ -166,7 +167,7 @@ type trial struct {
 	// inFlight is renewals that the network has held up.
 	inFlight    []Renewal
 	requests    map[string]int
-	transitions map[Transition]int
+	transitions map[viewership.Transition]int
 	outcomes    map[string]int
 }
 
@@ -181,7 +182,7 @@ const trialClientLimit = 24
 func newTrial(t *testing.T, seed uint64, outcomes map[string]int) *trial {
 	rng := rand.New(rand.NewPCG(seed, 0))
 	tr := &trial{
-		t: t, rng: rng, requests: map[string]int{}, transitions: map[Transition]int{}, outcomes: outcomes,
+		t: t, rng: rng, requests: map[string]int{}, transitions: map[viewership.Transition]int{}, outcomes: outcomes,
 		titles: map[string][]string{"small": {"a", "b"}, "large": {"b", "c"}, "lonely": {"c"}},
 		limits: map[string]resource.Vector{
 			"a": {Streams: 1 + rng.Int64N(60)}, "b": {Network: units.BitRate(1+rng.IntN(200)) * units.Mbps},
@@ -249,7 +250,7 @@ func (tr *trial) viewer() {
 		}
 		tr.live = append(tr.live, &trialTicket{Decision: d, client: r.Client})
 		if tr.requests[r.Title]++; r.After != r.Title {
-			tr.transitions[Transition{r.After, r.Title}]++
+			tr.transitions[viewership.Transition{From: r.After, To: r.Title}]++
 		}
 	case Saturated:
 		if tr.requests[r.Title]++; slices.ContainsFunc(tr.titles[r.Title], func(source string) bool { return tr.fits(r.Title, source) }) {

@@ -4,11 +4,13 @@
 package admission
 
 import (
+	"cmp"
 	"math/rand/v2"
 	"sync"
 	"time"
 
 	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/controller/internal/viewership"
 	"example.com/vodplane/internal/cluster"
 	"example.com/vodplane/internal/cluster/resource"
 	"example.com/vodplane/internal/units"
@@ -19,7 +21,7 @@ import (
 // SuspectAfter is how long after its last heartbeat a source is no longer trusted to be there.
 const SuspectAfter = 3500 * time.Millisecond
 
-// Config is admission's settings.
+// Config is admission's settings, and what it works with.
 type Config struct {
 	Scheme placement.Scheme
 	// Memory and CPU are what a stream needs, unless its title says otherwise.
@@ -31,6 +33,11 @@ type Config struct {
 	RecallsPerClient int
 	// RepairAfter is how long a source may be down before its copies are made again.
 	RepairAfter time.Duration
+
+	// Viewers, if set, counts the viewers who ask.
+	Viewers *viewership.Tally
+	// Library, if set, returns what a tape source last said of its library, or nil.
+	Library func(*state.Source) *protocol.Tape
 }
 
 // Need returns what one stream of a title takes of a source.
@@ -58,8 +65,6 @@ type Ledger struct {
 	recalls      clientRecalls
 	leading      leaderLeases
 	following    followerLease
-	demanded     []*titleEntry // those with demand to hand over
-	transitions  map[Transition]int
 	candidates   []holder // scratch space of Admit
 	factors      []float64
 }
@@ -70,11 +75,10 @@ type titleEntry struct {
 	need    resource.Vector
 	holders []holder // those that serve viewers
 	// few backs holders where they fit, which saves a large catalogue a cache miss for each viewer.
-	few       [3]holder
-	archives  []*sourceEntry
-	demand    DemandCounts
-	recall    *startedRecall
-	audiences []audience
+	few      [3]holder
+	archives []*sourceEntry
+	recall   *startedRecall
+	viewers  viewership.Title
 }
 
 type holder struct {
@@ -97,10 +101,6 @@ type sourceEntry struct {
 	boot            string
 	sequence        uint64
 	key             uint64
-	library         *protocol.Tape
-	fault           string
-	space           *protocol.Space
-	archive         *protocol.Archive
 }
 
 func (a *sourceEntry) used() resource.Vector { return a.reported.Add(a.reserved) }
@@ -112,6 +112,7 @@ func (a *sourceEntry) fresh(now time.Time) bool {
 // NewLedger returns an empty ledger. Stream ids come from rng, so in a daemon
 // it must be unpredictable.
 func NewLedger(config Config, rng *rand.Rand) *Ledger {
+	config.Viewers = cmp.Or(config.Viewers, new(viewership.Tally))
 	l := &Ledger{config: config, rng: rng, titles: map[string]*titleEntry{}, sources: map[string]*sourceEntry{}}
 	l.reservations.first = rng.Uint64() >> 1
 	l.reservations.busyFrom = (config.TicketsPerClient + 1) / 2
@@ -124,12 +125,14 @@ func (l *Ledger) TitleChanged(id string, t *state.Title) {
 	defer l.mu.Unlock()
 	if t == nil || !t.Visible() && t.Stage != cluster.Superseded {
 		delete(l.titles, id)
+		l.config.Viewers.Forget(id)
 		return
 	}
 	entry := l.titles[id]
 	if entry == nil {
 		entry = &titleEntry{}
 		l.titles[id] = entry
+		l.config.Viewers.Track(id, &entry.viewers)
 	}
 	entry.title, entry.need, entry.holders, entry.archives = t, l.config.Need(t), entry.few[:0], nil
 	for _, replica := range t.Replicas {

@@ -5,7 +5,6 @@ import (
 
 	"example.com/vodplane/internal/auth/ticket"
 	"example.com/vodplane/internal/cluster/resource"
-	"example.com/vodplane/internal/wire/protocol"
 )
 
 // LoadReport is an agent's word on its streams.
@@ -20,29 +19,25 @@ type LoadReport struct {
 	// Key is the newest ticket key that the agent has.
 	Key     uint64
 	Leaving bool
-	Fault   string
-	Tape    *protocol.Tape
-	Space   *protocol.Space
-	Archive *protocol.Archive
 }
 
-// Report enters an agent's load. It ignores a source that is not registered.
-func (l *Ledger) Report(load LoadReport, now time.Time) {
+// Report enters an agent's load. It ignores a source that is not registered, and reports false.
+func (l *Ledger) Report(load LoadReport, now time.Time) (registered bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	a := l.sources[load.Source]
 	if a == nil || a.source.Disk != load.Disk {
-		return
+		return false
 	}
 	if a.boot != load.Boot || load.Sequence >= a.sequence {
 		a.boot, a.sequence, a.key = load.Boot, load.Sequence, load.Key
 		a.reported, a.heard, a.suspected, a.left = load.Used, now, false, load.Leaving
-		a.library, a.fault, a.space, a.archive = load.Tape, load.Fault, load.Space, load.Archive
 	}
 	for _, id := range load.Started {
 		l.reservations.release(id)
 	}
 	l.reservations.early.age(now)
+	return true
 }
 
 // Suspect makes viewers avoid a source until its next heartbeat.
@@ -70,10 +65,6 @@ type SourceStatus struct {
 	Fresh, Left bool
 	// Key is the newest ticket key that the agent is known to have.
 	Key uint64
-	// Fault, Space and Archive are those of its last heartbeat.
-	Fault   string
-	Space   *protocol.Space
-	Archive *protocol.Archive
 }
 
 // SourceStatus returns a source's entry, which is zero for an unknown source.
@@ -82,7 +73,7 @@ func (l *Ledger) SourceStatus(source string, now time.Time) SourceStatus {
 	defer l.mu.Unlock()
 	l.reservations.expire(now)
 	if a := l.sources[source]; a != nil {
-		return SourceStatus{a.used(), a.heard, a.fresh(now), a.left, a.key, a.fault, a.space, a.archive}
+		return SourceStatus{a.used(), a.heard, a.fresh(now), a.left, a.key}
 	}
 	return SourceStatus{}
 }

@@ -5,7 +5,9 @@ import (
 	"slices"
 	"time"
 
+	"example.com/vodplane/controller/internal/recall"
 	"example.com/vodplane/internal/cluster"
+	"example.com/vodplane/internal/wire/protocol"
 )
 
 const (
@@ -35,6 +37,17 @@ func (e *titleEntry) awaited(now time.Time) bool {
 	return e.title.Awaited && !e.title.WaitExpired(now) || e.recall != nil && now.Sub(e.recall.at) < recallCommitTime
 }
 
+// recallTime returns how long it will be until a title that only archives have is on
+// a disk. The disk asks the first of them that is up.
+func (l *Ledger) recallTime(entry *titleEntry, now time.Time) time.Duration {
+	a := entry.archives[max(0, slices.IndexFunc(entry.archives, func(a *sourceEntry) bool { return a.source.Up }))]
+	var library *protocol.Tape
+	if l.config.Library != nil {
+		library = l.config.Library(a.source)
+	}
+	return recall.Estimate(&entry.title.Title, a.source.ID, library, now.Sub(a.heard))
+}
+
 // beingCopied reports whether a copy to a disk is under way, whoever asked for it.
 func (l *Ledger) beingCopied(entry *titleEntry) bool {
 	return slices.ContainsFunc(entry.title.Moves, func(m cluster.Move) bool {
@@ -59,9 +72,9 @@ func (l *Ledger) admitRecall(r Request, entry *titleEntry, now time.Time) (wait 
 	}
 	waiting := l.waitingRecalls(r.Client, now)
 	if len(waiting) >= limit && !r.Again {
-		wait = waiting[0].recallTime(now)
+		wait = l.recallTime(waiting[0], now)
 		for _, other := range waiting[1:] {
-			wait = min(wait, other.recallTime(now))
+			wait = min(wait, l.recallTime(other, now))
 		}
 		return wait, false
 	}

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/controller/internal/viewership"
 	"example.com/vodplane/internal/cluster"
 	"example.com/vodplane/internal/cluster/resource"
 )
@@ -34,7 +35,7 @@ func TestAClientMayStartOnlySoManyRecallsButMayJoinAny(t *testing.T) {
 		expect(Request{Title: id, Client: crawler}, Staging)
 	}
 	expect(Request{Title: "c", Client: crawler}, TooMany)
-	if demand := f.TakeDemand(); demand["c"] != (DemandCounts{}) || demand["a"].Requests != 2 {
+	if demand := f.TakeDemand(); demand["c"] != (viewership.Demand{}) || demand["a"].Requests != 2 {
 		t.Errorf("the demand is %+v", demand)
 	}
 	expect(Request{Title: "c", Client: crawler}, TooMany)

@@ -1,5 +1,5 @@
 // Package liveness is the failure detector. It takes heartbeats, marks silent
-// sources down, and follows the free space that the others report.
+// sources down, and keeps what the others report of their storage.
 package liveness
 
 import (
@@ -10,6 +10,7 @@ import (
 	"example.com/vodplane/controller/internal/admission"
 	"example.com/vodplane/controller/internal/consensus"
 	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/controller/internal/viewership"
 	"example.com/vodplane/internal/clock"
 	"example.com/vodplane/internal/cluster/feature"
 )
@@ -19,10 +20,12 @@ const downAfter = 5 * time.Second
 
 // Detector is safe for concurrent use.
 type Detector struct {
-	Store  *state.Store
-	Ledger *admission.Ledger
-	Node   *consensus.Node
-	Logger *slog.Logger
+	Store      *state.Store
+	Ledger     *admission.Ledger
+	Conditions *Conditions
+	Viewers    *viewership.Tally
+	Node       *consensus.Node
+	Logger     *slog.Logger
 
 	viewings viewings
 }
@@ -40,12 +43,12 @@ func (d *Detector) Run(ctx context.Context) {
 		}
 		silent := map[string]string{}
 		for _, s := range state.Get(d.Store, (*state.State).Sources) {
-			b := d.Ledger.SourceStatus(s.ID, now)
+			b, condition := d.Ledger.SourceStatus(s.ID, now), d.Conditions.Of(s)
 			if s.Up && (b.Left || min(now.Sub(b.Heard), now.Sub(listening), now.Sub(s.Since).Abs()) > downAfter) {
 				silent[s.ID] = s.Boot
-				d.Logger.Warn("source is down", "source", s.ID, "stopped", b.Left && b.Fault == "", "fault", b.Fault)
+				d.Logger.Warn("source is down", "source", s.ID, "stopped", b.Left && condition.Fault == "", "fault", condition.Fault)
 			}
-			if change := resize(s, b.Space); change != nil && d.Store.Live().Level() >= feature.Level2 {
+			if change := resize(s, condition.Space); change != nil && d.Store.Live().Level() >= feature.Level2 {
 				d.commit(ctx, change)
 			}
 		}

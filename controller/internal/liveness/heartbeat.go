@@ -14,20 +14,22 @@ import (
 	"example.com/vodplane/internal/wire/rpc"
 )
 
-// RecordHeartbeat enters an agent's heartbeat in the ledger.
+// RecordHeartbeat enters an agent's load in the ledger, its storage's condition, and its viewers who have left.
 func (d *Detector) RecordHeartbeat(beat protocol.Heartbeat) {
-	d.Ledger.Report(admission.LoadReport{
-		Source: beat.Source, Disk: beat.Disk, Boot: beat.Boot, Sequence: beat.Sequence,
-		Used: beat.Used, Started: beat.Started, Key: beat.Key, Leaving: beat.Leaving, Fault: beat.Fault, Tape: beat.Tape, Space: beat.Space, Archive: beat.Archive,
-	}, time.Now())
+	load := admission.LoadReport{
+		Source: beat.Source, Disk: beat.Disk, Boot: beat.Boot, Sequence: beat.Sequence, Used: beat.Used, Started: beat.Started, Key: beat.Key, Leaving: beat.Leaving,
+	}
+	if d.Ledger.Report(load, time.Now()) {
+		d.Conditions.record(beat)
+	}
 	if parts := d.viewings.take(beat, time.Now()); d.Node.Leading() {
 		for _, viewing := range parts {
 			if viewing.resumed {
-				d.Ledger.RecordResumed(viewing.Title, viewing.Lasted)
+				d.Viewers.RecordResumed(viewing.Title, viewing.Lasted)
 			} else {
-				d.Ledger.RecordViewing(viewing.Title, viewing.Lasted)
+				d.Viewers.RecordViewing(viewing.Title, viewing.Lasted)
 			}
-			d.Ledger.RecordDeparture(viewing.Title, beat.Source)
+			d.Viewers.RecordDeparture(viewing.Title, beat.Source)
 		}
 	}
 }

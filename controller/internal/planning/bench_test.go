@@ -6,16 +6,16 @@ import (
 	"testing"
 	"time"
 
-	"example.com/vodplane/controller/internal/admission"
 	"example.com/vodplane/controller/internal/optimiser"
 	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/controller/internal/viewership"
 )
 
 // largeCluster has titles that are all asked for, on a hundredth as many
 // disks, whose holders were chosen with no regard for demand.
 type largeCluster struct {
 	*rig
-	demand map[string]admission.DemandCounts
+	demand map[string]viewership.Demand
 }
 
 func benchmarkLargeClusters(b *testing.B, measure func(*testing.B, largeCluster)) {
@@ -29,12 +29,12 @@ func benchmarkLargeClusters(b *testing.B, measure func(*testing.B, largeCluster)
 // newLargeCluster gives the first title so many requests for each disk, and the others fewer by Zipf's law.
 func newLargeCluster(b *testing.B, titles int, streams int64, requestsPerDisk int) largeCluster {
 	disks := titles / 100
-	c, rng := largeCluster{newRig(b), map[string]admission.DemandCounts{}}, rand.New(rand.NewPCG(1, 1))
+	c, rng := largeCluster{newRig(b), map[string]viewership.Demand{}}, rand.New(rand.NewPCG(1, 1))
 	c.addDisks(disks, 300*gb, streams)
 	for i := range titles {
 		id, first := fmt.Sprintf("t%06d", i), rng.IntN(disks)
 		c.addTitle(id, gb, 2, fmt.Sprint("d", 1+first), fmt.Sprint("d", 1+(first+1+rng.IntN(disks-1))%disks))
-		c.demand[id] = admission.DemandCounts{Requests: 1 + requestsPerDisk*disks/(i+1)}
+		c.demand[id] = viewership.Demand{Requests: 1 + requestsPerDisk*disks/(i+1)}
 	}
 	return c
 }

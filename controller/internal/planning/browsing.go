@@ -8,8 +8,8 @@ import (
 	"sync"
 	"time"
 
-	"example.com/vodplane/controller/internal/admission"
 	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/controller/internal/viewership"
 	"example.com/vodplane/internal/cluster"
 	"example.com/vodplane/internal/wire/protocol"
 )
@@ -24,7 +24,7 @@ const (
 )
 
 // NoteTransitions adds viewers' steps from one title to another to what the next round records.
-func (p *Planner) NoteTransitions(steps map[admission.Transition]int) {
+func (p *Planner) NoteTransitions(steps map[viewership.Transition]int) {
 	for step, viewers := range steps {
 		if p.transitions[step.From] == nil {
 			p.transitions[step.From] = map[string]int{}
@@ -125,7 +125,7 @@ type Audiences struct {
 }
 
 // Note adds new viewers, and reports whether one will soon want a title that only tape has.
-func (all *Audiences) Note(s *state.State, demand map[string]admission.DemandCounts, now time.Time) (prefetchWanted bool) {
+func (all *Audiences) Note(s *state.State, demand map[string]viewership.Demand, now time.Time) (prefetchWanted bool) {
 	all.mu.Lock()
 	defer all.mu.Unlock()
 	for id, d := range demand {

@@ -6,15 +6,15 @@ import (
 	"testing"
 	"time"
 
-	"example.com/vodplane/controller/internal/admission"
 	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/controller/internal/viewership"
 )
 
 // browse lets a period pass in which some viewings of a title end, and some of their viewers go on.
 func (c *rig) browse(from string, viewings int, to map[string]int) {
-	c.planner.Note(map[string]admission.DemandCounts{from: {Viewings: viewings, Viewed: time.Duration(viewings) * time.Hour}})
+	c.planner.Note(map[string]viewership.Demand{from: {Viewings: viewings, Viewed: time.Duration(viewings) * time.Hour}})
 	for title, viewers := range to {
-		c.planner.NoteTransitions(map[admission.Transition]int{{From: from, To: title}: viewers})
+		c.planner.NoteTransitions(map[viewership.Transition]int{{From: from, To: title}: viewers})
 	}
 	c.run(1, nil)
 }
@@ -34,7 +34,7 @@ func TestTheLikelyNextEpisodeDisplacesAnotherTitleAsSoonAsAViewerStarts(t *testi
 	c.browse("first", 10, map[string]int{"second": 7, "bloopers": 1})
 	c.expectOn("second")
 
-	if audiences.Note(c.State, map[string]admission.DemandCounts{"first": {Requests: 1}}, c.now) {
+	if audiences.Note(c.State, map[string]viewership.Demand{"first": {Requests: 1}}, c.now) {
 		c.planner.WantPrefetch()
 	}
 	if wait := c.planner.Due().Sub(c.now); wait != prefetchGap {
@@ -74,7 +74,7 @@ func TestTheBrowsingGraphIsBoundedAndFollowsAChangeOfHabit(t *testing.T) {
 		t.Fatalf("after the change it has %v", next)
 	}
 	c.commit(&state.RemoveTitle{ID: "0"})
-	if new(Audiences).Note(c.State, map[string]admission.DemandCounts{"hub": {Requests: 1}}, c.now) {
+	if new(Audiences).Note(c.State, map[string]viewership.Demand{"hub": {Requests: 1}}, c.now) {
 		t.Error("it wants a title that is gone")
 	}
 	if c.browse("hub", 1e6, nil); len(c.Demand("hub").Next.Candidates) > 0 {

@@ -8,6 +8,7 @@ import (
 
 	"example.com/vodplane/controller/internal/admission"
 	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/controller/internal/viewership"
 	"example.com/vodplane/internal/cluster"
 	"example.com/vodplane/internal/cluster/resource"
 	"example.com/vodplane/internal/units"
@@ -102,7 +103,7 @@ func (c *rig) run(periods int, requests map[string]int) {
 	c.t.Helper()
 	for range periods {
 		for id, n := range requests {
-			c.planner.Note(map[string]admission.DemandCounts{id: {Requests: n}})
+			c.planner.Note(map[string]viewership.Demand{id: {Requests: n}})
 		}
 		c.roundAt(c.now.Add(c.planner.Period))
 	}

@@ -10,6 +10,7 @@ import (
 	"example.com/vodplane/controller/internal/admission"
 	"example.com/vodplane/controller/internal/background"
 	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/controller/internal/viewership"
 	"example.com/vodplane/internal/cluster"
 	"example.com/vodplane/internal/text/demandfile"
 	"example.com/vodplane/internal/wire/protocol"
@@ -25,6 +26,7 @@ type LoopConfig struct {
 
 	Store     *state.Store
 	Ledger    *admission.Ledger
+	Viewers   *viewership.Tally
 	Committer state.Committer
 	Logger    *slog.Logger
 }
@@ -66,9 +68,9 @@ func (l *Loop) Run(ctx context.Context) {
 	tick := time.NewTicker(min(l.Period/4, 250*time.Millisecond))
 	defer tick.Stop()
 	for due := true; ; {
-		demand := l.Ledger.TakeDemand()
+		demand := l.Viewers.TakeDemand()
 		p.Note(demand)
-		p.NoteTransitions(l.Ledger.TakeTransitions())
+		p.NoteTransitions(l.Viewers.TakeTransitions())
 		if state.Get(l.Store, func(s *state.State) bool { return l.audiences.Note(s, demand, time.Now()) }) {
 			p.WantPrefetch()
 		}

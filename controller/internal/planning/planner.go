@@ -11,8 +11,8 @@ package planning
 import (
 	"time"
 
-	"example.com/vodplane/controller/internal/admission"
 	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/controller/internal/viewership"
 	"example.com/vodplane/internal/cluster"
 	"example.com/vodplane/internal/cluster/resource"
 	"example.com/vodplane/internal/units"
@@ -64,7 +64,7 @@ type Config struct {
 type Planner struct {
 	Config
 	since       time.Time // the last round
-	pending     map[string]admission.DemandCounts
+	pending     map[string]viewership.Demand
 	transitions map[string]map[string]int // from, to
 	// prefetchWanted is set when a viewer's likely next title is only in an archive.
 	prefetchWanted bool
@@ -91,12 +91,12 @@ func New(config Config, s *state.State, now time.Time) *Planner {
 	}
 	return &Planner{
 		Config: config, since: now, reoptimised: reoptimised, asked: map[string]bool{},
-		pending: map[string]admission.DemandCounts{}, transitions: map[string]map[string]int{},
+		pending: map[string]viewership.Demand{}, transitions: map[string]map[string]int{},
 	}
 }
 
 // Note adds demand to what the next round records.
-func (p *Planner) Note(demand map[string]admission.DemandCounts) {
+func (p *Planner) Note(demand map[string]viewership.Demand) {
 	if p.view != nil && len(demand) > 0 {
 		p.view.unrecorded.note(demand)
 	}
@@ -112,7 +112,7 @@ func (p *Planner) Note(demand map[string]admission.DemandCounts) {
 }
 
 // crowded reports whether a title's refusals are more than bad luck.
-func crowded(d admission.DemandCounts) bool { return d.Saturated >= 3 && 5*d.Saturated >= d.Requests }
+func crowded(d viewership.Demand) bool { return d.Saturated >= 3 && 5*d.Saturated >= d.Requests }
 
 // Due returns when the next round should run. A sudden crowd brings it forward
 // to now. While crowds last, the rounds space out again, since they do not help.

@@ -7,9 +7,9 @@ import (
 	"testing"
 	"time"
 
-	"example.com/vodplane/controller/internal/admission"
 	"example.com/vodplane/controller/internal/optimiser"
 	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/controller/internal/viewership"
 	"example.com/vodplane/internal/cluster"
 	"example.com/vodplane/internal/text/demandfile"
 	"example.com/vodplane/internal/units"
@@ -143,11 +143,11 @@ func TestACrowdBringsTheRoundForwardAndGetsACopy(t *testing.T) {
 	c.addDisks(2, 10*gb, 2)
 	c.addTitle("a", gb, 1, "d1")
 	c.run(200, nil)
-	c.planner.Note(map[string]admission.DemandCounts{"a": {Requests: 4, Saturated: 2}})
+	c.planner.Note(map[string]viewership.Demand{"a": {Requests: 4, Saturated: 2}})
 	if !c.planner.Due().Equal(c.now.Add(DefaultPeriod)) {
 		t.Error("two refusals made a crowd")
 	}
-	c.planner.Note(map[string]admission.DemandCounts{"a": {Requests: 1, Saturated: 1}})
+	c.planner.Note(map[string]viewership.Demand{"a": {Requests: 1, Saturated: 1}})
 	if c.planner.Due().After(c.now) {
 		t.Error("a crowd has to wait")
 	}
@@ -314,7 +314,7 @@ func TestElectionsDoNotPutOffAReoptimisation(t *testing.T) {
 			if c.roundAt(c.now); c.planner.ReoptimisationDue(c.now) {
 				searches++
 			}
-			c.planner.Note(map[string]admission.DemandCounts{"t0": {Requests: 1}})
+			c.planner.Note(map[string]viewership.Demand{"t0": {Requests: 1}})
 			c.now = c.now.Add(7 * time.Minute)
 		}
 	}

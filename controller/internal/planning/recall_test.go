@@ -6,8 +6,8 @@ import (
 	"testing"
 	"time"
 
-	"example.com/vodplane/controller/internal/admission"
 	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/controller/internal/viewership"
 	"example.com/vodplane/internal/cluster"
 	"example.com/vodplane/internal/cluster/feature"
 	"example.com/vodplane/internal/units"
@@ -34,7 +34,7 @@ func fullOfDemand(t *testing.T, disks, titlesEach int) (c *rig, hot, cold []stri
 
 func (c *rig) await(titles ...string) {
 	for _, id := range titles {
-		c.planner.Note(map[string]admission.DemandCounts{id: {Requests: 1}})
+		c.planner.Note(map[string]viewership.Demand{id: {Requests: 1}})
 		c.commit(&state.Await{Title: id, Until: c.now.Add(10 * time.Second)})
 	}
 	c.settle()
@@ -118,7 +118,7 @@ func TestATitleOnAServingArchiveIsCopiedOnlyIfThatSavesMoreBytesThanItReads(t *t
 	c.run(1, map[string]int{"whole": 1})
 	c.run(95, nil)
 	for range 14 {
-		c.planner.Note(map[string]admission.DemandCounts{"whole": {Requests: 1, Viewings: 1, Viewed: time.Hour}, "glimpsed": {Viewings: 9, Viewed: 9 * time.Second}})
+		c.planner.Note(map[string]viewership.Demand{"whole": {Requests: 1, Viewings: 1, Viewed: time.Hour}, "glimpsed": {Viewings: 9, Viewed: 9 * time.Second}})
 		c.run(1, map[string]int{"glimpsed": 1})
 		c.run(95, nil)
 	}
@@ -133,7 +133,7 @@ func TestATitleThatIsNewerThanTheLastRoundIsWorthItsRequests(t *testing.T) {
 	for _, id := range []string{"asked", "quiet"} {
 		c.addTitle(id, gb, 1, "d1")
 	}
-	c.planner.Note(map[string]admission.DemandCounts{"asked": {Requests: 3}})
+	c.planner.Note(map[string]viewership.Demand{"asked": {Requests: 3}})
 	if asked, quiet := c.view.Worth(&c.Title("asked").Title, "d1"), c.view.Worth(&c.Title("quiet").Title, "d1"); asked <= quiet {
 		t.Errorf("three requests make a title worth %g, and none %g", asked, quiet)
 	}

@@ -5,9 +5,9 @@ import (
 	"sync"
 	"time"
 
-	"example.com/vodplane/controller/internal/admission"
 	"example.com/vodplane/controller/internal/optimiser"
 	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/controller/internal/viewership"
 	"example.com/vodplane/internal/cluster"
 )
 
@@ -51,7 +51,7 @@ type unrecorded struct {
 	requests map[string]int
 }
 
-func (u *unrecorded) note(demand map[string]admission.DemandCounts) {
+func (u *unrecorded) note(demand map[string]viewership.Demand) {
 	u.mu.Lock()
 	defer u.mu.Unlock()
 	if u.requests == nil {

@@ -90,8 +90,8 @@ func (s *Service) askForLease(ctx context.Context, leader string, renewal admiss
 
 // BeginLeading must come before the leader's other duties, and the function that it returns after them.
 func (s *Service) BeginLeading() (end func()) {
-	s.Ledger.TakeDemand() // what was counted here without leading is of no known time
-	s.Ledger.TakeTransitions()
+	s.Viewers.TakeDemand() // what was counted here without leading is of no known time
+	s.Viewers.TakeTransitions()
 	s.leasing.Store(true)
 	return func() { s.leasing.Store(false) }
 }

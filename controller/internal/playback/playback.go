@@ -22,6 +22,7 @@ import (
 	"example.com/vodplane/controller/internal/recall"
 	"example.com/vodplane/controller/internal/reconciler"
 	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/controller/internal/viewership"
 	"example.com/vodplane/internal/auth/ticket"
 	"example.com/vodplane/internal/clock"
 	"example.com/vodplane/internal/storage/manifest"
@@ -32,6 +33,7 @@ import (
 type Config struct {
 	Store      *state.Store
 	Ledger     *admission.Ledger
+	Viewers    *viewership.Tally
 	Node       *consensus.Node
 	Reconciler *reconciler.Reconciler
 	// CopyOnDemand returns how long a viewer who found every copy busy should wait for a new one, or zero.

@@ -13,6 +13,7 @@ import (
 	"example.com/vodplane/controller/internal/admission"
 	"example.com/vodplane/controller/internal/recall"
 	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/controller/internal/viewership"
 	"example.com/vodplane/internal/clock"
 	"example.com/vodplane/internal/cluster"
 	"example.com/vodplane/replicator"
@@ -22,6 +23,7 @@ import (
 type Config struct {
 	Store       *state.Store
 	Ledger      *admission.Ledger
+	Viewers     *viewership.Tally
 	Committer   state.Committer
 	RepairAfter time.Duration
 	// Worth and ViewerWorth are those of cluster.PlanOptions.
@@ -156,7 +158,7 @@ func (r *Reconciler) Options(s *state.State) cluster.PlanOptions {
 	now := time.Now()
 	return cluster.PlanOptions{
 		Now: now, RepairAfter: r.RepairAfter, Paused: s.Paused, Worth: r.Worth, ViewerWorth: r.ViewerWorth,
-		Watched: r.Ledger.WatchedAt(now), Awaited: r.MediaViewers.awaitedAt(s, now), Load: r.Ledger.Utilisation, CopyFailures: r.CopyFailures(),
+		Watched: r.Viewers.WatchedAt(now), Awaited: r.MediaViewers.awaitedAt(s, now), Load: r.Ledger.Utilisation, CopyFailures: r.CopyFailures(),
 	}
 }
 

@@ -11,6 +11,7 @@ import (
 
 	"example.com/vodplane/controller/internal/admission"
 	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/controller/internal/viewership"
 	"example.com/vodplane/internal/cluster"
 	"example.com/vodplane/internal/units"
 )
@@ -25,10 +26,11 @@ type rig struct {
 
 // newRig has disks d0, d1 and so on, in up to ten zones. Every title has a size of 1.
 func newRig(t testing.TB, disks int, storage units.Bytes) *rig {
-	ledger := admission.NewLedger(admission.Config{}, rand.New(rand.NewPCG(1, 1)))
+	viewers := new(viewership.Tally)
+	ledger := admission.NewLedger(admission.Config{Viewers: viewers}, rand.New(rand.NewPCG(1, 1)))
 	c := &rig{t: t}
 	c.Reconciler = New(Config{
-		Store: state.NewStore(ledger), Ledger: ledger, Committer: c, Logger: slog.New(slog.DiscardHandler),
+		Store: state.NewStore(ledger), Ledger: ledger, Viewers: viewers, Committer: c, Logger: slog.New(slog.DiscardHandler),
 	})
 	c.setRunning(true)
 	for i := range disks {

@@ -81,7 +81,7 @@ func newDaemon(ctx context.Context, w *world) *daemon {
 	d.options = cluster.PlanOptions{
 		Worth:       func(t *cluster.Title, source string) float64 { return d.view.Worth(t, source) },
 		ViewerWorth: func(t *cluster.Title) float64 { return d.view.ViewerWorth(t) },
-		Watched:     func(title, source string) bool { return w.ledger.WatchedAt(w.now)(title, source) },
+		Watched:     func(title, source string) bool { return w.viewers.WatchedAt(w.now)(title, source) },
 	}
 	d.search = func(v *planning.View) planning.Reoptimisation {
 		o := w.scenario.search
@@ -99,7 +99,7 @@ func (d *daemon) admit(r admission.Request) admission.Decision { return d.ledger
 
 func (d *daemon) refused(decision admission.Decision) bool {
 	t := decision.Title
-	d.planner.Note(d.ledger.TakeDemand())
+	d.planner.Note(d.viewers.TakeDemand())
 	switch {
 	case d.scenario.Archive.Serves: // a miss needs no copy
 		d.schedule()
@@ -134,7 +134,7 @@ func (d *daemon) schedule() {
 }
 
 func (d *daemon) round() {
-	d.planner.Note(d.ledger.TakeDemand())
+	d.planner.Note(d.viewers.TakeDemand())
 	for _, change := range d.planner.Record(d.state, d.now) {
 		d.commit(change)
 	}

@@ -75,7 +75,7 @@ func (o *oracle) foresee(ahead time.Duration) map[string]int {
 func (o *oracle) round() {
 	period := o.scenario.period()
 	o.at(o.now.Add(period), o.round)
-	o.ledger.TakeDemand()
+	o.viewers.TakeDemand()
 	o.coming, o.quotas = o.foresee(period), map[string]map[string]int{}
 	targets, wanted := map[string][]cluster.Want{}, map[*disk]units.Bytes{}
 	for _, d := range o.disks {

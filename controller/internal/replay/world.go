@@ -10,6 +10,7 @@ import (
 
 	"example.com/vodplane/controller/internal/admission"
 	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/controller/internal/viewership"
 	"example.com/vodplane/internal/auth/ticket"
 	"example.com/vodplane/internal/cluster"
 	"example.com/vodplane/internal/cluster/feature"
@@ -29,6 +30,7 @@ type world struct {
 	policy   policy
 	state    *state.State
 	ledger   *admission.Ledger
+	viewers  viewership.Tally
 
 	now       time.Time
 	counting  time.Time // the end of the warm-up
@@ -61,10 +63,10 @@ type disk struct {
 func newWorld(s Scenario, load *workload) *world {
 	w := &world{
 		scenario: s, load: load, now: load.start, counting: load.start.Add(s.Warmup),
-		ledger:   admission.NewLedger(admission.Config{}, rand.New(rand.NewPCG(s.Seed, 2))),
 		diskByID: map[string]*disk{}, waiting: map[string][]time.Time{},
 		archive: &disk{id: archiveID, watchers: map[string]int{}},
 	}
+	w.ledger = admission.NewLedger(admission.Config{Viewers: &w.viewers}, rand.New(rand.NewPCG(s.Seed, 2)))
 	w.state, w.transfers.since = state.New(w.ledger), w.now
 	if s.Archive.Serves {
 		w.commit(&state.RaiseLevel{Level: feature.Level2})
@@ -207,8 +209,8 @@ func (w *world) ask(r admission.Request) admission.Decision {
 	w.at(w.now.Add(d.Title.Duration), func() {
 		on.used = on.used.Sub(d.Need)
 		w.heartbeat(on)
-		w.ledger.RecordViewing(r.Title, d.Title.Duration)
-		w.ledger.RecordDeparture(r.Title, on.id)
+		w.viewers.RecordViewing(r.Title, d.Title.Duration)
+		w.viewers.RecordDeparture(r.Title, on.id)
 		if on.watchers[r.Title]--; on.watchers[r.Title] == 0 {
 			delete(on.watchers, r.Title)
 			switch t := w.state.Title(r.Title); {

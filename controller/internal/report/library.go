@@ -15,7 +15,7 @@ const realReadRate = 3200 * units.Mbps
 // library returns a source's kind of tape library, if it is known. An agent of
 // level 1 does not say, but a virtual library shows by its speed or its barcodes.
 func (r *Reporter) library(st *state.State, source *state.Source) protocol.Library {
-	tape := r.Ledger.Library(source.ID)
+	tape := r.Conditions.Library(source)
 	switch {
 	case tape == nil:
 		return ""
@@ -41,7 +41,7 @@ func (r *Reporter) checkLibrary(st *state.State, source *state.Source, found *fi
 		found.add(warning, "Source %s is a virtual tape library. Its cartridges are files on one disk, yet each counts as a safe copy, and titles lose "+
 			"their copies on disk for them. Unless this is a trial, drain it and add an agent with --library linux.", source.ID)
 	}
-	tape := r.Ledger.Library(source.ID)
+	tape := r.Conditions.Library(source)
 	if tape == nil || !source.Up {
 		return
 	}

@@ -9,6 +9,7 @@ import (
 	"example.com/vodplane/controller/internal/activity"
 	"example.com/vodplane/controller/internal/admission"
 	"example.com/vodplane/controller/internal/consensus"
+	"example.com/vodplane/controller/internal/liveness"
 	"example.com/vodplane/controller/internal/planning"
 	"example.com/vodplane/controller/internal/reconciler"
 	"example.com/vodplane/controller/internal/state"
@@ -20,6 +21,7 @@ import (
 type Reporter struct {
 	Store       *state.Store
 	Ledger      *admission.Ledger
+	Conditions  *liveness.Conditions
 	Reconciler  *reconciler.Reconciler
 	Node        *consensus.Node
 	Planning    *planning.Loop
@@ -52,15 +54,15 @@ func (r *Reporter) Source(st *state.State, s *state.Source) api.Source {
 	if s.HasLibrary() {
 		shown.Library = string(r.library(st, s))
 	}
-	balance := r.Ledger.SourceStatus(s.ID, time.Now())
-	if shown.Fault = balance.Fault; s.Up && balance.Space != nil {
-		shown.Free = new(balance.Space.Free)
+	condition := r.Conditions.Of(s)
+	if shown.Fault = condition.Fault; s.Up && condition.Space != nil {
+		shown.Free = new(condition.Space.Free)
 	}
 	if s.Adopts() {
-		shown.Archive, shown.Storage = showArchive(st, s, balance.Archive), 0
+		shown.Archive, shown.Storage = showArchive(st, s, condition.Archive), 0
 	}
 	if s.Up {
-		shown.Used, shown.Load = api.Resources(balance.Used), r.Ledger.Utilisation(s.ID)
+		shown.Used, shown.Load = api.Resources(r.Ledger.SourceStatus(s.ID, time.Now()).Used), r.Ledger.Utilisation(s.ID)
 		shown.Streams = shown.Used.Streams
 	}
 	switch s.Mode {

@@ -1,0 +1,61 @@
+package viewership
+
+import "time"
+
+// Demand is what viewers asked of one title.
+type Demand struct {
+	// Requests includes those that were refused, and Saturated counts those
+	// that found every copy on disk busy.
+	Requests  int `json:"requests,omitempty"`
+	Saturated int `json:"saturated,omitempty"`
+	// Missed counts those that an archive served. If they found every disk busy, they are among Saturated too.
+	Missed int `json:"missed,omitempty"`
+	// Viewings streams have ended, which lasted Viewed in all.
+	Viewings int           `json:"viewings,omitempty"`
+	Viewed   time.Duration `json:"viewed,omitempty"`
+}
+
+func (d *Demand) add(more Demand) {
+	d.Requests += more.Requests
+	d.Saturated += more.Saturated
+	d.Missed += more.Missed
+	d.Viewings += more.Viewings
+	d.Viewed += more.Viewed
+}
+
+// addDemand ignores a title that is nil.
+func (t *Tally) addDemand(title *Title, more Demand) {
+	if title == nil || more == (Demand{}) {
+		return
+	}
+	if title.demand == (Demand{}) {
+		t.demanded = append(t.demanded, title)
+	}
+	title.demand.add(more)
+}
+
+// RecordViewing enters a viewer's first stream, which has ended.
+func (t *Tally) RecordViewing(title string, lasted time.Duration) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.addDemand(t.titles[title], Demand{Viewings: 1, Viewed: lasted})
+}
+
+// RecordResumed enters a stream that went on with a viewing which has been recorded.
+func (t *Tally) RecordResumed(title string, lasted time.Duration) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.addDemand(t.titles[title], Demand{Viewed: max(lasted, 0)})
+}
+
+// TakeDemand returns the demand for each title since the last call.
+func (t *Tally) TakeDemand() map[string]Demand {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	taken := make(map[string]Demand, len(t.demanded))
+	for _, title := range t.demanded {
+		taken[title.id], title.demand = title.demand, Demand{}
+	}
+	t.demanded = nil
+	return taken
+}
