@@ -13,6 +13,8 @@ controllers: [http://127.0.0.1:7400]
 endpoint: http://127.0.0.1:9000
 bucket: videos
 # prefix: films
+# For a service that needs the bucket in the host name:
+# addressing: host
 scan-interval: 15m
 
 # What viewers and copies may take from it in all.

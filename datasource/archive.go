@@ -19,8 +19,11 @@ type ArchiveConfig struct {
 	Path        string
 	FollowLinks bool
 
-	// An s3 agent's library is what lies below Prefix in Bucket. Without an Endpoint that is at Amazon.
+	// An s3 agent's library is what lies below Prefix in Bucket. An empty Endpoint or Region is taken
+	// from the environment or from ~/.aws/config, as Amazon's tools do. The default is Amazon.
 	Bucket, Prefix, Endpoint, Region string
+	// Addressing says where a URL names the bucket: in its "path", in its "host", or with "auto" as the service is known to need.
+	Addressing string
 	// InstanceRole takes the credentials of the machine or the container from its metadata
 	// address. Otherwise they come from the environment or the shared credentials file.
 	InstanceRole bool
@@ -34,7 +37,7 @@ type ArchiveConfig struct {
 }
 
 func defaultArchiveConfig() ArchiveConfig {
-	return ArchiveConfig{ScanInterval: 15 * time.Minute, Copies: 1}
+	return ArchiveConfig{Addressing: "auto", ScanInterval: 15 * time.Minute, Copies: 1}
 }
 
 // archiveStorage stands for no limit. A store that is full fails the copy that does not fit.
@@ -57,8 +60,8 @@ func validateFolder(c Config) error {
 	switch a := c.Archive; {
 	case a.Path == "":
 		return errors.New("a folder agent needs --path")
-	case a.Bucket != "" || a.Prefix != "" || a.Endpoint != "" || a.InstanceRole:
-		return errors.New("--bucket, --prefix, --endpoint and --instance-role need --kind s3")
+	case a.Bucket != "" || a.Prefix != "" || a.Endpoint != "" || a.InstanceRole || a.Addressing != "" && a.Addressing != "auto":
+		return errors.New("--bucket, --prefix, --endpoint, --addressing and --instance-role need --kind s3")
 	}
 	_, err := folder.New(c.Archive.Path, c.DataDir)
 	return errors.Join(err, validateArchive(c))
@@ -73,7 +76,7 @@ func validateS3(c Config) error {
 }
 
 func (c ArchiveConfig) openBucket(trouble func(error)) (*s3.Store, error) {
-	return s3.New(s3.Config{Bucket: c.Bucket, Prefix: c.Prefix, Endpoint: c.Endpoint, Region: c.Region, InstanceRole: c.InstanceRole, Trouble: trouble})
+	return s3.New(s3.Config{Bucket: c.Bucket, Prefix: c.Prefix, Endpoint: c.Endpoint, Region: c.Region, Addressing: c.Addressing, InstanceRole: c.InstanceRole, Trouble: trouble})
 }
 
 func registerArchive(c Config, r *protocol.Registration) {

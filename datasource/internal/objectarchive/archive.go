@@ -68,7 +68,7 @@ type Source struct {
 	// Meanwhile the cluster may know replicas that the index does not.
 	offering sync.RWMutex
 	health   sync.Mutex // keeps the results of checks in their order
-	// checking is full while a check waits for the store. On a mount that hangs, each further one would keep a thread.
+	// checking counts the checks that wait for the store. On a mount that hangs, each keeps a thread.
 	checking chan struct{}
 }
 
@@ -81,7 +81,7 @@ func Open(c Config) (*Source, error) {
 	s := &Source{
 		Config: c, index: x, scans: newScanQueue(), metrics: newMetrics(c.Metrics),
 		readAhead: newReadAheadPool(), writes: semaphore.NewWeighted(maxWrites), suspects: make(chan replica, 64), rejected: map[string]bool{},
-		checking: make(chan struct{}, 1),
+		checking: make(chan struct{}, parallelChecks),
 		link:     pace.NewLink(pace.Config{Bandwidth: c.Limits.Bandwidth(), Burst: c.Burst, Speed: c.Speed}),
 	}
 	s.Server = s.newServer()

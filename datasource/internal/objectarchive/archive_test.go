@@ -16,6 +16,7 @@ import (
 	"testing"
 	"testing/fstest"
 	"testing/synctest"
+	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 
@@ -66,7 +67,7 @@ func (m *memoryStore) Check(context.Context) (bool, error) {
 	return false, nil
 }
 
-func (*memoryStore) Library(context.Context, func(string, error), func(int)) (fs.FS, error) {
+func (*memoryStore) Library(context.Context, []string, func(string, error), func(int)) (fs.FS, error) {
 	return nil, errors.ErrUnsupported
 }
 
@@ -163,16 +164,27 @@ func withArchive(t *testing.T, test func(*testing.T, *Source, *memoryStore)) {
 	})
 }
 
+func TestOneCheckThatHangsLeavesTheSourceUp(t *testing.T) {
+	withArchive(t, func(t *testing.T, s *Source, store *memoryStore) {
+		defer store.holdNext("Check")()
+		for range 3 {
+			must(t, errors.Join(s.checkStore(t.Context()), s.ControlPlane.Fault()))
+		}
+	})
+}
+
 func TestAStoreThatHangsIsNotCheckedAgainUntilItAnswers(t *testing.T) {
 	withArchive(t, func(t *testing.T, s *Source, store *memoryStore) {
-		release := store.holdNext("Check")
+		releaseFirst, second := store.holdNext("Check"), make(chan func(), 1)
+		time.AfterFunc(time.Second, func() { second <- store.holdNext("Check") })
 		for range 3 {
 			if err := s.checkStore(t.Context()); err == nil || s.ControlPlane.Fault() == nil {
 				t.Errorf("a store that hangs gives %v", err)
 			}
 		}
-		release()
-		if synctest.Wait(); store.calls["Check"] != 1 {
+		releaseFirst()
+		(<-second)()
+		if synctest.Wait(); store.calls["Check"] != parallelChecks {
 			t.Errorf("%d checks were begun, and each may keep a thread", store.calls["Check"])
 		}
 		must(t, errors.Join(s.checkStore(t.Context()), s.ControlPlane.Fault()))

@@ -15,6 +15,8 @@ const (
 	recheckInterval = time.Second
 	// checkTime is how long the store has to answer a check.
 	checkTime = 5 * time.Second
+	// parallelChecks is how many calls one check spreads over that time, so that one which hangs is no outage.
+	parallelChecks = 2
 )
 
 // monitor keeps the source down for as long as its store has failed as a whole.
@@ -58,11 +60,16 @@ func (s *Source) probeStore(ctx context.Context) error {
 	expected := s.index.expectsContent()
 	limited, cancel := context.WithTimeout(ctx, checkTime)
 	defer cancel()
-	turn, result, hung := s.checking, make(chan error, 1), time.After(checkTime+time.Second)
-	for {
+	turn, result, hung := s.checking, make(chan error, parallelChecks), time.After(checkTime+time.Second)
+	var again <-chan time.Time
+	for calls := 0; ; {
 		select {
+		case <-again:
+			turn = s.checking
 		case turn <- struct{}{}:
-			turn = nil
+			if turn, calls = nil, calls+1; calls < parallelChecks {
+				again = time.After(checkTime / parallelChecks)
+			}
 			go func() {
 				defer func() { <-s.checking }()
 				empty, err := s.Store.Check(limited)

@@ -86,7 +86,7 @@ func (s *Source) reclaim(ctx context.Context, generation uint64) protocol.Result
 		if !listed || r.Partial {
 			return protocol.Lost
 		}
-		err := s.verify(ctx, r)
+		err := s.confirm(ctx, r)
 		if err == nil {
 			return protocol.Confirmed
 		}

@@ -108,7 +108,8 @@ func (s *scan) lookAgain(name string) {
 func (s *scan) walk(ctx context.Context) (pending []candidate, err error) {
 	s.seen, s.unread, s.listed = map[string]bool{}, pathSet{}, time.Now()
 	anything := false
-	s.library, err = s.Store.Library(ctx, func(name string, why error) {
+	remembered, _ := durable.ReadJSON[library.Memory](filepath.Join(s.DataDir, memoryFile)) // without it the playlists are read again
+	s.library, err = s.Store.Library(ctx, s.scope.needs(remembered, maps.Keys(s.known)), func(name string, why error) {
 		if anything = true; s.scope.covers(name) && !isWithin(OwnFolder, name) {
 			s.seen[name] = true
 			s.skip(name, why)
@@ -117,7 +118,6 @@ func (s *scan) walk(ctx context.Context) (pending []candidate, err error) {
 	if err != nil {
 		return nil, err
 	}
-	remembered, _ := durable.ReadJSON[library.Memory](filepath.Join(s.DataDir, memoryFile)) // without it the playlists are read again
 	memory := remembered
 	omit := func(name string) bool { return name == OwnFolder || !s.scope.touches(name) }
 	for found, err := range library.Scan(ctx, s.library, library.ScanOptions{FollowLinks: s.FollowLinks, Memory: &memory, Omit: omit}) {

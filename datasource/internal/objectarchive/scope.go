@@ -1,8 +1,12 @@
 package objectarchive
 
 import (
+	"iter"
+	"maps"
 	"path"
+	"slices"
 
+	"example.com/vodplane/datasource/internal/library"
 	"example.com/vodplane/internal/text/spelling"
 )
 
@@ -29,11 +33,14 @@ type scope struct {
 	paths pathSet
 	// named are those of them that the operator gave, and above the folders that lead to any of them.
 	named, above pathSet
+	// spellings has each of the paths as it was given, and in the two usual Unicode forms.
+	spellings map[string]bool
 }
 
-func newScope() scope { return scope{pathSet{}, pathSet{}, pathSet{}} }
+func newScope() scope { return scope{pathSet{}, pathSet{}, pathSet{}, map[string]bool{}} }
 
 func (s scope) add(name string, named bool) {
+	s.spellings[name], s.spellings[spelling.Composed(name)], s.spellings[spelling.Decomposed(name)] = true, true, true
 	if s.paths.add(name); named {
 		s.named.add(name)
 	}
@@ -49,6 +56,31 @@ func (s scope) covers(name string) bool { return s.isAll() || s.paths.covers(nam
 
 // touches reports whether a path is covered, or holds one that is, as a package holds its playlist.
 func (s scope) touches(name string) bool { return s.covers(name) || s.above[spelling.Composed(name)] }
+
+// needs returns the files and folders that a store must list for this scan. They hold each
+// of the adopted paths that the scan touches, which would otherwise seem to have vanished.
+func (s scope) needs(memory library.Memory, adopted iter.Seq[string]) []string {
+	if s.isAll() {
+		return []string{"."}
+	}
+	needed := map[string]bool{}
+	for name := range s.spellings {
+		needed[memory.Reach(name)] = true
+	}
+	for name := range adopted {
+		if s.touches(name) {
+			needed[memory.Reach(name)] = true
+		}
+	}
+	return slices.DeleteFunc(slices.Sorted(maps.Keys(needed)), func(name string) bool {
+		for name != "." {
+			if name = path.Dir(name); needed[name] {
+				return true
+			}
+		}
+		return false
+	})
+}
 
 // names reports whether the operator has named a title, a folder that holds it, or one of its files.
 func (s scope) names(title string) bool {

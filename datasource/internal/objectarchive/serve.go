@@ -49,8 +49,21 @@ func (s *Source) verify(ctx context.Context, r replica) error {
 	return s.Store.Verify(ctx, objectsOf(files))
 }
 
+// confirm is verify for when another copy will be given up on the strength of the answer.
+func (s *Source) confirm(ctx context.Context, r replica) error {
+	store, ok := s.Store.(Confirmer)
+	if !ok {
+		return s.verify(ctx, r)
+	}
+	files, err := s.index.filesOf(r)
+	if err != nil {
+		return err
+	}
+	return store.Confirm(ctx, objectsOf(files))
+}
+
 func (s *Source) serveConfirm(w http.ResponseWriter, request *http.Request, r replica) error {
-	if err := s.verify(request.Context(), r); err != nil {
+	if err := s.confirm(request.Context(), r); err != nil {
 		s.readFailed(request.Context(), r, err)
 		return problem.New(problem.Conflict, "%v", err)
 	}

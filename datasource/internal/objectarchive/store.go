@@ -35,9 +35,9 @@ type Store interface {
 	// Check says cheaply whether it can be reached, and whether it holds anything.
 	Check(ctx context.Context) (empty bool, err error)
 	// Library returns its contents for a scan, and calls skip for each path that it leaves out.
-	// Reads of the library need ctx, and are given to count.
-	Library(ctx context.Context, skip func(path string, why error), count func(bytes int)) (fs.FS, error)
-	// Verify checks, without reading them, that some objects are still as described and can be read.
+	// It may hold only the given files and folders, where "." is all. Its reads need ctx, and are given to count.
+	Library(ctx context.Context, paths []string, skip func(path string, why error), count func(bytes int)) (fs.FS, error)
+	// Verify checks, without reading them, that some objects are still as described.
 	Verify(ctx context.Context, objects []filetree.Object) error
 	// Read returns a range of an object, which must not be empty. The reader never
 	// gives a byte of another version of the object: it fails with ErrChanged instead.
@@ -48,6 +48,12 @@ type Store interface {
 	Stat(ctx context.Context, path string) (filetree.Object, error)
 	// Remove deletes some files of a folder, and the unfinished uploads in it. Those that are gone already are no error.
 	Remove(ctx context.Context, dir string, names []string) error
+}
+
+// Confirmer is a Store that can describe an object which it would refuse to send.
+type Confirmer interface {
+	// Confirm is Verify, and also shows by reading that the objects can be read.
+	Confirm(ctx context.Context, objects []filetree.Object) error
 }
 
 // CheckOurs returns ErrNotOurs unless a path lies below OwnFolder. Every write and deletion calls it.

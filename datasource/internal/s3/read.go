@@ -35,7 +35,7 @@ func (s *Store) Read(ctx context.Context, o filetree.Object, offset, length unit
 	if err != nil || o.Tag != "" {
 		return body, err
 	}
-	return objectarchive.Checked(body, int64(length), checkedBlock, func() error { return s.Verify(ctx, []filetree.Object{o}) }), nil
+	return objectarchive.Checked(body, int64(length), checkedBlock, func() error { return s.verifyOne(ctx, o) }), nil
 }
 
 func (s *Store) readRange(ctx context.Context, o filetree.Object, offset, length units.Bytes) (io.ReadCloser, error) {
@@ -67,7 +67,7 @@ func (r *rangeReader) open() error {
 	for {
 		request, cancel := context.WithCancelCause(r.ctx)
 		r.request, r.cancel, r.watchdog = request, cancel, time.AfterFunc(silenceTime, func() { cancel(errSilent) })
-		err := r.get()
+		err := r.store.try(request, r.get)
 		if r.watchdog.Stop(); err == nil {
 			r.idled, r.lastRead = false, time.Now()
 			return nil
@@ -80,13 +80,13 @@ func (r *rangeReader) open() error {
 	}
 }
 
-func (r *rangeReader) get() error {
+func (r *rangeReader) get(ctx context.Context, client *minio.Core) error {
 	var options minio.GetObjectOptions
 	options.Set("Range", fmt.Sprintf("bytes=%d-%d", int64(r.offset), int64(r.end-1)))
 	if r.object.Tag != "" {
 		options.Set("If-Match", `"`+r.object.Tag+`"`)
 	}
-	body, info, header, err := r.store.client.GetObject(r.request, r.store.bucket, r.store.prefix+r.object.Path, options)
+	body, info, header, err := client.GetObject(ctx, r.store.bucket, r.store.prefix+r.object.Path, options)
 	if err != nil {
 		return err
 	}

@@ -38,13 +38,16 @@ type backoff struct {
 
 // wait returns nil once it is time to try again after an error, or else why not.
 func (s *Store) wait(ctx context.Context, b *backoff, subject string, err error) error {
-	if ctx.Err() != nil {
+	if ctx.Err() != nil && !errors.Is(err, errCredentials) {
 		if b.last == nil && errors.Is(ctx.Err(), context.DeadlineExceeded) {
 			return fmt.Errorf("%s does not answer", s.endpoint)
 		}
 		return cmp.Or(b.last, ctx.Err())
 	}
 	passing, explained := s.explain(subject, err)
+	if errors.Is(explained, objectarchive.ErrCold) {
+		s.frozen.Store(subject, true)
+	}
 	if !passing {
 		return explained
 	}
@@ -60,26 +63,16 @@ func (s *Store) wait(ctx context.Context, b *backoff, subject string, err error)
 	return nil
 }
 
-// send is retry for a request that shows no progress until it has ended.
-func (s *Store) send(ctx context.Context, subject string, limit time.Duration, attempt func(context.Context) error) error {
-	return s.retry(ctx, subject, limit, func(ctx context.Context, _ func()) error { return attempt(ctx) })
-}
-
-// retry makes a request until it succeeds, fails for good, or has made no progress for too long.
-// An attempt is given up after limit, unless it calls progressed, which says that the next need not start afresh.
-func (s *Store) retry(ctx context.Context, subject string, limit time.Duration, attempt func(ctx context.Context, progressed func()) error) error {
+// send makes a request until it succeeds, fails for good, or has failed for too long. An attempt is given up after limit.
+func (s *Store) send(ctx context.Context, subject string, limit time.Duration, do request) error {
 	var b backoff
 	for {
-		trying, cancel := context.WithCancelCause(ctx)
-		watchdog := time.AfterFunc(limit, func() { cancel(errSilent) })
-		err := attempt(trying, func() {
-			watchdog.Reset(limit)
-			b = backoff{}
-		})
-		if watchdog.Stop(); err != nil && trying.Err() != nil {
+		trying, cancel := context.WithTimeoutCause(ctx, limit, errSilent)
+		err := s.try(trying, do)
+		if err != nil && trying.Err() != nil && !errors.Is(err, errCredentials) {
 			err = context.Cause(trying)
 		}
-		if cancel(nil); err == nil {
+		if cancel(); err == nil {
 			return nil
 		}
 		if err := s.wait(ctx, &b, subject, err); err != nil {
@@ -108,7 +101,7 @@ func (s *Store) explain(subject string, err error) (passing bool, explained erro
 	case !answered:
 		return true, fmt.Errorf("cannot reach %s: %w", s.endpoint, rootCause(err))
 	case code == minio.NoSuchBucket:
-		return false, fmt.Errorf("there is no bucket %q at %s (%s): check --bucket and --endpoint", s.bucket, s.endpoint, code)
+		return false, fmt.Errorf("there is no bucket %q at %s (%s): check --bucket, --endpoint and --addressing", s.bucket, s.endpoint, code)
 	case code == "InvalidObjectState":
 		return false, fmt.Errorf("%s is in cold storage (%s): %w", subject, code, objectarchive.ErrCold)
 	case subject != listing && (code == minio.NoSuchKey || answer.StatusCode == http.StatusPreconditionFailed || answer.StatusCode == http.StatusRequestedRangeNotSatisfiable):
@@ -118,16 +111,22 @@ func (s *Store) explain(subject string, err error) (passing bool, explained erro
 		return true, fmt.Errorf("%w (%s), so they are sent more slowly", objectarchive.ErrThrottled, code)
 	case code == "RequestTimeTooSkewed":
 		return false, fmt.Errorf("%s refuses requests because this machine's clock is wrong (%s)", s.endpoint, code)
-	case code == minio.AuthorizationHeaderMalformed, code == "PermanentRedirect", answer.StatusCode == http.StatusMovedPermanently:
+	case isWrongRegion(answer):
 		return false, fmt.Errorf("%s refuses the region (%s: %s): check --region and --endpoint", s.endpoint, code, answer.Message)
-	case answer.StatusCode == http.StatusForbidden, answer.StatusCode == http.StatusUnauthorized, code == "ExpiredToken", code == "InvalidToken":
-		if s.keys.refused.Store(true); s.keys.anonymous.Load() {
-			return false, fmt.Errorf("access to %s is denied (%s), and there are no credentials: set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY", about, code)
+	case isDenial(answer):
+		if s.keys.anonymous() {
+			return false, fmt.Errorf("access to %s is denied (%s), and there are no credentials: set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or give --instance-role", about, code)
 		}
 		return false, fmt.Errorf("access to %s is denied (%s): check the credentials, and what they permit", about, code)
 	}
 	passing = answer.StatusCode >= http.StatusInternalServerError || answer.StatusCode < http.StatusMultipleChoices || code == "RequestTimeout"
 	return passing, fmt.Errorf("%s answers %d for %s (%s: %.200s)", s.endpoint, answer.StatusCode, about, code, answer.Message)
+}
+
+// isDenial reports whether other keys might get another answer.
+func isDenial(answer minio.ErrorResponse) bool {
+	return answer.StatusCode == http.StatusForbidden && answer.Code != "InvalidObjectState" ||
+		answer.StatusCode == http.StatusUnauthorized || answer.Code == "ExpiredToken" || answer.Code == "InvalidToken"
 }
 
 // rootCause drops the URL and the addresses from an error of the network.

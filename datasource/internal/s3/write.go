@@ -45,8 +45,8 @@ func (s *Store) Put(ctx context.Context, name string, size units.Bytes, content 
 	if _, err := io.ReadFull(content, data); err != nil {
 		return err
 	}
-	return s.send(ctx, name, sendTime(data), func(ctx context.Context) error {
-		_, err := s.client.PutObject(ctx, s.bucket, s.prefix+name, bytes.NewReader(data), int64(size), checksum(data), "", options)
+	return s.send(ctx, name, sendTime(data), func(ctx context.Context, client *minio.Core) error {
+		_, err := client.PutObject(ctx, s.bucket, s.prefix+name, bytes.NewReader(data), int64(size), checksum(data), "", options)
 		return err
 	})
 }
@@ -71,10 +71,10 @@ func (s *Store) putParts(ctx context.Context, name string, size units.Bytes, con
 		}
 	}()
 	attempts := 0
-	if err := s.send(ctx, name, silenceTime, func(ctx context.Context) (err error) {
+	if err := s.send(ctx, name, silenceTime, func(ctx context.Context, client *minio.Core) (err error) {
 		attempts++
 		repeated = attempts > 1
-		id, err = s.client.NewMultipartUpload(ctx, s.bucket, key, options)
+		id, err = client.NewMultipartUpload(ctx, s.bucket, key, options)
 		return err
 	}); err != nil {
 		return err
@@ -83,8 +83,8 @@ func (s *Store) putParts(ctx context.Context, name string, size units.Bytes, con
 	if err != nil {
 		return err
 	}
-	return s.send(ctx, name, completeTime, func(ctx context.Context) error {
-		_, err := s.client.CompleteMultipartUpload(ctx, s.bucket, key, id, parts, minio.PutObjectOptions{})
+	return s.send(ctx, name, completeTime, func(ctx context.Context, client *minio.Core) error {
+		_, err := client.CompleteMultipartUpload(ctx, s.bucket, key, id, parts, minio.PutObjectOptions{})
 		return err
 	})
 }
@@ -101,8 +101,8 @@ func (s *Store) sendParts(ctx context.Context, name, id string, size units.Bytes
 		}
 		sending.Go(func() error {
 			options := minio.PutObjectPartOptions{Md5Base64: checksum(data), DisableContentSha256: true}
-			return s.send(ctx, name, sendTime(data), func(ctx context.Context) error {
-				part, err := s.client.PutObjectPart(ctx, s.bucket, s.prefix+name, id, i+1, bytes.NewReader(data), int64(len(data)), options)
+			return s.send(ctx, name, sendTime(data), func(ctx context.Context, client *minio.Core) error {
+				part, err := client.PutObjectPart(ctx, s.bucket, s.prefix+name, id, i+1, bytes.NewReader(data), int64(len(data)), options)
 				parts[i] = minio.CompletePart{PartNumber: i + 1, ETag: part.ETag}
 				return err
 			})
@@ -114,26 +114,28 @@ func (s *Store) sendParts(ctx context.Context, name, id string, size units.Bytes
 
 // abortUploads gives up the unfinished uploads whose paths start with a prefix. They would be billed for ever.
 func (s *Store) abortUploads(ctx context.Context, prefix string) error {
-	return s.retry(ctx, listing, silenceTime, func(ctx context.Context, progressed func()) error {
-		for keyMarker, idMarker := "", ""; ; {
-			page, err := s.client.ListMultipartUploads(ctx, s.bucket, s.prefix+prefix, keyMarker, idMarker, "", 1000)
-			if err != nil {
-				return ignoreNoUpload(err)
+	for keyMarker, idMarker := "", ""; ; {
+		var page minio.ListMultipartUploadsResult
+		if err := s.send(ctx, listing, silenceTime, func(ctx context.Context, client *minio.Core) (err error) {
+			page, err = client.ListMultipartUploads(ctx, s.bucket, s.prefix+prefix, keyMarker, idMarker, "", 1000)
+			return ignoreNoUpload(err)
+		}); err != nil {
+			return err
+		}
+		for _, upload := range page.Uploads {
+			if !strings.HasPrefix(upload.Key, s.prefix+prefix) {
+				continue // the owner's own, from a store that ignores the prefix
 			}
-			for _, upload := range page.Uploads {
-				if !strings.HasPrefix(upload.Key, s.prefix+prefix) {
-					continue // the owner's own, from a store that ignores the prefix
-				}
-				if err := ignoreNoUpload(s.client.AbortMultipartUpload(ctx, s.bucket, upload.Key, upload.UploadID)); err != nil {
-					return err
-				}
-				progressed()
-			}
-			if keyMarker, idMarker = page.NextKeyMarker, page.NextUploadIDMarker; !page.IsTruncated || keyMarker == "" {
-				return nil
+			if err := s.send(ctx, listing, silenceTime, func(ctx context.Context, client *minio.Core) error {
+				return ignoreNoUpload(client.AbortMultipartUpload(ctx, s.bucket, upload.Key, upload.UploadID))
+			}); err != nil {
+				return err
 			}
 		}
-	})
+		if keyMarker, idMarker = page.NextKeyMarker, page.NextUploadIDMarker; !page.IsTruncated || keyMarker == "" {
+			return nil
+		}
+	}
 }
 
 func ignoreNoUpload(err error) error {
@@ -156,8 +158,8 @@ func (s *Store) Remove(ctx context.Context, dir string, names []string) error {
 			name := path.Join(dir, names[i])
 			err := objectarchive.CheckOurs(name)
 			if err == nil {
-				err = s.send(ctx, name, silenceTime, func(ctx context.Context) error {
-					return s.client.RemoveObject(ctx, s.bucket, s.prefix+name, minio.RemoveObjectOptions{})
+				err = s.send(ctx, name, silenceTime, func(ctx context.Context, client *minio.Core) error {
+					return client.RemoveObject(ctx, s.bucket, s.prefix+name, minio.RemoveObjectOptions{})
 				})
 			}
 			if err == nil || errors.Is(err, objectarchive.ErrChanged) {
