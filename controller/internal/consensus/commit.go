@@ -12,8 +12,9 @@ import (
 	"example.com/vodplane/internal/wire/problem"
 )
 
-// commitTime bounds a commit. Raft's own timeout bounds only the queueing.
-const commitTime = 10 * time.Second
+// commitTime bounds a commit, which on a busy cluster waits for five writes or more.
+// Raft's own timeout bounds only the queueing.
+const commitTime = 25 * time.Second
 
 // restoreTime bounds the commit that reads a whole backup.
 const restoreTime = 2 * time.Minute
@@ -74,12 +75,16 @@ func (n *Node) Confirm(ctx context.Context) error {
 	t, asked := n.Term(), time.Now()
 	ctx, cancel := t.bound(ctx)
 	defer cancel()
-	// VerifyLeader sends heartbeats, but is no proof: it also counts non-voters,
+	confirmed := func() bool { return n.transport.confirmed(n.servers(), raft.ServerID(n.ID), t.number, asked) }
+	// VerifyLeader sends heartbeats at once, but is no proof: it also counts non-voters,
 	// and answers to earlier requests, which a leader that was frozen finds waiting.
-	for n.leads(t) && await(ctx, n.raft.Load().VerifyLeader()) == nil {
-		if n.transport.confirmed(n.servers(), raft.ServerID(n.ID), t.number, asked) && n.leads(t) {
-			return nil
-		}
+	// It waits for the leader's disk too, and then the regular heartbeats come sooner.
+	hurried, stop := context.WithTimeout(ctx, heartbeatInterval)
+	defer stop()
+	for n.leads(t) && await(hurried, n.raft.Load().VerifyLeader()) == nil && !confirmed() {
+	}
+	if until(ctx, func() bool { return !n.leads(t) || confirmed() }) && n.leads(t) {
+		return nil
 	}
 	return ErrNoLeader()
 }

@@ -1,7 +1,7 @@
 package consensus
 
 import (
-	"context"
+	"fmt"
 	"sync"
 	"time"
 
@@ -10,11 +10,20 @@ import (
 	"example.com/vodplane/internal/clock"
 )
 
+const (
+	// answerTime is how long a member may take to accept a connection, or to answer a heartbeat.
+	answerTime = 4 * electionTimeout
+	// requestTime bounds any other request, which may wait for several writes to the member's disk.
+	requestTime = 2 * stuckAfter
+	// snapshotRate is the fewest bytes a second at which a snapshot is sent on.
+	snapshotRate = 128 << 10
+)
+
 // contactTransport is Raft's stock transport, which also notes when each
 // follower last acknowledged this leader. Embedding it keeps pre-vote.
 type contactTransport struct {
 	*raft.NetworkTransport
-	ctx context.Context
+	inbox
 	// replicating reports whether this node still leads in a term, with that member.
 	replicating func(id raft.ServerID, term uint64) bool
 
@@ -26,10 +35,25 @@ type contactTransport struct {
 // match is how far a follower's log is known to equal that of the leader of a term.
 type match struct{ term, index uint64 }
 
-// SetHeartbeatHandler declines Raft's fast path, so that heartbeats go through
-// its main loop like every other request. On the fast path a heartbeat raises
-// the term beside that loop, which may then write entries under a term that it
-// never won, and logs diverge (hashicorp/raft#695).
+// newTransport returns a transport that works until streams is closed.
+func newTransport(streams *streamLayer, addresses raft.ServerAddressProvider, term func() uint64, replicating func(raft.ServerID, uint64) bool) *contactTransport {
+	t := &contactTransport{
+		NetworkTransport: raft.NewNetworkTransportWithConfig(&raft.NetworkTransportConfig{
+			Stream: streams, ServerAddressProvider: addresses, Logger: newRaftLogger(streams.logger), MaxPool: 3, Timeout: requestTime,
+		}),
+		inbox:       inbox{streams.ctx, term, make(chan raft.RPC)},
+		replicating: replicating, contacts: map[raft.ServerID]contact{}, matched: map[raft.ServerID]match{},
+	}
+	t.TimeoutScale = snapshotRate * int(requestTime/time.Second)
+	t.NetworkTransport.SetHeartbeatHandler(t.heartbeat)
+	streams.workers.Go(func() { t.run(t.NetworkTransport.Consumer()) })
+	return t
+}
+
+// Consumer implements raft.Transport.
+func (t *contactTransport) Consumer() <-chan raft.RPC { return t.calls }
+
+// SetHeartbeatHandler declines Raft's fast path: see inbox.
 func (*contactTransport) SetHeartbeatHandler(func(raft.RPC)) {}
 
 // AppendEntriesPipeline declines too. A pipeline's answers would pass unnoted,
@@ -49,11 +73,11 @@ type contact struct {
 // has come back without entries for up to ten seconds.
 func (t *contactTransport) AppendEntries(id raft.ServerID, target raft.ServerAddress, request *raft.AppendEntriesRequest, response *raft.AppendEntriesResponse) error {
 	sent := time.Now()
-	err := t.NetworkTransport.AppendEntries(id, target, request, response)
+	heartbeat := request.PrevLogEntry == 0 && len(request.Entries) == 0
+	err := t.send(id, target, *request, response, !heartbeat)
 	if err == nil && response.Term <= request.Term {
 		t.note(id, contact{request.Term, sent})
 	}
-	heartbeat := request.PrevLogEntry == 0 && len(request.Entries) == 0
 	if err == nil && response.Success && !heartbeat {
 		t.noteMatch(id, match{request.Term, request.PrevLogEntry + uint64(len(request.Entries))})
 	}
@@ -65,6 +89,26 @@ func (t *contactTransport) AppendEntries(id raft.ServerID, target raft.ServerAdd
 		}
 	}
 	return err
+}
+
+// send gives a request up after answerTime. A patient one goes on while the
+// follower answers heartbeats, since it is then only waiting for the follower's disk.
+func (t *contactTransport) send(id raft.ServerID, target raft.ServerAddress, request raft.AppendEntriesRequest, response *raft.AppendEntriesResponse, patient bool) error {
+	var answer raft.AppendEntriesResponse
+	done := make(chan error, 1)
+	// A call that is given up ends after requestTime, or with the stream layer.
+	go func() { done <- t.NetworkTransport.AppendEntries(id, target, &request, &answer) }()
+	for limit := time.NewTimer(answerTime); ; limit.Reset(electionTimeout) {
+		select {
+		case err := <-done:
+			*response = answer
+			return err
+		case <-limit.C:
+			if !patient || !t.heardSince(id, request.Term, time.Now().Add(-answerTime)) {
+				return fmt.Errorf("no answer within %s", answerTime)
+			}
+		}
+	}
 }
 
 func (t *contactTransport) note(id raft.ServerID, c contact) {

@@ -38,6 +38,8 @@ type Status struct {
 	Index uint64 `json:"index"`
 	// Fault says why it takes no part in changes.
 	Fault string `json:"fault,omitempty"`
+	// WriteTime is what a write to its log has lately taken, or zero if there was none.
+	WriteTime time.Duration `json:"write_time,omitempty"`
 	// Level is the highest feature level that it supports.
 	Level feature.Level `json:"feature_level,omitempty"`
 	// Certificates is when its own expire.
@@ -47,7 +49,7 @@ type Status struct {
 // Status describes this node.
 func (n *Node) Status() Status {
 	s := Status{ID: n.ID, Boot: n.boot, URL: n.URL, Address: n.Address, Group: n.storage.group(), Index: n.store.Live().Index, Level: feature.Supported}
-	s.Certificates = n.Secrets.Expiry()
+	s.Certificates, s.WriteTime = n.Secrets.Expiry(), n.log.writeTime()
 	if err := n.log.fault(); err != nil {
 		s.Fault = err.Error()
 	}
@@ -148,6 +150,7 @@ func (n *Node) keepMembership(ctx context.Context) error {
 			n.synced.Store(true)
 		}
 		if listed && n.Term().URL != "" && n.synced.Load() {
+			n.peersWriteTime.Store(0)
 			continue
 		}
 		leader, err := n.checkIn(ctx)
@@ -170,6 +173,7 @@ func (n *Node) checkIn(ctx context.Context) (Status, error) {
 	urls := slices.AppendSeq(slices.Clone(n.Peers), maps.Values(n.store.Live().Members))
 	slices.Sort(urls)
 	statuses, _ := n.queryPeers(ctx, slices.Compact(urls))
+	n.peersWriteTime.Store(int64(slowestWrite(statuses)))
 	var fellows []string
 	for i, s := range statuses {
 		if s.Group == n.storage.group() && s.ID != n.ID {

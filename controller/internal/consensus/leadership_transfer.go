@@ -13,7 +13,8 @@ import (
 	"example.com/vodplane/internal/wire/problem"
 )
 
-// handOverTime bounds the pause in changes that one attempt to hand over causes.
+// handOverTime bounds the pause in changes that one attempt to hand over causes,
+// beyond the time of its writes.
 const handOverTime = 3 * electionTimeout
 
 // TransferLeadership hands over to a voter, or with no id to any that is up.
@@ -29,7 +30,9 @@ func (n *Node) TransferLeadership(ctx context.Context, id string) error {
 		return ErrNoLeader()
 	}
 	successors := slices.DeleteFunc(n.Members(), func(m Member) bool { return m.ID == n.ID || !m.Voter || id != "" && m.ID != id })
-	faults := n.faults(ctx, successors)
+	statuses, faults := n.Examine(ctx, successors)
+	// The last commit takes a write here and one there, and then comes an election.
+	limit := handOverTime + (2+electionWrites)*max(n.log.writeTime(), slowestWrite(statuses))
 	err := error(problem.New(problem.Conflict, "cannot hand over to %s: it must be a voter, and up", cmp.Or(id, "another member")))
 	if id != "" && len(successors) == 1 && errors.Is(faults[0], ErrCutOff) {
 		return errCutOff(successors[0])
@@ -48,7 +51,7 @@ func (n *Node) TransferLeadership(ctx context.Context, id string) error {
 		} else if i < 0 {
 			return errCutOff(able[0])
 		}
-		if err = n.transferTo(ctx, t, able[i]); err == nil || id == "" && n.Term().Remote() {
+		if err = n.transferTo(ctx, t, able[i], limit); err == nil || id == "" && n.Term().Remote() {
 			return nil
 		}
 		able = slices.Delete(able, i, i+1)
@@ -77,12 +80,12 @@ func (n *Node) firstHeard(ctx context.Context, t *Term, members []Member, since 
 // Raft's own LeadershipTransfer takes the same steps, but must not be used. If
 // replication to its target is stuck, it blocks with a flag set that refuses
 // every change, in later terms too (hashicorp/raft#696). This pause ends with the call.
-func (n *Node) transferTo(ctx context.Context, t *Term, successor Member) error {
+func (n *Node) transferTo(ctx context.Context, t *Term, successor Member, limit time.Duration) error {
 	if !n.handingOver.CompareAndSwap(false, true) {
 		return problem.New(problem.NoLeader, "another transfer is under way: this one is safe to repeat")
 	}
 	defer n.handingOver.Store(false)
-	ctx, cancel := context.WithTimeout(ctx, handOverTime)
+	ctx, cancel := context.WithTimeout(ctx, limit)
 	defer cancel()
 	r, id := n.raft.Load(), raft.ServerID(successor.ID)
 	// The barrier follows the commands that were queued before the pause.

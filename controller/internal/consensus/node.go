@@ -55,6 +55,8 @@ type Node struct {
 	raft      atomic.Pointer[raft.Raft]
 	term      atomic.Pointer[Term]
 	synced    atomic.Bool // it has caught up with a leader since it started
+	// peersWriteTime is the time.Duration of the slowest other member's writes, while there is no leader.
+	peersWriteTime atomic.Int64
 	// changing serialises changes of membership, each of which takes several steps.
 	changing sync.Mutex
 	// restoring keeps other commands from coming between the parts of a backup.
@@ -70,7 +72,7 @@ func Open(c Config, store *state.Store) (*Node, error) {
 		return nil, err
 	}
 	n := &Node{Config: c, store: store, machine: newFSM(store), storage: storage, boot: rand.Text()}
-	n.log = &retryingLog{BoltStore: storage.log, logger: c.Logger}
+	n.log = &retryingLog{logStore: storage.log, logger: c.Logger}
 	n.term.Store(newTerm(0, "", "", false))
 	n.foreign.Interval = time.Minute
 	return n, nil
@@ -117,9 +119,12 @@ func (n *Node) Run(ctx context.Context, lead func(context.Context)) error {
 	return err
 }
 
-// electionTimeout is also the heartbeat timeout. A dead leader is noticed
-// within three of them, and replaced within a moment more.
+// electionTimeout is also the heartbeat timeout, and is raised only by allowForElection.
+// A dead leader is noticed within three of them, and replaced within a moment more.
 const electionTimeout = 500 * time.Millisecond
+
+// heartbeatInterval is the longest that Raft's leader leaves between two heartbeats.
+const heartbeatInterval = electionTimeout / 5
 
 func raftConfig(id string, logger *slog.Logger) *raft.Config {
 	c := raft.DefaultConfig()
@@ -140,19 +145,13 @@ func (n *Node) startRaft(streams *streamLayer) (_ *raft.Raft, err error) {
 	config.HeartbeatTimeout++
 	config.ElectionTimeout++
 	streams.open(n.storage.group())
-	transport := raft.NewNetworkTransportWithConfig(&raft.NetworkTransportConfig{
-		Stream: streams, ServerAddressProvider: &n.book, Logger: config.Logger, MaxPool: 3, Timeout: 2 * time.Second,
-	})
-	n.transport = &contactTransport{
-		NetworkTransport: transport, ctx: streams.ctx, replicating: n.replicating,
-		contacts: map[raft.ServerID]contact{}, matched: map[raft.ServerID]match{},
-	}
+	n.transport = newTransport(streams, &n.book, n.currentTerm, n.replicating)
 	defer func() {
 		if cause := recover(); cause != nil { // Raft panics on a gap between its snapshot and its log
 			err = fmt.Errorf("%v", cause)
 		}
 		if err != nil {
-			_ = transport.Close() // always nil
+			_ = n.transport.Close() // always nil
 			err = cmp.Or(n.machine.failure(), errDamaged(n.DataDir, err))
 		}
 	}()
@@ -168,6 +167,13 @@ func (n *Node) startRaft(streams *streamLayer) (_ *raft.Raft, err error) {
 	}
 	n.raft.Store(r)
 	return r, nil
+}
+
+func (n *Node) currentTerm() uint64 {
+	if r := n.raft.Load(); r != nil {
+		return r.CurrentTerm()
+	}
+	return 0
 }
 
 func (n *Node) replicating(id raft.ServerID, term uint64) bool {

@@ -41,6 +41,7 @@ type member struct {
 	cancel context.CancelFunc
 	ended  chan struct{}
 	err    error
+	disk   slowDisk
 }
 
 func newMember(t *testing.T, id string, peers ...*member) *member {
@@ -73,6 +74,7 @@ func (m *member) start() {
 	m.config.Listener, m.config.Address = listener, listener.Addr().String()
 	n, err := Open(m.config, state.NewStore(unobserved{}))
 	must(m.t, err)
+	n.log.logStore = slowLog{n.log.logStore, &m.disk}
 	m.node.Store(n)
 	var ctx context.Context
 	ctx, m.cancel = context.WithCancel(context.Background())

@@ -9,17 +9,23 @@ import (
 	"time"
 
 	"github.com/hashicorp/raft"
-	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
 
 	"example.com/vodplane/internal/clock"
 )
+
+// logStore holds Raft's entries, its term and its vote.
+type logStore interface {
+	raft.LogStore
+	raft.StableStore
+}
 
 // retryingLog repeats a write that fails, as on a full disk, until it succeeds.
 // Given the error, Raft would panic or keep winning elections that it cannot
 // use. While there is a fault the node must not speak Raft, so that the others
 // take it for down; it goes on admitting viewers.
 type retryingLog struct {
-	*raftboltdb.BoltStore
+	logStore
+	writeTimer
 	// ctx ends the waiting, and with it the node's part in Raft.
 	ctx    context.Context
 	logger *slog.Logger
@@ -33,7 +39,7 @@ func (l *retryingLog) fault() error {
 	if err := l.failure.Load(); err != nil {
 		return *err
 	}
-	return nil
+	return l.stuck()
 }
 
 func (l *retryingLog) write(attempt func() error) error {
@@ -42,7 +48,7 @@ func (l *retryingLog) write(attempt func() error) error {
 	if err := l.fault(); err != nil {
 		return err // an earlier write was given up, so no later one may count
 	}
-	for err := attempt(); err != nil; err = attempt() {
+	for err := l.time(attempt); err != nil; err = l.time(attempt) {
 		err = fmt.Errorf("cannot write its Raft log: %w", err)
 		if l.failure.Swap(&err) == nil {
 			l.logger.Error("this controller takes no part in changes until its disk can be written; viewers are still admitted", "error", err)
@@ -60,20 +66,20 @@ func (l *retryingLog) write(attempt func() error) error {
 func (l *retryingLog) StoreLog(entry *raft.Log) error { return l.StoreLogs([]*raft.Log{entry}) }
 
 func (l *retryingLog) StoreLogs(entries []*raft.Log) error {
-	return l.write(func() error { return l.BoltStore.StoreLogs(entries) })
+	return l.write(func() error { return l.logStore.StoreLogs(entries) })
 }
 
 func (l *retryingLog) DeleteRange(first, last uint64) error {
-	return l.write(func() error { return l.BoltStore.DeleteRange(first, last) })
+	return l.write(func() error { return l.logStore.DeleteRange(first, last) })
 }
 
 func (l *retryingLog) Set(key, value []byte) error {
-	return l.write(func() error { return l.BoltStore.Set(key, value) })
+	return l.write(func() error { return l.logStore.Set(key, value) })
 }
 
 // SetUint64 hides a write that was given up, because Raft panics if it cannot
 // save its term. The fault then stands for good, so nobody hears of that term.
 func (l *retryingLog) SetUint64(key []byte, value uint64) error {
-	_ = l.write(func() error { return l.BoltStore.SetUint64(key, value) })
+	_ = l.write(func() error { return l.logStore.SetUint64(key, value) })
 	return nil
 }

@@ -114,6 +114,7 @@ func (n *Node) watch(ctx context.Context, r *raft.Raft, lead func(context.Contex
 	tick := time.NewTicker(100 * time.Millisecond) // a leader's URL is learnt without an event
 	defer tick.Stop()
 	for {
+		n.allowForElection(r)
 		number := r.CurrentTerm()
 		_, id := r.LeaderWithID()
 		leader := string(id)

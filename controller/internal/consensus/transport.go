@@ -104,6 +104,7 @@ func (l *streamLayer) shakeHands(conn net.Conn, timeout time.Duration) (err erro
 }
 
 func (l *streamLayer) Dial(address raft.ServerAddress, timeout time.Duration) (net.Conn, error) {
+	timeout = min(timeout, answerTime)
 	raw, err := (&net.Dialer{Timeout: timeout}).DialContext(l.ctx, "tcp", string(address))
 	if err != nil {
 		return nil, err

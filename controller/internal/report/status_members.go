@@ -27,6 +27,9 @@ func (r *Reporter) checkMembers(ctx context.Context, status *api.Status, found *
 				members[i].ID, members[i].Address)
 		} else if fault != nil {
 			found.add(warning, "Controller %s %v. It goes on by itself once it can.", members[i].ID, fault)
+		} else if took := statuses[i].WriteTime; took >= consensus.SlowWrite {
+			found.add(warning, "Controller %s has a slow disk: a write to its Raft log took %s, so changes and elections may be slow. "+
+				"Give its --data-dir a faster disk, or one of its own.", members[i].ID, took.Round(100*time.Millisecond))
 		} else if !members[i].Voter {
 			found.add(notice, "Controller %s is catching up, and has no vote yet.", members[i].ID)
 		}

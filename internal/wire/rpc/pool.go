@@ -29,6 +29,9 @@ const (
 	attemptTime = 2 * time.Second
 	// lastAttemptTime applies where there is no other left to try.
 	lastAttemptTime = 15 * time.Second
+	// slowAttemptTime replaces attemptTime once that has run out at one controller. The
+	// cause may be the disks of all, and a change would then be given up at each in turn.
+	slowAttemptTime = 30 * time.Second
 	// While a call is open and there are others to try, its controller is
 	// probed every probeInterval, and has probeTime to answer.
 	probeInterval, probeTime = 250 * time.Millisecond, 750 * time.Millisecond
@@ -138,22 +141,26 @@ func Fetch[Out any](ctx context.Context, p *Pool, call Call) (out Out, err error
 // Stream hands the body of a successful answer to read. If read fails, it is
 // called again with another controller's answer.
 func (p *Pool) Stream(ctx context.Context, call Call, read func(io.Reader) error) error {
-	giveUp := time.Now().Add(patience)
+	giveUp, slow := time.Now().Add(patience), false
 	for {
 		var failures []error
 		var leaderless error
 		var proxied bool // a load balancer may choose another controller next time
 		urls := p.inOrder()
 		for i, base := range urls {
-			limit := attemptTime
-			if i == len(urls)-1 && leaderless == nil {
+			last := i == len(urls)-1 && leaderless == nil && !slow
+			limit, watched := attemptTime, len(urls) > 1 && !call.Once && !last
+			if slow {
+				limit = slowAttemptTime
+			} else if last {
 				limit = lastAttemptTime
 			}
 			if call.Trying != nil {
 				call.Trying(base)
 			}
-			watched := len(urls) > 1 && !call.Once && limit == attemptTime
+			began := time.Now()
 			err := p.attempt(ctx, base, call, limit+call.Wait, watched, read)
+			slow = slow || watched && time.Since(began) >= limit+call.Wait
 			_, answered := errors.AsType[*problem.Error](err)
 			if IsFromProxy(err) {
 				answered, proxied = false, true

@@ -35,6 +35,8 @@ func (c controllers) RoundTrip(r *http.Request) (*http.Response, error) {
 		problem.Write(w, problem.New(problem.Saturated, "full"))
 	case host == "slow" && !clock.Sleep(r.Context(), 30*time.Second):
 		return nil, r.Context().Err()
+	case host == "flushing" && !clock.Sleep(r.Context(), time.Minute+8*time.Second): // beyond the call's Wait
+		return nil, r.Context().Err()
 	case host == "minority", host == "electing" && time.Since(c.start) < 2*time.Second:
 		problem.Write(w, problem.New(problem.NoLeader, "no leader"))
 	case host == "refusing":
@@ -55,6 +57,7 @@ func TestAPoolFindsTheControllerThatAnswers(t *testing.T) {
 		{"dead well", "well", 0},
 		{"frozen well", "well", time.Second},
 		{"slow well", "slow", 30 * time.Second},
+		{"minority flushing flushing", "flushing", 130 * time.Second},
 		{"minority well", "well", 0},
 		{"frozen electing dead", "electing", 2500 * time.Millisecond},
 		{"refusing well", "refused", 0},

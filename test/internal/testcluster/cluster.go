@@ -70,7 +70,7 @@ func (c *Cluster) newMember(command, id string, flags []string) *Process {
 	p := c.NewProcess(id, "http://"+address)
 	p.Args = append([]string{command, "--id", id, "--data-dir", p.DataDir, "--listen", address}, flags...)
 	if c.network != nil {
-		p.URL = "http://" + c.network.front(p, address)
+		p.URL, p.separable = "http://"+c.network.front(p, address), true
 		p.Args = append(p.Args, "--advertise", p.URL)
 	}
 	return p

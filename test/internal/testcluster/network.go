@@ -25,7 +25,7 @@ type network struct {
 	changed   chan struct{}
 }
 
-// NewSeparable is New for a cluster whose processes can be cut apart. It needs Linux.
+// NewSeparable is New for a cluster whose processes can be cut apart, and their disks slowed. It needs Linux.
 func NewSeparable(t testing.TB, binary *Binary, controllers int, flags ...string) *Cluster {
 	t.Helper()
 	needLinux(t)

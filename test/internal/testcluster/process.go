@@ -31,6 +31,10 @@ type Process struct {
 	cmd     *exec.Cmd
 	exited  chan struct{}
 	pid     atomic.Int64
+
+	separable  bool
+	cannotSlow error
+	flushDelay atomic.Int64 // a time.Duration
 }
 
 // Start starts the process, and does not wait for it to be ready.
@@ -44,16 +48,36 @@ func (p *Process) Start() {
 	cmd.Env = append(cmd.Env, p.Env...)
 	output := struct{ io.Writer }{log} // through a pipe, which a full disk does not affect
 	cmd.Stdout, cmd.Stderr = output, output
-	if err := cmd.Start(); err != nil {
+	started := make(chan error)
+	go func() {
+		defer close(exited)
+		defer log.Close()
+		if p.separable {
+			p.cannotSlow = delayFlushes(func() time.Duration { return time.Duration(p.flushDelay.Load()) }, exited)
+		}
+		err := cmd.Start()
+		if started <- err; err == nil {
+			_ = cmd.Wait() // Wait reads the status
+		}
+	}()
+	if err := <-started; err != nil {
 		p.t.Fatal(err)
 	}
 	p.cmd, p.exited = cmd, exited
 	p.pid.Store(int64(cmd.Process.Pid))
-	go func() {
-		_ = cmd.Wait() // Wait reads the status
-		_ = log.Close()
-		close(exited)
-	}()
+}
+
+// CanSlowDisk reports whether SlowDisk works: the process is a member of a
+// separable cluster, and the system lets a test hold up its calls.
+func (p *Process) CanSlowDisk() bool { return p.separable && p.cannotSlow == nil }
+
+// SlowDisk adds a delay to each flush of the process, across restarts, or skips the test.
+func (p *Process) SlowDisk(delay time.Duration) {
+	p.t.Helper()
+	if !p.CanSlowDisk() {
+		p.t.Skipf("slow disks need a separable cluster, and seccomp: %v", p.cannotSlow)
+	}
+	p.flushDelay.Store(int64(delay))
 }
 
 // PID returns the id of the latest process.
