@@ -51,6 +51,8 @@ func (r *round) rank(t *cluster.Title, s *sourceBudget) rank {
 			return rankArchiving
 		}
 		return rankKept
+	case t.Stage == cluster.Superseded && r.keptForSuccessor(t, replica):
+		return rankKept
 	case replica.Class == cluster.Spare && t.Copies(r.fleet) >= t.MinCopies:
 		return rankSpare
 	case replica.Class == cluster.Spare:

@@ -5,6 +5,7 @@ import (
 
 	"example.com/vodplane/internal/cluster"
 	"example.com/vodplane/internal/cluster/feature"
+	"example.com/vodplane/internal/cluster/replacement"
 )
 
 // Finish returns the title with an agent's word recorded. It reports false, and
@@ -18,7 +19,7 @@ func Finish(title cluster.Title, source string, o cluster.Outcome, f *cluster.Fl
 		t.Stage = cluster.Kept
 	}
 	if t.Stage == cluster.Superseded && o.Paused {
-		t.SpareUntil = now.Add(longestPause)
+		t.SpareUntil = now.Add(replacement.LongestPause)
 	}
 	t.HoldOnArrival(f, now)
 	return t.Title, true

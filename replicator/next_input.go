@@ -32,6 +32,10 @@ func (c *input) HeldBy(source string) iter.Seq[*cluster.Title] {
 	return slices.Values(c.holdings[source].titles)
 }
 
+// A caller's titles have no versions.
+func (*input) CurrentVersion(string) *cluster.Title        { return nil }
+func (*input) OldVersions(string) iter.Seq[*cluster.Title] { return slices.Values([]*cluster.Title{}) }
+
 func newInput(sources []Source, titles []Title, now time.Time) (*input, error) {
 	c := &input{holdings: make(map[string]*sourceContents, len(sources))}
 	fleet := make([]*cluster.Source, len(sources))

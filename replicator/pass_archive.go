@@ -41,7 +41,7 @@ func (r *round) archive(t *cluster.Title) {
 	case !fromDisk && !fromArchive:
 		r.stall(t, cluster.ForArchive, cluster.NoOrigin)
 	case best.free() < t.Size:
-		r.stall(t, cluster.ForArchive, cluster.NoRoom)
+		r.stall(t, cluster.ForArchive, r.displaceOldVersion(t, copyRequest{}, true))
 	case best.usage.Moves >= maxArchiveMoves:
 		r.stall(t, cluster.ForArchive, cluster.Queued)
 	case !best.HasLibrary():

@@ -57,6 +57,9 @@ func (r *round) reachMinimum(t *cluster.Title, why cluster.Reason) (reached bool
 			need.apart = cluster.OtherHost // it is better than nothing
 			cause = r.addReplica(t, need)
 		}
+		if cause == cluster.NoRoom && !r.archiving(t) {
+			cause = r.displaceOldVersion(t, need, false)
+		}
 		if cause != "" {
 			if r.archiving(t) {
 				cause = cluster.Queued

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"example.com/vodplane/internal/cluster"
+	"example.com/vodplane/internal/cluster/replacement"
 	"example.com/vodplane/internal/units"
 )
 
@@ -170,7 +171,7 @@ func (r *round) start(t *cluster.Title, move cluster.Move, replaces string) bool
 	t = r.current(t)
 	step := cluster.Step{Title: t.ID, Move: move, Replaces: replaces}
 	next, err := Start(*t, step, r.fleet, anyGeneration, r.Now)
-	if err != nil {
+	if err != nil || replacement.Check(t, r.successor(t), move, r.fleet) != nil {
 		return false
 	}
 	r.updateUsage(t, -1)

@@ -12,7 +12,7 @@ import (
 // Start returns the title with a step begun, or says why the step is not safe.
 // It is the only way for a move to give up a replica. A new replica gets the
 // given generation. An Erase of a copy in flight cancels that copy. The caller
-// checks the source's storage.
+// checks the source's storage, and for an old version replacement.Check.
 func Start(title cluster.Title, step cluster.Step, f *cluster.Fleet, generation uint64, now time.Time) (cluster.Title, error) {
 	t := edit{title}
 	source := f.ByID[step.Source]

@@ -38,6 +38,9 @@ func (t *Title) counts(r Replica, on *Source) bool {
 	return r.Class == Active && on.Up && t.Move(on.ID).Op != Reclaim
 }
 
+// Verified tallies the copies that count.
+func (t *Title) Verified(f *Fleet) Tally { return t.verified(f, "") }
+
 // verified tallies the copies that count, leaving out one source.
 func (t *Title) verified(f *Fleet, except string) (c Tally) {
 	for _, r := range t.Replicas {

@@ -27,6 +27,8 @@ type Title struct {
 	HoldUntil time.Time `json:"hold_until,omitzero"`
 	// SpareUntil keeps the spare replicas of an old version for a viewer who may only have paused.
 	SpareUntil time.Time `json:"spare_until,omitzero" level:"2"`
+	// Had is set for an old version, which stays until the current one has as much.
+	Had Safety `json:"had,omitzero" level:"3"`
 	// Adopted is set if this version was found in an archive, and not uploaded.
 	// It is Unhashed until its first whole copy has fixed its digest.
 	Adopted  bool `json:"adopted,omitempty" level:"2"`

@@ -13,4 +13,7 @@ type View interface {
 	Unsettled() iter.Seq[*Title]
 	// HeldBy yields the titles that have a replica or a move on a source.
 	HeldBy(source string) iter.Seq[*Title]
+	// CurrentVersion returns the version of a title that users see, or nil. OldVersions yields those that it has superseded.
+	CurrentVersion(title string) *Title
+	OldVersions(title string) iter.Seq[*Title]
 }

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"io"
 	"net/http"
+	"slices"
 	"strings"
 	"testing"
 
@@ -61,6 +62,29 @@ func TestAnOldVersionStaysAsASpareForAViewerWhoHasPaused(t *testing.T) {
 	c.AwaitSource("d1", func(s api.Source) bool { return s.Spare == 5000 && s.Stored == 6000 && s.Moves == 0 })
 	if got := viewer.Expect(t, http.StatusPartialContent); !bytes.Equal(got.Body, old[100:200]) {
 		t.Errorf("after the pause the viewer got %v", got)
+	}
+}
+
+func TestAnOldVersionStaysUntilTheNewOneHasItsSecondCopy(t *testing.T) {
+	testenv.SkipIfShort(t)
+	c := newCluster(t, 2)
+	c.Add(api.NewTitle{ID: "film"}, 5000)
+	c.Add(api.NewTitle{ID: "clock", MinCopies: 1}, 100)
+	away := c.Agents[0]
+	if slices.Contains(c.Holders("clock", "active"), away.ID) {
+		away = c.Agents[1]
+	}
+	away.Stop()
+	c.AwaitState(away.ID, "down")
+	// The old version of the title that is replaced second needs no other copy. When that has gone, the first has had its chance.
+	for _, title := range []api.NewTitle{{ID: "film", Replace: true}, {ID: "clock", Replace: true}} {
+		_, err := c.TryAdd(title, testenv.Content("another cut", 6000))
+		must(t, err)
+	}
+	c.AwaitSource(without(c.Agents, away)[0].ID, func(s api.Source) bool { return s.Stored == 5000+2*6000 && s.Spare == 0 && s.Moves == 0 })
+	away.Start()
+	for _, agent := range c.Agents {
+		c.AwaitSource(agent.ID, func(s api.Source) bool { return s.Stored%6000 == 0 && s.Stored > 0 && s.Spare == 0 && s.Moves == 0 })
 	}
 }
 

@@ -9,6 +9,7 @@ import (
 	"example.com/vodplane/controller/internal/admission"
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/cluster"
+	"example.com/vodplane/internal/cluster/replacement"
 )
 
 // newMoves has the sources d1 and d2, and down, which is.
@@ -59,7 +60,7 @@ func TestAMoveHasTheOneReasonThatHeldWhenItStarted(t *testing.T) {
 func TestACopyThatANewVersionCallsOffSaysSo(t *testing.T) {
 	m, _ := newMoves()
 	current := cluster.Title{ID: "film", Replicas: on("d1"), Moves: []cluster.Move{{Op: cluster.Copy, Source: "d2"}}}
-	m.TitleChanged("film/1", &state.Title{Title: current.Supersede("film/1", time.Now())})
+	m.TitleChanged("film/1", &state.Title{Title: replacement.Supersede(current, 1, &cluster.Fleet{}, time.Now())})
 	if why := m.Why("film/1", "d2"); why != inWords(cluster.Replaced) {
 		t.Errorf("the reason is %q", why)
 	}

@@ -70,10 +70,7 @@ func (s *Server) beginIngest(ctx context.Context, in *struct{ Body ingestRequest
 }
 
 func (s *Server) locateIngest(st *state.State, r ingestRequest) (protocol.Ingest, error) {
-	t := st.Entry(r.ID)
-	if r.Replace && st.Title(r.ID) != nil && t.Ingest != r.Ingest {
-		t = st.Replacement(r.ID)
-	}
+	t := st.Uploaded(r.ID, r.Ingest, r.Replace)
 	switch {
 	case t == nil || t.Stage == cluster.Removed:
 		return protocol.Ingest{}, problem.New(problem.NoRoom, "title %q fits nowhere: %s", r.ID, s.Reporter.NoRoomFor(st, r.Size))

@@ -13,6 +13,7 @@ import (
 
 	"example.com/vodplane/internal/cluster"
 	"example.com/vodplane/internal/cluster/feature"
+	"example.com/vodplane/internal/cluster/replacement"
 	"example.com/vodplane/internal/units"
 	"example.com/vodplane/replicator"
 )
@@ -58,7 +59,8 @@ func (h *history) change() Change {
 			return answer
 		}
 	case n < 63:
-		return &BeginIngest{ID: id, Ingest: fmt.Sprint(h.Index), Size: units.Bytes(1 + rng.IntN(4)), MinCopies: 1 + rng.IntN(3)}
+		replace := h.Level() >= feature.Level2 && rng.IntN(2) == 0
+		return &BeginIngest{ID: id, Ingest: fmt.Sprint(h.Index), Size: units.Bytes(1 + rng.IntN(4)), MinCopies: 1 + rng.IntN(3), Replace: replace}
 	case n < 73:
 		var wants []cluster.Want
 		for range rng.IntN(4) {
@@ -101,11 +103,34 @@ func (h *history) step() {
 			if had, has := t.Copies(before.fleet), h.Title(t.ID).Copies(h.fleet); has < had && has < t.MinCopies {
 				h.t.Fatalf("%+v took %s from %d copies to %d, below its %d", change, t.ID, had, has, t.MinCopies)
 			}
+			h.checkVersions(before, t.ID)
 		}
 	}
 	for _, s := range h.Sources() {
 		if total := h.Usage(s.ID).Total(); total > s.Storage {
 			h.t.Fatalf("after %+v, %s holds %d of %d", change, s.ID, total, s.Storage)
+		}
+	}
+}
+
+// checkVersions fails if a move has left an old version and the current one together with fewer copies than either needs.
+func (h *history) checkVersions(before *State, id string) {
+	copies := func(s *State, key string) (n int) {
+		if old := s.Entry(key); old != nil {
+			for _, r := range old.Replicas {
+				if on := s.fleet.ByID[r.Source]; on.Up && r.Sound() {
+					n += on.CopiesIn(r)
+				}
+			}
+		}
+		return n
+	}
+	current := h.Title(id)
+	for old := range before.OldVersions(id) {
+		needed, has := min(old.Had.Copies, current.MinCopies), current.Copies(h.fleet)
+		// A version that is on every source can get no more.
+		if left := copies(h.State, old.ID); left < copies(before, old.ID) && left+has < needed && has < len(h.sources) {
+			h.t.Fatalf("%+v was cut to %d copies beside %+v", old, left, current.Title)
 		}
 	}
 }
@@ -162,7 +187,14 @@ func (h *history) checkRepaired() {
 				if other.Replica(s.ID).Class == cluster.Spare {
 					trial.Op = cluster.Erase
 				}
-				if _, err := replicator.Start(other.Title, trial, h.fleet, 1, h.now); err != nil {
+				_, err := replicator.Start(other.Title, trial, h.fleet, 1, h.now)
+				if other.Stage == cluster.Superseded && err == nil {
+					if other.Name() == t.ID {
+						trial.Reason = cluster.ForRoom // which an old version yields only to its own title
+					}
+					err = replacement.Check(&other.Title, h.CurrentVersion(other.Name()), trial.Move, h.fleet)
+				}
+				if err != nil {
 					room -= other.Size
 				}
 			}

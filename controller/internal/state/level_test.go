@@ -56,11 +56,16 @@ func TestWhatAReleaseCannotReadIsMarkedWithItsLevel(t *testing.T) {
 	}
 }
 
-// testdata/level1.log.gz has random histories as the release of level 1 applied
-// them, with some results and reasons that it did not know. Each ends in a line
-// with the hash of that release's state.
-func TestALogOfLevel1IsAppliedByItsOwnRules(t *testing.T) {
-	packed, err := os.ReadFile("testdata/level1.log.gz")
+// Each testdata/levelN.log.gz has random histories as the release of that level applied them, with
+// some results and reasons that it did not know. Each ends in a line with the hash of that release's state.
+func TestALogOfEachReleaseIsAppliedByItsOwnRules(t *testing.T) {
+	for level := feature.Level1; level < feature.Supported; level++ {
+		t.Run(fmt.Sprint(level), func(t *testing.T) { replayLog(t, fmt.Sprintf("testdata/level%d.log.gz", level)) })
+	}
+}
+
+func replayLog(t *testing.T, path string) {
+	packed, err := os.ReadFile(path)
 	if err != nil {
 		t.Fatal(err)
 	}

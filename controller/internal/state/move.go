@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"example.com/vodplane/internal/cluster"
+	"example.com/vodplane/internal/cluster/replacement"
 	"example.com/vodplane/internal/units"
 	"example.com/vodplane/replicator"
 )
@@ -75,6 +76,11 @@ func (s *State) start(step cluster.Step, now time.Time) error {
 	t := s.titles[step.Title]
 	if t == nil {
 		return UnknownTitle(step.Title)
+	}
+	if t.Stage == cluster.Superseded {
+		if err := replacement.Check(&t.Title, s.CurrentVersion(t.Name()), step.Move, s.fleet); err != nil {
+			return fmt.Errorf("%s of title %q on %s: %w", step.Op, t.ID, step.Source, err)
+		}
 	}
 	generation := s.nextGeneration(now)
 	next, err := replicator.Start(t.Title, step, s.fleet, generation, now)

@@ -7,6 +7,7 @@ import (
 	"unicode/utf8"
 
 	"example.com/vodplane/internal/cluster"
+	"example.com/vodplane/internal/cluster/replacement"
 	"example.com/vodplane/internal/units"
 	"example.com/vodplane/internal/wire/problem"
 )
@@ -51,10 +52,7 @@ func (*BeginIngest) kind() string { return "begin-ingest" }
 
 func (c *BeginIngest) apply(s *State, now time.Time) error {
 	title := Title{Media: c.Media, Ingest: c.Ingest}
-	key := c.ID
-	if current := s.Title(c.ID); c.Replace && current != nil && current.Ingest != c.Ingest {
-		key = replacementKey(c.ID)
-	}
+	key := s.ingestKey(c.ID, c.Ingest, c.Replace)
 	switch old := s.titles[key]; {
 	case old == nil && len(s.titles) >= MaxTitles:
 		return problem.New(problem.OverLimit, "the cluster has reached its limit of %d titles", MaxTitles)
@@ -80,7 +78,7 @@ type AbortIngest struct {
 func (*AbortIngest) kind() string { return "abort-ingest" }
 
 func (c *AbortIngest) apply(s *State, now time.Time) error {
-	for _, key := range [...]string{c.ID, replacementKey(c.ID)} {
+	for _, key := range [...]string{c.ID, replacement.UploadKey(c.ID)} {
 		if t := s.titles[key]; t != nil && t.Stage == cluster.Ingesting && t.Ingest == c.Ingest {
 			s.putTitle(Title{Title: t.Remove(now)})
 		}

@@ -2,9 +2,8 @@ package state
 
 import (
 	"cmp"
+	"iter"
 	"slices"
-	"strconv"
-	"time"
 
 	"example.com/vodplane/internal/auth/ticket"
 	"example.com/vodplane/internal/cluster"
@@ -28,17 +27,31 @@ func (t *Title) IsHeldAs(digest, version manifest.Digest, on *Source) bool {
 	return digest == t.Digest && !t.Unhashed && (version == t.Version || !on.ServesViewers())
 }
 
-func replacementKey(title string) string { return cluster.VersionKey(title, "next") }
-
-// Replacement returns the upload that is to be a title's next version, at any stage, or nil.
-func (s *State) Replacement(title string) *Title { return s.titles[replacementKey(title)] }
-
 // OtherVersions returns a title's old versions, and the upload that is to replace it.
 func (s *State) OtherVersions(title string) (versions []*Title) {
 	for _, key := range s.versions[title] {
 		versions = append(versions, s.titles[key])
 	}
 	return versions
+}
+
+// CurrentVersion implements cluster.View.
+func (s *State) CurrentVersion(title string) *cluster.Title {
+	if t := s.Title(title); t != nil {
+		return &t.Title
+	}
+	return nil
+}
+
+// OldVersions implements cluster.View.
+func (s *State) OldVersions(title string) iter.Seq[*cluster.Title] {
+	return func(yield func(*cluster.Title) bool) {
+		for _, key := range s.versions[title] {
+			if t := s.titles[key]; t.Stage == cluster.Superseded && !yield(&t.Title) {
+				return
+			}
+		}
+	}
 }
 
 // Watched returns the version of a title that a ticket names: the current one,
@@ -79,31 +92,6 @@ func (s *State) indexVersion(t *Title) {
 	} else {
 		delete(s.versions, name)
 	}
-}
-
-// promote makes an upload whose first copy is whole the current version of its title.
-func (s *State) promote(upload Title, now time.Time) {
-	current := s.Title(upload.Name()) // removing it would have removed the upload too
-	upload.AdoptedFrom = current.AdoptedFrom
-	s.replace(current, upload, now)
-	s.putTitle(Title{Title: cluster.Title{ID: upload.ID, Stage: cluster.Removed}}) // last, so that an observer sees where its replica went
-}
-
-// replace stores the next version of a title, which inherits its settings and its place on the disks.
-func (s *State) replace(current *Title, next Title, now time.Time) {
-	s.Generation = s.nextGeneration(now)
-	old := Title{Media: current.Media, Digest: current.Digest, Version: current.Version}
-	old.Title = current.Supersede(cluster.VersionKey(current.ID, strconv.FormatUint(s.Generation, 10)), now)
-
-	next.ID, next.MinCopies, next.Added, next.Pin, next.Premiere = current.ID, current.MinCopies, current.Added, current.Pin, current.Premiere
-	next.Revenue, next.Memory, next.CPU = current.Revenue, current.Memory, current.CPU
-	for _, w := range current.Target {
-		if w.Kind != cluster.Minimum && s.sources[w.Source].CanHold(&next.Title) {
-			next.Target = cluster.With(next.Target, w)
-		}
-	}
-	s.putTitle(old) // first, so that its viewers are never without it
-	s.putNew(next)
 }
 
 // putNew stores a version that has just got its first replica. Nobody waits for the minimum of an adopted one.
