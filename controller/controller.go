@@ -92,9 +92,12 @@ func New(c Config) (*Controller, error) {
 	server := httpapi.New(httpapi.Config{
 		Store: store, Node: node, Ledger: ledger, Reconciler: moves, Planning: plans, Reporter: reporter, Metrics: metrics, Logger: logger, BeforeUpload: c.BeforeUpload,
 		Admissions: admissions, Moves: recentMoves, Detector: detector, Agents: agentClient, Adoption: &adoption.Service{Store: store, Committer: node},
-		Orders:   &orders.Server{Store: store, Interest: plans.Interest, Confirm: agentClient.Confirm, Committer: node, Logger: logger},
-		Playback: playback.New(playback.Config{Store: store, Ledger: ledger, Viewers: viewers, Node: node, Reconciler: moves, History: admissions, CopyOnDemand: plans.CopyOnDemand, Agents: agentClient, Detector: detector, Metrics: metrics, DataDir: c.DataDir, Logger: logger}),
-		Guard:    &access.Guard{Store: store, Secrets: e.Secrets, AnyHost: c.Insecure, SignedPlay: c.SignedPlay, Proxies: proxies},
+		Orders: &orders.Server{Store: store, Interest: plans.Interest, Confirm: agentClient.Confirm, Committer: node, Logger: logger},
+		Playback: playback.New(playback.Config{
+			Store: store, Ledger: ledger, Viewers: viewers, Node: node, Recalls: moves.Recalls, Reclaim: moves.Reclaim, KeepForMedia: moves.MediaViewers.Note, CopyOnDemand: plans.CopyOnDemand,
+			History: admissions, Agents: agentClient, RecordHeartbeat: detector.RecordHeartbeat, Metrics: metrics, DataDir: c.DataDir, Logger: logger,
+		}),
+		Guard: &access.Guard{Store: store, Secrets: e.Secrets, AnyHost: c.Insecure, SignedPlay: c.SignedPlay, Proxies: proxies},
 	})
 	return &Controller{
 		endpoint: e, node: node, server: server, logger: logger,
@@ -131,7 +134,6 @@ func (c *Controller) Run(ctx context.Context) error {
 	serving, stopServing := context.WithCancel(context.WithoutCancel(ctx))
 	group.Go(func() error { return c.endpoint.Serve(serving, c.server, c.logger) })
 	group.Go(func() error { return c.server.Playback.Run(ctx) })
-	group.Go(func() error { return c.server.Playback.RunLeases(ctx) })
 	group.Go(func() error {
 		defer stopServing()
 		defer c.server.Stop()

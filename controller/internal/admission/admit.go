@@ -30,32 +30,35 @@ func (r ResultCode) String() string {
 	return [...]string{"admitted", "saturated", "staging", "unavailable", "too_many_tickets", "not_found", "deferred"}[r]
 }
 
-// Request is a viewer who asks for a title.
+// Request is what a viewer wants of the ledger.
 type Request struct {
-	Title string `json:"title"`
+	Title string
 	// After names the title that the viewer has just watched, if that is known.
-	After string `json:"after,omitempty"`
+	After string
 	// Client, if valid, is held to the limits of Config.
-	Client netip.Addr `json:"client,omitzero"`
+	Client netip.Addr
 	// Peek finds the source but reserves nothing, and is no demand.
-	Peek bool `json:"peek,omitempty"`
+	Peek bool
 	// Again marks a viewer who has been counted as demand already.
-	Again bool `json:"again,omitempty"`
+	Again bool
 	// Avoid names a source that has just turned this viewer away.
-	Avoid string `json:"avoid,omitempty"`
+	Avoid string
 	// Failed names the sources that a gateway has just tried for this viewer.
-	Failed []string `json:"failed,omitempty"`
+	Failed []string
 	// TicketLimit, if not zero, is a gateway's own bound on the Client's unused tickets.
-	TicketLimit int `json:"ticket_limit,omitempty"`
+	TicketLimit int
 	// Unreserved marks a viewer who takes only what streams leave, and so needs no room.
-	Unreserved bool `json:"-"`
+	Unreserved bool
 	// Uncounted marks a request that is no demand, but is held to the client's limit of recalls.
-	Uncounted bool `json:"-"`
+	Uncounted bool
 	// Viewer, if not zero, is that of the stream from which this one takes over.
-	Viewer ticket.Viewer `json:"-"`
+	Viewer ticket.Viewer
 	// Superseded, if set, is the key of the old version that the viewer is watching.
-	Superseded string `json:"-"`
+	Superseded string
 }
+
+// IsDemand reports whether the request counts as a viewer who wants the title.
+func (r *Request) IsDemand() bool { return !r.Peek && !r.Again && !r.Uncounted }
 
 // Decision is where a viewer goes. Only Result, Title and Wait are set for one who is refused.
 type Decision struct {

@@ -172,7 +172,7 @@ func TestOneClientsUnusedTicketsAreLimited(t *testing.T) {
 		t.Errorf("at the limit: %v, then %v", last.Result, got)
 	}
 	f.expect(t, "a")
-	if f.Release(last.Stream); f.Admit(greedy, f.now).Result != Admitted {
+	if f.Release(last.Stream, f.now); f.Admit(greedy, f.now).Result != Admitted {
 		t.Error("a ticket that was given back still counts")
 	}
 }
@@ -218,7 +218,7 @@ func TestManyTicketsLapseInOrderAndAnyCanBeReleased(t *testing.T) {
 		f.now = f.now.Add(step)
 		f.Report(LoadReport{Source: "a"}, f.now)
 		if streams = append(streams, f.Admit(Request{Title: "film"}, f.now).Stream); i >= 1500 && i%2 == 0 {
-			f.Release(streams[i-1500])
+			f.Release(streams[i-1500], f.now)
 		}
 		// Those of the last 1,500 are all held, and half of the 1,000 before them.
 		if got := f.SourceStatus("a", f.now).Used.Streams; i > 2500 && got != 2000 {

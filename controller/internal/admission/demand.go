@@ -26,7 +26,7 @@ func (e *titleEntry) demandOf(result ResultCode, missed bool, now time.Time) (de
 // an admission, so that a viewer who is refused and asks again takes one step.
 func (l *Ledger) count(entry *titleEntry, r *Request, d *Decision, now time.Time) {
 	var visit viewership.Visit
-	if !r.Again && !r.Uncounted {
+	if r.IsDemand() {
 		visit.Demand = entry.demandOf(d.Result, d.Missed, now)
 	}
 	if d.Result == Admitted {

@@ -275,7 +275,7 @@ func (tr *trial) stream() {
 		issued.used, report.Started = true, []ticket.StreamID{issued.Stream}
 	} else {
 		tr.live = slices.Delete(tr.live, i, i+1)
-		tr.Release(issued.Stream)
+		tr.Release(issued.Stream, tr.now)
 	}
 	tr.sequence++
 	report.Sequence, report.Used = tr.sequence, tr.load(report.Source, true)

@@ -34,9 +34,8 @@ func (l *Ledger) Report(load LoadReport, now time.Time) (registered bool) {
 		a.reported, a.heard, a.suspected, a.left = load.Used, now, false, load.Leaving
 	}
 	for _, id := range load.Started {
-		l.reservations.release(id)
+		l.reservations.release(id, now)
 	}
-	l.reservations.early.age(now)
 	return true
 }
 
@@ -50,10 +49,10 @@ func (l *Ledger) Suspect(source string) {
 }
 
 // Release gives back what an unused ticket reserves.
-func (l *Ledger) Release(id ticket.StreamID) {
+func (l *Ledger) Release(id ticket.StreamID, now time.Time) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.reservations.release(id)
+	l.reservations.release(id, now)
 }
 
 // SourceStatus is one source's entry in the ledger.

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"example.com/vodplane/controller/internal/expiring"
 	"example.com/vodplane/internal/auth/ticket"
 	"example.com/vodplane/internal/cluster/resource"
 	"example.com/vodplane/internal/units"
@@ -13,6 +14,9 @@ import (
 
 // ReservedFor is how long a ticket that is not used holds its capacity.
 const ReservedFor = 10 * time.Second
+
+// earlyTime is longer than a follower takes to hand over a ticket that is not Late.
+const earlyTime = 2 * leaseHold
 
 const blockSize = 1024
 
@@ -32,28 +36,7 @@ type reservations struct {
 	// adopted has the serial numbers of followers' tickets, whose ids name a place in another queue.
 	adopted map[ticket.Viewer]uint64
 	// early is the tickets that were used or given up before they could be adopted.
-	early recentViewers
-}
-
-// recentViewers remembers each for longer than a follower takes to hand over a ticket that is not Late.
-type recentViewers struct {
-	recent, older map[ticket.Viewer]bool
-	turned        time.Time
-}
-
-func (v *recentViewers) add(viewer ticket.Viewer) {
-	if v.recent == nil {
-		v.recent = map[ticket.Viewer]bool{}
-	}
-	v.recent[viewer] = true
-}
-
-func (v *recentViewers) has(viewer ticket.Viewer) bool { return v.recent[viewer] || v.older[viewer] }
-
-func (v *recentViewers) age(now time.Time) {
-	if now.Sub(v.turned) > 2*leaseHold {
-		v.recent, v.older, v.turned = nil, v.recent, now
-	}
+	early expiring.Generations[ticket.Viewer, bool]
 }
 
 // reservation fits one cache line.
@@ -101,7 +84,7 @@ func (q *reservations) add(a *sourceEntry, need resource.Vector, client netip.Ad
 
 // adopt is add for a ticket that a follower has issued.
 func (q *reservations) adopt(a *sourceEntry, need resource.Vector, client netip.Addr, viewer ticket.Viewer, now time.Time) {
-	if q.early.has(viewer) {
+	if q.early.Recent[viewer] || q.early.Older[viewer] {
 		return
 	}
 	if q.adopted == nil {
@@ -112,13 +95,14 @@ func (q *reservations) adopt(a *sourceEntry, need resource.Vector, client netip.
 
 func (q *reservations) busyClients() []netip.Addr { return slices.Collect(maps.Values(q.busy)) }
 
-func (q *reservations) release(id ticket.StreamID) {
+func (q *reservations) release(id ticket.StreamID, now time.Time) {
+	q.early.Age(now, earlyTime)
 	if serial := id.Serial(); serial-q.first < q.count && ticket.NewStreamID(serial, q.at(serial).random) == id {
 		q.giveBack(serial)
 	} else if serial, ok := q.adopted[id.Viewer()]; ok {
 		q.giveBack(serial)
 	} else {
-		q.early.add(id.Viewer())
+		q.early.Recent[id.Viewer()] = true
 	}
 }
 

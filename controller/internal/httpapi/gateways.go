@@ -93,11 +93,10 @@ func (s *Server) listGatewayToken(ctx context.Context) {
 	_ = s.Node.Commit(ctx, &state.AddToken{Token: token}) // the next heartbeat tries again
 }
 
-// relayedViewer checks a gateway's viewer as /play would, and returns their request.
-func (s *Server) relayedViewer(in protocol.Admit) (viewer playback.Request, signed bool, err error) {
+// relayedViewer checks a gateway's viewer as /play would.
+func (s *Server) relayedViewer(in protocol.Admit) (viewer playback.Viewer, signed bool, err error) {
 	guard, r := s.Guard.ForCaller(in.Caller, in.Title)
-	viewer.Title, viewer.After, viewer.Peek = s.Store.TitleID(in.Title), s.Store.TitleID(in.After), in.Peek
-	viewer.Client, viewer.TicketLimit = guard.Client(r), in.Caller.TicketLimit
+	viewer = playback.Viewer{Title: s.Store.TitleID(in.Title), After: s.Store.TitleID(in.After), Client: guard.Client(r), TicketLimit: in.Caller.TicketLimit}
 	if in.Wait > player.MaxWait {
 		return viewer, false, problem.New(problem.Invalid, "a viewer can wait for at most an hour")
 	}
@@ -113,18 +112,17 @@ func (s *Server) admitRelayed(ctx context.Context, in protocol.Admit) (protocol.
 	if err != nil {
 		return protocol.Grant{}, err
 	}
-	grant, err := s.admitViewer(ctx, viewer, in.Wait)
+	grant, err := s.playOrPeek(ctx, viewer, in.Peek, in.Wait)
 	return relayedGrant(viewer.Title, grant), err
 }
 
 func (s *Server) rerouteRelayed(ctx context.Context, in protocol.RerouteStream) (protocol.Grant, error) {
-	viewer := playback.Request{Bounced: s.Playback.Recognise(in.Title, in.Pass), Moving: true}
-	if viewer.Bounced == nil {
+	lost := s.Playback.Recognise(in.Title, in.Pass)
+	if lost == nil {
 		return protocol.Grant{}, errUnrecognised()
 	}
-	viewer.Title, viewer.Failed, viewer.Peek = in.Title, in.Avoid, in.Peek
-	grant, err := s.admitViewer(ctx, viewer, 0)
-	return relayedGrant(viewer.Title, grant), err
+	grant, err := s.Playback.Reroute(ctx, playback.Reroute{Ticket: lost, Failed: in.Avoid, Peek: in.Peek})
+	return relayedGrant(in.Title, grant), err
 }
 
 func (s *Server) endRelayed(ctx context.Context, in protocol.EndStream) (protocol.Grant, error) {
@@ -144,8 +142,7 @@ func (s *Server) locate(ctx context.Context, in protocol.Locate) (protocol.Grant
 	if err != nil {
 		return protocol.Grant{}, err
 	}
-	viewer.Media, viewer.Failed = &playback.Media{Version: in.Version, Start: in.Start}, in.Avoid
-	found, err := s.admitViewer(ctx, viewer, in.Wait)
+	found, err := s.Playback.Locate(ctx, playback.Media{Viewer: viewer, Version: in.Version, Start: in.Start, Failed: in.Avoid, Peek: in.Peek}, in.Wait)
 	if problem.Is(err, problem.NotFound) && !in.Version.IsZero() {
 		err = problem.New(problem.NotFound, "there is no such version of %q", in.Title)
 	}

@@ -19,7 +19,7 @@ func (s *Server) addPeerRoutes() {
 	answer(s, consensus.JoinPath, access.Peer, leader, func(r *http.Request, status consensus.Status) (consensus.Status, error) {
 		return s.Node.Join(r.Context(), status)
 	})
-	answer(s, playback.DecidePath, access.Peer, here, func(r *http.Request, viewers []playback.Request) ([]playback.Answer, error) {
+	answer(s, playback.DecidePath, access.Peer, here, func(r *http.Request, viewers []playback.Message) ([]playback.Answer, error) {
 		if !s.Node.Leading() {
 			return nil, consensus.ErrNoLeader()
 		}
@@ -27,6 +27,9 @@ func (s *Server) addPeerRoutes() {
 	})
 	answer(s, playback.RenewPath, access.Peer, here, func(_ *http.Request, renewal admission.Renewal) (admission.Lease, error) {
 		return s.Playback.Renew(renewal)
+	})
+	answer(s, playback.HandoverPath, access.Peer, here, func(_ *http.Request, handover playback.Handover) (rpc.None, error) {
+		return rpc.None{}, s.Playback.TakeHandover(handover)
 	})
 	answer(s, playback.EndPath, access.Peer, here, func(r *http.Request, stream string) (rpc.None, error) {
 		return rpc.None{}, s.Playback.EndHere(r.Context(), stream)

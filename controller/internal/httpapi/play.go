@@ -12,7 +12,6 @@ import (
 	"example.com/vodplane/api"
 	"example.com/vodplane/controller/internal/access"
 	"example.com/vodplane/controller/internal/playback"
-	"example.com/vodplane/controller/internal/recall"
 	"example.com/vodplane/internal/units"
 	"example.com/vodplane/internal/wire/endpoint"
 	"example.com/vodplane/internal/wire/player"
@@ -47,31 +46,16 @@ func (s *Server) describePlay(id, path string, parameters ...string) {
 }
 
 func (s *Server) startStream(ctx context.Context, in *struct{ Body api.StreamRequest }) (api.Stream, error) {
-	var viewer playback.Request
-	viewer.Title, viewer.After, viewer.Client = s.Store.TitleID(in.Body.Title), s.Store.TitleID(in.Body.After), s.Guard.Client(requestOf(ctx))
-	grant, err := s.admitViewer(ctx, viewer, units.Seconds(in.Body.WaitSeconds))
+	viewer := playback.Viewer{Title: s.Store.TitleID(in.Body.Title), After: s.Store.TitleID(in.Body.After), Client: s.Guard.Client(requestOf(ctx))}
+	grant, err := s.Playback.Play(ctx, viewer, units.Seconds(in.Body.WaitSeconds))
 	return api.Stream{ID: grant.ID(), Source: grant.Source, URL: protocol.StreamURL(grant.Agent, grant.Ticket, viewer.Title, grant.Entry)}, err
 }
 
-func (s *Server) admitViewer(ctx context.Context, viewer playback.Request, wait time.Duration) (playback.Grant, error) {
-	if wait > 0 {
-		var cancel context.CancelFunc
-		ctx, cancel = s.untilStopped(ctx)
-		defer cancel()
+func (s *Server) playOrPeek(ctx context.Context, viewer playback.Viewer, peek bool, wait time.Duration) (playback.Grant, error) {
+	if peek {
+		return s.Playback.Peek(ctx, viewer, wait)
 	}
-	return s.Playback.Admit(ctx, viewer, wait)
-}
-
-// readmit serves a viewer whom an agent has sent back. A replica may have been
-// erased just after the viewer was sent to it. The player is then past the point
-// where it would try again, so it is kept while the title is recalled.
-func (s *Server) readmit(ctx context.Context, viewer playback.Request) (playback.Grant, error) {
-	grant, err := s.admitViewer(ctx, viewer, 0)
-	if problem.Is(err, problem.Staging) && !viewer.Peek {
-		viewer.Again = true
-		return s.admitViewer(ctx, viewer, recall.BounceWait)
-	}
-	return grant, err
+	return s.Playback.Play(ctx, viewer, wait)
 }
 
 func errUnrecognised() error {
@@ -105,8 +89,7 @@ func (s *Server) redirect(w http.ResponseWriter, r *http.Request) error {
 
 // findStream returns the stream that a request belongs to, or admits a new one.
 func (s *Server) findStream(r *http.Request, title, file string) (playback.Grant, error) {
-	var viewer playback.Request
-	viewer.Title, viewer.Peek, viewer.Client = title, r.Method == http.MethodHead, s.Guard.Client(r)
+	viewer, peek := playback.Viewer{Title: title, Client: s.Guard.Client(r)}, r.Method == http.MethodHead
 	var wait time.Duration
 	if r.URL.RawQuery != "" {
 		query := r.URL.Query()
@@ -116,10 +99,11 @@ func (s *Server) findStream(r *http.Request, title, file string) (playback.Grant
 			return playback.Grant{}, err
 		}
 		if pass := query.Get(protocol.BounceParameter); pass != "" {
-			if viewer.Bounced = s.Playback.Recognise(title, pass); viewer.Bounced == nil {
+			bounced := s.Playback.Recognise(title, pass)
+			if bounced == nil {
 				return playback.Grant{}, errUnrecognised()
 			}
-			return s.readmit(r.Context(), viewer)
+			return s.Playback.Bounce(r.Context(), playback.Bounce{Viewer: viewer, Ticket: bounced, Peek: peek})
 		}
 	}
 	streams, err := s.streamsInCookies(r, title, file)
@@ -127,13 +111,15 @@ func (s *Server) findStream(r *http.Request, title, file string) (playback.Grant
 		return playback.Grant{}, err
 	}
 	for _, stream := range streams {
-		if grant, ok := s.Playback.Rejoin(stream.ticket, stream.pass); ok {
+		if grant, ok := s.Playback.StillServed(stream.ticket, stream.pass); ok {
 			return grant, nil
 		}
-		viewer.Rejoining = stream.ticket
 	}
 	if err := s.Guard.CheckPlay(r, title); err != nil {
 		return playback.Grant{}, err
 	}
-	return s.admitViewer(r.Context(), viewer, wait)
+	if len(streams) > 0 {
+		return s.Playback.Rejoin(r.Context(), playback.Rejoin{Viewer: viewer, Ticket: streams[len(streams)-1].ticket, Peek: peek}, wait)
+	}
+	return s.playOrPeek(r.Context(), viewer, peek, wait)
 }

@@ -90,7 +90,10 @@ func New(c Config) *Server {
 }
 
 // Stop answers the requests that are waiting.
-func (s *Server) Stop() { s.stop() }
+func (s *Server) Stop() {
+	s.stop()
+	s.Playback.Stop()
+}
 
 // Routes lists every route but /play, so that a test can try who may call each.
 func (s *Server) Routes() []Route { return s.routes }

@@ -9,7 +9,6 @@ import (
 	"example.com/vodplane/controller/internal/consensus"
 	"example.com/vodplane/internal/auth/ticket"
 	"example.com/vodplane/internal/clock"
-	"example.com/vodplane/internal/wire/protocol"
 	"example.com/vodplane/internal/wire/rpc"
 )
 
@@ -30,8 +29,6 @@ const (
 	catchUpInterval = time.Second
 	// catchUpTime bounds one such reading. The next goes on from where it stopped.
 	catchUpTime = 3 * time.Second
-	// maxUndelivered bounds the ends that wait for one agent.
-	maxUndelivered = 10_000
 )
 
 // Cursor is a place in the list of ended streams that one process keeps.
@@ -74,8 +71,8 @@ func (s *Service) announceEnded(ctx context.Context, endings []ticket.Ending) {
 	})
 }
 
-// Run keeps up with the streams that other controllers know to be ended, until ctx ends.
-func (s *Service) Run(ctx context.Context) error {
+// followEnded keeps up with the streams that other controllers know to be ended, until ctx ends.
+func (s *Service) followEnded(ctx context.Context) {
 	var mu sync.Mutex
 	cursors := map[string]Cursor{}
 	for pause := catchUpInterval / 10; clock.Sleep(ctx, pause); pause = catchUpInterval {
@@ -89,7 +86,6 @@ func (s *Service) Run(ctx context.Context) error {
 			cursors[peer.ID] = cursor
 		})
 	}
-	return nil
 }
 
 // catchUp returns how far it has read. The cluster's status names a member that does not answer.
@@ -111,49 +107,11 @@ func (s *Service) catchUp(ctx context.Context, peer consensus.Member, cursor Cur
 // withPeers calls f for all the other members at once, and waits.
 func (s *Service) withPeers(f func(consensus.Member)) {
 	var calls sync.WaitGroup
+	self := s.Node.Status().ID
 	for _, member := range s.Node.Members() {
-		if member.ID != s.Node.ID && member.URL != "" {
+		if member.ID != self && member.URL != "" {
 			calls.Go(func() { f(member) })
 		}
 	}
 	calls.Wait()
-}
-
-// ToEnd returns the streams that a heartbeat's agent must end: those that it
-// names and that were ended elsewhere, and those that it could not be told of.
-func (s *Service) ToEnd(beat protocol.Heartbeat) []ticket.StreamID {
-	ended := s.undelivered.take(beat.Source)
-	for _, named := range [...][]ticket.StreamID{beat.Started, beat.Rerouted} {
-		for _, id := range named {
-			if s.ended.Has(id) {
-				ended = append(ended, id)
-			}
-		}
-	}
-	return ended
-}
-
-// undelivered is, by source, streams of which the agent is told at its next heartbeat.
-type undelivered struct {
-	mu      sync.Mutex
-	streams map[string][]ticket.StreamID
-}
-
-func (u *undelivered) add(source string, id ticket.StreamID) {
-	u.mu.Lock()
-	defer u.mu.Unlock()
-	if u.streams == nil {
-		u.streams = map[string][]ticket.StreamID{}
-	}
-	if len(u.streams[source]) < maxUndelivered {
-		u.streams[source] = append(u.streams[source], id)
-	}
-}
-
-func (u *undelivered) take(source string) []ticket.StreamID {
-	u.mu.Lock()
-	defer u.mu.Unlock()
-	streams := u.streams[source]
-	delete(u.streams, source)
-	return streams
 }

@@ -52,27 +52,41 @@ func (s *Service) gone(t *ticket.Ticket, title *state.Title) Gone {
 	return ""
 }
 
+// serves is Ledger.Serves for the version that a ticket names.
+func (s *Service) serves(t *ticket.Ticket, on string, now time.Time) (*state.Title, *state.Source) {
+	title, source := s.Ledger.Serves(t.Title, on, now)
+	if title != nil && title.Content() == t.Content {
+		return title, source
+	}
+	if old := s.Store.Watched(t.Title, t.Content); old != nil && !old.Visible() {
+		return s.Ledger.Serves(old.ID, on, now)
+	}
+	return nil, nil
+}
+
+// canGoOn returns the URL of a source's agent, if a ticket's viewer can go on there.
+func (s *Service) canGoOn(t *ticket.Ticket, on string, now time.Time) (agent string, ok bool) {
+	if title, source := s.serves(t, on, now); title != nil && s.gone(t, title) == "" {
+		return source.URL, true
+	}
+	return "", false
+}
+
 // checkAnswer holds the leader's answer to the stream that a viewer already
 // has. A leader of level 1 looks at neither its version nor its end.
-func (s *Service) checkAnswer(r Request, answer Answer) Answer {
-	t, now := r.stream(), time.Now()
-	if t == nil || answer.Gone != "" {
+func (s *Service) checkAnswer(t *ticket.Ticket, answer Answer) Answer {
+	if answer.Gone != "" {
 		return answer
 	}
 	// The new ticket is better evidence than this controller's state, which may lag.
 	gone := titleReplaced
-	if granted, err := s.Store.Live().Keyring.Verify(answer.Ticket, ticket.Play, r.Title, answer.Source, now); err != nil {
+	if granted, err := s.Store.Live().Keyring.Verify(answer.Ticket, ticket.Play, t.Title, answer.Source, time.Now()); err != nil {
 		gone = s.gone(t, s.watched(t))
 	} else if granted.Content == t.Content {
 		gone = s.gone(t, nil)
 	}
 	if gone != "" {
 		return gone.answer()
-	}
-	if answer.Result == admission.Admitted && r.Bounced != nil && !r.Peek {
-		if s.successors.put(t.Stream, answer.Grant, now); r.Moving {
-			s.moves.latest.Add(t.Stream.Viewer(), answer.Grant) // in case this controller comes to lead
-		}
 	}
 	return answer
 }

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"example.com/vodplane/controller/internal/admission"
-	"example.com/vodplane/controller/internal/consensus"
+	"example.com/vodplane/internal/auth/ticket"
 	"example.com/vodplane/internal/clock"
 	"example.com/vodplane/internal/cluster/feature"
 	"example.com/vodplane/internal/wire/rpc"
@@ -24,13 +24,13 @@ const (
 )
 
 // admitLeased admits a new viewer without the leader, if this follower's lease has room.
-func (s *Service) admitLeased(r *Request) (Answer, bool) {
+func (s *Service) admitLeased(v Viewer) (Answer, bool) {
 	live := s.Store.Live()
-	if r.stream() != nil || r.Media != nil || live.Level() < feature.Level2 {
+	if s.Node.Leading() || live.Level() < feature.Level2 {
 		return Answer{}, false
 	}
-	now := time.Now()
-	decision, ok := s.Ledger.AdmitLeased(&r.Request, live.Index, now)
+	want, now := v.wants(first, false), time.Now()
+	decision, ok := s.Ledger.AdmitLeased(&want, live.Index, now)
 	if !ok {
 		select {
 		case s.leaseWanted <- struct{}{}:
@@ -38,13 +38,13 @@ func (s *Service) admitLeased(r *Request) (Answer, bool) {
 		}
 		return Answer{}, false
 	}
-	s.leased.Inc()
-	return s.grant(*r, decision, now), true
+	s.metrics.leased.Inc()
+	return s.grant(&decision, newTicket(ticket.Play, &decision, now)), true
 }
 
-// RunLeases renews this controller's lease for as long as it follows and has
+// renewLeases renews this controller's lease for as long as it follows and has
 // viewers. When ctx ends it hands over its last tickets.
-func (s *Service) RunLeases(ctx context.Context) error {
+func (s *Service) renewLeases(ctx context.Context) {
 	boot, leader := s.Node.Status().Boot, ""
 	for busy := false; ctx.Err() == nil; {
 		if !busy {
@@ -79,7 +79,6 @@ func (s *Service) RunLeases(ctx context.Context) error {
 		renewal.Wanted = nil
 		_, _ = s.askForLease(context.WithoutCancel(ctx), leader, renewal) // the leader writes off what it does not get back
 	}
-	return nil
 }
 
 func (s *Service) askForLease(ctx context.Context, leader string, renewal admission.Renewal) (admission.Lease, error) {
@@ -88,18 +87,10 @@ func (s *Service) askForLease(ctx context.Context, leader string, renewal admiss
 	return rpc.Do[admission.Lease](ctx, s.Node.Peer(leader), rpc.Call{Method: http.MethodPost, Path: RenewPath, Once: true}, renewal)
 }
 
-// BeginLeading must come before the leader's other duties, and the function that it returns after them.
-func (s *Service) BeginLeading() (end func()) {
-	s.Viewers.TakeDemand() // what was counted here without leading is of no known time
-	s.Viewers.TakeTransitions()
-	s.leasing.Store(true)
-	return func() { s.leasing.Store(false) }
-}
-
 // Renew is the leader's answer to a follower's renewal.
 func (s *Service) Renew(r admission.Renewal) (admission.Lease, error) {
-	if !s.leasing.Load() || !s.Node.Leading() {
-		return admission.Lease{}, consensus.ErrNoLeader()
+	if err := s.requireLeading(); err != nil {
+		return admission.Lease{}, err
 	}
 	live, now := s.Store.Live(), time.Now()
 	lease, entered := s.Ledger.Renew(r, len(live.Members)-1, live.Index, now)

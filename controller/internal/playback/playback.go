@@ -1,13 +1,24 @@
-// Package playback follows a viewer's stream: it grants a signed URL, lets the
-// viewer rejoin, and ends the stream. A follower admits what fits its lease, and
-// otherwise asks the leader, whose ledger has every unused ticket. It runs
-// admission by itself when no leader answers in time.
+// Package playback follows a viewer's stream, from the signed URL to its end.
+//
+// Each way of asking for a title has an entry, and a file, of its own:
+//
+//	Play     a new viewer
+//	Peek     where a new viewer would go
+//	Rejoin   a viewer with a cookie, whose source no longer serves the title
+//	Bounce   a viewer whom an agent has turned away
+//	Reroute  a gateway that has lost a stream's agent
+//	Locate   a gateway's /media, which reserves nothing
+//
+// ask.go finds the controller that decides: the leader, whose ledger has every
+// unused ticket, or this one when no leader answers in time. There every entry
+// goes through the one chooser in choose.go. Only a new viewer who fits a
+// follower's lease is admitted without either. trails.go keeps where streams went.
 package playback
 
 import (
-	"cmp"
 	"context"
 	"log/slog"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -18,31 +29,44 @@ import (
 	"example.com/vodplane/controller/internal/admission"
 	"example.com/vodplane/controller/internal/agentclient"
 	"example.com/vodplane/controller/internal/consensus"
-	"example.com/vodplane/controller/internal/liveness"
 	"example.com/vodplane/controller/internal/recall"
-	"example.com/vodplane/controller/internal/reconciler"
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/controller/internal/viewership"
 	"example.com/vodplane/internal/auth/ticket"
-	"example.com/vodplane/internal/clock"
-	"example.com/vodplane/internal/storage/manifest"
-	"example.com/vodplane/internal/wire/problem"
+	"example.com/vodplane/internal/wire/protocol"
+	"example.com/vodplane/internal/wire/rpc"
 )
+
+// Node is what playback needs of a *consensus.Node.
+type Node interface {
+	Leading() bool
+	Term() *consensus.Term
+	Confirm(context.Context) error
+	Status() consensus.Status
+	Members() []consensus.Member
+	Peer(urls ...string) *rpc.Pool
+}
 
 // Config is what a Service works with.
 type Config struct {
-	Store      *state.Store
-	Ledger     *admission.Ledger
-	Viewers    *viewership.Tally
-	Node       *consensus.Node
-	Reconciler *reconciler.Reconciler
+	Store  *state.Store
+	Ledger *admission.Ledger
+	// Viewers is the tally that Ledger counts in.
+	Viewers *viewership.Tally
+	Node    Node
+	Recalls *recall.Waiters
+	// Reclaim asks that a retiring or spare replica be made active.
+	Reclaim func(title, source string)
+	// KeepForMedia hears of a viewer of /media, who holds no stream that would keep the version.
+	KeepForMedia func(*state.Title, time.Time)
 	// CopyOnDemand returns how long a viewer who found every copy busy should wait for a new one, or zero.
 	CopyOnDemand func(*state.Title) time.Duration
 	// History records each decision that is made here.
-	History  *activity.Admissions
-	Agents   *agentclient.Client
-	Detector *liveness.Detector
-	Metrics  prometheus.Registerer
+	History *activity.Admissions
+	Agents  *agentclient.Client
+	// RecordHeartbeat takes the heartbeat with which an agent confirms the end of a stream.
+	RecordHeartbeat func(protocol.Heartbeat)
+	Metrics         prometheus.Registerer
 	// DataDir keeps the ended streams.
 	DataDir string
 	Logger  *slog.Logger
@@ -51,21 +75,26 @@ type Config struct {
 // Service is safe for concurrent use.
 type Service struct {
 	Config
-	results       [admission.Unknown]prometheus.Counter
-	withoutLeader prometheus.Counter
-	fromDisk      prometheus.Counter
-	fromArchive   prometheus.Counter
-	leased        prometheus.Counter
-	leaseWanted   chan struct{}
-	leasing       atomic.Bool  // set while this controller leads, and keeps what followers tell it
-	restUntil     atomic.Int64 // Unix nanoseconds
-	forwarded     batcher[Request, Answer]
-	successors    successors
-	moves         *moves
-	redirected    redirected
-	ended         *ticket.Ended
-	unsaved       rate.Sometimes
-	undelivered   undelivered
+	metrics metrics
+	// stopping ends the waits of viewers.
+	stopping context.Context
+	stop     context.CancelFunc
+
+	forwarded   batcher[Message, Answer]
+	restUntil   atomic.Int64 // Unix nanoseconds before which the leader is not asked
+	leaseWanted chan struct{}
+	leading     atomic.Bool // set while the leader's duties run, which use what followers tell it
+	handovers   handovers
+
+	trails trails
+	// rerouting makes two gateways that ask at once for one viewer take turns.
+	rerouting  sync.Mutex
+	redirected redirected
+
+	ended   *ticket.Ended
+	unsaved rate.Sometimes
+	// toEnd is the ends that agents could not be told of, and toRelease the streams that gateways have taken from them.
+	toEnd, toRelease notices
 }
 
 // New returns a service, and registers its metrics.
@@ -74,109 +103,38 @@ func New(c Config) *Service {
 	if err != nil {
 		c.Logger.Warn("cannot read which streams were ended", "error", err)
 	}
-	s := &Service{Config: c, ended: ended, moves: newMoves(), leaseWanted: make(chan struct{}, 1), unsaved: rate.Sometimes{Interval: time.Minute}}
-	s.forwarded.send = s.forward
-	results := prometheus.NewCounterVec(prometheus.CounterOpts{
-		Name: "vodplane_admissions_total", Help: "Viewers who asked this controller, by the answer that they got.",
-	}, []string{"result"})
-	for result := range admission.Unknown {
-		s.results[result] = results.WithLabelValues(result.String())
+	s := &Service{
+		Config: c, metrics: newMetrics(c.Metrics), leaseWanted: make(chan struct{}, 1), trails: newTrails(maxTrails),
+		ended: ended, unsaved: rate.Sometimes{Interval: time.Minute},
 	}
-	s.withoutLeader = prometheus.NewCounter(prometheus.CounterOpts{
-		Name: "vodplane_admissions_without_leader_total", Help: "Decisions made from this controller's own ledger because no leader answered.",
-	})
-	served := prometheus.NewCounterVec(prometheus.CounterOpts{
-		Name: "vodplane_admitted_viewers_total", Help: "Viewers whom this controller admitted, by whether a disk or an archive serves them.",
-	}, []string{"from"})
-	s.fromDisk, s.fromArchive = served.WithLabelValues("disk"), served.WithLabelValues("archive")
-	s.leased = prometheus.NewCounter(prometheus.CounterOpts{
-		Name: "vodplane_admissions_leased_total", Help: "Viewers whom this controller admitted as a follower, on room that the leader had leased to it.",
-	})
-	c.Metrics.MustRegister(served, results, s.withoutLeader, s.leased)
+	s.stopping, s.stop = context.WithCancel(context.Background())
+	s.forwarded.send = s.forward
 	return s
 }
 
-// Request is a viewer who asks for a title.
-type Request struct {
-	admission.Request
-	// Bounced is the ticket that an agent has turned away, if one has.
-	Bounced *ticket.Ticket `json:"bounced,omitempty"`
-	// Rejoining is the ticket in the cookie of a viewer whose source no longer serves the title.
-	Rejoining *ticket.Ticket `json:"rejoining,omitempty"`
-	// Moving is set, with Bounced, by a gateway that has lost the stream's agent.
-	Moving bool `json:"moving,omitempty"`
-	// Media is set for a gateway's /media.
-	Media *Media `json:"media,omitempty"`
+// Run keeps in touch with the other controllers until ctx ends.
+func (s *Service) Run(ctx context.Context) error {
+	var loops sync.WaitGroup
+	for _, loop := range []func(context.Context){s.renewLeases, s.handOverDemand, s.followEnded} {
+		loops.Go(func() { loop(ctx) })
+	}
+	loops.Wait()
+	return nil
 }
 
-// stream returns the ticket that the viewer has been watching by, or nil for a new viewer.
-func (r Request) stream() *ticket.Ticket { return cmp.Or(r.Bounced, r.Rejoining) }
-
-// Answer is a decision, in a form that passes between controllers.
-type Answer struct {
-	Result admission.ResultCode `json:"result"`
-	// RetryAfter is set for a title that is staging, and with TooMany for a client at its limit of recalls.
-	RetryAfter time.Duration `json:"retry_after,omitempty"`
-	// Missed is set if an archive serves the viewer.
-	Missed bool `json:"missed,omitempty"`
-	// Gone is set, with the result Unknown, for a stream that cannot go on.
-	Gone Gone `json:"gone,omitempty"`
-	// Uncounted is set for a request of /media that is no new viewer's.
-	Uncounted bool `json:"uncounted,omitempty"`
-	Grant
+// BeginLeading must come before the leader's other duties, and the function that it returns after them.
+func (s *Service) BeginLeading() (end func()) {
+	s.leading.Store(true)
+	return func() { s.leading.Store(false) }
 }
 
-// Grant is a viewer's way to a source.
-type Grant struct {
-	Stream ticket.StreamID `json:"stream"`
-	Source string          `json:"source"`
-	// Agent is the source's URL, and Entry the file that a player opens.
-	Agent  string `json:"agent"`
-	Entry  string `json:"entry"`
-	Ticket string `json:"ticket"`
-	// Version is set for Media.
-	Version manifest.Digest `json:"version,omitzero"`
+// requireLeading refuses what a follower hands over, unless this controller is the one to keep it.
+func (s *Service) requireLeading() error {
+	if !s.leading.Load() || !s.Node.Leading() {
+		return consensus.ErrNoLeader()
+	}
+	return nil
 }
 
-// Admit returns a viewer's grant, or the problem that refuses it. A viewer who
-// can wait is kept for up to that long while the title is staging or saturated.
-func (s *Service) Admit(ctx context.Context, r Request, wait time.Duration) (Grant, error) {
-	answer := s.ask(ctx, r)
-	counted := !r.Peek && r.Bounced == nil && !answer.Uncounted
-	if wait > 0 {
-		ctx, cancel := context.WithTimeout(ctx, wait)
-		defer cancel()
-		r.Again = true
-		for (answer.Result == admission.Staging || answer.Result == admission.Saturated) && clock.Sleep(ctx, recall.PollInterval) {
-			answer = s.ask(context.WithoutCancel(ctx), r)
-		}
-	}
-	if answer.Gone != "" {
-		return Grant{}, answer.Gone.problem(r.Title)
-	}
-	if counted && answer.Result != admission.Unknown {
-		s.results[answer.Result].Inc()
-	}
-	if counted && answer.Missed {
-		s.fromArchive.Inc()
-	} else if counted && answer.Result == admission.Admitted {
-		s.fromDisk.Inc()
-	}
-	switch answer.Result {
-	case admission.Admitted:
-		return answer.Grant, nil
-	case admission.Saturated:
-		return Grant{}, problem.Later(2*time.Second, problem.Saturated, "every copy of %q is busy", r.Title)
-	case admission.Staging:
-		return Grant{}, problem.Later(answer.RetryAfter, problem.Staging, "%q is on its way to a disk that can serve it", r.Title)
-	case admission.TooMany:
-		if answer.RetryAfter > 0 {
-			return Grant{}, problem.Later(answer.RetryAfter, problem.TooMany,
-				"%q must be recalled from an archive, and this address is at the limit of waiting recalls that --recalls-per-client sets", r.Title)
-		}
-		return Grant{}, problem.Later(admission.ReservedFor, problem.TooMany, "this address is at the limit of unused tickets that --tickets-per-client sets")
-	case admission.Unknown:
-		return Grant{}, state.UnknownTitle(r.Title)
-	}
-	return Grant{}, problem.Later(5*time.Second, problem.Unavailable, "no copy of %q can be reached", r.Title)
-}
+// Stop answers the viewers who are waiting.
+func (s *Service) Stop() { s.stop() }

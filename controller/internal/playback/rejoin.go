@@ -1,9 +1,9 @@
 package playback
 
 import (
+	"context"
 	"time"
 
-	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/auth/ticket"
 	"example.com/vodplane/internal/wire/protocol"
 )
@@ -18,8 +18,8 @@ func (s *Service) Recognise(title, pass string) *ticket.Ticket {
 	return &t
 }
 
-// Rejoin returns the grant that a recognised pass stands for, if its source still serves the title.
-func (s *Service) Rejoin(t *ticket.Ticket, pass string) (Grant, bool) {
+// StillServed returns the grant that a recognised pass stands for, if its source still serves the title.
+func (s *Service) StillServed(t *ticket.Ticket, pass string) (Grant, bool) {
 	title, source := s.serves(t, t.Source, time.Now())
 	if title == nil {
 		return Grant{}, false
@@ -28,14 +28,29 @@ func (s *Service) Rejoin(t *ticket.Ticket, pass string) (Grant, bool) {
 	return Grant{Stream: t.Stream, Source: source.ID, Agent: source.URL, Entry: title.Entry, Ticket: text}, true
 }
 
-// serves is Ledger.Serves for the version that a ticket names.
-func (s *Service) serves(t *ticket.Ticket, on string, now time.Time) (*state.Title, *state.Source) {
-	title, source := s.Ledger.Serves(t.Title, on, now)
-	if title != nil && title.Content() == t.Content {
-		return title, source
-	}
-	if old := s.Store.Watched(t.Title, t.Content); old != nil && !old.Visible() {
-		return s.Ledger.Serves(old.ID, on, now)
-	}
-	return nil, nil
+// Rejoin is a viewer who comes back with a cookie, whose ticket is not StillServed.
+type Rejoin struct {
+	Viewer
+	Ticket *ticket.Ticket
+	// Peek is set for a HEAD, which is answered as by Service.Peek.
+	Peek bool
 }
+
+// Rejoin is Play for a viewer who must stay with the version that they began.
+func (s *Service) Rejoin(ctx context.Context, r Rejoin, wait time.Duration) (Grant, error) {
+	answer := askAndWait(ctx, s, r, wait)
+	if !r.Peek {
+		s.metrics.countViewer(&answer)
+	}
+	return answer.outcome(r.Title)
+}
+
+func (r Rejoin) decide(s *Service, a attempt) Answer {
+	return s.startStream(r.wants(a, r.Peek), r.Ticket)
+}
+
+func (r Rejoin) message(a attempt) Message {
+	return Message{Viewer: r.Viewer, Again: a, Peek: r.Peek, Rejoining: r.Ticket}
+}
+
+func (r Rejoin) accept(s *Service, answer Answer) Answer { return s.checkAnswer(r.Ticket, answer) }
