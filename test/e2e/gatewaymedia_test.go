@@ -25,12 +25,12 @@ func replaceTitle(t *testing.T, c *testcluster.Cluster, id string, size int) []b
 	return data
 }
 
-// behindNginx runs the manual's configuration in front of two gateways.
-func behindNginx(t *testing.T, first, second *process) *process {
+// behindNginx runs the manual's configuration in front of two gateways. It may override the directives in defaults.
+func behindNginx(t *testing.T, defaults string, first, second *process) *process {
 	t.Helper()
 	address, host := testcluster.FreeAddress(t), func(p *process) string { return strings.TrimPrefix(p.URL, "http://") }
 	config := regexp.MustCompile("(?s)```nginx\n(.*?)```").FindStringSubmatch(projectFile(t, "docs/gateway.md"))[1]
-	testcluster.StartNginx(t, address, strings.NewReplacer(
+	testcluster.StartNginx(t, address, defaults+strings.NewReplacer(
 		"127.0.0.1:7700", host(first), "127.0.0.1:7710", host(second), "127.0.0.1:8080", address, "/var/cache/nginx/vodplane", "cache").Replace(config))
 	return &process{URL: "http://" + address}
 }
@@ -40,7 +40,7 @@ func TestBehindNginxASecondViewerCostsTheAgentsNothingAndVersionsNeverMix(t *tes
 	const size = 2_500_000
 	old, agent := c.Add(api.NewTitle{ID: "a film", MinCopies: 1, BitRate: 100e6}, size), c.Agents[0]
 	first, second := c.AddGateway("g1", "--trusted-proxies", "127.0.0.1"), c.AddGateway("g2", "--trusted-proxies", "127.0.0.1")
-	proxy := behindNginx(t, first, second)
+	proxy := behindNginx(t, "", first, second)
 
 	if caching := (request{Method: http.MethodHead, URL: proxy.URL + "/media/a%20film"}).Expect(t, http.StatusFound).Header.Get("Cache-Control"); caching != "no-store" {
 		t.Errorf("the redirect has Cache-Control: %s", caching)

@@ -40,7 +40,9 @@ type scope struct {
 func newScope() scope { return scope{pathSet{}, pathSet{}, pathSet{}, map[string]bool{}} }
 
 func (s scope) add(name string, named bool) {
-	s.spellings[name], s.spellings[spelling.Composed(name)], s.spellings[spelling.Decomposed(name)] = true, true, true
+	for _, form := range spelling.Forms(name) {
+		s.spellings[form] = true
+	}
 	if s.paths.add(name); named {
 		s.named.add(name)
 	}

@@ -41,7 +41,8 @@ func (s *Server) withManifest(handle func(http.ResponseWriter, *http.Request, Re
 	})
 }
 
-func serveManifest(w http.ResponseWriter, _ *http.Request, _ Replica, files manifest.Manifest) {
+func serveManifest(w http.ResponseWriter, _ *http.Request, replica Replica, files manifest.Manifest) {
+	w.Header().Set("Etag", manifest.EntityTag(replica.Info().Version, "")) // which a gateway checks
 	endpoint.WriteJSON(w, files, nil)
 }
 

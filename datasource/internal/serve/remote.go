@@ -7,6 +7,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"example.com/vodplane/internal/wire/player"
 )
 
 // RemoteFile is a file whose every read is a request that costs time and may fail.
@@ -20,8 +22,9 @@ type RemoteFile interface {
 func sendFile(w http.ResponseWriter, r *http.Request, file io.ReadSeeker) error {
 	var begun *beginningWriter
 	if remote, ok := file.(RemoteFile); ok && r.Method == http.MethodGet {
-		begun = &beginningWriter{ResponseWriter: w, file: remote}
-		w = begun
+		content := readRanges(remote, r.Header.Get("Range"))
+		begun = &beginningWriter{ResponseWriter: w, content: content}
+		w, file = begun, content
 	}
 	// No modification time is given, because it would differ between replicas.
 	http.ServeContent(privateWriter{w}, r, "", time.Time{}, file)
@@ -32,19 +35,28 @@ func sendFile(w http.ResponseWriter, r *http.Request, file io.ReadSeeker) error 
 	return begun.err
 }
 
+// readRanges has a file ask its store for no more than the ranges. Closing the file is enough to end its reads.
+func readRanges(file RemoteFile, header string) *player.RangeReader {
+	size, _ := file.Seek(0, io.SeekEnd) // it sends no request
+	return player.NewRangeReader(header, size, func(wanted player.Range) (io.ReadCloser, error) {
+		_, _ = file.Seek(wanted.Start, io.SeekStart)
+		return io.NopCloser(file), file.Begin(wanted.End - wanted.Start)
+	})
+}
+
 // beginningWriter holds a response's head back until its first bytes have come, so that the viewer
 // can still be sent elsewhere. By then http.ServeContent has worked out which bytes are wanted.
 type beginningWriter struct {
 	http.ResponseWriter
-	file RemoteFile
-	err  error
+	content *player.RangeReader
+	err     error
 }
 
 func (w *beginningWriter) WriteHeader(status int) {
 	length, _ := strconv.ParseInt(w.Header().Get("Content-Length"), 10, 64) // an answer that has none needs no bytes
 	severalRanges := strings.HasPrefix(w.Header().Get("Content-Type"), "multipart/")
 	if status < http.StatusMultipleChoices && length > 0 && !severalRanges {
-		w.err = w.file.Begin(length)
+		w.err = w.content.Begin()
 	}
 	if w.err == nil {
 		w.ResponseWriter.WriteHeader(status)

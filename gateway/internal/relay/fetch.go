@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"math/rand/v2"
 	"net/http"
 	"time"
@@ -11,6 +12,7 @@ import (
 	"example.com/vodplane/gateway/internal/controllers"
 	"example.com/vodplane/gateway/internal/upstream"
 	"example.com/vodplane/internal/clock"
+	"example.com/vodplane/internal/wire/player"
 	"example.com/vodplane/internal/wire/problem"
 )
 
@@ -143,39 +145,47 @@ func (f *fetch) reroute() error {
 	return f.route.reroute(ctx, f.from, f.avoid)
 }
 
-// resumer returns the asker for the bytes of a file from an offset up to an end.
-type resumer func(offset, end int64) asker
+// resumer returns the asker for a range of a file.
+type resumer func(player.Range) asker
 
-// send passes on the bytes from offset up to end. If an answer is open, it must start at offset.
-func (f *fetch) send(to *sink, offset, end int64, resume resumer) error {
-	defer f.close()
-	for offset < end {
-		if f.body == nil {
-			if err := f.open(resume(offset, end)); err != nil {
-				return err
+// part reads a range of a file. If its fetch has an answer open, that must start where the range does.
+type part struct {
+	*fetch
+	unread player.Range
+	resume resumer
+}
+
+// Read fails only once no holder is left to try.
+func (p *part) Read(b []byte) (int, error) {
+	for p.unread.Start < p.unread.End {
+		if p.body == nil {
+			if err := p.open(p.resume(p.unread)); err != nil {
+				return 0, err
 			}
 		}
-		if _, err := f.route.holder(); err != nil {
-			return err
+		if _, err := p.route.holder(); err != nil {
+			return 0, err
 		}
-		f.begun = true
-		n, err := to.take(f.body, end-offset)
-		if offset += n; n > 0 {
-			f.fruitful, f.search = true, search{}
+		p.begun = true
+		n, err := p.body.Read(b[:min(int64(len(b)), p.unread.End-p.unread.Start)])
+		if p.unread.Start += int64(n); n > 0 {
+			p.fruitful, p.search = true, search{}
 		}
-		if err == nil {
-			continue
-		}
-		if _, viewer := errors.AsType[upstream.SinkError](err); viewer {
-			return err
+		if n > 0 || err == nil {
+			return n, nil // an error comes again at the next read
 		}
 		// An agent hangs up on a viewer who has paused for long, and takes the same ticket again.
-		if f.close(); !f.fruitful || errors.Is(err, upstream.ErrFrozen) || errors.Is(err, upstream.ErrSilent) {
-			if err := f.failOver(err); err != nil {
-				return err
+		if p.close(); !p.fruitful || errors.Is(err, upstream.ErrFrozen) || errors.Is(err, upstream.ErrSilent) {
+			if err := p.failOver(err); err != nil {
+				return 0, err
 			}
 		}
 	}
+	return 0, io.EOF
+}
+
+func (p *part) Close() error {
+	p.close()
 	return nil
 }
 

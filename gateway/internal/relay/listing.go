@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"slices"
 
 	"example.com/vodplane/gateway/internal/upstream"
 	"example.com/vodplane/internal/storage/manifest"
@@ -20,15 +21,15 @@ const cachedTitles, cachedFiles = 1000, 2_000_000
 type listing map[string]extent
 
 type extent struct {
-	name         string
-	offset, size int64
+	name                    string
+	offset, size, titleSize int64
 }
 
 func newListing(files manifest.Manifest) listing {
 	l := make(listing, len(files))
-	var offset int64
+	offset, titleSize := int64(0), int64(files.Size())
 	for _, f := range files {
-		found := extent{f.Name, offset, int64(f.Size)}
+		found := extent{f.Name, offset, int64(f.Size), titleSize}
 		l[f.Name], offset = found, offset+found.size
 		if composed := spelling.Composed(f.Name); l[composed].name == "" {
 			l[composed] = found
@@ -67,7 +68,7 @@ func (r *Relay) list(ctx context.Context, v Version, grant protocol.Grant) (list
 		var files manifest.Manifest
 		f := r.fetchMedia(context.WithoutCancel(ctx), v, grant) // others may wait for it, and the fetch has its own bound
 		defer f.close()
-		if err := f.open(askManifest(grant.Title, &files)); err != nil {
+		if err := f.open(askManifest(grant, &files)); err != nil {
 			return nil, err
 		}
 		read := newListing(files)
@@ -80,20 +81,24 @@ func (r *Relay) list(ctx context.Context, v Version, grant protocol.Grant) (list
 	return read.(listing), nil
 }
 
-func askManifest(title string, files *manifest.Manifest) asker {
+// askManifest checks the list against the version's ETag. Older agents give none, and then it must at least have the entry.
+func askManifest(grant protocol.Grant, files *manifest.Manifest) asker {
 	return func(ctx context.Context, agent *upstream.Agent, ticket string) (*upstream.Response, error) {
-		answer, err := askOrigin(ctx, agent, protocol.TitleURL("", protocol.ManifestPrefix, ticket, title), nil)
+		answer, err := askOrigin(ctx, agent, protocol.TitleURL("", protocol.ManifestPrefix, ticket, grant.Title), nil)
 		if err != nil {
 			return nil, err
 		}
 		text, err := answer.ReadAll(manifest.MaxEncoded)
-		if err == nil {
+		if *files = nil; err == nil {
 			err = json.Unmarshal(text, files)
 		}
-		if err != nil {
-			answer.Close()
-			return nil, fmt.Errorf("read the list of files: %w", err)
+		hasEntry := slices.ContainsFunc(*files, func(f manifest.File) bool { return spelling.Same(f.Name, grant.Entry) })
+		switch tag := tagOf(answer); {
+		case err != nil:
+			err = fmt.Errorf("read the list of files: %w", err)
+		case tag == "" && !hasEntry, tag != "" && tag != manifest.EntityTag(grant.Version, ""):
+			err = errOtherVersion
 		}
-		return answer, nil
+		return accept(answer, err)
 	}
 }

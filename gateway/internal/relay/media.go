@@ -43,8 +43,8 @@ func (r *Relay) ServeMedia(w http.ResponseWriter, request *http.Request, v Versi
 		header: http.Header{
 			"Content-Type": {manifest.ContentType(found.name)}, "Etag": {manifest.EntityTag(v.ID, found.name)}, "X-Content-Type-Options": {"nosniff"},
 		},
-		newFetch: func() *fetch { return r.fetchMedia(ctx, v, grant) },
-		resume:   func(offset, end int64) asker { return askPart(grant, found, offset, end) },
+		newFetch: func(ctx context.Context) *fetch { return r.fetchMedia(ctx, v, grant) },
+		resume:   func(wanted player.Range) asker { return askPart(grant, found, wanted) },
 	}, arrived)
 }
 
@@ -65,16 +65,16 @@ func (r *Relay) countViewer(ctx context.Context, v Version) {
 	_, _ = r.Locate(ctx, request) // the viewer is served, counted or not
 }
 
-// askPart asks for a file's bytes from an offset up to an end. An agent of level 1
-// sends all the title's content from there on, so its connection is closed after the part.
-func askPart(grant protocol.Grant, file extent, offset, end int64) asker {
-	query := fmt.Sprintf("?offset=%d&priority=%d&%s=%s", file.offset+offset, protocol.Needed, protocol.FileParameter, url.QueryEscape(file.name))
+// askPart asks for a range of a file. An agent of level 1 sends all the title's content from there on, so
+// its connection is closed after the part. It gives no ETag, and only the length shows whose content that is.
+func askPart(grant protocol.Grant, file extent, wanted player.Range) asker {
+	query := fmt.Sprintf("?offset=%d&priority=%d&%s=%s", file.offset+wanted.Start, protocol.Needed, protocol.FileParameter, url.QueryEscape(file.name))
 	return func(ctx context.Context, agent *upstream.Agent, ticket string) (*upstream.Response, error) {
-		answer, err := askOrigin(ctx, agent, protocol.TitleURL("", protocol.ContentPrefix, ticket, grant.Title)+query, rangeHeader(offset, end))
-		if err != nil || answer.Status == http.StatusOK && answer.Header.Get("Etag") == "" { // which is of level 1
+		answer, err := askOrigin(ctx, agent, protocol.TitleURL("", protocol.ContentPrefix, ticket, grant.Title)+query, rangeHeader(wanted))
+		if err != nil || answer.Status == http.StatusOK && tagOf(answer) == "" && answer.Length == file.titleSize-file.offset-wanted.Start {
 			return answer, err
 		}
-		return checkPart(answer, manifest.EntityTag(grant.Version, file.name), offset, end)
+		return accept(answer, checkPart(answer, manifest.EntityTag(grant.Version, file.name), file.size, wanted))
 	}
 }
 

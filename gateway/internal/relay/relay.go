@@ -3,8 +3,8 @@
 package relay
 
 import (
+	"context"
 	"log/slog"
-	"sync"
 	"sync/atomic"
 	"time"
 
@@ -13,23 +13,28 @@ import (
 	"golang.org/x/sync/singleflight"
 	"golang.org/x/time/rate"
 
-	"example.com/vodplane/gateway/internal/controllers"
 	"example.com/vodplane/gateway/internal/upstream"
 	"example.com/vodplane/internal/storage/listcache"
 	"example.com/vodplane/internal/storage/manifest"
+	"example.com/vodplane/internal/wire/protocol"
 )
 
-const (
-	// bufferSize is two TLS records. On a busy machine many responses hold a buffer at once.
-	bufferSize = 32 << 10
-	// faultTime is how long the cluster's status shows that a response was given up.
-	faultTime = 5 * time.Minute
-)
+// faultTime is how long the cluster's status shows that a response was given up.
+const faultTime = 5 * time.Minute
+
+// Controllers is what a Relay needs of a controllers.Client, whose methods state the contract.
+type Controllers interface {
+	Reroute(context.Context, protocol.RerouteStream) (protocol.Grant, error)
+	Locate(context.Context, protocol.Locate) (protocol.Grant, error)
+	Answering() int
+	Index() uint64
+	SignedPlay() bool
+}
 
 // Config is what a Relay works with.
 type Config struct {
 	Agents      *upstream.Directory
-	Controllers *controllers.Client
+	Controllers Controllers
 	// ResumeWait is how long a response waits for a holder.
 	ResumeWait time.Duration
 	// CacheGuardsMedia lets shared caches keep what needs a token.
@@ -41,9 +46,9 @@ type Config struct {
 // Relay is safe for concurrent use.
 type Relay struct {
 	Config
-	metrics  metrics
-	buffers  sync.Pool
-	reroutes reroutes
+	metrics      metrics
+	small, large buffers
+	reroutes     reroutes
 
 	locations *lru.Cache[versionKey, location]
 	tokens    *lru.Cache[manifest.Digest, checked]
@@ -63,7 +68,7 @@ type fault struct {
 func New(c Config) *Relay {
 	r := &Relay{Config: c, metrics: newMetrics(c.Metrics), warned: rate.Sometimes{Interval: time.Second}}
 	r.reroutes.streams = map[streamKey]*reroutedStream{}
-	r.buffers.New = func() any { return new(make([]byte, bufferSize)) }
+	r.small.size, r.large.size = smallBuffer, largeBuffer
 	r.listings = listcache.New[string, listing](cachedTitles, cachedFiles)
 	// Only a size below one is an error.
 	r.locations, _ = lru.New[versionKey, location](10_000)

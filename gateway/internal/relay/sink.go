@@ -1,65 +1,91 @@
 package relay
 
 import (
-	"bytes"
-	"errors"
 	"io"
 	"net/http"
+	"sync"
 	"time"
-
-	"example.com/vodplane/gateway/internal/upstream"
 )
 
-// stallTime is how long a viewer may take nothing. The agent frees the stream's
-// capacity long before, so this bounds only the gateway's own connections.
-const stallTime = 30 * time.Minute
+const (
+	// stallTime is how long a viewer may take nothing. The agent frees the stream's
+	// capacity long before, so this bounds only the gateway's own connections.
+	stallTime = 30 * time.Minute
 
-// sink is where a fetch sends its bytes.
-type sink struct {
-	upstream.Sink
-	metrics routeMetrics
-	// control is nil for a buffer.
-	control  *http.ResponseController
-	extended time.Time
+	// A response holds a buffer while it waits for its agent, and thousands of paced streams mostly wait.
+	// So after a wait of pauseTime it reads with a small one, until it has had enough to fill a large one.
+	smallBuffer, largeBuffer = 16 << 10, 128 << 10
+	pauseTime                = 100 * time.Millisecond
+)
+
+// buffers is a pool of buffers of one size.
+type buffers struct {
+	size int
+	pool sync.Pool
 }
 
-func (r *Relay) viewerSink(w http.ResponseWriter, request *http.Request, metrics routeMetrics) *sink {
-	s := &sink{Sink: upstream.Sink{Writer: w, Buffers: &r.buffers}, metrics: metrics, control: http.NewResponseController(w)}
-	if s.Flush = s.control.Flush; request.TLS == nil {
-		s.Socket, _ = w.(io.ReaderFrom)
+func (b *buffers) get() *[]byte {
+	if buffer, ok := b.pool.Get().(*[]byte); ok {
+		return buffer
 	}
-	return s
+	return new(make([]byte, b.size))
 }
 
-func (r *Relay) bufferSink(buffer *bytes.Buffer, metrics routeMetrics) *sink {
-	return &sink{Sink: upstream.Sink{Writer: buffer, Buffers: &r.buffers}, metrics: metrics}
+// sink is the body of a response to a viewer.
+type sink struct {
+	relay    *Relay
+	w        io.Writer
+	control  *http.ResponseController
+	metrics  routeMetrics
+	extended time.Time
+	// begin, if set, is called before each write, for a header that is held back.
+	begin func()
 }
 
-func (s *sink) take(body *upstream.Response, limit int64) (int64, error) {
-	s.extendDeadline()
-	n, err := body.Send(s.Sink, limit)
-	s.metrics.sent.Add(float64(n))
-	return n, err
+func (r *Relay) newSink(w http.ResponseWriter, metrics routeMetrics) *sink {
+	return &sink{relay: r, w: w, control: http.NewResponseController(w), metrics: metrics}
 }
 
-func (s *sink) extendDeadline() {
-	if s.control != nil && time.Since(s.extended) > time.Minute {
+// send passes on length bytes, each as soon as it has come.
+func (s *sink) send(from io.Reader, length int64) error {
+	for flowed := largeBuffer; length > 0; {
+		buffers := &s.relay.large
+		if flowed < largeBuffer {
+			buffers = &s.relay.small
+		}
+		buffer, asked := buffers.get(), time.Now()
+		n, err := from.Read((*buffer)[:min(length, int64(buffers.size))])
+		if time.Since(asked) > pauseTime {
+			flowed = 0
+		}
+		if flowed, length = flowed+n, length-int64(n); n > 0 {
+			err = s.write((*buffer)[:n], length > 0) // the reader's error comes again
+		}
+		if buffers.pool.Put(buffer); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *sink) write(p []byte, flush bool) error {
+	if s.begin != nil {
+		s.begin()
+	}
+	if time.Since(s.extended) > time.Minute {
 		s.extended = time.Now()
 		_ = s.control.SetWriteDeadline(s.extended.Add(stallTime)) // if the viewer has gone, the write says so
 	}
-}
-
-// Write implements io.Writer, for bytes that come from no single answer.
-func (s *sink) Write(p []byte) (int, error) {
-	s.extendDeadline()
-	return s.Writer.Write(p)
+	n, err := s.w.Write(p)
+	if s.metrics.sent.Add(float64(n)); err == nil && flush {
+		err = s.control.Flush()
+	}
+	return err
 }
 
 // breakOff ends a response that has begun and cannot be finished. It closes the
 // connection, or resets the HTTP/2 stream, so that a short body never looks whole.
-func (s *sink) breakOff(err error) {
-	if _, viewer := errors.AsType[upstream.SinkError](err); !viewer {
-		_ = s.Flush() // what was read is good, and the viewer can go on from there
-	}
+func (s *sink) breakOff() {
+	_ = s.control.Flush() // the header, if that is all. It fails if the viewer has gone
 	panic(http.ErrAbortHandler)
 }

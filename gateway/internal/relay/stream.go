@@ -1,6 +1,7 @@
 package relay
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -10,6 +11,9 @@ import (
 	"time"
 
 	"example.com/vodplane/gateway/internal/upstream"
+	"example.com/vodplane/internal/auth/ticket"
+	"example.com/vodplane/internal/storage/manifest"
+	"example.com/vodplane/internal/text/spelling"
 	"example.com/vodplane/internal/wire/player"
 	"example.com/vodplane/internal/wire/problem"
 	"example.com/vodplane/internal/wire/protocol"
@@ -49,9 +53,9 @@ func (r *Relay) ServeStream(w http.ResponseWriter, request *http.Request, s Stre
 		text, _ := answer.ReadAll(4 << 10) // the status says it all
 		_, _ = w.Write(text)
 	default:
-		to, offset := r.viewerSink(w, request, metrics), firstByte(answer)
-		if err := f.send(to, offset, offset+answer.Length, s.resumer(answer.Header.Get("Etag"))); err != nil {
-			to.breakOff(err)
+		held, size, _ := rangeOf(answer) // it has been checked
+		if to := r.newSink(w, metrics); to.send(&part{f, held, s.resumer(tagOf(answer), size)}, answer.Length) != nil {
+			to.breakOff()
 		}
 	}
 	return nil
@@ -65,11 +69,11 @@ func (r *Relay) serveRanges(w http.ResponseWriter, request *http.Request, s Stre
 	if err := f.open(s.ask(http.MethodHead, nil)); err != nil {
 		return err
 	}
-	header := http.Header{}
+	header, size := http.Header{}, f.body.Length
 	copyHeaders(header, f.body.Header, "Content-Type", "Etag", "X-Content-Type-Options")
 	return r.serveFile(w, request, &file{
-		size: f.body.Length, header: header, caching: "private", metrics: r.metrics.stream, resume: s.resumer(header.Get("Etag")),
-		newFetch: func() *fetch { return r.fetchStream(request.Context(), s, false) },
+		size: size, header: header, caching: "private", metrics: r.metrics.stream, resume: s.resumer(tagOf(f.body), size),
+		newFetch: func(ctx context.Context) *fetch { return r.fetchStream(ctx, s, false) },
 	}, arrived)
 }
 
@@ -93,16 +97,29 @@ func (s StreamFile) ask(method string, header http.Header) asker {
 			return nil, err
 		}
 		switch answer.Status {
-		case http.StatusNotModified, http.StatusPreconditionFailed, http.StatusRequestedRangeNotSatisfiable:
+		case http.StatusPreconditionFailed, http.StatusRequestedRangeNotSatisfiable:
 			return answer, nil
+		case http.StatusNotModified:
+			return accept(answer, s.checkTag(answer, ticket))
 		case http.StatusOK, http.StatusPartialContent:
-			if answer.Length >= 0 && firstByte(answer) >= 0 {
-				return answer, nil
-			}
+			return accept(answer, cmp.Or(s.checkTag(answer, ticket), checkRange(answer, header.Get("Range"))))
 		}
 		defer answer.Close()
 		return nil, s.refusal(answer)
 	}
+}
+
+// checkTag checks that an answer is of this file, in the version that a ticket is for.
+func (s StreamFile) checkTag(answer *upstream.Response, text string) error {
+	start, ok := manifest.VersionIn(tagOf(answer))
+	if content, known := ticket.ContentIn(text); known {
+		ok = ok && ticket.ContentOf(start) == content
+	}
+	// The tag is of the name as the title spells it, which only a name in ASCII is sure to be.
+	if !ok || spelling.IsASCII(s.Name) && manifest.EntityTag(start, s.Name) != tagOf(answer) {
+		return errOtherVersion
+	}
+	return nil
 }
 
 // refusal reads an answer that has no part of the file.
@@ -133,41 +150,18 @@ func unexpected(answer *upstream.Response, detail string) error {
 	return errors.New(strings.TrimSpace(fmt.Sprintf("the agent answered with status %d %s", answer.Status, detail)))
 }
 
-// resumer takes only the bytes of the version that has an ETag.
-func (s StreamFile) resumer(etag string) resumer {
-	return func(offset, end int64) asker {
-		ask := s.ask(http.MethodGet, rangeHeader(offset, end))
+// resumer takes only the bytes of the file that has an ETag and a size.
+func (s StreamFile) resumer(etag string, size int64) resumer {
+	return func(wanted player.Range) asker {
+		ask := s.ask(http.MethodGet, rangeHeader(wanted))
 		return func(ctx context.Context, agent *upstream.Agent, ticket string) (*upstream.Response, error) {
 			answer, err := ask(ctx, agent, ticket)
 			if err != nil {
 				return nil, err
 			}
-			return checkPart(answer, etag, offset, end)
+			return accept(answer, checkPart(answer, etag, size, wanted))
 		}
 	}
-}
-
-func rangeHeader(offset, end int64) http.Header {
-	return http.Header{"Range": {fmt.Sprintf("bytes=%d-%d", offset, end-1)}}
-}
-
-// checkPart returns an answer if it is exactly the range of the version that was asked for, and closes it otherwise.
-func checkPart(answer *upstream.Response, etag string, offset, end int64) (*upstream.Response, error) {
-	if answer.Header.Get("Etag") == etag && firstByte(answer) == offset && answer.Length == end-offset && answer.Status < http.StatusMultipleChoices {
-		return answer, nil
-	}
-	answer.Close()
-	return nil, errors.New("the source has another version of the file")
-}
-
-// firstByte returns where in its file an answer starts, or -1 if it does not say.
-func firstByte(answer *upstream.Response) (offset int64) {
-	if answer.Status == http.StatusPartialContent {
-		if _, err := fmt.Sscanf(answer.Header.Get("Content-Range"), "bytes %d-", &offset); err != nil {
-			return -1
-		}
-	}
-	return offset
 }
 
 func copyHeaders(to, from http.Header, names ...string) {

@@ -1,23 +1,15 @@
-// Package upstream reads from agents. It speaks HTTP/1.1 on connections of its
-// own, because net/http's client can neither hand a body to splice nor go on
-// after a read has timed out, which is how a silent agent is noticed.
+// Package upstream reads from agents, and tells one that is frozen or silent from one that is pacing.
 package upstream
 
 import (
 	"context"
-	"net"
+	"net/http"
 	"sync"
-	"time"
-
-	"example.com/vodplane/internal/clock"
 )
-
-// Dialer connects to an agent's host and port, with TLS if secure is set.
-type Dialer func(ctx context.Context, address string, secure bool) (net.Conn, error)
 
 // Directory is the agents by the ids of their sources. It is safe for concurrent use.
 type Directory struct {
-	dial   Dialer
+	client *http.Client
 	probes *probes
 
 	mu       sync.RWMutex
@@ -26,8 +18,8 @@ type Directory struct {
 }
 
 // NewDirectory returns an empty directory. Run must follow.
-func NewDirectory(dial Dialer) *Directory {
-	return &Directory{dial: dial, probes: newProbes(), agents: map[string]*Agent{}}
+func NewDirectory(client *http.Client) *Directory {
+	return &Directory{client: client, probes: newProbes(), agents: map[string]*Agent{}}
 }
 
 // Agent returns a source's agent, or nil.
@@ -48,9 +40,8 @@ func (d *Directory) Checksum() uint64 {
 func (d *Directory) Replace(urls map[string]string, checksum uint64) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	for source, agent := range d.agents {
+	for source := range d.agents {
 		if _, listed := urls[source]; !listed {
-			agent.retire()
 			delete(d.agents, source)
 		}
 	}
@@ -72,27 +63,14 @@ func (d *Directory) Learn(source, url string) {
 }
 
 func (d *Directory) set(source, url string) {
-	if old := d.agents[source]; old != nil && old.url == url {
-		return
-	} else if old != nil {
-		old.retire()
+	if old := d.agents[source]; old == nil || old.url != url {
+		d.agents[source] = newAgent(url, d.client.Transport, d.probes)
 	}
-	d.agents[source] = newAgent(url, d.dial, d.probes)
 }
 
-// Run closes connections that have long been idle, and all of them when ctx ends.
+// Run waits until ctx ends. Then it stops the probes, and closes the connections that are idle.
 func (d *Directory) Run(ctx context.Context) {
-	for clock.Sleep(ctx, idleTime/2) {
-		d.each(func(a *Agent) { a.closeIdle(time.Now().Add(-idleTime)) })
-	}
+	<-ctx.Done()
 	d.probes.stop()
-	d.each((*Agent).retire)
-}
-
-func (d *Directory) each(f func(*Agent)) {
-	d.mu.RLock()
-	defer d.mu.RUnlock()
-	for _, agent := range d.agents {
-		f(agent)
-	}
+	d.client.CloseIdleConnections()
 }

@@ -19,10 +19,10 @@ import (
 // testAgent returns an agent that a handler answers for, its server, and how often it has been dialled.
 func testAgent(t *testing.T, handler http.HandlerFunc) (*Agent, *httptest.Server, *atomic.Int64) {
 	server, dials := httptest.NewServer(handler), new(atomic.Int64)
-	d := NewDirectory(func(ctx context.Context, address string, _ bool) (net.Conn, error) {
+	d := NewDirectory(&http.Client{Transport: &http.Transport{DialContext: func(ctx context.Context, network, address string) (net.Conn, error) {
 		dials.Add(1)
-		return new(net.Dialer).DialContext(ctx, "tcp", address)
-	})
+		return new(net.Dialer).DialContext(ctx, network, address)
+	}}})
 	var running sync.WaitGroup
 	running.Go(func() { d.Run(t.Context()) })
 	t.Cleanup(func() { running.Wait(); server.Close() })
@@ -30,39 +30,32 @@ func testAgent(t *testing.T, handler http.HandlerFunc) (*Agent, *httptest.Server
 	return d.Agent("d1"), server, dials
 }
 
-// read takes the first limit bytes of an answer by the way of a plain socket.
-func read(t *testing.T, agent *Agent, patience time.Duration, limit int) ([]byte, error) {
+// read takes the first limit bytes of an answer.
+func read(t *testing.T, agent *Agent, patience time.Duration, limit int64) ([]byte, error) {
 	response, err := agent.Do(t.Context(), Request{Method: http.MethodGet, Path: "/file", Patience: patience})
 	if err != nil {
 		return nil, err
 	}
 	defer response.Close()
-	var got bytes.Buffer
-	to := Sink{Writer: &got, Socket: &got, Flush: func() error { return nil }, Buffers: &sync.Pool{New: func() any { return new(make([]byte, 1000)) }}}
-	for err == nil && got.Len() < limit {
-		_, err = response.Send(to, int64(limit-got.Len()))
-	}
-	return got.Bytes(), err
+	return response.ReadAll(limit)
 }
 
-func TestAConnectionIsUsedAgainOnlyAfterAWholeBody(t *testing.T) {
+func TestConnectionsAreUsedAgainAndOneThatWasClosedCostsNoAnswer(t *testing.T) {
 	want := testenv.Content("file", 100_000)
 	agent, server, dials := testAgent(t, func(w http.ResponseWriter, _ *http.Request) {
 		w.Header().Set("Content-Length", strconv.Itoa(len(want)))
 		_, _ = w.Write(want)
 	})
-	check := func(limit int, wantDials int64) {
+	check := func(wantDials int64) {
 		t.Helper()
-		if got, err := read(t, agent, time.Minute, limit); err != nil || !bytes.Equal(got, want[:limit]) || dials.Load() != wantDials {
-			t.Fatalf("got %d of %d bytes after %d connections, want %d: %v", len(got), limit, dials.Load(), wantDials, err)
+		if got, err := read(t, agent, time.Minute, int64(len(want))); err != nil || !bytes.Equal(got, want) || dials.Load() != wantDials {
+			t.Fatalf("got %d of %d bytes after %d connections, want %d: %v", len(got), len(want), dials.Load(), wantDials, err)
 		}
 	}
-	check(len(want), 1)
-	check(len(want), 1)
-	check(50_000, 1)
-	check(len(want), 2)
+	check(1)
+	check(1)
 	server.CloseClientConnections()
-	check(len(want), 3)
+	check(2)
 }
 
 func TestSilenceIsJudgedByTheProbe(t *testing.T) {

@@ -72,6 +72,15 @@ const (
 	maxSize   = fixedSize + 5*binary.MaxVarintLen64 + macSize
 )
 
+// ContentIn returns the Content that a ticket claims, for a gateway, which has no key to verify it with.
+func ContentIn(text string) (content Content, known bool) {
+	b, err := base64.RawURLEncoding.DecodeString(text)
+	if err != nil || len(b) < fixedSize || b[0] != version {
+		return 0, false
+	}
+	return Content(binary.BigEndian.Uint32(b[3:])), true
+}
+
 // Key signs tickets. Of two keys, the one with the greater ID is newer.
 type Key struct {
 	ID     uint64 `json:"id"`

@@ -7,11 +7,24 @@ import (
 	"strings"
 )
 
+// taggedBytes is how much of a version's id its ETags start with.
+const taggedBytes = 12
+
 // EntityTag returns the ETag of a file in a version of a title, which is the same on every replica.
 func EntityTag(version Digest, name string) string {
 	h := fnv.New64a()
 	h.Write([]byte(name))
-	return `"` + hex.EncodeToString(h.Sum(version[:12:12])) + `"`
+	return `"` + hex.EncodeToString(h.Sum(version[:taggedBytes:taggedBytes])) + `"`
+}
+
+// VersionIn returns the start of the version's id that an EntityTag holds. The rest of the id is zero.
+func VersionIn(tag string) (start Digest, ok bool) {
+	decoded, err := hex.DecodeString(strings.Trim(tag, `"`))
+	if err != nil || len(decoded) != taggedBytes+8 {
+		return start, false
+	}
+	copy(start[:], decoded[:taggedBytes])
+	return start, true
 }
 
 // ContentType returns the media type to serve a file with. It does not ask the

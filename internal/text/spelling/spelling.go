@@ -16,9 +16,6 @@ import (
 // Composed returns the form that a keyboard writes. All spellings of a name have the same one.
 func Composed(name string) string { return norm.NFC.String(name) }
 
-// Decomposed returns the form that a Mac's file system writes.
-func Decomposed(name string) string { return norm.NFD.String(name) }
-
 // Same reports whether two names differ at most in their form.
 func Same(a, b string) bool {
 	return a == b || (!IsASCII(a) || !IsASCII(b)) && Composed(a) == Composed(b)

@@ -33,21 +33,6 @@ func NewMemberClient(node secrets.Node, name string) *http.Client {
 	return newClient(transport)
 }
 
-// NewMemberDialer returns how NewMemberClient connects, for a caller that speaks HTTP by itself.
-func NewMemberDialer(node secrets.Node, name string) func(ctx context.Context, address string, secure bool) (net.Conn, error) {
-	plain := &net.Dialer{Timeout: dialTime}
-	dialTLS := (&tls.Dialer{NetDialer: plain}).DialContext
-	if node.Secured() {
-		dialTLS = (&memberDialer{node: node, name: name}).dial
-	}
-	return func(ctx context.Context, address string, secure bool) (net.Conn, error) {
-		if secure {
-			return dialTLS(ctx, "tcp", address)
-		}
-		return plain.DialContext(ctx, "tcp", address)
-	}
-}
-
 func newTransport() *http.Transport {
 	return &http.Transport{
 		DialContext:         (&net.Dialer{Timeout: dialTime}).DialContext,
