@@ -298,12 +298,6 @@ func TestAnArchiveWaitsForFeatureLevel2AndAReleasedDiskIsGivenNoAdoptedTitle(t *
 	writeFile(t, dir, "film.mp4", clip(t, "film"))
 	agent := c.NewAgent("a", "--kind", "folder", "--path", dir)
 	agent.Binary = binary
-	upgrade := func(p *testcluster.Process) {
-		p.Stop()
-		p.Binary = binary
-		p.Start()
-		testcluster.AwaitReady(t, p)
-	}
 	for i, cause := range []string{"too old for a source of kind folder", "upgrade or start these controllers first: c2"} {
 		lead(t, c, c.Controllers[0])
 		agent.Start()
@@ -319,13 +313,13 @@ func TestAnArchiveWaitsForFeatureLevel2AndAReleasedDiskIsGivenNoAdoptedTitle(t *
 		if i == 0 {
 			agent.Stop()
 		}
-		upgrade(c.Controllers[i])
+		c.Controllers[i].RestartAs(binary)
 	}
 	c.AwaitTitles(1)
 	c.Run("title", "set", "film", "--min-copies", "2")
 	c.AwaitFinding("cannot be made")
 	must(t, testcluster.Play(t.Context(), c.URL()+"/play/film", clip(t, "film")))
-	upgrade(c.Agents[0])
+	c.Agents[0].RestartAs(binary)
 	c.AwaitSource("d1", func(s api.Source) bool { return s.Replicas == 1 })
 }
 

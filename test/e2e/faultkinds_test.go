@@ -8,8 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-
-	"example.com/vodplane/test/internal/testcluster"
+	"time"
 )
 
 // faultsOf lists what can happen to a process now. first is set if nothing else is amiss.
@@ -19,8 +18,10 @@ func (r *faultRun) faultsOf(p *process, rng *rand.Rand, first bool) []outage {
 	kinds = append(kinds, kinds[0], outage{name: "cut from some", mend: heal, begin: func(p *process) {
 		r.Cut(p, all[rng.IntN(len(all))], r.Controllers[rng.IntN(len(r.Controllers))])
 	}})
-	if r.mayChangeVersion(p) {
-		kinds = append(kinds, outage{name: "restarted as the other version", begin: (*process).Stop, mend: changeVersion})
+	kinds = append(kinds, r.versionChanges(p, rng)...)
+	if p.CanSlowDisk() {
+		flush := anyFlush(rng)
+		kinds = append(kinds, outage{name: fmt.Sprint("takes ", flush, " to flush"), begin: func(p *process) { p.SlowDisk(flush) }, mend: func(p *process) { p.SlowDisk(0) }})
 	}
 	if slices.Contains(r.Controllers, p) {
 		if first {
@@ -67,36 +68,18 @@ func (r *faultRun) hiding(name, pattern string, rng *rand.Rand) outage {
 	}}
 }
 
-// mayChangeVersion keeps the last controller at the release until upgrade, so
-// that the others can go back and forth. Disks always can, and tape only forth.
-func (r *faultRun) mayChangeVersion(p *process) bool {
-	switch {
-	case !r.mixed:
-		return false
-	case slices.Contains(r.Controllers, p):
-		last := r.Controllers[len(r.Controllers)-1]
-		return p != last && last.Binary == release
-	}
-	return slices.Contains(r.disks, p) || p.Binary == release
+func anyFlush(rng *rand.Rand) time.Duration {
+	return time.Duration(250+50*rng.IntN(16)) * time.Millisecond
 }
 
-func changeVersion(p *process) {
-	if p.Binary == release {
-		p.Binary = binary
-	} else {
-		p.Binary = release
-	}
-	p.Start()
-}
-
-// upgrade restarts those of some processes that run the release, one at a time.
-func (r *faultRun) upgrade(processes ...*process) {
-	for _, p := range processes {
-		if p.Binary == release {
-			r.t.Logf("%s is upgraded", p.ID)
-			p.Stop()
-			changeVersion(p)
-			testcluster.AwaitReady(r.t, p)
-		}
+// slowEveryController is the one fault during which a change must succeed at the first try. No release promised that.
+func (r *faultRun) slowEveryController(rng *rand.Rand) {
+	flush := anyFlush(rng)
+	r.t.Logf("%s every controller takes %s to flush", timeOfDay(), flush)
+	awaitChange(r.t, r.Client)
+	slowDisks(flush, r.Controllers...)
+	defer slowDisks(0, r.Controllers...)
+	if err := setRevenue(r.t.Context(), r.Client, featureID, 1+rng.Float64()); err != nil {
+		r.t.Errorf("%s: a change failed on slow disks: %v", timeOfDay(), err)
 	}
 }

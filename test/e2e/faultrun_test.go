@@ -31,15 +31,19 @@ type faultRun struct {
 	*testcluster.Cluster
 	t     *testing.T
 	disks []*process
-	// mixed is set if some processes run the release.
+	// mixed is set if some processes run a release.
 	mixed   bool
 	viewers *gatewayViewers
+	slots   *slots
 
 	mu      sync.Mutex
 	kept    map[string]int // the size of each title that was acknowledged, and that nobody has tried to remove
 	removed []string
 	counts  map[string]int
 }
+
+// timeOfDay is as in the processes' logs.
+func timeOfDay() string { return time.Now().UTC().Format("15:04:05.000") }
 
 func (r *faultRun) count(what string, err error) {
 	r.mu.Lock()
@@ -69,12 +73,14 @@ func (r *faultRun) ingest(rng *rand.Rand) {
 	}
 }
 
-// play may be refused, but never given wrong bytes, nor told that a kept title does not exist.
+// play may be refused, but never given wrong bytes, nor told that a kept title does not exist, or that
+// its disks are full when none is.
 func (r *faultRun) play(rng *rand.Rand) {
 	id, size := r.anyTitle(rng)
 	ctx, cancel := context.WithTimeout(context.Background(), time.Second)
 	defer cancel()
-	answer, err := request{URL: r.Controllers[rng.IntN(len(r.Controllers))].URL + "/play/" + id, Follow: true}.Try(ctx)
+	began := time.Now()
+	answer, err := request{URL: r.Controllers[rng.IntN(len(r.Controllers))].URL + "/play/" + id, Follow: true, Transport: r.slots}.Try(ctx)
 	r.mu.Lock()
 	_, kept := r.kept[id]
 	r.mu.Unlock()
@@ -86,7 +92,9 @@ func (r *faultRun) play(rng *rand.Rand) {
 	case answer.Status == http.StatusOK && bytes.Equal(answer.Body, testenv.Content(id, size)):
 		r.count("plays", nil)
 	case answer.Status == http.StatusServiceUnavailable || !kept && answer.Status != http.StatusOK:
-		r.count("plays refused as "+string(answer.Code()), nil)
+		if r.count("plays refused as "+string(answer.Code()), nil); answer.Code() == api.CodeSaturated {
+			r.checkSaturated(id, began)
+		}
 	default:
 		r.t.Errorf("play of %s: %v", id, answer)
 	}
@@ -122,13 +130,18 @@ func (r *faultRun) operate(rng *rand.Rand) {
 
 // inject strikes one process, or two at once, and mends them after a while.
 func (r *faultRun) inject(rng *rand.Rand, most int) (faults int) {
+	if last := r.Controllers[len(r.Controllers)-1]; rng.IntN(8) == 0 && last.Binary == binary && last.CanSlowDisk() {
+		r.slowEveryController(rng)
+		return 1
+	}
 	all := slices.Concat(r.Controllers, r.Agents)
 	var mends []func()
 	for _, i := range rng.Perm(len(all))[:min(most, 1+rng.IntN(2))] {
 		p := all[i]
 		kinds := r.faultsOf(p, rng, len(mends) == 0)
 		o := kinds[rng.IntN(len(kinds))]
-		r.t.Logf("%s %s %s", time.Now().UTC().Format("15:04:05.000"), p.ID, o.name)
+		r.t.Logf("%s %s %s", timeOfDay(), p.ID, o.name)
+		r.slots.strike(p, o, slices.Contains(r.Controllers, p))
 		r.viewers.strike(p)
 		o.begin(p)
 		mends = append(mends, func() { o.mend(p) })
@@ -147,12 +160,13 @@ func (r *faultRun) inject(rng *rand.Rand, most int) (faults int) {
 	}
 	testcluster.AwaitReady(r.t, all...)
 	r.viewers.heal()
+	r.slots.heal()
 	clock.Sleep(r.t.Context(), time.Duration(rng.IntN(500))*time.Millisecond)
 	return len(mends)
 }
 
-// verify waits for the cluster to mend itself, and then reads every title.
-func (r *faultRun) verify() {
+// returnToService undoes the drains, and waits until every source is up.
+func (r *faultRun) returnToService() {
 	t, ctx := r.t, r.t.Context()
 	awaitChange(t, r.Client)
 	for _, p := range r.Agents {
@@ -164,6 +178,11 @@ func (r *faultRun) verify() {
 			return err
 		})
 	}
+}
+
+// verify waits for the cluster to mend itself, and then reads every title.
+func (r *faultRun) verify() {
+	t, ctx := r.t, r.t.Context()
 	for id, size := range r.kept {
 		want := testenv.Content(id, size)
 		testenv.Eventually(t, func() error {
@@ -260,11 +279,12 @@ func TestASeededFaultRunLosesNoAcknowledgedTitle(t *testing.T) {
 		first = release
 	}
 	c := testcluster.NewSeparable(t, first, 3, "--repair-after", "1s", "--plan-period", "2s", "--reoptimise-time", "50ms")
-	c.AddDisks(4, "--max-streams", "12", "--stream-idle", "1s")
+	c.AddDisks(4, "--max-streams", fmt.Sprint(slotsPerDisk), "--stream-idle", "1s")
 	r := &faultRun{Cluster: c, t: t, mixed: mixed, disks: slices.Clone(c.Agents), kept: map[string]int{}, counts: map[string]int{}}
 	c.AddAgent("tape", "--kind", "tape", "--tape-speedup", "2000", "--cartridges", "6", "--cartridge-size", "2GB")
 	r.kept["first"] = len(c.Add(api.NewTitle{ID: "first"}, 50_000))
-	r.viewers = r.addGateway()
+	r.slots = watchSlots(t, r.disks)
+	r.viewers = r.addGateways()
 
 	var stops []func()
 	for i, load := range []struct {
@@ -279,23 +299,27 @@ func TestASeededFaultRunLosesNoAcknowledgedTitle(t *testing.T) {
 		stops = append(stops, repeat(t, time.Duration(i+1)*50*time.Millisecond, func() { r.viewers.watch(rng) }))
 	}
 	rng := rand.New(rand.NewPCG(*faultSeed, 0))
-	r.upgrade(c.Controllers[0], r.disks[0], r.disks[1])
+	r.upgrade(binary, c.Controllers[0], r.disks[0], r.disks[1])
+	r.upgrade(release2, c.Controllers[1], r.disks[2])
 	for left := *faultCount; left > 0 && !t.Failed(); {
-		// A third of the faults strike a cluster of level 1.
-		if left -= r.inject(rng, left); left < *faultCount*2/3 {
-			r.upgrade(c.Controllers...)
+		// A quarter of the faults strike a cluster of level 1, and a quarter one of level 2.
+		switch left -= r.inject(rng, left); {
+		case left <= *faultCount/2:
+			r.raiseLevel(binary)
+		case left <= *faultCount*3/4:
+			r.raiseLevel(release2)
 		}
 	}
 	for _, stop := range stops {
 		stop()
 	}
-	if mixed { // a restart has each agent audit, and the release cannot list what it keeps
+	r.returnToService()
+	r.verifySlots()
+	if mixed { // a restart has each agent audit, and the first release cannot list what it keeps
 		for _, p := range c.Agents {
-			p.Stop()
-			p.Binary = binary
-			p.Start()
+			p.RestartAs(binary)
 		}
-		testcluster.AwaitReady(t, c.Agents...)
+		r.returnToService()
 	}
 	r.viewers.verify()
 	r.verify()

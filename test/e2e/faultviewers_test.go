@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"math/rand/v2"
 	"net/http"
@@ -23,28 +24,39 @@ const featureID, featureSize, featureRate = "feature", 360_000, 80_000
 // byte, and none may fail while a holder with room is up.
 type gatewayViewers struct {
 	*faultRun
-	gateway *process
+	gateways []*process
 
 	mu sync.Mutex
-	// struck is the processes that have a fault, and starved the last time that every holder was among them, or full.
+	// struck is the processes that have a fault, and starved the last time that every holder was among them.
 	struck  []*process
 	starved time.Time
-	// watched is set once the gateway has been ready.
-	watched bool
+	// holders is where the feature was last known to be, and wasReady has the gateways that have been ready.
+	holders  []string
+	wasReady map[*process]bool
 }
 
-// addGateway puts the feature on every disk, and starts a gateway, which waits until the cluster is at level 2.
-func (r *faultRun) addGateway() *gatewayViewers {
-	r.Add(api.NewTitle{ID: featureID, BitRate: featureRate}, featureSize)
+// pinFeature returns the command that puts the feature on every disk.
+func (r *faultRun) pinFeature() []string {
 	pin := []string{"title", "pin", featureID}
 	for _, p := range r.disks {
 		pin = append(pin, p.ID)
 	}
-	r.Run(pin...)
-	// A short wait, so that a viewer who is not moved fails within most of the longer faults.
-	v := &gatewayViewers{faultRun: r, gateway: r.NewGateway("g1", "--resume-wait", "5s")}
-	v.gateway.Binary = binary
-	v.gateway.Start()
+	return pin
+}
+
+// addGateways adds the feature and a gateway of each version in the run. They wait until the cluster is at level 2.
+func (r *faultRun) addGateways() *gatewayViewers {
+	r.Add(api.NewTitle{ID: featureID, BitRate: featureRate}, featureSize)
+	r.Run(r.pinFeature()...)
+	v := &gatewayViewers{faultRun: r, wasReady: map[*process]bool{}}
+	for _, b := range versions()[1:] {
+		if b == binary || r.mixed {
+			// A short wait, so that a viewer who is not rerouted fails within most of the longer faults.
+			gateway := r.NewGateway(fmt.Sprint("g", levelOf(b)), "--resume-wait", "5s")
+			gateway.Binary, v.gateways = b, append(v.gateways, gateway)
+			gateway.Start()
+		}
+	}
 	return v
 }
 
@@ -68,55 +80,53 @@ func (v *gatewayViewers) excused(began time.Time) bool {
 	struck := slices.Clone(v.struck)
 	v.mu.Unlock()
 	holders := v.Holders(featureID, "active") // which are not known while there is no leader
-	sound := slices.ContainsFunc(v.disks, func(p *process) bool { return slices.Contains(holders, p.ID) && !slices.Contains(struck, p) })
 	v.mu.Lock()
 	defer v.mu.Unlock()
-	if len(holders) > 0 && !sound {
+	if len(holders) > 0 {
+		v.holders = holders
+	}
+	sound := slices.DeleteFunc(without(v.disks, struck...), func(p *process) bool { return !slices.Contains(v.holders, p.ID) })
+	if len(v.holders) > 0 && len(sound) == 0 {
 		v.starved = time.Now()
 	}
-	return v.starved.After(began)
+	return v.starved.After(began) || !slices.ContainsFunc(sound, func(p *process) bool { return !v.slots.wasFull(p, began) })
 }
 
 func (v *gatewayViewers) watch(rng *rand.Rand) {
-	if answer, _ := (request{URL: v.gateway.URL + "/readyz"}).Try(context.Background()); answer.Status != http.StatusOK {
+	gateway := v.gateways[rng.IntN(len(v.gateways))]
+	if answer, _ := (request{URL: gateway.URL + "/readyz"}).Try(context.Background()); answer.Status != http.StatusOK {
 		v.mu.Lock()
 		defer v.mu.Unlock()
-		if v.watched {
-			v.t.Errorf("the gateway is no longer ready: %v", answer)
+		if v.wasReady[gateway] {
+			v.t.Errorf("%s is no longer ready: %v", gateway.ID, answer)
 		}
 		return
 	}
 	v.mu.Lock()
-	v.watched = true
+	v.wasReady[gateway] = true
 	v.mu.Unlock()
 	began, prefix := time.Now(), []string{"/play/", "/play/", "/play/", "/media/"}[rng.IntN(4)]
-	err := v.read(v.gateway.URL + prefix + featureID + "?wait=5s")
+	err := v.read(gateway.URL + prefix + featureID + "?wait=5s")
 	if v.count("gateway plays", err); err == nil {
 		return
 	}
 	if v.excused(began) {
 		v.t.Logf("a viewer of %s found no holder with room: %v", prefix, err)
 	} else {
-		v.t.Errorf("%s: a viewer of %s failed although a holder was up: %v", time.Now().UTC().Format("15:04:05.000"), prefix, err)
+		v.t.Errorf("%s: a viewer of %s at %s failed although a holder was up and had room: %v", timeOfDay(), prefix, gateway.ID, err)
 	}
 }
 
 // read checks the bytes of a response that is cut, too.
 func (v *gatewayViewers) read(url string) error {
-	response, err := (&http.Client{Timeout: time.Minute}).Get(url)
+	response, err := (&http.Client{Timeout: time.Minute, Transport: v.slots}).Get(url)
 	if err != nil {
 		return err
 	}
 	defer response.Body.Close()
 	got, err := io.ReadAll(response.Body)
 	if response.StatusCode != http.StatusOK {
-		refusal := testcluster.Answer{Status: response.StatusCode, Body: got}
-		if refusal.Code() == api.CodeSaturated {
-			v.mu.Lock()
-			defer v.mu.Unlock()
-			v.starved = time.Now()
-		}
-		return errors.New(refusal.String())
+		return errors.New(testcluster.Answer{Status: response.StatusCode, Body: got}.String())
 	}
 	if want := testenv.Content(featureID, featureSize); !bytes.HasPrefix(want, got) || err == nil && len(got) != len(want) {
 		v.t.Errorf("%s gave %d bytes that are not the title's", url, len(got))
@@ -130,5 +140,9 @@ func (v *gatewayViewers) verify() {
 	if served <= failed {
 		v.t.Error("too few viewers watched through the gateway to show anything")
 	}
-	v.t.Logf("the gateway served %d viewers, failed %d, and failed over %v times", served, failed, v.gateway.Metric(failovers))
+	var failedOver float64
+	for _, gateway := range v.gateways {
+		failedOver += gateway.Metric(failovers)
+	}
+	v.t.Logf("the gateways served %d viewers, failed %d, and failed over %v times", served, failed, failedOver)
 }

@@ -315,7 +315,8 @@ func TestAGatewayWaitsForLevel2AndWorksWithReleasedAgents(t *testing.T) {
 			}
 		}
 		c.Controllers[i].Kill()
-		changeVersion(c.Controllers[i])
+		c.Controllers[i].Binary = binary
+		c.Controllers[i].Start()
 	}
 	testcluster.AwaitReady(t, g)
 	awaitAnswer(t, request{Method: http.MethodHead, URL: g.URL + "/play/film", Follow: true}, http.StatusOK)

@@ -6,21 +6,28 @@ import (
 	"flag"
 	"os"
 	"path/filepath"
+	"slices"
 	"testing"
 
 	"example.com/vodplane/test/internal/testcluster"
 )
 
-// Each binary is built once for all the tests. release is the one of feature level 1.
-var binary, release = &testcluster.Binary{}, &testcluster.Binary{Commit: "3d8c673"}
+// Each binary is built once for all the tests. release is the one of feature level 1, and release2 that of level 2.
+var binary, release, release2 = &testcluster.Binary{}, &testcluster.Binary{Commit: "3d8c673"}, &testcluster.Binary{Commit: "ae5a11d"}
+
+// versions lists the binaries by their feature level, from 1 on.
+func versions() []*testcluster.Binary { return []*testcluster.Binary{release, release2, binary} }
+
+func levelOf(b *testcluster.Binary) int { return 1 + slices.Index(versions(), b) }
 
 type request = testcluster.Request
 
 func TestMain(m *testing.M) {
 	// The tests mostly wait, so more of them can run at once than there are cores.
 	_ = flag.Set("test.parallel", "6") // the flag exists, and the command line overrides it
-	defer binary.Remove()
-	defer release.Remove()
+	for _, b := range versions() {
+		defer b.Remove()
+	}
 	m.Run()
 }
 

@@ -3,6 +3,7 @@ package e2e
 import (
 	"errors"
 	"fmt"
+	"os"
 	"path/filepath"
 	"slices"
 	"sync"
@@ -14,7 +15,7 @@ import (
 	"example.com/vodplane/test/internal/testcluster"
 )
 
-// awaitLevel waits until every controller says that the cluster is at a feature level. The release says none.
+// awaitLevel waits until every controller says that the cluster is at a feature level. The first release says none.
 func awaitLevel(t *testing.T, c *testcluster.Cluster, level int) {
 	t.Helper()
 	for _, p := range c.Controllers {
@@ -73,10 +74,17 @@ func (in *ingests) awaitMore(t *testing.T) {
 	})
 }
 
-func TestAClusterIsUpgradedFromTheReleaseOneProcessAtATime(t *testing.T) {
+func TestAClusterIsUpgradedFromEachReleaseOneProcessAtATime(t *testing.T) {
 	testenv.SkipIfShort(t)
 	t.Parallel()
-	c := testcluster.New(t, release, 3, "--plan-period", "1s", "--reoptimise-every", "0")
+	for _, from := range []*testcluster.Binary{release, release2} {
+		t.Run(from.String(), func(t *testing.T) { upgradeFrom(t, from) })
+	}
+}
+
+func upgradeFrom(t *testing.T, from *testcluster.Binary) {
+	t.Parallel()
+	c, before, after := testcluster.New(t, from, 3, "--plan-period", "1s", "--reoptimise-every", "0"), levelOf(from), levelOf(binary)
 	c.AddDisks(3, briefStreams()...)
 	tape := addTape(c, "2000")
 	c1, c2, c3 := c.Controllers[0], c.Controllers[1], c.Controllers[2]
@@ -85,11 +93,18 @@ func TestAClusterIsUpgradedFromTheReleaseOneProcessAtATime(t *testing.T) {
 	awaitHolders(t, c, "clip", "d1", "d2", "d3", tape.ID)
 	var titles ingests
 	stopIngests := titles.start(t, c)
+	agents, level2Works := []*process{tape, c.Process("d2"), c.Process("d3")}, func() {}
+	if before >= 2 {
+		var more []*process
+		more, level2Works = useLevel2(t, c)
+		agents = append(agents, more...)
+	}
 
 	works := func(level int) {
 		t.Helper()
 		viewers.await(3)
 		titles.awaitMore(t)
+		level2Works()
 		awaitSameState(t, c, c.Controllers...)
 		awaitLevel(t, c, level)
 	}
@@ -99,34 +114,31 @@ func TestAClusterIsUpgradedFromTheReleaseOneProcessAtATime(t *testing.T) {
 			viewers.avoid(p)
 			defer viewers.use(p)
 		}
-		p.Stop()
-		p.Binary, p.Args = binary, append(p.Args, flags...)
-		p.Start()
-		testcluster.AwaitReady(t, p)
+		p.RestartAs(binary, flags...)
 	}
 
 	upgrade(c.Process("d1"), "--host", "Elsewhere") // a new agent under old controllers
-	works(1)
+	works(before)
 	upgrade(c1)
 	for _, leader := range []*process{c2, c1} { // old leads new, and new leads old
 		lead(t, c, leader)
-		works(1)
+		works(before)
 	}
 	c.AwaitFinding("2 controllers are not yet upgraded, or not running (c2, c3)")
 	upgrade(c2)
 	for _, leader := range []*process{c3, c2} {
 		lead(t, c, leader)
-		works(1)
+		works(before)
 	}
 	upgrade(c3)
-	awaitLevel(t, c, 3)
-	works(3) // old agents under new controllers
+	awaitLevel(t, c, after)
+	works(after) // old agents under new controllers
 	c.AwaitSource("d1", func(s api.Source) bool { return s.Host == "elsewhere" })
 	c.AwaitSource("d2", func(s api.Source) bool { return s.Host == "localhost" })
-	c.AwaitFinding("t1 is a virtual tape library") // though the released agent does not say so
-	for _, p := range []*process{tape, c.Process("d2"), c.Process("d3")} {
+	c.AwaitFinding("t1 is a virtual tape library") // though an agent of the first release does not say so
+	for _, p := range agents {
 		upgrade(p)
-		works(3)
+		works(after)
 	}
 
 	stopIngests()
@@ -135,7 +147,58 @@ func TestAClusterIsUpgradedFromTheReleaseOneProcessAtATime(t *testing.T) {
 		awaitPlay(t, c.URL()+"/play/"+id+"?wait=30s", testenv.Content(id, ingestSize))
 	}
 	c.Run("title", "list") // the released client still works
-	refuseToStart(t, c.NewController("c4", "--peers", c.Servers()), "supports feature level 1, but the cluster is at level 3")
+	refuseToStart(t, c.NewController("c4", "--peers", c.Servers()), fmt.Sprintf("supports feature level %d, but the cluster is at level %d", before, after))
+}
+
+// useLevel2 adds a folder and a gateway. works replaces a title, adopts another, and plays both through the gateway.
+func useLevel2(t *testing.T, c *testcluster.Cluster) (added []*process, works func()) {
+	dir, round := t.TempDir(), 0
+	folder, gateway := c.AddAgent("folder", "--kind", "folder", "--path", dir), c.AddGateway("g1")
+	return []*process{folder, gateway}, func() {
+		t.Helper()
+		round++
+		id := fmt.Sprint("round", round)
+		recut, found := testenv.Content(id, ingestSize), clip(t, id)
+		testenv.Eventually(t, func() error {
+			_, err := c.TryAdd(api.NewTitle{ID: "recut", Replace: true}, recut)
+			return err
+		})
+		longAgo := time.Now().Add(-time.Hour) // a scan waits for a file that may still be growing
+		must(t, os.Chtimes(writeFile(t, dir, id+".mp4", found), longAgo, longAgo))
+		c.Run("source", "scan", folder.ID)
+		awaitPlay(t, gateway.URL+"/play/recut?wait=30s", recut)
+		awaitPlay(t, gateway.URL+"/play/"+id, found)
+	}
+}
+
+func TestAClusterOfAllThreeVersionsRisesToTheLevelOfItsOldestController(t *testing.T) {
+	testenv.SkipIfShort(t)
+	t.Parallel()
+	c := testcluster.New(t, release, 3)
+	c.AddDisks(2)
+	clip := c.Add(api.NewTitle{ID: "clip"}, 10_000)
+	c1, c2, c3 := c.Controllers[0], c.Controllers[1], c.Controllers[2]
+	works := func(level int) {
+		t.Helper()
+		awaitLevel(t, c, level)
+		must(t, setRevenue(t.Context(), c.Client, "clip", float64(level)))
+		awaitSameState(t, c, c.Controllers...)
+		for _, p := range c.Controllers {
+			awaitPlay(t, p.URL+"/play/clip", clip)
+		}
+	}
+	c1.RestartAs(binary)
+	c2.RestartAs(release2)
+	lead(t, c, c1)
+	works(1)
+	c3.RestartAs(binary)
+	works(2)
+	c.AwaitFinding("1 controller is not yet upgraded, or not running (c2)")
+	c3.RestartAs(release2) // until the level rises again, one can go back
+	works(2)
+	c2.RestartAs(binary)
+	c3.RestartAs(binary)
+	works(3)
 }
 
 func TestANewClusterStartsAtTheLowestLevelOfItsFounders(t *testing.T) {

@@ -6,6 +6,7 @@ package testcluster
 import (
 	"archive/zip"
 	"bytes"
+	"cmp"
 	"fmt"
 	"os"
 	"os/exec"
@@ -29,6 +30,9 @@ type Binary struct {
 	dir  string
 	err  error
 }
+
+// String names the build in a test's log.
+func (b *Binary) String() string { return cmp.Or(b.Commit, "this version") }
 
 // Path returns the binary's file.
 func (b *Binary) Path(t testing.TB) string {

@@ -110,13 +110,23 @@ func AwaitReady(t testing.TB, processes ...*Process) {
 // Metric returns the value of one of the process's series, such as `name{label="value"}`.
 func (p *Process) Metric(series string) float64 {
 	p.t.Helper()
-	for line := range strings.Lines(string(Request{URL: p.URL + "/metrics", Transport: p.Transport}.Expect(p.t, http.StatusOK).Body)) {
+	value, err := p.TryMetric(p.t.Context(), series)
+	if err != nil {
+		p.t.Fatal(err)
+	}
+	return value
+}
+
+// TryMetric is Metric for a process that may not answer.
+func (p *Process) TryMetric(ctx context.Context, series string) (float64, error) {
+	answer, err := Request{URL: p.URL + "/metrics", Transport: p.Transport}.Try(ctx)
+	if err != nil {
+		return 0, err
+	}
+	for line := range strings.Lines(string(answer.Body)) {
 		if text, ok := strings.CutPrefix(line, series+" "); ok {
-			if value, err := strconv.ParseFloat(strings.TrimSpace(text), 64); err == nil {
-				return value
-			}
+			return strconv.ParseFloat(strings.TrimSpace(text), 64)
 		}
 	}
-	p.t.Fatalf("%s has no series %s", p.ID, series)
-	return 0
+	return 0, fmt.Errorf("%s has no series %s in its answer of status %d", p.ID, series, answer.Status)
 }

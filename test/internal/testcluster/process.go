@@ -133,6 +133,15 @@ func (p *Process) Stop() {
 	}
 }
 
+// RestartAs stops the process, and waits until it is ready again as another binary, with any further flags.
+func (p *Process) RestartAs(binary *Binary, flags ...string) {
+	p.t.Helper()
+	p.Stop()
+	p.Binary, p.Args = binary, append(p.Args, flags...)
+	p.Start()
+	AwaitReady(p.t, p)
+}
+
 // Freeze suspends the process until Thaw.
 func (p *Process) Freeze() { p.signal(syscall.SIGSTOP) }
 
