@@ -1,6 +1,7 @@
 package serve
 
 import (
+	"errors"
 	"net/http"
 
 	"example.com/vodplane/datasource/internal/pace"
@@ -29,8 +30,10 @@ func (s *Server) servePart(w http.ResponseWriter, r *http.Request, replica Repli
 		return problem.New(problem.Invalid, "%v", err)
 	}
 	file, err := replica.Open(r.Context(), name)
-	if err != nil {
-		return problem.New(problem.NotFound, "the source cannot read %q: %v", name, err)
+	if errors.Is(err, ErrNoSuchFile) {
+		return problem.New(problem.NotFound, "the title has no file %q", name)
+	} else if err != nil {
+		return cannotRead(name, err)
 	}
 	defer file.Close()
 	paced, release := pace.NewWriter(r.Context(), w, r, s.config.Link.Copy(true), s.config.Idle)
@@ -39,10 +42,15 @@ func (s *Server) servePart(w http.ResponseWriter, r *http.Request, replica Repli
 	w.Header().Set("Content-Type", "application/octet-stream")
 	w.Header().Set("Etag", manifest.EntityTag(replica.Info().Version, name))
 	if err := sendFile(paced, r, file); err != nil {
-		return problem.New(problem.NotFound, "the source cannot read %q: %v", name, err)
+		return cannotRead(name, err)
 	}
 	if paced.Err != nil {
 		replica.SendFailed(paced.Err)
 	}
 	return nil
+}
+
+// cannotRead is a failure that may pass, so that the gateway tries this source again if there is no other.
+func cannotRead(name string, cause error) error {
+	return problem.New(problem.Unavailable, "the source cannot read %q: %v", name, cause)
 }

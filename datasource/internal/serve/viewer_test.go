@@ -36,18 +36,22 @@ func (u unreachable) Open(context.Context, string) (io.ReadSeekCloser, error) { 
 func (unreachable) Begin(int64) error                                         { return errors.New("no answer") }
 func (unreachable) Close() error                                              { return nil }
 
-func TestAViewerWhoIsSentBackAfterAFailedReadKeepsNoStream(t *testing.T) {
+// get asks a new server that has one replica.
+func get(t *testing.T, replica Replica, path string) (*Server, *httptest.ResponseRecorder) {
 	s := New(Config{
-		Find: func(string, ticket.Content) (Replica, bool) {
-			return unreachable{ReadSeeker: strings.NewReader("bytes")}, true
-		},
+		Find:    func(string, ticket.Content) (Replica, bool) { return replica, true },
 		DataDir: t.TempDir(), Link: pace.NewLink(pace.Config{}), Idle: time.Hour, Verifier: anyTicket{},
 		Controller: func() string { return "http://controller" }, Metrics: prometheus.NewRegistry(), Logger: slog.New(slog.DiscardHandler),
 	})
-	defer s.Close()
+	t.Cleanup(s.Close)
 	mux, answer := http.NewServeMux(), httptest.NewRecorder()
 	s.Mount(mux)
-	mux.ServeHTTP(answer, httptest.NewRequestWithContext(t.Context(), http.MethodGet, protocol.StreamPrefix+"ticket/film/film.mp4", nil))
+	mux.ServeHTTP(answer, httptest.NewRequestWithContext(t.Context(), http.MethodGet, path, nil))
+	return s, answer
+}
+
+func TestAViewerWhoIsSentBackAfterAFailedReadKeepsNoStream(t *testing.T) {
+	s, answer := get(t, unreachable{ReadSeeker: strings.NewReader("bytes")}, protocol.StreamPrefix+"ticket/film/film.mp4")
 	if streams := s.Used().Streams; answer.Code != http.StatusFound || streams != 0 {
 		t.Errorf("the answer is %d, and %d streams are left", answer.Code, streams)
 	}

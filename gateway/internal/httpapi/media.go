@@ -65,12 +65,19 @@ func (s *Server) findVersion(w http.ResponseWriter, r *http.Request, title, name
 	if len(continued) > 0 && !player.MayStart(r, name, continued[0].entry) {
 		return marked(continued[0], cmp.Or(name, continued[0].entry))
 	}
-	if other != nil {
-		if path, err := marked(*other, player.MisresolvedFile(r, mediaPrefix, other.entry)); err == nil {
-			return path, nil
-		}
+	if other == nil {
+		return s.currentVersion(w, r, title, name)
 	}
-	return s.currentVersion(w, r, title, name)
+	path, doubt := marked(*other, player.MisresolvedFile(r, mediaPrefix, other.entry))
+	if doubt == nil {
+		return path, nil
+	}
+	// That there is no such title says nothing of a segment which could not be checked just now.
+	path, err := s.currentVersion(w, r, title, name)
+	if problem.Is(err, problem.NotFound) && !problem.Is(doubt, problem.NotFound, problem.Invalid) {
+		return "", doubt
+	}
+	return path, err
 }
 
 func (s *Server) currentVersion(w http.ResponseWriter, r *http.Request, title, name string) (path string, err error) {

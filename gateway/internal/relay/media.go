@@ -79,13 +79,14 @@ func askPart(grant protocol.Grant, file extent, wanted player.Range) asker {
 }
 
 // askOrigin takes no refusal as final: the ticket is the gateway's own, and a controller can give another.
+// A 404 is a failure that may pass: the replica may be set aside, and an agent of level 2 gives it for any read error.
 func askOrigin(ctx context.Context, agent *upstream.Agent, path string, header http.Header) (*upstream.Response, error) {
 	answer, err := agent.Do(ctx, upstream.Request{Method: http.MethodGet, Path: path, Header: header, Patience: mediaPatience})
 	if err != nil || answer.Status == http.StatusOK || answer.Status == http.StatusPartialContent {
 		return answer, err
 	}
 	defer answer.Close()
-	if answer.Status == http.StatusNotFound || answer.Status == http.StatusForbidden {
+	if answer.Status == http.StatusForbidden {
 		return nil, errTurnedAway
 	}
 	return nil, unexpected(answer, "")
