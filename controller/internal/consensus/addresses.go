@@ -8,7 +8,7 @@ import (
 )
 
 // addressBook is where members last said they are. It overrides Raft's
-// configuration, which cannot be updated while moved members deny it a quorum.
+// configuration, which cannot be updated while members at new addresses deny it a quorum.
 type addressBook struct {
 	mu      sync.Mutex
 	entries map[string]Status

@@ -57,7 +57,7 @@ func (n *Node) Status() Status {
 }
 
 // Greet answers another controller's status with this one's. Without a leader
-// to tell, this is how a member that has moved is found again.
+// to tell, this is how a member with a new address is found again.
 func (n *Node) Greet(other Status) Status {
 	if other.Group != "" && other.Group == n.storage.group() && other.ID != n.ID && n.Term().Leader == "" {
 		n.book.note(other)
@@ -138,7 +138,7 @@ func (n *Node) callJoin(ctx context.Context, urls []string) (Status, error) {
 }
 
 // keepMembership checks in with the leader whenever the cluster's record of
-// this node may be wrong: at the start, until it votes, after it has moved,
+// this node may be wrong: at the start, until it votes, at a new address,
 // and while it hears of no leader. It fails if the node has been removed.
 func (n *Node) keepMembership(ctx context.Context) error {
 	var goal uint64 // the leader's index at the first check-in

@@ -148,7 +148,7 @@ func (s *Source) writeRun(ctx context.Context, d *drive, run []*write) (more boo
 		return false, local.Error(err)
 	}
 	for _, a := range written {
-		if s.metrics.written.Add(float64(manifest.Manifest(a.Files).Size())); a.Moved {
+		if s.metrics.written.Add(float64(manifest.Manifest(a.Files).Size())); a.Repacked {
 			s.announce(a.Title, a.Generation, false)
 		}
 	}
@@ -165,7 +165,7 @@ func (s *Source) appendRun(ctx context.Context, d *drive, at tapelib.Position, r
 		archive, err := d.cartridge.Append(ctx, at, w.header, content)
 		switch {
 		case err == nil:
-			written, at = append(written, index.Verified{Archive: archive, Moved: w.task == nil}), archive.End
+			written, at = append(written, index.Verified{Archive: archive, Repacked: w.task == nil}), archive.End
 		case local.Is(err) || errors.Is(err, tapelib.ErrContent):
 			s.writeQueue.finish(w, fmt.Errorf("read the spool: %w", err)) // or it was withdrawn, and its file closed
 		case errors.Is(err, tapelib.ErrEndOfTape):

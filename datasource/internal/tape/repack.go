@@ -23,8 +23,8 @@ const (
 	leastSaving = 0.1
 	// maxRegrouped is how many cartridges one such repack takes on.
 	maxRegrouped = 4
-	// maxMoving bounds the titles that a repack has in hand.
-	maxMoving = 256
+	// maxInHand bounds the titles that a repack has in hand.
+	maxInHand = 256
 )
 
 // repack is a plan to empty some cartridges.
@@ -183,7 +183,7 @@ func (s *Source) plan(ctx context.Context, victims, others []index.Cartridge, wh
 	return plan, err == nil && len(layout.Unplaced) == 0
 }
 
-// repack moves each title like any other write, so its old copy counts until
+// repack writes each title again like any other, so its old copy counts until
 // the new one is verified. Only a cartridge with no copy left is erased.
 func (s *Source) repack(ctx context.Context, plan *repack) error {
 	s.Logger.Info("repacking", "cartridges", plan.barcodes, "titles", len(plan.writes), "because", plan.why)
@@ -193,17 +193,17 @@ func (s *Source) repack(ctx context.Context, plan *repack) error {
 	if err := mark(true); err != nil {
 		return err
 	}
-	var moves errgroup.Group
-	moves.SetLimit(maxMoving)
+	var rewrites errgroup.Group
+	rewrites.SetLimit(maxInHand)
 	for _, w := range plan.writes {
-		moves.Go(func() error {
+		rewrites.Go(func() error {
 			if err := s.put(ctx, w, func() error { return s.fetchOwn(ctx, w, s.index.Replica(w.generation)) }); err != nil && s.lacking(w) > 0 {
 				return err
 			}
 			return nil
 		})
 	}
-	err := moves.Wait()
+	err := rewrites.Wait()
 	for _, barcode := range plan.barcodes {
 		if c := s.index.Cartridge(barcode); c.Titles == 0 && !c.Damaged && ctx.Err() == nil {
 			err = errors.Join(err, s.drives.borrow(ctx, barcode, 0, func(d *drive) error { return s.erase(ctx, d) }))

@@ -51,7 +51,7 @@ func (s *Source) catchUp(ctx context.Context, d *drive) error {
 func verified(ctx context.Context, cartridge *tapelib.Cartridge, archives []tapelib.Archive) (whole []index.Verified, err error) {
 	for _, a := range archives {
 		if err := cartridge.Verify(ctx, a); err == nil {
-			whole = append(whole, index.Verified{Archive: a, Moved: true})
+			whole = append(whole, index.Verified{Archive: a, Repacked: true})
 		} else if !errors.Is(err, tapelib.ErrCorrupt) {
 			return nil, err
 		}

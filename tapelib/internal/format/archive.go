@@ -27,7 +27,7 @@ var ErrContent = errors.New("the content does not match its list of files")
 type Header struct {
 	// Title is the title's id: 1 to 200 bytes of UTF-8.
 	Title string `json:"title"`
-	// Generation tells apart the contents that one id has had.
+	// Generation names the replica, so it tells apart the contents that one id has had.
 	Generation uint64 `json:"generation,string"`
 	// Entry is the file that a player opens. If set, it is one of Files.
 	Entry    string        `json:"entry"`

@@ -14,7 +14,7 @@ type grouping struct {
 
 	from, to    int
 	sent, given int // indexes into the two tapes' orders; given is −1 if nothing comes back
-	massMoved   float64
+	massShifted float64
 	pending     bool
 }
 
@@ -50,18 +50,18 @@ func (g *grouping) Propose(rng *rand.Rand) float64 {
 		return math.Inf(1)
 	}
 	size, other := g.Titles[title].Size, -1
-	g.massMoved = g.share[title]
+	g.massShifted = g.share[title]
 	if n := len(g.orders[g.to]); n > 0 && (size > g.free[g.to] || rng.IntN(2) == 0) {
 		g.given = rng.IntN(n)
 		other = g.orders[g.to][g.given]
-		size, g.massMoved = size-g.Titles[other].Size, g.massMoved-g.share[other]
+		size, g.massShifted = size-g.Titles[other].Size, g.massShifted-g.share[other]
 	}
 	if size > g.free[g.to] || -size > g.free[g.from] || (other >= 0 && slices.Contains(g.holders[other], g.from)) {
 		return math.Inf(1)
 	}
 	g.pending = true
 	// The share of independent recalls that need a mount is 1 − Σ mass².
-	delta := -2 * g.massMoved * (g.mass[g.to] - g.mass[g.from] + g.massMoved) * g.independent * g.exchange
+	delta := -2 * g.massShifted * (g.mass[g.to] - g.mass[g.from] + g.massShifted) * g.independent * g.exchange
 	delta += g.shift(title, g.from, g.to)
 	if other >= 0 {
 		delta += g.shift(other, g.to, g.from)
@@ -78,8 +78,8 @@ func (g *grouping) Accept() {
 		from[g.sent] = from[len(from)-1]
 		g.orders[g.from] = from[:len(from)-1]
 	}
-	g.mass[g.from] -= g.massMoved
-	g.mass[g.to] += g.massMoved
+	g.mass[g.from] -= g.massShifted
+	g.mass[g.to] += g.massShifted
 }
 
 func (g *grouping) Reject() {

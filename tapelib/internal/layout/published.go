@@ -76,15 +76,15 @@ type walk struct {
 	order, trial, best        []int
 	cost, trialCost, bestCost float64
 	idle                      int  // proposals since the last new best
-	moved                     bool // the cost has changed at this temperature
+	changed                   bool // the cost has changed at this temperature
 }
 
 func (w *walk) anneal(ctx context.Context, steps int, factor float64, rng *rand.Rand) {
 	w.order, w.best = slices.Clone(w.orders[w.tape]), slices.Clone(w.orders[w.tape])
 	w.cost = w.price(w.tape, w.order)
-	w.bestCost, w.moved = w.cost, true
-	for temperature := typicalChange(w, rng); w.moved && ctx.Err() == nil; temperature *= factor {
-		w.moved = false
+	w.bestCost, w.changed = w.cost, true
+	for temperature := typicalChange(w, rng); w.changed && ctx.Err() == nil; temperature *= factor {
+		w.changed = false
 		for w.idle = 0; w.idle < steps && ctx.Err() == nil; w.idle++ {
 			anneal.Hold(w, temperature, 1, rng)
 		}
@@ -103,7 +103,7 @@ func (w *walk) Propose(rng *rand.Rand) float64 {
 }
 
 func (w *walk) Accept() {
-	w.moved = w.moved || math.Abs(w.trialCost-w.cost) > costTolerance
+	w.changed = w.changed || math.Abs(w.trialCost-w.cost) > costTolerance
 	w.order, w.trial, w.cost = w.trial, w.order, w.trialCost
 	if w.cost < w.bestCost-costTolerance {
 		w.best, w.bestCost, w.idle = append(w.best[:0], w.order...), w.cost, -1

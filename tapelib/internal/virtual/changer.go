@@ -36,7 +36,7 @@ type Changer struct {
 	hadMarks map[string]bool
 
 	robot     sync.Mutex
-	robotFree time.Time // when the moves asked for so far will be over
+	robotFree time.Time // when the journeys asked for so far will be over
 }
 
 // Open makes whichever of the first n cartridges dir has never held. It never
@@ -128,7 +128,7 @@ func (c *Changer) Load(ctx context.Context, _ int, barcode string) (device.Tape,
 		}
 		return nil, device.ErrNoCartridge
 	}
-	if err := c.move(ctx); err != nil {
+	if err := c.travel(ctx); err != nil {
 		return nil, err
 	}
 	if err := device.Wait(ctx, c.model.Load); err != nil {
@@ -141,8 +141,8 @@ func (c *Changer) Load(ctx context.Context, _ int, barcode string) (device.Tape,
 	return t, nil
 }
 
-// move waits for the one robot, and then for its move.
-func (c *Changer) move(ctx context.Context) error {
+// travel waits for the one robot, and then for its journey.
+func (c *Changer) travel(ctx context.Context) error {
 	c.robot.Lock()
 	start := later(c.robotFree, time.Now())
 	c.robotFree = start.Add(c.model.Robot)

@@ -224,5 +224,5 @@ func (t *tape) Unload(ctx context.Context) error {
 	if err := errors.Join(t.blocks.Close(), t.simulateDelay(ctx, rewind+t.changer.model.Unload)); err != nil {
 		return err
 	}
-	return t.changer.move(ctx)
+	return t.changer.travel(ctx)
 }

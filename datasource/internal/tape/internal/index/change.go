@@ -78,8 +78,8 @@ func (x *Index) Update(change func(*Cartridge), barcodes ...string) error {
 // Verified is an archive that has been read back.
 type Verified struct {
 	tapelib.Archive
-	// Moved lets it take the place of a copy on a cartridge that is being repacked.
-	Moved bool
+	// Repacked lets it take the place of a copy on a cartridge that is being repacked.
+	Repacked bool
 }
 
 // Record adds a cartridge's new archives, and moves its end. Those of erased
@@ -99,7 +99,7 @@ func (x *Index) Record(barcode string, end tapelib.Position, archives []Verified
 			}
 			copies := slices.Clone(old.Copies)
 			replaced := slices.IndexFunc(copies, func(c Copy) bool { return c.Barcode == barcode })
-			if replaced < 0 && a.Moved {
+			if replaced < 0 && a.Repacked {
 				replaced = slices.IndexFunc(copies, func(c Copy) bool { return x.cartridges[c.Barcode].Repacking })
 			}
 			if replaced >= 0 {
