@@ -90,6 +90,6 @@ func (l *Library) Probe(ctx context.Context, title Found) (Media, error) {
 	if err := settle(); err != nil {
 		return Media{}, err
 	}
-	m, err := Probe(ctx, title.Path, ProbeOptions{})
-	return m, cmp.Or(settle(), err) // probing may take minutes
+	m, err := library.ProbeFound(ctx, l.folder, l.titles[title.Path])
+	return Media(m), cmp.Or(settle(), err) // probing may take minutes
 }

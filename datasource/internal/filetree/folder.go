@@ -53,7 +53,7 @@ func (f Folder) ReadDir(name string) ([]fs.DirEntry, error) {
 func Confine(library fs.FS, dir string) (folder fs.FS, release func(), err error) {
 	local, isLocal := library.(Folder)
 	if !isLocal {
-		return subFolder{library, dir}, func() {}, nil
+		return Sub(library, dir), func() {}, nil
 	}
 	root, err := os.OpenRoot(local.Path(dir))
 	if err != nil {
@@ -62,7 +62,9 @@ func Confine(library fs.FS, dir string) (folder fs.FS, release func(), err error
 	return root.FS(), func() { root.Close() }, nil
 }
 
-// subFolder is what fs.Sub returns, except that Stat does not open the file.
+// Sub is fs.Sub, except that Stat does not open the file.
+func Sub(library fs.FS, dir string) fs.FS { return subFolder{library, dir} }
+
 type subFolder struct {
 	library fs.FS
 	dir     string
@@ -76,6 +78,35 @@ func (s subFolder) Stat(name string) (fs.FileInfo, error) {
 
 func (s subFolder) ReadDir(name string) ([]fs.DirEntry, error) {
 	return fs.ReadDir(s.library, path.Join(s.dir, name))
+}
+
+// Mount is the reverse of Sub: a tree that holds nothing but a folder, at dir.
+func Mount(folder fs.FS, dir string) fs.FS { return mounted{folder, dir} }
+
+type mounted struct {
+	folder fs.FS
+	dir    string
+}
+
+func (m mounted) Open(name string) (fs.File, error) {
+	if !IsWithin(m.dir, name) {
+		return nil, fs.ErrNotExist
+	}
+	return m.folder.Open(Below(m.dir, name))
+}
+
+func (m mounted) Stat(name string) (fs.FileInfo, error) {
+	if !IsWithin(m.dir, name) {
+		return nil, fs.ErrNotExist
+	}
+	return fs.Stat(m.folder, Below(m.dir, name))
+}
+
+func (m mounted) ReadDir(name string) ([]fs.DirEntry, error) {
+	if !IsWithin(m.dir, name) {
+		return nil, fs.ErrNotExist
+	}
+	return fs.ReadDir(m.folder, Below(m.dir, name))
 }
 
 // BaseName returns the name of a file or folder of a library. The top has one only in a Folder.

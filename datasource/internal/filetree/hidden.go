@@ -1,6 +1,9 @@
 package filetree
 
-import "strings"
+import (
+	"slices"
+	"strings"
+)
 
 // IsHidden reports whether a file or folder is the system's and not the user's.
 // Those of a NAS hold deleted titles, earlier states of the library, or previews.
@@ -16,4 +19,9 @@ func IsHidden(name string) bool {
 	}
 	// Samba shows each snapshot as a folder such as @GMT-2024.01.31-12.00.00.
 	return strings.HasPrefix(name, ".") || strings.HasPrefix(name, "@GMT-")
+}
+
+// HasHiddenPart reports whether a path is hidden, or leads through a folder that is.
+func HasHiddenPart(name string) bool {
+	return name != "." && slices.ContainsFunc(strings.Split(name, "/"), IsHidden)
 }

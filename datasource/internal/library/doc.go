@@ -13,11 +13,11 @@
 //	ids := ChooseIDs(titles, isTaken) // only for the paths that have no id yet
 //	for i, found := range titles {    // any number at once
 //		err := Settle(ctx, library, found)
-//		probed, err := ProbeIndex(ctx, library, found.Path)
+//		probed, err := ProbeIndex(ctx, library, found)
 //	}
 //
 // [Scan] opens nothing but playlists. With the [Memory] of an earlier scan it
-// opens only those in folders that have changed. A title's [Stamp] comes from
+// opens only those that have changed, or whose files have. A title's [Stamp] comes from
 // names, sizes, times and tags alone: while it stays the same there is no need
 // to probe again, whether the probe succeeded or not.
 //

@@ -39,7 +39,7 @@ func TestLinksAreFollowedOnlyWhenAskedAndLoopsEnd(t *testing.T) {
 		t.Errorf("got %q, %v", paths, err)
 	}
 	for _, path := range paths {
-		if _, err := ProbeIndex(t.Context(), library, path); err != nil {
+		if _, err := probeIndex(t, library, path); err != nil {
 			t.Errorf("%s: %v", path, err)
 		}
 	}
@@ -109,7 +109,7 @@ func TestAHalfDownloadedFileIsRefused(t *testing.T) {
 		}
 		mustRefuse(t, write("gap"+name, len(whole)/3, len(whole)*2/3), "half-downloaded")
 		mustRefuse(t, write("half"+name, len(whole)/2, len(whole)), "half-downloaded")
-		if _, err := ProbeIndex(t.Context(), filetree.Folder(dir), "half"+name); err == nil || !strings.Contains(err.Error(), "half-downloaded") {
+		if _, err := probeIndex(t, filetree.Folder(dir), "half"+name); err == nil || !strings.Contains(err.Error(), "half-downloaded") {
 			t.Errorf("%s: adoption gives %v", name, err)
 		}
 		mustRefuse(t, write(name+".crdownload", 0, 0), "still being downloaded")

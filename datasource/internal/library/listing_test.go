@@ -3,6 +3,7 @@ package library
 import (
 	"encoding/json"
 	"errors"
+	"fmt"
 	"io/fs"
 	"maps"
 	"os"
@@ -84,7 +85,7 @@ func TestAdoptionReadsLittleAndAgreesWithAWholeProbe(t *testing.T) {
 			mediatest.FFmpeg(t, dir, "-i end.mp4 -c copy "+c.options, name)
 		}
 		b := bucketOf(t, dir)
-		got, err := ProbeIndex(t.Context(), b.list(t), name)
+		got, err := probeIndex(t, b.list(t), name)
 		want := mustProbe(t, filepath.Join(dir, name))
 		if err != nil || (got.Duration-want.Duration).Abs() > time.Second/10 || got.BitRate > want.BitRate || got.BitRate < want.BitRate*8/10 || got.Warnings != nil {
 			t.Errorf("%s: got %+v, %v; want about %+v", name, got, err, want)
@@ -124,8 +125,8 @@ func TestAListingHoldsTheSameTitlesAsAFolderAndNoSegmentIsRead(t *testing.T) {
 		t.Fatalf("got %q, %v", paths, err)
 	}
 	for _, path := range paths {
-		got, err := ProbeIndex(t.Context(), listing, path)
-		want, localErr := ProbeIndex(t.Context(), folder, path)
+		got, err := probeIndex(t, listing, path)
+		want, localErr := probeIndex(t, folder, path)
 		if diff := cmp.Diff(want.Media, got.Media); err != nil || localErr != nil || diff != "" || len(got.Objects) != len(got.Files) {
 			t.Errorf("%s: %v, %v, %s", path, err, localErr, diff)
 		}
@@ -161,18 +162,23 @@ func TestAnOutageIsNoVerdictOnATitle(t *testing.T) {
 	objects := mixedLibrary()
 	delete(objects, "iptv.m3u8")
 	objects["b.mkv"] = mediatest.Filler(100)
-	b, memory := &bucket{objects: objects, outage: errors.New("connection refused")}, new(Memory)
+	b, memory := &bucket{objects: objects}, new(Memory)
+	var titles []Found
+	for _, path := range []string{"a.mp4", "b.mkv", "hls", "mixed/one.m3u8"} {
+		titles = append(titles, foundAt(t, b.list(t), path))
+	}
+	b.outage = errors.New("connection refused")
 	paths, skipped, err := scanWith(t.Context(), b.list(t), ScanOptions{Memory: memory})
-	if err != nil || !slices.Equal(paths, []string{"a.mp4", "b.mkv"}) || !errors.Is(skipped[0].Err, filetree.ErrUnreadable) || len(memory.Folders) != 0 {
+	if err != nil || !slices.Equal(paths, []string{"a.mp4", "b.mkv"}) || !errors.Is(skipped[0].Err, filetree.ErrUnreadable) || len(memory.Playlists) != 0 {
 		t.Errorf("got %q, %v, %v, and remembers %v", paths, skipped, err, memory)
 	}
-	for _, path := range []string{"a.mp4", "b.mkv", "hls", "mixed/one.m3u8"} {
-		if _, err := ProbeIndex(t.Context(), b.list(t), path); !errors.Is(err, filetree.ErrUnreadable) || !errors.Is(err, b.outage) {
-			t.Errorf("%s: got %v", path, err)
+	for _, title := range titles {
+		if _, err := ProbeIndex(t.Context(), b.list(t), title); !errors.Is(err, filetree.ErrUnreadable) || !errors.Is(err, b.outage) {
+			t.Errorf("%s: got %v", title.Path, err)
 		}
 	}
 	b.outage, b.objects["a.mp4"] = nil, b.objects["a.mp4"][:50]
-	if _, err := ProbeIndex(t.Context(), b.list(t), "a.mp4"); err == nil || !strings.Contains(err.Error(), "truncated") || errors.Is(err, filetree.ErrUnreadable) {
+	if _, err := probeIndex(t, b.list(t), "a.mp4"); err == nil || !strings.Contains(err.Error(), "truncated") || errors.Is(err, filetree.ErrUnreadable) {
 		t.Errorf("a cut file gives %v", err)
 	}
 }
@@ -194,15 +200,18 @@ func TestAKeyThatIsNoPathIsLeftOut(t *testing.T) {
 	}
 }
 
-func TestAScanGivesItsFirstTitleBeforeItReadsOn(t *testing.T) {
-	b := &bucket{objects: map[string]string{"a.mp4": "x", "b/b.m3u8": mediatest.MediaPlaylist("1.ts"), "b/1.ts": "x"}}
-	for found, err := range Scan(t.Context(), b.list(t), ScanOptions{}) {
-		if err != nil || found.Path != "a.mp4" {
-			t.Errorf("got %+v, %v", found, err)
-		}
-		break
+func TestAddingAPackageToAFlatFolderReadsOnlyItsOwnPlaylistsOnce(t *testing.T) {
+	b, memory := &bucket{objects: map[string]string{}}, new(Memory)
+	add := func(name string) {
+		b.objects[name+".m3u8"], b.objects[name+"_360.m3u8"] = mediatest.MasterPlaylist(name+"_360.m3u8"), mediatest.MediaPlaylist(name+"_360_1.ts")
+		b.objects[name+"_360_1.ts"] = "x"
 	}
-	if b.reads != nil {
-		t.Errorf("read %q", b.reads)
+	for i := range 100 {
+		add(fmt.Sprint("talk", i))
+	}
+	stamps(t, b.list(t), memory)
+	add("new")
+	if found := stamps(t, b.list(t), memory); len(found) != 101 || !slices.Equal(b.reads, []string{"new.m3u8", "new_360.m3u8"}) {
+		t.Errorf("found %d titles, and read %q", len(found), b.reads)
 	}
 }

@@ -54,7 +54,7 @@ func probeLocal(ctx context.Context, path string, given streamStats) (Media, err
 		return Media{}, err
 	}
 	library, name := splitLocal(target)
-	m, err := prober{library: library, given: given, readsAll: true}.probe(ctx, name)
+	m, err := prober{library: library, given: given, readsAll: true}.probe(ctx, Found{Path: name})
 	if err != nil {
 		return Media{}, err
 	}
@@ -78,10 +78,25 @@ type Probed struct {
 	Objects []filetree.Object
 }
 
-// ProbeIndex describes the title at a path that Scan has given, and reads as
-// little as it can. The bit rate is from the index, or else the mean. Errors do not repeat the path.
-func ProbeIndex(ctx context.Context, library fs.FS, name string) (Probed, error) {
-	m, err := prober{library: library}.probe(ctx, name)
+// ProbeFound is Probe for a title that Scan has found in a local folder.
+func ProbeFound(ctx context.Context, library filetree.Folder, f Found) (Media, error) {
+	if f.Playlists == nil {
+		return Probe(ctx, library.Path(f.Path), 0, 0)
+	}
+	m, err := prober{library: library}.probe(ctx, f)
+	if err == nil {
+		m.Dir, err = filetree.Resolve(library.Path(m.Dir))
+	}
+	if err != nil {
+		return Media{}, fmt.Errorf("%s: %w", library.Path(f.Path), err)
+	}
+	return m, nil
+}
+
+// ProbeIndex describes a title that Scan has found, and reads as little as it
+// can. The bit rate is from the index, or else the mean. Errors do not repeat the path.
+func ProbeIndex(ctx context.Context, library fs.FS, f Found) (Probed, error) {
+	m, err := prober{library: library}.probe(ctx, f)
 	if err != nil {
 		return Probed{}, err
 	}
@@ -111,8 +126,9 @@ type prober struct {
 
 var errEmpty = errors.New("the file is empty")
 
-func (p prober) probe(ctx context.Context, name string) (Media, error) {
-	m, err := p.describe(ctx, name)
+func (p prober) probe(ctx context.Context, f Found) (Media, error) {
+	m, err := p.describe(ctx, f)
+	m.Name = f.Name
 	m.Duration, m.BitRate = cmp.Or(p.given.duration, m.Duration), cmp.Or(p.given.bitRate, m.BitRate)
 	switch {
 	case ctx.Err() != nil:
@@ -130,9 +146,12 @@ func (p prober) probe(ctx context.Context, name string) (Media, error) {
 	return m, err
 }
 
-func (p prober) describe(ctx context.Context, name string) (m Media, err error) {
+func (p prober) describe(ctx context.Context, f Found) (m Media, err error) {
+	name := f.Path
 	info, err := fs.Stat(p.library, name)
 	switch {
+	case f.Playlists != nil:
+		m, err = p.found(ctx, f)
 	case err != nil:
 		return m, filetree.Unreadable(err)
 	case info.IsDir():
@@ -149,7 +168,6 @@ func (p prober) describe(ctx context.Context, name string) (m Media, err error) 
 	for _, name := range m.Files {
 		err = cmp.Or(err, manifest.CheckName(name))
 	}
-	m.Name = defaultName(p.library, name, info.IsDir())
 	return m, err
 }
 

@@ -1,12 +1,14 @@
 package library
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io/fs"
 	"iter"
 	"path"
+	"slices"
 	"strings"
 	"time"
 
@@ -16,163 +18,186 @@ import (
 
 // Found is a title of a library, or a file or folder that is part of none.
 type Found struct {
-	// Path is a video file, a package's folder or, if the package shares that with other titles, its playlist.
+	// Path is a video file, a package's folder or, if the package is not named after that, its Entry.
 	Path string
 	// Err is nil for a title. Otherwise it says why this was skipped.
 	Err error
 	// Name is the title's shortest id.
 	Name  string
 	Stamp Stamp
+	// Entry is the file that a player opens.
+	Entry string
+	// Playlists are those of a package that no other one names, the Entry first.
+	Playlists []string
 
-	// It consists of files, and of the folder tree unless that is empty.
-	tree  string
-	files []string
+	// dir is the nearest folder that holds all of files.
+	dir   string
+	files nameList
+	// Stamp is that of the files in stamped, and of the folder tree unless that is empty.
+	tree    string
+	stamped nameList
 	// modified is the latest time of any of them, when they were seen.
 	modified, seen time.Time
 	// live is set for a package that does not say that it has ended.
 	live bool
 }
 
+// Files yields the paths of a title's files, in order.
+func (f Found) Files() iter.Seq[string] { return f.files.all() }
+
+// ErrSegment is why a scan skips a part of a video that belongs to no title.
+var ErrSegment = errors.New("it is a segment that no playlist names")
+
 // ScanOptions says how to scan.
 type ScanOptions struct {
-	// FollowLinks takes in what the links in a Folder lead to outside it.
+	// FollowLinks takes in what the links in a filetree.Folder lead to outside it.
 	FollowLinks bool
-	// Memory, if not nil, spares the scan from reading playlists again, and is brought up to date.
+	// Memory, if not nil, spares the scan from reading playlists again, and is brought up to date before the first result.
 	Memory *Memory
 	// Omit, if not nil, names the files and folders that the scan passes over in silence.
+	// It must also hold for all that lies in such a folder.
 	Omit func(path string) bool
 }
 
-// Scan yields each title at any depth in a library, and all else that it finds,
-// as it goes. Whether a title is sound is for a probe to say. An error comes last,
-// and means that the top of the library cannot be read or that ctx has ended.
+// Scan yields each title at any depth in a library, and all else that it finds.
+// Whether a title is sound is for a probe to say. An error comes last, and
+// means that the top of the library cannot be read or that ctx has ended.
+//
+// Any playlist may name any file, so a first pass reads them all. The second decides
+// each folder that a playlist reaches as a whole, and each file outside them by itself.
 func Scan(ctx context.Context, library fs.FS, o ScanOptions) iter.Seq2[Found, error] {
+	if o.Omit == nil {
+		o.Omit = func(string) bool { return false }
+	}
 	return func(yield func(Found, error) bool) {
 		ctx, stop := context.WithCancel(ctx)
 		defer stop()
 		wanted := true
-		s := scanner{ScanOptions: o, library: library, taken: map[string]bool{}, series: map[string]bool{}, layouts: map[string]layout{}}
+		s := scanner{ScanOptions: o, library: library, playlists: newOutliner(library, o.Memory)}
 		s.report = func(f Found) {
 			if ctx.Err() == nil && !yield(f, nil) {
 				wanted = false
 				stop()
 			}
 		}
-		var err error
-		if s.links, err = newLinks(library, o.FollowLinks); err == nil {
-			err = s.folder(ctx, ".")
-		}
-		switch {
-		case err != nil && wanted:
+		if err := s.run(ctx); err != nil && wanted {
 			yield(Found{}, err)
-		case err == nil && o.Memory != nil:
-			o.Memory.Folders = s.layouts
 		}
 	}
 }
 
 type scanner struct {
 	ScanOptions
-	library fs.FS
-	links   *links
-	report  func(Found)
-	taken   map[string]bool   // files that a playlist has accounted for
-	series  map[string]bool   // seriesOf each segment among them
-	layouts map[string]layout // for the next Memory
+	library   fs.FS
+	playlists *outliner
+	report    func(Found)
 }
 
-func (s *scanner) skip(name string, reason error) { s.report(Found{Path: name, Err: reason}) }
-
-func (s *scanner) title(ctx context.Context, f Found) { s.report(stamped(ctx, s.library, f)) }
-
-func stamped(ctx context.Context, library fs.FS, f Found) Found {
-	f.Name = defaultName(library, f.Path, f.tree != "")
-	f.Stamp, f.modified, f.Err = stampOf(ctx, library, f.tree, f.files)
-	f.seen = time.Now()
-	return f
+func (s *scanner) newWalker() (*walker, error) {
+	links, err := newLinks(s.library, s.FollowLinks)
+	return &walker{library: s.library, omit: s.Omit, links: links}, err
 }
 
-func (s *scanner) folder(ctx context.Context, dir string) error {
-	entries, err := fs.ReadDir(s.library, dir)
-	if err != nil {
-		return filetree.Unreadable(err)
+func (s *scanner) run(ctx context.Context) error {
+	first, err := s.newWalker()
+	if err == nil {
+		err = first.folder(ctx, ".", func(e entry) { s.notePlaylist(ctx, e) })
 	}
-	l, err := s.layoutOf(ctx, dir, entries)
 	if err != nil {
 		return err
 	}
-	if l.IsPackage {
-		s.title(ctx, Found{Path: dir, tree: dir, files: l.Hidden, live: l.Live})
-		return ctx.Err()
+	if s.Memory != nil {
+		*s.Memory = s.playlists.memory(s.Omit)
 	}
-	for _, p := range l.Playlists {
-		s.playlist(ctx, p)
+	reached := map[string]bool{}
+	for _, o := range s.playlists.outlines {
+		reached[o.Reach] = true
 	}
-	for _, e := range entries {
-		if ctx.Err() != nil {
-			break
+	second, err := s.newWalker()
+	if err != nil {
+		return err
+	}
+	inner := *second
+	second.takeOver = func(ctx context.Context, dir string) (bool, error) {
+		if !reached[dir] {
+			return false, nil
 		}
-		s.entry(ctx, path.Join(dir, e.Name()), e)
+		return true, s.region(ctx, &inner, dir)
+	}
+	return second.folder(ctx, ".", func(e entry) { s.report(s.alone(e)) })
+}
+
+func (s *scanner) notePlaylist(ctx context.Context, e entry) {
+	if e.err == nil && manifest.IsPlaylist(e.path) {
+		s.playlists.note(ctx, e.path)
+	}
+}
+
+// region reports all that lies in a folder which playlists reach.
+func (s *scanner) region(ctx context.Context, w *walker, dir string) error {
+	var entries []entry
+	if err := w.folder(ctx, dir, func(e entry) {
+		s.notePlaylist(ctx, e) // it may be newer than the first pass
+		entries = append(entries, e)
+	}); err != nil {
+		return err
+	}
+	entries, err := s.withoutOutages(dir, entries)
+	if err != nil {
+		return err
+	}
+	r := newRegion(s.library, entries, s.playlists)
+	for _, v := range r.videos {
+		s.report(stamped(ctx, s.library, r.describe(v)))
+	}
+	for _, e := range r.rest {
+		s.report(s.alone(e))
 	}
 	return ctx.Err()
 }
 
-// playlist accounts for a playlist that does not have its folder to itself, and for its files.
-func (s *scanner) playlist(ctx context.Context, p playlistLayout) {
-	if s.taken[p.Path] = true; p.Skipped != "" {
-		s.skip(p.Path, errors.New(p.Skipped))
-		return
-	}
-	for _, name := range p.Files {
-		if s.taken[name] = true; extension(name) == ".ts" {
-			s.series[seriesOf(name)] = true
+// withoutOutages leaves out all within the reach of a playlist that cannot be read now, since nothing is known of it.
+func (s *scanner) withoutOutages(dir string, entries []entry) ([]entry, error) {
+	var unread []entry
+	for _, e := range entries {
+		o := s.playlists.outlines[e.path]
+		switch {
+		case o == nil || o.outage == nil:
+		case filetree.IsWithin(o.Reach, dir):
+			return nil, o.outage
+		case !slices.ContainsFunc(unread, func(u entry) bool { return filetree.IsWithin(u.path, e.path) && filetree.IsWithin(u.path, o.Reach) }):
+			unread = append(unread, entry{o.Reach, fmt.Errorf("cannot read the folder: %w", o.outage)})
 		}
 	}
-	s.title(ctx, Found{Path: p.Path, files: p.Files, live: p.Live})
+	return append(slices.DeleteFunc(entries, func(e entry) bool {
+		return slices.ContainsFunc(unread, func(u entry) bool { return filetree.IsWithin(u.path, e.path) })
+	}), unread...), nil
 }
 
-func (s *scanner) entry(ctx context.Context, name string, e fs.DirEntry) {
-	if s.taken[name] || s.Omit != nil && s.Omit(name) {
-		return
-	}
-	if filetree.IsHidden(e.Name()) {
-		s.skip(name, errors.New("it is hidden or belongs to the system"))
-		return
-	}
-	if hasDownloadName(name) && isVideo(stem(name)) { // Safari makes it a folder
-		s.skip(name, errDownloading)
-		return
-	}
-	kind, err := s.links.admit(name, e.Type())
+// alone describes an entry that is part of no package.
+func (s *scanner) alone(e entry) Found {
 	switch {
-	case err != nil:
-	case kind.IsDir():
-		if err = s.folder(ctx, name); err != nil {
-			err = fmt.Errorf("cannot read the folder: %w", err)
-		}
-	default:
-		if err = s.objection(name, kind); err == nil {
-			s.title(ctx, Found{Path: name, files: []string{name}})
-		}
+	case e.err != nil:
+		return Found{Path: e.path, Err: e.err}
+	case !isVideo(e.path) && strings.HasPrefix(manifest.ContentType(e.path), "video/"):
+		return Found{Path: e.path, Err: ErrSegment}
+	case !isVideo(e.path):
+		return Found{Path: e.path, Err: errors.New("it is not a video file")}
 	}
-	if err != nil {
-		s.skip(name, err)
+	info, err := fs.Stat(s.library, e.path)
+	if err != nil || info.Size() == 0 {
+		return Found{Path: e.path, Err: cmp.Or(filetree.Unreadable(err), errEmpty)}
+	}
+	sum, files := newStamper(), packNames([]string{e.path})
+	sum.addFile(e.path, info)
+	return Found{
+		Path: e.path, Name: defaultName(s.library, e.path, false), Entry: e.path, Stamp: sum.stamp(),
+		dir: path.Dir(e.path), files: files, stamped: files, modified: sum.modified, seen: time.Now(),
 	}
 }
 
-// objection says why a file is no title, if it is none.
-func (s *scanner) objection(name string, kind fs.FileMode) error {
-	switch {
-	case !kind.IsRegular():
-		return errors.New("it is not a regular file")
-	case s.series[seriesOf(name)], !isVideo(name) && strings.HasPrefix(manifest.ContentType(name), "video/"):
-		return errors.New("it is a segment that no playlist names")
-	case !isVideo(name):
-		return errors.New("it is not a video file")
-	}
-	info, err := fs.Stat(s.library, name)
-	if err == nil && info.Size() == 0 {
-		return errEmpty
-	}
-	return filetree.Unreadable(err)
+func stamped(ctx context.Context, library fs.FS, f Found) Found {
+	f.Stamp, f.modified, f.Err = stampOf(ctx, library, f.tree, f.stamped)
+	f.seen = time.Now()
+	return f
 }

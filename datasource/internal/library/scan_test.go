@@ -32,6 +32,23 @@ func scanWith(ctx context.Context, library fs.FS, o ScanOptions) (paths []string
 	return paths, skipped, nil
 }
 
+// probeIndex probes the title that a scan finds at a path.
+func probeIndex(t *testing.T, library fs.FS, path string) (Probed, error) {
+	t.Helper()
+	return ProbeIndex(t.Context(), library, foundAt(t, library, path))
+}
+
+func foundAt(t *testing.T, library fs.FS, path string) Found {
+	t.Helper()
+	for found := range Scan(t.Context(), library, ScanOptions{FollowLinks: true}) {
+		if found.Path == path {
+			return found
+		}
+	}
+	t.Fatalf("a scan does not find %s", path)
+	return Found{}
+}
+
 func TestALibrarysTitlesAreFoundAndAllElseIsReported(t *testing.T) {
 	dir := mediatest.Tree(t, map[string]string{
 		"A.MP4": "x", "series/1/e1.mkv": "x", "series/recording.ts": "x", "again.mp4": "->A.MP4",

@@ -9,6 +9,7 @@ import (
 	"hash"
 	"io/fs"
 	"path"
+	"syscall"
 	"time"
 
 	"example.com/vodplane/datasource/internal/filetree"
@@ -19,27 +20,31 @@ type Stamp string
 
 // stampOf stamps some files of a library, and all that is not hidden in the
 // folder tree, unless that is empty. A file that is missing counts as that.
-func stampOf(ctx context.Context, library fs.FS, tree string, files []string) (stamp Stamp, modified time.Time, err error) {
-	sum := &stamper{Hash: sha256.New()}
+func stampOf(ctx context.Context, library fs.FS, tree string, files nameList) (stamp Stamp, modified time.Time, err error) {
+	sum := newStamper()
 	if tree != "" {
 		if err := sum.addTree(ctx, library, tree); err != nil {
 			return "", modified, err
 		}
 	}
-	for _, name := range files {
+	for name := range files.all() {
 		info, err := fs.Stat(library, name)
-		if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		if err != nil && !errors.Is(err, fs.ErrNotExist) && !errors.Is(err, syscall.ENOTDIR) {
 			return "", modified, filetree.Unreadable(err)
 		}
 		sum.addFile(name, info)
 	}
-	return Stamp(hex.EncodeToString(sum.Sum(nil)[:16])), sum.modified, nil
+	return sum.stamp(), sum.modified, nil
 }
 
 type stamper struct {
 	hash.Hash
 	modified time.Time
 }
+
+func newStamper() *stamper { return &stamper{Hash: sha256.New()} }
+
+func (sum *stamper) stamp() Stamp { return Stamp(hex.EncodeToString(sum.Sum(nil)[:16])) }
 
 func (sum *stamper) addTree(ctx context.Context, library fs.FS, dir string) error {
 	entries, err := fs.ReadDir(library, dir)

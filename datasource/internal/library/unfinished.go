@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"slices"
 	"time"
 
 	"example.com/vodplane/datasource/internal/filetree"
@@ -38,7 +39,7 @@ func Settle(ctx context.Context, library fs.FS, title Found) error {
 	case <-ctx.Done():
 		return ctx.Err()
 	}
-	stamp, _, err := stampOf(ctx, library, title.tree, title.files)
+	stamp, _, err := stampOf(ctx, library, title.tree, title.stamped)
 	if err == nil && stamp != title.Stamp {
 		return errStillWritten
 	}
@@ -59,7 +60,7 @@ func SettleRecent(ctx context.Context, library fs.FS, files []string, size units
 	if now != size {
 		return errStillWritten
 	}
-	title := stamped(ctx, library, Found{files: files})
+	title := stamped(ctx, library, Found{stamped: packNames(slices.Clone(files))})
 	if title.Err != nil || title.seen.Sub(title.modified) > quietTime {
 		return title.Err
 	}

@@ -2,8 +2,10 @@
 package mediatest
 
 import (
+	"compress/gzip"
 	"encoding/binary"
 	"errors"
+	"io"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -90,4 +92,13 @@ func MovieHeader(timescale, duration uint32) string {
 // MovieFile is the least MP4 file with a duration.
 func MovieFile(timescale, duration uint32, dataSize int) string {
 	return Box("ftyp", "isom", BigEndian(0)) + Box("mdat", Filler(dataSize)) + Box("moov", MovieHeader(timescale, duration))
+}
+
+// Gzip compresses a text, as for an upload with "Content-Encoding: gzip".
+func Gzip(text string) string {
+	var packed strings.Builder
+	w := gzip.NewWriter(&packed)
+	_, _ = io.WriteString(w, text) // a Builder takes all
+	_ = w.Close()
+	return packed.String()
 }

@@ -136,7 +136,7 @@ func (s *scan) probe(ctx context.Context, c candidate) (probed, error) {
 	if err := library.Settle(ctx, s.library, c.Found); err != nil {
 		return p, err
 	}
-	found, err := library.ProbeIndex(ctx, s.library, c.Path)
+	found, err := library.ProbeIndex(ctx, s.library, c.Found)
 	if errors.Is(err, ErrChanged) && !errors.Is(err, ErrCold) { // since the bucket was listed
 		err = fmt.Errorf("%w: %w", library.ErrUnfinished, err)
 	}

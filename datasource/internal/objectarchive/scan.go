@@ -8,8 +8,6 @@ import (
 	"io/fs"
 	"maps"
 	"path"
-	"path/filepath"
-	"reflect"
 	"slices"
 	"sync"
 	"time"
@@ -17,15 +15,12 @@ import (
 	"example.com/vodplane/api"
 	"example.com/vodplane/datasource/internal/filetree"
 	"example.com/vodplane/datasource/internal/library"
-	"example.com/vodplane/internal/storage/durable"
 	"example.com/vodplane/internal/storage/manifest"
 	"example.com/vodplane/internal/text/spelling"
 	"example.com/vodplane/internal/wire/protocol"
 )
 
 const (
-	// memoryFile keeps what the playlists say, so that a scan need not read them again.
-	memoryFile = "playlists.json"
 	// maxSkipped bounds the skipped paths that a scan's result lists.
 	maxSkipped = 100_000
 )
@@ -39,8 +34,10 @@ var (
 // offered as they are probed. Nothing counts as vanished until the whole scan has succeeded.
 type scan struct {
 	*Source
-	job     *scanJob
-	scope   scope
+	job   *scanJob
+	scope scope
+	// walked is the scope, widened to whole packages.
+	walked  scope
 	library fs.FS
 	// listed is when the library was listed.
 	listed time.Time
@@ -66,7 +63,22 @@ func (s *scan) run(ctx context.Context) error {
 		return fmt.Errorf("the cluster does not list the adopted titles: %w", err)
 	}
 	written := s.index.written()
-	pending, err := s.walk(ctx)
+	var pending []candidate
+	s.seen, s.unread = map[string]bool{}, pathSet{}
+	err := s.walk(ctx, func(found library.Found) {
+		switch {
+		case !s.scope.touchesTitle(found):
+		case found.Err != nil:
+			if s.seen[found.Path] = true; errors.Is(found.Err, filetree.ErrUnreadable) {
+				s.unread.add(found.Path)
+			}
+			s.skip(found.Path, found.Err)
+		default:
+			if c, needed := s.consider(found); needed {
+				pending = append(pending, c)
+			}
+		}
+	})
 	if err == nil {
 		err = s.adoptAll(ctx, pending)
 	}
@@ -102,56 +114,6 @@ func (s *scan) lookAgain(name string) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.unfinished = append(s.unfinished, name)
-}
-
-// walk returns the titles that have to be probed. It opens nothing but the playlists of folders that have changed.
-func (s *scan) walk(ctx context.Context) (pending []candidate, err error) {
-	s.seen, s.unread, s.listed = map[string]bool{}, pathSet{}, time.Now()
-	anything := false
-	remembered, _ := durable.ReadJSON[library.Memory](filepath.Join(s.DataDir, memoryFile)) // without it the playlists are read again
-	s.library, err = s.Store.Library(ctx, s.scope.needs(remembered, maps.Keys(s.known)), func(name string, why error) {
-		if anything = true; s.scope.covers(name) && !isWithin(OwnFolder, name) {
-			s.seen[name] = true
-			s.skip(name, why)
-		}
-	}, func(bytes int) { s.metrics.probes.Add(float64(bytes)) })
-	if err != nil {
-		return nil, err
-	}
-	memory := remembered
-	omit := func(name string) bool { return name == OwnFolder || !s.scope.touches(name) }
-	for found, err := range library.Scan(ctx, s.library, library.ScanOptions{FollowLinks: s.FollowLinks, Memory: &memory, Omit: omit}) {
-		switch anything = anything || !filetree.IsHidden(path.Base(found.Path)) || found.Path == "."; {
-		case err != nil:
-			return nil, fmt.Errorf("%s: %w", s.Store, err)
-		case !s.scope.touches(found.Path):
-		case found.Err != nil:
-			if s.seen[found.Path] = true; errors.Is(found.Err, filetree.ErrUnreadable) {
-				s.unread.add(found.Path)
-			}
-			s.skip(found.Path, found.Err)
-		default:
-			if c, needed := s.consider(found); needed {
-				pending = append(pending, c)
-			}
-		}
-	}
-	if !anything && s.scope.isAll() && s.index.adoptsAnyBut(nil) {
-		return nil, s.errEmpty()
-	}
-	return pending, s.remember(remembered, memory)
-}
-
-func (s *scan) remember(before, after library.Memory) error {
-	if !s.scope.isAll() && before.Folders != nil {
-		all := maps.Clone(before.Folders)
-		maps.Copy(all, after.Folders)
-		after.Folders = all
-	}
-	if len(before.Folders)+len(after.Folders) == 0 || reflect.DeepEqual(before, after) {
-		return nil
-	}
-	return durable.WriteJSON(filepath.Join(s.DataDir, memoryFile), after)
 }
 
 // consider reports whether a title has to be probed, and otherwise accounts for it.
@@ -254,7 +216,7 @@ func (s *scan) checkNamed(vanished []api.VanishedFile) error {
 		_, err := fs.Stat(s.library, cmp.Or(stored, name))
 		below := pathSet{name: true}
 		switch {
-		case isWithin(OwnFolder, name):
+		case filetree.IsWithin(OwnFolder, name):
 			s.skip(name, errors.New("vodplane keeps its own copies there, and adopts nothing from it"))
 		case err == nil, slices.ContainsFunc(vanished, func(v api.VanishedFile) bool { return below.covers(v.Path) }):
 		case !slices.ContainsFunc(s.skipped, func(p api.SkippedPath) bool { return below.covers(p.Path) }):

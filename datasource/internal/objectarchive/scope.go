@@ -6,6 +6,7 @@ import (
 	"path"
 	"slices"
 
+	"example.com/vodplane/datasource/internal/filetree"
 	"example.com/vodplane/datasource/internal/library"
 	"example.com/vodplane/internal/text/spelling"
 )
@@ -65,29 +66,32 @@ func (s scope) needs(memory library.Memory, adopted iter.Seq[string]) []string {
 	if s.isAll() {
 		return []string{"."}
 	}
-	needed := map[string]bool{}
-	for name := range s.spellings {
-		needed[memory.Reach(name)] = true
-	}
+	needed := slices.Collect(maps.Keys(s.spellings))
 	for name := range adopted {
 		if s.touches(name) {
-			needed[memory.Reach(name)] = true
+			needed = append(needed, name)
 		}
 	}
-	return slices.DeleteFunc(slices.Sorted(maps.Keys(needed)), func(name string) bool {
-		for name != "." {
-			if name = path.Dir(name); needed[name] {
-				return true
-			}
+	return memory.Reach(needed)
+}
+
+// touchesTitle reports whether a title, or any file of it, is covered.
+func (s scope) touchesTitle(f library.Found) bool {
+	if s.covers(f.Path) {
+		return true
+	}
+	for name := range f.Files() {
+		if s.covers(name) {
+			return true
 		}
-		return false
-	})
+	}
+	return f.Path != f.Entry && s.touches(f.Path)
 }
 
 // names reports whether the operator has named a title, a folder that holds it, or one of its files.
 func (s scope) names(title string) bool {
 	for name := range s.named {
-		if isWithin(spelling.Composed(title), name) {
+		if filetree.IsWithin(spelling.Composed(title), name) {
 			return true
 		}
 	}

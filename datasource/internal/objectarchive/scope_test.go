@@ -10,7 +10,7 @@ import (
 
 func TestAScanOfAPathListsAllThatItsTitleMayConsistOf(t *testing.T) {
 	var memory library.Memory
-	must(t, json.Unmarshal([]byte(`{"folders": {"talks/one": {}}}`), &memory))
+	must(t, json.Unmarshal([]byte(`{"playlists": {"talks/one/hls/master.m3u8": {"reach": "talks/one"}}}`), &memory))
 	adopted := []string{"films/a.mp4", "films/b.mp4", "talks/one", "talks/two", "caf\u00e9/e\u0301.mp4"}
 	for name, want := range map[string][]string{
 		".":                    {"."},

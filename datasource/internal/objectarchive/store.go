@@ -63,9 +63,3 @@ func CheckOurs(path string) error {
 	}
 	return nil
 }
-
-// isWithin reports whether a path is dir, or lies below it.
-func isWithin(dir, path string) bool {
-	rest, ok := strings.CutPrefix(path, dir)
-	return dir == "." || ok && (rest == "" || rest[0] == '/')
-}

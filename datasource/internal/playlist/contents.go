@@ -1,36 +1,28 @@
-// Package playlist reads HLS playlists and DASH manifests: which files they name,
-// how long they play, what their heaviest viewer needs, and what will hinder players.
 package playlist
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
-	"net/url"
 	"path"
-	"regexp"
 	"strings"
 	"syscall"
 	"time"
-	"unicode/utf8"
 
 	"example.com/vodplane/datasource/internal/filetree"
+	"example.com/vodplane/internal/storage/gzipped"
 	"example.com/vodplane/internal/storage/manifest"
 	"example.com/vodplane/internal/text/spelling"
 	"example.com/vodplane/internal/units"
 )
 
 const (
-	maxPlaylistSize = 64 * units.MB
+	maxPlaylistSize = gzipped.MaxText
 	// maxReferences bounds the work that templates and repeats can ask for.
 	// Byte ranges name one file many times.
 	maxReferences = 10 * manifest.MaxFiles
 )
-
-var schemePattern = regexp.MustCompile(`^([A-Za-z][A-Za-z0-9+.-]*:)?//`)
 
 // streamStats are what a stream's cost follows from. Zero means unknown.
 type streamStats struct {
@@ -38,59 +30,27 @@ type streamStats struct {
 	bitRate  units.BitRate
 }
 
-// contents is what one playlist leads to inside a folder. Reading goes on past
-// a fault, so that the files of a broken package are known as well.
+// contents is a Package while it is read. Reading goes on past a
+// fault, so that the files of a broken package are known as well.
 type contents struct {
 	streamStats
-	entry    string
-	isMaster bool
-	files    map[string]units.Bytes // those that exist, the entry among them
-	warned   Warnings
+	entry           string
+	kind            Kind
+	files           map[string]fs.FileInfo
+	missing, absent map[string]bool
+	tracks          []Track
+	warned          Warnings
 
 	ctx          context.Context
-	folder       fs.FS
+	reader       *Reader
+	namesAny     bool
 	references   int
 	substituted  units.Bytes // by the variables of all its playlists
-	missing      map[string]bool
 	firstMissing string
-	fault        error // the first, other than a missing file
-	readErr      error // the first that is the library's, and not the package's
-	spellings    spelling.Files
-}
-
-// Package is a playlist or a manifest with all that it leads to.
-type Package struct {
-	Entry    string
-	IsMaster bool
-	// Files are those that exist, the entry among them.
-	Files    map[string]units.Bytes
-	Duration time.Duration
-	BitRate  units.BitRate
-	Warnings Warnings
-	// Err says why it cannot be played, if it cannot.
-	Err error
-}
-
-// Read follows the playlist or manifest named entry.
-func Read(ctx context.Context, folder fs.FS, entry string) *Package {
-	c := readContents(ctx, folder, entry)
-	return &Package{entry, c.isMaster, c.files, c.duration, c.bitRate, c.warned, c.err()}
-}
-
-// HasNoMedia reports whether the playlist leads to no file, as a list of songs or channels does.
-func (p *Package) HasNoMedia() bool { return len(p.Files) <= 1 }
-
-// readContents follows the playlist or manifest named entry.
-func readContents(ctx context.Context, folder fs.FS, entry string) *contents {
-	c := &contents{entry: entry, files: map[string]units.Bytes{}, ctx: ctx, folder: folder, missing: map[string]bool{}, spellings: spelling.Files{FS: folder}}
-	if !c.add(entry) {
-		c.fail(fmt.Errorf("%q: %w", entry, fs.ErrNotExist))
-	} else if strings.EqualFold(path.Ext(entry), ".mpd") {
-		c.readDASH()
-	} else {
-		c.readHLS()
-	}
-	return c
+	fault        error                      // the first, other than a missing file
+	readErr      error                      // the first that is the library's, and not the package's
+	spellings    map[string]*spelling.Files // by folder
+	published    map[string]string          // the tree's folder for each one of a URL
 }
 
 // err says why the package cannot be played, if it cannot.
@@ -134,26 +94,41 @@ func (c *contents) spend() bool {
 
 // add takes in the named file, and reports whether it is there.
 func (c *contents) add(name string) bool {
-	if _, known := c.files[name]; known || c.missing[name] || !fs.ValidPath(name) {
+	if _, known := c.files[name]; known || c.absent[name] || !c.mayName(name) {
 		return known
 	}
-	info, err := fs.Stat(c.folder, name)
+	info, err := fs.Stat(c.reader.Tree, name)
 	if err == nil && info.Mode().IsRegular() {
-		c.files[name] = units.Bytes(info.Size())
+		c.files[name] = info
 		return true
 	}
 	if err != nil && !errors.Is(err, fs.ErrNotExist) && !errors.Is(err, syscall.ENOTDIR) {
 		c.fail(Unusable(name, err))
 	}
+	c.absent[name] = true
 	return false
 }
 
-// addAnySpelling is add for a name that the folder may have in another Unicode form.
-func (c *contents) addAnySpelling(name string) (stored string, found bool) {
+// mayName reports whether a path lies in the tree. What is hidden counts only below the entry's own folder.
+func (c *contents) mayName(name string) bool {
+	if !fs.ValidPath(name) {
+		return false
+	}
+	dir := path.Dir(c.entry)
+	return filetree.IsWithin(dir, name) || !filetree.HasHiddenPart(filetree.Below(filetree.CommonFolder(dir, name), name))
+}
+
+// addAnySpelling is add for a name that the tree may have in another Unicode form than the playlist in dir.
+func (c *contents) addAnySpelling(dir, name string) (stored string, found bool) {
 	if found = c.add(name); found || spelling.IsASCII(name) || !fs.ValidPath(name) {
 		return name, found
 	}
-	stored, found = c.spellings.Find(name)
+	dir = filetree.CommonFolder(dir, name)
+	if c.spellings[dir] == nil {
+		c.spellings[dir] = &spelling.Files{FS: filetree.Sub(c.reader.Tree, dir)}
+	}
+	stored, found = c.spellings[dir].Find(filetree.Below(dir, name))
+	stored = path.Join(dir, stored)
 	return stored, found && c.add(stored)
 }
 
@@ -169,65 +144,19 @@ func Unusable(name string, err error) error {
 	return fmt.Errorf("cannot read %q: %w", name, filetree.Unreadable(err))
 }
 
-// find takes in the file that a reference in the playlist from stands for. A
-// reference is a URL, but some packagers write a name as it is, with any
-// "%", "?" or "#". If neither is there, name is the URL's reading.
-func (c *contents) find(from, reference string) (name string, found bool) {
-	if isRemote(reference) || path.IsAbs(reference) {
-		return reference, false
-	}
-	bare := reference
-	if i := strings.IndexAny(reference, "?#"); i >= 0 {
-		bare = reference[:i]
-	}
-	unescaped, err := url.PathUnescape(bare)
-	if err != nil {
-		unescaped = bare
-	}
-	for _, reading := range []string{unescaped, reference, bare} {
-		if name, found := c.addAnySpelling(path.Join(path.Dir(from), reading)); found {
-			if reading != unescaped || err != nil {
-				c.warn(unescapedName, "%s names %.200q, which players read as a URL and so cannot find: write #, ? and %% as %%23, %%3F and %%25", from, reference)
-			}
-			return name, true
-		}
-	}
-	return path.Join(path.Dir(from), unescaped), false
-}
-
-func isRemote(reference string) bool {
-	return schemePattern.MatchString(reference) || strings.HasPrefix(reference, "data:") || strings.HasPrefix(reference, "skd:")
-}
-
-// need is find for a file that the package cannot do without.
-func (c *contents) need(from, reference string) (name string, found bool) {
-	name, found = c.find(from, reference)
-	switch {
-	case found:
-	case !utf8.ValidString(reference):
-		c.fail(fmt.Errorf("%s names %.200q in a code page, and players read only UTF-8: save it as that", from, reference))
-	case isRemote(reference):
-		c.fail(fmt.Errorf("%s names the URL %.200q: URLs are never followed, so a title's files must lie in its folder", from, reference))
-	case path.IsAbs(name) || name == ".." || strings.HasPrefix(name, "../"):
-		c.fail(fmt.Errorf("%s names %.200q, which is outside the title's folder", from, reference))
-	default:
-		if len(c.missing) == 0 {
-			c.firstMissing = name
-		}
-		c.missing[name] = true
-	}
-	return name, found
-}
-
 // byteRange is a part of a file. With no length it is the whole.
 type byteRange struct{ offset, length units.Bytes }
 
-// segment needs a part of a file, and returns its size.
-func (c *contents) segment(from, reference string, part byteRange) units.Bytes {
+// segment needs a part of a file, adds it to a track unless that is nil, and returns its size.
+func (c *contents) segment(from, reference string, part byteRange, track *Track) units.Bytes {
 	name, found := c.need(from, reference)
-	switch size := c.files[name]; {
-	case !found:
+	if !found {
 		return part.length
+	}
+	if track != nil {
+		track.add(name, part)
+	}
+	switch size := units.Bytes(c.files[name].Size()); {
 	case size == 0 && !strings.HasPrefix(manifest.ContentType(name), "text/"):
 		c.fail(fmt.Errorf("the segment %q is empty", name))
 	case part.offset+part.length > size:
@@ -236,18 +165,4 @@ func (c *contents) segment(from, reference string, part byteRange) units.Bytes {
 		return size
 	}
 	return part.length
-}
-
-// read returns the text of a playlist that has been added, which it fetches in one piece.
-func (c *contents) read(name string) (io.Reader, error) {
-	if c.files[name] > maxPlaylistSize {
-		return nil, fmt.Errorf("it is over the limit of %s for a playlist", maxPlaylistSize)
-	}
-	file, err := filetree.Open(c.folder, name)
-	if err != nil {
-		return nil, err
-	}
-	defer file.Close()
-	text, err := file.ReadAll()
-	return bytes.NewReader(text), err
 }

@@ -2,16 +2,19 @@ package playlist
 
 import (
 	"bufio"
+	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
-	"io"
 	"net/url"
 	"regexp"
 	"strconv"
 	"strings"
+	"time"
 
-	"example.com/vodplane/datasource/internal/filetree"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
+
 	"example.com/vodplane/datasource/internal/playrate"
 	"example.com/vodplane/internal/units"
 )
@@ -27,14 +30,19 @@ var (
 // ErrNotHLS is the fault of a list of songs or channels.
 var ErrNotHLS = errors.New("it is not an HLS playlist (it has no EXT-X tag), but a list of other things to play")
 
+// longestSegment tells a segment from a whole clip, in a list that lacks the tags of HLS.
+const longestSegment = 15 * time.Second
+
 // hlsPlaylist is a master playlist, or the sum of a media playlist's segments.
 type hlsPlaylist struct {
 	variants   []attributes // of each EXT-X-STREAM-INF, with its URI
 	renditions []attributes // of each EXT-X-MEDIA and trick-play stream
 	variables  map[string]string
-	segments   int
-	seconds    float64
-	size       units.Bytes
+	// accessories counts those of the segments that are captions, thumbnails or key frames.
+	segments, accessories int
+	track                 Track
+	seconds               float64
+	size                  units.Bytes
 	// startupRate plays the segments from the start, if the bytes of each are spread evenly over its time.
 	startupRate units.BitRate
 }
@@ -51,14 +59,14 @@ func parseAttributes(text string) attributes {
 
 // parseHLS reads one playlist and takes in its segments. A media playlist may take
 // variables from its master's reference to it, and from the master's own.
-func (c *contents) parseHLS(name, reference string, masters map[string]string) *hlsPlaylist {
-	p := hlsParser{contents: c, name: name, masters: masters, list: hlsPlaylist{variables: map[string]string{}}}
+func (c *contents) parseHLS(name, reference string, masters map[string]string, isCaptions bool) *hlsPlaylist {
+	p := hlsParser{contents: c, name: name, masters: masters, isCaptions: isCaptions, list: hlsPlaylist{variables: map[string]string{}}}
 	reference, _, _ = strings.Cut(reference, "#")
 	_, query, _ := strings.Cut(reference, "?")
 	p.query, _ = url.ParseQuery(query) // a parameter that does not parse is missed if it is needed
-	file, err := c.read(name)
+	text, err := c.reader.text(name, c.files[name])
 	if err == nil {
-		err = p.parse(file)
+		err = p.parse(p.asUTF8Lines(text))
 	}
 	if err != nil {
 		c.fail(fmt.Errorf("%s: %w", name, err))
@@ -68,17 +76,20 @@ func (c *contents) parseHLS(name, reference string, masters map[string]string) *
 
 type hlsParser struct {
 	*contents
-	name     string
-	list     hlsPlaylist
-	masters  map[string]string
-	query    url.Values
-	isHLS    bool
-	hasEnd   bool
-	rangeEnd units.Bytes // where a range without an offset starts
-	next     uriTags
+	name    string
+	list    hlsPlaylist
+	masters map[string]string
+	query   url.Values
+	isHLS   bool
+	hasEnd  bool
+	// isCaptions is the master's word, and isKeyFrames its own.
+	isCaptions, isKeyFrames bool
+	rangeEnd                units.Bytes // where a range without an offset starts
+	next                    uriTags
 	// early holds the segments that come before any EXT-X tag. Without one they
-	// are whole films or songs, and no part of a package.
-	early []func()
+	// are whole films or songs, and no part of a package, unless all are as short as segments.
+	early     []func()
+	hasWholes bool
 }
 
 // uriTags is what the tags so far say of the next URI.
@@ -89,42 +100,54 @@ type uriTags struct {
 	isGap   bool
 }
 
-func (p *hlsParser) parse(r io.Reader) error {
-	lines := bufio.NewScanner(r)
+// asUTF8Lines refuses a text that players cannot read, but returns it in a form that shows which files it names.
+func (p *hlsParser) asUTF8Lines(text []byte) []byte {
+	if bytes.HasPrefix(text, []byte("\xff\xfe")) || bytes.HasPrefix(text, []byte("\xfe\xff")) {
+		p.fail(fmt.Errorf("%s: it is saved as UTF-16, and players read only UTF-8", p.name))
+		text, _, _ = transform.Bytes(unicode.BOMOverride(transform.Nop), text) // it is refused anyway
+	}
+	if first, _, _ := bytes.Cut(text, []byte("\n")); bytes.Contains(first, []byte("\r#EXT")) {
+		p.fail(fmt.Errorf("%s: its lines end in a carriage return alone, which HLS does not allow: save it with other line ends", p.name))
+		text = bytes.ReplaceAll(text, []byte("\r"), []byte("\n"))
+	}
+	if bytes.HasPrefix(text, []byte("\uFEFF")) {
+		p.warn(byteOrderMark, "%s starts with a byte-order mark, for which some players refuse it: save it without", p.name)
+	}
+	return text
+}
+
+func (p *hlsParser) parse(text []byte) error {
+	lines := bufio.NewScanner(bytes.NewReader(text))
 	lines.Buffer(nil, int(units.MiB))
-	for number := 1; lines.Scan() && p.spend(); number++ {
-		line := strings.TrimSpace(strings.TrimPrefix(lines.Text(), "\uFEFF"))
-		if number == 1 && (strings.HasPrefix(line, "\xff\xfe") || strings.HasPrefix(line, "\xfe\xff")) {
-			return errors.New("it is saved as UTF-16, and players read only UTF-8")
+	for number := 1; lines.Scan() && p.spend() && p.substituted <= maxPlaylistSize; number++ {
+		if err := p.line(strings.TrimSpace(strings.TrimPrefix(lines.Text(), "\uFEFF"))); err != nil {
+			p.fail(fmt.Errorf("%s: line %d: %w", p.name, number, err))
 		}
-		if number == 1 && strings.Contains(line, "\r#EXT") {
-			return errors.New("its lines end in a carriage return alone, which HLS does not allow: save it with other line ends")
-		}
-		if number == 1 && strings.HasPrefix(lines.Text(), "\uFEFF") {
-			p.warn(byteOrderMark, "%s starts with a byte-order mark, for which some players refuse it: save it without", p.name)
-		}
-		if err := p.line(line); err != nil {
-			return fmt.Errorf("line %d: %w", number, err)
+	}
+	if !p.isHLS {
+		p.fail(fmt.Errorf("%s: %w", p.name, cmp.Or(lines.Err(), ErrNotHLS)))
+		p.namesAny = p.namesAny || len(p.early) > 0 && !bytes.ContainsFunc(text, isBinary)
+	}
+	if p.isHLS || !p.hasWholes {
+		for _, take := range p.early {
+			take()
 		}
 	}
 	switch {
 	case lines.Err() != nil:
-		return filetree.Cause(lines.Err())
-	case !p.isHLS:
-		return ErrNotHLS
+		return lines.Err()
 	case p.next.variant != nil || p.next.seconds != "":
 		return errors.New("the file is truncated: its last tag has no URI")
 	case p.list.segments == 0 && len(p.list.variants) == 0:
 		return errors.New("it names no segment and no other playlist")
 	}
-	if p.list.segments > 0 && !p.hasEnd {
+	if p.list.segments > 0 && !p.hasEnd && !p.isCaptions {
 		p.warn(live, "%s has no EXT-X-ENDLIST, so players take it for a live stream and start near its end: add that tag as its last line", p.name)
-	}
-	for _, take := range p.early {
-		take()
 	}
 	return nil
 }
+
+func isBinary(r rune) bool { return r < '\t' }
 
 func (p *hlsParser) line(line string) error {
 	switch line, err := p.substitute(line); {
@@ -187,6 +210,8 @@ func (p *hlsParser) tag(line string) (err error) {
 	case "#EXT-X-BYTERANGE":
 		p.next.part, err = parseHLSRange(value, p.rangeEnd)
 		p.rangeEnd = p.next.part.offset + p.next.part.length
+	case "#EXT-X-I-FRAMES-ONLY":
+		p.isKeyFrames = true
 	case "#EXT-X-ENDLIST":
 		p.hasEnd = true
 	case "#EXT-X-CONTENT-STEERING":
@@ -207,7 +232,7 @@ func (p *hlsParser) tag(line string) (err error) {
 		if a["BYTERANGE"] != "" {
 			part, err = parseHLSRange(a["BYTERANGE"], 0)
 		}
-		p.list.size += p.segment(p.name, a["URI"], part)
+		p.list.size += p.segment(p.name, a["URI"], part, nil)
 	case "#EXT-X-KEY":
 		err = p.key(parseAttributes(value))
 	case "#EXT-X-SESSION-KEY", "#EXT-X-SESSION-DATA", "#EXT-X-PART":
@@ -252,10 +277,22 @@ func (p *hlsParser) uri(reference string) {
 		return
 	}
 	p.list.segments++
-	p.list.seconds += playrate.ParseSeconds(next.seconds).Seconds()
-	take := func() { p.list.size += p.segment(p.name, reference, next.part) }
+	length := playrate.ParseSeconds(next.seconds)
+	p.list.seconds += length.Seconds()
+	accessory := p.isCaptions || isAccessory(reference)
+	if accessory || p.isKeyFrames {
+		p.list.accessories++
+	}
+	take := func() {
+		if accessory && isAbsolute(reference) { // as PeerTube names its captions
+			p.namesAny = true
+			p.checkReachable(unreachableFile, p.name, "the file", reference)
+		} else {
+			p.list.size += p.segment(p.name, reference, next.part, &p.list.track)
+		}
+	}
 	if !p.isHLS {
-		p.early = append(p.early, take)
+		p.early, p.hasWholes = append(p.early, take), p.hasWholes || length == 0 || length > longestSegment
 	} else if !next.isGap {
 		take()
 		if p.list.seconds > 0 {

@@ -13,6 +13,10 @@ import (
 	"example.com/vodplane/internal/testenv"
 )
 
+func read(t *testing.T, tree fs.FS, entry string) *Package {
+	return (&Reader{Tree: tree, TreeName: "the tree"}).Read(t.Context(), entry)
+}
+
 func TestSampleManifestsGiveTheirStatedFiguresAndAreRefusedForWantOfSegments(t *testing.T) {
 	const ms = time.Millisecond
 	for name, want := range map[string]struct {
@@ -32,10 +36,10 @@ func TestSampleManifestsGiveTheirStatedFiguresAndAreRefusedForWantOfSegments(t *
 		"go-dash/segment_timeline_multi_period.mpd":   {streamStats{120000 * ms, 3532000 + 92000}, "missing"},
 	} {
 		path := testenv.Shared(t, "data/media-samples/"+name)
-		if c := readContents(t.Context(), os.DirFS(filepath.Dir(path)), filepath.Base(path)); c.streamStats != want.streamStats {
-			t.Errorf("%s: got %v, want %v", name, c.streamStats, want.streamStats)
+		if c := read(t, os.DirFS(filepath.Dir(path)), filepath.Base(path)); (streamStats{c.Duration, c.BitRate}) != want.streamStats {
+			t.Errorf("%s: got %v, want %v", name, c, want.streamStats)
 		}
-		if err := Read(t.Context(), os.DirFS(filepath.Dir(path)), filepath.Base(path)).Err; err == nil || !strings.Contains(err.Error(), want.refusal) {
+		if err := read(t, os.DirFS(filepath.Dir(path)), filepath.Base(path)).Err; err == nil || !strings.Contains(err.Error(), want.refusal) {
 			t.Errorf("%s: got %v, want an error with %q", name, err, want.refusal)
 		}
 	}
@@ -54,11 +58,11 @@ func FuzzPlaylists(f *testing.F) {
 			entry = "a.mpd"
 		}
 		folder := fstest.MapFS{entry: {Data: []byte(text)}, "a": {Data: []byte("xx")}, "v/1": {Data: []byte("x")}, "b": {Data: []byte(mediatest.MediaPlaylist("a"))}}
-		c := readContents(t.Context(), folder, entry)
-		if c.duration < 0 || c.bitRate < 0 {
-			t.Errorf("got %v", c.streamStats)
+		c := read(t, folder, entry)
+		if c.Duration < 0 || c.BitRate < 0 {
+			t.Errorf("got %v", c)
 		}
-		for name := range c.files {
+		for name := range c.Files {
 			if folder[name] == nil || !fs.ValidPath(name) {
 				t.Errorf("it took in %q", name)
 			}

@@ -88,12 +88,17 @@ func (s *Server) serveFile(w http.ResponseWriter, r *http.Request, permit *ticke
 		}()
 		w = paced
 	}
+	played, err := asPlayed(file, name)
+	if err != nil {
+		replica.SendFailed(err)
+		return errNotHere
+	}
 	h := w.Header()
 	h["Content-Type"] = []string{manifest.ContentType(name)}
 	h["X-Content-Type-Options"] = []string{"nosniff"}
 	h["Etag"] = []string{manifest.EntityTag(info.Version, name)}
 	player.DropUnknownRange(r)
-	if sendFile(w, r, file) != nil {
+	if sendFile(w, r, played) != nil {
 		return errNotHere
 	}
 	return nil

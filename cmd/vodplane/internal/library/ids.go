@@ -53,7 +53,7 @@ func WasImported(ctx context.Context, client *api.Client, dir string) (bool, err
 	}
 	n := naming{library: l, known: known}
 	return slices.ContainsFunc(l.Titles, func(found datasource.Found) bool {
-		return slices.ContainsFunc(n.candidates(n.formerIDs(found)), func(t api.Title) bool { return isOrBeganAs(ctx, found.Path, t) })
+		return slices.ContainsFunc(n.candidates(n.formerIDs(found)), func(t api.Title) bool { return n.isOrBeganAs(ctx, found, t) })
 	}), ctx.Err()
 }
 
@@ -146,7 +146,7 @@ func (n *naming) claimByContent(ctx context.Context) error {
 	for _, i := range order {
 		title := n.library.Titles[i]
 		for _, t := range n.candidates(n.formerIDs(title)) {
-			if isOrBeganAs(ctx, title.Path, t) {
+			if n.isOrBeganAs(ctx, title, t) {
 				n.claim(i, t)
 				break
 			}
@@ -174,11 +174,10 @@ func (n *naming) formerIDs(title datasource.Found) (ids []string) {
 	return slices.Compact(ids)
 }
 
-// isOrBeganAs reports whether the media at a path is a title, or is a file that
-// was added as that title while it was still growing. What cannot be read is neither.
-func isOrBeganAs(ctx context.Context, path string, t api.Title) bool {
-	// With both figures given, a probe only lists the files.
-	media, err := datasource.Probe(ctx, path, datasource.ProbeOptions{Duration: time.Second, BitRate: 1})
+// isOrBeganAs reports whether the media is a title, or is a file that was added
+// as that title while it was still growing. What cannot be read is neither.
+func (n *naming) isOrBeganAs(ctx context.Context, found datasource.Found, t api.Title) bool {
+	media, err := n.list(ctx, found)
 	hasGrown := len(media.Files) == 1 && media.Size > t.Size && spelling.Same(media.Entry, t.Entry)
 	if err != nil || media.Size != t.Size && !hasGrown {
 		return false
@@ -190,6 +189,14 @@ func isOrBeganAs(ctx context.Context, path string, t api.Title) bool {
 		}
 	}
 	return files.Digest().String() == t.Digest
+}
+
+// list describes a title of the library without reading its video.
+func (n *naming) list(ctx context.Context, found datasource.Found) (datasource.Media, error) {
+	if info, err := os.Stat(found.Path); err == nil && (info.IsDir() || manifest.IsPlaylist(found.Path)) {
+		return n.library.Probe(ctx, found)
+	}
+	return datasource.Probe(ctx, found.Path, datasource.ProbeOptions{Duration: time.Second, BitRate: 1})
 }
 
 // hashFile describes at most the first limit bytes of a file.

@@ -1,0 +1,82 @@
+package objectarchive
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"maps"
+	"path"
+	"path/filepath"
+	"slices"
+	"time"
+
+	"example.com/vodplane/datasource/internal/filetree"
+	"example.com/vodplane/datasource/internal/library"
+	"example.com/vodplane/internal/storage/durable"
+)
+
+// memoryFile keeps what the playlists say, so that a scan need not read them again.
+const memoryFile = "playlists.json"
+
+// walk calls visit for each title in the part of the store that the scan must see, and for all else there.
+// It opens nothing but the playlists that have changed.
+func (s *scan) walk(ctx context.Context, visit func(library.Found)) error {
+	remembered, _ := durable.ReadJSON[library.Memory](filepath.Join(s.DataDir, memoryFile)) // without it the playlists are read again
+	memory, needs := remembered, func(m library.Memory) []string { return s.scope.needs(m, maps.Keys(s.known)) }
+	if s.scope.isAll() {
+		anything := false
+		err := s.walkPaths(ctx, []string{"."}, &memory, func(found library.Found) {
+			anything = anything || !filetree.IsHidden(path.Base(found.Path)) || found.Path == "."
+			visit(found)
+		})
+		if err == nil && !anything && s.index.adoptsAnyBut(nil) {
+			return s.errEmpty()
+		}
+		return cmp.Or(err, s.remember(remembered, memory))
+	}
+	// A playlist that is new may name files beyond what was listed. Then the walk starts again, with those.
+	for paths := needs(memory); ; {
+		var all []library.Found
+		if err := s.walkPaths(ctx, paths, &memory, func(found library.Found) { all = append(all, found) }); err != nil {
+			return err
+		}
+		wider := memory.Reach(slices.Concat(paths, needs(memory)))
+		if slices.Equal(wider, paths) {
+			for _, found := range all {
+				visit(found)
+			}
+			return s.remember(remembered, memory)
+		}
+		paths = wider
+	}
+}
+
+func (s *scan) walkPaths(ctx context.Context, paths []string, memory *library.Memory, visit func(library.Found)) (err error) {
+	s.walked, s.listed = newScope(), time.Now()
+	for _, name := range paths {
+		s.walked.add(name, false)
+	}
+	s.library, err = s.Store.Library(ctx, paths, func(name string, why error) {
+		if !filetree.IsWithin(OwnFolder, name) {
+			visit(library.Found{Path: name, Err: why})
+		}
+	}, func(bytes int) { s.metrics.probes.Add(float64(bytes)) })
+	if err != nil {
+		return err
+	}
+	omit := func(name string) bool { return filetree.IsWithin(OwnFolder, name) || !s.walked.touches(name) }
+	for found, err := range library.Scan(ctx, s.library, library.ScanOptions{FollowLinks: s.FollowLinks, Memory: memory, Omit: omit}) {
+		if err != nil {
+			return fmt.Errorf("%s: %w", s.Store, err)
+		}
+		visit(found)
+	}
+	return nil
+}
+
+func (s *scan) remember(before, after library.Memory) error {
+	if maps.Equal(before.Playlists, after.Playlists) { // an outline that holds stays the same pointer
+		return nil
+	}
+	return durable.WriteJSON(filepath.Join(s.DataDir, memoryFile), after)
+}
