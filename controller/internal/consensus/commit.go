@@ -81,7 +81,10 @@ func (n *Node) Confirm(ctx context.Context) error {
 	// It waits for the leader's disk too, and then the regular heartbeats come sooner.
 	hurried, stop := context.WithTimeout(ctx, heartbeatInterval)
 	defer stop()
-	for n.leads(t) && await(hurried, n.raft.Load().VerifyLeader()) == nil && !confirmed() {
+	for n.leads(t) && !confirmed() {
+		if await(hurried, n.raft.Load().VerifyLeader()) != nil {
+			break
+		}
 	}
 	if until(ctx, func() bool { return !n.leads(t) || confirmed() }) && n.leads(t) {
 		return nil
