@@ -277,6 +277,9 @@ func TestASeededFaultRunLosesNoAcknowledgedTitle(t *testing.T) {
 	mixed, first := *faultCount >= longRun, binary
 	if mixed {
 		first = release
+		for _, b := range versions() {
+			b.Path(t) // or a process would be away for as long as its next version takes to build
+		}
 	}
 	c := testcluster.NewSeparable(t, first, 3, "--repair-after", "1s", "--plan-period", "2s", "--reoptimise-time", "50ms")
 	c.AddDisks(4, "--max-streams", fmt.Sprint(slotsPerDisk), "--stream-idle", "1s")

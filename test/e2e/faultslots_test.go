@@ -40,7 +40,9 @@ type streamCount struct {
 // period has not ended while until is zero.
 type period struct{ from, until time.Time }
 
-func (p period) lastsUntil(t time.Time) bool { return p.until.IsZero() || p.until.After(t) }
+func (p period) overlaps(other period) bool {
+	return (p.until.IsZero() || p.until.After(other.from)) && (other.until.IsZero() || other.until.After(p.from))
+}
 
 func watchSlots(t *testing.T, disks []*process) *slots {
 	s := &slots{disks: disks, streams: map[*process][]streamCount{}, tickets: map[*process][]period{}, unheard: map[*process][]period{}}
@@ -110,9 +112,9 @@ func (s *slots) most(disk *process, began time.Time) (taken int) {
 			taken = max(taken, count.n)
 		}
 	}
-	unheard := slices.IndexFunc(s.unheard[disk], func(p period) bool { return p.lastsUntil(began) })
 	for _, ticket := range s.tickets[disk] {
-		if ticket.lastsUntil(began) || unheard >= 0 && ticket.lastsUntil(s.unheard[disk][unheard].from) && ticket.from.After(began.Add(-unusedTicketLasts)) {
+		unreported := ticket.until.Add(unusedTicketLasts).After(began) && slices.ContainsFunc(s.unheard[disk], ticket.overlaps)
+		if ticket.until.After(began) || unreported {
 			taken++
 		}
 	}
