@@ -1,6 +1,7 @@
 package relay
 
 import (
+	"cmp"
 	"io"
 	"net/http"
 	"sync"
@@ -12,9 +13,11 @@ const (
 	// capacity long before, so this bounds only the gateway's own connections.
 	stallTime = 30 * time.Minute
 
+	// fullRecord is the most that a TLS record holds.
+	fullRecord = 16 << 10
 	// A response holds a buffer while it waits for its agent, and thousands of paced streams mostly wait.
 	// So after a wait of pauseTime it reads with a small one, until it has had enough to fill a large one.
-	smallBuffer, largeBuffer = 16 << 10, 128 << 10
+	smallBuffer, largeBuffer = fullRecord, 8 * fullRecord
 	pauseTime                = 100 * time.Millisecond
 )
 
@@ -46,7 +49,7 @@ func (r *Relay) newSink(w http.ResponseWriter, metrics routeMetrics) *sink {
 	return &sink{relay: r, w: w, control: http.NewResponseController(w), metrics: metrics}
 }
 
-// send passes on length bytes, each as soon as it has come.
+// send passes on length bytes as they come. If only the last write fails, the server closes the connection by itself.
 func (s *sink) send(from io.Reader, length int64) error {
 	for flowed := largeBuffer; length > 0; {
 		buffers := &s.relay.large
@@ -54,18 +57,27 @@ func (s *sink) send(from io.Reader, length int64) error {
 			buffers = &s.relay.small
 		}
 		buffer, asked := buffers.get(), time.Now()
-		n, err := from.Read((*buffer)[:min(length, int64(buffers.size))])
+		n, err := gather(from, (*buffer)[:min(length, int64(buffers.size))])
 		if time.Since(asked) > pauseTime {
 			flowed = 0
 		}
 		if flowed, length = flowed+n, length-int64(n); n > 0 {
-			err = s.write((*buffer)[:n], length > 0) // the reader's error comes again
+			err = cmp.Or(s.write((*buffer)[:n], length > 0), err)
 		}
-		if buffers.pool.Put(buffer); err != nil {
+		if buffers.pool.Put(buffer); err != nil && length > 0 {
 			return err
 		}
 	}
 	return nil
+}
+
+// gather reads what has come, since few large writes cost less than many small ones. With
+// TLS a read gives one record at most, and a record that is full is seldom the last of a burst.
+func gather(from io.Reader, buffer []byte) (n int, err error) {
+	for last := fullRecord; last == fullRecord && n < len(buffer) && err == nil; n += last {
+		last, err = from.Read(buffer[n:])
+	}
+	return n, err
 }
 
 func (s *sink) write(p []byte, flush bool) error {
