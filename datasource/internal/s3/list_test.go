@@ -11,7 +11,7 @@ import (
 
 func TestNoHeaderOfAnObjectKeepsItFromBeingRead(t *testing.T) {
 	s := newService(t, "film.mp4")
-	s.intercept = func(w http.ResponseWriter, r *http.Request) bool {
+	s.intercept = func(w http.ResponseWriter, _ *http.Request) bool {
 		for _, name := range []string{"Expires", "X-Amz-Restore", "X-Amz-Tagging-Count", "X-Amz-Tagging", "X-Amz-Expiration", "X-Minio-Source-Mtime", "X-Amz-Meta-Name"} {
 			w.Header().Set(name, "0 %zz é")
 		}

@@ -1,6 +1,7 @@
 package player
 
 import (
+	"errors"
 	"io"
 	"slices"
 	"strconv"
@@ -90,7 +91,7 @@ func (r *RangeReader) Read(p []byte) (n int, err error) {
 	r.offset += int64(n)
 	if r.unread.Start = r.offset; r.offset == r.unread.End {
 		return n, nil
-	} else if err == io.EOF {
+	} else if errors.Is(err, io.EOF) {
 		return n, io.ErrUnexpectedEOF
 	}
 	return n, err
