@@ -37,7 +37,12 @@ func BenchmarkPlayHandler(b *testing.B) {
 	ctx, stop := context.WithCancel(b.Context())
 	stopped := make(chan error)
 	go func() { stopped <- c.Run(ctx) }()
-	defer func() { stop(); <-stopped }()
+	defer func() {
+		stop()
+		if err := <-stopped; err != nil {
+			b.Error(err)
+		}
+	}()
 	for !c.node.Leading() {
 		time.Sleep(10 * time.Millisecond)
 	}

@@ -143,7 +143,7 @@ func (m *member) counted(result admission.ResultCode) float64 {
 // shown returns the admitted viewers in the dashboard's history.
 func (m *member) shown() (admitted int) {
 	for _, step := range m.History.Over(time.Hour, time.Now()).Steps {
-		admitted += int(step.Admitted)
+		admitted += step.Admitted
 	}
 	return admitted
 }

@@ -80,7 +80,7 @@ func TestAClientAtALimitIsToldWhichOne(t *testing.T) {
 		r.granted("a")(ask("warm"))
 		tickets := r.refused(problem.TooMany)(ask("warm"))
 		if !strings.Contains(recalls.Detail, "--recalls-per-client") || !strings.Contains(tickets.Detail, "--tickets-per-client") {
-			r.t.Errorf("the refusals are %q and %q", recalls, tickets)
+			r.t.Errorf("the refusals are %q and %q", recalls.Detail, tickets.Detail)
 		}
 	})
 }

@@ -225,14 +225,17 @@ func (r *rig) granted(source string) func(Grant, error) Grant {
 	}
 }
 
+// refusal is what a refused viewer is told.
+type refusal problem.Error
+
 // refused fails the test unless an entry's result is a problem with a code.
-func (r *rig) refused(code problem.Code) func(Grant, error) *problem.Error {
-	return func(grant Grant, err error) *problem.Error {
+func (r *rig) refused(code problem.Code) func(Grant, error) refusal {
+	return func(grant Grant, err error) refusal {
 		r.t.Helper()
 		if !problem.Is(err, code) {
 			r.t.Fatalf("got %q (%v), want the code %s", grant.Source, err, code)
 		}
-		return problem.From(err)
+		return refusal(*problem.From(err))
 	}
 }
 
