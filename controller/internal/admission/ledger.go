@@ -96,6 +96,8 @@ type sourceEntry struct {
 	scarceUntil time.Time
 	share       leaseShare
 	heard       time.Time
+	// trustedUntil is SuspectAfter later. It is kept because comparing times costs less than subtracting them.
+	trustedUntil time.Time
 	// suspected and left are set on signs that the agent has gone, until it is heard again.
 	suspected, left bool
 	boot            string
@@ -106,7 +108,7 @@ type sourceEntry struct {
 func (a *sourceEntry) used() resource.Vector { return a.reported.Add(a.reserved) }
 
 func (a *sourceEntry) fresh(now time.Time) bool {
-	return !a.suspected && !a.left && now.Sub(a.heard) < SuspectAfter
+	return !a.suspected && !a.left && now.Before(a.trustedUntil)
 }
 
 // NewLedger returns an empty ledger. Stream ids come from rng, so in a daemon

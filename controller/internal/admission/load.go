@@ -31,7 +31,8 @@ func (l *Ledger) Report(load LoadReport, now time.Time) (registered bool) {
 	}
 	if a.boot != load.Boot || load.Sequence >= a.sequence {
 		a.boot, a.sequence, a.key = load.Boot, load.Sequence, load.Key
-		a.reported, a.heard, a.suspected, a.left = load.Used, now, false, load.Leaving
+		a.reported, a.suspected, a.left = load.Used, false, load.Leaving
+		a.heard, a.trustedUntil = now, now.Add(SuspectAfter)
 	}
 	for _, id := range load.Started {
 		l.reservations.release(id, now)

@@ -76,13 +76,11 @@ func (s *Server) redirect(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	h := w.Header()
-	h["Location"] = []string{protocol.StreamURL(grant.Agent, grant.Ticket, title, cmp.Or(file, grant.Entry))}
+	values := []string{protocol.StreamURL(grant.Agent, grant.Ticket, title, cmp.Or(file, grant.Entry)), "no-store"} // one allocation for both
 	if r.Method == http.MethodGet {
-		h["Cache-Control"] = []string{player.RedirectCaching}
-		h["Set-Cookie"] = cookies(r, typed, grant)
-	} else {
-		h["Cache-Control"] = []string{"no-store"}
+		values[1], h["Set-Cookie"] = player.RedirectCaching, cookies(r, typed, grant)
 	}
+	h["Location"], h["Cache-Control"] = values[:1:1], values[1:]
 	w.WriteHeader(http.StatusFound)
 	return nil
 }
