@@ -1,8 +1,6 @@
 package controller
 
 import (
-	"context"
-	"log/slog"
 	"net/http"
 	"net/http/httptest"
 	"testing"
@@ -26,36 +24,14 @@ func (*statusWriter) Write(p []byte) (int, error) { return len(p), nil }
 
 // BenchmarkPlayHandler measures a leader's work for /play, from the route to the signed URL, without the network.
 func BenchmarkPlayHandler(b *testing.B) {
-	config := DefaultConfig()
-	config.ID, config.DataDir, config.Logger = "c1", b.TempDir(), slog.New(slog.DiscardHandler)
-	config.Listen, config.RaftListen = "127.0.0.1:0", "127.0.0.1:0"
-	config.TicketsPerClient = 1 << 30 // one client is counted, but never refused
-	c, err := New(config)
-	if err != nil {
-		b.Fatal(err)
-	}
-	ctx, stop := context.WithCancel(b.Context())
-	stopped := make(chan error)
-	go func() { stopped <- c.Run(ctx) }()
-	defer func() {
-		stop()
-		if err := <-stopped; err != nil {
-			b.Error(err)
-		}
-	}()
-	for !c.node.Leading() {
-		time.Sleep(10 * time.Millisecond)
-	}
-	commit := func(change state.Change) {
-		if err := c.node.Commit(ctx, change); err != nil {
-			b.Fatal(err)
-		}
-	}
+	c := runController(b, func(c *Config) { c.TicketsPerClient = 1 << 30 }) // one client is counted, but never refused
+	ctx, store := b.Context(), c.server.Store
+	commit := func(change state.Change) { check(b, c.node.Commit(ctx, change)) }
 	commit(&state.Register{ID: "d1", Agent: state.Agent{URL: "http://127.0.0.1:1", Boot: "boot", Capacity: units.GB}})
 	commit(&state.Report{Source: "d1", Audit: true})
 	commit(&state.BeginIngest{ID: "film", Size: 1, MinCopies: 1, Media: state.Media{Entry: "film.mp4", BitRate: units.Mbps, Duration: time.Hour}})
-	commit(&state.StartMoves{Steps: []cluster.Step{{Title: "film", Move: cluster.Move{Op: cluster.Copy, Source: "d1"}}}})
-	copied := cluster.Outcome{Result: cluster.Copied, Generation: c.server.Store.Clone().Entry("film").Move("d1").Generation}
+	store.WaitFor(ctx, time.Minute, func(s *state.State) bool { return len(s.Entry("film").Moves) > 0 }) // the reconciler orders the upload
+	copied := cluster.Outcome{Result: cluster.Copied, Generation: store.Clone().Entry("film").Move("d1").Generation}
 	commit(&state.Report{Source: "d1", Outcomes: []state.Outcome{{Title: "film", Outcome: copied}}})
 
 	request, answer := httptest.NewRequestWithContext(ctx, http.MethodGet, "/play/film", nil), &statusWriter{header: http.Header{}}

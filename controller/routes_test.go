@@ -16,7 +16,7 @@ import (
 	"example.com/vodplane/internal/wire/rpc"
 )
 
-func check(t *testing.T, err error) {
+func check(t testing.TB, err error) {
 	t.Helper()
 	if err != nil {
 		t.Fatal(err)
@@ -24,7 +24,7 @@ func check(t *testing.T, err error) {
 }
 
 // runController runs a cluster of one until the test ends.
-func runController(t *testing.T, change func(*Config)) *Controller {
+func runController(t testing.TB, change func(*Config)) *Controller {
 	t.Helper()
 	config := DefaultConfig()
 	config.ID, config.DataDir, config.Logger = "c1", t.TempDir(), slog.New(slog.DiscardHandler)
