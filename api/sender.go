@@ -37,7 +37,7 @@ func (s sender) differs(ctx context.Context) (bool, error) {
 	} else if err != nil {
 		return false, err
 	}
-	if known.Size == s.files.Size() {
+	if known.Size == s.files.Size() || s.files.IsPackage() { // whose unchanged files then need not be sent
 		if digest, err := s.files.Hash(ctx); err != nil || digest.String() == known.Digest {
 			return false, err
 		}

@@ -59,7 +59,8 @@ type copyRequest struct {
 	evicts   rank // the highest rank of replica that may go to make room
 	// spares, if set, names the replicas that may not go although their rank would let them.
 	spares    func(victim, *sourceBudget) bool
-	laneLimit int // the copies in flight that fill a disk's lane; addReplica sets it
+	lineage   []string // the disks that have an older version, whose unchanged files need no fetching; addReplica sets it
+	laneLimit int      // the copies in flight that fill a disk's lane; addReplica sets it
 }
 
 func (d copyRequest) separation(s *sourceBudget) cluster.Separation {
@@ -78,6 +79,7 @@ func (r *round) addReplica(t *cluster.Title, d copyRequest) cluster.Cause {
 	if d.laneLimit = r.laneLimit(t, d.why); d.laneLimit == 0 {
 		return cluster.NoOrigin
 	}
+	d.lineage = r.holdersOfOlder(t)
 	var sites []*sourceBudget
 	switch {
 	case d.only == nil && len(r.open) > sampleSize:
@@ -191,7 +193,7 @@ func (r *round) destinations(t *cluster.Title, d copyRequest, sites []*sourceBud
 }
 
 // score ranks destinations, lowest first: by separation, then by a place in
-// the target, then by the share of storage taken, and of streams for a viewer.
+// the target, then by having an older version, then by the share of storage taken, and of streams for a viewer.
 func (r *round) score(t *cluster.Title, d copyRequest, s *sourceBudget) float64 {
 	burden := float64(s.Storage-s.room()+t.Size) / float64(s.Storage)
 	if d.why == cluster.ForViewer {
@@ -200,6 +202,9 @@ func (r *round) score(t *cluster.Title, d copyRequest, s *sourceBudget) float64 
 	burden += 100 * float64(cluster.OtherZone-d.separation(s))
 	if t.Want(s.ID) != "" {
 		burden -= 10
+	}
+	if slices.Contains(d.lineage, s.ID) {
+		burden -= 5
 	}
 	return burden
 }

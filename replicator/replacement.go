@@ -21,6 +21,24 @@ func (r *round) successor(t *cluster.Title) *cluster.Title {
 	return nil
 }
 
+// holdersOfOlder returns the disks that take copies, and have a version which a title replaces.
+func (r *round) holdersOfOlder(t *cluster.Title) (disks []string) {
+	add := func(older *cluster.Title) {
+		for _, replica := range older.Replicas {
+			if replica.Sound() && r.takesCopies(r.budget(replica.Source).Source) {
+				disks = append(disks, replica.Source)
+			}
+		}
+	}
+	if current := r.view.CurrentVersion(t.Name()); current != nil && current.ID != t.ID {
+		add(current)
+	}
+	for older := range r.view.OldVersions(t.Name()) {
+		add(older)
+	}
+	return disks
+}
+
 // keptForSuccessor reports whether an old version's replica cannot give way to a copy that needs its room.
 func (r *round) keptForSuccessor(t *cluster.Title, replica cluster.Replica) bool {
 	current := r.successor(t)

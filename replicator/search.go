@@ -41,6 +41,9 @@ func (r *round) search(t *cluster.Title, d copyRequest) cluster.Cause {
 		return len(c.disks) > 0 && d.separation(c.disks[0]) >= d.held.Short(math.MaxInt, r.fleet).Needs()
 	}
 	few := r.sample(t)
+	for _, id := range d.lineage {
+		few = append(few, r.budget(id))
+	}
 	c := r.destinations(t, d, few)
 	if !widest(c) || c.disks[0].room() < t.Size {
 		// Nothing is displaced while any disk has room, or is about to.

@@ -1,4 +1,4 @@
-// Package upload sends a user's files to an agent, reading them once.
+// Package upload sends a user's files to an agent. It reads them once, unless the agent may have some already.
 package upload
 
 import (
@@ -22,12 +22,17 @@ import (
 // stallTime is how long an agent may take no bytes, or leave the last unanswered.
 const stallTime = 2 * time.Minute
 
+// slowestCheck is the least that an agent reads in a second of the files that an upload leaves out.
+const slowestCheck = 10 * units.MB
+
 // Files is a title on the user's disk.
 type Files struct {
 	fsys     fs.FS
 	list     manifest.Manifest
 	size     units.Bytes
 	progress func(units.Bytes)
+	// hashed is list with digests, once Hash has been called.
+	hashed manifest.Manifest
 }
 
 // List looks the files up. progress may be nil.
@@ -53,6 +58,9 @@ func List(fsys fs.FS, names []string, progress func(units.Bytes)) (*Files, error
 // Size returns the size of all the files.
 func (f *Files) Size() units.Bytes { return f.size }
 
+// IsPackage reports whether there are several files.
+func (f *Files) IsPackage() bool { return len(f.list) > 1 }
+
 // Check says why the files cannot be a title with this entry.
 func (f *Files) Check(entry string) error {
 	switch err := f.list.Validate(); {
@@ -77,6 +85,7 @@ func (f *Files) Hash(ctx context.Context) (manifest.Digest, error) {
 			return manifest.Digest{}, err
 		}
 	}
+	f.hashed = hashed
 	return hashed.Digest(), nil
 }
 
@@ -85,15 +94,21 @@ type AgentError struct{ error }
 
 func (e AgentError) Unwrap() error { return e.error }
 
-// Send uploads the title, and returns the digest that the agent gave it.
+// Send uploads the title, and returns the digest that the agent gave it. After
+// Hash, it leaves out the files that the agent has in another version of the title.
 func (f *Files) Send(ctx context.Context, client *http.Client, url string) (manifest.Digest, error) {
+	announced, sent := f.list, f
+	if f.hashed != nil {
+		announced, sent = f.without(heldAt(ctx, client, url))
+	}
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
-	watchdog := time.AfterFunc(stallTime, func() { cancel(fmt.Errorf("the agent stalled for %s", stallTime)) })
+	patience := stallTime + time.Duration((f.size-sent.size)/slowestCheck)*time.Second
+	watchdog := time.AfterFunc(patience, func() { cancel(fmt.Errorf("the agent stalled for %s", patience)) })
 	defer watchdog.Stop()
 
-	r := &reader{Files: f, ctx: ctx, advanced: func() { watchdog.Reset(stallTime) }}
-	framed, err := protocol.NewUpload(f.list, r)
+	r := &reader{Files: sent, ctx: ctx, advanced: func() { watchdog.Reset(patience) }}
+	framed, err := protocol.NewUpload(announced, r)
 	if err != nil {
 		return manifest.Digest{}, err
 	}

@@ -11,6 +11,7 @@ import (
 	"example.com/vodplane/datasource/internal/tasks"
 	"example.com/vodplane/datasource/internal/transfer"
 	"example.com/vodplane/internal/clock"
+	"example.com/vodplane/internal/storage/manifest"
 	"example.com/vodplane/internal/wire/protocol"
 )
 
@@ -50,13 +51,25 @@ func (s *Source) stageAndCommit(ctx context.Context, order protocol.Order, fill 
 // pull fetches a title from whichever origin can give it, and returns the one that sent the end.
 func (s *Source) pull(ctx context.Context, task *tasks.Task, staging *store.Staging) (origin string, err error) {
 	return s.Transfer.Pull(ctx, transfer.Job{
-		Task: task, Logger: s.Logger, Expect: staging.Expect, Offset: staging.Offset, Files: staging.Files,
-		Receive: func(ctx context.Context, order protocol.Order, open func() (io.Reader, error)) error {
-			body, err := open()
-			if err != nil {
+		Task: task, Logger: s.Logger, Offset: staging.Offset, Until: staging.Until, Files: staging.Files,
+		Expect: func(files manifest.Manifest) error {
+			if err := staging.Expect(files); err != nil {
 				return err
 			}
-			return staging.Receive(pace.Counted(pace.Reader(ctx, body, s.inbound(order.Priority)), s.metrics.copiedIn))
+			order, _ := task.Order()
+			return s.reuse(ctx, order, staging)
+		},
+		Receive: func(ctx context.Context, order protocol.Order, open func() (io.Reader, error)) error {
+			for !staging.Done() {
+				body, err := open()
+				if err == nil {
+					err = staging.Receive(pace.Counted(pace.Reader(ctx, body, s.inbound(order.Priority)), s.metrics.copiedIn))
+				}
+				if err != nil {
+					return err
+				}
+			}
+			return nil
 		},
 	})
 }

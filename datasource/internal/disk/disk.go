@@ -107,6 +107,7 @@ func Open(c Config) (*Source, error) {
 // Mount adds the source's routes.
 func (s *Source) Mount(mux *http.ServeMux) {
 	s.Server.Mount(mux)
+	mux.HandleFunc("GET "+protocol.UploadPrefix+"{ticket}/{title}", s.serveHeld)
 	mux.HandleFunc("PUT "+protocol.UploadPrefix+"{ticket}/{title}", s.serveUpload)
 }
 

@@ -112,10 +112,18 @@ func (s *Source) receive(ctx context.Context, order protocol.Order, u upload, st
 	if staging.Offset() > 0 {
 		return errors.New("it was begun before, and cannot be resumed")
 	}
-	if err := staging.Receive(pace.Counted(sent.Content, s.metrics.copiedIn)); err != nil {
-		return err
+	for _, i := range sent.Omitted {
+		staging.Hold(i, sent.Files[i].SHA256)
+	}
+	for !staging.Done() {
+		if err := staging.Receive(pace.Counted(sent.Content, s.metrics.copiedIn)); err != nil {
+			return err
+		}
 	}
 	if err := sent.Verify(); err != nil {
+		return err
+	}
+	if err := s.takeOmitted(ctx, order, staging, sent.Omitted); err != nil {
 		return err
 	}
 	if !order.Digest.IsZero() && staging.Digest() != order.Digest {

@@ -37,6 +37,8 @@ type Download struct {
 	next           int
 	start, written units.Bytes
 	hash           hash.Hash
+	// held marks the files after next that the destination has from elsewhere.
+	held map[int]bool
 }
 
 // New returns a download that has received nothing. Expect must follow.
@@ -44,7 +46,7 @@ func New(to Destination) *Download { return &Download{to: to, hash: sha256.New()
 
 // Expect names the files to come, which must be valid. Where a file has a digest, it is checked.
 func (d *Download) Expect(files manifest.Manifest) {
-	d.files, d.next, d.start = slices.Clone(files), 0, 0
+	d.files, d.next, d.start, d.held = slices.Clone(files), 0, 0, map[int]bool{}
 	d.restartFile()
 }
 
@@ -66,17 +68,51 @@ func (d *Download) Resume(readBack func(w io.Writer, file manifest.File) (units.
 	return nil
 }
 
-// Offset returns how much of the content the destination has.
+// Lacks reports whether the file with an index has yet to be received.
+func (d *Download) Lacks(i int) bool { return i >= d.next && !d.held[i] }
+
+// Hold says that the destination has got a file that it lacked from elsewhere, with a digest.
+func (d *Download) Hold(i int, digest manifest.Digest) {
+	if d.files[i].SHA256, d.held[i] = digest, true; i == d.next {
+		d.restartFile()
+		d.skipHeld()
+	}
+}
+
+// Restart says that the destination has lost what it had of a file that it lacks.
+func (d *Download) Restart(i int) {
+	if i == d.next {
+		d.restartFile()
+	}
+}
+
+func (d *Download) skipHeld() {
+	for ; d.held[d.next]; d.next++ {
+		d.start += d.files[d.next].Size
+	}
+}
+
+// Done reports whether the destination has every file.
+func (d *Download) Done() bool { return d.next == len(d.files) }
+
+// Until returns the index of the file at which Receive will stop.
+func (d *Download) Until() (i int) {
+	for i = d.next; i < len(d.files) && !d.held[i]; i++ {
+	}
+	return i
+}
+
+// Offset returns where the first byte lies that the destination lacks.
 func (d *Download) Offset() units.Bytes { return d.start + d.written }
 
 // Files returns the files, with the digests of those that are complete.
 func (d *Download) Files() manifest.Manifest { return d.files }
 
-// Receive writes the rest of the content, which r gives from Offset on. After an error it can be
-// called again. A file that does not match its digest gives ErrMismatch, and is started again.
+// Receive writes the rest of the content up to the next file that is held, which r gives from Offset on. After
+// an error it can be called again. A file that does not match its digest gives ErrMismatch, and is started again.
 func (d *Download) Receive(r io.Reader) error {
 	copier := content.NewCopier()
-	for d.next < len(d.files) {
+	for until := d.Until(); d.next < until; {
 		file := d.files[d.next]
 		if err := d.receiveFile(copier, r, file); err != nil {
 			return err
@@ -117,6 +153,7 @@ func (d *Download) finishFile() (matched bool) {
 	}
 	file.SHA256 = sum
 	d.next, d.start = d.next+1, d.start+file.Size
+	d.skipHeld()
 	return true
 }
 

@@ -150,3 +150,8 @@ func (n *node) Mode() fs.FileMode {
 	}
 	return 0o444
 }
+
+// Is reports whether two descriptions are of one state of one file.
+func (o Object) Is(other Object) bool {
+	return o.Path == other.Path && o.Size == other.Size && o.Tag == other.Tag && o.Modified.Equal(other.Modified)
+}

@@ -54,6 +54,10 @@ func (s *Server) serveContent(w http.ResponseWriter, r *http.Request, replica Re
 		problem.Write(w, err)
 		return
 	}
+	if wanted, err := strconv.Atoi(r.URL.Query().Get(transfer.FilesParameter)); err == nil && wanted > 0 && wanted < len(files) {
+		files = files[:wanted]
+		size = max(offset, files.Size())
+	}
 	w.Header().Set("Content-Type", "application/octet-stream")
 	w.Header().Set("Content-Length", strconv.FormatInt(int64(size-offset), 10))
 	paced, release := pace.NewWriter(r.Context(), w, r, s.config.Link.Copy(priority > protocol.Idle), transfer.StallTime)

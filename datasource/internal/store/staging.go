@@ -13,6 +13,7 @@ import (
 
 	"example.com/vodplane/datasource/internal/download"
 	"example.com/vodplane/datasource/internal/local"
+	"example.com/vodplane/internal/storage/content"
 	"example.com/vodplane/internal/storage/durable"
 	"example.com/vodplane/internal/storage/manifest"
 	"example.com/vodplane/internal/units"
@@ -25,6 +26,7 @@ type Staging struct {
 	reserved   units.Bytes
 	// occupied is how much of that the file system has given it so far.
 	occupied atomic.Int64
+	copier   *content.Copier // for Link
 	*download.Download
 }
 
@@ -90,14 +92,16 @@ func (st *Staging) Expect(files manifest.Manifest) error {
 
 // Append implements download.Destination.
 func (st *Staging) Append(file manifest.File, start, kept units.Bytes) (io.WriteCloser, error) {
-	if err := st.store.Probe(); err != nil { // or the folders would be made again, on a bare mount point
-		return nil, local.Error(err)
+	var err error
+	if kept == 0 {
+		_, err = st.clear(file.Name)
+	} else {
+		err = local.Error(st.store.Probe())
 	}
-	path := st.filePath(file.Name)
-	if err := os.MkdirAll(filepath.Dir(path), 0o750); err != nil {
-		return nil, local.Error(err)
+	if err != nil {
+		return nil, err
 	}
-	w, err := openAppender(path, kept, file.Size)
+	w, err := openAppender(st.filePath(file.Name), kept, file.Size)
 	if err != nil {
 		return nil, err
 	}

@@ -6,6 +6,8 @@
 //	staging/GENERATION/                the same, while a copy is under way
 //	trash/GENERATION/                  the same, while it is being erased
 //
+// Versions of a title may share a file by a hard link. Each replica counts in full all the same.
+//
 // A replica appears and disappears by one rename, and the index is brought in
 // line with the folders at each start, so a crash at any step leaves no part of one.
 // A replica whose folder is missing stays listed, as unreadable, since it may come back.

@@ -311,7 +311,7 @@ func (r *rig) request(ctx context.Context, t *title, priority protocol.Priority,
 	} else if files.Digest() != order.Digest {
 		return nil, transfer.ErrWrongManifest
 	}
-	return r.client.Content(ctx, order, origin("t1"), offset)
+	return r.client.Content(ctx, order, origin("t1"), offset, 0)
 }
 
 // recall does what a disk does, in one attempt.

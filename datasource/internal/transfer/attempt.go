@@ -152,9 +152,12 @@ func (a *attempt) manifest() (files manifest.Manifest, err error) {
 	return readManifest(timedReader{a, body, false}, a.order)
 }
 
-func (a *attempt) content(offset units.Bytes) (_ io.Reader, err error) {
+func (a *attempt) content(offset units.Bytes, files int) (_ io.Reader, err error) {
+	if a.body != nil {
+		_ = a.body.Close() // it was only read
+	}
 	paced := a.order.Priority == protocol.Idle && !a.origin.HasLibrary()
-	a.body, err = a.open(paced || a.origin.HasLibrary(), func() (io.ReadCloser, error) { return a.client.Content(a.ctx, a.order, a.origin, offset) })
+	a.body, err = a.open(paced || a.origin.HasLibrary(), func() (io.ReadCloser, error) { return a.client.Content(a.ctx, a.order, a.origin, offset, files) })
 	return timedReader{a, a.body, paced}, err
 }
 

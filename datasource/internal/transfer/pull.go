@@ -65,6 +65,8 @@ type Job struct {
 	Expect func(manifest.Manifest) error
 	// Offset returns how much of the content the destination has.
 	Offset func() units.Bytes
+	// Until, if set, returns the index of the next file after Offset that the destination has too. Receive then opens each gap by itself.
+	Until func() int
 	// Files returns the title's files with the digests of what was received. It is needed only for adopted titles.
 	Files func() manifest.Manifest
 	// Receive takes the rest of the content from what open returns, and need not close it.
@@ -217,7 +219,12 @@ func (p *pull) fetch(a *attempt) error {
 		}
 		p.expecting = true
 	}
-	return p.Receive(a.ctx, a.order, func() (io.Reader, error) { return a.content(p.Offset()) })
+	return p.Receive(a.ctx, a.order, func() (io.Reader, error) {
+		if p.Until == nil {
+			return a.content(p.Offset(), 0)
+		}
+		return a.content(p.Offset(), p.Until())
+	})
 }
 
 // stall returns why the copy must end, or nil if it may go on.

@@ -26,6 +26,9 @@ import (
 // StallTime is how long either side of a copy waits for the other.
 const StallTime = time.Minute
 
+// FilesParameter ends the content after so many of the title's files. An origin may ignore it, and send more.
+const FilesParameter = "files"
+
 // ErrWrongManifest marks a list of files that is not the ordered title's.
 var ErrWrongManifest = errors.New("the origin's list of files does not match the title's digest")
 
@@ -124,9 +127,36 @@ func readManifest(body io.Reader, order protocol.Order) (files manifest.Manifest
 	return files, nil
 }
 
-// Content opens the ordered title's content from an offset on. The caller checks it.
-func (c *Client) Content(ctx context.Context, order protocol.Order, origin protocol.Origin, offset units.Bytes) (io.ReadCloser, error) {
-	return c.send(ctx, http.MethodGet, protocol.ContentPrefix, fmt.Sprintf("?offset=%d&priority=%d", int64(offset), order.Priority), order, origin)
+// Manifest returns the ordered title's files as an origin has them.
+func (c *Client) Manifest(ctx context.Context, order protocol.Order, origin protocol.Origin) (manifest.Manifest, error) {
+	body, err := c.send(ctx, http.MethodGet, protocol.ManifestPrefix, "", order, origin)
+	if err != nil {
+		return nil, err
+	}
+	defer body.Close()
+	return readManifest(body, order)
+}
+
+// Shared asks an archive which files of the ordered version an older one has too. See protocol.SharedPrefix.
+func (c *Client) Shared(ctx context.Context, order protocol.Order, origin protocol.Origin, older manifest.Digest) (names map[string]string, err error) {
+	ctx, cancel := context.WithTimeout(ctx, progressTimeout)
+	defer cancel()
+	body, err := c.send(ctx, http.MethodGet, protocol.SharedPrefix, "?"+protocol.VersionParameter+"="+older.String(), order, origin)
+	if err != nil {
+		return nil, err
+	}
+	defer body.Close()
+	err = json.NewDecoder(io.LimitReader(body, 2*manifest.MaxEncoded)).Decode(&names)
+	return names, err
+}
+
+// Content opens the ordered title's content from an offset on, as far as so many files go unless that is zero. The caller checks it.
+func (c *Client) Content(ctx context.Context, order protocol.Order, origin protocol.Origin, offset units.Bytes, files int) (io.ReadCloser, error) {
+	query := fmt.Sprintf("?offset=%d&priority=%d", int64(offset), order.Priority)
+	if files > 0 {
+		query += fmt.Sprintf("&%s=%d", FilesParameter, files)
+	}
+	return c.send(ctx, http.MethodGet, protocol.ContentPrefix, query, order, origin)
 }
 
 // Suspect asks an origin to check its replica, because what it sent was wrong.

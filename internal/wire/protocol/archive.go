@@ -11,6 +11,7 @@ import (
 const (
 	AdoptedPath = "/internal/v1/adopted" // Identity → list of Adopted
 	AdoptPath   = "/internal/v1/adopt"   // Offers → list of OfferResult, in their order
+	AbsorbPath  = "/internal/v1/absorb"  // Absorptions → nothing, from feature level 3
 )
 
 // The routes of an agent that adopts. A ticket follows each.
@@ -21,6 +22,10 @@ const (
 	// ConfirmPrefix takes a GET with a copy's ticket and the title. It
 	// succeeds only if the store has that version at this moment.
 	ConfirmPrefix = "/internal/v1/confirm/"
+	// SharedPrefix takes a GET with a copy's ticket and the title, and the id of an older version as VersionParameter.
+	// It answers with a map from the names of files to those of the older version's files that have the same bytes.
+	SharedPrefix     = "/internal/v1/shared/"
+	VersionParameter = "version"
 )
 
 // Adopted is a title that came from one of a source's paths.
@@ -35,6 +40,24 @@ type Adopted struct {
 	Copied bool `json:"copied,omitempty"`
 	// Replaced is set if an upload has taken the place of the adopted version.
 	Replaced bool `json:"replaced,omitempty"`
+
+	// The rest comes only from a controller that supports level 3.
+	Entry string      `json:"entry,omitempty"`
+	Size  units.Bytes `json:"size,omitempty"`
+	// Fingerprint is that of its last Offer.
+	Fingerprint manifest.Digest `json:"fingerprint,omitzero"`
+	// Absorbed is set while its files are a part of another video.
+	Absorbed bool `json:"absorbed,omitempty"`
+	// Sole is set if no other source has it. Holders are some that do and are up, disks first.
+	Sole    bool     `json:"sole,omitempty"`
+	Holders []Origin `json:"holders,omitempty"`
+}
+
+// Absorptions names the titles whose files have become parts of other videos, and those for which that has ended.
+type Absorptions struct {
+	Identity
+	Absorbed []string `json:"absorbed,omitempty"`
+	Freed    []string `json:"freed,omitempty"`
 }
 
 // Offers asks the cluster to adopt some titles.
@@ -53,6 +76,13 @@ type Offer struct {
 	Entry    string          `json:"entry"`
 	Duration time.Duration   `json:"duration"`
 	BitRate  units.BitRate   `json:"bitrate"`
+	// From is the path that the title had until now, if it has moved. It needs feature level 3.
+	From string `json:"from,omitempty"`
+	// Fingerprint is the hash of the files' paths, sizes, times and tags. It is unset while that is
+	// the Version, which it stops being when the same bytes are moved or written again.
+	Fingerprint manifest.Digest `json:"fingerprint,omitzero"`
+	// Keeps has the title's older versions that share files with this one. The source goes on serving those of their files that are unchanged.
+	Keeps []manifest.Digest `json:"keeps,omitempty"`
 }
 
 // OfferResult names the replica that an offer has become, or says why it has not.

@@ -18,8 +18,11 @@ import (
 // checksum guards the way from the client, at a twentieth of the cost of the
 // SHA-256 that the agent works out and that guards the title from then on.
 type uploadHead struct {
-	// Files has names and sizes, but no digests yet.
+	// Files has names and sizes. Only those in Omitted have digests yet.
 	Files manifest.Manifest `json:"files"`
+	// Omitted has, in order, the indices of the files that the content leaves out because the agent has them. A GET
+	// of the upload's URL lists the sizes and digests of those that it has. An agent that takes no such upload has no such route.
+	Omitted []int `json:"omitted,omitempty"`
 }
 
 // Receipt is an agent's answer to an upload that it has stored.
@@ -29,9 +32,15 @@ type Receipt struct {
 
 func newChecksum() hash.Hash32 { return crc32.New(crc32.MakeTable(crc32.Castagnoli)) }
 
-// NewUpload returns the body of an upload.
+// NewUpload returns the body of an upload. Its content lacks the files that have digests.
 func NewUpload(files manifest.Manifest, content io.Reader) (io.Reader, error) {
-	head, err := json.Marshal(uploadHead{files})
+	var omitted []int
+	for i, f := range files {
+		if !f.SHA256.IsZero() {
+			omitted = append(omitted, i)
+		}
+	}
+	head, err := json.Marshal(uploadHead{files, omitted})
 	if err != nil {
 		return nil, err
 	}
@@ -55,8 +64,9 @@ func (t *trailer) Read(p []byte) (int, error) {
 
 // IncomingUpload is a body that NewUpload made, as its receiver reads it.
 type IncomingUpload struct {
-	// Files is valid. Exactly its size must be read from Content, and then Verify called.
+	// Files is valid. Exactly those that are not Omitted must be read from Content, and then Verify called.
 	Files    manifest.Manifest
+	Omitted  []int
 	Content  io.Reader
 	checksum hash.Hash32
 }
@@ -77,7 +87,12 @@ func OpenUpload(body io.Reader) (*IncomingUpload, error) {
 	if err != nil {
 		return nil, fmt.Errorf("read its list of files: %w", err)
 	}
-	return &IncomingUpload{head.Files, body, checksum}, head.Files.Validate()
+	for at, i := range head.Omitted {
+		if i < 0 || i >= len(head.Files) || at > 0 && i <= head.Omitted[at-1] {
+			return nil, errors.New("it leaves out a file that it does not list")
+		}
+	}
+	return &IncomingUpload{head.Files, head.Omitted, body, checksum}, head.Files.Validate()
 }
 
 // Verify checks that what was read is what the client sent.
