@@ -10,12 +10,13 @@ import (
 	"example.com/vodplane/internal/wire/rpc"
 )
 
-// Archive describes a source of kind folder or s3. All but Writable, Copies and Missing is its agent's latest word.
+// Archive describes a source of kind folder or s3. All but Writable, Copies, Missing and Absorbed is its agent's latest word.
 type Archive struct {
 	Location string `json:"location,omitempty" doc:"The folder, or the bucket and prefix"`
 	Writable bool   `json:"writable"`
 	Copies   int    `json:"copies" doc:"How many copies each of its replicas counts as"`
 	Missing  int    `json:"missing" doc:"Adopted titles whose files have vanished or changed"`
+	Absorbed int    `json:"absorbed,omitempty" doc:"Adopted titles whose files have become parts of other videos"`
 	Read     Bytes  `json:"read" doc:"Bytes read from it since its agent started"`
 	Trouble  string `json:"trouble,omitempty" doc:"What has lately gone wrong with it"`
 	// Scanning is set while a scan runs, which has dealt with Done of the Found titles.
@@ -46,9 +47,12 @@ type Scan struct {
 	Changed   int `json:"changed" doc:"Titles that got a new version"`
 	Unchanged int `json:"unchanged"`
 	// Skipped lists the first 100,000 of SkippedCount paths.
-	SkippedCount int            `json:"skipped_count"`
-	Skipped      []SkippedPath  `json:"skipped,omitempty"`
-	Vanished     []VanishedFile `json:"vanished,omitempty"`
+	SkippedCount int             `json:"skipped_count"`
+	Skipped      []SkippedPath   `json:"skipped,omitempty"`
+	Vanished     []VanishedFile  `json:"vanished,omitempty"`
+	Absorbed     []AbsorbedTitle `json:"absorbed,omitempty"`
+	// Warnings lists the first 100,000 things that will hinder the players of titles.
+	Warnings []ScanWarning `json:"warnings,omitempty"`
 }
 
 // Ended reports whether the scan is done or has failed.
@@ -60,10 +64,25 @@ type SkippedPath struct {
 	Reason string `json:"reason"`
 }
 
-// VanishedFile is an adopted title whose path is no longer in the archive.
+// VanishedFile is an adopted title whose path is no longer in the archive,
+// or holds no sound video any more while the title has no other copy.
 type VanishedFile struct {
 	Title string `json:"title"`
 	Path  string `json:"path"`
+}
+
+// AbsorbedTitle is an adopted title that has turned out to be a part of a video, as a rendition
+// does when its master playlist arrives. It plays on until it is pruned.
+type AbsorbedTitle struct {
+	Title  string `json:"title"`
+	Path   string `json:"path"`
+	PartOf string `json:"part_of,omitempty" doc:"The path of the package, unless no playlist names it"`
+}
+
+// ScanWarning is something that will hinder the players of the title at a path.
+type ScanWarning struct {
+	Path    string `json:"path"`
+	Warning string `json:"warning"`
 }
 
 // Prune names adopted titles to remove, or those that were removed.
@@ -82,7 +101,7 @@ func (c *Client) Scan(ctx context.Context, source string, number int64) (Scan, e
 	return rpc.Fetch[Scan](ctx, c.pool, rpc.Call{Method: http.MethodGet, Path: route("sources", source, "scans", strconv.FormatInt(number, 10)), Wait: 10 * time.Second})
 }
 
-// PruneSource removes titles whose files have vanished from an archive, with their copies on disk.
+// PruneSource removes titles whose files have vanished from an archive or were absorbed, with their copies on disk.
 // It passes over any whose file is back, and returns those that it has removed, even with an error.
 func (c *Client) PruneSource(ctx context.Context, source string, prune Prune) (Prune, error) {
 	removed := Prune{Titles: []string{}}

@@ -24,6 +24,8 @@ type Title struct {
 	Archive string `json:"archive,omitempty"`
 	Path    string `json:"path,omitempty"`
 	Missing bool   `json:"missing,omitempty"`
+	// Absorbed is set while its files are a part of another video in that archive.
+	Absorbed bool `json:"absorbed,omitempty"`
 	// Entry is the file that a player opens, and PlayPath its path on a controller.
 	Entry     string  `json:"entry"`
 	PlayPath  string  `json:"play_path"`

@@ -24,9 +24,9 @@ func newScanCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return reportScan(s, args[0], scan, prune && len(scan.Vanished) > 0, yes)
+			return reportScan(s, args[0], scan, prune && len(prunable(scan)) > 0, yes)
 		})
-	cmd.Flags().BoolVar(&prune, "prune", false, "list the titles whose files have vanished, and remove them if you agree")
+	cmd.Flags().BoolVar(&prune, "prune", false, "list the titles whose files have vanished or were absorbed into a package, and remove them if you agree")
 	cmd.Flags().BoolVar(&yes, "yes", false, "with --prune, remove them without asking")
 	return cmd
 }
@@ -66,21 +66,21 @@ func reportScan(s commandClient, id string, scan api.Scan, prune, yes bool) (err
 		listing = newReport(s.cmd.ErrOrStderr())
 	}
 	if !asJSON || prune && !yes {
-		if printScan(listing, scan); !prune && len(scan.Vanished) > 0 {
-			listing.linef("The titles of vanished files are kept. To remove them, run: vodplane source scan %s --prune", id)
+		if printScan(listing, scan); !prune && len(prunable(scan)) > 0 {
+			listing.linef("Vanished and absorbed titles are kept. To remove them, run: vodplane source scan %s --prune", id)
 		}
 		if err := listing.out.Flush(); err != nil {
 			return err
 		}
 	}
 	if prune {
-		if result.Pruned, err = pruneVanished(s, id, scan.Vanished, yes); err != nil {
+		if result.Pruned, err = pruneTitles(s, id, prunable(scan), yes); err != nil {
 			return err
 		}
 	}
 	return printResult(s.cmd, result, func(r *report) {
 		if prune {
-			r.linef("Removed %d of the %d titles.", len(result.Pruned), len(scan.Vanished))
+			r.linef("Removed %d of the %d titles.", len(result.Pruned), len(prunable(scan)))
 		}
 	})
 }
@@ -89,21 +89,35 @@ func printScan(r *report, scan api.Scan) {
 	for _, skipped := range scan.Skipped {
 		r.row("skipped", skipped.Path, skipped.Reason)
 	}
+	for _, warning := range scan.Warnings {
+		r.row("warning", warning.Path, warning.Warning)
+	}
 	for _, vanished := range scan.Vanished {
 		r.row("vanished", vanished.Path, "it was the title "+vanished.Title)
 	}
-	r.linef("%d adopted, %d changed, %d unchanged, %d skipped, %d vanished.", scan.Adopted, scan.Changed, scan.Unchanged, scan.SkippedCount, len(scan.Vanished))
+	for _, absorbed := range scan.Absorbed {
+		r.row("absorbed", absorbed.Path, fmt.Sprintf("its title %s is a part of %s", absorbed.Title, cmp.Or(absorbed.PartOf, "a package that does not name it")))
+	}
+	r.linef("%d adopted, %d changed, %d unchanged, %d skipped, %d vanished, %d absorbed.",
+		scan.Adopted, scan.Changed, scan.Unchanged, scan.SkippedCount, len(scan.Vanished), len(scan.Absorbed))
 }
 
-func pruneVanished(s commandClient, id string, vanished []api.VanishedFile, yes bool) ([]string, error) {
-	if !yes && !agrees(s, "Their copies on disk may be the last ones.\nRemove the titles of the vanished files, and erase those copies?") {
+// prunable returns the titles that a first scan would not find.
+func prunable(scan api.Scan) (titles []string) {
+	for _, file := range scan.Vanished {
+		titles = append(titles, file.Title)
+	}
+	for _, absorbed := range scan.Absorbed {
+		titles = append(titles, absorbed.Title)
+	}
+	return titles
+}
+
+func pruneTitles(s commandClient, id string, titles []string, yes bool) ([]string, error) {
+	if !yes && !agrees(s, "Their copies on disk may be the last ones, and links to them will stop working.\nRemove these titles, and erase those copies?") {
 		return nil, errors.New("nothing was removed: answer yes, or give --yes")
 	}
-	var prune api.Prune
-	for _, file := range vanished {
-		prune.Titles = append(prune.Titles, file.Title)
-	}
-	removed, err := s.PruneSource(s.ctx, id, prune)
+	removed, err := s.PruneSource(s.ctx, id, api.Prune{Titles: titles})
 	return removed.Titles, err
 }
 
@@ -124,6 +138,9 @@ func printArchive(r *report, a *api.Archive) {
 	}
 	if a.Missing > 0 {
 		r.row("Missing", fmt.Sprintf("%d titles whose files have vanished or changed", a.Missing))
+	}
+	if a.Absorbed > 0 {
+		r.row("Absorbed", fmt.Sprintf("%d titles that are parts of packages now", a.Absorbed))
 	}
 	if a.Trouble != "" {
 		r.row("Trouble", a.Trouble)

@@ -70,6 +70,8 @@ func showTitle(s commandClient, args []string) error {
 		r.row("Version", cmp.Or(title.Version, title.Digest))
 		if title.Missing {
 			r.row("Adopted from", fmt.Sprintf("%s on %s, which no longer has this version", title.Path, title.Archive))
+		} else if title.Absorbed {
+			r.row("Adopted from", fmt.Sprintf("%s on %s, which is a part of a package now", title.Path, title.Archive))
 		} else if title.Path != "" {
 			r.row("Adopted from", fmt.Sprintf("%s on %s", title.Path, title.Archive))
 		}

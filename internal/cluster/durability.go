@@ -97,6 +97,9 @@ func (t *Title) Origins(f *Fleet) (fromDisk, fromArchive bool) {
 // Settled reports whether the title needs no move, now or as time passes,
 // until it or the fleet changes.
 func (t *Title) Settled(f *Fleet) bool {
+	if t.Remains != "" && len(t.Replicas)+len(t.Moves) == 0 {
+		return true
+	}
 	if t.Stage != Kept || len(t.Moves) > 0 || t.Awaited && !t.OnDisk(f, "") {
 		return false
 	}

@@ -93,6 +93,9 @@ func (t Title) Forget(source string) Title {
 	if t.Stage == Ingesting && t.Move(source).Op == Copy {
 		t.Stage = Removed
 	}
+	if t.Remains == source {
+		t.Remains = ""
+	}
 	t.Replicas, t.Moves, t.Target = Without(t.Replicas, source), Without(t.Moves, source), Without(t.Target, source)
 	return t
 }

@@ -29,6 +29,9 @@ type Title struct {
 	SpareUntil time.Time `json:"spare_until,omitzero" level:"2"`
 	// Had is set for an old version, which stays until the current one has as much.
 	Had Safety `json:"had,omitzero" level:"3"`
+	// Remains names the archive that an old version was adopted from, while that serves those of its
+	// files which have not changed. They are no replica: they take no space, and count as no copy.
+	Remains string `json:"remains,omitempty" level:"3"`
 	// Adopted is set if this version was found in an archive, and not uploaded.
 	// It is Unhashed until its first whole copy has fixed its digest.
 	Adopted  bool `json:"adopted,omitempty" level:"2"`

@@ -28,5 +28,5 @@ type Safety struct {
 
 // Spent reports whether nothing is left of a removed title or an old version.
 func (t *Title) Spent() bool {
-	return len(t.Moves) == 0 && (t.Stage == Removed || t.Stage == Superseded && len(t.Replicas) == 0)
+	return len(t.Moves) == 0 && (t.Stage == Removed || t.Stage == Superseded && len(t.Replicas) == 0 && t.Remains == "")
 }

@@ -126,6 +126,9 @@ func (l *Ledger) Admit(r Request, now time.Time) Decision {
 	if entry == nil {
 		return Decision{Result: Unknown}
 	}
+	if r.Avoid == entry.title.Remains { // it may have lacked only one file, and says so if it is asked again
+		r.Avoid = ""
+	}
 	l.reservations.expire(now)
 	if l.hasTooMany(&r) {
 		return Decision{Result: TooMany, Title: entry.title}

@@ -146,6 +146,9 @@ func (l *Ledger) TitleChanged(id string, t *state.Title) {
 			entry.holders = append(entry.holders, holder{a, replica.Class})
 		}
 	}
+	if t.Remains != "" && t.Replica(t.Remains).Class == cluster.Absent {
+		entry.holders = append(entry.holders, holder{l.sources[t.Remains], cluster.Active})
+	}
 }
 
 // SourceChanged implements state.Observer.

@@ -9,6 +9,7 @@ import (
 
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/cluster"
+	"example.com/vodplane/internal/cluster/feature"
 	"example.com/vodplane/internal/storage/manifest"
 	"example.com/vodplane/internal/wire/problem"
 	"example.com/vodplane/internal/wire/protocol"
@@ -22,12 +23,24 @@ type Service struct {
 
 // Adopted lists the titles that came from a source's paths.
 func (s *Service) Adopted(source string) (adopted []protocol.Adopted) {
-	// A stored title never changes, so the rest needs no lock.
-	for _, t := range state.Get(s.Store, func(st *state.State) []*state.Title { return slices.Collect(st.Titles("")) }) {
+	// A stored title or source never changes, so the rest needs no lock.
+	var titles []*state.Title
+	sources := map[string]*state.Source{}
+	s.Store.Read(func(st *state.State) {
+		titles = slices.Collect(st.Titles(""))
+		for _, other := range st.Sources() {
+			sources[other.ID] = other
+		}
+	})
+	for _, t := range titles {
 		if t.AdoptedFrom == nil || t.AdoptedFrom.Source != source {
 			continue
 		}
-		a := protocol.Adopted{Title: t.ID, Path: t.AdoptedFrom.Path, Version: t.Version, Digest: t.Digest, Replaced: !t.Adopted}
+		a := protocol.Adopted{
+			Title: t.ID, Path: t.AdoptedFrom.Path, Version: t.Version, Digest: t.Digest, Replaced: !t.Adopted,
+			Entry: t.Entry, Size: t.Size, Fingerprint: t.AdoptedFrom.Fingerprint, Absorbed: t.IsAbsorbed(),
+		}
+		a.Holders, a.Sole = otherHolders(t, sources)
 		if t.LacksOriginal() {
 			a.Copied = t.Replica(source).Class != cluster.Absent || t.Move(source).Op == cluster.Copy
 		} else if t.Adopted {
@@ -36,6 +49,31 @@ func (s *Service) Adopted(source string) (adopted []protocol.Adopted) {
 		adopted = append(adopted, a)
 	}
 	return adopted
+}
+
+// otherHolders returns where the digests of a title's files can be had, and whether only its archive has a replica.
+func otherHolders(t *state.Title, sources map[string]*state.Source) (holders []protocol.Origin, sole bool) {
+	const enough = 2
+	sole = true
+	for _, replica := range t.Replicas {
+		if replica.Generation == t.AdoptedFrom.Generation {
+			continue
+		}
+		sole = false
+		if on := sources[replica.Source]; on.Up && replica.Sound() {
+			at := 0
+			if on.IsArchive() {
+				at = len(holders)
+			}
+			holders = slices.Insert(holders, at, protocol.Origin{Source: on.ID, URL: on.URL, KindTag: on.KindTag})
+		}
+	}
+	return holders[:min(len(holders), enough)], sole
+}
+
+// SetAbsorbed commits what a scan has found out about titles that are parts of other videos.
+func (s *Service) SetAbsorbed(ctx context.Context, a protocol.Absorptions) error {
+	return s.Committer.Commit(ctx, &state.SetAbsorbed{Source: a.Source, Disk: a.Disk, Absorbed: a.Absorbed, Freed: a.Freed})
 }
 
 // Adopt commits the offers that can be taken, and says what became of each. If none can, it appends nothing to the log.
@@ -48,6 +86,9 @@ func (s *Service) Adopt(ctx context.Context, offers protocol.Offers) ([]protocol
 			return
 		}
 		for i, offer := range offers.Titles {
+			if st.Level() < feature.Level3 {
+				offer.From, offer.Fingerprint, offer.Keeps = "", manifest.Digest{}, nil
+			}
 			var err error
 			if adoptions[i], err = s.adoptionOf(offer); err != nil {
 				results[i] = protocol.OfferResult{Refusal: err.Error(), Final: true}
@@ -76,7 +117,7 @@ func (s *Service) Adopt(ctx context.Context, offers protocol.Offers) ([]protocol
 
 // adoptionOf checks an offer, and keeps those of its ids that a title may have.
 func (s *Service) adoptionOf(offer protocol.Offer) (state.Adoption, error) {
-	a := state.Adoption{Path: offer.Path, Version: offer.Version, Size: offer.Size}
+	a := state.Adoption{Path: offer.Path, Version: offer.Version, Size: offer.Size, From: offer.From, Fingerprint: offer.Fingerprint, Keeps: offer.Keeps}
 	a.Media = state.Media{Entry: offer.Entry, Duration: offer.Duration, BitRate: offer.BitRate, Revenue: 1}
 	if offer.Path == "" || offer.Version.IsZero() || offer.Size <= 0 || offer.Duration <= 0 || offer.BitRate <= 0 {
 		return a, problem.New(problem.Invalid, "it lacks a path, a version, a size, a duration or a bit rate")
@@ -100,21 +141,21 @@ func resultOf(st *state.State, source string, a state.Adoption) protocol.OfferRe
 	switch t := st.Title(id); {
 	case err != nil:
 		return protocol.OfferResult{Refusal: err.Error()}
-	case t == nil || t.Version != a.Version || t.LacksOriginal():
+	case t == nil || t.Version != a.Version || t.LacksOriginal() || t.AdoptedFrom.Path != a.Path:
 		return protocol.OfferResult{Refusal: "its title is being moved or removed, so the next scan tries again"}
 	default:
 		return protocol.OfferResult{Title: id, Generation: t.AdoptedFrom.Generation}
 	}
 }
 
-// Prune removes those of some titles that lack their originals on a source, and returns their ids.
+// Prune removes those of some titles that lack their originals on a source or were absorbed there, and returns their ids.
 func (s *Service) Prune(ctx context.Context, source string, titles []string) ([]string, error) {
 	if s.Store.Source(source) == nil {
 		return nil, state.UnknownSource(source)
 	}
 	chosen := []string{}
 	for _, id := range titles {
-		if t := s.Store.Title(s.Store.TitleID(id)); t != nil && t.LacksOriginal() && t.AdoptedFrom.Source == source {
+		if t := s.Store.Title(s.Store.TitleID(id)); t != nil && t.CanPrune(source) {
 			chosen = append(chosen, t.ID)
 		}
 	}

@@ -24,7 +24,7 @@ func (s *Server) addArchiveRoutes() {
 		}) (api.Scan, error) {
 			return s.Agents.Scan(ctx, in.ID, in.Number)
 		})
-	serve(s, op("POST /v1/sources/{id}/prune", access.Admin, leader, "prune-source", "Remove adopted titles whose files have vanished"),
+	serve(s, op("POST /v1/sources/{id}/prune", access.Admin, leader, "prune-source", "Remove adopted titles whose files have vanished, or have become parts of other videos"),
 		func(ctx context.Context, in *struct {
 			ID   string `path:"id"`
 			Body api.Prune
@@ -34,6 +34,9 @@ func (s *Server) addArchiveRoutes() {
 		})
 	answerAgent(s, protocol.AdoptedPath, confirmed, func(_ *http.Request, who protocol.Identity) ([]protocol.Adopted, error) {
 		return s.Adoption.Adopted(who.Source), nil
+	})
+	answerAgent(s, protocol.AbsorbPath, leader, func(r *http.Request, absorptions protocol.Absorptions) (struct{}, error) {
+		return struct{}{}, s.Adoption.SetAbsorbed(r.Context(), absorptions)
 	})
 	answerAgent(s, protocol.AdoptPath, leader, func(r *http.Request, offers protocol.Offers) ([]protocol.OfferResult, error) {
 		return s.Adoption.Adopt(r.Context(), offers)

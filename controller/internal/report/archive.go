@@ -11,7 +11,7 @@ import (
 func showArchive(st *state.State, s *state.Source, heard *protocol.Archive) *api.Archive {
 	shown := &api.Archive{Writable: s.Writable, Copies: max(1, s.Copies)}
 	if !givesUpTitles(s) {
-		shown.Missing = len(st.Missing(s.ID))
+		shown.Missing, shown.Absorbed = len(st.Missing(s.ID)), len(st.Absorbed(s.ID))
 	}
 	if heard != nil {
 		shown.Location, shown.Read, shown.Scanned, shown.Skipped = heard.Location, heard.Read, heard.Scanned, heard.Skipped
@@ -38,6 +38,8 @@ func checkArchive(st *state.State, source *state.Source, a *api.Archive, found *
 	}
 	found.addAbout(st.Missing(source.ID), "title has", "titles have", warning, "%s a file that has vanished or changed (%s) on source %s. "+
 		"Only other copies count. To list them, run: vodplane source scan %[3]s, and to remove them add --prune", source.ID)
+	found.addAbout(st.Absorbed(source.ID), "title has", "titles have", notice, "%s been absorbed into a package (%s) on source %s. "+
+		"Old links still play. To list them, run: vodplane source scan %[3]s, and to remove them add --prune", source.ID)
 	if !a.Scanning && a.Skipped > 0 && st.Usage(source.ID).Replicas == 0 {
 		found.add(notice, "Source %s has no title, and its scan skipped %s. To see why, run: vodplane source scan %[1]s", source.ID, count(a.Skipped, "path", "paths"))
 	}

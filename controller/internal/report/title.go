@@ -33,6 +33,7 @@ func (r *Reporter) Title(st *state.State, t *state.Title) api.Title {
 	}
 	if t.Adopted {
 		shown.Archive, shown.Path = t.AdoptedFrom.Source, t.AdoptedFrom.Path
+		shown.Absorbed = t.IsAbsorbed()
 		shown.Missing = t.LacksOriginal() && !givesUpTitles(st.Source(shown.Archive))
 	}
 	return shown

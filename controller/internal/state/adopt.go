@@ -1,6 +1,7 @@
 package state
 
 import (
+	"slices"
 	"time"
 
 	"example.com/vodplane/internal/cluster"
@@ -16,11 +17,16 @@ type Provenance struct {
 	Path   string `json:"path"`
 	// Generation is that of the replica which is the owner's files.
 	Generation uint64 `json:"generation"`
+	// Fingerprint is protocol.Offer's. By it an agent that has lost its data knows the version again.
+	Fingerprint manifest.Digest `json:"fingerprint,omitzero" level:"3"`
+	// Absorbed is set while the files are a part of another video.
+	Absorbed bool `json:"absorbed,omitempty" level:"3"`
 }
 
-// isFrom reports whether the title was adopted from a path of a source.
-func (t *Title) isFrom(source, path string) bool {
-	return t.AdoptedFrom != nil && t.AdoptedFrom.Source == source && t.AdoptedFrom.Path == path
+// isFrom reports whether the title was adopted from where an adoption is, or has moved from.
+func (t *Title) isFrom(source string, a Adoption) bool {
+	from := t.AdoptedFrom
+	return from != nil && from.Source == source && (from.Path == a.Path || from.Path == a.From)
 }
 
 // LacksOriginal reports whether the files that this version was adopted from no longer count as a replica.
@@ -29,8 +35,10 @@ func (t *Title) LacksOriginal() bool {
 }
 
 // Missing returns, in any order, the ids of the titles that were adopted from a source and lack their originals.
-func (s *State) Missing(source string) (ids []string) {
-	for t := range s.missing {
+func (s *State) Missing(source string) []string { return s.missing.adoptedFrom(source) }
+
+func (titles titleSet) adoptedFrom(source string) (ids []string) {
+	for t := range titles {
 		if t.AdoptedFrom.Source == source {
 			ids = append(ids, t.ID)
 		}
@@ -54,6 +62,10 @@ type Adoption struct {
 	Version manifest.Digest `json:"version"`
 	Size    units.Bytes     `json:"size"`
 	Media
+	// From, Fingerprint and Keeps are protocol.Offer's.
+	Keeps       []manifest.Digest `json:"keeps,omitempty" level:"3"`
+	From        string            `json:"from,omitempty" level:"3"`
+	Fingerprint manifest.Digest   `json:"fingerprint,omitzero" level:"3"`
 }
 
 func (*Adopt) kind() string { return "adopt" }
@@ -97,9 +109,9 @@ func (s *State) IDFor(source string, a Adoption) (string, error) {
 			} else if free == "" {
 				free = id
 			}
-		case t.isFrom(source, a.Path) && !t.Adopted:
+		case t.isFrom(source, a) && !t.Adopted:
 			return "", problem.New(problem.Conflict, "an upload has replaced its title %q", id)
-		case t.isFrom(source, a.Path):
+		case t.isFrom(source, a):
 			return id, nil
 		}
 	}
@@ -126,12 +138,16 @@ func (s *State) adopt(id, source string, a Adoption, now time.Time) {
 	if same {
 		title = *current
 	}
-	title.Replicas, title.AdoptedFrom = cluster.With(title.Replicas, replica), &Provenance{source, a.Path, replica.Generation}
+	title.Replicas = cluster.With(title.Replicas, replica)
+	title.AdoptedFrom = &Provenance{Source: source, Path: a.Path, Generation: replica.Generation, Fingerprint: a.Fingerprint}
+	s.keepRemains(id, a.Keeps)
 	switch removed := s.titles[id]; {
 	case same:
 		s.putTitle(title)
+	case current != nil && slices.Contains(a.Keeps, current.Version):
+		s.replace(current, title, source, now)
 	case current != nil:
-		s.replace(current, title, now)
+		s.replace(current, title, "", now)
 	case removed != nil:
 		title.Moves = removed.Moves
 		fallthrough
@@ -140,8 +156,56 @@ func (s *State) adopt(id, source string, a Adoption, now time.Time) {
 	}
 }
 
-// Prune removes titles whose files have vanished from a source. It passes over
-// those that have their files again, or that an upload has replaced.
+// keepRemains ends the remains of a title's old versions, but for those with the given ids.
+func (s *State) keepRemains(title string, versions []manifest.Digest) {
+	for _, old := range s.OtherVersions(title) {
+		if old.Remains != "" && !slices.Contains(versions, old.Version) {
+			next := old.Title
+			next.Remains = ""
+			s.update(old, next)
+		}
+	}
+}
+
+// IsAbsorbed reports whether the files that this version was adopted from are a part of another video.
+func (t *Title) IsAbsorbed() bool { return t.Adopted && t.AdoptedFrom != nil && t.AdoptedFrom.Absorbed }
+
+// Absorbed returns, in any order, the ids of the titles from a source for which IsAbsorbed holds.
+func (s *State) Absorbed(source string) []string { return s.absorbed.adoptedFrom(source) }
+
+// SetAbsorbed records which of a source's titles a scan has found to be parts of other videos, and which no longer are.
+type SetAbsorbed struct {
+	Source   string   `json:"source"`
+	Disk     string   `json:"disk"`
+	Absorbed []string `json:"absorbed,omitempty"`
+	Freed    []string `json:"freed,omitempty"`
+}
+
+func (*SetAbsorbed) kind() string { return "set-absorbed" }
+
+func (*SetAbsorbed) level() feature.Level { return feature.Level3 }
+
+func (c *SetAbsorbed) apply(s *State, _ time.Time) error {
+	if source := s.sources[c.Source]; source == nil || source.Disk != c.Disk {
+		return problem.New(problem.Conflict, "source %s has another data folder now", c.Source)
+	}
+	for i, id := range slices.Concat(c.Absorbed, c.Freed) {
+		if t := s.Title(id); t != nil && t.Adopted && t.AdoptedFrom.Source == c.Source {
+			title, from := *t, *t.AdoptedFrom
+			from.Absorbed, title.AdoptedFrom = i < len(c.Absorbed), &from
+			s.putTitle(title)
+		}
+	}
+	return nil
+}
+
+// CanPrune reports whether the title came from a source, and is no title there any more.
+func (t *Title) CanPrune(source string) bool {
+	return (t.LacksOriginal() || t.IsAbsorbed()) && t.AdoptedFrom.Source == source
+}
+
+// Prune removes titles whose files have vanished from a source, or were absorbed. It passes
+// over those that have their files again, or that an upload has replaced.
 type Prune struct {
 	Source string   `json:"source"`
 	Titles []string `json:"titles"`
@@ -153,7 +217,7 @@ func (*Prune) level() feature.Level { return feature.Level2 }
 
 func (c *Prune) apply(s *State, now time.Time) error {
 	for _, id := range c.Titles {
-		if t := s.Title(id); t != nil && t.LacksOriginal() && t.AdoptedFrom.Source == c.Source {
+		if t := s.Title(id); t != nil && t.CanPrune(c.Source) {
 			s.remove(t, now)
 		}
 	}

@@ -3,6 +3,7 @@ package state
 import (
 	"crypto/sha256"
 	"testing"
+	"time"
 
 	"example.com/vodplane/internal/cluster"
 	"example.com/vodplane/internal/cluster/feature"
@@ -111,5 +112,75 @@ func TestATitleThatIsAdoptedWhileItsSourceIsDownSettlesOnceThatIsUp(t *testing.T
 	w.adoptFile("m.mp4", "one", "m")
 	if w.up("s"); !w.Title("m").Settled(w.Fleet()) {
 		t.Errorf("the title is %+v", w.Title("m"))
+	}
+}
+
+func (w *world) offer(a Adoption, content string, keeps ...string) {
+	a.IDs, a.Version, a.Size = []string{"m"}, sha256.Sum256([]byte(content)), 2
+	for _, old := range keeps {
+		a.Keeps = append(a.Keeps, sha256.Sum256([]byte(old)))
+	}
+	w.do(&Adopt{Source: "s", Disk: "s", Titles: []Adoption{a}})
+}
+
+func TestATitleMovesOnlyFromItsOwnPathAndKeepsItsCopies(t *testing.T) {
+	w := newWorld(t)
+	w.addSource(Register{ID: "a", Level: feature.Level2}, 10)
+	w.addArchive(Register{ID: "s"})
+	w.offer(Adoption{Path: "old"}, "one")
+	w.do(&UpdateTitle{ID: "m", MinCopies: new(2)})
+	w.settle()
+	copied := w.Title("m").Replica("a")
+	if w.offer(Adoption{Path: "new", From: "other"}, "one"); w.Title("m").AdoptedFrom.Path != "old" {
+		t.Error("an offer from another path took the title")
+	}
+	w.offer(Adoption{Path: "new", From: "old"}, "one")
+	if w.settle(); w.Title("m").AdoptedFrom.Path != "new" || w.Title("m").Replica("a").Generation != copied.Generation || w.OtherVersions("m") != nil {
+		t.Errorf("the title is %+v", w.Title("m"))
+	}
+}
+
+func TestATitleWithItsFilesIsPrunedOnlyWhileItIsAbsorbed(t *testing.T) {
+	w := newWorld(t)
+	w.addArchive(Register{ID: "s"})
+	w.offer(Adoption{Path: "m"}, "one")
+	absorb, prune := &SetAbsorbed{Source: "s", Disk: "s", Absorbed: []string{"m", "unknown"}}, &Prune{Source: "s", Titles: []string{"m"}}
+	w.do(absorb)
+	w.do(&SetAbsorbed{Source: "s", Disk: "s", Freed: []string{"m"}})
+	if w.do(prune); w.Title("m") == nil || w.Absorbed("s") != nil {
+		t.Fatal("a title that was freed still counts as absorbed")
+	}
+	if w.do(absorb); len(w.Absorbed("s")) != 1 {
+		t.Errorf("absorbed are %q", w.Absorbed("s"))
+	}
+	if w.do(prune); w.Title("m") != nil || w.Absorbed("s") != nil {
+		t.Errorf("the title is %+v", w.Title("m"))
+	}
+}
+
+func TestAnOldVersionRemainsWhileItsArchiveKeepsItAndCostsThePlannerNothing(t *testing.T) {
+	for name, end := range map[string]func(*world){
+		"a version that shares nothing": func(w *world) { w.offer(Adoption{Path: "m"}, "four") },
+		"the agent's loss of its data":  func(w *world) { w.offer(Adoption{Path: "m"}, "three") },
+		"the title's removal":           func(w *world) { w.do(&RemoveTitle{ID: "m"}) },
+		"the source's removal":          func(w *world) { w.do(&RemoveSource{Source: "s", Force: true}) },
+		"an upload":                     func(w *world) { w.replaceTitle("m", "upload", 3) },
+	} {
+		w := newWorld(t)
+		w.addDisks(10, "a")
+		w.addArchive(Register{ID: "s"})
+		w.offer(Adoption{Path: "m"}, "one")
+		first := w.Title("m").Content()
+		w.offer(Adoption{Path: "m"}, "two", "one")
+		w.offer(Adoption{Path: "m"}, "three", "two", "one")
+		w.now = w.now.Add(24 * time.Hour)
+		w.settle()
+		if old := w.Watched("m", first); old == nil || old.Remains != "s" || len(w.unsettled) > 0 || w.Usage("s").Replicas != 1 {
+			t.Fatalf("the first version is %+v, and %d titles are unsettled", old, len(w.unsettled))
+		}
+		end(w)
+		if w.settle(); w.Watched("m", first) != nil {
+			t.Errorf("after %s, the first version is %+v", name, w.Watched("m", first))
+		}
 	}
 }

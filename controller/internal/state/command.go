@@ -27,7 +27,7 @@ func changes() []Change {
 	return []Change{
 		&Bootstrap{}, &SetMember{}, &SetPaused{}, &RotateKey{}, &AddToken{}, &RevokeToken{}, &Restore{}, &RaiseLevel{},
 		&Register{}, &MarkDown{}, &SetMode{}, &RemoveSource{}, &Report{}, &SetUsable{},
-		&BeginIngest{}, &AbortIngest{}, &UpdateTitle{}, &RemoveTitle{}, &Adopt{}, &Prune{}, &KeepReplica{},
+		&BeginIngest{}, &AbortIngest{}, &UpdateTitle{}, &RemoveTitle{}, &Adopt{}, &SetAbsorbed{}, &Prune{}, &KeepReplica{},
 		&SetTargets{}, &StartMoves{}, &Await{}, &Release{},
 		&RecordDemand{}, &SetPremiere{}, &SetPin{},
 	}

@@ -17,7 +17,8 @@ type index struct {
 	archives    []*Source
 	fleet       *cluster.Fleet
 	unsettled   titleSet
-	missing     titleSet // the visible titles for which LacksOriginal holds
+	missing     titleSet // the visible titles for which LacksOriginal holds, but for the absorbed
+	absorbed    titleSet // those for which IsAbsorbed holds
 	holdings    map[string]*sourceIndex
 	// versions has, by title, the keys of its other versions. A list is replaced, never changed in place.
 	versions map[string][]string
@@ -35,7 +36,7 @@ type sourceIndex struct {
 }
 
 func (x *index) clone() index {
-	c := index{slices.Clone(x.order), x.sourceOrder, x.archives, x.fleet, maps.Clone(x.unsettled), maps.Clone(x.missing), make(map[string]*sourceIndex, len(x.holdings)), maps.Clone(x.versions)}
+	c := index{slices.Clone(x.order), x.sourceOrder, x.archives, x.fleet, maps.Clone(x.unsettled), maps.Clone(x.missing), maps.Clone(x.absorbed), make(map[string]*sourceIndex, len(x.holdings)), maps.Clone(x.versions)}
 	for id, h := range x.holdings {
 		c.holdings[id] = &sourceIndex{h.usage, maps.Clone(h.titles), maps.Clone(h.moving)}
 	}
@@ -90,6 +91,7 @@ func (s *State) putTitle(title Title) {
 		s.updateUsage(old, -1)
 		delete(s.unsettled, old)
 		delete(s.missing, old)
+		delete(s.absorbed, old)
 	}
 	switch at, listed := s.position(id); {
 	case t.Visible() && listed:
@@ -130,7 +132,9 @@ func (s *State) updateUsage(t *Title, times int) {
 }
 
 func (s *State) review(t *Title) {
-	if t.LacksOriginal() {
+	if t.IsAbsorbed() {
+		s.absorbed[t] = struct{}{}
+	} else if t.LacksOriginal() {
 		s.missing[t] = struct{}{}
 	}
 	if t.Stage == cluster.Removed || t.Settled(s.fleet) {
@@ -175,7 +179,7 @@ func (s *State) indexSources() {
 }
 
 func (s *State) reindex() {
-	s.index = index{unsettled: titleSet{}, missing: titleSet{}, holdings: map[string]*sourceIndex{}, versions: map[string][]string{}}
+	s.index = index{unsettled: titleSet{}, missing: titleSet{}, absorbed: titleSet{}, holdings: map[string]*sourceIndex{}, versions: map[string][]string{}}
 	s.indexSources()
 	for _, t := range s.titles {
 		if t.Visible() {

@@ -27,15 +27,18 @@ func (s *State) ingestKey(title, ingest string, replaces bool) string {
 func (s *State) promote(upload Title, now time.Time) {
 	current := s.Title(upload.Name()) // removing it would have removed the upload too
 	upload.AdoptedFrom = current.AdoptedFrom
-	s.replace(current, upload, now)
+	s.keepRemains(current.ID, nil)
+	s.replace(current, upload, "", now)
 	s.putTitle(Title{Title: cluster.Title{ID: upload.ID, Stage: cluster.Removed}}) // last, so that an observer sees where its replica went
 }
 
 // replace stores the next version of a title, which inherits its settings and its place on the disks.
-func (s *State) replace(current *Title, next Title, now time.Time) {
+// remains is the old one's cluster.Title.Remains.
+func (s *State) replace(current *Title, next Title, remains string, now time.Time) {
 	s.Generation = s.nextGeneration(now)
 	old := Title{Media: current.Media, Digest: current.Digest, Version: current.Version}
 	old.Title = replacement.Supersede(current.Title, s.Generation, s.fleet, now)
+	old.Remains = remains
 
 	next.ID, next.MinCopies, next.Added, next.Pin, next.Premiere = current.ID, current.MinCopies, current.Added, current.Pin, current.Premiere
 	next.Revenue, next.Memory, next.CPU = current.Revenue, current.Memory, current.CPU

@@ -184,7 +184,7 @@ func (c *RemoveSource) apply(s *State, _ time.Time) error {
 
 func (s *State) forget(source string) {
 	for _, t := range s.titles {
-		if _, held := s.holdings[source].titles[t]; held || t.Want(source) != "" {
+		if _, held := s.holdings[source].titles[t]; held || t.Want(source) != "" || t.Remains == source {
 			s.update(t, t.Forget(source))
 		}
 	}

@@ -55,13 +55,13 @@ func (s *State) OldVersions(title string) iter.Seq[*cluster.Title] {
 }
 
 // Watched returns the version of a title that a ticket names: the current one,
-// or an old one of which a replica may be left. Otherwise it returns nil.
+// or an old one of which something may be left. Otherwise it returns nil.
 func (s *State) Watched(title string, content ticket.Content) *Title {
 	if t := s.Title(title); t == nil || t.Content() == content {
 		return t
 	}
 	for _, t := range s.OtherVersions(title) {
-		if t.Stage == cluster.Superseded && t.Content() == content && len(t.Replicas) > 0 {
+		if t.Stage == cluster.Superseded && t.Content() == content && (len(t.Replicas) > 0 || t.Remains != "") {
 			return t
 		}
 	}

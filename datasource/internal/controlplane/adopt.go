@@ -27,3 +27,10 @@ func (cp *Client) Offer(ctx context.Context, titles []protocol.Offer) ([]protoco
 	}
 	return results, err
 }
+
+// SetAbsorbed tells the cluster which titles have become parts of other videos, and which have ceased to be.
+func (cp *Client) SetAbsorbed(ctx context.Context, absorbed, freed []string) error {
+	call := rpc.Call{Method: http.MethodPost, Path: protocol.AbsorbPath, Wait: adoptTime}
+	_, err := rpc.Do[struct{}](ctx, cp.pool, call, protocol.Absorptions{Identity: cp.Identity(), Absorbed: absorbed, Freed: freed})
+	return err
+}

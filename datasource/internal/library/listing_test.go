@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io/fs"
 	"maps"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"slices"
@@ -213,5 +214,33 @@ func TestAddingAPackageToAFlatFolderReadsOnlyItsOwnPlaylistsOnce(t *testing.T) {
 	add("new")
 	if found := stamps(t, b.list(t), memory); len(found) != 101 || !slices.Equal(b.reads, []string{"new.m3u8", "new_360.m3u8"}) {
 		t.Errorf("found %d titles, and read %q", len(found), b.reads)
+	}
+}
+
+func TestMemoryNeverChangesWhatAScanFinds(t *testing.T) {
+	media, master := mediatest.MediaPlaylist, mediatest.MasterPlaylist
+	contents := map[string][]string{
+		"a/master.m3u8": {master("low.m3u8"), master("low.m3u8") + master("../b/index.m3u8"), "damaged\x00"},
+		"a/low.m3u8":    {media("1.ts", "2.ts"), media("https://cdn.example/a/1.ts")},
+		"a/a.mpd":       {mediatest.MPD(`<SegmentTemplate media="$Number$.ts" duration="4"/>`)},
+		"b/index.m3u8":  {media("1.ts"), media("../a/1.ts", "../a/2.ts")},
+		"a/1.ts":        {"x", ""}, "a/2.ts": {"x"}, "a/3.ts": {"x"}, "b/1.ts": {"x", "xx"}, "a/poster.jpg": {"x"}, "a/trailer.mp4": {"x"},
+	}
+	names, rng := slices.Sorted(maps.Keys(contents)), rand.New(rand.NewPCG(1, 2))
+	b, memory := &bucket{objects: map[string]string{}, tags: map[string]string{}}, new(Memory)
+	describe := func(m *Memory) (all []string) {
+		for found, err := range Scan(t.Context(), b.list(t), ScanOptions{Memory: m}) {
+			all = append(all, fmt.Sprint(found.Path, found.Err, err, found.Name, found.Stamp, found.Playlists, slices.Collect(found.Files())))
+		}
+		return all
+	}
+	for step := range 2000 {
+		name := names[rng.IntN(len(names))]
+		if delete(b.objects, name); rng.IntN(4) > 0 {
+			b.objects[name], b.tags[name] = contents[name][rng.IntN(len(contents[name]))], fmt.Sprint(step)
+		}
+		if diff := cmp.Diff(describe(nil), describe(memory)); diff != "" {
+			t.Fatalf("step %d, with %q:\n%s", step, b.objects, diff)
+		}
 	}
 }

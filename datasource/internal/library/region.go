@@ -198,9 +198,9 @@ func (r *region) place(e entry) {
 	case owner != nil:
 		owner.extras = append(owner.extras, e.path)
 	case manifest.IsPlaylist(e.path):
-		r.rest = append(r.rest, entry{e.path, errors.New("it lists only captions, thumbnails or key frames, and no master playlist names it")})
+		r.rest = append(r.rest, entry{e.path, errAccessory})
 	case isVideo(e.path):
-		r.rest = append(r.rest, entry{e.path, ErrSegment})
+		r.rest = append(r.rest, entry{e.path, errSegment})
 	default:
 		r.rest = append(r.rest, e)
 	}

@@ -45,8 +45,13 @@ type Found struct {
 // Files yields the paths of a title's files, in order.
 func (f Found) Files() iter.Seq[string] { return f.files.all() }
 
-// ErrSegment is why a scan skips a part of a video that belongs to no title.
-var ErrSegment = errors.New("it is a segment that no playlist names")
+// ErrPart marks what a scan skips because it is a part of a video, and belongs to no title.
+var ErrPart = errors.New("no playlist names it")
+
+var (
+	errSegment   = fmt.Errorf("it is a segment, and %w", ErrPart)
+	errAccessory = fmt.Errorf("it lists only captions, thumbnails or key frames, and %w", ErrPart)
+)
 
 // ScanOptions says how to scan.
 type ScanOptions struct {
@@ -124,7 +129,7 @@ func (s *scanner) run(ctx context.Context) error {
 		}
 		return true, s.region(ctx, &inner, dir)
 	}
-	return second.folder(ctx, ".", func(e entry) { s.report(s.alone(e)) })
+	return second.folder(ctx, ".", func(e entry) { s.report(alone(s.library, e)) })
 }
 
 func (s *scanner) notePlaylist(ctx context.Context, e entry) {
@@ -151,7 +156,7 @@ func (s *scanner) region(ctx context.Context, w *walker, dir string) error {
 		s.report(stamped(ctx, s.library, r.describe(v)))
 	}
 	for _, e := range r.rest {
-		s.report(s.alone(e))
+		s.report(alone(s.library, e))
 	}
 	return ctx.Err()
 }
@@ -175,23 +180,23 @@ func (s *scanner) withoutOutages(dir string, entries []entry) ([]entry, error) {
 }
 
 // alone describes an entry that is part of no package.
-func (s *scanner) alone(e entry) Found {
+func alone(library fs.FS, e entry) Found {
 	switch {
 	case e.err != nil:
 		return Found{Path: e.path, Err: e.err}
 	case !isVideo(e.path) && strings.HasPrefix(manifest.ContentType(e.path), "video/"):
-		return Found{Path: e.path, Err: ErrSegment}
+		return Found{Path: e.path, Err: errSegment}
 	case !isVideo(e.path):
 		return Found{Path: e.path, Err: errors.New("it is not a video file")}
 	}
-	info, err := fs.Stat(s.library, e.path)
+	info, err := fs.Stat(library, e.path)
 	if err != nil || info.Size() == 0 {
 		return Found{Path: e.path, Err: cmp.Or(filetree.Unreadable(err), errEmpty)}
 	}
 	sum, files := newStamper(), packNames([]string{e.path})
 	sum.addFile(e.path, info)
 	return Found{
-		Path: e.path, Name: defaultName(s.library, e.path, false), Entry: e.path, Stamp: sum.stamp(),
+		Path: e.path, Name: defaultName(library, e.path, false), Entry: e.path, Stamp: sum.stamp(),
 		dir: path.Dir(e.path), files: files, stamped: files, modified: sum.modified, seen: time.Now(),
 	}
 }
@@ -200,4 +205,16 @@ func stamped(ctx context.Context, library fs.FS, f Found) Found {
 	f.Stamp, f.modified, f.Err = stampOf(ctx, library, f.tree, f.stamped)
 	f.seen = time.Now()
 	return f
+}
+
+// Part describes a video file or a playlist as a title by itself, although a scan takes it for a part of a package.
+func Part(ctx context.Context, library fs.FS, name string) Found {
+	if !manifest.IsPlaylist(name) {
+		return alone(library, entry{path: name})
+	}
+	o := newOutliner(library, nil).read(ctx, name)
+	if o.outage != nil {
+		return Found{Path: name, Err: o.outage}
+	}
+	return stamped(ctx, library, Found{Path: name, Entry: name, Playlists: []string{name}, dir: o.Reach, files: o.Files, stamped: o.Files})
 }

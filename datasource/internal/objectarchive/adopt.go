@@ -33,17 +33,25 @@ const (
 // candidate is a title that is new, has changed, or has to be offered again.
 type candidate struct {
 	library.Found
-	// path is the one that the cluster knows it by, and id the one that it has or should get.
-	path, id       string
+	// from is the path that the cluster has known it by, if any, and path the one that it is to have. id is the one that it has or should get.
+	from, path, id string
 	named, isKnown bool
+	// isPart is set for a title that a package has absorbed.
+	isPart bool
+	// keepsFiles is set for a package of an earlier release whose files are as they were.
+	keepsFiles bool
 }
+
+// recordPath is where the index has what is known of it.
+func (c candidate) recordPath() string { return cmp.Or(c.from, c.path) }
 
 // probed is a candidate with what its probe gave: an offer, or a lasting refusal.
 type probed struct {
 	candidate
-	offer   protocol.Offer
-	files   []file
-	refusal error
+	offer    protocol.Offer
+	files    []file
+	warnings []string
+	refusal  error
 }
 
 func (s *scan) adoptAll(ctx context.Context, pending []candidate) error {
@@ -147,15 +155,27 @@ func (s *scan) probe(ctx context.Context, c candidate) (probed, error) {
 	if err := s.settleUntagged(ctx, found.Objects); err != nil {
 		return p, err
 	}
+	p.warnings = found.Warnings
 	for _, warning := range found.Warnings {
 		s.Logger.Warn("a title may hinder players", "path", c.Path, "warning", warning)
 	}
 	for i, name := range found.Files {
-		p.files = append(p.files, file{manifest.File{Name: name, Size: found.Objects[i].Size}, found.Objects[i]})
+		if filetree.IsWithin(OwnFolder, found.Objects[i].Path) {
+			return p, fmt.Errorf("it names %s, which is one of vodplane's own copies", found.Objects[i].Path)
+		}
+		p.files = append(p.files, file{File: manifest.File{Name: name, Size: found.Objects[i].Size}, Object: found.Objects[i]})
 	}
 	p.offer = protocol.Offer{IDs: idsFor(c), Path: c.path, Size: found.Size, Entry: found.Entry, Duration: found.Duration, BitRate: found.BitRate}
-	p.offer.Version = versionOf(found.Objects, s.index.path(c.path).Rewrites)
-	return p, manifestOf(p.files).Validate()
+	p.offer.Version = versionOf(found.Objects, s.index.path(c.recordPath()).Rewrites)
+	if err := manifestOf(p.files).Validate(); err != nil || !c.isKnown {
+		return p, err
+	}
+	if c.path != c.from {
+		p.offer.From = c.from
+	}
+	err = s.inherit(ctx, &p)
+	p.offer.Keeps = s.keptWith(c.id, p.offer.Version, p.files)
+	return p, err
 }
 
 // settleUntagged does for a bucket that stands in front of plain files what library.Settle does for a folder.
@@ -193,77 +213,4 @@ func versionOf(objects []filetree.Object, rewrites int) manifest.Digest {
 		fmt.Fprintf(h, "%q %d %d %q\n", o.Path, int64(o.Size), o.Modified.UnixNano(), o.Tag)
 	}
 	return manifest.Digest(h.Sum(nil))
-}
-
-// offer asks the cluster to adopt a batch, and enters what came of it in the index.
-func (s *scan) offer(ctx context.Context, batch []probed) error {
-	s.offering.Lock()
-	defer s.offering.Unlock()
-	defer s.progress(func(p *api.Scan) { p.Done += len(batch) })
-	c := change{paths: map[string]pathRecord{}, files: map[uint64][]file{}}
-	var offered []probed
-	var offers []protocol.Offer
-	for _, p := range batch {
-		if !s.settleLocally(p, &c) {
-			offered, offers = append(offered, p), append(offers, p.offer)
-		}
-	}
-	if len(offers) > 0 {
-		results, err := s.ControlPlane.Offer(ctx, offers)
-		if err != nil {
-			return fmt.Errorf("the cluster does not adopt the titles: %w", err)
-		}
-		for i, p := range offered {
-			s.enter(p, results[i], &c)
-		}
-	}
-	return s.index.apply(c)
-}
-
-// settleLocally reports whether a probed title is no news to the cluster. A package's stamp changes with any file in its folder.
-func (s *scan) settleLocally(p probed, c *change) bool {
-	record, known := s.index.path(p.path), s.known[p.path]
-	_, held := s.index.replica(known.Generation)
-	record.Stamp, record.Refusal = p.Stamp, ""
-	switch same := record.Version == p.offer.Version; {
-	case p.refusal != nil:
-		record.Refusal = p.refusal.Error()
-		s.skip(p.Path, p.refusal)
-	case same && known.Version == record.Version && (held || known.Copied):
-		s.progress(func(p *api.Scan) { p.Unchanged++ })
-	case same && record.Dismissed && !p.named && (!p.isKnown || known.Generation == record.Generation):
-		if s.skip(p.Path, errRemoved); p.isKnown { // either its removal or a restore is under way
-			s.lookAgain(p.Path)
-		}
-	default:
-		return false
-	}
-	c.paths[p.path] = record
-	return true
-}
-
-func (s *scan) enter(p probed, result protocol.OfferResult, c *change) {
-	record, before := s.index.path(p.path), s.known[p.path]
-	if result.Refusal != "" {
-		if s.skip(p.Path, errors.New(result.Refusal)); result.Final {
-			record.Stamp, record.Refusal = p.Stamp, result.Refusal
-			c.paths[p.path] = record
-		}
-		return
-	}
-	// An old version that the cluster knows stays for its viewers, if the scan then finds its files intact.
-	if record.Generation != 0 && (record.Version == p.offer.Version || record.Generation != before.Generation) {
-		c.dropReplicas = append(c.dropReplicas, record.Generation)
-	}
-	entry := p.files[slices.IndexFunc(p.files, func(f file) bool { return f.Name == p.offer.Entry })].Object.Path
-	c.paths[p.path] = pathRecord{Stamp: p.Stamp, Title: result.Title, Version: p.offer.Version, Generation: result.Generation, Entry: entry, Rewrites: record.Rewrites}
-	c.replicas = append(c.replicas, replica{Title: result.Title, Generation: result.Generation, Version: p.offer.Version, Size: p.offer.Size, Path: p.path})
-	c.files[result.Generation] = p.files
-	s.progress(func(scan *api.Scan) {
-		if p.isKnown && before.Version != p.offer.Version {
-			scan.Changed++
-		} else {
-			scan.Adopted++
-		}
-	})
 }

@@ -61,6 +61,8 @@ type Source struct {
 	writes    *semaphore.Weighted
 	suspects  chan replica
 	claims    claims
+	doubts    doubts
+	viewers   audience
 	// rejected has the folders among its own that are no whole copies. Only the scans use it.
 	rejected map[string]bool
 
@@ -93,6 +95,7 @@ func Open(c Config) (*Source, error) {
 func (s *Source) Mount(mux *http.ServeMux) {
 	s.Server.Mount(mux)
 	mux.HandleFunc("GET "+protocol.ConfirmPrefix+"{ticket}/{title}", serve.AsOrigin(s.ControlPlane, s.find, s.serveConfirm))
+	mux.HandleFunc("GET "+protocol.SharedPrefix+"{ticket}/{title}", serve.AsOrigin(s.ControlPlane, s.find, s.serveShared))
 	mux.HandleFunc("POST "+protocol.ScanPrefix+"{ticket}", s.serveScan(s.startScan))
 	mux.HandleFunc("GET "+protocol.ScanPrefix+"{ticket}", s.serveScan(s.showScan))
 }
@@ -104,6 +107,7 @@ func (s *Source) Run(ctx context.Context) error {
 	work.Go(func() { s.monitor(ctx) })
 	work.Go(func() { s.keepScanning(ctx) })
 	work.Go(func() { s.recheckSuspects(ctx) })
+	work.Go(func() { s.expireDoubts(ctx) })
 	work.Wait()
 	s.runner.Close()
 	s.Close()

@@ -25,12 +25,7 @@ func (s *Source) erase(ctx context.Context, generation uint64) error {
 		return s.eraseWritten(ctx, r)
 	}
 	defer s.offering.Unlock()
-	c := change{dropReplicas: []uint64{generation}}
-	if record := s.index.path(r.Path); record.Generation == generation {
-		record.Dismissed = true
-		c.paths = map[string]pathRecord{r.Path: record}
-	}
-	return s.index.apply(c)
+	return s.release(r)
 }
 
 // Purge implements controlplane.Purger.

@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"example.com/vodplane/internal/clock"
-	"example.com/vodplane/internal/wire/protocol"
 )
 
 const (
@@ -90,32 +89,4 @@ func (s *Source) probeStore(ctx context.Context) error {
 
 func (s *Source) errEmpty() error {
 	return fmt.Errorf("%s is empty although it held titles, as when it is not mounted (if it was emptied on purpose, put any file there)", s.Store)
-}
-
-// readFailed deals with an error of reading a replica. Only if the store as a
-// whole is well does a file that is missing count as lost.
-func (s *Source) readFailed(ctx context.Context, r replica, err error) {
-	if err == nil || ctx.Err() != nil {
-		return
-	}
-	s.Troubles.Note(fmt.Errorf("title %q: %w", r.Title, err))
-	if errors.Is(err, ErrChanged) && s.checkStore(context.WithoutCancel(ctx)) == nil {
-		if s.lose(r); r.adopted() {
-			s.scans.request(r.Path, false)
-		}
-	}
-}
-
-// lose forgets replicas whose files have vanished or changed, and tells the cluster. It leaves the store as it is.
-func (s *Source) lose(replicas ...replica) {
-	var c change
-	for _, r := range replicas {
-		c.dropReplicas = append(c.dropReplicas, r.Generation)
-	}
-	if err := s.index.apply(c); err != nil {
-		s.Troubles.Note(err)
-	}
-	for _, r := range replicas {
-		s.ControlPlane.Report(protocol.Outcome{Title: r.Title, Generation: r.Generation, Result: protocol.Lost})
-	}
 }

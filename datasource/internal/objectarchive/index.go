@@ -1,6 +1,7 @@
 package objectarchive
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -12,85 +13,19 @@ import (
 
 	"go.etcd.io/bbolt"
 
-	"example.com/vodplane/datasource/internal/filetree"
-	"example.com/vodplane/datasource/internal/library"
 	"example.com/vodplane/internal/auth/ticket"
 	"example.com/vodplane/internal/storage/durable"
 	"example.com/vodplane/internal/storage/listcache"
-	"example.com/vodplane/internal/storage/manifest"
-	"example.com/vodplane/internal/units"
 )
 
 const (
 	indexFile                                = "archive.db"
 	pathsBucket, replicasBucket, filesBucket = "paths", "replicas", "files"
+	// regroupedBucket is empty. It is there once a whole scan has gone by the rules of this release.
+	regroupedBucket = "regrouped"
 	// These bound the lists of files that are kept in memory, at a few hundred megabytes.
 	cachedTitles, cachedFiles = 512, 1_000_000
 )
-
-// replica is a version of a title that the store holds.
-type replica struct {
-	Title      string `json:"title"`
-	Generation uint64 `json:"generation"`
-	// Version is protocol.Order's, so it is zero for a title that was uploaded.
-	Version manifest.Digest `json:"version,omitzero"`
-	Size    units.Bytes     `json:"size"`
-	// Path is where the owner's files were adopted. It is empty for a copy that the agent has written.
-	Path string `json:"path,omitempty"`
-
-	// A written copy lies in Dir, and has a Digest. It is Partial while it is being written or erased.
-	Dir     string          `json:"dir,omitempty"`
-	Digest  manifest.Digest `json:"digest,omitzero"`
-	Partial bool            `json:"partial,omitempty"`
-	Corrupt bool            `json:"corrupt,omitempty"`
-}
-
-func (r replica) adopted() bool { return r.Path != "" }
-
-func (r replica) versionID() manifest.Digest {
-	if r.Version.IsZero() {
-		return r.Digest
-	}
-	return r.Version
-}
-
-// file is one file of a replica. An adopted one has no digest.
-type file struct {
-	manifest.File
-	Object filetree.Object `json:"object"`
-}
-
-func objectsOf(files []file) []filetree.Object {
-	objects := make([]filetree.Object, len(files))
-	for i, f := range files {
-		objects[i] = f.Object
-	}
-	return objects
-}
-
-func manifestOf(files []file) manifest.Manifest {
-	m := make(manifest.Manifest, len(files))
-	for i, f := range files {
-		m[i] = f.File
-	}
-	return m
-}
-
-// pathRecord is what the scans have learnt of one of the owner's files or packages.
-type pathRecord struct {
-	// Stamp is that of the last probe. If that failed, Refusal says why.
-	Stamp   library.Stamp `json:"stamp"`
-	Refusal string        `json:"refusal,omitempty"`
-	// Title, Version and Generation are those of its last adoption, and Entry is its entry's path.
-	Title      string          `json:"title,omitempty"`
-	Version    manifest.Digest `json:"version,omitzero"`
-	Generation uint64          `json:"generation,omitempty"`
-	Entry      string          `json:"entry,omitempty"`
-	// Dismissed is set once the cluster has given that adoption up, as when the title is removed.
-	Dismissed bool `json:"dismissed,omitempty"`
-	// Rewrites counts the times that its content changed although its sizes and times did not.
-	Rewrites int `json:"rewrites,omitempty"`
-}
 
 // index is safe for concurrent use. All but the lists of files is kept in memory too.
 // If it is lost, a scan makes it again, except for which titles were removed.
@@ -99,6 +34,9 @@ type index struct {
 	files *listcache.Cache[uint64, []file]
 	// changing makes the order of the changes in memory the same as in the file.
 	changing sync.Mutex
+
+	// regrouped says that regroupedBucket is there. Only the scans use it.
+	regrouped bool
 
 	mu       sync.RWMutex
 	paths    map[string]pathRecord
@@ -131,6 +69,12 @@ func (x *index) load(tx *bbolt.Tx) error {
 			return err
 		}
 	}
+	if first, _ := tx.Bucket([]byte(pathsBucket)).Cursor().First(); first == nil { // nothing was adopted by other rules
+		if _, err := tx.CreateBucketIfNotExists([]byte(regroupedBucket)); err != nil {
+			return err
+		}
+	}
+	x.regrouped = tx.Bucket([]byte(regroupedBucket)) != nil
 	return errors.Join(
 		each(tx, pathsBucket, func(path string, record pathRecord) { x.paths[path] = record }),
 		each(tx, replicasBucket, func(_ string, r replica) { x.list(r) }))
@@ -184,23 +128,31 @@ type change struct {
 	replicas     []replica
 	files        map[uint64][]file
 	dropReplicas []uint64
+	// demote has the generations that become Former, if they are still there.
+	demote []uint64
 }
 
 func (x *index) apply(c change) error {
-	if len(c.paths)+len(c.dropPaths)+len(c.replicas)+len(c.dropReplicas) == 0 {
+	if len(c.paths)+len(c.dropPaths)+len(c.replicas)+len(c.dropReplicas)+len(c.demote) == 0 {
 		return nil
 	}
 	x.changing.Lock()
 	defer x.changing.Unlock()
+	for _, generation := range c.demote {
+		if r, listed := x.replica(generation); listed {
+			r.Former = true
+			c.replicas = append(c.replicas, r)
+		}
+	}
 	if err := x.db.Update(c.write); err != nil {
 		return fmt.Errorf("cannot update the index in the data folder: %w", err)
 	}
 	x.mu.Lock()
 	defer x.mu.Unlock()
-	maps.Copy(x.paths, c.paths)
 	for _, path := range c.dropPaths {
 		delete(x.paths, path)
 	}
+	maps.Copy(x.paths, c.paths)
 	for _, r := range c.replicas {
 		x.list(r)
 		x.files.Remove(r.Generation)
@@ -217,11 +169,11 @@ func (x *index) save(r replica, files []file) error {
 }
 
 func (c change) write(tx *bbolt.Tx) (err error) {
-	for path, record := range c.paths {
-		err = errors.Join(err, put(tx, pathsBucket, []byte(path), record))
-	}
 	for _, path := range c.dropPaths {
 		err = errors.Join(err, tx.Bucket([]byte(pathsBucket)).Delete([]byte(path)))
+	}
+	for path, record := range c.paths {
+		err = errors.Join(err, put(tx, pathsBucket, []byte(path), record))
 	}
 	for _, r := range c.replicas {
 		err = errors.Join(err, put(tx, replicasBucket, keyOf(r.Generation), r))
@@ -253,23 +205,41 @@ func (x *index) pathsWhere(match func(string, pathRecord) bool) (paths []string)
 	return paths
 }
 
+// replica returns one that is not Former.
 func (x *index) replica(generation uint64) (replica, bool) {
 	x.mu.RLock()
 	defer x.mu.RUnlock()
 	r, ok := x.replicas[generation]
-	return r, ok
+	return r, ok && !r.Former
+}
+
+// adoptions returns the versions of a title that are the owner's files, Former or not, the newest first.
+func (x *index) adoptions(title string) (versions []replica) {
+	x.mu.RLock()
+	defer x.mu.RUnlock()
+	for _, generation := range x.byTitle[title] {
+		if r := x.replicas[generation]; r.adopted() {
+			versions = append(versions, r)
+		}
+	}
+	slices.SortFunc(versions, func(a, b replica) int { return cmp.Compare(b.Generation, a.Generation) })
+	return versions
 }
 
 // written returns the copies that the agent has written, whole or not.
-func (x *index) written() (written []replica) {
+func (x *index) written() []replica {
+	return x.replicasWhere(func(r replica) bool { return !r.adopted() })
+}
+
+func (x *index) replicasWhere(match func(replica) bool) (matching []replica) {
 	x.mu.RLock()
 	defer x.mu.RUnlock()
 	for _, r := range x.replicas {
-		if !r.adopted() {
-			written = append(written, r)
+		if match(r) {
+			matching = append(matching, r)
 		}
 	}
-	return written
+	return matching
 }
 
 // expectsContent reports whether the store should hold anything.
@@ -277,14 +247,14 @@ func (x *index) expectsContent() bool {
 	x.mu.RLock()
 	defer x.mu.RUnlock()
 	for _, r := range x.replicas {
-		if !r.Partial {
+		if !r.Partial && !r.Former {
 			return true
 		}
 	}
 	return false
 }
 
-// find returns the newest replica of a version that can be served.
+// find returns the newest replica of a version that can be served, wholly or in part.
 func (x *index) find(title string, content ticket.Content) (found replica, ok bool) {
 	x.mu.RLock()
 	defer x.mu.RUnlock()
@@ -317,7 +287,7 @@ func (x *index) adoptsAnyBut(generations map[uint64]bool) bool {
 	x.mu.RLock()
 	defer x.mu.RUnlock()
 	for generation, r := range x.replicas {
-		if r.adopted() && !generations[generation] {
+		if r.adopted() && !r.Former && !generations[generation] {
 			return true
 		}
 	}

@@ -16,6 +16,14 @@ import (
 
 // hash reads files, and returns their digest. One that has a digest of its own and differs from it gives download.ErrMismatch.
 func (s *Source) hash(ctx context.Context, files []file) (manifest.Digest, error) {
+	d := download.New(nowhere{})
+	d.Expect(manifestOf(files))
+	err := s.readChecked(ctx, files, d.Receive)
+	return d.Files().Digest(), err
+}
+
+// readChecked gives take the content of some files, at the pace of a copy, and counts it as a check.
+func (s *Source) readChecked(ctx context.Context, files []file, take func(io.Reader) error) error {
 	content := s.readContent(ctx, files, 0, &s.metrics.checks)
 	r, w := io.Pipe()
 	sent := make(chan struct{})
@@ -25,12 +33,10 @@ func (s *Source) hash(ctx context.Context, files []file) (manifest.Digest, error
 		_, err := content.WriteTo(w)
 		w.CloseWithError(err)
 	}()
-	d := download.New(nowhere{})
-	d.Expect(manifestOf(files))
-	err := d.Receive(pace.Reader(ctx, r, s.link.Copy(true)))
+	err := take(pace.Reader(ctx, r, s.link.Copy(true)))
 	r.Close()
 	<-sent
-	return d.Files().Digest(), err
+	return err
 }
 
 // nowhere is a download.Destination that keeps nothing.
@@ -74,13 +80,26 @@ func (s *Source) recheck(ctx context.Context, r replica) error {
 	}) {
 		return err
 	}
-	// The same sizes and times would give the new content the old version's id.
+	return s.disown(r)
+}
+
+// disown gives up a version whose bytes have changed under the same sizes and times. Nobody
+// knows which files those are, so no version of the title is served or built upon any more.
+func (s *Source) disown(r replica) error {
+	s.Troubles.Note(fmt.Errorf("title %q: %s has other content under the same size and time", r.Title, r.Path))
 	s.offering.Lock()
 	defer s.offering.Unlock()
 	record := s.index.path(r.Path)
-	record.Stamp, record.Rewrites = "", record.Rewrites+1
-	return errors.Join(fmt.Errorf("%s has other content under the same size and time: %w", r.Path, ErrChanged),
-		s.index.apply(change{paths: map[string]pathRecord{r.Path: record}}))
+	record.Stamp, record.Rewrites = "", record.Rewrites+1 // or the new content would get the old version's id
+	c := change{paths: map[string]pathRecord{r.Path: record}}
+	versions := s.index.adoptions(r.Title)
+	for _, version := range versions {
+		c.dropReplicas = append(c.dropReplicas, version.Generation)
+	}
+	err := s.index.apply(c)
+	s.lose(slices.DeleteFunc(versions, func(r replica) bool { return r.Former })...)
+	s.scans.request(r.Path, false)
+	return err
 }
 
 // setAside records that a written copy is corrupt, unless it was erased while it was read.

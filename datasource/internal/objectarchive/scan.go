@@ -6,8 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"maps"
-	"path"
 	"slices"
 	"sync"
 	"time"
@@ -15,19 +13,28 @@ import (
 	"example.com/vodplane/api"
 	"example.com/vodplane/datasource/internal/filetree"
 	"example.com/vodplane/datasource/internal/library"
-	"example.com/vodplane/internal/storage/manifest"
 	"example.com/vodplane/internal/text/spelling"
 	"example.com/vodplane/internal/wire/protocol"
 )
 
 const (
-	// maxSkipped bounds the skipped paths that a scan's result lists.
+	// maxSkipped bounds the skipped paths, and the warnings, that a scan's result lists.
 	maxSkipped = 100_000
 )
 
 var (
 	errNoSuchPath = errors.New("there is no such file or folder")
 	errRemoved    = errors.New("its title was removed: to adopt it again, name its path in vodplane source scan")
+)
+
+// fate is what a scan has found at a path. The zero value is nothing.
+type fate int
+
+const (
+	passedOver fate = iota + 1 // something that may be a title at another time
+	broken                     // no sound video
+	present                    // a title, which the cluster may or may not have yet
+	unchanged                  // the version that the cluster has
 )
 
 // scan compares the store with the titles that came from it. New and changed titles are
@@ -41,16 +48,24 @@ type scan struct {
 	library fs.FS
 	// listed is when the library was listed.
 	listed time.Time
-	// known has the cluster's titles by their paths. Those that the walk finds unchanged are taken out.
+	// known has the cluster's titles by their paths, and taken their ids, composed.
 	known map[string]protocol.Adopted
-	// taken has their ids, composed.
 	taken map[string]bool
-	// seen has the paths that the walk has found titles at, and unread those that it could not look into.
-	seen   map[string]bool
+	// byEntry has the path of each package that was adopted, by the path of its playlist.
+	byEntry map[string]string
+	// fates has what the scan has found of each path that was adopted or is a title now, and unread what it could not look into.
+	fates  map[string]fate
 	unread pathSet
+	// partOf has the package that holds a known title's entry, or "" for a part that no playlist names.
+	partOf map[string]string
 
-	mu      sync.Mutex
-	skipped []api.SkippedPath
+	// offered has the titles that the cluster has taken from this scan.
+	offered map[string]bool
+
+	// mu guards fates too while titles are probed.
+	mu       sync.Mutex
+	warnings []api.ScanWarning
+	skipped  []api.SkippedPath
 	// unfinished are the titles to scan again soon, such as those that are still being written.
 	unfinished []string
 }
@@ -63,22 +78,7 @@ func (s *scan) run(ctx context.Context) error {
 		return fmt.Errorf("the cluster does not list the adopted titles: %w", err)
 	}
 	written := s.index.written()
-	var pending []candidate
-	s.seen, s.unread = map[string]bool{}, pathSet{}
-	err := s.walk(ctx, func(found library.Found) {
-		switch {
-		case !s.scope.touchesTitle(found):
-		case found.Err != nil:
-			if s.seen[found.Path] = true; errors.Is(found.Err, filetree.ErrUnreadable) {
-				s.unread.add(found.Path)
-			}
-			s.skip(found.Path, found.Err)
-		default:
-			if c, needed := s.consider(found); needed {
-				pending = append(pending, c)
-			}
-		}
-	})
+	pending, err := s.survey(ctx)
 	if err == nil {
 		err = s.adoptAll(ctx, pending)
 	}
@@ -86,7 +86,8 @@ func (s *scan) run(ctx context.Context) error {
 		err = s.conclude(ctx, written)
 	}
 	slices.SortFunc(s.skipped, func(a, b api.SkippedPath) int { return cmp.Compare(a.Path, b.Path) })
-	s.progress(func(p *api.Scan) { p.Skipped = s.skipped })
+	slices.SortStableFunc(s.warnings, func(a, b api.ScanWarning) int { return cmp.Compare(a.Path, b.Path) })
+	s.progress(func(p *api.Scan) { p.Skipped, p.Warnings = s.skipped, s.warnings })
 	return err
 }
 
@@ -96,6 +97,9 @@ func (s *scan) loadKnown(ctx context.Context) error {
 	for _, t := range titles {
 		s.known[t.Path], s.taken[spelling.Composed(t.Title)] = t, true
 	}
+	s.fates, s.unread, s.partOf = make(map[string]fate, len(titles)), pathSet{}, map[string]string{}
+	s.offered = map[string]bool{}
+	s.indexEntries()
 	return err
 }
 
@@ -110,32 +114,115 @@ func (s *scan) skip(name string, why error) {
 	}
 }
 
+func (s *scan) warn(name string, warnings []string) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, warning := range warnings[:min(len(warnings), maxSkipped-len(s.warnings))] {
+		s.warnings = append(s.warnings, api.ScanWarning{Path: name, Warning: warning})
+	}
+}
+
+func (s *scan) setFate(name string, f fate) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.fates[name] = f
+}
+
 func (s *scan) lookAgain(name string) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.unfinished = append(s.unfinished, name)
 }
 
-// consider reports whether a title has to be probed, and otherwise accounts for it.
-func (s *scan) consider(found library.Found) (c candidate, needed bool) {
-	c = candidate{Found: found, path: s.adoptedAs(found.Path), named: s.scope.names(found.Path)}
-	record := s.index.path(c.path)
-	known, isKnown := s.known[c.path]
-	_, held := s.index.replica(known.Generation)
-	c.id, c.isKnown, s.seen[c.path] = cmp.Or(known.Title, record.Title), isKnown, true
-	unchanged, same := record.Stamp == found.Stamp, false
+// survey walks the store, finds which title each thing in it is, and returns those that have to be probed.
+func (s *scan) survey(ctx context.Context) (pending []candidate, err error) {
+	take := func(found library.Found, from string) {
+		if c, needed := s.consider(found, from); needed {
+			pending = append(pending, c)
+		}
+	}
+	var open []library.Found
+	err = s.walk(ctx, func(found library.Found) {
+		if found.Err != nil {
+			s.noteSkipped(found)
+			return
+		}
+		if s.noteParts(found); s.isWhereItWas(found) {
+			take(found, found.Path)
+		} else {
+			open = append(open, found)
+		}
+	})
+	if err != nil {
+		return nil, err
+	}
+	for i, from := range s.trace(ctx, open) {
+		take(open[i], from)
+	}
+	// A title that has been absorbed plays on, so it is still followed.
+	for name := range s.partOf {
+		if r, held := s.index.replica(s.known[name].Generation); s.isAbsorbed(name) && (!held || !s.isIntact(r)) {
+			if part := library.Part(ctx, s.library, s.entryOf(name)); part.Err == nil {
+				c, needed := s.consider(part, name)
+				if delete(s.fates, name); needed {
+					c.path, c.isPart = name, true
+					pending = append(pending, c)
+				}
+			}
+		}
+	}
+	return pending, nil
+}
+
+func (s *scan) noteSkipped(found library.Found) {
+	name := cmp.Or(s.byEntry[found.Path], found.Path)
+	_, isKnown := s.known[name]
+	_, isLeftOut := errors.AsType[leftOut](found.Err)
 	switch {
+	case errors.Is(found.Err, filetree.ErrUnreadable):
+		s.unread.add(found.Path)
+	case errors.Is(found.Err, library.ErrPart) && isKnown:
+		s.partOf[name] = ""
+	case !isKnown || s.fates[name] != 0:
+	case isLeftOut || errors.Is(found.Err, library.ErrUnfinished) || errors.Is(found.Err, library.ErrLinkNotFollowed):
+		s.fates[name] = passedOver
+	default:
+		s.fates[name] = broken
+	}
+	if s.scope.touches(found.Path) {
+		s.skip(found.Path, found.Err)
+	}
+}
+
+// consider reports whether a title has to be probed, and otherwise accounts for it. It was adopted from the path from, unless that is empty.
+func (s *scan) consider(found library.Found, from string) (c candidate, needed bool) {
+	c = candidate{Found: found, from: from, path: s.pathFor(found, from), named: s.scope.names(found.Path)}
+	record := s.index.path(c.recordPath())
+	known, isKnown := s.known[from]
+	r, held := s.index.replica(known.Generation)
+	c.id, c.isKnown, s.fates[c.recordPath()] = cmp.Or(known.Title, record.Title), isKnown, present
+	if !s.scope.touchesTitle(found) && (from == "" || !s.scope.covers(from)) {
+		s.fates[c.recordPath()] = unchanged // as far as this scan is concerned
+		return c, false
+	}
+	sameStamp, same := record.Stamp == found.Stamp, false
+	// An earlier release may have refused a package, or put it together, by other rules.
+	isLegacy := !s.index.regrouped && found.Playlists != nil
+	switch {
+	case c.path == "":
+		s.skip(found.Path, errors.New("another title still has its path, so a later scan takes it"))
 	case known.Replaced:
 		s.skip(found.Path, fmt.Errorf("an upload has replaced its title %q", known.Title))
-	case unchanged && record.Refusal != "" && !c.named:
-		s.skip(found.Path, errors.New(record.Refusal))
-	case unchanged && record.Refusal == "" && isKnown && known.Version == record.Version && (held || known.Copied):
-		same = true
-		delete(s.known, c.path)
-	case unchanged && record.Dismissed && !isKnown && !c.named:
+	case sameStamp && record.Refusal != "" && !c.named && !isLegacy:
+		s.refuse(c, record.Refusal)
+	case sameStamp && record.Refusal == "" && isKnown && known.Version == record.Version && (held || known.Copied) && c.path == from && !record.Regrouped,
+		sameStamp && record.Refusal == "" && held && record.Regrouped && s.mayKeepGrouping(c):
+		same, s.fates[from] = true, unchanged
+		s.warn(found.Path, record.Warnings)
+	case sameStamp && record.Dismissed && !isKnown && !c.named:
 		s.skip(found.Path, errRemoved)
 	default:
-		needed = true
+		needed, c.keepsFiles = true, isLegacy && held && s.mayKeepGrouping(c) && s.isIntact(r)
 	}
 	s.progress(func(p *api.Scan) {
 		if p.Found++; !needed {
@@ -148,93 +235,9 @@ func (s *scan) consider(found library.Found) (c candidate, needed bool) {
 	return c, needed
 }
 
-// adoptedAs returns the path under which a title is known. A package is found as its
-// folder or as its playlist, depending on what lies beside it, and stays one title.
-func (s *scan) adoptedAs(found string) string {
-	if s.index.path(found).Title != "" {
-		return found
+// refuse accounts for a title that is no sound video.
+func (s *scan) refuse(c candidate, why string) {
+	if s.skip(c.Path, errors.New(why)); !c.isPart {
+		s.setFate(c.recordPath(), broken)
 	}
-	if dir := path.Dir(found); manifest.IsPlaylist(found) && s.index.path(dir).Entry == found {
-		return dir
-	}
-	if info, err := fs.Stat(s.library, found); err == nil && info.IsDir() {
-		entries, _ := fs.ReadDir(s.library, found) // the walk has just read it
-		for _, e := range entries {
-			if name := path.Join(found, e.Name()); manifest.IsPlaylist(name) && s.index.path(name).Title != "" {
-				return name
-			}
-		}
-	}
-	return found
-}
-
-// conclude gives up the replicas whose files have vanished or changed, and lists the titles that have no file left.
-func (s *scan) conclude(ctx context.Context, written []replica) error {
-	var lost []replica
-	var vanished []api.VanishedFile
-	for _, name := range slices.Sorted(maps.Keys(s.known)) {
-		known := s.known[name]
-		if known.Replaced || !s.scope.covers(name) && !s.seen[name] || s.unread.covers(name) {
-			continue
-		}
-		r, held := s.index.replica(known.Generation)
-		if held && s.isGone(ctx, r) {
-			lost, held = append(lost, r), false
-		}
-		if !held && !s.seen[name] {
-			vanished = append(vanished, api.VanishedFile{Title: known.Title, Path: name})
-		}
-	}
-	if s.scope.isAll() {
-		lost = append(lost, s.reviewWritten(ctx, s.library, written)...)
-	}
-	if len(lost)+len(vanished) > 0 {
-		if err := s.checkStore(ctx); err != nil { // it may have been unmounted since it was listed
-			return err
-		}
-	}
-	if err := ctx.Err(); err != nil {
-		return err
-	}
-	s.lose(lost...)
-	s.progress(func(p *api.Scan) { p.Vanished = vanished })
-	// A prune may follow at once, and removes only what the cluster knows to be lost.
-	return cmp.Or(s.ControlPlane.Flush(ctx), s.forgetUnseen(), s.checkNamed(vanished))
-}
-
-// isGone reports whether an adopted replica's files have vanished or changed. What a bucket's listing lacks takes no request.
-func (s *scan) isGone(ctx context.Context, r replica) bool {
-	_, isListing := s.library.(*filetree.Listing)
-	return isListing && !s.isListed(s.library, r) || errors.Is(s.verify(ctx, r), ErrChanged)
-}
-
-// checkNamed tells an operator who has mistyped a path.
-func (s *scan) checkNamed(vanished []api.VanishedFile) error {
-	files := spelling.Files{FS: s.library}
-	for name := range s.scope.named {
-		stored, _ := files.Find(name)
-		_, err := fs.Stat(s.library, cmp.Or(stored, name))
-		below := pathSet{name: true}
-		switch {
-		case filetree.IsWithin(OwnFolder, name):
-			s.skip(name, errors.New("vodplane keeps its own copies there, and adopts nothing from it"))
-		case err == nil, slices.ContainsFunc(vanished, func(v api.VanishedFile) bool { return below.covers(v.Path) }):
-		case !slices.ContainsFunc(s.skipped, func(p api.SkippedPath) bool { return below.covers(p.Path) }):
-			return fmt.Errorf("%s in %s: %w", name, s.Store, errNoSuchPath)
-		}
-	}
-	return nil
-}
-
-// forgetUnseen drops the records of paths that are gone and have no title. That a title was removed is never forgotten.
-func (s *scan) forgetUnseen() error {
-	var c change
-	c.dropPaths = s.index.pathsWhere(func(name string, record pathRecord) bool {
-		_, isKnown := s.known[name]
-		return !isKnown && !s.seen[name] && !record.Dismissed && s.scope.covers(name) && !s.unread.covers(name)
-	})
-	for _, name := range c.dropPaths {
-		c.dropReplicas = append(c.dropReplicas, s.index.path(name).Generation)
-	}
-	return s.index.apply(c)
 }

@@ -4,8 +4,6 @@ import (
 	"context"
 	"io"
 	"net/http"
-	"slices"
-	"strings"
 
 	"example.com/vodplane/datasource/internal/serve"
 	"example.com/vodplane/internal/auth/ticket"
@@ -63,6 +61,9 @@ func (s *Source) confirm(ctx context.Context, r replica) error {
 }
 
 func (s *Source) serveConfirm(w http.ResponseWriter, request *http.Request, r replica) error {
+	if r.Former {
+		return problem.New(problem.Conflict, "%s: %v", r.Path, ErrChanged)
+	}
 	if err := s.confirm(request.Context(), r); err != nil {
 		s.readFailed(request.Context(), r, err)
 		return problem.New(problem.Conflict, "%v", err)
@@ -83,16 +84,13 @@ func (r servedReplica) Info() serve.Info {
 
 // Open sends no request: the first goes out once the wanted range is known.
 func (r servedReplica) Open(ctx context.Context, name string) (io.ReadSeekCloser, error) {
-	files, err := r.source.index.filesOf(r.replica)
+	found, holder, err := r.source.locate(r.replica, name)
 	if err != nil {
 		return nil, err
 	}
-	i, found := slices.BinarySearchFunc(files, name, func(f file, name string) int { return strings.Compare(f.Name, name) })
-	if !found {
-		return nil, serve.ErrNoSuchFile
-	}
+	r.source.viewers.note(r.replica.Title)
 	ctx, cancel := context.WithCancel(ctx)
-	return &viewerFile{ctx: ctx, cancel: cancel, servedReplica: r, file: files[i]}, nil
+	return &viewerFile{ctx: ctx, cancel: cancel, servedReplica: r, name: name, file: found, holder: holder}, nil
 }
 
 func (servedReplica) SendFailed(error) {} // a viewerFile reports its own failures
@@ -102,10 +100,10 @@ func (r servedReplica) Manifest(context.Context) (manifest.Manifest, error) {
 	return manifestOf(files), err
 }
 
-func (r servedReplica) WriteContent(ctx context.Context, w io.Writer, _ manifest.Manifest, offset units.Bytes) {
+func (r servedReplica) WriteContent(ctx context.Context, w io.Writer, wanted manifest.Manifest, offset units.Bytes) {
 	files, err := r.source.index.filesOf(r.replica)
 	if err == nil {
-		content := r.source.readContent(ctx, files, offset, &r.source.metrics.copies)
+		content := r.source.readContent(ctx, files[:len(wanted)], offset, &r.source.metrics.copies)
 		defer content.Close()
 		_, _ = content.WriteTo(w) // a failure of w is the destination's to notice
 		err = content.err

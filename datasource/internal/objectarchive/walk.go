@@ -18,6 +18,9 @@ import (
 // memoryFile keeps what the playlists say, so that a scan need not read them again.
 const memoryFile = "playlists.json"
 
+// leftOut is why a store does not offer an object to a scan.
+type leftOut struct{ error }
+
 // walk calls visit for each title in the part of the store that the scan must see, and for all else there.
 // It opens nothing but the playlists that have changed.
 func (s *scan) walk(ctx context.Context, visit func(library.Found)) error {
@@ -58,7 +61,7 @@ func (s *scan) walkPaths(ctx context.Context, paths []string, memory *library.Me
 	}
 	s.library, err = s.Store.Library(ctx, paths, func(name string, why error) {
 		if !filetree.IsWithin(OwnFolder, name) {
-			visit(library.Found{Path: name, Err: why})
+			visit(library.Found{Path: name, Err: leftOut{why}})
 		}
 	}, func(bytes int) { s.metrics.probes.Add(float64(bytes)) })
 	if err != nil {

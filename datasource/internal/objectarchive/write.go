@@ -135,7 +135,7 @@ func (s *Source) statFiles(ctx context.Context, dir string, listed manifest.Mani
 	for i, f := range listed {
 		group.Go(func() error {
 			o, err := s.Store.Stat(ctx, path.Join(dir, filesDir, f.Name))
-			if files[i] = (file{f, o}); err == nil && o.Size != f.Size {
+			if files[i] = (file{File: f, Object: o}); err == nil && o.Size != f.Size {
 				err = fmt.Errorf("%s has %d bytes, not %d: %w", o.Path, int64(o.Size), int64(f.Size), ErrChanged)
 			}
 			return err

@@ -50,7 +50,10 @@ func (s *Server) servePart(w http.ResponseWriter, r *http.Request, replica Repli
 	return nil
 }
 
-// cannotRead is a failure that may pass, so that the gateway tries this source again if there is no other.
+// cannotRead is as a rule a failure that may pass, so that the gateway tries this source again if there is no other.
 func cannotRead(name string, cause error) error {
+	if errors.Is(cause, ErrOutdated) {
+		return problem.New(problem.Gone, "%q has been replaced", name)
+	}
 	return problem.New(problem.Unavailable, "the source cannot read %q: %v", name, cause)
 }

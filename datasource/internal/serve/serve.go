@@ -25,6 +25,9 @@ import (
 // ErrNoSuchFile marks a name that is not one of the title's files.
 var ErrNoSuchFile = errors.New("the title has no such file")
 
+// ErrOutdated marks a file of an old version that the source will never have again.
+var ErrOutdated = errors.New("the file has been replaced")
+
 // Replica is what a kind of source provides to have a title served. It deals
 // with its own faults, such as by setting itself aside.
 type Replica interface {
@@ -36,7 +39,8 @@ type Replica interface {
 	SendFailed(err error)
 	// Manifest returns the title's files.
 	Manifest(ctx context.Context) (manifest.Manifest, error)
-	// WriteContent writes the files from an offset in the content on. It stops at the first error.
+	// WriteContent writes the files, which are the first of the title's or all, from an offset in the content on.
+	// It stops at the first error.
 	WriteContent(ctx context.Context, w io.Writer, files manifest.Manifest, offset units.Bytes)
 	// Suspect hears that another agent got wrong bytes. It must not block.
 	Suspect()

@@ -32,7 +32,9 @@ func (s *Server) serveViewer(w http.ResponseWriter, r *http.Request) error {
 		return problem.New(problem.Gone, "%v", err)
 	case errors.Is(err, streams.ErrFull), errors.Is(err, streams.ErrReleased):
 		return s.bounce(w, r, &permit, problem.Saturated, err)
-	case errors.Is(err, errNotHere):
+	case errors.Is(err, ErrOutdated) && permit.Bounces > 0: // a controller has looked for another holder
+		return problem.New(problem.Gone, "%q has been replaced since this stream began: play the title again from the start", r.PathValue("file"))
+	case errors.Is(err, errNotHere), errors.Is(err, ErrOutdated):
 		return s.bounce(w, r, &permit, problem.Unavailable, err)
 	case problem.Is(err, problem.BadTicket):
 		s.metrics.badTickets.Inc()
@@ -91,17 +93,22 @@ func (s *Server) serveFile(w http.ResponseWriter, r *http.Request, permit *ticke
 	played, err := asPlayed(file, name)
 	if err != nil {
 		replica.SendFailed(err)
-		return errNotHere
+		return turnAway(err)
 	}
 	h := w.Header()
 	h["Content-Type"] = []string{manifest.ContentType(name)}
 	h["X-Content-Type-Options"] = []string{"nosniff"}
 	h["Etag"] = []string{manifest.EntityTag(info.Version, name)}
 	player.DropUnknownRange(r)
-	if sendFile(w, r, played) != nil {
-		return errNotHere
+	return turnAway(sendFile(w, r, played))
+}
+
+// turnAway tells a file that an old version has lost, after which its stream goes on, from any other failure to read.
+func turnAway(err error) error {
+	if err == nil || errors.Is(err, ErrOutdated) {
+		return err
 	}
-	return nil
+	return errNotHere
 }
 
 func completion(response *pace.Writer, info Info, failure error) streams.Completion {

@@ -1,18 +1,22 @@
 package relay
 
 import (
+	"bytes"
 	"context"
 	"io"
 	"maps"
 	"net/http"
 	"time"
 
+	"example.com/vodplane/internal/storage/gzipped"
 	"example.com/vodplane/internal/wire/player"
 )
 
 // file is one file of a title whose size is known, so that the gateway itself can answer ranges and conditions.
 type file struct {
 	size int64
+	// isText is set for a playlist or captions, which may be stored compressed.
+	isText bool
 	// header has the type and the ETag, and caching is the Cache-Control of a success.
 	header   http.Header
 	caching  string
@@ -24,9 +28,20 @@ type file struct {
 // serveFile returns an error only if it has written nothing.
 func (r *Relay) serveFile(w http.ResponseWriter, request *http.Request, f *file, arrived time.Time) error {
 	ctx, cancel := context.WithCancel(request.Context())
-	content := player.NewRangeReader(request.Header.Get("Range"), f.size, func(wanted player.Range) (io.ReadCloser, error) {
-		return &part{f.newFetch(ctx), wanted, f.resume}, nil
-	})
+	open := func(wanted player.Range) (io.ReadCloser, error) { return &part{f.newFetch(ctx), wanted, f.resume}, nil }
+	size := f.size
+	if f.isText && request.Header.Get("If-None-Match") != f.header.Get("Etag") {
+		text, err := loadText(size, open)
+		if err != nil {
+			cancel()
+			return err
+		} else if text != nil {
+			size, open = int64(len(text)), func(wanted player.Range) (io.ReadCloser, error) {
+				return io.NopCloser(bytes.NewReader(text[wanted.Start:wanted.End])), nil
+			}
+		}
+	}
+	content := player.NewRangeReader(request.Header.Get("Range"), size, open)
 	defer content.Close()
 	defer cancel()
 	out := &fileWriter{w: w, sink: r.newSink(w, f.metrics), file: f, arrived: arrived}
@@ -40,6 +55,19 @@ func (r *Relay) serveFile(w http.ResponseWriter, request *http.Request, f *file,
 		out.sink.breakOff()
 	}
 	return out.err
+}
+
+// loadText is gzipped.Load from the title's holders. They give /media the bytes as they are stored.
+func loadText(size int64, open func(player.Range) (io.ReadCloser, error)) ([]byte, error) {
+	return gzipped.Load(size, func(p []byte) error {
+		start, err := open(player.Range{End: int64(len(p))})
+		if err != nil {
+			return err
+		}
+		defer start.Close()
+		_, err = io.ReadFull(start, p)
+		return err
+	})
 }
 
 // fileWriter holds back the header that http.ServeContent writes until there are

@@ -8,8 +8,10 @@ import (
 	"time"
 
 	"example.com/vodplane/gateway/internal/upstream"
+	"example.com/vodplane/internal/storage/gzipped"
 	"example.com/vodplane/internal/storage/manifest"
 	"example.com/vodplane/internal/wire/player"
+	"example.com/vodplane/internal/wire/problem"
 	"example.com/vodplane/internal/wire/protocol"
 )
 
@@ -39,7 +41,7 @@ func (r *Relay) ServeMedia(w http.ResponseWriter, request *http.Request, v Versi
 		caching = "private, " + immutable
 	}
 	return r.serveFile(w, request, &file{
-		size: found.size, caching: caching, metrics: metrics,
+		size: found.size, isText: gzipped.IsText(found.name), caching: caching, metrics: metrics,
 		header: http.Header{
 			"Content-Type": {manifest.ContentType(found.name)}, "Etag": {manifest.EntityTag(v.ID, found.name)}, "X-Content-Type-Options": {"nosniff"},
 		},
@@ -78,7 +80,7 @@ func askPart(grant protocol.Grant, file extent, wanted player.Range) asker {
 	}
 }
 
-// askOrigin takes no refusal as final: the ticket is the gateway's own, and a controller can give another.
+// askOrigin takes only a file that an old version has lost as final. The ticket is the gateway's own, and a controller can give another.
 // A 404 is a failure that may pass: the replica may be set aside, and an agent of level 2 gives it for any read error.
 func askOrigin(ctx context.Context, agent *upstream.Agent, path string, header http.Header) (*upstream.Response, error) {
 	answer, err := agent.Do(ctx, upstream.Request{Method: http.MethodGet, Path: path, Header: header, Patience: mediaPatience})
@@ -86,8 +88,11 @@ func askOrigin(ctx context.Context, agent *upstream.Agent, path string, header h
 		return answer, err
 	}
 	defer answer.Close()
-	if answer.Status == http.StatusForbidden {
+	switch answer.Status {
+	case http.StatusForbidden:
 		return nil, errTurnedAway
+	case http.StatusGone:
+		return nil, problem.New(problem.NotFound, "this version of the title no longer has that file")
 	}
 	return nil, unexpected(answer, "")
 }

@@ -1,0 +1,132 @@
+package objectarchive
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"io/fs"
+	"maps"
+	"slices"
+	"strings"
+
+	"example.com/vodplane/datasource/internal/filetree"
+	"example.com/vodplane/datasource/internal/library"
+	"example.com/vodplane/internal/storage/gzipped"
+	"example.com/vodplane/internal/storage/manifest"
+	"example.com/vodplane/internal/units"
+	"example.com/vodplane/internal/wire/protocol"
+)
+
+// mark is what a file keeps when it is renamed: its size and its tag, or without a tag its size and its time.
+type mark struct {
+	size     units.Bytes
+	tag      string
+	modified int64
+}
+
+func markOf(o filetree.Object) mark {
+	if o.Tag != "" {
+		return mark{size: o.Size, tag: o.Tag}
+	}
+	return mark{size: o.Size, modified: o.Modified.UnixNano()}
+}
+
+// footage is the marks of a title's video and sound, which are what makes it that title.
+type footage struct {
+	isPackage bool
+	marks     map[mark]bool
+	// size is that of all its files.
+	size units.Bytes
+}
+
+func footageOf(objects []filetree.Object) footage {
+	f := footage{isPackage: len(objects) > 1, marks: map[mark]bool{}}
+	for _, o := range objects {
+		if f.size += o.Size; !f.isPackage || !gzipped.IsText(o.Path) && !strings.HasPrefix(manifest.ContentType(o.Path), "image/") {
+			f.marks[markOf(o)] = true
+		}
+	}
+	return f
+}
+
+// findMoved pairs the titles that have no earlier path yet with titles that have vanished, and returns those ones' paths by index.
+// A title has moved to one that holds all of its footage, if that is true of no other pair with either of them.
+func (s *scan) findMoved(ctx context.Context, titles []library.Found, from []string, isFree func(string) bool) map[int]string {
+	var missing, unseen []string
+	for name, known := range s.known {
+		if _, isPart := s.partOf[name]; isPart || !isFree(name) || known.Replaced || s.fates[name] != 0 || s.unread.covers(name) {
+			continue
+		} else if s.walked.touches(name) {
+			missing = append(missing, name)
+		} else {
+			unseen = append(unseen, name)
+		}
+	}
+	if len(missing)+len(unseen) == 0 {
+		return nil
+	}
+	footages, holders, sizes := map[int]footage{}, map[mark][]int{}, map[units.Bytes]bool{}
+	for i, found := range titles {
+		if from[i] == "" {
+			footages[i] = footageOf(s.objectsAt(found))
+			sizes[footages[i].size] = true
+			for m := range footages[i].marks {
+				holders[m] = append(holders[m], i)
+			}
+		}
+	}
+	// The scan of a new folder has not seen the old one. It asks the store about those titles that could be the same.
+	for _, name := range unseen {
+		if sizes[s.known[name].Size] && s.hasVanished(ctx, s.entryOf(name)) {
+			missing = append(missing, name)
+		}
+	}
+	moved, suitors := map[int]string{}, map[int]int{}
+	for _, name := range missing {
+		matches := matching(footageOf(objectsOf(s.filesOfVersion(s.known[name]))), footages, holders)
+		for _, i := range matches {
+			if suitors[i]++; len(matches) == 1 {
+				moved[i] = name
+			}
+		}
+	}
+	maps.DeleteFunc(moved, func(i int, _ string) bool { return suitors[i] > 1 })
+	return moved
+}
+
+// matching returns the footages that hold all of an old one. holders has those that hold each mark.
+func matching(old footage, footages map[int]footage, holders map[mark][]int) []int {
+	marks := slices.Collect(maps.Keys(old.marks))
+	if len(marks) == 0 {
+		return nil
+	}
+	rarest := slices.MinFunc(marks, func(a, b mark) int { return cmp.Compare(len(holders[a]), len(holders[b])) })
+	return slices.DeleteFunc(slices.Clone(holders[rarest]), func(i int) bool {
+		return footages[i].isPackage != old.isPackage || slices.ContainsFunc(marks, func(m mark) bool { return !footages[i].marks[m] })
+	})
+}
+
+func (s *scan) objectsAt(found library.Found) (objects []filetree.Object) {
+	for name := range found.Files() {
+		if info, err := fs.Stat(s.library, name); err == nil {
+			objects = append(objects, filetree.ObjectOf(name, info))
+		}
+	}
+	return objects
+}
+
+func (s *Source) hasVanished(ctx context.Context, name string) bool {
+	_, err := s.Store.Stat(ctx, name)
+	return errors.Is(err, ErrChanged) && !errors.Is(err, ErrCold)
+}
+
+// filesOfVersion returns the files of a title's current version as they were last seen, or nil if the index lacks them.
+func (s *Source) filesOfVersion(title protocol.Adopted) []file {
+	for _, r := range s.index.adoptions(title.Title) {
+		if r.Version == title.Version {
+			files, _ := s.index.filesOf(r) // then it counts as new
+			return files
+		}
+	}
+	return nil
+}
