@@ -73,14 +73,18 @@ func (r *faultRun) ingest(rng *rand.Rand) {
 	}
 }
 
+func (r *faultRun) tryPlay(ctx context.Context, controller *process, id string) (testcluster.Answer, error) {
+	return request{URL: controller.URL + "/play/" + id, Follow: true, Transport: r.slots}.Try(ctx)
+}
+
 // play may be refused, but never given wrong bytes, nor told that a kept title does not exist, or that
 // its disks are full when none is.
 func (r *faultRun) play(rng *rand.Rand) {
 	id, size := r.anyTitle(rng)
 	ctx, cancel := context.WithTimeout(context.Background(), time.Second)
 	defer cancel()
-	began := time.Now()
-	answer, err := request{URL: r.Controllers[rng.IntN(len(r.Controllers))].URL + "/play/" + id, Follow: true, Transport: r.slots}.Try(ctx)
+	controller, began := r.Controllers[rng.IntN(len(r.Controllers))], time.Now()
+	answer, err := r.tryPlay(ctx, controller, id)
 	r.mu.Lock()
 	_, kept := r.kept[id]
 	r.mu.Unlock()
@@ -93,7 +97,7 @@ func (r *faultRun) play(rng *rand.Rand) {
 		r.count("plays", nil)
 	case answer.Status == http.StatusServiceUnavailable || !kept && answer.Status != http.StatusOK:
 		if r.count("plays refused as "+string(answer.Code()), nil); answer.Code() == api.CodeSaturated {
-			r.checkSaturated(id, began)
+			r.checkSaturated(controller, id, began)
 		}
 	default:
 		r.t.Errorf("play of %s: %v", id, answer)

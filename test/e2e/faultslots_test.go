@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"context"
+	"encoding/json"
 	"fmt"
 	"net/http"
 	"slices"
@@ -125,15 +126,48 @@ func (s *slots) wasFull(disk *process, began time.Time) bool {
 	return s.most(disk, began) >= slotsPerDisk
 }
 
-// checkSaturated fails the test if a viewer was told that every copy is busy, although no disk was full.
-func (r *faultRun) checkSaturated(title string, began time.Time) {
-	var taken []int
-	for _, p := range r.disks {
-		taken = append(taken, r.slots.most(p, began))
+// hadRoom reports whether every controller must have known, ever since a viewer began, that a disk had a free slot.
+func (s *slots) hadRoom(disk *process, began time.Time) bool {
+	s.mu.Lock()
+	unheard := slices.ContainsFunc(s.unheard[disk], period{from: began}.overlaps)
+	s.mu.Unlock()
+	return !unheard && !s.wasFull(disk, began)
+}
+
+// checkSaturated follows up a refusal as saturated. Some disk must have been full. The title's holders
+// may have changed since, so it asks again: if that is refused too, none that held it throughout may have had room.
+func (r *faultRun) checkSaturated(controller *process, title string, began time.Time) {
+	if !slices.ContainsFunc(r.disks, func(p *process) bool { return r.slots.wasFull(p, began) }) {
+		r.t.Errorf("%s: %s was refused as saturated, but no disk was full", timeOfDay(), title)
+		return
 	}
-	if slices.Max(taken) < slotsPerDisk {
-		r.t.Errorf("%s: %s was refused as saturated, but the disks had at most %v of their %d slots taken", timeOfDay(), title, taken, slotsPerDisk)
+	ctx, cancel := context.WithTimeout(context.Background(), time.Second)
+	defer cancel()
+	before := r.agreedHolders(ctx, controller, title)
+	began = time.Now()
+	if again, _ := r.tryPlay(ctx, controller, title); again.Code() != api.CodeSaturated {
+		return
 	}
+	for _, p := range r.agreedHolders(ctx, controller, title) {
+		if slices.Contains(before, p) && r.slots.hadRoom(p, began) {
+			r.t.Errorf("%s: %s refused %s as saturated, but %s had at most %d of its %d slots taken",
+				timeOfDay(), controller.ID, title, p.ID, r.slots.most(p, began), slotsPerDisk)
+		}
+	}
+}
+
+// agreedHolders returns the disks on which both a controller and the leader know an active replica of a title.
+func (r *faultRun) agreedHolders(ctx context.Context, controller *process, title string) []*process {
+	holders := slices.Clone(r.disks)
+	for _, query := range []string{"?stale=true", ""} {
+		var placement api.Placement
+		answer, _ := request{URL: controller.URL + "/v1/titles/" + title + "/placement" + query}.Try(ctx)
+		_ = json.Unmarshal(answer.Body, &placement) // without an answer there are none
+		holders = slices.DeleteFunc(holders, func(p *process) bool {
+			return !slices.ContainsFunc(placement.Replicas, func(r api.Replica) bool { return r.Source == p.ID && r.Class == "active" })
+		})
+	}
+	return holders
 }
 
 // verifySlots runs once the viewers have stopped. No process may count a stream any more,
