@@ -30,7 +30,7 @@ type slots struct {
 	mu      sync.Mutex
 	streams map[*process][]streamCount
 	tickets map[*process][]period // while each may have taken a slot that the agent's count lacks
-	unheard map[*process][]period // while a controller may not have heard the agent
+	unheard map[*process][]silence
 }
 
 type streamCount struct {
@@ -45,8 +45,21 @@ func (p period) overlaps(other period) bool {
 	return (p.until.IsZero() || p.until.After(other.from)) && (other.until.IsZero() || other.until.After(p.from))
 }
 
+// silence is while a controller may not have heard an agent.
+type silence struct {
+	period
+	pid int
+	// restarted is set if the agent has forgotten which tickets it had yet to report, so that those count as unused.
+	restarted bool
+}
+
+// hides reports whether a controller may still take a ticket for unused at a time.
+func (s silence) hides(ticket period, at time.Time) bool {
+	return s.overlaps(ticket) && ticket.until.Add(unusedTicketLasts).After(at) && (s.restarted || s.overlaps(period{from: at}))
+}
+
 func watchSlots(t *testing.T, disks []*process) *slots {
-	s := &slots{disks: disks, streams: map[*process][]streamCount{}, tickets: map[*process][]period{}, unheard: map[*process][]period{}}
+	s := &slots{disks: disks, streams: map[*process][]streamCount{}, tickets: map[*process][]period{}, unheard: map[*process][]silence{}}
 	for _, p := range disks {
 		repeat(t, 200*time.Millisecond, func() {
 			ctx, cancel := context.WithTimeout(context.Background(), time.Second)
@@ -87,7 +100,7 @@ func (s *slots) strike(p *process, o outage, controller bool) {
 	defer s.mu.Unlock()
 	for _, disk := range s.disks {
 		if disk == p || controller && strings.HasPrefix(o.name, "cut") {
-			s.unheard[disk] = append(s.unheard[disk], period{from: time.Now()})
+			s.unheard[disk] = append(s.unheard[disk], silence{period: period{from: time.Now()}, pid: disk.PID()})
 		}
 	}
 }
@@ -95,10 +108,10 @@ func (s *slots) strike(p *process, o outage, controller bool) {
 func (s *slots) heal() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	for _, periods := range s.unheard {
-		for i := range periods {
-			if periods[i].until.IsZero() {
-				periods[i].until = time.Now().Add(reportedWithin)
+	for disk, silences := range s.unheard {
+		for i := range silences {
+			if q := &silences[i]; q.until.IsZero() {
+				q.until, q.restarted = time.Now().Add(reportedWithin), q.pid != disk.PID()
 			}
 		}
 	}
@@ -114,8 +127,7 @@ func (s *slots) most(disk *process, began time.Time) (taken int) {
 		}
 	}
 	for _, ticket := range s.tickets[disk] {
-		unreported := ticket.until.Add(unusedTicketLasts).After(began) && slices.ContainsFunc(s.unheard[disk], ticket.overlaps)
-		if ticket.until.After(began) || unreported {
+		if ticket.until.After(began) || slices.ContainsFunc(s.unheard[disk], func(q silence) bool { return q.hides(ticket, began) }) {
 			taken++
 		}
 	}
@@ -129,7 +141,7 @@ func (s *slots) wasFull(disk *process, began time.Time) bool {
 // hadRoom reports whether every controller must have known, ever since a viewer began, that a disk had a free slot.
 func (s *slots) hadRoom(disk *process, began time.Time) bool {
 	s.mu.Lock()
-	unheard := slices.ContainsFunc(s.unheard[disk], period{from: began}.overlaps)
+	unheard := slices.ContainsFunc(s.unheard[disk], func(q silence) bool { return q.overlaps(period{from: began}) })
 	s.mu.Unlock()
 	return !unheard && !s.wasFull(disk, began)
 }

@@ -74,7 +74,8 @@ func (v *gatewayViewers) heal() {
 	v.struck = nil
 }
 
-// excused reports whether, at some time since a viewer began, no holder of the feature was free of faults and had room.
+// excused reports whether at some time since a viewer began no holder of the feature
+// was free of faults, or each of those that are is full.
 func (v *gatewayViewers) excused(began time.Time) bool {
 	v.mu.Lock()
 	struck := slices.Clone(v.struck)
@@ -89,7 +90,8 @@ func (v *gatewayViewers) excused(began time.Time) bool {
 	if len(v.holders) > 0 && len(sound) == 0 {
 		v.starved = time.Now()
 	}
-	return v.starved.After(began) || !slices.ContainsFunc(sound, func(p *process) bool { return !v.slots.wasFull(p, began) })
+	lastTry := time.Now().Add(-time.Second) // a viewer who waits is tried again and again
+	return v.starved.After(began) || !slices.ContainsFunc(sound, func(p *process) bool { return !v.slots.wasFull(p, lastTry) })
 }
 
 func (v *gatewayViewers) watch(rng *rand.Rand) {
