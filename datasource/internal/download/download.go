@@ -96,8 +96,10 @@ func (d *Download) skipHeld() {
 func (d *Download) Done() bool { return d.next == len(d.files) }
 
 // Until returns the index of the file at which Receive will stop.
-func (d *Download) Until() (i int) {
-	for i = d.next; i < len(d.files) && !d.held[i]; i++ {
+func (d *Download) Until() int {
+	i := d.next
+	for i < len(d.files) && !d.held[i] {
+		i++
 	}
 	return i
 }

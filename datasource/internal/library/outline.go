@@ -93,6 +93,21 @@ func newOutliner(library fs.FS, m *Memory) *outliner {
 	return o
 }
 
+// noteAll begins with the likely masters, whose outlines spare those of the playlists that they name.
+func (r *outliner) noteAll(ctx context.Context, names []string) error {
+	for _, name := range names {
+		if o := r.remembered[name]; ctx.Err() == nil && (isMasterName(name) || o != nil && o.Kind == playlist.Master) {
+			r.note(ctx, name)
+		}
+	}
+	for _, name := range names {
+		if ctx.Err() == nil {
+			r.note(ctx, name)
+		}
+	}
+	return ctx.Err()
+}
+
 // note makes sure that a playlist has an outline, or that a master's covers it.
 func (r *outliner) note(ctx context.Context, name string) {
 	if r.named[name] || r.outlines[name] != nil {
@@ -172,7 +187,7 @@ func (r *outliner) memory(omitted func(string) bool) Memory {
 		}
 	}
 	for name, o := range r.outlines {
-		if o.outage == nil {
+		if o.outage == nil && !r.named[name] {
 			m.Playlists[name] = o
 		}
 	}

@@ -104,9 +104,17 @@ func (s *scanner) newWalker() (*walker, error) {
 }
 
 func (s *scanner) run(ctx context.Context) error {
+	var playlists []string
 	first, err := s.newWalker()
 	if err == nil {
-		err = first.folder(ctx, ".", func(e entry) { s.notePlaylist(ctx, e) })
+		err = first.folder(ctx, ".", func(e entry) {
+			if e.isPlaylist() {
+				playlists = append(playlists, e.path)
+			}
+		})
+	}
+	if err == nil {
+		err = s.playlists.noteAll(ctx, playlists)
 	}
 	if err != nil {
 		return err
@@ -132,18 +140,13 @@ func (s *scanner) run(ctx context.Context) error {
 	return second.folder(ctx, ".", func(e entry) { s.report(alone(s.library, e)) })
 }
 
-func (s *scanner) notePlaylist(ctx context.Context, e entry) {
-	if e.err == nil && manifest.IsPlaylist(e.path) {
-		s.playlists.note(ctx, e.path)
-	}
-}
-
 // region reports all that lies in a folder which playlists reach.
 func (s *scanner) region(ctx context.Context, w *walker, dir string) error {
 	var entries []entry
 	if err := w.folder(ctx, dir, func(e entry) {
-		s.notePlaylist(ctx, e) // it may be newer than the first pass
-		entries = append(entries, e)
+		if entries = append(entries, e); e.isPlaylist() {
+			s.playlists.note(ctx, e.path) // it may be newer than the first pass
+		}
 	}); err != nil {
 		return err
 	}

@@ -40,8 +40,8 @@ func probeIndex(t *testing.T, library fs.FS, path string) (Probed, error) {
 
 func foundAt(t *testing.T, library fs.FS, path string) Found {
 	t.Helper()
-	for found := range Scan(t.Context(), library, ScanOptions{FollowLinks: true}) {
-		if found.Path == path {
+	for found, err := range Scan(t.Context(), library, ScanOptions{FollowLinks: true}) {
+		if err == nil && found.Path == path {
 			return found
 		}
 	}

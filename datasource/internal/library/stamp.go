@@ -9,6 +9,7 @@ import (
 	"hash"
 	"io/fs"
 	"path"
+	"strconv"
 	"syscall"
 	"time"
 
@@ -40,6 +41,7 @@ func stampOf(ctx context.Context, library fs.FS, tree string, files nameList) (s
 type stamper struct {
 	hash.Hash
 	modified time.Time
+	line     []byte
 }
 
 func newStamper() *stamper { return &stamper{Hash: sha256.New()} }
@@ -75,5 +77,9 @@ func (sum *stamper) addFile(name string, info fs.FileInfo) {
 	if o.Modified.After(sum.modified) {
 		sum.modified = o.Modified
 	}
-	fmt.Fprintf(sum, "%q %d %d %q\n", name, int64(o.Size), o.Modified.UnixNano(), o.Tag)
+	line := append(strconv.AppendQuote(sum.line[:0], name), ' ')
+	line = append(strconv.AppendInt(line, int64(o.Size), 10), ' ')
+	line = append(strconv.AppendInt(line, o.Modified.UnixNano(), 10), ' ')
+	sum.line = append(strconv.AppendQuote(line, o.Tag), '\n')
+	sum.Write(sum.line)
 }

@@ -8,6 +8,7 @@ import (
 	"path"
 
 	"example.com/vodplane/datasource/internal/filetree"
+	"example.com/vodplane/internal/storage/manifest"
 )
 
 // entry is a file of a library, or a file or folder that a scan leaves out for the reason err.
@@ -15,6 +16,8 @@ type entry struct {
 	path string
 	err  error
 }
+
+func (e entry) isPlaylist() bool { return e.err == nil && manifest.IsPlaylist(e.path) }
 
 // walker visits what a library holds. Each pass over a library needs its own.
 type walker struct {
