@@ -23,7 +23,7 @@ type Provenance struct {
 	Absorbed bool `json:"absorbed,omitempty" level:"3"`
 }
 
-// isFrom reports whether the title was adopted from where an adoption is, or has moved from.
+// isFrom reports whether the title was adopted from where an adoption is, or was renamed from.
 func (t *Title) isFrom(source string, a Adoption) bool {
 	from := t.AdoptedFrom
 	return from != nil && from.Source == source && (from.Path == a.Path || from.Path == a.From)

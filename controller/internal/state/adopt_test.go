@@ -123,7 +123,7 @@ func (w *world) offer(a Adoption, content string, keeps ...string) {
 	w.do(&Adopt{Source: "s", Disk: "s", Titles: []Adoption{a}})
 }
 
-func TestATitleMovesOnlyFromItsOwnPathAndKeepsItsCopies(t *testing.T) {
+func TestATitleIsRenamedOnlyFromItsOwnPathAndKeepsItsCopies(t *testing.T) {
 	w := newWorld(t)
 	w.addSource(Register{ID: "a", Level: feature.Level2}, 10)
 	w.addArchive(Register{ID: "s"})

@@ -15,7 +15,7 @@ import (
 
 const (
 	// verdictTime is how long a replica still counts, and a viewer waits, while a scan finds out whether its files have
-	// only been moved or written again. It covers the two seconds in which a file must stay the same, and a check of some gigabytes.
+	// only been renamed or written again. It covers the two seconds in which a file must stay the same, and a check of some gigabytes.
 	verdictTime = 10 * time.Second
 	// verdictPoll is how often those who wait for that look.
 	verdictPoll = 50 * time.Millisecond

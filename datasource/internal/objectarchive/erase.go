@@ -25,7 +25,7 @@ func (s *Source) erase(ctx context.Context, generation uint64) error {
 		return s.eraseWritten(ctx, r)
 	}
 	defer s.offering.Unlock()
-	return s.release(r)
+	return s.giveUp(r)
 }
 
 // Purge implements controlplane.Purger.

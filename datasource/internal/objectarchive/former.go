@@ -19,7 +19,7 @@ import (
 const maxFormer = 16
 
 // locate returns where a version's file lies now, and the replica that has it there. The
-// newest version knows best, because a scan follows its files when they are moved or written again.
+// newest version knows best, because a scan follows its files when they are renamed or written again.
 func (s *Source) locate(r replica, name string) (file, replica, error) {
 	files, err := s.index.filesOf(r)
 	if err != nil {
@@ -97,8 +97,8 @@ func (s *scan) spentVersions() (generations []uint64) {
 	return generations
 }
 
-// release ends an adopted replica that the cluster has given up. The caller holds offering.
-func (s *Source) release(r replica) error {
+// giveUp ends an adopted replica that the cluster has erased. The caller holds offering.
+func (s *Source) giveUp(r replica) error {
 	versions := s.index.adoptions(r.Title)
 	if len(versions) > 0 && versions[0].Generation != r.Generation {
 		return s.index.apply(change{demote: []uint64{r.Generation}})

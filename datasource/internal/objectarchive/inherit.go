@@ -21,7 +21,7 @@ import (
 )
 
 // inherit finds which of a probed title's files its current version has too, and keeps that version if all are the same.
-// A file that has only moved is the same. One that was written again with the same size may be: if
+// A file that was only renamed is the same. One that was written again with the same size may be: if
 // there is something to lose, it is read and compared with what is known of the old bytes.
 func (s *scan) inherit(ctx context.Context, p *probed) error {
 	known := s.known[p.from]
@@ -42,8 +42,8 @@ func (s *scan) inherit(ctx context.Context, p *probed) error {
 		if !paired || old.Size != f.Size {
 			continue
 		}
-		moved := old.Object.Path != "" && old.Object.Path != f.Object.Path && markOf(old.Object) == markOf(f.Object)
-		isSame := old.Object.Is(f.Object) || moved
+		renamed := old.Object.Path != "" && old.Object.Path != f.Object.Path && markOf(old.Object) == markOf(f.Object)
+		isSame := old.Object.Is(f.Object) || renamed
 		if matters && (!isSame || !old.Object.Modified.Equal(f.Object.Modified)) {
 			verdict, err := s.check(ctx, old, f, digests)
 			if err != nil {

@@ -21,7 +21,7 @@ type replica struct {
 	// Path is where the owner's files were adopted. It is empty for a copy that the agent has written.
 	Path string `json:"path,omitempty"`
 	// Former is set once an adopted one no longer counts as a replica. Its unchanged files are
-	// still served, and a later scan can find from its list that they have only moved or been touched.
+	// still served, and a later scan can find from its list that they were only renamed or touched.
 	Former bool `json:"former,omitempty"`
 
 	// A written copy lies in Dir, and has a Digest. It is Partial while it is being written or erased.

@@ -115,7 +115,7 @@ func (s *scan) trace(ctx context.Context, titles []library.Found) []string {
 		}
 	})
 	if s.ControlPlane.Level() >= feature.Level3 && slices.Contains(from, "") {
-		for i, name := range s.findMoved(ctx, titles, from, isFree) {
+		for i, name := range s.findRenamed(ctx, titles, from, isFree) {
 			claim(i, name)
 		}
 	}

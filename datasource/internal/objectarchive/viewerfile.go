@@ -61,7 +61,7 @@ func (f *viewerFile) open() error {
 }
 
 // follow deals with the failure of a read, and reports whether the same bytes can now be read from another
-// object. They can if the file was only moved or written again, which a scan is given some time to find.
+// object. They can if the file was only renamed or written again, which a scan is given some time to find.
 func (f *viewerFile) follow(err error) bool {
 	title := f.replica.Title
 	f.source.viewers.note(title)

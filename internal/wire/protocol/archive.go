@@ -76,10 +76,10 @@ type Offer struct {
 	Entry    string          `json:"entry"`
 	Duration time.Duration   `json:"duration"`
 	BitRate  units.BitRate   `json:"bitrate"`
-	// From is the path that the title had until now, if it has moved. It needs feature level 3.
+	// From is the path that the title had until now, if it was renamed. It needs feature level 3.
 	From string `json:"from,omitempty"`
 	// Fingerprint is the hash of the files' paths, sizes, times and tags. It is unset while that is
-	// the Version, which it stops being when the same bytes are moved or written again.
+	// the Version, which it stops being when the same bytes are renamed or written again.
 	Fingerprint manifest.Digest `json:"fingerprint,omitzero"`
 	// Keeps has the title's older versions that share files with this one. The source goes on serving those of their files that are unchanged.
 	Keeps []manifest.Digest `json:"keeps,omitempty"`

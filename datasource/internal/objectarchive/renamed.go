@@ -49,9 +49,9 @@ func footageOf(objects []filetree.Object) footage {
 	return f
 }
 
-// findMoved pairs the titles that have no earlier path yet with titles that have vanished, and returns those ones' paths by index.
-// A title has moved to one that holds all of its footage, if that is true of no other pair with either of them.
-func (s *scan) findMoved(ctx context.Context, titles []library.Found, from []string, isFree func(string) bool) map[int]string {
+// findRenamed pairs the titles that have no earlier path yet with titles that have vanished, and returns those ones' paths by index.
+// A title was renamed to one that holds all of its footage, if that is true of no other pair with either of them.
+func (s *scan) findRenamed(ctx context.Context, titles []library.Found, from []string, isFree func(string) bool) map[int]string {
 	var missing, unseen []string
 	for name, known := range s.known {
 		if _, isPart := s.partOf[name]; isPart || !isFree(name) || known.Replaced || s.fates[name] != 0 || s.unread.covers(name) {
@@ -81,17 +81,17 @@ func (s *scan) findMoved(ctx context.Context, titles []library.Found, from []str
 			missing = append(missing, name)
 		}
 	}
-	moved, suitors := map[int]string{}, map[int]int{}
+	renamed, suitors := map[int]string{}, map[int]int{}
 	for _, name := range missing {
 		matches := matching(footageOf(objectsOf(s.filesOfVersion(s.known[name]))), footages, holders)
 		for _, i := range matches {
 			if suitors[i]++; len(matches) == 1 {
-				moved[i] = name
+				renamed[i] = name
 			}
 		}
 	}
-	maps.DeleteFunc(moved, func(i int, _ string) bool { return suitors[i] > 1 })
-	return moved
+	maps.DeleteFunc(renamed, func(i int, _ string) bool { return suitors[i] > 1 })
+	return renamed
 }
 
 // matching returns the footages that hold all of an old one. holders has those that hold each mark.
