@@ -137,4 +137,4 @@ func TestOnceALibraryRestsAndIsPrunedItsTitlesAreThoseOfAFirstScan(t *testing.T)
 	}
 }
 
-var arrivalSeeds = flag.Int("arrival-seeds", 4, "how many orders of arrival to try")
+var arrivalSeeds = flag.Int("arrival-seeds", 8, "how many orders of arrival to try")
