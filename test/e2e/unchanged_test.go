@@ -46,6 +46,10 @@ func TestViewersOfAnOldVersionGetEachFileThatHasNotChanged(t *testing.T) {
 		}
 		wantFile(t, r.playURL("v"), next["v/new-master.m3u8"])
 
+		// A title that has lost a segment is no replica, but its viewers get the others until it is removed.
+		r.delete("v/g-720-0.mp4")
+		r.scan()
+		wantFile(t, beside(viewers[0], "f-360-0.mp4"), old["v/f-360-0.mp4"])
 		r.Run("title", "remove", "v")
 		r.AwaitSource("a", func(s api.Source) bool { return s.Replicas+s.Moves == 0 })
 		for _, url := range viewers {

@@ -156,6 +156,19 @@ func (s *State) adopt(id, source string, a Adoption, now time.Time) {
 	}
 }
 
+// withFormerOriginal returns a title that is to be removed as if it still had the replica that it was adopted as.
+// Its archive serves the unchanged files of one that is lost, and the order to erase it ends that.
+func (s *State) withFormerOriginal(t *Title) *Title {
+	if s.Level() < feature.Level3 || !t.LacksOriginal() {
+		return t
+	}
+	from, title := t.AdoptedFrom, *t
+	if source := s.sources[from.Source]; source != nil && source.Adopts() && t.Replica(from.Source).Class == cluster.Absent && t.Move(from.Source).Op == "" {
+		title.Replicas = cluster.With(t.Replicas, cluster.Replica{Source: from.Source, Class: cluster.Active, Generation: from.Generation})
+	}
+	return &title
+}
+
 // keepRemains ends the remains of a title's old versions, but for those with the given ids.
 func (s *State) keepRemains(title string, versions []manifest.Digest) {
 	for _, old := range s.OtherVersions(title) {

@@ -135,7 +135,7 @@ func (c *RemoveTitle) apply(s *State, now time.Time) error {
 	if t == nil {
 		return UnknownTitle(c.ID)
 	}
-	s.remove(t, now)
+	s.remove(s.withFormerOriginal(t), now)
 	return nil
 }
 

@@ -17,7 +17,7 @@ func (s *Source) erase(ctx context.Context, generation uint64) error {
 	}
 	defer release()
 	s.offering.Lock()
-	r, listed := s.index.replica(generation)
+	r, listed := s.index.replicaOrFormer(generation)
 	if !listed || !r.adopted() {
 		if s.offering.Unlock(); !listed {
 			return nil

@@ -109,7 +109,7 @@ func (s *Source) giveUp(r replica) error {
 		c.dropReplicas = append(c.dropReplicas, version.Generation)
 	}
 	switch record := s.index.path(r.Path); {
-	case record.Generation != r.Generation:
+	case record.Generation != r.Generation, r.Former:
 	case record.Absorbed: // it was pruned, and may be a title again once its package has gone
 		c.dropPaths = []string{r.Path}
 	default:

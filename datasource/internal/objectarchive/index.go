@@ -207,10 +207,15 @@ func (x *index) pathsWhere(match func(string, pathRecord) bool) (paths []string)
 
 // replica returns one that is not Former.
 func (x *index) replica(generation uint64) (replica, bool) {
+	r, ok := x.replicaOrFormer(generation)
+	return r, ok && !r.Former
+}
+
+func (x *index) replicaOrFormer(generation uint64) (replica, bool) {
 	x.mu.RLock()
 	defer x.mu.RUnlock()
 	r, ok := x.replicas[generation]
-	return r, ok && !r.Former
+	return r, ok
 }
 
 // adoptions returns the versions of a title that are the owner's files, Former or not, the newest first.
