@@ -133,7 +133,8 @@ func (s *scan) check(ctx context.Context, old, now file, digests func() manifest
 		return differs, nil
 	}
 	known := digests()
-	sum, want := sha256.New(), ""
+	var want string
+	sum := sha256.New()
 	if i, found := slices.BinarySearchFunc(known, old.Name, func(f manifest.File, name string) int { return cmp.Compare(f.Name, name) }); found {
 		want = known[i].SHA256.String()
 	} else if md5Tag.MatchString(oldTag) {
