@@ -183,11 +183,12 @@ func backupValues(t *testing.T, path string) map[string]string {
 
 // checkLevel2State compares a controller that no agent has called yet with the one that wrote the fixture.
 func checkLevel2State(t *testing.T, c *testcluster.Cluster, dir string) {
+	awaitLevel(t, c, levelOf(binary))
 	c.Run("cluster", "backup", filepath.Join(dir, "again"))
 	got := backupValues(t, filepath.Join(dir, "again"))
 	for path, want := range backupValues(t, filepath.Join(dir, "backup")) {
-		// The log has gone on, and a restore marks each source as down anew.
-		if moves := path == ".settings.index" || strings.HasSuffix(path, ".source.since"); !moves && got[path] != want {
+		// The log has gone on, the level has risen, and a restore marks each source as down anew.
+		if changes := path == ".settings.index" || path == ".settings.feature_level" || strings.HasSuffix(path, ".source.since"); !changes && got[path] != want {
 			t.Errorf("%s is %s, want %s", path, got[path], want)
 		}
 	}

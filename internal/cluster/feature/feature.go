@@ -14,7 +14,8 @@ const (
 	// the original, storage that a file system cuts short, versions of a title,
 	// and archives that adopt files and serve viewers.
 	Level2
-	// Level3 keeps the copies of a replaced version until the next version has its own.
+	// Level3 keeps the copies of a replaced version until the next version has its own,
+	// and follows an adopted title when its files are renamed or written again.
 	Level3
 
 	// Supported is the highest level that this build has.
