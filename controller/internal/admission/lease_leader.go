@@ -98,7 +98,7 @@ func (l *Ledger) enter(issued Issued, late bool, now time.Time) {
 	entry, source := l.titles[issued.Title], l.sources[issued.Source]
 	for _, t := range issued.Tickets {
 		if source != nil && !late {
-			l.reservations.adopt(source, issued.Need, t.Client, t.Viewer, now)
+			l.reservations.takeOver(source, issued.Need, t.Client, t.Viewer, now)
 		}
 		if entry == nil {
 			continue

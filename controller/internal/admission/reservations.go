@@ -33,10 +33,10 @@ type reservations struct {
 	// busy is the clients with busyFrom tickets or more, unless that is zero.
 	busy     map[[16]byte]netip.Addr
 	busyFrom int
-	// adopted has the serial numbers of followers' tickets, whose ids name a place in another queue.
-	adopted map[ticket.Viewer]uint64
-	// early is the tickets that were used or given up before they could be adopted.
-	early expiring.Generations[ticket.Viewer, bool]
+	// takenOver has the serial numbers of followers' tickets, whose ids name a place in another queue.
+	takenOver map[ticket.Viewer]uint64
+	// early is the tickets that were used or given up before they could be taken over.
+	early expiring.Maps[ticket.Viewer, bool]
 }
 
 // reservation fits one cache line.
@@ -82,15 +82,15 @@ func (q *reservations) add(a *sourceEntry, need resource.Vector, client netip.Ad
 	return ticket.NewStreamID(serial, random)
 }
 
-// adopt is add for a ticket that a follower has issued.
-func (q *reservations) adopt(a *sourceEntry, need resource.Vector, client netip.Addr, viewer ticket.Viewer, now time.Time) {
+// takeOver is add for a ticket that a follower has issued.
+func (q *reservations) takeOver(a *sourceEntry, need resource.Vector, client netip.Addr, viewer ticket.Viewer, now time.Time) {
 	if q.early.Recent[viewer] || q.early.Older[viewer] {
 		return
 	}
-	if q.adopted == nil {
-		q.adopted = map[ticket.Viewer]uint64{}
+	if q.takenOver == nil {
+		q.takenOver = map[ticket.Viewer]uint64{}
 	}
-	q.adopted[viewer] = q.add(a, need, client, uint64(viewer), now).Serial()
+	q.takenOver[viewer] = q.add(a, need, client, uint64(viewer), now).Serial()
 }
 
 func (q *reservations) busyClients() []netip.Addr { return slices.Collect(maps.Values(q.busy)) }
@@ -99,7 +99,7 @@ func (q *reservations) release(id ticket.StreamID, now time.Time) {
 	q.early.Age(now, earlyTime)
 	if serial := id.Serial(); serial-q.first < q.count && ticket.NewStreamID(serial, q.at(serial).random) == id {
 		q.giveBack(serial)
-	} else if serial, ok := q.adopted[id.Viewer()]; ok {
+	} else if serial, ok := q.takenOver[id.Viewer()]; ok {
 		q.giveBack(serial)
 	} else {
 		q.early.Recent[id.Viewer()] = true
@@ -111,8 +111,8 @@ func (q *reservations) giveBack(serial uint64) {
 	if r.sourceEntry == nil {
 		return
 	}
-	if at, ok := q.adopted[ticket.Viewer(r.random)]; ok && at == serial {
-		delete(q.adopted, ticket.Viewer(r.random))
+	if at, ok := q.takenOver[ticket.Viewer(r.random)]; ok && at == serial {
+		delete(q.takenOver, ticket.Viewer(r.random))
 	}
 	r.sourceEntry.reserved = r.sourceEntry.reserved.Sub(resource.Need(r.rate, r.memory, r.cpu))
 	if r.sourceEntry = nil; r.client != [16]byte{} {

@@ -8,7 +8,7 @@ import (
 func TestAnEntryLastsForOnePeriodAndNotForThreeHoweverOftenTheMapsAge(t *testing.T) {
 	const period = 10 * time.Second
 	for every := time.Second; every < 4*period; every += time.Second {
-		var g Generations[time.Time, bool]
+		var g Maps[time.Time, bool]
 		start := time.Unix(1_800_000_000, 0)
 		for now := start; now.Sub(start) < 10*period; now = now.Add(every) {
 			g.Age(now, period)

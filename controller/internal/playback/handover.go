@@ -86,7 +86,7 @@ func (s *Service) TakeHandover(h Handover) error {
 // handovers is each follower's latest batch, for as long as that may be repeated.
 type handovers struct {
 	mu      sync.Mutex
-	batches expiring.Generations[string, uint64]
+	batches expiring.Maps[string, uint64]
 }
 
 func (h *handovers) isNew(next Handover, now time.Time) bool {

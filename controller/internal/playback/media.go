@@ -79,7 +79,7 @@ func (Media) accept(_ *Service, a Answer) Answer { return a }
 // They have no stream to be known by. It forgets them soon after followTime, as a cache may have served them.
 type redirected struct {
 	mu      sync.Mutex
-	viewers expiring.Generations[string, int]
+	viewers expiring.Maps[string, int]
 }
 
 func (r *redirected) add(title string, now time.Time) {
