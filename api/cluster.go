@@ -52,6 +52,12 @@ type Status struct {
 	Recent []PastFinding `json:"recent,omitempty"`
 	// CatalogueSize is the size of one copy of every title.
 	CatalogueSize Bytes `json:"catalogue_size,omitempty"`
+	// Reserved is the bandwidth that streams reserve. InUse and Slowed are the sums of the sources'.
+	Reserved BitRate `json:"reserved_bps,omitempty"`
+	InUse    BitRate `json:"in_use_bps,omitempty"`
+	Slowed   int64   `json:"slowed_streams,omitempty"`
+	// QualityFloor is zero if the cluster has none.
+	QualityFloor BitRate `json:"quality_floor_bps,omitempty"`
 }
 
 // Finding is something that needs attention, in plain words.

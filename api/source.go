@@ -39,10 +39,12 @@ type Source struct {
 	Replicas int   `json:"replicas"`
 	Moves    int   `json:"moves"`
 	// Unknown counts replicas that the agent keeps although the cluster does not know them.
-	Unknown     int    `json:"unknown_replicas,omitempty"`
-	UnknownSize Bytes  `json:"unknown_size,omitempty"`
-	Failure     string `json:"failure,omitempty" doc:"Why the last copy to the source failed"`
-	Fault       string `json:"fault,omitempty" doc:"Why its storage has failed as a whole"`
+	Unknown     int     `json:"unknown_replicas,omitempty"`
+	UnknownSize Bytes   `json:"unknown_size,omitempty"`
+	Failure     string  `json:"failure,omitempty" doc:"Why the last copy to the source failed"`
+	Fault       string  `json:"fault,omitempty" doc:"Why its storage has failed as a whole"`
+	InUse       BitRate `json:"in_use_bps,omitempty" doc:"The bandwidth that streams have used in the last few seconds. An older agent does not say, and counts as using what they reserve"`
+	Slowed      int64   `json:"slowed_streams,omitempty" doc:"The streams that may be playing a lower rendition for want of bandwidth"`
 }
 
 // Resources is an amount of each thing that streams use. In a limit, zero does not bind.

@@ -42,9 +42,16 @@ type Title struct {
 type TitleUpdate struct {
 	MinCopies *int        `json:"min_copies,omitempty" minimum:"1" maximum:"100"`
 	Revenue   *float64    `json:"revenue,omitempty" exclusiveMinimum:"0" maximum:"1000000000"`
-	BitRate   *BitRate    `json:"bitrate_bps,omitempty" minimum:"1" maximum:"1000000000000"`
+	BitRate   *BitRate    `json:"bitrate_bps,omitempty" minimum:"1" maximum:"1000000000000" doc:"It makes a title with renditions one of a fixed rate"`
 	Memory    *Bytes      `json:"stream_memory,omitempty" minimum:"0" maximum:"1000000000000" doc:"0 means the controller's default"`
 	CPU       *Millicores `json:"stream_cpu_millicores,omitempty" minimum:"0" maximum:"1000000" doc:"0 means the controller's default"`
+}
+
+// Renditions is the qualities among which a player of an HLS or DASH title chooses.
+type Renditions struct {
+	Title      string    `json:"title"`
+	Rates      []BitRate `json:"rates_bps" doc:"Each with its sound, lowest first. A title of one rate has none, and so has one whose playlists have not been read yet"`
+	Guaranteed BitRate   `json:"guaranteed_bps" doc:"What a new stream reserves: the title's bit rate, or less under a quality floor"`
 }
 
 // Placement is where a title is, where it should be, and what is being done about it.
@@ -132,6 +139,11 @@ func (c *Client) RemoveTitle(ctx context.Context, id string) error {
 // viewer or the forecast asks for it. A replica that is being watched is only retired.
 func (c *Client) EvictTitle(ctx context.Context, id string) (Placement, error) {
 	return rpc.Fetch[Placement](ctx, c.pool, rpc.Call{Method: http.MethodPost, Path: route("titles", id, "eviction"), Wait: time.Second})
+}
+
+// Renditions returns a title's renditions.
+func (c *Client) Renditions(ctx context.Context, id string) (Renditions, error) {
+	return get[Renditions](ctx, c, route("titles", id, "renditions"), nil)
 }
 
 // Placement returns where a title is.

@@ -37,6 +37,9 @@ type Config struct {
 	// StreamMemory and StreamCPU are what a stream needs, unless its title says otherwise.
 	StreamMemory api.Bytes
 	StreamCPU    api.Millicores
+	// QualityFloor, if not zero, guarantees a viewer of HLS or DASH only the best rendition at or
+	// below this rate, so that a crowd is slowed and not refused. The leader's holds for the cluster.
+	QualityFloor api.BitRate
 	// SignedPlay limits playing to tokens and signed links.
 	SignedPlay bool
 	// TicketsPerClient bounds the unused tickets of one address where playing is public. Zero is no bound.
@@ -89,6 +92,8 @@ func (c Config) validate() error {
 		return fmt.Errorf("--reoptimise-every is %d, but must be from 0 to 10000 plan periods", c.ReoptimiseEvery)
 	case c.ReoptimiseEvery > 0 && c.ReoptimiseTime <= 0:
 		return errors.New("--reoptimise-time must be above zero: to turn reoptimisation off, give --reoptimise-every 0")
+	case c.QualityFloor < 0:
+		return errors.New("--quality-floor cannot be negative")
 	case c.MoveBudget < 0 || c.OnDemandWait < 0 || c.RepairAfter < 0:
 		return errors.New("--move-budget, --on-demand-wait and --repair-after cannot be negative")
 	case c.TicketsPerClient < 0 || c.RecallsPerClient < 0 || c.StreamMemory < 0 || c.StreamCPU < 0:

@@ -28,10 +28,12 @@ import (
 	"example.com/vodplane/controller/internal/planning"
 	"example.com/vodplane/controller/internal/playback"
 	"example.com/vodplane/controller/internal/reconciler"
+	"example.com/vodplane/controller/internal/renditions"
 	"example.com/vodplane/controller/internal/report"
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/controller/internal/viewership"
 	"example.com/vodplane/internal/auth/secrets"
+	"example.com/vodplane/internal/units"
 	"example.com/vodplane/internal/wire/endpoint"
 	"example.com/vodplane/internal/wire/player"
 	"example.com/vodplane/internal/wire/rpc"
@@ -59,12 +61,13 @@ func New(c Config) (*Controller, error) {
 	}
 	logger := cmp.Or(c.Logger, slog.Default()).With("controller", c.ID)
 	viewers, conditions := new(viewership.Tally), new(liveness.Conditions)
+	var store *state.Store // which tells the ledger of its changes
 	ledger := admission.NewLedger(admission.Config{
 		Scheme: c.Selection, Memory: c.StreamMemory, CPU: c.StreamCPU, TicketsPerClient: c.TicketsPerClient, RecallsPerClient: c.RecallsPerClient, RepairAfter: c.RepairAfter,
-		Viewers: viewers, Library: conditions.Library,
+		Viewers: viewers, Library: conditions.Library, Floor: func() units.BitRate { return store.Live().QualityFloor },
 	}, rand.New(rand.NewChaCha8([32]byte(secrets.NewKey()))))
 	recentMoves := activity.NewMoves(ledger)
-	store := state.NewStore(recentMoves)
+	store = state.NewStore(recentMoves)
 
 	e, err := endpoint.Open(c.Endpoint)
 	if err != nil {
@@ -86,12 +89,13 @@ func New(c Config) (*Controller, error) {
 	moves := reconciler.New(reconciler.Config{Store: store, Ledger: ledger, Viewers: viewers, Committer: node, RepairAfter: c.RepairAfter, Worth: plans.Worth, ViewerWorth: plans.ViewerWorth, Logger: logger})
 	detector := &liveness.Detector{Store: store, Ledger: ledger, Conditions: conditions, Viewers: viewers, Node: node, Logger: logger}
 	agentClient := &agentclient.Client{Store: store, Ledger: ledger, HTTP: agents}
+	keeper := &renditions.Keeper{Store: store, Committer: node, Ask: agentClient.Renditions, Floor: c.QualityFloor, Logger: logger}
 	admissions := activity.NewAdmissions(func() *float64 { return plans.Status().Blocking })
-	reporter := &report.Reporter{Store: store, Ledger: ledger, Conditions: conditions, Reconciler: moves, Node: node, Planning: plans, Admissions: admissions, RecentMoves: recentMoves}
+	reporter := &report.Reporter{Store: store, Ledger: ledger, Conditions: conditions, Reconciler: moves, Node: node, Planning: plans, Admissions: admissions, RecentMoves: recentMoves, QualityFloor: c.QualityFloor}
 	metrics.MustRegister(reporter.Collector())
 	server := httpapi.New(httpapi.Config{
 		Store: store, Node: node, Ledger: ledger, Reconciler: moves, Planning: plans, Reporter: reporter, Metrics: metrics, Logger: logger, BeforeUpload: c.BeforeUpload,
-		Admissions: admissions, Moves: recentMoves, Detector: detector, Agents: agentClient, Adoption: &adoption.Service{Store: store, Committer: node},
+		Admissions: admissions, Moves: recentMoves, Detector: detector, Agents: agentClient, Renditions: keeper, Adoption: &adoption.Service{Store: store, Committer: node},
 		Orders: &orders.Server{Store: store, Interest: plans.Interest, Confirm: agentClient.Confirm, Committer: node, Logger: logger},
 		Playback: playback.New(playback.Config{
 			Store: store, Ledger: ledger, Viewers: viewers, Node: node, Recalls: moves.Recalls, Reclaim: moves.Reclaim, KeepForMedia: moves.MediaViewers.Note, CopyOnDemand: plans.CopyOnDemand,
@@ -101,7 +105,7 @@ func New(c Config) (*Controller, error) {
 	})
 	return &Controller{
 		endpoint: e, node: node, server: server, logger: logger,
-		duties: []func(context.Context){moves.Run, detector.Run, plans.Run, admissions.Run, reporter.Run}, clients: []*http.Client{agents, node.Client},
+		duties: []func(context.Context){moves.Run, detector.Run, plans.Run, admissions.Run, reporter.Run, keeper.Run}, clients: []*http.Client{agents, node.Client},
 	}, nil
 }
 

@@ -91,5 +91,5 @@ func (l *Library) Probe(ctx context.Context, title Found) (Media, error) {
 		return Media{}, err
 	}
 	m, err := library.ProbeFound(ctx, l.folder, l.titles[title.Path])
-	return Media(m), cmp.Or(settle(), err) // probing may take minutes
+	return mediaOf(m), cmp.Or(settle(), err) // probing may take minutes
 }

@@ -48,5 +48,9 @@ func (m Media) CheckFinished(ctx context.Context) error {
 // follows no URL, and no name or link that leads out of a package's folder.
 func Probe(ctx context.Context, path string, o ProbeOptions) (Media, error) {
 	m, err := library.Probe(ctx, path, o.Duration, o.BitRate)
-	return Media(m), err
+	return mediaOf(m), err
+}
+
+func mediaOf(m library.Media) Media {
+	return Media{Name: m.Name, Dir: m.Dir, Files: m.Files, Entry: m.Entry, Size: m.Size, Duration: m.Duration, BitRate: m.BitRate, Warnings: m.Warnings}
 }

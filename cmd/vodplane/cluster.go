@@ -74,7 +74,13 @@ func printStatus(s commandClient, status api.Status) error {
 		r.row("Feature level", fmt.Sprint(max(1, status.FeatureLevel)))
 		r.row("Sources", fmt.Sprintf("%d of %d up", status.SourcesUp, status.Sources))
 		r.row("Titles", fmt.Sprint(status.Titles))
-		r.row("Streams", fmt.Sprint(status.Streams))
+		r.row("Streams", fmt.Sprint(status.Streams)+slowedNote(status.Slowed))
+		if status.Reserved > 0 {
+			r.row("Bandwidth", fmt.Sprintf("%s in use, %s reserved", status.InUse, status.Reserved))
+		}
+		if status.QualityFloor > 0 {
+			r.row("Quality floor", status.QualityFloor.String())
+		}
 		r.row("Moves", fmt.Sprint(status.Moves))
 		r.linef("")
 		if len(status.Attention) == 0 {
@@ -95,6 +101,13 @@ func printStatus(s commandClient, status api.Status) error {
 			r.row(when+":", past.Message)
 		}
 	})
+}
+
+func slowedNote(slowed int64) string {
+	if slowed == 0 {
+		return ""
+	}
+	return fmt.Sprintf(" (%d slowed)", slowed)
 }
 
 func showCluster(s commandClient, _ []string) error {

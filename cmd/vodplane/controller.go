@@ -30,6 +30,7 @@ func newControllerCommand() *cobra.Command {
 	flags.Var(&c.Selection, "selection", "how a holder is chosen: lbf (least busy fit), srt, rrt or grt")
 	flags.Var(&c.StreamMemory, "stream-memory", "memory that a stream needs, unless its title says otherwise")
 	flags.Var(&c.StreamCPU, "stream-cpu", "cores that a stream needs, unless its title says otherwise")
+	flags.Var(&c.QualityFloor, "quality-floor", "guarantee viewers of HLS and DASH only the best rendition at or below this rate, so that a crowd is slowed and not refused; 0 for no floor")
 	flags.BoolVar(&c.SignedPlay, "signed-play", false, "let only tokens and signed links play")
 	flags.IntVar(&c.RecallsPerClient, "recalls-per-client", c.RecallsPerClient, "recalls from tape that one address may have waiting where playing is public; 0 for any number")
 	flags.IntVar(&c.TicketsPerClient, "tickets-per-client", c.TicketsPerClient, "unused tickets that one address may have where playing is public; 0 for any number")

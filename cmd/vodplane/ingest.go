@@ -14,6 +14,7 @@ import (
 	"example.com/vodplane/cmd/vodplane/internal/library"
 	"example.com/vodplane/cmd/vodplane/internal/statusline"
 	"example.com/vodplane/datasource"
+	"example.com/vodplane/internal/storage/manifest"
 )
 
 func defaultSettings() api.NewTitle { return api.NewTitle{MinCopies: 2, Revenue: 1} }
@@ -68,6 +69,11 @@ func newTitleAddCommand() *cobra.Command {
 				added.Shortfall = "" // it was of the minimum from before
 			}
 		}
+		if given.BitRate > 0 && added.Created && manifest.IsPlaylist(added.Entry) { // even the rate that its playlists say then holds for every rendition
+			if added.Title, err = s.UpdateTitle(s.ctx, added.ID, api.TitleUpdate{BitRate: &given.BitRate}); err != nil {
+				return err
+			}
+		}
 		if added.Shortfall != "" {
 			progress.note(fmt.Sprintf("warning: it has only %d of its %d copies: %s", added.Copies, added.MinCopies, added.Shortfall))
 		}
@@ -87,7 +93,7 @@ func newTitleAddCommand() *cobra.Command {
 	titleFlags(cmd, &title)
 	cmd.Flags().StringVar(&title.ID, "id", "", "the title's id, if not the name of the file or folder")
 	cmd.Flags().BoolVar(&title.Replace, "replace", false, "if the id is in use, make this the title's new version; it keeps its settings and demand")
-	cmd.Flags().Var(&given.BitRate, "bitrate", "bit rate, if not what the media says")
+	cmd.Flags().Var(&given.BitRate, "bitrate", "one fixed bit rate for every stream, in place of what the media says")
 	durationFlag(cmd.Flags(), &given.Duration, "duration", 0, "running time, if not what the media says; with --bitrate, any file is taken")
 	return cmd
 }

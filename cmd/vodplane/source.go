@@ -89,8 +89,9 @@ func printSource(s commandClient) func(api.Source, error) error {
 				r.row("Fault", o.Fault)
 			}
 			r.row("Replicas", fmt.Sprintf("%d, with %d moves in flight", o.Replicas, o.Moves))
-			r.row("Streams", formatUsage(o.Used.Streams, o.Limits.Streams))
+			r.row("Streams", formatUsage(o.Used.Streams, o.Limits.Streams)+slowedNote(o.Slowed))
 			r.row("Network", formatUsage(o.Used.Network, o.Limits.Network))
+			r.row("Network in use", o.InUse.String())
 			r.row("Disk", formatUsage(o.Used.Disk, o.Limits.Disk))
 			r.row("Memory", formatUsage(o.Used.Memory, o.Limits.Memory))
 			r.row("Cores", formatUsage(o.Used.CPU, o.Limits.CPU))

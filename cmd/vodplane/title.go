@@ -56,16 +56,27 @@ func showTitle(s commandClient, args []string) error {
 	if err != nil {
 		return err
 	}
+	renditions, err := s.Renditions(s.ctx, args[0])
+	if err != nil && !api.HasCode(err, api.CodeNotFound) { // an older controller lacks the route
+		return err
+	}
 	shown := struct {
 		api.Title
-		Replicas []api.Replica `json:"replicas"`
-		Target   []api.Want    `json:"target"`
-		Moves    []api.Move    `json:"moves"`
-	}{title, placement.Replicas, placement.Target, placement.Moves}
+		Renditions []api.BitRate `json:"renditions_bps,omitempty"`
+		Replicas   []api.Replica `json:"replicas"`
+		Target     []api.Want    `json:"target"`
+		Moves      []api.Move    `json:"moves"`
+	}{title, renditions.Rates, placement.Replicas, placement.Target, placement.Moves}
 	return printResult(s.cmd, shown, func(r *report) {
 		r.row("Title", title.ID)
 		r.row("Play", s.server+title.PlayPath)
 		r.row("Media", fmt.Sprintf("%s, %s at %s", title.Size, runningTime(title), title.BitRate))
+		if len(renditions.Rates) > 0 {
+			r.row("Renditions", joinRates(renditions.Rates))
+		}
+		if renditions.Guaranteed > 0 && renditions.Guaranteed < title.BitRate {
+			r.row("Guaranteed", fmt.Sprintf("%s, by the quality floor", renditions.Guaranteed))
+		}
 		r.row("Digest", cmp.Or(title.Digest, "not known until the first copy is made"))
 		r.row("Version", cmp.Or(title.Version, title.Digest))
 		if title.Missing {
@@ -80,6 +91,14 @@ func showTitle(s commandClient, args []string) error {
 		r.linef("")
 		printPlacement(r, placement)
 	})
+}
+
+func joinRates(rates []api.BitRate) string {
+	texts := make([]string, len(rates))
+	for i, rate := range rates {
+		texts[i] = rate.String()
+	}
+	return strings.Join(texts, ", ")
 }
 
 func printPlacement(r *report, p api.Placement) {
@@ -156,7 +175,7 @@ func newTitleSetCommand() *cobra.Command {
 		return showTitle(s, args)
 	})
 	titleFlags(cmd, &values)
-	cmd.Flags().Var(&values.BitRate, "bitrate", "bit rate that a stream reserves")
+	cmd.Flags().Var(&values.BitRate, "bitrate", "one fixed bit rate that every stream reserves, whichever rendition it plays")
 	return cmd
 }
 

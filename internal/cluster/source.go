@@ -54,6 +54,9 @@ func (s *Source) CanHold(t *Title) bool {
 	return s.TakesCopies() && (!t.Adopted || s.Level >= feature.Level2) && (!t.Unhashed || !s.IsArchive())
 }
 
+// FollowsRenditions reports whether the source's agent lets a stream's reservation follow the rendition that it plays.
+func (s *Source) FollowsRenditions() bool { return s.Level >= feature.Level3 && s.ServesViewers() }
+
 // CopiesIn returns how many copies a replica on the source counts as.
 func (s *Source) CopiesIn(r Replica) int { return max(r.Copies(), s.Copies) }
 

@@ -10,6 +10,7 @@ import (
 	"example.com/vodplane/internal/auth/ticket"
 	"example.com/vodplane/internal/cluster"
 	"example.com/vodplane/internal/cluster/resource"
+	"example.com/vodplane/internal/units"
 )
 
 // ResultCode is the answer to a viewer.
@@ -67,6 +68,8 @@ type Decision struct {
 	Source *state.Source
 	Stream ticket.StreamID
 	Need   resource.Vector
+	// Guarantee is the ticket's: it is set if the reservation will follow what the viewer plays.
+	Guarantee units.BitRate
 	// Key is the newest ticket key that the source is known to have.
 	Key uint64
 	// Missed is set if no disk could take the viewer, so that an archive does.
@@ -144,16 +147,19 @@ func (l *Ledger) Admit(r Request, now time.Time) Decision {
 	}
 	d := Decision{Result: result, Title: entry.title}
 	switch result {
+	case Saturated:
+		l.noteRefusal(entry, now)
 	case Staging:
 		d.Wait = l.recallTime(entry, now)
 	case Admitted:
-		d.Source, d.Need, d.Key, d.Missed = chosen.source, entry.need, chosen.key, chosen.source.IsArchive()
+		d.Guarantee = l.guarantee(entry, chosen.sourceEntry)
+		d.Source, d.Need, d.Key, d.Missed = chosen.source, entry.needWith(d.Guarantee), chosen.key, chosen.source.IsArchive()
 		d.Reclaim = !r.Peek && chosen.class != cluster.Active && chosen.source.Open()
 		viewer := cmp.Or(uint64(r.Viewer), l.rng.Uint64())
 		if r.Peek || r.Unreserved {
 			d.Stream = ticket.NewStreamID(0, viewer)
 		} else {
-			d.Stream = l.reservations.add(chosen.sourceEntry, entry.need, r.Client, viewer, now)
+			d.Stream = l.reservations.add(chosen.sourceEntry, d.Need, r.Client, viewer, now)
 		}
 	}
 	if !r.Peek {
@@ -189,7 +195,7 @@ func (l *Ledger) choose(entry *titleEntry, r *Request, now time.Time) (holder, R
 				continue
 			}
 			if reachable = true; h.source.ID != r.Avoid && !slices.Contains(r.Failed, h.source.ID) {
-				factor, _ := resource.LoadFactor(entry.need, h.source.Limits, h.used())
+				factor, _ := h.loadFactor(l.needOn(entry, h.sourceEntry))
 				if r.Unreserved {
 					factor = 1 - 1/(1+factor) // the same order, but every holder fits
 				}

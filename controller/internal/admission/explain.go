@@ -42,12 +42,12 @@ func (l *Ledger) Explain(title string, now time.Time) (ResultCode, map[string]Ho
 	best, lowest := tierNever, math.Inf(1)
 	if result == Admitted {
 		best = chosen.tier(now)
-		lowest, _ = resource.LoadFactor(entry.need, chosen.source.Limits, chosen.used())
+		lowest, _ = chosen.loadFactor(l.needOn(entry, chosen.sourceEntry))
 	}
 	verdicts := map[string]HolderStatus{}
 	for _, h := range entry.holders {
 		var v HolderStatus
-		v.Factor, v.Binding = resource.LoadFactor(entry.need, h.source.Limits, h.used())
+		v.Factor, v.Binding = h.loadFactor(l.needOn(entry, h.sourceEntry))
 		switch tier := h.tier(now); {
 		case tier == tierNever, tier == tierLastKnown && !l.servesInBlackout(entry, h, now):
 			v.Ruling = Excluded

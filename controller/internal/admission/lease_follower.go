@@ -57,12 +57,14 @@ func (l *Ledger) AdmitLeased(r *Request, index uint64, now time.Time) (Decision,
 	if !ok || !now.Before(f.until) || index < f.lease.Index || !f.takeFor(r.Client) {
 		return Decision{}, false
 	}
-	chosen.share.spent = chosen.share.spent.Add(entry.need)
+	guarantee := l.guarantee(entry, chosen.sourceEntry)
+	need := entry.needWith(guarantee)
+	chosen.share.spent = chosen.share.spent.Add(need)
 	// The ticket is reserved here too, for when this controller must decide alone.
 	l.reservations.expire(now)
-	stream := l.reservations.add(chosen.sourceEntry, entry.need, r.Client, l.rng.Uint64(), now)
-	f.note(issuedKey{entry, chosen.sourceEntry, entry.need}, Ticket{stream.Viewer(), r.Client, r.After})
-	return Decision{Title: entry.title, Source: chosen.source, Stream: stream, Need: entry.need, Key: chosen.key}, true
+	stream := l.reservations.add(chosen.sourceEntry, need, r.Client, l.rng.Uint64(), now)
+	f.note(issuedKey{entry, chosen.sourceEntry, need}, Ticket{stream.Viewer(), r.Client, r.After})
+	return Decision{Title: entry.title, Source: chosen.source, Stream: stream, Need: need, Guarantee: guarantee, Key: chosen.key}, true
 }
 
 // chooseLeased chooses by what is left of each room, which is in proportion to the source's own.
@@ -78,7 +80,11 @@ func (l *Ledger) chooseLeased(entry *titleEntry, now time.Time) (holder, bool) {
 			l.following.wanted = append(l.following.wanted, h.sourceEntry)
 		}
 		h.share.wanted = now
-		factor, _ := resource.LoadFactor(entry.need, h.share.room, h.share.spent)
+		need := l.needOn(entry, h.sourceEntry)
+		factor, _ := resource.LoadFactor(need, h.share.room, h.share.spent)
+		if h.excess != 0 {
+			factor = h.byUse(factor, need)
+		}
 		switch fits := h.share.granted && factor <= 1; {
 		case fits && h.tier(now) == tierActive:
 			l.candidates, l.factors = append(l.candidates, h), append(l.factors, factor)

@@ -166,7 +166,7 @@ func (l *Ledger) mustDefer(entry *titleEntry, chosen holder, client netip.Addr, 
 		return false
 	}
 	l.leading.takeBack(func(g *grantedLease) bool { return now.Sub(g.at) >= leaseHold })
-	if factor, _ := resource.LoadFactor(entry.need, chosen.source.Limits, chosen.used().Add(chosen.leased)); factor > 1 {
+	if factor, _ := resource.LoadFactor(l.needOn(entry, chosen.sourceEntry), chosen.source.Limits, chosen.used().Add(chosen.leased)); factor > 1 {
 		for _, h := range entry.holders {
 			h.scarceUntil = now.Add(scarceTime)
 		}

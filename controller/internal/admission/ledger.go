@@ -36,6 +36,8 @@ type Config struct {
 
 	// Viewers, if set, counts the viewers who ask.
 	Viewers *viewership.Tally
+	// Floor, if set, returns the cluster's quality floor.
+	Floor func() units.BitRate
 	// Library, if set, returns what a tape source last said of its library, or nil.
 	Library func(*state.Source) *protocol.Tape
 }
@@ -65,15 +67,17 @@ type Ledger struct {
 	recalls      clientRecalls
 	leading      leaderLeases
 	following    followerLease
+	refused      qualityRefusal
 	candidates   []holder // scratch space of Admit
 	factors      []float64
 }
 
 // titleEntry is a title as admission needs it.
 type titleEntry struct {
-	title   *state.Title
-	need    resource.Vector
-	holders []holder // those that serve viewers
+	title    *state.Title
+	need     resource.Vector
+	adaptive bool
+	holders  []holder // those that serve viewers
 	// few backs holders where they fit, which saves a large catalogue a cache miss for each viewer.
 	few      [3]holder
 	archives []*sourceEntry
@@ -91,6 +95,8 @@ type sourceEntry struct {
 	source   *state.Source
 	reported resource.Vector
 	reserved resource.Vector
+	// excess is how much more its streams play than they reserve, or less.
+	excess units.BitRate
 	// leased is what followers may spend. It is not added to before scarceUntil.
 	leased      resource.Vector
 	scarceUntil time.Time
@@ -115,6 +121,9 @@ func (a *sourceEntry) fresh(now time.Time) bool {
 // it must be unpredictable.
 func NewLedger(config Config, rng *rand.Rand) *Ledger {
 	config.Viewers = cmp.Or(config.Viewers, new(viewership.Tally))
+	if config.Floor == nil {
+		config.Floor = func() units.BitRate { return 0 }
+	}
 	l := &Ledger{config: config, rng: rng, titles: map[string]*titleEntry{}, sources: map[string]*sourceEntry{}}
 	l.reservations.first = rng.Uint64() >> 1
 	l.reservations.busyFrom = (config.TicketsPerClient + 1) / 2
@@ -137,6 +146,7 @@ func (l *Ledger) TitleChanged(id string, t *state.Title) {
 		l.config.Viewers.Track(id, &entry.viewers)
 	}
 	entry.title, entry.need, entry.holders, entry.archives = t, l.config.Need(t), entry.few[:0], nil
+	entry.adaptive = t.Renditions.Adaptive()
 	for _, replica := range t.Replicas {
 		switch a := l.sources[replica.Source]; {
 		case !replica.Sound(), t.Stage == cluster.Superseded && !a.source.ServesViewers(): // an old version is not recalled

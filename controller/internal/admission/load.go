@@ -5,6 +5,7 @@ import (
 
 	"example.com/vodplane/internal/auth/ticket"
 	"example.com/vodplane/internal/cluster/resource"
+	"example.com/vodplane/internal/units"
 )
 
 // LoadReport is an agent's word on its streams.
@@ -14,6 +15,8 @@ type LoadReport struct {
 	Boot     string
 	Sequence uint64
 	Used     resource.Vector
+	// Excess is protocol.Traffic's.
+	Excess units.BitRate
 	// Started lists the streams that Used newly covers, or covered.
 	Started []ticket.StreamID
 	// Key is the newest ticket key that the agent has.
@@ -31,7 +34,7 @@ func (l *Ledger) Report(load LoadReport, now time.Time) (registered bool) {
 	}
 	if a.boot != load.Boot || load.Sequence >= a.sequence {
 		a.boot, a.sequence, a.key = load.Boot, load.Sequence, load.Key
-		a.reported, a.suspected, a.left = load.Used, false, load.Leaving
+		a.reported, a.excess, a.suspected, a.left = load.Used, load.Excess, false, load.Leaving
 		a.heard, a.trustedUntil = now, now.Add(SuspectAfter)
 	}
 	for _, id := range load.Started {

@@ -10,6 +10,7 @@ import (
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/cluster"
 	"example.com/vodplane/internal/cluster/feature"
+	"example.com/vodplane/internal/cluster/rendition"
 	"example.com/vodplane/internal/storage/manifest"
 	"example.com/vodplane/internal/wire/problem"
 	"example.com/vodplane/internal/wire/protocol"
@@ -119,6 +120,9 @@ func (s *Service) Adopt(ctx context.Context, offers protocol.Offers) ([]protocol
 func (s *Service) adoptionOf(offer protocol.Offer) (state.Adoption, error) {
 	a := state.Adoption{Path: offer.Path, Version: offer.Version, Size: offer.Size, From: offer.From, Fingerprint: offer.Fingerprint, Keeps: offer.Keeps}
 	a.Media = state.Media{Entry: offer.Entry, Duration: offer.Duration, BitRate: offer.BitRate, Revenue: 1}
+	if s.Store.Live().Level() >= feature.Level3 {
+		a.Renditions = rendition.NewLadder(offer.Renditions...)
+	}
 	if offer.Path == "" || offer.Version.IsZero() || offer.Size <= 0 || offer.Duration <= 0 || offer.BitRate <= 0 {
 		return a, problem.New(problem.Invalid, "it lacks a path, a version, a size, a duration or a bit rate")
 	}

@@ -131,8 +131,11 @@ func (s *Server) durability(ctx context.Context, in *byID) (d protocol.Durabilit
 		d = s.Reporter.Durability(st, t)
 		return !d.Pending
 	})
-	if err == nil && !d.Pending { // the title may have replaced another, which no viewer must get from now on
-		s.Playback.AwaitFollowers()
+	if err == nil && !d.Pending {
+		learning, cancel := context.WithTimeout(ctx, holdTime)
+		defer cancel()
+		s.Renditions.Learn(learning, in.ID)
+		s.Playback.AwaitFollowers() // the title may have replaced another, which no viewer must get from now on
 	}
 	return d, err
 }

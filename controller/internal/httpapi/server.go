@@ -24,6 +24,7 @@ import (
 	"example.com/vodplane/controller/internal/planning"
 	"example.com/vodplane/controller/internal/playback"
 	"example.com/vodplane/controller/internal/reconciler"
+	"example.com/vodplane/controller/internal/renditions"
 	"example.com/vodplane/controller/internal/report"
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/wire/endpoint"
@@ -42,6 +43,7 @@ type Config struct {
 	Orders     *orders.Server
 	Agents     *agentclient.Client
 	Adoption   *adoption.Service
+	Renditions *renditions.Keeper
 	Planning   *planning.Loop
 	Reporter   *report.Reporter
 	Admissions *activity.Admissions

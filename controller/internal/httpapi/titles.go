@@ -21,6 +21,7 @@ type byID struct {
 func (s *Server) addTitleRoutes() {
 	serve(s, op("GET /v1/titles", access.Read, confirmed, "list-titles", "List the titles"), s.listTitles)
 	serve(s, op("GET /v1/titles/{id}", access.Read, confirmed, "get-title", "Describe a title"), aboutTitle(s, s.Reporter.Title))
+	serve(s, op("GET /v1/titles/{id}/renditions", access.Read, confirmed, "get-renditions", "List a title's renditions"), aboutTitle(s, report.Renditions))
 	serve(s, op("GET /v1/titles/{id}/placement", access.Read, confirmed, "get-placement", "Say where a title is"), aboutTitle(s, s.Reporter.Placement))
 	serve(s, op("GET /v1/titles/{id}/explanation", access.Read, confirmed, "explain-title", "Explain a title's admission and copies"), aboutTitle(s, s.Reporter.Explain))
 	serve(s, op("PATCH /v1/titles/{id}", access.Admin, leader, "update-title", "Change a title's settings"), s.updateTitle)

@@ -7,13 +7,14 @@ import (
 	"example.com/vodplane/internal/wire/protocol"
 )
 
-// Condition is what a source's latest heartbeat said of its storage. Its parts must not be changed.
+// Condition is what a source's latest heartbeat said of its storage and its traffic. Its parts must not be changed.
 type Condition struct {
 	// Fault says why the storage has failed as a whole.
 	Fault   string
 	Space   *protocol.Space
 	Tape    *protocol.Tape
 	Archive *protocol.Archive
+	Traffic *protocol.Traffic
 }
 
 // Conditions keeps each source's Condition. The zero value is ready, and safe for concurrent use.
@@ -36,7 +37,7 @@ func (c *Conditions) record(beat protocol.Heartbeat) {
 		c.sources = map[string]heardCondition{}
 	}
 	if last := c.sources[beat.Source]; last.from.Boot != beat.Boot || beat.Sequence >= last.sequence {
-		c.sources[beat.Source] = heardCondition{Condition{beat.Fault, beat.Space, beat.Tape, beat.Archive}, beat.Identity, beat.Sequence}
+		c.sources[beat.Source] = heardCondition{Condition{beat.Fault, beat.Space, beat.Tape, beat.Archive, beat.Traffic}, beat.Identity, beat.Sequence}
 	}
 }
 

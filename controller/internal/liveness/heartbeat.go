@@ -19,6 +19,9 @@ func (d *Detector) RecordHeartbeat(beat protocol.Heartbeat) {
 	load := admission.LoadReport{
 		Source: beat.Source, Disk: beat.Disk, Boot: beat.Boot, Sequence: beat.Sequence, Used: beat.Used, Started: beat.Started, Key: beat.Key, Leaving: beat.Leaving,
 	}
+	if beat.Traffic != nil {
+		load.Excess = beat.Traffic.Excess
+	}
 	if d.Ledger.Report(load, time.Now()) {
 		d.Conditions.record(beat)
 	}

@@ -39,7 +39,7 @@ func newTicket(purpose ticket.Purpose, d *admission.Decision, now time.Time) tic
 	return ticket.Ticket{
 		Purpose: purpose, Title: d.Title.Name(), Source: d.Source.ID, Content: d.Title.Content(),
 		Stream: d.Stream, Expires: now.Add(2*d.Title.Duration + pauseTime),
-		BitRate: d.Title.BitRate, Memory: d.Need.Memory, CPU: d.Need.CPU,
+		BitRate: d.Title.BitRate, Memory: d.Need.Memory, CPU: d.Need.CPU, Guarantee: d.Guarantee,
 	}
 }
 

@@ -27,6 +27,8 @@ type Reporter struct {
 	Planning    *planning.Loop
 	Admissions  *activity.Admissions
 	RecentMoves *activity.Moves
+	// QualityFloor is this controller's own setting.
+	QualityFloor api.BitRate
 
 	warnings warnings
 	agents   agentCertificates
@@ -63,7 +65,10 @@ func (r *Reporter) Source(st *state.State, s *state.Source) api.Source {
 	}
 	if s.Up {
 		shown.Used, shown.Load = api.Resources(r.Ledger.SourceStatus(s.ID, time.Now()).Used), r.Ledger.Utilisation(s.ID)
-		shown.Streams = shown.Used.Streams
+		shown.Streams, shown.InUse = shown.Used.Streams, shown.Used.Network
+		if traffic := condition.Traffic; traffic != nil {
+			shown.InUse, shown.Slowed = traffic.Sending, traffic.Slowed
+		}
 	}
 	switch s.Mode {
 	case cluster.Maintenance:

@@ -40,10 +40,11 @@ func (r *Reporter) look(ctx context.Context) (api.Status, time.Duration) {
 	}
 	now := time.Now()
 	r.Store.Read(func(st *state.State) {
-		status.Titles = st.TitleCount()
+		status.Titles, status.QualityFloor = st.TitleCount(), st.QualityFloor
 		r.checkSources(st, &status, &found)
 		r.checkTitles(st, &found)
 		r.checkCopyFailures(st, &found)
+		r.checkFloor(st, now, &found)
 		checkHosts(st, &found)
 		checkCertificates(&found, "agent", r.agents.ofSources(st), now)
 	})

@@ -18,6 +18,7 @@ func (r *Reporter) checkSources(st *state.State, status *api.Status, found *find
 		s := r.Source(st, source)
 		byState[s.State] = append(byState[s.State], s.ID)
 		status.Sources, status.Streams, status.Moves = status.Sources+1, status.Streams+s.Streams, status.Moves+s.Moves
+		status.Reserved, status.InUse, status.Slowed = status.Reserved+s.Used.Network, status.InUse+s.InUse, status.Slowed+s.Slowed
 		if source.Up {
 			status.SourcesUp++
 		}

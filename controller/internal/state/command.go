@@ -25,9 +25,9 @@ type Change interface {
 // changes lists an empty value of every kind of change.
 func changes() []Change {
 	return []Change{
-		&Bootstrap{}, &SetMember{}, &SetPaused{}, &RotateKey{}, &AddToken{}, &RevokeToken{}, &Restore{}, &RaiseLevel{},
+		&Bootstrap{}, &SetMember{}, &SetPaused{}, &RotateKey{}, &AddToken{}, &RevokeToken{}, &Restore{}, &RaiseLevel{}, &SetQualityFloor{},
 		&Register{}, &MarkDown{}, &SetMode{}, &RemoveSource{}, &Report{}, &SetUsable{},
-		&BeginIngest{}, &AbortIngest{}, &UpdateTitle{}, &RemoveTitle{}, &Adopt{}, &SetAbsorbed{}, &Prune{}, &KeepReplica{},
+		&BeginIngest{}, &AbortIngest{}, &UpdateTitle{}, &SetRenditions{}, &RemoveTitle{}, &Adopt{}, &SetAbsorbed{}, &Prune{}, &KeepReplica{},
 		&SetTargets{}, &StartMoves{}, &Await{}, &Release{},
 		&RecordDemand{}, &SetPremiere{}, &SetPin{},
 	}

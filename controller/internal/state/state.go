@@ -13,6 +13,7 @@ import (
 	"example.com/vodplane/internal/auth/ticket"
 	"example.com/vodplane/internal/cluster"
 	"example.com/vodplane/internal/cluster/feature"
+	"example.com/vodplane/internal/cluster/rendition"
 	"example.com/vodplane/internal/cluster/resource"
 	"example.com/vodplane/internal/storage/manifest"
 	"example.com/vodplane/internal/units"
@@ -42,6 +43,8 @@ type Media struct {
 	Entry    string        `json:"entry,omitempty"`
 	Duration time.Duration `json:"duration,omitempty"`
 	BitRate  units.BitRate `json:"bitrate,omitempty"`
+	// Renditions is empty until an agent has read a package's playlists. With only one, the title has a fixed rate.
+	Renditions rendition.Ladder `json:"renditions,omitempty" level:"3"`
 	// Memory and CPU override the controller's defaults for one stream.
 	Memory  units.Bytes      `json:"memory,omitempty"`
 	CPU     units.Millicores `json:"cpu,omitempty"`
@@ -116,6 +119,8 @@ type Settings struct {
 	FeatureLevel feature.Level `json:"feature_level,omitempty" level:"2"`
 	// Reconnected is cluster.Conditions.Reconnected.
 	Reconnected time.Time `json:"reconnected,omitzero" level:"2"`
+	// QualityFloor, if not zero, bounds what a viewer of an adaptive title is guaranteed.
+	QualityFloor units.BitRate `json:"quality_floor,omitempty" level:"3"`
 }
 
 // Observer hears of each change as it is made. A nil entry was removed. It is

@@ -7,7 +7,10 @@ import (
 	"unicode/utf8"
 
 	"example.com/vodplane/internal/cluster"
+	"example.com/vodplane/internal/cluster/feature"
+	"example.com/vodplane/internal/cluster/rendition"
 	"example.com/vodplane/internal/cluster/replacement"
+	"example.com/vodplane/internal/storage/manifest"
 	"example.com/vodplane/internal/units"
 	"example.com/vodplane/internal/wire/problem"
 )
@@ -107,6 +110,9 @@ func (c *UpdateTitle) apply(s *State, _ time.Time) error {
 	assign(&title.MinCopies, c.MinCopies)
 	assign(&title.Revenue, c.Revenue)
 	assign(&title.BitRate, c.BitRate)
+	if c.BitRate != nil && s.Level() >= feature.Level3 && manifest.IsPlaylist(t.Entry) {
+		title.Renditions = rendition.Ladder{*c.BitRate}
+	}
 	assign(&title.Memory, c.Memory)
 	assign(&title.CPU, c.CPU)
 	if title.Copies(s.fleet) >= title.MinCopies {

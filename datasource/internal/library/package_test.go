@@ -33,7 +33,7 @@ low.m3u8`, "\n", "\r\n"),
 		"poster.jpg": "x", ".DS_Store": "x",
 	}
 	dir := mediatest.Tree(t, files)
-	want := Media{Name: "top", Dir: dir, Entry: "top.m3u8", Duration: 8 * time.Second, BitRate: 4000 + 400, Warnings: []string{
+	want := Media{Name: "top", Dir: dir, Entry: "top.m3u8", Duration: 8 * time.Second, BitRate: 4000 + 400, Ladder: []units.BitRate{900, 4000 + 400}, Warnings: []string{
 		"low.m3u8 has no EXT-X-ENDLIST, so players take it for a live stream and start near its end: add that tag as its last line",
 		"top.m3u8 starts with a byte-order mark, for which some players refuse it: save it without",
 		`high res/list.m3u8 names "100% #1?.ts", which players read as a URL and so cannot find: write #, ? and % as %23, %3F and %25`,

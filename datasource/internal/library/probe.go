@@ -13,6 +13,7 @@ import (
 	"example.com/vodplane/datasource/internal/container"
 	"example.com/vodplane/datasource/internal/filetree"
 	"example.com/vodplane/datasource/internal/playrate"
+	"example.com/vodplane/internal/cluster/rendition"
 	"example.com/vodplane/internal/storage/manifest"
 	"example.com/vodplane/internal/units"
 )
@@ -25,8 +26,9 @@ type Media struct {
 	Entry    string   // the one of Files that a player opens
 	Size     units.Bytes
 	Duration time.Duration
-	BitRate  units.BitRate // what plays it from the start; for a package, what its heaviest viewer needs
-	Warnings []string      // what it is accepted with, but hinders players
+	BitRate  units.BitRate    // what plays it from the start; for a package, what its heaviest viewer needs
+	Ladder   rendition.Ladder // of a package
+	Warnings []string         // what it is accepted with, but hinders players
 }
 
 // streamStats are what a stream's cost follows from. Zero means unknown.

@@ -105,7 +105,7 @@ func TestFlagsOverrideAndTogetherTakeAnyFile(t *testing.T) {
 			t.Errorf("%s with %v: got %+v, %v", c.file, c.given, m, err)
 		}
 	}
-	want := Media{"link", dir, []string{"a.b.mp4"}, "a.b.mp4", size, 8 * time.Second, units.BitRate(size), nil}
+	want := Media{"link", dir, []string{"a.b.mp4"}, "a.b.mp4", size, 8 * time.Second, units.BitRate(size), nil, nil}
 	if diff := cmp.Diff(want, mustProbe(t, filepath.Join(dir, "link.mp4"))); diff != "" {
 		t.Error(diff)
 	}

@@ -165,7 +165,7 @@ func (s *scan) probe(ctx context.Context, c candidate) (probed, error) {
 		}
 		p.files = append(p.files, file{File: manifest.File{Name: name, Size: found.Objects[i].Size}, Object: found.Objects[i]})
 	}
-	p.offer = protocol.Offer{IDs: idsFor(c), Path: c.path, Size: found.Size, Entry: found.Entry, Duration: found.Duration, BitRate: found.BitRate}
+	p.offer = protocol.Offer{IDs: idsFor(c), Path: c.path, Size: found.Size, Entry: found.Entry, Duration: found.Duration, BitRate: found.BitRate, Renditions: found.Ladder}
 	p.offer.Version = versionOf(found.Objects, s.index.path(c.recordPath()).Rewrites)
 	if err := manifestOf(p.files).Validate(); err != nil || !c.isKnown {
 		return p, err

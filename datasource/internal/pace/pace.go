@@ -1,12 +1,13 @@
-// Package pace shares a source's bandwidth. A stream always gets its bit rate.
-// What no stream has reserved is idle, and goes first to streams that are
-// catching up or filling a buffer, and then to copies.
+// Package pace shares a source's bandwidth. A stream always gets what it has reserved.
+// Adaptive streams have even shares of the rest. What is left is idle, and goes
+// first to streams that are catching up or filling a buffer, and then to copies.
 package pace
 
 import (
 	"context"
 	"math"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"example.com/vodplane/internal/clock"
@@ -46,7 +47,8 @@ type Config struct {
 
 // Link is one source's bandwidth. It is safe for concurrent use.
 type Link struct {
-	config Config
+	config   Config
+	streamed atomic.Int64
 
 	mu       sync.Mutex
 	reserved units.BitRate
@@ -54,14 +56,19 @@ type Link struct {
 	share    bucket
 	filled   time.Time
 	waiting  int // flows asleep in Take
+	// sharers are the adaptive streams. In bytes per second, shared is the sum of
+	// their shares, and unused what they lately left of those and of their reservations.
+	sharers        map[*stream]struct{}
+	shared, unused float64
+	reshared       time.Time
 }
 
 // NewLink returns a link with no flows.
 func NewLink(c Config) *Link {
-	l := &Link{config: c, filled: time.Now()}
+	l := &Link{config: c, filled: time.Now(), reshared: time.Now(), sharers: map[*stream]struct{}{}}
 	rate := bytesPerSecond(protocol.MinCopyBandwidth(c.Bandwidth))
 	l.share = bucket{rate: rate, limit: max(1, rate*depth)}
-	l.reserve(0)
+	l.setIdle()
 	l.idle.tokens = l.idle.limit
 	return l
 }
@@ -72,15 +79,18 @@ func (l *Link) fill(now time.Time) {
 	seconds := now.Sub(l.filled).Seconds()
 	l.idle.fill(seconds)
 	l.share.fill(seconds)
-	l.filled = now
+	if l.filled = now; now.Sub(l.reshared) >= shareInterval {
+		l.reshare(now)
+	}
 }
 
-func (l *Link) reserve(rate units.BitRate) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.fill(time.Now())
-	l.reserved += rate
-	if l.idle.rate = max(0, bytesPerSecond(l.config.Bandwidth-l.reserved)); l.config.Bandwidth == 0 {
+func (l *Link) unreserved() float64 { return max(0, bytesPerSecond(l.config.Bandwidth-l.reserved)) }
+
+func (l *Link) setIdle() {
+	if len(l.sharers) == 0 {
+		l.shared, l.unused = 0, 0
+	}
+	if l.idle.rate = max(0, l.unreserved()-l.shared+l.unused); l.config.Bandwidth == 0 {
 		l.idle.rate = math.Inf(1)
 	}
 	l.idle.limit = min(l.idle.rate*depth, math.MaxInt64)
@@ -92,41 +102,17 @@ type Flow struct {
 	// draw moves up to want bytes out of the buckets. If it has too few, it gives none
 	// and says how many seconds to wait. A flow that is not paced has no draw.
 	draw func(want float64, now time.Time) (granted, wait float64)
-	rate units.BitRate
-}
+	// sent, if set, is given the bytes as they go.
+	sent *atomic.Int64
 
-// Stream reserves a bit rate until the flow is closed.
-func (l *Link) Stream(rate units.BitRate) *Flow {
-	l.reserve(rate)
-	f := &Flow{link: l, rate: rate}
-	if l.config.Speed == 0 {
-		return f
-	}
-	perSecond := bytesPerSecond(rate)
-	step := max(1, perSecond*turn)
-	// A late wake-up loses nothing, because a stream's own bucket holds several turns.
-	own := bucket{tokens: step, rate: perSecond, limit: 4 * step}
-	burst := max(step, perSecond*l.config.Burst.Seconds())
-	ahead := bucket{tokens: burst - step, rate: perSecond * (l.config.Speed - 1), limit: burst}
-	filled := time.Now()
-	f.draw = func(want float64, now time.Time) (granted, wait float64) {
-		own.fill(now.Sub(filled).Seconds())
-		ahead.fill(now.Sub(filled).Seconds())
-		filled = now
-		extra := max(0, min(want-own.tokens, ahead.tokens, l.idle.tokens))
-		ahead.tokens, l.idle.tokens, own.tokens = ahead.tokens-extra, l.idle.tokens-extra, own.tokens+extra
-		if enough := min(want, step); own.tokens < enough {
-			idle := l.idle.rate / float64(l.waiting+1)
-			if ahead.tokens < enough {
-				idle = min(idle, ahead.rate)
-			}
-			return 0, (enough - own.tokens) / (own.rate + idle)
-		}
-		granted = math.Floor(min(want, own.tokens))
-		own.tokens -= granted
-		return granted, 0
-	}
-	return f
+	// The link's lock guards the rest.
+	stream  *stream // nil for a copy, and where streams are not paced
+	rate    units.BitRate
+	account Account
+	waiters int
+	// wanting is set if the last Take got less than it asked for, so that another will follow.
+	wanting bool
+	noted   time.Time
 }
 
 // Copy returns a flow that uses what streams leave, and if needed no less than a small share.
@@ -164,17 +150,46 @@ func (f *Flow) Take(ctx context.Context, want int64) (int64, error) {
 		now := time.Now()
 		l.fill(now)
 		granted, wait := f.draw(float64(want), now)
-		if granted > 0 {
+		if f.wanting = granted < float64(want); granted > 0 {
+			f.account.Sent += units.Bytes(granted)
 			return int64(granted), nil
 		}
-		l.waiting++
+		f.noteWaiters(1)
 		l.mu.Unlock()
 		clock.Sleep(ctx, max(minSleep, units.Seconds(wait)))
 		l.mu.Lock()
-		l.waiting--
+		f.noteWaiters(-1)
 	}
+	f.wanting = false
 	return 0, context.Cause(ctx)
 }
 
-// Close gives back what the flow reserved.
-func (f *Flow) Close() { f.link.reserve(-f.rate) }
+// Account is what a flow has sent, and how long it has had to wait for that.
+type Account struct {
+	Sent   units.Bytes
+	Waited time.Duration
+}
+
+// Since returns what was added after an earlier account.
+func (a Account) Since(earlier Account) Account {
+	return Account{a.Sent - earlier.Sent, a.Waited - earlier.Waited}
+}
+
+// Account returns the flow's so far. Requests that wait side by side count once.
+func (f *Flow) Account() Account {
+	f.link.mu.Lock()
+	defer f.link.mu.Unlock()
+	f.noteWaiters(0)
+	return f.account
+}
+
+func (f *Flow) noteWaiters(more int) {
+	now := time.Now()
+	if f.waiters > 0 {
+		f.account.Waited += now.Sub(f.noted)
+	}
+	f.waiters, f.link.waiting, f.noted = f.waiters+more, f.link.waiting+more, now
+}
+
+// Streamed returns how much all streams have been sent.
+func (l *Link) Streamed() units.Bytes { return units.Bytes(l.streamed.Load()) }

@@ -72,3 +72,29 @@ func TestACopyTakesWhatStreamsLeave(t *testing.T) {
 		expect(t, "beside a stream at twice its rate", drain(time.Minute, stream, link.Copy(false)), 60, 40)
 	})
 }
+
+func TestAShareShrinksSlowlyUntilAllAreEven(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		link := NewLink(Config{Bandwidth: 10 * units.Mbps, Speed: 1})
+		flows := []*Flow{link.Adaptive(units.Mbps, 6*units.Mbps)}
+		drain(time.Minute, flows...)
+		for range 4 {
+			flows = append(flows, link.Adaptive(units.Mbps, 6*units.Mbps))
+		}
+		if rates := drain(5*time.Second, flows...); rates[0] < 4.5 || rates[1] < 1 {
+			t.Errorf("as four others arrive: %.2f Mbps", rates)
+		}
+		drain(20*time.Second, flows...)
+		expect(t, "later", drain(time.Minute, flows...), 2, 2, 2, 2, 2)
+	})
+}
+
+func TestWhatAnAdaptiveStreamLeavesGoesToOthers(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		link := newLink(10 * units.Mbps)
+		link.Adaptive(4*units.Mbps, 8*units.Mbps)
+		busy := link.Adaptive(units.Mbps, 8*units.Mbps)
+		drain(10*time.Second, busy)
+		expect(t, "beside a stream that has paused", drain(time.Minute, busy), 10)
+	})
+}

@@ -144,6 +144,9 @@ func (w *Writer) sendGranted(granted int64, write func(n int64) (int64, error)) 
 		if sent += n; w.Counter != nil {
 			w.Counter.Add(float64(n))
 		}
+		if w.flow.sent != nil {
+			w.flow.sent.Add(n)
+		}
 		// The clock tells a stall from an interruption. ctx cannot, because the
 		// server ends it whenever a write other than sendfile fails.
 		if errors.Is(err, os.ErrDeadlineExceeded) && !time.Now().Before(deadline) {

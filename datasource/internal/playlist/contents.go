@@ -34,6 +34,7 @@ type streamStats struct {
 // fault, so that the files of a broken package are known as well.
 type contents struct {
 	streamStats
+	averageRate     units.BitRate // of a master playlist
 	entry           string
 	kind            Kind
 	files           map[string]fs.FileInfo

@@ -9,6 +9,7 @@ import (
 	"io"
 	"path"
 	"regexp"
+	"slices"
 	"strings"
 	"time"
 
@@ -30,27 +31,37 @@ var (
 // inherits from the one around it.
 type dashElement struct {
 	XMLName              xml.Name
-	ID                   string        `xml:"id,attr"`
-	PresentationDuration isoDuration   `xml:"mediaPresentationDuration,attr"`
-	Start                *isoDuration  `xml:"start,attr"`
-	Duration             isoDuration   `xml:"duration,attr"`
-	ContentType          string        `xml:"contentType,attr"`
-	MIMEType             string        `xml:"mimeType,attr"`
-	Bandwidth            float64       `xml:"bandwidth,attr"`
-	BaseURLs             []string      `xml:"BaseURL"`
-	Base                 dashSegments  `xml:"SegmentBase"`
-	List                 dashSegments  `xml:"SegmentList"`
-	Template             dashSegments  `xml:"SegmentTemplate"`
-	Periods              []dashElement `xml:"Period"`
-	Sets                 []dashElement `xml:"AdaptationSet"`
-	Representations      []dashElement `xml:"Representation"`
-	Type                 string        `xml:"type,attr"`
-	Link                 string        `xml:"href,attr"`
-	Locations            []string      `xml:"Location"`
+	ID                   string         `xml:"id,attr"`
+	PresentationDuration isoDuration    `xml:"mediaPresentationDuration,attr"`
+	Start                *isoDuration   `xml:"start,attr"`
+	Duration             isoDuration    `xml:"duration,attr"`
+	ContentType          string         `xml:"contentType,attr"`
+	MIMEType             string         `xml:"mimeType,attr"`
+	Bandwidth            float64        `xml:"bandwidth,attr"`
+	BaseURLs             []string       `xml:"BaseURL"`
+	Base                 dashSegments   `xml:"SegmentBase"`
+	List                 dashSegments   `xml:"SegmentList"`
+	Template             dashSegments   `xml:"SegmentTemplate"`
+	Periods              []dashElement  `xml:"Period"`
+	Sets                 []dashElement  `xml:"AdaptationSet"`
+	Representations      []dashElement  `xml:"Representation"`
+	Type                 string         `xml:"type,attr"`
+	Link                 string         `xml:"href,attr"`
+	Locations            []string       `xml:"Location"`
+	Essentials           []dashProperty `xml:"EssentialProperty"`
 	Protections          []struct {
 		Licences      []string `xml:"Laurl"`
 		OlderLicences []string `xml:"laurl"`
 	} `xml:"ContentProtection"`
+}
+
+type dashProperty struct {
+	Scheme string `xml:"schemeIdUri,attr"`
+}
+
+// isTrickMode reports whether an adaptation set has only key frames, for fast forward.
+func (e dashElement) isTrickMode() bool {
+	return slices.Contains(e.Essentials, dashProperty{"http://dashif.org/guidelines/trickmode"})
 }
 
 // dashSegments is a SegmentBase, a SegmentList or a SegmentTemplate.
@@ -194,6 +205,12 @@ func parseDASH(text []byte) (mpd dashElement, err error) {
 // readPeriod takes in a period's segments. Its length is zero if the manifest
 // gives none. The heaviest viewer takes the heaviest representation of each kind.
 func (c *contents) readPeriod(period dashElement, length time.Duration, tracks dashTracks) (read streamStats) {
+	type choice struct {
+		track *Track
+		kind  string
+		rate  units.BitRate
+	}
+	var choices []choice
 	heaviest := map[string]units.BitRate{}
 	for _, set := range period.Sets {
 		set = set.within(period)
@@ -203,15 +220,22 @@ func (c *contents) readPeriod(period dashElement, length time.Duration, tracks d
 			if kind != "audio" && kind != "video" && kind != "" && isRemote(r.locate(r.Template.Media)) {
 				continue // the title plays without subtitles or thumbnails from elsewhere
 			}
-			size, span := c.readRepresentation(r, length, tracks.of(kind, r.ID))
+			track := tracks.of(kind, r.ID)
+			size, span := c.readRepresentation(r, length, track)
 			span = cmp.Or(length, span)
 			read.duration = max(read.duration, span)
-			heaviest[kind] = max(heaviest[kind], playrate.Stated(r.Bandwidth), playrate.Mean(size, span))
+			rate := max(playrate.Stated(r.Bandwidth), playrate.Mean(size, span))
+			if heaviest[kind] = max(heaviest[kind], rate); !set.isTrickMode() {
+				choices = append(choices, choice{track, kind, rate})
+			}
 		}
 	}
 	delete(heaviest, "image")
 	for _, rate := range heaviest {
 		read.bitRate = min(read.bitRate+rate, playrate.Max)
+	}
+	for _, chosen := range choices {
+		chosen.track.Rate = max(chosen.track.Rate, read.bitRate-heaviest[chosen.kind]+chosen.rate)
 	}
 	return read
 }

@@ -21,6 +21,7 @@ func (c *contents) readHLS() {
 	case top.segments > 0 && top.accessories == top.segments:
 		c.kind = Accessory
 	default:
+		top.track.Rate = c.bitRate
 		c.tracks = []Track{top.track}
 	}
 
@@ -42,40 +43,62 @@ func (c *contents) readHLS() {
 	}
 
 	// A viewer takes one rendition from each of a variant's groups.
-	type group struct{ kind, id string }
-	heaviest := map[group]units.BitRate{}
-	kinds := map[string]string{}
+	groups, kinds := map[hlsGroup][]*hlsPlaylist{}, map[string]string{}
 	for _, r := range top.renditions {
 		if r["URI"] == "" || r["TYPE"] == "SUBTITLES" && isRemote(r["URI"]) {
 			continue
 		}
 		name, list := follow(r["URI"], r["TYPE"] == "SUBTITLES")
-		g := group{r["TYPE"], r["GROUP-ID"]}
-		heaviest[g], kinds[name] = max(heaviest[g], list.measured().bitRate), g.kind
+		g := hlsGroup{r["TYPE"], r["GROUP-ID"]}
+		groups[g], kinds[name] = append(groups[g], list), g.kind
 	}
+	needed, average := heaviest(groups, (*hlsPlaylist).neededRate), heaviest(groups, (*hlsPlaylist).averageRate)
 	var sounds []Track
 	for _, v := range top.variants {
 		name, list := follow(v["URI"], false)
-		own := list.measured().bitRate
-		of := func(kind string) units.BitRate { return heaviest[group{kind, v[kind]}] }
+		track := list.track
 		if kinds[name] == "AUDIO" {
-			own = 0 // it is sound alone, which its group counts
+			list = new(hlsPlaylist) // it is sound alone, which its group counts
 		}
+		track.Rate = variantRate(v, list.neededRate(), needed)
 		if kinds[name] == "AUDIO" || soundAlonePattern.MatchString(v["CODECS"]) {
-			sounds = append(sounds, list.track)
+			sounds = append(sounds, track)
 		} else {
-			c.tracks = append(c.tracks, list.track)
+			c.tracks = append(c.tracks, track)
 		}
-		// BANDWIDTH is a peak over all of these, but packagers that do not know it understate it.
-		stated, _ := strconv.ParseFloat(v["BANDWIDTH"], 64)
-		c.bitRate = max(c.bitRate, playrate.Stated(stated), max(own, of("VIDEO"))+of("AUDIO")+of("SUBTITLES"))
+		c.bitRate, c.averageRate = max(c.bitRate, track.Rate), max(c.averageRate, variantRate(v, list.averageRate(), average))
 	}
 	if c.tracks == nil {
 		c.tracks = sounds
 	}
 }
 
+type hlsGroup struct{ kind, id string }
+
+func heaviest(groups map[hlsGroup][]*hlsPlaylist, rate func(*hlsPlaylist) units.BitRate) map[hlsGroup]units.BitRate {
+	rates := map[hlsGroup]units.BitRate{}
+	for g, lists := range groups {
+		for _, list := range lists {
+			rates[g] = max(rates[g], rate(list))
+		}
+	}
+	return rates
+}
+
+// variantRate adds a variant's groups to the rate of its own playlist.
+func variantRate(v attributes, own units.BitRate, groups map[hlsGroup]units.BitRate) units.BitRate {
+	of := func(kind string) units.BitRate { return groups[hlsGroup{kind, v[kind]}] }
+	// BANDWIDTH is a peak over all of these, but packagers that do not know it understate it.
+	stated, _ := strconv.ParseFloat(v["BANDWIDTH"], 64)
+	return max(playrate.Stated(stated), max(own, of("VIDEO"))+of("AUDIO")+of("SUBTITLES"))
+}
+
+func (p *hlsPlaylist) averageRate() units.BitRate {
+	return playrate.Mean(p.size, units.Seconds(p.seconds))
+}
+
+func (p *hlsPlaylist) neededRate() units.BitRate { return max(p.averageRate(), p.startupRate) }
+
 func (p *hlsPlaylist) measured() streamStats {
-	duration := units.Seconds(p.seconds)
-	return streamStats{duration, max(playrate.Mean(p.size, duration), p.startupRate)}
+	return streamStats{units.Seconds(p.seconds), p.neededRate()}
 }

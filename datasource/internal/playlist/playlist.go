@@ -3,6 +3,7 @@
 package playlist
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io/fs"
@@ -11,6 +12,7 @@ import (
 	"time"
 
 	"example.com/vodplane/datasource/internal/filetree"
+	"example.com/vodplane/internal/cluster/rendition"
 	"example.com/vodplane/internal/storage/gzipped"
 	"example.com/vodplane/internal/text/spelling"
 	"example.com/vodplane/internal/units"
@@ -28,8 +30,9 @@ type Package struct {
 	// Tracks are the renditions of its picture, or of its sound if it has no picture.
 	Tracks   []Track
 	Duration time.Duration
-	BitRate  units.BitRate
-	Warnings Warnings
+	// BitRate is what its heaviest viewer needs. AverageRate leaves out what a heavy start adds to that.
+	BitRate, AverageRate units.BitRate
+	Warnings             Warnings
 	// Err says why it cannot be played, if it cannot.
 	Err error
 }
@@ -51,6 +54,8 @@ const (
 // Track is the segments of one rendition.
 type Track struct {
 	Files []string
+	// Rate is what a viewer of it needs, with the sound. It is zero for a track of key frames.
+	Rate units.BitRate
 	// From and To are the bytes that its ranges span, if it is ranges of one file.
 	From, To units.Bytes
 }
@@ -65,6 +70,15 @@ func (t *Track) add(name string, part byteRange) {
 	if t.To = max(t.To, part.offset+part.length); len(t.Files) > 1 {
 		t.From, t.To = 0, 0
 	}
+}
+
+// Ladder returns the rates of its tracks.
+func (p *Package) Ladder() rendition.Ladder {
+	rates := make([]units.BitRate, len(p.Tracks))
+	for i, track := range p.Tracks {
+		rates[i] = track.Rate
+	}
+	return rendition.NewLadder(rates...)
 }
 
 // HasNoMedia reports whether the playlist leads to no file, as a list of songs or channels does.
@@ -103,7 +117,7 @@ func (r *Reader) Read(ctx context.Context, entry string) *Package {
 	}
 	return &Package{
 		Entry: entry, Kind: c.kind, Files: c.files, Missing: c.missing, Absent: c.absent, Tracks: c.tracks,
-		Duration: c.duration, BitRate: c.bitRate, Warnings: c.warned, Err: c.err(),
+		Duration: c.duration, BitRate: c.bitRate, AverageRate: cmp.Or(c.averageRate, c.bitRate), Warnings: c.warned, Err: c.err(),
 	}
 }
 

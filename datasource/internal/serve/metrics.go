@@ -18,6 +18,10 @@ func newMetrics(registry prometheus.Registerer, table *streams.Table) metrics {
 		func() float64 { return float64(table.Used().Streams) })
 	factory.NewGaugeFunc(prometheus.GaugeOpts{Name: "reserved_bits_per_second", Help: "Bandwidth that streams reserve."},
 		func() float64 { return float64(table.Used().Network) })
+	factory.NewGaugeFunc(prometheus.GaugeOpts{Name: "in_use_bits_per_second", Help: "Bandwidth that streams have used in the last few seconds."},
+		func() float64 { return float64(table.Traffic().Sending) })
+	factory.NewGaugeFunc(prometheus.GaugeOpts{Name: "slowed_streams", Help: "Adaptive streams that may be playing a lower rendition for want of bandwidth."},
+		func() float64 { return float64(table.Traffic().Slowed) })
 	return metrics{
 		served:     counter("served_bytes_total", "Bytes sent to viewers."),
 		copiedOut:  counter("copy_sent_bytes_total", "Bytes sent to other agents."),

@@ -12,6 +12,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
+	"example.com/vodplane/datasource/internal/ladder"
 	"example.com/vodplane/datasource/internal/pace"
 	"example.com/vodplane/datasource/internal/streams"
 	"example.com/vodplane/internal/auth/ticket"
@@ -86,6 +87,7 @@ type Server struct {
 	*streams.Table
 	config  Config
 	metrics metrics
+	ladders ladder.Cache
 }
 
 // New returns a server with no streams. Close must follow.
@@ -102,5 +104,6 @@ func (s *Server) Mount(mux *http.ServeMux) {
 	mux.HandleFunc("POST "+protocol.EndPrefix+"{ticket}", s.serveEnd)
 	mux.HandleFunc("GET "+protocol.ManifestPrefix+titled, s.withManifest(serveManifest))
 	mux.HandleFunc("GET "+protocol.ContentPrefix+titled, s.contentRoute())
+	mux.HandleFunc("GET "+protocol.RenditionsPrefix+titled, AsOrigin(s.config.Verifier, s.config.Find, serveRenditions))
 	mux.HandleFunc("POST "+protocol.CheckPrefix+titled, s.withManifest(serveCheck))
 }

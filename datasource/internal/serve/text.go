@@ -17,13 +17,7 @@ func asPlayed(file io.ReadSeeker, name string) (io.ReadSeeker, error) {
 		return nil, err
 	}
 	text, err := gzipped.Load(size, func(p []byte) error {
-		_, err := file.Seek(0, io.SeekStart)
-		if remote, ok := file.(RemoteFile); ok && err == nil {
-			err = remote.Begin(int64(len(p)))
-		}
-		if err == nil {
-			_, err = io.ReadFull(file, p)
-		}
+		_, err := readAt(file, p, 0)
 		return err
 	})
 	if text != nil {

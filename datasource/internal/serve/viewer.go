@@ -72,7 +72,8 @@ func (s *Server) serveFile(w http.ResponseWriter, r *http.Request, permit *ticke
 	}
 	defer file.Close()
 	if r.Method == http.MethodGet {
-		stream, err := s.Enter(permit, info.Generation)
+		step := s.stepOf(permit, replica, name)
+		stream, err := s.Enter(permit, info.Generation, step)
 		if err != nil {
 			return err
 		}
@@ -83,7 +84,7 @@ func (s *Server) serveFile(w http.ResponseWriter, r *http.Request, permit *ticke
 		paced.Counter = s.metrics.served
 		defer func() {
 			release()
-			s.Leave(stream, completion(paced, info, failure))
+			s.Leave(stream, step, completion(paced, info, failure))
 			if paced.Err != nil {
 				replica.SendFailed(paced.Err)
 			}

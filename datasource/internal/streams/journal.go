@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"example.com/vodplane/internal/auth/ticket"
+	"example.com/vodplane/internal/units"
 	"example.com/vodplane/internal/wire/protocol"
 )
 
@@ -26,6 +27,7 @@ type journalEntry struct {
 	stream ticket.StreamID
 	title  string
 	lasted time.Duration
+	takes  units.BitRate
 }
 
 func (j *journal) add(e journalEntry) {
@@ -41,7 +43,7 @@ func (t *Table) Load(since uint64) (load protocol.Load, cursor uint64) {
 	for len(j.entries) > 0 && time.Since(j.entries[0].at) > remembered {
 		j.entries, j.first = j.entries[1:], j.first+1
 	}
-	load.Used = t.used
+	load.Used, load.Traffic = t.used, new(t.traffic())
 	for id := range t.rerouted {
 		if load.Rerouted = append(load.Rerouted, id); len(load.Rerouted) == maxRerouted {
 			break
@@ -51,7 +53,7 @@ func (t *Table) Load(since uint64) (load protocol.Load, cursor uint64) {
 		if e.title == "" {
 			load.Started = append(load.Started, e.stream)
 		} else {
-			load.Viewings = append(load.Viewings, protocol.Viewing{Title: e.title, Lasted: e.lasted, Stream: e.stream})
+			load.Viewings = append(load.Viewings, protocol.Viewing{Title: e.title, Lasted: e.lasted, Stream: e.stream, Takes: e.takes})
 		}
 	}
 	return load, j.first + uint64(len(j.entries))

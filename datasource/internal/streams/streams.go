@@ -10,9 +10,11 @@ import (
 
 	lru "github.com/hashicorp/golang-lru/v2"
 
+	"example.com/vodplane/datasource/internal/ladder"
 	"example.com/vodplane/datasource/internal/pace"
 	"example.com/vodplane/internal/auth/ticket"
 	"example.com/vodplane/internal/cluster/resource"
+	"example.com/vodplane/internal/units"
 	"example.com/vodplane/internal/wire/protocol"
 )
 
@@ -40,6 +42,10 @@ type Table struct {
 	replicaStreams map[uint64]*replicaStreams  // by generation
 	rerouted       map[ticket.StreamID]*Stream // those of the streams that another agent turned away
 	journal        journal
+	meter          meter
+	// excess and slowed are protocol.Traffic's.
+	excess units.BitRate
+	slowed int64
 }
 
 // replicaStreams is the streams of one replica.
@@ -74,6 +80,7 @@ type Stream struct {
 	timer      *time.Timer
 	ctx        context.Context
 	cancel     context.CancelFunc
+	adaptive   *adaptive // nil for a stream of one rate
 }
 
 // Context ends with the stream.
@@ -83,14 +90,14 @@ func (s *Stream) Context() context.Context { return s.ctx }
 func NewTable(limits resource.Vector, idle time.Duration, link *pace.Link, ended *ticket.Ended) *Table {
 	released, _ := lru.New[ticket.StreamID, struct{}](maxReleased) // only a size below one is an error
 	return &Table{
-		limits: limits, idle: idle, link: link, ended: ended, released: released,
+		limits: limits, idle: idle, link: link, ended: ended, released: released, meter: newMeter(),
 		streams: map[ticket.StreamID]*Stream{}, replicaStreams: map[uint64]*replicaStreams{}, rerouted: map[ticket.StreamID]*Stream{},
 	}
 }
 
 // Enter opens a request of a ticket's stream, which it starts, or starts
-// again, if there is room. Leave must follow.
-func (t *Table) Enter(permit *ticket.Ticket, generation uint64) (*Stream, error) {
+// again, if there is room. step is the rendition that the request is for, if that is known. Leave must follow.
+func (t *Table) Enter(permit *ticket.Ticket, generation uint64, step ladder.Step) (*Stream, error) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	s := t.streams[permit.Stream]
@@ -101,20 +108,26 @@ func (t *Table) Enter(permit *ticket.Ticket, generation uint64) (*Stream, error)
 		if t.released.Contains(permit.Stream) {
 			return nil, ErrReleased
 		}
-		if factor, _ := resource.LoadFactor(permit.Need(), t.limits, t.used); factor > 1 {
+		need, fits := t.firstNeed(permit, step)
+		if !fits {
 			return nil, ErrFull
 		}
-		s = t.start(permit, generation)
+		s = t.start(permit, generation, need)
+	}
+	if s.adaptive != nil && step.Rate > 0 {
+		t.ask(s, step)
 	}
 	t.replicaStreams[s.generation].add(0, -s.downloaded)
 	s.requests, s.downloaded = s.requests+1, 0
 	return s, nil
 }
 
-func (t *Table) start(permit *ticket.Ticket, generation uint64) *Stream {
-	s := &Stream{
-		Flow: t.link.Stream(permit.BitRate),
-		id:   permit.Stream, title: permit.Title, generation: generation, need: permit.Need(), began: time.Now(),
+func (t *Table) start(permit *ticket.Ticket, generation uint64, need resource.Vector) *Stream {
+	s := &Stream{id: permit.Stream, title: permit.Title, generation: generation, need: need, began: time.Now()}
+	if permit.Adaptive() {
+		t.startAdaptive(s, permit)
+	} else {
+		s.Flow = t.link.Stream(permit.BitRate)
 	}
 	s.ctx, s.cancel = context.WithCancel(context.Background())
 	s.timer = time.AfterFunc(t.idle, func() { t.checkIdle(s) })
@@ -141,11 +154,14 @@ const (
 	SentAway             // the viewer was sent to another source
 )
 
-// Leave closes a request.
-func (t *Table) Leave(s *Stream, ending Completion) {
+// Leave closes a request, which was entered with step.
+func (t *Table) Leave(s *Stream, step ladder.Step, ending Completion) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	s.requests, s.left = s.requests-1, time.Now()
+	if s.adaptive != nil && step.Rate > 0 {
+		s.adaptive.open[step]--
+	}
 	switch {
 	case s.requests > 0 || s.ctx.Err() != nil:
 	case ending == Stalled:
@@ -191,7 +207,13 @@ func (t *Table) stop(s *Stream) {
 	if a.add(-1, -s.downloaded); a.streams == 0 {
 		delete(t.replicaStreams, s.generation)
 	}
-	t.journal.add(journalEntry{stream: s.id, title: s.title, lasted: time.Since(s.began)})
+	end := journalEntry{stream: s.id, title: s.title, lasted: time.Since(s.began)}
+	if s.adaptive != nil {
+		s.adaptive.timer.Stop()
+		t.tally(s, -1)
+		end.takes = s.adaptive.takes()
+	}
+	t.journal.add(end)
 }
 
 // End cuts streams off, with those that took over from them, or keeps them from
@@ -287,4 +309,15 @@ func (t *Table) Used() resource.Vector {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	return t.used
+}
+
+// Traffic returns what the streams really take.
+func (t *Table) Traffic() protocol.Traffic {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.traffic()
+}
+
+func (t *Table) traffic() protocol.Traffic {
+	return protocol.Traffic{Sending: t.meter.rate(t.link.Streamed()), Excess: t.excess, Slowed: t.slowed}
 }

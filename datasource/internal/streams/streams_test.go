@@ -6,6 +6,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"example.com/vodplane/datasource/internal/ladder"
 	"example.com/vodplane/datasource/internal/pace"
 	"example.com/vodplane/internal/auth/ticket"
 	"example.com/vodplane/internal/cluster/resource"
@@ -25,7 +26,7 @@ func newTable(t *testing.T) *Table {
 }
 
 func enter(table *Table, serial uint64) (*Stream, error) {
-	return table.Enter(&ticket.Ticket{Title: "film", Stream: ticket.NewStreamID(serial, serial), BitRate: 5 * units.Mbps}, 1)
+	return table.Enter(&ticket.Ticket{Title: "film", Stream: ticket.NewStreamID(serial, serial), BitRate: 5 * units.Mbps}, 1, ladder.Step{})
 }
 
 func TestTheAgentKeepsItsOwnLimitsAndCountsAViewerOnce(t *testing.T) {
@@ -52,7 +53,7 @@ func TestAStreamLastsWhileARequestIsOpenAndForTheIdleTimeAfter(t *testing.T) {
 		stream, _ := enter(table, 1)
 		started, cursor := table.Load(0)
 		time.Sleep(100 * time.Second)
-		table.Leave(stream, SentPart)
+		table.Leave(stream, ladder.Step{}, SentPart)
 		if err := table.AwaitUnwatched(t.Context(), 1, false); err != nil || time.Since(start) != 100*time.Second+idle {
 			t.Errorf("it ended after %v: %v", time.Since(start), err)
 		}
@@ -67,10 +68,10 @@ func TestOnlyAHurryExcusesAViewerWhoHasHadTheWholeTitle(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		table, start := newTable(t), time.Now()
 		downloaded, _ := enter(table, 1)
-		table.Leave(downloaded, SentWhole)
+		table.Leave(downloaded, ladder.Step{}, SentWhole)
 		again, _ := enter(table, 1)
 		time.AfterFunc(time.Second, func() {
-			table.Leave(again, SentWhole)
+			table.Leave(again, ladder.Step{}, SentWhole)
 		})
 		for _, wait := range []struct {
 			skipDownloaded bool

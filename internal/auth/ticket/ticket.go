@@ -3,6 +3,7 @@
 package ticket
 
 import (
+	"cmp"
 	"crypto/hmac"
 	"crypto/sha256"
 	"encoding/base64"
@@ -60,16 +61,24 @@ type Ticket struct {
 	BitRate units.BitRate
 	Memory  units.Bytes
 	CPU     units.Millicores
+	// Guarantee is set for a viewer who chooses among renditions. The stream reserves it
+	// at first, and never more. It comes last, where releases before level 3 ignore it.
+	Guarantee units.BitRate `json:",omitempty"`
 }
 
+// Adaptive reports whether the stream's reservation follows the rendition that it plays.
+func (t *Ticket) Adaptive() bool { return t.Guarantee > 0 }
+
 // Need returns what the ticket's stream takes of a source.
-func (t *Ticket) Need() resource.Vector { return resource.Need(t.BitRate, t.Memory, t.CPU) }
+func (t *Ticket) Need() resource.Vector {
+	return resource.Need(cmp.Or(t.Guarantee, t.BitRate), t.Memory, t.CPU)
+}
 
 const (
 	version   = 1
 	fixedSize = 3 + 4 + len(StreamID{}) // version, purpose, bounces, content, stream
 	macSize   = 16
-	maxSize   = fixedSize + 5*binary.MaxVarintLen64 + macSize
+	maxSize   = fixedSize + 5*binary.MaxVarintLen64 + macSize // six numbers fit, since none is near the largest
 )
 
 // ContentIn returns the Content that a ticket claims, for a gateway, which has no key to verify it with.
@@ -143,6 +152,9 @@ func (k *Keyring) Sign(t *Ticket, keyID uint64) string {
 	for _, n := range [...]int64{int64(s.ID), t.Expires.Unix(), int64(t.BitRate), int64(t.Memory), int64(t.CPU)} {
 		b = binary.AppendUvarint(b, uint64(n))
 	}
+	if t.Adaptive() {
+		b = binary.AppendUvarint(b, uint64(t.Guarantee))
+	}
 	mac := s.sum(b, t.Title, t.Source)
 	return string(base64.RawURLEncoding.AppendEncode(make([]byte, 0, 2*maxSize), append(b, mac[:]...))) // one allocation
 }
@@ -182,6 +194,9 @@ func (k *Keyring) Verify(text string, purpose Purpose, title, source string, now
 		Content: Content(binary.BigEndian.Uint32(b[3:])), Stream: StreamID(b[7:fixedSize]),
 		Expires: time.Unix(numbers[1], 0),
 		BitRate: units.BitRate(numbers[2]), Memory: units.Bytes(numbers[3]), CPU: units.Millicores(numbers[4]),
+	}
+	if guarantee, size := binary.Uvarint(rest); size > 0 {
+		t.Guarantee = units.BitRate(guarantee)
 	}
 	if now.After(t.Expires) || !s.Expires.IsZero() && now.After(s.Expires) {
 		return Ticket{}, ErrExpired

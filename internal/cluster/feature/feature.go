@@ -16,6 +16,7 @@ const (
 	Level2
 	// Level3 keeps the copies of a replaced version until the next version has its own,
 	// and follows an adopted title when its files are renamed or written again.
+	// It adds the renditions of titles, and the quality floor.
 	Level3
 
 	// Supported is the highest level that this build has.

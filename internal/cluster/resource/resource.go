@@ -23,6 +23,12 @@ func Need(rate units.BitRate, memory units.Bytes, cpu units.Millicores) Vector {
 	return Vector{Disk: rate, Network: rate, Memory: memory, CPU: cpu, Streams: 1}
 }
 
+// WithRate returns a stream's need at another bit rate.
+func (v Vector) WithRate(rate units.BitRate) Vector {
+	v.Disk, v.Network = rate, rate
+	return v
+}
+
 // Add returns v + w.
 func (v Vector) Add(w Vector) Vector {
 	return Vector{v.Disk + w.Disk, v.Network + w.Network, v.Memory + w.Memory, v.CPU + w.CPU, v.Streams + w.Streams}

@@ -3,6 +3,7 @@ package protocol
 import (
 	"time"
 
+	"example.com/vodplane/internal/cluster/rendition"
 	"example.com/vodplane/internal/storage/manifest"
 	"example.com/vodplane/internal/units"
 )
@@ -76,6 +77,8 @@ type Offer struct {
 	Entry    string          `json:"entry"`
 	Duration time.Duration   `json:"duration"`
 	BitRate  units.BitRate   `json:"bitrate"`
+	// Renditions is set for a package.
+	Renditions rendition.Ladder `json:"renditions,omitempty"`
 	// From is the path that the title had until now, if it was renamed. It needs feature level 3.
 	From string `json:"from,omitempty"`
 	// Fingerprint is the hash of the files' paths, sizes, times and tags. It is unset while that is

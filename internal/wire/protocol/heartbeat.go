@@ -43,6 +43,18 @@ type Load struct {
 	// Rerouted lists open streams that another agent turned away. They are ended
 	// by an id that names that other agent, so only a HeartbeatResponse can end them here.
 	Rerouted []ticket.StreamID `json:"moved,omitempty"`
+	// Traffic comes only from an agent that supports level 3.
+	Traffic *Traffic `json:"traffic,omitempty"`
+}
+
+// Traffic is what streams really take, beside what they reserve.
+type Traffic struct {
+	// Sending is the mean over the last few seconds.
+	Sending units.BitRate `json:"sending_bps,omitempty"`
+	// Excess is how much more the adaptive streams play than they reserve. It is negative if they play less.
+	Excess units.BitRate `json:"excess_bps,omitempty"`
+	// Slowed counts the adaptive streams that may be playing a lower rendition for want of bandwidth.
+	Slowed int64 `json:"slowed,omitempty"`
 }
 
 // Space is what a disk's file system has room for, whatever --storage says.
@@ -60,6 +72,8 @@ type Viewing struct {
 	Lasted time.Duration `json:"lasted"`
 	// Stream is not set by an agent of level 1.
 	Stream ticket.StreamID `json:"stream,omitzero"`
+	// Takes is set for an adaptive stream. It is the mean of what the stream reserves when nothing slows it.
+	Takes units.BitRate `json:"takes_bps,omitempty"`
 }
 
 // Member is a controller, and the URL that it advertises.

@@ -18,6 +18,11 @@ const (
 	ContentPrefix  = "/internal/v1/content/"
 	// CheckPrefix takes a POST from an agent whose copy did not match its digest.
 	CheckPrefix = "/internal/v1/check/"
+	// RenditionsPrefix answers a controller with a rendition.Ladder, from feature level 3. It takes
+	// a copy's ticket, and the title's settings as EntryParameter and BitRateParameter.
+	RenditionsPrefix = "/internal/v1/renditions/"
+	EntryParameter   = "entry"
+	BitRateParameter = "bitrate"
 	// EndPrefix takes a POST that ends a stream, and answers with a Heartbeat.
 	// Its ticket names no title.
 	EndPrefix = "/internal/v1/end/"

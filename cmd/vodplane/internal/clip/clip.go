@@ -2,7 +2,8 @@
 package clip
 
 import (
-	_ "embed"
+	"embed"
+	"io/fs"
 	"time"
 )
 
@@ -17,3 +18,14 @@ var mp4 string
 
 // MP4 returns a copy of the clip: six seconds of H.264 and AAC.
 func MP4() []byte { return []byte(mp4) }
+
+//go:generate ffmpeg -v error -y -i clip.mp4 -map 0:v -map 0:v -map 0:v -map 0:a -c:v libx264 -preset veryslow -g 48 -sc_threshold 0 -s:v:0 160x90 -b:v:0 12k -s:v:1 320x180 -b:v:1 30k -b:v:2 70k -c:a aac -b:a 12k -fflags +bitexact -map_metadata -1 -f hls -hls_time 2 -hls_playlist_type vod -hls_segment_type fmp4 -hls_flags single_file -master_pl_name master.m3u8 -var_stream_map "v:0,agroup:a,name:90p v:1,agroup:a,name:180p v:2,agroup:a,name:270p a:0,agroup:a,name:sound" -hls_segment_filename hls/%v.mp4 hls/%v.m3u8
+
+//go:embed hls
+var hls embed.FS
+
+// HLS returns the clip as a package of three renditions with separate sound. Its entry is master.m3u8.
+func HLS() fs.FS {
+	files, _ := fs.Sub(hls, "hls") // only a malformed name is an error
+	return files
+}

@@ -11,11 +11,16 @@ import (
 
 	"example.com/vodplane/api"
 	"example.com/vodplane/cmd/vodplane/internal/clip"
+	"example.com/vodplane/cmd/vodplane/internal/library"
+	"example.com/vodplane/datasource"
 	"example.com/vodplane/internal/units"
 )
 
 // featuredTitle is the title that the user is given. It is pinned, and no synthetic viewer watches it.
 const featuredTitle = "sunrise"
+
+// adaptiveTitle is the same clip in several renditions. It is pinned too.
+const adaptiveTitle = "sunrise-hls"
 
 // The catalogue's streams are held to a number by the memory that they are
 // said to need. What is left over fits no more of them, but many streams of any
@@ -40,13 +45,36 @@ func catalogue() []string {
 // addFeatured returns the featured title once it plays.
 func (c Config) addFeatured(ctx context.Context, client *api.Client) (api.Title, error) {
 	added, err := c.addClip(ctx, client, api.NewTitle{ID: featuredTitle}, clip.MP4())
+	return pinAdded(ctx, client, featuredTitle, added, err)
+}
+
+// addAdaptive returns the adaptive title once it plays.
+func (c Config) addAdaptive(ctx context.Context, client *api.Client) (api.Title, error) {
+	dir, err := os.MkdirTemp(c.DataDir, "clip-")
+	if err != nil {
+		return api.Title{}, err
+	}
+	defer os.RemoveAll(dir)
+	if err := os.CopyFS(dir, clip.HLS()); err != nil {
+		return api.Title{}, err
+	}
+	media, err := datasource.Probe(ctx, dir, datasource.ProbeOptions{})
+	if err != nil {
+		return api.Title{}, err
+	}
+	added, err := library.Add(ctx, client, api.NewTitle{ID: adaptiveTitle, MinCopies: 1}, media, api.Content{})
+	return pinAdded(ctx, client, adaptiveTitle, added, err)
+}
+
+// pinAdded takes the result of adding a title.
+func pinAdded(ctx context.Context, client *api.Client, id string, added api.Added, err error) (api.Title, error) {
 	if api.HasCode(err, api.CodeConflict) { // the user's own title of that name does as well
-		added.Title, err = client.Title(ctx, featuredTitle)
+		added.Title, err = client.Title(ctx, id)
 	}
 	if err != nil {
 		return api.Title{}, err
 	}
-	return added.Title, client.SetPin(ctx, featuredTitle, api.Pin{})
+	return added.Title, client.SetPin(ctx, id, api.Pin{})
 }
 
 // addCatalogue adds the first titles last, so that they are on the disks when viewers come, and others have given way.

@@ -100,7 +100,11 @@ func (c Config) serve(ctx context.Context, cluster *localCluster, ready func(Sta
 func (c Config) fill(ctx context.Context, cluster *localCluster) (started Started, watched []string, err error) {
 	if c.Media == "" {
 		title, err := c.addFeatured(ctx, cluster.client)
-		return Started{URL: cluster.url, Titles: []Link{cluster.link(title)}}, catalogue(), err
+		if err != nil {
+			return started, nil, err
+		}
+		adaptive, err := c.addAdaptive(ctx, cluster.client)
+		return Started{URL: cluster.url, Titles: []Link{cluster.link(title), cluster.link(adaptive)}}, catalogue(), err
 	}
 	started, err = c.addMedia(ctx, cluster)
 	for _, title := range started.Titles {

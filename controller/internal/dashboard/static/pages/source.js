@@ -6,7 +6,7 @@ import { bitRate, bytes, count, date, number, percent } from '../format.js';
 import { archiveCard, archiveWarnings } from '../panels/archive.js';
 import { catalogue } from '../panels/catalogue.js';
 import { moveList } from '../panels/moves.js';
-import { stateBadge } from '../panels/sources.js';
+import { stateBadge, trafficFigures } from '../panels/sources.js';
 import { readTape, tapeLibrary } from '../panels/tape.js';
 import { card, empty, figures, meter, pageHeading } from '../widgets.js';
 
@@ -43,7 +43,7 @@ export function source({ id, refresh }) {
       s.failure && h('p.banner.warning', `The last copy to it failed: ${s.failure}.`),
       s.archive && archiveWarnings(s.archive),
       figures(
-        ...s.kind !== 'tape' ? [['Streams', number(s.streams), `${percent(s.load)} load`]] : [],
+        ...s.kind !== 'tape' ? [['Streams', number(s.streams), `${percent(s.load)} load`], ...trafficFigures(s.in_use_bps, s.used.network_bps, s.slowed_streams, s.streams)] : [],
         ['Stored', bytes(s.stored), (s.archive ? 'in the archive' : `of ${bytes(s.storage)}`) + (s.spare ? `, and ${bytes(s.spare)} spare` : '')],
         ['Replicas', number(s.replicas), `${count(s.moves, 'move')} in flight`],
         ['State', s.state, `since ${date(s.since)}`]),

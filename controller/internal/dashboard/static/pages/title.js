@@ -49,15 +49,17 @@ export function title({ id, draw, refresh }) {
     load: reader => all({
       t: reader.get(route('titles', id)),
       where: reader.get(route('titles', id, 'placement')).then(placement => all({ placement, recall: recallOf(reader, placement) })),
+      renditions: reader.get(route('titles', id, 'renditions')).catch(() => ({ rates_bps: [] })), // an older leader lacks the route
       explanation: reader.get(route('titles', id, 'explanation')),
       asked: reader.get(route('titles', id, 'demand')),
       moves: reader.get(route('moves', 'recent'), { title: id, limit: 6 }),
       sources: reader.sources(),
     }),
-    view: ({ t, where: { placement, recall }, explanation, asked, moves, sources }, status, may) => [
+    view: ({ t, renditions, where: { placement, recall }, explanation, asked, moves, sources }, status, may) => [
       pageHeading(id, asked.pin && badge('plain', 'pinned'), h('span.note', [duration(t.duration_seconds), bytes(t.size), bitRate(t.bitrate_bps), count(t.copies, 'copy', 'copies')].join(' · ')),
         may.change && actionButtons(titleActions(id, { pinned: asked.pin, evictable: evictable(placement, sources) }), refresh)),
       t.path && h(t.missing ? 'p.banner.warning' : 'p.note', `It was adopted from ${t.path} on `, sourceLink(t.archive), t.missing ? ', which no longer has this version.' : '.'),
+      renditions.rates_bps.length > 0 && h('p.note', `Its renditions are ${renditions.rates_bps.map(bitRate).join(', ')}. A new viewer reserves ${bitRate(renditions.guaranteed_bps)}.`),
       h('div.columns',
         h('div.stack', screen.view(t, explanation.result, recall, may.play), card({ heading: 'Demand and forecast' }, demand(asked))),
         h('div.stack',

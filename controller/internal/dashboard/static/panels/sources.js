@@ -1,7 +1,7 @@
 // Each source's load and storage.
 
 import { h } from '../dom.js';
-import { bytes, count, percent } from '../format.js';
+import { bitRate, bytes, count, percent } from '../format.js';
 import { badge, empty, meter, sourceLink } from '../widgets.js';
 
 const tones = { up: 'good', down: 'critical', draining: 'warning', drained: 'plain', maintenance: 'plain' };
@@ -17,6 +17,12 @@ export function troubledFirst(sources, n) {
   const chosen = new Set(sources.toSorted((a, b) => trouble(b) - trouble(a)).slice(0, n));
   return sources.filter(source => chosen.has(source));
 }
+
+// trafficFigures sets the bandwidth in use beside what is reserved. The API leaves out a figure that is zero.
+export const trafficFigures = (inUse = 0, reserved = 0, slowed = 0, streams = 0, note = '') => [
+  ['Bandwidth in use', bitRate(inUse), `${bitRate(reserved)} reserved`],
+  ['Slowed', streams ? percent(slowed / streams) : '–', `${count(slowed, 'viewer')} ${note}`.trim()],
+];
 
 const gauge = (text, figure, bar) => h('div.gauge', h('span', text), h('span.note', figure), bar);
 
