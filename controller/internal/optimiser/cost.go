@@ -149,11 +149,11 @@ func (p *Placement) Cost() Cost {
 // takes the cluster as a whole to be as busy as it was.
 func (p *Placement) settle() {
 	loads := estimate.Loads{Background: p.Rest.Load}
-	var catalogue, storage, recalled float64
+	var catalogue, storage, recalled, read float64
 	p.missed, p.refused, p.unsettled = p.Rest.Viewers, 0, 0
 	for i, holders := range p.holders {
 		t := &p.Titles[i]
-		catalogue += float64(t.Size)
+		catalogue, read = catalogue+float64(t.Size), read+t.Read
 		switch {
 		case len(holders) > 1:
 			loads.Shared += t.Load
@@ -185,6 +185,8 @@ func (p *Placement) settle() {
 	p.recalledPrice /= max(streams, 1)
 	size := max(min(catalogue, storage), fewestTitles*catalogue/float64(max(len(p.Titles), 1)), 1)
 	p.bytePrice = (p.refused + recallDoubt*recalled + negligible*p.viewers) / size
+	// A copy takes no more from viewers than one viewing at each of its ends, however large the crowd.
+	p.bytePrice = min(p.bytePrice, 2*read/max(catalogue, 1))
 }
 
 // absenceCost is what a title costs by being on no disk: its viewers, the copies
@@ -389,3 +391,11 @@ func (p *Placement) Saves(title, disk int) float64 {
 
 // Price returns the viewers a day that one more copy of a title must save.
 func (p *Placement) Price(title int) float64 { return p.bytePrice * float64(p.Titles[title].Size) }
+
+// Relief returns the share of a title's viewers whom its holders serve, and some of them alone would not.
+func (p *Placement) Relief(title int, some []int) float64 {
+	p.propose(title, some)
+	defer p.reject()
+	cost, _, _ := p.price()
+	return cost / max(p.Titles[title].Viewers, math.SmallestNonzeroFloat64)
+}

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"math"
+	"slices"
 	"testing"
 	"time"
 
@@ -339,5 +340,27 @@ func TestASearchStartsEarlyWhenTheCostHasDrifted(t *testing.T) {
 	}
 	if n := due(map[string]int{"t0": 9, "t1": 9, "t2": 9, "t3": 9, "t4": 9, "t5": 9}); n < 1 || n > 2 {
 		t.Errorf("%d early searches in the four hours after demand leapt", n)
+	}
+}
+
+func TestTheLargestCrowdStillGetsEveryIdleDisk(t *testing.T) {
+	c := newRig(t)
+	c.addDisks(4, 10*gb, 4)
+	c.addTitle("premiere", gb, 1, "d1")
+	c.planner.Note(map[string]viewership.Demand{"premiere": {Requests: 100, Saturated: 96}})
+	c.roundAt(c.now.Add(10 * time.Second))
+	c.expectOn("premiere", "d1", "d2", "d3", "d4")
+}
+
+func TestACrowdsCopiesDoNotWaitForIdleBandwidth(t *testing.T) {
+	c := newRig(t)
+	c.addDisks(30, 10*gb, 100)
+	c.addTitle("premiere", gb, 1, "d1")
+	c.planner.Note(map[string]viewership.Demand{"premiere": {Requests: 100, Saturated: 50}})
+	c.now = c.now.Add(5 * time.Minute)
+	c.commit(c.planner.Record(c.State, c.now)[0])
+	wants := c.planner.Plan(c.planner.View(c.State, c.now))[0].Targets["premiere"]
+	if len(wants) < 12 || slices.ContainsFunc(wants, func(w cluster.Want) bool { return w.Kind == cluster.Extra }) {
+		t.Errorf("1,200 streams of load get %v", wants)
 	}
 }

@@ -181,9 +181,15 @@ func (r *round) follow(p *optimiser.Placement) {
 			}
 			r.markFixed(t)
 		}
+		// Of many copies for a crowd none saves much by itself, and a full origin has no bandwidth for extra ones.
+		const tolerated = 0.01
+		active := slices.DeleteFunc(slices.Clone(holders), func(j int) bool { return !t.wantOn(r.disks[j]).active })
+		crowded := len(active) < len(holders) && p.Relief(i, active) > tolerated
 		for k := range t.wants {
 			if w := &t.wants[k]; !w.fixed() && w.serves() && w.Open() {
-				w.kind = kindOf(w.kind, len(holders), p.Saves(i, w.index), p.Price(i))
+				if w.kind = kindOf(w.kind, len(holders), p.Saves(i, w.index), p.Price(i)); crowded && !w.active {
+					w.kind = cluster.Needed
+				}
 			}
 		}
 	}
