@@ -86,7 +86,7 @@ func New(c Config) (*Controller, error) {
 		},
 		ReoptimiseTime: c.ReoptimiseTime, OnDemandWait: c.OnDemandWait, Store: store, Ledger: ledger, Viewers: viewers, Committer: node, Logger: logger,
 	})
-	moves := reconciler.New(reconciler.Config{Store: store, Ledger: ledger, Viewers: viewers, Committer: node, RepairAfter: c.RepairAfter, Worth: plans.Worth, ViewerWorth: plans.ViewerWorth, Logger: logger})
+	moves := reconciler.New(reconciler.Config{Store: store, Ledger: ledger, Viewers: viewers, Committer: node, RepairAfter: c.RepairAfter, Worth: plans.Worth, ViewerWorth: plans.ViewerWorth, PlanPeriod: c.PlanPeriod, Logger: logger})
 	detector := &liveness.Detector{Store: store, Ledger: ledger, Conditions: conditions, Viewers: viewers, Node: node, Logger: logger}
 	agentClient := &agentclient.Client{Store: store, Ledger: ledger, HTTP: agents}
 	keeper := &renditions.Keeper{Store: store, Committer: node, Ask: agentClient.Renditions, Floor: c.QualityFloor, Logger: logger}

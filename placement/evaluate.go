@@ -136,10 +136,10 @@ func violations(in *instance.Instance, a instance.Assignment) (found []string) {
 		}
 		switch broken++; {
 		case broken > mostTitles:
-		case len(a[m]) < t.MinCopies:
-			found = append(found, fmt.Sprintf("title %q has %d of its %d minimum copies", t.ID, len(a[m]), t.MinCopies))
+		case len(a[m]) < t.Minimum.Copies:
+			found = append(found, fmt.Sprintf("title %q has %d of its %d minimum copies", t.ID, len(a[m]), t.Minimum.Copies))
 		case !in.Spread(m, a[m]):
-			found = append(found, fmt.Sprintf("title %q is in fewer than %d zones", t.ID, t.MinZones))
+			found = append(found, fmt.Sprintf("title %q is in fewer than %d zones", t.ID, t.Minimum.Zones))
 		default:
 			found = append(found, fmt.Sprintf("title %q is missing from a source that it is pinned to", t.ID))
 		}

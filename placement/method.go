@@ -10,10 +10,10 @@ import (
 	"slices"
 	"strings"
 
-	"example.com/vodplane/internal/optimise/estimate"
 	"example.com/vodplane/internal/optimise/instance"
 	"example.com/vodplane/placement/internal/allocate"
 	"example.com/vodplane/placement/internal/blocking"
+	"example.com/vodplane/placement/internal/estimate"
 	"example.com/vodplane/placement/internal/genetic"
 )
 

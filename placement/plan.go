@@ -8,11 +8,10 @@ import (
 	"math"
 	"runtime"
 
-	"example.com/vodplane/internal/optimise/estimate"
 	"example.com/vodplane/internal/optimise/instance"
 	"example.com/vodplane/placement/internal/allocate"
 	"example.com/vodplane/placement/internal/blocking"
-	"example.com/vodplane/placement/internal/refine"
+	"example.com/vodplane/placement/internal/estimate"
 	"example.com/vodplane/placement/internal/search"
 )
 
@@ -192,16 +191,11 @@ func planBySearch(ctx context.Context, in *instance.Instance, today instance.Ass
 			required += float64(in.Fewest(m)) * t.Size
 		}
 	}
-	terms := refine.NewTerms(in, today, max(budget, required))
-	terms.Required = required
 	outcome = search.Run(ctx, in, start, search.Config{
-		Terms: terms, Seed: o.Seed, Iterations: o.Iterations, Elapsed: o.Elapsed, Workers: o.Workers,
-		AnnealOnly: o.Method == Anneal,
-		Progress:   func(stage string, done, blocking float64) { o.Progress(Progress{stage, done, blocking}) },
+		Today: today, MoveBudget: max(budget, required), Trim: o.Trim,
+		Seed: o.Seed, Iterations: o.Iterations, Elapsed: o.Elapsed, Workers: o.Workers, AnnealOnly: o.Method == Anneal,
+		Progress: func(stage string, done, blocking float64) { o.Progress(Progress{stage, done, blocking}) },
 	})
-	if o.Trim && ctx.Err() == nil {
-		outcome.Assignment = refine.Trim(in, outcome.Assignment, terms)
-	}
 	return outcome, required, nil
 }
 

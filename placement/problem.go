@@ -7,13 +7,18 @@ import (
 	"maps"
 	"math"
 	"slices"
+	"strconv"
 
+	"example.com/vodplane/internal/cluster"
 	"example.com/vodplane/internal/optimise/instance"
 )
 
 // maxStreams is the most streams that a source may have. Scale a larger one
 // down, together with the load.
 const maxStreams = 100_000
+
+// usualObserved is in viewing times. For films it is about two weeks, which is what a controller's forecast of steady demand rests on.
+const usualObserved = 250
 
 // ErrInfeasible marks a well-formed problem for which no assignment was found
 // that meets every constraint.
@@ -55,6 +60,9 @@ type Title struct {
 	Revenue float64 `json:"revenue,omitempty"`
 	// Pins are the ids of sources that must hold the title.
 	Pins []string `json:"pins,omitempty"`
+	// Observed is the time over which Rate was counted. The shorter it is, the more
+	// a change to today's assignment must gain. Zero means 250 mean viewing times.
+	Observed float64 `json:"observed,omitempty"`
 }
 
 // Assignment maps a title's id to the ids of the sources that hold it.
@@ -63,7 +71,7 @@ type Assignment map[string][]string
 // compile checks that the problem is well formed, and numbers its parts. The
 // assignment is nil if the problem has none.
 func (p Problem) compile() (*instance.Instance, instance.Assignment, error) {
-	sources, sourceIndex, err := compileSources(p.Sources)
+	sources, sourceIndex, zones, err := compileSources(p.Sources)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -72,11 +80,14 @@ func (p Problem) compile() (*instance.Instance, instance.Assignment, error) {
 		if err := claim(titleIndex, "title", t.ID, m); err != nil {
 			return nil, nil, err
 		}
-		if titles[m], err = t.compile(sourceIndex); err != nil {
+		if titles[m], err = t.compile(sourceIndex, zones); err != nil {
 			return nil, nil, fmt.Errorf("title %q: %w", t.ID, err)
 		}
 	}
 	in := instance.New(sources, titles)
+	for m := range titles {
+		titles[m].Observed = cmp.Or(titles[m].Observed, usualObserved*in.Load/max(in.Rate, math.SmallestNonzeroFloat64), 1)
+	}
 	if p.Assignment == nil {
 		return in, nil, nil
 	}
@@ -99,38 +110,38 @@ func (p Problem) compile() (*instance.Instance, instance.Assignment, error) {
 	return in, today, nil
 }
 
-func compileSources(list []Source) ([]instance.Source, map[string]int, error) {
+func compileSources(list []Source) (sources []instance.Source, index map[string]int, zones int, err error) {
 	if len(list) == 0 {
-		return nil, nil, errors.New("the problem has no sources")
+		return nil, nil, 0, errors.New("the problem has no sources")
 	}
-	sources, index := make([]instance.Source, len(list)), map[string]int{}
-	named, zones := map[string]int{}, 0
+	sources, index = make([]instance.Source, len(list)), map[string]int{}
+	named := map[string]int{}
 	for j, s := range list {
 		if err := claim(index, "source", s.ID, j); err != nil {
-			return nil, nil, err
+			return nil, nil, 0, err
 		}
 		if err := checkAmount("storage", s.Storage); err != nil {
-			return nil, nil, fmt.Errorf("source %q: %w", s.ID, err)
+			return nil, nil, 0, fmt.Errorf("source %q: %w", s.ID, err)
 		}
 		if s.Streams < 1 || s.Streams > maxStreams {
-			return nil, nil, fmt.Errorf("source %q: streams is %d, but must be from 1 to %d", s.ID, s.Streams, maxStreams)
+			return nil, nil, 0, fmt.Errorf("source %q: streams is %d, but must be from 1 to %d", s.ID, s.Streams, maxStreams)
 		}
 		if _, ok := named[s.Zone]; !ok || s.Zone == "" {
 			named[s.Zone] = zones
 			zones++
 		}
-		sources[j] = instance.Source{ID: s.ID, Storage: s.Storage, Streams: s.Streams, Zone: named[s.Zone]}
+		sources[j] = instance.Source{ID: s.ID, Storage: s.Storage, Streams: s.Streams, Domain: cluster.Domain{Zone: strconv.Itoa(named[s.Zone])}}
 	}
-	return sources, index, nil
+	return sources, index, zones, nil
 }
 
-func (t Title) compile(sourceIndex map[string]int) (instance.Title, error) {
+func (t Title) compile(sourceIndex map[string]int, zones int) (instance.Title, error) {
 	pins, err := lookUp(sourceIndex, t.Pins)
 	if err != nil {
 		return instance.Title{}, fmt.Errorf("pins: %w", err)
 	}
 	err = cmp.Or(checkAmount("size", t.Size), checkAmount("rate", t.Rate), checkAmount("holding", t.Holding),
-		checkAmount("revenue", t.Revenue), checkAmount("copies", float64(t.Copies)), checkAmount("min_copies", float64(t.MinCopies)))
+		checkAmount("revenue", t.Revenue), checkAmount("observed", t.Observed), checkAmount("copies", float64(t.Copies)), checkAmount("min_copies", float64(t.MinCopies)))
 	switch {
 	case err != nil:
 	case t.Size == 0:
@@ -138,9 +149,10 @@ func (t Title) compile(sourceIndex map[string]int) (instance.Title, error) {
 	case t.Holding == 0 && t.Rate > 0:
 		err = errors.New("holding, the mean viewing time, is missing or 0")
 	}
+	least := max(t.MinCopies, 1)
 	return instance.Title{
 		ID: t.ID, Size: t.Size, Rate: t.Rate, Holding: t.Holding, Revenue: cmp.Or(t.Revenue, 1),
-		Copies: t.Copies, MinCopies: max(t.MinCopies, 1), Pins: pins,
+		Copies: t.Copies, Minimum: cluster.Redundancy{Copies: least, Zones: min(least, zones)}, Pins: pins, Observed: t.Observed, Watched: 1,
 	}, err
 }
 

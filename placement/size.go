@@ -7,9 +7,9 @@ import (
 	"fmt"
 	"slices"
 
-	"example.com/vodplane/internal/optimise/estimate"
 	"example.com/vodplane/internal/optimise/instance"
 	"example.com/vodplane/placement/internal/blocking"
+	"example.com/vodplane/placement/internal/estimate"
 	"example.com/vodplane/placement/internal/fanout"
 	"example.com/vodplane/placement/internal/simulator"
 )

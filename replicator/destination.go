@@ -56,7 +56,9 @@ type copyRequest struct {
 	held     cluster.Spread     // of the title's other copies
 	apart    cluster.Separation // the least that will do
 	replaces string
-	evicts   rank // the highest rank of replica that may go to make room
+	// passes is set for a title that moves. A copy of the target that gives way to it only lends its room.
+	passes bool
+	evicts rank // the highest rank of replica that may go to make room
 	// spares, if set, names the replicas that may not go although their rank would let them.
 	spares    func(victim, *sourceBudget) bool
 	lineage   []string // the disks that have an older version, whose unchanged files need no fetching; addReplica sets it
@@ -64,7 +66,7 @@ type copyRequest struct {
 }
 
 func (d copyRequest) separation(s *sourceBudget) cluster.Separation {
-	return d.held.Separation(s.Source)
+	return d.held.Separation(s.Domain())
 }
 
 func (d copyRequest) allows(s *sourceBudget) bool {
@@ -186,7 +188,7 @@ func (r *round) destinations(t *cluster.Title, d copyRequest, sites []*sourceBud
 	slices.SortStableFunc(c.disks, byBurden)
 	slices.SortStableFunc(c.retries, byBurden)
 	// A copy in a domain that has one already would have to be made again.
-	if len(c.disks) > 0 && c.others == cluster.Queued && d.separation(c.disks[0]) < d.held.Short(t.MinCopies, r.fleet).Needs() {
+	if len(c.disks) > 0 && c.others == cluster.Queued && d.separation(c.disks[0]) < d.held.Short(r.fleet.Redundancy(t.MinCopies)).Needs() {
 		c.disks = nil
 	}
 	return c

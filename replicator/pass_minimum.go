@@ -75,10 +75,10 @@ func (r *round) crowded(t *cluster.Title) string {
 	var others cluster.Spread
 	for _, w := range t.Target {
 		s := r.budget(w.Source)
-		if w.Kind == cluster.Minimum && s.Host != "" && others.Separation(s.Source) == cluster.SameHost {
+		if w.Kind == cluster.Minimum && s.Host != "" && others.Separation(s.Domain()) == cluster.SameHost {
 			return s.ID
 		}
-		others.Add(s.Source)
+		others.Add(s.Domain())
 	}
 	return ""
 }

@@ -58,10 +58,8 @@ func (r *round) queueBehindRetirement(t *cluster.Title, candidates []*sourceBudg
 
 // recallsMayHold reports whether a recall stays within recallShare if it displaces
 // a copy of some worth. The first always does. Held against that copy are the
-// better ones that have been retired to make room, and the lesser ones that cannot
-// give way now: those on their way to a viewer, and those no better than a recall
-// whose viewer does not make up the difference. In a large fleet the candidates
-// stand for all disks.
+// better ones that have been retired to make room, and the lesser ones that are on
+// their way to a viewer. In a large fleet the candidates stand for all disks.
 func (r *round) recallsMayHold(t *cluster.Title, own, displaced float64, candidates []*sourceBudget) bool {
 	if len(r.open) <= sampleSize {
 		candidates = r.openBudgets()
@@ -90,6 +88,6 @@ func (r *round) holdsAgainst(v victim, s *sourceBudget, withViewer, displaced fl
 	case t.Move(s.ID).Op == cluster.Copy:
 		return t.Move(s.ID).Reason == cluster.ForViewer
 	default:
-		return t.Held(r.Now) || v.worth <= withViewer && v.worth+r.ViewerWorth(t) < displaced && r.Watched(t.ID, s.ID)
+		return t.Held(r.Now)
 	}
 }

@@ -68,34 +68,36 @@ func (r *round) frees(s *sourceBudget) bool {
 func (r *round) borrow(t *cluster.Title, s *sourceBudget) bool {
 	var lenders []*cluster.Title
 	short := t.Size - s.room() - s.usage.Retiring
-	var last []victim // their viewers would go on coming, so they lend last
-	consider := func(v victim) {
-		if short > 0 {
+	for _, v := range r.byWorth(s) {
+		if short > 0 && r.mayLend(v, s) {
 			lenders, short = append(lenders, v.title), short-v.title.Size
 		}
-	}
-	for _, v := range r.byWorth(s) {
-		switch {
-		case v.title.Want(s.ID) != "" && r.hasUnwanted(v.title): // it would then be moving, and the first to take its room back
-		case v.rank == rankWatched && !v.title.OnDisk(r.fleet, s.ID):
-			last = append(last, v)
-		default:
-			consider(v)
-		}
-	}
-	for _, v := range last {
-		consider(v)
 	}
 	if short > 0 {
 		return false
 	}
 	for _, lender := range lenders {
-		kind := lender.Want(s.ID)
-		if r.start(lender, cluster.Move{Op: cluster.Retire, Source: s.ID, Reason: cluster.ForRoom}, "") && kind != "" {
-			r.plan.Loans = append(r.plan.Loans, cluster.Loan{Title: lender.ID, Want: cluster.Want{Source: s.ID, Kind: kind}})
-		}
+		r.lend(lender, cluster.Move{Op: cluster.Retire, Source: s.ID, Reason: cluster.ForRoom})
 	}
 	return true
+}
+
+// lend starts a move that gives a replica up, but keeps its place in the target.
+func (r *round) lend(t *cluster.Title, move cluster.Move) {
+	if kind := r.current(t).Want(move.Source); r.start(t, move, "") && kind != "" {
+		r.plan.Loans = append(r.plan.Loans, cluster.Loan{Title: t.ID, Want: cluster.Want{Source: move.Source, Kind: kind}})
+	}
+}
+
+// mayLend reports whether a copy can be away for a while. A title's last may be only if
+// it is unlikely to be asked for meanwhile: its recall would push out another title,
+// whose recall would push out a third, and on full disks that can go on for days.
+func (r *round) mayLend(v victim, s *sourceBudget) bool {
+	const unlikely = 0.01                                   // of one viewer in a running time
+	if v.title.Want(s.ID) != "" && r.hasUnwanted(v.title) { // it would then be moving, and the first to take its room back
+		return false
+	}
+	return v.title.OnDisk(r.fleet, s.ID) || v.rank < rankWatched && v.worth <= unlikely*r.ViewerWorth(v.title)
 }
 
 // byWorth returns the active replicas that a disk could give up, the least worthy first.

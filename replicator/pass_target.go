@@ -72,10 +72,10 @@ func (r *round) canGiveUp(t *cluster.Title, s *sourceBudget) bool {
 	if held || !t.CanLose(r.fleet, s.ID) {
 		return false
 	}
+	var few [4]cluster.Replica
 	rest := *t
-	rest.Replicas = cluster.Without(t.Replicas, s.ID)
-	before, after := r.expectedCopies(t, false), r.expectedCopies(&rest, false)
-	return after.Copies >= t.MinCopies && after.Shortfall(t, r.fleet).Within(before.Shortfall(t, r.fleet))
+	rest.Replicas = slices.DeleteFunc(append(few[:0], t.Replicas...), func(replica cluster.Replica) bool { return replica.Source == s.ID })
+	return r.expectedCopies(&rest, false).AsSafe(t, r.fleet, func() cluster.Tally { return r.expectedCopies(t, false) })
 }
 
 // turn orders the copies of the target. While one waits for room on a disk, those of a later turn leave that disk alone.
@@ -109,23 +109,29 @@ func (r *round) copyToTarget(now turn) func(*cluster.Title) {
 }
 
 // copyTo makes one copy of the target. The planner has chosen what gives way to
-// it, so it waits for that room. Only a needed copy whose room is watched, or has
-// been taken since, displaces an extra one that is worth less.
+// it, so it waits for that room, which viewers can keep for a running time. Only a
+// needed copy that would lose a viewer more by that than another copy saves displaces
+// it. A first copy never does, since its first viewer has it recalled.
 func (r *round) copyTo(t *cluster.Title, s *sourceBudget, why cluster.Reason, now turn) cluster.Cause {
+	if t.Want(s.ID) != cluster.Pinned && r.Resting(t.ID, s.ID) {
+		return cluster.Circling
+	}
+	if t.Replica(s.ID).Class == cluster.Absent && r.originsAreBusy(t, why) {
+		return cluster.Queued
+	}
 	// To reclaim room that another copy has been promised would only have it retired again.
 	if promised := s.promised > 0 && t.Replica(s.ID).Class == cluster.Retiring; promised || s.awaitedIn != 0 && s.awaitedIn < now {
 		return cluster.AwaitingRoom
 	}
-	need := copyRequest{why: why, only: s, evicts: rankSpare}
+	need := copyRequest{why: why, only: s, passes: now == turnMoving, evicts: rankSpare}
 	planned := s.room()+s.usage.Retiring+s.deferred+s.standingIn >= t.Size
-	if why == cluster.ForDemand && (!planned || now == turnNeeded && s.standingIn == 0 && s.room() < t.Size) {
-		better := r.better(t, s.ID)
-		need.evicts, need.spares = rankWanted, func(v victim, s *sourceBudget) bool {
-			return v.rank == rankWanted && !v.extra || better(v, s)
+	if why == cluster.ForDemand && s.room() < t.Size && t.OnDisk(r.fleet, s.ID) {
+		if pressing := r.Worth(t, s.ID) - r.ViewerWorth(t); pressing > 0 {
+			need.evicts, need.spares = rankWanted, func(v victim, _ *sourceBudget) bool { return v.rank == rankWanted && v.worth >= pressing }
 		}
 	}
 	cause := cluster.NoRoom
-	if !planned || need.spares != nil || s.room() >= t.Size || t.Replica(s.ID).Class != cluster.Absent {
+	if need.spares != nil || s.room() >= t.Size || t.Replica(s.ID).Class != cluster.Absent || !planned && !r.lacksOnlyRoom(t, need) {
 		cause = r.addReplica(t, need)
 	}
 	if cause == cluster.NoRoom && planned {
@@ -139,4 +145,24 @@ func (r *round) copyTo(t *cluster.Title, s *sourceBudget, why cluster.Reason, no
 		s.awaitedIn = now
 	}
 	return cause
+}
+
+// originsAreBusy reports whether a title has a copy in flight for each of its replicas on
+// disk. More would share the same bandwidth, and all end late. Made in turn, each is
+// an idle origin for the next, so a crowd's copies double at every step.
+func (r *round) originsAreBusy(t *cluster.Title, why cluster.Reason) bool {
+	origins, copies := 0, 0
+	for _, replica := range t.Replicas {
+		if s := r.budget(replica.Source); s.Up && !s.IsArchive() && replica.Sound() {
+			origins++
+		}
+	}
+	for _, m := range t.Moves {
+		// Those that get only idle bandwidth, or have failed before, must not hold this one up.
+		lane := r.laneTo(t, m.Reason, m.Source)
+		if m.Op == cluster.Copy && !r.budget(m.Source).IsArchive() && (lane <= laneOf(t, why) || lane == laneUnbounded) {
+			copies++
+		}
+	}
+	return copies >= max(origins, 1)
 }

@@ -14,6 +14,10 @@ func Plan(c cluster.View, o cluster.PlanOptions) cluster.Plan {
 	if settled(c) {
 		return cluster.Plan{RepairHeld: c.Fleet().MostlySilent()}
 	}
+	return planRound(c, o).plan
+}
+
+func planRound(c cluster.View, o cluster.PlanOptions) *round {
 	r := newRound(c, o)
 	passes := []func(*cluster.Title){
 		r.cancel, r.replaceCorrupt, r.archive, r.rereplicate, r.recall, r.ingest, r.drain, r.retire,
@@ -35,7 +39,7 @@ func Plan(c cluster.View, o cluster.PlanOptions) cluster.Plan {
 			}
 		}
 	}
-	return r.plan
+	return r
 }
 
 func settled(c cluster.View) bool {

@@ -65,7 +65,11 @@ func (r *round) makeRoom(t *cluster.Title, d copyRequest, candidates []*sourceBu
 	switch dearest := best.dearest; {
 	case dearest.rank == rankSpare:
 		for _, v := range best.victims {
-			r.start(v.title, cluster.Move{Op: cluster.Erase, Source: best.disk.ID, Reason: cluster.ForRoom}, "")
+			if erase := (cluster.Move{Op: cluster.Erase, Source: best.disk.ID, Reason: cluster.ForRoom}); d.passes {
+				r.lend(v.title, erase)
+			} else {
+				r.start(v.title, erase, "")
+			}
 		}
 		return best.disk, ""
 	case (dearest.rank == rankWanted || dearest.rank == rankWatched) && !dearest.extra && t.Stage == cluster.Ingesting &&

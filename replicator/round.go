@@ -19,6 +19,7 @@ type round struct {
 	fleet   *cluster.Fleet
 	plan    cluster.Plan
 	changed map[string]*cluster.Title
+	touched []*cluster.Title // the changed ones, as the view has them
 	ledgers map[string]*sourceBudget
 	open    []*cluster.Source // the disks that take copies now
 	opened  []*sourceBudget   // their sites, once all have been asked for
@@ -37,6 +38,9 @@ func newRound(c cluster.View, o cluster.PlanOptions) *round {
 	}
 	if r.Watched == nil {
 		r.Watched = func(_, _ string) bool { return false }
+	}
+	if r.Resting == nil {
+		r.Resting = func(_, _ string) bool { return false }
 	}
 	if r.Load == nil {
 		r.Load = func(string) float64 { return 0 }
@@ -176,6 +180,9 @@ func (r *round) start(t *cluster.Title, move cluster.Move, replaces string) bool
 	}
 	r.updateUsage(t, -1)
 	r.updateUsage(&next, 1)
+	if r.changed[t.ID] == nil {
+		r.touched = append(r.touched, t)
+	}
 	r.changed[t.ID] = &next
 	r.plan.Steps = append(r.plan.Steps, step)
 	return true

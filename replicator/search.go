@@ -33,12 +33,12 @@ type miss struct {
 // at all before it gives up. It does not repeat a search that has failed, or
 // a backlog would cost its titles times the fleet's disks in every round.
 func (r *round) search(t *cluster.Title, d copyRequest) cluster.Cause {
-	q := query{laneOf(t, d.why), d.laneLimit, t.MinCopies, d.evicts, t.Stage == cluster.Ingesting, t.Adopted, fmt.Sprintf("%q", d.held.Hosts), d.apart}
+	q := query{laneOf(t, d.why), d.laneLimit, t.MinCopies, d.evicts, t.Stage == cluster.Ingesting, t.Adopted, fmt.Sprintf("%#v", d.held), d.apart}
 	if before, missed := r.misses[q]; missed && t.Size >= before.title.Size {
 		return r.searchAfter(before, t, d)
 	}
 	widest := func(c choice) bool {
-		return len(c.disks) > 0 && d.separation(c.disks[0]) >= d.held.Short(math.MaxInt, r.fleet).Needs()
+		return len(c.disks) > 0 && d.separation(c.disks[0]) >= d.held.Short(r.fleet.Redundancy(math.MaxInt)).Needs()
 	}
 	few := r.sample(t)
 	for _, id := range d.lineage {

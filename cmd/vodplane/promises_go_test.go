@@ -9,6 +9,7 @@ import (
 	"os"
 	"os/exec"
 	"reflect"
+	"slices"
 	"strings"
 	"testing"
 
@@ -121,12 +122,17 @@ func (s *surface) addObject(object types.Object) {
 	}
 }
 
-// takesTheModel reports whether a function has a parameter from the cluster's
-// internal model. No other module can call it, so it is no promise.
+// takesTheModel reports whether a function has a parameter from the cluster's or
+// the optimiser's internal model. No other module can call it, so it is no promise.
 func (s *surface) takesTheModel(f *types.Func) bool {
+	models := []string{module + "internal/cluster", module + "internal/optimise/instance"}
 	for parameter := range f.Signature().Params().Variables() {
-		named, ok := types.Unalias(parameter.Type()).(*types.Named)
-		if ok && s.names[named.Obj()] == "" && named.Obj().Pkg() != nil && named.Obj().Pkg().Path() == module+"internal/cluster" {
+		t := types.Unalias(parameter.Type())
+		if pointer, ok := t.(*types.Pointer); ok {
+			t = types.Unalias(pointer.Elem())
+		}
+		named, ok := t.(*types.Named)
+		if ok && s.names[named.Obj()] == "" && named.Obj().Pkg() != nil && slices.Contains(models, named.Obj().Pkg().Path()) {
 			return true
 		}
 	}

@@ -4,7 +4,7 @@ import "slices"
 
 // Domain is a host in a zone. Failure domains nest: zone, then host, then
 // source. Below feature level 2 no source has a host, so a zone is one domain.
-type Domain struct{ zone, host string }
+type Domain struct{ Zone, Host string }
 
 // Domain returns the narrowest failure domain that the source shares with others.
 func (s *Source) Domain() Domain { return Domain{s.Zone, s.Host} }
@@ -19,40 +19,60 @@ const (
 	OtherZone
 )
 
-// Spread is the failure domains that some sources are in.
+// Spread is the failure domains that some sources are in. A copy of it is independent.
 type Spread struct {
-	Hosts []Domain
-	Zones int
+	Zones, Hosts int
+	// Nearly every title is on few hosts, which then cost no allocation.
+	few  [3]Domain
+	more []Domain
 }
 
-// Add counts the zone and host of a source, if they are new.
-func (p *Spread) Add(s *Source) {
-	switch p.Separation(s) {
+// Add counts a zone and a host, if they are new.
+func (p *Spread) Add(d Domain) {
+	switch p.Separation(d) {
+	case SameHost:
+		return
 	case OtherZone:
 		p.Zones++
-		fallthrough
-	case OtherHost:
-		p.Hosts = append(p.Hosts, s.Domain())
 	}
+	if p.Hosts < len(p.few) {
+		p.few[p.Hosts] = d
+	} else {
+		p.more = append(slices.Clip(p.more), d)
+	}
+	p.Hosts++
 }
 
-// Separation returns how far a source is from the nearest of those added.
-func (p *Spread) Separation(s *Source) Separation {
-	switch {
-	case slices.Contains(p.Hosts, s.Domain()):
-		return SameHost
-	case slices.ContainsFunc(p.Hosts, func(d Domain) bool { return d.zone == s.Zone }):
-		return OtherHost
+// Separation returns how far a domain is from the nearest of those added.
+func (p *Spread) Separation(d Domain) Separation {
+	nearest := OtherZone
+	for _, list := range [][]Domain{p.few[:min(p.Hosts, len(p.few))], p.more} {
+		for _, other := range list {
+			if other == d {
+				return SameHost
+			}
+			if other.Zone == d.Zone {
+				nearest = OtherHost
+			}
+		}
 	}
-	return OtherZone
+	return nearest
+}
+
+// Redundancy is the copies that a title must have, and the zones and hosts that they must be in.
+type Redundancy struct{ Copies, Zones, Hosts int }
+
+// Redundancy returns a number of copies with the widest spread that the fleet allows them.
+func (f *Fleet) Redundancy(copies int) Redundancy {
+	return Redundancy{copies, min(copies, f.zones), min(copies, f.hosts)}
 }
 
 // Shortfall is how many more zones and hosts a title should be in.
 type Shortfall struct{ Zones, Hosts int }
 
-// Short compares the spread with the widest that a number of copies can have in a fleet.
-func (p *Spread) Short(copies int, f *Fleet) Shortfall {
-	return Shortfall{max(0, min(copies, f.zones)-p.Zones), max(0, min(copies, f.hosts)-len(p.Hosts))}
+// Short compares the spread with a minimum's.
+func (p *Spread) Short(m Redundancy) Shortfall {
+	return Shortfall{max(0, m.Zones-p.Zones), max(0, m.Hosts-p.Hosts)}
 }
 
 // Within reports whether s lacks no more zones, and no more hosts, than other.

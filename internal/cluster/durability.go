@@ -16,7 +16,7 @@ func (c *Tally) Add(s *Source, copies int) {
 	if s.IsArchive() {
 		c.Archived += copies
 	}
-	c.Spread.Add(s)
+	c.Spread.Add(s.Domain())
 }
 
 // Shortfall returns how much wider the title should be spread. A title whose
@@ -25,12 +25,21 @@ func (c *Tally) Shortfall(t *Title, f *Fleet) Shortfall {
 	if c.Archived >= t.MinCopies {
 		return Shortfall{}
 	}
-	return c.Short(t.MinCopies, f)
+	return c.Short(f.Redundancy(t.MinCopies))
 }
 
 // Enough reports whether the copies meet the title's minimum, in number and in spread.
 func (c *Tally) Enough(t *Title, f *Fleet) bool {
-	return c.Copies >= t.MinCopies && c.Shortfall(t, f) == Shortfall{}
+	return c.Archived >= t.MinCopies || c.Meets(f.Redundancy(t.MinCopies))
+}
+
+// Meets reports whether the copies meet a minimum, wherever they are.
+func (c *Tally) Meets(m Redundancy) bool { return c.Copies >= m.Copies && c.Short(m) == Shortfall{} }
+
+// Attains returns as much of a title's minimum as the copies meet.
+func (c *Tally) Attains(t *Title, f *Fleet) Redundancy {
+	m := f.Redundancy(t.MinCopies)
+	return Redundancy{min(m.Copies, c.Copies), min(m.Zones, c.Zones), min(m.Hosts, c.Hosts)}
 }
 
 // counts reports whether a replica is active, confirmed by its agent and on a source that is up.
@@ -68,12 +77,17 @@ func (t *Title) Archived(f *Fleet) bool { return t.verified(f, "").Archived >= t
 // CanLose reports whether the title is as safe as it must be without its
 // replica on a source.
 func (t *Title) CanLose(f *Fleet, source string) bool {
-	rest := t.verified(f, source)
-	if rest.Copies < t.MinCopies {
-		return false
+	return t.verified(f, source).AsSafe(t, f, func() Tally { return t.verified(f, "") })
+}
+
+// AsSafe reports whether the copies, which are what a loss leaves of all, still meet
+// a title's minimum in number, and are no further from its spread.
+func (c Tally) AsSafe(t *Title, f *Fleet, all func() Tally) bool {
+	if c.Copies < t.MinCopies || c.Enough(t, f) {
+		return c.Copies >= t.MinCopies
 	}
-	all := t.verified(f, "")
-	return rest.Shortfall(t, f).Within(all.Shortfall(t, f))
+	before := all()
+	return c.Shortfall(t, f).Within(before.Shortfall(t, f))
 }
 
 // OnDisk reports whether a disk that is up, other than except, has an active replica.

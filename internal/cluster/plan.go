@@ -25,6 +25,8 @@ type PlanOptions struct {
 	// Load gives a source's share of busy streams, from 0 to 1, so that a
 	// recall lands where its viewer can be served. Nil means idle.
 	Load func(source string) float64
+	// Resting reports whether the target's copy of a title on a source is not to be made for now. Nil means none.
+	Resting func(title, source string) bool
 	// CopyFailures must be Current.
 	CopyFailures CopyFailures
 }
@@ -40,8 +42,8 @@ type Plan struct {
 	RepairHeld bool
 	// Expired lists the titles whose viewers have given up waiting, for Title.Release.
 	Expired []string
-	// Loans are the replicas that Steps retire only to let other titles pass.
-	// Retiring takes them out of the target, so the caller puts them back.
+	// Loans are the replicas that Steps retire or erase only to let other titles pass.
+	// That takes them out of the target, so the caller puts them back.
 	Loans []Loan
 }
 
@@ -72,6 +74,7 @@ const (
 	NoDestination   Cause = "no other source is up, in service and free of recent failures"
 	NoRoute         Cause = "the sources that could take it have failed to fetch from its holders"
 	NoOrigin        Cause = "no whole copy can be reached"
+	Circling        Cause = "resting, because this copy was made and given up again and again"
 )
 
 // Passing reports whether the cause ends without an operator's help.

@@ -106,6 +106,46 @@ func TestASuddenCrowdDoesNotWaitForThePlanPeriod(t *testing.T) {
 	gatherAudience(t, c, "film", 7).awaitServed(t)
 }
 
+func TestACrowdThatNoDiskCanServeIsGivenEveryDisk(t *testing.T) {
+	t.Parallel()
+	c := testcluster.New(t, binary, 1, "--tickets-per-client", "0")
+	c.AddDisks(4, "--bandwidth", "1Gbps", "--max-streams", "4")
+	c.Add(api.NewTitle{ID: "premiere", MinCopies: 1, DurationSeconds: 600}, 5_000_000)
+	began, asked := time.Now(), 0
+	for ; len(c.Holders("premiere", "active")) < 4; asked++ {
+		if asked == 600 {
+			t.Fatalf("after %d viewers the title is on %v", asked, c.Holders("premiere", "active"))
+		}
+		_, _ = c.Client.StartStream(t.Context(), api.StreamRequest{Title: "premiere"}) // most are refused
+		clock.Sleep(t.Context(), 100*time.Millisecond)
+	}
+	t.Logf("on all four disks after %d viewers and %s", asked, time.Since(began).Round(100*time.Millisecond))
+}
+
+func TestACopyThatComesAndGoesRestsAndTheStatusSaysSo(t *testing.T) {
+	c := newPlanningCluster(t, 1, nil, "film")
+	home := c.Holders("film", "active")[0]
+	other := map[bool]string{true: "d2", false: "d1"}[home == "d1"]
+	for range 3 {
+		c.Run("title", "expect", "film", "--requests", "100")
+		awaitCopies(t, c, "film", "active", 3)
+		c.Run("title", "expect", "film", "--cancel")
+		awaitCopies(t, c, "film", "active", 1)
+	}
+	c.Run("title", "expect", "film", "--requests", "100")
+	testenv.Eventually(t, func() error {
+		if status := c.Run("cluster", "status"); !strings.Contains(status, "moves that go round in circles (film)") {
+			return errors.New(status)
+		}
+		return nil
+	})
+	if holders := c.Holders("film", "active"); len(holders) != 1 {
+		t.Errorf("while its copies rest, the title is on %v", holders)
+	}
+	c.Run("title", "pin", "film", home, other)
+	awaitCopies(t, c, "film", "active", 2)
+}
+
 func TestReplicationOnDemandAsksAViewerToWaitForANewCopy(t *testing.T) {
 	c := newPlanningCluster(t, 1, []string{"--on-demand-wait", "30s"}, "film")
 	ask := request{Method: http.MethodPost, URL: c.URL() + "/v1/streams", Body: `{"title": "film"}`}

@@ -15,10 +15,13 @@ import (
 const (
 	scales = 8
 	// Each scale's half-life is eight times the one before.
-	shortestHalfLife = 4.0 // seconds
+	shortestHalfLife = 4 // seconds
 	// negligible is the share of a count below which it is forgotten.
 	negligible = 1e-12
 )
+
+// Memory is the longest half-life.
+const Memory = shortestHalfLife * time.Second << (3 * (scales - 1))
 
 // lifetime returns the mean time for which a scale remembers a request, in seconds.
 func lifetime(scale int) float64 { return shortestHalfLife / math.Ln2 * float64(int(1)<<(3*scale)) }

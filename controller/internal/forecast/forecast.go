@@ -96,6 +96,14 @@ type TitleForecast struct {
 // longestSilence requests comes by chance once in 8,000 times, and bounds the rate.
 const significant, longestSilence = 4.5, 9
 
+// few requests can be one viewer who tries again, however rare the title.
+const few = 4
+
+// Exceeds reports whether a count of requests is above what was expected by more than chance explains.
+func Exceeds(count, expected float64) bool {
+	return count > few && math.Sqrt(count)-math.Sqrt(expected) > significant/math.Sqrt(8) // the root of a count has a variance of 1/8
+}
+
 // Of returns the forecast for a title with the given history, which may be nil.
 func (f *Forecast) Of(h *History, runningTime time.Duration) TitleForecast {
 	if h == nil {
@@ -110,10 +118,11 @@ func (f *Forecast) Of(h *History, runningTime time.Duration) TitleForecast {
 	// A shorter scale overrules the mean where they differ by more than chance.
 	usual := o.Rate
 	for k := scales - 1; k >= 0; k-- {
-		if count, expected := counts[k], o.Rate*f.exposure[k]; count > 9 || expected > 9 {
+		if count, expected := counts[k], o.Rate*f.exposure[k]; count > few || expected > longestSilence {
 			deviation := math.Sqrt(count / 2)
-			if math.Sqrt(count)-math.Sqrt(expected) > significant/math.Sqrt(8) { // the root of a count has a variance of 1/8
+			if Exceeds(count, expected) {
 				expected = count - deviation // too few copies cost more than too many
+				o.Error = max(o.Error, deviation/f.exposure[k])
 			}
 			o.Rate = min(expected, count+4*deviation+9) / f.exposure[k]
 		}

@@ -6,9 +6,9 @@ import (
 	"testing"
 	"time"
 
-	"example.com/vodplane/controller/internal/optimiser"
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/controller/internal/viewership"
+	"example.com/vodplane/internal/optimise/instance"
 )
 
 // largeCluster has titles that are all asked for, on a hundredth as many
@@ -71,9 +71,9 @@ func BenchmarkReoptimisation(b *testing.B) {
 		p, s, now := c.record()
 		for b.Loop() {
 			start := time.Now()
-			found := p.View(s.Clone(), now).Search(b.Context(), optimiser.SearchOptions{Expired: searchTimer(start, 2*time.Second)})
+			found := p.View(s.Clone(), now).Search(b.Context(), instance.Search{Expired: searchTimer(start, 2*time.Second)})
 			b.ReportMetric(time.Since(start).Seconds(), "search-s")
-			result, _ := p.View(s.Clone(), now).Adopt(found)
+			result, _ := p.View(s.Clone(), now).Accept(found)
 			b.ReportMetric(result.Before.Late()-result.After.Late(), "viewers-saved")
 			b.ReportMetric(float64(result.Generations), "generations")
 			b.ReportMetric(float64(result.AnnealingSteps), "annealing-steps")

@@ -10,6 +10,7 @@ import (
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/controller/internal/viewership"
 	"example.com/vodplane/internal/cluster"
+	"example.com/vodplane/internal/cluster/feature"
 	"example.com/vodplane/internal/cluster/resource"
 	"example.com/vodplane/internal/units"
 	"example.com/vodplane/replicator"
@@ -32,6 +33,7 @@ type rig struct {
 
 func newRig(t testing.TB) *rig {
 	c := &rig{State: state.New(nil), t: t, now: time.Date(2030, 1, 7, 0, 0, 0, 0, time.UTC)}
+	c.commit(&state.RaiseLevel{Level: feature.Supported})
 	c.planner = New(Config{Period: DefaultPeriod, RepairAfter: time.Hour, Need: admission.Config{}.Need}, c.State, c.now)
 	return c
 }
@@ -117,10 +119,10 @@ func (c *rig) roundAt(now time.Time) {
 		c.commit(change)
 	}
 	c.view = c.planner.View(c.Clone(), c.now)
-	c.adopt(c.planner.Plan(c.view))
+	c.follow(c.planner.Plan(c.view)...)
 }
 
-func (c *rig) adopt(changes []*state.SetTargets) {
+func (c *rig) follow(changes ...*state.SetTargets) {
 	c.t.Helper()
 	for _, change := range changes {
 		c.entries++

@@ -49,11 +49,15 @@ func (r *round) roomBesideFixed() []units.Bytes {
 // It only names copies that exist or are wanted already: a missing one is the
 // replicator's to place.
 func (r *round) markFixed(t *title) {
-	short, holders := t.MinCopies, make([]*source, 0, 4)
+	var tally cluster.Tally
 	for _, replica := range t.Replicas {
 		if s := r.sources[replica.Source]; s.IsArchive() && s.Open() && replica.Class == cluster.Active {
-			short, holders = short-s.CopiesIn(replica), append(holders, s)
+			tally.Add(&s.Source.Source, s.CopiesIn(replica))
 		}
+	}
+	short := t.MinCopies - tally.Copies
+	if t.minimum, t.archived = (cluster.Redundancy{}), nil; short > 0 && tally.Copies > 0 {
+		t.archived = new(tally)
 	}
 	r.keepReplicas(t, short)
 	pins := pinned(t)
@@ -63,9 +67,8 @@ func (r *round) markFixed(t *title) {
 		bestScore := -1
 		for i := range t.wants {
 			w := &t.wants[i]
-			newZone := !slices.ContainsFunc(holders, func(h *source) bool { return h.Zone == w.Zone })
-			newHost := !slices.ContainsFunc(holders, func(h *source) bool { return h.Domain() == w.Domain() })
-			score := score(slices.Contains(pins, w.source), newZone, newHost, w.active, w.kind == cluster.Minimum)
+			apart := tally.Separation(w.Domain())
+			score := score(slices.Contains(pins, w.source), apart == cluster.OtherZone, apart == cluster.OtherHost, w.active, w.kind == cluster.Minimum)
 			if w.Open() && !slices.Contains(kept, w.source) && score > bestScore {
 				best, bestScore = w, score
 			}
@@ -73,7 +76,11 @@ func (r *round) markFixed(t *title) {
 		if best == nil {
 			break
 		}
-		kept, holders = append(kept, best.source), append(holders, best.source)
+		kept = append(kept, best.source)
+		tally.Add(&best.Source.Source, 1)
+	}
+	if short > 0 {
+		t.minimum = tally.Attains(&t.Title.Title, r.state.Fleet())
 	}
 	for i := range t.wants {
 		switch w := &t.wants[i]; {

@@ -19,7 +19,8 @@ type onDemandCache struct {
 // CopyOnDemand hears of a viewer who found every copy of a title busy. It
 // returns how long the viewer should wait for a new one, or zero if none is coming.
 func (l *Loop) CopyOnDemand(t *state.Title) time.Duration {
-	if l.OnDemandWait == 0 || l.view.Load() == nil {
+	view := l.view.Load()
+	if l.OnDemandWait == 0 || view == nil {
 		return 0
 	}
 	o, now := &l.onDemand, time.Now()
@@ -35,7 +36,7 @@ func (l *Loop) CopyOnDemand(t *state.Title) time.Duration {
 	var wait time.Duration
 	l.Store.Read(func(s *state.State) {
 		balance := func(source string) admission.SourceStatus { return l.Ledger.SourceStatus(source, now) }
-		changes, wait = l.OnDemand(s, t.ID, balance, l.OnDemandWait, now)
+		changes, wait = view.OnDemand(s, t.ID, balance, l.OnDemandWait, now)
 	})
 	if len(changes) > cap(o.changes)-len(o.changes) {
 		return 0

@@ -2,12 +2,13 @@ package planning
 
 import (
 	"context"
+	"errors"
 	"math/rand/v2"
 	"time"
 
 	"example.com/vodplane/controller/internal/background"
-	"example.com/vodplane/controller/internal/optimiser"
 	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/internal/optimise/instance"
 )
 
 // Status is what the loop last did. It is zero on a follower.
@@ -82,30 +83,35 @@ func (l *Loop) predictBlocking(ctx context.Context) (worked time.Duration, movin
 
 func (l *Loop) reoptimise(ctx context.Context) {
 	start, allowed := time.Now(), min(l.ReoptimiseTime, l.ReoptimiseEvery/20)
-	view := l.View(l.Store.Clone(), start)
+	view := l.view.Load().Later(l.Store.Clone(), start)
 	var result Reoptimisation
 	background.Do(func() {
-		result = view.Search(ctx, optimiser.SearchOptions{Seed: rand.Uint64(), Expired: searchTimer(start, allowed)})
+		result = view.Search(ctx, instance.Search{Seed: rand.Uint64(), Expired: searchTimer(start, allowed)})
 	})
 	l.planning.Lock()
 	defer l.planning.Unlock()
-	var changes []*state.SetTargets
-	view = l.View(l.Store.Clone(), time.Now())
-	background.Do(func() { result, changes = view.Adopt(result) })
-	if err := commitAll(ctx, l.Committer, changes); err != nil {
-		if ctx.Err() == nil {
-			l.Logger.Warn("cannot adopt a reoptimisation", "error", err)
+	var change *state.SetTargets
+	view = l.view.Load().Later(l.Store.Clone(), time.Now())
+	background.Do(func() { result, change = view.Accept(result) })
+	if change != nil {
+		defer l.Replan()
+		switch err := l.Committer.Commit(ctx, change); {
+		case errors.Is(err, state.ErrTargetsOvertaken):
+			result.Verdict, result.After, result.Moved = Overtaken, result.Before, 0
+		case err != nil && ctx.Err() == nil:
+			l.Logger.Warn("cannot commit a reoptimisation", "error", err)
+			fallthrough
+		case err != nil:
+			return
 		}
-		return
 	}
 	if result.Verdict == Adopted {
-		l.Replan()
 		l.Logger.Info("reoptimised the target", "late_per_day_before", result.Before.Late(), "late_per_day_after", result.After.Late(), "to_copy", result.Moved)
 	}
 	l.update(func(s *Status) { s.Reoptimised, s.Reoptimisation, s.SearchTook = start, result, time.Since(start) })
 }
 
-// searchTimer returns optimiser.SearchOptions.Expired for a reoptimisation that is allowed so long.
+// searchTimer returns instance.Search.Expired for a reoptimisation that is allowed so long.
 func searchTimer(start time.Time, allowed time.Duration) func() bool {
 	var deadline time.Time
 	return func() bool {

@@ -4,10 +4,10 @@ import (
 	"math"
 	"slices"
 
-	"example.com/vodplane/controller/internal/optimiser"
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/cluster"
 	"example.com/vodplane/internal/cluster/resource"
+	"example.com/vodplane/internal/optimise/instance"
 	"example.com/vodplane/internal/units"
 )
 
@@ -16,6 +16,8 @@ type capacity struct {
 	mean resource.Vector
 	// typical has the disks' mean limits, by which needs are compared.
 	typical resource.Vector
+	// meanFactor is the part of those that the mean need takes.
+	meanFactor float64
 	// most is the streams of a disk that is as good as one with no limit.
 	most float64
 }
@@ -34,6 +36,7 @@ func (r *round) capacity() capacity {
 	for _, s := range r.disks {
 		c.typical = c.typical.Add(s.Limits)
 	}
+	c.meanFactor, _ = resource.LoadFactor(c.mean, c.typical, resource.Vector{})
 	return c
 }
 
@@ -45,49 +48,46 @@ func (c capacity) streams(s *source) float64 {
 
 // weight returns how many streams of the mean need take as much as one of another.
 func (c capacity) weight(need resource.Vector) float64 {
-	own, _ := resource.LoadFactor(need, c.typical, resource.Vector{})
-	mean, _ := resource.LoadFactor(c.mean, c.typical, resource.Vector{})
-	if own == 0 || mean == 0 {
-		return 1
+	if own, _ := resource.LoadFactor(need, c.typical, resource.Vector{}); own > 0 && c.meanFactor > 0 {
+		return own / c.meanFactor
 	}
-	return own / mean
+	return 1
 }
 
 // whole rounds streams down, to at least one.
 func whole(streams float64) int { return max(1, int(streams+1e-6)) }
 
-// placement returns the round's wants, with their cost.
-func (r *round) placement() *optimiser.Placement {
+// instance returns the round as the optimiser sees it, in bytes and days, and its
+// wants. The titles are the round's, and then one that stands for the rest.
+func (r *round) instance() (*instance.Instance, instance.Assignment) {
 	// Larger disks are scaled down together with the load, which overstates their blocking.
 	const mostStreams = 20_000
 	c, scale := r.capacity(), 1.0
 	for _, s := range r.disks {
 		scale = min(scale, mostStreams/c.streams(s))
 	}
-	p := optimiser.Problem{
-		Disks: make([]optimiser.Disk, len(r.disks)), Titles: make([]optimiser.Title, len(r.titles)), Day: r.day,
-		Rest: optimiser.Rest{Viewers: r.rest.Viewers, Load: r.rest.Load * scale}, Catalogue: r.catalogue,
-	}
-	zones, hosts := map[string]int{}, map[cluster.Domain]int{}
+	sources := make([]instance.Source, len(r.disks))
 	for j, s := range r.disks {
-		p.Disks[j] = optimiser.Disk{
-			Storage: s.Storage, Streams: whole(c.streams(s) * scale), Zone: number(zones, s.Zone), Host: number(hosts, s.Domain()), Closed: !s.Open(),
-		}
+		sources[j] = instance.Source{ID: s.ID, Storage: float64(s.Storage), Streams: whole(c.streams(s) * scale), Domain: s.Domain(), Closed: !s.Open()}
 	}
-	lists := indexLists{make([]int, 0, 3*len(r.titles))}
+	titles, today := make([]instance.Title, len(r.titles)+1), make(instance.Assignment, len(r.titles)+1)
+	lists := indexLists{make([]int, 0, 4*len(r.titles))}
 	for i := range r.titles {
 		t := &r.titles[i]
-		p.Titles[i] = r.describe(t, &lists, len(hosts) > 1)
-		p.Titles[i].Load = t.Load / r.peak * c.weight(r.Need(t.Title)) * scale
+		titles[i] = r.demandFor(t.Title, t.Expectation)
+		today[i] = r.describe(t, &titles[i], &lists)
+		if t.Load > 0 {
+			titles[i].Holding = t.Load / r.peak * c.weight(r.Need(t.Title)) * scale / t.Requests
+		}
 	}
-	return optimiser.New(p)
-}
-
-func number[K comparable](numbers map[K]int, key K) int {
-	if _, known := numbers[key]; !known {
-		numbers[key] = len(numbers)
+	rest := &titles[len(r.titles)]
+	rest.Rate, rest.Revenue, rest.Origin = r.rest.viewers, 1, instance.Nowhere
+	if rest.Rate > 0 {
+		rest.Holding = r.rest.load * scale / rest.Rate
 	}
-	return numbers[key]
+	in := instance.New(sources, titles, r.day...)
+	in.Catalogue, r.streams = float64(r.catalogue), float64(in.Streams)/scale/float64(max(len(sources), 1))
+	return in, today
 }
 
 // indexLists makes many short lists of disks in few allocations.
@@ -111,64 +111,68 @@ func (l *indexLists) take() []int {
 	return list
 }
 
-// describe returns a title as the optimiser sees it, but for its load.
-func (r *round) describe(t *title, lists *indexLists, severalDomains bool) optimiser.Title {
-	wants := func(counts func(want) bool) []int {
+// demandFor returns a title with its demand, but for its load.
+func (r *round) demandFor(t *state.Title, e Expectation) instance.Title {
+	d := instance.Title{ID: t.ID, Size: float64(max(t.Size, 1)), Rate: e.Requests, Revenue: revenue(t), Observed: e.observed, Watched: 1}
+	if d.Origin = r.origin(t); e.Viewing < t.Duration {
+		d.Watched = float64(max(e.Viewing, 1)) / float64(t.Duration)
+	}
+	return d
+}
+
+// describe adds a title's constraints and copies. It returns its wants, first the fixed ones, which are then trimmed last.
+func (r *round) describe(t *title, d *instance.Title, lists *indexLists) (wants []int) {
+	d.Held, d.Minimum, d.Archived = t.Held(r.now), t.minimum, t.archived
+	for _, fixed := range []bool{true, false} {
 		for _, w := range t.wants {
-			if counts(w) {
+			if w.fixed() == fixed {
 				lists.add(w.source)
 			}
 		}
-		return lists.take()
 	}
-	d := optimiser.Title{
-		Size: t.Size, Viewers: t.Requests * revenue(t.Title), Error: t.standardError * revenue(t.Title), Read: revenue(t.Title), Origin: r.origin(t.Title),
-		Held: t.Held(r.now), Target: wants(func(want) bool { return true }), Fixed: wants(func(w want) bool { return w.fixed() && w.Open() }),
+	wants = lists.take()
+	for _, w := range t.wants {
+		if w.kind == cluster.Pinned {
+			lists.add(w.source)
+		}
 	}
-	if d.Origin == optimiser.Serving && t.Viewing < t.Duration {
-		d.Read *= float64(t.Duration) / float64(max(t.Viewing, 1)) // a viewer reads only what is watched
+	d.Pins = lists.take()
+	for _, w := range t.wants {
+		if w.active {
+			lists.add(w.source)
+		}
 	}
-	archived := false
+	d.Active = lists.take()
 	for _, replica := range t.Replicas {
-		s := r.sources[replica.Source]
-		if archived = archived || s.IsArchive(); replica.Class == cluster.Active {
+		if s := r.sources[replica.Source]; s.serves() && t.wantOn(s) == nil && replica.Sound() {
 			lists.add(s)
 		}
 	}
 	for _, m := range t.Moves {
-		if m.Op == cluster.Copy {
+		if m.Op == cluster.Copy && t.Want(m.Source) == "" {
 			lists.add(r.sources[m.Source])
 		}
 	}
 	d.Stored = lists.take()
-	for _, replica := range t.Replicas {
-		if replica.Class != cluster.Active && replica.Sound() {
-			lists.add(r.sources[replica.Source])
-		}
-	}
-	d.Spare = lists.take()
 	for i := 0; t.Adopted && i < len(r.disks); i++ {
 		if s := r.disks[i]; !s.CanHold(&t.Title.Title) && t.wantOn(s) == nil {
 			lists.add(s)
 		}
 	}
 	d.Barred = lists.take()
-	// The optimiser knows nothing of an archive's failure domain, so a minimum that is partly there stays put.
-	stays := archived && severalDomains && t.MinCopies > 1
-	d.Pins = wants(func(w want) bool { return w.kind == cluster.Pinned || stays && w.kind == cluster.Minimum })
-	return d
+	return wants
 }
 
 // origin says how a title that no disk holds reaches its viewers.
-func (r *round) origin(t *state.Title) optimiser.Origin {
-	origin := optimiser.Nowhere
+func (r *round) origin(t *state.Title) instance.Origin {
+	origin := instance.Nowhere
 	for _, replica := range t.Replicas {
 		switch s := r.sources[replica.Source]; {
 		case !s.Up || !replica.Sound():
 		case s.IsArchive() && s.ServesViewers():
-			return optimiser.Serving
+			return instance.Serving
 		case !t.Awaited:
-			origin = optimiser.Recall
+			origin = instance.Recall
 		}
 	}
 	return origin

@@ -13,10 +13,11 @@ import (
 )
 
 // OnDemand is replication on demand, for a viewer who found every copy of a
-// title busy. If a copy to the least loaded other source can be ready within
-// the longest wait, it returns about how long that takes, and the changes that
-// ask for the copy unless the target has one coming. Otherwise wait is zero.
-func (c Config) OnDemand(s *state.State, title string, balance func(source string) admission.SourceStatus, longest time.Duration, now time.Time) (changes []state.Change, wait time.Duration) {
+// title busy. If a copy to the least loaded other source can be ready within the
+// longest wait, and pays its price, it returns about how long that takes, and the
+// changes that ask for the copy unless the target has one coming. Otherwise wait is zero.
+// The state may be later than the view.
+func (v *View) OnDemand(s *state.State, title string, balance func(source string) admission.SourceStatus, longest time.Duration, now time.Time) (changes []state.Change, wait time.Duration) {
 	t := s.Title(title)
 	if t == nil || longest <= 0 || s.Paused {
 		return nil, 0
@@ -41,7 +42,7 @@ func (c Config) OnDemand(s *state.State, title string, balance func(source strin
 			continue
 		}
 		takes := max(min(fromOrigin, copyRate(source)).TimeFor(t.Size), time.Second)
-		factor, _ := resource.LoadFactor(c.Need(t), source.Limits, balance(source.ID).Used)
+		factor, _ := resource.LoadFactor(v.Need(t), source.Limits, balance(source.ID).Used)
 		switch usage := s.Usage(source.ID); {
 		case takes > longest:
 		case t.Move(source.ID).Op == cluster.Copy:
@@ -53,7 +54,8 @@ func (c Config) OnDemand(s *state.State, title string, balance func(source strin
 			best, least, wait = source, factor, takes
 		}
 	}
-	if best == nil {
+	// The copy is sure to save this viewer, and may save others in the day to come.
+	if best == nil || revenue(t)+v.Saves(&t.Title, "") < v.valued.Prices.Copying(float64(t.Size)) {
 		return nil, 0
 	}
 	// Until the viewer is back, the planner leaves the title its copies.

@@ -4,7 +4,7 @@
 // and returns the changes to commit, so the daemon and the replay share it.
 //
 // A round starts from today's target. It marks the copies that minimums and pins
-// need, describes the cluster and its forecast to package optimiser, which has the
+// need, describes the cluster and its forecast to package placement, which has the
 // objective, and makes what that leaves the target.
 package planning
 
@@ -68,9 +68,10 @@ type Planner struct {
 	transitions map[string]map[string]int // from, to
 	// prefetchWanted is set when a viewer's likely next title is only in an archive.
 	prefetchWanted bool
-	crowd          bool
-	crowdGap       time.Duration
-	// asked has the titles whose demand was recorded since the last round that planned.
+	// crowds has the titles that have drawn one since the last record.
+	crowds   map[string]bool
+	crowdGap time.Duration
+	// asked has the titles whose demand was recorded since the last round that planned, and whether it was a crowd.
 	asked    map[string]bool
 	view     *View // of that round
 	fleet    *cluster.Fleet
@@ -90,7 +91,7 @@ func New(config Config, s *state.State, now time.Time) *Planner {
 		reoptimised = recorded
 	}
 	return &Planner{
-		Config: config, since: now, reoptimised: reoptimised, asked: map[string]bool{},
+		Config: config, since: now, reoptimised: reoptimised, asked: map[string]bool{}, crowds: map[string]bool{},
 		pending: map[string]viewership.Demand{}, transitions: map[string]map[string]int{},
 	}
 }
@@ -107,7 +108,9 @@ func (p *Planner) Note(demand map[string]viewership.Demand) {
 		sum.Viewings += d.Viewings
 		sum.Viewed += d.Viewed
 		p.pending[id] = sum
-		p.crowd = p.crowd || crowded(sum)
+		if !p.crowds[id] && (crowded(sum) || p.view != nil && p.view.surges(id, sum.Requests)) {
+			p.crowds[id] = true
+		}
 	}
 }
 
@@ -118,7 +121,7 @@ func crowded(d viewership.Demand) bool { return d.Saturated >= 3 && 5*d.Saturate
 // to now. While crowds last, the rounds space out again, since they do not help.
 // A likely next title that is only in an archive brings it forward too.
 func (p *Planner) Due() time.Time {
-	if p.crowd {
+	if len(p.crowds) > 0 {
 		return p.since.Add(min(p.crowdGap, p.Period))
 	}
 	if p.prefetchWanted {
@@ -146,11 +149,10 @@ func (p *Planner) Plan(v *View) []*state.SetTargets {
 	if survey {
 		p.surveyed, p.survey = v.now, r.survey()
 	}
-	placement := r.step()
-	v.valuations, p.asked, p.fleet = r.valuations(placement), map[string]bool{}, v.state.Fleet()
-	v.recallPrice = placement.RecallPrice()
+	v.valued, p.asked, p.fleet = r.valuation(r.step()), map[string]bool{}, v.state.Fleet()
 	v.asked = nil // the view outlives the round
-	if p.cost = placement.Cost().Share(); p.planned == 0 || p.cost < p.planned {
+	cost := v.valued.Cost
+	if p.cost = (cost.Late() + cost.Negligible()) / max(cost.Viewers, 1); p.planned == 0 || p.cost < p.planned {
 		p.planned = p.cost
 	}
 	return r.changes()

@@ -47,7 +47,7 @@ func (v *View) Problem() placement.Problem {
 			continue
 		}
 		holding := max(t.Viewing.Hours(), 1e-6)
-		exported := placement.Title{ID: t.ID, Size: float64(t.Size), Rate: t.Load * scale / holding, Holding: holding, Revenue: t.Revenue}
+		exported := placement.Title{ID: t.ID, Size: float64(t.Size), Rate: t.Load * scale / holding, Holding: holding, Revenue: t.Revenue, Observed: t.observed * day.Hours()}
 		for _, w := range t.wants {
 			if w.Open() && w.fixed() {
 				exported.MinCopies++

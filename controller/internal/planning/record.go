@@ -25,20 +25,21 @@ func (p *Planner) Record(s *state.State, now time.Time) []*state.RecordDemand {
 			continue
 		}
 		if d.Requests > 0 {
-			record.Crowded, p.asked[id] = crowded(d), true
+			record.Crowded, p.asked[id] = crowded(d), p.crowds[id]
 			countRecent(record, d.Requests, over.From.Add(over.To.Sub(over.From)/2), p.Period)
 		}
 		observations = append(observations, forecast.Observation{
 			History: &record.History, Requests: float64(d.Requests), Viewings: d.Viewings, Viewed: d.Viewed,
 		})
 	}
-	if p.crowd {
+	if len(p.crowds) > 0 {
 		p.crowdGap = min(max(2*p.crowdGap, time.Second), p.Period)
 	} else {
 		p.crowdGap /= 4
 	}
 	p.recordTransitions(edits)
-	p.since, p.crowd, p.prefetchWanted = now, false, false
+	p.since, p.prefetchWanted = now, false
+	clear(p.crowds)
 	clear(p.pending)
 	edits.model.Observe(over, observations)
 	return edits.changes()

@@ -1,13 +1,17 @@
 package planning
 
 import (
+	"iter"
 	"maps"
 	"slices"
+	"strings"
 
-	"example.com/vodplane/controller/internal/optimiser"
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/cluster"
+	"example.com/vodplane/internal/optimise/instance"
 	"example.com/vodplane/internal/units"
+	"example.com/vodplane/placement"
+	"example.com/vodplane/replicator"
 )
 
 // round is the target as it is being worked out.
@@ -15,13 +19,19 @@ type round struct {
 	*View
 	sources map[string]*source
 	// disks are those whose replicas take viewers, or soon will again, in the optimiser's order.
-	disks  []*source
-	titles []title
+	disks   []*source
+	streams float64 // of the mean one, once instance has counted them
+	titles  []title
 	// rest sums up the titles on no disk that titles leaves out.
-	rest optimiser.Rest
-	// catalogue is the size of all titles.
+	rest totals
+	// catalogue is the size of the titles in demand, as of the last survey.
 	catalogue units.Bytes
+	// announced has the titles with a pin or a premiere, in a survey. A new one brings a survey about.
+	announced []string
 }
+
+// totals is the viewers a day of some titles, and their load.
+type totals struct{ viewers, load float64 }
 
 // source is a source with its place in the round.
 type source struct {
@@ -36,6 +46,9 @@ type title struct {
 	*state.Title
 	Expectation
 	wants []want
+	// minimum is as much of it as the fixed wants meet. archived is the part of that in archives, or nil.
+	minimum  cluster.Redundancy
+	archived *cluster.Tally
 }
 
 // want is one copy of a title's target.
@@ -60,18 +73,21 @@ func (v *View) round(survey bool) *round {
 			replicas += v.state.Usage(s.ID).Replicas + v.state.Usage(s.ID).Moves
 		}
 	}
+	titles := v.state.Titles("")
+	if !survey {
+		titles = slices.Values(r.likelyTitles(replicas))
+	}
 	r.titles = make([]title, 0, min(replicas+len(v.asked), v.state.TitleCount()))
 	wants := make([]want, 0, replicas) // one allocation for all
-	asked := v.askedFor()
-	for t := range v.state.Titles("") {
-		r.catalogue += t.Size
+	for t := range titles {
 		announced := t.Pin != nil || t.Premiere != nil
-		if len(asked) > 0 && asked[0] == t {
-			asked = asked[1:]
-		} else if len(t.Target) == 0 && !survey && !announced {
-			continue
+		if announced && survey {
+			r.announced = append(r.announced, t.ID)
 		}
 		e := v.Expect(t)
+		if e.Requests > 0 {
+			r.catalogue += t.Size
+		}
 		if len(t.Target) == 0 && !announced && !r.onDisk(t) && !r.mayPayForARead(t, e) {
 			r.leaveOut(t, e)
 			continue
@@ -83,26 +99,47 @@ func (v *View) round(survey bool) *round {
 				wants = append(wants, want{s, w.Kind, active})
 			}
 		}
-		r.titles = append(r.titles, title{t, e, slices.Clip(wants[first:])})
+		r.titles = append(r.titles, title{Title: t, Expectation: e, wants: slices.Clip(wants[first:])})
 		r.markFixed(&r.titles[len(r.titles)-1]) // now, while the title is in the processor's cache
 	}
 	if !survey {
-		r.rest = v.surveyed.restBeside(r.totals(func(*title) bool { return true }))
+		r.rest = v.surveyed.restBeside(r.sum(func(*title) bool { return true }))
+		r.catalogue = max(r.catalogue, v.surveyed.catalogue)
 	}
 	r.meetConstraints()
 	return r
 }
 
-// askedFor returns, in order of id, the titles that have just been asked for or are about to be.
-func (v *View) askedFor() (titles []*state.Title) {
-	ids := slices.AppendSeq(slices.AppendSeq(make([]string, 0, len(v.asked)+len(v.also)), maps.Keys(v.asked)), maps.Keys(v.also))
-	slices.Sort(ids)
-	for _, id := range slices.Compact(ids) {
-		if t := v.state.Title(id); t != nil {
+// likelyTitles returns, in order of id, the titles that have a target, that are
+// announced, and that have just been asked for or are about to be.
+func (r *round) likelyTitles(replicas int) []*state.Title {
+	titles := make([]*state.Title, 0, replicas+len(r.asked))
+	add := func(id string) {
+		if t := r.state.Title(id); t != nil {
 			titles = append(titles, t)
 		}
 	}
-	return titles
+	for _, s := range r.state.Sources() {
+		if !s.IsArchive() {
+			for t := range r.state.TitlesOn(s.ID) {
+				if t.Visible() && len(t.Target) > 0 && t.Target[0].Source == s.ID {
+					titles = append(titles, t)
+				}
+			}
+		}
+	}
+	for t := range r.state.Unsettled() { // such as those that have yet to reach the first disk of their target
+		if len(t.Target) > 0 {
+			add(t.ID)
+		}
+	}
+	for _, ids := range []iter.Seq[string]{maps.Keys(r.asked), maps.Keys(r.also), slices.Values(r.surveyed.announced)} {
+		for id := range ids {
+			add(id)
+		}
+	}
+	slices.SortFunc(titles, func(a, b *state.Title) int { return strings.Compare(a.ID, b.ID) })
+	return slices.Compact(titles)
 }
 
 func (r *round) onDisk(t *state.Title) bool {
@@ -113,21 +150,25 @@ func (r *round) onDisk(t *state.Title) bool {
 
 // mayPayForARead reports whether a title on no disk has the demand for a copy, even in free room.
 func (r *round) mayPayForARead(t *state.Title, e Expectation) bool {
-	return (e.Requests-e.standardError)*optimiser.PaybackDays > 1 || e.Requests > 0 && len(t.Replicas) > 1
+	if e.Requests == 0 || len(t.Replicas) > 1 {
+		return e.Requests > 0
+	}
+	d := r.demandFor(t, e)
+	return placement.PaysForARead(&d)
 }
 
 func (r *round) leaveOut(t *state.Title, e Expectation) {
-	r.rest.Viewers += e.Requests * revenue(t)
-	if e.Load > 0 && r.origin(t) == optimiser.Recall {
-		r.rest.Load += e.Load / r.peak
+	r.rest.viewers += e.Requests * revenue(t)
+	if e.Load > 0 && r.origin(t) == instance.Recall {
+		r.rest.load += e.Load / r.peak
 	}
 }
 
-// totals sums up some of the titles.
-func (r *round) totals(counts func(*title) bool) (sum optimiser.Rest) {
+// sum sums up some of the titles.
+func (r *round) sum(counts func(*title) bool) (sum totals) {
 	for i := range r.titles {
 		if t := &r.titles[i]; counts(t) {
-			sum.Viewers, sum.Load = sum.Viewers+t.Requests*revenue(t.Title), sum.Load+t.Load/r.peak
+			sum.viewers, sum.load = sum.viewers+t.Requests*revenue(t.Title), sum.load+t.Load/r.peak
 		}
 	}
 	return sum
@@ -135,23 +176,28 @@ func (r *round) totals(counts func(*title) bool) (sum optimiser.Rest) {
 
 // survey is what a round over all titles found. The rounds after it look at few
 // of the titles on no disk, and take the others from here.
-type survey struct{ all, offDisk optimiser.Rest }
+type survey struct {
+	all, offDisk totals
+	catalogue    units.Bytes
+	announced    []string
+}
 
 func (r *round) survey() survey {
-	all := r.totals(func(*title) bool { return true })
-	off := r.totals(func(t *title) bool { return len(t.wants) == 0 })
-	recalled := r.totals(func(t *title) bool { return len(t.wants) == 0 && r.origin(t.Title) == optimiser.Recall })
+	all := r.sum(func(*title) bool { return true })
+	off := r.sum(func(t *title) bool { return len(t.wants) == 0 })
+	recalled := r.sum(func(t *title) bool { return len(t.wants) == 0 && r.origin(t.Title) == instance.Recall })
 	return survey{
-		all:     optimiser.Rest{Viewers: all.Viewers + r.rest.Viewers, Load: all.Load + r.rest.Load},
-		offDisk: optimiser.Rest{Viewers: off.Viewers + r.rest.Viewers, Load: recalled.Load + r.rest.Load},
+		catalogue: r.catalogue, announced: r.announced,
+		all:     totals{viewers: all.viewers + r.rest.viewers, load: all.load + r.rest.load},
+		offDisk: totals{viewers: off.viewers + r.rest.viewers, load: recalled.load + r.rest.load},
 	}
 }
 
 // restBeside returns what is left for the titles that a round does not look at.
-func (s survey) restBeside(seen optimiser.Rest) optimiser.Rest {
-	return optimiser.Rest{
-		Viewers: min(max(s.all.Viewers-seen.Viewers, 0), s.offDisk.Viewers),
-		Load:    min(max(s.all.Load-seen.Load, 0), s.offDisk.Load),
+func (s survey) restBeside(seen totals) totals {
+	return totals{
+		viewers: min(max(s.all.viewers-seen.viewers, 0), s.offDisk.viewers),
+		load:    min(max(s.all.load-seen.load, 0), s.offDisk.load),
 	}
 }
 
@@ -168,41 +214,84 @@ func (t *title) add(s *source, kind cluster.WantKind) {
 	t.wants = append(t.wants, want{s, kind, t.Replica(s.ID).Class == cluster.Active})
 }
 
-// follow makes a placement the target, and says why each copy is there.
-func (r *round) follow(p *optimiser.Placement) {
+// step is the work of each period.
+func (r *round) step() instance.Outcome {
+	r.giveUpStuckSwaps()
+	outcome := placement.Step(r.instance())
+	r.follow(outcome)
+	return outcome
+}
+
+// giveUpStuckSwaps leaves where they are the titles that wait for each other's room, if no
+// copy can lend any. A plan is rehearsed before it is taken, but a minimum can rise later.
+func (r *round) giveUpStuckSwaps() {
+	swapping, awaited, left := map[string]*title{}, map[*source]bool{}, []*source(nil)
 	for i := range r.titles {
-		t, holders := &r.titles[i], p.Holders(i)
-		if !slices.Equal(holders, p.Titles[i].Target) {
-			t.wants = slices.DeleteFunc(t.wants, func(w want) bool { return w.serves() && !slices.Contains(holders, w.index) })
-			for _, j := range holders {
-				if t.wantOn(r.disks[j]) == nil {
-					t.add(r.disks[j], cluster.Extra)
-				}
+		t := &r.titles[i]
+		if !slices.ContainsFunc(t.wants, func(w want) bool { return !w.active && w.Open() }) || len(r.standIns(t)) == 0 {
+			continue
+		}
+		if len(t.Moves) > 0 {
+			return // the swaps are getting on
+		}
+		swapping[t.ID], left = t, append(left, r.standIns(t)...)
+		for _, w := range t.wants {
+			awaited[w.source] = awaited[w.source] || !w.active
+		}
+	}
+	if !slices.ContainsFunc(left, func(s *source) bool { return awaited[s] }) {
+		return
+	}
+	_, stuck := replicator.Rehearse(r.state, r.moveOptions(), nil)
+	for _, s := range stuck {
+		if t := swapping[s.ID]; t != nil {
+			t.wants = slices.DeleteFunc(t.wants, func(w want) bool { return !w.active && w.kind != cluster.Pinned })
+			for _, on := range r.standIns(t) {
+				t.add(on, cluster.Extra)
 			}
 			r.markFixed(t)
-		}
-		// Of many copies for a crowd none saves much by itself, and a full origin has no bandwidth for extra ones.
-		const tolerated = 0.01
-		active := slices.DeleteFunc(slices.Clone(holders), func(j int) bool { return !t.wantOn(r.disks[j]).active })
-		crowded := len(active) < len(holders) && p.Relief(i, active) > tolerated
-		for k := range t.wants {
-			if w := &t.wants[k]; !w.fixed() && w.serves() && w.Open() {
-				if w.kind = kindOf(w.kind, len(holders), p.Saves(i, w.index), p.Price(i)); crowded && !w.active {
-					w.kind = cluster.Needed
-				}
-			}
 		}
 	}
 }
 
-// kindOf calls a copy needed if it is the only one of a title that is asked for, or
-// saves ten times its price, until that has halved. Any other is an extra copy,
-// which is in no hurry and is made on idle bandwidth.
-func kindOf(was cluster.WantKind, copies int, saves, price float64) cluster.WantKind {
-	if copies == 1 && saves > 0 || saves > 10*price || was == cluster.Needed && saves > 5*price {
-		return cluster.Needed
+// standIns returns the open disks that serve a title, although it is not wanted there.
+func (r *round) standIns(t *title) (disks []*source) {
+	for _, replica := range t.Replicas {
+		if s := r.sources[replica.Source]; replica.Class == cluster.Active && s.serves() && s.Open() && t.wantOn(s) == nil {
+			disks = append(disks, s)
+		}
 	}
-	return cluster.Extra
+	return disks
+}
+
+// follow makes the optimiser's outcome the target, and says why each copy is there.
+func (r *round) follow(o instance.Outcome) {
+	for i := range r.titles {
+		t, holders := &r.titles[i], o.Holders[i]
+		before := len(t.wants)
+		t.wants = slices.DeleteFunc(t.wants, func(w want) bool { return w.serves() && !slices.Contains(holders, w.index) })
+		changed := len(t.wants) < before
+		for _, j := range holders {
+			if t.wantOn(r.disks[j]) == nil {
+				t.add(r.disks[j], cluster.Extra)
+				changed = true
+			}
+		}
+		if changed {
+			r.markFixed(t)
+		}
+		for k, j := range holders {
+			// The forecast lags behind a crowd, which will leave no idle bandwidth. A needed copy
+			// stays so until it is made and the need has halved, or the log would hear of every wobble.
+			switch w, need := t.wantOn(r.disks[j]), o.Copies[i][k].Need; {
+			case w.fixed() || !w.Open():
+			case need >= 1 || r.asked[t.ID] && !w.active:
+				w.kind = cluster.Needed
+			case need < 0.5 && w.active:
+				w.kind = cluster.Extra
+			}
+		}
+	}
 }
 
 // changes returns the titles whose wants differ from their targets.
@@ -215,12 +304,15 @@ func (r *round) changes() (changes []*state.SetTargets) {
 		if changes == nil || len(changes[len(changes)-1].Targets) == titlesPerEntry {
 			changes = append(changes, &state.SetTargets{Targets: map[string][]cluster.Want{}, Were: map[string][]cluster.Want{}})
 		}
-		wants := make([]cluster.Want, len(t.wants))
-		for k, w := range t.wants {
-			wants[k] = cluster.Want{Source: w.ID, Kind: w.kind}
-		}
-		last := changes[len(changes)-1]
-		last.Targets[t.ID], last.Were[t.ID] = wants, t.Target
+		t.enterIn(changes[len(changes)-1])
 	}
 	return changes
+}
+
+func (t *title) enterIn(change *state.SetTargets) {
+	wants := make([]cluster.Want, len(t.wants))
+	for k, w := range t.wants {
+		wants[k] = cluster.Want{Source: w.ID, Kind: w.kind}
+	}
+	change.Targets[t.ID], change.Were[t.ID] = wants, t.Target
 }

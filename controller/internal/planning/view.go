@@ -6,8 +6,9 @@ import (
 	"time"
 
 	"example.com/vodplane/controller/internal/forecast"
-	"example.com/vodplane/controller/internal/optimiser"
 	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/internal/optimise/instance"
+	"example.com/vodplane/placement"
 )
 
 // day is the time to come over which a placement's cost is taken.
@@ -22,17 +23,16 @@ type View struct {
 	now      time.Time
 	forecast *forecast.Forecast
 	// day has the parts of the day to come. peak and mean are those of its rhythm.
-	day        []optimiser.Band
+	day        []instance.Band
 	peak, mean float64
 	// oneRequest is the requests a day that one request, made just now, adds to a forecast.
 	oneRequest float64
 
 	// Planner.Plan fills these in.
-	asked       map[string]bool
-	surveyed    survey
-	valuations  map[string]valuation
-	recallPrice float64
-	unrecorded  unrecorded
+	asked      map[string]bool
+	surveyed   survey
+	valued     valuation
+	unrecorded unrecorded
 }
 
 // View returns the forecast for a state.
@@ -45,6 +45,7 @@ func (c Config) View(s *state.State, now time.Time) *View {
 		v.peak, v.mean = max(v.peak, hours[h]), v.mean+hours[h]/float64(len(hours))
 	}
 	v.day, v.oneRequest = bands(hours), v.forecast.OneRequest(c.Period)*v.mean*day.Seconds()
+	v.valued = valuation{Outcome: placement.Step(instance.New(nil, nil), nil)} // nothing has a price until a round has run
 	if c.Also != nil {
 		v.also = c.Also(s, now)
 	}
@@ -53,7 +54,7 @@ func (c Config) View(s *state.State, now time.Time) *View {
 
 // bands groups the hours of a day, given their factors, into a few that are
 // about as busy. Most viewers are refused in the busiest, so those are the narrowest.
-func bands(hours []float64) (bands []optimiser.Band) {
+func bands(hours []float64) (bands []instance.Band) {
 	const most, width = 3, 0.12
 	slices.SortFunc(hours, func(a, b float64) int { return cmp.Compare(b, a) })
 	all := 0.0
@@ -65,7 +66,7 @@ func bands(hours []float64) (bands []optimiser.Band) {
 		for top := hours[0]; len(hours) > 0 && (hours[0] >= top*(1-width*float64(len(bands)+1)) || len(bands) == most-1); hours = hours[1:] {
 			sum, squares = sum+hours[0], squares+hours[0]*hours[0]
 		}
-		bands = append(bands, optimiser.Band{Factor: squares / sum, Share: sum / all})
+		bands = append(bands, instance.Band{Factor: squares / sum, Share: sum / all})
 	}
 	return bands
 }
@@ -74,18 +75,20 @@ func bands(hours []float64) (bands []optimiser.Band) {
 type Expectation struct {
 	Requests float64
 	// Rate is in requests a second at the peak, and Load is how many streams there will then be at once.
-	Rate, Load    float64
-	Viewing       time.Duration
-	standardError float64 // of Requests
+	Rate, Load float64
+	Viewing    time.Duration
+	// observed is the days for which requests would have to be counted, to know them as well as the forecast does.
+	observed float64
 }
 
 // Expect returns the expectation for a title.
 func (v *View) Expect(t *state.Title) Expectation {
 	e := Expectation{Viewing: t.Duration}
+	standardError := 0.0
 	if d := v.state.Demand(t.ID); d != nil {
 		o := v.forecast.Of(&d.History, t.Duration)
 		e.Requests, e.Rate, e.Viewing = o.Rate*v.mean*day.Seconds(), o.Rate*v.peak, o.Viewing
-		e.standardError = o.Error * v.mean * day.Seconds()
+		standardError = o.Error * v.mean * day.Seconds()
 		// When demand has moved on, the rate that is left only ranks the title.
 		if movedOn := o.Overdue > 12 && o.Silence >= 8*v.Period; !movedOn {
 			e.Load = e.Rate * e.Viewing.Seconds()
@@ -99,6 +102,10 @@ func (v *View) Expect(t *state.Title) Expectation {
 		rate := float64(p.Requests) / p.Over.Seconds()
 		e.Requests = max(e.Requests, rate*min(p.Over, day).Seconds())
 		e.Rate, e.Load = max(e.Rate, rate), max(e.Load, rate*min(e.Viewing, p.Over).Seconds())
+	}
+	// A crowd is known better than its few minutes say, since the cost is only that of the day to come.
+	if e.observed = forecast.Memory.Hours() / day.Hours(); e.Requests < e.observed*standardError*standardError {
+		e.observed = max(e.Requests/(standardError*standardError), 1)
 	}
 	return e
 }
@@ -125,10 +132,22 @@ func (v *View) DryRun() []*state.SetTargets {
 	return r.changes()
 }
 
-// step is the work of each period.
-func (r *round) step() *optimiser.Placement {
-	p := r.placement()
-	p.Step()
-	r.follow(p)
-	return p
+// surges reports whether a title's requests since the view was made are a crowd that
+// is still being served: more than chance explains, and enough to be felt on a disk.
+// Copies are best begun then, while its holders have bandwidth to give them.
+func (v *View) surges(id string, requests int) bool {
+	const felt = 0.1 // of a disk's streams
+	t := v.state.Title(id)
+	if t == nil || float64(requests) < felt*v.valued.streams {
+		return false
+	}
+	expected := v.Expect(t).Rate * v.Period.Seconds()
+	return float64(requests)-expected >= felt*v.valued.streams && forecast.Exceeds(float64(requests), expected)
+}
+
+// Later returns the view of a later state, which keeps what this one's round found the copies to be worth.
+func (v *View) Later(s *state.State, now time.Time) *View {
+	later := v.Config.View(s, now)
+	later.valued = v.valued
+	return later
 }

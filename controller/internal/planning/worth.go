@@ -5,44 +5,34 @@ import (
 	"sync"
 	"time"
 
-	"example.com/vodplane/controller/internal/optimiser"
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/controller/internal/viewership"
 	"example.com/vodplane/internal/cluster"
+	"example.com/vodplane/internal/optimise/instance"
 )
 
-// valuation is the viewers a day that a title's copies saved in a round.
+// valuation is what the optimiser said of a round's target. The replicator looks it
+// up between rounds, when replicas have come and gone and more viewers have asked.
 type valuation struct {
-	only   float64   // if it had one
-	copies []savedBy // if it has several
+	instance.Outcome
+	disks   []*source
+	streams float64 // of the mean disk
+	titles  map[string]valued
 }
 
-type savedBy struct {
-	source  string
+// valued is a title's place in the outcome, and its viewers a day.
+type valued struct {
+	index   int
 	viewers float64
 }
 
-// valuations returns what the copies of a placement save, by title.
-func (r *round) valuations(p *optimiser.Placement) map[string]valuation {
-	all := make(map[string]valuation, len(r.titles))
-	copies := 0
+func (r *round) valuation(o instance.Outcome) valuation {
+	v := valuation{o, r.disks, r.streams, make(map[string]valued, len(r.titles))}
 	for i := range r.titles {
-		if n := len(p.Holders(i)); n > 1 {
-			copies += n
-		}
+		t := &r.titles[i]
+		v.titles[t.ID] = valued{i, t.Requests * revenue(t.Title)}
 	}
-	saved := make([]savedBy, copies) // one allocation for all
-	for i := range r.titles {
-		v := valuation{only: p.Titles[i].Viewers}
-		if holders := p.Holders(i); len(holders) > 1 {
-			v.copies, saved = saved[:len(holders)], saved[len(holders):]
-			for k, j := range holders {
-				v.copies[k] = savedBy{r.disks[j].ID, p.Saves(i, j)}
-			}
-		}
-		all[r.titles[i].ID] = v
-	}
-	return all
+	return v
 }
 
 // unrecorded counts each title's requests since a view was made.
@@ -72,27 +62,27 @@ func (u *unrecorded) of(title string) int {
 // a source saves, or with no source its next one. The title may be newer than the
 // view. A copy that the round did not value has an even share of the title's viewers.
 func (v *View) Saves(current *cluster.Title, source string) float64 {
-	valued, known := v.valuations[current.ID]
-	asked := v.unrecorded.of(current.ID)
-	if !known || asked > 0 {
-		t := v.title(current)
-		if !known {
-			valued.only = v.Expect(t).Requests * revenue(t)
-		}
-		valued.only += float64(asked) * v.oneRequest * revenue(t)
-	}
 	others := 0
 	for _, replica := range current.Replicas {
 		if replica.Class == cluster.Active && replica.Source != source && v.servesFromDisk(replica.Source) {
 			others++
 		}
 	}
-	for _, c := range valued.copies {
-		if c.source == source && others+1 >= len(valued.copies) {
-			return c.viewers
+	title, known := v.valued.titles[current.ID]
+	if known && others > 0 && others+1 >= len(v.valued.Holders[title.index]) {
+		holders := v.valued.Holders[title.index]
+		if k := slices.IndexFunc(holders, func(j int) bool { return v.valued.disks[j].ID == source }); k >= 0 && len(holders) > 1 {
+			return v.valued.Copies[title.index][k].Saves
 		}
 	}
-	return valued.only / float64(others+1)
+	if asked := v.unrecorded.of(current.ID); !known || asked > 0 {
+		t := v.title(current)
+		if !known {
+			title.viewers = v.Expect(t).Requests * revenue(t)
+		}
+		title.viewers += float64(asked) * v.oneRequest * revenue(t)
+	}
+	return title.viewers / float64(others+1)
 }
 
 // title returns a title as the view has it. One that was added since has the default settings.
@@ -108,25 +98,20 @@ func (v *View) servesFromDisk(source string) bool {
 	return s != nil && s.Up && !s.IsArchive()
 }
 
-// Worth is cluster.PlanOptions.Worth. As in a round, a title's last copy also saves its recalls.
+// Worth is cluster.PlanOptions.Worth.
 func (v *View) Worth(t *cluster.Title, source string) float64 {
-	saves := v.Saves(t, source)
-	if v.recallPrice > 0 && v.lastCopy(t, source) {
-		saves += saves * v.recallPrice * float64(t.Size)
-	}
-	return saves / float64(max(t.Size, 1))
-}
-
-// lastCopy reports whether a title would have to be recalled, but for a replica on a source.
-func (v *View) lastCopy(t *cluster.Title, source string) bool {
-	return !slices.ContainsFunc(t.Replicas, func(replica cluster.Replica) bool {
+	recalled := !slices.ContainsFunc(t.Replicas, func(replica cluster.Replica) bool {
+		if replica.Class != cluster.Active || replica.Source == source {
+			return false
+		}
 		s := v.state.Source(replica.Source)
-		return replica.Class == cluster.Active && replica.Source != source && s != nil && s.Up && s.ServesViewers()
+		return s != nil && s.Up && s.ServesViewers()
 	})
+	return v.valued.Prices.Worth(v.Saves(t, source), float64(t.Size), recalled)
 }
 
 // ViewerWorth is cluster.PlanOptions.ViewerWorth: one viewer in each running time.
 func (v *View) ViewerWorth(current *cluster.Title) float64 {
 	t := v.title(current)
-	return revenue(t) * day.Seconds() / max(t.Duration, time.Minute).Seconds() / float64(max(t.Size, 1))
+	return v.valued.Prices.Worth(revenue(t)*day.Seconds()/max(t.Duration, time.Minute).Seconds(), float64(t.Size), false)
 }

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"example.com/vodplane/controller/internal/admission"
+	"example.com/vodplane/controller/internal/circles"
 	"example.com/vodplane/controller/internal/recall"
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/controller/internal/viewership"
@@ -29,7 +30,9 @@ type Config struct {
 	// Worth and ViewerWorth are those of cluster.PlanOptions.
 	Worth       func(t *cluster.Title, source string) float64
 	ViewerWorth func(*cluster.Title) float64
-	Logger      *slog.Logger
+	// PlanPeriod is the time between rounds of planning, by which moves that go round in circles are known.
+	PlanPeriod time.Duration
+	Logger     *slog.Logger
 }
 
 // Reconciler is safe for concurrent use.
@@ -42,11 +45,12 @@ type Reconciler struct {
 	wake         chan struct{}
 	reclaims     reclaims
 	copyFailures copyFailures
+	circles      *circles.Guard
 }
 
 // New returns a reconciler that is not running.
 func New(c Config) *Reconciler {
-	r := &Reconciler{Config: c, MediaViewers: newMediaViewers(), wake: make(chan struct{}, 1)}
+	r := &Reconciler{Config: c, MediaViewers: newMediaViewers(), wake: make(chan struct{}, 1), circles: circles.NewGuard(c.PlanPeriod)}
 	r.Recalls = recall.NewWaiters(r.nudge)
 	r.last.Store(&cluster.Plan{})
 	return r
@@ -112,6 +116,7 @@ func (r *Reconciler) round(ctx context.Context) time.Duration {
 	})
 	worked := time.Since(start)
 	r.last.Store(&plan)
+	r.circles.Note(plan.Steps, start)
 	if r.Logger.Enabled(ctx, slog.LevelDebug) {
 		for _, step := range plan.Steps {
 			r.Logger.Debug("move", "op", step.Op, "title", step.Title, "source", step.Source, "reason", step.Reason)
@@ -159,6 +164,7 @@ func (r *Reconciler) Options(s *state.State) cluster.PlanOptions {
 	return cluster.PlanOptions{
 		Now: now, RepairAfter: r.RepairAfter, Paused: s.Paused, Worth: r.Worth, ViewerWorth: r.ViewerWorth,
 		Watched: r.Viewers.WatchedAt(now), Awaited: r.MediaViewers.awaitedAt(s, now), Load: r.Ledger.Utilisation, CopyFailures: r.CopyFailures(),
+		Resting: r.circles.RestingAt(now),
 	}
 }
 

@@ -164,3 +164,25 @@ func TestOneTitlesFailedSearchDoesNotHideItsOwnDiskFromAnother(t *testing.T) {
 		t.Errorf("the second title is on %v, and the stalls are %+v", c.disks("on-d0"), c.Last().Stalls)
 	}
 }
+
+func TestATargetThatGoesBackAndForthStopsBeingFollowed(t *testing.T) {
+	c := newRig(t, 2, 1)
+	c.addTitle("film", "d0")
+	want := func(disks ...string) {
+		var wants []cluster.Want
+		for _, disk := range disks {
+			wants = append(wants, cluster.Want{Source: disk, Kind: cluster.Extra})
+		}
+		c.do(&state.SetTargets{Targets: map[string][]cluster.Want{"film": wants}})
+		c.settle()
+	}
+	for lap := range 4 {
+		if want("d0", "d1"); (len(c.disks("film")) == 2) != (lap < 3) {
+			t.Fatalf("in lap %d the title is on %v", lap, c.disks("film"))
+		}
+		if stalls := c.Last().Stalls; lap == 3 && (len(stalls) != 1 || stalls[0].Cause != cluster.Circling) {
+			t.Errorf("the stalls are %+v", stalls)
+		}
+		want("d0")
+	}
+}

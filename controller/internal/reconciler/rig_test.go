@@ -30,7 +30,7 @@ func newRig(t testing.TB, disks int, storage units.Bytes) *rig {
 	ledger := admission.NewLedger(admission.Config{Viewers: viewers}, rand.New(rand.NewPCG(1, 1)))
 	c := &rig{t: t}
 	c.Reconciler = New(Config{
-		Store: state.NewStore(ledger), Ledger: ledger, Viewers: viewers, Committer: c, Logger: slog.New(slog.DiscardHandler),
+		Store: state.NewStore(ledger), Ledger: ledger, Viewers: viewers, Committer: c, PlanPeriod: time.Hour, Logger: slog.New(slog.DiscardHandler),
 	})
 	c.setRunning(true)
 	for i := range disks {

@@ -4,7 +4,7 @@ import (
 	"os"
 	"testing"
 
-	"example.com/vodplane/controller/internal/optimiser"
+	"example.com/vodplane/internal/optimise/instance"
 	"example.com/vodplane/internal/testenv"
 )
 
@@ -33,7 +33,7 @@ func BenchmarkStages(b *testing.B) {
 	if err != nil {
 		b.Fatal(err)
 	}
-	for name, search := range map[string]optimiser.SearchOptions{
+	for name, search := range map[string]instance.Search{
 		"all": {}, "no-genetic": {NoGenetic: true}, "no-annealing": {NoAnnealing: true}, "rounds-only": {NoGenetic: true, NoAnnealing: true},
 	} {
 		b.Run(name, func(b *testing.B) {

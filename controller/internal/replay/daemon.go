@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"example.com/vodplane/controller/internal/admission"
+	"example.com/vodplane/controller/internal/circles"
 	"example.com/vodplane/controller/internal/planning"
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/cluster"
@@ -15,6 +16,7 @@ import (
 type mover struct {
 	*world
 	options cluster.PlanOptions
+	circles *circles.Guard // nil under the paper's policies
 	// rested is when a replicator with a backlog runs again.
 	rested time.Time
 	// retry is when the replicator next runs although nothing has changed.
@@ -29,6 +31,9 @@ func (m *mover) settle() {
 	}
 	m.options.Now, m.options.Load = m.now, m.ledger.Utilisation
 	plan := replicator.Plan(m.state, m.options)
+	if m.circles != nil {
+		m.circles.Note(plan.Steps, m.now)
+	}
 	m.startAll(plan.Steps)
 	if len(plan.Loans) > 0 {
 		m.commit(m.state.KeepInTarget(plan.Loans))
@@ -76,11 +81,12 @@ const searchWorkPerTitle, mostSearchWork = 1500, 400_000
 func newDaemon(ctx context.Context, w *world) *daemon {
 	period := w.scenario.period()
 	config := planning.Config{Period: period, Need: w.ledger.Need, ReoptimiseEvery: planning.DefaultReoptimiseEvery * period}
-	d := &daemon{mover: mover{world: w}, planner: planning.New(config, w.state, w.now)}
+	d := &daemon{mover: mover{world: w, circles: circles.NewGuard(period)}, planner: planning.New(config, w.state, w.now)}
 	w.transfers.coarse = true
 	d.options = cluster.PlanOptions{
 		Worth:       func(t *cluster.Title, source string) float64 { return d.view.Worth(t, source) },
 		ViewerWorth: func(t *cluster.Title) float64 { return d.view.ViewerWorth(t) },
+		Resting:     func(title, source string) bool { return d.circles.RestingAt(w.now)(title, source) },
 		Watched:     func(title, source string) bool { return w.viewers.WatchedAt(w.now)(title, source) },
 	}
 	d.search = func(v *planning.View) planning.Reoptimisation {
@@ -95,19 +101,21 @@ func newDaemon(ctx context.Context, w *world) *daemon {
 	return d
 }
 
-func (d *daemon) admit(r admission.Request) admission.Decision { return d.ledger.Admit(r, d.now) }
+func (d *daemon) admit(r admission.Request) admission.Decision {
+	decision := d.ledger.Admit(r, d.now)
+	d.planner.Note(d.viewers.TakeDemand())
+	d.schedule()
+	return decision
+}
 
 func (d *daemon) refused(decision admission.Decision) bool {
 	t := decision.Title
-	d.planner.Note(d.viewers.TakeDemand())
 	switch {
 	case d.scenario.Archive.Serves: // a miss needs no copy
-		d.schedule()
 		return false
 	case decision.Result == admission.Saturated:
-		d.schedule()
 		busy := func(source string) admission.SourceStatus { return d.ledger.SourceStatus(source, d.now) }
-		changes, wait := d.planner.OnDemand(d.state, t.ID, busy, d.scenario.OnDemandWait, d.now)
+		changes, wait := d.view.OnDemand(d.state, t.ID, busy, d.scenario.OnDemandWait, d.now)
 		for _, change := range changes {
 			d.commit(change)
 		}
@@ -140,11 +148,8 @@ func (d *daemon) round() {
 	}
 	d.plan()
 	if d.planner.ReoptimisationDue(d.now) {
-		_, changes := d.view.Adopt(d.search(d.view))
-		for _, change := range changes {
+		if _, change := d.view.Accept(d.search(d.view)); change != nil {
 			d.commit(change)
-		}
-		if len(changes) > 0 {
 			d.plan()
 		}
 	}

@@ -7,8 +7,8 @@ import (
 	"path/filepath"
 	"time"
 
-	"example.com/vodplane/controller/internal/optimiser"
 	"example.com/vodplane/controller/internal/planning"
+	"example.com/vodplane/internal/optimise/instance"
 	"example.com/vodplane/internal/text/textfile"
 	"example.com/vodplane/internal/units"
 )
@@ -49,7 +49,7 @@ type Scenario struct {
 	} `json:"archive"`
 
 	// search lets a benchmark leave a stage of the reoptimisation out.
-	search optimiser.SearchOptions
+	search instance.Search
 	// offlineIterations lets a test shorten the search of the policy offline.
 	offlineIterations int
 }

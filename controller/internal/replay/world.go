@@ -68,8 +68,8 @@ func newWorld(s Scenario, load *workload) *world {
 	}
 	w.ledger = admission.NewLedger(admission.Config{Viewers: &w.viewers}, rand.New(rand.NewPCG(s.Seed, 2)))
 	w.state, w.transfers.since = state.New(w.ledger), w.now
+	w.commit(&state.RaiseLevel{Level: feature.Supported})
 	if s.Archive.Serves {
-		w.commit(&state.RaiseLevel{Level: feature.Level2})
 		w.register(archiveID, cluster.Folder, state.Agent{Capacity: boundless, Limits: resource.Vector{Network: s.Archive.Bandwidth}})
 	} else {
 		w.register(archiveID, cluster.Tape, state.Agent{Capacity: boundless})

@@ -40,8 +40,11 @@ func (r *Reporter) checkTitles(st *state.State, found *findings) {
 	found.addAbout(h.corrupt, "title has", "titles have", warning, "%s a corrupt replica (%s).")
 	found.addAbout(h.unreadable, "title has", "titles have", warning, "%s a replica that cannot be read (%s). Its agent's log says why, and it counts again once it can.")
 	stuck, severities := map[string][]string{}, map[string]string{}
+	var circling []string
 	for _, stall := range r.Reconciler.Last().Stalls {
-		if !stall.Cause.Passing() && stall.Reason != cluster.ForExtra {
+		if stall.Cause == cluster.Circling {
+			circling = append(circling, stall.Title)
+		} else if !stall.Cause.Passing() && stall.Reason != cluster.ForExtra {
 			why := fmt.Sprintf("a copy (%s) cannot be made: %s", stall.Reason, stall.Cause)
 			if stall.Spreading {
 				why = fmt.Sprintf("the copies share a host or a zone and cannot be spread: %s", stall.Cause)
@@ -52,6 +55,8 @@ func (r *Reporter) checkTitles(st *state.State, found *findings) {
 			stuck[why] = append(stuck[why], cluster.NameOf(stall.Title))
 		}
 	}
+	found.addAbout(circling, "title has", "titles have", warning,
+		"%s moves that go round in circles (%s): a copy was made and given up again and again, so it now rests. If this comes back, give the disks more room or pin the title.")
 	for _, why := range slices.Sorted(maps.Keys(stuck)) {
 		found.addAbout(stuck[why], "title", "titles", severities[why], "For %s (%s), %s.", why)
 	}

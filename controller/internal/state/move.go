@@ -9,6 +9,7 @@ import (
 	"example.com/vodplane/internal/cluster"
 	"example.com/vodplane/internal/cluster/replacement"
 	"example.com/vodplane/internal/units"
+	"example.com/vodplane/internal/wire/problem"
 	"example.com/vodplane/replicator"
 )
 
@@ -19,20 +20,45 @@ type SetTargets struct {
 	// Were has the targets that the planner saw. A title listed here is passed
 	// over if its target has changed since, as a recall or a repair changes it.
 	Were map[string][]cluster.Want `json:"were,omitempty"`
+	// Whole is for targets that depend on each other, such as the halves of a swap.
+	// If any cannot be set as it is, none is.
+	Whole bool `json:"whole,omitempty" level:"3"`
 }
+
+// ErrTargetsOvertaken refuses a SetTargets that is Whole.
+var ErrTargetsOvertaken = problem.New(problem.Conflict, "a title or a source has changed since the targets were planned")
 
 func (*SetTargets) kind() string { return "set-targets" }
 
+// title returns the title whose target is to be set, or nil if it is to be passed over.
+func (c *SetTargets) title(s *State, id string) *Title {
+	t := s.Title(id)
+	if were, listed := c.Were[id]; t == nil || listed && !slices.Equal(were, t.Target) {
+		return nil
+	}
+	return t
+}
+
+func (s *State) canWant(t *Title, w cluster.Want) bool {
+	source := s.sources[w.Source]
+	return source != nil && !source.IsArchive() && source.CanHold(&t.Title)
+}
+
 func (c *SetTargets) apply(s *State, _ time.Time) error {
 	for id, wants := range c.Targets {
-		t := s.Title(id)
-		if were, listed := c.Were[id]; t == nil || listed && !slices.Equal(were, t.Target) {
+		if t := c.title(s, id); c.Whole && (t == nil || slices.ContainsFunc(wants, func(w cluster.Want) bool { return !s.canWant(t, w) })) {
+			return ErrTargetsOvertaken
+		}
+	}
+	for id, wants := range c.Targets {
+		t := c.title(s, id)
+		if t == nil {
 			continue
 		}
 		next := t.Title
 		next.Target = nil
 		for _, w := range wants {
-			if source := s.sources[w.Source]; source != nil && !source.IsArchive() && source.CanHold(&next) && next.Want(w.Source) == "" {
+			if s.canWant(t, w) && next.Want(w.Source) == "" {
 				next.Target = append(next.Target, w)
 			}
 		}

@@ -60,7 +60,7 @@ func safetyOf(t *cluster.Title, f *cluster.Fleet) cluster.Safety {
 			c.Add(s, s.CopiesIn(r))
 		}
 	}
-	return cluster.Safety{Copies: c.Copies, Archived: c.Archived, Zones: c.Zones, Hosts: len(c.Hosts)}
+	return cluster.Safety{Copies: c.Copies, Archived: c.Archived, Zones: c.Zones, Hosts: c.Hosts}
 }
 
 // StandsIn reports whether an old version's replica on a source must stay, because the current
@@ -73,7 +73,7 @@ func StandsIn(old, current *cluster.Title, source string, f *cluster.Fleet) bool
 	has, had := current.Verified(f), old.Had
 	short := has.Shortfall(current, f)
 	return has.Copies < min(had.Copies, current.MinCopies) && canGrow(current, f) ||
-		short.Zones > 0 && has.Zones < had.Zones || short.Hosts > 0 && len(has.Hosts) < had.Hosts ||
+		short.Zones > 0 && has.Zones < had.Zones || short.Hosts > 0 && has.Hosts < had.Hosts ||
 		f.ByID[source].IsArchive() && has.Archived < min(had.Archived, current.MinCopies) && current.Archivable(f)
 }
 

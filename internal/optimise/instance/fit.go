@@ -3,6 +3,7 @@ package instance
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"slices"
 )
 
@@ -10,30 +11,31 @@ import (
 // that no assignment is feasible.
 func (in *Instance) CheckFit() error {
 	// Both lists are largest first, so the nth entry is the tightest fit for an nth copy.
-	sources, zones, zoneTotals := make([]float64, len(in.Sources)), make([]float64, in.Zones), make([]float64, in.Zones)
+	sources, largest, zoneTotals := make([]float64, len(in.Sources)), map[string]float64{}, map[string]float64{}
 	storage := 0.0
 	for j, s := range in.Sources {
-		sources[j], zones[s.Zone] = s.Limit(), max(zones[s.Zone], s.Limit())
-		zoneTotals[s.Zone] += s.Limit()
+		zone := s.Domain.Zone
+		sources[j], largest[zone] = s.Limit(), max(largest[zone], s.Limit())
+		zoneTotals[zone] += s.Limit()
 		storage += s.Limit()
 	}
 	descending := func(a, b float64) int { return cmp.Compare(b, a) }
 	slices.SortFunc(sources, descending)
-	slices.SortFunc(zones, descending)
+	zones := slices.SortedFunc(maps.Values(largest), descending)
 
 	var needed, inEveryZone float64
 	pins := make(Assignment, len(in.Titles))
 	for m, t := range in.Titles {
 		switch {
-		case t.MinCopies > len(sources):
-			return fmt.Errorf("title %q needs %d copies, but there are only %d sources", t.ID, t.MinCopies, len(sources))
+		case t.Minimum.Copies > len(sources):
+			return fmt.Errorf("title %q needs %d copies, but there are only %d sources", t.ID, t.Minimum.Copies, len(sources))
 		case t.Size > sources[0]:
 			return fmt.Errorf("title %q, of size %.6g, is %.6g larger than the largest source", t.ID, t.Size, t.Size-sources[0])
-		case t.Size > sources[t.MinCopies-1]:
-			return fmt.Errorf("title %q, of size %.6g, needs %d copies, but the largest source left for the last is %.6g short", t.ID, t.Size, t.MinCopies, t.Size-sources[t.MinCopies-1])
-		case t.Size > zones[t.MinZones-1]:
-			return fmt.Errorf("title %q, of size %.6g, needs %d zones, but the largest source in the last is %.6g short", t.ID, t.Size, t.MinZones, t.Size-zones[t.MinZones-1])
-		case t.MinZones == in.Zones:
+		case t.Size > sources[t.Minimum.Copies-1]:
+			return fmt.Errorf("title %q, of size %.6g, needs %d copies, but the largest source left for the last is %.6g short", t.ID, t.Size, t.Minimum.Copies, t.Size-sources[t.Minimum.Copies-1])
+		case t.Size > zones[t.Minimum.Zones-1]:
+			return fmt.Errorf("title %q, of size %.6g, needs %d zones, but the largest source in the last is %.6g short", t.ID, t.Size, t.Minimum.Zones, t.Size-zones[t.Minimum.Zones-1])
+		case t.Minimum.Zones == len(zones):
 			inEveryZone += t.Size
 		}
 		needed += float64(in.Fewest(m)) * t.Size
@@ -47,7 +49,7 @@ func (in *Instance) CheckFit() error {
 		if pinned > s.Limit() {
 			return fmt.Errorf("source %q holds %.6g, which is %.6g short of the titles pinned to it", s.ID, s.Storage, pinned-s.Storage)
 		}
-		if total := zoneTotals[s.Zone]; inEveryZone > total {
+		if total := zoneTotals[s.Domain.Zone]; inEveryZone > total {
 			return fmt.Errorf("the zone of source %q holds %.6g, which is %.6g short of the titles that need a copy in every zone", s.ID, total, inEveryZone-total)
 		}
 	}

@@ -86,7 +86,7 @@ func (p *packing) fill(ctx context.Context, copies []int) {
 		}
 	}
 	var order, singles []int
-	for _, m := range p.in.ByLoad {
+	for _, m := range p.in.ByLoad() {
 		if copies[m] > 1 {
 			order = append(order, m)
 		} else {

@@ -44,7 +44,7 @@ func Repair(ctx context.Context, in *instance.Instance, start instance.Assignmen
 // source where it must. It balances traffic, or else only storage.
 func (p *packing) complete(byTraffic bool) {
 	var short []int
-	for _, m := range p.in.ByLoad {
+	for _, m := range p.in.ByLoad() {
 		if !p.in.Allows(m, p.holders[m]) {
 			short = append(short, m)
 		}
@@ -69,7 +69,7 @@ func (p *packing) complete(byTraffic bool) {
 				j = p.roomiest(m, extra)
 			}
 			p.add(m, j)
-			p.carry(j, t.Load/float64(t.MinCopies))
+			p.carry(j, t.Load/float64(t.Minimum.Copies))
 		}
 	}
 }
@@ -89,7 +89,7 @@ func (p *packing) droppable(title, source int) bool {
 	if len(holders) <= p.in.Fewest(title) || slices.Contains(p.in.Titles[title].Pins, source) {
 		return false
 	}
-	return p.in.Titles[title].MinZones == 1 || p.in.Spread(title, instance.Without(holders, source))
+	return p.in.Spread(title, instance.Without(holders, source))
 }
 
 // relief takes the overflow off sources.

@@ -24,7 +24,6 @@ type Config struct {
 	Generations  int
 	MutationRate float64 // per gene
 	Workers      int
-	Seeds        [][]int // chromosomes to start among
 
 	Allocate func(ctx context.Context, in *instance.Instance, copies []int) (instance.Assignment, error)
 	// Fitness is minimised. NSGA2 uses it only to choose from its last front.
@@ -75,14 +74,14 @@ func (b breeder) spare(copies []int) float64 {
 // founders is the first population. Each member draws its genes heaviest title
 // first, within the storage that is left.
 func (b breeder) founders() [][]int {
-	population := slices.Clone(b.Seeds)
+	var population [][]int
 	for len(population) < max(b.Population, 2) {
 		copies := make([]int, len(b.in.Titles))
 		for m := range copies {
 			copies[m] = b.in.Fewest(m)
 		}
 		spare := b.spare(copies)
-		for _, m := range b.in.ByLoad {
+		for _, m := range b.in.ByLoad() {
 			size := b.in.Titles[m].Size
 			extra := b.rng.IntN(1 + int(min(max(spare/size, 0), float64(b.most(m)-copies[m]))))
 			copies[m] += extra

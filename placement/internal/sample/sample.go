@@ -6,6 +6,7 @@ import (
 	"math"
 	"math/rand/v2"
 
+	"example.com/vodplane/internal/cluster"
 	"example.com/vodplane/internal/optimise/instance"
 )
 
@@ -26,13 +27,14 @@ func (s Shape) New() *instance.Instance {
 	var size, load, streams float64
 	for m := range titles {
 		length := 0.5 + rng.Float64()
-		titles[m] = instance.Title{ID: fmt.Sprint("m", m), Size: length, Holding: length, Rate: math.Pow(float64(m+1), -s.Skew), Revenue: 1, MinCopies: 1}
+		titles[m] = instance.Title{ID: fmt.Sprint("m", m), Size: length, Holding: length, Rate: math.Pow(float64(m+1), -s.Skew), Revenue: 1}
+		titles[m].Minimum, titles[m].Observed, titles[m].Watched = cluster.Redundancy{Copies: 1, Zones: 1}, 250, 1
 		size += length
 		load += length * titles[m].Rate
 	}
 	sources := make([]instance.Source, len(s.Streams))
 	for j, n := range s.Streams {
-		sources[j] = instance.Source{ID: fmt.Sprint("d", j), Storage: s.Catalogues * size / float64(len(sources)), Streams: n, Zone: j}
+		sources[j] = instance.Source{ID: fmt.Sprint("d", j), Storage: s.Catalogues * size / float64(len(sources)), Streams: n, Domain: cluster.Domain{Zone: fmt.Sprint(j)}}
 		streams += float64(n)
 	}
 	for m := range titles {

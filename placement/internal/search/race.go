@@ -83,7 +83,7 @@ func (s *search) runners() (all []*candidate) {
 	for i := range s.field {
 		all = append(all, &s.field[i])
 	}
-	if s.Terms.Today != nil {
+	if s.Today != nil {
 		all = append(all, &s.start, &s.today)
 	}
 	return all

@@ -1,5 +1,5 @@
-// Package search is the default planning method: a seed, the genetic algorithm,
-// rounds of annealing, and a race between the finalists by simulation.
+// Package search is the default planning method. It runs the optimiser several
+// times over from a seed, and races the finalists by simulation.
 package search
 
 import (
@@ -10,15 +10,16 @@ import (
 	"slices"
 
 	"example.com/vodplane/internal/optimise/instance"
-	"example.com/vodplane/placement/internal/allocate"
+	"example.com/vodplane/placement/internal/estimate"
 	"example.com/vodplane/placement/internal/fanout"
-	"example.com/vodplane/placement/internal/genetic"
-	"example.com/vodplane/placement/internal/refine"
+	"example.com/vodplane/placement/internal/optimiser"
 )
 
 // Config describes a run.
 type Config struct {
-	Terms      refine.Terms
+	Today      instance.Assignment // nil if the sources are empty
+	MoveBudget float64             // may be +Inf
+	Trim       bool
 	Seed       uint64
 	Iterations int            // 0 to run until Elapsed reaches 1, or ctx ends
 	Elapsed    func() float64 // may be nil
@@ -37,24 +38,23 @@ type Outcome struct {
 
 // candidate is a feasible plan, and what is known of it.
 type candidate struct {
-	assignment instance.Assignment
-	settings   refine.Settings // that made it
-	digest     uint64
-	moved      float64
-	loss       float64 // by the estimate
-	trial      trial   // its last simulation, if any
+	assignment          instance.Assignment
+	weights             estimate.Weights // that made it
+	digest              uint64
+	loss, price, margin float64 // by the estimate, as shares of all viewers
+	trial               trial   // its last simulation, if any
 }
 
 type search struct {
 	Config
 	in     *instance.Instance
+	origin *optimiser.Placement // at the start, which sets the prices
 	rng    *rand.Rand
 	budget budget
 	start  candidate
 	today  candidate   // only ever simulated; it may not be feasible
 	field  []candidate // the best so far, best first
 	seen   map[uint64]bool
-	bred   instance.Assignment // by the genetic algorithm, until a run has annealed it
 
 	requests int // in a candidate's first simulation; 0 while the estimate ranks them
 }
@@ -63,8 +63,8 @@ const (
 	fieldSize = 8
 	// fixedWidth is the runs in a round when the result must not depend on the workers.
 	fixedWidth = 4
-	// A run needs this many steps per title to settle, and gains nothing from more than the most.
-	leastStepsPerTitle, mostStepsPerTitle = 300, 20_000
+	// A run gains nothing from more steps than this.
+	mostStepsPerTitle = 20_000
 )
 
 // Run improves on start, which must be feasible. It returns its best plan when
@@ -74,9 +74,11 @@ func Run(ctx context.Context, in *instance.Instance, start instance.Assignment, 
 		Config: c, in: in, rng: rand.New(rand.NewPCG(c.Seed, 0)),
 		budget: budget{iterations: c.Iterations, elapsed: c.Elapsed}, seen: map[uint64]bool{},
 	}
-	s.start = s.candidate(start, s.usual())
-	if s.today.assignment = c.Terms.Today; c.Terms.Today != nil {
-		s.today.digest = c.Terms.Today.Digest()
+	s.origin = optimiser.New(in, c.Today, start)
+	s.origin.Budget = c.MoveBudget
+	s.start = s.assess(s.origin, s.origin.Weights())
+	if s.today.assignment = c.Today; c.Today != nil {
+		s.today.digest = c.Today.Digest()
 	}
 	s.admit(s.start)
 	s.report("seed")
@@ -87,23 +89,30 @@ func Run(ctx context.Context, in *instance.Instance, start instance.Assignment, 
 		s.improve(ctx)
 	}
 	best := s.field[0]
+	if c.Trim && ctx.Err() == nil {
+		trimmed := optimiser.New(in, best.assignment, best.assignment)
+		trimmed.Trim()
+		best.assignment = trimmed.Holders()
+	}
 	return Outcome{best.assignment, s.requests > 0, s.today.trial.blocking(), best.trial.blocking()}
 }
 
 func (s *search) improve(ctx context.Context) {
 	titles := len(s.in.Titles)
 	width := fixedWidth
+	if s.Today != nil && !s.AnnealOnly { // as a controller's round does, which spends a move budget on the best copies first
+		grown := s.origin.Fork(s.start.assignment, s.start.weights)
+		grown.Grow()
+		s.admit(s.candidate(grown.Holders(), s.start.weights))
+	}
 	if s.budget.timed() {
 		width = s.Workers
 		s.round(ctx, width, min(probe/2, 100*titles+5000))
 	}
-	if s.Terms.Today == nil && !s.AnnealOnly {
-		s.evolve(ctx)
-	}
 	// The last hundredths go to undoing idle changes and to measuring the plan.
 	for stale := 0; ctx.Err() == nil && stale < 4 && s.budget.left() > s.budget.total()/25; {
 		steps := s.budget.left() / 2 / width
-		if steps < leastStepsPerTitle*titles { // one long run is worth more than several short ones
+		if steps < optimiser.SettlingSteps*titles { // one long run is worth more than several short ones
 			if !s.budget.timed() {
 				s.round(ctx, 1, s.budget.left())
 				return
@@ -118,7 +127,7 @@ func (s *search) improve(ctx context.Context) {
 			s.explore(ctx, width)
 			return
 		}
-		if stale++; s.cost(s.field[0]) < s.cost(before)-1e-3 {
+		if stale++; s.cost(before)-s.cost(s.field[0]) > 1e-3*before.loss {
 			stale = 0
 		}
 	}
@@ -126,64 +135,33 @@ func (s *search) improve(ctx context.Context) {
 
 func (s *search) stepsPerRun(width int) int {
 	titles := len(s.in.Titles)
-	return min(max(s.budget.total()/10/max(width, fixedWidth), leastStepsPerTitle*titles), mostStepsPerTitle*titles)
+	return min(max(s.budget.total()/10/max(width, fixedWidth), optimiser.SettlingSteps*titles), mostStepsPerTitle*titles)
 }
 
-// evolve lets the genetic algorithm vary the seed's numbers of copies, if a
-// small part of the budget pays for enough generations to matter.
-func (s *search) evolve(ctx context.Context) {
-	const population = 12
-	perGeneration := population * s.start.assignment.Copies() * (4 + min(len(s.in.Sources), 64)/8)
-	generations := min(s.budget.left()/50/perGeneration, 200)
-	if generations < 5 {
-		return
-	}
-	annealed := make([]int, len(s.in.Titles))
-	for m, holders := range s.field[0].assignment {
-		annealed[m] = len(holders)
-	}
-	best, err := genetic.Evolve(ctx, s.in, genetic.Config{
-		MaxCopies: 4, Population: population, Generations: generations, Workers: s.Workers,
-		MutationRate: 2 / float64(len(annealed)),
-		Seeds:        [][]int{allocate.Counts(s.in), annealed},
-		Allocate:     allocate.Fitted,
-		Fitness:      func(_ context.Context, a instance.Assignment) float64 { return s.Terms.Weights.Of(s.in, a) },
-		Report: func(int, instance.Assignment) bool {
-			s.budget.spent += perGeneration
-			return !s.budget.timed() || s.Elapsed == nil || s.Elapsed() < s.budget.began+0.1
-		},
-	}, s.rng)
-	if err == nil {
-		s.bred = best
-		s.admit(s.candidate(best, s.usual()))
-	}
-	s.report("evolve")
-}
-
-// round anneals from the best plan several times over, and reports how many of
-// the results were new.
+// round runs the optimiser from the best plan several times over, and reports how
+// many of the results were new.
 func (s *search) round(ctx context.Context, width, steps int) (fresh int) {
 	best, seed := s.field[0], s.rng.Uint64()
 	results := fanout.Map(width, s.Workers, func(i int) candidate {
 		rng := rand.New(rand.NewPCG(seed, uint64(i)))
-		settings := s.vary(best.settings, steps, rng)
-		from := best.assignment
-		if i == 0 && s.bred != nil {
-			from = s.bred
-		}
-		c := s.candidate(refine.Run(ctx, s.in, from, s.Terms, settings, rng), settings)
+		weights, run := s.vary(best.weights, steps, rng)
+		p := s.origin.Fork(best.assignment, weights)
+		p.Turn(ctx, instance.Search{Seed: rng.Uint64(), NoGenetic: s.AnnealOnly}, run)
+		c := s.candidate(p.Holders(), weights)
 		if s.requests == 0 {
 			return c
 		}
 		if s.seen[c.digest] { // the estimate has no more to say, so let simulation try a neighbour
-			c = s.candidate(refine.Nudge(s.in, best.assignment, s.Terms, 1+rng.IntN(3), rng), best.settings)
+			p = s.origin.Fork(best.assignment, best.weights)
+			if p.Nudge(ctx, rng.Uint64(), 1+rng.IntN(3)); s.in.Feasible(p.Holders()) {
+				c = s.candidate(p.Holders(), best.weights)
+			}
 		}
 		if !s.seen[c.digest] {
 			c.trial = s.simulate(ctx, c.assignment, s.requests, s.Seed)
 		}
 		return c
 	})
-	s.bred = nil
 	for _, c := range results {
 		s.budget.spent += steps + c.trial.work
 		if s.admit(c) {
@@ -194,34 +172,31 @@ func (s *search) round(ctx context.Context, width, steps int) (fresh int) {
 	return fresh
 }
 
-func (s *search) usual() refine.Settings { return refine.Settings{Weights: s.Terms.Weights} }
-
 // vary draws the settings of a run. The weights change only when simulation is there to judge them.
-func (s *search) vary(settings refine.Settings, steps int, rng *rand.Rand) refine.Settings {
-	jitter := func(x, sigma float64) float64 { return x * math.Exp(sigma*rng.NormFloat64()) }
-	effort := float64(steps) / float64(len(s.in.Titles))
-	settings.Steps, settings.Heat, settings.Overflow = steps, min(effort/10_000, 0.2), 0
-	if effort >= leastStepsPerTitle {
-		settings.Heat = jitter(settings.Heat, 0.7)
-		if rng.IntN(4) > 0 {
-			settings.Overflow = jitter(0.06, 0.6)
-		}
+func (s *search) vary(w estimate.Weights, steps int, rng *rand.Rand) (estimate.Weights, optimiser.Run) {
+	jitter := func(x float64) float64 { return x * math.Exp(rng.NormFloat64()/2) }
+	run := optimiser.UsualRun(steps, len(s.in.Titles))
+	run.Heat, run.Overflow = jitter(run.Heat), jitter(run.Overflow)
+	if rng.IntN(4) == 0 { // overflow can fail to be repaired
+		run.Overflow = 0
 	}
-	if s.Terms.Today != nil { // heat makes idle changes, which cost bytes
-		settings.Heat *= 0.1
+	if s.requests > 0 { // the first two are shares, and vary as odds do
+		share := func(x float64) float64 { return 1 - 1/(1+jitter(x/(1-x))) }
+		w.Stuck, w.Decay, w.Overlap, w.Balance = share(w.Stuck), share(w.Decay), jitter(w.Overlap), jitter(w.Balance)
 	}
-	if w := &settings.Weights; s.requests > 0 {
-		w.Stuck, w.Decay = min(jitter(w.Stuck, 0.25), 0.8), min(jitter(w.Decay, 0.25), 0.95)
-		w.Overlap, w.Balance = jitter(w.Overlap, 0.4), jitter(w.Balance, 0.7)
-	}
-	return settings
+	return w, run
 }
 
-func (s *search) candidate(a instance.Assignment, settings refine.Settings) candidate {
-	return candidate{
-		assignment: a, settings: settings, digest: a.Digest(),
-		moved: s.in.Moved(s.Terms.Today, a), loss: s.Terms.Weights.Of(s.in, a),
-	}
+// candidate judges a plan by the usual weights, whichever made it.
+func (s *search) candidate(a instance.Assignment, madeBy estimate.Weights) candidate {
+	return s.assess(s.origin.Fork(a, s.origin.Weights()), madeBy)
+}
+
+func (s *search) assess(p *optimiser.Placement, madeBy estimate.Weights) candidate {
+	c := candidate{assignment: p.Holders(), weights: madeBy}
+	c.loss, c.price, c.margin = p.Shares()
+	c.digest = c.assignment.Digest()
+	return c
 }
 
 // pays reports whether c gains enough to be worth leaving today's assignment
@@ -229,25 +204,23 @@ func (s *search) candidate(a instance.Assignment, settings refine.Settings) cand
 // descend it, and steady demand comes to rest. Simulation can veto a gain, but
 // vouches for one by itself only well beyond its noise.
 func (s *search) pays(c candidate) bool {
-	if s.Terms.Today == nil || c.digest == s.start.digest {
+	if s.Today == nil || c.digest == s.start.digest {
 		return true
 	}
 	if s.requests > 0 {
-		gain := s.cost(s.start) - s.cost(c)
+		gain := (s.cost(s.start) - s.cost(c)) / max(s.start.trial.loss(), math.SmallestNonzeroFloat64)
 		if noise := 0.02 + 8/math.Sqrt(float64(s.start.trial.blocked)); gain <= 0 || gain > noise {
 			return gain > 0
 		}
 	}
-	// The estimate cannot tell plans apart that are within a few percent.
-	doubt := min(0.03, 2*max(c.moved-s.start.moved, 0)/s.in.Size) + 1e-6
-	return s.Terms.Cost(c.loss, c.moved)+doubt < s.Terms.Cost(s.start.loss, s.start.moved)
+	return c.loss+c.price+max(c.margin-s.start.margin, 0) < s.start.loss+s.start.price
 }
 
 func (s *search) cost(c candidate) float64 {
 	if s.requests > 0 {
-		return s.Terms.Cost(c.trial.loss(), c.moved)
+		return c.trial.loss() + c.price
 	}
-	return s.Terms.Cost(c.loss, c.moved)
+	return c.loss + c.price
 }
 
 // admit enters c in the field if it pays, and reports whether it was new.

@@ -12,7 +12,7 @@ func TestTheTwoRateChainMatchesPlainSummation(t *testing.T) {
 	rng := rand.New(rand.NewPCG(2, 2))
 	for range 300 {
 		streams := 1 + rng.IntN(120)
-		level, busy := 1+rng.IntN(streams), float64(streams)*(0.2+rng.Float64())
+		level, busy := rng.IntN(streams+1), float64(streams)*(0.2+rng.Float64())
 		idle := busy * (1 + 2*rng.Float64())
 		mass, sum, free := 1.0, 1.0, float64(streams)
 		for n := 1; n <= streams; n++ {

@@ -71,9 +71,9 @@ type Estimate struct {
 	// background is load per stream that every source carries besides its titles'.
 	background float64
 
-	level                             int
-	curves                            []*curve
-	lossPrice, idlePrice, strainPrice float64
+	state
+	curves []*curve          // by source, at the level
+	known  map[[2]int]*curve // by streams and level
 
 	savedTallies []savedTally
 	savedPairs   []savedPair
@@ -95,7 +95,7 @@ func New(in *instance.Instance, w Weights) *Estimate { return NewAt(in, w, 1) }
 // NewAt is New for a time at which every load is greater by a factor.
 func NewAt(in *instance.Instance, w Weights, factor float64) *Estimate {
 	n := len(in.Sources)
-	e := &Estimate{in: in, weights: w, factor: factor, tallies: make([]tally, n), stuck: make([]float64, n+2), curves: make([]*curve, n)}
+	e := &Estimate{in: in, weights: w, factor: factor, known: map[[2]int]*curve{}, tallies: make([]tally, n), stuck: make([]float64, n+2), curves: make([]*curve, n)}
 	for _, s := range in.Sources {
 		e.streams = append(e.streams, float64(s.Streams)+1e-9)
 	}
@@ -122,24 +122,33 @@ func Blocking(in *instance.Instance, a instance.Assignment) float64 {
 	return min(w.Of(in.Unweighted(), a), 1)
 }
 
-// Reset starts from a, finds its level and returns the share of revenue that it
-// loses. Delta holds the level fixed, so Reset is due again after many changes.
+// Reset starts from a, finds its level and returns the share of revenue that it loses.
 func (e *Estimate) Reset(a instance.Assignment) float64 {
+	var loads Loads
+	var unheld float64
+	for m, holders := range a {
+		switch t := &e.in.Titles[m]; len(holders) {
+		case 0:
+			unheld += t.Worth
+		default:
+			loads.Shared += t.Load
+			fallthrough
+		case 1:
+			loads.Held += t.Load
+		}
+	}
+	e.Enter(a)
+	return e.Settle(loads) + unheld
+}
+
+// Enter starts from a. Settle must follow.
+func (e *Estimate) Enter(a instance.Assignment) {
 	clear(e.tallies)
 	clear(e.pairs)
-	var unheld, unheldLoad, sharedLoad float64
 	for m, holders := range a {
-		t := &e.in.Titles[m]
-		if len(holders) == 0 {
-			unheld += t.Worth
-			unheldLoad += t.Load
-		} else if len(holders) > 1 {
-			sharedLoad += t.Load
-		}
-		e.count(t, holders, 1)
+		e.count(&e.in.Titles[m], holders, 1)
 		e.savedPairs = e.savedPairs[:0]
 	}
-	return e.Settle(Loads{Held: e.in.Load - unheldLoad, Shared: sharedLoad}) + unheld
 }
 
 // Loads are sums over titles, before NewAt's factor.
@@ -150,19 +159,22 @@ type Loads struct {
 	Background float64
 }
 
-// Settle is Reset for a caller that has entered every title with Change and
-// keeps the sums itself. It leaves out what titles without a holder lose.
+// Settle finds the level, and returns the share of revenue that the titles with a
+// holder lose. Delta holds the level fixed, so Settle is due again after many changes.
 func (e *Estimate) Settle(l Loads) float64 {
 	e.background = e.factor * l.Background / float64(e.in.Streams)
-	loss := e.findLevel(e.factor*(l.Held+l.Background), e.factor*l.Shared)
-	doubt := 1.0
-	for j := range e.tallies {
-		doubt += e.strain(j)
-	}
-	e.lossPrice, e.idlePrice, e.strainPrice = e.lossPrice*doubt, e.idlePrice*doubt, loss
+	e.state = e.findLevel(e.factor*(l.Held+l.Background), e.factor*l.Shared)
+	e.setLevel(e.level)
 	e.Delta()
 	e.Commit()
-	return loss * doubt
+	return e.loss
+}
+
+// Foresee returns what Settle would, with the changes that are not yet committed. It changes nothing.
+func (e *Estimate) Foresee(l Loads) float64 {
+	defer func(was float64) { e.background = was }(e.background)
+	e.background = e.factor * l.Background / float64(e.in.Streams)
+	return e.findLevel(e.factor*(l.Held+l.Background), e.factor*l.Shared).loss
 }
 
 // DemandPrice is what Delta leaves out when one more unit of load comes to the cluster.
@@ -257,7 +269,7 @@ func (e *Estimate) edit(source int) *tally {
 // count adds a title to its holders' tallies, or with sign -1 takes it off.
 func (e *Estimate) count(title *instance.Title, holders []int, sign float64) {
 	load, worth, copies := sign*e.factor*title.Load, sign*title.Worth, len(holders)
-	if copies == 0 {
+	if copies == 0 || title.Load == 0 {
 		return
 	}
 	if copies == 1 {

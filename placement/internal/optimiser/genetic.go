@@ -7,10 +7,10 @@ import (
 )
 
 const (
-	population    = 16
+	// population is small, because its members differ from the placement in only a few genes.
+	population = 16
+	// crossoverRate is the paper's.
 	crossoverRate = 0.7
-	// decodeDisks is how many disks are tried for each copy that a chromosome adds.
-	decodeDisks = 8
 )
 
 // gene changes a title's number of copies.
@@ -28,22 +28,20 @@ type member struct {
 // breeder knows which titles are likeliest to gain by a copy more, and by one less.
 type breeder struct {
 	*search
-	room       *victims
-	more, less []int
-	undo       []edit
+	room       victims
+	more, less []ranked
+	made       []edit // by the member that is being decoded
 }
 
-// evolve runs the genetic algorithm on the numbers of copies for about so much
-// work, and takes on its fittest member. It finds what no single copy pays for:
-// room that one disk frees and another needs, one large copy for several small
-// ones, or a title that gains only from two more. It reports false if time ran out before it could begin.
-func (s *search) evolve(work int) bool {
+// evolve runs the genetic algorithm on the numbers of copies, and takes on its
+// fittest member. It finds what no single copy pays for: room that one source frees
+// and another needs, one large copy for several small ones, or a title that gains
+// only from two more. It ends after so much work, or after as many generations
+// without a gain as it has members.
+func (s *search) evolve(work int) {
 	b := s.newBreeder()
-	if b == nil {
-		return false
-	}
-	if len(b.more) == 0 {
-		return true
+	if b == nil || len(b.more) == 0 {
+		return
 	}
 	end := s.work + work
 	members := []member{{}} // today's numbers
@@ -52,7 +50,9 @@ func (s *search) evolve(work int) bool {
 	}
 	byFitness := func(x, y member) int { return cmp.Or(cmp.Compare(x.fitness, y.fitness), len(x.genes)-len(y.genes)) }
 	tournament := func() []gene { return members[min(s.rng.IntN(population), s.rng.IntN(population))].genes }
-	for slices.SortStableFunc(members, byFitness); s.work < end && !s.over(); s.Generations++ {
+	slices.SortStableFunc(members, byFitness)
+	for stale := 0; stale < population && s.work < end && !s.over(); s.Generations++ {
+		fittest := members[0].fitness
 		for range population {
 			genes := tournament()
 			if s.rng.Float64() < crossoverRate {
@@ -64,12 +64,11 @@ func (s *search) evolve(work int) bool {
 			}
 		}
 		slices.SortStableFunc(members, byFitness)
-		members = members[:population]
+		if members, stale = members[:population], stale+1; members[0].fitness < fittest {
+			stale = 0
+		}
 	}
-	for _, e := range members[0].edits {
-		s.set(e.title, e.holders)
-	}
-	return true
+	s.force(members[0].edits...)
 }
 
 // newBreeder returns nil if time runs out.
@@ -77,29 +76,17 @@ func (s *search) newBreeder() *breeder {
 	const titlesPerCheck = 1024
 	b := &breeder{search: s, room: s.victims()}
 	idlest := s.idlest()
-	more, less := make([]candidate, 0, len(s.Titles)), []candidate(nil)
 	for i := range s.Titles {
 		if i%titlesPerCheck == titlesPerCheck-1 && s.outOfTime() {
 			return nil
 		}
 		if at := slices.IndexFunc(idlest, func(j int) bool { return s.canTake(i, j) }); at >= 0 && s.Titles[i].Viewers > 0 {
-			more = append(more, candidate{i, -s.gain(i, idlest[at]) / float64(max(s.Titles[i].Size, 1))})
+			b.more = append(b.more, ranked{i, -s.gain(i, idlest[at]) / s.Titles[i].Size})
 		}
 	}
-	for _, list := range b.room.byDisk {
-		for _, v := range list {
-			less = append(less, candidate(v))
-		}
-	}
-	ranked := func(list []candidate) []int {
-		slices.SortFunc(list, func(x, y candidate) int { return cmp.Or(cmp.Compare(x.worth, y.worth), x.title-y.title) })
-		titles := make([]int, len(list))
-		for i, c := range list {
-			titles[i] = c.title
-		}
-		return titles
-	}
-	b.more, b.less = ranked(more), ranked(less)
+	b.less = slices.Concat(b.room.bySource...)
+	slices.SortFunc(b.more, byWorth)
+	slices.SortFunc(b.less, byWorth)
 	return b
 }
 
@@ -123,11 +110,11 @@ func (b *breeder) cross(x, y []gene) (child []gene) {
 // on a logarithmic scale, so that the likeliest come often and any can come.
 func (b *breeder) mutate(genes []gene) []gene {
 	genes = slices.Clone(genes)
-	change := func(ranked []int, by int) {
-		if len(ranked) == 0 {
+	change := func(list []ranked, by int) {
+		if len(list) == 0 {
 			return
 		}
-		title := ranked[int(math.Pow(float64(len(ranked)+1), b.rng.Float64()))-1]
+		title := list[int(math.Pow(float64(len(list)+1), b.rng.Float64()))-1].title
 		at, found := slices.BinarySearchFunc(genes, title, func(g gene, title int) int { return g.title - title })
 		if !found {
 			genes = slices.Insert(genes, at, gene{title: title})
@@ -151,15 +138,10 @@ func (b *breeder) mutate(genes []gene) []gene {
 // cannot go or come is left as it is, and one that lacks room takes the cheapest.
 func (b *breeder) decode(genes []gene) member {
 	m := member{genes: genes}
-	b.undo = b.undo[:0]
+	b.made = nil
 	for _, g := range genes {
 		for range -g.change {
-			m.fitness += b.best(b.holders[g.title], 1, func(j, _ int) bool {
-				if b.canDrop(g.title, j) {
-					b.propose(g.title, moved(b.holders[g.title], j, none))
-				}
-				return len(b.pending) > 0
-			})
+			m.fitness += b.choose(b.holders[g.title], 1, func(j, _ int) bool { return b.try(edit{g.title, j, none}) })
 		}
 	}
 	for _, g := range genes {
@@ -167,76 +149,69 @@ func (b *breeder) decode(genes []gene) member {
 			m.fitness += b.add(g.title)
 		}
 	}
-	for _, e := range b.undo {
-		m.edits = append(m.edits, edit{e.title, b.holders[e.title]})
-	}
-	for _, e := range slices.Backward(b.undo) {
-		b.set(e.title, e.holders)
-	}
+	m.edits = b.made
+	b.undo(b.made)
 	return m
 }
 
-// add gives a title its best copy among a few disks. A full disk makes room by
-// giving up its least worthy copies, or by passing a light title to the emptiest disk.
+// add gives a title its best copy among a few sources. A full one makes room by
+// giving up its least worthy copies, or by passing a light title to the emptiest.
 func (b *breeder) add(title int) float64 {
 	emptiest := slices.MaxFunc(b.open, func(j, k int) int { return cmp.Compare(b.free[j], b.free[k]) })
-	disks := b.open
-	if len(disks) > decodeDisks+2 {
-		disks = append([]int{emptiest}, b.Titles[title].Spare...)
-		for range decodeDisks {
-			disks = append(disks, b.anyDisk())
+	sources := b.open
+	if len(sources) > alternatives {
+		sources = append([]int{emptiest}, b.Titles[title].Stored...)
+		for len(sources) < alternatives {
+			sources = append(sources, b.anySource())
 		}
 	}
-	passed := none
-	return b.best(disks, 2, func(j, way int) bool {
-		if !b.canTake(title, j) {
+	return b.choose(sources, 2, func(j, way int) bool {
+		if !b.try(edit{title, none, j}) {
 			return false
 		}
-		if b.propose(title, moved(b.holders[title], none, j)); way == 0 {
+		if way == 0 {
 			return b.room.evict(j)
 		}
 		if b.free[j] >= 0 || b.free[emptiest] < -b.free[j] {
 			return false
 		}
-		passed = b.lightest(j, emptiest)
-		return passed != none && b.move(passed, j, emptiest)
+		passed := b.lightest(j, emptiest)
+		return passed != none && b.try(edit{passed, j, emptiest}) && !b.overfills()
 	})
 }
 
-// lightest returns the title with least load whose move from one disk to another leaves both with room.
+// lightest returns the title with least load whose move from one source to another leaves both with room.
 func (b *breeder) lightest(from, to int) int {
-	const looks = 64
+	const looks = 64 // a source with more titles than this packs well enough without
 	best := none
-	for _, title := range b.stored[from][:min(looks, len(b.stored[from]))] {
+	for _, title := range b.held[from][:min(looks, len(b.held[from]))] {
 		t := &b.Titles[title]
-		if (best == none || t.Load < b.Titles[best].Load) && t.Size >= -b.free[from] && t.Size <= b.free[to] &&
-			slices.Contains(b.holders[title], from) && !b.proposes(title) && b.canTake(title, to) {
+		if (best == none || t.Load < b.Titles[best].Load) && t.Size >= -b.free[from] && t.Size <= b.free[to] && b.canTake(title, to) {
 			best = title
 		}
 	}
 	return best
 }
 
-// best accepts the best proposal among some ways for each of some disks, and
+// choose accepts the best proposal among some ways for each of some sources, and
 // returns what it adds to the objective. With no proposal it changes nothing.
-func (b *breeder) best(disks []int, ways int, propose func(disk, way int) bool) float64 {
-	bestDisk, bestWay, lowest := none, 0, math.Inf(1)
-	for _, j := range disks {
+func (b *breeder) choose(sources []int, ways int, propose func(source, way int) bool) float64 {
+	bestSource, bestWay, lowest := none, 0, math.Inf(1)
+	for _, j := range sources {
 		for way := range ways {
 			if propose(j, way) {
 				if delta := b.delta(); delta < lowest {
-					bestDisk, bestWay, lowest = j, way, delta
+					bestSource, bestWay, lowest = j, way, delta
 				}
 			}
 			b.reject()
 		}
 	}
-	if bestDisk == none {
+	if bestSource == none {
 		return 0
 	}
-	propose(bestDisk, bestWay)
-	b.price()
-	b.undo = append(b.undo, b.pending...)
-	b.accept()
+	propose(bestSource, bestWay)
+	b.made = b.edits(b.made)
+	b.force()
 	return lowest
 }

@@ -8,10 +8,15 @@ type trial struct {
 	gap     float64 // how far demand must exceed its mean to bring this level about
 }
 
-// findLevel sets the level at which most is lost, allowing for how seldom total
-// demand puts it there, and the prices that make Delta the change in that loss.
-// It returns the loss.
-func (e *Estimate) findLevel(load, sharedLoad float64) float64 {
+// state is the cluster at one level: its loss, and the prices that make Delta the change in that loss.
+type state struct {
+	level                             int
+	loss                              float64
+	lossPrice, idlePrice, strainPrice float64
+}
+
+// findLevel returns the level at which most is lost, allowing for how seldom total demand puts it there.
+func (e *Estimate) findLevel(load, sharedLoad float64) state {
 	// The chains themselves account for the variance of single-copy load, and
 	// for more than one source's part of the rest.
 	sources := float64(len(e.tallies))
@@ -25,7 +30,7 @@ func (e *Estimate) findLevel(load, sharedLoad float64) float64 {
 	}
 	likely := func(t trial) float64 { return t.logLoss - t.gap*t.gap/(2*variance) }
 
-	level, top := 1, 1
+	level, top := 0, 1
 	for _, s := range e.in.Sources {
 		top = max(top, s.Streams)
 	}
@@ -39,7 +44,7 @@ func (e *Estimate) findLevel(load, sharedLoad float64) float64 {
 	mean := level
 	for step := max(level/2, 1); step > 0; {
 		switch here := likely(try(level)) + 1e-9; {
-		case level-step >= 1 && likely(try(level-step)) > here:
+		case level-step >= 0 && likely(try(level-step)) > here:
 			level -= step
 		case level+step <= mean && likely(try(level+step)) > here:
 			level += step
@@ -51,7 +56,7 @@ func (e *Estimate) findLevel(load, sharedLoad float64) float64 {
 	// The true level lies between two whole numbers.
 	here := try(level)
 	peak := here
-	for _, next := range []trial{try(max(level-1, 1)), try(level + 1)} {
+	for _, next := range []trial{try(max(level-1, 0)), try(level + 1)} {
 		if dLoss, dGap := next.logLoss-here.logLoss, next.gap-here.gap; math.Abs(dGap) > 1e-9 {
 			part := min(max((dLoss*variance/dGap-here.gap)/dGap, 0), 1)
 			if between := (trial{here.logLoss + part*dLoss, here.gap + part*dGap}); likely(between) > likely(peak) {
@@ -59,17 +64,20 @@ func (e *Estimate) findLevel(load, sharedLoad float64) float64 {
 			}
 		}
 	}
-	below, above := try(max(level-1, 1)), try(level+1)
+	below, above := try(max(level-1, 0)), try(level+1)
 	loss := math.Exp(likely(peak))
 	streamWorth := 1 / (e.factor*e.in.Load + 1e-300)
-	e.lossPrice = math.Exp(likely(peak) - here.logLoss)
-	e.idlePrice = min(loss*max(below.logLoss-above.logLoss, 0)/(max(below.gap-above.gap, 0)+1e-6), streamWorth)
-	if level == 1 && here.gap < -1e-6 { // overload: what the chains cannot carry is lost too
+	lossPrice := math.Exp(likely(peak) - here.logLoss)
+	idlePrice := min(loss*max(below.logLoss-above.logLoss, 0)/(max(below.gap-above.gap, 0)+1e-6), streamWorth)
+	if level == 0 && here.gap < -1e-6 { // overload: what the chains cannot carry is lost too
 		loss = math.Exp(here.logLoss) - here.gap*streamWorth
-		e.lossPrice, e.idlePrice = 1, streamWorth
+		lossPrice, idlePrice = 1, streamWorth
 	}
-	e.setLevel(level)
-	return loss
+	doubt := 1.0
+	for j := range e.tallies {
+		doubt += e.strain(j)
+	}
+	return state{level, loss * doubt, lossPrice * doubt, idlePrice * doubt, loss}
 }
 
 func (e *Estimate) try(level int, load float64) trial {
@@ -86,18 +94,15 @@ func (e *Estimate) try(level int, load float64) trial {
 // setLevel readies the curves, and puts every source in the journal so that
 // Delta prices it.
 func (e *Estimate) setLevel(level int) {
-	for j := range e.tallies {
-		e.edit(j)
-	}
-	if level == e.level {
-		return
-	}
-	e.level = level
-	byStreams := map[int]*curve{}
 	for j, s := range e.in.Sources {
-		if byStreams[s.Streams] == nil {
-			byStreams[s.Streams] = &curve{streams: s.Streams, level: min(level, s.Streams)}
+		e.edit(j)
+		key := [2]int{s.Streams, min(level, s.Streams)}
+		if c := e.curves[j]; c != nil && c.level == key[1] {
+			continue
 		}
-		e.curves[j] = byStreams[s.Streams]
+		if e.known[key] == nil {
+			e.known[key] = &curve{streams: key[0], level: key[1]}
+		}
+		e.curves[j] = e.known[key]
 	}
 }

@@ -1,4 +1,4 @@
-package refine
+package estimate_test
 
 import (
 	"math"
@@ -6,9 +6,9 @@ import (
 	"slices"
 	"testing"
 
-	"example.com/vodplane/internal/optimise/estimate"
 	"example.com/vodplane/placement/internal/allocate"
 	"example.com/vodplane/placement/internal/blocking"
+	"example.com/vodplane/placement/internal/estimate"
 	"example.com/vodplane/placement/internal/sample"
 	"example.com/vodplane/placement/internal/simulator"
 )
