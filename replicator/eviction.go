@@ -71,7 +71,7 @@ func (r *round) rank(t *cluster.Title, s *sourceBudget) rank {
 			return rankHeld
 		}
 		return rankKept
-	case r.Watched(t.ID, s.ID):
+	case r.Watched(t.Key, s.ID):
 		return rankWatched
 	case kind != "" && kind != cluster.Minimum || r.awaitsReplica(t):
 		return rankWanted
@@ -162,7 +162,7 @@ func (h victimHeap) Less(i, j int) bool {
 	case a.extra != b.extra:
 		return a.extra
 	default:
-		return a.title.ID < b.title.ID
+		return a.title.Key < b.title.Key
 	}
 }
 func (h *victimHeap) Push(v any) { *h = append(*h, v.(victim)) }

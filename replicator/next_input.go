@@ -80,7 +80,7 @@ func (c *input) check(t Title) error {
 
 // record returns the title as a controller would store it.
 func (t Title) record(now time.Time) *cluster.Title {
-	r := &cluster.Title{ID: t.ID, Size: units.Bytes(t.Size), MinCopies: t.MinCopies}
+	r := &cluster.Title{Key: t.ID, Size: units.Bytes(t.Size), MinCopies: t.MinCopies}
 	for _, source := range slices.Sorted(maps.Keys(t.Replicas)) {
 		class := t.Replicas[source]
 		if class != Absent {

@@ -64,7 +64,7 @@ func (r *round) reachMinimum(t *cluster.Title, why cluster.Reason) (reached bool
 			if r.archiving(t) {
 				cause = cluster.Queued
 			}
-			r.plan.Stalls = append(r.plan.Stalls, cluster.Stall{Title: t.ID, Reason: why, Cause: cause, Spreading: spreading})
+			r.plan.Stalls = append(r.plan.Stalls, cluster.Stall{Title: t.Key, Reason: why, Cause: cause, Spreading: spreading})
 			return false
 		}
 	}

@@ -18,7 +18,7 @@ func (r *round) recall(t *cluster.Title) {
 	case t.ViewerWaits(r.fleet, r.Now):
 		r.stall(t, cluster.ForViewer, r.addReplica(t, copyRequest{why: cluster.ForViewer, evicts: rankWatched}))
 	case t.WaitExpired(r.Now):
-		r.plan.Expired = append(r.plan.Expired, t.ID)
+		r.plan.Expired = append(r.plan.Expired, t.Name())
 	}
 }
 

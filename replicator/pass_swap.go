@@ -85,7 +85,7 @@ func (r *round) borrow(t *cluster.Title, s *sourceBudget) bool {
 // lend starts a move that gives a replica up, but keeps its place in the target.
 func (r *round) lend(t *cluster.Title, move cluster.Move) {
 	if kind := r.current(t).Want(move.Source); r.start(t, move, "") && kind != "" {
-		r.plan.Loans = append(r.plan.Loans, cluster.Loan{Title: t.ID, Want: cluster.Want{Source: move.Source, Kind: kind}})
+		r.plan.Loans = append(r.plan.Loans, cluster.Loan{Title: t.Key, Want: cluster.Want{Source: move.Source, Kind: kind}})
 	}
 }
 

@@ -15,7 +15,7 @@ func (r *round) retire(t *cluster.Title) {
 		s := r.budget(replica.Source)
 		switch {
 		case !r.unwanted(t, replica) || !r.canGiveUp(r.current(t), s):
-		case !r.current(t).OnDisk(r.fleet, s.ID) && r.Watched(t.ID, s.ID):
+		case !r.current(t).OnDisk(r.fleet, s.ID) && r.Watched(t.Key, s.ID):
 			s.deferred += t.Size // the next viewer would only reclaim it
 		case s.wanted > s.room():
 			r.start(t, cluster.Move{Op: cluster.Retire, Source: s.ID, Reason: cluster.ForRoom}, "")
@@ -113,7 +113,7 @@ func (r *round) copyToTarget(now turn) func(*cluster.Title) {
 // needed copy that would lose a viewer more by that than another copy saves displaces
 // it. A first copy never does, since its first viewer has it recalled.
 func (r *round) copyTo(t *cluster.Title, s *sourceBudget, why cluster.Reason, now turn) cluster.Cause {
-	if t.Want(s.ID) != cluster.Pinned && r.Resting(t.ID, s.ID) {
+	if t.Want(s.ID) != cluster.Pinned && r.Resting(t.Key, s.ID) {
 		return cluster.Circling
 	}
 	if t.Replica(s.ID).Class == cluster.Absent && r.originsAreBusy(t, why) {

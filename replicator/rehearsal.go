@@ -65,7 +65,7 @@ type rehearsal struct {
 
 // put replaces a title, which is given as it stands in the View if this is its first change.
 func (r *rehearsal) put(was *cluster.Title, t cluster.Title) {
-	if changed := r.now[t.ID]; changed != nil {
+	if changed := r.now[t.Key]; changed != nil {
 		was = changed
 	}
 	for source, u := range was.Usage() {
@@ -75,9 +75,9 @@ func (r *rehearsal) put(was *cluster.Title, t cluster.Title) {
 		if r.usage[source] = r.usage[source].Plus(u, 1); r.on[source] == nil {
 			r.on[source] = map[string]bool{}
 		}
-		r.on[source][t.ID] = true
+		r.on[source][t.Key] = true
 	}
-	r.now[t.ID] = &t
+	r.now[t.Key] = &t
 }
 
 // finishMoves ends the moves on disks, but for uploads, which depend on a client.
@@ -88,7 +88,7 @@ func (r *rehearsal) finishMoves(o cluster.PlanOptions) {
 	for _, t := range r.now {
 		for _, m := range t.Moves {
 			if s := r.Fleet().ByID[m.Source]; s.Up && !s.IsArchive() && !t.IsUpload(m.Reason) {
-				next, _ := Finish(*r.now[t.ID], m.Source, cluster.Outcome{Result: results[m.Op], Generation: m.Generation}, r.Fleet(), o.Now)
+				next, _ := Finish(*r.now[t.Key], m.Source, cluster.Outcome{Result: results[m.Op], Generation: m.Generation}, r.Fleet(), o.Now)
 				r.put(t, next)
 			}
 		}
@@ -112,7 +112,7 @@ func (r *rehearsal) Unsettled() iter.Seq[*cluster.Title] {
 func (r *rehearsal) HeldBy(source string) iter.Seq[*cluster.Title] {
 	return func(yield func(*cluster.Title) bool) {
 		for t := range r.View.HeldBy(source) {
-			if r.now[t.ID] == nil && !yield(t) {
+			if r.now[t.Key] == nil && !yield(t) {
 				return
 			}
 		}

@@ -34,7 +34,7 @@ func wanted(t cluster.Title, on ...string) cluster.Title {
 
 // archived returns a title that is in the archive, and on some disks that want it.
 func archived(id string, on ...string) cluster.Title {
-	t := cluster.Title{ID: id, Size: 1, MinCopies: 1}
+	t := cluster.Title{Key: id, Size: 1, MinCopies: 1}
 	for _, source := range append(slices.Clone(on), archiveID) {
 		t.Replicas = append(t.Replicas, cluster.Replica{Source: source, Class: cluster.Active})
 	}
@@ -44,7 +44,7 @@ func archived(id string, on ...string) cluster.Title {
 func withWorth(worth map[string]float64) cluster.PlanOptions {
 	return cluster.PlanOptions{
 		Now:         time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC),
-		Worth:       func(t *cluster.Title, _ string) float64 { return worth[t.ID] },
+		Worth:       func(t *cluster.Title, _ string) float64 { return worth[t.Key] },
 		ViewerWorth: func(*cluster.Title) float64 { return 10 },
 	}
 }

@@ -30,7 +30,7 @@ func (r *round) holdersOfOlder(t *cluster.Title) (disks []string) {
 			}
 		}
 	}
-	if current := r.view.CurrentVersion(t.Name()); current != nil && current.ID != t.ID {
+	if current := r.view.CurrentVersion(t.Name()); current != nil && current.Key != t.Key {
 		add(current)
 	}
 	for older := range r.view.OldVersions(t.Name()) {
@@ -69,7 +69,7 @@ func (r *round) displaceOldVersion(t *cluster.Title, need copyRequest, archive b
 	// One that has begun to leave goes first, so that no second is given up for the same copy.
 	best := slices.MaxFunc(places, func(a, b place) int {
 		return cmp.Or(cmp.Compare(a.old.Replica(a.ID).Class, b.old.Replica(b.ID).Class),
-			cmp.Compare(need.separation(a.sourceBudget), need.separation(b.sourceBudget)), strings.Compare(a.old.ID, b.old.ID))
+			cmp.Compare(need.separation(a.sourceBudget), need.separation(b.sourceBudget)), strings.Compare(a.old.Key, b.old.Key))
 	})
 	switch class := best.old.Replica(best.ID).Class; {
 	case best.old.Held(r.Now):

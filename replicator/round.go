@@ -127,7 +127,7 @@ func (r *round) unsettledTitles() []*cluster.Title {
 		if order := cmp.Or(a.copies-b.copies, cmp.Compare(b.worth, a.worth)); order != 0 {
 			return order
 		}
-		return strings.Compare(a.ID, b.ID)
+		return strings.Compare(a.Key, b.Key)
 	})
 	titles := make([]*cluster.Title, len(all))
 	for i, t := range all {
@@ -163,7 +163,7 @@ func (r *round) countStuck(t *cluster.Title) {
 }
 
 func (r *round) current(t *cluster.Title) *cluster.Title {
-	if changed := r.changed[t.ID]; changed != nil {
+	if changed := r.changed[t.Key]; changed != nil {
 		return changed
 	}
 	return t
@@ -173,17 +173,17 @@ func (r *round) current(t *cluster.Title) *cluster.Title {
 func (r *round) start(t *cluster.Title, move cluster.Move, replaces string) bool {
 	const anyGeneration = 1
 	t = r.current(t)
-	step := cluster.Step{Title: t.ID, Move: move, Replaces: replaces}
+	step := cluster.Step{Title: t.Key, Move: move, Replaces: replaces}
 	next, err := Start(*t, step, r.fleet, anyGeneration, r.Now)
 	if err != nil || replacement.Check(t, r.successor(t), move, r.fleet) != nil {
 		return false
 	}
 	r.updateUsage(t, -1)
 	r.updateUsage(&next, 1)
-	if r.changed[t.ID] == nil {
+	if r.changed[t.Key] == nil {
 		r.touched = append(r.touched, t)
 	}
-	r.changed[t.ID] = &next
+	r.changed[t.Key] = &next
 	r.plan.Steps = append(r.plan.Steps, step)
 	return true
 }
@@ -198,7 +198,7 @@ func (r *round) updateUsage(t *cluster.Title, times int) {
 
 func (r *round) stall(t *cluster.Title, why cluster.Reason, cause cluster.Cause) {
 	if cause != "" {
-		r.plan.Stalls = append(r.plan.Stalls, cluster.Stall{Title: t.ID, Reason: why, Cause: cause})
+		r.plan.Stalls = append(r.plan.Stalls, cluster.Stall{Title: t.Key, Reason: why, Cause: cause})
 	}
 }
 
@@ -213,5 +213,5 @@ func (r *round) meetsCopyFailure(t *cluster.Title, why cluster.Reason, destinati
 }
 
 func (r *round) justStalled(t *cluster.Title, destination string) bool {
-	return r.Now.Before(r.CopyFailures.Attempts[cluster.Attempt{Title: t.ID, Destination: destination}].At.Add(cluster.CopyFailureBackoff))
+	return r.Now.Before(r.CopyFailures.Attempts[cluster.Attempt{Title: t.Key, Destination: destination}].At.Add(cluster.CopyFailureBackoff))
 }

@@ -75,7 +75,7 @@ func (r *round) sample(t *cluster.Title) []*sourceBudget {
 			few = append(few, s)
 		}
 	}
-	draw := rand.NewPCG(uint64(crc32.ChecksumIEEE([]byte(t.ID))), uint64(len(t.Replicas)))
+	draw := rand.NewPCG(uint64(crc32.ChecksumIEEE([]byte(t.Key))), uint64(len(t.Replicas)))
 	for range sampleSize {
 		few = append(few, r.budget(r.open[draw.Uint64()%uint64(len(r.open))].ID))
 	}

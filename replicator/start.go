@@ -17,7 +17,7 @@ func Start(title cluster.Title, step cluster.Step, f *cluster.Fleet, generation 
 	t := edit{title}
 	source := f.ByID[step.Source]
 	if source == nil || t.Stage == cluster.Removed {
-		return title, fmt.Errorf("%s of title %q on %s: the title or the source is gone", step.Op, t.ID, step.Source)
+		return title, fmt.Errorf("%s of title %q on %s: the title or the source is gone", step.Op, t.Key, step.Source)
 	}
 	move := step.Move
 	move.Generation, move.Started = t.Replica(source.ID).Generation, now
@@ -44,7 +44,7 @@ func Start(title cluster.Title, step cluster.Step, f *cluster.Fleet, generation 
 		err = errors.New("no such move")
 	}
 	if err != nil {
-		return title, fmt.Errorf("%s of title %q on %s: %w", step.Op, t.ID, step.Source, err)
+		return title, fmt.Errorf("%s of title %q on %s: %w", step.Op, t.Key, step.Source, err)
 	}
 	t.Moves = cluster.With(t.Moves, move)
 	t.retarget(step, source)

@@ -50,7 +50,7 @@ func current[K comparable](all map[K]CopyFailure, now time.Time) map[K]CopyFailu
 // Against returns the copy failure that a copy of a title to a destination would
 // meet: its own last one there, or that none of its origins can be reached.
 func (c CopyFailures) Against(t *Title, destination string, f *Fleet) (failure CopyFailure, found bool) {
-	if failure, found = c.Attempts[Attempt{t.ID, destination}]; found || len(c.Routes) == 0 {
+	if failure, found = c.Attempts[Attempt{t.Key, destination}]; found || len(c.Routes) == 0 {
 		return failure, found
 	}
 	for _, replica := range t.Replicas {

@@ -56,6 +56,7 @@ func (m Move) Rechecks() bool {
 
 // Step proposes a move.
 type Step struct {
+	// Title is a Title.Key.
 	Title string `json:"title"`
 	Move
 	// Replaces names a source whose place in the target the new replica takes.
@@ -75,7 +76,7 @@ func (t *Title) Copying() bool {
 // Remove returns the title with nothing left but an order to erase each
 // replica and each copy in flight.
 func (t Title) Remove(now time.Time) Title {
-	gone := Title{ID: t.ID, Stage: Removed}
+	gone := Title{Key: t.Key, Stage: Removed}
 	order := func(source string, generation uint64) {
 		gone.Moves = With(gone.Moves, Move{Op: Erase, Source: source, Reason: TitleRemoved, Generation: generation, Started: now})
 	}

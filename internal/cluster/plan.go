@@ -55,6 +55,7 @@ type Loan struct {
 
 // Stall is a copy that has to wait.
 type Stall struct {
+	// Title is a Title.Key.
 	Title  string
 	Reason Reason
 	Cause  Cause

@@ -11,7 +11,8 @@ import (
 // Title is what the replicator knows of one title. It is a value: methods that
 // change it return a new one, and leave the old one's slices as they were.
 type Title struct {
-	ID        string      `json:"id"`
+	// Key is what this version of the title is stored under. For the title's id, which users and agents know, use Name.
+	Key       string      `json:"id"`
 	Size      units.Bytes `json:"size"`
 	MinCopies int         `json:"min_copies"`
 	Stage     Stage       `json:"stage,omitempty"`

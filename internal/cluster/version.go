@@ -2,11 +2,11 @@ package cluster
 
 import "strings"
 
-// A title's current version is stored under the title's id. The version that is
-// being uploaded to replace it, and those that it has superseded, are Titles of
-// their own: see package replacement. Their ID is the title's, a slash and a tag. No title's own id has a slash.
+// Each version of a title is a Title of its own: see package replacement. The key of the
+// current version is the title's id. That of the upload which is to replace it, or of a version
+// that it has superseded, is the id, a slash and a tag. No title's id has a slash.
 
-// VersionKey returns the ID of one of a title's other versions.
+// VersionKey returns the key of one of a title's other versions.
 func VersionKey(title, tag string) string { return title + "/" + tag }
 
 // NameOf returns the id by which users and agents know the title that is stored under a key.
@@ -15,8 +15,8 @@ func NameOf(key string) string {
 	return name
 }
 
-// Name is NameOf the title's ID.
-func (t *Title) Name() string { return NameOf(t.ID) }
+// Name returns the title's id, which all its versions share.
+func (t *Title) Name() string { return NameOf(t.Key) }
 
 // Safety is how many copies a version had when it was superseded, and in how many failure domains.
 type Safety struct {

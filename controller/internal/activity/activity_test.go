@@ -101,7 +101,7 @@ func TestEachStepKeepsThePredictionOfItsTime(t *testing.T) {
 func TestAMoveIsKeptOnceUntilNewerOnesTakeItsPlace(t *testing.T) {
 	m := NewMoves(admission.NewLedger(admission.Config{}, rand.New(rand.NewPCG(1, 2))))
 	change := func(moves ...cluster.Move) {
-		m.TitleChanged("film", &state.Title{Title: cluster.Title{ID: "film", Moves: moves}})
+		m.TitleChanged("film", &state.Title{Title: cluster.Title{Key: "film", Moves: moves}})
 	}
 	first, second := cluster.Move{Op: cluster.Copy, Source: "d1"}, cluster.Move{Op: cluster.Retire, Source: "d2"}
 	change(first)

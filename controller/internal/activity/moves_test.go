@@ -19,7 +19,7 @@ func newMoves() (m *Moves, change func(cluster.Title)) {
 		m.SourceChanged(id, &state.Source{Source: cluster.Source{ID: id, Up: id != "down"}})
 	}
 	return m, func(t cluster.Title) {
-		t.ID, t.Stage, t.MinCopies = "film", cluster.Kept, 1
+		t.Key, t.Stage, t.MinCopies = "film", cluster.Kept, 1
 		m.TitleChanged("film", &state.Title{Title: t})
 	}
 }
@@ -59,7 +59,7 @@ func TestAMoveHasTheOneReasonThatHeldWhenItStarted(t *testing.T) {
 
 func TestACopyThatANewVersionCallsOffSaysSo(t *testing.T) {
 	m, _ := newMoves()
-	current := cluster.Title{ID: "film", Replicas: on("d1"), Moves: []cluster.Move{{Op: cluster.Copy, Source: "d2"}}}
+	current := cluster.Title{Key: "film", Replicas: on("d1"), Moves: []cluster.Move{{Op: cluster.Copy, Source: "d2"}}}
 	m.TitleChanged("film/1", &state.Title{Title: replacement.Supersede(current, 1, &cluster.Fleet{}, time.Now())})
 	if why := m.Why("film/1", "d2"); why != inWords(cluster.Replaced) {
 		t.Errorf("the reason is %q", why)

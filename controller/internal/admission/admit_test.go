@@ -42,7 +42,7 @@ func (f *fixture) disks(streams int64, ids ...string) {
 }
 
 func (f *fixture) title(id string, media state.Media, replicas ...cluster.Replica) {
-	f.TitleChanged(id, &state.Title{Title: cluster.Title{ID: id, Replicas: replicas}, Media: media})
+	f.TitleChanged(id, &state.Title{Title: cluster.Title{Key: id, Replicas: replicas}, Media: media})
 }
 
 func active(sources ...string) (replicas []cluster.Replica) {
@@ -232,7 +232,7 @@ func TestAReplicaThatRetiresToMakeRoomTakesViewersOnlyIfNoOtherDiskHasTheTitle(t
 		f := newFixture(Config{})
 		f.disks(1, "a", "b")
 		title := cluster.Title{
-			ID: "film", Replicas: append(active("a"), cluster.Replica{Source: "b", Class: cluster.Retiring}),
+			Key: "film", Replicas: append(active("a"), cluster.Replica{Source: "b", Class: cluster.Retiring}),
 			Moves: []cluster.Move{{Op: cluster.Retire, Source: "b", Reason: why}},
 		}
 		f.TitleChanged("film", &state.Title{Title: title})

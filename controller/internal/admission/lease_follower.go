@@ -118,7 +118,7 @@ func (f *followerLease) note(key issuedKey, issued Ticket) {
 	place, ok := f.places[key]
 	if !ok {
 		place, f.places[key] = len(f.issued), len(f.issued)
-		f.issued = append(f.issued, Issued{Title: key.title.title.ID, Source: key.source.source.ID, Need: key.need})
+		f.issued = append(f.issued, Issued{Title: key.title.title.Key, Source: key.source.source.ID, Need: key.need})
 	}
 	f.issued[place].Tickets = append(f.issued[place].Tickets, issued)
 }

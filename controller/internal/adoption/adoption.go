@@ -38,7 +38,7 @@ func (s *Service) Adopted(source string) (adopted []protocol.Adopted) {
 			continue
 		}
 		a := protocol.Adopted{
-			Title: t.ID, Path: t.AdoptedFrom.Path, Version: t.Version, Digest: t.Digest, Replaced: !t.Adopted,
+			Title: t.Name(), Path: t.AdoptedFrom.Path, Version: t.Version, Digest: t.Digest, Replaced: !t.Adopted,
 			Entry: t.Entry, Size: t.Size, Fingerprint: t.AdoptedFrom.Fingerprint, Absorbed: t.IsAbsorbed(),
 		}
 		a.Holders, a.Sole = otherHolders(t, sources)
@@ -160,7 +160,7 @@ func (s *Service) Prune(ctx context.Context, source string, titles []string) ([]
 	chosen := []string{}
 	for _, id := range titles {
 		if t := s.Store.Title(s.Store.TitleID(id)); t != nil && t.CanPrune(source) {
-			chosen = append(chosen, t.ID)
+			chosen = append(chosen, t.Name())
 		}
 	}
 	if len(chosen) == 0 {

@@ -22,8 +22,8 @@ const archiveTime = 8 * time.Second
 func (c *Client) Confirm(ctx context.Context, archive *state.Source, t *state.Title) error {
 	ctx, cancel := context.WithTimeout(ctx, archiveTime)
 	defer cancel()
-	signed := c.sign(ticket.Ticket{Purpose: ticket.Copy, Title: t.ID, Source: archive.ID, Content: t.Content()}, ticketLifetime)
-	call := rpc.Call{Method: http.MethodGet, Path: protocol.TitleURL("", protocol.ConfirmPrefix, signed, t.ID)}
+	signed := c.sign(ticket.Ticket{Purpose: ticket.Copy, Title: t.Name(), Source: archive.ID, Content: t.Content()}, ticketLifetime)
+	call := rpc.Call{Method: http.MethodGet, Path: protocol.TitleURL("", protocol.ConfirmPrefix, signed, t.Name())}
 	_, err := fetch[rpc.None](ctx, c, archive, call)
 	return err
 }

@@ -41,7 +41,7 @@ func hasUse(s *state.State, source string, replica protocol.UnknownReplica) bool
 	}
 	held := t.Replica(source)
 	return t.Has(source, replica.Generation) ||
-		slices.ContainsFunc(s.OtherVersions(t.ID), func(v *state.Title) bool { return v.Has(source, replica.Generation) }) ||
+		slices.ContainsFunc(s.OtherVersions(t.Name()), func(v *state.Title) bool { return v.Has(source, replica.Generation) }) ||
 		t.IsHeldAs(replica.Digest, replica.Version, s.Source(source)) && (held.Class == cluster.Absent || !held.Sound())
 }
 

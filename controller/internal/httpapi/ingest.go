@@ -82,7 +82,7 @@ func (s *Server) locateIngest(st *state.State, r ingestRequest) (protocol.Ingest
 	}
 	waiting := cluster.Queued
 	for _, stall := range s.Reconciler.Last().Stalls {
-		if stall.Title == t.ID {
+		if stall.Title == t.Key {
 			waiting = stall.Cause
 		}
 	}
@@ -110,9 +110,9 @@ func (s *Server) abortIngest(ctx context.Context, in *struct {
 		s.Reconciler.NoteFailedUpload(in.Source, in.Cause)
 	}
 	if t := s.Store.Title(in.ID); t != nil {
-		next := state.Get(s.Store, func(st *state.State) *state.Title { return st.Replacement(t.ID) })
+		next := state.Get(s.Store, func(st *state.State) *state.Title { return st.Replacement(t.Name()) })
 		if _, repairing := t.Upload(); repairing && (next == nil || next.Ingest != in.Ingest) {
-			return s.Reconciler.CancelRepair(ctx, t.ID)
+			return s.Reconciler.CancelRepair(ctx, t.Name())
 		}
 	}
 	return s.Node.Commit(ctx, &state.AbortIngest{ID: in.ID, Ingest: in.Ingest})

@@ -43,7 +43,7 @@ func (s *Server) titleMap(_ context.Context, in *mapQuery) (result MapPage, err 
 	// A stored title never changes, so the search needs no lock.
 	titles := slices.DeleteFunc(state.Get(s.Store, func(st *state.State) []*state.Title { return ranked(st, first) }), func(t *state.Title) bool {
 		return in.Source != "" && t.Replica(in.Source).Source == "" && t.Move(in.Source).Op == "" ||
-			search != "" && !strings.Contains(spelling.Fold(t.ID), search)
+			search != "" && !strings.Contains(spelling.Fold(t.Name()), search)
 	})
 	result.Total = len(titles)
 	s.Store.Read(func(st *state.State) {
@@ -51,8 +51,8 @@ func (s *Server) titleMap(_ context.Context, in *mapQuery) (result MapPage, err 
 			return func(yield func(string, MapRow) bool) {
 				shown, _ := strconv.ParseUint(after, 10, 31) // the first page has no cursor
 				for i := int(shown); i < len(titles); i++ {
-					t := st.Title(titles[i].ID) // the listed one may name a source that has been removed since
-					if t != nil && !yield(strconv.Itoa(i+1), MapRow{Placement: s.Reporter.Placement(st, t), Size: t.Size, Requests: s.Admissions.Requests(t.ID, now)}) {
+					t := st.Title(titles[i].Name()) // the listed one may name a source that has been removed since
+					if t != nil && !yield(strconv.Itoa(i+1), MapRow{Placement: s.Reporter.Placement(st, t), Size: t.Size, Requests: s.Admissions.Requests(t.Name(), now)}) {
 						return
 					}
 				}

@@ -43,7 +43,7 @@ func (s *Server) listTargets(_ context.Context, in *struct{ Paging }) (result ap
 		result, err = page(in.Paging, func(after string) iter.Seq2[string, api.Target] {
 			return func(yield func(string, api.Target) bool) {
 				for t := range st.Titles(after) {
-					if !yield(t.ID, api.Target{Title: t.ID, Target: report.Wants(t.Target)}) {
+					if !yield(t.Name(), api.Target{Title: t.Name(), Target: report.Wants(t.Target)}) {
 						return
 					}
 				}

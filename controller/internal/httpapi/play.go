@@ -66,7 +66,7 @@ func (s *Server) redirect(w http.ResponseWriter, r *http.Request) error {
 	typed, file, _ := strings.Cut(r.URL.Path[len(protocol.PlayPrefix):], "/")
 	title := s.Store.TitleID(typed)
 	if pack := s.packageOfMisresolved(r, title); pack != nil {
-		typed, title, file = pack.ID, pack.ID, player.MisresolvedFile(r, protocol.PlayPrefix, pack.Entry)
+		typed, title, file = pack.Name(), pack.Name(), player.MisresolvedFile(r, protocol.PlayPrefix, pack.Entry)
 	}
 	if err := player.CheckFile(file); err != nil {
 		return err

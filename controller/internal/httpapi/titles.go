@@ -56,7 +56,7 @@ func (s *Server) listTitles(_ context.Context, in *struct {
 		result, err = page(in.Paging, func(after string) iter.Seq2[string, api.Title] {
 			return func(yield func(string, api.Title) bool) {
 				for t := range st.Titles(after) {
-					if (search == "" || strings.Contains(spelling.Fold(t.ID), search)) && !yield(t.ID, s.Reporter.Title(st, t)) {
+					if (search == "" || strings.Contains(spelling.Fold(t.Name()), search)) && !yield(t.Name(), s.Reporter.Title(st, t)) {
 						return
 					}
 				}

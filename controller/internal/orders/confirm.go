@@ -117,8 +117,8 @@ func (srv *Server) settle(ctx context.Context, erasures []erasure) error {
 			} else if ctx.Err() != nil {
 				return ctx.Err()
 			}
-			srv.Logger.Warn("keeping a disk copy, because an archive has not confirmed the title", "title", e.title.ID, "source", e.move.Source, "error", err)
-			return srv.Committer.Commit(ctx, &state.KeepReplica{Title: e.title.ID, Source: e.move.Source, Generation: e.move.Generation})
+			srv.Logger.Warn("keeping a disk copy, because an archive has not confirmed the title", "title", e.title.Name(), "source", e.move.Source, "error", err)
+			return srv.Committer.Commit(ctx, &state.KeepReplica{Title: e.title.Name(), Source: e.move.Source, Generation: e.move.Generation})
 		})
 	}
 	return group.Wait()

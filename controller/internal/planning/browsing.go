@@ -176,5 +176,5 @@ func (all *Audiences) Rates(s *state.State, now time.Time) map[string]float64 {
 // Interest returns what tape lays a title out by. The title may be newer than the view.
 func (v *View) Interest(t *state.Title) protocol.Interest {
 	// A title that is asked for more than daily stays on disk, and is recalled no more often.
-	return protocol.Interest{Recalls: min(1, v.Expect(t).Rate*(24*time.Hour).Seconds()), Next: PrefetchCandidates(v.state, t.ID)}
+	return protocol.Interest{Recalls: min(1, v.Expect(t).Rate*(24*time.Hour).Seconds()), Next: PrefetchCandidates(v.state, t.Key)}
 }

@@ -29,14 +29,14 @@ func (l *Loop) CopyOnDemand(t *state.Title) time.Duration {
 	if now.After(o.expires) {
 		o.expires, o.waits = now.Add(time.Second), map[string]time.Duration{}
 	}
-	if wait, known := o.waits[t.ID]; known {
+	if wait, known := o.waits[t.Name()]; known {
 		return wait
 	}
 	var changes []state.Change
 	var wait time.Duration
 	l.Store.Read(func(s *state.State) {
 		balance := func(source string) admission.SourceStatus { return l.Ledger.SourceStatus(source, now) }
-		changes, wait = view.OnDemand(s, t.ID, balance, l.OnDemandWait, now)
+		changes, wait = view.OnDemand(s, t.Name(), balance, l.OnDemandWait, now)
 	})
 	if len(changes) > cap(o.changes)-len(o.changes) {
 		return 0
@@ -44,6 +44,6 @@ func (l *Loop) CopyOnDemand(t *state.Title) time.Duration {
 	for _, change := range changes {
 		o.changes <- change
 	}
-	o.waits[t.ID] = wait
+	o.waits[t.Name()] = wait
 	return wait
 }

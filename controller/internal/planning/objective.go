@@ -113,7 +113,7 @@ func (l *indexLists) take() []int {
 
 // demandFor returns a title with its demand, but for its load.
 func (r *round) demandFor(t *state.Title, e Expectation) instance.Title {
-	d := instance.Title{ID: t.ID, Size: float64(max(t.Size, 1)), Rate: e.Requests, Revenue: revenue(t), Observed: e.observed, Watched: 1}
+	d := instance.Title{ID: t.Key, Size: float64(max(t.Size, 1)), Rate: e.Requests, Revenue: revenue(t), Observed: e.observed, Watched: 1}
 	if d.Origin = r.origin(t); e.Viewing < t.Duration {
 		d.Watched = float64(max(e.Viewing, 1)) / float64(t.Duration)
 	}

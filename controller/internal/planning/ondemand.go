@@ -59,8 +59,8 @@ func (v *View) OnDemand(s *state.State, title string, balance func(source string
 		return nil, 0
 	}
 	// Until the viewer is back, the planner leaves the title its copies.
-	return []state.Change{&state.Await{Title: t.ID, Until: now.Add(longest)}, &state.SetTargets{
-		Targets: map[string][]cluster.Want{t.ID: append(slices.Clip(t.Target), cluster.Want{Source: best.ID, Kind: cluster.Needed})},
-		Were:    map[string][]cluster.Want{t.ID: t.Target},
+	return []state.Change{&state.Await{Title: t.Name(), Until: now.Add(longest)}, &state.SetTargets{
+		Targets: map[string][]cluster.Want{t.Name(): append(slices.Clip(t.Target), cluster.Want{Source: best.ID, Kind: cluster.Needed})},
+		Were:    map[string][]cluster.Want{t.Name(): t.Target},
 	}}, wait
 }

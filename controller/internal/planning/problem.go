@@ -47,7 +47,7 @@ func (v *View) Problem() placement.Problem {
 			continue
 		}
 		holding := max(t.Viewing.Hours(), 1e-6)
-		exported := placement.Title{ID: t.ID, Size: float64(t.Size), Rate: t.Load * scale / holding, Holding: holding, Revenue: t.Revenue, Observed: t.observed * day.Hours()}
+		exported := placement.Title{ID: t.Name(), Size: float64(t.Size), Rate: t.Load * scale / holding, Holding: holding, Revenue: t.Revenue, Observed: t.observed * day.Hours()}
 		for _, w := range t.wants {
 			if w.Open() && w.fixed() {
 				exported.MinCopies++
@@ -56,7 +56,7 @@ func (v *View) Problem() placement.Problem {
 				exported.Pins = append(exported.Pins, w.ID)
 			}
 		}
-		p.Titles, p.Assignment[t.ID] = append(p.Titles, exported), holders
+		p.Titles, p.Assignment[t.Name()] = append(p.Titles, exported), holders
 	}
 	return p
 }

@@ -127,8 +127,8 @@ func (v *View) rehearse(targets map[string][]cluster.Want) (moved units.Bytes, s
 		}
 	}
 	for _, t := range unmet {
-		if len(targets[t.ID]) > 0 {
-			stuck = append(stuck, t.ID)
+		if len(targets[t.Key]) > 0 {
+			stuck = append(stuck, t.Key)
 		}
 	}
 	return moved, stuck
@@ -155,7 +155,7 @@ func (v *View) Accept(found Reoptimisation) (Reoptimisation, *state.SetTargets) 
 	in, today := r.instance()
 	plan, known := slices.Clone(today), 0
 	for i := range r.titles {
-		if disks, changes := planned[r.titles[i].ID]; changes {
+		if disks, changes := planned[r.titles[i].Key]; changes {
 			plan[i] = nil
 			for _, id := range disks {
 				if s := r.sources[id]; s != nil && s.serves() {
@@ -178,7 +178,7 @@ func (v *View) Accept(found Reoptimisation) (Reoptimisation, *state.SetTargets) 
 	r.follow(after)
 	change := &state.SetTargets{Targets: map[string][]cluster.Want{}, Were: map[string][]cluster.Want{}, Whole: true}
 	for i := range r.titles {
-		if _, changes := planned[r.titles[i].ID]; changes {
+		if _, changes := planned[r.titles[i].Key]; changes {
 			r.titles[i].enterIn(change)
 		}
 	}

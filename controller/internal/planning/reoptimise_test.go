@@ -64,7 +64,7 @@ func TestAReoptimisationIsCarriedOutWholeBetweenFullDisksAndWithinItsBudget(t *t
 			t.Errorf("within %s: it reports %+v, and the replicas refuse %.4f", budget, result, after)
 		}
 		for title := range c.Unsettled() {
-			t.Errorf("within %s: %s has not reached %v", budget, title.ID, title.Target)
+			t.Errorf("within %s: %s has not reached %v", budget, title.Name(), title.Target)
 		}
 	}
 }
@@ -83,7 +83,7 @@ func TestASwapThatNothingCanMakeRoomForIsNeitherPlannedNorLeftInTheTarget(t *tes
 	c.commit(&state.SetTargets{Targets: map[string][]cluster.Want{"t0": {{Source: "d2", Kind: cluster.Minimum}}, "t2": {{Source: "d1", Kind: cluster.Minimum}}}})
 	c.run(1, nil)
 	for title := range c.Unsettled() {
-		t.Errorf("%s still waits for %v", title.ID, title.Target)
+		t.Errorf("%s still waits for %v", title.Name(), title.Target)
 	}
 }
 

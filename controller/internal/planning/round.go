@@ -82,7 +82,7 @@ func (v *View) round(survey bool) *round {
 	for t := range titles {
 		announced := t.Pin != nil || t.Premiere != nil
 		if announced && survey {
-			r.announced = append(r.announced, t.ID)
+			r.announced = append(r.announced, t.Key)
 		}
 		e := v.Expect(t)
 		if e.Requests > 0 {
@@ -130,7 +130,7 @@ func (r *round) likelyTitles(replicas int) []*state.Title {
 	}
 	for t := range r.state.Unsettled() { // such as those that have yet to reach the first disk of their target
 		if len(t.Target) > 0 {
-			add(t.ID)
+			add(t.Key)
 		}
 	}
 	for _, ids := range []iter.Seq[string]{maps.Keys(r.asked), maps.Keys(r.also), slices.Values(r.surveyed.announced)} {
@@ -138,7 +138,7 @@ func (r *round) likelyTitles(replicas int) []*state.Title {
 			add(id)
 		}
 	}
-	slices.SortFunc(titles, func(a, b *state.Title) int { return strings.Compare(a.ID, b.ID) })
+	slices.SortFunc(titles, func(a, b *state.Title) int { return strings.Compare(a.Key, b.Key) })
 	return slices.Compact(titles)
 }
 
@@ -234,7 +234,7 @@ func (r *round) giveUpStuckSwaps() {
 		if len(t.Moves) > 0 {
 			return // the swaps are getting on
 		}
-		swapping[t.ID], left = t, append(left, r.standIns(t)...)
+		swapping[t.Key], left = t, append(left, r.standIns(t)...)
 		for _, w := range t.wants {
 			awaited[w.source] = awaited[w.source] || !w.active
 		}
@@ -244,7 +244,7 @@ func (r *round) giveUpStuckSwaps() {
 	}
 	_, stuck := replicator.Rehearse(r.state, r.moveOptions(), nil)
 	for _, s := range stuck {
-		if t := swapping[s.ID]; t != nil {
+		if t := swapping[s.Key]; t != nil {
 			t.wants = slices.DeleteFunc(t.wants, func(w want) bool { return !w.active && w.kind != cluster.Pinned })
 			for _, on := range r.standIns(t) {
 				t.add(on, cluster.Extra)
@@ -285,7 +285,7 @@ func (r *round) follow(o instance.Outcome) {
 			// stays so until it is made and the need has halved, or the log would hear of every wobble.
 			switch w, need := t.wantOn(r.disks[j]), o.Copies[i][k].Need; {
 			case w.fixed() || !w.Open():
-			case need >= 1 || r.asked[t.ID] && !w.active:
+			case need >= 1 || r.asked[t.Key] && !w.active:
 				w.kind = cluster.Needed
 			case need < 0.5 && w.active:
 				w.kind = cluster.Extra
@@ -314,5 +314,5 @@ func (t *title) enterIn(change *state.SetTargets) {
 	for k, w := range t.wants {
 		wants[k] = cluster.Want{Source: w.ID, Kind: w.kind}
 	}
-	change.Targets[t.ID], change.Were[t.ID] = wants, t.Target
+	change.Targets[t.Key], change.Were[t.Key] = wants, t.Target
 }

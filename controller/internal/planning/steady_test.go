@@ -67,7 +67,7 @@ func TestSteadyDemandReachesZeroMoves(t *testing.T) {
 		for title := range c.Titles("") {
 			for _, w := range title.Target {
 				if title.Replica(w.Source).Class != cluster.Active {
-					t.Errorf("seed %d: %s never reached %s", seed, title.ID, w.Source)
+					t.Errorf("seed %d: %s never reached %s", seed, title.Name(), w.Source)
 				}
 			}
 		}

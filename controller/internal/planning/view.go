@@ -85,7 +85,7 @@ type Expectation struct {
 func (v *View) Expect(t *state.Title) Expectation {
 	e := Expectation{Viewing: t.Duration}
 	standardError := 0.0
-	if d := v.state.Demand(t.ID); d != nil {
+	if d := v.state.Demand(t.Key); d != nil {
 		o := v.forecast.Of(&d.History, t.Duration)
 		e.Requests, e.Rate, e.Viewing = o.Rate*v.mean*day.Seconds(), o.Rate*v.peak, o.Viewing
 		standardError = o.Error * v.mean * day.Seconds()
@@ -94,7 +94,7 @@ func (v *View) Expect(t *state.Title) Expectation {
 			e.Load = e.Rate * e.Viewing.Seconds()
 		}
 	}
-	if rate := v.also[t.ID]; rate > 0 {
+	if rate := v.also[t.Key]; rate > 0 {
 		e.Requests, e.Rate, e.Load = e.Requests+rate*day.Seconds(), e.Rate+rate, e.Load+rate*e.Viewing.Seconds()
 	}
 	if p := t.Premiere; p != nil && v.now.After(p.At.Add(-day)) && v.now.Before(p.At.Add(p.Over)) {
@@ -112,8 +112,8 @@ func (v *View) Expect(t *state.Title) Expectation {
 
 // RateAt returns the requests a second that a title is forecast to get at a time.
 func (v *View) RateAt(t *state.Title, at time.Time) float64 {
-	rate := v.also[t.ID]
-	if d := v.state.Demand(t.ID); d != nil {
+	rate := v.also[t.Key]
+	if d := v.state.Demand(t.Key); d != nil {
 		rate += v.forecast.Of(&d.History, t.Duration).Rate * v.forecast.Rhythm(at)
 	}
 	if p := t.Premiere; p != nil && !at.Before(p.At) && at.Before(p.At.Add(p.Over)) {

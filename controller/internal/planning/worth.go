@@ -30,7 +30,7 @@ func (r *round) valuation(o instance.Outcome) valuation {
 	v := valuation{o, r.disks, r.streams, make(map[string]valued, len(r.titles))}
 	for i := range r.titles {
 		t := &r.titles[i]
-		v.titles[t.ID] = valued{i, t.Requests * revenue(t.Title)}
+		v.titles[t.Key] = valued{i, t.Requests * revenue(t.Title)}
 	}
 	return v
 }
@@ -68,14 +68,14 @@ func (v *View) Saves(current *cluster.Title, source string) float64 {
 			others++
 		}
 	}
-	title, known := v.valued.titles[current.ID]
+	title, known := v.valued.titles[current.Key]
 	if known && others > 0 && others+1 >= len(v.valued.Holders[title.index]) {
 		holders := v.valued.Holders[title.index]
 		if k := slices.IndexFunc(holders, func(j int) bool { return v.valued.disks[j].ID == source }); k >= 0 && len(holders) > 1 {
 			return v.valued.Copies[title.index][k].Saves
 		}
 	}
-	if asked := v.unrecorded.of(current.ID); !known || asked > 0 {
+	if asked := v.unrecorded.of(current.Key); !known || asked > 0 {
 		t := v.title(current)
 		if !known {
 			title.viewers = v.Expect(t).Requests * revenue(t)
@@ -87,7 +87,7 @@ func (v *View) Saves(current *cluster.Title, source string) float64 {
 
 // title returns a title as the view has it. One that was added since has the default settings.
 func (v *View) title(current *cluster.Title) *state.Title {
-	if t := v.state.Title(current.ID); t != nil {
+	if t := v.state.Title(current.Key); t != nil {
 		return t
 	}
 	return &state.Title{Title: *current}

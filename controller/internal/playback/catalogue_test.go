@@ -82,7 +82,7 @@ func (r *rig) title(id, content string, sources ...string) {
 	r.commit(&state.BeginIngest{ID: id, Ingest: content, Size: 1, MinCopies: 1, Media: media, Replace: true})
 	key := id
 	if r.c1.Store.Title(id) != nil {
-		key = r.c1.Store.Clone().Replacement(id).ID
+		key = r.c1.Store.Clone().Replacement(id).Key
 	}
 	for _, source := range sources {
 		r.copyTo(source, key, content)
@@ -105,7 +105,7 @@ func (r *rig) finish(source, key string, result cluster.Result, digest manifest.
 
 // loseOldVersion has a source report that its replica of the old version of "film" is gone.
 func (r *rig) loseOldVersion(source string) {
-	r.finish(source, r.c1.Store.Clone().OtherVersions("film")[0].ID, cluster.Lost, manifest.Digest{})
+	r.finish(source, r.c1.Store.Clone().OtherVersions("film")[0].Key, cluster.Lost, manifest.Digest{})
 }
 
 // play admits a viewer of "film" on a source, and returns the ticket too.

@@ -18,7 +18,7 @@ func (s *Service) choose(want admission.Request, watching *ticket.Ticket, now ti
 			return d, gone.answer(), false
 		}
 		if version != nil && !version.Visible() {
-			want.Superseded = version.ID
+			want.Superseded = version.Key
 		}
 	}
 	switch d = s.Ledger.Admit(want, now); {
@@ -42,10 +42,10 @@ func (s *Service) choose(want admission.Request, watching *ticket.Ticket, now ti
 		return d, s.refuse(&want, &d, now), false
 	}
 	if !want.Peek && d.Title.Visible() && d.Title.Held(now) {
-		s.Recalls.Returned(d.Title.ID)
+		s.Recalls.Returned(d.Title.Key)
 	}
 	if d.Reclaim {
-		s.Reclaim(d.Title.ID, d.Source.ID)
+		s.Reclaim(d.Title.Key, d.Source.ID)
 	}
 	return d, Answer{}, true
 }

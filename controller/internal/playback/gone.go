@@ -59,7 +59,7 @@ func (s *Service) serves(t *ticket.Ticket, on string, now time.Time) (*state.Tit
 		return title, source
 	}
 	if old := s.Store.Watched(t.Title, t.Content); old != nil && !old.Visible() {
-		return s.Ledger.Serves(old.ID, on, now)
+		return s.Ledger.Serves(old.Key, on, now)
 	}
 	return nil, nil
 }

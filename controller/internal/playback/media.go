@@ -48,7 +48,7 @@ func (r Media) decide(s *Service, a attempt) Answer {
 			return noSuchVersion
 		}
 		if !version.Visible() {
-			want.Superseded = version.ID
+			want.Superseded = version.Key
 		}
 	}
 	want.Uncounted = r.Start == "" || r.Start == protocol.Opened && s.redirected.take(r.Title, now)

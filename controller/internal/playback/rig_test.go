@@ -83,7 +83,7 @@ func (r *rig) newMember(id string, config admission.Config) *member {
 	m.Service = New(Config{
 		Store: store, Ledger: ledger, Viewers: config.Viewers, Node: m, Recalls: recall.NewWaiters(func() {}),
 		Reclaim:      func(title, source string) { m.reclaimed = append(m.reclaimed, title+" on "+source) },
-		KeepForMedia: func(t *state.Title, _ time.Time) { m.keptMedia = append(m.keptMedia, t.ID) },
+		KeepForMedia: func(t *state.Title, _ time.Time) { m.keptMedia = append(m.keptMedia, t.Key) },
 		CopyOnDemand: func(*state.Title) time.Duration { return m.copyWait },
 		History:      activity.NewAdmissions(nil), RecordHeartbeat: func(protocol.Heartbeat) {},
 		Agents:  &agentclient.Client{Store: store, Ledger: ledger, HTTP: &http.Client{Transport: r}},

@@ -13,7 +13,7 @@ func Estimate(t *cluster.Title, archive string, library *protocol.Tape, age time
 	if library == nil {
 		return defaultEstimate
 	}
-	if wait, queued := library.Waits[t.ID]; queued {
+	if wait, queued := library.Waits[t.Key]; queued {
 		return max(0, wait-age)
 	}
 	lead := library.Lead

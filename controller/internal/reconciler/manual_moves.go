@@ -33,9 +33,9 @@ func checkEviction(st *state.State, id string) error {
 	case t == nil:
 		return state.UnknownTitle(id)
 	case t.Pin != nil:
-		return problem.New(problem.Conflict, "title %q is pinned: unpin it first", t.ID)
+		return problem.New(problem.Conflict, "title %q is pinned: unpin it first", t.Name())
 	case !t.Archived(st.Fleet()):
-		return problem.New(problem.Conflict, "title %q does not have its minimum in an archive, so it needs its disks", t.ID)
+		return problem.New(problem.Conflict, "title %q does not have its minimum in an archive, so it needs its disks", t.Name())
 	}
 	return nil
 }
@@ -46,7 +46,7 @@ func evictionSteps(id string, class cluster.Class, op cluster.Op) func(*state.St
 		if t := st.Title(id); t != nil {
 			for _, r := range t.Replicas {
 				if source := st.Source(r.Source); r.Class == class && source.Open() && !source.IsArchive() {
-					steps = append(steps, cluster.Step{Title: t.ID, Move: cluster.Move{Op: op, Source: r.Source, Reason: cluster.Unwanted}})
+					steps = append(steps, cluster.Step{Title: t.Key, Move: cluster.Move{Op: op, Source: r.Source, Reason: cluster.Unwanted}})
 				}
 			}
 		}
@@ -59,7 +59,7 @@ func (r *Reconciler) CancelRepair(ctx context.Context, id string) error {
 	return r.start(ctx, func(st *state.State) []cluster.Step {
 		if t := st.Title(id); t != nil {
 			if upload, ok := t.Upload(); ok {
-				return []cluster.Step{{Title: t.ID, Move: cluster.Move{Op: cluster.Erase, Source: upload.Source, Reason: cluster.Abandoned}}}
+				return []cluster.Step{{Title: t.Key, Move: cluster.Move{Op: cluster.Erase, Source: upload.Source, Reason: cluster.Abandoned}}}
 			}
 		}
 		return nil

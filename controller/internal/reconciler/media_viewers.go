@@ -33,14 +33,14 @@ func newMediaViewers() *MediaViewers {
 // Asking for an old version does not count, so that nobody can keep one for ever.
 func (m *MediaViewers) Note(t *state.Title, now time.Time) {
 	if t.Visible() {
-		m.until.Add(version{t.ID, t.VersionID()}, now.Add(2*t.Duration))
+		m.until.Add(version{t.Name(), t.VersionID()}, now.Add(2*t.Duration))
 	}
 }
 
 // awaitedAt returns cluster.PlanOptions.Awaited for a state and a time.
 func (m *MediaViewers) awaitedAt(s *state.State, now time.Time) func(*cluster.Title) bool {
 	return func(old *cluster.Title) bool {
-		until, _ := m.until.Peek(version{old.Name(), s.Entry(old.ID).VersionID()})
+		until, _ := m.until.Peek(version{old.Name(), s.Entry(old.Key).VersionID()})
 		return now.Before(until)
 	}
 }

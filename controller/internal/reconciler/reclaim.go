@@ -49,7 +49,7 @@ func (q *reclaims) take(store *state.Store) (changes []state.Change) {
 	var steps []cluster.Step
 	for _, r := range taken {
 		if t := state.Get(store, func(s *state.State) *state.Title { return s.Entry(r.title) }); t != nil && t.Replica(r.source).Class > cluster.Active {
-			steps = append(steps, cluster.Step{Title: t.ID, Move: cluster.Move{Op: cluster.Reclaim, Source: r.source, Reason: cluster.ForViewer}})
+			steps = append(steps, cluster.Step{Title: t.Key, Move: cluster.Move{Op: cluster.Reclaim, Source: r.source, Reason: cluster.ForViewer}})
 		}
 	}
 	if len(steps) > 0 {

@@ -142,7 +142,7 @@ func changesFor(s *state.State, plan cluster.Plan, now time.Time) (changes []sta
 			continue
 		}
 		if t := s.Entry(stall.Title); t.Stage == cluster.Ingesting {
-			changes = append(changes, &state.AbortIngest{ID: t.ID, Ingest: t.Ingest})
+			changes = append(changes, &state.AbortIngest{ID: t.Name(), Ingest: t.Ingest})
 		}
 	}
 	for _, id := range plan.Expired {

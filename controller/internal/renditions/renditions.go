@@ -125,7 +125,7 @@ func (k *Keeper) learnAll(ctx context.Context, titles []*state.Title, failed fai
 		var change state.SetRenditions
 		for _, t := range batch {
 			if ladder := k.read(ctx, t, failed, inARow); len(ladder) > 0 {
-				change.Titles = append(change.Titles, state.TitleRenditions{ID: t.ID, Version: t.VersionID(), Renditions: ladder})
+				change.Titles = append(change.Titles, state.TitleRenditions{ID: t.Name(), Version: t.VersionID(), Renditions: ladder})
 			}
 		}
 		if len(change.Titles) > 0 && k.Committer.Commit(ctx, &change) != nil {
@@ -136,7 +136,7 @@ func (k *Keeper) learnAll(ctx context.Context, titles []*state.Title, failed fai
 
 func (k *Keeper) read(ctx context.Context, t *state.Title, failed failures, inARow map[string]int) rendition.Ladder {
 	for _, s := range state.Get(k.Store, func(st *state.State) []*state.Source { return readers(st, t) }) {
-		if ctx.Err() != nil || failed.recent(replica{source: s.ID}) || failed.recent(replica{s.ID, t.ID}) {
+		if ctx.Err() != nil || failed.recent(replica{source: s.ID}) || failed.recent(replica{s.ID, t.Name()}) {
 			continue
 		}
 		ladder, err := k.Ask(ctx, s, t)
@@ -144,8 +144,8 @@ func (k *Keeper) read(ctx context.Context, t *state.Title, failed failures, inAR
 			inARow[s.ID] = 0
 			return rendition.NewLadder(ladder...)
 		}
-		k.Logger.Debug("cannot learn a title's renditions", "title", t.ID, "source", s.ID, "error", err)
-		failed[replica{s.ID, t.ID}] = time.Now()
+		k.Logger.Debug("cannot learn a title's renditions", "title", t.Name(), "source", s.ID, "error", err)
+		failed[replica{s.ID, t.Name()}] = time.Now()
 		if inARow[s.ID]++; inARow[s.ID] >= maxFailures {
 			failed[replica{source: s.ID}] = time.Now()
 		}

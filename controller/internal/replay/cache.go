@@ -53,7 +53,7 @@ func (c *cache) refused(d admission.Decision) bool {
 		return true
 	}
 	if c.hashed {
-		return d.Result != admission.Saturated && c.fetch(t, c.home(t.ID))
+		return d.Result != admission.Saturated && c.fetch(t, c.home(t.Name()))
 	}
 	queued := t.Size
 	for _, other := range c.transfers.list {
@@ -83,11 +83,11 @@ func (c *cache) fetch(t *state.Title, on *disk) bool {
 	var victims []victim
 	short := c.state.Usage(on.id).Total() + t.Size - c.scenario.Sources.Storage
 	for other := range c.state.TitlesOn(on.id) {
-		if short > 0 && on.watchers[other.ID] == 0 && other.Move(on.id).Op == "" {
-			victims = append(victims, victim{other, c.used[on.id+other.ID]})
+		if short > 0 && on.watchers[other.Name()] == 0 && other.Move(on.id).Op == "" {
+			victims = append(victims, victim{other, c.used[on.id+other.Name()]})
 		}
 	}
-	slices.SortFunc(victims, func(a, b victim) int { return cmp.Or(a.used.Compare(b.used), cmp.Compare(a.ID, b.ID)) })
+	slices.SortFunc(victims, func(a, b victim) int { return cmp.Or(a.used.Compare(b.used), cmp.Compare(a.Name(), b.Name())) })
 	n := 0
 	for ; short > 0; n++ {
 		if n == len(victims) {
@@ -96,11 +96,11 @@ func (c *cache) fetch(t *state.Title, on *disk) bool {
 		short -= victims[n].Size
 	}
 	for _, v := range victims[:n] {
-		c.start(v.ID, cluster.Retire, on.id, cluster.ForRoom)
-		c.start(v.ID, cluster.Erase, on.id, cluster.ForRoom)
-		delete(c.used, on.id+v.ID)
+		c.start(v.Name(), cluster.Retire, on.id, cluster.ForRoom)
+		c.start(v.Name(), cluster.Erase, on.id, cluster.ForRoom)
+		delete(c.used, on.id+v.Name())
 	}
-	c.used[on.id+t.ID] = c.now
-	c.start(t.ID, cluster.Copy, on.id, cluster.ForViewer)
+	c.used[on.id+t.Name()] = c.now
+	c.start(t.Name(), cluster.Copy, on.id, cluster.ForViewer)
 	return true
 }

@@ -115,14 +115,14 @@ func (d *daemon) refused(decision admission.Decision) bool {
 		return false
 	case decision.Result == admission.Saturated:
 		busy := func(source string) admission.SourceStatus { return d.ledger.SourceStatus(source, d.now) }
-		changes, wait := d.view.OnDemand(d.state, t.ID, busy, d.scenario.OnDemandWait, d.now)
+		changes, wait := d.view.OnDemand(d.state, t.Name(), busy, d.scenario.OnDemandWait, d.now)
 		for _, change := range changes {
 			d.commit(change)
 		}
 		return wait > 0
 	}
 	if until := d.now.Add(time.Minute); !t.HoldCovers(until) {
-		d.commit(&state.Await{Title: t.ID, Until: until})
+		d.commit(&state.Await{Title: t.Name(), Until: until})
 	}
 	return true
 }

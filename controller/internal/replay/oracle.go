@@ -29,7 +29,7 @@ type oracle struct {
 
 func newOracle(w *world, o oracle) *oracle {
 	o.world, w.transfers.archiveOnly = w, true
-	o.options.Worth = func(t *cluster.Title, _ string) float64 { return float64(o.coming[t.ID]) }
+	o.options.Worth = func(t *cluster.Title, _ string) float64 { return float64(o.coming[t.Name()]) }
 	w.at(w.now, o.round)
 	return &o
 }
@@ -80,11 +80,11 @@ func (o *oracle) round() {
 	targets, wanted := map[string][]cluster.Want{}, map[*disk]units.Bytes{}
 	for _, d := range o.disks {
 		for t := range o.state.TitlesOn(d.id) {
-			targets[t.ID] = nil
+			targets[t.Name()] = nil
 		}
 	}
 	for t := range o.state.Unsettled() {
-		targets[t.ID] = nil
+		targets[t.Name()] = nil
 	}
 	want := func(id string, on *disk, kind cluster.WantKind) {
 		targets[id] = append(targets[id], cluster.Want{Source: on.id, Kind: kind})

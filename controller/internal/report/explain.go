@@ -14,8 +14,8 @@ import (
 
 // Explain says how the next viewer of a title would be treated, and why the title has its copies.
 func (r *Reporter) Explain(st *state.State, t *state.Title) api.Explanation {
-	result, verdicts := r.Ledger.Explain(t.ID, time.Now())
-	e := api.Explanation{Title: t.ID, Result: result.String(), Sources: []api.Verdict{}, Copies: r.explainCopies(st, t)}
+	result, verdicts := r.Ledger.Explain(t.Name(), time.Now())
+	e := api.Explanation{Title: t.Name(), Result: result.String(), Sources: []api.Verdict{}, Copies: r.explainCopies(st, t)}
 	var others []api.Verdict
 	for _, source := range st.Sources() {
 		replica := t.Replica(source.ID)

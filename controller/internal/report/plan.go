@@ -64,15 +64,15 @@ func (r *Reporter) Demand(st *state.State, t *state.Title) api.Demand {
 	view := r.Planning.View(st, now)
 	e := view.Expect(t)
 	d := api.Demand{
-		Title: t.ID, StepSeconds: step.Seconds(),
+		Title: t.Name(), StepSeconds: step.Seconds(),
 		PeakRequestsPerHour: e.Rate * time.Hour.Seconds(), PeakStreams: e.Load, ViewingSeconds: e.Viewing.Seconds(),
 	}
 	for i := range time.Duration(planning.RecentSteps) {
 		past, future := now.Truncate(step).Add((i+1-planning.RecentSteps)*step), now.Truncate(step).Add((i+1)*step)
-		d.Recent = append(d.Recent, api.Count{Time: past, Requests: float64(st.Demand(t.ID).RequestsIn(past, step))})
+		d.Recent = append(d.Recent, api.Count{Time: past, Requests: float64(st.Demand(t.Name()).RequestsIn(past, step))})
 		d.Forecast = append(d.Forecast, api.Count{Time: future, Requests: view.RateAt(t, future.Add(step/2)) * step.Seconds()})
 	}
-	for _, candidate := range planning.PrefetchCandidates(st, t.ID) {
+	for _, candidate := range planning.PrefetchCandidates(st, t.Name()) {
 		d.Next = append(d.Next, api.Sequel(candidate))
 	}
 	if p := t.Premiere; p != nil && now.Before(p.At.Add(p.Over)) {

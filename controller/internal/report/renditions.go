@@ -10,7 +10,7 @@ import (
 
 // Renditions lists a title's renditions.
 func Renditions(st *state.State, t *state.Title) api.Renditions {
-	shown := api.Renditions{Title: t.ID, Rates: []api.BitRate{}, Guaranteed: t.Renditions.Guarantee(t.BitRate, st.QualityFloor)}
+	shown := api.Renditions{Title: t.Name(), Rates: []api.BitRate{}, Guaranteed: t.Renditions.Guarantee(t.BitRate, st.QualityFloor)}
 	if t.Renditions.Adaptive() {
 		shown.Rates = t.Renditions
 	}
@@ -25,6 +25,6 @@ func (r *Reporter) checkFloor(st *state.State, now time.Time, found *findings) {
 	}
 	if t, at := r.Ledger.RefusedForQuality(); st.QualityFloor == 0 && t != nil && now.Sub(at) < time.Minute {
 		found.add(notice, "Viewers of %q were refused for lack of bandwidth, although it has lower renditions. "+
-			"To slow a crowd and not refuse it, give the controllers a --quality-floor, such as %dkbps.", t.ID, (t.Renditions[(len(t.Renditions)-1)/2]+999)/1000)
+			"To slow a crowd and not refuse it, give the controllers a --quality-floor, such as %dkbps.", t.Name(), (t.Renditions[(len(t.Renditions)-1)/2]+999)/1000)
 	}
 }

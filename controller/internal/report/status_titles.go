@@ -19,15 +19,15 @@ func titleHealth(st *state.State) (h titleFaults) {
 		}
 		switch copies := t.Copies(st.Fleet()); {
 		case copies == 0:
-			h.unreachable = append(h.unreachable, t.ID)
+			h.unreachable = append(h.unreachable, t.Name())
 		case copies < t.MinCopies:
-			h.short = append(h.short, t.ID)
+			h.short = append(h.short, t.Name())
 		}
 		if slices.ContainsFunc(t.Replicas, func(r cluster.Replica) bool { return r.Corrupt }) {
-			h.corrupt = append(h.corrupt, t.ID)
+			h.corrupt = append(h.corrupt, t.Name())
 		}
 		if slices.ContainsFunc(t.Replicas, func(r cluster.Replica) bool { return !r.Unreadable.IsZero() }) {
-			h.unreadable = append(h.unreadable, t.ID)
+			h.unreadable = append(h.unreadable, t.Name())
 		}
 	}
 	return h

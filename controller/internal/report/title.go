@@ -24,8 +24,8 @@ func (r *Reporter) Title(st *state.State, t *state.Title) api.Title {
 	}
 	need := r.Ledger.Need(t)
 	shown := api.Title{
-		ID: t.ID, Size: t.Size, DurationSeconds: t.Duration.Seconds(), BitRate: t.BitRate, Version: t.VersionID().String(),
-		Entry: t.Entry, PlayPath: protocol.PlayPath(t.ID, file), MinCopies: t.MinCopies, Copies: t.Copies(st.Fleet()),
+		ID: t.Name(), Size: t.Size, DurationSeconds: t.Duration.Seconds(), BitRate: t.BitRate, Version: t.VersionID().String(),
+		Entry: t.Entry, PlayPath: protocol.PlayPath(t.Name(), file), MinCopies: t.MinCopies, Copies: t.Copies(st.Fleet()),
 		Revenue: t.Revenue, Memory: need.Memory, CPU: need.CPU, Added: t.Added,
 	}
 	if !t.Unhashed {
@@ -41,7 +41,7 @@ func (r *Reporter) Title(st *state.State, t *state.Title) api.Title {
 
 // Placement says where a title is.
 func (r *Reporter) Placement(st *state.State, t *state.Title) api.Placement {
-	p := api.Placement{Title: t.ID, Replicas: []api.Replica{}, Target: Wants(t.Target), Moves: []api.Move{}}
+	p := api.Placement{Title: t.Name(), Replicas: []api.Replica{}, Target: Wants(t.Target), Moves: []api.Move{}}
 	for _, replica := range t.Replicas {
 		p.Replicas = append(p.Replicas, api.Replica{
 			Source: replica.Source, Class: replica.Class.String(), Cartridges: replica.Cartridges, Corrupt: replica.Corrupt, Unreadable: !replica.Unreadable.IsZero(),
@@ -51,7 +51,7 @@ func (r *Reporter) Placement(st *state.State, t *state.Title) api.Placement {
 		p.Moves = append(p.Moves, r.showMove(st, t, move))
 	}
 	for _, stall := range r.Reconciler.Last().Stalls {
-		if stall.Title == t.ID {
+		if stall.Title == t.Key {
 			p.Moves = append(p.Moves, r.showStall(st, t, stall))
 		}
 	}
@@ -61,7 +61,7 @@ func (r *Reporter) Placement(st *state.State, t *state.Title) api.Placement {
 func (r *Reporter) showMove(st *state.State, t *state.Title, m cluster.Move) api.Move {
 	move := api.Move{Title: t.Name(), Op: string(m.Op), Source: m.Source, Reason: string(m.Reason), Size: t.Size, Started: m.Started}
 	if !m.Started.IsZero() { // a dry run's moves have not started
-		move.Why = r.RecentMoves.Why(t.ID, m.Source)
+		move.Why = r.RecentMoves.Why(t.Key, m.Source)
 	}
 	if m.Op == cluster.Copy {
 		move.Failure = r.copyFailureOf(st, t, m.Source)
@@ -113,7 +113,7 @@ func (r *Reporter) Durability(st *state.State, t *state.Title) protocol.Durabili
 	}
 	next := r.Reconciler.PlanFor(st, t)
 	d.Pending = slices.ContainsFunc(t.Moves, adds) ||
-		slices.ContainsFunc(next.Steps, func(s cluster.Step) bool { return s.Title == t.ID && adds(s.Move) }) ||
+		slices.ContainsFunc(next.Steps, func(s cluster.Step) bool { return s.Title == t.Key && adds(s.Move) }) ||
 		slices.ContainsFunc(next.Stalls, func(s cluster.Stall) bool { return s.Cause.Passing() })
 	switch copyFailure := r.copyFailureOf(st, t, ""); {
 	case d.Pending:

@@ -40,7 +40,7 @@ func (s *State) Missing(source string) []string { return s.missing.adoptedFrom(s
 func (titles titleSet) adoptedFrom(source string) (ids []string) {
 	for t := range titles {
 		if t.AdoptedFrom.Source == source {
-			ids = append(ids, t.ID)
+			ids = append(ids, t.Key)
 		}
 	}
 	return ids
@@ -134,7 +134,7 @@ func (s *State) adopt(id, source string, a Adoption, now time.Time) {
 	s.Generation = s.nextGeneration(now)
 	replica := cluster.Replica{Source: source, Class: cluster.Active, Generation: s.Generation}
 	title := Title{Media: a.Media, Version: a.Version, Added: now}
-	title.Title = cluster.Title{ID: id, Size: a.Size, MinCopies: 1, Adopted: true, Unhashed: true}
+	title.Title = cluster.Title{Key: id, Size: a.Size, MinCopies: 1, Adopted: true, Unhashed: true}
 	if same {
 		title = *current
 	}

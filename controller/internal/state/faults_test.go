@@ -23,7 +23,7 @@ func TestTheMinimumGoesToSeparateHostsInFleetsOfAnySize(t *testing.T) {
 		}
 		for title := range w.Titles("") {
 			if r := title.Replicas; len(r) != 2 || w.Source(r[0].Source).Host == w.Source(r[1].Source).Host {
-				t.Errorf("with %d disks on a host, %s is at %+v", perHost, title.ID, r)
+				t.Errorf("with %d disks on a host, %s is at %+v", perHost, title.Key, r)
 			}
 		}
 	}
@@ -154,8 +154,8 @@ func TestCopiesGoRoundARouteThatIsCutAndItsRetriesHoldUpNoOthers(t *testing.T) {
 	// From that disk there is a way to b, although a retry is still stuck there.
 	moved := w.Title(plan.Steps[0].Title)
 	w.do(w.answer(moved, moved.Move("c")))
-	w.setTarget(moved.ID, cluster.Needed, "a", "b", "c")
-	if steps := w.round().Steps; !slices.ContainsFunc(steps, func(s cluster.Step) bool { return s.Title == moved.ID && s.Source == "b" }) {
+	w.setTarget(moved.Key, cluster.Needed, "a", "b", "c")
+	if steps := w.round().Steps; !slices.ContainsFunc(steps, func(s cluster.Step) bool { return s.Title == moved.Key && s.Source == "b" }) {
 		t.Errorf("the steps are %+v", steps)
 	}
 }

@@ -100,10 +100,10 @@ func (h *history) step() {
 	_ = h.try(change)
 	if _, isMove := change.(*StartMoves); isMove {
 		for t := range before.Titles("") {
-			if had, has := t.Copies(before.fleet), h.Title(t.ID).Copies(h.fleet); has < had && has < t.MinCopies {
-				h.t.Fatalf("%+v took %s from %d copies to %d, below its %d", change, t.ID, had, has, t.MinCopies)
+			if had, has := t.Copies(before.fleet), h.Title(t.Key).Copies(h.fleet); has < had && has < t.MinCopies {
+				h.t.Fatalf("%+v took %s from %d copies to %d, below its %d", change, t.Key, had, has, t.MinCopies)
 			}
-			h.checkVersions(before, t.ID)
+			h.checkVersions(before, t.Name())
 		}
 	}
 	for _, s := range h.Sources() {
@@ -129,7 +129,7 @@ func (h *history) checkVersions(before *State, id string) {
 	for old := range before.OldVersions(id) {
 		needed, has := min(old.Had.Copies, current.MinCopies), current.Copies(h.fleet)
 		// A version that is on every source can get no more.
-		if left := copies(h.State, old.ID); left < copies(before, old.ID) && left+has < needed && has < len(h.sources) {
+		if left := copies(h.State, old.Key); left < copies(before, old.Key) && left+has < needed && has < len(h.sources) {
 			h.t.Fatalf("%+v was cut to %d copies beside %+v", old, left, current.Title)
 		}
 	}
@@ -189,7 +189,7 @@ func (h *history) checkRepaired() {
 				}
 				_, err := replicator.Start(other.Title, trial, h.fleet, 1, h.now)
 				if other.Stage == cluster.Superseded && err == nil {
-					if other.Name() == t.ID {
+					if other.Name() == t.Key {
 						trial.Reason = cluster.ForRoom // which an old version yields only to its own title
 					}
 					err = replacement.Check(&other.Title, h.CurrentVersion(other.Name()), trial.Move, h.fleet)
@@ -235,7 +235,7 @@ func TestRandomHistoriesLoseNothingOverfillNothingAndComeToRest(t *testing.T) {
 
 func (set titleSet) ids() (ids []string) {
 	for t := range set {
-		ids = append(ids, t.ID)
+		ids = append(ids, t.Key)
 	}
 	slices.Sort(ids)
 	return ids

@@ -86,32 +86,32 @@ func cores(titles titleSet) iter.Seq[*cluster.Title] {
 
 // putTitle stores a title. A removed one, or an old version, goes for good once it is spent.
 func (s *State) putTitle(title Title) {
-	t, id := &title, title.ID
-	if old := s.titles[id]; old != nil {
+	t, key := &title, title.Key
+	if old := s.titles[key]; old != nil {
 		s.updateUsage(old, -1)
 		delete(s.unsettled, old)
 		delete(s.missing, old)
 		delete(s.absorbed, old)
 	}
-	switch at, listed := s.position(id); {
+	switch at, listed := s.position(key); {
 	case t.Visible() && listed:
 		s.order[at] = t
 	case t.Visible():
 		s.order = slices.Insert(s.order, at, t)
 	case listed:
 		s.order = slices.Delete(s.order, at, at+1)
-		delete(s.demand, id)
+		delete(s.demand, key)
 	}
 	if s.indexVersion(t); t.Spent() {
 		t = nil
-		delete(s.titles, id)
+		delete(s.titles, key)
 	} else {
-		s.titles[id] = t
+		s.titles[key] = t
 		s.updateUsage(t, 1)
 		s.review(t)
 	}
 	if s.observer != nil {
-		s.observer.TitleChanged(id, t)
+		s.observer.TitleChanged(key, t)
 	}
 }
 
@@ -189,5 +189,5 @@ func (s *State) reindex() {
 		s.updateUsage(t, 1)
 		s.review(t)
 	}
-	slices.SortFunc(s.order, func(a, b *Title) int { return strings.Compare(a.ID, b.ID) })
+	slices.SortFunc(s.order, func(a, b *Title) int { return strings.Compare(a.Key, b.Key) })
 }

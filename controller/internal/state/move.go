@@ -73,10 +73,10 @@ func (s *State) KeepInTarget(loans []cluster.Loan) *SetTargets {
 	c := &SetTargets{Targets: map[string][]cluster.Want{}, Were: map[string][]cluster.Want{}}
 	for _, loan := range loans {
 		if t := s.Title(loan.Title); t != nil {
-			if _, listed := c.Were[t.ID]; !listed {
-				c.Targets[t.ID], c.Were[t.ID] = t.Target, t.Target
+			if _, listed := c.Were[t.Name()]; !listed {
+				c.Targets[t.Name()], c.Were[t.Name()] = t.Target, t.Target
 			}
-			c.Targets[t.ID] = cluster.With(c.Targets[t.ID], loan.Want)
+			c.Targets[t.Name()] = cluster.With(c.Targets[t.Name()], loan.Want)
 		}
 	}
 	return c
@@ -105,7 +105,7 @@ func (s *State) start(step cluster.Step, now time.Time) error {
 	}
 	if t.Stage == cluster.Superseded {
 		if err := replacement.Check(&t.Title, s.CurrentVersion(t.Name()), step.Move, s.fleet); err != nil {
-			return fmt.Errorf("%s of title %q on %s: %w", step.Op, t.ID, step.Source, err)
+			return fmt.Errorf("%s of title %q on %s: %w", step.Op, t.Key, step.Source, err)
 		}
 	}
 	generation := s.nextGeneration(now)
@@ -116,7 +116,7 @@ func (s *State) start(step cluster.Step, now time.Time) error {
 	if step.Op == cluster.Copy {
 		total := s.Usage(step.Source).Total() + sizeOn(&next, step.Source) - sizeOn(&t.Title, step.Source)
 		if storage := s.sources[step.Source].Storage; total > storage {
-			return fmt.Errorf("copy of title %q on %s: it would fill %s of %s", t.ID, step.Source, total, storage)
+			return fmt.Errorf("copy of title %q on %s: it would fill %s of %s", t.Key, step.Source, total, storage)
 		}
 		s.Generation = generation
 	}

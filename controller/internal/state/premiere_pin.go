@@ -69,7 +69,7 @@ func (c *SetPin) apply(s *State, _ time.Time) error {
 			case !source.CanHold(&t.Title):
 				return problem.New(problem.Conflict, "the agent of source %s is too old to hold an adopted title: upgrade it", id)
 			case source.Storage < t.Size:
-				return problem.New(problem.NoRoom, "title %q takes %s, but source %s stores only %s", t.ID, t.Size, id, source.Storage)
+				return problem.New(problem.NoRoom, "title %q takes %s, but source %s stores only %s", t.Name(), t.Size, id, source.Storage)
 			}
 		}
 	}

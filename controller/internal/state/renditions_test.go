@@ -27,7 +27,7 @@ func TestAGivenBitRateWinsOverRenditionsThatAreLearntBeforeOrAfter(t *testing.T)
 		"level 2":         {feature.Level2, []Change{fix}, nil},
 	} {
 		w := newWorldAt(t, c.level)
-		w.putTitle(Title{Title: cluster.Title{ID: "film"}, Media: Media{Entry: "master.m3u8", BitRate: 5}, Digest: version})
+		w.putTitle(Title{Title: cluster.Title{Key: "film"}, Media: Media{Entry: "master.m3u8", BitRate: 5}, Digest: version})
 		for _, change := range c.changes {
 			if err := change.apply(w.State, w.now); err != nil {
 				t.Fatal(err)

@@ -27,9 +27,9 @@ func (s *State) ingestKey(title, ingest string, replaces bool) string {
 func (s *State) promote(upload Title, now time.Time) {
 	current := s.Title(upload.Name()) // removing it would have removed the upload too
 	upload.AdoptedFrom = current.AdoptedFrom
-	s.keepRemains(current.ID, nil)
+	s.keepRemains(current.Key, nil)
 	s.replace(current, upload, "", now)
-	s.putTitle(Title{Title: cluster.Title{ID: upload.ID, Stage: cluster.Removed}}) // last, so that an observer sees where its replica went
+	s.putTitle(Title{Title: cluster.Title{Key: upload.Key, Stage: cluster.Removed}}) // last, so that an observer sees where its replica went
 }
 
 // replace stores the next version of a title, which inherits its settings and its place on the disks.
@@ -40,7 +40,7 @@ func (s *State) replace(current *Title, next Title, remains string, now time.Tim
 	old.Title = replacement.Supersede(current.Title, s.Generation, s.fleet, now)
 	old.Remains = remains
 
-	next.ID, next.MinCopies, next.Added, next.Pin, next.Premiere = current.ID, current.MinCopies, current.Added, current.Pin, current.Premiere
+	next.Key, next.MinCopies, next.Added, next.Pin, next.Premiere = current.Key, current.MinCopies, current.Added, current.Pin, current.Premiere
 	next.Revenue, next.Memory, next.CPU = current.Revenue, current.Memory, current.CPU
 	for _, w := range current.Target {
 		if w.Kind != cluster.Minimum && s.sources[w.Source].CanHold(&next.Title) {

@@ -45,14 +45,14 @@ func TestAReplacedTitleKeepsItsSettingsAndItsOldVersionWaitsForViewers(t *testin
 	if w.State, err = ReadSnapshot(&snapshot); err != nil {
 		t.Fatal(err)
 	}
-	w.expect(w.Watched("m", before.Content()).ID, "a:retiring", "b:spare")
+	w.expect(w.Watched("m", before.Content()).Key, "a:retiring", "b:spare")
 
 	old = w.Watched("m", before.Content())
 	paused := w.answer(old, old.Move("a"))
 	paused.Outcomes[0].Paused = true
 	w.do(paused)
 	w.settle()
-	w.expect(old.ID, "a:spare", "b:spare")
+	w.expect(old.Key, "a:spare", "b:spare")
 
 	w.now = w.now.Add(2 * time.Hour)
 	w.settle()
@@ -95,7 +95,7 @@ func (w *world) uploadNext(id, ingest string, size units.Bytes) string {
 	}
 	w.do(w.answer(upload, move))
 	w.now = w.now.Add(time.Minute)
-	return w.Watched(id, content).ID
+	return w.Watched(id, content).Key
 }
 
 // settleWithoutCopies is settle while no copy to some sources finishes.

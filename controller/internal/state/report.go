@@ -101,14 +101,14 @@ func (s *State) finish(source string, o Outcome, now time.Time) bool {
 	if (o.Result == cluster.Copied || o.Result == cluster.Found) && !title.IsHeldAs(o.Digest, o.Version, s.sources[source]) {
 		// An agent of level 1 stores an upload without comparing it with the title that it repairs.
 		if move := t.Move(source); s.Level() >= feature.Level2 && move.Op == cluster.Copy && move.Generation == o.Generation {
-			_ = s.start(cluster.Step{Title: t.ID, Move: cluster.Move{Op: cluster.Erase, Source: source, Reason: cluster.Abandoned}}, now) // cancelling a copy to a disk is never refused
+			_ = s.start(cluster.Step{Title: t.Key, Move: cluster.Move{Op: cluster.Erase, Source: source, Reason: cluster.Abandoned}}, now) // cancelling a copy to a disk is never refused
 		}
 		return false
 	}
 	next, recorded := replicator.Finish(title.Title, source, o.Outcome, s.fleet, now)
 	switch {
 	case !recorded:
-	case next.Visible() && next.ID != o.Title:
+	case next.Visible() && next.Key != o.Title:
 		title.Title = next
 		s.promote(title, now)
 	default:

@@ -118,15 +118,15 @@ func (s *State) load(rec record) error {
 	if t := rec.Title; t != nil {
 		for source := range t.Usage() {
 			if s.sources[source] == nil {
-				return fmt.Errorf("title %q is on the unknown source %q", t.ID, source)
+				return fmt.Errorf("title %q is on the unknown source %q", t.Key, source)
 			}
 		}
 		if i := slices.IndexFunc(t.Target, func(w cluster.Want) bool { return s.sources[w.Source] == nil }); i >= 0 {
-			return fmt.Errorf("the target of title %q names the unknown source %q", t.ID, t.Target[i].Source)
+			return fmt.Errorf("the target of title %q names the unknown source %q", t.Key, t.Target[i].Source)
 		}
-		s.titles[t.ID] = t
+		s.titles[t.Key] = t
 		if rec.Demand != nil {
-			s.demand[t.ID] = rec.Demand
+			s.demand[t.Key] = rec.Demand
 		}
 	}
 	return nil

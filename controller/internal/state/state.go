@@ -126,14 +126,14 @@ type Settings struct {
 // Observer hears of each change as it is made. A nil entry was removed. It is
 // called under the state's lock, so it must be quick and must not read the state.
 type Observer interface {
-	TitleChanged(id string, t *Title)
+	TitleChanged(key string, t *Title)
 	SourceChanged(id string, s *Source)
 }
 
 // State is the whole replicated state. It is not safe for concurrent use: see Store.
 type State struct {
 	Settings
-	titles   map[string]*Title
+	titles   map[string]*Title // by key
 	sources  map[string]*Source
 	demand   map[string]*Demand
 	model    *forecast.Model
@@ -158,8 +158,8 @@ func (s *State) Title(id string) *Title {
 	return nil
 }
 
-// Entry returns a title at any stage, or nil.
-func (s *State) Entry(id string) *Title { return s.titles[id] }
+// Entry returns the version that is stored under a key, at any stage, or nil.
+func (s *State) Entry(key string) *Title { return s.titles[key] }
 
 // TitleCount counts the titles that users can see.
 func (s *State) TitleCount() int { return len(s.order) }
@@ -195,5 +195,5 @@ func (s *State) Clone() *State {
 }
 
 func (s *State) position(id string) (int, bool) {
-	return slices.BinarySearchFunc(s.order, id, func(t *Title, id string) int { return strings.Compare(t.ID, id) })
+	return slices.BinarySearchFunc(s.order, id, func(t *Title, id string) int { return strings.Compare(t.Key, id) })
 }

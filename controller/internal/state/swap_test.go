@@ -84,7 +84,7 @@ func TestRandomSwapsComeToRestWhileTheirCopiesAreInFlight(t *testing.T) {
 // randomWorth gives each copy a worth that a seed fixes.
 func randomWorth(seed uint64) func(*cluster.Title, string) float64 {
 	return func(t *cluster.Title, source string) float64 {
-		return float64(crc32.ChecksumIEEE(fmt.Append(nil, seed, t.ID, source)) % 100)
+		return float64(crc32.ChecksumIEEE(fmt.Append(nil, seed, t.Key, source)) % 100)
 	}
 }
 

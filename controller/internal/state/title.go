@@ -67,7 +67,7 @@ func (c *BeginIngest) apply(s *State, now time.Time) error {
 	default:
 		title.Moves = old.Remove(now).Moves
 	}
-	title.ID, title.Size, title.MinCopies, title.Stage = key, c.Size, c.MinCopies, cluster.Ingesting
+	title.Key, title.Size, title.MinCopies, title.Stage = key, c.Size, c.MinCopies, cluster.Ingesting
 	s.putTitle(title)
 	return nil
 }
@@ -146,7 +146,7 @@ func (c *RemoveTitle) apply(s *State, now time.Time) error {
 }
 
 func (s *State) remove(t *Title, now time.Time) {
-	for _, version := range s.OtherVersions(t.ID) {
+	for _, version := range s.OtherVersions(t.Name()) {
 		s.putTitle(Title{Title: version.Remove(now)})
 	}
 	s.putTitle(Title{Title: t.Remove(now)})

@@ -80,12 +80,12 @@ func (s *State) versionWith(title, source string, generation uint64) *Title {
 
 func (s *State) indexVersion(t *Title) {
 	name := t.Name()
-	if name == t.ID {
+	if name == t.Key {
 		return
 	}
-	keys := slices.DeleteFunc(slices.Clone(s.versions[name]), func(key string) bool { return key == t.ID })
+	keys := slices.DeleteFunc(slices.Clone(s.versions[name]), func(key string) bool { return key == t.Key })
 	if !t.Spent() {
-		keys = append(keys, t.ID)
+		keys = append(keys, t.Key)
 	}
 	if slices.Sort(keys); len(keys) > 0 {
 		s.versions[name] = keys

@@ -123,7 +123,7 @@ func (w *world) answer(t *Title, m cluster.Move) *Report {
 	switch o := &report.Outcomes[0]; {
 	case t.Adopted:
 		o.Version, o.Digest = t.Version, sha256.Sum256(t.Version[:])
-	case t.ID != t.Name() && t.Stage == cluster.Ingesting:
+	case t.Key != t.Name() && t.Stage == cluster.Ingesting:
 		o.Digest = sha256.Sum256([]byte(t.Ingest))
 	case t.Visible():
 		o.Digest = t.Digest

@@ -34,7 +34,7 @@ func UploadKey(title string) string { return cluster.VersionKey(title, "next") }
 // completes. It has no minimum and no target, and its copies in flight are called off.
 func Supersede(t cluster.Title, number uint64, f *cluster.Fleet, now time.Time) cluster.Title {
 	old := cluster.Title{
-		ID: cluster.VersionKey(t.ID, strconv.FormatUint(number, 10)), Size: t.Size, Stage: cluster.Superseded,
+		Key: cluster.VersionKey(t.Name(), strconv.FormatUint(number, 10)), Size: t.Size, Stage: cluster.Superseded,
 		Replicas: t.Replicas, Adopted: t.Adopted, Unhashed: t.Unhashed, HoldUntil: now.Add(ticketHold),
 	}
 	for _, m := range t.Moves {
