@@ -3,7 +3,6 @@ package e2e
 import (
 	"errors"
 	"fmt"
-	"os"
 	"path/filepath"
 	"slices"
 	"sync"
@@ -150,24 +149,26 @@ func upgradeFrom(t *testing.T, from *testcluster.Binary) {
 	refuseToStart(t, c.NewController("c4", "--peers", c.Servers()), fmt.Sprintf("supports feature level %d, but the cluster is at level %d", before, after))
 }
 
-// useLevel2 adds a folder and a gateway. works replaces a title, adopts another, and plays both through the gateway.
+// useLevel2 adds a folder and a gateway. works replaces a title, at times adopts another, and plays both through the gateway.
 func useLevel2(t *testing.T, c *testcluster.Cluster) (added []*process, works func()) {
-	dir, round := t.TempDir(), 0
+	dir, round, adopted := t.TempDir(), 0, ""
 	folder, gateway := c.AddAgent("folder", "--kind", "folder", "--path", dir), c.AddGateway("g1")
 	return []*process{folder, gateway}, func() {
 		t.Helper()
 		round++
 		id := fmt.Sprint("round", round)
-		recut, found := testenv.Content(id, ingestSize), clip(t, id)
+		recut := testenv.Content(id, ingestSize)
 		testenv.Eventually(t, func() error {
 			_, err := c.TryAdd(api.NewTitle{ID: "recut", Replace: true}, recut)
 			return err
 		})
-		longAgo := time.Now().Add(-time.Hour) // a scan waits for a file that may still be growing
-		must(t, os.Chtimes(writeFile(t, dir, id+".mp4", found), longAgo, longAgo))
-		c.Run("source", "scan", folder.ID)
+		if round%3 == 1 { // a scan takes two seconds
+			adopted = id
+			writeFile(t, dir, id+".mp4", clip(t, id))
+			c.Run("source", "scan", folder.ID)
+		}
 		awaitPlay(t, gateway.URL+"/play/recut?wait=30s", recut)
-		awaitPlay(t, gateway.URL+"/play/"+id, found)
+		awaitPlay(t, gateway.URL+"/play/"+adopted, clip(t, adopted))
 	}
 }
 
