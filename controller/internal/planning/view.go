@@ -147,7 +147,7 @@ func (v *View) surges(id string, requests int) bool {
 
 // Later returns the view of a later state, which keeps what this one's round found the copies to be worth.
 func (v *View) Later(s *state.State, now time.Time) *View {
-	later := v.Config.View(s, now)
+	later := v.View(s, now)
 	later.valued = v.valued
 	return later
 }
