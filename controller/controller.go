@@ -96,7 +96,7 @@ func New(c Config) (*Controller, error) {
 	server := httpapi.New(httpapi.Config{
 		Store: store, Node: node, Ledger: ledger, Reconciler: moves, Planning: plans, Reporter: reporter, Metrics: metrics, Logger: logger, BeforeUpload: c.BeforeUpload,
 		Admissions: admissions, Moves: recentMoves, Detector: detector, Agents: agentClient, Renditions: keeper, Adoption: &adoption.Service{Store: store, Committer: node},
-		Orders: &orders.Server{Store: store, Interest: plans.Interest, Confirm: agentClient.Confirm, Committer: node, Logger: logger},
+		Orders: &orders.Server{Store: store, Interest: plans.Interest, Load: ledger.Utilisation, Confirm: agentClient.Confirm, Committer: node, Logger: logger},
 		Playback: playback.New(playback.Config{
 			Store: store, Ledger: ledger, Viewers: viewers, Node: node, Recalls: moves.Recalls, Reclaim: moves.Reclaim, KeepForMedia: moves.MediaViewers.Note, CopyOnDemand: plans.CopyOnDemand,
 			History: admissions, Agents: agentClient, RecordHeartbeat: detector.RecordHeartbeat, Metrics: metrics, DataDir: c.DataDir, Logger: logger,

@@ -37,6 +37,8 @@ type Server struct {
 	Store *state.Store
 	// Interest gives what a tape library lays a title out by.
 	Interest func(*state.Title) protocol.Interest
+	// Load gives the share of a source that its streams take. Nil means idle.
+	Load func(source string) float64
 	// Confirm asks an archive whether it has a title now. If it has not, Committer calls an erasure off.
 	Confirm   func(context.Context, *state.Source, *state.Title) error
 	Committer state.Committer
@@ -129,7 +131,7 @@ func (srv *Server) order(s *state.State, t *state.Title, source *state.Source) p
 	}
 	order.Size, order.Digest, order.Entry, order.Duration, order.BitRate = t.Size, t.Digest, t.Entry, t.Duration, t.BitRate
 	order.Version, order.Cartridges, order.Priority = t.Version, move.Cartridges, priority(s, t, move)
-	order.Origins = origins(s, t, order)
+	order.Origins = srv.origins(s, t, order)
 	if source.HasLibrary() {
 		order.Interest = srv.Interest(t)
 	}
@@ -149,15 +151,16 @@ func priority(s *state.State, t *state.Title, move cluster.Move) protocol.Priori
 		}
 	case t.Awaited:
 		return protocol.Urgent
-	case move.Reason == cluster.ForExtra:
+	case move.Reason == cluster.ForExtra && t.Want(move.Source) != cluster.Needed: // as it may have become since
 		return protocol.Idle
 	}
 	return protocol.Needed
 }
 
 // origins lists where a title can be read, disks first. Each copy starts at
-// another disk, so that copies of one title share out the work.
-func origins(s *state.State, t *state.Title, order protocol.Order) []protocol.Origin {
+// another disk, so that copies of one title share out the work, but not at one
+// that is nearly full of viewers while another is not.
+func (srv *Server) origins(s *state.State, t *state.Title, order protocol.Order) []protocol.Origin {
 	var disks, archives []protocol.Origin
 	for _, replica := range t.Replicas {
 		switch source := s.Source(replica.Source); {
@@ -173,8 +176,21 @@ func origins(s *state.State, t *state.Title, order protocol.Order) []protocol.Or
 	if order.Priority == protocol.Idle && len(disks) > 0 {
 		archives = nil // a busy disk may send it nothing for hours, which is no reason to take up a drive or pay for an archive's bytes
 	}
-	first := int(order.Generation % uint64(max(1, len(disks))))
-	return slices.Concat(disks[first:], disks[:first], archives)
+	// Two classes only, because agents are told whenever the order changes.
+	const nearlyFull = 0.8
+	var busy []protocol.Origin
+	disks = slices.DeleteFunc(disks, func(o protocol.Origin) bool {
+		full := srv.Load != nil && srv.Load(o.Source) > nearlyFull
+		if full {
+			busy = append(busy, o)
+		}
+		return full
+	})
+	inTurn := func(list []protocol.Origin) []protocol.Origin {
+		first := int(order.Generation % uint64(max(1, len(list))))
+		return slices.Concat(list[first:], list[:first])
+	}
+	return slices.Concat(inTurn(disks), inTurn(busy), archives)
 }
 
 // Holdings lists what a source should hold.

@@ -198,3 +198,32 @@ func TestALargeFleetHearsOfAPlanGraduallyButOfAnUploadAtOnce(t *testing.T) {
 		}
 	})
 }
+
+func TestACopyStartsAtADiskWithBandwidthAndHurriesOnceItIsNeeded(t *testing.T) {
+	c := newRig(t)
+	c.do(&state.Adopt{Source: "bucket", Titles: []state.Adoption{{IDs: []string{"film"}, Path: "film", Version: manifest.Digest{2}, Size: 1}}})
+	film := func() *state.Title {
+		return state.Get(c.Store, func(s *state.State) *state.Title { return s.Title("film") })
+	}
+	copyTo := func(disk string) {
+		c.do(&state.StartMoves{Steps: []cluster.Step{{Title: "film", Move: cluster.Move{Op: cluster.Copy, Source: disk, Reason: cluster.ForExtra}}}})
+	}
+	for _, id := range []string{"a", "b"} {
+		c.do(&state.Register{ID: id, Level: feature.Level2, Agent: state.Agent{Boot: "boot", Capacity: 10}})
+		c.do(&state.Report{Source: id, Audit: true})
+		copyTo(id)
+		outcome := cluster.Outcome{Result: cluster.Copied, Generation: film().Move(id).Generation}
+		c.do(&state.Report{Source: id, Outcomes: []state.Outcome{{Title: "film", Outcome: outcome, Digest: manifest.Digest{1}, Version: film().Version}}})
+	}
+	copyTo("disk")
+	for _, full := range []string{"a", "b"} {
+		c.Load = func(source string) float64 { return map[string]float64{full: 1}[source] }
+		if order := c.poll("").Orders[0]; len(order.Origins) != 2 || order.Origins[1].Source != full || order.Priority != protocol.Idle {
+			t.Errorf("while %s is full, the order is %+v", full, order)
+		}
+	}
+	c.do(&state.SetTargets{Targets: map[string][]cluster.Want{"film": {{Source: "disk", Kind: cluster.Needed}}}})
+	if order := c.poll("").Orders[0]; order.Priority != protocol.Needed {
+		t.Errorf("once it is needed, the order is %+v", order)
+	}
+}
