@@ -195,11 +195,11 @@ func (r *round) destinations(t *cluster.Title, d copyRequest, sites []*sourceBud
 }
 
 // score ranks destinations, lowest first: by separation, then by a place in
-// the target, then by having an older version, then by the share of storage taken, and of streams for a viewer.
+// the target, then by having an older version, then by the share of storage taken, and of bandwidth for a viewer.
 func (r *round) score(t *cluster.Title, d copyRequest, s *sourceBudget) float64 {
 	burden := float64(s.Storage-s.room()+t.Size) / float64(s.Storage)
 	if d.why == cluster.ForViewer {
-		burden += r.Load(s.ID)
+		burden += 1 - r.bandwidthLeft(s)
 	}
 	burden += 100 * float64(cluster.OtherZone-d.separation(s))
 	if t.Want(s.ID) != "" {

@@ -124,3 +124,17 @@ func TestAPlannedCopyWaitsForTheRecallOfItsTitle(t *testing.T) {
 		t.Errorf("the steps are %+v", steps)
 	}
 }
+
+func TestARecallAvoidsADiskThatIsBusyWithAnotherCopy(t *testing.T) {
+	for busy, want := range map[string]string{"d1": "d2", "d2": "d1"} {
+		view, o := disks(100, 100), withWorth(nil)
+		arriving := wanted(archived("arriving"), busy)
+		arriving.Moves = []cluster.Move{{Op: cluster.Copy, Source: busy, Reason: cluster.ForViewer}}
+		for _, title := range []cluster.Title{arriving, archived("a", want), archived("b", want), archived("film").Await(o.Now.Add(time.Minute), view.fleet)} {
+			view.add(&title)
+		}
+		if steps := Plan(view, o).Steps; len(steps) != 1 || steps[0].Source != want {
+			t.Errorf("with a copy on its way to %s, the steps are %+v", busy, steps)
+		}
+	}
+}

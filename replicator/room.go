@@ -31,8 +31,7 @@ func (r *round) cheapestRoom(t *cluster.Title, d copyRequest, candidates []*sour
 		last := set[len(set)-1]
 		cost := last.worth
 		if d.why == cluster.ForViewer {
-			// The room serves nobody until the copy is whole, and that runs on the bandwidth that streams leave.
-			cost /= max(1-r.Load(s.ID), assuredShare)
+			cost /= r.bandwidthLeft(s) // the room serves nobody until the copy is whole
 		}
 		if last.rank < best.dearest.rank || last.rank == best.dearest.rank && cost < lowest {
 			best, lowest = room{s, set, last}, cost
@@ -46,6 +45,18 @@ func (r *round) cheapestRoom(t *cluster.Title, d copyRequest, candidates []*sour
 
 // assuredShare is the part of its bandwidth that a full source still gives to copies.
 const assuredShare = 0.05
+
+// bandwidthLeft returns the part of a disk's bandwidth that one more copy would get:
+// what its streams leave, shared with the copies in flight.
+func (r *round) bandwidthLeft(s *sourceBudget) float64 {
+	copies := 1
+	for lane, n := range s.copies {
+		if lane != int(laneExtra) {
+			copies += n
+		}
+	}
+	return max(1-r.Load(s.ID), assuredShare) / float64(copies)
+}
 
 // makeRoom returns the best candidate on which the title fits now, erasing
 // spare replicas for it. Failing that, it retires the cheapest replicas that
