@@ -123,6 +123,66 @@ func TestWhatIsATitleFollowsFromWhatThePlaylistsName(t *testing.T) {
 			layout{"a/index.m3u8": media("1.ts"), "a/trailer/index.m3u8": media("1.ts")}.with("a/1.ts", "a/a.jpg", "a/trailer/1.ts", "a/trailer/t.jpg"),
 			map[string]string{"a": "a: index.m3u8 1.ts a.jpg", "a/trailer": "trailer: index.m3u8 1.ts t.jpg"},
 		},
+		"a video from whose folder others take sound or segments": {
+			layout{
+				"a/master.m3u8": sound("s/s.m3u8") + master("v.m3u8"), "a/v.m3u8": media("1.ts", "2.ts"), "a/s/s.m3u8": media("s.aac"),
+				"b/master.m3u8": sound("../a/s/s.m3u8") + master("v.m3u8"), "b/v.m3u8": media("1.ts", "2.ts"), "a/preview/index.m3u8": media("../1.ts"),
+			}.with("a/1.ts", "a/2.ts", "a/s/s.aac", "a/s/s.txt", "a/poster.jpg", "b/1.ts", "b/2.ts"),
+			map[string]string{
+				"a": "a: master.m3u8 1.ts 2.ts poster.jpg s/s.aac s/s.m3u8 s/s.txt v.m3u8", "a/preview": "preview: preview/index.m3u8 1.ts",
+				"b": "b: b/master.m3u8 a/s/s.aac a/s/s.m3u8 b/1.ts b/2.ts b/v.m3u8",
+			},
+		},
+		"an old master that leads to no picture any more": {
+			layout{
+				"v/old.m3u8": master("gone.m3u8") + captions("en.m3u8"), "v/master.m3u8": master("v.m3u8") + captions("en.m3u8"), "v/v.m3u8": media("a.ts"), "v/en.m3u8": media("en.vtt"),
+			}.with("v/a.ts", "v/en.vtt", "v/poster.jpg"),
+			map[string]string{"v": "v: master.m3u8 a.ts en.m3u8 en.vtt poster.jpg v.m3u8", "v/old.m3u8": "refused: .*gone.m3u8.*missing"},
+		},
+		"videos of one length that share a variant of sound with no codecs given": {
+			layout{
+				"a.m3u8": master("a1.m3u8") + master("s.m3u8"), "b.m3u8": master("b1.m3u8") + master("s.m3u8"), "a1.m3u8": media("a.ts"), "b1.m3u8": media("b.ts"), "s.m3u8": media("s.aac"),
+			}.with("a.ts", "b.ts", "s.aac"),
+			map[string]string{"a.m3u8": "a: a.m3u8 a.ts a1.m3u8 s.aac s.m3u8", "b.m3u8": "b: b.m3u8 b.ts b1.m3u8 s.aac s.m3u8"},
+		},
+		"a master and videos of its length whose numbers are no heights": {
+			layout{
+				"x/master.m3u8": master("v.m3u8"), "x/v.m3u8": media("v.ts"), "x/clip_001.m3u8": media("c.ts"), "x/2024/index.m3u8": media("1.ts"),
+			}.with("x/v.ts", "x/c.ts", "x/2024/1.ts"),
+			map[string]string{"x/master.m3u8": "x: master.m3u8 v.m3u8 v.ts", "x/clip_001.m3u8": "clip_001: clip_001.m3u8 c.ts", "x/2024": "2024: index.m3u8 1.ts"},
+		},
+		"an empty master above videos of different lengths": {
+			layout{"x/master.m3u8": "", "x/a/index.m3u8": media("1.ts"), "x/b/index.m3u8": media("1.ts", "2.ts")}.with("x/a/1.ts", "x/b/1.ts", "x/b/2.ts"),
+			map[string]string{"x/master.m3u8": "refused: .*", "x/a": "a: index.m3u8 1.ts", "x/b": "b: index.m3u8 1.ts 2.ts"},
+		},
+		"a master whose renditions' playlists are empty or missing": {
+			layout{
+				"a/master.m3u8": master("low/v.m3u8") + master("mid/v.m3u8") + master("high.m3u8"), "a/low/v.m3u8": "",
+				"first/master.m3u8": master("v/index.m3u8"),
+			}.with("a/low/1.ts", "a/mid/1.ts", "a/high_1.ts", "a/00001.ts", "first/v/1.ts"),
+			map[string]string{
+				"a": "refused: a/low/v.m3u8: .*", "a/00001.ts": "00001: 00001.ts",
+				"first/master.m3u8": "refused: .*first/v/index.m3u8.*missing", "first/v/1.ts": "refused: it is a segment.*",
+			},
+		},
+		"a recording beside one that a playlist cuts into ranges": {
+			layout{"tv/day1.m3u8": ranges("day1.ts", 0), "tv/day1.ts": "0123456789"}.with("tv/day2.ts"),
+			map[string]string{"tv/day1.m3u8": "day1: day1.m3u8 day1.ts", "tv/day2.ts": "day2: day2.ts"},
+		},
+		"short clips and recordings beside a player's lists": {
+			layout{"c/best.m3u8": "#EXTM3U\n#EXTINF:8,A\na.mp4\n#EXTINF:8,B\nb.mp4\n", "c/new.m3u": "#EXTM3U\n"}.with("c/a.mp4", "c/b.mp4", "c/00001.ts"),
+			map[string]string{
+				"c/a.mp4": "a: a.mp4", "c/b.mp4": "b: b.mp4", "c/00001.ts": "00001: 00001.ts",
+				"c/best.m3u8": "refused: .*not an HLS playlist.*", "c/new.m3u": "refused: .*not an HLS playlist.*",
+			},
+		},
+		"queries, escapes, key frames and base URLs": {
+			layout{
+				"q/master.m3u8": master("my%20v/v.m3u8?t=1#x") + "#EXT-X-I-FRAME-STREAM-INF:BANDWIDTH=1,URI=\"i.m3u8\"\n", "q/my v/v.m3u8": media("./a%2B1.ts?t=a/b", "a+2.ts"),
+				"q/i.m3u8": "#EXT-X-I-FRAMES-ONLY\n" + media("k.ts"), "d/m/d.mpd": mediatest.MPD(`<BaseURL>../my%20v/</BaseURL><SegmentTemplate media="$RepresentationID$-$Number%02d$.mp4?t=1&amp;u" duration="4"/>`),
+			}.with("q/my v/a+1.ts", "q/my v/a+2.ts", "q/k.ts", "d/my v/v-01.mp4", "d/my v/v-02.mp4"),
+			map[string]string{"q": `q: master.m3u8 i.m3u8 k.ts my v/a\+1.ts my v/a\+2.ts my v/v.m3u8`, "d": "d: m/d.mpd my v/v-01.mp4 my v/v-02.mp4"},
+		},
 		"segments named by their public URLs": {
 			layout{
 				"a/index.m3u8": media("https://cdn.example/v/a/1.ts?t=1", "https://cdn.example/v/a/2.ts"), "b/b.mpd": numbered("https://cdn.example/x/$Number$.m4s"),

@@ -28,6 +28,8 @@ type outline struct {
 	Files  nameList `json:"files"`
 	Absent nameList `json:"absent,omitempty"`
 	Stamp  Stamp    `json:"stamp"`
+	// Unread are the playlists among those whose segments are unknown.
+	Unread nameList `json:"unread,omitempty"`
 	// Reach is the nearest folder that holds all that it needs, or would hold it.
 	Reach    string        `json:"reach"`
 	Kind     playlist.Kind `json:"kind"`
@@ -154,7 +156,7 @@ func (r *outliner) read(ctx context.Context, name string) *outline {
 	for _, file := range slices.AppendSeq(files, maps.Keys(p.Missing)) {
 		o.Reach = filetree.CommonFolder(o.Reach, file)
 	}
-	o.Files, o.Absent = packNames(files), packNames(slices.Collect(maps.Keys(p.Absent)))
+	o.Files, o.Absent, o.Unread = packNames(files), packNames(slices.Collect(maps.Keys(p.Absent))), packNames(p.Unread)
 	for _, t := range p.Tracks {
 		o.Tracks = append(o.Tracks, track{packNames(t.Files), t.From, t.To})
 	}

@@ -6,7 +6,6 @@ import (
 	"io/fs"
 	"path"
 	"slices"
-	"strings"
 
 	"example.com/vodplane/datasource/internal/filetree"
 	"example.com/vodplane/datasource/internal/playlist"
@@ -17,7 +16,7 @@ import (
 // depends only on what lies there now.
 //
 //   - Playlists that no other one names are forms. Those of one video make one title, with the files that they name.
-//   - A folder is a video's own if no other video that reaches it has files there. What else lies in it,
+//   - A folder is a video's own if it has the best claim of those that name files there. What else lies in it,
 //     such as a poster, is the video's too, except for other video files, which are titles.
 type region struct {
 	library fs.FS
@@ -29,7 +28,9 @@ type region struct {
 	namers map[string][]*form
 	// parts has the files that no form names but that are no titles either, and series the seriesOf the segments.
 	parts, series map[string]bool
-	// owners has the video whose own each folder is, or nil if several claim it.
+	// unlisted has, by folder, how the names begin of the segments whose playlists are missing or list nothing.
+	unlisted map[string][]string
+	// owners has the video whose own each folder is, or nil if it is named in but is nobody's.
 	owners map[string]*video
 	// titlesIn counts the titles in each folder at any depth, and looseIn the video files directly in it.
 	titlesIn, looseIn map[string]int
@@ -38,12 +39,13 @@ type region struct {
 func newRegion(library fs.FS, entries []entry, playlists *outliner) *region {
 	r := &region{
 		library: library, namers: map[string][]*form{}, parts: map[string]bool{}, series: map[string]bool{},
-		owners: map[string]*video{}, titlesIn: map[string]int{}, looseIn: map[string]int{},
+		unlisted: map[string][]string{}, owners: map[string]*video{}, titlesIn: map[string]int{}, looseIn: map[string]int{},
 	}
 	var forms, opaque []*form
 	for _, e := range entries {
 		if o := playlists.outlines[e.path]; o != nil && !playlists.named[e.path] {
-			switch f := newForm(e.path, o); {
+			f := newForm(e.path, o)
+			switch r.noteUnlisted(f); {
 			case o.Kind == playlist.Accessory:
 				for _, file := range f.files {
 					r.parts[file] = true
@@ -71,10 +73,9 @@ func newRegion(library fs.FS, entries []entry, playlists *outliner) *region {
 
 func (r *region) enter(f *form) *form {
 	for _, file := range f.files {
-		if r.namers[file] = append(r.namers[file], f); extension(file) == ".ts" {
-			r.series[seriesOf(file)] = true
-		}
+		r.namers[file] = append(r.namers[file], f)
 	}
+	r.noteSeries(f)
 	return f
 }
 
@@ -108,27 +109,9 @@ func (r *region) findVideos(forms, opaque []*form, entries []entry) {
 	}
 }
 
-// guessParts gives a playlist that cannot be read what it would name if it could, so that this is refused with it:
-// the numbered segments beside it that no other names, and the lone renditions that it seems to be the master of.
-func (r *region) guessParts(opaque *form, forms []*form, entries []entry) {
-	dir := path.Dir(opaque.path)
-	for _, e := range entries {
-		if extension(e.path) == ".ts" && e.err == nil && r.namers[e.path] == nil && path.Dir(e.path) == dir && seriesOf(e.path) != e.path {
-			opaque.files = append(opaque.files, e.path)
-		}
-	}
-	slices.Sort(opaque.files)
-	for _, f := range forms {
-		near := path.Dir(f.path) == dir || path.Dir(path.Dir(f.path)) == dir
-		if f.Kind == playlist.Media && len(f.video.forms) == 1 && (near && isMasterName(opaque.path) || strings.HasPrefix(f.path, stem(opaque.path)+"_")) {
-			opaque.join(f)
-		}
-	}
-}
-
 // isLoose reports whether an entry that no playlist names is a title by itself.
 func (r *region) isLoose(e entry) bool {
-	return e.err == nil && isVideo(e.path) && !r.parts[e.path] && !r.series[seriesOf(e.path)]
+	return e.err == nil && isVideo(e.path) && !r.parts[e.path] && !r.seemsSegment(e.path)
 }
 
 func (r *region) findOwners(unnamed []entry) {
@@ -146,12 +129,18 @@ func (r *region) findOwners(unnamed []entry) {
 	for _, v := range r.videos {
 		count(v.entry.path)
 	}
+	best := map[string]int{}
 	for _, v := range r.videos {
 		claimed := map[string]bool{}
 		for _, file := range v.named {
 			for dir := path.Dir(file); !claimed[dir] && filetree.IsWithin(v.root, dir); dir = path.Dir(dir) {
-				_, contested := r.owners[dir]
-				if claimed[dir], r.owners[dir] = true, v; contested || !r.mayOwn(v, dir) {
+				claimed[dir] = true
+				claim := v.claim(dir)
+				rival, contested := best[dir]
+				if claim < rival {
+					continue
+				}
+				if best[dir], r.owners[dir] = claim, v; contested && claim == rival || !r.mayOwn(v, dir) {
 					r.owners[dir] = nil
 				}
 			}

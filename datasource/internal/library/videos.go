@@ -6,9 +6,7 @@ import (
 	"path"
 	"regexp"
 	"slices"
-	"strings"
 	"time"
-	"unicode"
 
 	"example.com/vodplane/datasource/internal/filetree"
 	"example.com/vodplane/datasource/internal/playlist"
@@ -115,8 +113,8 @@ func isNamedForFolder(name string) bool {
 	return isCustomaryName(name) || isMasterName(name) || spelling.Same(stem(path.Base(name)), path.Base(path.Dir(name)))
 }
 
-// heightPattern matches the end of a rendition's name, as in FILE-720.m3u8 or 720p/index.m3u8.
-var heightPattern = regexp.MustCompile(`(^|[-_./])\d{3,4}p?(/[^/]*|\.\w+)$`)
+// heightPattern matches the end of a rendition's name, as in FILE-720.m3u8 or 720p/index.m3u8. Any other bare number may be a year or an episode.
+var heightPattern = regexp.MustCompile(`(^|[-_./])(\d{3,4}p|144|240|360|480|540|576|720|1080|1440|2160)(/[^/]*|\.\w+)$`)
 
 // joinStray joins a media playlist to the one master that stands for its folder, or for the folder above,
 // if it looks like a rendition which that master does not name yet, or no longer. masters has those of each folder.
@@ -140,11 +138,19 @@ func joinStray(stray *form, masters map[string][]*form) {
 	}
 }
 
-// seriesOf returns a path without the digits in its last part. A file in the series of a
-// package's MPEG-TS segments is no recording, but is left over from an earlier run of the packager.
-func seriesOf(name string) string {
-	dir, base := path.Split(name)
-	return dir + strings.Join(strings.FieldsFunc(base, unicode.IsDigit), "")
+// claim is how much right a video has to a folder in which it names files. The nearer its entry is, the more:
+// best in that folder or in one above, and next in a neighbour of it. One that leads to nothing to play has least.
+func (v *video) claim(dir string) int {
+	if v.entry.Duration == 0 {
+		return 0
+	}
+	from := path.Dir(v.entry.path)
+	common := filetree.CommonFolder(from, dir)
+	depth := len(slices.Collect(filetree.Ancestors(common)))
+	if common == from {
+		return 2*depth + 2
+	}
+	return 2*depth + 1
 }
 
 // settle chooses a video's entry, and lists its files.

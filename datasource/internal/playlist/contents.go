@@ -39,6 +39,7 @@ type contents struct {
 	kind            Kind
 	files           map[string]fs.FileInfo
 	missing, absent map[string]bool
+	unread          []string
 	tracks          []Track
 	warned          Warnings
 

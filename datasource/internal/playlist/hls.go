@@ -4,8 +4,10 @@ import (
 	"fmt"
 	"regexp"
 	"strconv"
+	"strings"
 
 	"example.com/vodplane/datasource/internal/playrate"
+	"example.com/vodplane/internal/storage/manifest"
 	"example.com/vodplane/internal/units"
 )
 
@@ -34,6 +36,8 @@ func (c *contents) readHLS() {
 			}
 			if len(lists[name].variants) > 0 {
 				c.fail(fmt.Errorf("%s names %s, which is a master playlist too", c.entry, name))
+			} else if lists[name].segments == 0 && !isCaptions && (found || c.missing[name]) {
+				c.unread = append(c.unread, name)
 			}
 			if !isCaptions { // whose one segment may claim any length
 				c.duration = max(c.duration, lists[name].measured().duration)
@@ -61,7 +65,7 @@ func (c *contents) readHLS() {
 			list = new(hlsPlaylist) // it is sound alone, which its group counts
 		}
 		track.Rate = variantRate(v, list.neededRate(), needed)
-		if kinds[name] == "AUDIO" || soundAlonePattern.MatchString(v["CODECS"]) {
+		if kinds[name] == "AUDIO" || soundAlonePattern.MatchString(v["CODECS"]) || track.hasSoundFiles() {
 			sounds = append(sounds, track)
 		} else {
 			c.tracks = append(c.tracks, track)
@@ -71,6 +75,10 @@ func (c *contents) readHLS() {
 	if c.tracks == nil {
 		c.tracks = sounds
 	}
+}
+
+func (t *Track) hasSoundFiles() bool {
+	return len(t.Files) > 0 && strings.HasPrefix(manifest.ContentType(t.Files[0]), "audio/")
 }
 
 type hlsGroup struct{ kind, id string }

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
+	"path"
 	"regexp"
 	"strconv"
 	"strings"
@@ -87,7 +88,7 @@ type hlsParser struct {
 	rangeEnd                units.Bytes // where a range without an offset starts
 	next                    uriTags
 	// early holds the segments that come before any EXT-X tag. Without one they
-	// are whole films or songs, and no part of a package, unless all are as short as segments.
+	// are whole films or songs, and no part of a package, unless all are MPEG-TS and as short as segments.
 	early     []func()
 	hasWholes bool
 }
@@ -292,7 +293,8 @@ func (p *hlsParser) uri(reference string) {
 		}
 	}
 	if !p.isHLS {
-		p.early, p.hasWholes = append(p.early, take), p.hasWholes || length == 0 || length > longestSegment
+		maySegment := length > 0 && length <= longestSegment && strings.EqualFold(path.Ext(withoutQuery(reference)), ".ts")
+		p.early, p.hasWholes = append(p.early, take), p.hasWholes || !maySegment
 	} else if !next.isGap {
 		take()
 		if p.list.seconds > 0 {

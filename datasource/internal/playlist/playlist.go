@@ -27,6 +27,8 @@ type Package struct {
 	// Missing are the files that it needs and that do not exist. Absent has all
 	// that were looked for in vain: it reads the same until one of these or of Files changes.
 	Missing, Absent map[string]bool
+	// Unread are the playlists that it names and that are missing or list nothing, so that their segments are unknown.
+	Unread []string
 	// Tracks are the renditions of its picture, or of its sound if it has no picture.
 	Tracks   []Track
 	Duration time.Duration
@@ -116,7 +118,7 @@ func (r *Reader) Read(ctx context.Context, entry string) *Package {
 		c.kind = Opaque
 	}
 	return &Package{
-		Entry: entry, Kind: c.kind, Files: c.files, Missing: c.missing, Absent: c.absent, Tracks: c.tracks,
+		Entry: entry, Kind: c.kind, Files: c.files, Missing: c.missing, Absent: c.absent, Unread: c.unread, Tracks: c.tracks,
 		Duration: c.duration, BitRate: c.bitRate, AverageRate: cmp.Or(c.averageRate, c.bitRate), Warnings: c.warned, Err: c.err(),
 	}
 }
