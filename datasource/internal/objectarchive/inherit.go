@@ -31,12 +31,12 @@ func (s *scan) inherit(ctx context.Context, p *probed) error {
 		return nil
 	}
 	digests := sync.OnceValue(func() manifest.Manifest { return s.digestsOf(ctx, known) })
-	if before == nil && isOnDisk(known) { // and the files have changed since, or the library has moved to another store
+	if before == nil && isCopied(known) { // and the files have changed since, or the library has moved to another store
 		for _, f := range digests() {
 			before = append(before, file{File: manifest.File{Name: f.Name, Size: f.Size}})
 		}
 	}
-	matters, pair, same := isOnDisk(known) || s.viewers.lately(known.Title), pairing(before, p.files), 0
+	matters, pair, same := isCopied(known) || s.viewers.lately(known.Title), pairing(before, p.files), 0
 	for i, f := range p.files {
 		old, paired := pair(f)
 		if !paired || old.Size != f.Size {
@@ -77,9 +77,8 @@ func (p *probed) keepVersion(known protocol.Adopted) {
 	}
 }
 
-func isOnDisk(title protocol.Adopted) bool {
-	return len(title.Holders) > 0 && !title.Holders[0].IsArchive()
-}
+// isCopied reports whether another source has a title, even one that is down for now or is an archive.
+func isCopied(title protocol.Adopted) bool { return !title.Sole && !title.Digest.IsZero() }
 
 // pairing returns what finds a file's counterpart in an earlier version: the one at its path, or else the one with its name.
 func pairing(before, now []file) func(file) (file, bool) {
