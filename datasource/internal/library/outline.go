@@ -7,7 +7,11 @@ import (
 	"maps"
 	"path"
 	"slices"
+	"strings"
+	"sync"
 	"time"
+
+	"golang.org/x/sync/errgroup"
 
 	"example.com/vodplane/datasource/internal/filetree"
 	"example.com/vodplane/datasource/internal/playlist"
@@ -95,19 +99,50 @@ func newOutliner(library fs.FS, m *Memory) *outliner {
 	return o
 }
 
-// noteAll begins with the likely masters, whose outlines spare those of the playlists that they name.
+// noteAll begins with the likely masters and then works downward, since a master's outline spares those of the playlists that it names.
 func (r *outliner) noteAll(ctx context.Context, names []string) error {
+	rounds := map[int][]string{}
 	for _, name := range names {
-		if o := r.remembered[name]; ctx.Err() == nil && (isMasterName(name) || o != nil && o.Kind == playlist.Master) {
-			r.note(ctx, name)
+		round := 1 + strings.Count(name, "/")
+		if o := r.remembered[name]; isMasterName(name) || o != nil && o.Kind == playlist.Master {
+			round = 0
 		}
+		rounds[round] = append(rounds[round], name)
 	}
-	for _, name := range names {
-		if ctx.Err() == nil {
-			r.note(ctx, name)
-		}
+	for _, round := range slices.Sorted(maps.Keys(rounds)) {
+		r.noteByFolder(ctx, rounds[round])
 	}
 	return ctx.Err()
+}
+
+// parallelFolders hides a bucket's latency, for no title is adopted before all playlists are known.
+const parallelFolders = 16
+
+// noteByFolder notes the playlists of several folders at once, and those of one folder in turn.
+func (r *outliner) noteByFolder(ctx context.Context, names []string) {
+	byFolder := map[string][]string{}
+	for _, name := range names {
+		if !r.named[name] {
+			byFolder[path.Dir(name)] = append(byFolder[path.Dir(name)], name)
+		}
+	}
+	var mu sync.Mutex
+	var group errgroup.Group
+	group.SetLimit(parallelFolders)
+	for _, neighbours := range byFolder {
+		group.Go(func() error {
+			own := newOutliner(r.reader.Tree, &Memory{Playlists: r.remembered})
+			for i := 0; i < len(neighbours) && ctx.Err() == nil; i++ {
+				own.note(ctx, neighbours[i])
+			}
+			mu.Lock()
+			defer mu.Unlock()
+			maps.Copy(r.outlines, own.outlines)
+			maps.Copy(r.named, own.named)
+			return nil
+		})
+	}
+	_ = group.Wait() // none fails
 }
 
 // note makes sure that a playlist has an outline, or that a master's covers it.

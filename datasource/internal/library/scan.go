@@ -107,6 +107,7 @@ func (s *scanner) run(ctx context.Context) error {
 	var playlists []string
 	first, err := s.newWalker()
 	if err == nil {
+		first.onlyPlaylists = true
 		err = first.folder(ctx, ".", func(e entry) {
 			if e.isPlaylist() {
 				playlists = append(playlists, e.path)

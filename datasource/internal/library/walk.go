@@ -24,6 +24,8 @@ type walker struct {
 	library fs.FS
 	omit    func(path string) bool
 	links   *links
+	// onlyPlaylists lets it pass over all other regular files, which is most of a walk's work.
+	onlyPlaylists bool
 	// takeOver, if set, may deal with a folder in the walker's place, and reports whether it has.
 	takeOver func(ctx context.Context, dir string) (bool, error)
 }
@@ -40,6 +42,9 @@ func (w *walker) folder(ctx context.Context, dir string, visit func(entry)) erro
 		return filetree.Unreadable(err)
 	}
 	for _, e := range entries {
+		if w.onlyPlaylists && e.Type().IsRegular() && !manifest.IsPlaylist(e.Name()) {
+			continue
+		}
 		name := path.Join(dir, e.Name())
 		if ctx.Err() != nil {
 			break
