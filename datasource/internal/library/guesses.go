@@ -12,10 +12,14 @@ import (
 
 // An MPEG-TS file may be a recording or a segment. Where no playlist tells which, this file goes by its name.
 
-// seriesOf returns a path without the digits in its last part.
+// seriesOf returns a path without the last number in its file's name. Any other number tells one video from the next.
 func seriesOf(name string) string {
 	dir, base := path.Split(name)
-	return dir + strings.Join(strings.FieldsFunc(base, unicode.IsDigit), "")
+	numbered := strings.TrimRightFunc(stem(base), func(r rune) bool { return !unicode.IsDigit(r) })
+	if numbered == "" {
+		return name
+	}
+	return dir + strings.TrimRightFunc(numbered, unicode.IsDigit) + base[len(numbered):]
 }
 
 func isNumberedTS(name string) bool { return extension(name) == ".ts" && seriesOf(name) != name }

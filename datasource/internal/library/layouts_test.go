@@ -169,6 +169,10 @@ func TestWhatIsATitleFollowsFromWhatThePlaylistsName(t *testing.T) {
 			layout{"tv/day1.m3u8": ranges("day1.ts", 0), "tv/day1.ts": "0123456789"}.with("tv/day2.ts"),
 			map[string]string{"tv/day1.m3u8": "day1: day1.m3u8 day1.ts", "tv/day2.ts": "day2: day2.ts"},
 		},
+		"one camera's recordings beside another's package": {
+			layout{"c/cam1.m3u8": media("cam1_01.ts", "cam1_02.ts")}.with("c/cam1_01.ts", "c/cam1_02.ts", "c/cam1_03.ts", "c/cam2_01.ts"),
+			map[string]string{"c/cam1.m3u8": "cam1: cam1.m3u8 cam1_01.ts cam1_02.ts cam1_03.ts", "c/cam2_01.ts": "cam2_01: cam2_01.ts"},
+		},
 		"short clips and recordings beside a player's lists": {
 			layout{"c/best.m3u8": "#EXTM3U\n#EXTINF:8,A\na.mp4\n#EXTINF:8,B\nb.mp4\n", "c/new.m3u": "#EXTM3U\n"}.with("c/a.mp4", "c/b.mp4", "c/00001.ts"),
 			map[string]string{
