@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -19,7 +20,7 @@ func awaitRenditions(t *testing.T, c *testcluster.Cluster, id string, want []uni
 	t.Helper()
 	testenv.Eventually(t, func() error {
 		if got, err := c.Client.Renditions(t.Context(), id); err != nil || !slices.Equal(got.Rates, want) {
-			return fmt.Errorf("%s has the renditions %v, want %v: %v", id, got.Rates, want, err)
+			return errors.Join(err, fmt.Errorf("%s has the renditions %v, want %v", id, got.Rates, want))
 		}
 		return nil
 	})

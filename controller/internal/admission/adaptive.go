@@ -1,10 +1,11 @@
 package admission
 
 import (
+	"time"
+
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/cluster/resource"
 	"example.com/vodplane/internal/units"
-	"time"
 )
 
 // guarantee returns what a new stream of an adaptive title reserves on a source. It is

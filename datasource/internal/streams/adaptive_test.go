@@ -237,7 +237,7 @@ func TestUnderAFloorACrowdSharesEvenlyAndTheFirstViewerComesBackUp(t *testing.T)
 
 func TestAFullSourceDoesNotTeachThatViewersWantLess(t *testing.T) {
 	takes := func(viewers int, limit units.BitRate) (mean units.BitRate) {
-		onSource(t, 50*units.Mbps, func(t *testing.T, s *source) {
+		onSource(t, 50*units.Mbps, func(_ *testing.T, s *source) {
 			s.crowd(viewers, p480, limit, true)
 			time.Sleep(10 * time.Minute)
 			s.Close()
