@@ -33,6 +33,8 @@ type ReplayResult struct {
 	Moves int `json:"moves"`
 	// ArchiveBytes were read from the archive, for viewers and for copies.
 	ArchiveBytes api.Bytes `json:"archive_bytes"`
+	// WatchedBytes were read by viewers, from the disks or the archive.
+	WatchedBytes api.Bytes `json:"watched_bytes"`
 }
 
 // Replay runs the scenario in a file on a virtual clock.

@@ -36,6 +36,7 @@ func newReplayCommand() *cobra.Command {
 				share("Blocked", result.Blocked)
 				share("Never served", result.Rejected)
 				r.row("Mean wait if served late", fmt.Sprintf("%.0fs", result.MeanWaitSeconds))
+				r.row("Watched", result.WatchedBytes.String())
 				r.row("Copied", result.CopiedBytes.String())
 				r.row("Read from the archive", result.ArchiveBytes.String())
 				r.row("Moves", strconv.Itoa(result.Moves))

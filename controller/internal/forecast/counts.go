@@ -81,13 +81,17 @@ type History struct {
 	// Viewing is the mean length of the last Viewings streams.
 	Viewing  time.Duration `json:"viewing,omitempty"`
 	Viewings int           `json:"viewings,omitempty"`
+	// Spared is the share of the title's bit rate that they did not want, weighted by their lengths.
+	Spared float32 `json:"spared,omitempty" level:"3"`
 }
 
 // addViewings enters n more viewings. Time beyond theirs, even with none, lengthens those that are remembered.
-func (h *History) addViewings(n int, total time.Duration) {
+func (h *History) addViewings(n int, total, spared time.Duration) {
 	const remembered = 200
 	if all := h.Viewings + n; all > 0 && (n > 0 || total > 0) {
-		h.Viewing = time.Duration((float64(h.Viewing)*float64(h.Viewings) + float64(total)) / float64(all))
+		before := float64(h.Viewing) * float64(h.Viewings)
+		h.Spared = float32(min(1, (float64(h.Spared)*before+float64(spared))/max(1, before+float64(total))))
+		h.Viewing = time.Duration((before + float64(total)) / float64(all))
 		h.Viewings = min(all, remembered)
 	}
 }
@@ -99,4 +103,10 @@ func (h *History) viewing(runningTime time.Duration) time.Duration {
 	}
 	prior := 1 / float64((1+h.Viewings)*(1+h.Viewings))
 	return time.Duration(prior*float64(runningTime) + (1-prior)*float64(h.Viewing))
+}
+
+// Taken returns the share of the title's bit rate that a stream is expected to take.
+// It counts one viewer of the top rendition more, so that the first few do not decide.
+func (h *History) Taken() float64 {
+	return 1 - float64(h.Spared)*float64(h.Viewings)/float64(h.Viewings+1)
 }

@@ -27,6 +27,8 @@ type Observation struct {
 	// Viewings ended, and Viewed is their time. It may include more of earlier ones, which went on after a pause.
 	Viewings int
 	Viewed   time.Duration
+	// Spared is Viewed, multiplied by the share of the title's bit rate that those viewers did not want.
+	Spared time.Duration
 }
 
 // Observe enters the demand of the span that has just passed.
@@ -59,7 +61,7 @@ func (m *Model) enter(over Span, observations []Observation) {
 	m.advance(over.To)
 	total := 0.0
 	for _, o := range observations {
-		o.History.addViewings(o.Viewings, o.Viewed)
+		o.History.addViewings(o.Viewings, o.Viewed, o.Spared)
 		if o.Requests > 0 {
 			m.Tiers[o.History.tier()].count(o.History.at(m.Latest), -1)
 			o.History.add(o.Requests, over)

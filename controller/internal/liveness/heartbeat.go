@@ -32,6 +32,7 @@ func (d *Detector) RecordHeartbeat(beat protocol.Heartbeat) {
 			} else {
 				d.Viewers.RecordViewing(viewing.Title, viewing.Lasted)
 			}
+			d.Viewers.RecordSpared(viewing.Title, viewing.Lasted, viewing.Spared)
 			d.Viewers.RecordDeparture(viewing.Title, beat.Source)
 		}
 	}

@@ -27,7 +27,7 @@ func (r *round) capacity() capacity {
 	var rate, memory, cpu, load, weight float64
 	for i := range r.titles {
 		t := &r.titles[i]
-		need, w := r.Need(t.Title), t.Load+idle
+		need, w := r.meanNeed(t.Title), t.Load+idle
 		rate, memory, cpu = rate+w*float64(need.Network), memory+w*float64(need.Memory), cpu+w*float64(need.CPU)
 		load, weight = load+t.Load, weight+w
 	}
@@ -77,7 +77,7 @@ func (r *round) instance() (*instance.Instance, instance.Assignment) {
 		titles[i] = r.demandFor(t.Title, t.Expectation)
 		today[i] = r.describe(t, &titles[i], &lists)
 		if t.Load > 0 {
-			titles[i].Holding = t.Load / r.peak * c.weight(r.Need(t.Title)) * scale / t.Requests
+			titles[i].Holding = t.Load / r.peak * c.weight(r.meanNeed(t.Title)) * scale / t.Requests
 		}
 	}
 	rest := &titles[len(r.titles)]

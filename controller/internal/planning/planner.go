@@ -47,7 +47,7 @@ type Config struct {
 	Period time.Duration
 	// RepairAfter is how long a source that is down is expected back.
 	RepairAfter time.Duration
-	// Need gives what one stream of a title takes.
+	// Need gives what one stream of a title takes at its top rendition.
 	Need func(*state.Title) resource.Vector
 	// Also, if set, gives some titles requests a second that no history shows, as
 	// for a likely next episode. It is called once for each view.
@@ -107,6 +107,7 @@ func (p *Planner) Note(demand map[string]viewership.Demand) {
 		sum.Saturated += d.Saturated
 		sum.Viewings += d.Viewings
 		sum.Viewed += d.Viewed
+		sum.Spared += d.Spared
 		p.pending[id] = sum
 		if !p.crowds[id] && (crowded(sum) || p.view != nil && p.view.surges(id, sum.Requests)) {
 			p.crowds[id] = true

@@ -28,8 +28,11 @@ func (p *Planner) Record(s *state.State, now time.Time) []*state.RecordDemand {
 			record.Crowded, p.asked[id] = crowded(d), p.crowds[id]
 			countRecent(record, d.Requests, over.From.Add(over.To.Sub(over.From)/2), p.Period)
 		}
+		if !s.Title(id).Renditions.Adaptive() {
+			d.Spared = 0 // below feature level 3 it could not be stored
+		}
 		observations = append(observations, forecast.Observation{
-			History: &record.History, Requests: float64(d.Requests), Viewings: d.Viewings, Viewed: d.Viewed,
+			History: &record.History, Requests: float64(d.Requests), Viewings: d.Viewings, Viewed: d.Viewed, Spared: d.Spared,
 		})
 	}
 	if len(p.crowds) > 0 {

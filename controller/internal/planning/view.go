@@ -7,7 +7,9 @@ import (
 
 	"example.com/vodplane/controller/internal/forecast"
 	"example.com/vodplane/controller/internal/state"
+	"example.com/vodplane/internal/cluster/resource"
 	"example.com/vodplane/internal/optimise/instance"
+	"example.com/vodplane/internal/units"
 	"example.com/vodplane/placement"
 )
 
@@ -69,6 +71,18 @@ func bands(hours []float64) (bands []instance.Band) {
 		bands = append(bands, instance.Band{Factor: squares / sum, Share: sum / all})
 	}
 	return bands
+}
+
+// meanNeed returns what a stream of a title takes on average when nothing slows it.
+func (v *View) meanNeed(t *state.Title) resource.Vector {
+	need := v.Need(t)
+	if !t.Renditions.Adaptive() {
+		return need
+	}
+	if d := v.state.Demand(t.Key); d != nil {
+		need = need.WithRate(units.BitRate(d.History.Taken() * float64(need.Network)))
+	}
+	return need
 }
 
 // Expectation is what is expected of one title in the day to come.

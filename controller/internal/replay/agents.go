@@ -135,9 +135,9 @@ func (w *world) shareBandwidth(until time.Time) time.Time {
 
 func (w *world) setRates(until time.Time) time.Time {
 	bandwidth, archive := w.scenario.Sources.Bandwidth, w.scenario.Archive.Bandwidth
-	archive = max(archive-w.archive.used.Network, protocol.MinCopyBandwidth(archive))
+	archive = max(archive-w.archive.inUse(), protocol.MinCopyBandwidth(archive))
 	for _, d := range w.disks {
-		d.idle, d.assured = bandwidth-d.used.Network, protocol.MinCopyBandwidth(bandwidth)
+		d.idle, d.assured = bandwidth-d.inUse(), protocol.MinCopyBandwidth(bandwidth)
 	}
 	for _, t := range w.transfers.list {
 		next := t.ready
@@ -156,7 +156,7 @@ func (w *world) setRates(until time.Time) time.Time {
 			if t.to.take(t.rate); t.rate == 0 {
 				continue
 			}
-			next = w.now.Add(t.rate.TimeFor(t.left + 1))
+			next = w.now.Add(max(time.Nanosecond, t.rate.TimeFor(t.left+1))) // on a fast link the last bytes take less
 		}
 		if next.Before(until) {
 			until = next

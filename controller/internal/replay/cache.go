@@ -62,7 +62,7 @@ func (c *cache) refused(d admission.Decision) bool {
 	disks := slices.Clone(c.disks)
 	slices.SortStableFunc(disks, func(a, b *disk) int { return cmp.Compare(a.used.Streams, b.used.Streams) })
 	for _, on := range disks {
-		idle := c.scenario.Sources.Bandwidth - on.used.Network
+		idle := c.scenario.Sources.Bandwidth - on.inUse()
 		if factor, _ := resource.LoadFactor(c.ledger.Need(t), c.limits(), on.used); factor > 1 {
 			break
 		}

@@ -37,7 +37,7 @@ func newFixed(w *world, holders placement.Assignment) fixed {
 // newOffline places the titles as `vodplane plan` would if it knew their true mean rates.
 func newOffline(ctx context.Context, w *world) (policy, error) {
 	var p placement.Problem
-	factor, _ := resource.LoadFactor(w.ledger.Need(w.state.Title(w.load.titles[0])), w.limits(), resource.Vector{})
+	factor, _ := resource.LoadFactor(w.meanNeed(w.state.Title(w.load.titles[0])), w.limits(), resource.Vector{})
 	// No source needs more streams than there are requests, and a problem allows only so many.
 	streams := int(min(1/factor+1e-6, float64(len(w.load.requests)), 100_000))
 	for _, d := range w.disks {
@@ -45,7 +45,7 @@ func newOffline(ctx context.Context, w *world) (policy, error) {
 	}
 	for i, id := range w.load.titles {
 		t := w.state.Title(id)
-		p.Titles = append(p.Titles, placement.Title{ID: id, Size: float64(t.Size), Rate: w.load.expected[i] / w.load.length.Hours(), Holding: t.Duration.Hours()})
+		p.Titles = append(p.Titles, placement.Title{ID: id, Size: float64(t.Size), Rate: w.load.expected[i] / w.load.length.Hours(), Holding: t.Duration.Hours() * w.scenario.Leaving.meanPart()})
 	}
 	plan, err := placement.Plan(ctx, p, placement.Options{Seed: w.scenario.Seed, Iterations: cmp.Or(w.scenario.offlineIterations, offlineIterations)})
 	if err != nil {

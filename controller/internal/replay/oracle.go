@@ -144,7 +144,7 @@ func (o *oracle) demands(ids []string) (demands []placement.Demand) {
 		t := o.state.Title(id)
 		demand := placement.Demand{
 			Size: float64(t.Size), Streams: float64(o.coming[id]), Revenue: 1,
-			Need: amounts(o.ledger.Need(t)), Loading: amounts(resource.Vector{Network: t.Size.Per(o.scenario.period())}),
+			Need: amounts(o.meanNeed(t)), Loading: amounts(resource.Vector{Network: t.Size.Per(o.scenario.period())}),
 		}
 		for j, d := range o.disks {
 			switch class := t.Replica(d.id).Class; {

@@ -29,6 +29,8 @@ type Result struct {
 	Moves int `json:"moves"`
 	// ArchiveBytes were read from the archive, for viewers and for copies.
 	ArchiveBytes units.Bytes `json:"archive_bytes"`
+	// WatchedBytes were read by viewers, from the disks or the archive.
+	WatchedBytes units.Bytes `json:"watched_bytes"`
 }
 
 // policy decides what the disks hold.

@@ -30,11 +30,9 @@ type Scenario struct {
 	PlanPeriod time.Duration `json:"plan_period"`
 	// OnDemandWait is the daemon's setting of that name.
 	OnDemandWait time.Duration `json:"on_demand_wait"`
-	Title        struct {
-		BitRate  units.BitRate `json:"bitrate"`
-		Duration time.Duration `json:"duration"`
-	} `json:"title"`
-	Sources struct {
+	Title        Titles        `json:"title"`
+	Leaving      Leaving       `json:"leaving"`
+	Sources      struct {
 		Count      int           `json:"count"`
 		Storage    units.Bytes   `json:"storage"`
 		Bandwidth  units.BitRate `json:"bandwidth"`
@@ -81,15 +79,15 @@ func (s *Scenario) check() error {
 		return fmt.Errorf("sources.count is %d, but the limit is %d", s.Sources.Count, maxSources)
 	case s.Sources.MaxStreams < 0 || min(s.Warmup, s.Patience, s.OnDemandWait, s.Archive.Latency, s.Title.Duration) < 0:
 		return errors.New("sources.max_streams and every duration must not be negative")
-	case s.Archive.Serves && s.Title.BitRate > s.Archive.Bandwidth && s.Archive.Bandwidth > 0:
-		return fmt.Errorf("title.bitrate is %s, so an archive with a bandwidth of %s could serve nobody", s.Title.BitRate, s.Archive.Bandwidth)
+	case s.Archive.Serves && s.Title.top() > s.Archive.Bandwidth && s.Archive.Bandwidth > 0:
+		return fmt.Errorf("title.bitrate, or the top of title.ladder, is %s, so an archive with a bandwidth of %s could serve nobody", s.Title.top(), s.Archive.Bandwidth)
 	case s.PlanPeriod != 0 && s.PlanPeriod < time.Second:
 		return fmt.Errorf("plan_period is %s, but must be at least 1s", s.PlanPeriod)
-	case s.Title.BitRate > s.Sources.Bandwidth && s.Sources.Bandwidth > 0:
-		return fmt.Errorf("title.bitrate is %s, so a source with a bandwidth of %s could serve nobody", s.Title.BitRate, s.Sources.Bandwidth)
+	case s.Title.top() > s.Sources.Bandwidth && s.Sources.Bandwidth > 0:
+		return fmt.Errorf("title.bitrate, or the top of title.ladder, is %s, so a source with a bandwidth of %s could serve nobody", s.Title.top(), s.Sources.Bandwidth)
 	}
 	return cmp.Or(
-		positive("scale", s.scale()), positive("title.bitrate", s.Title.BitRate),
+		positive("scale", s.scale()), s.Title.check(), s.Leaving.check(),
 		positive("sources.count", s.Sources.Count), positive("sources.storage", s.Sources.Storage),
 		positive("sources.bandwidth", s.Sources.Bandwidth), positive("archive.bandwidth", s.Archive.Bandwidth),
 		s.Generate.check(),

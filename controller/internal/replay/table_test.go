@@ -42,7 +42,7 @@ func meanOfSeeds(b *testing.B, s Scenario, policy string) (mean figures, err err
 		}
 		var catalogue units.Bytes
 		for _, id := range load.titles {
-			catalogue += s.Title.BitRate.Over(load.durations[id])
+			catalogue += s.Title.size(load.durations[id])
 		}
 		began := processorTime()
 		r, err := Run(b.Context(), s, policy, nil)

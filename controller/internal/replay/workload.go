@@ -76,7 +76,7 @@ func (s *Scenario) timeTitles(w *workload) error {
 		if w.durations[id] = cmp.Or(w.durations[id], s.Title.Duration); w.durations[id] <= 0 {
 			return fmt.Errorf("title %q has no running time: set title.duration", id)
 		}
-		fits = fits || s.Title.BitRate.Over(w.durations[id]) <= s.Sources.Storage
+		fits = fits || s.Title.size(w.durations[id]) <= s.Sources.Storage
 	}
 	if !fits {
 		return fmt.Errorf("no title fits in a source's storage of %s", s.Sources.Storage)

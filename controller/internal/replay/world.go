@@ -14,6 +14,7 @@ import (
 	"example.com/vodplane/internal/auth/ticket"
 	"example.com/vodplane/internal/cluster"
 	"example.com/vodplane/internal/cluster/feature"
+	"example.com/vodplane/internal/cluster/rendition"
 	"example.com/vodplane/internal/cluster/resource"
 	"example.com/vodplane/internal/units"
 )
@@ -44,7 +45,8 @@ type world struct {
 	diskByID  map[string]*disk
 	archive   *disk // has viewers only if it serves them
 	transfers transfers
-	waiting   map[string][]time.Time // when each title's waiting viewers came
+	waiting   map[string][]viewer // by title
+	draws     *rand.Rand          // of what each viewer does
 
 	result     Result
 	servedLate int
@@ -53,8 +55,10 @@ type world struct {
 
 // disk is what a disk agent knows.
 type disk struct {
-	id       string
-	used     resource.Vector
+	id   string
+	used resource.Vector
+	// excess is how much more its streams play than they reserve, which is never above zero.
+	excess   units.BitRate
 	watchers map[string]int
 	// idle and assured are scratch space for sharing out its bandwidth.
 	idle, assured units.BitRate
@@ -63,7 +67,7 @@ type disk struct {
 func newWorld(s Scenario, load *workload) *world {
 	w := &world{
 		scenario: s, load: load, now: load.start, counting: load.start.Add(s.Warmup),
-		diskByID: map[string]*disk{}, waiting: map[string][]time.Time{},
+		diskByID: map[string]*disk{}, waiting: map[string][]viewer{}, draws: rand.New(rand.NewPCG(s.Seed, 4)),
 		archive: &disk{id: archiveID, watchers: map[string]int{}},
 	}
 	w.ledger = admission.NewLedger(admission.Config{Viewers: &w.viewers}, rand.New(rand.NewPCG(s.Seed, 2)))
@@ -79,9 +83,10 @@ func newWorld(s Scenario, load *workload) *world {
 		w.disks, w.diskByID[d.id] = append(w.disks, d), d
 		w.register(d.id, cluster.Disk, state.Agent{Capacity: s.Sources.Storage, Limits: w.limits()})
 	}
+	renditions := s.Title.renditions()
 	for _, id := range load.titles {
-		media := state.Media{Duration: load.durations[id], BitRate: s.Title.BitRate}
-		w.commit(&state.BeginIngest{ID: id, Size: max(1, media.BitRate.Over(media.Duration)), MinCopies: 1, Media: media})
+		media := state.Media{Duration: load.durations[id], BitRate: s.Title.top(), Renditions: renditions}
+		w.commit(&state.BeginIngest{ID: id, Size: s.Title.size(media.Duration), MinCopies: 1, Media: media})
 		w.commit(&state.StartMoves{Steps: []cluster.Step{{Title: id, Move: cluster.Move{Op: cluster.Copy, Source: archiveID}}}})
 		w.answer(id, archiveID, cluster.Copied)
 	}
@@ -137,7 +142,8 @@ func (w *world) runUntil(ctx context.Context, until time.Time) {
 
 // arrive is a new viewer.
 func (w *world) arrive(title string) {
-	d := w.ask(admission.Request{Title: title})
+	v := w.scenario.drawViewer(w.draws, w.now)
+	d := w.ask(admission.Request{Title: title}, v)
 	counted, served := w.counted(w.now), d.Result == admission.Admitted
 	if counted {
 		w.result.Requests++
@@ -152,7 +158,7 @@ func (w *world) arrive(title string) {
 	copying := d.Title.Copying()
 	wait := d.Title.Size <= w.scenario.Sources.Storage && w.policy.refused(d)
 	if wait && !served {
-		w.waiting[title] = append(w.waiting[title], w.now)
+		w.waiting[title] = append(w.waiting[title], v)
 	}
 	switch {
 	case !counted:
@@ -165,16 +171,16 @@ func (w *world) arrive(title string) {
 	if served {
 		w.servedLate++
 		if !w.transfers.readThrough || copying || !wait {
-			w.result.ArchiveBytes += d.Title.Size
+			w.result.ArchiveBytes += v.reads(d.Title.Duration)
 		}
 	}
 }
 
 // comeBack lets the viewers who wait for a title ask again.
 func (w *world) comeBack(title string) {
-	for _, since := range w.waiting[title] {
-		wait := w.now.Sub(since)
-		if wait <= w.scenario.patience() && w.ask(admission.Request{Title: title, Again: true}).Result == admission.Admitted && w.counted(since) {
+	for _, v := range w.waiting[title] {
+		wait := w.now.Sub(v.came)
+		if wait <= w.scenario.patience() && w.ask(admission.Request{Title: title, Again: true}, v).Result == admission.Admitted && w.counted(v.came) {
 			w.servedLate++
 			w.waited += wait.Seconds()
 		}
@@ -183,7 +189,7 @@ func (w *world) comeBack(title string) {
 }
 
 // ask puts a request to the policy, and starts the stream if it is admitted.
-func (w *world) ask(r admission.Request) admission.Decision {
+func (w *world) ask(r admission.Request, v viewer) admission.Decision {
 	for _, replica := range w.state.Title(r.Title).Replicas {
 		if on := w.diskByID[replica.Source]; on != nil {
 			w.heartbeat(on)
@@ -198,18 +204,23 @@ func (w *world) ask(r admission.Request) admission.Decision {
 	}
 	on := cmp.Or(w.diskByID[d.Source.ID], w.archive)
 	if on == w.archive && r.Again && w.counted(w.now) {
-		w.result.ArchiveBytes += d.Title.Size
+		w.result.ArchiveBytes += v.reads(d.Title.Duration)
 	}
-	on.used = on.used.Add(d.Need)
+	if w.counted(v.came) {
+		w.result.WatchedBytes += v.reads(d.Title.Duration)
+	}
+	stay := v.stay(d.Title.Duration)
+	release := w.reserve(on, d.Need, v, stay)
 	on.watchers[r.Title]++
 	w.heartbeat(on, d.Stream)
 	if d.Reclaim {
 		w.start(r.Title, cluster.Reclaim, on.id, cluster.ForViewer)
 	}
-	w.at(w.now.Add(d.Title.Duration), func() {
-		on.used = on.used.Sub(d.Need)
+	w.at(w.now.Add(stay), func() {
+		spared := release()
 		w.heartbeat(on)
-		w.viewers.RecordViewing(r.Title, d.Title.Duration)
+		w.viewers.RecordViewing(r.Title, stay)
+		w.viewers.RecordSpared(r.Title, stay, spared)
 		w.viewers.RecordDeparture(r.Title, on.id)
 		if on.watchers[r.Title]--; on.watchers[r.Title] == 0 {
 			delete(on.watchers, r.Title)
@@ -225,8 +236,36 @@ func (w *world) ask(r admission.Request) admission.Decision {
 	return d
 }
 
+// reserve does as an agent does: a stream has what it was admitted with, and once it has settled what its
+// rendition needs. release ends that, and returns the share of the title's bit rate that the stream has spared.
+func (w *world) reserve(on *disk, need resource.Vector, v viewer, stay time.Duration) (release func() float64) {
+	top, settled := need.Network, rendition.Reservation(v.rate, need.Network)
+	var excess units.BitRate
+	var spared float64
+	if on.used = on.used.Add(need); v.rate < top && stay > rendition.SettleTime {
+		w.at(w.now.Add(rendition.SettleTime), func() {
+			on.used, need, excess = on.used.Sub(need), need.WithRate(settled), v.rate-settled
+			on.used, on.excess = on.used.Add(need), on.excess+excess
+			spared = float64(top-settled) / float64(top) * (1 - rendition.SettleTime.Seconds()/stay.Seconds())
+			w.heartbeat(on)
+		})
+	}
+	return func() float64 {
+		on.used, on.excess = on.used.Sub(need), on.excess-excess
+		return spared
+	}
+}
+
+// meanNeed is what the policies that know the demand expect a stream to reserve.
+func (w *world) meanNeed(t *state.Title) resource.Vector {
+	return w.ledger.Need(t).WithRate(w.scenario.Title.meanReservation())
+}
+
+// inUse is the bandwidth that its streams do not leave to copies.
+func (d *disk) inUse() units.BitRate { return d.used.Network + d.excess }
+
 func (w *world) heartbeat(d *disk, started ...ticket.StreamID) {
-	w.ledger.Report(admission.LoadReport{Source: d.id, Used: d.used, Started: started}, w.now)
+	w.ledger.Report(admission.LoadReport{Source: d.id, Used: d.used, Excess: d.excess, Started: started}, w.now)
 }
 
 func (w *world) at(when time.Time, do func()) {

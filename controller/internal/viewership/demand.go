@@ -13,6 +13,8 @@ type Demand struct {
 	// Viewings streams have ended, which lasted Viewed in all.
 	Viewings int           `json:"viewings,omitempty"`
 	Viewed   time.Duration `json:"viewed,omitempty"`
+	// Spared is the sum of each stream's time, multiplied by the share of the title's bit rate that it did not want.
+	Spared time.Duration `json:"spared,omitempty"`
 }
 
 func (d *Demand) add(more Demand) {
@@ -21,6 +23,7 @@ func (d *Demand) add(more Demand) {
 	d.Missed += more.Missed
 	d.Viewings += more.Viewings
 	d.Viewed += more.Viewed
+	d.Spared += more.Spared
 }
 
 // addDemand ignores a title that is nil.
@@ -46,6 +49,15 @@ func (t *Tally) RecordResumed(title string, lasted time.Duration) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.addDemand(t.titles[title], Demand{Viewed: max(lasted, 0)})
+}
+
+// RecordSpared enters the share of its title's bit rate that a recorded stream did not want.
+func (t *Tally) RecordSpared(title string, lasted time.Duration, share float64) {
+	if share > 0 {
+		t.mu.Lock()
+		defer t.mu.Unlock()
+		t.addDemand(t.titles[title], Demand{Spared: time.Duration(min(share, 1) * float64(max(lasted, 0)))})
+	}
 }
 
 // TakeDemand returns the demand for each title since the last call.

@@ -34,9 +34,9 @@ type adaptive struct {
 	wanted units.BitRate
 	// Until it has settled, the stream keeps what it was admitted with.
 	settled, slowed bool
-	// intervals counts the reviews, and taken sums what the stream would have reserved at each with no floor and no shortage.
+	// intervals counts the reviews, and unwanted sums how far below the top the stream would have stayed at each, with no floor.
 	intervals int64
-	taken     units.BitRate
+	unwanted  units.BitRate
 	timer     *time.Timer
 }
 
@@ -106,9 +106,7 @@ func (a *adaptive) review(now pace.Account) {
 		a.settled, a.wanted = true, a.played.Rate
 	}
 	if a.settled && !a.slowed {
-		a.taken += rendition.Reservation(a.wanted, a.top)
-	} else {
-		a.taken += a.top
+		a.unwanted += a.top - rendition.Reservation(a.wanted, a.top)
 	}
 	a.spans = [2]span{{start: now}, a.spans[0]}
 	for step, requests := range a.open {
@@ -162,11 +160,8 @@ func (t *Table) tally(s *Stream, sign int64) {
 	}
 }
 
-// takes returns the mean of what the stream takes when nothing slows it. Time in which it was
-// slowed counts at the top rate, so that a full source does not teach that viewers want less.
-func (a *adaptive) takes() units.BitRate {
-	if a.intervals == 0 {
-		return a.top
-	}
-	return a.taken / units.BitRate(a.intervals)
+// spared returns protocol.Viewing.Spared. Time in which the stream was slowed counts
+// at the top rate, so that a full source does not teach that viewers want less.
+func (a *adaptive) spared() float64 {
+	return float64(a.unwanted) / float64(max(1, a.top*units.BitRate(a.intervals)))
 }

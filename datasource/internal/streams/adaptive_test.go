@@ -243,7 +243,7 @@ func TestAFullSourceDoesNotTeachThatViewersWantLess(t *testing.T) {
 			s.Close()
 			load, _ := s.Load(0)
 			for _, viewing := range load.Viewings {
-				mean += viewing.Takes / units.BitRate(viewers)
+				mean += units.BitRate((1 - viewing.Spared) * float64(p1080) / float64(viewers))
 			}
 		})
 		return mean

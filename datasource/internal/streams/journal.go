@@ -4,7 +4,6 @@ import (
 	"time"
 
 	"example.com/vodplane/internal/auth/ticket"
-	"example.com/vodplane/internal/units"
 	"example.com/vodplane/internal/wire/protocol"
 )
 
@@ -27,7 +26,7 @@ type journalEntry struct {
 	stream ticket.StreamID
 	title  string
 	lasted time.Duration
-	takes  units.BitRate
+	spared float64
 }
 
 func (j *journal) add(e journalEntry) {
@@ -53,7 +52,7 @@ func (t *Table) Load(since uint64) (load protocol.Load, cursor uint64) {
 		if e.title == "" {
 			load.Started = append(load.Started, e.stream)
 		} else {
-			load.Viewings = append(load.Viewings, protocol.Viewing{Title: e.title, Lasted: e.lasted, Stream: e.stream, Takes: e.takes})
+			load.Viewings = append(load.Viewings, protocol.Viewing{Title: e.title, Lasted: e.lasted, Stream: e.stream, Spared: e.spared})
 		}
 	}
 	return load, j.first + uint64(len(j.entries))

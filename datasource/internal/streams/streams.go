@@ -211,7 +211,7 @@ func (t *Table) stop(s *Stream) {
 	if s.adaptive != nil {
 		s.adaptive.timer.Stop()
 		t.tally(s, -1)
-		end.takes = s.adaptive.takes()
+		end.spared = s.adaptive.spared()
 	}
 	t.journal.add(end)
 }

@@ -72,8 +72,8 @@ type Viewing struct {
 	Lasted time.Duration `json:"lasted"`
 	// Stream is not set by an agent of level 1.
 	Stream ticket.StreamID `json:"stream,omitzero"`
-	// Takes is set for an adaptive stream. It is the mean of what the stream reserves when nothing slows it.
-	Takes units.BitRate `json:"takes_bps,omitempty"`
+	// Spared is the share of its title's bit rate that an adaptive stream did not want, though nothing slowed it.
+	Spared float64 `json:"spared,omitempty"`
 }
 
 // Member is a controller, and the URL that it advertises.
