@@ -66,6 +66,28 @@ func TestADiskAdmitsMoreViewersOnceItKnowsWhatTheyPlay(t *testing.T) {
 	}
 }
 
+func TestViewersWhoLoseTheirSourceReserveOnlyWhatTheyPlayOnTheNext(t *testing.T) {
+	const viewers = 4
+	c := newCluster(t, 1, "--bandwidth", "200kbps")
+	next, g := c.AddAgent("d2", "--storage", "1GB", "--bandwidth", "80kbps"), c.AddGateway("g1")
+	c.Run("title", "add", ladder.Write(t), "--id", "film")
+	c.Run("source", "maintenance", "d2") // so that all begin on the first
+	var watching []*testcluster.Viewer
+	for range viewers {
+		watching = append(watching, ladder.Watch(t, g.URL+"/play/film", 1, false))
+	}
+	c.Agents[0].Kill()
+	awaitStreams(t, map[*process]float64{next: viewers})
+	if reserved := next.Metric("vodplane_agent_reserved_bits_per_second"); reserved != viewers*10_000 {
+		t.Errorf("they reserve %v", reserved)
+	}
+	for _, v := range watching {
+		if _, stalled, err := v.State(); stalled > testcluster.SegmentTime || err != nil {
+			t.Errorf("a viewer stalled for %v: %v", stalled, err)
+		}
+	}
+}
+
 func TestViewersOfAnArchiveReserveWhatTheyPlay(t *testing.T) {
 	t.Parallel()
 	c, bucket := testcluster.New(t, binary, 1), testcluster.NewFakeBucket(t)

@@ -53,16 +53,13 @@ func higher(a, b ladder.Step) ladder.Step {
 	return a
 }
 
-// firstNeed returns what a new stream reserves, and whether that fits. A viewer who comes
-// back after a pause, and finds no room for the whole guarantee, needs only what they play.
-func (t *Table) firstNeed(permit *ticket.Ticket, step ladder.Step) (need resource.Vector, fits bool) {
-	need = permit.Need()
-	factor, _ := resource.LoadFactor(need, t.limits, t.used)
-	if factor > 1 && step.Rate > 0 {
-		need = need.WithRate(rendition.Reservation(step.Rate, permit.Guarantee))
-		factor, _ = resource.LoadFactor(need, t.limits, t.used)
+// firstNeed returns what a new stream reserves. One that begins with a segment, and not a playlist, is a viewer
+// in mid-play, who has paused or lost another source. So a lost source's viewers fit on one as large.
+func firstNeed(permit *ticket.Ticket, step ladder.Step) resource.Vector {
+	if step.Rate == 0 {
+		return permit.Need()
 	}
-	return need, factor <= 1
+	return permit.Need().WithRate(rendition.Reservation(step.Rate, permit.Guarantee))
 }
 
 func (t *Table) startAdaptive(s *Stream, permit *ticket.Ticket) {

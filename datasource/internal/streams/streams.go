@@ -108,8 +108,8 @@ func (t *Table) Enter(permit *ticket.Ticket, generation uint64, step ladder.Step
 		if t.released.Contains(permit.Stream) {
 			return nil, ErrReleased
 		}
-		need, fits := t.firstNeed(permit, step)
-		if !fits {
+		need := firstNeed(permit, step)
+		if factor, _ := resource.LoadFactor(need, t.limits, t.used); factor > 1 {
 			return nil, ErrFull
 		}
 		s = t.start(permit, generation, need)
