@@ -117,9 +117,6 @@ func (r *round) demandFor(t *state.Title, e Expectation) instance.Title {
 	if d.Origin = r.origin(t); e.Viewing < t.Duration {
 		d.Watched = float64(max(e.Viewing, 1)) / float64(t.Duration)
 	}
-	if t.Renditions.Adaptive() { // a viewer reads only one of them
-		d.Watched *= min(1, float64(max(1, r.meanNeed(t).Network.Over(t.Duration)))/d.Size)
-	}
 	return d
 }
 
