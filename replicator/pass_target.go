@@ -111,7 +111,7 @@ func (r *round) copyToTarget(now turn) func(*cluster.Title) {
 // copyTo makes one copy of the target. The planner has chosen what gives way to
 // it, so it waits for that room, which viewers can keep for a running time. Only a
 // needed copy that would lose a viewer more by that than another copy saves displaces
-// it. A first copy never does, since its first viewer has it recalled.
+// it. A first copy never does, since its first viewer has it recalled, nor one that has a stand-in.
 func (r *round) copyTo(t *cluster.Title, s *sourceBudget, why cluster.Reason, now turn) cluster.Cause {
 	if t.Want(s.ID) != cluster.Pinned && r.Resting(t.Key, s.ID) {
 		return cluster.Circling
@@ -125,7 +125,7 @@ func (r *round) copyTo(t *cluster.Title, s *sourceBudget, why cluster.Reason, no
 	}
 	need := copyRequest{why: why, only: s, passes: now == turnMoving, evicts: rankSpare}
 	planned := s.room()+s.usage.Retiring+s.deferred+s.standingIn >= t.Size
-	if why == cluster.ForDemand && s.room() < t.Size && t.OnDisk(r.fleet, s.ID) {
+	if why == cluster.ForDemand && now == turnNeeded && s.room() < t.Size && t.OnDisk(r.fleet, s.ID) {
 		if pressing := r.Worth(t, s.ID) - r.ViewerWorth(t); pressing > 0 {
 			need.evicts, need.spares = rankWanted, func(v victim, _ *sourceBudget) bool { return v.rank == rankWanted && v.worth >= pressing }
 		}

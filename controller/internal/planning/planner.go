@@ -140,9 +140,12 @@ func (p *Planner) Survey() { p.surveyed = time.Time{} }
 // Plan returns the changes to the target that a view calls for. The view
 // should include what Record last returned, and not yet be in use elsewhere.
 func (p *Planner) Plan(v *View) []*state.SetTargets {
-	p.view = v
-	if v.state.Paused {
+	last := p.view
+	if p.view = v; v.state.Paused {
 		return nil
+	}
+	if last != nil { // a rehearsal must rank copies as the replicator has been ranking them
+		v.valued = last.valued
 	}
 	survey := p.fleet != v.state.Fleet() || !v.now.Before(p.surveyed.Add(surveyEvery*p.Period))
 	v.asked, v.surveyed = p.asked, p.survey

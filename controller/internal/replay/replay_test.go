@@ -223,3 +223,13 @@ func TestARecallAndASwapThatWantTheSameRoomComeToRest(t *testing.T) {
 		t.Error("no request was replayed")
 	}
 }
+
+// With seed 3 a swap loses its lender after it was planned. If it is not given up, the planner goes on counting on it.
+func TestOnPackedDisksTheTargetIsMetAndViewersFareAsPlanned(t *testing.T) {
+	testenv.SkipIfShort(t)
+	s := example(t, "packed.yaml")
+	s.Seed = 3
+	if got := run(t, s, "default"); late(got) > 0.04*float64(got.Requests) {
+		t.Errorf("about 3%% should be late: %+v", got)
+	}
+}
