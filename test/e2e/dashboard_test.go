@@ -58,7 +58,7 @@ func TestTheDashboardShowsAReplicaAppearAndPlaysATitleNamedWithHTML(t *testing.T
 	b.do(chromedp.EmulateViewport(360, 740))
 	for _, page := range [][2]string{
 		{"moves", "it has fewer copies than its minimum"}, {"sources", "Load and storage"}, {"sources/d1", "Its titles"}, {"titles", "2 titles"},
-		{"titles/package", "does not play DASH"}, {"", "1 viewer in 5 min"},
+		{"titles/package", "does not play DASH"}, {"", "1 viewer in 5 min"}, {"", "bps reserved"},
 	} {
 		b.await("location.hash = %q", "#/"+page[0])
 		b.awaitText(page[1])

@@ -1,13 +1,13 @@
 import { all, route } from '../api.js';
 import { h } from '../dom.js';
-import { bitRate, bytes, count, number, percent, sum } from '../format.js';
+import { bytes, count, number, percent, sum } from '../format.js';
 import { demand } from '../panels/demand.js';
 import { health } from '../panels/health.js';
 import { titleMap } from '../panels/map.js';
 import { moveList } from '../panels/moves.js';
 import { refusals, spans, totals } from '../panels/refusals.js';
 import { savings } from '../panels/savings.js';
-import { sourceList, trafficFigures, troubledFirst } from '../panels/sources.js';
+import { sourceList, troubledFirst } from '../panels/sources.js';
 import { readTape, tapeSummary } from '../panels/tape.js';
 import { card, choice, figures, more, sourceLink, titleLink } from '../widgets.js';
 
@@ -34,7 +34,6 @@ function headline(status, sources, admissions, span) {
   const kinds = Object.entries(Object.groupBy(sources, s => s.kind)).toSorted().map(([kind, all]) => `${number(all.length)} ${kind}`);
   return figures(
     ['Streams', number(status.streams), `${count(asked, 'viewer')} in ${spans[span]}`],
-    ...trafficFigures(status.in_use_bps, status.reserved_bps, status.slowed_streams, status.streams, status.quality_floor_bps && `with a floor of ${bitRate(status.quality_floor_bps)}`),
     ['Refused or delayed', asked ? percent(refused / asked) : '–', `${count(refused, 'viewer')} in ${spans[span]}`],
     ['Titles', number(status.titles), status.catalogue_size && `${bytes(status.catalogue_size)} in all`],
     ['Sources up', `${number(status.sources_up)} of ${number(status.sources)}`, kinds.join(', ')],
