@@ -25,3 +25,10 @@ func TestADiskIsHomeToItsShareOfTheTitlesAndOnlyThoseMoveWithIt(t *testing.T) {
 		}
 	}
 }
+
+func TestKeysAndHomesAreThoseOfEveryRelease(t *testing.T) {
+	got := fmt.Sprint(KeyOf("film", "a").Sub(3), Homes("film", []Disk{{"a", 1}, {"b", 1}, {"c", 2}, {"d", 3}}))
+	if want := "6448972192730201848 [{d 3 B} {b 1 B} {a 1 B} {c 2 B}]"; got != want {
+		t.Errorf("got %s, want %s", got, want)
+	}
+}
