@@ -33,6 +33,7 @@ import (
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/controller/internal/viewership"
 	"example.com/vodplane/internal/auth/secrets"
+	"example.com/vodplane/internal/cluster/feature"
 	"example.com/vodplane/internal/units"
 	"example.com/vodplane/internal/wire/endpoint"
 	"example.com/vodplane/internal/wire/player"
@@ -65,6 +66,7 @@ func New(c Config) (*Controller, error) {
 	ledger := admission.NewLedger(admission.Config{
 		Scheme: c.Selection, Memory: c.StreamMemory, CPU: c.StreamCPU, TicketsPerClient: c.TicketsPerClient, RecallsPerClient: c.RecallsPerClient, RepairAfter: c.RepairAfter,
 		Viewers: viewers, Library: conditions.Library, Floor: func() units.BitRate { return store.Live().QualityFloor },
+		PartialCopies: func() bool { return store.Live().Level() >= feature.Level3 },
 	}, rand.New(rand.NewChaCha8([32]byte(secrets.NewKey()))))
 	recentMoves := activity.NewMoves(ledger)
 	store = state.NewStore(recentMoves)
@@ -96,7 +98,7 @@ func New(c Config) (*Controller, error) {
 	server := httpapi.New(httpapi.Config{
 		Store: store, Node: node, Ledger: ledger, Reconciler: moves, Planning: plans, Reporter: reporter, Metrics: metrics, Logger: logger, BeforeUpload: c.BeforeUpload,
 		Admissions: admissions, Moves: recentMoves, Detector: detector, Agents: agentClient, Renditions: keeper, Adoption: &adoption.Service{Store: store, Committer: node},
-		Orders: &orders.Server{Store: store, Interest: plans.Interest, Load: ledger.Utilisation, Confirm: agentClient.Confirm, Committer: node, Logger: logger},
+		Orders: &orders.Server{Store: store, Interest: plans.Interest, Load: ledger.Utilisation, Keepers: ledger.Keepers, Confirm: agentClient.Confirm, Committer: node, Logger: logger},
 		Playback: playback.New(playback.Config{
 			Store: store, Ledger: ledger, Viewers: viewers, Node: node, Recalls: moves.Recalls, Reclaim: moves.Reclaim, KeepForMedia: moves.MediaViewers.Note, CopyOnDemand: plans.CopyOnDemand,
 			History: admissions, Agents: agentClient, RecordHeartbeat: detector.RecordHeartbeat, Metrics: metrics, DataDir: c.DataDir, Logger: logger,

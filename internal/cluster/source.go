@@ -57,6 +57,14 @@ func (s *Source) CanHold(t *Title) bool {
 // FollowsRenditions reports whether the source's agent lets a stream's reservation follow the rendition that it plays.
 func (s *Source) FollowsRenditions() bool { return s.Level >= feature.Level3 && s.ServesViewers() }
 
+// KeepsPartialCopies reports whether the source is a disk whose agent can be a title's home.
+func (s *Source) KeepsPartialCopies() bool { return s.Level >= feature.Level3 && !s.IsArchive() }
+
+// FeedsPartialCopies reports whether the source is an archive from which a home disk can read.
+func (s *Source) FeedsPartialCopies() bool {
+	return s.Level >= feature.Level3 && s.IsArchive() && s.ServesViewers()
+}
+
 // CopiesIn returns how many copies a replica on the source counts as.
 func (s *Source) CopiesIn(r Replica) int { return max(r.Copies(), s.Copies) }
 

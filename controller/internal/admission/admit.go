@@ -46,6 +46,8 @@ type Request struct {
 	Avoid string
 	// Failed names the sources that a gateway has just tried for this viewer.
 	Failed []string
+	// Bounces counts the sources that have turned this viewer away, Avoid among them.
+	Bounces int
 	// TicketLimit, if not zero, is a gateway's own bound on the Client's unused tickets.
 	TicketLimit int
 	// Unreserved marks a viewer who takes only what streams leave, and so needs no room.
@@ -72,8 +74,10 @@ type Decision struct {
 	Guarantee units.BitRate
 	// Key is the newest ticket key that the source is known to have.
 	Key uint64
-	// Missed is set if no disk could take the viewer, so that an archive does.
+	// Missed is set if no replica on a disk could take the viewer, so that an archive serves them.
 	Missed bool
+	// Archive is set if it does so through Source, which is the title's home. The stream is reserved at both.
+	Archive string
 	// Reclaim is set if the replica is retiring or spare, and should be made active.
 	Reclaim bool
 	// Wait is how long a title that is staging should take to reach a disk.
@@ -136,8 +140,8 @@ func (l *Ledger) Admit(r Request, now time.Time) Decision {
 	if l.hasTooMany(&r) {
 		return Decision{Result: TooMany, Title: entry.title}
 	}
-	chosen, result := l.choose(entry, &r, now)
-	if result == Admitted && !r.Peek && !r.Unreserved && l.mustDefer(entry, chosen, r.Client, now) {
+	chosen, result := l.route(entry, &r, now)
+	if result == Admitted && !r.Peek && !r.Unreserved && l.mustDefer(entry, chosen.holder, r.Client, now) {
 		return Decision{Result: Deferred, Title: entry.title}
 	}
 	if result == Staging {
@@ -160,6 +164,15 @@ func (l *Ledger) Admit(r Request, now time.Time) Decision {
 			d.Stream = ticket.NewStreamID(0, viewer)
 		} else {
 			d.Stream = l.reservations.add(chosen.sourceEntry, d.Need, r.Client, viewer, now)
+			if chosen.archive != nil {
+				l.reservations.addBehind(chosen.archive, d.Need, viewer, now)
+			}
+		}
+		if chosen.archive != nil {
+			d.Missed, d.Archive = true, chosen.archive.source.ID
+			if !r.Peek && chosen.archive.fresh(now) {
+				entry.lastHome = chosen.sourceEntry
+			}
 		}
 	}
 	if !r.Peek {

@@ -167,6 +167,7 @@ func (l *Ledger) mustDefer(entry *titleEntry, chosen holder, client netip.Addr, 
 	}
 	l.leading.takeBack(func(g *grantedLease) bool { return now.Sub(g.at) >= leaseHold })
 	if factor, _ := resource.LoadFactor(l.needOn(entry, chosen.sourceEntry), chosen.source.Limits, chosen.used().Add(chosen.leased)); factor > 1 {
+		chosen.scarceUntil = now.Add(scarceTime) // a home is no holder
 		for _, h := range entry.holders {
 			h.scarceUntil = now.Add(scarceTime)
 		}

@@ -38,6 +38,8 @@ type Config struct {
 	Viewers *viewership.Tally
 	// Floor, if set, returns the cluster's quality floor.
 	Floor func() units.BitRate
+	// PartialCopies, if set, reports whether viewers may be sent to home disks.
+	PartialCopies func() bool
 	// Library, if set, returns what a tape source last said of its library, or nil.
 	Library func(*state.Source) *protocol.Tape
 }
@@ -68,8 +70,11 @@ type Ledger struct {
 	leading      leaderLeases
 	following    followerLease
 	refused      qualityRefusal
-	candidates   []holder // scratch space of Admit
-	factors      []float64
+	// archiveURLs and withdrawals are protocol.HomeNews's.
+	archiveURLs map[string]string
+	withdrawals uint64
+	candidates  []holder // scratch space of Admit
+	factors     []float64
 }
 
 // titleEntry is a title as admission needs it.
@@ -81,6 +86,8 @@ type titleEntry struct {
 	// few backs holders where they fit, which saves a large catalogue a cache miss for each viewer.
 	few      [3]holder
 	archives []*sourceEntry
+	// lastHome is where a viewer was last sent as to a home. Its heartbeats may not tell of the title yet.
+	lastHome *sourceEntry
 	recall   *startedRecall
 	viewers  viewership.Title
 }
@@ -95,6 +102,11 @@ type sourceEntry struct {
 	source   *state.Source
 	reported resource.Vector
 	reserved resource.Vector
+	// A home's streams reserve through at each archive, and an archive's behindHomes is the sum of that.
+	through     map[*sourceEntry]resource.Vector
+	behindHomes resource.Vector
+	// kept has the titles of which it has partial copies.
+	kept protocol.TitleFilter
 	// excess is how much more its streams play than they reserve, or less.
 	excess units.BitRate
 	// leased is what followers may spend. It is not added to before scarceUntil.
@@ -111,7 +123,7 @@ type sourceEntry struct {
 	key             uint64
 }
 
-func (a *sourceEntry) used() resource.Vector { return a.reported.Add(a.reserved) }
+func (a *sourceEntry) used() resource.Vector { return a.reported.Add(a.reserved).Add(a.behindHomes) }
 
 func (a *sourceEntry) fresh(now time.Time) bool {
 	return !a.suspected && !a.left && now.Before(a.trustedUntil)
@@ -124,6 +136,9 @@ func NewLedger(config Config, rng *rand.Rand) *Ledger {
 	if config.Floor == nil {
 		config.Floor = func() units.BitRate { return 0 }
 	}
+	if config.PartialCopies == nil {
+		config.PartialCopies = func() bool { return false }
+	}
 	l := &Ledger{config: config, rng: rng, titles: map[string]*titleEntry{}, sources: map[string]*sourceEntry{}}
 	l.reservations.first = rng.Uint64() >> 1
 	l.reservations.busyFrom = (config.TicketsPerClient + 1) / 2
@@ -135,6 +150,9 @@ func (l *Ledger) TitleChanged(id string, t *state.Title) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if t == nil || !t.Visible() && t.Stage != cluster.Superseded {
+		if l.titles[id] != nil {
+			l.withdrawals++
+		}
 		delete(l.titles, id)
 		l.config.Viewers.Forget(id)
 		return
@@ -144,6 +162,8 @@ func (l *Ledger) TitleChanged(id string, t *state.Title) {
 		entry = &titleEntry{}
 		l.titles[id] = entry
 		l.config.Viewers.Track(id, &entry.viewers)
+	} else if entry.title.Content() != t.Content() {
+		l.withdrawals++
 	}
 	entry.title, entry.need, entry.holders, entry.archives = t, l.config.Need(t), entry.few[:0], nil
 	entry.adaptive = t.Renditions.Adaptive()
@@ -165,7 +185,14 @@ func (l *Ledger) TitleChanged(id string, t *state.Title) {
 func (l *Ledger) SourceChanged(id string, s *state.Source) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	switch a := l.sources[id]; {
+	var before *state.Source
+	a := l.sources[id]
+	if a != nil {
+		if before = a.source; s == nil || !s.Up {
+			l.setThrough(a, nil)
+		}
+	}
+	switch {
 	case s == nil:
 		delete(l.sources, id)
 	case a == nil:
@@ -174,6 +201,7 @@ func (l *Ledger) SourceChanged(id string, s *state.Source) {
 		a.left = a.left && a.source.Boot == s.Boot
 		a.source = s
 	}
+	l.noteSourceChange(before, s)
 }
 
 // Need returns what one stream of a title takes of a source.

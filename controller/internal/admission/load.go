@@ -6,6 +6,7 @@ import (
 	"example.com/vodplane/internal/auth/ticket"
 	"example.com/vodplane/internal/cluster/resource"
 	"example.com/vodplane/internal/units"
+	"example.com/vodplane/internal/wire/protocol"
 )
 
 // LoadReport is an agent's word on its streams.
@@ -17,6 +18,9 @@ type LoadReport struct {
 	Used     resource.Vector
 	// Excess is protocol.Traffic's.
 	Excess units.BitRate
+	// Through is protocol.Load's, and Kept is protocol.Partial's Filter.
+	Through map[string]resource.Vector
+	Kept    protocol.TitleFilter
 	// Started lists the streams that Used newly covers, or covered.
 	Started []ticket.StreamID
 	// Key is the newest ticket key that the agent has.
@@ -36,6 +40,8 @@ func (l *Ledger) Report(load LoadReport, now time.Time) (registered bool) {
 		a.boot, a.sequence, a.key = load.Boot, load.Sequence, load.Key
 		a.reported, a.excess, a.suspected, a.left = load.Used, load.Excess, false, load.Leaving
 		a.heard, a.trustedUntil = now, now.Add(SuspectAfter)
+		a.kept = load.Kept
+		l.setThrough(a, load.Through)
 	}
 	for _, id := range load.Started {
 		l.reservations.release(id, now)
@@ -49,6 +55,7 @@ func (l *Ledger) Suspect(source string) {
 	defer l.mu.Unlock()
 	if a := l.sources[source]; a != nil {
 		a.suspected = true
+		l.setThrough(a, nil) // its viewers need that room to go on elsewhere
 	}
 }
 

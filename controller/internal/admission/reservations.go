@@ -82,6 +82,12 @@ func (q *reservations) add(a *sourceEntry, need resource.Vector, client netip.Ad
 	return ticket.NewStreamID(serial, random)
 }
 
+// addBehind makes the ticket that was added last reserve an archive too.
+// That entry is known by its place, and by the complement of the ticket's random number.
+func (q *reservations) addBehind(archive *sourceEntry, need resource.Vector, random uint64, now time.Time) {
+	q.add(archive, need, netip.Addr{}, ^random, now)
+}
+
 // takeOver is add for a ticket that a follower has issued.
 func (q *reservations) takeOver(a *sourceEntry, need resource.Vector, client netip.Addr, viewer ticket.Viewer, now time.Time) {
 	if q.early.Recent[viewer] || q.early.Older[viewer] {
@@ -99,6 +105,9 @@ func (q *reservations) release(id ticket.StreamID, now time.Time) {
 	q.early.Age(now, earlyTime)
 	if serial := id.Serial(); serial-q.first < q.count && ticket.NewStreamID(serial, q.at(serial).random) == id {
 		q.giveBack(serial)
+		if behind := serial + 1; behind-q.first < q.count && q.at(behind).random == ^q.at(serial).random {
+			q.giveBack(behind)
+		}
 	} else if serial, ok := q.takenOver[id.Viewer()]; ok {
 		q.giveBack(serial)
 	} else {

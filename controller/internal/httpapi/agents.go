@@ -26,6 +26,7 @@ func (s *Server) addAgentRoutes() {
 	answerAgent(s, protocol.ReportPath, leader, s.report)
 	answerAgent(s, protocol.OrdersPath, leader, s.orders)
 	answerAgent(s, protocol.HeartbeatPath, here, s.heartbeat)
+	answerAgent(s, protocol.PartialCheckPath, confirmed, s.checkPartial)
 }
 
 // answerAgent is answer for the agents of this cluster only.
@@ -138,6 +139,7 @@ func (s *Server) heartbeat(r *http.Request, beat protocol.Heartbeat) (protocol.H
 	s.Detector.RelayHeartbeat(s.stopping, header, beat)
 	live := s.Store.Live()
 	response := protocol.HeartbeatResponse{Membership: s.membership(live), End: s.Playback.ToEnd(beat), Release: s.Playback.ToRelease(beat)}
+	response.Home = s.Ledger.HomeNews(beat.Source)
 	if live.Keyring.Newest() > beat.Key {
 		response.Keys = live.Keys
 	}

@@ -15,6 +15,8 @@ type Condition struct {
 	Tape    *protocol.Tape
 	Archive *protocol.Archive
 	Traffic *protocol.Traffic
+	Watched *protocol.Watched
+	Partial *protocol.Partial
 }
 
 // Conditions keeps each source's Condition. The zero value is ready, and safe for concurrent use.
@@ -37,7 +39,7 @@ func (c *Conditions) record(beat protocol.Heartbeat) {
 		c.sources = map[string]heardCondition{}
 	}
 	if last := c.sources[beat.Source]; last.from.Boot != beat.Boot || beat.Sequence >= last.sequence {
-		c.sources[beat.Source] = heardCondition{Condition{beat.Fault, beat.Space, beat.Tape, beat.Archive, beat.Traffic}, beat.Identity, beat.Sequence}
+		c.sources[beat.Source] = heardCondition{Condition{beat.Fault, beat.Space, beat.Tape, beat.Archive, beat.Traffic, beat.Watched, beat.Partial}, beat.Identity, beat.Sequence}
 	}
 }
 

@@ -18,9 +18,13 @@ import (
 func (d *Detector) RecordHeartbeat(beat protocol.Heartbeat) {
 	load := admission.LoadReport{
 		Source: beat.Source, Disk: beat.Disk, Boot: beat.Boot, Sequence: beat.Sequence, Used: beat.Used, Started: beat.Started, Key: beat.Key, Leaving: beat.Leaving,
+		Through: beat.Through,
 	}
 	if beat.Traffic != nil {
 		load.Excess = beat.Traffic.Excess
+	}
+	if beat.Partial != nil {
+		load.Kept = beat.Partial.Filter
 	}
 	if d.Ledger.Report(load, time.Now()) {
 		d.Conditions.record(beat)

@@ -39,6 +39,8 @@ type Server struct {
 	Interest func(*state.Title) protocol.Interest
 	// Load gives the share of a source that its streams take. Nil means idle.
 	Load func(source string) float64
+	// Keepers, if set, returns the disks that may have a partial copy of a title, best first.
+	Keepers func(title string, now time.Time) []*state.Source
 	// Confirm asks an archive whether it has a title now. If it has not, Committer calls an erasure off.
 	Confirm   func(context.Context, *state.Source, *state.Title) error
 	Committer state.Committer
@@ -131,7 +133,7 @@ func (srv *Server) order(s *state.State, t *state.Title, source *state.Source) p
 	}
 	order.Size, order.Digest, order.Entry, order.Duration, order.BitRate = t.Size, t.Digest, t.Entry, t.Duration, t.BitRate
 	order.Version, order.Cartridges, order.Priority = t.Version, move.Cartridges, priority(s, t, move)
-	order.Origins = srv.origins(s, t, order)
+	order.Origins = srv.withPartialCopy(s, t, source, srv.origins(s, t, order))
 	if source.HasLibrary() {
 		order.Interest = srv.Interest(t)
 	}
@@ -191,6 +193,18 @@ func (srv *Server) origins(s *state.State, t *state.Title, order protocol.Order)
 		return slices.Concat(list[first:], list[:first])
 	}
 	return slices.Concat(inTurn(disks), inTurn(busy), archives)
+}
+
+// withPartialCopy puts a disk with a partial copy before an archive that is the best origin, so that the archive sends only the rest.
+func (srv *Server) withPartialCopy(s *state.State, t *state.Title, to *state.Source, origins []protocol.Origin) []protocol.Origin {
+	if srv.Keepers == nil || !t.Adopted || !to.KeepsPartialCopies() || len(origins) == 0 || !s.Source(origins[0].Source).FeedsPartialCopies() {
+		return origins
+	}
+	keepers := srv.Keepers(t.Key, time.Now())
+	if len(keepers) == 0 {
+		return origins
+	}
+	return slices.Insert(origins, 0, protocol.Origin{Source: keepers[0].ID, URL: keepers[0].URL, Archive: origins[0].Source})
 }
 
 // Holdings lists what a source should hold.

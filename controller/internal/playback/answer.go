@@ -33,6 +33,8 @@ type Grant struct {
 	Agent  string `json:"agent"`
 	Entry  string `json:"entry"`
 	Ticket string `json:"ticket"`
+	// AtHome is set if the source serves the viewer from a partial copy.
+	AtHome bool `json:"at_home,omitempty"`
 	// Version is set for Media.
 	Version manifest.Digest `json:"version,omitzero"`
 }

@@ -33,7 +33,7 @@ func (r Bounce) decide(s *Service, a attempt) Answer {
 	// A player goes on asking for segments under the URL of its playlist, and each
 	// of them is bounced, but they are all one viewer.
 	if next, ok := s.trails.successor(r.Ticket.Stream, now); ok {
-		if agent, ok := s.canGoOn(r.Ticket, next.Source, now); ok && agent == next.Agent {
+		if agent, ok := s.canGoOn(r.Ticket, next, now); ok && agent == next.Agent {
 			return Answer{Grant: next}
 		}
 	}

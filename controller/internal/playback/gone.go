@@ -53,20 +53,24 @@ func (s *Service) gone(t *ticket.Ticket, title *state.Title) Gone {
 }
 
 // serves is Ledger.Serves for the version that a ticket names.
-func (s *Service) serves(t *ticket.Ticket, on string, now time.Time) (*state.Title, *state.Source) {
-	title, source := s.Ledger.Serves(t.Title, on, now)
+func (s *Service) serves(t *ticket.Ticket, on string, atHome bool, now time.Time) (*state.Title, *state.Source) {
+	serves := s.Ledger.Serves
+	if atHome {
+		serves = s.Ledger.ServesAsHome
+	}
+	title, source := serves(t.Title, on, now)
 	if title != nil && title.Content() == t.Content {
 		return title, source
 	}
 	if old := s.Store.Watched(t.Title, t.Content); old != nil && !old.Visible() {
-		return s.Ledger.Serves(old.Key, on, now)
+		return serves(old.Key, on, now)
 	}
 	return nil, nil
 }
 
-// canGoOn returns the URL of a source's agent, if a ticket's viewer can go on there.
-func (s *Service) canGoOn(t *ticket.Ticket, on string, now time.Time) (agent string, ok bool) {
-	if title, source := s.serves(t, on, now); title != nil && s.gone(t, title) == "" {
+// canGoOn returns the URL of a grant's agent, if a ticket's viewer can go on there.
+func (s *Service) canGoOn(t *ticket.Ticket, on Grant, now time.Time) (agent string, ok bool) {
+	if title, source := s.serves(t, on.Source, on.AtHome, now); title != nil && s.gone(t, title) == "" {
 		return source.URL, true
 	}
 	return "", false

@@ -25,7 +25,7 @@ func (s *Service) startStream(want admission.Request, watching *ticket.Ticket) A
 // the same viewer and lasts no longer, and the viewer has been counted already.
 func (s *Service) takeOver(want admission.Request, from *ticket.Ticket, now time.Time) Answer {
 	s.Ledger.Release(from.Stream, now)
-	want.Viewer, want.Again = from.Stream.Viewer(), true
+	want.Viewer, want.Again, want.Bounces = from.Stream.Viewer(), true, int(from.Bounces)+1
 	d, refusal, admitted := s.choose(want, from, now)
 	if !admitted {
 		return refusal
@@ -39,12 +39,12 @@ func newTicket(purpose ticket.Purpose, d *admission.Decision, now time.Time) tic
 	return ticket.Ticket{
 		Purpose: purpose, Title: d.Title.Name(), Source: d.Source.ID, Content: d.Title.Content(),
 		Stream: d.Stream, Expires: now.Add(2*d.Title.Duration + pauseTime),
-		BitRate: d.Title.BitRate, Memory: d.Need.Memory, CPU: d.Need.CPU, Guarantee: d.Guarantee,
+		BitRate: d.Title.BitRate, Memory: d.Need.Memory, CPU: d.Need.CPU, Guarantee: d.Guarantee, Archive: d.Archive,
 	}
 }
 
 // grant signs the ticket of a viewer who is admitted.
 func (s *Service) grant(d *admission.Decision, t ticket.Ticket) Answer {
 	signed := s.Store.Live().Keyring.Sign(&t, d.Key)
-	return Answer{Missed: d.Missed, Grant: Grant{Stream: d.Stream, Source: d.Source.ID, Agent: d.Source.URL, Entry: d.Title.Entry, Ticket: signed}}
+	return Answer{Missed: d.Missed, Grant: Grant{Stream: d.Stream, Source: d.Source.ID, Agent: d.Source.URL, Entry: d.Title.Entry, Ticket: signed, AtHome: d.Archive != ""}}
 }

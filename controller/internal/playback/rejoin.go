@@ -20,7 +20,7 @@ func (s *Service) Recognise(title, pass string) *ticket.Ticket {
 
 // StillServed returns the grant that a recognised pass stands for, if its source still serves the title.
 func (s *Service) StillServed(t *ticket.Ticket, pass string) (Grant, bool) {
-	title, source := s.serves(t, t.Source, time.Now())
+	title, source := s.serves(t, t.Source, t.Archive != "", time.Now())
 	if title == nil {
 		return Grant{}, false
 	}

@@ -31,7 +31,7 @@ func (r Reroute) decide(s *Service, _ attempt) Answer {
 	// A viewer's URLs keep the first ticket, and may reach any gateway, so each that asks must be told the same place.
 	latest, elsewhere := s.trails.rerouted(from.Stream.Viewer())
 	if elsewhere = elsewhere && latest.Stream != from.Stream; elsewhere && !slices.Contains(r.Failed, latest.Source) {
-		if agent, ok := s.canGoOn(from, latest.Source, now); ok {
+		if agent, ok := s.canGoOn(from, latest, now); ok {
 			latest.Agent = agent
 			return Answer{Grant: latest}
 		}

@@ -60,6 +60,7 @@ type Client struct {
 	isNew          bool // the identity file has yet to be written
 	outbox         outbox
 	audits         audits
+	home           homeNews
 	fault          atomic.Pointer[error]
 
 	identity      atomic.Pointer[protocol.Identity]

@@ -108,6 +108,7 @@ func (cp *Client) beat(ctx context.Context, source Source, controller string, he
 			releaser.Release(response.Release...)
 		}
 		cp.takeKeys(response.Keys)
+		cp.home.take(controller, response.Home)
 		if response.Leader {
 			cp.followLeader(controller)
 		}

@@ -1,6 +1,7 @@
 package disk
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io"
@@ -10,6 +11,7 @@ import (
 	"example.com/vodplane/datasource/internal/store"
 	"example.com/vodplane/datasource/internal/tasks"
 	"example.com/vodplane/datasource/internal/transfer"
+	"example.com/vodplane/internal/auth/ticket"
 	"example.com/vodplane/internal/clock"
 	"example.com/vodplane/internal/storage/manifest"
 	"example.com/vodplane/internal/wire/protocol"
@@ -19,6 +21,7 @@ import (
 func (s *Source) storeReplica(ctx context.Context, order protocol.Order, fill func(*store.Staging) error) (protocol.Outcome, error) {
 	replica, err := s.stageAndCommit(ctx, order, fill)
 	if err == nil {
+		s.partial.Drop(protocol.PartialVersion{Title: replica.Title, Content: ticket.ContentOf(cmp.Or(replica.Version, replica.Digest))})
 		return copied(replica), nil
 	}
 	if ctx.Err() == nil { // otherwise the bytes stay, in case the copy resumes
@@ -32,6 +35,11 @@ func copied(replica store.Replica) protocol.Outcome {
 }
 
 func (s *Source) stageAndCommit(ctx context.Context, order protocol.Order, fill func(*store.Staging) error) (store.Replica, error) {
+	select {
+	case <-s.partial.Counted(): // or the room that partial copies take is not known
+	case <-ctx.Done():
+		return store.Replica{}, ctx.Err()
+	}
 	var staging *store.Staging
 	for staging == nil {
 		// The space may be promised from an erasure that is not finished.
@@ -42,6 +50,7 @@ func (s *Source) stageAndCommit(ctx context.Context, order protocol.Order, fill 
 		}
 	}
 	defer staging.Close()
+	s.partial.Fit()
 	if err := fill(staging); err != nil {
 		return store.Replica{}, err
 	}

@@ -13,6 +13,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"golang.org/x/sync/semaphore"
 
+	"example.com/vodplane/datasource/internal/blocks"
 	"example.com/vodplane/datasource/internal/controlplane"
 	"example.com/vodplane/datasource/internal/pace"
 	"example.com/vodplane/datasource/internal/serve"
@@ -36,6 +37,9 @@ type ControlPlane interface {
 	Report(protocol.Outcome)
 	CheckFolderIdentity() error
 	SetFault(error)
+	ArchiveURL(ctx context.Context, id string) (url string, known bool)
+	Withdrawals() uint64
+	CheckPartial(context.Context, []protocol.PartialVersion) (protocol.PartialVerdict, error)
 }
 
 // Config describes a disk source.
@@ -62,13 +66,15 @@ type Source struct {
 	Config
 	*serve.Server
 	store   *store.Store
+	partial *blocks.Store
 	link    *pace.Link
 	runner  *tasks.Runner
 	metrics metrics
 
 	// uploads maps the generation of each upload order to the chan upload on which its task waits.
-	uploads sync.Map
-	space   atomic.Pointer[protocol.Space]
+	uploads       sync.Map
+	space         atomic.Pointer[protocol.Space]
+	partialReport atomic.Pointer[protocol.Partial]
 
 	// life ends with Run, and the checkers with it.
 	life     context.Context
@@ -96,11 +102,13 @@ func Open(c Config) (*Source, error) {
 		checking: map[uint64]bool{}, named: map[uint64]bool{},
 	}
 	s.life, s.end = context.WithCancel(context.Background())
-	s.measure()
 	s.link = pace.NewLink(pace.Config{Bandwidth: c.Limits.Bandwidth(), Burst: c.Burst, Speed: c.Speed})
 	s.Server = s.newServer()
 	s.runner = tasks.NewRunner(s.execute, c.ControlPlane.Report)
 	s.metrics = newMetrics(s)
+	s.partial = s.openPartial()
+	st.Cached = s.partial.Kept
+	s.measure()
 	return s, nil
 }
 
@@ -109,6 +117,7 @@ func (s *Source) Mount(mux *http.ServeMux) {
 	s.Server.Mount(mux)
 	mux.HandleFunc("GET "+protocol.UploadPrefix+"{ticket}/{title}", s.serveHeld)
 	mux.HandleFunc("PUT "+protocol.UploadPrefix+"{ticket}/{title}", s.serveUpload)
+	mux.HandleFunc("GET "+protocol.KeptPrefix+"{ticket}/{title}", s.serveKept)
 }
 
 // Run watches and scrubs the disk until ctx ends, which must be after the last request
@@ -116,6 +125,7 @@ func (s *Source) Mount(mux *http.ServeMux) {
 func (s *Source) Run(ctx context.Context) error {
 	var monitor sync.WaitGroup
 	monitor.Go(func() { s.monitor(ctx) })
+	monitor.Go(func() { s.keepPartial(ctx) })
 	s.scrub(ctx)
 	monitor.Wait()
 	s.runner.Close()
@@ -124,6 +134,7 @@ func (s *Source) Run(ctx context.Context) error {
 	s.mu.Unlock()
 	s.checkers.Wait()
 	s.Close()
+	s.partial.Close()
 	return s.store.Close()
 }
 

@@ -31,6 +31,6 @@ func (s *Source) measure() {
 // Load implements controlplane.Source.
 func (s *Source) Load(since uint64) (load protocol.Load, cursor uint64) {
 	load, cursor = s.Table.Load(since)
-	load.Space = s.space.Load()
+	load.Space, load.Watched, load.Partial = s.space.Load(), s.Watched(), s.partialReport.Load()
 	return load, cursor
 }

@@ -226,3 +226,10 @@ func (f failingFile) Read(p []byte) (int, error) {
 	}
 	return f.File.Read(p[:min(int64(len(p)), f.at-offset)])
 }
+
+// The rig's disk is no title's home.
+func (riggedControlPlane) ArchiveURL(context.Context, string) (string, bool) { return "", false }
+func (riggedControlPlane) Withdrawals() uint64                               { return 0 }
+func (riggedControlPlane) CheckPartial(context.Context, []protocol.PartialVersion) (protocol.PartialVerdict, error) {
+	return protocol.PartialVerdict{}, nil
+}

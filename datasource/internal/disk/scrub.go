@@ -2,6 +2,7 @@ package disk
 
 import (
 	"context"
+	"errors"
 	"io"
 	"slices"
 	"time"
@@ -9,11 +10,12 @@ import (
 	"example.com/vodplane/datasource/internal/pace"
 	"example.com/vodplane/datasource/internal/store"
 	"example.com/vodplane/internal/clock"
+	"example.com/vodplane/internal/units"
 	"example.com/vodplane/internal/wire/protocol"
 )
 
 // scrub hashes each replica once in the scrub interval, the longest unchecked first.
-// Those that are set aside have their own checks.
+// Those that are set aside have their own checks. The blocks of partial copies come last.
 func (s *Source) scrub(ctx context.Context) {
 	if s.ScrubInterval == 0 {
 		<-ctx.Done()
@@ -28,5 +30,15 @@ func (s *Source) scrub(ctx context.Context) {
 				return pace.Reader(ctx, pace.Reader(ctx, r, flow), s.inbound(protocol.Idle))
 			})
 		}
+		idle := s.inbound(protocol.Idle)
+		s.partial.Scrub(ctx, s.ScrubInterval, func(n units.Bytes) error { return errors.Join(take(ctx, flow, n), take(ctx, idle, n), s.store.Fault()) })
 	}
+}
+
+// take waits until a flow allows some bytes.
+func take(ctx context.Context, flow *pace.Flow, n units.Bytes) (err error) {
+	for left, granted := int64(n), int64(0); left > 0 && err == nil; left -= granted {
+		granted, err = flow.Take(ctx, left)
+	}
+	return errors.Join(err, ctx.Err())
 }

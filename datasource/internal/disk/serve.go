@@ -22,6 +22,7 @@ func (s *Source) newServer() *serve.Server {
 			replica, ok := s.store.Find(title, content)
 			return servedReplica{s, replica}, ok
 		},
+		FindPartial: s.findPartial,
 		Unwritable: func() error {
 			if fault := s.store.Fault(); fault != nil {
 				return fault // without waiting for a disk that hangs
@@ -42,7 +43,11 @@ type servedReplica struct {
 }
 
 func (r servedReplica) Info() serve.Info {
-	return serve.Info{Generation: r.replica.Generation, Version: cmp.Or(r.replica.Version, r.replica.Digest), Size: r.replica.Size}
+	info := serve.Info{Generation: r.replica.Generation, Version: cmp.Or(r.replica.Version, r.replica.Digest), Size: r.replica.Size}
+	if !r.replica.Version.IsZero() {
+		info.Medium = serve.Adopted
+	}
+	return info
 }
 
 func (r servedReplica) Open(_ context.Context, name string) (io.ReadSeekCloser, error) {

@@ -96,6 +96,7 @@ func (s *Source) Mount(mux *http.ServeMux) {
 	s.Server.Mount(mux)
 	mux.HandleFunc("GET "+protocol.ConfirmPrefix+"{ticket}/{title}", serve.AsOrigin(s.ControlPlane, s.find, s.serveConfirm))
 	mux.HandleFunc("GET "+protocol.SharedPrefix+"{ticket}/{title}", serve.AsOrigin(s.ControlPlane, s.find, s.serveShared))
+	mux.HandleFunc("GET "+protocol.KeysPrefix+"{ticket}/{title}", serve.AsOrigin(s.ControlPlane, s.find, s.serveKeys))
 	mux.HandleFunc("POST "+protocol.ScanPrefix+"{ticket}", s.serveScan(s.startScan))
 	mux.HandleFunc("GET "+protocol.ScanPrefix+"{ticket}", s.serveScan(s.showScan))
 }
@@ -119,6 +120,6 @@ func (s *Source) Load(since uint64) (load protocol.Load, cursor uint64) {
 	load, cursor = s.Table.Load(since)
 	status := s.scans.status()
 	status.Location, status.Read, status.Trouble = s.Store.String(), s.metrics.totalRead(), s.Troubles.recent()
-	load.Archive = &status
+	load.Archive, load.Watched = &status, s.Watched()
 	return load, cursor
 }

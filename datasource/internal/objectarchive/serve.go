@@ -4,6 +4,7 @@ import (
 	"context"
 	"io"
 	"net/http"
+	"slices"
 
 	"example.com/vodplane/datasource/internal/serve"
 	"example.com/vodplane/internal/auth/ticket"
@@ -79,7 +80,7 @@ type servedReplica struct {
 }
 
 func (r servedReplica) Info() serve.Info {
-	return serve.Info{Generation: r.replica.Generation, Version: r.replica.versionID(), Size: r.replica.Size}
+	return serve.Info{Generation: r.replica.Generation, Version: r.replica.versionID(), Size: r.replica.Size, Medium: serve.InArchive}
 }
 
 // Open sends no request: the first goes out once the wanted range is known.
@@ -103,7 +104,9 @@ func (r servedReplica) Manifest(context.Context) (manifest.Manifest, error) {
 func (r servedReplica) WriteContent(ctx context.Context, w io.Writer, wanted manifest.Manifest, offset units.Bytes) {
 	files, err := r.source.index.filesOf(r.replica)
 	if err == nil {
-		content := r.source.readContent(ctx, files[:len(wanted)], offset, &r.source.metrics.copies)
+		files = slices.Clone(files[:len(wanted)])
+		files[len(files)-1].Size = wanted[len(files)-1].Size
+		content := r.source.readContent(ctx, files, offset, &r.source.metrics.copies)
 		defer content.Close()
 		_, _ = content.WriteTo(w) // a failure of w is the destination's to notice
 		err = content.err

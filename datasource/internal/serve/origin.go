@@ -1,6 +1,7 @@
 package serve
 
 import (
+	"context"
 	"net/http"
 	"strconv"
 
@@ -8,6 +9,7 @@ import (
 	"example.com/vodplane/datasource/internal/transfer"
 	"example.com/vodplane/internal/auth/ticket"
 	"example.com/vodplane/internal/storage/manifest"
+	"example.com/vodplane/internal/units"
 	"example.com/vodplane/internal/wire/endpoint"
 	"example.com/vodplane/internal/wire/problem"
 	"example.com/vodplane/internal/wire/protocol"
@@ -22,7 +24,7 @@ func AsOrigin[R any](v Verifier, find func(string, ticket.Content) (R, bool), ha
 			if replica, ok := find(permit.Title, permit.Content); ok {
 				err = handle(w, r, replica)
 			} else {
-				err = problem.New(problem.NotFound, "source %s has no whole replica of %q", permit.Source, permit.Title)
+				err = noReplica(&permit)
 			}
 		}
 		if err != nil {
@@ -31,8 +33,12 @@ func AsOrigin[R any](v Verifier, find func(string, ticket.Content) (R, bool), ha
 	}
 }
 
+func noReplica(permit *ticket.Ticket) error {
+	return problem.New(problem.NotFound, "source %s has no whole replica of %q", permit.Source, permit.Title)
+}
+
 func (s *Server) withManifest(handle func(http.ResponseWriter, *http.Request, Replica, manifest.Manifest)) http.HandlerFunc {
-	return AsOrigin(s.config.Verifier, s.config.Find, func(w http.ResponseWriter, r *http.Request, replica Replica) error {
+	return s.asOrigin(func(w http.ResponseWriter, r *http.Request, replica Replica) error {
 		files, err := replica.Manifest(r.Context())
 		if err == nil {
 			handle(w, r, replica, files)
@@ -58,12 +64,34 @@ func (s *Server) serveContent(w http.ResponseWriter, r *http.Request, replica Re
 		files = files[:wanted]
 		size = max(offset, files.Size())
 	}
+	if length, err := strconv.ParseInt(r.URL.Query().Get(transfer.LengthParameter), 10, 64); err == nil && length > 0 && length < int64(size-offset) {
+		size = offset + units.Bytes(length)
+		files = cut(files, size)
+	}
 	w.Header().Set("Content-Type", "application/octet-stream")
 	w.Header().Set("Content-Length", strconv.FormatInt(int64(size-offset), 10))
 	paced, release := pace.NewWriter(r.Context(), w, r, s.config.Link.Copy(priority > protocol.Idle), transfer.StallTime)
 	defer release()
 	paced.Counter = s.metrics.copiedOut
-	replica.WriteContent(r.Context(), paced, files, offset)
+	replica.WriteContent(context.WithValue(r.Context(), priorityKey{}, priority), paced, files, offset)
+}
+
+// cut returns the files that make up the first bytes of a content.
+func cut(files manifest.Manifest, size units.Bytes) (first manifest.Manifest) {
+	for _, f := range files {
+		if f.Size = min(f.Size, size); size > 0 {
+			first, size = append(first, f), size-f.Size
+		}
+	}
+	return first
+}
+
+type priorityKey struct{}
+
+// PriorityOf returns the priority of the copy for which Replica.WriteContent was given ctx.
+func PriorityOf(ctx context.Context) protocol.Priority {
+	priority, _ := ctx.Value(priorityKey{}).(protocol.Priority)
+	return priority
 }
 
 func serveCheck(w http.ResponseWriter, _ *http.Request, replica Replica, _ manifest.Manifest) {

@@ -12,7 +12,7 @@ import (
 
 // contentRoute answers another agent's copy, or a gateway that names one file.
 func (s *Server) contentRoute() http.HandlerFunc {
-	whole, part := s.withManifest(s.serveContent), AsOrigin(s.config.Verifier, s.config.Find, s.servePart)
+	whole, part := s.withManifest(s.serveContent), s.asOrigin(s.servePart)
 	return func(w http.ResponseWriter, r *http.Request) {
 		if r.URL.Query().Has(protocol.FileParameter) {
 			part(w, r)
@@ -22,8 +22,8 @@ func (s *Server) contentRoute() http.HandlerFunc {
 	}
 }
 
-// servePart sends a gateway a range of one file, for /media. It takes no stream
-// slot, and has only the bandwidth that a copy would.
+// servePart sends a gateway a range of one file, for /media, or a home disk the blocks
+// that it lacks. It takes no stream slot, and has only the bandwidth that a copy would.
 func (s *Server) servePart(w http.ResponseWriter, r *http.Request, replica Replica) error {
 	name := r.URL.Query().Get(protocol.FileParameter)
 	if err := manifest.CheckName(name); err != nil {
@@ -38,7 +38,9 @@ func (s *Server) servePart(w http.ResponseWriter, r *http.Request, replica Repli
 	defer file.Close()
 	paced, release := pace.NewWriter(r.Context(), w, r, s.config.Link.Copy(true), s.config.Idle)
 	defer release()
-	paced.Counter = s.metrics.served
+	if paced.Counter = &s.watched[replica.Info().Medium]; r.URL.Query().Has(protocol.HomeParameter) {
+		paced.Counter = s.metrics.copiedOut
+	}
 	w.Header().Set("Content-Type", "application/octet-stream")
 	w.Header().Set("Etag", manifest.EntityTag(replica.Info().Version, name))
 	if err := sendFile(paced, r, file); err != nil {

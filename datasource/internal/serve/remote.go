@@ -21,9 +21,12 @@ type RemoteFile interface {
 // sendFile answers a request for a file. An error means that nothing was sent.
 func sendFile(w http.ResponseWriter, r *http.Request, file io.ReadSeeker) error {
 	var begun *beginningWriter
-	if remote, ok := file.(RemoteFile); ok && r.Method == http.MethodGet {
+	if spliced, ok := splice(r, file); ok {
+		begun = &beginningWriter{ResponseWriter: w, begin: spliced.Begin, spliced: spliced}
+		w = begun
+	} else if remote, ok := file.(RemoteFile); ok && r.Method == http.MethodGet {
 		content := readRanges(remote, r.Header.Get("Range"))
-		begun = &beginningWriter{ResponseWriter: w, content: content}
+		begun = &beginningWriter{ResponseWriter: w, begin: func(int64) error { return content.Begin() }}
 		w, file = begun, content
 	}
 	// No modification time is given, because it would differ between replicas.
@@ -48,7 +51,9 @@ func readRanges(file RemoteFile, header string) *player.RangeReader {
 // can still be sent elsewhere. By then http.ServeContent has worked out which bytes are wanted.
 type beginningWriter struct {
 	http.ResponseWriter
-	content *player.RangeReader
+	begin func(length int64) error
+	// spliced, if set, is the content, which sends itself.
+	spliced SplicedFile
 	err     error
 }
 
@@ -56,7 +61,7 @@ func (w *beginningWriter) WriteHeader(status int) {
 	length, _ := strconv.ParseInt(w.Header().Get("Content-Length"), 10, 64) // an answer that has none needs no bytes
 	severalRanges := strings.HasPrefix(w.Header().Get("Content-Type"), "multipart/")
 	if status < http.StatusMultipleChoices && length > 0 && !severalRanges {
-		w.err = w.content.Begin()
+		w.err = w.begin(length)
 	}
 	if w.err == nil {
 		w.ResponseWriter.WriteHeader(status)
@@ -66,6 +71,9 @@ func (w *beginningWriter) WriteHeader(status int) {
 func (w *beginningWriter) ReadFrom(r io.Reader) (int64, error) {
 	if w.err != nil {
 		return 0, w.err
+	}
+	if limited, ok := r.(*io.LimitedReader); ok && w.spliced != nil {
+		return w.spliced.Send(w.ResponseWriter, limited.N)
 	}
 	return io.Copy(w.ResponseWriter, r)
 }

@@ -40,7 +40,7 @@ type Replica interface {
 	SendFailed(err error)
 	// Manifest returns the title's files.
 	Manifest(ctx context.Context) (manifest.Manifest, error)
-	// WriteContent writes the files, which are the first of the title's or all, from an offset in the content on.
+	// WriteContent writes the files, which are the first of the title's or all and of which the last may be cut short, from an offset in the content on.
 	// It stops at the first error.
 	WriteContent(ctx context.Context, w io.Writer, files manifest.Manifest, offset units.Bytes)
 	// Suspect hears that another agent got wrong bytes. It must not block.
@@ -52,6 +52,7 @@ type Info struct {
 	Generation uint64
 	Version    manifest.Digest
 	Size       units.Bytes
+	Medium     Medium
 }
 
 // Verifier checks the ticket of a request.
@@ -63,6 +64,8 @@ type Verifier interface {
 type Config struct {
 	// Find returns the replica that a ticket names, if it is fit to be served.
 	Find func(title string, content ticket.Content) (Replica, bool)
+	// FindPartial, if set, stands in for Find where a ticket makes the source a title's home.
+	FindPartial func(*ticket.Ticket) (Replica, error)
 	// The ended streams are saved in DataDir, unless Unwritable gives an error.
 	DataDir    string
 	Unwritable func() error
@@ -88,12 +91,16 @@ type Server struct {
 	config  Config
 	metrics metrics
 	ladders ladder.Cache
+	watched [media]watched
 }
 
 // New returns a server with no streams. Close must follow.
 func New(c Config) *Server {
 	s := &Server{Table: streams.NewTable(c.Limits, c.Idle, c.Link, openEnded(c)), config: c}
 	s.metrics = newMetrics(c.Metrics, s.Table)
+	for medium := range media {
+		s.watched[medium].served, s.watched[medium].remote = s.metrics.served, medium == InArchive
+	}
 	return s
 }
 

@@ -59,8 +59,8 @@ func (s *Server) serveFile(w http.ResponseWriter, r *http.Request, permit *ticke
 	if s.Ended(permit.Stream) {
 		return streams.ErrEnded
 	}
-	replica, ok := s.config.Find(permit.Title, permit.Content)
-	if !ok {
+	replica, err := s.find(permit)
+	if err != nil {
 		return errNotHere
 	}
 	info := replica.Info()
@@ -81,7 +81,7 @@ func (s *Server) serveFile(w http.ResponseWriter, r *http.Request, permit *ticke
 		defer cancel()
 		defer context.AfterFunc(stream.Context(), cancel)()
 		paced, release := pace.NewWriter(ctx, w, r, stream.Flow, s.config.Idle)
-		paced.Counter = s.metrics.served
+		paced.Counter = &s.watched[info.Medium]
 		defer func() {
 			release()
 			s.Leave(stream, step, completion(paced, info, failure))

@@ -39,7 +39,27 @@ func (s *Store) occupied() units.Bytes {
 // Space measures the file system.
 func (s *Store) Space() (protocol.Space, error) {
 	free, err := s.free()
+	free += s.cached()
 	return protocol.Space{Free: free, Usable: free + s.occupied()}, err
+}
+
+func (s *Store) cached() units.Bytes {
+	if s.Cached == nil {
+		return 0
+	}
+	return s.Cached()
+}
+
+// Spare returns the room that replicas and copies under way leave to a cache, which
+// takes some already. The cache is to leave a margin free on the file system.
+func (s *Store) Spare(cached, margin units.Bytes) units.Bytes {
+	free, unknown := s.free()
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	if unknown != nil {
+		return s.Capacity - s.taken
+	}
+	return min(s.Capacity-s.taken, cached+free-s.unwritten()-margin)
 }
 
 // reserve takes the space for a copy, if both the agent's storage and its file system have it.
@@ -47,6 +67,7 @@ func (s *Store) reserve(st *Staging) error {
 	left := sizeOf(s.path(stagingDir, st.generation))
 	st.occupied.Store(int64(left))
 	free, unknown := s.free()
+	free += s.cached()
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.taken+st.reserved > s.Capacity {

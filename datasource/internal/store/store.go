@@ -76,7 +76,7 @@ type replicaRecord struct {
 	Version manifest.Digest   `json:"version,omitzero"`
 }
 
-// Config describes a store. Every field must be set.
+// Config describes a store. Every field but Cached must be set.
 type Config struct {
 	Dir      string
 	Capacity units.Bytes
@@ -85,7 +85,9 @@ type Config struct {
 	Identify func() error
 	// FaultChanged is told the cause of each new Fault, and nil when it ends. It must not block.
 	FaultChanged func(error)
-	Logger       *slog.Logger
+	// Cached returns what a cache takes of the file system. That counts as free, so the cache must give way after each Stage.
+	Cached func() units.Bytes
+	Logger *slog.Logger
 }
 
 // Store is safe for concurrent use, if calls that write or erase one generation do not overlap.

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"example.com/vodplane/internal/auth/ticket"
+	"example.com/vodplane/internal/cluster/resource"
 	"example.com/vodplane/internal/wire/protocol"
 )
 
@@ -34,6 +35,17 @@ func (j *journal) add(e journalEntry) {
 	j.entries = append(j.entries, e)
 }
 
+// through returns what the streams of partial copies reserve at each archive.
+func (t *Table) through() map[string]resource.Vector {
+	through := map[string]resource.Vector{}
+	for _, s := range t.streams {
+		if s.archive != "" {
+			through[s.archive] = through[s.archive].Add(s.need)
+		}
+	}
+	return through
+}
+
 // Load returns what the streams take, and the starts and ends since a cursor, as of one moment.
 func (t *Table) Load(since uint64) (load protocol.Load, cursor uint64) {
 	t.mu.Lock()
@@ -43,6 +55,7 @@ func (t *Table) Load(since uint64) (load protocol.Load, cursor uint64) {
 		j.entries, j.first = j.entries[1:], j.first+1
 	}
 	load.Used, load.Traffic = t.used, new(t.traffic())
+	load.Through = t.through()
 	for id := range t.rerouted {
 		if load.Rerouted = append(load.Rerouted, id); len(load.Rerouted) == maxRerouted {
 			break

@@ -71,6 +71,7 @@ type Stream struct {
 
 	id         ticket.StreamID
 	title      string
+	archive    string // the ticket's
 	generation uint64
 	need       resource.Vector
 	began      time.Time
@@ -123,7 +124,7 @@ func (t *Table) Enter(permit *ticket.Ticket, generation uint64, step ladder.Step
 }
 
 func (t *Table) start(permit *ticket.Ticket, generation uint64, need resource.Vector) *Stream {
-	s := &Stream{id: permit.Stream, title: permit.Title, generation: generation, need: need, began: time.Now()}
+	s := &Stream{id: permit.Stream, title: permit.Title, archive: permit.Archive, generation: generation, need: need, began: time.Now()}
 	if permit.Adaptive() {
 		t.startAdaptive(s, permit)
 	} else {

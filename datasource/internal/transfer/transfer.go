@@ -68,11 +68,11 @@ type Client struct {
 // send makes one request, which fails whenever the origin keeps it waiting for StallTime.
 func (c *Client) send(ctx context.Context, method, prefix, query string, order protocol.Order, origin protocol.Origin) (io.ReadCloser, error) {
 	named := order.Digest
-	if origin.Adopts() { // which may never have learnt the digest
+	if origin.Adopts() || origin.Archive != "" { // which may never have learnt the digest
 		named = cmp.Or(order.Version, order.Digest)
 	}
 	signed := c.Sign(&ticket.Ticket{
-		Purpose: ticket.Copy, Title: order.Title, Source: origin.Source,
+		Purpose: ticket.Copy, Title: order.Title, Source: origin.Source, Archive: origin.Archive,
 		Content: ticket.ContentOf(named), Expires: time.Now().Add(24 * time.Hour),
 	})
 	ctx, cancel := context.WithCancelCause(ctx)

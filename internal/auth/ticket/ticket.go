@@ -62,8 +62,10 @@ type Ticket struct {
 	Memory  units.Bytes
 	CPU     units.Millicores
 	// Guarantee is set for a viewer who chooses among renditions. The stream reserves it
-	// at first, and never more. It comes last, where releases before level 3 ignore it.
+	// at first, and never more. It follows the numbers that releases before level 3 read.
 	Guarantee units.BitRate `json:",omitempty"`
+	// Archive is set if the source is the title's home disk, and names where it reads what it lacks.
+	Archive string `json:",omitempty"`
 }
 
 // Adaptive reports whether the stream's reservation follows the rendition that it plays.
@@ -78,7 +80,8 @@ const (
 	version   = 1
 	fixedSize = 3 + 4 + len(StreamID{}) // version, purpose, bounces, content, stream
 	macSize   = 16
-	maxSize   = fixedSize + 5*binary.MaxVarintLen64 + macSize // six numbers fit, since none is near the largest
+	maxID     = 64
+	maxSize   = fixedSize + 5*binary.MaxVarintLen64 + maxID + macSize // six numbers fit, since none is near the largest
 )
 
 // ContentIn returns the Content that a ticket claims, for a gateway, which has no key to verify it with.
@@ -152,8 +155,8 @@ func (k *Keyring) Sign(t *Ticket, keyID uint64) string {
 	for _, n := range [...]int64{int64(s.ID), t.Expires.Unix(), int64(t.BitRate), int64(t.Memory), int64(t.CPU)} {
 		b = binary.AppendUvarint(b, uint64(n))
 	}
-	if t.Adaptive() {
-		b = binary.AppendUvarint(b, uint64(t.Guarantee))
+	if t.Adaptive() || t.Archive != "" {
+		b = append(binary.AppendUvarint(b, uint64(t.Guarantee)), t.Archive...)
 	}
 	mac := s.sum(b, t.Title, t.Source)
 	return string(base64.RawURLEncoding.AppendEncode(make([]byte, 0, 2*maxSize), append(b, mac[:]...))) // one allocation
@@ -196,7 +199,7 @@ func (k *Keyring) Verify(text string, purpose Purpose, title, source string, now
 		BitRate: units.BitRate(numbers[2]), Memory: units.Bytes(numbers[3]), CPU: units.Millicores(numbers[4]),
 	}
 	if guarantee, size := binary.Uvarint(rest); size > 0 {
-		t.Guarantee = units.BitRate(guarantee)
+		t.Guarantee, t.Archive = units.BitRate(guarantee), string(rest[size:])
 	}
 	if now.After(t.Expires) || !s.Expires.IsZero() && now.After(s.Expires) {
 		return Ticket{}, ErrExpired

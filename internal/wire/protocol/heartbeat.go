@@ -43,8 +43,12 @@ type Load struct {
 	// Rerouted lists open streams that another agent turned away. They are ended
 	// by an id that names that other agent, so only a HeartbeatResponse can end them here.
 	Rerouted []ticket.StreamID `json:"moved,omitempty"`
-	// Traffic comes only from an agent that supports level 3.
+	// The rest comes only from an agent that supports level 3.
 	Traffic *Traffic `json:"traffic,omitempty"`
+	Watched *Watched `json:"watched,omitempty"`
+	Partial *Partial `json:"partial,omitempty"`
+	// Through is what the streams of partial copies reserve at each archive.
+	Through map[string]resource.Vector `json:"through,omitempty"`
 }
 
 // Traffic is what streams really take, beside what they reserve.
@@ -101,4 +105,6 @@ type HeartbeatResponse struct {
 	End []ticket.StreamID `json:"end,omitempty"`
 	// Release lists streams that a gateway has taken to another source.
 	Release []ticket.StreamID `json:"release,omitempty"`
+	// Home is set for a disk that keeps partial copies.
+	Home *HomeNews `json:"home,omitempty"`
 }

@@ -83,6 +83,8 @@ type Origin struct {
 	Source string `json:"source"`
 	URL    string `json:"url"`
 	cluster.KindTag
+	// Archive is set for a disk that has only a partial copy, and reads the rest from there.
+	Archive string `json:"archive,omitempty"`
 }
 
 // MinCopyBandwidth returns the part of a source's bandwidth that copies above Idle get
