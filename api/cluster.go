@@ -58,6 +58,8 @@ type Status struct {
 	Slowed   int64   `json:"slowed_streams,omitempty"`
 	// QualityFloor is zero if the cluster has none.
 	QualityFloor BitRate `json:"quality_floor_bps,omitempty"`
+	// Watched is the sum of the sources'.
+	Watched Watched `json:"watched,omitzero"`
 }
 
 // Finding is something that needs attention, in plain words.

@@ -45,6 +45,10 @@ type Source struct {
 	Fault       string  `json:"fault,omitempty" doc:"Why its storage has failed as a whole"`
 	InUse       BitRate `json:"in_use_bps,omitempty" doc:"The bandwidth that streams have used in the last few seconds. An older agent does not say, and counts as using what they reserve"`
 	Slowed      int64   `json:"slowed_streams,omitempty" doc:"The streams that may be playing a lower rendition for want of bandwidth"`
+	// Partial is the storage that its PartialCopies take. It counts as free.
+	Partial       Bytes   `json:"partial,omitempty"`
+	PartialCopies int     `json:"partial_copies,omitempty"`
+	Watched       Watched `json:"watched,omitzero"`
 }
 
 // Resources is an amount of each thing that streams use. In a limit, zero does not bind.

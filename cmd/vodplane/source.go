@@ -89,6 +89,12 @@ func printSource(s commandClient) func(api.Source, error) error {
 				r.row("Fault", o.Fault)
 			}
 			r.row("Replicas", fmt.Sprintf("%d, with %d moves in flight", o.Replicas, o.Moves))
+			if o.PartialCopies > 0 {
+				r.row("Partial copies", fmt.Sprintf("%d, in %s that replicas do not need", o.PartialCopies, o.Partial))
+			}
+			if w := o.Watched; w.Saved+w.FromArchive > 0 {
+				r.row("Watched", fmt.Sprintf("%s from disk and %s from an archive; %s of archive reads saved", w.FromDisk, w.FromArchive, w.Saved))
+			}
 			r.row("Streams", formatUsage(o.Used.Streams, o.Limits.Streams)+slowedNote(o.Slowed))
 			r.row("Network", formatUsage(o.Used.Network, o.Limits.Network))
 			r.row("Network in use", o.InUse.String())

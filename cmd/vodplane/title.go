@@ -60,13 +60,19 @@ func showTitle(s commandClient, args []string) error {
 	if err != nil && !api.HasCode(err, api.CodeNotFound) { // an older controller lacks the route
 		return err
 	}
+	partial, err := s.PartialCopies(s.ctx, args[0])
+	if err != nil && !api.HasCode(err, api.CodeNotFound) { // likewise
+		return err
+	}
 	shown := struct {
 		api.Title
-		Renditions []api.BitRate `json:"renditions_bps,omitempty"`
-		Replicas   []api.Replica `json:"replicas"`
-		Target     []api.Want    `json:"target"`
-		Moves      []api.Move    `json:"moves"`
-	}{title, renditions.Rates, placement.Replicas, placement.Target, placement.Moves}
+		Renditions []api.BitRate     `json:"renditions_bps,omitempty"`
+		Replicas   []api.Replica     `json:"replicas"`
+		Target     []api.Want        `json:"target"`
+		Moves      []api.Move        `json:"moves"`
+		Home       string            `json:"home,omitempty"`
+		Partial    []api.PartialCopy `json:"partial_copies,omitempty"`
+	}{title, renditions.Rates, placement.Replicas, placement.Target, placement.Moves, partial.Home, partial.Copies}
 	return printResult(s.cmd, shown, func(r *report) {
 		r.row("Title", title.ID)
 		r.row("Play", s.server+title.PlayPath)
@@ -88,6 +94,12 @@ func showTitle(s commandClient, args []string) error {
 		}
 		r.row("Revenue", strconv.FormatFloat(title.Revenue, 'g', -1, 64))
 		r.row("Copies", fmt.Sprintf("%d, with a minimum of %d", title.Copies, title.MinCopies))
+		if partial.Home != "" {
+			r.row("Home", partial.Home)
+		}
+		for _, kept := range partial.Copies {
+			r.row("Partial copy", fmt.Sprintf("%s on %s, which is %d%%", kept.Kept, kept.Source, 100*kept.Kept/max(title.Size, 1)))
+		}
 		r.linef("")
 		printPlacement(r, placement)
 	})

@@ -165,7 +165,7 @@ func (l *Ledger) Admit(r Request, now time.Time) Decision {
 		} else {
 			d.Stream = l.reservations.add(chosen.sourceEntry, d.Need, r.Client, viewer, now)
 			if chosen.archive != nil {
-				l.reservations.addBehind(chosen.archive, d.Need, viewer, now)
+				l.reservations.addBehind(chosen.archive.behindHomes, d.Need, viewer, now)
 			}
 		}
 		if chosen.archive != nil {

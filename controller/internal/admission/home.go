@@ -98,18 +98,26 @@ func (l *Ledger) Keepers(title string, now time.Time) (keepers []*state.Source) 
 	return keepers
 }
 
+func (a *sourceEntry) usedBehindHomes() resource.Vector {
+	if a.behindHomes == nil {
+		return resource.Vector{}
+	}
+	return a.behindHomes.reported.Add(a.behindHomes.reserved)
+}
+
 // setThrough enters what a disk's streams reserve at each archive, in the place of what it said before.
 func (l *Ledger) setThrough(disk *sourceEntry, through map[string]resource.Vector) {
 	for archive, need := range disk.through {
-		archive.behindHomes = archive.behindHomes.Sub(need)
+		archive.reported = archive.reported.Sub(need)
 	}
 	disk.through = nil
 	for id, need := range through {
-		if archive := l.sources[id]; archive != nil {
+		if archive := l.sources[id]; archive != nil && archive.behindHomes != nil {
 			if disk.through == nil {
 				disk.through = map[*sourceEntry]resource.Vector{}
 			}
-			disk.through[archive], archive.behindHomes = need, archive.behindHomes.Add(need)
+			behind := archive.behindHomes
+			disk.through[behind], behind.reported = need, behind.reported.Add(need)
 		}
 	}
 }
@@ -152,6 +160,9 @@ func (l *Ledger) HomeNews(source string) *protocol.HomeNews {
 func (l *Ledger) noteSourceChange(before, after *state.Source) {
 	if before != nil && after != nil && before.Mode != after.Mode {
 		l.withdrawals++
+	}
+	if after != nil && after.IsArchive() && l.sources[after.ID].behindHomes == nil {
+		l.sources[after.ID].behindHomes = new(sourceEntry)
 	}
 	if before != nil && before.IsArchive() || after != nil && after.IsArchive() {
 		l.archiveURLs = map[string]string{} // the old map may be on its way to an agent

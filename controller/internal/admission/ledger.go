@@ -102,9 +102,10 @@ type sourceEntry struct {
 	source   *state.Source
 	reported resource.Vector
 	reserved resource.Vector
-	// A home's streams reserve through at each archive, and an archive's behindHomes is the sum of that.
+	// A home's streams reserve through at each archive. An archive's behindHomes has the sum of that as
+	// reported, and the unused tickets for homes as reserved. It is nil for a source that is no archive.
 	through     map[*sourceEntry]resource.Vector
-	behindHomes resource.Vector
+	behindHomes *sourceEntry
 	// kept has the titles of which it has partial copies.
 	kept protocol.TitleFilter
 	// excess is how much more its streams play than they reserve, or less.
@@ -123,7 +124,9 @@ type sourceEntry struct {
 	key             uint64
 }
 
-func (a *sourceEntry) used() resource.Vector { return a.reported.Add(a.reserved).Add(a.behindHomes) }
+func (a *sourceEntry) used() resource.Vector {
+	return a.reported.Add(a.reserved).Add(a.usedBehindHomes())
+}
 
 func (a *sourceEntry) fresh(now time.Time) bool {
 	return !a.suspected && !a.left && now.Before(a.trustedUntil)

@@ -69,8 +69,10 @@ func (l *Ledger) Release(id ticket.StreamID, now time.Time) {
 // SourceStatus is one source's entry in the ledger.
 type SourceStatus struct {
 	// Used includes the unused tickets.
-	Used  resource.Vector
-	Heard time.Time
+	Used resource.Vector
+	// BehindHomes is the part of an archive's Used whose streams count at a home disk too.
+	BehindHomes resource.Vector
+	Heard       time.Time
 	// Fresh is set if the agent was heard lately, and Left if it said that it is stopping.
 	Fresh, Left bool
 	// Key is the newest ticket key that the agent is known to have.
@@ -83,7 +85,7 @@ func (l *Ledger) SourceStatus(source string, now time.Time) SourceStatus {
 	defer l.mu.Unlock()
 	l.reservations.expire(now)
 	if a := l.sources[source]; a != nil {
-		return SourceStatus{a.used(), a.heard, a.fresh(now), a.left, a.key}
+		return SourceStatus{a.used(), a.usedBehindHomes(), a.heard, a.fresh(now), a.left, a.key}
 	}
 	return SourceStatus{}
 }

@@ -23,6 +23,7 @@ func (s *Server) addTitleRoutes() {
 	serve(s, op("GET /v1/titles/{id}", access.Read, confirmed, "get-title", "Describe a title"), aboutTitle(s, s.Reporter.Title))
 	serve(s, op("GET /v1/titles/{id}/renditions", access.Read, confirmed, "get-renditions", "List a title's renditions"), aboutTitle(s, report.Renditions))
 	serve(s, op("GET /v1/titles/{id}/placement", access.Read, confirmed, "get-placement", "Say where a title is"), aboutTitle(s, s.Reporter.Placement))
+	serve(s, op("GET /v1/titles/{id}/partial-copies", access.Read, confirmed, "get-partial-copies", "Say what the disks have kept of a title that an archive serves"), s.partialCopies)
 	serve(s, op("GET /v1/titles/{id}/explanation", access.Read, confirmed, "explain-title", "Explain a title's admission and copies"), aboutTitle(s, s.Reporter.Explain))
 	serve(s, op("PATCH /v1/titles/{id}", access.Admin, leader, "update-title", "Change a title's settings"), s.updateTitle)
 	serve(s, op("POST /v1/titles/{id}/eviction", access.Admin, leader, "evict-title", "Take a title that is safe in an archive off the disks"), s.evict)

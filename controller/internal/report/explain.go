@@ -44,6 +44,9 @@ func (r *Reporter) Explain(st *state.State, t *state.Title) api.Explanation {
 		e.Sources = append(e.Sources, shown)
 	}
 	e.Sources = append(e.Sources, others...)
+	if home, archive := r.Ledger.Home(t.Name(), time.Now()); home != "" {
+		explainHome(&e, st, home, archive)
+	}
 	return e
 }
 

@@ -49,6 +49,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	stored := gauge("source_stored_bytes", "Storage taken, by class of replica.", "source", "class")
 	moves := gauge("source_moves", "Moves in flight on the source.", "source")
 	missing := gauge("source_missing_titles", "Titles adopted from a folder or bucket whose files have vanished or changed.", "source")
+	collectPartial(out, st.sources)
 	for _, s := range st.sources {
 		up(bit(s.up), s.ID, s.Kind)
 		streams(float64(s.Streams), s.ID)

@@ -60,6 +60,7 @@ func (r *Reporter) Source(st *state.State, s *state.Source) api.Source {
 	if shown.Fault = condition.Fault; s.Up && condition.Space != nil {
 		shown.Free = new(condition.Space.Free)
 	}
+	showPartial(&shown, condition)
 	if s.Adopts() {
 		shown.Archive, shown.Storage = showArchive(st, s, condition.Archive), 0
 	}

@@ -19,8 +19,10 @@ func (r *Reporter) checkSources(st *state.State, status *api.Status, found *find
 		byState[s.State] = append(byState[s.State], s.ID)
 		status.Sources, status.Streams, status.Moves = status.Sources+1, status.Streams+s.Streams, status.Moves+s.Moves
 		status.Reserved, status.InUse, status.Slowed = status.Reserved+s.Used.Network, status.InUse+s.InUse, status.Slowed+s.Slowed
+		status.Watched = addWatched(status.Watched, s.Watched)
 		if source.Up {
-			status.SourcesUp++
+			twice := r.Ledger.SourceStatus(s.ID, time.Now()).BehindHomes
+			status.SourcesUp, status.Streams, status.Reserved = status.SourcesUp+1, status.Streams-twice.Streams, status.Reserved-twice.Network
 		}
 		if source.Open() && !source.IsArchive() {
 			disks++

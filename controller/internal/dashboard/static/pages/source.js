@@ -6,6 +6,7 @@ import { bitRate, bytes, count, date, number, percent } from '../format.js';
 import { archiveCard, archiveWarnings } from '../panels/archive.js';
 import { catalogue } from '../panels/catalogue.js';
 import { moveList } from '../panels/moves.js';
+import { watchedFigures } from '../panels/savings.js';
 import { stateBadge, trafficFigures } from '../panels/sources.js';
 import { readTape, tapeLibrary } from '../panels/tape.js';
 import { card, empty, figures, meter, pageHeading } from '../widgets.js';
@@ -46,6 +47,8 @@ export function source({ id, refresh }) {
         ...s.kind !== 'tape' ? [['Streams', number(s.streams), `${percent(s.load)} load`], ...trafficFigures(s.in_use_bps, s.used.network_bps, s.slowed_streams, s.streams)] : [],
         ['Stored', bytes(s.stored), (s.archive ? 'in the archive' : `of ${bytes(s.storage)}`) + (s.spare ? `, and ${bytes(s.spare)} spare` : '')],
         ['Replicas', number(s.replicas), `${count(s.moves, 'move')} in flight`],
+        ...s.partial_copies ? [['Partial copies', number(s.partial_copies), `${bytes(s.partial)}, in room that replicas do not need`]] : [],
+        ...s.archive ? [] : watchedFigures(s.watched),
         ['State', s.state, `since ${date(s.since)}`]),
       tape && tapeLibrary(tape),
       h('div.columns', h('div.stack', map.view(page, sources)),

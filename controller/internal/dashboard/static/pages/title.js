@@ -2,7 +2,7 @@ import { titleActions } from '../actions.js';
 import { all, route } from '../api.js';
 import { actionButtons } from '../confirm.js';
 import { h } from '../dom.js';
-import { bitRate, bytes, count, duration, sentence } from '../format.js';
+import { bitRate, bytes, count, duration, percent, sentence } from '../format.js';
 import { demand } from '../panels/demand.js';
 import { mark, states } from '../panels/map.js';
 import { moveList } from '../panels/moves.js';
@@ -19,7 +19,7 @@ const results = {
 
 function verdicts(explanation, placement, sources) {
   const held = states(placement, sources);
-  const holders = explanation.sources.filter(verdict => verdict.class !== 'absent');
+  const holders = explanation.sources.filter(verdict => verdict.class !== 'absent' || verdict.takes);
   const others = explanation.sources.length - holders.length;
   return card({ heading: 'The next viewer', tools: badge(...results[explanation.result]) },
     h('ul.moves', holders.map(verdict => h('li', { key: verdict.source },
@@ -50,16 +50,18 @@ export function title({ id, draw, refresh }) {
       t: reader.get(route('titles', id)),
       where: reader.get(route('titles', id, 'placement')).then(placement => all({ placement, recall: recallOf(reader, placement) })),
       renditions: reader.get(route('titles', id, 'renditions')).catch(() => ({ rates_bps: [] })), // an older leader lacks the route
+      partial: reader.get(route('titles', id, 'partial-copies')).catch(() => ({ copies: [] })), // likewise
       explanation: reader.get(route('titles', id, 'explanation')),
       asked: reader.get(route('titles', id, 'demand')),
       moves: reader.get(route('moves', 'recent'), { title: id, limit: 6 }),
       sources: reader.sources(),
     }),
-    view: ({ t, renditions, where: { placement, recall }, explanation, asked, moves, sources }, status, may) => [
+    view: ({ t, renditions, partial, where: { placement, recall }, explanation, asked, moves, sources }, status, may) => [
       pageHeading(id, asked.pin && badge('plain', 'pinned'), h('span.note', [duration(t.duration_seconds), bytes(t.size), bitRate(t.bitrate_bps), count(t.copies, 'copy', 'copies')].join(' · ')),
         may.change && actionButtons(titleActions(id, { pinned: asked.pin, evictable: evictable(placement, sources) }), refresh)),
       t.path && h(t.missing ? 'p.banner.warning' : 'p.note', `It was adopted from ${t.path} on `, sourceLink(t.archive), t.missing ? ', which no longer has this version.' : '.'),
       renditions.rates_bps.length > 0 && h('p.note', `Its renditions are ${renditions.rates_bps.map(bitRate).join(', ')}. A new viewer reserves ${bitRate(renditions.guaranteed_bps)}.`),
+      partial.copies.map(copy => h('p.note', sourceLink(copy.source), ` has a partial copy of ${bytes(copy.kept)}, which is ${percent(copy.kept / t.size)}.`)),
       h('div.columns',
         h('div.stack', screen.view(t, explanation.result, recall, may.play), card({ heading: 'Demand and forecast' }, demand(asked))),
         h('div.stack',

@@ -12,6 +12,13 @@ function fromDisk({ steps }, span) {
     `of viewers in ${spans[span]}, at once` + (missed ? `; ${number(missed)} from an archive` : '')];
 }
 
+// watchedFigures has nothing to say where no folder or bucket serves.
+export function watchedFigures(watched) {
+  if (!watched?.from_archive && !watched?.archive_bytes_saved) return [];
+  const all = watched.from_disk + watched.from_archive;
+  return [['Watched bytes from disk', percent(watched.from_disk / all), `of ${bytes(all)}; ${bytes(watched.archive_bytes_saved)} of archive reads saved`]];
+}
+
 function diskUsed(sources, size) {
   const stored = sum(sources.filter(s => s.kind === 'disk').map(s => s.stored));
   if (!size) return ['Disk used', bytes(stored), ''];
@@ -31,4 +38,4 @@ const traffic = ({ in_use_bps: inUse, reserved_bps: reserved, slowed_streams: sl
   trafficFigures(inUse, reserved, slowed, streams, floor && `with a floor of ${bitRate(floor)}`);
 
 export const savings = ({ admissions, span, sources, plan }, status) =>
-  figures(fromDisk(admissions, span), diskUsed(sources, status.catalogue_size), ...traffic(status), reoptimisation(plan.reoptimisation));
+  figures(fromDisk(admissions, span), ...watchedFigures(status.watched), diskUsed(sources, status.catalogue_size), ...traffic(status), reoptimisation(plan.reoptimisation));
