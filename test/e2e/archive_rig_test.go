@@ -81,6 +81,24 @@ func (r *archiveRig) start(titles int, flags ...string) {
 	r.AwaitTitles(titles)
 }
 
+// restartDisk gives the disk more flags.
+func (r *archiveRig) restartDisk(flags ...string) *testcluster.Process {
+	r.t.Helper()
+	disk := r.Process("d1")
+	disk.RestartAs(binary, flags...)
+	testcluster.AwaitReady(r.t, disk)
+	r.AwaitState("d1", "up")
+	return disk
+}
+
+// withoutHome runs a part of a test while the disk is no title's home, so that the archive itself serves viewers.
+func (r *archiveRig) withoutHome(part func()) {
+	r.t.Helper()
+	r.Run("source", "maintenance", "d1")
+	part()
+	r.Run("source", "resume", "d1")
+}
+
 // put writes a file as its owner would, in place where it is a plain one, and returns the data.
 func (r *archiveRig) put(name string, data []byte) []byte {
 	r.t.Helper()

@@ -90,7 +90,11 @@ func TestAnArchiveAnswersAsADiskDoesAndItsFirstCopyFixesTheDigest(t *testing.T) 
 			must(t, testcluster.Play(t.Context(), stream.URL, data))
 			return got
 		}
-		cold := answers("a")
+		var cold []string
+		r.withoutHome(func() { cold = answers("a") })
+		if partly := answers("d1"); !slices.Equal(cold, partly) {
+			t.Errorf("the archive answers\n%s\nbut the home\n%s", strings.Join(cold, "\n"), strings.Join(partly, "\n"))
+		}
 		r.cache(id)
 		if warm := answers("d1"); !slices.Equal(cold, warm) {
 			t.Errorf("the archive answers\n%s\nbut the disk\n%s", strings.Join(cold, "\n"), strings.Join(warm, "\n"))

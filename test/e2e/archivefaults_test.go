@@ -61,7 +61,7 @@ func (r *archiveRig) survive(cause string, cold []byte, mend func()) {
 	request{URL: r.playURL("cold"), Follow: true}.Expect(r.t, http.StatusServiceUnavailable)
 	mend()
 	r.AwaitState("a", "up")
-	must(r.t, testcluster.Play(r.t.Context(), r.playURL("cold"), cold))
+	r.withoutHome(func() { must(r.t, testcluster.Play(r.t.Context(), r.playURL("cold"), cold)) }) // so that it stays cold
 	if r.title("cold").Missing || r.title("warm").Missing {
 		r.t.Error("a title has lost its original")
 	}
@@ -113,7 +113,7 @@ func TestThrottlingAndCutBodiesAreWorkedAroundAndShown(t *testing.T) {
 				next.ServeHTTP(w, req)
 			}
 		})
-		must(t, testcluster.Play(t.Context(), r.playURL("cold"), cold))
+		r.withoutHome(func() { must(t, testcluster.Play(t.Context(), r.playURL("cold"), cold)) }) // so that it stays cold
 		r.AwaitFinding("the store is throttling requests (SlowDown)")
 
 		r.bucket.SetFault(func(w http.ResponseWriter, req *http.Request, next http.Handler) {
@@ -163,6 +163,7 @@ func TestNoViewerGetsMixedBytesFromAFileThatChangesInMidRead(t *testing.T) {
 		const size = 40_000_000 // more than the sockets on the way hold
 		old, recut := r.put("film.mp4", film(t, "old", size)), film(t, "new", size)
 		r.start(1, "--stream-idle", "30s")
+		r.restartDisk("--stream-idle", "30s")
 		before, stream := r.title("film"), startStream(t, r.Cluster, "film")
 		var changed atomic.Bool
 		if r.dir == "" { // a response is of one version, so only one that is cut and asked for again could mix them
@@ -190,7 +191,7 @@ func TestNoViewerGetsMixedBytesFromAFileThatChangesInMidRead(t *testing.T) {
 		}
 		r.AwaitFinding("film.mp4: it has vanished or changed")
 		awaitPlay(t, r.playURL("film"), recut)
-		request{URL: stream.URL, Header: header{"Range": "bytes=100-199"}, Follow: true}.Expect(t, http.StatusGone)
+		request{URL: stream.URL, Header: header{"Range": "bytes=-100"}, Follow: true}.Expect(t, http.StatusGone)
 		if after := r.title("film"); after.Version == before.Version {
 			t.Errorf("the title is still %+v", after)
 		}

@@ -41,7 +41,7 @@ func TestCompressedPlaylistsAndCaptionsPlayFromAnArchiveAndFromADisk(t *testing.
 		}
 		r.start(1)
 		g := r.AddGateway("g1")
-		for _, source := range []string{"a", "d1"} {
+		play := func(source string) {
 			stream := startStream(t, r.Cluster, "v")
 			if stream.Source != source {
 				t.Fatalf("the viewer went to %s, want %s", stream.Source, source)
@@ -54,8 +54,11 @@ func TestCompressedPlaylistsAndCaptionsPlayFromAnArchiveAndFromADisk(t *testing.
 					t.Errorf("a range of the captions is %q", got.Body)
 				}
 			}
-			r.cache("v")
 		}
+		r.withoutHome(func() { play("a") })
+		play("d1")
+		r.cache("v")
+		play("d1")
 	}, inFake, inReal)
 }
 

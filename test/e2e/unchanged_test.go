@@ -52,6 +52,7 @@ func TestViewersOfAnOldVersionGetEachFileThatHasNotChanged(t *testing.T) {
 		wantFile(t, beside(viewers[0], "f-360-0.mp4"), old["v/f-360-0.mp4"])
 		r.Run("title", "remove", "v")
 		r.AwaitSource("a", func(s api.Source) bool { return s.Replicas+s.Moves == 0 })
+		awaitNoPartialCopies(t, r.Process("d1"))
 		for _, url := range viewers {
 			request{URL: beside(url, "f-360-0.mp4"), Follow: true}.Expect(t, http.StatusNotFound)
 		}
@@ -118,7 +119,8 @@ func TestTheSameBytesWrittenAgainKeepTheirVersionOnceTheyAreChecked(t *testing.T
 		watched, cached := r.put("watched.mp4", film(t, "watched", size)), r.put("cached.mp4", clip(t, "cached"))
 		r.put("idle.mp4", clip(t, "idle"))
 		r.start(3, "--stream-idle", "30s")
-		viewer := watch(t, startStream(t, r.Cluster, "watched").URL)
+		var viewer *http.Response
+		r.withoutHome(func() { viewer = watch(t, startStream(t, r.Cluster, "watched").URL) })
 		r.Run("title", "pin", "cached")
 		r.awaitHolders("cached", "a", "d1")
 		if r.dir != "" { // a folder has no MD5, so only a copy can have fixed the digest
