@@ -37,10 +37,13 @@ func (r *faultRun) faultsOf(p *process, rng *rand.Rand, first bool) []outage {
 	if p.Binary == release { // which takes a read error for corruption
 		return kinds
 	}
+	if p.ID == "folder" {
+		return kinds
+	}
 	if !slices.Contains(r.disks, p) {
 		return append(kinds, r.hiding("cannot read some cartridges", "cartridges/*", rng))
 	}
-	return append(kinds, r.hiding("cannot read its disk", "replicas", nil), r.hiding("cannot read some replicas", "replicas/*/files", rng))
+	return append(kinds, r.flipping(), r.hiding("cannot read its disk", "replicas", nil), r.hiding("cannot read some replicas", "replicas/*/files", rng))
 }
 
 // hiding is a fault that makes reads fail. It renames what matches a pattern in

@@ -35,11 +35,14 @@ type faultRun struct {
 	mixed   bool
 	viewers *gatewayViewers
 	slots   *slots
+	// library is the folder of the archive that serves viewers, once there is one.
+	library string
 
-	mu      sync.Mutex
-	kept    map[string]int // the size of each title that was acknowledged, and that nobody has tried to remove
-	removed []string
-	counts  map[string]int
+	mu       sync.Mutex
+	kept     map[string]int // the size of each title that was acknowledged, and that nobody has tried to remove
+	removed  []string
+	archived [][]byte
+	counts   map[string]int
 }
 
 // timeOfDay is as in the processes' logs.
@@ -297,7 +300,7 @@ func TestASeededFaultRunLosesNoAcknowledgedTitle(t *testing.T) {
 	for i, load := range []struct {
 		pause time.Duration
 		step  func(*rand.Rand)
-	}{{400 * time.Millisecond, r.ingest}, {80 * time.Millisecond, r.play}, {400 * time.Millisecond, r.operate}} {
+	}{{400 * time.Millisecond, r.ingest}, {80 * time.Millisecond, r.play}, {400 * time.Millisecond, r.operate}, {100 * time.Millisecond, r.playArchived}} {
 		rng := rand.New(rand.NewPCG(*faultSeed, uint64(i+1)))
 		stops = append(stops, repeat(t, load.pause, func() { load.step(rng) }))
 	}
@@ -309,6 +312,7 @@ func TestASeededFaultRunLosesNoAcknowledgedTitle(t *testing.T) {
 	r.upgrade(binary, c.Controllers[0], r.disks[0], r.disks[1])
 	r.upgrade(release2, c.Controllers[1], r.disks[2])
 	for left := *faultCount; left > 0 && !t.Failed(); {
+		r.addArchive()
 		// A quarter of the faults strike a cluster of level 1, and a quarter one of level 2.
 		switch left -= r.inject(rng, left); {
 		case left <= *faultCount/2:
@@ -329,6 +333,7 @@ func TestASeededFaultRunLosesNoAcknowledgedTitle(t *testing.T) {
 		r.returnToService()
 	}
 	r.viewers.verify()
+	r.verifyPartial()
 	r.verify()
 	t.Logf("seed %d, %d faults: %v; %d titles verified", *faultSeed, *faultCount, r.counts, len(r.kept))
 }

@@ -61,6 +61,7 @@ func TestSeveralRangesCostABucketOneReadEach(t *testing.T) {
 	inEachStore(t, func(t *testing.T, r *archiveRig) {
 		want := r.put("film.mp4", film(t, "film", 8_000_000))
 		r.start(1)
+		r.Run("source", "maintenance", "d1") // or it would be the title's home, and keep what the first viewer reads
 		g := r.AddGateway("g1")
 		for route, url := range map[string]string{
 			"direct": location(t, request{URL: r.playURL("film")}), "/play": relayed(t, g, "/play/film"), "/media": relayed(t, g, "/media/film"),
