@@ -48,6 +48,8 @@ type piece struct {
 	length  units.Bytes
 	records uint32
 	erased  bool
+	// dataPath is kept while viewers read the piece.
+	dataPath string
 }
 
 func (p *piece) path(suffix string) string {

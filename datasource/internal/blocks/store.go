@@ -137,12 +137,11 @@ func (s *Store) Fit() {
 	s.fitting.Lock()
 	defer s.fitting.Unlock()
 	room := s.Room(s.Kept())
-	var doomed []string
 	s.mu.Lock()
 	if s.draining {
 		room = 0
 	}
-	doomed = s.evict(s.policy.Resize(time.Now(), room-s.listed))
+	doomed := s.evict(s.policy.Resize(time.Now(), room-s.listed))
 	s.mu.Unlock()
 	s.erase(doomed)
 }

@@ -102,7 +102,7 @@ func TestABadBlockCostsOnlyItsOwnMiss(t *testing.T) {
 			r.watch(film, "f", 0, 4*Size)
 			if flip := func() { r.flip(r.pathsOf(dataSuffix)[0], 5) }; scrubbed {
 				flip()
-				r.Scrub(t.Context(), -100*365*24*time.Hour, func(units.Bytes) error { return nil }) // the folder's time is not the test's
+				r.Scrub(t.Context(), -100*365*24*time.Hour, func(units.Bytes) error { return nil }) // a file's time is not the test's
 			} else {
 				r.restart(flip)
 			}

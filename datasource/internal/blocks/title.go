@@ -133,6 +133,9 @@ func (s *Store) Trim() {
 		for _, v := range t.versions {
 			v.files = nil
 		}
+		for _, p := range t.pieces {
+			p.dataPath = ""
+		}
 		if len(t.pieces) == 0 {
 			doomed = append(doomed, s.forget(t)...)
 		}

@@ -2,8 +2,8 @@ package blocks
 
 import (
 	"context"
-	"maps"
 	"os"
+	"path/filepath"
 	"slices"
 	"time"
 
@@ -60,16 +60,22 @@ func (s *Store) SetDraining(draining bool) {
 	s.Fit()
 }
 
-// Scrub checks the blocks of each title that has been neither added to nor scrubbed within an interval.
+// Scrub checks the blocks of each title that was first kept, or last scrubbed, at least an interval ago.
 // It calls pace before it reads each block, and stops if that fails.
 func (s *Store) Scrub(ctx context.Context, interval time.Duration, pace func(units.Bytes) error) {
+	// The time of a title's first list stands for its last scrub.
+	lists := map[*title]string{}
 	s.mu.Lock()
-	titles := slices.Collect(maps.Values(s.titles))
+	for _, t := range s.titles {
+		if i := slices.IndexFunc(t.versions, func(v *version) bool { return v.list != "" }); i >= 0 {
+			lists[t] = t.versions[i].list
+		}
+	}
 	s.mu.Unlock()
-	for _, t := range titles {
-		// A folder's time stands for its last scrub. A title that gains pieces all the time is read all the time, too.
-		if folder, err := os.Stat(t.dir); ctx.Err() == nil && err == nil && time.Since(folder.ModTime()) >= interval && s.scrub(t, pace) {
-			_ = os.Chtimes(t.dir, time.Time{}, time.Now()) // or it is only scrubbed sooner
+	for t, name := range lists {
+		path := filepath.Join(t.dir, name)
+		if list, err := os.Stat(path); ctx.Err() == nil && err == nil && time.Since(list.ModTime()) >= interval && s.scrub(t, pace) {
+			_ = os.Chtimes(path, time.Time{}, time.Now()) // or it is only scrubbed sooner
 		}
 	}
 }

@@ -74,7 +74,7 @@ func (c partialCopy) WriteContent(ctx context.Context, w io.Writer, files manife
 }
 
 func (c partialCopy) Suspect() {
-	go c.source.partial.Drop(protocol.PartialVersion{Title: c.ref.Title, Content: c.ref.Content})
+	c.source.checkers.Go(func() { c.source.partial.Drop(protocol.PartialVersion{Title: c.ref.Title, Content: c.ref.Content}) })
 }
 
 // serveKept tells a controller how much of a version the disk has.
