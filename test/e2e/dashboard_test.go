@@ -206,6 +206,7 @@ func TestTheDashboardShowsAnArchiveAndWhereItsTitlesCameFrom(t *testing.T) {
 		must(t, testcluster.Play(t.Context(), r.playURL("film"), clip(t, "")))
 		b.do(chromedp.Navigate(r.URL()))
 		for _, page := range [][2]string{
+			{"", "of archive reads saved"}, {"sources/d1", "in room that replicas do not need"}, {"titles/film", "has a partial copy of"},
 			{"", "1 from an archive"}, {"sources", "1 title"}, {"sources/a", "It skipped 1 path"}, {"titles/film", "adopted from <img src=x>/film.mp4"},
 		} {
 			b.await("location.hash = %q", "#/"+page[0])

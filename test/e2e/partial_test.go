@@ -91,10 +91,14 @@ func TestAHomeKeepsWhatIsWatchedAndAWholeCopyReadsOnlyTheRest(t *testing.T) {
 		}
 
 		other := without([]*process{r.Process("d1"), r.Process("d2")}, home)[0]
+		r.Run("source", "maintenance", home.ID)
+		wantRange(t, r.playURL("film"), data, watched, 2*watched)
+		r.Run("source", "resume", home.ID)
+		r.awaitKept("film", 2*watched) // seven blocks, since both disks have one
 		r.Run("title", "pin", "film", other.ID)
 		r.awaitHolders("film", "a", other.ID)
-		if wantFile(t, r.playURL("film"), data); r.read("copy") != size-watched {
-			t.Errorf("the copy read %d bytes from the archive, want %d", r.read("copy"), size-watched)
+		if wantFile(t, r.playURL("film"), data); r.read("copy") != size-7*blockSize {
+			t.Errorf("the copy read %d bytes from the archive, want %d", r.read("copy"), size-7*blockSize)
 		}
 		r.Run("title", "remove", "film")
 		awaitNoPartialCopies(t, home)

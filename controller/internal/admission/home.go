@@ -77,6 +77,9 @@ func (a *sourceEntry) mayKeep(entry *titleEntry, title partial.Key) bool {
 	return a == entry.lastHome || a.kept.MayHave(title)
 }
 
+// maxKeepers bounds the disks that are asked about one title. The filters of large disks may claim any.
+const maxKeepers = 8
+
 // Keepers returns the disks that may have a partial copy of a title, its nearest home first.
 func (l *Ledger) Keepers(title string, now time.Time) (keepers []*state.Source) {
 	l.mu.Lock()
@@ -92,7 +95,7 @@ func (l *Ledger) Keepers(title string, now time.Time) (keepers []*state.Source) 
 			disks = append(disks, partial.Disk{ID: id, Storage: a.source.Capacity})
 		}
 	}
-	for _, disk := range partial.Homes(entry.title.Name(), disks) {
+	for _, disk := range partial.Homes(entry.title.Name(), disks)[:min(len(disks), maxKeepers)] {
 		keepers = append(keepers, l.sources[disk.ID].source)
 	}
 	return keepers

@@ -13,16 +13,13 @@ import (
 	"example.com/vodplane/internal/wire/protocol"
 )
 
-// maxKeepersAsked bounds the disks that are asked about one title. The filters of large disks may claim any.
-const maxKeepersAsked = 8
-
 func (s *Server) partialCopies(ctx context.Context, in *byID) (api.PartialCopies, error) {
 	t := state.Get(s.Store, func(st *state.State) *state.Title { return st.Title(in.ID) })
 	if t == nil {
 		return api.PartialCopies{}, state.UnknownTitle(in.ID)
 	}
 	keepers := s.Ledger.Keepers(t.Name(), time.Now())
-	copies := make([]api.PartialCopy, min(len(keepers), maxKeepersAsked))
+	copies := make([]api.PartialCopy, len(keepers))
 	var asking sync.WaitGroup
 	for i := range copies {
 		asking.Go(func() {

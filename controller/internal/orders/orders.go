@@ -133,7 +133,8 @@ func (srv *Server) order(s *state.State, t *state.Title, source *state.Source) p
 	}
 	order.Size, order.Digest, order.Entry, order.Duration, order.BitRate = t.Size, t.Digest, t.Entry, t.Duration, t.BitRate
 	order.Version, order.Cartridges, order.Priority = t.Version, move.Cartridges, priority(s, t, move)
-	order.Origins = srv.withPartialCopy(s, t, source, srv.origins(s, t, order))
+	order.Origins = srv.origins(s, t, order)
+	order.Partial = srv.partialCopies(s, t, order.Origins)
 	if source.HasLibrary() {
 		order.Interest = srv.Interest(t)
 	}
@@ -195,16 +196,14 @@ func (srv *Server) origins(s *state.State, t *state.Title, order protocol.Order)
 	return slices.Concat(inTurn(disks), inTurn(busy), archives)
 }
 
-// withPartialCopy puts a disk with a partial copy before an archive that is the best origin, so that the archive sends only the rest.
-func (srv *Server) withPartialCopy(s *state.State, t *state.Title, to *state.Source, origins []protocol.Origin) []protocol.Origin {
-	if srv.Keepers == nil || !t.Adopted || !to.KeepsPartialCopies() || len(origins) == 0 || !s.Source(origins[0].Source).FeedsPartialCopies() {
-		return origins
+// partialCopies lists the disks that can spare an archive some of a copy's bytes, if that archive is the best origin.
+func (srv *Server) partialCopies(s *state.State, t *state.Title, origins []protocol.Origin) (disks []protocol.Origin) {
+	if srv.Keepers != nil && len(origins) > 0 && s.Source(origins[0].Source).FeedsPartialCopies() {
+		for _, disk := range srv.Keepers(t.Key, time.Now()) {
+			disks = append(disks, protocol.Origin{Source: disk.ID, URL: disk.URL, Archive: origins[0].Source})
+		}
 	}
-	keepers := srv.Keepers(t.Key, time.Now())
-	if len(keepers) == 0 {
-		return origins
-	}
-	return slices.Insert(origins, 0, protocol.Origin{Source: keepers[0].ID, URL: keepers[0].URL, Archive: origins[0].Source})
+	return disks
 }
 
 // Holdings lists what a source should hold.

@@ -1,45 +1,64 @@
 package blocks
 
 import (
+	"errors"
 	"io"
 
 	"example.com/vodplane/internal/units"
+	"example.com/vodplane/internal/wire/protocol"
 )
 
-// WriteContent writes a version's files end to end, from offset up to end, for a whole copy. It checks each block that the disk
-// has, and calls gap to write each run of the others. That is no viewer's demand, and nothing of it is kept.
-func (v *Version) WriteContent(w io.Writer, offset, end units.Bytes, gap func(offset, length units.Bytes) error) error {
+// A whole copy takes what it can from partial copies. That is no viewer's demand, and reads nothing from the archive.
+
+var errNotHeld = errors.New("the disk does not have that block")
+
+// Held returns what the disk has of the version's content, which is its files end to end.
+func (v *Version) Held() (spans []protocol.Span) {
 	s := v.store
 	s.use(v.title)
 	defer s.release(v.title)
+	s.mu.Lock()
+	defer s.mu.Unlock()
 	var fileStart units.Bytes
-	for i, f := range v.files.files {
-		for inFile := max(0, offset-fileStart) / Size * Size; inFile < f.Size && fileStart+inFile < end; inFile += Size {
-			start, data := fileStart+inFile, v.held(v.files.blockAt(i, inFile))
-			if data == nil || start+units.Bytes(len(data)) <= offset {
+	for _, f := range v.files.files {
+		for number, at := range v.title.index[fileKey(f.Key[:])] {
+			if !at.held() {
 				continue
 			}
-			if offset < start {
-				if err := gap(offset, start-offset); err != nil {
-					return err
-				}
-				offset = start
+			start := fileStart + units.Bytes(number)*Size
+			if len(spans) == 0 || spans[len(spans)-1].End != start {
+				spans = append(spans, protocol.Span{Start: start})
 			}
-			n, err := w.Write(data[offset-start : min(units.Bytes(len(data)), end-start)])
+			spans[len(spans)-1].End = start + units.Bytes(at.length)
+		}
+		fileStart += f.Size
+	}
+	return spans
+}
+
+// WriteContent writes the content from offset up to end. It checks every block, and stops at the first that the disk lacks.
+func (v *Version) WriteContent(w io.Writer, offset, end units.Bytes) error {
+	v.store.use(v.title)
+	defer v.store.release(v.title)
+	var fileStart units.Bytes
+	for i, f := range v.files.files {
+		for offset < min(end, fileStart+f.Size) {
+			data, skipped := v.read(v.files.blockAt(i, offset-fileStart)), (offset-fileStart)%Size
+			if units.Bytes(len(data)) <= skipped {
+				return errNotHeld
+			}
+			n, err := w.Write(data[skipped:min(units.Bytes(len(data)), skipped+end-offset)])
 			if offset += units.Bytes(n); err != nil {
 				return err
 			}
 		}
 		fileStart += f.Size
 	}
-	if offset < end {
-		return gap(offset, end-offset)
-	}
 	return nil
 }
 
-// held returns a block from the disk, or nil.
-func (v *Version) held(id blockID) []byte {
+// read returns a block from the disk, or nil.
+func (v *Version) read(id blockID) []byte {
 	v.store.mu.Lock()
 	var at place
 	if entry := v.title.at(id); entry.held() {

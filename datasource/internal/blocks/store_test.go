@@ -16,6 +16,7 @@ import (
 	"example.com/vodplane/internal/cluster/partial"
 	"example.com/vodplane/internal/testenv"
 	"example.com/vodplane/internal/units"
+	"example.com/vodplane/internal/wire/protocol"
 )
 
 func TestEachRunOfMissingBlocksIsOneRequestAndIsReadOnce(t *testing.T) {
@@ -223,24 +224,25 @@ func TestATitleThatNobodyReadsLeavesMemoryAndComesBack(t *testing.T) {
 	})
 }
 
-func TestAWholeCopyAsksOnlyForTheGaps(t *testing.T) {
+func TestAWholeCopyGetsWhatIsHeldAndCausesNoRead(t *testing.T) {
 	withRig(t, func(t *testing.T, r *rig) {
 		a, b, c := testenv.Content("a", int(Size+9)), testenv.Content("b", 5), testenv.Content("c", int(3*Size))
 		film, content := r.put("film", map[string][]byte{"a": a, "b": b, "c": c}), slices.Concat(a, b, c)
-		r.watch(film, "a", 0, 1)
+		r.watch(film, "a", 0, Size+9)
+		r.watch(film, "b", 0, 1)
 		r.watch(film, "c", Size, 1)
 		v, err := r.Find(film)
 		must(t, err)
-		for _, offset := range []units.Bytes{0, 3, Size + 10, 2*Size + 20} {
-			var got bytes.Buffer
-			var gaps, asked units.Bytes
-			must(t, v.WriteContent(&got, offset, v.Size(), func(offset, length units.Bytes) error {
-				gaps, asked = gaps+1, asked+length
-				got.Write(content[offset : offset+length])
-				return nil
-			}))
-			if !bytes.Equal(got.Bytes(), content[offset:]) || offset == 0 && (gaps != 2 || asked != v.Size()-2*Size) {
-				t.Errorf("from %d it wrote %d bytes, of which %d came from %d gaps", offset, got.Len(), asked, gaps)
+		spans := []protocol.Span{{Start: 0, End: Size + 14}, {Start: 2*Size + 14, End: 3*Size + 14}}
+		if r.down.Store(true); !slices.Equal(v.Held(), spans) {
+			t.Fatalf("it holds %v, want %v", v.Held(), spans)
+		}
+		for _, span := range spans {
+			var inner, beyond bytes.Buffer
+			must(t, v.WriteContent(&inner, span.Start+3, span.End-1))
+			err := v.WriteContent(&beyond, span.Start, v.Size())
+			if !bytes.Equal(inner.Bytes(), content[span.Start+3:span.End-1]) || !bytes.Equal(beyond.Bytes(), content[span.Start:span.End]) || !errors.Is(err, errNotHeld) {
+				t.Errorf("%v gives %d and %d bytes, and %v", span, inner.Len(), beyond.Len(), err)
 			}
 		}
 	})

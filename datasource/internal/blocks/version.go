@@ -101,7 +101,10 @@ func (s *Store) load(t *title, ref Ref) (*Version, error) {
 	defer s.release(t)
 	var list string
 	s.mu.Lock()
-	if v := t.version(name); v != nil {
+	if v := t.version(name); v != nil && v.files != nil { // another load has just ended
+		defer s.mu.Unlock()
+		return &Version{s, ref, t, v, v.files}, nil
+	} else if v != nil {
 		list = v.list
 	}
 	s.mu.Unlock()
@@ -124,7 +127,7 @@ func (s *Store) load(t *title, ref Ref) (*Version, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	v := t.version(name)
-	if v != nil && unread != nil && v.list == list {
+	if v != nil && unread != nil && list != "" && v.list == list { // its file is damaged
 		doomed = s.dropVersion(t, v)
 		v = nil
 	}

@@ -118,6 +118,7 @@ func (s *Source) Mount(mux *http.ServeMux) {
 	mux.HandleFunc("GET "+protocol.UploadPrefix+"{ticket}/{title}", s.serveHeld)
 	mux.HandleFunc("PUT "+protocol.UploadPrefix+"{ticket}/{title}", s.serveUpload)
 	mux.HandleFunc("GET "+protocol.KeptPrefix+"{ticket}/{title}", s.serveKept)
+	mux.HandleFunc("GET "+protocol.HeldPrefix+"{ticket}/{title}", s.serveHeldSpans)
 }
 
 // Run watches and scrubs the disk until ctx ends, which must be after the last request

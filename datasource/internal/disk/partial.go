@@ -56,25 +56,25 @@ func (c partialCopy) Manifest(context.Context) (manifest.Manifest, error) {
 	return c.version.Manifest(), nil
 }
 
-func (c partialCopy) WriteContent(ctx context.Context, w io.Writer, files manifest.Manifest, offset units.Bytes) {
-	// The destination notices a failure, and goes on from its next origin, which is the archive itself.
-	_ = c.version.WriteContent(w, offset, files.Size(), func(offset, length units.Bytes) error {
-		from, err := c.source.archived(ctx, c.ref)
-		if err != nil {
-			return err
-		}
-		body, err := c.source.Transfer.Gap(ctx, from, c.version.ID(), serve.PriorityOf(ctx), offset, length)
-		if err != nil {
-			return err
-		}
-		defer body.Close()
-		_, err = io.CopyN(w, body, int64(length))
-		return err
-	})
+func (c partialCopy) WriteContent(_ context.Context, w io.Writer, files manifest.Manifest, offset units.Bytes) {
+	_ = c.version.WriteContent(w, offset, files.Size()) // the destination notices, and takes the rest from elsewhere
 }
 
 func (c partialCopy) Suspect() {
 	c.source.checkers.Go(func() { c.source.partial.Drop(protocol.PartialVersion{Title: c.ref.Title, Content: c.ref.Content}) })
+}
+
+// serveHeldSpans tells another disk what its whole copy can take from this one.
+func (s *Source) serveHeldSpans(w http.ResponseWriter, r *http.Request) {
+	permit, err := s.ControlPlane.Verify(r, ticket.Copy)
+	var spans []protocol.Span
+	if err == nil && s.store.Fault() == nil && s.partial.KeptOf(protocol.PartialVersion{Title: permit.Title, Content: permit.Content}) > 0 {
+		var version *blocks.Version
+		if version, err = s.partial.Find(blocks.Ref{Archive: permit.Archive, Title: permit.Title, Content: permit.Content}); err == nil {
+			spans = version.Held()
+		}
+	}
+	endpoint.WriteJSON(w, spans, err)
 }
 
 // serveKept tells a controller how much of a version the disk has.

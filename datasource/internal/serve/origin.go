@@ -1,7 +1,6 @@
 package serve
 
 import (
-	"context"
 	"net/http"
 	"strconv"
 
@@ -73,7 +72,7 @@ func (s *Server) serveContent(w http.ResponseWriter, r *http.Request, replica Re
 	paced, release := pace.NewWriter(r.Context(), w, r, s.config.Link.Copy(priority > protocol.Idle), transfer.StallTime)
 	defer release()
 	paced.Counter = s.metrics.copiedOut
-	replica.WriteContent(context.WithValue(r.Context(), priorityKey{}, priority), paced, files, offset)
+	replica.WriteContent(r.Context(), paced, files, offset)
 }
 
 // cut returns the files that make up the first bytes of a content.
@@ -84,14 +83,6 @@ func cut(files manifest.Manifest, size units.Bytes) (first manifest.Manifest) {
 		}
 	}
 	return first
-}
-
-type priorityKey struct{}
-
-// PriorityOf returns the priority of the copy for which Replica.WriteContent was given ctx.
-func PriorityOf(ctx context.Context) protocol.Priority {
-	priority, _ := ctx.Value(priorityKey{}).(protocol.Priority)
-	return priority
 }
 
 func serveCheck(w http.ResponseWriter, _ *http.Request, replica Replica, _ manifest.Manifest) {

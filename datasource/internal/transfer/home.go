@@ -18,9 +18,6 @@ import (
 	"example.com/vodplane/internal/wire/rpc"
 )
 
-// LengthParameter ends the content after so many bytes. Only an origin of level 3 knows it.
-const LengthParameter = "length"
-
 var errOtherBytes = errors.New("the archive's answer is not the range, file and version that were asked for")
 
 // Archived is a version of a title in an archive, from which a home disk reads.
@@ -72,10 +69,4 @@ func (c *Client) Part(ctx context.Context, from Archived, version manifest.Diges
 		return nil, errors.Join(errOtherBytes, response.Body.Close())
 	}
 	return response.Body, nil
-}
-
-// Gap opens a range of a version's content, for a whole copy that has the rest from a partial copy.
-func (c *Client) Gap(ctx context.Context, from Archived, version manifest.Digest, priority protocol.Priority, offset, length units.Bytes) (io.ReadCloser, error) {
-	query := fmt.Sprintf("?offset=%d&priority=%d&%s=%d", int64(offset), priority, LengthParameter, int64(length))
-	return c.send(ctx, http.MethodGet, protocol.ContentPrefix, query, protocol.Order{Title: from.Title, Digest: version}, from.Archive)
 }

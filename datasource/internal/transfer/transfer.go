@@ -152,20 +152,29 @@ func (c *Client) Shared(ctx context.Context, order protocol.Order, origin protoc
 
 // Content opens the ordered title's content from an offset on, as far as so many files go unless that is zero. The caller checks it.
 func (c *Client) Content(ctx context.Context, order protocol.Order, origin protocol.Origin, offset units.Bytes, files int) (io.ReadCloser, error) {
+	if len(order.Partial) > 0 && order.Partial[0].Archive == origin.Source {
+		return c.gather(ctx, order, origin, offset, files), nil
+	}
+	return c.send(ctx, http.MethodGet, protocol.ContentPrefix, contentQuery(order, offset, files), order, origin)
+}
+
+func contentQuery(order protocol.Order, offset units.Bytes, files int) string {
 	query := fmt.Sprintf("?offset=%d&priority=%d", int64(offset), order.Priority)
 	if files > 0 {
 		query += fmt.Sprintf("&%s=%d", FilesParameter, files)
 	}
-	return c.send(ctx, http.MethodGet, protocol.ContentPrefix, query, order, origin)
+	return query
 }
 
 // Suspect asks an origin to check its replica, because what it sent was wrong.
-// Only the origin can tell its own fault from one on the way.
+// Only the origin can tell its own fault from one on the way. The partial copies that may have sent a part are dropped.
 func (c *Client) Suspect(ctx context.Context, order protocol.Order, origin protocol.Origin) {
 	ctx, cancel := context.WithTimeout(ctx, minAttemptTimeout)
 	defer cancel()
-	if body, err := c.send(ctx, http.MethodPost, protocol.CheckPrefix, "", order, origin); err == nil {
-		_ = body.Close()
+	for _, sender := range append([]protocol.Origin{origin}, order.Partial...) {
+		if body, err := c.send(ctx, http.MethodPost, protocol.CheckPrefix, "", order, sender); err == nil {
+			_ = body.Close()
+		}
 	}
 }
 

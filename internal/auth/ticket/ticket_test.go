@@ -2,6 +2,7 @@ package ticket
 
 import (
 	"errors"
+	"strings"
 	"testing"
 	"time"
 
@@ -12,7 +13,7 @@ func sample() (Ticket, *Keyring, time.Time) {
 	now := time.Unix(1_800_000_000, 0)
 	return Ticket{
 		Purpose: Play, Title: "ab", Source: "c", Content: 7, Stream: NewStreamID(1, 2), Bounces: 1,
-		Expires: now.Add(time.Hour), BitRate: 5 * units.Mbps, Memory: units.MiB, CPU: 3, Guarantee: units.Mbps,
+		Expires: now.Add(time.Hour), BitRate: 5 * units.Mbps, Memory: units.MiB, CPU: 3, Guarantee: units.Mbps, Archive: strings.Repeat("a", maxID),
 	}, NewKeyring([]Key{{ID: 1, Secret: []byte("one")}}), now
 }
 

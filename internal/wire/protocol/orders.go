@@ -76,6 +76,8 @@ type Order struct {
 	Interest   Interest `json:"interest,omitzero"`
 	// Origins are the sources to fetch from, best first.
 	Origins []Origin `json:"origins,omitempty"`
+	// Partial are disks that may have partial copies. What they have need not be fetched from their Archive.
+	Partial []Origin `json:"partial,omitempty"`
 }
 
 // Origin is a source that holds a title.
@@ -83,7 +85,7 @@ type Origin struct {
 	Source string `json:"source"`
 	URL    string `json:"url"`
 	cluster.KindTag
-	// Archive is set for a disk that has only a partial copy, and reads the rest from there.
+	// Archive is set for a disk that has only a partial copy, of a title that this archive has.
 	Archive string `json:"archive,omitempty"`
 }
 

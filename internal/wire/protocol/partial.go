@@ -15,6 +15,8 @@ const (
 	KeysPrefix = "/internal/v1/keys/"
 	// KeptPrefix is a disk's. It takes the same, and answers with the bytes that the disk has kept of that version.
 	KeptPrefix = "/internal/v1/kept/"
+	// HeldPrefix is like it, but answers with a sorted list of Span. ContentPrefix then gives those bytes.
+	HeldPrefix = "/internal/v1/held/"
 	// HomeParameter marks a request with FileParameter as that of a home disk, which counts its viewers' bytes itself.
 	HomeParameter = "home"
 )
@@ -31,6 +33,12 @@ type KeyedFile struct {
 	Name string          `json:"name"`
 	Size units.Bytes     `json:"size"`
 	Key  manifest.Digest `json:"key"`
+}
+
+// Span is the bytes of a title's content from Start up to End.
+type Span struct {
+	Start units.Bytes `json:"start"`
+	End   units.Bytes `json:"end"`
 }
 
 // Partial is the part of a heartbeat in which a disk describes its partial copies.
