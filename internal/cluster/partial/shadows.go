@@ -19,7 +19,7 @@ type shadows struct {
 	shelves [memories]shelf
 	// halvings says which pieces are in the sample: one in 2^halvings.
 	halvings int
-	// missed is the bytes that each has lately missed, scaled up to all pieces.
+	// missed is the bytes that each has lately missed, with the cost of its writes, scaled up to all pieces.
 	missed [memories]float64
 	best   memory
 }
@@ -39,12 +39,12 @@ func (s *shadows) read(d *demand, room units.Bytes, p Piece, n units.Bytes) {
 		}
 		if shelf.get(p.Key) == nil {
 			// A shadow does not know which bytes it has, so it takes a piece whole.
-			missed := n
+			missed := float64(n)
 			victims, kept := shelf.offer(p, max(p.Size, n), d.worth(m))
 			if kept {
-				missed = max(p.Size, n)
+				missed = float64(max(p.Size, n)) * (1 + writeCost)
 			}
-			s.missed[m], full = s.missed[m]+float64(missed)*scale, full || !kept || len(victims) > 0
+			s.missed[m], full = s.missed[m]+missed*scale, full || !kept || len(victims) > 0
 		}
 		most = max(most, len(shelf.entries))
 	}

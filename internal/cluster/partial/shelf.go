@@ -10,6 +10,10 @@ import (
 // change with time and with every viewer, so no order of them could be kept.
 const samples = 32
 
+// writeCost is what it costs to write a byte, as a part of what it costs to miss it. Without it a
+// piece, or a shorter memory, that is better by a hair would have the disk rewritten for nothing.
+const writeCost = 0.1
+
 // table is a map whose entries can be drawn at random.
 type table[V any] struct {
 	entries []entry[V]
@@ -97,11 +101,11 @@ func (s *shelf) drop(piece Key, n units.Bytes) {
 	}
 }
 
-// offer adds bytes of a piece, if pieces that are worth less can make room for them.
+// offer adds bytes of a piece, if pieces that are worth clearly less can make room for them.
 func (s *shelf) offer(p Piece, n units.Bytes, worth func(*holding) Worth) (victims []holding, kept bool) {
 	for kept = n <= s.room; kept && !s.fits(p, n); {
 		victim, least := s.least(worth)
-		if kept = victim.key != p.Key && least < worth(&holding{Piece: p}); kept {
+		if kept = victim.key != p.Key && least*(1+writeCost) < worth(&holding{Piece: p}); kept {
 			victims = append(victims, victim.value)
 			s.drop(victim.key, victim.value.bytes)
 		}
