@@ -83,7 +83,7 @@ func New(c Config) (*Controller, error) {
 	agents := rpc.NewMemberClient(e.Secrets, secrets.AgentName)
 	plans := planning.NewLoop(planning.LoopConfig{
 		Config: planning.Config{
-			Period: c.PlanPeriod, RepairAfter: c.RepairAfter, Need: ledger.Need,
+			Period: c.PlanPeriod, RepairAfter: c.RepairAfter, Need: ledger.Need, Partial: conditions.Partial, Utilisation: ledger.Utilisation,
 			ReoptimiseEvery: time.Duration(c.ReoptimiseEvery) * c.PlanPeriod, MoveBudget: c.MoveBudget,
 		},
 		ReoptimiseTime: c.ReoptimiseTime, OnDemandWait: c.OnDemandWait, Store: store, Ledger: ledger, Viewers: viewers, Committer: node, Logger: logger,

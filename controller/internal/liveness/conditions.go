@@ -55,3 +55,6 @@ func (c *Conditions) Of(source *state.Source) Condition {
 
 // Library implements admission.Config.Library.
 func (c *Conditions) Library(source *state.Source) *protocol.Tape { return c.Of(source).Tape }
+
+// Partial implements planning.Config.Partial.
+func (c *Conditions) Partial(source *state.Source) *protocol.Partial { return c.Of(source).Partial }

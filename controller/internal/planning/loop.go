@@ -122,6 +122,9 @@ func (l *Loop) round(ctx context.Context, p *Planner, now time.Time) {
 	background.Do(func() { changes = p.Plan(view) })
 	l.view.Store(view)
 	commit(ctx, l, changes...)
+	if clearance := state.Get(l.Store, view.Clearance); clearance != nil {
+		commit(ctx, l, clearance)
+	}
 	l.update(func(s *Status) { s.Planned, s.RoundTook = now, time.Since(now) })
 }
 

@@ -69,6 +69,7 @@ func (r *round) instance() (*instance.Instance, instance.Assignment) {
 	sources := make([]instance.Source, len(r.disks))
 	for j, s := range r.disks {
 		sources[j] = instance.Source{ID: s.ID, Storage: float64(s.Storage), Streams: whole(c.streams(s) * scale), Domain: s.Domain(), Closed: !s.Open()}
+		sources[j].TurnedAway = float64(r.homes.turnedAway[s.ID])
 	}
 	titles, today := make([]instance.Title, len(r.titles)+1), make(instance.Assignment, len(r.titles)+1)
 	lists := indexLists{make([]int, 0, 4*len(r.titles))}
@@ -76,12 +77,14 @@ func (r *round) instance() (*instance.Instance, instance.Assignment) {
 		t := &r.titles[i]
 		titles[i] = r.demandFor(t.Title, t.Expectation)
 		today[i] = r.describe(t, &titles[i], &lists)
+		r.describeHome(t, &titles[i])
 		if t.Load > 0 {
 			titles[i].Holding = t.Load / r.peak * c.weight(r.meanNeed(t.Title)) * scale / t.Requests
 		}
 	}
 	rest := &titles[len(r.titles)]
 	rest.Rate, rest.Revenue, rest.Origin = r.rest.viewers, 1, instance.Nowhere
+	rest.AtHome = len(r.homes.disks) > 0 && !r.rest.recalled
 	if rest.Rate > 0 {
 		rest.Holding = r.rest.load * scale / rest.Rate
 	}

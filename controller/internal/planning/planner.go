@@ -16,6 +16,7 @@ import (
 	"example.com/vodplane/internal/cluster"
 	"example.com/vodplane/internal/cluster/resource"
 	"example.com/vodplane/internal/units"
+	"example.com/vodplane/internal/wire/protocol"
 )
 
 // The defaults of Config.
@@ -26,7 +27,7 @@ const (
 )
 
 // surveyEvery is the periods between looks at all the titles that are on no disk: 4 hours by default.
-const surveyEvery = 16
+const surveyEvery, surveyEveryIfRefused = 16, 4
 
 // prefetchGap is the least time between rounds that are run for a likely next title. It is short beside a recall.
 const prefetchGap = 10 * time.Second
@@ -52,6 +53,10 @@ type Config struct {
 	// Also, if set, gives some titles requests a second that no history shows, as
 	// for a likely next episode. It is called once for each view.
 	Also func(s *state.State, now time.Time) map[string]float64
+	// Partial, if set, returns what a disk last said of its partial copies, or nil.
+	Partial func(*state.Source) *protocol.Partial
+	// Utilisation gives the share of a source that its streams take now. It must be set with Partial.
+	Utilisation func(source string) float64
 	// ReoptimiseEvery is the time between reoptimisations. Zero means never.
 	ReoptimiseEvery time.Duration
 	// MoveBudget is the most that one reoptimisation may copy. Zero means a
@@ -72,9 +77,11 @@ type Planner struct {
 	crowds   map[string]bool
 	crowdGap time.Duration
 	// asked has the titles whose demand was recorded since the last round that planned, and whether it was a crowd.
-	asked    map[string]bool
-	view     *View // of that round
-	fleet    *cluster.Fleet
+	asked map[string]bool
+	view  *View // of that round
+	fleet *cluster.Fleet
+	// refused is set if a viewer has found no room since the last survey.
+	refused  bool
 	surveyed time.Time
 	survey   survey
 	// reoptimised is when the last search began. cost is the last round's, and
@@ -108,7 +115,7 @@ func (p *Planner) Note(demand map[string]viewership.Demand) {
 		sum.Viewings += d.Viewings
 		sum.Viewed += d.Viewed
 		sum.Spared += d.Spared
-		p.pending[id] = sum
+		p.pending[id], p.refused = sum, p.refused || d.Saturated > 0
 		if !p.crowds[id] && (crowded(sum) || p.view != nil && p.view.surges(id, sum.Requests)) {
 			p.crowds[id] = true
 		}
@@ -147,11 +154,15 @@ func (p *Planner) Plan(v *View) []*state.SetTargets {
 	if last != nil { // a rehearsal must rank copies as the replicator has been ranking them
 		v.valued = last.valued
 	}
-	survey := p.fleet != v.state.Fleet() || !v.now.Before(p.surveyed.Add(surveyEvery*p.Period))
+	periods := time.Duration(surveyEvery)
+	if p.refused && len(v.homes.disks) > 0 { // only a survey sees that an archive has too many viewers
+		periods = surveyEveryIfRefused
+	}
+	survey := p.fleet != v.state.Fleet() || !v.now.Before(p.surveyed.Add(periods*p.Period))
 	v.asked, v.surveyed = p.asked, p.survey
 	r := v.round(survey)
 	if survey {
-		p.surveyed, p.survey = v.now, r.survey()
+		p.surveyed, p.survey, p.refused = v.now, r.survey(), false
 	}
 	v.valued, p.asked, p.fleet = r.valuation(r.step()), map[string]bool{}, v.state.Fleet()
 	v.asked = nil // the view outlives the round

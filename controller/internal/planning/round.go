@@ -28,10 +28,16 @@ type round struct {
 	catalogue units.Bytes
 	// announced has the titles with a pin or a premiere, in a survey. A new one brings a survey about.
 	announced []string
+	// overloads is findOverloads, as of the last survey.
+	overloads map[string]float64
 }
 
-// totals is the viewers a day of some titles, and their load.
-type totals struct{ viewers, load float64 }
+// totals is the viewers a day of some titles, and their load. That of the titles on
+// no disk is what they bring to the disks, and recalled is set if any does so by recalls.
+type totals struct {
+	viewers, load float64
+	recalled      bool
+}
 
 // source is a source with its place in the round.
 type source struct {
@@ -64,7 +70,10 @@ func (w want) fixed() bool { return w.kind == cluster.Minimum || w.kind == clust
 // round gathers the titles that are on disk, announced or just asked for, and with
 // survey all that have any demand. It marks the copies that constraints need.
 func (v *View) round(survey bool) *round {
-	r := &round{View: v, sources: make(map[string]*source, len(v.state.Sources()))}
+	r := &round{View: v, sources: make(map[string]*source, len(v.state.Sources())), overloads: v.surveyed.overloads}
+	if survey {
+		r.overloads = v.findOverloads()
+	}
 	replicas := 0
 	for _, s := range v.state.Sources() {
 		r.sources[s.ID] = &source{s, -1}
@@ -88,7 +97,7 @@ func (v *View) round(survey bool) *round {
 		if e.Requests > 0 {
 			r.catalogue += t.Size
 		}
-		if len(t.Target) == 0 && !announced && !r.onDisk(t) && !r.mayPayForARead(t, e) {
+		if len(t.Target) == 0 && !announced && !r.onDisk(t) && !r.mayGetACopy(t, e) {
 			r.leaveOut(t, e)
 			continue
 		}
@@ -111,7 +120,7 @@ func (v *View) round(survey bool) *round {
 }
 
 // likelyTitles returns, in order of id, the titles that have a target, that are
-// announced, and that have just been asked for or are about to be.
+// announced or nearly whole, and that have just been asked for or are about to be.
 func (r *round) likelyTitles(replicas int) []*state.Title {
 	titles := make([]*state.Title, 0, replicas+len(r.asked))
 	add := func(id string) {
@@ -133,7 +142,7 @@ func (r *round) likelyTitles(replicas int) []*state.Title {
 			add(t.Key)
 		}
 	}
-	for _, ids := range []iter.Seq[string]{maps.Keys(r.asked), maps.Keys(r.also), slices.Values(r.surveyed.announced)} {
+	for _, ids := range []iter.Seq[string]{maps.Keys(r.asked), maps.Keys(r.also), maps.Keys(r.homes.nearlyWhole), slices.Values(r.surveyed.announced)} {
 		for id := range ids {
 			add(id)
 		}
@@ -148,10 +157,13 @@ func (r *round) onDisk(t *state.Title) bool {
 	})
 }
 
-// mayPayForARead reports whether a title on no disk has the demand for a copy, even in free room.
-func (r *round) mayPayForARead(t *state.Title, e Expectation) bool {
+// mayGetACopy reports whether a title on no disk has the demand for a copy, even in free room.
+func (r *round) mayGetACopy(t *state.Title, e Expectation) bool {
 	if e.Requests == 0 || len(t.Replicas) > 1 {
 		return e.Requests > 0
+	}
+	if archive := r.feeder(t); archive != nil {
+		return r.mayBecomeWhole(t, e, archive)
 	}
 	d := r.demandFor(t, e)
 	return placement.PaysForARead(&d)
@@ -159,9 +171,15 @@ func (r *round) mayPayForARead(t *state.Title, e Expectation) bool {
 
 func (r *round) leaveOut(t *state.Title, e Expectation) {
 	r.rest.viewers += e.Requests * revenue(t)
-	if e.Load > 0 && r.origin(t) == instance.Recall {
+	if e.Load > 0 && r.loadsDisks(t) {
 		r.rest.load += e.Load / r.peak
+		r.rest.recalled = r.rest.recalled || r.feeder(t) == nil
 	}
+}
+
+// loadsDisks reports whether a title's viewers play from the disks even if it has no replica there.
+func (r *round) loadsDisks(t *state.Title) bool {
+	return r.origin(t) == instance.Recall || r.feeder(t) != nil
 }
 
 // sum sums up some of the titles.
@@ -180,24 +198,27 @@ type survey struct {
 	all, offDisk totals
 	catalogue    units.Bytes
 	announced    []string
+	overloads    map[string]float64
 }
 
 func (r *round) survey() survey {
 	all := r.sum(func(*title) bool { return true })
 	off := r.sum(func(t *title) bool { return len(t.wants) == 0 })
+	loading := r.sum(func(t *title) bool { return len(t.wants) == 0 && r.loadsDisks(t.Title) })
 	recalled := r.sum(func(t *title) bool { return len(t.wants) == 0 && r.origin(t.Title) == instance.Recall })
 	return survey{
-		catalogue: r.catalogue, announced: r.announced,
+		catalogue: r.catalogue, announced: r.announced, overloads: r.overloads,
 		all:     totals{viewers: all.viewers + r.rest.viewers, load: all.load + r.rest.load},
-		offDisk: totals{viewers: off.viewers + r.rest.viewers, load: recalled.load + r.rest.load},
+		offDisk: totals{viewers: off.viewers + r.rest.viewers, load: loading.load + r.rest.load, recalled: recalled.load > 0 || r.rest.recalled},
 	}
 }
 
 // restBeside returns what is left for the titles that a round does not look at.
 func (s survey) restBeside(seen totals) totals {
 	return totals{
-		viewers: min(max(s.all.viewers-seen.viewers, 0), s.offDisk.viewers),
-		load:    min(max(s.all.load-seen.load, 0), s.offDisk.load),
+		viewers:  min(max(s.all.viewers-seen.viewers, 0), s.offDisk.viewers),
+		load:     min(max(s.all.load-seen.load, 0), s.offDisk.load),
+		recalled: s.offDisk.recalled,
 	}
 }
 

@@ -29,6 +29,7 @@ type View struct {
 	peak, mean float64
 	// oneRequest is the requests a day that one request, made just now, adds to a forecast.
 	oneRequest float64
+	homes      homes
 
 	// Planner.Plan fills these in.
 	asked      map[string]bool
@@ -40,7 +41,7 @@ type View struct {
 // View returns the forecast for a state.
 func (c Config) View(s *state.State, now time.Time) *View {
 	model := s.DemandModel()
-	v := &View{Config: c, state: s, now: now, forecast: model.At(now)}
+	v := &View{Config: c, state: s, now: now, forecast: model.At(now), homes: c.homes(s)}
 	hours := make([]float64, day/time.Hour)
 	for h := range hours {
 		hours[h] = v.forecast.Rhythm(now.Add(time.Duration(h) * time.Hour))
@@ -111,7 +112,7 @@ func (v *View) Expect(t *state.Title) Expectation {
 	if rate := v.also[t.Key]; rate > 0 {
 		e.Requests, e.Rate, e.Load = e.Requests+rate*day.Seconds(), e.Rate+rate, e.Load+rate*e.Viewing.Seconds()
 	}
-	if p := t.Premiere; p != nil && v.now.After(p.At.Add(-day)) && v.now.Before(p.At.Add(p.Over)) {
+	if p := t.Premiere; v.premieres(t) {
 		// Once it has begun, its viewers are in the history too.
 		rate := float64(p.Requests) / p.Over.Seconds()
 		e.Requests = max(e.Requests, rate*min(p.Over, day).Seconds())
@@ -122,6 +123,12 @@ func (v *View) Expect(t *state.Title) Expectation {
 		e.observed = max(e.Requests/(standardError*standardError), 1)
 	}
 	return e
+}
+
+// premieres reports whether a title's premiere is within a day, or under way.
+func (v *View) premieres(t *state.Title) bool {
+	p := t.Premiere
+	return p != nil && v.now.After(p.At.Add(-day)) && v.now.Before(p.At.Add(p.Over))
 }
 
 // RateAt returns the requests a second that a title is forecast to get at a time.
@@ -150,7 +157,6 @@ func (v *View) DryRun() []*state.SetTargets {
 // is still being served: more than chance explains, and enough to be felt on a disk.
 // Copies are best begun then, while its holders have bandwidth to give them.
 func (v *View) surges(id string, requests int) bool {
-	const felt = 0.1 // of a disk's streams
 	t := v.state.Title(id)
 	if t == nil || float64(requests) < felt*v.valued.streams {
 		return false

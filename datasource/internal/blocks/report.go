@@ -10,12 +10,8 @@ import (
 	"example.com/vodplane/internal/wire/protocol"
 )
 
-const (
-	// nearlyWhole is the share of a version from which a partial copy is reported.
-	nearlyWhole = 0.9
-	// maxNearlyWhole bounds those in one report. The latest to be read come first.
-	maxNearlyWhole = 32
-)
+// maxNearlyWhole bounds the nearly whole partial copies in one report. The latest to be read come first.
+const maxNearlyWhole = 32
 
 // keptOf returns how many bytes of a version the title's pieces hold. It is too much while they have blocks of other versions.
 func (t *title) keptOf(v *version) (kept units.Bytes) {
@@ -65,7 +61,7 @@ func (s *Store) Report() protocol.Partial {
 	var candidates []candidate
 	for t := range s.opened {
 		for _, v := range t.versions {
-			if kept := t.keptOf(v); v.list != "" && float64(kept) >= nearlyWhole*float64(v.Size) {
+			if kept := t.keptOf(v); v.list != "" && float64(kept) >= partial.NearlyWhole*float64(v.Size) {
 				candidates = append(candidates, candidate{protocol.PartialCopy{PartialVersion: v.name(), Kept: kept}, t.used})
 			}
 		}

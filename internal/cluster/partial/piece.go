@@ -62,5 +62,8 @@ type Piece struct {
 // Shared is the Rendition of what is not one of a ladder's steps.
 const Shared = 255
 
+// NearlyWhole is the share of a title from which its partial copy may become a replica.
+const NearlyWhole = 0.9
+
 // Worth is how often a byte is expected to be read in a day. Keeping it saves the archive that many.
 type Worth float64

@@ -18,6 +18,8 @@ type Source struct {
 	Domain  cluster.Domain
 	// Closed is set if it can neither gain a copy nor lose one. Its copies count toward no minimum.
 	Closed bool
+	// TurnedAway is how often a byte would be read, in a unit of time, if its partial copies had more room.
+	TurnedAway float64
 }
 
 // Limit is the most that the source may hold: its storage, plus an allowance
@@ -59,6 +61,7 @@ type Instance struct {
 	Rate, Viewers, Load, Size float64 // sums over titles
 	Storage                   float64 // sum over sources
 	Streams                   int     // sum over sources
+	TurnedAway                float64 // the most of any source
 	// ByLoad returns the titles, heaviest first. A controller's round has no need of it.
 	ByLoad func() []int
 }
@@ -72,6 +75,7 @@ func New(sources []Source, titles []Title, day ...Band) *Instance {
 	for _, s := range sources {
 		in.Storage += s.Storage
 		in.Streams += s.Streams
+		in.TurnedAway = max(in.TurnedAway, s.TurnedAway)
 	}
 	for m := range titles {
 		in.Viewers += titles[m].Rate * titles[m].Revenue

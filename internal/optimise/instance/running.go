@@ -31,6 +31,12 @@ type Running struct {
 	// Active sources serve it now. Stored ones have its bytes or are getting them,
 	// so it returns there with no copy. Barred ones are not able to hold it.
 	Active, Stored, Barred []int
+	// AtHome is set if, while no source has it, its viewers are served by one from a partial copy.
+	// Whole is set if that will not do for them. Kept is the part that such a copy has.
+	AtHome, Whole bool
+	Kept          float64
+	// Read is the part of its bytes, in all renditions, that a viewer reads. It is set where sources keep partial copies.
+	Read float64
 }
 
 // Cost is in viewers for each unit of time, weighted by revenue.

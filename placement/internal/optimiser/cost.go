@@ -143,7 +143,7 @@ func (p *Placement) carry(loads *estimate.Loads, title, copies int, sign float64
 		fallthrough
 	case copies == 1:
 		loads.Held += sign * t.Load
-	case t.Origin != instance.Serving:
+	case t.Origin != instance.Serving || t.AtHome:
 		loads.Background += sign * t.Load
 	}
 }
@@ -166,9 +166,9 @@ func (p *Placement) exactCost() float64 {
 
 // absenceCost is what a title costs by being on no source: its viewers, the copies
 // that they cause, and what becomes of its load. A serving archive takes that off
-// the sources, and recalls spread it over all of them.
+// the sources, and recalls or home disks spread it over all of them.
 func (p *Placement) absenceCost(t *instance.Title) float64 {
-	if t.Origin == instance.Serving {
+	if t.Origin == instance.Serving && !t.AtHome {
 		return t.Viewers - t.Load*p.servedPrice
 	}
 	return t.Viewers + p.recallCharge(t) + t.Load*p.spreadPrice

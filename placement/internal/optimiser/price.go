@@ -80,7 +80,7 @@ func (p *Placement) measureRecalls() (turnover, chain float64) {
 		switch t := &p.Titles[i]; {
 		case len(holders) > 0:
 			room += float64(len(holders)) * t.Size * math.Expm1(-t.Load/float64(len(holders)))
-		case t.Origin == instance.Serving:
+		case t.Origin == instance.Serving || t.AtHome:
 		case t.Size > 0:
 			recalled += t.Rate / (1 + t.Load) * t.Size
 		case t.Load > 0:
@@ -118,7 +118,8 @@ func standardError(t *instance.Title) float64 { return t.Revenue * math.Sqrt(t.R
 // as many viewers as would read its bytes from the archive, and their standard error.
 func ReadPrice(t *instance.Title) float64 {
 	read := t.Revenue
-	if t.Origin == instance.Serving { // a viewer reads only what is watched
+	if t.Origin == instance.Serving { // a viewer reads only what is watched, and the copy only what no source has
+		read *= 1 - t.Kept
 		read /= t.Watched
 	}
 	return read/t.Observed + standardError(t)
@@ -126,10 +127,11 @@ func ReadPrice(t *instance.Title) float64 {
 
 // firstCopyPrice is what a title adds to the price by having any holder.
 func (p *Placement) firstCopyPrice(title int) float64 {
-	if t := &p.Titles[title]; len(p.today[title])+len(t.Stored) == 0 && t.Minimum.Copies == 0 {
-		return ReadPrice(t) + t.Revenue*p.turnover
+	t := &p.Titles[title]
+	if len(p.today[title])+len(t.Stored) == 0 && t.Minimum.Copies == 0 {
+		return ReadPrice(t) + t.Revenue*p.turnover - p.rentWaived(t)
 	}
-	return 0
+	return -p.rentWaived(t)
 }
 
 // doubt is the price of giving up one of a title's copies of today.
@@ -143,13 +145,13 @@ func (p *Placement) doubt(title int) float64 {
 
 // priceOfHolding returns what a title's being on a source adds to the price, and the size to copy.
 func (p *Placement) priceOfHolding(title, source int) (price, size float64) {
-	switch t := &p.Titles[title]; {
+	switch t, rent := &p.Titles[title], p.rentOfHolding(title, source); {
 	case slices.Contains(p.today[title], source):
-		return -p.doubt(title), 0
+		return rent - p.doubt(title), 0
 	case slices.Contains(t.Stored, source):
-		return p.leastPrice(t), 0
+		return rent + p.leastPrice(t), 0
 	default:
-		return p.Copying(t.Size) / p.lasting, t.Size
+		return rent + p.Copying(t.Size)/p.lasting, t.Size
 	}
 }
 

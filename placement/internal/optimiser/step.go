@@ -35,14 +35,16 @@ func (p *Placement) Fit() {
 }
 
 // Trim is lazy dereplication: it gives up the copies that save next to nobody. A
-// title's last copy stays until its room is needed. The last to come go first.
+// title's last copy stays until its room is needed, by a replica or by partial copies. The last to come go first.
 func (p *Placement) Trim() {
+	p.trimLast()
 	for i := range p.holders {
 		if len(p.holders[i]) < 2 {
 			continue
 		}
-		least := keepShare*p.leastPrice(&p.Titles[i]) - p.doubt(i)
+		kept := keepShare*p.leastPrice(&p.Titles[i]) - p.doubt(i)
 		for _, j := range slices.Backward(p.holders[i]) {
+			least := kept + p.rent(&p.Titles[i], j)
 			if least >= 0 && len(p.holders[i]) > 1 && p.canDrop(i, j) && p.saves(i, j) <= least {
 				p.propose(edit{i, j, none})
 				p.price()
