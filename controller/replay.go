@@ -11,7 +11,7 @@ import (
 // ReplayOptions steer Replay. The zero value replays what a controller runs.
 type ReplayOptions struct {
 	// Policy is "default", or one to compare that with: "offline", "lru", "p1"
-	// to "p4", "random2" or "random3".
+	// to "p4", "random2", "random3", "slices" or "slices2".
 	Policy string
 	// Progress, if set, is told now and then what share is done.
 	Progress func(done float64)

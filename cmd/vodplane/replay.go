@@ -43,6 +43,6 @@ func newReplayCommand() *cobra.Command {
 			})
 		},
 	})
-	cmd.Flags().StringVar(&options.Policy, "policy", "default", "default (what the daemon runs), offline, lru, p1, p2, p3, p4, random2 or random3")
+	cmd.Flags().StringVar(&options.Policy, "policy", "default", "default (what the daemon runs), offline, lru, p1, p2, p3, p4, random2, random3, slices or slices2")
 	return cmd
 }

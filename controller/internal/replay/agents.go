@@ -18,7 +18,8 @@ type transfer struct {
 	ready       time.Time // when the archive has found the title
 	left        units.Bytes
 	rate        units.BitRate
-	fromArchive bool // at that rate
+	fromArchive bool        // at that rate
+	kept        units.Bytes // of left, which a partial copy has and the archive need not send
 	// holders are the disks that had the title at the index seen of the log.
 	holders []*disk
 	seen    uint64
@@ -76,8 +77,9 @@ func (w *world) answer(title, source string, result cluster.Result) {
 
 func (w *world) beginTransfer(title string, to *disk, extra bool) {
 	t := &transfer{title: title, to: to, extra: extra, ready: w.now, left: w.state.Title(title).Size}
+	w.fitPartialCopies(to)
 	if w.origin(t) == nil {
-		t.ready = w.now.Add(w.scenario.Archive.Latency)
+		t.ready, t.kept = w.now.Add(w.scenario.Archive.Latency), w.keptOf(title)
 	}
 	at := slices.IndexFunc(w.transfers.list, func(other *transfer) bool { return other.extra && !extra })
 	if at < 0 {
@@ -175,9 +177,10 @@ func (w *world) transfer(until time.Time) {
 	var done []*transfer
 	w.transfers.list = slices.DeleteFunc(w.transfers.list, func(t *transfer) bool {
 		sent := min(t.left, t.rate.Over(elapsed))
-		if w.counted(w.now) {
+		kept := min(t.kept, sent)
+		if t.kept -= kept; w.counted(w.now) {
 			if w.result.CopiedBytes += sent; t.fromArchive {
-				w.result.ArchiveBytes += sent
+				w.result.ArchiveBytes += sent - kept
 			}
 		}
 		if t.left -= sent; t.left == 0 {
@@ -186,6 +189,7 @@ func (w *world) transfer(until time.Time) {
 		return t.left == 0
 	})
 	for _, t := range done {
+		t.to.partial.drop(t.title)
 		w.answer(t.title, t.to.id, cluster.Copied)
 		w.comeBack(t.title)
 	}

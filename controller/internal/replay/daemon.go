@@ -81,6 +81,12 @@ const searchWorkPerTitle, mostSearchWork = 1500, 400_000
 func newDaemon(ctx context.Context, w *world) *daemon {
 	period := w.scenario.period()
 	config := planning.Config{Period: period, Need: w.ledger.Need, ReoptimiseEvery: planning.DefaultReoptimiseEvery * period}
+	if w.scenario.Archive.Serves {
+		config.Partial, config.Utilisation = w.reportPartialCopies, w.ledger.Utilisation
+		for _, d := range w.disks {
+			d.partial = newPartialCopies(w.scenario.Sources.Storage)
+		}
+	}
 	d := &daemon{mover: mover{world: w, circles: circles.NewGuard(period)}, planner: planning.New(config, w.state, w.now)}
 	w.transfers.coarse = true
 	d.options = cluster.PlanOptions{
@@ -161,5 +167,8 @@ func (d *daemon) plan() {
 	d.view = d.planner.View(d.state, d.now)
 	for _, change := range d.planner.Plan(d.view) {
 		d.commit(change)
+	}
+	if clearance := d.view.Clearance(d.state); clearance != nil {
+		d.startAll(clearance.Steps)
 	}
 }

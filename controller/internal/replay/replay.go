@@ -46,7 +46,7 @@ type policy interface {
 
 // Policies lists the names that Run takes.
 func Policies() []string {
-	return []string{"default", "offline", "lru", "p1", "p2", "p3", "p4", "random2", "random3"}
+	return []string{"default", "offline", "lru", "p1", "p2", "p3", "p4", "random2", "random3", "slices", "slices2"}
 }
 
 func newPolicy(ctx context.Context, name string, w *world) (policy, error) {
@@ -82,6 +82,9 @@ func Run(ctx context.Context, s Scenario, policyName string, progress func(done 
 	load, err := s.workload()
 	if err != nil {
 		return Result{}, err
+	}
+	if name := strings.ToLower(policyName); name == "slices" || name == "slices2" {
+		return runSlices(ctx, s, load, name)
 	}
 	w := newWorld(s, load)
 	if w.policy, err = newPolicy(ctx, policyName, w); err != nil {

@@ -22,7 +22,7 @@ import (
 
 var (
 	tableSeeds    = flag.Uint64("seeds", 3, "how many seeds BenchmarkTable takes the mean of")
-	tablePolicies = flag.String("policies", "default,offline,p1,lru", "the policies that BenchmarkTable compares")
+	tablePolicies = flag.String("policies", "default,offline,p1,lru,slices,slices2", "the policies that BenchmarkTable compares")
 )
 
 // figures are a row of the table. Late and rejected are shares of the requests.
@@ -89,6 +89,9 @@ func BenchmarkTable(b *testing.B) {
 				return
 			}
 			for policy := range strings.SplitSeq(*tablePolicies, ",") {
+				if strings.HasPrefix(policy, "slices") && !s.Archive.Serves {
+					continue
+				}
 				switch f, err := meanOfSeeds(b, s, policy); {
 				case errors.Is(err, placement.ErrInfeasible): // offline, where the catalogue does not fit
 				case err != nil:

@@ -4,11 +4,13 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"iter"
 	"math"
 	"math/rand/v2"
 	"slices"
 	"time"
 
+	"example.com/vodplane/internal/cluster/partial"
 	"example.com/vodplane/internal/cluster/rendition"
 	"example.com/vodplane/internal/units"
 )
@@ -118,6 +120,8 @@ type viewer struct {
 	part float64
 }
 
+func (s *Scenario) viewerDraws() *rand.Rand { return rand.New(rand.NewPCG(s.Seed, 4)) }
+
 // drawViewer is called once for each request, so that every policy has the same viewers.
 func (s *Scenario) drawViewer(rng *rand.Rand, now time.Time) viewer {
 	v, u := viewer{came: now, part: 1}, rng.Float64()
@@ -139,8 +143,32 @@ func (v viewer) stay(duration time.Duration) time.Duration {
 	return duration - time.Duration((1-v.part)*float64(duration))
 }
 
+// begins returns how many pieces the viewer begins.
+func (v viewer) begins() int { return int(math.Ceil(v.part * pieces)) }
+
+// sizeOfFirst returns the bytes in the first n pieces of the viewer's rendition.
+func (v viewer) sizeOfFirst(n int, duration time.Duration) units.Bytes {
+	whole := max(1, v.rate.Over(duration))
+	return whole/pieces*units.Bytes(n) + whole%pieces*units.Bytes(n)/pieces
+}
+
 // reads returns the bytes of the pieces that the viewer begins.
-func (v viewer) reads(duration time.Duration) units.Bytes {
-	whole, begun := max(1, v.rate.Over(duration)), units.Bytes(math.Ceil(v.part*pieces))
-	return whole/pieces*begun + whole%pieces*begun/pieces
+func (v viewer) reads(duration time.Duration) units.Bytes { return v.sizeOfFirst(v.begins(), duration) }
+
+// pieces yields those pieces.
+func (v viewer) pieces(title string, duration time.Duration, ladder []Rung) iter.Seq[partial.Piece] {
+	p := partial.Piece{Title: partial.KeyOf(title), Parts: pieces}
+	for _, r := range ladder {
+		if r.BitRate > v.rate && p.Rendition < partial.Shared-1 {
+			p.Rendition++
+		}
+	}
+	return func(yield func(partial.Piece) bool) {
+		for n := range v.begins() {
+			p.Key, p.Part, p.Size = p.Title.Sub(int(v.rate)).Sub(n), uint8(n), v.sizeOfFirst(n+1, duration)-v.sizeOfFirst(n, duration)
+			if !yield(p) {
+				return
+			}
+		}
+	}
 }

@@ -57,7 +57,7 @@ leaving: {early: 1}
 demand: demand.csv
 sources: {count: 1, storage: 7GB, bandwidth: 1Gbps}
 archive: {bandwidth: 1Gbps, serves: true}`, "time,title\n2030-01-01 00:00:00,a\n"))
-	if got := run(t, s, "default"); got.WatchedBytes == 0 || got.WatchedBytes > 600*units.MB || got.ArchiveBytes != got.WatchedBytes+got.CopiedBytes {
+	if got := run(t, s, "default"); got.WatchedBytes == 0 || got.WatchedBytes > 600*units.MB || got.ArchiveBytes != got.WatchedBytes || got.CopiedBytes != got.WatchedBytes {
 		t.Errorf("got %+v", got)
 	}
 }

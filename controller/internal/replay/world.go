@@ -60,6 +60,7 @@ type disk struct {
 	// excess is how much more its streams play than they reserve, which is never above zero.
 	excess   units.BitRate
 	watchers map[string]int
+	partial  *partialCopies // nil unless the policy keeps any
 	// idle and assured are scratch space for sharing out its bandwidth.
 	idle, assured units.BitRate
 }
@@ -67,10 +68,10 @@ type disk struct {
 func newWorld(s Scenario, load *workload) *world {
 	w := &world{
 		scenario: s, load: load, now: load.start, counting: load.start.Add(s.Warmup),
-		diskByID: map[string]*disk{}, waiting: map[string][]viewer{}, draws: rand.New(rand.NewPCG(s.Seed, 4)),
+		diskByID: map[string]*disk{}, waiting: map[string][]viewer{}, draws: s.viewerDraws(),
 		archive: &disk{id: archiveID, watchers: map[string]int{}},
 	}
-	w.ledger = admission.NewLedger(admission.Config{Viewers: &w.viewers}, rand.New(rand.NewPCG(s.Seed, 2)))
+	w.ledger = admission.NewLedger(admission.Config{Viewers: &w.viewers, PartialCopies: w.keepsPartialCopies}, rand.New(rand.NewPCG(s.Seed, 2)))
 	w.state, w.transfers.since = state.New(w.ledger), w.now
 	w.commit(&state.RaiseLevel{Level: feature.Supported})
 	if s.Archive.Serves {
@@ -148,7 +149,7 @@ func (w *world) arrive(title string) {
 	if counted {
 		w.result.Requests++
 	}
-	if served && d.Source.ID != archiveID {
+	if served && !d.Missed {
 		return
 	}
 	// The policy hears what the disks had to say, whatever the archive then did.
@@ -170,7 +171,7 @@ func (w *world) arrive(title string) {
 	}
 	if served {
 		w.servedLate++
-		if !w.transfers.readThrough || copying || !wait {
+		if d.Archive == "" && (!w.transfers.readThrough || copying || !wait) {
 			w.result.ArchiveBytes += v.reads(d.Title.Duration)
 		}
 	}
@@ -198,6 +199,9 @@ func (w *world) ask(r admission.Request, v viewer) admission.Decision {
 	if w.scenario.Archive.Serves {
 		w.heartbeat(w.archive)
 	}
+	for i := 0; w.keepsPartialCopies() && i < len(w.disks); i++ {
+		w.heartbeat(w.disks[i])
+	}
 	d := w.policy.admit(r)
 	if d.Result != admission.Admitted {
 		return d
@@ -209,6 +213,10 @@ func (w *world) ask(r admission.Request, v viewer) admission.Decision {
 	if w.counted(v.came) {
 		w.result.WatchedBytes += v.reads(d.Title.Duration)
 	}
+	if d.Archive != "" {
+		w.playAtHome(on, d, v)
+		return d
+	}
 	stay := v.stay(d.Title.Duration)
 	release := w.reserve(on, d.Need, v, stay)
 	on.watchers[r.Title]++
@@ -217,11 +225,7 @@ func (w *world) ask(r admission.Request, v viewer) admission.Decision {
 		w.start(r.Title, cluster.Reclaim, on.id, cluster.ForViewer)
 	}
 	w.at(w.now.Add(stay), func() {
-		spared := release()
-		w.heartbeat(on)
-		w.viewers.RecordViewing(r.Title, stay)
-		w.viewers.RecordSpared(r.Title, stay, spared)
-		w.viewers.RecordDeparture(r.Title, on.id)
+		w.leave(on, r.Title, stay, release())
 		if on.watchers[r.Title]--; on.watchers[r.Title] == 0 {
 			delete(on.watchers, r.Title)
 			switch t := w.state.Title(r.Title); {
@@ -234,6 +238,14 @@ func (w *world) ask(r admission.Request, v viewer) admission.Decision {
 		}
 	})
 	return d
+}
+
+// leave tells the controller that a stream has ended.
+func (w *world) leave(on *disk, title string, stay time.Duration, spared float64) {
+	w.heartbeat(on)
+	w.viewers.RecordViewing(title, stay)
+	w.viewers.RecordSpared(title, stay, spared)
+	w.viewers.RecordDeparture(title, on.id)
 }
 
 // reserve does as an agent does: a stream has what it was admitted with, and once it has settled what its
