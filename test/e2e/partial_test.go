@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"io/fs"
 	"net/http"
@@ -127,6 +128,13 @@ func TestAPartialCopyOutlastsAKillAndItsArchiveAndABadBlockIsOnlyAMiss(t *testin
 		}
 		r.awaitKept("film", watched)
 
+		r.restartDisk("--scrub-interval", "1s")
+		wantRange(t, r.playURL("film"), data, 0, watched)
+		flipBlocks(t, disk, 1) // after its first read, so only the scrub can find it
+		r.awaitKept("film", watched-blockSize)
+		wantRange(t, r.playURL("film"), data, 0, watched)
+		r.awaitKept("film", watched)
+
 		restart(r.agent.Stop)
 		wantRange(t, r.playURL("film"), data, 0, watched)
 		request{URL: r.playURL("film"), Follow: true, Header: header{"Range": fmt.Sprintf("bytes=%d-", watched)}}.Expect(t, http.StatusServiceUnavailable)
@@ -137,17 +145,17 @@ func TestAPartialCopyOutlastsAKillAndItsArchiveAndABadBlockIsOnlyAMiss(t *testin
 	}, inFolder)
 }
 
-// flipBlocks changes a byte in each of the first few files of a stopped disk's partial copies.
-func flipBlocks(t *testing.T, disk *process, most int) (flipped int) {
+// flipBlocks changes a byte in each of the first few files of a disk's partial copies.
+func flipBlocks(t *testing.T, disk *process, most int) {
 	paths, _ := filepath.Glob(filepath.Join(disk.DataDir, "partial", "*", "*.data")) // the pattern is well formed
 	for _, path := range paths[:min(most, len(paths))] {
 		if data, err := os.ReadFile(path); err == nil && len(data) > 0 {
-			data[len(data)/2] ^= 1
-			must(t, os.WriteFile(path, data, 0o600))
-			flipped++
+			file, err := os.OpenFile(path, os.O_WRONLY, 0)
+			must(t, err)
+			_, err = file.WriteAt([]byte{^data[len(data)/2]}, int64(len(data)/2))
+			must(t, errors.Join(err, file.Close()))
 		}
 	}
-	return flipped
 }
 
 func TestPartialCopiesStayWithinTheStorageAndGiveWayToAnUpload(t *testing.T) {

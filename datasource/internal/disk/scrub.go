@@ -36,9 +36,13 @@ func (s *Source) scrub(ctx context.Context) {
 }
 
 // take waits until a flow allows some bytes.
-func take(ctx context.Context, flow *pace.Flow, n units.Bytes) (err error) {
-	for left, granted := int64(n), int64(0); left > 0 && err == nil; left -= granted {
-		granted, err = flow.Take(ctx, left)
+func take(ctx context.Context, flow *pace.Flow, n units.Bytes) error {
+	for left := int64(n); left > 0; {
+		granted, err := flow.Take(ctx, left)
+		if err != nil {
+			return err
+		}
+		left -= granted
 	}
-	return errors.Join(err, ctx.Err())
+	return ctx.Err()
 }
