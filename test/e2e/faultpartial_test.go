@@ -29,7 +29,10 @@ func (r *faultRun) addArchive() {
 		films = append(films, film(r.t, archivedID(i), archivedSize))
 		writeFile(r.t, r.library, archivedID(i)+".mp4", films[i])
 	}
-	r.AddAgent("folder", "--kind", "folder", "--path", r.library)
+	folder := r.NewAgent("folder", "--kind", "folder", "--path", r.library)
+	folder.Binary, r.Agents = binary, append(r.Agents, folder)
+	folder.Start()
+	testcluster.AwaitReady(r.t, folder)
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.archived = films

@@ -3,7 +3,6 @@ package blocks
 import (
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -13,15 +12,11 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"example.com/vodplane/internal/cluster/partial"
-	"example.com/vodplane/internal/storage/durable"
 	"example.com/vodplane/internal/units"
 )
 
-const (
-	historyFile = "history"
-	// parallelCounts gives a disk enough requests to order its seeks.
-	parallelCounts = 8
-)
+// parallelCounts gives a disk enough requests to order its seeks.
+const parallelCounts = 8
 
 // findTitles reads only the top folder.
 func (s *Store) findTitles() (found []*title) {
@@ -109,25 +104,4 @@ func survey(t *title) (pieces []*piece, written time.Time, versions []*version, 
 		strays = append(strays, filepath.Join(t.dir, name))
 	}
 	return pieces, written, versions, strays
-}
-
-func (s *Store) loadHistory() {
-	if history, err := os.ReadFile(filepath.Join(s.Dir, historyFile)); err == nil {
-		s.warn("the disk learns afresh which titles are in demand", s.policy.LoadHistory(history))
-	}
-}
-
-// SaveHistory stores what has been learnt of demand, for the next start.
-func (s *Store) SaveHistory() {
-	if s.Kept() == 0 {
-		s.erase([]string{filepath.Join(s.Dir, historyFile)})
-		return
-	}
-	s.mu.Lock()
-	history := s.policy.History()
-	s.mu.Unlock()
-	s.warn("cannot save what is known of demand", durable.Write(filepath.Join(s.Dir, historyFile), func(w io.Writer) error {
-		_, err := w.Write(history)
-		return err
-	}))
 }

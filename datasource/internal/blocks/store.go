@@ -71,7 +71,10 @@ type Store struct {
 	listings singleflight.Group
 	// counted is closed once every title that was found at the start has been counted. Nothing new is kept before.
 	counted chan struct{}
-	fitting sync.Mutex
+
+	// fitting keeps changes of the room in their order, and guards historySize.
+	fitting     sync.Mutex
+	historySize units.Bytes
 
 	mu     sync.Mutex // never held across a call to the disk
 	policy *partial.Cache
@@ -136,7 +139,11 @@ func (s *Store) Counted() <-chan struct{} { return s.counted }
 func (s *Store) Fit() {
 	s.fitting.Lock()
 	defer s.fitting.Unlock()
-	room := s.Room(s.Kept())
+	s.fit()
+}
+
+func (s *Store) fit() {
+	room := s.Room(s.Kept()) - s.historySize
 	s.mu.Lock()
 	if s.draining {
 		room = 0
@@ -144,6 +151,7 @@ func (s *Store) Fit() {
 	doomed := s.evict(s.policy.Resize(time.Now(), room-s.listed))
 	s.mu.Unlock()
 	s.erase(doomed)
+	s.dropHistory()
 }
 
 // warn logs a fault of the disk at most once a minute, since it may come again with every block.

@@ -7,6 +7,7 @@ import (
 	"io"
 	"math/rand/v2"
 	"os"
+	"path/filepath"
 	"slices"
 	"sync"
 	"testing"
@@ -203,7 +204,11 @@ func TestADiskThatIsDrainedKeepsNothingAndStillServes(t *testing.T) {
 	withRig(t, func(t *testing.T, r *rig) {
 		film := r.putFilm("film", Size)
 		r.watch(film, "f", 0, Size)
+		r.SaveHistory()
 		r.SetDraining(true)
+		if _, err := os.Stat(filepath.Join(r.dir, historyFile)); err == nil {
+			t.Error("the history is left")
+		}
 		r.wantCost(film, "f", 0, Size, 1, Size)
 		if _, total := r.stored(); total > 0 {
 			t.Errorf("%d bytes are stored", total)
