@@ -204,3 +204,26 @@ func TestAGatewaysViewerPlaysOnWhenTheHomeIsLost(t *testing.T) {
 		}
 	}, inFolder)
 }
+
+func TestAReplicaThatNobodyWatchesGivesWayToPartialCopies(t *testing.T) {
+	t.Parallel()
+	c, dir := testcluster.New(t, binary, 1, "--plan-period", "1s"), t.TempDir()
+	c.AddAgent("d1", "--storage", "3MB")
+	watched := film(t, "watched", 2_000_000)
+	writeFile(t, dir, "watched.mp4", watched)
+	writeFile(t, dir, "idle.mp4", film(t, "idle", 2_500_000))
+	c.AddAgent("a", "--kind", "folder", "--path", dir)
+	c.AwaitTitles(2)
+	c.Run("title", "pin", "idle")
+	c.AwaitSource("d1", func(s api.Source) bool { return s.Replicas == 1 })
+	c.Run("title", "unpin", "idle")
+	wantFile(t, c.URL()+"/play/watched", watched)
+	c.AwaitSource("d1", func(s api.Source) bool { return s.Replicas == 0 })
+	testenv.Eventually(t, func() error {
+		wantFile(t, c.URL()+"/play/watched", watched)
+		if kept := sizeBelow(c.Process("d1"), "partial"); kept < int64(len(watched)) {
+			return fmt.Errorf("the disk keeps only %d bytes", kept)
+		}
+		return nil
+	})
+}

@@ -196,8 +196,8 @@ func TestAnArchiveThatServesRejectsNobodyAndIsReadOnceForAMissUnderLRU(t *testin
 `))
 	s.Archive.Serves = true
 	for policy, want := range map[string]Result{
-		"lru":     {Requests: 4, Missed: 2, Blocked: 1, CopiedBytes: units.GB, ArchiveBytes: 3 * units.GB, Moves: 1},
-		"default": {Requests: 4, Missed: 4, ArchiveBytes: 4 * units.GB},
+		"lru":     {Requests: 4, Missed: 2, Blocked: 1, CopiedBytes: units.GB, ArchiveBytes: 3 * units.GB, WatchedBytes: 4 * units.GB, Moves: 1},
+		"default": {Requests: 4, Missed: 4, CopiedBytes: units.GB, ArchiveBytes: 4 * units.GB, WatchedBytes: 4 * units.GB},
 	} {
 		if got := run(t, s, policy); got != want {
 			t.Errorf("%s gives %+v, want %+v", policy, got, want)
