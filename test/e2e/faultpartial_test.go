@@ -84,7 +84,7 @@ func (r *faultRun) verifyPartial() {
 	defer r.Run("cluster", "resume")
 	want := film(t, "last", 100*blockSize)
 	writeFile(t, r.library, "last.mp4", want)
-	r.Run("source", "scan", "folder")
+	r.Process("folder").RestartAs(binary) // which scans. The commands may be those of a release that cannot
 	var stream api.Stream
 	testenv.Eventually(t, func() (err error) {
 		if stream, err = r.Client.StartStream(t.Context(), api.StreamRequest{Title: "last"}); err == nil && stream.Source == "folder" {
