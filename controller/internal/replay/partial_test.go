@@ -78,7 +78,8 @@ func TestReplicasRelieveAnArchiveThatCannotCarryItsViewers(t *testing.T) {
 	testenv.SkipIfShort(t)
 	s := read(t, write(t, ladders, ""))
 	s.Generate.Length, s.Generate.RequestsPerDay, s.Warmup = 6*day, 1500, 3*day
-	s.Archive.Bandwidth, s.Sources.Storage = 130*units.Mbps, 600*units.GB // viewers reserve about 200 Mbps
+	s.Archive.Bandwidth, s.Sources.Storage = 130*units.Mbps, 600*units.GB  // viewers reserve about 200 Mbps
+	s.Title.Ladder = append(s.Title.Ladder, Rung{BitRate: 3 * units.Mbps}) // nobody plays it, so no partial copy is nearly whole
 	if got := run(t, s, "default"); got.Rejected > got.Requests/100 {
 		t.Errorf("got %+v", got)
 	}
