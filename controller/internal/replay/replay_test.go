@@ -233,3 +233,13 @@ func TestOnPackedDisksTheTargetIsMetAndViewersFareAsPlanned(t *testing.T) {
 		t.Errorf("about 3%% should be late: %+v", got)
 	}
 }
+
+// The estimate alone prefers to leave the largest hit on one disk, which refuses 9.8%.
+func TestNearOverloadTheOfflinePlanStillSharesItsHit(t *testing.T) {
+	testenv.SkipIfShort(t)
+	s := example(t, "unequal.yaml")
+	s.Seed = 3
+	if got := run(t, s, "offline"); late(got) > 0.08*float64(got.Requests) {
+		t.Errorf("about 7%% should be late: %+v", got)
+	}
+}

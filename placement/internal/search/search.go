@@ -182,7 +182,12 @@ func (s *search) vary(w estimate.Weights, steps int, rng *rand.Rand) (estimate.W
 	}
 	if s.requests > 0 { // the first two are shares, and vary as odds do
 		share := func(x float64) float64 { return 1 - 1/(1+jitter(x/(1-x))) }
-		w.Stuck, w.Decay, w.Overlap, w.Balance = share(w.Stuck), share(w.Decay), jitter(w.Overlap), jitter(w.Balance)
+		w.Stuck, w.Decay, w.Overlap = share(w.Stuck), share(w.Decay), jitter(w.Overlap)
+		// Near overload, distrust of uneven sharing can make a hit with one copy look better
+		// than any way to share it. So some runs go with a small part of it.
+		if w.Balance = jitter(w.Balance); rng.IntN(4) == 0 {
+			w.Balance = s.origin.Weights().Balance * math.Pow(0.01, rng.Float64())
+		}
 	}
 	return w, run
 }
