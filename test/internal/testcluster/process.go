@@ -50,6 +50,11 @@ func (p *Process) Start() {
 	cmd.Stdout, cmd.Stderr = output, output
 	started := make(chan error)
 	go func() {
+		if p.separable {
+			// If this goroutine ended, its locked thread would too. That would kill every process that
+			// another test had started from the thread before: see dieWithParent.
+			defer func() { select {} }()
+		}
 		defer close(exited)
 		defer log.Close()
 		if p.separable {
