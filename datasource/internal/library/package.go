@@ -103,7 +103,10 @@ func merge(entry *playlist.Package, forms []*playlist.Package) (*playlist.Packag
 
 // mediaOf describes a package that lies in dir, which the tree that it was read in calls top.
 func mediaOf(c *playlist.Package, top, dir string) Media {
-	m := Media{Dir: dir, Entry: filetree.Below(top, c.Entry), Duration: c.Duration, BitRate: c.BitRate, Ladder: c.Ladder(), Warnings: c.Warnings.List()}
+	m := Media{Dir: dir, Entry: filetree.Below(top, c.Entry), Duration: c.Duration, BitRate: c.BitRate, Ladder: c.Ladder()}
+	for _, warning := range c.Warnings.List() { // each begins with the name of a file
+		m.Warnings = append(m.Warnings, strings.TrimPrefix(warning, top+"/"))
+	}
 	for _, name := range slices.Sorted(maps.Keys(c.Files)) {
 		m.Files, m.Size = append(m.Files, filetree.Below(top, name)), m.Size+units.Bytes(c.Files[name].Size())
 	}
