@@ -31,27 +31,30 @@ new PerformanceObserver(list => {
     if (player && entry.responseStatus == 200) seen[player].segments.push({step: Number(step), at: (entry.responseEnd - began) / 1000})
   }
 }).observe({type: "resource"})
-function start(server) {
+function start(server, playing) {
   began = performance.now()
   const [hls, dash] = document.querySelectorAll("video")
   for (const video of [hls, dash]) video.onwaiting = () => { if (video.currentTime > 0.5) seen[video.id].stalls++ }
   const hlsPlayer = new Hls({maxBufferSize: 6e6, abrEwmaDefaultEstimate: 5e4, abrEwmaDefaultEstimateMax: 5e5})
-  hlsPlayer.loadSource(server + "/play/hls/master.m3u8")
-  hlsPlayer.attachMedia(hls)
-  hls.play()
+  if (playing.includes("hls")) {
+    hlsPlayer.loadSource(server + "/play/hls/master.m3u8")
+    hlsPlayer.attachMedia(hls)
+    hls.play()
+  }
   const dashPlayer = dashjs.MediaPlayer().create()
   dashPlayer.updateSettings({streaming: {abr: {initialBitrate: {video: 100}}, cacheLoadThresholds: {video: 0, audio: 0}}})
-  dashPlayer.initialize(dash, server + "/play/dash/film.mpd", true)
+  if (playing.includes("dash")) dashPlayer.initialize(dash, server + "/play/dash/film.mpd", true)
   return 0
 }
 const after = (player, time) => seen[player].segments.filter(s => s.at >= time)
 const timeToTop = (player, time) => (after(player, time).find(s => s.step == 4)?.at ?? time - 1) - time
 </script>`
 
-// players is hls.js and dash.js in one tab of Chromium.
+// players is hls.js, dash.js or both in one tab of Chromium.
 type players struct {
-	b   *testing.B
-	ctx context.Context
+	b       *testing.B
+	ctx     context.Context
+	playing []string
 }
 
 // encodeLadder returns fourteen minutes of video at the ladder's rates with separate sound, as HLS and as DASH.
@@ -75,7 +78,7 @@ func encodeLadder(b *testing.B) string {
 	return cmd.Dir
 }
 
-func startPlayers(b *testing.B, c *testcluster.Cluster, video string) players {
+func startPlayers(b *testing.B, c *testcluster.Cluster, video string, playing ...string) players {
 	files := map[string][]byte{"/": []byte(playersPage), "/hls.js": testenv.Script(b, "hls.js-1.7.5.js"), "/dash.js": testenv.Script(b, "dashjs-5.3.0.js")}
 	page := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { _, _ = w.Write(files[r.URL.Path]) }))
 	b.Cleanup(page.Close)
@@ -87,8 +90,8 @@ func startPlayers(b *testing.B, c *testcluster.Cluster, video string) players {
 	ctx, closeTab := chromedp.NewContext(allocator)
 	b.Cleanup(func() { closeTab(); release() })
 	must(b, chromedp.Do(ctx, chromedp.Navigate(page.URL)))
-	p := players{b, ctx}
-	p.number("start(%q)", c.URL())
+	p := players{b, ctx, playing}
+	p.number("start(%q, %q)", c.URL(), fmt.Sprint(playing))
 	return p
 }
 
@@ -98,22 +101,25 @@ func (p players) number(format string, args ...any) float64 {
 	return value
 }
 
-// awaitTop waits until both players have fetched a segment of the top rendition after a time of the page's, or the limit has passed.
+// awaitTop waits until each player has fetched a segment of the top rendition after a time of the page's, or the limit has passed.
 func (p players) awaitTop(since float64, limit time.Duration) {
-	for end := time.Now().Add(limit); time.Now().Before(end) && p.number(`Math.min(timeToTop("hls", %f), timeToTop("dash", %[1]f))`, since) < 0; {
-		time.Sleep(time.Second)
+	end := time.Now().Add(limit)
+	for _, player := range p.playing {
+		for time.Now().Before(end) && p.number("timeToTop(%q, %f)", player, since) < 0 {
+			time.Sleep(time.Second)
+		}
 	}
 }
 
 // report evaluates an expression for each player, which is its first argument.
 func (p players) report(unit, format string, args ...any) {
 	p.b.ReportMetric(0, "ns/op")
-	for _, player := range []string{"hls", "dash"} {
+	for _, player := range p.playing {
 		p.b.ReportMetric(p.number(format, append([]any{player}, args...)...), player+"-"+unit)
 	}
 }
 
-// BenchmarkPlayersOnAnIdleSource measures when each player has its first segment of the top rendition. Never is -1.
+// BenchmarkPlayersOnAnIdleSource measures when each player, alone on the source, has its first segment of the top rendition. Never is -1.
 func BenchmarkPlayersOnAnIdleSource(b *testing.B) {
 	video, release := encodeLadder(b), &testcluster.Binary{Commit: "ae5a11d"}
 	defer release.Remove()
@@ -122,18 +128,20 @@ func BenchmarkPlayersOnAnIdleSource(b *testing.B) {
 		build *testcluster.Binary
 		flags []string
 	}{{"level2", release, nil}, {"default", binary, nil}, {"floor", binary, []string{"--quality-floor", ladderFloor}}} {
-		b.Run(setting.name, func(b *testing.B) {
-			p := startPlayers(b, ladderCluster(b, setting.build, setting.flags...), video)
-			p.awaitTop(0, 30*time.Second)
-			p.report("s-to-top", "timeToTop(%q, 0)")
-		})
+		for _, player := range []string{"hls", "dash"} {
+			b.Run(setting.name+"/"+player, func(b *testing.B) {
+				p := startPlayers(b, ladderCluster(b, setting.build, setting.flags...), video, player)
+				p.awaitTop(0, 30*time.Second)
+				p.report("s-to-top", "timeToTop(%q, 0)")
+			})
+		}
 	}
 }
 
 // BenchmarkPlayersInACrowd has both players at the top when 28 other viewers arrive, who stay for two and a half minutes.
 func BenchmarkPlayersInACrowd(b *testing.B) {
 	c := ladderCluster(b, binary, "--quality-floor", "150kbps")
-	p := startPlayers(b, c, encodeLadder(b))
+	p := startPlayers(b, c, encodeLadder(b), "hls", "dash")
 	time.Sleep(40 * time.Second)
 	p.report("step-before", "seen[%q].segments.at(-1).step")
 	crowd := startCrowd(b, c, 28)

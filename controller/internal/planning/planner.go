@@ -27,6 +27,7 @@ const (
 )
 
 // surveyEvery is the periods between looks at all the titles that are on no disk: 4 hours by default.
+// Where disks keep partial copies, it is surveyEveryIfRefused once a viewer has been refused.
 const surveyEvery, surveyEveryIfRefused = 16, 4
 
 // prefetchGap is the least time between rounds that are run for a likely next title. It is short beside a recall.
