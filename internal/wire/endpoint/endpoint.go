@@ -132,6 +132,9 @@ const (
 	ShutdownTime = 5 * time.Second
 	// closingTime is what a daemon that has drained leaves for the requests that came last.
 	closingTime = 250 * time.Millisecond
+	// silenceTime is how long a connection may go without a whole request, its first one included. Clients open
+	// spare connections and keep them for up to 90 s. If the server hung up first, a POST that crossed with that would fail.
+	silenceTime = 2 * time.Minute
 )
 
 // Serve answers requests until ctx ends, then lets open ones finish. There is
@@ -145,7 +148,7 @@ func (e *Endpoint) Serve(ctx context.Context, handler http.Handler, logger *slog
 
 	open := newConnections(e.Drain > 0)
 	server := &http.Server{
-		Handler: handler, ReadHeaderTimeout: 10 * time.Second, IdleTimeout: 2 * time.Minute, MaxHeaderBytes: 64 << 10,
+		Handler: handler, ReadHeaderTimeout: silenceTime, IdleTimeout: silenceTime, MaxHeaderBytes: 64 << 10,
 		ErrorLog: slog.NewLogLogger(logger.Handler(), slog.LevelDebug), ConnState: open.track, ConnContext: withCork,
 	}
 	server.RegisterOnShutdown(open.closeUnused)
