@@ -18,17 +18,17 @@ import (
 	"example.com/vodplane/internal/wire/protocol"
 )
 
-func (s *Source) findPartial(permit *ticket.Ticket) (serve.Replica, error) {
-	if fault := s.store.Fault(); fault != nil {
-		return nil, fault
+func (s *Source) findPartial(permit *ticket.Ticket) (serve.Replica, bool) {
+	if s.store.Fault() != nil {
+		return nil, false
 	}
 	ref := blocks.Ref{Archive: permit.Archive, Title: permit.Title, Content: permit.Content}
 	version, err := s.partial.Find(ref)
 	if err != nil {
 		s.Logger.Debug("cannot list a title's files in its archive", "title", ref.Title, "archive", ref.Archive, "error", err)
-		return nil, err
+		return nil, false
 	}
-	return partialCopy{s, ref, version}, nil
+	return partialCopy{s, ref, version}, true
 }
 
 // partialCopy implements serve.Replica.

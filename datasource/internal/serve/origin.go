@@ -17,23 +17,28 @@ import (
 // AsOrigin wraps a handler for another agent that copies a replica. It checks the ticket,
 // finds the replica, and writes the handler's error. A source with no Server can use it too.
 func AsOrigin[R any](v Verifier, find func(string, ticket.Content) (R, bool), handle func(http.ResponseWriter, *http.Request, R) error) http.HandlerFunc {
+	return withCopyTicket(v, func(permit *ticket.Ticket) (R, bool) { return find(permit.Title, permit.Content) }, handle)
+}
+
+// asOrigin is AsOrigin for a route that a partial copy can answer too.
+func (s *Server) asOrigin(handle func(http.ResponseWriter, *http.Request, Replica) error) http.HandlerFunc {
+	return withCopyTicket(s.config.Verifier, s.find, handle)
+}
+
+func withCopyTicket[R any](v Verifier, find func(*ticket.Ticket) (R, bool), handle func(http.ResponseWriter, *http.Request, R) error) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		permit, err := v.Verify(r, ticket.Copy)
 		if err == nil {
-			if replica, ok := find(permit.Title, permit.Content); ok {
+			if replica, ok := find(&permit); ok {
 				err = handle(w, r, replica)
 			} else {
-				err = noReplica(&permit)
+				err = problem.New(problem.NotFound, "source %s has no whole replica of %q", permit.Source, permit.Title)
 			}
 		}
 		if err != nil {
 			problem.Write(w, err)
 		}
 	}
-}
-
-func noReplica(permit *ticket.Ticket) error {
-	return problem.New(problem.NotFound, "source %s has no whole replica of %q", permit.Source, permit.Title)
 }
 
 func (s *Server) withManifest(handle func(http.ResponseWriter, *http.Request, Replica, manifest.Manifest)) http.HandlerFunc {

@@ -18,6 +18,19 @@ type RemoteFile interface {
 	Begin(length int64) error
 }
 
+// SplicedFile is a RemoteFile of which some parts are on the disk.
+type SplicedFile interface {
+	RemoteFile
+	// Send writes the next length bytes, in a way that lets w use sendfile.
+	Send(w io.Writer, length int64) (int64, error)
+}
+
+// splice returns a file as a SplicedFile if it is one, and the request is for a single range of it.
+func splice(r *http.Request, file io.ReadSeeker) (SplicedFile, bool) {
+	spliced, ok := file.(SplicedFile)
+	return spliced, ok && r.Method == http.MethodGet && !strings.Contains(r.Header.Get("Range"), ",")
+}
+
 // sendFile answers a request for a file. An error means that nothing was sent.
 func sendFile(w http.ResponseWriter, r *http.Request, file io.ReadSeeker) error {
 	var begun *beginningWriter

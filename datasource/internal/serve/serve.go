@@ -65,7 +65,7 @@ type Config struct {
 	// Find returns the replica that a ticket names, if it is fit to be served.
 	Find func(title string, content ticket.Content) (Replica, bool)
 	// FindPartial, if set, stands in for Find where a ticket makes the source a title's home.
-	FindPartial func(*ticket.Ticket) (Replica, error)
+	FindPartial func(*ticket.Ticket) (Replica, bool)
 	// The ended streams are saved in DataDir, unless Unwritable gives an error.
 	DataDir    string
 	Unwritable func() error
@@ -113,4 +113,13 @@ func (s *Server) Mount(mux *http.ServeMux) {
 	mux.HandleFunc("GET "+protocol.ContentPrefix+titled, s.contentRoute())
 	mux.HandleFunc("GET "+protocol.RenditionsPrefix+titled, AsOrigin(s.config.Verifier, s.config.Find, serveRenditions))
 	mux.HandleFunc("POST "+protocol.CheckPrefix+titled, s.withManifest(serveCheck))
+}
+
+// find returns the replica that a ticket names, or else the partial copy if the ticket allows that.
+func (s *Server) find(permit *ticket.Ticket) (Replica, bool) {
+	replica, ok := s.config.Find(permit.Title, permit.Content)
+	if ok || permit.Archive == "" || s.config.FindPartial == nil {
+		return replica, ok
+	}
+	return s.config.FindPartial(permit)
 }

@@ -59,8 +59,8 @@ func (s *Server) serveFile(w http.ResponseWriter, r *http.Request, permit *ticke
 	if s.Ended(permit.Stream) {
 		return streams.ErrEnded
 	}
-	replica, err := s.find(permit)
-	if err != nil {
+	replica, ok := s.find(permit)
+	if !ok {
 		return errNotHere
 	}
 	info := replica.Info()
