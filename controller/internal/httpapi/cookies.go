@@ -22,14 +22,15 @@ const (
 // cookies lets a player that comes back be recognised. Two viewers behind one
 // address have cookies of their own, so they stay two streams. The title is spelt as in the request.
 func cookies(r *http.Request, title string, grant playback.Grant) []string {
-	if strings.Contains(r.Header.Get("Cookie"), grant.Ticket) {
+	if sent := r.Header["Cookie"]; len(sent) > 0 && strings.Contains(sent[0], grant.Ticket) {
 		return nil
 	}
-	pass := protocol.Pass(grant.Source, grant.Ticket)
 	if player.Misresolves(r, protocol.PlayPrefix, title, grant.Entry) {
+		pass := protocol.Pass(grant.Source, grant.Ticket)
 		return []string{player.Cookie(streamCookie, pass, protocol.PlayPrefix), player.Cookie(packageCookie, url.QueryEscape(title), protocol.PlayPrefix)}
 	}
-	return []string{player.Cookie(streamCookie, pass, protocol.PlayPath(title, ""))}
+	// Nearly every viewer gets this one. To put it together in steps would take a tenth of the time of a play.
+	return []string{streamCookie + "=" + grant.Ticket + protocol.PassSeparator + grant.Source + player.CookiePath + protocol.PlayPrefix + url.PathEscape(title)}
 }
 
 // packageOfMisresolved returns the package that a request for an unknown title is really

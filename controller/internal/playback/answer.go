@@ -42,6 +42,9 @@ type Grant struct {
 // ID returns the stream's public id, which names its source too.
 func (g Grant) ID() string { return protocol.Pass(g.Source, g.Stream.String()) }
 
+// deniesTitle reports whether the answer is that there is no such title. Only a leader may say so, as no other can be sure.
+func (a *Answer) deniesTitle() bool { return a.Result == admission.Unknown && a.Gone == "" }
+
 // outcome returns the grant, or the problem that refuses a viewer of a title.
 func (a *Answer) outcome(title string) (Grant, error) {
 	switch {

@@ -3,7 +3,7 @@ package playback
 import (
 	"context"
 	"net/http"
-	"slices"
+	"sync"
 	"time"
 
 	"example.com/vodplane/controller/internal/admission"
@@ -30,46 +30,39 @@ const (
 
 // The functions that take a request are generic, so that it need not be allocated.
 
-// askAndWait is a request's first attempt, and then keepWaiting.
-func askAndWait[R request](ctx context.Context, s *Service, r R, wait time.Duration) Answer {
-	return keepWaiting(ctx, s, r, ask(ctx, s, r, first), wait)
-}
-
 // keepWaiting asks again, for up to wait, while the answer is that the title is staging or saturated.
-func keepWaiting[R request](ctx context.Context, s *Service, r R, answer Answer, wait time.Duration) Answer {
+func keepWaiting[R request](ctx context.Context, s *Service, r R, answer *Answer, wait time.Duration) {
 	if wait <= 0 {
-		return answer
+		return
 	}
 	waiting, cancel := context.WithTimeout(ctx, wait)
 	defer cancel()
 	defer context.AfterFunc(s.stopping, cancel)()
 	for (answer.Result == admission.Staging || answer.Result == admission.Saturated) && clock.Sleep(waiting, recall.PollInterval) {
-		answer = ask(context.WithoutCancel(ctx), s, r, repeated)
+		*answer = ask(context.WithoutCancel(ctx), s, r, repeated)
 	}
-	return answer
 }
 
 // ask returns a decision that is not Deferred. Every lease soon ends, so the wait does too.
-func ask[R request](ctx context.Context, s *Service, r R, a attempt) Answer {
-	for {
-		answer, ok := askAnother(ctx, s, r, a)
-		if !ok {
-			own := [...]Answer{r.decide(s, a)}
-			s.confirmUnknown(ctx, own[:])
-			answer = own[0]
+func ask[R request](ctx context.Context, s *Service, r R, a attempt) (answer Answer) {
+	for ; ; time.Sleep(deferPause) {
+		decided := false
+		if !s.Node.Leading() {
+			answer, decided = askAnother(ctx, s, r, a)
+		}
+		if !decided {
+			if answer = r.decide(s, a); answer.deniesTitle() && s.Node.Confirm(ctx) != nil {
+				answer.Result = admission.Unavailable
+			}
 		}
 		if answer.Result != admission.Deferred {
 			return answer
 		}
-		time.Sleep(deferPause)
 	}
 }
 
-// askAnother has the leader decide. It reports false if this controller leads, or must decide after all.
+// askAnother has the leader decide. It reports false if this controller must decide after all.
 func askAnother[R request](ctx context.Context, s *Service, r R, a attempt) (Answer, bool) {
-	if s.Node.Leading() {
-		return Answer{}, false
-	}
 	message := r.message(a)
 	for giveUp := time.Now().Add(electionTime); !s.Node.Leading(); {
 		answer, err := s.forwarded.call(message)
@@ -97,25 +90,13 @@ func (s *Service) forward(viewers []Message, since time.Time) ([]Answer, error) 
 
 // Decide answers each of a follower's viewers from this controller's own ledger.
 func (s *Service) Decide(ctx context.Context, viewers []Message) []Answer {
-	answers := make([]Answer, len(viewers))
+	answers, leads := make([]Answer, len(viewers)), sync.OnceValue(func() bool { return s.Node.Confirm(ctx) == nil })
 	for i, viewer := range viewers {
-		answers[i] = viewer.request().decide(s, viewer.Again)
-	}
-	s.confirmUnknown(ctx, answers)
-	return answers
-}
-
-// confirmUnknown lets only a leader say that there is no such title, as no other can be sure.
-func (s *Service) confirmUnknown(ctx context.Context, answers []Answer) {
-	unknown := func(a Answer) bool { return a.Result == admission.Unknown && a.Gone == "" }
-	if !slices.ContainsFunc(answers, unknown) || s.Node.Confirm(ctx) == nil {
-		return
-	}
-	for i := range answers {
-		if unknown(answers[i]) {
+		if answers[i] = viewer.request().decide(s, viewer.Again); answers[i].deniesTitle() && !leads() {
 			answers[i].Result = admission.Unavailable
 		}
 	}
+	return answers
 }
 
 // askLeader fails at once if there is no other leader, or it has just failed to answer.

@@ -23,7 +23,8 @@ type Bounce struct {
 func (s *Service) Bounce(ctx context.Context, r Bounce) (Grant, error) {
 	answer := ask(ctx, s, r, first)
 	if answer.Result == admission.Staging && !r.Peek {
-		answer = keepWaiting(ctx, s, r, ask(ctx, s, r, repeated), recall.BounceWait)
+		answer = ask(ctx, s, r, repeated)
+		keepWaiting(ctx, s, r, &answer, recall.BounceWait)
 	}
 	return answer.outcome(r.Title)
 }

@@ -31,7 +31,7 @@ type Media struct {
 func (s *Service) Locate(ctx context.Context, r Media, wait time.Duration) (Grant, error) {
 	answer := ask(ctx, s, r, first)
 	newViewer := !r.Peek && !answer.Uncounted
-	if answer = keepWaiting(ctx, s, r, answer, wait); newViewer {
+	if keepWaiting(ctx, s, r, &answer, wait); newViewer {
 		s.metrics.countViewer(&answer)
 	}
 	return answer.outcome(r.Title)

@@ -29,7 +29,8 @@ func (v Viewer) wants(a attempt, peek bool) admission.Request {
 func (s *Service) Play(ctx context.Context, v Viewer, wait time.Duration) (Grant, error) {
 	answer, leased := s.admitLeased(v)
 	if !leased {
-		answer = askAndWait(ctx, s, play{v}, wait)
+		answer = ask(ctx, s, play{v}, first)
+		keepWaiting(ctx, s, play{v}, &answer, wait)
 	}
 	s.metrics.countViewer(&answer)
 	return answer.outcome(v.Title)
@@ -43,7 +44,8 @@ func (play) accept(_ *Service, a Answer) Answer    { return a }
 
 // Peek answers as Play would, but reserves nothing, recalls nothing, and is no demand.
 func (s *Service) Peek(ctx context.Context, v Viewer, wait time.Duration) (Grant, error) {
-	answer := askAndWait(ctx, s, peek{v}, wait)
+	answer := ask(ctx, s, peek{v}, first)
+	keepWaiting(ctx, s, peek{v}, &answer, wait)
 	return answer.outcome(v.Title)
 }
 

@@ -38,8 +38,8 @@ type Rejoin struct {
 
 // Rejoin is Play for a viewer who must stay with the version that they began.
 func (s *Service) Rejoin(ctx context.Context, r Rejoin, wait time.Duration) (Grant, error) {
-	answer := askAndWait(ctx, s, r, wait)
-	if !r.Peek {
+	answer := ask(ctx, s, r, first)
+	if keepWaiting(ctx, s, r, &answer, wait); !r.Peek {
 		s.metrics.countViewer(&answer)
 	}
 	return answer.outcome(r.Title)

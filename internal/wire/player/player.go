@@ -97,8 +97,11 @@ func MisresolvedFile(r *http.Request, prefix, entry string) string {
 	return path.Join(path.Dir(entry), r.URL.Path[len(prefix):])
 }
 
+// CookiePath stands between a cookie's value and its path.
+const CookiePath = "; HttpOnly; Path="
+
 // Cookie returns the value of a Set-Cookie header.
-func Cookie(name, value, path string) string { return name + "=" + value + "; HttpOnly; Path=" + path }
+func Cookie(name, value, path string) string { return name + "=" + value + CookiePath + path }
 
 // DropUnknownRange removes a Range in another unit than bytes. HTTP has it ignored, where http.ServeContent would refuse it.
 func DropUnknownRange(r *http.Request) {

@@ -60,11 +60,14 @@ func escapeFile(file string) string {
 	return strings.ReplaceAll(url.PathEscape(file), "%2F", "/")
 }
 
+// PassSeparator stands before the source in a Pass.
+const PassSeparator = "."
+
 // Pass joins a ticket, or a stream id, to its source, for a controller to read.
-func Pass(source, text string) string { return text + "." + source }
+func Pass(source, text string) string { return text + PassSeparator + source }
 
 // SplitPass undoes Pass.
 func SplitPass(pass string) (source, text string) {
-	text, source, _ = strings.Cut(pass, ".")
+	text, source, _ = strings.Cut(pass, PassSeparator)
 	return source, text
 }
