@@ -7,6 +7,7 @@ import (
 	"runtime/debug"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"example.com/vodplane/controller"
 )
@@ -30,18 +31,23 @@ func newControllerCommand() *cobra.Command {
 	flags.Var(&c.Selection, "selection", "how a holder is chosen: lbf (least busy fit), srt, rrt or grt")
 	flags.Var(&c.StreamMemory, "stream-memory", "memory that a stream needs, unless its title says otherwise")
 	flags.Var(&c.StreamCPU, "stream-cpu", "cores that a stream needs, unless its title says otherwise")
-	flags.Var(&c.QualityFloor, "quality-floor", "guarantee viewers of HLS and DASH only the best rendition at or below this rate, so that a crowd is slowed and not refused; 0 for no floor")
-	flags.BoolVar(&c.SignedPlay, "signed-play", false, "let only tokens and signed links play")
 	flags.IntVar(&c.RecallsPerClient, "recalls-per-client", c.RecallsPerClient, "recalls from tape that one address may have waiting where playing is public; 0 for any number")
-	flags.IntVar(&c.TicketsPerClient, "tickets-per-client", c.TicketsPerClient, "unused tickets that one address may have where playing is public; 0 for any number")
 	flags.StringSliceVar(&c.TrustedProxies, "trusted-proxies", nil, "addresses or CIDR `ranges` whose X-Forwarded-For names the client")
 	durationFlag(flags, &c.RepairAfter, "repair-after", c.RepairAfter, "how long a source may be down before its copies are made again")
-	durationFlag(flags, &c.PlanPeriod, "plan-period", c.PlanPeriod, "how often the forecast is turned into the target")
 	flags.IntVar(&c.ReoptimiseEvery, "reoptimise-every", c.ReoptimiseEvery, "plan `periods` between searches for a better target; 0 for none")
 	durationFlag(flags, &c.ReoptimiseTime, "reoptimise-time", c.ReoptimiseTime, "how long one such search may take, on one core")
 	flags.Var(&c.MoveBudget, "move-budget", "the most that one such search may copy; 0 for a tenth of the disks' storage")
 	durationFlag(flags, &c.OnDemandWait, "on-demand-wait", 0, "when every copy is busy, make another if the viewer need wait no longer than this; 0 for never")
+	policyFlags(flags, &c)
 	return cmd
+}
+
+// policyFlags defines the flags of a controller that matter on a single server too.
+func policyFlags(flags *pflag.FlagSet, c *controller.Config) {
+	flags.Var(&c.QualityFloor, "quality-floor", "guarantee viewers of HLS and DASH only the best rendition at or below this rate, so that a crowd is slowed and not refused; 0 for no floor")
+	flags.BoolVar(&c.SignedPlay, "signed-play", false, "let only tokens and signed links play")
+	flags.IntVar(&c.TicketsPerClient, "tickets-per-client", c.TicketsPerClient, "unused tickets that one address may have where playing is public; 0 for any number")
+	durationFlag(flags, &c.PlanPeriod, "plan-period", c.PlanPeriod, "how often the forecast is turned into the target")
 }
 
 // tuneForLatency changes two of Go's defaults, unless the operator has set them.

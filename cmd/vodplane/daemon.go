@@ -55,6 +55,10 @@ func endpointFlags(cmd *cobra.Command, c *endpoint.Config) {
 
 func identityFlags(cmd *cobra.Command, id, dataDir *string) {
 	idFlag(cmd, id)
+	dataDirFlag(cmd, dataDir)
+}
+
+func dataDirFlag(cmd *cobra.Command, dataDir *string) {
 	cmd.Flags().StringVar(dataDir, "data-dir", "", "`folder` for its data (required)")
 	markPaths(cmd, "data-dir")
 	_ = cmd.MarkFlagRequired("data-dir") // the flag exists

@@ -6,6 +6,7 @@ import (
 	"runtime/debug"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"example.com/vodplane/gateway"
 )
@@ -30,9 +31,14 @@ func newGatewayCommand() *cobra.Command {
 	flags.StringSliceVar(&c.Controllers, "controllers", c.Controllers, "`URLs` of the controllers")
 	flags.BoolVar(&c.SignedPlay, "signed-play", false, "let only tokens and signed links play, even if the controllers let anyone")
 	flags.IntVar(&c.TicketsPerClient, "tickets-per-client", 0, "unused tickets that one address may have where playing is public; 0 for only the controllers' limit")
-	flags.StringSliceVar(&c.TrustedProxies, "trusted-proxies", nil, "addresses or CIDR `ranges` whose X-Forwarded headers are believed")
 	flags.BoolVar(&c.CacheGuardsMedia, "cache-guards-media", false, "let shared caches keep /media although it needs a token, because they check viewers themselves")
+	relayFlags(flags, &c)
+	return cmd
+}
+
+// relayFlags defines the flags of a gateway that matter on a single server too.
+func relayFlags(flags *pflag.FlagSet, c *gateway.Config) {
+	flags.StringSliceVar(&c.TrustedProxies, "trusted-proxies", nil, "addresses or CIDR `ranges` whose X-Forwarded headers are believed")
 	durationFlag(flags, &c.ResumeWait, "resume-wait", c.ResumeWait, "how long a response whose agent is lost waits for another holder")
 	durationFlag(flags, &c.ShutdownWait, "shutdown-wait", c.ShutdownWait, "how long open responses may go on once the gateway stops")
-	return cmd
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"example.com/vodplane/cmd/vodplane/internal/serve"
 	"example.com/vodplane/internal/wire/endpoint"
 )
 
@@ -14,9 +15,13 @@ import (
 func newHealthCommand() *cobra.Command {
 	c := endpoint.Config{Listen: "127.0.0.1:7400"}
 	var timeout time.Duration
+	var dataDir, tlsCert string
 	cmd := &cobra.Command{
-		Use: "health", Short: "Succeed if the controller, agent or gateway on this host is ready", Args: cobra.NoArgs,
+		Use: "health", Short: "Succeed if the server, controller, agent or gateway on this host is ready", Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
+			if c.Secrets == "" && tlsCert != "" { // only serve has a certificate without --secrets
+				c.Secrets = serve.GatewaySecrets(dataDir)
+			}
 			if err := endpoint.CheckReady(cmd.Context(), c, timeout); err != nil {
 				return err
 			}
@@ -29,6 +34,8 @@ func newHealthCommand() *cobra.Command {
 	flags.StringVar(&c.Secrets, "secrets", "", "the daemon's `folder` of secrets, if it has one")
 	flags.BoolVar(&c.PlainHTTP, "plain-http", false, "the daemon serves without TLS although it has secrets")
 	durationFlag(flags, &timeout, "timeout", 3*time.Second, "how long to wait for its answer")
-	markPaths(cmd, "secrets")
+	flags.StringVar(&tlsCert, "tls-cert", "", "the certificate `file` of vodplane serve, if it has one")
+	flags.StringVar(&dataDir, "data-dir", "", "the data `folder` of vodplane serve, if it has a certificate")
+	markPaths(cmd, "secrets", "tls-cert", "data-dir")
 	return cmd
 }

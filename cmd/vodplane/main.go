@@ -46,7 +46,7 @@ func newRootCommand() *cobra.Command {
 			root.AddCommand(cmd)
 		}
 	}
-	addUnder("Run a cluster:", newDevCommand(), newInitCommand(), newRenewCommand(), newControllerCommand(), newAgentCommand(), newGatewayCommand(), newHealthCommand())
+	addUnder("Run a cluster:", newServeCommand(), newDevCommand(), newInitCommand(), newRenewCommand(), newControllerCommand(), newAgentCommand(), newGatewayCommand(), newHealthCommand())
 	addUnder("Operate it:", newTitleCommand(), newSourceCommand(), newClusterCommand(), newDemandCommand(), newTapeCommand(), newTokenCommand())
 	addUnder("Plan, with no cluster running:", newEvaluateCommand(), newSimulateCommand(), newPlanCommand(), newSizeCommand(), newReplayCommand())
 	root.AddCommand(newVersionCommand())

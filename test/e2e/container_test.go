@@ -127,6 +127,8 @@ func TestAClusterOfContainersIsSetUpByVariablesAndPlaysATitle(t *testing.T) {
 		"controller": store.container("VODPLANE_ID=c1", "VODPLANE_LISTEN="+controller, "VODPLANE_RAFT_LISTEN="+testcluster.FreeAddress(t)),
 		"agent":      store.container("VODPLANE_ID=d1", "VODPLANE_LISTEN="+testcluster.FreeAddress(t), "VODPLANE_STORAGE=1GB", join),
 		"gateway":    store.container("VODPLANE_ID=g1", "VODPLANE_LISTEN="+gateway, join),
+		// The image has no videos, so this one serves a folder without any.
+		"serve": store.container("VODPLANE_LISTEN="+testcluster.FreeAddress(t), "VODPLANE_ADMIN_LISTEN="+testcluster.FreeAddress(t), "VODPLANE_STORAGE=1GB", "VODPLANE_PATH=/etc/ssl"),
 	}
 	for role, c := range containers {
 		if output, err := c.run(healthCheck...).CombinedOutput(); err == nil || !strings.Contains(string(output), "does not answer") {

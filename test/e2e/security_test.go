@@ -43,12 +43,18 @@ func initCluster(t *testing.T, controllers, agents int) *secured {
 // initClusterWith takes init from any binary. The processes run this one.
 func initClusterWith(t *testing.T, writer *testcluster.Binary, controllers, agents int) *secured {
 	t.Helper()
-	s := &secured{Cluster: testcluster.Empty(t, binary), t: t, dir: t.TempDir()}
-	args := []string{"init", s.dir, "--json"}
+	var args []string
 	for _, kind := range slices.Concat(slices.Repeat([]string{"--controllers"}, controllers), slices.Repeat([]string{"--agents"}, agents)) {
 		args = append(args, kind, testcluster.FreeAddress(t))
 	}
-	stdout, stderr, err := writer.Run(t, args...)
+	return initClusterIn(t, writer, t.TempDir(), args...)
+}
+
+// initClusterIn gives init a folder and its flags. Gateways are listed among the agents.
+func initClusterIn(t *testing.T, writer *testcluster.Binary, dir string, flags ...string) *secured {
+	t.Helper()
+	s := &secured{Cluster: testcluster.Empty(t, binary), t: t, dir: dir}
+	stdout, stderr, err := writer.Run(t, append([]string{"init", dir, "--json"}, flags...)...)
 	if err != nil {
 		t.Fatalf("init: %v: %s", err, stderr)
 	}

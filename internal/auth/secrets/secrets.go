@@ -101,16 +101,19 @@ func nameOf(leaf *x509.Certificate) string {
 	return AgentName
 }
 
+// TokenPrefix starts every token.
+const TokenPrefix = "vp_"
+
 // GatewayToken returns the token that init gives to gateways. It is derived from
 // the controllers' own, so controllers know it even if their secrets are older than gateways.
 func GatewayToken(peerToken string) string {
 	mac := hmac.New(sha256.New, []byte(peerToken))
 	mac.Write([]byte(GatewayName))
-	return "vp_" + base32.StdEncoding.WithPadding(base32.NoPadding).EncodeToString(mac.Sum(nil)[:20])
+	return TokenPrefix + base32.StdEncoding.WithPadding(base32.NoPadding).EncodeToString(mac.Sum(nil)[:20])
 }
 
 // NewToken returns a token with 130 random bits.
-func NewToken() string { return "vp_" + rand.Text() }
+func NewToken() string { return TokenPrefix + rand.Text() }
 
 // HashToken returns the form in which a token is stored. Tokens are random, so
 // a slow or salted hash would add nothing.

@@ -32,6 +32,16 @@ type Config struct {
 	TLSCert, TLSKey string
 	// Insecure allows any address without secrets.
 	Insecure bool
+
+	// wrapper is set by Wrap. It is a pointer, so that configs can be compared.
+	wrapper *func(http.Handler) http.Handler
+}
+
+// Wrap returns a config whose daemon answers through wrapper, which is given the daemon's handler when it begins to serve.
+// It is no field or method, because users see Config under the daemons' names, and this is not for them.
+func Wrap(c Config, wrapper func(http.Handler) http.Handler) Config {
+	c.wrapper = &wrapper
+	return c
 }
 
 // Endpoint is a bound address.
@@ -146,6 +156,9 @@ func (e *Endpoint) Serve(ctx context.Context, handler http.Handler, logger *slog
 	defer stop()
 	watcher.Go(func() { e.Secrets.WatchCertificates(ctx, logger) })
 
+	if wrapper := e.config.wrapper; wrapper != nil {
+		handler = (*wrapper)(handler)
+	}
 	open := newConnections(e.Drain > 0)
 	server := &http.Server{
 		Handler: handler, ReadHeaderTimeout: silenceTime, IdleTimeout: silenceTime, MaxHeaderBytes: 64 << 10,

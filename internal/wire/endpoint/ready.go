@@ -9,6 +9,7 @@ import (
 	"net/http"
 	"net/netip"
 	"net/url"
+	"strings"
 	"time"
 
 	"example.com/vodplane/internal/wire/problem"
@@ -35,6 +36,15 @@ func CheckReady(ctx context.Context, c Config, timeout time.Duration) error {
 	}
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
+	return checkReady(ctx, transport, target)
+}
+
+// CheckReadyAt asks /readyz of the daemon at a URL without TLS.
+func CheckReadyAt(ctx context.Context, daemon string) error {
+	return checkReady(ctx, &http.Transport{DisableKeepAlives: true}, url.URL{Scheme: "http", Host: strings.TrimPrefix(daemon, "http://"), Path: "/readyz"})
+}
+
+func checkReady(ctx context.Context, transport *http.Transport, target url.URL) error {
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, target.String(), nil)
 	if err != nil {
 		return fmt.Errorf("--listen: %w", err)

@@ -29,21 +29,21 @@ func (c Config) copiesMedia(ctx context.Context, client *api.Client) (bool, erro
 // copyMedia imports what is new in the user's folder. The folder is the original, so one copy of each title is enough.
 func (c Config) copyMedia(ctx context.Context, cluster *localCluster) (Started, error) {
 	c.Logger.Warn("the data folder holds copies of --media, so new files are copied too: to play them in place, give a new --data-dir")
-	started := Started{URL: cluster.url, Titles: []Link{}}
+	started := Started{URL: cluster.URL, Titles: []Link{}}
 	var size units.Bytes
 	var failures error
 	keep := func(title *api.Title) error {
 		before := size
 		if size += title.Size; before <= mostArchived && size > mostArchived {
 			for _, id := range []string{firstTape, laterTape} {
-				if _, err := cluster.client.UpdateSource(ctx, id, api.SourceUpdate{Mode: api.ModeDrain}); err != nil && !api.HasCode(err, api.CodeNotFound) {
+				if _, err := cluster.Client.UpdateSource(ctx, id, api.SourceUpdate{Mode: api.ModeDrain}); err != nil && !api.HasCode(err, api.CodeNotFound) {
 					return fmt.Errorf("spare the virtual tapes: %w", err)
 				}
 			}
 		}
-		return cluster.client.SetPin(ctx, title.ID, api.Pin{})
+		return cluster.Client.SetPin(ctx, title.ID, api.Pin{})
 	}
-	result, err := library.Import(ctx, cluster.client, c.Media, library.Options{
+	result, err := library.Import(ctx, cluster.Client, c.Media, library.Options{
 		Settings: api.NewTitle{MinCopies: 1}, Parallel: firstDisks, FollowLinks: c.FollowLinks,
 		Progress: func(_, _ int, item library.Item) {
 			if item.Title != nil {

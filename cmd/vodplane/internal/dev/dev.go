@@ -3,12 +3,13 @@
 package dev
 
 import (
+	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"log/slog"
 	"os"
 
+	"example.com/vodplane/cmd/vodplane/internal/inprocess"
 	"example.com/vodplane/cmd/vodplane/internal/library"
 )
 
@@ -57,8 +58,10 @@ func Run(ctx context.Context, c Config, ready func(Started) error) (err error) {
 	if c.Viewers < 0 || c.Viewers > maxViewers {
 		return fmt.Errorf("--viewers is %d, but must be from 0 to %d", c.Viewers, maxViewers)
 	}
-	if err := c.checkFolders(); err != nil {
-		return err
+	if c.Media != "" {
+		if err := inprocess.CheckFolders("--media", c.Media, cmp.Or(c.DataDir, os.TempDir())); err != nil {
+			return err
+		}
 	}
 	if c.DataDir == "" {
 		if c.DataDir, err = os.MkdirTemp("", "vodplane-dev-"); err != nil {
@@ -66,15 +69,12 @@ func Run(ctx context.Context, c Config, ready func(Started) error) (err error) {
 		}
 		defer os.RemoveAll(c.DataDir)
 	}
-	cluster := newCluster(ctx)
-	c.Logger = slog.New(shutdownFilter{c.Logger.Handler(), cluster.ctx})
+	cluster := &localCluster{Cluster: inprocess.New(ctx, c.DataDir, c.Logger)}
+	c.Logger = cluster.Logger
 	if err = cluster.start(c); err == nil {
-		err = c.serve(cluster.ctx, cluster, ready)
+		err = c.serve(cluster.Context(), cluster, ready)
 	}
-	if cluster.ctx.Err() != nil { // a signal or a daemon's failure says more than what it interrupted
-		err = nil
-	}
-	return errors.Join(err, cluster.stop())
+	return cluster.stop(err)
 }
 
 func (c Config) serve(ctx context.Context, cluster *localCluster, ready func(Started) error) error {
@@ -87,11 +87,11 @@ func (c Config) serve(ctx context.Context, cluster *localCluster, ready func(Sta
 		return err
 	}
 	if c.Media == "" {
-		if err := c.addCatalogue(ctx, cluster.client); err != nil && ctx.Err() == nil {
+		if err := c.addCatalogue(ctx, cluster.Client); err != nil && ctx.Err() == nil {
 			c.Logger.Warn("the built-in catalogue is not whole", "error", err)
 		}
 	}
-	watch(ctx, cluster.client, watched, c.Viewers)
+	watch(ctx, cluster.Client, watched, c.Viewers)
 	<-ctx.Done()
 	return nil
 }
@@ -99,12 +99,12 @@ func (c Config) serve(ctx context.Context, cluster *localCluster, ready func(Sta
 // fill adds the titles that the user is given, and returns those for synthetic viewers too.
 func (c Config) fill(ctx context.Context, cluster *localCluster) (started Started, watched []string, err error) {
 	if c.Media == "" {
-		title, err := c.addFeatured(ctx, cluster.client)
+		title, err := c.addFeatured(ctx, cluster.Client)
 		if err != nil {
 			return started, nil, err
 		}
-		adaptive, err := c.addAdaptive(ctx, cluster.client)
-		return Started{URL: cluster.url, Titles: []Link{cluster.link(title), cluster.link(adaptive)}}, catalogue(), err
+		adaptive, err := c.addAdaptive(ctx, cluster.Client)
+		return Started{URL: cluster.URL, Titles: []Link{cluster.link(title), cluster.link(adaptive)}}, catalogue(), err
 	}
 	started, err = c.addMedia(ctx, cluster)
 	for _, title := range started.Titles {

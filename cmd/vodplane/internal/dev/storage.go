@@ -30,22 +30,22 @@ const (
 func diskID(i int) string { return fmt.Sprintf("d%d", i+1) }
 
 func (c *localCluster) disk(config Config, i int) datasource.Config {
-	disk := c.agent(config, diskID(i))
+	disk := config.agent(diskID(i))
 	// Synthetic viewers bring their own bandwidth, so that they take none from the user.
 	disk.Disk.Storage, disk.Disk.Bandwidth = largeDisk, 10*units.Gbps+units.BitRate(config.Viewers)*100*units.Mbps
 	if config.Media == "" && config.Viewers > 0 {
 		disk.Disk.Memory = diskMemory
 	}
 	// A folder that is kept from an earlier run may hold the user's videos.
-	if size, _ := sizeOf(disk.DataDir); config.Media == "" && i < firstDisks && size < smallDisk+largestClip {
+	if size, _ := sizeOf(c.DataDir(disk.ID)); config.Media == "" && i < firstDisks && size < smallDisk+largestClip {
 		disk.Disk.Storage = smallDisk
 	}
 	return disk
 }
 
 func (c *localCluster) tape(config Config, id string) datasource.Config {
-	tape := c.agent(config, id)
-	tape.Kind, tape.Tape.Demo, tape.Tape.Dir = "tape", true, filepath.Join(tape.DataDir, "cartridges")
+	tape := config.agent(id)
+	tape.Kind, tape.Tape.Demo, tape.Tape.Dir = "tape", true, filepath.Join(c.DataDir(id), "cartridges")
 	tape.Tape.Cartridges, tape.Tape.Speedup, tape.Tape.BatchTime = largeCartridges, tapeSpeedup, 2*time.Second
 	// A folder that is kept from an earlier run may have longer cartridges.
 	if _, longest := sizeOf(tape.Tape.Dir); config.Media == "" && id == firstTape && longest <= smallCartridge {
@@ -79,7 +79,7 @@ func (c *localCluster) makeRoom(config Config, size units.Bytes) error {
 		return nil
 	}
 	// The catalogue is just under half of the first library. Much more would take its last blank cartridge, which brings a warning.
-	if tape, err := c.client.Source(c.ctx, firstTape); err != nil || size <= largestClip && tape.Stored+size <= tape.Storage/2 {
+	if tape, err := c.Client.Source(c.Context(), firstTape); err != nil || size <= largestClip && tape.Stored+size <= tape.Storage/2 {
 		return err
 	}
 	return c.addLaterSources(config)
@@ -91,7 +91,7 @@ func (c *localCluster) addLaterSources(config Config) error {
 		for i := range laterDisks {
 			agents = append(agents, c.disk(config, firstDisks+i))
 		}
-		c.growErr = c.startAgents(agents...)
+		_, c.growErr = c.Start(nil, agents...)
 	})
 	return c.growErr
 }

@@ -17,6 +17,12 @@ import (
 	"example.com/vodplane/internal/units"
 )
 
+// The files for the operator, and for the application that signs links.
+const (
+	ClientFile  = "client.yaml"
+	LinkKeyFile = "link.key"
+)
+
 // Plan lists a cluster's processes, each as a host with an optional port.
 type Plan struct {
 	// Controllers defaults to three on loopback.
@@ -54,7 +60,7 @@ type Process struct {
 // Write adds to dir a folder for each process that has none, making the
 // cluster's secrets first if dir has none.
 func Write(dir string, plan Plan) (Result, error) {
-	clientFile := filepath.Join(dir, "client.yaml")
+	clientFile := filepath.Join(dir, ClientFile)
 	if plan.Controllers == nil {
 		plan.Controllers = slices.Repeat([]string{"127.0.0.1"}, 3)
 		// New agents would look for the controllers on their own hosts.
@@ -103,7 +109,7 @@ func Write(dir string, plan Plan) (Result, error) {
 	}
 	client := fmt.Sprintf("server: %s\nca: %s\ntoken: %s\n", list, secrets.CAFile, authority.AdminToken)
 	return result, errors.Join(writeOnce(result.Client, client),
-		writeOnce(filepath.Join(dir, secrets.CAFile), authority.CertPEM), writeOnce(filepath.Join(dir, "link.key"), authority.LinkKey+"\n"))
+		writeOnce(filepath.Join(dir, secrets.CAFile), authority.CertPEM), writeOnce(filepath.Join(dir, LinkKeyFile), authority.LinkKey+"\n"))
 }
 
 // commonKeys gives a gateway no data, and no URL to advertise: it answers under the one that a viewer uses.
