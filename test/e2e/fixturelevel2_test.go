@@ -1,17 +1,11 @@
 package e2e
 
 import (
-	"bytes"
-	"encoding/json"
-	"fmt"
-	"io/fs"
 	"net/http"
 	"os"
 	"path/filepath"
 	"slices"
-	"strings"
 	"testing"
-	"time"
 
 	"example.com/vodplane/api"
 	"example.com/vodplane/internal/auth/ticket"
@@ -19,17 +13,6 @@ import (
 	"example.com/vodplane/internal/wire/protocol"
 	"example.com/vodplane/test/internal/testcluster"
 )
-
-// factsFile is in every fixture from level 2 on.
-const factsFile = "facts.json"
-
-// fixtureFacts is what differs each time that a fixture is written.
-type fixtureFacts struct {
-	// Modified has the times of the library's files, which a zip file would round.
-	Modified map[string]time.Time `json:"modified"`
-	Versions map[string]string    `json:"versions"`
-	Ended    ticket.StreamID      `json:"ended"`
-}
 
 // level2DiskFlags gives the disk a host, more storage than any file system has, and
 // streams that outlast an old version's wait for unused tickets.
@@ -47,7 +30,7 @@ const segmentSize = 188
 // stopped and every move forbidden, so that a controller which opens the state later has nothing to change.
 func addLevel2(t *testing.T, c *testcluster.Cluster, dir string) {
 	r := &archiveRig{Cluster: c, t: t, dir: filepath.Join(dir, "library"), agent: c.NewAgent("a", level2ArchiveFlags(dir)...)}
-	disk, facts := c.Agents[0], fixtureFacts{Modified: map[string]time.Time{}, Versions: map[string]string{}}
+	disk := c.Agents[0]
 
 	// The old version stays as a spare, because its viewer may only have paused.
 	c.Add(api.NewTitle{ID: "replaced", MinCopies: 1}, 500)
@@ -59,8 +42,6 @@ func addLevel2(t *testing.T, c *testcluster.Cluster, dir string) {
 
 	ended := startStream(t, c, "replaced")
 	must(t, c.Client.EndStream(t.Context(), ended.ID))
-	_, id := protocol.SplitPass(ended.ID)
-	must(t, facts.Ended.UnmarshalText([]byte(id)))
 
 	for _, id := range []string{"adopted", "cached", "changed", "dismissed", "pruned", "vanished"} {
 		r.put(id+"/index.m3u8", []byte("#EXTM3U\n#EXT-X-TARGETDURATION:2\n#EXTINF:2,\n0.ts\n#EXT-X-ENDLIST\n"))
@@ -110,88 +91,24 @@ func addLevel2(t *testing.T, c *testcluster.Cluster, dir string) {
 	putBack()
 	c.Run("source", "maintenance", "d1")
 
-	for title, err := range c.Client.Titles(t.Context()) {
-		must(t, err)
-		facts.Versions[title.ID] = title.Version
-	}
-	must(t, fs.WalkDir(os.DirFS(r.dir), ".", func(name string, entry fs.DirEntry, err error) error {
-		if err != nil || entry.IsDir() {
-			return err
-		}
-		info, err := entry.Info()
-		if err == nil {
-			facts.Modified[name] = info.ModTime().UTC()
-		}
-		return err
-	}))
-	data, err := json.Marshal(facts)
-	must(t, err)
-	writeFile(t, dir, factsFile, data)
+	facts := factsOf(r)
+	_, id := protocol.SplitPass(ended.ID)
+	must(t, facts.Ended.UnmarshalText([]byte(id)))
+	facts.write(t, dir)
 }
 
 // checkLevel2IsStored fails unless addLevel2 has brought about each new command and field.
 func checkLevel2IsStored(t *testing.T, dir string) {
-	for name, wanted := range map[string]string{
+	wantStored(t, dir, map[string]string{
 		"controller/raft.db": `"raise-level" "set-usable" "adopt" "prune" "keep-replica" "replace":true "paused":true "host" "agent_level" "kind":"folder" "writable" "copies" "result":"unreadable"`,
 		"backup":             `"feature_level" "reconnected" "usable" "host" "agent_level" "kind":"folder" "writable" "copies" "adopted_from" "adopted": "unhashed" "superseded" "spare_until" "unreadable":`,
 		"archive/archive.db": `"dismissed": "dir" "stamp"`,
-	} {
-		data, err := os.ReadFile(filepath.Join(dir, name))
-		must(t, err)
-		for text := range strings.FieldsSeq(wanted) {
-			if !bytes.Contains(data, []byte(text)) {
-				t.Fatalf("%s lacks %s", name, text)
-			}
-		}
-	}
+	})
 }
 
-func readFacts(t *testing.T, dir string) (facts fixtureFacts) {
-	data, err := os.ReadFile(filepath.Join(dir, factsFile))
-	must(t, err)
-	must(t, json.Unmarshal(data, &facts))
-	return facts
-}
-
-// backupValues returns each value in a backup by its path, which starts with the id of its title or source.
-func backupValues(t *testing.T, path string) map[string]string {
-	values := map[string]string{}
-	var add func(path string, value json.RawMessage)
-	add = func(path string, value json.RawMessage) {
-		var object map[string]json.RawMessage
-		var array []json.RawMessage
-		if json.Unmarshal(value, &object) != nil && json.Unmarshal(value, &array) != nil {
-			values[path] = string(value)
-		}
-		for key, inner := range object {
-			add(path+"."+key, inner)
-		}
-		for i, inner := range array {
-			add(fmt.Sprintf("%s.%d", path, i), inner)
-		}
-	}
-	data, err := os.ReadFile(path)
-	must(t, err)
-	lines := slices.Collect(bytes.Lines(data))
-	for _, line := range lines[1 : len(lines)-1] { // between the heading and the checksum
-		var record struct{ Source, Title struct{ ID string } }
-		must(t, json.Unmarshal(line, &record))
-		add(record.Source.ID+record.Title.ID, line)
-	}
-	return values
-}
-
-// checkLevel2State compares a controller that no agent has called yet with the one that wrote the fixture.
+// checkLevel2State looks at a controller that no agent has called yet.
 func checkLevel2State(t *testing.T, c *testcluster.Cluster, dir string) {
-	awaitLevel(t, c, levelOf(binary))
-	c.Run("cluster", "backup", filepath.Join(dir, "again"))
-	got := backupValues(t, filepath.Join(dir, "again"))
-	for path, want := range backupValues(t, filepath.Join(dir, "backup")) {
-		// The log has gone on, the level has risen, and a restore marks each source as down anew.
-		if changes := path == ".settings.index" || path == ".settings.feature_level" || strings.HasSuffix(path, ".source.since"); !changes && got[path] != want {
-			t.Errorf("%s is %s, want %s", path, got[path], want)
-		}
-	}
+	wantSameState(t, c, dir)
 	disk, err := c.Client.Source(t.Context(), "d1")
 	if err != nil || disk.Host != "shelf" || disk.Spare != 500+800 {
 		t.Errorf("the disk is %+v: %v", disk, err)
@@ -223,9 +140,6 @@ func checkLevel2Agents(t *testing.T, c *testcluster.Cluster, dir string) {
 		awaitPlay(t, r.playURL(id)+"/0.ts", testenv.Content(id, segmentSize))
 	}
 
-	for name, at := range facts.Modified {
-		must(t, os.Chtimes(filepath.Join(dir, "library", name), at, at))
-	}
 	c.AddAgent("a", level2ArchiveFlags(dir)...)
 	awaitPlay(t, r.playURL("adopted")+"/0.ts", testenv.Content("adopted", segmentSize))
 	awaitPlay(t, r.playURL("changed")+"/0.ts", testenv.Content("changed", 2*segmentSize))
