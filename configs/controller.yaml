@@ -1,6 +1,6 @@
 # A controller: vodplane controller --config controller.yaml
 #
-# Each key is a flag, and docs/configuration.md lists them all. Paths start from
+# Each key is a flag, and docs/settings.md lists them all. Paths start from
 # this file's folder. "vodplane init" writes such files for a secured cluster.
 
 id: c1

@@ -1,5 +1,5 @@
 # vodplane gateway --config gateway.yaml
-# docs/gateway.md says what a gateway is for, and docs/configuration.md has every key.
+# docs/gateway.md says what a gateway is for, and docs/settings.md has every key.
 id: g1
 listen: 127.0.0.1:7700
 controllers: [http://127.0.0.1:7400]

@@ -29,8 +29,8 @@ func newDaemonCommand(use, short string, level slog.Level, run func(*cobra.Comma
 			return fmt.Errorf("--log-format is %q: use text or json", format)
 		},
 	}
-	cmd.Flags().StringVar(&levelName, "log-level", levelName, "debug, info, warn or error")
-	cmd.Flags().StringVar(&format, "log-format", format, "text or json")
+	cmd.Flags().StringVar(&levelName, "log-level", levelName, "the least that is logged: debug, info, warn or error")
+	cmd.Flags().StringVar(&format, "log-format", format, "form of the log, which goes to standard error: text or json")
 	return cmd
 }
 
@@ -43,12 +43,12 @@ func memberFlags(cmd *cobra.Command, id, dataDir *string, c *endpoint.Config) {
 // endpointFlags defines the flags of any daemon's HTTP server.
 func endpointFlags(cmd *cobra.Command, c *endpoint.Config) {
 	flags := cmd.Flags()
-	flags.StringVar(&c.Listen, "listen", c.Listen, "`address` of the HTTP server")
-	flags.StringVar(&c.Advertise, "advertise", "", "`URL` by which others reach it, if that is not where it listens")
-	flags.StringVar(&c.Secrets, "secrets", "", "`folder` of secrets that vodplane init made for it")
+	flags.StringVar(&c.Listen, "listen", c.Listen, "`address` of the HTTP server; with port 0 it takes a free one")
+	flags.StringVar(&c.Advertise, "advertise", "", "`URL` by which viewers and the other processes reach it (default that of --listen)")
+	flags.StringVar(&c.Secrets, "secrets", "", "`folder` of secrets that vodplane init made for it; turns on TLS and tokens")
 	flags.BoolVar(&c.PlainHTTP, "plain-http", false, "serve without TLS although there are secrets, as behind a proxy")
 	flags.StringVar(&c.TLSCert, "tls-cert", "", "PEM `file` of a certificate to show to clients outside the cluster")
-	flags.StringVar(&c.TLSKey, "tls-key", "", "PEM `file` of that certificate's key")
+	flags.StringVar(&c.TLSKey, "tls-key", "", "PEM `file` of the key of --tls-cert")
 	flags.BoolVar(&c.Insecure, "insecure", false, "allow addresses other than loopback without secrets")
 	markPaths(cmd, "secrets", "tls-cert", "tls-key")
 }

@@ -28,9 +28,9 @@ func newGatewayCommand() *cobra.Command {
 	idFlag(cmd, &c.ID)
 	endpointFlags(cmd, &c.Endpoint)
 	flags := cmd.Flags()
-	flags.StringSliceVar(&c.Controllers, "controllers", c.Controllers, "`URLs` of the controllers")
+	flags.StringSliceVar(&c.Controllers, "controllers", c.Controllers, "`URLs` of controllers, from which it learns the rest")
 	flags.BoolVar(&c.SignedPlay, "signed-play", false, "let only tokens and signed links play, even if the controllers let anyone")
-	flags.IntVar(&c.TicketsPerClient, "tickets-per-client", 0, "unused tickets that one address may have where playing is public; 0 for only the controllers' limit")
+	flags.IntVar(&c.TicketsPerClient, "tickets-per-client", 0, "streams that one address may be granted without opening them, where playing is public; 0 for only the controllers' limit")
 	flags.BoolVar(&c.CacheGuardsMedia, "cache-guards-media", false, "let shared caches keep /media although it needs a token, because they check viewers themselves")
 	relayFlags(flags, &c)
 	return cmd

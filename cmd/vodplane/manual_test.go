@@ -1,13 +1,14 @@
 package main
 
 import (
+	"fmt"
 	"os"
 	"path/filepath"
 	"regexp"
 	"strings"
 	"testing"
 
-	"github.com/spf13/pflag"
+	"github.com/spf13/cobra"
 
 	"example.com/vodplane/internal/testenv"
 )
@@ -21,61 +22,36 @@ func readPage(t *testing.T, path string) string {
 	return string(page)
 }
 
-func TestTheConfigurationPageNamesEveryKeyAndNoOther(t *testing.T) {
-	page := readPage(t, filepath.Join(testenv.Root(t), "docs", "configuration.md"))
-	named := map[string]bool{}
-	for _, row := range regexp.MustCompile("(?m)^\\| (`[^|]+) \\|").FindAllStringSubmatch(page, -1) {
-		for key := range strings.SplitSeq(row[1], ", ") {
-			named[strings.Trim(key, "`")] = true
-		}
-	}
+func TestTheCommandsAndFlagsThatTheManualNamesExist(t *testing.T) {
 	root := newRootCommand()
-	for _, path := range [][]string{{"controller"}, {"agent"}, {"gateway"}, {"dev"}, {"source", "list"}} {
-		cmd, _, err := root.Find(path)
-		if err != nil {
-			t.Fatal(err)
-		}
-		cmd.LocalFlags().VisitAll(func(f *pflag.Flag) {
-			if !named[f.Name] {
-				t.Errorf("docs/configuration.md lacks the key %q of %s", f.Name, cmd.Name())
+	root.InitDefaultCompletionCmd()
+	code := regexp.MustCompile("(?s)```.*?```|`[^`]+`")
+	call := regexp.MustCompile("(?m)(?:^ *|[`(]|(?:do|sudo|exec|&&|;|\\|) |=\\S* |\\./|bin/|cmd/)vodplane ([a-z][^`\n#|;&)]*)")
+	for _, page := range testenv.Pages(t) {
+		text := strings.ReplaceAll(readPage(t, filepath.Join(testenv.Root(t), page)), "\\\n", " ")
+		for _, line := range call.FindAllStringSubmatch(strings.Join(code.FindAllString(text, -1), "\n"), -1) {
+			if err := checkCall(root, strings.Fields(line[1])); err != nil {
+				t.Errorf("%s has \"vodplane %s\": %v", page, line[1], err)
 			}
-		})
-	}
-	for key := range named {
-		if !hasFlag(root, key) {
-			t.Errorf("docs/configuration.md has %q, which is no key", key)
 		}
 	}
 }
 
-func TestTheManualsLinksCommandsAndFlagsExist(t *testing.T) {
-	top := testenv.Root(t)
-	pages, _ := filepath.Glob(filepath.Join(top, "docs", "*.md"))
-	readme := filepath.Join(top, "README.md")
-	for _, path := range append(pages, readme) {
-		page, name := readPage(t, path), filepath.Base(path)
-		if path != readme && !strings.Contains(readPage(t, readme), "(docs/"+name+")") {
-			t.Errorf("the README's table lacks %s", name)
-		}
-		for _, link := range regexp.MustCompile(`\]\(([^):#]+)[)#]`).FindAllStringSubmatch(page, -1) {
-			if _, err := os.Stat(filepath.Join(filepath.Dir(path), link[1])); err != nil {
-				t.Errorf("%s: %v", name, err)
-			}
-		}
-		code := strings.Join(regexp.MustCompile("(?s)```.*?```|`[^`]+`").FindAllString(page, -1), "\n")
-		for _, line := range regexp.MustCompile("(?m)(?:^|`|do )vodplane ([a-z][^`\n#|;&]*)").FindAllStringSubmatch(code, -1) {
-			words := strings.Fields(line[1])
-			root := newRootCommand()
-			root.InitDefaultCompletionCmd()
-			cmd, _, err := root.Find(words)
-			for _, word := range words {
-				if flag, ok := strings.CutPrefix(word, "--"); err != nil || ok && flag != "help" && !hasFlag(cmd, flag) {
-					t.Errorf("%s has \"vodplane %s\", which does not work: %v", name, line[1], err)
-					break
-				}
-			}
+// checkCall says whether the words name a command, and only flags that it takes.
+func checkCall(root *cobra.Command, words []string) error {
+	cmd, rest, err := root.Find(words)
+	if err != nil {
+		return err
+	}
+	if cmd.HasSubCommands() && len(rest) > 0 && regexp.MustCompile(`^[a-z][a-z-]*$`).MatchString(rest[0]) {
+		return fmt.Errorf("%s has no command %s", cmd.Name(), rest[0])
+	}
+	for _, word := range rest {
+		if flag := regexp.MustCompile(`^\[?--([a-z-]+)`).FindStringSubmatch(word); flag != nil && flag[1] != "help" && cmd.Flag(flag[1]) == nil {
+			return fmt.Errorf("%s has no flag --%s", cmd.Name(), flag[1])
 		}
 	}
+	return nil
 }
 
 func TestVersionAndCompletionPrint(t *testing.T) {

@@ -2,8 +2,10 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
+	"maps"
 	"net/http"
 	"slices"
 	"strings"
@@ -54,7 +56,15 @@ func startController(t *testing.T) string {
 	return startDaemon(t, controller.New, config)
 }
 
-func TestPromisedMetricsAreKept(t *testing.T) {
+// metric is one of vodplane's own metrics.
+type metric struct {
+	name, kind, help string
+	// labels has the values of each label that a query can name. A source's id is the operator's own, and is left out.
+	labels map[string][]string
+}
+
+// metricsByProcess runs a process of every kind, and returns the metrics of each.
+func metricsByProcess(t *testing.T) map[string][]metric {
 	urls := map[string]string{"controller": startController(t)}
 	controllers := []string{urls["controller"]}
 	for _, kind := range []string{"disk", "tape", "folder"} { // an s3 agent has the metrics of a folder's
@@ -91,24 +101,36 @@ func TestPromisedMetricsAreKept(t *testing.T) {
 	}
 	testenv.Eventually(t, func() error {
 		_, _ = client.StartStream(t.Context(), api.StreamRequest{Title: title.ID}) // a refusal is demand too
-		if lines := scrape(t, urls["controller"]); !slices.Contains(lines, "vodplane_predicted_blocking_ratio gauge {}") {
-			return fmt.Errorf("nothing is predicted: %v", lines)
+		if !slices.ContainsFunc(scrape(t, urls["controller"]), func(m metric) bool { return m.name == "vodplane_predicted_blocking_ratio" }) {
+			return errors.New("nothing is predicted")
 		}
 		return nil
 	})
 
-	var today []string
+	all := map[string][]metric{}
 	for process, url := range urls {
-		for _, line := range scrape(t, url) {
-			today = append(today, process+": "+line)
+		all[process] = scrape(t, url)
+	}
+	return all
+}
+
+func TestPromisedMetricsAreKept(t *testing.T) {
+	var today []string
+	for process, metrics := range metricsByProcess(t) {
+		for _, m := range metrics {
+			today = append(today, fmt.Sprintf("%s: %s %s {%s}", process, m.name, m.kind, strings.Join(slices.Sorted(maps.Keys(m.labels)), ",")))
+			for label, values := range m.labels {
+				for _, value := range values {
+					today = append(today, fmt.Sprintf("%s: %s has %s=%q", process, m.name, label, value))
+				}
+			}
 		}
 	}
 	keepPromises(t, "metrics.txt", today)
 }
 
-// scrape gives a line for each of vodplane's own metrics, with its type and
-// labels, and one for each value of a label that a query can name.
-func scrape(t *testing.T, url string) (lines []string) {
+// scrape returns a process's metrics, in the order of their names.
+func scrape(t *testing.T, url string) (metrics []metric) {
 	t.Helper()
 	response, err := http.Get(url + "/metrics")
 	if err != nil {
@@ -120,19 +142,22 @@ func scrape(t *testing.T, url string) (lines []string) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	for name, family := range families {
+	for _, name := range slices.Sorted(maps.Keys(families)) {
 		if !strings.HasPrefix(name, "vodplane_") {
 			continue
 		}
+		family := families[name]
+		m := metric{name, strings.ToLower(family.GetType().String()), family.GetHelp(), map[string][]string{}}
 		for _, series := range family.GetMetric() {
-			var labels []string
 			for _, label := range series.GetLabel() {
-				if labels = append(labels, label.GetName()); label.GetName() != "source" {
-					lines = append(lines, fmt.Sprintf("%s has %s=%q", name, label.GetName(), label.GetValue()))
+				values := m.labels[label.GetName()]
+				if label.GetName() != "source" {
+					values = slices.Compact(slices.Sorted(slices.Values(append(values, label.GetValue()))))
 				}
+				m.labels[label.GetName()] = values
 			}
-			lines = append(lines, fmt.Sprintf("%s %s {%s}", name, strings.ToLower(family.GetType().String()), strings.Join(labels, ",")))
 		}
+		metrics = append(metrics, m)
 	}
-	return lines
+	return metrics
 }

@@ -14,7 +14,8 @@ type metrics struct {
 
 func newMetrics(registry prometheus.Registerer) (m metrics) {
 	results := prometheus.NewCounterVec(prometheus.CounterOpts{
-		Name: "vodplane_admissions_total", Help: "Viewers who asked this controller, by the answer that they got.",
+		Name: "vodplane_admissions_total", Help: "Viewers who asked this controller, by the last answer that they got. " +
+			"Saturated means that every copy was busy, staging that the viewer must wait for a copy, and unavailable that no copy could be reached.",
 	}, []string{"result"})
 	for result := range admission.Unknown {
 		m.results[result] = results.WithLabelValues(result.String())

@@ -78,7 +78,7 @@ func (g gauges) Collect(to chan<- prometheus.Metric) {
 	byState("drives", "Drives, by what they are doing.", drives, "idle", "mounting", "reading", "writing", "verifying", "scanning", "erasing", "faulty")
 	byState("cartridges", "Cartridges, by state.", cartridges, "blank", "open", "full", "repacking", "protected", "damaged", "missing", "foreign", "wrong")
 	byState("recalls", "Titles on their way from tape, by state.", recalls, "queued", "reading", "sending")
-	gauge("used_bytes", "Tape that archives take, dead ones included.", int64(used))
+	gauge("used_bytes", "Tape that is written, including what removed titles still take.", int64(used))
 	gauge("dead_bytes", "Tape that repacks would free.", int64(dead))
 	gauge("pending_write_bytes", "Size of the titles that wait to be written.", int64(status.WriteSize))
 	gauge("spool_used_bytes", "Space that titles in passing take on the agent's disk.", int64(status.SpoolUsed))
