@@ -25,6 +25,8 @@ type finding struct {
 	extent int
 }
 
+// findings are made only by add and addAbout, with a constant format. A test
+// reads those formats, and wants each explained in docs/alerts.md.
 type findings []finding
 
 // add adds a finding. If the first argument is a string, it names what the finding is about.
@@ -47,6 +49,9 @@ func (f *findings) addAbout(names []string, one, many, severity, format string, 
 	message := fmt.Sprintf(format, append([]any{count(len(names), one, many), list}, args...)...)
 	*f = append(*f, finding{api.Finding{Severity: severity, Message: message}, one + subjectOf(format, args...), len(names)})
 }
+
+// last returns the finding that was added last.
+func (f findings) last() *finding { return &f[len(f)-1] }
 
 func subjectOf(format string, args ...any) string {
 	if len(args) > 0 {

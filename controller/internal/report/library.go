@@ -48,14 +48,14 @@ func (r *Reporter) checkLibrary(st *state.State, source *state.Source, found *fi
 	if tape.Blank == 0 {
 		found.add(warning, "Source %s has no blank cartridge left. Once the others are full, new titles keep their copies on disk. Add cartridges.", source.ID)
 	}
-	for _, unfit := range [][2]string{
-		{"missing", "are not in the library. Their copies do not count until they are back"},
-		{"wrong", "do not hold what was written to them. Check their barcodes. They are checked again from time to time"},
-		{"damaged", "are damaged. They are checked again, and a repack moves their titles. Then take them out, unless a title is lost"},
-	} {
-		if barcodes := tape.Unfit[unfit[0]]; len(barcodes) > 0 {
-			found.add(warning, "Cartridges of source %s (%s) %s.", source.ID, strings.Join(barcodes, ", "), unfit[1])
-		}
+	if missing := strings.Join(tape.Unfit["missing"], ", "); missing != "" {
+		found.add(warning, "Cartridges of source %s (%s) are not in the library. Their copies do not count until they are back.", source.ID, missing)
+	}
+	if wrong := strings.Join(tape.Unfit["wrong"], ", "); wrong != "" {
+		found.add(warning, "Cartridges of source %s (%s) do not hold what was written to them. Check their barcodes. They are checked again from time to time.", source.ID, wrong)
+	}
+	if damaged := strings.Join(tape.Unfit["damaged"], ", "); damaged != "" {
+		found.add(warning, "Cartridges of source %s (%s) are damaged. They are checked again, and a repack moves their titles. Then take them out, unless a title is lost.", source.ID, damaged)
 	}
 	if tape.DriveFailure != "" {
 		found.add(warning, "A drive of source %s failed its last job: %s.", source.ID, tape.DriveFailure)

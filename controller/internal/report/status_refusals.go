@@ -1,7 +1,6 @@
 package report
 
 import (
-	"fmt"
 	"time"
 
 	"example.com/vodplane/api"
@@ -47,6 +46,6 @@ func checkRefusals(history api.Admissions, shown bool, now time.Time, found *fin
 	default:
 		cause = "Most asked for a title that no source could serve."
 	}
-	message := fmt.Sprintf("%.1f%% of viewers were refused or delayed within a minute (%d of %d). %s", 100*share, refused, refused+sum.Admitted, cause)
-	*found = append(*found, finding{api.Finding{Severity: warning, Message: message}, refusalSubject, refused})
+	found.add(warning, "%.1f%% of viewers were refused or delayed within a minute (%d of %d). %s", 100*share, refused, refused+sum.Admitted, cause)
+	found.last().subject, found.last().extent = refusalSubject, refused
 }

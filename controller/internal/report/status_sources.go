@@ -65,7 +65,7 @@ func (r *Reporter) checkDown(st *state.State, down []string, found *findings) {
 	found.addAbout(down, "source is", "sources are", warning, "%s down (%s).")
 	if !st.Fleet().MostlySilent() {
 		if len(down) > 0 {
-			(*found)[len(*found)-1].Message += fmt.Sprintf(" Copies are made again after %s.", r.Reconciler.RepairAfter)
+			found.last().Message += fmt.Sprintf(" Copies are made again after %s.", r.Reconciler.RepairAfter)
 		}
 		return
 	}

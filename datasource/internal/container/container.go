@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"io/fs"
 	"time"
 
@@ -80,3 +81,6 @@ func describeRemote(ctx context.Context, file *filetree.Reader) (Info, error) {
 	duration, err := ffprobeDuration(ctx, url)
 	return Info{Duration: duration}, cmp.Or(stop(), err)
 }
+
+// warning returns Info.Warnings with one entry. A test wants each format explained in docs/alerts.md.
+func warning(format string, args ...any) []string { return []string{fmt.Sprintf(format, args...)} }

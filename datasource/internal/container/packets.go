@@ -36,7 +36,7 @@ func ffprobeRate(ctx context.Context, url string, size units.Bytes) (units.BitRa
 		err = cmp.Or(err, cmd.Wait())
 	}
 	if err != nil {
-		return 0, []string{fmt.Sprintf("ffprobe cannot list its packets (%v), so only its mean bit rate is reserved: give --bitrate if it stalls", err)}
+		return 0, warning("ffprobe cannot list its packets (%v), so only its mean bit rate is reserved: give --bitrate if it stalls", err)
 	}
 	return s.result()
 }

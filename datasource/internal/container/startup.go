@@ -39,8 +39,8 @@ const maxLayoutCost = 8
 // result returns the rate, and what the user should know of it.
 func (s *startup) result() (units.BitRate, []string) {
 	if s.inOrder/maxLayoutCost > s.byTrack {
-		return s.byTrack, []string{"its tracks are not interleaved, so players must jump about in the file and may stall: " +
-			`rewrite it with "ffmpeg -i IN -map 0 -c copy OUT"`}
+		return s.byTrack, warning("its tracks are not interleaved, so players must jump about in the file and may stall: " +
+			`rewrite it with "ffmpeg -i IN -map 0 -c copy OUT"`)
 	}
 	return s.inOrder, nil
 }

@@ -112,7 +112,7 @@ func (p *hlsParser) asUTF8Lines(text []byte) []byte {
 		text = bytes.ReplaceAll(text, []byte("\r"), []byte("\n"))
 	}
 	if bytes.HasPrefix(text, []byte("\uFEFF")) {
-		p.warn(byteOrderMark, "%s starts with a byte-order mark, for which some players refuse it: save it without", p.name)
+		p.warned.warn(byteOrderMark, "%s starts with a byte-order mark, for which some players refuse it: save it without", p.name)
 	}
 	return text
 }
@@ -143,7 +143,7 @@ func (p *hlsParser) parse(text []byte) error {
 		return errors.New("it names no segment and no other playlist")
 	}
 	if p.list.segments > 0 && !p.hasEnd && !p.isCaptions {
-		p.warn(live, "%s has no EXT-X-ENDLIST, so players take it for a live stream and start near its end: add that tag as its last line", p.name)
+		p.warned.warn(live, "%s has no EXT-X-ENDLIST, so players take it for a live stream and start near its end: add that tag as its last line", p.name)
 	}
 	return nil
 }

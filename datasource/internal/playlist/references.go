@@ -29,7 +29,7 @@ func (c *contents) find(from, reference string) (name string, found bool) {
 	for _, reading := range []string{unescaped, reference, bare} {
 		if name, found := c.addAnySpelling(path.Dir(from), path.Join(path.Dir(from), reading)); found {
 			if reading != unescaped || err != nil {
-				c.warn(unescapedName, "%s names %.200q, which players read as a URL and so cannot find: write #, ? and %% as %%23, %%3F and %%25", from, reference)
+				c.warned.warn(unescapedName, "%s names %.200q, which players read as a URL and so cannot find: write #, ? and %% as %%23, %%3F and %%25", from, reference)
 			}
 			return name, true
 		}
@@ -111,7 +111,7 @@ func (c *contents) needPublished(from, reference string) (name string, found boo
 	case !found:
 		c.fail(fmt.Errorf("%s names the URL %.200q, and no such file lies with it: URLs are never followed", from, reference))
 	default:
-		c.warn(otherServer, "%s names its own files by URLs such as %.200q, so players will go to that host and not to vodplane: name them by relative paths", from, reference)
+		c.warned.warn(otherServer, "%s names its own files by URLs such as %.200q, so players will go to that host and not to vodplane: name them by relative paths", from, reference)
 	}
 	return name, found
 }

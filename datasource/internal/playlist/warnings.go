@@ -25,9 +25,10 @@ const (
 )
 
 // warn notes the first warning of each kind, since a package repeats it in every rendition.
-func (c *contents) warn(kind warningKind, format string, args ...any) {
-	if c.warned[kind] == "" {
-		c.warned[kind] = fmt.Sprintf(format, args...)
+// A test wants each format explained in docs/alerts.md.
+func (w *Warnings) warn(kind warningKind, format string, args ...any) {
+	if w[kind] == "" {
+		w[kind] = fmt.Sprintf(format, args...)
 	}
 }
 
@@ -50,7 +51,7 @@ func (w Warnings) IsLive() bool { return w[live] != "" }
 // Merge takes in another form of the same video, which a viewer may open as well.
 func (p *Package) Merge(other *Package) {
 	if other.Err != nil {
-		p.Warnings[brokenPlaylist] = cmp.Or(p.Warnings[brokenPlaylist], fmt.Sprintf("%s is in the folder too, but cannot be played: %v", other.Entry, other.Err))
+		p.Warnings.warn(brokenPlaylist, "%s is in the folder too, but cannot be played: %v", other.Entry, other.Err)
 		return
 	}
 	p.BitRate = max(p.BitRate, other.BitRate)
@@ -66,7 +67,7 @@ var localPattern = regexp.MustCompile(`^(?i:file:|[a-z]:[/\\]|\\)`)
 // URL. A path from the root loses the ticket, and asks the agent for something that it does not serve.
 func (c *contents) checkReachable(kind warningKind, from, what, reference string) {
 	if reference = strings.TrimSpace(reference); path.IsAbs(reference) && !isRemote(reference) || localPattern.MatchString(reference) {
-		c.warn(kind, "%s names %s %.200q by an absolute path, which players cannot fetch: "+
+		c.warned.warn(kind, "%s names %s %.200q by an absolute path, which players cannot fetch: "+
 			"put it in the title's folder and name it by a relative path, or name it by a full http or https URL", from, what, reference)
 	}
 }
@@ -74,15 +75,15 @@ func (c *contents) checkReachable(kind warningKind, from, what, reference string
 // checkDASH warns of what hinders players in an element of a manifest, and in those within it.
 func (c *contents) checkDASH(e dashElement) {
 	if e.XMLName.Local == "MPD" && strings.TrimSpace(e.Type) == "dynamic" {
-		c.warn(live, `%s has type="dynamic", so players take it for a live stream and ask for segments by the time of day: make it type="static"`, c.entry)
+		c.warned.warn(live, `%s has type="dynamic", so players take it for a live stream and ask for segments by the time of day: make it type="static"`, c.entry)
 	}
 	for _, location := range e.Locations {
 		if location = strings.TrimSpace(location); isRemote(location) || path.IsAbs(location) {
-			c.warn(otherServer, "%s has the Location %.200q, so players may leave this title for that one: remove it", c.entry, location)
+			c.warned.warn(otherServer, "%s has the Location %.200q, so players may leave this title for that one: remove it", c.entry, location)
 		}
 	}
 	if len(e.BaseURLs) > 1 && isRemote(strings.TrimSpace(e.BaseURLs[0])) {
-		c.warn(otherServer, "the first BaseURL of %s is %.200q, so players ask that server and not vodplane: put the relative one first", c.entry, e.BaseURLs[0])
+		c.warned.warn(otherServer, "the first BaseURL of %s is %.200q, so players ask that server and not vodplane: put the relative one first", c.entry, e.BaseURLs[0])
 	}
 	for _, protection := range e.Protections {
 		for _, server := range slices.Concat(protection.Licences, protection.OlderLicences) {
