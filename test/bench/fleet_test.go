@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"example.com/vodplane/internal/clock"
+	"example.com/vodplane/internal/cluster/feature"
 	"example.com/vodplane/internal/cluster/resource"
 	"example.com/vodplane/internal/units"
 	"example.com/vodplane/internal/wire/protocol"
@@ -21,24 +22,33 @@ import (
 
 // fleet is simulated agents. They speak the real protocol, and carry out every order at once.
 type fleet struct {
+	controller string
+	ctx        context.Context
+	running    sync.WaitGroup
+	// level is the feature level that the agents claim.
+	level feature.Level
 	// largestBeat is the size of the largest heartbeat so far.
 	largestBeat atomic.Int64
 }
 
-func startFleet(b *testing.B, controller string, agents int, storage units.Bytes) *fleet {
-	f := &fleet{}
-	ctx, stop := context.WithCancel(context.Background())
-	var running sync.WaitGroup
-	b.Cleanup(func() { stop(); running.Wait() })
-	for i := range agents {
-		a := &simulatedAgent{fleet: f, pool: rpc.NewPool(rpc.NewHTTPClient(nil), "", controller)}
-		a.Identity = protocol.Identity{Source: fmt.Sprintf("d%04d", i), Disk: "disk", Boot: "boot"}
-		a.URL, a.Zone, a.Storage = "http://127.0.0.1:1", fmt.Sprint("rack", i%10), storage
-		a.Limits = resource.Vector{Network: 50 * units.Gbps}
-		running.Go(func() { a.beat(ctx) })
-		running.Go(func() { a.follow(ctx) })
-	}
+func newFleet(b *testing.B, controller string) *fleet {
+	f := &fleet{controller: controller, ctx: b.Context()}
+	b.Cleanup(f.running.Wait)
 	return f
+}
+
+func (f *fleet) addDisks(disks int, storage units.Bytes) {
+	for i := range disks {
+		f.add(fmt.Sprintf("d%04d", i), protocol.Registration{Zone: fmt.Sprint("rack", i%10), Storage: storage, Limits: resource.Vector{Network: 50 * units.Gbps}})
+	}
+}
+
+func (f *fleet) add(id string, r protocol.Registration) *simulatedAgent {
+	r.Identity, r.URL, r.Level = protocol.Identity{Source: id, Disk: "disk", Boot: "boot"}, "http://127.0.0.1:1", f.level
+	a := &simulatedAgent{f, r, rpc.NewPool(rpc.NewHTTPClient(nil), "", f.controller)}
+	f.running.Go(func() { a.beat(f.ctx) })
+	f.running.Go(func() { a.follow(f.ctx) })
+	return a
 }
 
 type simulatedAgent struct {
@@ -68,7 +78,7 @@ func (a *simulatedAgent) follow(ctx context.Context) {
 	for seen := ""; ctx.Err() == nil; {
 		orders, err := rpc.Do[protocol.Orders](ctx, a.pool, post(protocol.OrdersPath, protocol.PollTime), protocol.Poll{Identity: a.Identity, Seen: seen})
 		if err == nil && orders.Register {
-			_, err = rpc.Do[protocol.RegisterResponse](ctx, a.pool, post(protocol.RegisterPath, 0), a.Registration)
+			_, err = rpc.Do[protocol.RegisterResponse](ctx, a.pool, post(a.Path(), 0), a.Registration)
 		}
 		if err == nil && (orders.Register || len(orders.Orders) > 0) {
 			_, err = rpc.Do[rpc.None](ctx, a.pool, post(protocol.ReportPath, 0), a.report(orders))
@@ -87,7 +97,9 @@ func (a *simulatedAgent) report(orders protocol.Orders) protocol.Report {
 	}
 	report := protocol.Report{Identity: a.Identity, Audit: orders.Register}
 	for _, o := range orders.Orders {
-		report.Outcomes = append(report.Outcomes, protocol.Outcome{Title: o.Title, Generation: o.Generation, Result: results[o.Op], Digest: sha256.Sum256([]byte(o.Title))})
+		report.Outcomes = append(report.Outcomes, protocol.Outcome{
+			Title: o.Title, Generation: o.Generation, Result: results[o.Op], Digest: sha256.Sum256([]byte(o.Title)), Version: o.Version,
+		})
 	}
 	return report
 }
