@@ -100,8 +100,11 @@ func TestEachStepKeepsThePredictionOfItsTime(t *testing.T) {
 
 func TestAMoveIsKeptOnceUntilNewerOnesTakeItsPlace(t *testing.T) {
 	m := NewMoves(admission.NewLedger(admission.Config{}, rand.New(rand.NewPCG(1, 2))))
+	var film *state.Title
 	change := func(moves ...cluster.Move) {
-		m.TitleChanged("film", &state.Title{Title: cluster.Title{Key: "film", Moves: moves}})
+		before := film
+		film = &state.Title{Title: cluster.Title{Key: "film", Moves: moves}}
+		m.TitleChanged("film", before, film)
 	}
 	first, second := cluster.Move{Op: cluster.Copy, Source: "d1"}, cluster.Move{Op: cluster.Retire, Source: "d2"}
 	change(first)
@@ -113,7 +116,7 @@ func TestAMoveIsKeptOnceUntilNewerOnesTakeItsPlace(t *testing.T) {
 	for i := range int64(keptMoves) {
 		change(cluster.Move{Op: cluster.Copy, Source: "d1", Started: time.Unix(i, 0)})
 	}
-	m.TitleChanged("film", nil)
+	m.TitleChanged("film", film, nil)
 	if got := m.Latest(); len(got) != keptMoves || got[keptMoves-1].Number != 3 || !got[0].Ended || len(m.inFlight) != 0 {
 		t.Errorf("%d moves are kept, from %+v to %+v", len(got), got[0], got[len(got)-1])
 	}

@@ -7,6 +7,7 @@ import (
 
 	"example.com/vodplane/controller/internal/state"
 	"example.com/vodplane/internal/cluster"
+	"example.com/vodplane/internal/cluster/replacement"
 	"example.com/vodplane/internal/units"
 )
 
@@ -24,8 +25,7 @@ type Moves struct {
 	state.Observer
 
 	mu sync.Mutex
-	// titles and fleet are as of the last change. What a move changed tells why it was made.
-	titles   map[string]*state.Title
+	// fleet is as of the last change.
 	fleet    cluster.Fleet
 	inFlight map[moveKey]*MoveRecord
 	ring     [keptMoves]*MoveRecord
@@ -54,7 +54,7 @@ type MoveRecord struct {
 // NewMoves returns an empty record, which passes each change on to next.
 func NewMoves(next state.Observer) *Moves {
 	return &Moves{
-		Observer: next, titles: map[string]*state.Title{}, inFlight: map[moveKey]*MoveRecord{},
+		Observer: next, inFlight: map[moveKey]*MoveRecord{},
 		fleet: cluster.Fleet{ByID: map[string]*cluster.Source{}},
 	}
 }
@@ -71,14 +71,12 @@ func (m *Moves) SourceChanged(id string, s *state.Source) {
 	}
 }
 
-// TitleChanged implements state.Observer.
-func (m *Moves) TitleChanged(id string, t *state.Title) {
-	m.Observer.TitleChanged(id, t)
+// TitleChanged implements state.Observer. What a move changed tells why it was made.
+func (m *Moves) TitleChanged(id string, before, t *state.Title) {
+	m.Observer.TitleChanged(id, before, t)
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	before := m.titles[id]
-	if m.titles[id] = t; t == nil {
-		delete(m.titles, id)
+	if t == nil {
 		t = &state.Title{}
 	}
 	if before == nil {
@@ -87,6 +85,13 @@ func (m *Moves) TitleChanged(id string, t *state.Title) {
 	for _, move := range before.Moves {
 		if !hasMove(t, move) {
 			m.end(moveKey{id, move.Source}, t)
+		}
+	}
+	if before.Visible() && before.Ingest != t.Ingest { // an upload has replaced the title, so its replica is under the title's id
+		for _, replica := range t.Replicas {
+			if key := (moveKey{replacement.UploadKey(id), replica.Source}); m.inFlight[key] != nil && m.inFlight[key].Generation == replica.Generation {
+				m.end(key, t)
+			}
 		}
 	}
 	for _, move := range t.Moves {
@@ -109,15 +114,15 @@ func hasMove(t *state.Title, move cluster.Move) bool {
 
 func (m *Moves) end(key moveKey, t *state.Title) {
 	record := m.inFlight[key]
+	if record == nil {
+		return
+	}
 	delete(m.inFlight, key)
 	record.Ended = true
 	if record.heard.Sub(record.Started) < lateNews {
 		record.Took = time.Since(record.heard)
 	}
 	replica := t.Replica(key.source)
-	if current := m.titles[cluster.NameOf(key.title)]; current != nil && current.Replica(key.source).Generation == record.Generation {
-		replica = current.Replica(key.source) // an upload that has replaced a title is stored under that title's id
-	}
 	switch record.Op {
 	case cluster.Copy:
 		record.Unfinished = replica.Class == cluster.Absent || record.Cartridges > replica.Copies()

@@ -18,9 +18,12 @@ func newMoves() (m *Moves, change func(cluster.Title)) {
 	for _, id := range []string{"d1", "d2", "down"} {
 		m.SourceChanged(id, &state.Source{Source: cluster.Source{ID: id, Up: id != "down"}})
 	}
+	var film *state.Title
 	return m, func(t cluster.Title) {
 		t.Key, t.Stage, t.MinCopies = "film", cluster.Kept, 1
-		m.TitleChanged("film", &state.Title{Title: t})
+		before := film
+		film = &state.Title{Title: t}
+		m.TitleChanged("film", before, film)
 	}
 }
 
@@ -60,7 +63,7 @@ func TestAMoveHasTheOneReasonThatHeldWhenItStarted(t *testing.T) {
 func TestACopyThatANewVersionCallsOffSaysSo(t *testing.T) {
 	m, _ := newMoves()
 	current := cluster.Title{Key: "film", Replicas: on("d1"), Moves: []cluster.Move{{Op: cluster.Copy, Source: "d2"}}}
-	m.TitleChanged("film/1", &state.Title{Title: replacement.Supersede(current, 1, &cluster.Fleet{}, time.Now())})
+	m.TitleChanged("film/1", nil, &state.Title{Title: replacement.Supersede(current, 1, &cluster.Fleet{}, time.Now())})
 	if why := m.Why("film/1", "d2"); why != inWords(cluster.Replaced) {
 		t.Errorf("the reason is %q", why)
 	}

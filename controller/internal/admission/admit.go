@@ -129,7 +129,7 @@ func (h holder) tier(now time.Time) tier {
 func (l *Ledger) Admit(r Request, now time.Time) Decision {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	entry := l.titles[cmp.Or(r.Superseded, r.Title)]
+	entry := l.entry(cmp.Or(r.Superseded, r.Title))
 	if entry == nil {
 		return Decision{Result: Unknown}
 	}
@@ -244,7 +244,7 @@ func (e *titleEntry) yields(h holder, now time.Time) bool {
 func (l *Ledger) Serves(title, source string, now time.Time) (*state.Title, *state.Source) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if entry := l.titles[title]; entry != nil {
+	if entry := l.entry(title); entry != nil {
 		for _, h := range entry.holders {
 			if h.source.ID == source && (h.fresh(now) || l.servesInBlackout(entry, h, now)) {
 				return entry.title, h.source

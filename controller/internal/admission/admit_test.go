@@ -42,7 +42,7 @@ func (f *fixture) disks(streams int64, ids ...string) {
 }
 
 func (f *fixture) title(id string, media state.Media, replicas ...cluster.Replica) {
-	f.TitleChanged(id, &state.Title{Title: cluster.Title{Key: id, Replicas: replicas}, Media: media})
+	f.TitleChanged(id, nil, &state.Title{Title: cluster.Title{Key: id, Replicas: replicas}, Media: media})
 }
 
 func active(sources ...string) (replicas []cluster.Replica) {
@@ -235,10 +235,10 @@ func TestAReplicaThatRetiresToMakeRoomTakesViewersOnlyIfNoOtherDiskHasTheTitle(t
 			Key: "film", Replicas: append(active("a"), cluster.Replica{Source: "b", Class: cluster.Retiring}),
 			Moves: []cluster.Move{{Op: cluster.Retire, Source: "b", Reason: why}},
 		}
-		f.TitleChanged("film", &state.Title{Title: title})
+		f.TitleChanged("film", nil, &state.Title{Title: title})
 		f.expect(t, "a", second)
 		if title.Replicas = title.Replicas[1:]; why == cluster.ForRoom {
-			f.TitleChanged("film", &state.Title{Title: title})
+			f.TitleChanged("film", nil, &state.Title{Title: title})
 			f.expect(t, "reclaim b")
 		}
 	}

@@ -26,7 +26,7 @@ func TestAStagingViewersWaitCoversTheDriveTheReadAndTheCopyToDisk(t *testing.T) 
 		seconds          time.Duration
 	}{{"queued", "A", 500 - 1}, {"shelved", "A", 100 + 25 + 80}, {"mounted", "B", 10 + 25 + 80}} {
 		replicas := []cluster.Replica{{Source: "t1", Class: cluster.Active, Cartridges: []string{"C", c.cartridge}}}
-		f.TitleChanged(c.title, &state.Title{Title: cluster.Title{Key: c.title, Size: 10 * units.GB, Replicas: replicas}})
+		f.TitleChanged(c.title, nil, &state.Title{Title: cluster.Title{Key: c.title, Size: 10 * units.GB, Replicas: replicas}})
 		if d := f.Admit(Request{Title: c.title}, f.now.Add(time.Second)); d.Result != Staging || d.Wait != c.seconds*time.Second {
 			t.Errorf("%s is %v for %v, want %v", c.title, d.Result, d.Wait, c.seconds*time.Second)
 		}

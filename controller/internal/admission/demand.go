@@ -34,5 +34,15 @@ func (l *Ledger) count(entry *titleEntry, r *Request, d *Decision, now time.Time
 			visit.Source, visit.Stay = d.Source.ID, entry.title.Duration
 		}
 	}
-	l.config.Viewers.Note(&entry.viewers, &visit, now)
+	l.note(entry, &visit, now)
+}
+
+// note passes a visit on with the titles' own ids, which keep no request in memory.
+func (l *Ledger) note(entry *titleEntry, visit *viewership.Visit, now time.Time) {
+	if from := l.titles[visit.After]; from != nil {
+		visit.After = from.Key
+	} else {
+		visit.After = ""
+	}
+	l.config.Viewers.Note(entry.title.Key, visit, now)
 }

@@ -33,7 +33,7 @@ type HolderStatus struct {
 func (l *Ledger) Explain(title string, now time.Time) (ResultCode, map[string]HolderStatus) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	entry := l.titles[title]
+	entry := l.entry(title)
 	if entry == nil {
 		return Unknown, nil
 	}

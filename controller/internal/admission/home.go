@@ -84,7 +84,7 @@ const maxKeepers = 8
 func (l *Ledger) Keepers(title string, now time.Time) (keepers []*state.Source) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	entry := l.titles[title]
+	entry := l.entry(title)
 	if entry == nil {
 		return nil
 	}
@@ -129,7 +129,7 @@ func (l *Ledger) setThrough(disk *sourceEntry, through map[string]resource.Vecto
 func (l *Ledger) ServesAsHome(title, source string, now time.Time) (*state.Title, *state.Source) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	entry, a := l.titles[title], l.sources[source]
+	entry, a := l.entry(title), l.sources[source]
 	if entry == nil || a == nil || !a.canBeHome(now) || len(entry.holders) == 0 {
 		return nil, nil
 	}
@@ -141,7 +141,7 @@ func (l *Ledger) ServesAsHome(title, source string, now time.Time) (*state.Title
 func (l *Ledger) Home(title string, now time.Time) (disk, archive string) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if entry := l.titles[title]; entry != nil {
+	if entry := l.entry(title); entry != nil {
 		if chosen, _ := l.route(entry, &Request{}, now); chosen.archive != nil {
 			return chosen.source.ID, chosen.archive.source.ID
 		}

@@ -48,7 +48,7 @@ type leaseShare struct {
 func (l *Ledger) AdmitLeased(r *Request, index uint64, now time.Time) (Decision, bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	entry, f := l.titles[r.Title], &l.following
+	entry, f := l.entry(r.Title), &l.following
 	// The leader ends the hold of a recalled title, and alone knows a gateway's count of a client's tickets.
 	if entry == nil || entry.title.Held(now) || r.Peek || r.Again || r.TicketLimit > 0 {
 		return Decision{}, false

@@ -95,7 +95,7 @@ func (o *leaderLeases) takeBack(match func(*grantedLease) bool) {
 
 // enter does for a follower's tickets what Admit does for the leader's own.
 func (l *Ledger) enter(issued Issued, late bool, now time.Time) {
-	entry, source := l.titles[issued.Title], l.sources[issued.Source]
+	entry, source := l.entry(issued.Title), l.sources[issued.Source]
 	for _, t := range issued.Tickets {
 		if source != nil && !late {
 			l.reservations.takeOver(source, issued.Need, t.Client, t.Viewer, now)
@@ -107,7 +107,7 @@ func (l *Ledger) enter(issued Issued, late bool, now time.Time) {
 		if source != nil {
 			visit.Source = source.source.ID
 		}
-		l.config.Viewers.Note(&entry.viewers, &visit, now)
+		l.note(entry, &visit, now)
 	}
 }
 

@@ -136,7 +136,7 @@ func TestAFollowerLeavesToTheLeaderWhatOnlyItCanDecide(t *testing.T) {
 	g := newGroup(Config{TicketsPerClient: 1}, 1, func(f *fixture) {
 		oneDisk(100)(f)
 		f.title("retiring", state.Media{}, cluster.Replica{Source: "a", Class: cluster.Retiring})
-		f.TitleChanged("held", &state.Title{Title: cluster.Title{Key: "held", Replicas: active("a"), HoldUntil: f.now.Add(time.Minute)}})
+		f.TitleChanged("held", nil, &state.Title{Title: cluster.Title{Key: "held", Replicas: active("a"), HoldUntil: f.now.Add(time.Minute)}})
 		f.disks(100, "unleased")
 		f.title("partly-leased", state.Media{}, active("a", "unleased")...)
 	})

@@ -63,7 +63,8 @@ type Ledger struct {
 
 	mu           sync.Mutex
 	rng          *rand.Rand
-	titles       map[string]*titleEntry
+	titles       map[string]*state.Title
+	entries      map[string]*titleEntry // of the titles that have been asked about
 	sources      map[string]*sourceEntry
 	reservations reservations
 	recalls      clientRecalls
@@ -89,7 +90,6 @@ type titleEntry struct {
 	// lastHome is where a viewer was last sent as to a home. Its heartbeats may not tell of the title yet.
 	lastHome *sourceEntry
 	recall   *startedRecall
-	viewers  viewership.Title
 }
 
 type holder struct {
@@ -142,32 +142,48 @@ func NewLedger(config Config, rng *rand.Rand) *Ledger {
 	if config.PartialCopies == nil {
 		config.PartialCopies = func() bool { return false }
 	}
-	l := &Ledger{config: config, rng: rng, titles: map[string]*titleEntry{}, sources: map[string]*sourceEntry{}}
+	l := &Ledger{config: config, rng: rng, titles: map[string]*state.Title{}, entries: map[string]*titleEntry{}, sources: map[string]*sourceEntry{}}
 	l.reservations.first = rng.Uint64() >> 1
 	l.reservations.busyFrom = (config.TicketsPerClient + 1) / 2
 	return l
 }
 
 // TitleChanged implements state.Observer.
-func (l *Ledger) TitleChanged(id string, t *state.Title) {
+func (l *Ledger) TitleChanged(id string, _, t *state.Title) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	before := l.titles[id]
 	if t == nil || !t.Visible() && t.Stage != cluster.Superseded {
-		if l.titles[id] != nil {
+		if before != nil {
 			l.withdrawals++
 		}
 		delete(l.titles, id)
+		delete(l.entries, id)
 		l.config.Viewers.Forget(id)
 		return
 	}
-	entry := l.titles[id]
-	if entry == nil {
-		entry = &titleEntry{}
-		l.titles[id] = entry
-		l.config.Viewers.Track(id, &entry.viewers)
-	} else if entry.title.Content() != t.Content() {
+	if l.titles[id] = t; before != nil && before.Content() != t.Content() {
 		l.withdrawals++
 	}
+	if entry := l.entries[id]; entry != nil {
+		l.describe(entry, t)
+	}
+}
+
+// entry returns nil for a title that is unknown. Most of a large catalogue is never asked for, and so has none in memory.
+func (l *Ledger) entry(id string) *titleEntry {
+	entry := l.entries[id]
+	if entry == nil {
+		if t := l.titles[id]; t != nil {
+			entry = &titleEntry{}
+			l.entries[t.Key] = entry
+			l.describe(entry, t)
+		}
+	}
+	return entry
+}
+
+func (l *Ledger) describe(entry *titleEntry, t *state.Title) {
 	entry.title, entry.need, entry.holders, entry.archives = t, l.config.Need(t), entry.few[:0], nil
 	entry.adaptive = t.Renditions.Adaptive()
 	for _, replica := range t.Replicas {

@@ -93,7 +93,7 @@ func (l *Ledger) admitRecall(r Request, entry *titleEntry, now time.Time) (wait 
 
 func (l *Ledger) waitingRecalls(client netip.Addr, now time.Time) []*titleEntry {
 	waiting := slices.DeleteFunc(l.recalls.titles[client], func(e *titleEntry) bool {
-		return l.titles[e.title.Key] != e || e.recall.client != client || !e.awaited(now)
+		return l.entries[e.title.Key] != e || e.recall.client != client || !e.awaited(now)
 	})
 	if len(waiting) == 0 {
 		delete(l.recalls.titles, client)

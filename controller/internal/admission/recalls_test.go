@@ -19,7 +19,7 @@ func TestAClientMayStartOnlySoManyRecallsButMayJoinAny(t *testing.T) {
 		f.title(id, state.Media{}, active("tape")...)
 	}
 	f.title("warm", state.Media{}, active("disk")...)
-	f.TitleChanged("pinned", &state.Title{Title: cluster.Title{Key: "pinned", Replicas: active("tape"), Moves: []cluster.Move{{Op: cluster.Copy, Source: "disk"}}}})
+	f.TitleChanged("pinned", nil, &state.Title{Title: cluster.Title{Key: "pinned", Replicas: active("tape"), Moves: []cluster.Move{{Op: cluster.Copy, Source: "disk"}}}})
 	crawler, other := netip.MustParseAddr("192.0.2.1"), netip.MustParseAddr("192.0.2.2")
 	expect := func(r Request, want ResultCode) {
 		t.Helper()
@@ -28,7 +28,7 @@ func TestAClientMayStartOnlySoManyRecallsButMayJoinAny(t *testing.T) {
 		}
 	}
 	await := func(id string) {
-		f.TitleChanged(id, &state.Title{Title: cluster.Title{Key: id, Replicas: active("tape"), Awaited: true, HoldUntil: f.now.Add(time.Hour)}})
+		f.TitleChanged(id, nil, &state.Title{Title: cluster.Title{Key: id, Replicas: active("tape"), Awaited: true, HoldUntil: f.now.Add(time.Hour)}})
 	}
 	expect(Request{Title: "g", Client: crawler, Peek: true}, Staging)
 	for _, id := range []string{"a", "a", "b"} {

@@ -52,5 +52,5 @@ func (r *recovery) Snapshot() (raft.FSMSnapshot, error) {
 
 type unobserved struct{}
 
-func (unobserved) TitleChanged(string, *state.Title)   {}
-func (unobserved) SourceChanged(string, *state.Source) {}
+func (unobserved) TitleChanged(string, *state.Title, *state.Title) {}
+func (unobserved) SourceChanged(string, *state.Source)             {}

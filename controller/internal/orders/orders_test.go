@@ -35,8 +35,8 @@ func newRig(t *testing.T) *rig {
 	return c
 }
 
-func (*rig) TitleChanged(string, *state.Title)   {}
-func (*rig) SourceChanged(string, *state.Source) {}
+func (*rig) TitleChanged(string, *state.Title, *state.Title) {}
+func (*rig) SourceChanged(string, *state.Source)             {}
 
 func (c *rig) Commit(_ context.Context, change state.Change) error {
 	return c.Store.Apply(c.Store.Live().Index+1, state.Command{Change: change, At: time.Now()})

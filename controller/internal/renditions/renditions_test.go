@@ -26,8 +26,8 @@ type rig struct {
 	broken atomic.Bool
 }
 
-func (*rig) TitleChanged(string, *state.Title)   {}
-func (*rig) SourceChanged(string, *state.Source) {}
+func (*rig) TitleChanged(string, *state.Title, *state.Title) {}
+func (*rig) SourceChanged(string, *state.Source)             {}
 
 func (r *rig) Commit(_ context.Context, change state.Change) error {
 	return r.Store.Apply(r.Store.Live().Index+1, state.Command{Change: change, At: time.Now()})

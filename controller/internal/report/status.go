@@ -12,11 +12,6 @@ import (
 // Status says what needs attention, and what lately did.
 func (r *Reporter) Status(ctx context.Context) api.Status {
 	status, _ := r.look(ctx)
-	r.Store.Read(func(st *state.State) {
-		for t := range st.Titles("") {
-			status.CatalogueSize += t.Size
-		}
-	})
 	return status
 }
 
@@ -40,7 +35,7 @@ func (r *Reporter) look(ctx context.Context) (api.Status, time.Duration) {
 	}
 	now := time.Now()
 	r.Store.Read(func(st *state.State) {
-		status.Titles, status.QualityFloor = st.TitleCount(), st.QualityFloor
+		status.Titles, status.CatalogueSize, status.QualityFloor = st.TitleCount(), st.CatalogueSize(), st.QualityFloor
 		r.checkSources(st, &status, &found)
 		r.checkTitles(st, &found)
 		r.checkCopyFailures(st, &found)

@@ -35,10 +35,10 @@ func (t *Title) LacksOriginal() bool {
 }
 
 // Missing returns, in any order, the ids of the titles that were adopted from a source and lack their originals.
-func (s *State) Missing(source string) []string { return s.missing.adoptedFrom(source) }
+func (s *State) Missing(source string) []string { return s.adoptedFrom(source, s.missing) }
 
-func (titles titleSet) adoptedFrom(source string) (ids []string) {
-	for t := range titles {
+func (s *State) adoptedFrom(source string, among slotSet) (ids []string) {
+	for t := range s.titles.in(among) {
 		if t.AdoptedFrom.Source == source {
 			ids = append(ids, t.Key)
 		}
@@ -102,7 +102,7 @@ func (c *Adopt) apply(s *State, now time.Time) error {
 func (s *State) IDFor(source string, a Adoption) (string, error) {
 	free := ""
 	for _, id := range a.IDs {
-		switch t := s.titles[id]; {
+		switch t := s.Entry(id); {
 		case t == nil || t.Stage == cluster.Removed:
 			if t != nil && t.Move(source).Op != "" {
 				return "", problem.New(problem.Conflict, "the title %q is being removed", id)
@@ -118,7 +118,7 @@ func (s *State) IDFor(source string, a Adoption) (string, error) {
 	switch {
 	case free == "":
 		return "", problem.New(problem.Conflict, "other titles have every id that it could get: %q", a.IDs)
-	case len(s.titles) >= MaxTitles:
+	case s.titles.len() >= MaxTitles:
 		return "", problem.New(problem.OverLimit, "the cluster has reached its limit of %d titles", MaxTitles)
 	}
 	return free, nil
@@ -141,7 +141,7 @@ func (s *State) adopt(id, source string, a Adoption, now time.Time) {
 	title.Replicas = cluster.With(title.Replicas, replica)
 	title.AdoptedFrom = &Provenance{Source: source, Path: a.Path, Generation: replica.Generation, Fingerprint: a.Fingerprint}
 	s.keepRemains(id, a.Keeps)
-	switch removed := s.titles[id]; {
+	switch removed := s.Entry(id); {
 	case same:
 		s.putTitle(title)
 	case current != nil && slices.Contains(a.Keeps, current.Version):
@@ -184,7 +184,7 @@ func (s *State) keepRemains(title string, versions []manifest.Digest) {
 func (t *Title) IsAbsorbed() bool { return t.Adopted && t.AdoptedFrom != nil && t.AdoptedFrom.Absorbed }
 
 // Absorbed returns, in any order, the ids of the titles from a source for which IsAbsorbed holds.
-func (s *State) Absorbed(source string) []string { return s.absorbed.adoptedFrom(source) }
+func (s *State) Absorbed(source string) []string { return s.adoptedFrom(source, s.absorbed) }
 
 // SetAbsorbed records which of a source's titles a scan has found to be parts of other videos, and which no longer are.
 type SetAbsorbed struct {

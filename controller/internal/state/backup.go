@@ -91,7 +91,7 @@ func (s *State) CheckRestore(backup *State) error {
 	if backup.Level() > s.Level() {
 		return problem.New(problem.Conflict, "the backup is of feature level %d, but the cluster is at level %d: upgrade every controller first", backup.Level(), s.Level())
 	}
-	if backup.Cluster != s.Cluster && len(s.titles)+len(s.sources) > 0 {
+	if backup.Cluster != s.Cluster && s.titles.len()+len(s.sources) > 0 {
 		return problem.New(problem.Conflict, "the backup is of cluster %s, but this is %s and it has titles or sources: restore it into an empty cluster", backup.Cluster, s.Cluster)
 	}
 	return nil
@@ -107,15 +107,15 @@ func (s *State) RequireAudits(now time.Time) {
 		source.Up, source.Since = false, now
 		s.sources[source.ID] = &source
 	}
-	for id, t := range s.titles {
+	for at, t := range s.titles.all() {
 		// A copy in flight may have been finished and relied on since. Its
 		// agent's audit will tell, whereas cancelling it would erase it.
 		title := *t
 		title.Moves = slices.DeleteFunc(slices.Clone(t.Moves), func(m cluster.Move) bool { return m.Op == cluster.Copy })
-		if s.titles[id] = &title; !title.Visible() && title.Stage != cluster.Superseded {
+		if s.titles.entries[at].title = &title; !title.Visible() && title.Stage != cluster.Superseded {
 			title.Stage = cluster.Removed
 			if len(title.Moves) == 0 {
-				delete(s.titles, id)
+				s.titles.remove(at)
 			}
 		}
 	}
@@ -132,12 +132,12 @@ func (s *State) replaceWith(next *State) {
 	for id, source := range s.sources {
 		s.observer.SourceChanged(id, source)
 	}
-	for id, t := range s.titles {
-		s.observer.TitleChanged(id, t)
+	for _, t := range s.titles.all() {
+		s.observer.TitleChanged(t.Key, old.Entry(t.Key), t)
 	}
-	for id := range old.titles {
-		if s.titles[id] == nil {
-			s.observer.TitleChanged(id, nil)
+	for _, t := range old.titles.all() {
+		if s.Entry(t.Key) == nil {
+			s.observer.TitleChanged(t.Key, t, nil)
 		}
 	}
 	for id := range old.sources {

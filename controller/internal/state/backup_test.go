@@ -5,6 +5,7 @@ import (
 	"strings"
 	"testing"
 
+	"example.com/vodplane/internal/cluster"
 	"example.com/vodplane/internal/wire/problem"
 )
 
@@ -68,10 +69,10 @@ func TestARestoreThatIsInterruptedChangesNothing(t *testing.T) {
 }
 
 func TestATitleBeyondTheLimitIsRefusedByName(t *testing.T) {
-	w, filler := newWorld(t), &Title{}
-	w.titles = make(map[string]*Title, MaxTitles)
+	w := newWorld(t)
+	filler := w.titles.add(&Title{Title: cluster.Title{Key: "0"}})
 	for i := range MaxTitles - 1 {
-		w.titles[strconv.Itoa(i)] = filler
+		w.titles.keys.slots[strconv.Itoa(i)] = filler
 	}
 	if err := w.beginIngest("last", 1, 1); err != nil {
 		t.Fatal(err)

@@ -7,7 +7,9 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"reflect"
 	"slices"
+	"sync"
 	"time"
 
 	"example.com/vodplane/internal/cluster/feature"
@@ -33,6 +35,15 @@ func changes() []Change {
 	}
 }
 
+// changeTypes has their types by kind.
+var changeTypes = sync.OnceValue(func() map[string]reflect.Type {
+	types := map[string]reflect.Type{}
+	for _, c := range changes() {
+		types[c.kind()] = reflect.TypeOf(c).Elem()
+	}
+	return types
+})
+
 // Command is one entry of the log.
 type Command struct {
 	Change Change
@@ -45,14 +56,14 @@ type Command struct {
 	Level feature.Level
 }
 
-// envelope is a command in the log. It is written with the change itself, and
-// read with the change left as text until its kind is known.
-type envelope[C any] struct {
+// envelope is a command in the log. The change comes last, so that what
+// comes before it can be read first, without a pass over a long change.
+type envelope struct {
 	Version feature.Level `json:"version"`
 	Kind    string        `json:"kind"`
 	At      time.Time     `json:"at"`
 	Request string        `json:"request,omitempty"`
-	Change  C             `json:"change"`
+	Change  Change        `json:"change"`
 }
 
 // ErrAboveLevel marks a change that some member of the cluster could not read.
@@ -67,7 +78,7 @@ func (c Command) Encode() ([]byte, error) {
 	if version < feature.Supported && LevelOf(c.Change) > version {
 		return nil, fmt.Errorf("encode %s: %w", c.Change.kind(), ErrAboveLevel)
 	}
-	data, err := json.Marshal(envelope[Change]{version, c.Change.kind(), c.At.UTC(), c.Request, c.Change})
+	data, err := json.Marshal(envelope{version, c.Change.kind(), c.At.UTC(), c.Request, c.Change})
 	if err != nil {
 		return nil, fmt.Errorf("encode %s: %w", c.Change.kind(), err)
 	}
@@ -80,24 +91,35 @@ var ErrNewerFormat = errors.New("a newer vodplane wrote it: upgrade this control
 // DecodeCommand reads an entry of the log. It refuses one that it does not
 // understand in full, because skipping any of it would split the cluster's state.
 func DecodeCommand(data []byte) (Command, error) {
-	var e envelope[json.RawMessage]
-	if err := json.Unmarshal(data, &e); err != nil {
+	head, rest, _ := bytes.Cut(data, []byte(`,"change":`)) // no string has that in it, since its quotes would be escaped
+	if rest != nil {
+		head = append(slices.Clip(head), '}')
+	}
+	var e envelope
+	if err := json.Unmarshal(head, &e); err != nil {
 		return Command{}, fmt.Errorf("malformed command: %w", err)
 	}
 	if e.Version < feature.Level1 || e.Version > feature.Supported {
 		return Command{}, fmt.Errorf("command of format version %d, where this release knows %d: %w", e.Version, feature.Supported, ErrNewerFormat)
 	}
-	known := changes()
-	i := slices.IndexFunc(known, func(c Change) bool { return c.kind() == e.Kind })
-	if i < 0 {
+	changeType := changeTypes()[e.Kind]
+	if changeType == nil {
 		return Command{}, fmt.Errorf("unknown command %q: %w", e.Kind, ErrNewerFormat)
 	}
-	decoder := json.NewDecoder(bytes.NewReader(e.Change))
-	decoder.DisallowUnknownFields()
-	if err := decoder.Decode(known[i]); err != nil {
+	change, decoder := reflect.New(changeType).Interface().(Change), strictDecoder(rest)
+	if err := decoder.Decode(change); err != nil {
 		return Command{}, fmt.Errorf("command %q: %w: %w", e.Kind, err, ErrNewerFormat)
 	}
-	return Command{known[i], e.At, e.Request, e.Version}, nil
+	if end := bytes.TrimSpace(rest[decoder.InputOffset():]); string(end) != "}" {
+		return Command{}, fmt.Errorf("command %q does not end with its change: %w", e.Kind, ErrNewerFormat)
+	}
+	return Command{change, e.At, e.Request, e.Version}, nil
+}
+
+func strictDecoder(text []byte) *json.Decoder {
+	decoder := json.NewDecoder(bytes.NewReader(text))
+	decoder.DisallowUnknownFields()
+	return decoder
 }
 
 // Apply makes the change at the given place in the log, or returns why it is refused.

@@ -1,6 +1,7 @@
 package state
 
 import (
+	"iter"
 	"time"
 
 	"example.com/vodplane/controller/internal/forecast"
@@ -47,7 +48,18 @@ func (d *Demand) RequestsIn(start time.Time, step time.Duration) uint32 {
 }
 
 // Demand returns the record of a title's requests, or nil if there were none.
-func (s *State) Demand(title string) *Demand { return s.demand[title] }
+func (s *State) Demand(title string) *Demand { return s.titles.get(title).demand }
+
+// TitlesWithDemand is Titles for all of them, each with its Demand, at no look-up for that.
+func (s *State) TitlesWithDemand() iter.Seq2[*Title, *Demand] {
+	return func(yield func(*Title, *Demand) bool) {
+		for e := range s.titles.from("") {
+			if e.title.Visible() && !yield(e.title, e.demand) {
+				return
+			}
+		}
+	}
+}
 
 // DemandModel returns a copy of what the forecast has learned from all titles.
 func (s *State) DemandModel() (model forecast.Model) {
@@ -66,8 +78,8 @@ func (*RecordDemand) kind() string { return "record-demand" }
 
 func (c *RecordDemand) apply(s *State, _ time.Time) error {
 	for id, demand := range c.Titles {
-		if s.Title(id) != nil && demand != nil {
-			s.demand[id] = demand
+		if at, found := s.titles.find(id); found && s.titles.entries[at].title.Visible() && demand != nil {
+			s.titles.entries[at].demand = demand
 		}
 	}
 	if c.Model != nil {

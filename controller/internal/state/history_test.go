@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"iter"
+	"maps"
 	"math/rand/v2"
 	"reflect"
 	"slices"
@@ -139,11 +140,7 @@ func (h *history) checkVersions(before *State, id string) {
 type everyTitle struct{ *State }
 
 func (e everyTitle) Unsettled() iter.Seq[*cluster.Title] {
-	all := titleSet{}
-	for _, t := range e.titles {
-		all[t] = struct{}{}
-	}
-	return cores(all)
+	return cores(maps.Values(maps.Collect(e.titles.all())))
 }
 
 // checkShortcuts compares the indexes with ones built from nothing, through a snapshot.
@@ -157,8 +154,11 @@ func (h *history) checkShortcuts() {
 	if again, _ := rebuilt.WriteSnapshot(io.Discard); again != hash {
 		h.t.Fatal("the state changed in its snapshot")
 	}
-	if got, want := h.unsettled.ids(), rebuilt.unsettled.ids(); !slices.Equal(got, want) {
+	if got, want := h.keysOf(h.unsettled), rebuilt.keysOf(rebuilt.unsettled); !slices.Equal(got, want) {
 		h.t.Fatalf("unsettled are %v, want %v", got, want)
+	}
+	if h.TitleCount() != rebuilt.TitleCount() || h.CatalogueSize() != rebuilt.CatalogueSize() {
+		h.t.Fatalf("%d titles have %s, want %d with %s", h.TitleCount(), h.CatalogueSize(), rebuilt.TitleCount(), rebuilt.CatalogueSize())
 	}
 	for _, id := range h.sources {
 		if h.Usage(id) != rebuilt.Usage(id) {
@@ -233,8 +233,8 @@ func TestRandomHistoriesLoseNothingOverfillNothingAndComeToRest(t *testing.T) {
 	}
 }
 
-func (set titleSet) ids() (ids []string) {
-	for t := range set {
+func (s *State) keysOf(set slotSet) (ids []string) {
+	for t := range s.titles.in(set) {
 		ids = append(ids, t.Key)
 	}
 	slices.Sort(ids)

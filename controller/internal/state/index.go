@@ -7,36 +7,36 @@ import (
 	"strings"
 
 	"example.com/vodplane/internal/cluster"
+	"example.com/vodplane/internal/units"
 )
 
 // index is what can be derived from the titles and sources. It keeps the work
 // of a change in proportion to the change, not to the catalogue.
 type index struct {
-	order       []*Title // the visible titles, by id
+	visible     int // titles
+	visibleSize units.Bytes
 	sourceOrder []*Source
 	archives    []*Source
 	fleet       *cluster.Fleet
-	unsettled   titleSet
-	missing     titleSet // the visible titles for which LacksOriginal holds, but for the absorbed
-	absorbed    titleSet // those for which IsAbsorbed holds
+	unsettled   slotSet
+	missing     slotSet // the visible titles for which LacksOriginal holds, but for the absorbed
+	absorbed    slotSet // those for which IsAbsorbed holds
 	holdings    map[string]*sourceIndex
 	// versions has, by title, the keys of its other versions. A list is replaced, never changed in place.
 	versions map[string][]string
 }
 
-// titleSet is keyed by pointer, which gives the garbage collector half as much
-// to follow as an id would.
-type titleSet map[*Title]struct{}
-
 // sourceIndex is what is on one source.
 type sourceIndex struct {
 	usage  cluster.Usage
-	titles titleSet
-	moving titleSet
+	titles slotSet
+	moving slotSet
 }
 
 func (x *index) clone() index {
-	c := index{slices.Clone(x.order), x.sourceOrder, x.archives, x.fleet, maps.Clone(x.unsettled), maps.Clone(x.missing), maps.Clone(x.absorbed), make(map[string]*sourceIndex, len(x.holdings)), maps.Clone(x.versions)}
+	c := *x
+	c.unsettled, c.missing, c.absorbed, c.versions = maps.Clone(x.unsettled), maps.Clone(x.missing), maps.Clone(x.absorbed), maps.Clone(x.versions)
+	c.holdings = make(map[string]*sourceIndex, len(x.holdings))
 	for id, h := range x.holdings {
 		c.holdings[id] = &sourceIndex{h.usage, maps.Clone(h.titles), maps.Clone(h.moving)}
 	}
@@ -50,21 +50,19 @@ func (s *State) Fleet() *cluster.Fleet { return s.fleet }
 func (s *State) Usage(source string) cluster.Usage { return s.indexOf(source).usage }
 
 // Unsettled implements cluster.View.
-func (s *State) Unsettled() iter.Seq[*cluster.Title] { return cores(s.unsettled) }
+func (s *State) Unsettled() iter.Seq[*cluster.Title] { return cores(s.titles.in(s.unsettled)) }
 
 // HeldBy implements cluster.View.
-func (s *State) HeldBy(source string) iter.Seq[*cluster.Title] {
-	return cores(s.indexOf(source).titles)
-}
+func (s *State) HeldBy(source string) iter.Seq[*cluster.Title] { return cores(s.TitlesOn(source)) }
 
 // TitlesOn yields, in any order, the titles with a replica or a move on a source.
 func (s *State) TitlesOn(source string) iter.Seq[*Title] {
-	return maps.Keys(s.indexOf(source).titles)
+	return s.titles.in(s.indexOf(source).titles)
 }
 
 // MovingOn yields, in any order, the titles with a move on a source.
 func (s *State) MovingOn(source string) iter.Seq[*Title] {
-	return maps.Keys(s.indexOf(source).moving)
+	return s.titles.in(s.indexOf(source).moving)
 }
 
 func (s *State) indexOf(source string) sourceIndex {
@@ -74,7 +72,7 @@ func (s *State) indexOf(source string) sourceIndex {
 	return sourceIndex{}
 }
 
-func cores(titles titleSet) iter.Seq[*cluster.Title] {
+func cores(titles iter.Seq[*Title]) iter.Seq[*cluster.Title] {
 	return func(yield func(*cluster.Title) bool) {
 		for t := range titles {
 			if !yield(&t.Title) {
@@ -86,62 +84,55 @@ func cores(titles titleSet) iter.Seq[*cluster.Title] {
 
 // putTitle stores a title. A removed one, or an old version, goes for good once it is spent.
 func (s *State) putTitle(title Title) {
-	t, key := &title, title.Key
-	if old := s.titles[key]; old != nil {
-		s.updateUsage(old, -1)
-		delete(s.unsettled, old)
-		delete(s.missing, old)
-		delete(s.absorbed, old)
+	var before, after *Title
+	if s.indexVersion(&title); !title.Spent() {
+		after = &title
 	}
-	switch at, listed := s.position(key); {
-	case t.Visible() && listed:
-		s.order[at] = t
-	case t.Visible():
-		s.order = slices.Insert(s.order, at, t)
-	case listed:
-		s.order = slices.Delete(s.order, at, at+1)
-		delete(s.demand, key)
+	at, found := s.titles.find(title.Key)
+	if found {
+		before = s.titles.entries[at].title
+		s.count(at, before, -1)
 	}
-	if s.indexVersion(t); t.Spent() {
-		t = nil
-		delete(s.titles, key)
-	} else {
-		s.titles[key] = t
-		s.updateUsage(t, 1)
-		s.review(t)
+	switch {
+	case found && after == nil:
+		s.titles.remove(at)
+		s.unsettled.set(at, false)
+		s.missing.set(at, false)
+		s.absorbed.set(at, false)
+	case found:
+		if s.titles.entries[at].title = after; !after.Visible() {
+			s.titles.entries[at].demand = nil
+		}
+	case after != nil:
+		at = s.titles.add(after)
+	}
+	if after != nil {
+		s.count(at, after, 1)
+		s.review(at, after)
 	}
 	if s.observer != nil {
-		s.observer.TitleChanged(key, t)
+		s.observer.TitleChanged(title.Key, before, after)
 	}
 }
 
-func (s *State) updateUsage(t *Title, times int) {
+// count enters a title in the sums and on its sources, or with times -1 takes it out.
+func (s *State) count(at slot, t *Title, times int) {
+	if t.Visible() {
+		s.visible, s.visibleSize = s.visible+times, s.visibleSize+units.Bytes(times)*t.Size
+	}
 	for source, usage := range t.Usage() {
 		h := s.holdings[source]
 		h.usage = h.usage.Plus(usage, times)
-		if times < 0 {
-			delete(h.titles, t)
-			delete(h.moving, t)
-			continue
-		}
-		h.titles[t] = struct{}{}
-		if usage.Moves > 0 {
-			h.moving[t] = struct{}{}
+		if h.titles.set(at, times > 0); usage.Moves > 0 {
+			h.moving.set(at, times > 0)
 		}
 	}
 }
 
-func (s *State) review(t *Title) {
-	if t.IsAbsorbed() {
-		s.absorbed[t] = struct{}{}
-	} else if t.LacksOriginal() {
-		s.missing[t] = struct{}{}
-	}
-	if t.Stage == cluster.Removed || t.Settled(s.fleet) {
-		delete(s.unsettled, t)
-	} else {
-		s.unsettled[t] = struct{}{}
-	}
+func (s *State) review(at slot, t *Title) {
+	s.absorbed.set(at, t.IsAbsorbed())
+	s.missing.set(at, !t.IsAbsorbed() && t.LacksOriginal())
+	s.unsettled.set(at, t.Stage != cluster.Removed && !t.Settled(s.fleet))
 }
 
 func (s *State) putSource(source Source) {
@@ -152,13 +143,14 @@ func (s *State) putSource(source Source) {
 
 func (s *State) sourceChanged(id string) {
 	before := s.fleet
-	s.indexSources()
-	affected := maps.Values(s.titles)
-	if s.fleet.SameRequirements(before) {
-		affected = s.TitlesOn(id)
-	}
-	for t := range affected {
-		s.review(t)
+	if s.indexSources(); s.fleet.SameRequirements(before) {
+		for at := range s.indexOf(id).titles {
+			s.review(at, s.titles.entries[at].title)
+		}
+	} else {
+		for at, t := range s.titles.all() {
+			s.review(at, t)
+		}
 	}
 	if s.observer != nil {
 		s.observer.SourceChanged(id, s.sources[id])
@@ -172,22 +164,18 @@ func (s *State) indexSources() {
 	for i, source := range s.sourceOrder {
 		fleet[i] = &source.Source
 		if s.holdings[source.ID] == nil {
-			s.holdings[source.ID] = &sourceIndex{titles: titleSet{}, moving: titleSet{}}
+			s.holdings[source.ID] = &sourceIndex{}
 		}
 	}
 	s.fleet = cluster.NewFleet(fleet, cluster.Conditions{Level: s.Level(), Reconnected: s.Reconnected})
 }
 
 func (s *State) reindex() {
-	s.index = index{unsettled: titleSet{}, missing: titleSet{}, absorbed: titleSet{}, holdings: map[string]*sourceIndex{}, versions: map[string][]string{}}
+	s.index = index{holdings: map[string]*sourceIndex{}, versions: map[string][]string{}}
 	s.indexSources()
-	for _, t := range s.titles {
-		if t.Visible() {
-			s.order = append(s.order, t)
-		}
+	for at, t := range s.titles.all() {
 		s.indexVersion(t)
-		s.updateUsage(t, 1)
-		s.review(t)
+		s.count(at, t, 1)
+		s.review(at, t)
 	}
-	slices.SortFunc(s.order, func(a, b *Title) int { return strings.Compare(a.Key, b.Key) })
 }

@@ -44,6 +44,16 @@ func (s *State) canWant(t *Title, w cluster.Want) bool {
 	return source != nil && !source.IsArchive() && source.CanHold(&t.Title)
 }
 
+// ownWant returns a want that keeps no string of its own in memory.
+func (s *State) ownWant(w cluster.Want) cluster.Want {
+	kinds := [...]cluster.WantKind{cluster.Minimum, cluster.Pinned, cluster.Needed, cluster.Extra}
+	if i := slices.Index(kinds[:], w.Kind); i >= 0 {
+		w.Kind = kinds[i]
+	}
+	w.Source = s.ownID(w.Source)
+	return w
+}
+
 func (c *SetTargets) apply(s *State, _ time.Time) error {
 	for id, wants := range c.Targets {
 		if t := c.title(s, id); c.Whole && (t == nil || slices.ContainsFunc(wants, func(w cluster.Want) bool { return !s.canWant(t, w) })) {
@@ -59,7 +69,7 @@ func (c *SetTargets) apply(s *State, _ time.Time) error {
 		next.Target = nil
 		for _, w := range wants {
 			if s.canWant(t, w) && next.Want(w.Source) == "" {
-				next.Target = append(next.Target, w)
+				next.Target = append(next.Target, s.ownWant(w))
 			}
 		}
 		s.update(t, next)
@@ -99,7 +109,7 @@ func (c *StartMoves) apply(s *State, now time.Time) error {
 }
 
 func (s *State) start(step cluster.Step, now time.Time) error {
-	t := s.titles[step.Title]
+	t := s.Entry(step.Title)
 	if t == nil {
 		return UnknownTitle(step.Title)
 	}
@@ -109,6 +119,7 @@ func (s *State) start(step cluster.Step, now time.Time) error {
 		}
 	}
 	generation := s.nextGeneration(now)
+	step.Source = s.ownID(step.Source)
 	next, err := replicator.Start(t.Title, step, s.fleet, generation, now)
 	if err != nil {
 		return err

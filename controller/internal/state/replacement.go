@@ -8,11 +8,11 @@ import (
 )
 
 // Replacement returns the upload that is to be a title's next version, at any stage, or nil.
-func (s *State) Replacement(title string) *Title { return s.titles[replacement.UploadKey(title)] }
+func (s *State) Replacement(title string) *Title { return s.Entry(replacement.UploadKey(title)) }
 
 // Uploaded returns the entry that an ingest fills, at any stage, or nil. Another ingest may have taken it over.
 func (s *State) Uploaded(title, ingest string, replaces bool) *Title {
-	return s.titles[s.ingestKey(title, ingest, replaces)]
+	return s.Entry(s.ingestKey(title, ingest, replaces))
 }
 
 // ingestKey returns the title's own key, unless the ingest replaces a version that it has not itself brought.

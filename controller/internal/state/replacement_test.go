@@ -77,7 +77,7 @@ func TestAFailedReplacementLeavesTheTitleAndRemovingATitleTakesEveryVersion(t *t
 	w.replaceTitle("m", "fourth", 3)
 	w.round()
 	w.do(&RemoveTitle{ID: "m"})
-	if w.settle(); len(w.titles) > 0 || w.Usage("a") != (cluster.Usage{}) {
+	if w.settle(); w.titles.len() > 0 || w.Usage("a") != (cluster.Usage{}) {
 		t.Errorf("left are %v, and %+v", w.titles, w.Usage("a"))
 	}
 }

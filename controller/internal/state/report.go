@@ -78,7 +78,7 @@ func (c *Report) apply(s *State, now time.Time) error {
 func (c *Report) Redundant(s *State) bool {
 	source, unknown := s.sources[c.Source], UnknownReplicas{}
 	for _, o := range c.Outcomes {
-		if t := s.titles[o.Title]; o.Result != cluster.Found || t != nil && (t.Digest == o.Digest || t.Unhashed && t.Version == o.Version) {
+		if t := s.Entry(o.Title); o.Result != cluster.Found || t != nil && (t.Digest == o.Digest || t.Unhashed && t.Version == o.Version) {
 			return false
 		}
 		unknown.Count, unknown.Size = unknown.Count+1, unknown.Size+o.Size

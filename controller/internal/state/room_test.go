@@ -58,8 +58,8 @@ func TestAnArchiveIsNotHurriedForAViewerWhoIsLongOverdue(t *testing.T) {
 
 type deaf struct{}
 
-func (deaf) TitleChanged(string, *Title)   {}
-func (deaf) SourceChanged(string, *Source) {}
+func (deaf) TitleChanged(string, *Title, *Title) {}
+func (deaf) SourceChanged(string, *Source)       {}
 
 func TestAnArchiveHearsAtOnceOfAViewerWhoMayNeedRoom(t *testing.T) {
 	w := fullDisk(t, "busy", "wanted")

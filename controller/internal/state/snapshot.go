@@ -2,13 +2,11 @@ package state
 
 import (
 	"bufio"
-	"bytes"
 	"crypto/sha256"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
-	"maps"
 	"slices"
 
 	"example.com/vodplane/controller/internal/forecast"
@@ -53,8 +51,8 @@ func (s *State) WriteSnapshot(w io.Writer) (manifest.Digest, error) {
 	for _, source := range s.sourceOrder {
 		write(record{Source: source})
 	}
-	for _, id := range slices.Sorted(maps.Keys(s.titles)) {
-		write(record{Title: s.titles[id], Demand: s.demand[id]})
+	for e := range s.titles.from("") {
+		write(record{Title: e.title, Demand: e.demand})
 	}
 	sum := manifest.Digest(hash.Sum(nil))
 	write(record{SHA256: &sum})
@@ -76,33 +74,32 @@ func ReadSnapshot(r io.Reader) (*State, error) {
 		return nil, fmt.Errorf("snapshot of format version %d, where this release knows %d: %w", head.Version, feature.Supported, ErrNewerFormat)
 	}
 	s, hash := New(nil), sha256.New()
-	for number := 2; ; number++ {
-		hash.Write(lines.Bytes())
-		hash.Write([]byte{'\n'})
-		if !lines.Scan() {
-			return nil, errors.Join(errors.New("the snapshot is truncated"), lines.Err())
-		}
-		var rec record
-		decoder := json.NewDecoder(bytes.NewReader(lines.Bytes()))
-		decoder.DisallowUnknownFields()
-		err := decoder.Decode(&rec)
-		if err == nil && rec.SHA256 != nil {
-			if *rec.SHA256 != manifest.Digest(hash.Sum(nil)) || lines.Scan() {
-				return nil, errors.New("the snapshot is damaged: it does not match its checksum")
-			}
-			if s.Level() != head.Version {
-				return nil, fmt.Errorf("the snapshot is damaged: it has format version %d, but feature level %d", head.Version, s.Level())
-			}
-			s.reindex()
-			return s, lines.Err()
-		}
-		if err == nil {
-			err = s.load(rec)
+	hash.Write(lines.Bytes())
+	hash.Write([]byte{'\n'})
+	number, sealed := 1, false
+	for line := range decodeLines(lines) {
+		err := line.err
+		switch number++; {
+		case sealed, err == nil && line.SHA256 != nil && *line.SHA256 != manifest.Digest(hash.Sum(nil)):
+			return nil, errors.New("the snapshot is damaged: it does not match its checksum")
+		case err == nil && line.SHA256 != nil:
+			sealed = true
+		case err == nil:
+			hash.Write(line.text)
+			err = s.load(line.record)
 		}
 		if err != nil {
 			return nil, fmt.Errorf("the snapshot is damaged or truncated at line %d: %w", number, err)
 		}
 	}
+	if !sealed {
+		return nil, errors.Join(errors.New("the snapshot is truncated"), lines.Err())
+	}
+	if s.Level() != head.Version {
+		return nil, fmt.Errorf("the snapshot is damaged: it has format version %d, but feature level %d", head.Version, s.Level())
+	}
+	s.reindex()
+	return s, lines.Err()
 }
 
 func (s *State) load(rec record) error {
@@ -124,10 +121,25 @@ func (s *State) load(rec record) error {
 		if i := slices.IndexFunc(t.Target, func(w cluster.Want) bool { return s.sources[w.Source] == nil }); i >= 0 {
 			return fmt.Errorf("the target of title %q names the unknown source %q", t.Key, t.Target[i].Source)
 		}
-		s.titles[t.Key] = t
-		if rec.Demand != nil {
-			s.demand[t.Key] = rec.Demand
+		if s.Entry(t.Key) != nil {
+			return fmt.Errorf("title %q comes twice", t.Key)
 		}
+		s.shareStrings(t)
+		at := s.titles.add(t)
+		s.titles.entries[at].demand = rec.Demand
 	}
 	return nil
+}
+
+// shareStrings makes a title that has just been decoded use the state's own copies of the strings that all titles repeat.
+func (s *State) shareStrings(t *Title) {
+	for i, replica := range t.Replicas {
+		t.Replicas[i].Source = s.ownID(replica.Source)
+	}
+	for i, w := range t.Target {
+		t.Target[i] = s.ownWant(w)
+	}
+	if from := t.AdoptedFrom; from != nil {
+		from.Source = s.ownID(from.Source)
+	}
 }

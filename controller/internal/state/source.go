@@ -183,11 +183,19 @@ func (c *RemoveSource) apply(s *State, _ time.Time) error {
 }
 
 func (s *State) forget(source string) {
-	for _, t := range s.titles {
-		if _, held := s.holdings[source].titles[t]; held || t.Want(source) != "" || t.Remains == source {
+	for at, t := range s.titles.all() {
+		if _, held := s.holdings[source].titles[at]; held || t.Want(source) != "" || t.Remains == source {
 			s.update(t, t.Forget(source))
 		}
 	}
+}
+
+// ownID returns a source's id as the state has it, so that its titles share one string.
+func (s *State) ownID(id string) string {
+	if source := s.sources[id]; source != nil {
+		return source.ID
+	}
+	return id
 }
 
 func (s *State) knownSource(id string) (Source, error) {

@@ -5,8 +5,6 @@ package state
 import (
 	"iter"
 	"maps"
-	"slices"
-	"strings"
 	"time"
 
 	"example.com/vodplane/controller/internal/forecast"
@@ -123,19 +121,18 @@ type Settings struct {
 	QualityFloor units.BitRate `json:"quality_floor,omitempty" level:"3"`
 }
 
-// Observer hears of each change as it is made. A nil entry was removed. It is
+// Observer hears of each change as it is made. A nil entry is one that is not there. It is
 // called under the state's lock, so it must be quick and must not read the state.
 type Observer interface {
-	TitleChanged(key string, t *Title)
+	TitleChanged(key string, before, after *Title)
 	SourceChanged(id string, s *Source)
 }
 
 // State is the whole replicated state. It is not safe for concurrent use: see Store.
 type State struct {
 	Settings
-	titles   map[string]*Title // by key
+	titles   catalogue
 	sources  map[string]*Source
-	demand   map[string]*Demand
 	model    *forecast.Model
 	requests requestLog
 	staged   [][]byte // the parts of a Restore so far
@@ -145,34 +142,33 @@ type State struct {
 
 // New returns an empty state. The observer may be nil.
 func New(observer Observer) *State {
-	s := &State{titles: map[string]*Title{}, sources: map[string]*Source{}, demand: map[string]*Demand{}, observer: observer}
+	s := &State{titles: newCatalogue(), sources: map[string]*Source{}, observer: observer}
 	s.reindex()
 	return s
 }
 
 // Title returns a title that users can see, or nil.
 func (s *State) Title(id string) *Title {
-	if t := s.titles[id]; t != nil && t.Visible() {
+	if t := s.Entry(id); t != nil && t.Visible() {
 		return t
 	}
 	return nil
 }
 
 // Entry returns the version that is stored under a key, at any stage, or nil.
-func (s *State) Entry(key string) *Title { return s.titles[key] }
+func (s *State) Entry(key string) *Title { return s.titles.get(key).title }
 
 // TitleCount counts the titles that users can see.
-func (s *State) TitleCount() int { return len(s.order) }
+func (s *State) TitleCount() int { return s.visible }
+
+// CatalogueSize is the size of those titles, with one copy of each.
+func (s *State) CatalogueSize() units.Bytes { return s.visibleSize }
 
 // Titles yields, in order of id, the titles that users can see whose id comes after the given one.
 func (s *State) Titles(after string) iter.Seq[*Title] {
 	return func(yield func(*Title) bool) {
-		start, found := s.position(after)
-		if found {
-			start++
-		}
-		for _, t := range s.order[start:] {
-			if !yield(t) {
+		for e := range s.titles.from(after) {
+			if e.title.Visible() && e.title.Key != after && !yield(e.title) {
 				return
 			}
 		}
@@ -185,15 +181,11 @@ func (s *State) Source(id string) *Source { return s.sources[id] }
 // Sources returns the sources in order of id. The slice must not be changed.
 func (s *State) Sources() []*Source { return s.sourceOrder }
 
-// Clone returns a copy that later commands do not affect. It shares the
-// titles and sources, and costs a few milliseconds for 100,000 titles.
+// Clone returns a copy that later commands do not affect. It shares the titles,
+// the sources and the index of keys, and so takes some 40 bytes for each title.
 func (s *State) Clone() *State {
 	return &State{
-		Settings: s.Settings, titles: maps.Clone(s.titles), sources: maps.Clone(s.sources),
-		demand: maps.Clone(s.demand), model: s.model, requests: s.requests.clone(), index: s.clone(),
+		Settings: s.Settings, titles: s.titles.clone(), sources: maps.Clone(s.sources),
+		model: s.model, requests: s.requests.clone(), index: s.clone(),
 	}
-}
-
-func (s *State) position(id string) (int, bool) {
-	return slices.BinarySearchFunc(s.order, id, func(t *Title, id string) int { return strings.Compare(t.Key, id) })
 }

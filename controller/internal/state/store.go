@@ -151,9 +151,9 @@ func (st *Store) signalAll() {
 // storeObserver wakes the agents that a change concerns, and passes it on.
 type storeObserver Store
 
-func (o *storeObserver) TitleChanged(id string, t *Title) {
-	o.ids.Set(id, t != nil && t.Visible())
-	o.observer.TitleChanged(id, t)
+func (o *storeObserver) TitleChanged(key string, before, t *Title) {
+	o.ids.Set(key, t != nil && t.Visible())
+	o.observer.TitleChanged(key, before, t)
 	if t == nil {
 		return
 	}

@@ -91,7 +91,7 @@ func randomWorth(seed uint64) func(*cluster.Title, string) float64 {
 // randomTarget gives every title a disk while there is room, and a few a second one.
 func (w *world) randomTarget(rng *rand.Rand, disks []string, storage units.Bytes) map[string][]cluster.Want {
 	targets, used := map[string][]cluster.Want{}, map[string]units.Bytes{}
-	ids := slices.Sorted(maps.Keys(w.titles))
+	ids := slices.Sorted(maps.Keys(w.titles.keys.slots))
 	for _, id := range slices.Concat(ids, ids[:6]) {
 		wants := targets[id]
 		for _, j := range rng.Perm(len(disks)) {

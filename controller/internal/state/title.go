@@ -56,8 +56,8 @@ func (*BeginIngest) kind() string { return "begin-ingest" }
 func (c *BeginIngest) apply(s *State, now time.Time) error {
 	title := Title{Media: c.Media, Ingest: c.Ingest}
 	key := s.ingestKey(c.ID, c.Ingest, c.Replace)
-	switch old := s.titles[key]; {
-	case old == nil && len(s.titles) >= MaxTitles:
+	switch old := s.Entry(key); {
+	case old == nil && s.titles.len() >= MaxTitles:
 		return problem.New(problem.OverLimit, "the cluster has reached its limit of %d titles", MaxTitles)
 	case old == nil:
 	case old.Ingest == c.Ingest && old.Stage != cluster.Removed:
@@ -82,7 +82,7 @@ func (*AbortIngest) kind() string { return "abort-ingest" }
 
 func (c *AbortIngest) apply(s *State, now time.Time) error {
 	for _, key := range [...]string{c.ID, replacement.UploadKey(c.ID)} {
-		if t := s.titles[key]; t != nil && t.Stage == cluster.Ingesting && t.Ingest == c.Ingest {
+		if t := s.Entry(key); t != nil && t.Stage == cluster.Ingesting && t.Ingest == c.Ingest {
 			s.putTitle(Title{Title: t.Remove(now)})
 		}
 	}

@@ -30,7 +30,7 @@ func (t *Title) IsHeldAs(digest, version manifest.Digest, on *Source) bool {
 // OtherVersions returns a title's old versions, and the upload that is to replace it.
 func (s *State) OtherVersions(title string) (versions []*Title) {
 	for _, key := range s.versions[title] {
-		versions = append(versions, s.titles[key])
+		versions = append(versions, s.Entry(key))
 	}
 	return versions
 }
@@ -47,7 +47,7 @@ func (s *State) CurrentVersion(title string) *cluster.Title {
 func (s *State) OldVersions(title string) iter.Seq[*cluster.Title] {
 	return func(yield func(*cluster.Title) bool) {
 		for _, key := range s.versions[title] {
-			if t := s.titles[key]; t.Stage == cluster.Superseded && !yield(&t.Title) {
+			if t := s.Entry(key); t.Stage == cluster.Superseded && !yield(&t.Title) {
 				return
 			}
 		}
@@ -75,7 +75,7 @@ func (s *State) versionWith(title, source string, generation uint64) *Title {
 			return t
 		}
 	}
-	return s.titles[title]
+	return s.Entry(title)
 }
 
 func (s *State) indexVersion(t *Title) {

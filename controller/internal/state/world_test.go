@@ -146,8 +146,8 @@ func (w *world) befall(title, source string, result cluster.Result) {
 
 // answers returns a report for each move whose source is up, in a fixed order.
 func (w *world) answers() (reports []*Report) {
-	for _, id := range slices.Sorted(maps.Keys(w.titles)) {
-		t := w.titles[id]
+	for _, id := range slices.Sorted(maps.Keys(w.titles.keys.slots)) {
+		t := w.Entry(id)
 		hasOrigin := t.Stage == cluster.Ingesting ||
 			slices.ContainsFunc(t.Replicas, func(r cluster.Replica) bool { return r.Sound() && w.Source(r.Source).Up })
 		for _, m := range t.Moves {

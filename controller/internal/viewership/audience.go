@@ -14,35 +14,35 @@ type audience struct {
 	until int64
 }
 
-// audience returns nil if there is none, or the title is nil.
-func (t *Title) audience(source string) *audience {
-	if t == nil {
-		return nil
-	}
-	for i := range t.audiences {
-		if t.audiences[i].source == source {
-			return &t.audiences[i]
+// audienceOn returns nil if there is none.
+func audienceOn(source string, all []audience) *audience {
+	for i := range all {
+		if all[i].source == source {
+			return &all[i]
 		}
 	}
 	return nil
 }
 
-func (t *Title) arrive(source string, stay time.Duration, now time.Time) {
-	at := now.UnixNano()
-	t.audiences = slices.DeleteFunc(t.audiences, func(a audience) bool { return a.until < at })
-	a := t.audience(source)
-	if a == nil {
-		t.audiences = append(t.audiences, audience{source: source})
-		a = &t.audiences[len(t.audiences)-1]
+func (t *Tally) arrive(title, source string, stay time.Duration, now time.Time) {
+	if t.audiences == nil {
+		t.audiences = map[string][]audience{}
 	}
-	a.viewers, a.until = a.viewers+1, at+int64(stay)
+	at := now.UnixNano()
+	all := slices.DeleteFunc(t.audiences[title], func(a audience) bool { return a.until < at })
+	a := audienceOn(source, all)
+	if a == nil {
+		all = append(all, audience{source: source})
+		a = &all[len(all)-1]
+	}
+	a.viewers, a.until, t.audiences[title] = a.viewers+1, at+int64(stay), all
 }
 
 // RecordDeparture enters that a viewer has left a replica.
 func (t *Tally) RecordDeparture(title, source string) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if a := t.titles[title].audience(source); a != nil {
+	if a := audienceOn(source, t.audiences[title]); a != nil {
 		a.viewers = max(a.viewers-1, 0)
 	}
 }
@@ -52,7 +52,7 @@ func (t *Tally) WatchedAt(now time.Time) func(title, source string) bool {
 	return func(title, source string) bool {
 		t.mu.Lock()
 		defer t.mu.Unlock()
-		a := t.titles[title].audience(source)
+		a := audienceOn(source, t.audiences[title])
 		return a != nil && a.viewers > 0 && a.until > now.UnixNano()
 	}
 }

@@ -10,14 +10,13 @@ type Transition struct {
 const maxTransitions = 10_000
 
 func (t *Tally) addTransition(step Transition, viewers int) {
-	from, to := t.titles[step.From], t.titles[step.To]
-	if from == nil || to == nil || from == to || len(t.transitions) >= maxTransitions {
+	if step.From == step.To || len(t.transitions) >= maxTransitions {
 		return
 	}
 	if t.transitions == nil {
 		t.transitions = map[Transition]int{}
 	}
-	t.transitions[Transition{from.id, to.id}] += viewers // these ids keep no request in memory
+	t.transitions[step] += viewers
 }
 
 // TakeTransitions returns how many viewers have taken each step since the last call.

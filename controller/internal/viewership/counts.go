@@ -21,12 +21,12 @@ func (t *Tally) Take() (Counts, bool) {
 	return taken, len(taken.Demand)+len(taken.Transitions) > 0
 }
 
-// Add enters what was taken from a tally, for the titles that this one tracks.
+// Add enters what was taken from a tally.
 func (t *Tally) Add(counts Counts) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	for id, demand := range counts.Demand {
-		t.addDemand(t.titles[id], demand)
+		t.addDemand(id, demand)
 	}
 	for _, step := range counts.Transitions {
 		t.addTransition(step.Transition, step.Viewers)

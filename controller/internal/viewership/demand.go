@@ -26,29 +26,29 @@ func (d *Demand) add(more Demand) {
 	d.Spared += more.Spared
 }
 
-// addDemand ignores a title that is nil.
-func (t *Tally) addDemand(title *Title, more Demand) {
-	if title == nil || more == (Demand{}) {
+func (t *Tally) addDemand(title string, more Demand) {
+	if more == (Demand{}) {
 		return
 	}
-	if title.demand == (Demand{}) {
-		t.demanded = append(t.demanded, title)
+	if t.demand == nil {
+		t.demand = map[string]Demand{}
 	}
-	title.demand.add(more)
+	more.add(t.demand[title])
+	t.demand[title] = more
 }
 
 // RecordViewing enters a viewer's first stream, which has ended.
 func (t *Tally) RecordViewing(title string, lasted time.Duration) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	t.addDemand(t.titles[title], Demand{Viewings: 1, Viewed: lasted})
+	t.addDemand(title, Demand{Viewings: 1, Viewed: lasted})
 }
 
 // RecordResumed enters a stream that went on with a viewing which has been recorded.
 func (t *Tally) RecordResumed(title string, lasted time.Duration) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	t.addDemand(t.titles[title], Demand{Viewed: max(lasted, 0)})
+	t.addDemand(title, Demand{Viewed: max(lasted, 0)})
 }
 
 // RecordSpared enters the share of its title's bit rate that a recorded stream did not want.
@@ -56,7 +56,7 @@ func (t *Tally) RecordSpared(title string, lasted time.Duration, share float64) 
 	if share > 0 {
 		t.mu.Lock()
 		defer t.mu.Unlock()
-		t.addDemand(t.titles[title], Demand{Spared: time.Duration(min(share, 1) * float64(max(lasted, 0)))})
+		t.addDemand(title, Demand{Spared: time.Duration(min(share, 1) * float64(max(lasted, 0)))})
 	}
 }
 
@@ -64,10 +64,7 @@ func (t *Tally) RecordSpared(title string, lasted time.Duration, share float64) 
 func (t *Tally) TakeDemand() map[string]Demand {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	taken := make(map[string]Demand, len(t.demanded))
-	for _, title := range t.demanded {
-		taken[title.id], title.demand = title.demand, Demand{}
-	}
-	t.demanded = nil
+	taken := t.demand
+	t.demand = nil
 	return taken
 }

@@ -9,37 +9,20 @@ import (
 	"time"
 )
 
-// Tally is the viewership of all titles. The zero value is ready, and safe for concurrent use.
+// Tally is the viewership of the titles that have any. It does not know the
+// catalogue. The zero value is ready, and safe for concurrent use.
 type Tally struct {
 	mu          sync.Mutex
-	titles      map[string]*Title
-	demanded    []*Title // those with demand that has not been taken
+	demand      map[string]Demand // that has not been taken
+	audiences   map[string][]audience
 	transitions map[Transition]int
 }
 
-// Title is one title's part of a Tally. Admission embeds it in its own entry
-// for the title, so that counting a viewer takes no second look-up.
-type Title struct {
-	id        string
-	demand    Demand
-	audiences []audience
-}
-
-// Track starts to count a title's viewers, in a Title that is zero.
-func (t *Tally) Track(id string, title *Title) {
+// Forget drops the viewers of a title that has gone.
+func (t *Tally) Forget(title string) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if t.titles == nil {
-		t.titles = map[string]*Title{}
-	}
-	title.id, t.titles[id] = id, title
-}
-
-// Forget stops counting a title's viewers.
-func (t *Tally) Forget(id string) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	delete(t.titles, id)
+	delete(t.audiences, title)
 }
 
 // Visit is what came of one viewer's request. A part that is zero counts nothing.
@@ -52,15 +35,15 @@ type Visit struct {
 	Stay   time.Duration
 }
 
-// Note enters a viewer's request for a title that is tracked.
-func (t *Tally) Note(title *Title, v *Visit, now time.Time) {
+// Note enters a viewer's request for a title.
+func (t *Tally) Note(title string, v *Visit, now time.Time) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.addDemand(title, v.Demand)
 	if v.After != "" {
-		t.addTransition(Transition{v.After, title.id}, 1)
+		t.addTransition(Transition{v.After, title}, 1)
 	}
 	if v.Source != "" {
-		title.arrive(v.Source, v.Stay, now)
+		t.arrive(title, v.Source, v.Stay, now)
 	}
 }
