@@ -66,8 +66,7 @@ func (d *doubts) expire() (replicas []replica) {
 // readFailed deals with an error of reading a replica. Only if the store as a
 // whole is well does a file that is missing count as changed.
 func (s *Source) readFailed(ctx context.Context, r replica, err error) {
-	_, held := s.index.replica(r.Generation)
-	if err == nil || ctx.Err() != nil || !held && errors.Is(err, ErrChanged) {
+	if err == nil || ctx.Err() != nil || !s.index.holds(r.Generation) && errors.Is(err, ErrChanged) {
 		return
 	}
 	s.Troubles.Note(fmt.Errorf("title %q: %w", r.Title, err))
@@ -94,7 +93,7 @@ func (s *Source) readFailed(ctx context.Context, r replica, err error) {
 func (s *Source) expireDoubts(ctx context.Context) {
 	for clock.Sleep(ctx, time.Second) {
 		for _, r := range s.doubts.expire() {
-			if _, held := s.index.replica(r.Generation); held {
+			if s.index.holds(r.Generation) {
 				s.lose(r)
 				s.scans.request(r.Path, false)
 			}

@@ -68,8 +68,12 @@ func (s *scan) isAbsorbed(name string) bool {
 	return isPart && (s.fates[name] == 0 || s.fates[name] == broken) && !s.known[name].Replaced
 }
 
-// isIntact reports whether the library shows each of an adopted replica's files as it was.
-func (s *scan) isIntact(r replica) bool {
+// isIntact reports whether a generation is an adopted replica, and the library shows each of its files as it was.
+func (s *scan) isIntact(generation uint64) bool {
+	r, held := s.index.replica(generation)
+	if !held {
+		return false
+	}
 	files, err := s.index.filesOf(r)
 	return err == nil && !slices.ContainsFunc(files, func(f file) bool {
 		info, err := fs.Stat(s.library, f.Object.Path)
@@ -80,7 +84,7 @@ func (s *scan) isIntact(r replica) bool {
 // isGone reports whether an adopted replica's files have vanished or changed. What a bucket's listing shows takes no request.
 func (s *scan) isGone(ctx context.Context, r replica) bool {
 	if _, isListing := s.library.(*filetree.Listing); isListing {
-		return !s.isIntact(r)
+		return !s.isIntact(r.Generation)
 	}
 	return errors.Is(s.verify(ctx, r), ErrChanged)
 }
@@ -144,12 +148,16 @@ func (s *scan) checkNamed(vanished []api.VanishedFile) error {
 // that can serve nobody. That a title was removed is never forgotten.
 func (s *scan) forgetUnseen() error {
 	c := change{dropReplicas: s.spentVersions()}
-	c.dropPaths = s.index.pathsWhere(func(name string, record pathRecord) bool {
+	isUnseen := func(name string) bool {
 		_, isKnown := s.known[name]
-		return !isKnown && s.fates[name] == 0 && !s.offered[record.Title] && !record.Dismissed && s.scope.covers(name) && !s.unread.covers(name)
-	})
-	for _, name := range c.dropPaths {
-		c.dropReplicas = append(c.dropReplicas, s.index.path(name).Generation)
+		return !isKnown && s.fates[name] == 0 && s.scope.covers(name) && !s.unread.covers(name)
+	}
+	if err := s.index.eachPath(isUnseen, func(name string, record pathRecord) {
+		if !s.offered[record.Title] && !record.Dismissed {
+			c.dropPaths, c.dropReplicas = append(c.dropPaths, name), append(c.dropReplicas, record.Generation)
+		}
+	}); err != nil {
+		return err
 	}
 	if err := s.index.apply(c); err != nil || !s.scope.isAll() {
 		return err

@@ -87,7 +87,7 @@ func (s *Source) serveShared(w http.ResponseWriter, request *http.Request, r rep
 
 // spentVersions returns the Former replicas of titles that are gone, and those that the newest version does not keep.
 func (s *scan) spentVersions() (generations []uint64) {
-	for _, r := range s.index.replicasWhere(func(r replica) bool { return r.Former }) {
+	for _, r := range s.index.replicasWhere(func(s standing) bool { return s.former }) {
 		versions := s.index.adoptions(r.Title)
 		isGone := !s.taken[spelling.Composed(r.Title)] && !s.offered[r.Title]
 		if isGone || len(versions) > 0 && versions[0] != r && !slices.Contains(s.index.path(versions[0].Path).Keeps, r.Version) {

@@ -2,138 +2,73 @@ package objectarchive
 
 import (
 	"cmp"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"maps"
 	"path/filepath"
 	"slices"
-	"strconv"
 	"sync"
 
+	lru "github.com/hashicorp/golang-lru/v2"
 	"go.etcd.io/bbolt"
 
 	"example.com/vodplane/internal/auth/ticket"
-	"example.com/vodplane/internal/storage/durable"
 	"example.com/vodplane/internal/storage/listcache"
 )
 
 const (
-	indexFile                                = "archive.db"
-	pathsBucket, replicasBucket, filesBucket = "paths", "replicas", "files"
-	// regroupedBucket is empty. It is there once a whole scan has gone by the rules of this release.
-	regroupedBucket = "regrouped"
 	// These bound the lists of files that are kept in memory, at a few hundred megabytes.
 	cachedTitles, cachedFiles = 512, 1_000_000
+	// cachedReplicas is more than the titles that one agent has viewers of.
+	cachedReplicas = 8192
 )
 
-// index is safe for concurrent use. All but the lists of files is kept in memory too.
+// index is safe for concurrent use. Its records stay in the file, and memory has only what finds them.
 // If it is lost, a scan makes it again, except for which titles were removed.
 type index struct {
-	db    *bbolt.DB
-	files *listcache.Cache[uint64, []file]
+	file     indexFile
+	files    *listcache.Cache[uint64, []file]
+	replicas *lru.Cache[uint64, replica]
 	// changing makes the order of the changes in memory the same as in the file.
 	changing sync.Mutex
 
 	// regrouped says that regroupedBucket is there. Only the scans use it.
 	regrouped bool
 
-	mu       sync.RWMutex
-	paths    map[string]pathRecord
-	replicas map[uint64]replica
-	byTitle  map[string][]uint64
+	// mu is also held while a replica is read into the cache, so that no change overtakes that.
+	mu     sync.RWMutex
+	roster roster
+	// dismissed has the paths whose records say so.
+	dismissed map[string]bool
 }
 
 func openIndex(dir string) (*index, error) {
-	x := &index{paths: map[string]pathRecord{}, replicas: map[uint64]replica{}, byTitle: map[string][]uint64{}}
-	x.files = listcache.New[uint64, []file](cachedTitles, cachedFiles)
-	path := filepath.Join(dir, indexFile)
-	err := durable.OpenBolt(path, func(options *bbolt.Options) (err error) {
-		if x.db, err = bbolt.Open(path, 0o600, options); err != nil {
-			return err
-		}
-		if err = x.db.Update(x.load); err != nil {
-			return errors.Join(err, x.db.Close())
-		}
-		return nil
-	})
-	if errors.Is(err, durable.ErrDamaged) {
-		err = fmt.Errorf("%w: delete it, and a scan makes it again", err)
-	}
-	return x, err
+	x := &index{roster: newRoster(), dismissed: map[string]bool{}, files: listcache.New[uint64, []file](cachedTitles, cachedFiles)}
+	x.replicas, _ = lru.New[uint64, replica](cachedReplicas) // the size is positive
+	return x, x.file.open(filepath.Join(dir, indexName), x.load)
 }
 
-func (x *index) load(tx *bbolt.Tx) error {
-	for _, name := range []string{pathsBucket, replicasBucket, filesBucket} {
-		if _, err := tx.CreateBucketIfNotExists([]byte(name)); err != nil {
-			return err
-		}
-	}
-	if first, _ := tx.Bucket([]byte(pathsBucket)).Cursor().First(); first == nil { // nothing was adopted by other rules
-		if _, err := tx.CreateBucketIfNotExists([]byte(regroupedBucket)); err != nil {
-			return err
-		}
-	}
-	x.regrouped = tx.Bucket([]byte(regroupedBucket)) != nil
+// load decodes every record of a path or a replica, so one that cannot be read later has only been dropped.
+func (x *index) load() error {
 	return errors.Join(
-		each(tx, pathsBucket, func(path string, record pathRecord) { x.paths[path] = record }),
-		each(tx, replicasBucket, func(_ string, r replica) { x.list(r) }))
+		x.file.view(0, func(tx *bbolt.Tx) error {
+			x.regrouped = tx.Bucket([]byte(regroupedBucket)) != nil
+			return nil
+		}),
+		each(&x.file, pathsBucket, nil, x.notePath),
+		each(&x.file, replicasBucket, nil, func(_ string, r replica) { x.roster.add(r) }))
 }
 
-func each[T any](tx *bbolt.Tx, bucket string, f func(key string, value T)) error {
-	return tx.Bucket([]byte(bucket)).ForEach(func(key, data []byte) error {
-		var value T
-		if err := json.Unmarshal(data, &value); err != nil {
-			return fmt.Errorf("%w: %w", durable.ErrDamaged, err)
-		}
-		f(string(key), value)
-		return nil
-	})
-}
+func (x *index) close() error { return x.file.db.Close() }
 
-func put[T any](tx *bbolt.Tx, bucket string, key []byte, value T) error {
-	data, err := json.Marshal(value)
-	if err != nil {
-		return err
+func (x *index) notePath(path string, record pathRecord) {
+	if delete(x.dismissed, path); record.Dismissed {
+		x.dismissed[path] = true
 	}
-	b := tx.Bucket([]byte(bucket))
-	b.FillPercent = 0.9 // keys mostly come in order
-	return b.Put(key, data)
-}
-
-func keyOf(generation uint64) []byte { return strconv.AppendUint(nil, generation, 10) }
-
-func (x *index) close() error { return x.db.Close() }
-
-func (x *index) list(r replica) {
-	if _, listed := x.replicas[r.Generation]; !listed {
-		x.byTitle[r.Title] = append(x.byTitle[r.Title], r.Generation)
-	}
-	x.replicas[r.Generation] = r
-}
-
-func (x *index) unlist(generation uint64) {
-	title := x.replicas[generation].Title
-	delete(x.replicas, generation)
-	x.files.Remove(generation)
-	if x.byTitle[title] = slices.DeleteFunc(x.byTitle[title], func(g uint64) bool { return g == generation }); len(x.byTitle[title]) == 0 {
-		delete(x.byTitle, title)
-	}
-}
-
-// change is some edits of the index, which are made together or not at all.
-type change struct {
-	paths        map[string]pathRecord
-	dropPaths    []string
-	replicas     []replica
-	files        map[uint64][]file
-	dropReplicas []uint64
-	// demote has the generations that become Former, if they are still there.
-	demote []uint64
 }
 
 func (x *index) apply(c change) error {
-	if len(c.paths)+len(c.dropPaths)+len(c.replicas)+len(c.dropReplicas)+len(c.demote) == 0 {
+	if c.size() == 0 {
 		return nil
 	}
 	x.changing.Lock()
@@ -144,23 +79,31 @@ func (x *index) apply(c change) error {
 			c.replicas = append(c.replicas, r)
 		}
 	}
-	if err := x.db.Update(c.write); err != nil {
+	if err := x.file.update(c); err != nil {
 		return fmt.Errorf("cannot update the index in the data folder: %w", err)
 	}
 	x.mu.Lock()
 	defer x.mu.Unlock()
 	for _, path := range c.dropPaths {
-		delete(x.paths, path)
+		delete(x.dismissed, path)
 	}
-	maps.Copy(x.paths, c.paths)
+	for path, record := range c.paths {
+		x.notePath(path, record)
+	}
 	for _, r := range c.replicas {
-		x.list(r)
-		x.files.Remove(r.Generation)
+		x.roster.add(r)
+		x.uncache(r.Generation)
 	}
 	for _, generation := range c.dropReplicas {
-		x.unlist(generation)
+		x.roster.remove(generation)
+		x.uncache(generation)
 	}
 	return nil
+}
+
+func (x *index) uncache(generation uint64) {
+	x.replicas.Remove(generation)
+	x.files.Remove(generation)
 }
 
 // save enters a replica with its files.
@@ -168,41 +111,41 @@ func (x *index) save(r replica, files []file) error {
 	return x.apply(change{replicas: []replica{r}, files: map[uint64][]file{r.Generation: files}})
 }
 
-func (c change) write(tx *bbolt.Tx) (err error) {
-	for _, path := range c.dropPaths {
-		err = errors.Join(err, tx.Bucket([]byte(pathsBucket)).Delete([]byte(path)))
-	}
-	for path, record := range c.paths {
-		err = errors.Join(err, put(tx, pathsBucket, []byte(path), record))
-	}
-	for _, r := range c.replicas {
-		err = errors.Join(err, put(tx, replicasBucket, keyOf(r.Generation), r))
-	}
-	for generation, files := range c.files {
-		err = errors.Join(err, put(tx, filesBucket, keyOf(generation), files))
-	}
-	for _, generation := range c.dropReplicas {
-		err = errors.Join(err, tx.Bucket([]byte(replicasBucket)).Delete(keyOf(generation)), tx.Bucket([]byte(filesBucket)).Delete(keyOf(generation)))
-	}
-	return err
-}
-
+// path returns the zero record for a path that has none.
 func (x *index) path(path string) pathRecord {
-	x.mu.RLock()
-	defer x.mu.RUnlock()
-	return x.paths[path]
+	record, _ := get[pathRecord](&x.file, pathsBucket, []byte(path))
+	return record
 }
 
-// pathsWhere returns the paths whose records match.
-func (x *index) pathsWhere(match func(string, pathRecord) bool) (paths []string) {
+// eachPath visits the records of the paths that are wanted. Neither function may use the index.
+func (x *index) eachPath(wanted func(path string) bool, visit func(string, pathRecord)) error {
+	return each(&x.file, pathsBucket, wanted, visit)
+}
+
+func (x *index) isDismissed(path string) bool {
 	x.mu.RLock()
 	defer x.mu.RUnlock()
-	for path, record := range x.paths {
-		if match(path, record) {
-			paths = append(paths, path)
-		}
-	}
-	return paths
+	return x.dismissed[path]
+}
+
+func (x *index) dismissedPaths() []string {
+	x.mu.RLock()
+	defer x.mu.RUnlock()
+	return slices.Collect(maps.Keys(x.dismissed))
+}
+
+// standing is replica for a caller who needs no record.
+func (x *index) standing(generation uint64) (standing, bool) {
+	x.mu.RLock()
+	defer x.mu.RUnlock()
+	e, listed := x.roster.entries[generation]
+	return e.standing, listed && !e.former
+}
+
+// holds reports whether a generation is a replica that is not Former.
+func (x *index) holds(generation uint64) bool {
+	_, held := x.standing(generation)
+	return held
 }
 
 // replica returns one that is not Former.
@@ -214,16 +157,30 @@ func (x *index) replica(generation uint64) (replica, bool) {
 func (x *index) replicaOrFormer(generation uint64) (replica, bool) {
 	x.mu.RLock()
 	defer x.mu.RUnlock()
-	r, ok := x.replicas[generation]
-	return r, ok
+	if _, listed := x.roster.entries[generation]; !listed {
+		return replica{}, false
+	}
+	return x.read(generation)
+}
+
+// read returns a replica of the roster. The caller holds mu.
+func (x *index) read(generation uint64) (replica, bool) {
+	if r, cached := x.replicas.Get(generation); cached {
+		return r, true
+	}
+	r, err := get[replica](&x.file, replicasBucket, keyOf(generation))
+	if err == nil {
+		x.replicas.Add(generation, r)
+	}
+	return r, err == nil
 }
 
 // adoptions returns the versions of a title that are the owner's files, Former or not, the newest first.
 func (x *index) adoptions(title string) (versions []replica) {
 	x.mu.RLock()
 	defer x.mu.RUnlock()
-	for _, generation := range x.byTitle[title] {
-		if r := x.replicas[generation]; r.adopted() {
+	for generation := range x.roster.likely(title) {
+		if r, _ := x.read(generation); r.Title == title && r.adopted() {
 			versions = append(versions, r)
 		}
 	}
@@ -231,16 +188,31 @@ func (x *index) adoptions(title string) (versions []replica) {
 	return versions
 }
 
-// written returns the copies that the agent has written, whole or not.
-func (x *index) written() []replica {
-	return x.replicasWhere(func(r replica) bool { return !r.adopted() })
-}
-
-func (x *index) replicasWhere(match func(replica) bool) (matching []replica) {
+// find returns the newest replica of a version that can be served, wholly or in part.
+func (x *index) find(title string, content ticket.Content) (found replica, ok bool) {
 	x.mu.RLock()
 	defer x.mu.RUnlock()
-	for _, r := range x.replicas {
-		if match(r) {
+	for generation := range x.roster.likely(title) {
+		r, listed := x.read(generation)
+		if listed && r.Title == title && !r.Partial && !r.Corrupt && ticket.ContentOf(r.versionID()) == content && generation > found.Generation {
+			found, ok = r, true
+		}
+	}
+	return found, ok
+}
+
+// written returns the copies that the agent has written, whole or not.
+func (x *index) written() []replica {
+	return x.replicasWhere(func(s standing) bool { return !s.adopted })
+}
+
+func (x *index) replicasWhere(match func(standing) bool) (matching []replica) {
+	x.mu.RLock()
+	defer x.mu.RUnlock()
+	for generation, e := range x.roster.entries {
+		if !match(e.standing) {
+			continue
+		} else if r, listed := x.read(generation); listed {
 			matching = append(matching, r)
 		}
 	}
@@ -249,52 +221,39 @@ func (x *index) replicasWhere(match func(replica) bool) (matching []replica) {
 
 // expectsContent reports whether the store should hold anything.
 func (x *index) expectsContent() bool {
+	return x.hasAny(func(_ uint64, s standing) bool { return !s.partial && !s.former })
+}
+
+// adoptsAnyBut reports whether the owner's files make up a replica other than the given ones, which are sorted.
+func (x *index) adoptsAnyBut(generations []uint64) bool {
+	return x.hasAny(func(generation uint64, s standing) bool {
+		_, given := slices.BinarySearch(generations, generation)
+		return s.adopted && !s.former && !given
+	})
+}
+
+func (x *index) hasAny(match func(generation uint64, s standing) bool) bool {
 	x.mu.RLock()
 	defer x.mu.RUnlock()
-	for _, r := range x.replicas {
-		if !r.Partial && !r.Former {
+	for generation, e := range x.roster.entries {
+		if match(generation, e.standing) {
 			return true
 		}
 	}
 	return false
 }
 
-// find returns the newest replica of a version that can be served, wholly or in part.
-func (x *index) find(title string, content ticket.Content) (found replica, ok bool) {
-	x.mu.RLock()
-	defer x.mu.RUnlock()
-	for _, generation := range x.byTitle[title] {
-		if r := x.replicas[generation]; !r.Partial && !r.Corrupt && ticket.ContentOf(r.versionID()) == content && generation > found.Generation {
-			found, ok = r, true
-		}
-	}
-	return found, ok
-}
-
 // filesOf returns a replica's files, sorted by name. They must not be changed.
-func (x *index) filesOf(r replica) (files []file, err error) {
+func (x *index) filesOf(r replica) ([]file, error) {
 	if files, ok := x.files.Get(r.Generation); ok {
 		return files, nil
 	}
-	if err := x.db.View(func(tx *bbolt.Tx) error {
-		return json.Unmarshal(tx.Bucket([]byte(filesBucket)).Get(keyOf(r.Generation)), &files)
-	}); err != nil {
+	files, err := get[[]file](&x.file, filesBucket, keyOf(r.Generation))
+	if err != nil {
 		return nil, fmt.Errorf("the index does not list the files of %q: %w", r.Title, err)
 	}
 	if !r.Partial {
 		x.files.Add(r.Generation, files, len(files))
 	}
 	return files, nil
-}
-
-// adoptsAnyBut reports whether the owner's files make up a replica other than the given ones.
-func (x *index) adoptsAnyBut(generations map[uint64]bool) bool {
-	x.mu.RLock()
-	defer x.mu.RUnlock()
-	for generation, r := range x.replicas {
-		if r.adopted() && !r.Former && !generations[generation] {
-			return true
-		}
-	}
-	return false
 }

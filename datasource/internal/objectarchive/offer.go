@@ -38,7 +38,7 @@ func (s *scan) offer(ctx context.Context, batch []probed) error {
 // settleLocally reports whether a probed title is no news to the cluster. A package's stamp may change with any file in its folder.
 func (s *scan) settleLocally(p probed, c *change) bool {
 	record, known := s.index.path(p.recordPath()), s.known[p.from]
-	_, held := s.index.replica(known.Generation)
+	held := s.index.holds(known.Generation)
 	sameFiles := cmp.Or(record.Fingerprint, record.Version) == cmp.Or(p.offer.Fingerprint, p.offer.Version)
 	record.Stamp, record.Refusal, record.Warnings = p.Stamp, "", p.warnings
 	record.Regrouped = !sameFiles && held && p.refusal == nil && s.isOnlyRegrouped(p)

@@ -20,19 +20,22 @@ func (s *Source) Audit(holdings []protocol.Holding) (outcomes []protocol.Outcome
 	s.runner.Repeat()
 	s.offering.RLock()
 	defer s.offering.RUnlock()
-	known := make(map[uint64]bool, len(holdings))
-	for _, h := range holdings {
-		known[h.Generation] = true
-		switch r, listed := s.index.replica(h.Generation); {
+	known := make([]uint64, len(holdings))
+	for i, h := range holdings {
+		known[i] = h.Generation
+		switch standing, held := s.index.standing(h.Generation); {
 		case h.Moving:
-		case !listed || r.Partial:
+		case !held || standing.partial:
 			outcomes = append(outcomes, protocol.Outcome{Title: h.Title, Generation: h.Generation, Result: protocol.Lost})
-		case r.Corrupt && !h.SetAside:
-			outcomes = append(outcomes, describe(protocol.Corrupt, r))
+		case !standing.adopted && !h.SetAside: // only a written copy can be corrupt
+			if r, _ := s.index.replica(h.Generation); r.Corrupt {
+				outcomes = append(outcomes, describe(protocol.Corrupt, r))
+			}
 		}
 	}
+	slices.Sort(known)
 	for _, r := range s.index.written() {
-		if !known[r.Generation] && !r.Partial {
+		if _, isKnown := slices.BinarySearch(known, r.Generation); !isKnown && !r.Partial {
 			outcomes = append(outcomes, describe(protocol.Found, r))
 		}
 	}

@@ -39,7 +39,7 @@ func (x *index) noteRegrouped() error {
 	if x.regrouped {
 		return nil
 	}
-	err := x.db.Update(func(tx *bbolt.Tx) error {
+	err := x.file.db.Update(func(tx *bbolt.Tx) error {
 		_, err := tx.CreateBucketIfNotExists([]byte(regroupedBucket))
 		return err
 	})

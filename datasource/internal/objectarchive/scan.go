@@ -161,7 +161,7 @@ func (s *scan) survey(ctx context.Context) (pending []candidate, err error) {
 	}
 	// A title that has been absorbed plays on, so it is still followed.
 	for name := range s.partOf {
-		if r, held := s.index.replica(s.known[name].Generation); s.isAbsorbed(name) && (!held || !s.isIntact(r)) {
+		if s.isAbsorbed(name) && !s.isIntact(s.known[name].Generation) {
 			if part := library.Part(ctx, s.library, s.entryOf(name)); part.Err == nil {
 				c, needed := s.consider(part, name)
 				if delete(s.fates, name); needed {
@@ -199,7 +199,7 @@ func (s *scan) consider(found library.Found, from string) (c candidate, needed b
 	c = candidate{Found: found, from: from, path: s.pathFor(found, from), named: s.scope.names(found.Path)}
 	record := s.index.path(c.recordPath())
 	known, isKnown := s.known[from]
-	r, held := s.index.replica(known.Generation)
+	held := s.index.holds(known.Generation)
 	c.id, c.isKnown, s.fates[c.recordPath()] = cmp.Or(known.Title, record.Title), isKnown, present
 	if !s.scope.touchesTitle(found) && (from == "" || !s.scope.covers(from)) {
 		s.fates[c.recordPath()] = unchanged // as far as this scan is concerned
@@ -222,7 +222,7 @@ func (s *scan) consider(found library.Found, from string) (c candidate, needed b
 	case sameStamp && record.Dismissed && !isKnown && !c.named:
 		s.skip(found.Path, errRemoved)
 	default:
-		needed, c.keepsFiles = true, isLegacy && held && s.mayKeepGrouping(c) && s.isIntact(r)
+		needed, c.keepsFiles = true, isLegacy && held && s.mayKeepGrouping(c) && s.isIntact(known.Generation)
 	}
 	s.progress(func(p *api.Scan) {
 		if p.Found++; !needed {

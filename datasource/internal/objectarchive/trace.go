@@ -41,8 +41,7 @@ func (s *scan) entryOf(name string) string {
 
 func (s *scan) indexEntries() {
 	s.byEntry = map[string]string{}
-	removed := s.index.pathsWhere(func(_ string, record pathRecord) bool { return record.Dismissed })
-	for _, name := range slices.AppendSeq(removed, maps.Keys(s.known)) { // a title goes before one that was removed
+	for _, name := range slices.AppendSeq(s.index.dismissedPaths(), maps.Keys(s.known)) { // a title goes before one that was removed
 		if entry := s.entryOf(name); manifest.IsPlaylist(entry) {
 			s.byEntry[entry] = name
 		}
@@ -65,7 +64,7 @@ func (s *scan) noteParts(found library.Found) {
 // hadTitle reports whether a title came from a path, even one that was removed.
 func (s *scan) hadTitle(name string) bool {
 	_, isKnown := s.known[name]
-	return isKnown || s.index.path(name).Dismissed
+	return isKnown || s.index.isDismissed(name)
 }
 
 // isWhereItWas reports whether a title is the one from its own path, whatever else the scan may find.

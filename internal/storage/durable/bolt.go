@@ -77,11 +77,14 @@ func inspect(path string, options bbolt.Options) error {
 // each key. The bucket must have no buckets within it.
 func checkOrder(bucket *bbolt.Bucket) error {
 	var last []byte
+	checked := 0
 	return bucket.ForEach(func(key, _ []byte) error {
 		if bytes.Compare(last, key) >= 0 || bucket.Get(key) == nil {
 			return errDisorder
 		}
-		last = key
+		if last, checked = key, checked+1; checked%4096 == 0 {
+			ReleasePages(bucket.Tx())
+		}
 		return nil
 	})
 }
