@@ -24,9 +24,11 @@ type Archive struct {
 	Found    int  `json:"found"`
 	Done     int  `json:"done"`
 	// Scanned is when a scan of everything last succeeded, and Skipped how many paths that left out.
-	Scanned     time.Time `json:"scanned,omitzero"`
-	Skipped     int       `json:"skipped"`
-	ScanFailure string    `json:"scan_failure,omitempty" doc:"Why the last scan failed"`
+	Scanned           time.Time `json:"scanned,omitzero"`
+	Skipped           int       `json:"skipped"`
+	ScanFailure       string    `json:"scan_failure,omitempty" doc:"Why the last scan failed"`
+	PruneAfterSeconds float64   `json:"prune_after_seconds,omitempty" doc:"How long after its files have vanished a title is removed, if it is"`
+	PruneHeld         string    `json:"prune_held,omitempty" doc:"Why such titles are not being removed"`
 }
 
 // ScanRequest asks an archive to look for new, changed and vanished files.

@@ -76,6 +76,7 @@ groups:
         annotations:
           summary: Automatic moves, repairs among them, have been paused for four hours.
 
+      # Leave out a source that has --prune-after, where files vanish every day.
       - alert: VodplaneArchiveFilesMissing
         expr: max by (source) (vodplane_source_missing_titles) > 0
         for: 1h

@@ -14,6 +14,9 @@ bucket: videos
 # Or, in place of the bucket:
 # path: /srv/videos
 
+# Remove a title a week after its files were deleted.
+# prune-after: 7d
+
 # For HTTPS. The files are read again when they change.
 # tls-cert: fullchain.pem
 # tls-key: privkey.pem

@@ -30,6 +30,9 @@ type ArchiveConfig struct {
 
 	// ScanInterval is the pause between scans, or zero to scan only at the start and on request.
 	ScanInterval time.Duration
+	// PruneAfter, unless it is zero, removes a title with its copies once every scan has missed its files for
+	// that long. Nothing is removed while the store lacks over half of its titles after a sudden loss.
+	PruneAfter time.Duration
 	// Writable lets the cluster keep copies of other titles below "vodplane/".
 	Writable bool
 	// Copies is how many copies a title in the archive counts as.
@@ -50,6 +53,8 @@ func validateArchive(c Config) error {
 	switch {
 	case c.Archive.ScanInterval < 0:
 		return errors.New("--scan-interval cannot be negative")
+	case c.Archive.PruneAfter < 0:
+		return errors.New("--prune-after cannot be negative")
 	case c.Archive.Copies < 1 || c.Archive.Copies > 100:
 		return errors.New("--copies must be from 1 to 100")
 	}
@@ -114,7 +119,7 @@ func (a *Agent) openS3(c Config) (source, error) {
 func (a *Agent) openArchive(c Config, store objectarchive.Store, troubles *objectarchive.Troubles, checkInterval time.Duration) (source, error) {
 	return objectarchive.Open(objectarchive.Config{
 		DataDir: c.DataDir, Store: store, Troubles: troubles, CheckInterval: checkInterval,
-		Writable: c.Archive.Writable, ScanInterval: c.Archive.ScanInterval, FollowLinks: c.Archive.FollowLinks,
+		Writable: c.Archive.Writable, ScanInterval: c.Archive.ScanInterval, PruneAfter: c.Archive.PruneAfter, FollowLinks: c.Archive.FollowLinks,
 		Limits: c.Disk.limits(), Idle: c.Disk.StreamIdle, Burst: c.Disk.StreamBurst, Speed: c.Disk.StreamSpeed,
 		ControlPlane: a.controlPlane, Transfer: a.transfer, Metrics: a.metrics, Logger: a.logger,
 	})

@@ -60,6 +60,7 @@ func archiveFlags(cmd *cobra.Command, c *datasource.ArchiveConfig) {
 	flags.StringVar(&c.Addressing, "addressing", c.Addressing, "where a request's URL names the bucket: path, host or auto")
 	flags.BoolVar(&c.InstanceRole, "instance-role", false, "take the S3 credentials of this machine or container, not those of the environment or ~/.aws")
 	durationFlag(flags, &c.ScanInterval, "scan-interval", c.ScanInterval, "pause between scans of the folder or bucket; 0 to scan only at the start and on request")
+	durationFlag(flags, &c.PruneAfter, "prune-after", 0, "remove a title and its copies once its files have been gone for this long, unless most titles vanished at once; 0 for never")
 	flags.BoolVar(&c.Writable, "writable", false, "keep copies of uploaded titles in the folder or bucket, below vodplane/")
 	flags.IntVar(&c.Copies, "copies", c.Copies, "how many copies a title in the folder or bucket counts as, toward its minimum")
 	markPaths(cmd, "path")

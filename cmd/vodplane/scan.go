@@ -10,6 +10,7 @@ import (
 
 	"example.com/vodplane/api"
 	"example.com/vodplane/internal/clock"
+	"example.com/vodplane/internal/units"
 )
 
 func newScanCommand() *cobra.Command {
@@ -138,6 +139,11 @@ func printArchive(r *report, a *api.Archive) {
 	}
 	if a.Missing > 0 {
 		r.row("Missing", fmt.Sprintf("%d titles whose files have vanished or changed", a.Missing))
+	}
+	if a.PruneHeld != "" {
+		r.row("Pruning", "held back: "+a.PruneHeld)
+	} else if after := units.Duration(units.Seconds(a.PruneAfterSeconds)); after > 0 {
+		r.row("Pruning", after.String()+" after a title's files have vanished")
 	}
 	if a.Absorbed > 0 {
 		r.row("Absorbed", fmt.Sprintf("%d titles that are parts of packages now", a.Absorbed))

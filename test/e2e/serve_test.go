@@ -20,7 +20,7 @@ import (
 
 // clipFolder returns a folder whose one title is "film", and the film.
 func clipFolder(t *testing.T) (dir string, film []byte) {
-	dir, film = t.TempDir(), []byte(projectFile(t, "cmd/vodplane/internal/clip/clip.mp4"))
+	dir, film = t.TempDir(), clip(t, "")
 	writeFile(t, dir, "film.mp4", film)
 	return dir, film
 }

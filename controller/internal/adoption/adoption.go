@@ -169,3 +169,15 @@ func (s *Service) Prune(ctx context.Context, source string, titles []string) ([]
 	err := s.Committer.Commit(ctx, &state.Prune{Source: source, Titles: chosen})
 	return slices.DeleteFunc(chosen, func(id string) bool { return s.Store.Title(id) != nil }), err
 }
+
+// PruneVanished is Prune at an agent's request. It refuses while the operator works on the
+// source: those who drain an archive, and then empty it, mean to keep its titles.
+func (s *Service) PruneVanished(ctx context.Context, v protocol.Vanished) ([]string, error) {
+	switch source := s.Store.Source(v.Source); {
+	case source == nil || source.Disk != v.Disk:
+		return nil, problem.New(problem.Conflict, "source %s was removed, or has another data folder now", v.Source)
+	case source.Mode != cluster.InService:
+		return nil, problem.New(problem.Conflict, "its mode is %s", source.Mode)
+	}
+	return s.Prune(ctx, v.Source, v.Titles)
+}

@@ -38,6 +38,9 @@ func (s *Server) addArchiveRoutes() {
 	answerAgent(s, protocol.AbsorbPath, leader, func(r *http.Request, absorptions protocol.Absorptions) (struct{}, error) {
 		return struct{}{}, s.Adoption.SetAbsorbed(r.Context(), absorptions)
 	})
+	answerAgent(s, protocol.PrunePath, leader, func(r *http.Request, vanished protocol.Vanished) ([]string, error) {
+		return s.Adoption.PruneVanished(r.Context(), vanished)
+	})
 	answerAgent(s, protocol.AdoptPath, leader, func(r *http.Request, offers protocol.Offers) ([]protocol.OfferResult, error) {
 		return s.Adoption.Adopt(r.Context(), offers)
 	})

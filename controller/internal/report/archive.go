@@ -15,6 +15,9 @@ func showArchive(st *state.State, s *state.Source, heard *protocol.Archive) *api
 	}
 	if heard != nil {
 		shown.Location, shown.Read, shown.Scanned, shown.Skipped = heard.Location, heard.Read, heard.Scanned, heard.Skipped
+		if shown.PruneAfterSeconds = heard.PruneAfter.Seconds(); shown.Missing > 0 { // else the operator has pruned them since
+			shown.PruneHeld = heard.PruneHeld
+		}
 	}
 	if heard != nil && s.Up { // otherwise its fault says more, or the word is stale
 		shown.Scanning, shown.Found, shown.Done, shown.Trouble, shown.ScanFailure = heard.Scanning, heard.Found, heard.Done, heard.Trouble, heard.ScanFailure
@@ -36,7 +39,13 @@ func checkArchive(st *state.State, source *state.Source, a *api.Archive, found *
 	if a.ScanFailure != "" {
 		found.add(warning, "The last scan of source %s failed, and is tried again: %s.", source.ID, a.ScanFailure)
 	}
-	found.addAbout(st.Missing(source.ID), "title has", "titles have", warning, "%s a file that has vanished or changed (%s) on source %s. "+
+	missing := warning
+	if a.PruneHeld != "" {
+		found.add(warning, "Source %s holds back from pruning vanished titles: %s. Bring the files back, or run: vodplane source scan %[1]s --prune", source.ID, a.PruneHeld)
+	} else if a.PruneAfterSeconds > 0 { // so the operator expects files to vanish
+		missing = notice
+	}
+	found.addAbout(st.Missing(source.ID), "title has", "titles have", missing, "%s a file that has vanished or changed (%s) on source %s. "+
 		"Only other copies count. To list them, run: vodplane source scan %[3]s, and to remove them add --prune", source.ID)
 	found.addAbout(st.Absorbed(source.ID), "title has", "titles have", notice, "%s been absorbed into a package (%s) on source %s. "+
 		"Old links still play. To list them, run: vodplane source scan %[3]s, and to remove them add --prune", source.ID)

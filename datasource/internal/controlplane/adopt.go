@@ -2,10 +2,13 @@ package controlplane
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net/http"
+	"slices"
 	"time"
 
+	"example.com/vodplane/internal/wire/problem"
 	"example.com/vodplane/internal/wire/protocol"
 	"example.com/vodplane/internal/wire/rpc"
 )
@@ -33,4 +36,21 @@ func (cp *Client) SetAbsorbed(ctx context.Context, absorbed, freed []string) err
 	call := rpc.Call{Method: http.MethodPost, Path: protocol.AbsorbPath, Wait: adoptTime}
 	_, err := rpc.Do[struct{}](ctx, cp.pool, call, protocol.Absorptions{Identity: cp.Identity(), Absorbed: absorbed, Freed: freed})
 	return err
+}
+
+// Prune asks the cluster to remove titles whose files have vanished. It returns those that were removed, even with an error.
+func (cp *Client) Prune(ctx context.Context, titles []string) (pruned []string, err error) {
+	const perEntry = 1000 // of the cluster's log
+	call := rpc.Call{Method: http.MethodPost, Path: protocol.PrunePath, Wait: adoptTime}
+	for some := range slices.Chunk(titles, perEntry) {
+		removed, err := rpc.Do[[]string](ctx, cp.pool, call, protocol.Vanished{Identity: cp.Identity(), Titles: some})
+		if problem.Is(err, problem.NotFound) {
+			err = errors.New("a controller is too old for --prune-after: upgrade every controller")
+		}
+		if err != nil {
+			return pruned, err
+		}
+		pruned = append(pruned, removed...)
+	}
+	return pruned, nil
 }

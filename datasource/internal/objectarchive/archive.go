@@ -9,6 +9,7 @@ import (
 	"log/slog"
 	"net/http"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -33,6 +34,8 @@ type Config struct {
 	// ScanInterval is the pause between scans, or zero for none after the first.
 	ScanInterval time.Duration
 	FollowLinks  bool
+	// PruneAfter is how long a title outlasts its files, or zero for ever.
+	PruneAfter time.Duration
 	// CheckInterval is how often a store that works is checked.
 	CheckInterval time.Duration
 
@@ -65,6 +68,8 @@ type Source struct {
 	viewers   audience
 	// rejected has the folders among its own that are no whole copies. Only the scans use it.
 	rejected map[string]bool
+	// pruneHeld is a string: why the last scan held back from pruning, if it did.
+	pruneHeld atomic.Value
 
 	// offering is held from when titles are offered until the index has the answer.
 	// Meanwhile the cluster may know replicas that the index does not.
@@ -120,6 +125,8 @@ func (s *Source) Load(since uint64) (load protocol.Load, cursor uint64) {
 	load, cursor = s.Table.Load(since)
 	status := s.scans.status()
 	status.Location, status.Read, status.Trouble = s.Store.String(), s.metrics.totalRead(), s.Troubles.recent()
+	status.PruneAfter = s.PruneAfter
+	status.PruneHeld, _ = s.pruneHeld.Load().(string) // it is unset until the first scan
 	load.Archive, load.Watched = &status, s.Watched()
 	return load, cursor
 }

@@ -152,6 +152,9 @@ func (s *Source) keepScanning(ctx context.Context) {
 func (s *Source) runScan(ctx context.Context, job *scanJob) (again []string) {
 	run := &scan{Source: s, job: job, scope: job.scope}
 	err := run.run(ctx)
+	if found, _ := s.scans.result(job.result.Number); err == nil && job.scope.isAll() {
+		s.prune(ctx, len(run.known), found)
+	}
 	result := s.scans.finish(job, err)
 	switch {
 	case ctx.Err() != nil, errors.Is(err, errNoSuchPath):

@@ -13,6 +13,7 @@ const (
 	AdoptedPath = "/internal/v1/adopted" // Identity → list of Adopted
 	AdoptPath   = "/internal/v1/adopt"   // Offers → list of OfferResult, in their order
 	AbsorbPath  = "/internal/v1/absorb"  // Absorptions → nothing, from feature level 3
+	PrunePath   = "/internal/v1/prune"   // Vanished → list of the titles that were removed
 )
 
 // The routes of an agent that adopts. A ticket follows each.
@@ -59,6 +60,12 @@ type Absorptions struct {
 	Identity
 	Absorbed []string `json:"absorbed,omitempty"`
 	Freed    []string `json:"freed,omitempty"`
+}
+
+// Vanished asks the cluster to remove titles whose files have been missing for long enough.
+type Vanished struct {
+	Identity
+	Titles []string `json:"titles"`
 }
 
 // Offers asks the cluster to adopt some titles.
@@ -114,4 +121,7 @@ type Archive struct {
 	Skipped int       `json:"skipped,omitempty"`
 	// ScanFailure says why the last scan failed.
 	ScanFailure string `json:"scan_failure,omitempty"`
+	// PruneAfter is the agent's setting, and PruneHeld says why its last scan pruned nothing in spite of that.
+	PruneAfter time.Duration `json:"prune_after,omitempty"`
+	PruneHeld  string        `json:"prune_held,omitempty"`
 }
