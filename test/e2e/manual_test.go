@@ -71,8 +71,8 @@ func TestTheManualsCommandsAndExampleConfigsWorkAsWritten(t *testing.T) {
 
 func runReadme(t *testing.T) {
 	blocks := shellBlocks(t, "README.md")
-	if blocks[1] != "go test ./...\n" || !strings.Contains(projectFile(t, ".ci/run"), "\n"+blocks[1]) {
-		t.Errorf("CI does not run the README's test command, %q", blocks[1])
+	if test := blocks[len(blocks)-1]; test != "go test ./...\n" || !strings.Contains(projectFile(t, ".ci/run"), "\n"+test) {
+		t.Errorf("CI does not run the README's test command, %q", test)
 	}
 	cmd, output := shell(t, testenv.Root(t), blocks[0])
 	must(t, cmd.Start())
