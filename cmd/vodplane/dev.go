@@ -42,6 +42,12 @@ func newDevCommand() *cobra.Command {
 			})
 		})
 	})
+	cmd.Long = `Run a whole cluster in one process, to try it.
+
+The built-in catalogue is one clip under many names, which take turns at being a hit. The three disks are too small
+for it, so titles give way to each other and come back from a virtual tape library. The disks are also close to their
+limit of streams, so 2 to 3% of the synthetic viewers are refused, at times enough for a warning. When you add a
+larger video, more disks and a second library join to hold it.`
 	flags := cmd.Flags()
 	flags.StringVar(&c.Media, "media", "", "`folder` of videos to play in place; it is only read")
 	flags.BoolVar(&c.FollowLinks, "follow-links", false, "also play what links in --media lead to outside it")

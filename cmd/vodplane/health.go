@@ -18,6 +18,8 @@ func newHealthCommand() *cobra.Command {
 	var dataDir, tlsCert string
 	cmd := &cobra.Command{
 		Use: "health", Short: "Succeed if the server, controller, agent or gateway on this host is ready", Args: cobra.NoArgs,
+		Long: `Succeed if the server, controller, agent or gateway on this host answers /readyz, and otherwise print the cause.
+Give it the daemon's own variables or config file. Without --listen it asks a controller's default address.`,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			if c.Secrets == "" && tlsCert != "" { // only serve has a certificate without --secrets
 				c.Secrets = serve.GatewaySecrets(dataDir)
