@@ -58,7 +58,7 @@ func New(c Config) (*Gateway, error) {
 	g := &Gateway{endpoint: e, linger: min(lingerTime, c.ShutdownWait), logger: cmp.Or(c.Logger, slog.Default()).With("gateway", c.ID)}
 	e.HTTP2, e.Drain = true, max(c.ShutdownWait-g.linger, time.Millisecond)
 	metrics := endpoint.NewRegistry()
-	g.agents = upstream.NewDirectory(rpc.NewMemberClient(e.Secrets, secrets.AgentName))
+	g.agents = upstream.NewDirectory(e.Shortcut(rpc.NewMemberClient(e.Secrets, secrets.AgentName)))
 	g.controllers = controllers.New(controllers.Config{ID: c.ID, Listed: c.Controllers, Secrets: e.Secrets, Agents: g.agents, Logger: g.logger})
 	g.relay = relay.New(relay.Config{
 		Agents: g.agents, Controllers: g.controllers, ResumeWait: c.ResumeWait, CacheGuardsMedia: c.CacheGuardsMedia, Metrics: metrics, Logger: g.logger,

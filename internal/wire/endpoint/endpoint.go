@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"example.com/vodplane/internal/auth/secrets"
+	"example.com/vodplane/internal/wire/nearby"
 	"example.com/vodplane/internal/wire/rpc"
 )
 
@@ -33,15 +34,9 @@ type Config struct {
 	// Insecure allows any address without secrets.
 	Insecure bool
 
-	// wrapper is set by Wrap. It is a pointer, so that configs can be compared.
-	wrapper *func(http.Handler) http.Handler
-}
-
-// Wrap returns a config whose daemon answers through wrapper, which is given the daemon's handler when it begins to serve.
-// It is no field or method, because users see Config under the daemons' names, and this is not for them.
-func Wrap(c Config, wrapper func(http.Handler) http.Handler) Config {
-	c.wrapper = &wrapper
-	return c
+	// These are set by the functions in hosted.go. They are pointers, so that configs can be compared.
+	wrapper    *func(http.Handler) http.Handler
+	neighbours *nearby.Servers
 }
 
 // Endpoint is a bound address.
@@ -156,9 +151,8 @@ func (e *Endpoint) Serve(ctx context.Context, handler http.Handler, logger *slog
 	defer stop()
 	watcher.Go(func() { e.Secrets.WatchCertificates(ctx, logger) })
 
-	if wrapper := e.config.wrapper; wrapper != nil {
-		handler = (*wrapper)(handler)
-	}
+	handler, leave := e.host(handler)
+	defer leave()
 	open := newConnections(e.Drain > 0)
 	server := &http.Server{
 		Handler: handler, ReadHeaderTimeout: silenceTime, IdleTimeout: silenceTime, MaxHeaderBytes: 64 << 10,

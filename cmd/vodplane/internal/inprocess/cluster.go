@@ -18,6 +18,7 @@ import (
 	"example.com/vodplane/gateway"
 	"example.com/vodplane/internal/clock"
 	"example.com/vodplane/internal/wire/endpoint"
+	"example.com/vodplane/internal/wire/nearby"
 )
 
 // The ids are those that vodplane init gives to the first process of each kind.
@@ -47,8 +48,10 @@ type Cluster struct {
 	Logger *slog.Logger
 
 	dataDir string
-	ctx     context.Context
-	cancel  context.CancelFunc
+	// neighbours let the gateway read from the agents without a socket.
+	neighbours nearby.Servers
+	ctx        context.Context
+	cancel     context.CancelFunc
 
 	mu    sync.Mutex
 	stops [stages][]func() error
@@ -88,6 +91,7 @@ func (c *Cluster) StartController(config controller.Config, adminToken string) e
 func (c *Cluster) Start(front *gateway.Config, sources ...datasource.Config) (gatewayURL string, err error) {
 	if front != nil {
 		front.ID, front.Controllers, front.Logger = GatewayID, []string{c.URL}, c.Logger
+		front.Endpoint = endpoint.Among(front.Endpoint, &c.neighbours)
 		daemon, err := gateway.New(*front)
 		if err != nil {
 			return "", err
@@ -98,6 +102,7 @@ func (c *Cluster) Start(front *gateway.Config, sources ...datasource.Config) (ga
 	var daemons []*datasource.Agent
 	for _, config := range sources {
 		config.DataDir, config.Controllers, config.Logger = c.DataDir(config.ID), []string{c.URL}, c.Logger
+		config.Endpoint = endpoint.Among(config.Endpoint, &c.neighbours)
 		daemon, err := datasource.New(config)
 		if err != nil {
 			return "", errors.Join(err, release(daemons))
