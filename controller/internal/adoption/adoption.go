@@ -5,6 +5,7 @@ package adoption
 import (
 	"cmp"
 	"context"
+	"iter"
 	"slices"
 
 	"example.com/vodplane/controller/internal/state"
@@ -22,34 +23,38 @@ type Service struct {
 	Committer state.Committer
 }
 
-// Adopted lists the titles that came from a source's paths.
-func (s *Service) Adopted(source string) (adopted []protocol.Adopted) {
+// Adopted yields the titles that had come from a source's paths when it was called.
+func (s *Service) Adopted(source string) iter.Seq[protocol.Adopted] {
 	// A stored title or source never changes, so the rest needs no lock.
 	var titles []*state.Title
 	sources := map[string]*state.Source{}
 	s.Store.Read(func(st *state.State) {
-		titles = slices.Collect(st.Titles(""))
+		titles = slices.AppendSeq(make([]*state.Title, 0, st.TitleCount()), st.Titles(""))
 		for _, other := range st.Sources() {
 			sources[other.ID] = other
 		}
 	})
-	for _, t := range titles {
-		if t.AdoptedFrom == nil || t.AdoptedFrom.Source != source {
-			continue
+	return func(yield func(protocol.Adopted) bool) {
+		for _, t := range titles {
+			if t.AdoptedFrom != nil && t.AdoptedFrom.Source == source && !yield(adoptedOf(t, sources)) {
+				return
+			}
 		}
-		a := protocol.Adopted{
-			Title: t.Name(), Path: t.AdoptedFrom.Path, Version: t.Version, Digest: t.Digest, Replaced: !t.Adopted,
-			Entry: t.Entry, Size: t.Size, Fingerprint: t.AdoptedFrom.Fingerprint, Absorbed: t.IsAbsorbed(),
-		}
-		a.Holders, a.Sole = otherHolders(t, sources)
-		if t.LacksOriginal() {
-			a.Copied = t.Replica(source).Class != cluster.Absent || t.Move(source).Op == cluster.Copy
-		} else if t.Adopted {
-			a.Generation = t.AdoptedFrom.Generation
-		}
-		adopted = append(adopted, a)
 	}
-	return adopted
+}
+
+func adoptedOf(t *state.Title, sources map[string]*state.Source) protocol.Adopted {
+	a := protocol.Adopted{
+		Title: t.Name(), Path: t.AdoptedFrom.Path, Version: t.Version, Digest: t.Digest, Replaced: !t.Adopted,
+		Entry: t.Entry, Size: t.Size, Fingerprint: t.AdoptedFrom.Fingerprint, Absorbed: t.IsAbsorbed(),
+	}
+	a.Holders, a.Sole = otherHolders(t, sources)
+	if source := t.AdoptedFrom.Source; t.LacksOriginal() {
+		a.Copied = t.Replica(source).Class != cluster.Absent || t.Move(source).Op == cluster.Copy
+	} else if t.Adopted {
+		a.Generation = t.AdoptedFrom.Generation
+	}
+	return a
 }
 
 // otherHolders returns where the digests of a title's files can be had, and whether only its archive has a replica.

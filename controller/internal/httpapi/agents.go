@@ -1,8 +1,11 @@
 package httpapi
 
 import (
+	"bytes"
 	"cmp"
 	"context"
+	"encoding/json"
+	"iter"
 	"maps"
 	"math/rand/v2"
 	"net/http"
@@ -21,8 +24,8 @@ import (
 
 // addAgentRoutes adds the routes that only agents call.
 func (s *Server) addAgentRoutes() {
-	answerAgent(s, protocol.RegisterPath, confirmed, s.register)
-	answerAgent(s, protocol.RegisterKindPath, confirmed, s.register)
+	listToAgent(s, protocol.RegisterPath, confirmed, s.register)
+	listToAgent(s, protocol.RegisterKindPath, confirmed, s.register)
 	answerAgent(s, protocol.ReportPath, leader, s.report)
 	answerAgent(s, protocol.OrdersPath, leader, s.orders)
 	answerAgent(s, protocol.HeartbeatPath, here, s.heartbeat)
@@ -30,8 +33,14 @@ func (s *Server) addAgentRoutes() {
 }
 
 // answerAgent is answer for the agents of this cluster only.
-func answerAgent[In interface{ Who() protocol.Identity }, Out any](s *Server, path string, where where, handler func(*http.Request, In) (Out, error)) {
-	answer(s, path, access.Agent, where, func(r *http.Request, in In) (out Out, err error) {
+func answerAgent[In agentMessage, Out any](s *Server, path string, where where, handler func(*http.Request, In) (Out, error)) {
+	answer(s, path, access.Agent, where, fromOwnAgent(s, handler))
+}
+
+type agentMessage interface{ Who() protocol.Identity }
+
+func fromOwnAgent[In agentMessage, Out any](s *Server, handler func(*http.Request, In) (Out, error)) func(*http.Request, In) (Out, error) {
+	return func(r *http.Request, in In) (out Out, err error) {
 		switch who, cluster := in.Who(), s.Store.Live().Cluster; {
 		case cluster == "":
 			return out, consensus.ErrNoLeader()
@@ -39,20 +48,20 @@ func answerAgent[In interface{ Who() protocol.Identity }, Out any](s *Server, pa
 			return out, problem.New(problem.Conflict, "the data folder of agent %s belongs to cluster %s, but this is cluster %s", who.Source, who.Cluster, cluster)
 		}
 		return handler(r, in)
-	})
+	}
 }
 
-func (s *Server) register(r *http.Request, in protocol.Registration) (protocol.RegisterResponse, error) {
+func (s *Server) register(r *http.Request, in protocol.Registration) (none list[protocol.Holding], err error) {
 	urls, err := rpc.CleanURLs([]string{in.URL})
 	if err != nil || in.Disk == "" || in.Boot == "" || in.Storage <= 0 {
-		return protocol.RegisterResponse{}, problem.New(problem.Invalid, "a registration needs a URL, an identity and some storage")
+		return none, problem.New(problem.Invalid, "a registration needs a URL, an identity and some storage")
 	}
 	if !in.Known() {
-		return protocol.RegisterResponse{}, problem.New(problem.Invalid, "this controller does not know the kind %q: upgrade it", in.Kind())
+		return none, problem.New(problem.Invalid, "this controller does not know the kind %q: upgrade it", in.Kind())
 	}
 	if in.Other != "" {
 		if err := s.Node.RequireLevel(r.Context(), feature.Level2, "a source of kind "+string(in.Kind())); err != nil {
-			return protocol.RegisterResponse{}, problem.New(problem.Unavailable, "%v", err) // no refusal, so that the agent waits
+			return none, problem.New(problem.Unavailable, "%v", err) // no refusal, so that the agent waits
 		}
 	}
 	agent := state.Agent{URL: urls[0], Disk: in.Disk, Boot: in.Boot, Capacity: in.Storage, Limits: in.Limits}
@@ -63,20 +72,27 @@ func (s *Server) register(r *http.Request, in protocol.Registration) (protocol.R
 	}
 	if !state.Get(s.Store, change.Redundant) {
 		if err := protocol.CheckID(in.Source); err != nil {
-			return protocol.RegisterResponse{}, err
+			return none, err
 		}
 		if err := s.Node.Commit(r.Context(), change); err != nil {
-			return protocol.RegisterResponse{}, err
+			return none, err
 		}
 		s.Logger.Info("source registered", "source", in.Source, "url", in.URL)
 	}
-	return state.Get(s.Store, func(st *state.State) protocol.RegisterResponse {
-		response := protocol.RegisterResponse{Cluster: st.Cluster, Keys: st.Keys, Level: level, Holdings: s.Orders.Holdings(st, in.Source)}
+	return state.Get(s.Store, func(st *state.State) list[protocol.Holding] {
+		response := protocol.RegisterResponse{Cluster: st.Cluster, Keys: st.Keys, Level: level}
 		if source := st.Source(in.Source); source != nil {
 			response.Since = source.Since
 		}
-		return response
+		return withHoldings(response, s.Orders.Holdings(st, in.Source))
 	}), nil
+}
+
+func withHoldings(response protocol.RegisterResponse, holdings iter.Seq[protocol.Holding]) list[protocol.Holding] {
+	const field = `"holdings":`
+	text, _ := json.Marshal(response) // plain data
+	before, after, _ := bytes.Cut(text, []byte(field+"null"))
+	return list[protocol.Holding]{slices.Concat(before, []byte(field)), after, holdings}
 }
 
 func (s *Server) report(r *http.Request, in protocol.Report) (rpc.None, error) {

@@ -32,8 +32,8 @@ func (s *Server) addArchiveRoutes() {
 			removed, err := s.Adoption.Prune(ctx, in.ID, in.Body.Titles)
 			return api.Prune{Titles: removed}, err
 		})
-	answerAgent(s, protocol.AdoptedPath, confirmed, func(_ *http.Request, who protocol.Identity) ([]protocol.Adopted, error) {
-		return s.Adoption.Adopted(who.Source), nil
+	listToAgent(s, protocol.AdoptedPath, confirmed, func(_ *http.Request, who protocol.Identity) (list[protocol.Adopted], error) {
+		return list[protocol.Adopted]{items: s.Adoption.Adopted(who.Source)}, nil
 	})
 	answerAgent(s, protocol.AbsorbPath, leader, func(r *http.Request, absorptions protocol.Absorptions) (struct{}, error) {
 		return struct{}{}, s.Adoption.SetAbsorbed(r.Context(), absorptions)

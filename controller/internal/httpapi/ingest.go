@@ -11,6 +11,7 @@ import (
 	"example.com/vodplane/internal/auth/ticket"
 	"example.com/vodplane/internal/cluster"
 	"example.com/vodplane/internal/cluster/feature"
+	"example.com/vodplane/internal/cluster/replacement"
 	"example.com/vodplane/internal/storage/manifest"
 	"example.com/vodplane/internal/units"
 	"example.com/vodplane/internal/wire/problem"
@@ -62,11 +63,28 @@ func (s *Server) beginIngest(ctx context.Context, in *struct{ Body ingestRequest
 			return ingest, err
 		}
 	}
-	s.Store.WaitFor(ctx, holdTime, func(st *state.State) bool {
+	s.Store.WaitForTitle(ctx, holdTime, r.ID, func(st *state.State) bool {
 		ingest, err = s.locateIngest(st, r)
 		return err != nil || ingest.UploadURL != ""
 	})
+	if err == nil && ingest.UploadURL == "" {
+		ingest.Waiting = string(s.whyIngestWaits(r.ID))
+	}
 	return ingest, err
+}
+
+func (s *Server) whyIngestWaits(id string) cluster.Cause {
+	key := id
+	if s.Store.Title(id) != nil {
+		key = replacement.UploadKey(id)
+	}
+	waiting := cluster.Queued
+	for _, stall := range s.Reconciler.Last().Stalls {
+		if stall.Title == key {
+			waiting = stall.Cause
+		}
+	}
+	return waiting
 }
 
 func (s *Server) locateIngest(st *state.State, r ingestRequest) (protocol.Ingest, error) {
@@ -80,13 +98,7 @@ func (s *Server) locateIngest(st *state.State, r ingestRequest) (protocol.Ingest
 	if move, ok := t.Upload(); ok {
 		return s.uploadTo(st, t, move), nil
 	}
-	waiting := cluster.Queued
-	for _, stall := range s.Reconciler.Last().Stalls {
-		if stall.Title == t.Key {
-			waiting = stall.Cause
-		}
-	}
-	return protocol.Ingest{Waiting: string(waiting)}, nil
+	return protocol.Ingest{}, nil
 }
 
 func (s *Server) uploadTo(st *state.State, t *state.Title, move cluster.Move) protocol.Ingest {

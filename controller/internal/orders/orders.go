@@ -7,6 +7,7 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"encoding/json"
+	"iter"
 	"log/slog"
 	"math/rand/v2"
 	"slices"
@@ -24,6 +25,9 @@ const (
 	maxOrders  = 2000
 	refillTime = time.Second
 )
+
+// maxDiskOrigins bounds the disks that a copy is told of. A crowd's title can be on hundreds.
+const maxDiskOrigins = 8
 
 // The news of a plan reaches 200 sources a second. Each source that hears it costs a
 // poll, a commit and often a next move, so at ten times that rate viewers wait.
@@ -68,9 +72,9 @@ func (srv *Server) Poll(ctx context.Context, poll protocol.Poll) protocol.Orders
 			}
 			continue
 		}
-		encoded, _ := json.Marshal(orders) // plain data
-		sum := sha256.Sum256(encoded)
-		orders.Version = hex.EncodeToString(sum[:12])
+		hash := sha256.New()
+		_ = json.NewEncoder(hash).Encode(orders) // plain data
+		orders.Version = hex.EncodeToString(hash.Sum(nil)[:12])
 		switch news := orders.Version != poll.Seen; {
 		case orders.Register, news && slices.ContainsFunc(orders.Orders, awaited):
 			return orders
@@ -164,7 +168,10 @@ func priority(s *state.State, t *state.Title, move cluster.Move) protocol.Priori
 // another disk, so that copies of one title share out the work, but not at one
 // that is nearly full of viewers while another is not.
 func (srv *Server) origins(s *state.State, t *state.Title, order protocol.Order) []protocol.Origin {
-	var disks, archives []protocol.Origin
+	// Two classes only, because agents are told whenever the order changes.
+	const nearlyFull = 0.8
+	var idle, busy []*state.Source
+	var archives []protocol.Origin
 	for _, replica := range t.Replicas {
 		switch source := s.Source(replica.Source); {
 		case !source.Up || !replica.Sound():
@@ -172,28 +179,23 @@ func (srv *Server) origins(s *state.State, t *state.Title, order protocol.Order)
 			archives = slices.Insert(archives, 0, protocol.Origin{Source: source.ID, URL: source.URL, KindTag: source.KindTag})
 		case source.IsArchive():
 			archives = append(archives, protocol.Origin{Source: source.ID, URL: source.URL, KindTag: source.KindTag})
+		case srv.Load != nil && srv.Load(source.ID) > nearlyFull:
+			busy = append(busy, source)
 		default:
-			disks = append(disks, protocol.Origin{Source: source.ID, URL: source.URL})
+			idle = append(idle, source)
 		}
 	}
-	if order.Priority == protocol.Idle && len(disks) > 0 {
-		archives = nil // a busy disk may send it nothing for hours, which is no reason to take up a drive or pay for an archive's bytes
-	}
-	// Two classes only, because agents are told whenever the order changes.
-	const nearlyFull = 0.8
-	var busy []protocol.Origin
-	disks = slices.DeleteFunc(disks, func(o protocol.Origin) bool {
-		full := srv.Load != nil && srv.Load(o.Source) > nearlyFull
-		if full {
-			busy = append(busy, o)
+	var origins []protocol.Origin
+	for _, disks := range [...][]*state.Source{idle, busy} {
+		for i := range uint64(min(len(disks), maxDiskOrigins-len(origins))) {
+			disk := disks[(order.Generation+i)%uint64(len(disks))]
+			origins = append(origins, protocol.Origin{Source: disk.ID, URL: disk.URL})
 		}
-		return full
-	})
-	inTurn := func(list []protocol.Origin) []protocol.Origin {
-		first := int(order.Generation % uint64(max(1, len(list))))
-		return slices.Concat(list[first:], list[:first])
 	}
-	return slices.Concat(inTurn(disks), inTurn(busy), archives)
+	if order.Priority == protocol.Idle && len(origins) > 0 {
+		return origins // a busy disk may send it nothing for hours, which is no reason to take up a drive or pay for an archive's bytes
+	}
+	return append(origins, archives...)
 }
 
 // partialCopies lists the disks that can spare an archive some of a copy's bytes, if that archive is the best origin.
@@ -206,17 +208,22 @@ func (srv *Server) partialCopies(s *state.State, t *state.Title, origins []proto
 	return disks
 }
 
-// Holdings lists what a source should hold.
-func (srv *Server) Holdings(s *state.State, source string) (holdings []protocol.Holding) {
-	for t := range s.TitlesOn(source) {
-		holding := protocol.Holding{Title: t.Name(), Generation: t.Move(source).Generation, Moving: true}
-		if replica := t.Replica(source); replica.Class != cluster.Absent {
-			holding = protocol.Holding{Title: t.Name(), Generation: replica.Generation, Cartridges: replica.Cartridges, SetAside: !replica.Sound()}
+// Holdings yields what a source should hold as of a state. The result needs the state no more, nor its lock.
+func (srv *Server) Holdings(s *state.State, source string) iter.Seq[protocol.Holding] {
+	usage, fleet := s.Usage(source), s.Fleet()
+	titles := slices.AppendSeq(make([]*state.Title, 0, usage.Replicas+usage.Moves), s.TitlesOn(source))
+	return func(yield func(protocol.Holding) bool) {
+		for _, t := range titles {
+			holding := protocol.Holding{Title: t.Name(), Generation: t.Move(source).Generation, Moving: true}
+			if replica := t.Replica(source); replica.Class != cluster.Absent {
+				holding = protocol.Holding{Title: t.Name(), Generation: replica.Generation, Cartridges: replica.Cartridges, SetAside: !replica.Sound()}
+			}
+			if fleet.ByID[source].HasLibrary() {
+				holding.Interest, holding.Archived = srv.Interest(t), t.Archived(fleet)
+			}
+			if !yield(holding) {
+				return
+			}
 		}
-		if s.Source(source).HasLibrary() {
-			holding.Interest, holding.Archived = srv.Interest(t), t.Archived(s.Fleet())
-		}
-		holdings = append(holdings, holding)
 	}
-	return holdings
 }

@@ -162,7 +162,7 @@ func TestATapeAgentHearsWhetherTheArchivesHoldATitlesMinimum(t *testing.T) {
 		c.do(&state.StartMoves{Steps: []cluster.Step{{Title: "film", Move: cluster.Move{Op: cluster.Copy, Source: "tape", Reason: cluster.ForArchive, Cartridges: len(cartridges)}}}})
 		copied := cluster.Outcome{Result: cluster.Copied, Generation: c.Store.Title("film").Move("tape").Generation, Cartridges: cartridges}
 		c.do(&state.Report{Source: "tape", Outcomes: []state.Outcome{{Title: "film", Outcome: copied, Digest: manifest.Digest{1}}}})
-		got := state.Get(c.Store, func(s *state.State) []protocol.Holding { return c.Holdings(s, "tape") })
+		got := state.Get(c.Store, func(s *state.State) []protocol.Holding { return slices.Collect(c.Holdings(s, "tape")) })
 		if len(got) != 1 || got[0].Archived != (len(cartridges) == 2) {
 			t.Errorf("on %v it is held as %+v", cartridges, got)
 		}

@@ -163,9 +163,9 @@ func (v *View) findOverloads() map[string]float64 {
 	}
 	type load struct{ share, streams, density float64 }
 	loads := map[string][]load{}
-	for t := range v.state.Titles("") {
-		if archive := v.feeder(t); archive != nil {
-			if e := v.Expect(t); e.Load > 0 {
+	for t, d := range v.state.TitlesWithDemand() {
+		if e := v.expect(t, d); e.Load > 0 {
+			if archive := v.feeder(t); archive != nil {
 				share := v.share(t, e, archive)
 				loads[archive.ID] = append(loads[archive.ID], load{share, e.Load, share / float64(max(t.Size, 1))})
 			}

@@ -82,18 +82,18 @@ func (v *View) round(survey bool) *round {
 			replicas += v.state.Usage(s.ID).Replicas + v.state.Usage(s.ID).Moves
 		}
 	}
-	titles := v.state.Titles("")
+	titles := v.state.TitlesWithDemand()
 	if !survey {
-		titles = slices.Values(r.likelyTitles(replicas))
+		titles = r.likelyTitles(replicas)
 	}
 	r.titles = make([]title, 0, min(replicas+len(v.asked), v.state.TitleCount()))
 	wants := make([]want, 0, replicas) // one allocation for all
-	for t := range titles {
+	for t, d := range titles {
 		announced := t.Pin != nil || t.Premiere != nil
 		if announced && survey {
 			r.announced = append(r.announced, t.Key)
 		}
-		e := v.Expect(t)
+		e := v.expect(t, d)
 		if e.Requests > 0 {
 			r.catalogue += t.Size
 		}
@@ -119,9 +119,9 @@ func (v *View) round(survey bool) *round {
 	return r
 }
 
-// likelyTitles returns, in order of id, the titles that have a target, that are
+// likelyTitles yields, in order of id, the titles that have a target, that are
 // announced or nearly whole, and that have just been asked for or are about to be.
-func (r *round) likelyTitles(replicas int) []*state.Title {
+func (r *round) likelyTitles(replicas int) iter.Seq2[*state.Title, *state.Demand] {
 	titles := make([]*state.Title, 0, replicas+len(r.asked))
 	add := func(id string) {
 		if t := r.state.Title(id); t != nil {
@@ -148,7 +148,13 @@ func (r *round) likelyTitles(replicas int) []*state.Title {
 		}
 	}
 	slices.SortFunc(titles, func(a, b *state.Title) int { return strings.Compare(a.Key, b.Key) })
-	return slices.Compact(titles)
+	return func(yield func(*state.Title, *state.Demand) bool) {
+		for _, t := range slices.Compact(titles) {
+			if !yield(t, r.state.Demand(t.Key)) {
+				return
+			}
+		}
+	}
 }
 
 func (r *round) onDisk(t *state.Title) bool {

@@ -97,10 +97,13 @@ type Expectation struct {
 }
 
 // Expect returns the expectation for a title.
-func (v *View) Expect(t *state.Title) Expectation {
+func (v *View) Expect(t *state.Title) Expectation { return v.expect(t, v.state.Demand(t.Key)) }
+
+// expect is Expect for a title whose record of demand, or nil, is at hand.
+func (v *View) expect(t *state.Title, d *state.Demand) Expectation {
 	e := Expectation{Viewing: t.Duration}
 	standardError := 0.0
-	if d := v.state.Demand(t.Key); d != nil {
+	if d != nil {
 		o := v.forecast.Of(&d.History, t.Duration)
 		e.Requests, e.Rate, e.Viewing = o.Rate*v.mean*day.Seconds(), o.Rate*v.peak, o.Viewing
 		standardError = o.Error * v.mean * day.Seconds()

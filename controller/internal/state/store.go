@@ -2,6 +2,7 @@ package state
 
 import (
 	"context"
+	"hash/crc32"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -21,7 +22,20 @@ type Store struct {
 	ids      spelling.Index // of the visible titles
 
 	signalsMu sync.Mutex
-	signals   map[string]chan struct{} // by source, and under "" for any change
+	signals   map[topic]chan struct{}
+}
+
+// topic is the changes that someone waits for. The zero value is all of them.
+type topic struct {
+	// source is the one whose orders they may alter.
+	source string
+	// titles numbers a group of titles from 1. With a topic for each title, those that never change would pile up.
+	titles uint32
+}
+
+func topicOfTitle(id string) topic {
+	const groups = 1024
+	return topic{titles: 1 + crc32.ChecksumIEEE([]byte(id))%groups}
 }
 
 // Live is what every request needs of the state, to be had without a lock.
@@ -32,7 +46,7 @@ type Live struct {
 
 // NewStore returns a store of an empty state, whose changes the observer hears.
 func NewStore(observer Observer) *Store {
-	st := &Store{observer: observer, signals: map[string]chan struct{}{}}
+	st := &Store{observer: observer, signals: map[topic]chan struct{}{}}
 	st.state = New((*storeObserver)(st))
 	st.live.Store(&Live{Keyring: ticket.NewKeyring(nil)})
 	return st
@@ -100,18 +114,27 @@ func (st *Store) publish() {
 		live.Keyring = ticket.NewKeyring(live.Keys)
 	}
 	st.live.Store(live)
-	st.signal("")
+	st.signal(topic{})
 }
 
 // Changed returns a channel that is closed at the next change. Take it before
 // reading, or a change can slip between the two.
-func (st *Store) Changed() <-chan struct{} { return st.OrdersChanged("") }
+func (st *Store) Changed() <-chan struct{} { return st.await(topic{}) }
 
 // WaitFor calls done at each change of the state, until it reports true, limit has passed or ctx ends.
 func (st *Store) WaitFor(ctx context.Context, limit time.Duration, done func(*State) bool) {
+	st.waitFor(ctx, limit, topic{}, done)
+}
+
+// WaitForTitle is WaitFor for a condition that only a change to a version of one title can meet.
+func (st *Store) WaitForTitle(ctx context.Context, limit time.Duration, id string, done func(*State) bool) {
+	st.waitFor(ctx, limit, topicOfTitle(id), done)
+}
+
+func (st *Store) waitFor(ctx context.Context, limit time.Duration, about topic, done func(*State) bool) {
 	ctx, cancel := context.WithTimeout(ctx, limit)
 	defer cancel()
-	for changed := st.Changed(); !Get(st, done); changed = st.Changed() {
+	for changed := st.await(about); !Get(st, done); changed = st.await(about) {
 		select {
 		case <-changed:
 		case <-ctx.Done():
@@ -121,21 +144,23 @@ func (st *Store) WaitFor(ctx context.Context, limit time.Duration, done func(*St
 }
 
 // OrdersChanged is like Changed, for the changes that may alter a source's orders.
-func (st *Store) OrdersChanged(source string) <-chan struct{} {
+func (st *Store) OrdersChanged(source string) <-chan struct{} { return st.await(topic{source: source}) }
+
+func (st *Store) await(about topic) <-chan struct{} {
 	st.signalsMu.Lock()
 	defer st.signalsMu.Unlock()
-	if st.signals[source] == nil {
-		st.signals[source] = make(chan struct{})
+	if st.signals[about] == nil {
+		st.signals[about] = make(chan struct{})
 	}
-	return st.signals[source]
+	return st.signals[about]
 }
 
-func (st *Store) signal(source string) {
+func (st *Store) signal(about topic) {
 	st.signalsMu.Lock()
 	defer st.signalsMu.Unlock()
-	if c := st.signals[source]; c != nil {
+	if c := st.signals[about]; c != nil {
 		close(c)
-		delete(st.signals, source)
+		delete(st.signals, about)
 	}
 }
 
@@ -154,25 +179,26 @@ type storeObserver Store
 func (o *storeObserver) TitleChanged(key string, before, t *Title) {
 	o.ids.Set(key, t != nil && t.Visible())
 	o.observer.TitleChanged(key, before, t)
+	(*Store)(o).signal(topicOfTitle(cluster.NameOf(key)))
 	if t == nil {
 		return
 	}
 	for _, m := range t.Moves {
-		(*Store)(o).signal(m.Source)
+		(*Store)(o).signal(topic{source: m.Source})
 	}
 	if t.Stage == cluster.Ingesting || t.Awaited { // an archive hurries while RoomAwaited
 		for _, archive := range o.state.archives {
-			(*Store)(o).signal(archive.ID)
+			(*Store)(o).signal(topic{source: archive.ID})
 		}
 	}
 }
 
 func (o *storeObserver) SourceChanged(id string, s *Source) {
 	o.observer.SourceChanged(id, s)
-	(*Store)(o).signal(id)
+	(*Store)(o).signal(topic{source: id})
 	for t := range o.state.TitlesOn(id) { // it may be the origin of their copies
 		for _, m := range t.Moves {
-			(*Store)(o).signal(m.Source)
+			(*Store)(o).signal(topic{source: m.Source})
 		}
 	}
 }
