@@ -59,8 +59,12 @@ func (p *Spread) Separation(d Domain) Separation {
 	return nearest
 }
 
-// Redundancy is the copies that a title must have, and the zones and hosts that they must be in.
-type Redundancy struct{ Copies, Zones, Hosts int }
+// Redundancy is a number of copies, and the zones and hosts that they are in, or must be.
+type Redundancy struct {
+	Copies int `json:"copies"`
+	Zones  int `json:"zones"`
+	Hosts  int `json:"hosts"`
+}
 
 // Redundancy returns a number of copies with the widest spread that the fleet allows them.
 func (f *Fleet) Redundancy(copies int) Redundancy {

@@ -19,6 +19,15 @@ func (c *Tally) Add(s *Source, copies int) {
 	c.Spread.Add(s.Domain())
 }
 
+// Safety is what is stored of a Tally: its counts, without the names of its domains.
+type Safety struct {
+	Redundancy
+	Archived int `json:"archived"`
+}
+
+// Safety returns the tally's counts.
+func (c *Tally) Safety() Safety { return Safety{Redundancy{c.Copies, c.Zones, c.Hosts}, c.Archived} }
+
 // Shortfall returns how much wider the title should be spread. A title whose
 // minimum is met in an archive is not asked for a disk in another domain.
 func (c *Tally) Shortfall(t *Title, f *Fleet) Shortfall {

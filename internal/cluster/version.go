@@ -18,14 +18,6 @@ func NameOf(key string) string {
 // Name returns the title's id, which all its versions share.
 func (t *Title) Name() string { return NameOf(t.Key) }
 
-// Safety is how many copies a version had when it was superseded, and in how many failure domains.
-type Safety struct {
-	Copies   int `json:"copies"`
-	Archived int `json:"archived"`
-	Zones    int `json:"zones"`
-	Hosts    int `json:"hosts"`
-}
-
 // Spent reports whether nothing is left of a removed title or an old version.
 func (t *Title) Spent() bool {
 	return len(t.Moves) == 0 && (t.Stage == Removed || t.Stage == Superseded && len(t.Replicas) == 0 && t.Remains == "")

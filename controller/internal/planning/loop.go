@@ -110,14 +110,9 @@ func (l *Loop) round(ctx context.Context, p *Planner, now time.Time) {
 	l.planning.Lock()
 	defer l.planning.Unlock()
 	l.recording.Lock()
-	s := l.Store.Clone()
-	records := p.Record(s, now)
-	commit(ctx, l, records...)
+	commit(ctx, l, p.Record(l.Store.Clone(), now)...)
 	l.recording.Unlock()
-	for _, record := range records {
-		_ = s.Apply(s.Index, state.Command{Change: record}) // it is never refused, and cheaper than another clone
-	}
-	view := p.View(s, now)
+	view := p.View(l.Store.Clone(), now)
 	var changes []*state.SetTargets
 	background.Do(func() { changes = p.Plan(view) })
 	l.view.Store(view)

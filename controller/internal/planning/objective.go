@@ -18,8 +18,8 @@ type capacity struct {
 	typical resource.Vector
 	// meanFactor is the part of those that the mean need takes.
 	meanFactor float64
-	// most is the streams of a disk that is as good as one with no limit.
-	most float64
+	// load is that of all titles, and most is the streams of a disk that is as good as one with no limit.
+	load, most float64
 }
 
 func (r *round) capacity() capacity {
@@ -32,7 +32,7 @@ func (r *round) capacity() capacity {
 		load, weight = load+t.Load, weight+w
 	}
 	mean := func(sum float64) float64 { return math.Round(sum / max(weight, idle)) }
-	c := capacity{mean: resource.Need(units.BitRate(mean(rate)), units.Bytes(mean(memory)), units.Millicores(mean(cpu))), most: max(100, 2*load)}
+	c := capacity{mean: resource.Need(units.BitRate(mean(rate)), units.Bytes(mean(memory)), units.Millicores(mean(cpu))), load: load, most: max(100, 2*load)}
 	for _, s := range r.disks {
 		c.typical = c.typical.Add(s.Limits)
 	}
@@ -44,6 +44,16 @@ func (r *round) capacity() capacity {
 func (c capacity) streams(s *source) float64 {
 	factor, _ := resource.LoadFactor(c.mean, s.Limits, resource.Vector{})
 	return 1 / max(factor, 1/c.most)
+}
+
+// scale returns the factor on streams and load that leaves none of some disks more than so many streams.
+// A model of a cluster that is scaled down takes less time, and overstates its blocking.
+func (c capacity) scale(disks []*source, streams float64) float64 {
+	scale := 1.0
+	for _, s := range disks {
+		scale = min(scale, streams/c.streams(s))
+	}
+	return scale
 }
 
 // weight returns how many streams of the mean need take as much as one of another.
@@ -60,12 +70,9 @@ func whole(streams float64) int { return max(1, int(streams+1e-6)) }
 // instance returns the round as the optimiser sees it, in bytes and days, and its
 // wants. The titles are the round's, and then one that stands for the rest.
 func (r *round) instance() (*instance.Instance, instance.Assignment) {
-	// Larger disks are scaled down together with the load, which overstates their blocking.
 	const mostStreams = 20_000
-	c, scale := r.capacity(), 1.0
-	for _, s := range r.disks {
-		scale = min(scale, mostStreams/c.streams(s))
-	}
+	c := r.capacity()
+	scale := c.scale(r.disks, mostStreams)
 	sources := make([]instance.Source, len(r.disks))
 	for j, s := range r.disks {
 		sources[j] = instance.Source{ID: s.ID, Storage: float64(s.Storage), Streams: whole(c.streams(s) * scale), Domain: s.Domain(), Closed: !s.Open()}

@@ -10,8 +10,7 @@ import (
 )
 
 // A problem has at most modelStreams on a source, and modelLoad in all, to which
-// the time of a simulation is in proportion. A larger cluster's streams and load
-// are scaled down together, which overstates its blocking.
+// the time of a simulation is in proportion.
 const (
 	modelStreams = 2000
 	modelLoad    = 100_000
@@ -21,16 +20,10 @@ const (
 // in bytes and hours, at the forecast's peak. Its assignment is the active replicas.
 func (v *View) Problem() placement.Problem {
 	r := v.round(true)
-	c, domain, load := r.capacity(), r.widestDomain(), 0.0
-	for i := range r.titles {
-		load += r.titles[i].Load
-	}
+	c, domain := r.capacity(), r.widestDomain()
 	c.most = max(c.most, modelStreams)
-	scale := modelLoad / max(load, modelLoad)
 	open := slices.DeleteFunc(slices.Clone(r.disks), func(s *source) bool { return !s.Open() })
-	for _, s := range open {
-		scale = min(scale, modelStreams/c.streams(s))
-	}
+	scale := min(c.scale(open, modelStreams), modelLoad/max(c.load, modelLoad))
 	p := placement.Problem{Sources: []placement.Source{}, Titles: make([]placement.Title, 0, len(r.titles)), Assignment: make(placement.Assignment, len(r.titles))}
 	for _, s := range open {
 		p.Sources = append(p.Sources, placement.Source{ID: s.ID, Zone: domain(s), Storage: float64(s.Storage), Streams: whole(c.streams(s) * scale)})

@@ -10,7 +10,6 @@ import (
 	"example.com/vodplane/internal/cluster/resource"
 	"example.com/vodplane/internal/optimise/instance"
 	"example.com/vodplane/internal/units"
-	"example.com/vodplane/placement"
 )
 
 // day is the time to come over which a placement's cost is taken.
@@ -48,7 +47,6 @@ func (c Config) View(s *state.State, now time.Time) *View {
 		v.peak, v.mean = max(v.peak, hours[h]), v.mean+hours[h]/float64(len(hours))
 	}
 	v.day, v.oneRequest = bands(hours), v.forecast.OneRequest(c.Period)*v.mean*day.Seconds()
-	v.valued = valuation{Outcome: placement.Step(instance.New(nil, nil), nil)} // nothing has a price until a round has run
 	if c.Also != nil {
 		v.also = c.Also(s, now)
 	}

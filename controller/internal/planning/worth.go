@@ -14,23 +14,32 @@ import (
 // valuation is what the optimiser said of a round's target. The replicator looks it
 // up between rounds, when replicas have come and gone and more viewers have asked.
 type valuation struct {
-	instance.Outcome
-	disks   []*source
+	Cost    instance.Cost
+	Prices  instance.Prices
 	streams float64 // of the mean disk
 	titles  map[string]valued
+	copies  []valuedCopy
 }
 
-// valued is a title's place in the outcome, and its viewers a day.
+// valued is a title's part of the copies, and its viewers a day.
 type valued struct {
-	index   int
-	viewers float64
+	from, to int32
+	viewers  float64
+}
+
+type valuedCopy struct {
+	disk  *state.Source
+	saves float64
 }
 
 func (r *round) valuation(o instance.Outcome) valuation {
-	v := valuation{o, r.disks, r.streams, make(map[string]valued, len(r.titles))}
+	v := valuation{o.Cost, o.Prices, r.streams, make(map[string]valued, len(r.titles)), make([]valuedCopy, 0, o.Holders.Copies())}
 	for i := range r.titles {
-		t := &r.titles[i]
-		v.titles[t.Key] = valued{i, t.Requests * revenue(t.Title)}
+		t, from := &r.titles[i], len(v.copies)
+		for k, j := range o.Holders[i] {
+			v.copies = append(v.copies, valuedCopy{r.disks[j].Source, o.Copies[i][k].Saves})
+		}
+		v.titles[t.Key] = valued{int32(from), int32(len(v.copies)), t.Requests * revenue(t.Title)}
 	}
 	return v
 }
@@ -69,28 +78,21 @@ func (v *View) Saves(current *cluster.Title, source string) float64 {
 		}
 	}
 	title, known := v.valued.titles[current.Key]
-	if known && others > 0 && others+1 >= len(v.valued.Holders[title.index]) {
-		holders := v.valued.Holders[title.index]
-		if k := slices.IndexFunc(holders, func(j int) bool { return v.valued.disks[j].ID == source }); k >= 0 && len(holders) > 1 {
-			return v.valued.Copies[title.index][k].Saves
+	if copies := v.valued.copies[title.from:title.to]; len(copies) > 1 && others+1 >= len(copies) {
+		if k := slices.IndexFunc(copies, func(c valuedCopy) bool { return c.disk.ID == source }); k >= 0 {
+			return copies[k].saves
 		}
 	}
 	if asked := v.unrecorded.of(current.Key); !known || asked > 0 {
-		t := v.title(current)
-		if !known {
-			title.viewers = v.Expect(t).Requests * revenue(t)
+		weight := 1.0 // of a title that was added since, which has no forecast either
+		if t := v.state.Title(current.Key); t != nil {
+			if weight = revenue(t); !known {
+				title.viewers = v.Expect(t).Requests * weight
+			}
 		}
-		title.viewers += float64(asked) * v.oneRequest * revenue(t)
+		title.viewers += float64(asked) * v.oneRequest * weight
 	}
 	return title.viewers / float64(others+1)
-}
-
-// title returns a title as the view has it. One that was added since has the default settings.
-func (v *View) title(current *cluster.Title) *state.Title {
-	if t := v.state.Title(current.Key); t != nil {
-		return t
-	}
-	return &state.Title{Title: *current}
 }
 
 func (v *View) servesFromDisk(source string) bool {
@@ -112,6 +114,9 @@ func (v *View) Worth(t *cluster.Title, source string) float64 {
 
 // ViewerWorth is cluster.PlanOptions.ViewerWorth: one viewer in each running time.
 func (v *View) ViewerWorth(current *cluster.Title) float64 {
-	t := v.title(current)
+	t := v.state.Title(current.Key)
+	if t == nil { // it was added since, and is taken to have the default settings
+		t = &state.Title{Title: *current}
+	}
 	return v.valued.Prices.Worth(revenue(t)*day.Seconds()/max(t.Duration, time.Minute).Seconds(), float64(t.Size), false)
 }

@@ -60,7 +60,7 @@ func safetyOf(t *cluster.Title, f *cluster.Fleet) cluster.Safety {
 			c.Add(s, s.CopiesIn(r))
 		}
 	}
-	return cluster.Safety{Copies: c.Copies, Archived: c.Archived, Zones: c.Zones, Hosts: c.Hosts}
+	return c.Safety()
 }
 
 // StandsIn reports whether an old version's replica on a source must stay, because the current

@@ -1,6 +1,10 @@
 package instance
 
-import "example.com/vodplane/internal/cluster"
+import (
+	"math"
+
+	"example.com/vodplane/internal/cluster"
+)
 
 // This file has what a running cluster knows beyond a problem file, and what it asks of the optimiser.
 
@@ -61,13 +65,25 @@ func (c Cost) Blocking() float64 {
 // Negligible returns the part of the cost that is too small to be worth a search: one viewer in 10,000.
 func (c Cost) Negligible() float64 { return 1e-4 * c.Viewers }
 
-// Prices are the optimiser's, for the decisions that cannot wait for its next round.
-type Prices interface {
-	// Worth is what a copy of some size saves for each byte, given the viewers whom
-	// it saves, and whether they would otherwise have the title recalled.
-	Worth(viewers, size float64, recalled bool) float64
-	// Copying is the viewers whose bandwidth one copy of some size takes.
-	Copying(size float64) float64
+// Prices are the optimiser's, for the decisions that cannot wait for its next round. With the zero value, copying is free.
+type Prices struct {
+	// PerByte is the viewers whom a byte's copy costs once.
+	PerByte float64
+	// Recopies is the copies that one viewer causes by a miss.
+	Recopies float64
+}
+
+// Copying is the viewers whose bandwidth one copy of some size takes.
+func (p Prices) Copying(size float64) float64 { return p.PerByte * size }
+
+// Worth is what a copy of some size saves for each byte, given the viewers whom it saves, and
+// whether they would otherwise have the title recalled. The charge for recalls follows the
+// viewers' revenue, so that it never ranks a title above one that earns more.
+func (p Prices) Worth(viewers, size float64, recalled bool) float64 {
+	if recalled {
+		viewers += viewers * p.Recopies * p.Copying(size)
+	}
+	return viewers / max(size, math.SmallestNonzeroFloat64)
 }
 
 // Outcome is a placement, and what the optimiser says of it.

@@ -127,14 +127,9 @@ func (e *Estimate) Reset(a instance.Assignment) float64 {
 	var loads Loads
 	var unheld float64
 	for m, holders := range a {
-		switch t := &e.in.Titles[m]; len(holders) {
-		case 0:
+		t := &e.in.Titles[m]
+		if loads.Hold(t.Load, len(holders)); len(holders) == 0 {
 			unheld += t.Worth
-		default:
-			loads.Shared += t.Load
-			fallthrough
-		case 1:
-			loads.Held += t.Load
 		}
 	}
 	e.Enter(a)
@@ -157,6 +152,16 @@ type Loads struct {
 	Held, Shared float64
 	// Background has no holder, but the sources carry it all the same, each its share.
 	Background float64
+}
+
+// Hold adds the load of a title with so many copies to Held and Shared.
+func (l *Loads) Hold(load float64, copies int) {
+	if copies > 0 {
+		l.Held += load
+	}
+	if copies > 1 {
+		l.Shared += load
+	}
 }
 
 // Settle finds the level, and returns the share of revenue that the titles with a

@@ -137,13 +137,8 @@ func (p *Placement) settle() {
 
 // carry adds to some sums the load of a title with so many copies, or with sign -1 takes it off.
 func (p *Placement) carry(loads *estimate.Loads, title, copies int, sign float64) {
-	switch t := &p.Titles[title]; {
-	case copies > 1:
-		loads.Shared += sign * t.Load
-		fallthrough
-	case copies == 1:
-		loads.Held += sign * t.Load
-	case t.Origin != instance.Serving || t.AtHome:
+	t := &p.Titles[title]
+	if loads.Hold(sign*t.Load, copies); copies == 0 && (t.Origin != instance.Serving || t.AtHome) {
 		loads.Background += sign * t.Load
 	}
 }

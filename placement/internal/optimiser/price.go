@@ -33,14 +33,13 @@ const (
 
 // prices hold for the life of a placement, so that its objective is one function.
 type prices struct {
-	// copying is the viewers whom a byte's copy costs once, and lasting is the time that this is spread over.
-	copying, lasting float64
+	instance.Prices
+	// lasting is the time that the price of a copy is spread over.
+	lasting float64
 	// turnover is how often recalls overwrite the room that is open to them.
 	turnover float64
-	// idle is copying where nobody is refused.
+	// idle is PerByte where nobody is refused.
 	idle float64
-	// recopies is the copies that one of Viewers causes by a miss.
-	recopies float64
 	// blocking is the share of viewers who are refused, and lost is that of one more viewer.
 	blocking, lost float64
 }
@@ -60,11 +59,11 @@ func (p *Placement) measurePrices(filling bool) prices {
 	blocking := p.Cost().Blocking() // one more viewer may be refused, and may have others refused
 	lost := min(max(blocking+(p.servedPrice+p.spreadPrice)*p.Load/p.Viewers, tolerated), 1)
 	pr := prices{
-		copying: ends * lost * viewers / streamed, idle: ends * tolerated * viewers / streamed, lasting: 1 / (variance/viewers + turnover), turnover: turnover,
-		recopies: p.Rate / p.Viewers * chain, blocking: blocking, lost: lost,
+		Prices: instance.Prices{PerByte: ends * lost * viewers / streamed, Recopies: p.Rate / p.Viewers * chain},
+		idle:   ends * tolerated * viewers / streamed, lasting: 1 / (variance/viewers + turnover), turnover: turnover, blocking: blocking, lost: lost,
 	}
 	if filling { // no viewer has come yet, so the price only keeps out copies that gain nothing
-		pr.copying = pr.idle * tolerated
+		pr.PerByte = pr.idle * tolerated
 	}
 	return pr
 }
@@ -89,18 +88,6 @@ func (p *Placement) measureRecalls() (turnover, chain float64) {
 	}
 	room = max(room, size)
 	return recalled / room, 1 + room/(max(max(p.Catalogue, p.Size)-p.Storage, 0)+size)
-}
-
-// Copying implements instance.Prices.
-func (p prices) Copying(size float64) float64 { return p.copying * size }
-
-// Worth implements instance.Prices. The charge for recalls follows the viewers'
-// revenue, so that it never ranks a title above one that earns more.
-func (p prices) Worth(viewers, size float64, recalled bool) float64 {
-	if recalled {
-		viewers += viewers * p.recopies * p.Copying(size)
-	}
-	return viewers / max(size, math.SmallestNonzeroFloat64)
 }
 
 // recallCharge is the price of the copies that a title's viewers cause, if it is on no source.

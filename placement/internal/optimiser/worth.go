@@ -59,7 +59,7 @@ func (p *Placement) Outcome() instance.Outcome {
 	if p.unsettled > 0 {
 		p.settle()
 	}
-	o := instance.Outcome{Holders: p.Holders(), Copies: make([][]instance.Copy, len(p.holders)), Cost: p.Cost(), Prices: p.prices}
+	o := instance.Outcome{Holders: p.Holders(), Copies: make([][]instance.Copy, len(p.holders)), Cost: p.Cost(), Prices: p.Prices}
 	all := make([]instance.Copy, o.Holders.Copies()) // one allocation for all
 	for i, holders := range o.Holders {
 		t, relief := &p.Titles[i], p.relief(i)
