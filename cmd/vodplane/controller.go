@@ -4,11 +4,11 @@ import (
 	"log/slog"
 	"os"
 	"runtime"
-	"runtime/debug"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"example.com/vodplane/cmd/vodplane/internal/headroom"
 	"example.com/vodplane/controller"
 )
 
@@ -58,8 +58,7 @@ func tuneForLatency() {
 	if os.Getenv("GOMAXPROCS") == "" && runtime.GOMAXPROCS(0) < leastThreads {
 		runtime.GOMAXPROCS(leastThreads)
 	}
-	// Most slow admissions fall in a collection, so a quarter more memory buys a third fewer.
 	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(150)
+		headroom.Keep()
 	}
 }

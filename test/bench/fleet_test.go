@@ -5,6 +5,7 @@ import (
 	"crypto/sha256"
 	"encoding/json"
 	"fmt"
+	"io"
 	"math/rand/v2"
 	"net/http"
 	"sync"
@@ -39,15 +40,16 @@ func newFleet(b *testing.B, controller string) *fleet {
 
 func (f *fleet) addDisks(disks int, storage units.Bytes) {
 	for i := range disks {
-		f.add(fmt.Sprintf("d%04d", i), protocol.Registration{Zone: fmt.Sprint("rack", i%10), Storage: storage, Limits: resource.Vector{Network: 50 * units.Gbps}})
+		f.add(fmt.Sprintf("d%04d", i), "boot", protocol.Registration{Zone: fmt.Sprint("rack", i%10), Storage: storage, Limits: resource.Vector{Network: 50 * units.Gbps}})
 	}
 }
 
-func (f *fleet) add(id string, r protocol.Registration) *simulatedAgent {
-	r.Identity, r.URL, r.Level = protocol.Identity{Source: id, Disk: "disk", Boot: "boot"}, "http://127.0.0.1:1", f.level
-	a := &simulatedAgent{f, r, rpc.NewPool(rpc.NewHTTPClient(nil), "", f.controller)}
-	f.running.Go(func() { a.beat(f.ctx) })
-	f.running.Go(func() { a.follow(f.ctx) })
+func (f *fleet) add(id, boot string, r protocol.Registration) *simulatedAgent {
+	r.Identity, r.URL, r.Level = protocol.Identity{Source: id, Disk: "disk", Boot: boot}, "http://127.0.0.1:1", f.level
+	ctx, stop := context.WithCancel(f.ctx)
+	a := &simulatedAgent{f, r, rpc.NewPool(rpc.NewHTTPClient(nil), "", f.controller), stop}
+	f.running.Go(func() { a.beat(ctx) })
+	f.running.Go(func() { a.follow(ctx) })
 	return a
 }
 
@@ -55,6 +57,7 @@ type simulatedAgent struct {
 	*fleet
 	protocol.Registration
 	pool *rpc.Pool
+	stop context.CancelFunc
 }
 
 func post(path string, wait time.Duration) rpc.Call {
@@ -78,7 +81,7 @@ func (a *simulatedAgent) follow(ctx context.Context) {
 	for seen := ""; ctx.Err() == nil; {
 		orders, err := rpc.Do[protocol.Orders](ctx, a.pool, post(protocol.OrdersPath, protocol.PollTime), protocol.Poll{Identity: a.Identity, Seen: seen})
 		if err == nil && orders.Register {
-			_, err = rpc.Do[protocol.RegisterResponse](ctx, a.pool, post(a.Path(), 0), a.Registration)
+			err = a.discard(ctx, a.Path())
 		}
 		if err == nil && (orders.Register || len(orders.Orders) > 0) {
 			_, err = rpc.Do[rpc.None](ctx, a.pool, post(protocol.ReportPath, 0), a.report(orders))
@@ -88,6 +91,16 @@ func (a *simulatedAgent) follow(ctx context.Context) {
 			clock.Sleep(ctx, 500*time.Millisecond)
 		}
 	}
+}
+
+// discard makes a call with the agent's registration, and reads the answer to its end.
+func (a *simulatedAgent) discard(ctx context.Context, path string) error {
+	call := post(path, time.Minute)
+	call.Body, _ = json.Marshal(a.Registration) // plain data
+	return a.pool.Stream(ctx, call, func(answer io.Reader) error {
+		_, err := io.Copy(io.Discard, answer)
+		return err
+	})
 }
 
 func (a *simulatedAgent) report(orders protocol.Orders) protocol.Report {

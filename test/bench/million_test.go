@@ -2,10 +2,8 @@ package bench
 
 import (
 	"crypto/sha256"
-	"encoding/json"
 	"flag"
 	"fmt"
-	"io"
 	"testing"
 	"time"
 
@@ -24,8 +22,8 @@ var catalogue = flag.Int("catalogue", 1_000_000, "how many titles BenchmarkMilli
 
 // BenchmarkMillion has one controller adopt a million titles from a simulated bucket. A twentieth of
 // them are in demand, and 20 disks have room for half of those. The disks keep no partial copies, so
-// every title in demand is the planner's to place. The bucket's agent then audits and begins a scan,
-// each of which lists all its titles. Last, viewers arrive while the controller plans and snapshots.
+// every title in demand is the planner's to place. The bucket's agent then restarts and begins a scan,
+// for each of which it is sent all its titles. Last, viewers arrive while the controller plans and snapshots.
 func BenchmarkMillion(b *testing.B) {
 	const disks, oneIn = 20, 20
 	titles := *catalogue
@@ -35,15 +33,17 @@ func BenchmarkMillion(b *testing.B) {
 		fleet := newFleet(b, c.URL())
 		fleet.level = feature.Level2
 		fleet.addDisks(disks, units.Bytes(demand.titles/2/disks)*titleSize)
-		bucket := fleet.add("bucket", protocol.Registration{KindTag: cluster.S3.Tag(), Storage: units.Bytes(titles) * titleSize})
+		bucket := fleet.add("bucket", "boot", protocol.Registration{KindTag: cluster.S3.Tag(), Storage: units.Bytes(titles) * titleSize})
 		awaitQuiet(b, c, 0, disks+1)
 
 		measureIntake(b, c, "adopt", func() { bucket.offerAll(b, titles) })
 		importDemand(b, c, demand)
 		start := time.Now()
-		bucket.discard(b, bucket.Path())
-		bucket.discard(b, protocol.AdoptedPath)
-		b.ReportMetric(time.Since(start).Seconds(), "lists-s")
+		bucket.stop()
+		bucket = fleet.add(bucket.Source, "second boot", bucket.Registration)
+		awaitUpSince(b, c, bucket.Source, start)
+		b.ReportMetric(time.Since(start).Seconds(), "agent-restart-s")
+		must(b, bucket.discard(b.Context(), protocol.AdoptedPath))
 		measureViewers(b, c, demand)
 		replicas := 0
 		for s, err := range c.Client.Sources(b.Context()) {
@@ -83,14 +83,13 @@ func (a *simulatedAgent) offerAll(b *testing.B, titles int) {
 	must(b, scans.Wait())
 }
 
-// discard makes one of an agent's calls, and reads its answer to the end.
-func (a *simulatedAgent) discard(b *testing.B, path string) {
-	call := post(path, 5*time.Minute)
-	call.Body, _ = json.Marshal(a.Registration) // plain data
-	must(b, a.pool.Stream(b.Context(), call, func(answer io.Reader) error {
-		_, err := io.Copy(io.Discard, answer)
-		return err
-	}))
+func awaitUpSince(b *testing.B, c *testcluster.Cluster, id string, start time.Time) {
+	for ; time.Since(start) < 5*time.Minute; time.Sleep(100 * time.Millisecond) {
+		if s, err := c.Client.Source(b.Context(), id); err == nil && !s.Down && s.Since.After(start) {
+			return
+		}
+	}
+	b.Fatalf("source %s has not come back", id)
 }
 
 // importDemand gives each of the viewers' titles requests in the day before, by Zipf's law.

@@ -12,15 +12,19 @@ import (
 	"time"
 
 	"example.com/vodplane/api"
+	"example.com/vodplane/internal/auth/ticket"
 	"example.com/vodplane/internal/clock"
 	"example.com/vodplane/internal/testenv"
+	"example.com/vodplane/internal/wire/protocol"
+	"example.com/vodplane/internal/wire/rpc"
 	"example.com/vodplane/test/internal/testcluster"
 )
 
-var soakTime = flag.Duration("soak", 15*time.Minute, "how long BenchmarkSoak runs")
+var soakTime = flag.Duration("soak", 6*time.Minute, "how long BenchmarkSoak runs")
 
 // BenchmarkSoak keeps three controllers, three disks and a tape busy with
-// viewers whose tastes shift, and with titles that come and go. For memory,
+// viewers whose tastes shift, and with titles that come and go. Made-up viewers
+// and changes fill the controllers' caches and logs in the first third of the run. For memory,
 // goroutines and file handles it reports the most that any process grew, as
 // its median over the last third of the run against that over the second.
 func BenchmarkSoak(b *testing.B) {
@@ -36,7 +40,8 @@ func BenchmarkSoak(b *testing.B) {
 	defer stop()
 	var load sync.WaitGroup
 	var plays atomic.Int64
-	for start, viewers := time.Now(), 0; viewers < 8; viewers++ {
+	start := time.Now()
+	for range 8 {
 		load.Go(func() {
 			for clock.Sleep(ctx, 200*time.Millisecond) {
 				i := (int(time.Since(start)/(10*time.Second)) + int(5*rand.ExpFloat64())) % titles
@@ -56,6 +61,10 @@ func BenchmarkSoak(b *testing.B) {
 			}
 		}
 	})
+	load.Go(func() { keepChanging(ctx, c, viewers{titles: titles, title: titleID}) })
+	for _, controller := range c.Controllers {
+		load.Go(func() { reportViewers(ctx, b, controller.URL) })
+	}
 	gauges := map[string]string{
 		"memory": "process_resident_memory_bytes", "goroutines": "go_goroutines", "files": "process_open_fds",
 		"heap": "go_memstats_next_gc_bytes", // which follows what is live, where memory also counts the mapped pages of the log
@@ -82,5 +91,25 @@ func BenchmarkSoak(b *testing.B) {
 		}
 		b.ReportMetric(growth, name+"-growth")
 		b.Log(name, detail)
+	}
+}
+
+// reportViewers sends a controller heartbeats that tell of a million viewers who have come and
+// gone, which is five times as many as it remembers. They are of no source, and of no title.
+func reportViewers(ctx context.Context, b *testing.B, controller string) {
+	const viewers, beats = 1_000_000, 1000
+	pool := rpc.NewPool(rpc.NewHTTPClient(nil), "", controller)
+	tick := time.NewTicker(*soakTime / beats)
+	defer tick.Stop()
+	for ; ctx.Err() == nil; <-tick.C {
+		beat := protocol.Heartbeat{Identity: protocol.Identity{Source: "crowd"}}
+		for range viewers / beats {
+			stream := ticket.NewStreamID(rand.Uint64(), rand.Uint64())
+			beat.Started = append(beat.Started, stream)
+			beat.Viewings = append(beat.Viewings, protocol.Viewing{Title: "gone", Lasted: time.Minute, Stream: stream})
+		}
+		if _, err := rpc.Do[protocol.HeartbeatResponse](ctx, pool, post(protocol.HeartbeatPath, time.Minute), beat); err != nil && ctx.Err() == nil {
+			b.Error(err)
+		}
 	}
 }
