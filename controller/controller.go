@@ -93,7 +93,7 @@ func New(c Config) (*Controller, error) {
 	agentClient := &agentclient.Client{Store: store, Ledger: ledger, HTTP: agents}
 	keeper := &renditions.Keeper{Store: store, Committer: node, Ask: agentClient.Renditions, Floor: c.QualityFloor, Logger: logger}
 	admissions := activity.NewAdmissions(func() *float64 { return plans.Status().Blocking })
-	reporter := &report.Reporter{Store: store, Ledger: ledger, Conditions: conditions, Reconciler: moves, Node: node, Planning: plans, Admissions: admissions, RecentMoves: recentMoves, QualityFloor: c.QualityFloor}
+	reporter := &report.Reporter{Store: store, Ledger: ledger, Conditions: conditions, Reconciler: moves, Node: node, Planning: plans, Admissions: admissions, RecentMoves: recentMoves, QualityFloor: c.QualityFloor, SignedPlay: c.SignedPlay}
 	metrics.MustRegister(reporter.Collector())
 	server := httpapi.New(httpapi.Config{
 		Store: store, Node: node, Ledger: ledger, Reconciler: moves, Planning: plans, Reporter: reporter, Metrics: metrics, Logger: logger, BeforeUpload: c.BeforeUpload,

@@ -1,6 +1,7 @@
 package datasource
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"os"
@@ -8,6 +9,7 @@ import (
 
 	"example.com/vodplane/datasource/internal/folder"
 	"example.com/vodplane/datasource/internal/objectarchive"
+	"example.com/vodplane/datasource/internal/publish"
 	"example.com/vodplane/datasource/internal/s3"
 	"example.com/vodplane/internal/units"
 	"example.com/vodplane/internal/wire/protocol"
@@ -37,10 +39,16 @@ type ArchiveConfig struct {
 	Writable bool
 	// Copies is how many copies a title in the archive counts as.
 	Copies int
+
+	// Files says which files gateways may publish under their own paths: "none", "all" that
+	// are not hidden, or the "public" ones, which a bucket gives to an anonymous reader.
+	Files string
+	// FilesFresh is how long a published file may still be served after it was changed, deleted or made private.
+	FilesFresh time.Duration
 }
 
 func defaultArchiveConfig() ArchiveConfig {
-	return ArchiveConfig{Addressing: "auto", ScanInterval: 15 * time.Minute, Copies: 1}
+	return ArchiveConfig{Addressing: "auto", ScanInterval: 15 * time.Minute, Copies: 1, Files: string(protocol.NoFiles), FilesFresh: time.Minute}
 }
 
 // archiveStorage stands for no limit. A store that is full fails the copy that does not fit.
@@ -48,6 +56,10 @@ const archiveStorage = 1_000_000 * units.TB
 
 // A look at a folder is free, but every request to a bucket is billed.
 const folderCheckInterval, bucketCheckInterval = time.Second, 10 * time.Second
+
+func (c ArchiveConfig) files() protocol.Files {
+	return cmp.Or(protocol.Files(c.Files), protocol.NoFiles)
+}
 
 func validateArchive(c Config) error {
 	switch {
@@ -57,6 +69,10 @@ func validateArchive(c Config) error {
 		return errors.New("--prune-after cannot be negative")
 	case c.Archive.Copies < 1 || c.Archive.Copies > 100:
 		return errors.New("--copies must be from 1 to 100")
+	case c.Archive.files() != protocol.NoFiles && !c.Archive.files().Publishes():
+		return fmt.Errorf("--files is %q: it must be none, public or all", c.Archive.Files)
+	case c.Archive.files().Publishes() && c.Archive.FilesFresh < time.Second:
+		return errors.New("--files-fresh must be at least 1s")
 	}
 	return c.Disk.validateServing()
 }
@@ -67,6 +83,8 @@ func validateFolder(c Config) error {
 		return errors.New("a folder agent needs --path")
 	case a.Bucket != "" || a.Prefix != "" || a.Endpoint != "" || a.InstanceRole || a.Addressing != "" && a.Addressing != "auto":
 		return errors.New("--bucket, --prefix, --endpoint, --addressing and --instance-role need --kind s3")
+	case a.files() == protocol.PublicFiles:
+		return errors.New("--files public needs a bucket, which says what is public: for a folder give --files all, and --authorize-url to guard it")
 	}
 	_, err := folder.New(c.Archive.Path, c.DataDir)
 	return errors.Join(err, validateArchive(c))
@@ -104,7 +122,7 @@ func (a *Agent) openFolder(c Config) (source, error) {
 	if err != nil {
 		return nil, err
 	}
-	return a.openArchive(c, store, objectarchive.NewTroubles(a.logger), folderCheckInterval)
+	return a.openArchive(c, store, objectarchive.NewTroubles(a.logger), folderCheckInterval, publish.Settings{Looker: store.Looker(c.Archive.FollowLinks)})
 }
 
 func (a *Agent) openS3(c Config) (source, error) {
@@ -113,12 +131,13 @@ func (a *Agent) openS3(c Config) (source, error) {
 	if err != nil {
 		return nil, err
 	}
-	return a.openArchive(c, store, troubles, bucketCheckInterval)
+	return a.openArchive(c, store, troubles, bucketCheckInterval, publish.Settings{Looker: store.Looker(c.Archive.files() == protocol.PublicFiles), Billed: true})
 }
 
-func (a *Agent) openArchive(c Config, store objectarchive.Store, troubles *objectarchive.Troubles, checkInterval time.Duration) (source, error) {
+func (a *Agent) openArchive(c Config, store objectarchive.Store, troubles *objectarchive.Troubles, checkInterval time.Duration, published publish.Settings) (source, error) {
+	published.Files, published.Fresh = c.Archive.files(), c.Archive.FilesFresh
 	return objectarchive.Open(objectarchive.Config{
-		DataDir: c.DataDir, Store: store, Troubles: troubles, CheckInterval: checkInterval,
+		DataDir: c.DataDir, Store: store, Troubles: troubles, CheckInterval: checkInterval, Publish: published,
 		Writable: c.Archive.Writable, ScanInterval: c.Archive.ScanInterval, PruneAfter: c.Archive.PruneAfter, FollowLinks: c.Archive.FollowLinks,
 		Limits: c.Disk.limits(), Idle: c.Disk.StreamIdle, Burst: c.Disk.StreamBurst, Speed: c.Disk.StreamSpeed,
 		ControlPlane: a.controlPlane, Transfer: a.transfer, Metrics: a.metrics, Logger: a.logger,

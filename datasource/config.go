@@ -60,6 +60,8 @@ func (c Config) validate() (driver, error) {
 	}
 	if !d.kind.Tag().Adopts() && (c.Archive.Path != "" || c.Archive.Bucket != "") {
 		return d, errors.New("--path needs --kind folder, and --bucket needs --kind s3")
+	} else if !d.kind.Tag().Adopts() && c.Archive.files() != protocol.NoFiles {
+		return d, errors.New("--files needs --kind folder or --kind s3")
 	}
 	return d, errors.Join(protocol.CheckID(c.ID), d.validate(c))
 }

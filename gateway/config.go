@@ -5,6 +5,7 @@ import (
 	"log/slog"
 	"time"
 
+	"example.com/vodplane/gateway/internal/permission"
 	"example.com/vodplane/internal/wire/endpoint"
 	"example.com/vodplane/internal/wire/protocol"
 )
@@ -30,6 +31,11 @@ type Config struct {
 	// CacheGuardsMedia lets shared caches keep answers of /media that needed a token.
 	CacheGuardsMedia bool
 
+	// Publish has the archives whose files are served under their own paths, each as [HOST]/PREFIX=ARCHIVE.
+	Publish []string
+	// AuthorizeURL, if set, is where a platform says whether a viewer may have a published file.
+	AuthorizeURL string
+
 	// ResumeWait is how long a response whose agent is lost waits for another holder.
 	ResumeWait time.Duration
 	// ShutdownWait is how long open responses may go on once the gateway stops.
@@ -54,6 +60,10 @@ func (c Config) validate() error {
 		return errors.New("--signed-play needs --secrets")
 	case c.TicketsPerClient < 0 || c.ResumeWait < 0 || c.ShutdownWait < 0:
 		return errors.New("--tickets-per-client, --resume-wait and --shutdown-wait cannot be negative")
+	case c.AuthorizeURL != "" && len(c.Publish) == 0:
+		return errors.New("--authorize-url guards only published paths, and nothing is published")
+	case c.AuthorizeURL != "":
+		return errors.Join(permission.CheckURL(c.AuthorizeURL), protocol.CheckID(c.ID))
 	}
 	return protocol.CheckID(c.ID)
 }

@@ -16,6 +16,8 @@ import (
 
 	"example.com/vodplane/gateway/internal/controllers"
 	"example.com/vodplane/gateway/internal/httpapi"
+	"example.com/vodplane/gateway/internal/permission"
+	"example.com/vodplane/gateway/internal/publish"
 	"example.com/vodplane/gateway/internal/relay"
 	"example.com/vodplane/gateway/internal/upstream"
 	"example.com/vodplane/internal/auth/secrets"
@@ -34,6 +36,8 @@ type Gateway struct {
 	agents      *upstream.Directory
 	controllers *controllers.Client
 	relay       *relay.Relay
+	// permissions is nil without an AuthorizeURL.
+	permissions *permission.Checker
 	server      *httpapi.Server
 	linger      time.Duration
 	logger      *slog.Logger
@@ -43,6 +47,10 @@ type Gateway struct {
 func New(c Config) (*Gateway, error) {
 	proxies, err := player.ParseProxies(c.TrustedProxies)
 	if err = cmp.Or(c.validate(), err); err != nil {
+		return nil, err
+	}
+	mounts, err := publish.ParseMounts(c.Publish, httpapi.IsOwn)
+	if err != nil {
 		return nil, err
 	}
 	if c.Controllers, err = rpc.CleanURLs(c.Controllers); err != nil {
@@ -59,7 +67,9 @@ func New(c Config) (*Gateway, error) {
 	e.HTTP2, e.Drain = true, max(c.ShutdownWait-g.linger, time.Millisecond)
 	metrics := endpoint.NewRegistry()
 	g.agents = upstream.NewDirectory(e.Shortcut(rpc.NewMemberClient(e.Secrets, secrets.AgentName)))
-	g.controllers = controllers.New(controllers.Config{ID: c.ID, Listed: c.Controllers, Secrets: e.Secrets, Agents: g.agents, Logger: g.logger})
+	g.controllers = controllers.New(controllers.Config{
+		ID: c.ID, Listed: c.Controllers, Secrets: e.Secrets, Agents: g.agents, Publishes: mounts.Archives(), Authorizes: c.AuthorizeURL != "", Logger: g.logger,
+	})
 	g.relay = relay.New(relay.Config{
 		Agents: g.agents, Controllers: g.controllers, ResumeWait: c.ResumeWait, CacheGuardsMedia: c.CacheGuardsMedia, Metrics: metrics, Logger: g.logger,
 	})
@@ -67,6 +77,12 @@ func New(c Config) (*Gateway, error) {
 		prometheus.GaugeOpts{Name: "vodplane_gateway_controllers", Help: "Controllers that answer this gateway."},
 		func() float64 { return float64(g.controllers.Answering()) }))
 	routes := httpapi.Config{Controllers: g.controllers, Relay: g.relay, Proxies: proxies, SignedPlay: c.SignedPlay, TicketsPerClient: c.TicketsPerClient, Metrics: metrics}
+	if c.AuthorizeURL != "" {
+		g.permissions = permission.New(permission.Config{URL: c.AuthorizeURL, Metrics: metrics, Logger: g.logger})
+	}
+	routes.Mounts, routes.Published = mounts, publish.New(publish.Config{
+		Publication: g.controllers.Publication, Agents: g.agents, Send: g.relay.ServePublished, Permissions: g.permissions, Proxies: proxies,
+	})
 	if c.Advertise != "" {
 		routes.Advertise = e.URL
 	}
@@ -81,6 +97,9 @@ func (g *Gateway) URL() string { return g.endpoint.URL }
 // responses are open, but no longer than ShutdownWait.
 func (g *Gateway) Run(ctx context.Context) error {
 	g.logger.Info("gateway listening", "url", g.URL())
+	if g.permissions != nil {
+		defer g.permissions.Close()
+	}
 	var parts sync.WaitGroup
 	defer parts.Wait()
 	// A response may still lose its agent while the gateway stops.

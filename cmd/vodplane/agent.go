@@ -63,6 +63,8 @@ func archiveFlags(cmd *cobra.Command, c *datasource.ArchiveConfig) {
 	durationFlag(flags, &c.PruneAfter, "prune-after", 0, "remove a title and its copies once its files have been gone for this long, unless most titles vanished at once; 0 for never")
 	flags.BoolVar(&c.Writable, "writable", false, "keep copies of uploaded titles in the folder or bucket, below vodplane/")
 	flags.IntVar(&c.Copies, "copies", c.Copies, "how many copies a title in the folder or bucket counts as, toward its minimum")
+	flags.StringVar(&c.Files, "files", c.Files, "`which` files of the folder or bucket may be published under their own paths: none, all, or the bucket's public ones with public")
+	durationFlag(flags, &c.FilesFresh, "files-fresh", c.FilesFresh, "how long a published file may still be served after it was changed, deleted or made private")
 	markPaths(cmd, "path")
 }
 

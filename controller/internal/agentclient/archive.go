@@ -28,6 +28,11 @@ func (c *Client) Confirm(ctx context.Context, archive *state.Source, t *state.Ti
 	return err
 }
 
+// PublishTicket returns the ticket with which a gateway reads what an archive publishes.
+func (c *Client) PublishTicket(archive string) string {
+	return c.sign(ticket.Ticket{Purpose: ticket.Publish, Source: archive}, ticketLifetime)
+}
+
 // StartScan has an archive's agent scan its store.
 func (c *Client) StartScan(ctx context.Context, id string, request api.ScanRequest) (api.Scan, error) {
 	body, _ := json.Marshal(request) // plain data

@@ -62,6 +62,7 @@ func (s *Server) gatewayHeartbeat(r *http.Request, beat protocol.GatewayHeartbea
 	s.listGatewayToken(r.Context())
 	s.Reporter.NoteGateway(beat)
 	response = protocol.GatewayHeartbeatResponse{Membership: s.membership(s.Store.Live()), SignedPlay: s.Guard.SignedPlay, Ended: s.Playback.EndedAmong(beat.Rerouted)}
+	response.Publications = s.publications(beat)
 	agents, sum := map[string]string{}, fnv.New64a()
 	s.Store.Read(func(st *state.State) {
 		for _, source := range st.Sources() {
@@ -133,12 +134,22 @@ func (s *Server) endRelayed(ctx context.Context, in protocol.EndStream) (protoco
 	return protocol.Grant{}, s.Playback.End(ctx, in.ID)
 }
 
-func (s *Server) locate(ctx context.Context, in protocol.Locate) (protocol.Grant, error) {
+// locatingViewer checks a gateway's viewer of /media, or of a published path.
+func (s *Server) locatingViewer(in protocol.Locate) (viewer playback.Viewer, signed bool, err error) {
+	if in.Voucher != "" {
+		viewer, err = s.vouchedViewer(in)
+		return viewer, false, err
+	}
 	in.Caller.Link = "" // it would be part of a URL that must be the same for every viewer
-	viewer, signed, err := s.relayedViewer(in.Admit)
+	viewer, signed, err = s.relayedViewer(in.Admit)
 	if problem.Is(err, problem.Unauthorized) && in.Caller.Authorization == "" {
 		err = problem.New(problem.Unauthorized, "/media needs a token with the role play: give the header Authorization: Bearer TOKEN")
 	}
+	return viewer, signed, err
+}
+
+func (s *Server) locate(ctx context.Context, in protocol.Locate) (protocol.Grant, error) {
+	viewer, signed, err := s.locatingViewer(in)
 	if err != nil {
 		return protocol.Grant{}, err
 	}

@@ -20,9 +20,8 @@ type gateways struct {
 }
 
 type gateway struct {
-	fault  string
-	expiry secrets.Expiry
-	heard  time.Time
+	protocol.GatewayHeartbeat
+	heard time.Time
 }
 
 // NoteGateway enters a gateway's heartbeat.
@@ -34,7 +33,20 @@ func (r *Reporter) NoteGateway(beat protocol.GatewayHeartbeat) {
 		g.byID = map[string]gateway{}
 	}
 	g.forgetSilent()
-	g.byID[beat.Gateway] = gateway{beat.Fault, beat.Certificates, time.Now()}
+	g.byID[beat.Gateway] = gateway{beat, time.Now()}
+}
+
+// publishing returns the gateways that want to publish an archive, in the order of their ids.
+func (g *gateways) publishing() (beats []protocol.GatewayHeartbeat) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	g.forgetSilent()
+	for _, id := range slices.Sorted(maps.Keys(g.byID)) {
+		if len(g.byID[id].Publishes) > 0 {
+			beats = append(beats, g.byID[id].GatewayHeartbeat)
+		}
+	}
+	return beats
 }
 
 func (g *gateways) forgetSilent() {
@@ -47,8 +59,8 @@ func (g *gateways) check(found *findings) {
 	g.forgetSilent()
 	expiries := map[string]secrets.Expiry{}
 	for _, id := range slices.Sorted(maps.Keys(g.byID)) {
-		if expiries[id] = g.byID[id].expiry; g.byID[id].fault != "" {
-			found.add(warning, "Gateway %s has lately had to break off a response: %s.", id, g.byID[id].fault)
+		if expiries[id] = g.byID[id].Certificates; g.byID[id].Fault != "" {
+			found.add(warning, "Gateway %s has lately had to break off a response: %s.", id, g.byID[id].Fault)
 		}
 	}
 	checkCertificates(found, "gateway", expiries, time.Now())

@@ -27,8 +27,9 @@ type Reporter struct {
 	Planning    *planning.Loop
 	Admissions  *activity.Admissions
 	RecentMoves *activity.Moves
-	// QualityFloor is this controller's own setting.
+	// QualityFloor and SignedPlay are this controller's own settings.
 	QualityFloor api.BitRate
+	SignedPlay   bool
 
 	warnings warnings
 	agents   agentCertificates

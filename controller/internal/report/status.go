@@ -40,6 +40,7 @@ func (r *Reporter) look(ctx context.Context) (api.Status, time.Duration) {
 		r.checkTitles(st, &found)
 		r.checkCopyFailures(st, &found)
 		r.checkFloor(st, now, &found)
+		r.checkPublished(st, &found)
 		checkHosts(st, &found)
 		checkCertificates(&found, "agent", r.agents.ofSources(st), now)
 	})

@@ -17,6 +17,7 @@ import (
 
 	"example.com/vodplane/datasource/internal/controlplane"
 	"example.com/vodplane/datasource/internal/pace"
+	"example.com/vodplane/datasource/internal/publish"
 	"example.com/vodplane/datasource/internal/serve"
 	"example.com/vodplane/datasource/internal/tasks"
 	"example.com/vodplane/datasource/internal/transfer"
@@ -38,6 +39,7 @@ type Config struct {
 	PruneAfter time.Duration
 	// CheckInterval is how often a store that works is checked.
 	CheckInterval time.Duration
+	Publish       publish.Settings
 
 	Limits resource.Vector
 	// Idle is how long a stream outlasts its last request. Burst and Speed are pace.Config's.
@@ -66,6 +68,8 @@ type Source struct {
 	claims    claims
 	doubts    doubts
 	viewers   audience
+	publisher *publish.Publisher
+	owners    *owners
 	// rejected has the folders among its own that are no whole copies. Only the scans use it.
 	rejected map[string]bool
 	// pruneHeld is a string: why the last scan held back from pruning, if it did.
@@ -91,7 +95,7 @@ func Open(c Config) (*Source, error) {
 		checking: make(chan struct{}, parallelChecks),
 		link:     pace.NewLink(pace.Config{Bandwidth: c.Limits.Bandwidth(), Burst: c.Burst, Speed: c.Speed}),
 	}
-	s.Server = s.newServer()
+	s.Server, s.publisher, s.owners = s.newServer(), s.newPublisher(), newOwners()
 	s.runner = tasks.NewRunner(s.execute, c.ControlPlane.Report)
 	return s, nil
 }
@@ -99,6 +103,7 @@ func Open(c Config) (*Source, error) {
 // Mount adds the source's routes.
 func (s *Source) Mount(mux *http.ServeMux) {
 	s.Server.Mount(mux)
+	s.mountPublished(mux)
 	mux.HandleFunc("GET "+protocol.ConfirmPrefix+"{ticket}/{title}", serve.AsOrigin(s.ControlPlane, s.find, s.serveConfirm))
 	mux.HandleFunc("GET "+protocol.SharedPrefix+"{ticket}/{title}", serve.AsOrigin(s.ControlPlane, s.find, s.serveShared))
 	mux.HandleFunc("GET "+protocol.KeysPrefix+"{ticket}/{title}", serve.AsOrigin(s.ControlPlane, s.find, s.serveKeys))
@@ -127,6 +132,7 @@ func (s *Source) Load(since uint64) (load protocol.Load, cursor uint64) {
 	status.Location, status.Read, status.Trouble = s.Store.String(), s.metrics.totalRead(), s.Troubles.recent()
 	status.PruneAfter = s.PruneAfter
 	status.PruneHeld, _ = s.pruneHeld.Load().(string) // it is unset until the first scan
+	status.Files = s.Publish.Files
 	load.Archive, load.Watched = &status, s.Watched()
 	return load, cursor
 }

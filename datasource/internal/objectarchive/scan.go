@@ -71,6 +71,7 @@ type scan struct {
 }
 
 func (s *scan) run(ctx context.Context) error {
+	defer s.listSharing()
 	if err := s.checkStore(ctx); err != nil && !errors.Is(err, ErrThrottled) {
 		return err
 	}

@@ -67,6 +67,9 @@ func (s *scan) walkPaths(ctx context.Context, paths []string, memory *library.Me
 	if err != nil {
 		return err
 	}
+	if s.walked.isAll() {
+		s.publisher.NoteListing(s.library)
+	}
 	omit := func(name string) bool { return filetree.IsWithin(OwnFolder, name) || !s.walked.touches(name) }
 	for found, err := range library.Scan(ctx, s.library, library.ScanOptions{FollowLinks: s.FollowLinks, Memory: memory, Omit: omit}) {
 		if err != nil {

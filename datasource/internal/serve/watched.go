@@ -5,6 +5,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
+	"example.com/vodplane/datasource/internal/pace"
 	"example.com/vodplane/internal/units"
 	"example.com/vodplane/internal/wire/protocol"
 )
@@ -49,6 +50,9 @@ func (w *watched) Add(bytes float64) {
 
 // NoteFetched hears of bytes that a partial copy has read from an archive.
 func (s *Server) NoteFetched(n units.Bytes) { s.watched[Partly].owed.Add(int64(n)) }
+
+// WatchedFrom returns the counter of the bytes that viewers are sent from a medium.
+func (s *Server) WatchedFrom(medium Medium) pace.Counter { return &s.watched[medium] }
 
 // Watched returns the bytes that viewers have been sent.
 func (s *Server) Watched() *protocol.Watched {

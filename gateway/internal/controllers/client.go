@@ -35,18 +35,22 @@ type Config struct {
 	Secrets secrets.Node
 	// Agents is kept up to date.
 	Agents *upstream.Directory
-	Logger *slog.Logger
+	// Publishes and Authorizes are the heartbeat's.
+	Publishes  []string
+	Authorizes bool
+	Logger     *slog.Logger
 }
 
 // Client is safe for concurrent use.
 type Client struct {
 	Config
-	http       *http.Client
-	members    *members.Set
-	pool       *rpc.Pool
-	calls      *semaphore.Weighted
-	index      atomic.Uint64
-	signedPlay atomic.Bool
+	http         *http.Client
+	members      *members.Set
+	pool         *rpc.Pool
+	calls        *semaphore.Weighted
+	index        atomic.Uint64
+	signedPlay   atomic.Bool
+	publications publications
 
 	mu sync.Mutex
 	// unready is nil from the first answer on, unless the controllers come to refuse this gateway.

@@ -74,6 +74,7 @@ func (c *Client) send(ctx context.Context, pool *rpc.Pool, url string, streams S
 	ctx, cancel := context.WithTimeout(ctx, 2*protocol.HeartbeatInterval)
 	defer cancel()
 	beat := protocol.GatewayHeartbeat{Gateway: c.ID, Directory: c.Agents.Checksum(), Rerouted: streams.Rerouted(), Fault: streams.Fault(), Certificates: c.Secrets.Expiry()}
+	beat.Publishes, beat.Authorizes = c.Publishes, c.Authorizes
 	response, err := rpc.Do[protocol.GatewayHeartbeatResponse](ctx, pool, rpc.Call{Method: http.MethodPost, Path: protocol.GatewayHeartbeatPath, Once: true}, beat)
 	if err != nil {
 		return err
@@ -85,6 +86,7 @@ func (c *Client) send(ctx context.Context, pool *rpc.Pool, url string, streams S
 			c.Agents.Replace(response.Agents, response.Directory)
 		}
 	}
+	c.publications.note(c.Publishes, response)
 	if response.Leader {
 		c.pool.Prefer(url) // which saves each call a hop
 	}
@@ -110,6 +112,7 @@ func (c *Client) note(url string, err error) {
 	case problem.Is(err, problem.Conflict): // which names the members to upgrade
 		c.unready, c.refused = err, true
 	case denied:
+		c.publications.revoke()
 		c.unready, c.refused = fmt.Errorf("the controllers refuse this gateway's secrets: %w", err), true
 	case c.refused:
 	case problem.Is(err, problem.NotFound):

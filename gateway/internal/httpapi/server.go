@@ -6,12 +6,14 @@ import (
 	"errors"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"example.com/vodplane/gateway/internal/controllers"
+	"example.com/vodplane/gateway/internal/publish"
 	"example.com/vodplane/gateway/internal/relay"
 	"example.com/vodplane/internal/wire/endpoint"
 	"example.com/vodplane/internal/wire/player"
@@ -23,6 +25,9 @@ import (
 type Config struct {
 	Controllers *controllers.Client
 	Relay       *relay.Relay
+	// Published answers the paths below Mounts.
+	Mounts    publish.Mounts
+	Published *publish.Server
 	// Advertise, if set, starts the URLs that /v1/streams gives.
 	Advertise        string
 	Proxies          player.Proxies
@@ -56,6 +61,15 @@ func New(c Config) *Server {
 	return s
 }
 
+// IsOwn reports whether a path is that of one of the gateway's own routes.
+func IsOwn(path string) bool {
+	switch path {
+	case "/v1/streams", "/metrics", "/healthz", "/readyz":
+		return true
+	}
+	return slices.ContainsFunc([]string{protocol.StreamPrefix, protocol.PlayPrefix, mediaPrefix, "/v1/streams/"}, func(prefix string) bool { return strings.HasPrefix(path, prefix) })
+}
+
 // Stop tells load balancers and clients to go elsewhere. Requests are still answered.
 func (s *Server) Stop() { s.stop() }
 
@@ -71,7 +85,13 @@ func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Connection", "close") // for HTTP/2 the server makes a GOAWAY of it
 	}
 	// These skip the router, which would clean the names of files.
-	switch path := r.URL.Path; {
+	path, host := r.URL.Path, s.Proxies.Host(r)
+	switch mount := s.Mounts.Find(host, path); {
+	case mount != nil && (mount.Host != "" || !IsOwn(path)):
+		player.Serve(w, r, func(w http.ResponseWriter, r *http.Request) error {
+			endpoint.ExposeHeaders(w.Header())
+			return s.Published.Serve(w, r, host, mount)
+		})
 	case strings.HasPrefix(path, protocol.StreamPrefix):
 		player.Serve(w, r, s.serveStream)
 	case strings.HasPrefix(path, protocol.PlayPrefix):

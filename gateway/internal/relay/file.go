@@ -17,6 +17,8 @@ type file struct {
 	size int64
 	// isText is set for a playlist or captions, which may be stored compressed.
 	isText bool
+	// textKey, if set, is what the text is kept under for other viewers.
+	textKey string
 	// header has the type and the ETag, and caching is the Cache-Control of a success.
 	header   http.Header
 	caching  string
@@ -25,13 +27,16 @@ type file struct {
 	metrics  routeMetrics
 }
 
+func (f *file) opener(ctx context.Context) func(player.Range) (io.ReadCloser, error) {
+	return func(wanted player.Range) (io.ReadCloser, error) { return &part{f.newFetch(ctx), wanted, f.resume}, nil }
+}
+
 // serveFile returns an error only if it has written nothing.
 func (r *Relay) serveFile(w http.ResponseWriter, request *http.Request, f *file, arrived time.Time) error {
 	ctx, cancel := context.WithCancel(request.Context())
-	open := func(wanted player.Range) (io.ReadCloser, error) { return &part{f.newFetch(ctx), wanted, f.resume}, nil }
-	size := f.size
+	size, open := f.size, f.opener(ctx)
 	if f.isText && request.Header.Get("If-None-Match") != f.header.Get("Etag") {
-		text, err := loadText(size, open)
+		text, err := r.text(ctx, f)
 		if err != nil {
 			cancel()
 			return err

@@ -6,11 +6,11 @@ import (
 )
 
 type metrics struct {
-	failovers, abandoned prometheus.Counter
-	stream, media        routeMetrics
+	failovers, abandoned     prometheus.Counter
+	stream, media, published routeMetrics
 }
 
-// routeMetrics is those of streams, or of /media.
+// routeMetrics is those of streams, of /media or of published paths.
 type routeMetrics struct {
 	sent      prometheus.Counter
 	open      prometheus.Gauge
@@ -31,6 +31,6 @@ func newMetrics(registry prometheus.Registerer) metrics {
 	return metrics{
 		failovers: factory.NewCounter(prometheus.CounterOpts{Name: "vodplane_gateway_failovers_total", Help: "Times that a response went to another holder, because its agent failed or turned it away."}),
 		abandoned: factory.NewCounter(prometheus.CounterOpts{Name: "vodplane_gateway_abandoned_responses_total", Help: "Responses given up because no holder was found within --resume-wait."}),
-		stream:    route("stream"), media: route("media"),
+		stream:    route("stream"), media: route("media"), published: route("published"),
 	}
 }

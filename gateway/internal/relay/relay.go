@@ -54,6 +54,9 @@ type Relay struct {
 	tokens    *lru.Cache[manifest.Digest, checked]
 	listings  *listcache.Cache[string, listing]
 	listing   singleflight.Group
+	// vouched is locations for published paths, and playlists has the texts of some.
+	vouched   *lru.Cache[versionKey, location]
+	playlists *listcache.Cache[string, []byte]
 
 	fault  atomic.Pointer[fault]
 	warned rate.Sometimes
@@ -70,8 +73,10 @@ func New(c Config) *Relay {
 	r.reroutes.streams = map[streamKey]*reroutedStream{}
 	r.small.size, r.large.size = smallBuffer, largeBuffer
 	r.listings = listcache.New[string, listing](cachedTitles, cachedFiles)
+	r.playlists = listcache.New[string, []byte](cachedPlaylists, cachedPlaylistBytes)
 	// Only a size below one is an error.
 	r.locations, _ = lru.New[versionKey, location](10_000)
+	r.vouched, _ = lru.New[versionKey, location](10_000)
 	r.tokens, _ = lru.New[manifest.Digest, checked](10_000)
 	return r
 }

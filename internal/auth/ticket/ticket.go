@@ -32,6 +32,7 @@ const (
 	Inspect                    // a controller reads a tape library's status, or lists a source's unknown replicas
 	Purge                      // a controller erases unknown replicas
 	Scan                       // a controller starts or follows the scan of an archive
+	Publish                    // a gateway reads an archive's published files or, with a title, finds the holders of one that has such a file
 )
 
 // Errors of Keyring.Verify.

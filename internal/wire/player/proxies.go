@@ -51,23 +51,31 @@ func (p Proxies) Client(r *http.Request) netip.Addr {
 
 // Origin returns the scheme and host under which the client made a request.
 func (p Proxies) Origin(r *http.Request) string {
-	scheme, host := "http", r.Host
+	scheme := "http"
 	if r.TLS != nil {
 		scheme = "https"
 	}
-	if p.trust(peer(r)) {
-		first := func(name string) string {
-			value, _, _ := strings.Cut(r.Header.Get(name), ",")
-			return strings.TrimSpace(value)
-		}
-		if given := first("X-Forwarded-Proto"); given == "http" || given == "https" {
-			scheme = given
-		}
-		if given := first("X-Forwarded-Host"); given != "" && !strings.ContainsAny(given, `/\?#@ `) {
-			host = given
-		}
+	if given := p.forwarded(r, "X-Forwarded-Proto"); given == "http" || given == "https" {
+		scheme = given
 	}
-	return scheme + "://" + host
+	return scheme + "://" + p.Host(r)
+}
+
+// Host returns the host under which the client made a request.
+func (p Proxies) Host(r *http.Request) string {
+	if given := p.forwarded(r, "X-Forwarded-Host"); given != "" && !strings.ContainsAny(given, `/\?#@ `) {
+		return given
+	}
+	return r.Host
+}
+
+// forwarded returns the first value of a header, if a trusted proxy has sent it.
+func (p Proxies) forwarded(r *http.Request, name string) string {
+	if len(p) == 0 || !p.trust(peer(r)) {
+		return ""
+	}
+	value, _, _ := strings.Cut(r.Header.Get(name), ",")
+	return strings.TrimSpace(value)
 }
 
 func peer(r *http.Request) netip.Addr {

@@ -124,4 +124,6 @@ type Archive struct {
 	// PruneAfter is the agent's setting, and PruneHeld says why its last scan pruned nothing in spite of that.
 	PruneAfter time.Duration `json:"prune_after,omitempty"`
 	PruneHeld  string        `json:"prune_held,omitempty"`
+	// Files is the agent's --files.
+	Files Files `json:"files,omitempty"`
 }

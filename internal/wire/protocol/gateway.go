@@ -29,6 +29,9 @@ type GatewayHeartbeat struct {
 	// Fault is why the gateway last gave up on a response, if that was lately.
 	Fault        string         `json:"fault,omitempty"`
 	Certificates secrets.Expiry `json:"certificates,omitzero"`
+	// Publishes lists the archives of --publish, and Authorizes is set with --authorize-url.
+	Publishes  []string `json:"publishes,omitempty"`
+	Authorizes bool     `json:"authorizes,omitempty"`
 }
 
 // GatewayHeartbeatResponse answers a GatewayHeartbeat.
@@ -41,6 +44,8 @@ type GatewayHeartbeatResponse struct {
 	Directory uint64            `json:"directory"`
 	// Ended lists those of the rerouted streams that were ended.
 	Ended []ticket.StreamID `json:"ended,omitempty"`
+	// Publications answers Publishes. A controller of an earlier release gives none.
+	Publications map[string]Publication `json:"publications,omitempty"`
 }
 
 // Caller is the viewer for whom a gateway asks. The controller checks the
@@ -87,6 +92,8 @@ type Locate struct {
 	Version manifest.Digest `json:"version,omitzero"`
 	Avoid   []string        `json:"avoid,omitempty"`
 	Start   Start           `json:"start,omitempty"`
+	// Voucher is the Pass of a TitleFile's. For a published path it stands in the place of the Caller.
+	Voucher string `json:"voucher,omitempty"`
 }
 
 // Start says how a viewer of /media began. It is empty for a request that is no new viewer's.
