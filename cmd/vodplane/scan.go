@@ -25,7 +25,7 @@ func newScanCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return reportScan(s, args[0], scan, prune && len(prunable(scan)) > 0, yes)
+			return reportScan(s, args[0], scan, prune, yes)
 		})
 	cmd.Flags().BoolVar(&prune, "prune", false, "list the titles whose files have vanished or were absorbed into a package, and remove them if you agree")
 	cmd.Flags().BoolVar(&yes, "yes", false, "with --prune, remove them without asking")
@@ -61,13 +61,15 @@ func reportScan(s commandClient, id string, scan api.Scan, prune, yes bool) (err
 		api.Scan
 		Pruned []string `json:"pruned,omitempty"`
 	}{Scan: scan}
+	titles := prunable(scan)
+	prune = prune && len(titles) > 0
 	listing := newReport(s.cmd.OutOrStdout())
 	asJSON, _ := s.cmd.Flags().GetBool("json")
 	if asJSON {
 		listing = newReport(s.cmd.ErrOrStderr())
 	}
 	if !asJSON || prune && !yes {
-		if printScan(listing, scan); !prune && len(prunable(scan)) > 0 {
+		if printScan(listing, scan); !prune && len(titles) > 0 {
 			listing.linef("Vanished and absorbed titles are kept. To remove them, run: vodplane source scan %s --prune", id)
 		}
 		if err := listing.out.Flush(); err != nil {
@@ -75,13 +77,13 @@ func reportScan(s commandClient, id string, scan api.Scan, prune, yes bool) (err
 		}
 	}
 	if prune {
-		if result.Pruned, err = pruneTitles(s, id, prunable(scan), yes); err != nil {
+		if result.Pruned, err = pruneTitles(s, id, titles, yes); err != nil {
 			return err
 		}
 	}
 	return printResult(s.cmd, result, func(r *report) {
 		if prune {
-			r.linef("Removed %d of the %d titles.", len(result.Pruned), len(prunable(scan)))
+			r.linef("Removed %d of the %d titles.", len(result.Pruned), len(titles))
 		}
 	})
 }

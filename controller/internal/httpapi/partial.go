@@ -14,7 +14,7 @@ import (
 )
 
 func (s *Server) partialCopies(ctx context.Context, in *byID) (api.PartialCopies, error) {
-	t := state.Get(s.Store, func(st *state.State) *state.Title { return st.Title(in.ID) })
+	t := s.Store.Title(in.ID)
 	if t == nil {
 		return api.PartialCopies{}, state.UnknownTitle(in.ID)
 	}

@@ -7,7 +7,7 @@ import { titleMap } from '../panels/map.js';
 import { moveList } from '../panels/moves.js';
 import { refusals, spans, totals } from '../panels/refusals.js';
 import { savings } from '../panels/savings.js';
-import { sourceList, troubledFirst } from '../panels/sources.js';
+import { sourceLegend, sourceList, troubledFirst } from '../panels/sources.js';
 import { readTape, tapeSummary } from '../panels/tape.js';
 import { card, choice, figures, more, sourceLink, titleLink } from '../widgets.js';
 
@@ -56,7 +56,7 @@ export function overview({ refresh }) {
       savings(data, status),
       h('div.columns',
         card({ heading: 'Refusals', note: 'Share of viewers, by their first answer', tools: choice('Time span', spans, span, choose) }, refusals(data.admissions, data.span)),
-        card({ heading: 'Sources', tools: more('#/sources', 'All sources') }, sourceList(troubledFirst(data.sources, 5)))),
+        card({ heading: 'Sources', tools: more('#/sources', 'All sources') }, sourceList(troubledFirst(data.sources, 5)), data.sources.length > 0 && sourceLegend(data.sources))),
       h('div.columns',
         card({ heading: 'Busiest titles', note: 'Copies follow demand', tools: more('#/titles', 'All titles') }, titleMap(data.map.items, data.sources)),
         card({ heading: 'Latest moves', tools: more('#/moves', 'All moves') }, moveList(data.moves.items, data.sources))),

@@ -1,14 +1,14 @@
 import { h } from '../dom.js';
 import { count } from '../format.js';
-import { sourceList } from '../panels/sources.js';
-import { card, choice, empty, legend, pageHeading, pager, searchBox } from '../widgets.js';
+import { held, sourceLegend, sourceList } from '../panels/sources.js';
+import { card, choice, empty, pageHeading, pager, searchBox } from '../widgets.js';
 
 const limit = 25;
 
 const orders = {
   id: () => 0,
   load: (a, b) => b.load - a.load,
-  storage: (a, b) => b.stored / (b.storage || Infinity) - a.stored / (a.storage || Infinity),
+  storage: (a, b) => held(b) / (b.storage || Infinity) - held(a) / (a.storage || Infinity),
 };
 
 export function sources({ draw }) {
@@ -32,7 +32,7 @@ export function sources({ draw }) {
         pageHeading('Sources', h('span.note', count(every.length, 'source'))),
         card({ heading: 'Load and storage', tools },
           search && found.length === 0 ? empty(`No source matches “${search}”.`) : sourceList(shown),
-          legend([['swatch load', 'load on its tightest limit'], ['swatch stored', 'stored'], ['swatch spare', 'spare, which counts as free']]),
+          sourceLegend(shown),
           pager({
             first, shown: shown.length, total: found.length,
             previous: first > 0 && (() => change({ first: first - limit })),

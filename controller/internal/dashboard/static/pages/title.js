@@ -59,7 +59,8 @@ export function title({ id, draw, refresh }) {
     view: ({ t, renditions, partial, where: { placement, recall }, explanation, asked, moves, sources }, status, may) => [
       pageHeading(id, asked.pin && badge('plain', 'pinned'), h('span.note', [duration(t.duration_seconds), bytes(t.size), bitRate(t.bitrate_bps), count(t.copies, 'copy', 'copies')].join(' · ')),
         may.change && actionButtons(titleActions(id, { pinned: asked.pin, evictable: evictable(placement, sources) }), refresh)),
-      t.path && h(t.missing ? 'p.banner.warning' : 'p.note', `It was adopted from ${t.path} on `, sourceLink(t.archive), t.missing ? ', which no longer has this version.' : '.'),
+      t.path && h(t.missing ? 'p.banner.warning' : 'p.note', `It was adopted from ${t.path} on `, sourceLink(t.archive),
+        t.missing ? ', which no longer has this version.' : t.absorbed ? ', which is a part of a package now.' : '.'),
       renditions.rates_bps.length > 0 && h('p.note', `Its renditions are ${renditions.rates_bps.map(bitRate).join(', ')}. A new viewer reserves ${bitRate(renditions.guaranteed_bps)}.`),
       partial.copies.map(copy => h('p.note', sourceLink(copy.source), ` has a partial copy of ${bytes(copy.kept)}, which is ${percent(copy.kept / t.size)}.`)),
       h('div.columns',

@@ -3,7 +3,7 @@
 import { bitRate, bytes, clock, number, percent, sum } from '../format.js';
 import { figures } from '../widgets.js';
 import { spans, totals } from './refusals.js';
-import { trafficFigures } from './sources.js';
+import { held, trafficFigures } from './sources.js';
 
 function fromDisk({ steps }, span) {
   const { asked, refused } = totals(steps);
@@ -20,7 +20,7 @@ export function watchedFigures(watched) {
 }
 
 function diskUsed(sources, size) {
-  const stored = sum(sources.filter(s => s.kind === 'disk').map(s => s.stored));
+  const stored = sum(sources.filter(s => s.kind === 'disk').map(held));
   if (!size) return ['Disk used', bytes(stored), ''];
   const catalogues = Number((stored / size).toPrecision(2));
   return ['Disk used', `${catalogues} ${catalogues === 1 ? 'catalogue' : 'catalogues'}`, `${bytes(stored)}, where one copy of every title is ${bytes(size)}`];

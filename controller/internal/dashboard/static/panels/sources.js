@@ -2,7 +2,7 @@
 
 import { h } from '../dom.js';
 import { bitRate, bytes, count, percent } from '../format.js';
-import { badge, empty, meter, sourceLink } from '../widgets.js';
+import { badge, empty, legend, meter, sourceLink } from '../widgets.js';
 
 const tones = { up: 'good', down: 'critical', draining: 'warning', drained: 'plain', maintenance: 'plain' };
 
@@ -31,10 +31,19 @@ function load(source) {
   return gauge(count(source.streams, 'stream'), `${percent(source.load)} load`, meter([source.load >= 0.95 ? 'full' : 'load', source.load]));
 }
 
-function storage({ kind, stored, spare, storage: size, archive, replicas }) {
+// held is what a disk has for viewers: its replicas but the spare ones, and its partial copies.
+export const held = ({ stored, partial = 0 }) => stored + partial;
+
+function storage({ kind, stored, partial = 0, spare, storage: size, archive, replicas }) {
   if (archive) return gauge(bytes(stored), archive.scanning ? 'scanning' : count(replicas, 'title'));
-  return gauge(bytes(stored), `of ${bytes(size)}`, meter([kind === 'tape' ? 'tape' : 'stored', stored / size], ['spare', spare / size]));
+  return gauge(bytes(held({ stored, partial })), `of ${bytes(size)}`,
+    meter([kind === 'tape' ? 'tape' : 'stored', stored / size], ['partial', partial / size], ['spare', spare / size]));
 }
+
+export const sourceLegend = sources => legend([
+  ['swatch load', 'load on its tightest limit'], ['swatch stored', 'replicas'],
+  ...sources.some(source => source.partial) ? [['swatch partial', 'partial copies']] : [],
+  ...sources.some(source => source.spare) ? [['swatch spare', 'spare, which counts as free']] : []]);
 
 export function sourceList(sources) {
   if (sources.length === 0) return empty(['There are no sources here. Start one with ', h('code', 'vodplane agent')]);
