@@ -72,3 +72,17 @@ func TestAmongAHundredSourcesTheDashboardShowsTheOneThatIsDownAndTheRefusals(t *
 		b.await("document.documentElement.scrollWidth <= 360 && !/NaN|undefined|Infinity/.test(document.body.innerText)")
 	}
 }
+
+func TestTheDashboardCountsPartialCopiesAsStorageInUse(t *testing.T) {
+	t.Parallel()
+	b, r := newBrowser(t), newArchiveRig(t, inFolder)
+	data := r.put("film.mp4", film(t, "film", 8*blockSize))
+	r.start(1)
+	wantRange(t, r.playURL("film"), data, 0, 4*blockSize)
+	r.awaitKept("film", 4*blockSize)
+	b.do(chromedp.Navigate(r.URL()))
+	b.awaitText("0.5 catalogues")
+	b.await("$('.sources .part.partial.some') && $('.map .mark.archived') && !$('.map .mark.active')")
+	b.do(chromedp.Navigate(r.URL() + "/#/titles/film"))
+	b.await("$('.moves .mark.partial')")
+}

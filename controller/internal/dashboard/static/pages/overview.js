@@ -1,13 +1,13 @@
 import { all, route } from '../api.js';
 import { h } from '../dom.js';
-import { bytes, count, number, percent, sum } from '../format.js';
+import { bitRate, bytes, count, number, percent, sum } from '../format.js';
 import { demand } from '../panels/demand.js';
 import { health } from '../panels/health.js';
 import { titleMap } from '../panels/map.js';
 import { moveList } from '../panels/moves.js';
 import { refusals, spans, totals } from '../panels/refusals.js';
 import { savings } from '../panels/savings.js';
-import { sourceLegend, sourceList, troubledFirst } from '../panels/sources.js';
+import { sourceLegend, sourceList, trafficFigures, troubledFirst } from '../panels/sources.js';
 import { readTape, tapeSummary } from '../panels/tape.js';
 import { card, choice, figures, more, sourceLink, titleLink } from '../widgets.js';
 
@@ -32,8 +32,10 @@ async function read(reader, span) {
 function headline(status, sources, admissions, span) {
   const { asked, refused } = totals(admissions.steps);
   const kinds = Object.entries(Object.groupBy(sources, s => s.kind)).toSorted().map(([kind, all]) => `${number(all.length)} ${kind}`);
+  const { in_use_bps: inUse, reserved_bps: reserved, slowed_streams: slowed, quality_floor_bps: floor } = status;
   return figures(
     ['Streams', number(status.streams), `${count(asked, 'viewer')} in ${spans[span]}`],
+    ...trafficFigures(inUse, reserved, slowed, status.streams, floor && `with a floor of ${bitRate(floor)}`),
     ['Refused or delayed', asked ? percent(refused / asked) : '–', `${count(refused, 'viewer')} in ${spans[span]}`],
     ['Titles', number(status.titles), status.catalogue_size && `${bytes(status.catalogue_size)} in all`],
     ['Sources up', `${number(status.sources_up)} of ${number(status.sources)}`, kinds.join(', ')],

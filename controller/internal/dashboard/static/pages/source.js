@@ -43,12 +43,14 @@ export function source({ id, refresh }) {
       s.fault && h('p.banner.warning', `Its storage has failed: ${s.fault}. It comes back by itself once that is put right.`),
       s.failure && h('p.banner.warning', `The last copy to it failed: ${s.failure}.`),
       s.archive && archiveWarnings(s.archive),
+      s.kind !== 'tape' && figures(
+        ['Streams', number(s.streams), `${percent(s.load)} load`],
+        ...trafficFigures(s.in_use_bps, s.used.network_bps, s.slowed_streams, s.streams),
+        ...s.archive ? [] : watchedFigures(s.watched)),
       figures(
-        ...s.kind !== 'tape' ? [['Streams', number(s.streams), `${percent(s.load)} load`], ...trafficFigures(s.in_use_bps, s.used.network_bps, s.slowed_streams, s.streams)] : [],
         ['Stored', bytes(s.stored), (s.archive ? 'in the archive' : `of ${bytes(s.storage)}`) + (s.spare ? `, and ${bytes(s.spare)} spare` : '')],
         ['Replicas', number(s.replicas), `${count(s.moves, 'move')} in flight`],
         ...s.partial_copies ? [['Partial copies', number(s.partial_copies), `${bytes(s.partial)}, in room that replicas do not need`]] : [],
-        ...s.archive ? [] : watchedFigures(s.watched),
         ['State', s.state, `since ${date(s.since)}`]),
       tape && tapeLibrary(tape),
       h('div.columns', h('div.stack', map.view(page, sources)),

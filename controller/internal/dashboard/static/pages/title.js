@@ -17,8 +17,8 @@ const results = {
   unavailable: ['critical', 'would find no copy'],
 };
 
-function verdicts(explanation, placement, sources) {
-  const held = states(placement, sources);
+function verdicts(explanation, placement, partial, sources) {
+  const held = new Map([...partial.copies.map(copy => [copy.source, 'partial']), ...states(placement, sources)]);
   const holders = explanation.sources.filter(verdict => verdict.class !== 'absent' || verdict.takes);
   const others = explanation.sources.length - holders.length;
   return card({ heading: 'The next viewer', tools: badge(...results[explanation.result]) },
@@ -66,7 +66,7 @@ export function title({ id, draw, refresh }) {
       h('div.columns',
         h('div.stack', screen.view(t, explanation.result, recall, may.play), card({ heading: 'Demand and forecast' }, demand(asked))),
         h('div.stack',
-          verdicts(explanation, placement, sources),
+          verdicts(explanation, placement, partial, sources),
           card({ heading: 'Why it has these copies' }, h('ul.sentences', explanation.copies.map(text => h('li', text)))),
           card({ heading: 'Latest moves' }, moveList(moves.items, sources)))),
     ],

@@ -11,17 +11,19 @@ const mostHolders = 8;
 
 const labels = {
   active: 'active', copying: 'being copied', retiring: 'retiring', spare: 'spare', tape: 'on tape', corrupt: 'corrupt or unreadable', absent: 'absent',
-  down: 'its source is down', unfinished: 'not finished',
+  archived: 'in a folder or bucket', partial: 'partial copy', down: 'its source is down', unfinished: 'not finished',
 };
 
 const down = source => (source?.down || source?.state === 'down') && 'down';
 
 // states maps each source that has a title, or is getting it, to a key of labels.
 export function states({ replicas, moves }, sources) {
-  const isDown = id => down(sources.find(source => source.id === id));
+  const find = id => sources.find(source => source.id === id);
+  const isDown = id => down(find(id));
+  const sound = r => (r.cartridges ? 'tape' : find(r.source)?.archive && r.class === 'active' ? 'archived' : r.class);
   return new Map([
     ...moves.filter(move => move.op === 'copy' && move.source).map(move => [move.source, isDown(move.source) || 'copying']),
-    ...replicas.map(r => [r.source, isDown(r.source) || (r.corrupt || r.unreadable ? 'corrupt' : r.cartridges ? 'tape' : r.class)]),
+    ...replicas.map(r => [r.source, isDown(r.source) || (r.corrupt || r.unreadable ? 'corrupt' : sound(r))]),
   ]);
 }
 
@@ -53,7 +55,7 @@ export function titleMap(rows, sources) {
   const held = rows.map(row => states(row, sources));
   const layout = sources.length <= mostColumns ? grid(sources) : lists(sources);
   const top = Math.max(4, ...rows.flatMap(row => row.requests));
-  const faults = ['corrupt', 'down'].filter(fault => held.some(row => [...row.values()].includes(fault)));
+  const occasional = ['tape', 'archived', 'corrupt', 'down'].filter(state => held.some(row => [...row.values()].includes(state)));
   return [
     h('div.scroll', h('table.map', { class: layout.kind },
       h('thead', h('tr',
@@ -64,6 +66,6 @@ export function titleMap(rows, sources) {
         h('th.title', { scope: 'row' }, titleLink(row.title)),
         h('td.requests', h('div', sparkline(row.requests, top), h('span.total', number(sum(row.requests.slice(-6)))))),
         layout.cells(held[i])))))),
-    legend(['active', 'copying', 'retiring', 'spare', 'tape', ...faults].map(state => [`mark ${state}`, labels[state]])),
+    legend(['active', 'copying', 'retiring', 'spare', ...occasional].map(state => [`mark ${state}`, labels[state]])),
   ];
 }

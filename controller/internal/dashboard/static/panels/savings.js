@@ -1,9 +1,9 @@
-// What the cluster saves: how little disk serves how many viewers, how much bandwidth they use, and what the last reoptimisation gained.
+// What the cluster saves: how little disk serves how many viewers, and what the last reoptimisation gained.
 
-import { bitRate, bytes, clock, number, percent, sum } from '../format.js';
+import { bytes, clock, number, percent, sum } from '../format.js';
 import { figures } from '../widgets.js';
 import { spans, totals } from './refusals.js';
-import { held, trafficFigures } from './sources.js';
+import { held } from './sources.js';
 
 function fromDisk({ steps }, span) {
   const { asked, refused } = totals(steps);
@@ -34,8 +34,5 @@ function reoptimisation(last) {
     `predicted viewers a day not served from disk at once; ${adopted ? `${bytes(copied)} to copy` : `no change, because ${verdict}`}`];
 }
 
-const traffic = ({ in_use_bps: inUse, reserved_bps: reserved, slowed_streams: slowed, streams, quality_floor_bps: floor }) =>
-  trafficFigures(inUse, reserved, slowed, streams, floor && `with a floor of ${bitRate(floor)}`);
-
 export const savings = ({ admissions, span, sources, plan }, status) =>
-  figures(fromDisk(admissions, span), ...watchedFigures(status.watched), diskUsed(sources, status.catalogue_size), ...traffic(status), reoptimisation(plan.reoptimisation));
+  figures(fromDisk(admissions, span), ...watchedFigures(status.watched), diskUsed(sources, status.catalogue_size), reoptimisation(plan.reoptimisation));
