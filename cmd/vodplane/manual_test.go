@@ -27,8 +27,15 @@ func TestTheCommandsAndFlagsThatTheManualNamesExist(t *testing.T) {
 	root.InitDefaultCompletionCmd()
 	code := regexp.MustCompile("(?s)```.*?```|`[^`]+`")
 	call := regexp.MustCompile("(?m)(?:^ *|[`(]|(?:do|sudo|exec|&&|;|\\|) |=\\S* |\\./|bin/|cmd/)vodplane ([a-z][^`\n#|;&)]*)")
+	image, variable := regexp.MustCompile(` [\w./-]*vodplane:\S+ ([a-z])`), regexp.MustCompile(`VODPLANE_([A-Z0-9_]+)(=\S+ go test)?`)
 	for _, page := range testenv.Pages(t) {
 		text := strings.ReplaceAll(readPage(t, filepath.Join(testenv.Root(t), page)), "\\\n", " ")
+		text = image.ReplaceAllString(text, "\nvodplane $1") // what follows a container's image is its command line
+		for _, name := range variable.FindAllStringSubmatch(text, -1) {
+			if name[2] == "" && !hasFlag(root, strings.ToLower(strings.ReplaceAll(name[1], "_", "-"))) {
+				t.Errorf("%s has %s, which no command reads", page, name[0])
+			}
+		}
 		for _, line := range call.FindAllStringSubmatch(strings.Join(code.FindAllString(text, -1), "\n"), -1) {
 			if err := checkCall(root, strings.Fields(line[1])); err != nil {
 				t.Errorf("%s has \"vodplane %s\": %v", page, line[1], err)

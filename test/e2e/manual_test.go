@@ -26,30 +26,42 @@ func projectFile(t *testing.T, name string) string {
 	return string(data)
 }
 
-// shellBlocks returns a page's shell examples.
-func shellBlocks(t *testing.T, page string) (blocks []string) {
-	t.Helper()
-	for _, block := range regexp.MustCompile("(?s)```sh\n(.*?)```").FindAllStringSubmatch(projectFile(t, page), -1) {
-		blocks = append(blocks, block[1])
-	}
-	return blocks
-}
-
-// shell returns a script that has the binary on its path, and whose processes all end with the test.
-func shell(t *testing.T, dir, script string) (*exec.Cmd, *bytes.Buffer) {
+// shell returns a script, and a way to read what it has printed. Its processes all end with the test.
+func shell(t *testing.T, dir, script string) (cmd *exec.Cmd, output func() string) {
 	t.Helper()
 	ctx, cancel := context.WithTimeout(t.Context(), 3*time.Minute)
 	t.Cleanup(cancel)
-	cmd, output := exec.CommandContext(ctx, testenv.Program(t, "bash"), "-e", "-c", script), &bytes.Buffer{}
-	cmd.Env = append(binary.Command(t).Env, "PATH="+filepath.Dir(binary.Path(t))+":"+os.Getenv("PATH"), "no_proxy=*")
-	cmd.Dir, cmd.Stdout, cmd.Stderr, cmd.WaitDelay = dir, output, output, 10*time.Second
+	// A pipe would keep Wait waiting for the daemons that the script leaves running.
+	log, err := os.Create(filepath.Join(t.TempDir(), "output"))
+	must(t, err)
+	cmd = exec.CommandContext(ctx, testenv.Program(t, "bash"), "-e", writeFile(t, t.TempDir(), "script", []byte(script)))
+	cmd.Env = append(binary.Command(t).Env, "no_proxy=*")
+	cmd.Dir, cmd.Stdout, cmd.Stderr = dir, log, log
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
 	t.Cleanup(func() {
 		if cmd.Process != nil {
-			_ = syscall.Kill(-cmd.Process.Pid, syscall.SIGKILL) // the group is usually gone
+			_ = syscall.Kill(-cmd.Process.Pid, syscall.SIGKILL) // the group may be gone
+			testenv.Eventually(t, defaultPortsAreFree)
 		}
+		must(t, log.Close())
 	})
-	return cmd, output
+	return cmd, func() string {
+		text, err := os.ReadFile(log.Name())
+		must(t, err)
+		return string(text)
+	}
+}
+
+// defaultPortsAreFree tries those of a controller, of the first agent that init writes, and of a gateway.
+func defaultPortsAreFree() error {
+	for _, port := range []string{"7400", "7401", "7500", "7700", "7780"} {
+		listener, err := net.Listen("tcp", "127.0.0.1:"+port)
+		if err != nil {
+			return err
+		}
+		_ = listener.Close() // nothing was sent
+	}
+	return nil
 }
 
 // The manual's examples use the default ports, so they run one after another.
@@ -58,18 +70,18 @@ func TestTheManualsCommandsAndExampleConfigsWorkAsWritten(t *testing.T) {
 	if testing.Short() {
 		t.Skip("it builds the binary a second way")
 	}
-	port, err := net.Listen("tcp", "127.0.0.1:7400")
+	err := defaultPortsAreFree()
 	if err != nil && os.Getenv("CI") == "" {
-		t.Skipf("the default port is not free: %v", err)
+		t.Skipf("a default port is not free: %v", err)
 	}
 	must(t, err)
-	must(t, port.Close())
-	t.Run("README", runReadme)
-	t.Run("deployment", runDeployment)
+	t.Run("source", runFromSource)
+	t.Run("pages", runExamples)
 	t.Run("configs", runExampleConfigs)
 }
 
-func runReadme(t *testing.T) {
+// runFromSource runs the README's first command.
+func runFromSource(t *testing.T) {
 	blocks := shellBlocks(t, "README.md")
 	if test := blocks[len(blocks)-1]; test != "go test ./...\n" || !strings.Contains(projectFile(t, ".ci/run"), "\n"+test) {
 		t.Errorf("CI does not run the README's test command, %q", test)
@@ -79,7 +91,7 @@ func runReadme(t *testing.T) {
 	defer func() {
 		must(t, syscall.Kill(-cmd.Process.Pid, syscall.SIGINT))
 		if _ = cmd.Wait(); t.Failed() { // go run fails when it is interrupted
-			t.Log(output)
+			t.Log(output())
 		}
 	}()
 	title := regexp.MustCompile(`play\("(\w+)"\)`).FindStringSubmatch(projectFile(t, "docs/api.md"))[1]
@@ -90,23 +102,6 @@ func runReadme(t *testing.T) {
 		}
 		return err
 	})
-}
-
-func runDeployment(t *testing.T) {
-	testenv.Program(t, "curl")
-	dir := t.TempDir()
-	writeFile(t, dir, "film.mp4", clip(t, ""))
-	// There are no other hosts, so these stand in: they check the folders that are copied and the units that are named.
-	const remote = `scp() { ls -d "${@:2:$#-2}"; }; ssh() { for unit in $(grep -o 'vodplane-[a-z]*@' <<<"$2"); do ls "$units/$unit.service"; done; }` + "\n"
-	for _, block := range shellBlocks(t, "docs/deployment.md") {
-		cmd, output := shell(t, dir, remote+block)
-		if cmd.Env = append(cmd.Env, "units="+filepath.Join(testenv.Root(t), "configs", "systemd")); cmd.Run() != nil {
-			t.Fatalf("%s\n%s", block, output)
-		}
-	}
-	if played, err := os.ReadFile(filepath.Join(dir, "copy.mp4")); err != nil || !bytes.Equal(played, clip(t, "")) {
-		t.Errorf("the film did not play: %v", err)
-	}
 }
 
 // runExampleConfigs starts a daemon from each example, and checks the alerts and the dashboard against their metrics.
