@@ -3,6 +3,7 @@ package consensus
 import (
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/hashicorp/raft"
@@ -26,17 +27,18 @@ func (n *Node) faults(ctx context.Context, members []Member) []error {
 // Examine asks each member for its status. It also returns for each why it takes no part
 // in changes, or nil. Such an error's text follows the member's name in a sentence.
 func (n *Node) Examine(ctx context.Context, members []Member) ([]Status, []error) {
-	urls := make([]string, len(members))
-	for i, m := range members {
-		urls[i] = m.URL
+	var others []string
+	for _, m := range members {
+		if m.ID != n.ID {
+			others = append(others, m.URL)
+		}
 	}
-	statuses, _ := n.queryPeers(ctx, urls)
+	statuses, _ := n.queryPeers(ctx, others)
+	if self := slices.IndexFunc(members, func(m Member) bool { return m.ID == n.ID }); self >= 0 {
+		statuses = slices.Insert(statuses, self, n.Status())
+	}
 	faults := make([]error, len(members))
 	for i, s := range statuses {
-		if members[i].ID == n.ID {
-			s = n.Status()
-			statuses[i] = s
-		}
 		switch {
 		case s.ID != members[i].ID || s.Group != n.storage.group():
 			statuses[i], faults[i] = Status{}, ErrSilent

@@ -137,6 +137,9 @@ func (n *Node) callJoin(ctx context.Context, urls []string) (Status, error) {
 	return leader, err
 }
 
+// settledInterval is how often a member looks at its record while its leader stays.
+const settledInterval = time.Second
+
 // keepMembership checks in with the leader whenever the cluster's record of
 // this node may be wrong: at the start, until it votes, at a new address,
 // and while it hears of no leader. It fails if the node has been removed.
@@ -144,13 +147,16 @@ func (n *Node) keepMembership(ctx context.Context) error {
 	var goal uint64 // the leader's index at the first check-in
 	for clock.Sleep(ctx, 50*time.Millisecond) {
 		self, _ := n.server(n.ID)
-		live := n.store.Live()
+		live, term := n.store.Live(), n.Term()
 		listed := self.Suffrage == raft.Voter && string(self.Address) == n.Address && live.Members[n.ID] == n.URL
 		if listed && goal > 0 && live.Index >= goal {
 			n.synced.Store(true)
 		}
-		if listed && n.Term().URL != "" && n.synced.Load() {
+		if listed && term.URL != "" && n.synced.Load() {
 			n.peersWriteTime.Store(0)
+			lasting, cancel := term.bound(ctx)
+			clock.Sleep(lasting, settledInterval)
+			cancel()
 			continue
 		}
 		leader, err := n.checkIn(ctx)

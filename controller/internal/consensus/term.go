@@ -111,8 +111,6 @@ func (n *Node) watch(ctx context.Context, r *raft.Raft, lead func(context.Contex
 	var work sync.WaitGroup
 	defer work.Wait()
 	defer func() { n.term.Swap(newTerm(0, "", "", false)).end() }()
-	tick := time.NewTicker(100 * time.Millisecond) // a leader's URL is learnt without an event
-	defer tick.Stop()
 	for {
 		n.allowForElection(r)
 		number := r.CurrentTerm()
@@ -142,11 +140,16 @@ func (n *Node) watch(ctx context.Context, r *raft.Raft, lead func(context.Contex
 				work.Go(func() { n.serve(next, r, lead) })
 			}
 		}
+		// A leader's URL and a fault of the log come without an event. A lone leader has nobody who could take over.
+		pause := 100 * time.Millisecond
+		if leader == n.ID && len(n.store.Live().Members) == 1 {
+			pause = settledInterval
+		}
 		select {
 		case <-ctx.Done():
 			return
 		case <-events:
-		case <-tick.C:
+		case <-time.After(pause):
 		}
 	}
 }
