@@ -14,6 +14,9 @@ bucket: videos
 # Or, in place of the bucket:
 # path: /srv/videos
 
+# Serve the objects that anyone may read, under their own paths.
+files: public
+
 # Remove a title a week after its files were deleted.
 # prune-after: 7d
 

@@ -23,7 +23,7 @@ func newServeCommand() *cobra.Command {
 			return nil
 		})
 	})
-	cmd.Example = "  vodplane serve --bucket videos --storage 500GB --data-dir /var/lib/vodplane --listen :8080"
+	cmd.Example = "  vodplane serve --bucket videos --files public --storage 500GB --data-dir /var/lib/vodplane --listen :8080"
 	dataDirFlag(cmd, &c.DataDir)
 	flags := cmd.Flags()
 	flags.StringVar(&c.Gateway.Listen, "listen", c.Gateway.Listen, "`address` for viewers")
@@ -32,6 +32,7 @@ func newServeCommand() *cobra.Command {
 	flags.StringVar(&c.Gateway.TLSKey, "tls-key", "", "PEM `file` of that certificate's key")
 	markPaths(cmd, "tls-cert", "tls-key")
 	flags.StringVar(&c.Controller.Listen, "admin-listen", c.Controller.Listen, "`address` of the API and the dashboard, on loopback")
+	flags.StringSliceVar(&c.Gateway.Publish, "publish", nil, "where --files are served, as `[HOST]/PREFIX`; may be given more than once (default /)")
 	diskFlags(flags, &c.Disk)
 	archiveFlags(cmd, &c.Archive)
 	relayFlags(flags, &c.Gateway)
@@ -39,13 +40,16 @@ func newServeCommand() *cobra.Command {
 	flags.Lookup("storage").Usage = "space that the cache may take (required)"
 	flags.Lookup("path").Usage = "`folder` of videos to serve; give this or --bucket"
 	flags.Lookup("bucket").Usage = "`name` of the bucket to serve; give this or --path"
-	flags.Lookup("signed-play").Usage = "let only signed links play at /play"
+	flags.Lookup("signed-play").Usage = "let only signed links play at /play; --files public and --authorize-url turn it on"
 	return withJSON(cmd)
 }
 
 func printServer(r *report, server *serve.Server) {
 	r.linef("vodplane is serving.")
 	r.linef("")
+	for _, url := range server.Files {
+		r.row("  Files", url+"/PATH")
+	}
 	if server.SignedPlay {
 		r.row("  Titles", server.URL+"/play/TITLE, with a link that is signed with "+server.LinkKey)
 	} else {

@@ -34,6 +34,10 @@ func TestServeNamesTheFlagThatIsAtFault(t *testing.T) {
 		`--admin-listen "7400" is not`:   {"--admin-listen", "7400"},
 		"--admin-listen: listen tcp":     {"--admin-listen", taken.Addr().String()},
 		"--listen: listen tcp":           {"--listen", taken.Addr().String()},
+		"need --files all or":            {"--authorize-url", "http://127.0.0.1:1/"},
+		"--files public needs a bucket":  {"--files", "public"},
+		`--files is "some"`:              {"--files", "some"},
+		"f1, needs no naming":            {"--files", "all", "--publish", "/videos=s1"},
 		"--copies must be from":          {"--copies", "0"},
 	} {
 		mustFail(t, cause, append(sound, flags...)...)

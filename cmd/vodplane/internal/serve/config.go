@@ -1,15 +1,19 @@
 package serve
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"log/slog"
 	"net"
+	"net/url"
+	"strings"
 
 	"example.com/vodplane/cmd/vodplane/internal/inprocess"
 	"example.com/vodplane/controller"
 	"example.com/vodplane/datasource"
 	"example.com/vodplane/gateway"
+	"example.com/vodplane/internal/wire/protocol"
 )
 
 // The sources have the ids that vodplane init gives, so that its configs fit their data folders.
@@ -49,6 +53,8 @@ func (c Config) validate() error {
 		return errors.New("--follow-links needs --path")
 	case (c.Gateway.TLSCert == "") != (c.Gateway.TLSKey == ""):
 		return errors.New("--tls-cert and --tls-key need each other")
+	case !c.publishes() && (len(c.Gateway.Publish) > 0 || c.Gateway.AuthorizeURL != ""):
+		return errors.New("--publish and --authorize-url need --files all or --files public")
 	case a.Path != "":
 		if err := inprocess.CheckFolders("--path", a.Path, c.DataDir); err != nil {
 			return err
@@ -82,4 +88,37 @@ func (c Config) sources() (disk, archive datasource.Config) {
 		archive.ID, archive.Kind = bucketID, "s3"
 	}
 	return disk, archive
+}
+
+func (c Config) publishes() bool { return c.Archive.Files != string(protocol.NoFiles) }
+
+// guardsFiles reports whether some files are not for everyone. /play would hand those out, unless it is signed.
+func (c Config) guardsFiles() bool {
+	return c.Archive.Files == string(protocol.PublicFiles) || c.Gateway.AuthorizeURL != ""
+}
+
+// places returns where the archive is published, each as [HOST]/PREFIX. A gateway's form, which names the archive, is taken too.
+func (c Config) places(archive string) (places []string, err error) {
+	for _, text := range c.Gateway.Publish {
+		place := strings.TrimSuffix(text, "="+archive)
+		if strings.Contains(place, "=") || !strings.Contains(place, "/") || strings.Contains(place, "://") {
+			return nil, fmt.Errorf("--publish %q: give [HOST]/PREFIX, such as /videos. The one archive, %s, needs no naming", text, archive)
+		}
+		places = append(places, place)
+	}
+	if places == nil && c.publishes() {
+		places = []string{"/"}
+	}
+	return places, nil
+}
+
+// filesURL returns the base URL of a place, at a gateway.
+func filesURL(gateway, place string) string {
+	host, prefix, _ := strings.Cut(place, "/")
+	u, _ := url.Parse(gateway) // the gateway has checked it
+	if _, _, err := net.SplitHostPort(host); err != nil && host != "" && u.Port() != "" {
+		host += ":" + u.Port()
+	}
+	u.Host = cmp.Or(host, u.Host)
+	return strings.TrimSuffix(u.String()+"/"+prefix, "/")
 }

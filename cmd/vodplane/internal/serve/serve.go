@@ -25,6 +25,8 @@ type Server struct {
 	// URL is for viewers, and AdminURL is that of the API and the dashboard.
 	URL      string `json:"url"`
 	AdminURL string `json:"admin_url"`
+	// Files are the base URLs under which the archive is published, if it is.
+	Files []string `json:"files_urls,omitempty"`
 	// Archive is the id of the folder's or the bucket's source.
 	Archive    string `json:"archive"`
 	SignedPlay bool   `json:"signed_play"`
@@ -61,6 +63,14 @@ func Run(ctx context.Context, c Config, ready func(*Server) error) error {
 
 func start(cluster *inprocess.Cluster, c Config, keys *keys) (*Server, error) {
 	disk, archive := c.sources()
+	places, err := c.places(archive.ID)
+	if err != nil {
+		return nil, err
+	}
+	c.Controller.SignedPlay, c.Gateway.Publish = c.Controller.SignedPlay || c.guardsFiles(), nil
+	for _, place := range places {
+		c.Gateway.Publish = append(c.Gateway.Publish, place+"="+archive.ID)
+	}
 	if err := errors.Join(
 		keys.secure(&c.Controller.Endpoint, inprocess.ControllerID, secrets.ControllerName),
 		keys.secure(&c.Gateway.Endpoint, inprocess.GatewayID, secrets.GatewayName),
@@ -82,10 +92,14 @@ func start(cluster *inprocess.Cluster, c Config, keys *keys) (*Server, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Server{
+	server := &Server{
 		URL: url, AdminURL: cluster.URL, Archive: archive.ID, SignedPlay: c.Controller.SignedPlay,
 		ClientConfig: keys.path(scaffold.ClientFile), LinkKey: keys.path(scaffold.LinkKeyFile), cluster: cluster,
-	}, keys.writeForOperator(cluster.URL)
+	}
+	for _, place := range places {
+		server.Files = append(server.Files, filesURL(url, place))
+	}
+	return server, keys.writeForOperator(cluster.URL)
 }
 
 // AwaitFirstScan reports the progress of the archive's first scan, and returns its source
