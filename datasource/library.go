@@ -80,7 +80,7 @@ func (l *Library) ChooseIDs(titles []Found, taken func(id string) bool) []string
 	for i, title := range titles {
 		found[i] = l.titles[title.Path]
 	}
-	return library.ChooseIDs(found, taken)
+	return library.ChooseIDs(slices.Values(found), taken)
 }
 
 // Probe describes a title, unless it is still being written. To learn that, it

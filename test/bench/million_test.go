@@ -18,7 +18,7 @@ import (
 	"example.com/vodplane/test/internal/testcluster"
 )
 
-var catalogue = flag.Int("catalogue", 1_000_000, "how many titles BenchmarkMillion adopts")
+var catalogue = flag.Int("catalogue", 1_000_000, "how many titles BenchmarkMillion and BenchmarkBucketScan adopt")
 
 // BenchmarkMillion has one controller adopt a million titles from a simulated bucket. A twentieth of
 // them are in demand, and 20 disks have room for half of those. The disks keep no partial copies, so

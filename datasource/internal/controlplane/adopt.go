@@ -2,8 +2,11 @@ package controlplane
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
+	"iter"
 	"net/http"
 	"slices"
 	"time"
@@ -16,9 +19,14 @@ import (
 // adoptTime is what the leader may need for a large list, beyond the usual.
 const adoptTime = 30 * time.Second
 
-// Adopted returns the titles that came from the source's paths.
-func (cp *Client) Adopted(ctx context.Context) ([]protocol.Adopted, error) {
-	return rpc.Do[[]protocol.Adopted](ctx, cp.pool, rpc.Call{Method: http.MethodPost, Path: protocol.AdoptedPath, Wait: adoptTime}, cp.Identity())
+// Adopted gives collect the titles that came from the source's paths, as they arrive. It
+// is called anew for each controller that is tried, and has had them all only if there is no error.
+func (cp *Client) Adopted(ctx context.Context, collect func(iter.Seq[protocol.Adopted])) (err error) {
+	call := rpc.Call{Method: http.MethodPost, Path: protocol.AdoptedPath, Wait: adoptTime}
+	if call.Body, err = json.Marshal(cp.Identity()); err != nil {
+		return err
+	}
+	return cp.pool.Stream(ctx, call, func(r io.Reader) error { return rpc.ReadList(json.NewDecoder(r), collect) })
 }
 
 // Offer asks the cluster to adopt titles, and returns what became of each.

@@ -2,6 +2,9 @@ package controlplane
 
 import (
 	"context"
+	"encoding/json"
+	"io"
+	"iter"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -42,6 +45,21 @@ func (cp *Client) requestAudit() int64 {
 	return request
 }
 
+// register reads the holdings as they arrive, since an archive may have a million.
+func (cp *Client) register(ctx context.Context, registration protocol.Registration) (registered protocol.RegisterResponse, err error) {
+	call := cp.sessionCall(registration.Path())
+	if call.Body, err = json.Marshal(registration); err != nil {
+		return registered, err
+	}
+	err = cp.pool.Stream(ctx, call, func(r io.Reader) (err error) {
+		var holdings []protocol.Holding
+		registered, err = rpc.ReadWithList[protocol.RegisterResponse](json.NewDecoder(r), "holdings", func(all iter.Seq[protocol.Holding]) { holdings = slices.Collect(all) })
+		registered.Holdings = holdings
+		return err
+	})
+	return registered, err
+}
+
 // audit registers, reports how the source differs from what it should hold,
 // and returns when to do so again.
 func (cp *Client) audit(ctx context.Context, source Source) (next time.Time, err error) {
@@ -50,7 +68,7 @@ func (cp *Client) audit(ctx context.Context, source Source) (next time.Time, err
 	if measured, ok := source.(Measured); ok {
 		registration.Storage = measured.Storage()
 	}
-	registered, err := rpc.Do[protocol.RegisterResponse](ctx, cp.pool, cp.sessionCall(registration.Path()), registration)
+	registered, err := cp.register(ctx, registration)
 	if err != nil {
 		return next, cp.explainRegistration(err)
 	}

@@ -3,7 +3,7 @@
 // in it have slashes, and "." is its top.
 //
 //   - A [Folder] is one on a local disk or a mount. It alone has links.
-//   - A [Listing] is one made from a flat list of keys, as a bucket gives. Add
-//     every key before scanning. It reads only through the function that it is
-//     given, and leaving a key out of it hides that key from a scan.
+//   - A [Listing] is one made from the [Keys] of a bucket. It reads only through
+//     the function that they were given, and leaving a key out hides it from a
+//     scan. A [Stretch] is a part of one, while keys are still coming.
 package filetree

@@ -8,100 +8,107 @@ import (
 	"io/fs"
 	"path"
 	"slices"
+	"sort"
 	"strings"
-	"time"
 
-	"example.com/vodplane/internal/units"
+	"example.com/vodplane/internal/storage/manifest"
 )
-
-// Object is a file of a library, as a listing describes it.
-type Object struct {
-	Path     string
-	Size     units.Bytes
-	Modified time.Time
-	// Tag is what else tells its versions apart, such as an ETag. It may be empty.
-	Tag string
-}
-
-// ObjectOf describes the file at name. Only one in a Listing has a tag.
-func ObjectOf(name string, info fs.FileInfo) Object {
-	o := Object{Path: name, Size: units.Bytes(info.Size()), Modified: info.ModTime()}
-	if n, listed := info.(*node); listed {
-		o.Tag = n.Tag
-	}
-	return o
-}
 
 // ReadFunc reads from an object as io.ReaderAt does. It is never asked for bytes beyond the listed size.
 type ReadFunc func(o Object, p []byte, offset int64) (int, error)
 
-// Listing is a library made from a flat list of keys. After the last Add it is safe for concurrent use.
+// Listing is a library made from Keys. It never changes.
 type Listing struct {
-	name  string
-	read  ReadFunc
-	nodes map[string]*node
+	name string
+	read ReadFunc
+	keys sortedKeys
 }
 
-// NewListing returns an empty library. If its top turns out to be one package, that title gets the given name.
-func NewListing(name string, read ReadFunc) *Listing {
-	return &Listing{name: name, read: read, nodes: map[string]*node{".": {Object: Object{Path: "."}, isDir: true}}}
-}
-
-// Add takes in a key, in any order. One that ends in a slash only marks a folder,
-// and is ignored. An error says why the key is left out, and the listing stays usable.
-func (l *Listing) Add(o Object) error {
-	switch {
-	case o.Path == "" || strings.HasSuffix(o.Path, "/"):
-		return nil
-	case o.Path == "." || !fs.ValidPath(o.Path):
-		return errors.New(`its key is not a UTF-8 path, or has a part that is empty, "." or ".."`)
-	case l.nodes[o.Path] != nil:
-		return errors.New("its key is also that of a folder, or is listed twice")
-	}
-	return l.link(&node{Object: o})
-}
-
-func (l *Listing) link(n *node) error {
-	dir := path.Dir(n.Path)
-	parent := l.nodes[dir]
-	if parent == nil {
-		parent = &node{Object: Object{Path: dir}, isDir: true}
-		if err := l.link(parent); err != nil {
-			return err
+// ListingOf returns a title's files as a library.
+func ListingOf(files manifest.Manifest, read ReadFunc) (l *Listing, err error) {
+	keys := NewKeys("", read)
+	for _, f := range files {
+		if err := keys.Add(Object{Path: f.Name, Size: f.Size}); err != nil {
+			return nil, err
 		}
 	}
-	if !parent.isDir {
-		return fmt.Errorf("its folder %q is also the key of a file", dir)
-	}
-	l.nodes[n.Path], parent.children = n, append(parent.children, n)
-	return nil
+	l = keys.Listing(func(_ string, why error) { err = why })
+	return l, err
 }
 
-func (l *Listing) find(op, name string) (*node, error) {
-	if n := l.nodes[name]; n != nil {
-		return n, nil
+// sortedKeys are in the order of their paths, so those in a folder follow one another.
+type sortedKeys []key
+
+// from returns the keys from the first that does not come before a path.
+func (keys sortedKeys) from(name string) sortedKeys {
+	return keys[sort.Search(len(keys), func(i int) bool { return keys[i].path() >= name }):]
+}
+
+// starting returns the keys whose paths start with a prefix.
+func (keys sortedKeys) starting(prefix string) sortedKeys {
+	keys = keys.from(prefix)
+	return keys[:sort.Search(len(keys), func(i int) bool { return !strings.HasPrefix(keys[i].path(), prefix) })]
+}
+
+func (k key) isVideo() bool {
+	return k.Size() > 0 && (manifest.IsPlaylist(k.path()) || strings.HasPrefix(manifest.ContentType(k.path()), "video/"))
+}
+
+// treeOf sorts keys in place, and leaves out those that would make them no tree. Of "a" and "a/b" it keeps
+// the first, unless only the second is a video.
+func treeOf(keys []key, skip func(path string, why error)) sortedKeys {
+	slices.SortStableFunc(keys, func(a, b key) int { return strings.Compare(a.path(), b.path()) })
+	tree, fileAbove := keys[:0], map[string]string{}
+	for i, k := range keys {
+		name, rest := k.path(), sortedKeys(keys[i+1:])
+		var below sortedKeys
+		if len(rest) > 0 && strings.HasPrefix(rest[0].path(), name) {
+			below = rest.starting(name + "/")
+		}
+		switch {
+		case fileAbove[name] != "":
+			skip(name, fmt.Errorf("its folder %q is also the key of a file", fileAbove[name]))
+		case len(tree) > 0 && tree[len(tree)-1].path() == name, slices.ContainsFunc(below, key.isVideo) && !k.isVideo():
+			skip(name, errors.New("its key is also that of a folder, or is listed twice"))
+		default:
+			tree = append(tree, k)
+			for _, hidden := range below {
+				fileAbove[hidden.path()] = name
+			}
+		}
 	}
-	return nil, &fs.PathError{Op: op, Path: name, Err: fs.ErrNotExist}
+	return tree
+}
+
+func (l *Listing) within(dir string) (prefix string, keys sortedKeys) {
+	if dir == "." {
+		return "", l.keys
+	}
+	return dir + "/", l.keys.starting(dir + "/")
 }
 
 // Stat implements fs.StatFS.
 func (l *Listing) Stat(name string) (fs.FileInfo, error) {
-	n, err := l.find("stat", name)
-	if err != nil {
-		return nil, err
+	if keys := l.keys.from(name); len(keys) > 0 && keys[0].path() == name {
+		return &keys[0], nil
+	} else if _, keys := l.within(name); len(keys) > 0 || name == "." {
+		return listedFolder(path.Base(name)), nil
 	}
-	return n, nil
+	return nil, &fs.PathError{Op: "stat", Path: name, Err: fs.ErrNotExist}
 }
 
 // ReadDir implements fs.ReadDirFS.
-func (l *Listing) ReadDir(name string) ([]fs.DirEntry, error) {
-	n, err := l.find("readdir", name)
-	if err != nil {
+func (l *Listing) ReadDir(name string) (entries []fs.DirEntry, err error) {
+	if _, err := l.Stat(name); err != nil {
 		return nil, err
 	}
-	entries := make([]fs.DirEntry, len(n.children))
-	for i, child := range n.children {
-		entries[i] = fs.FileInfoToDirEntry(child)
+	for prefix, keys := l.within(name); len(keys) > 0; {
+		first := keys[0].path()
+		if dir, _, isDeeper := strings.Cut(first[len(prefix):], "/"); isDeeper {
+			entries, keys = append(entries, listedFolder(dir)), keys[len(keys.starting(first[:len(prefix)+len(dir)+1])):]
+		} else {
+			entries, keys = append(entries, &keys[0]), keys[1:]
+		}
 	}
 	slices.SortFunc(entries, func(a, b fs.DirEntry) int { return cmp.Compare(a.Name(), b.Name()) })
 	return entries, nil
@@ -109,11 +116,11 @@ func (l *Listing) ReadDir(name string) ([]fs.DirEntry, error) {
 
 // Open implements fs.FS. It reads nothing yet.
 func (l *Listing) Open(name string) (fs.File, error) {
-	n, err := l.find("open", name)
+	info, err := l.Stat(name)
 	if err != nil {
 		return nil, err
 	}
-	return listedFile{io.NewSectionReader(objectReader{n.Object, l.read}, 0, n.Size()), n}, nil
+	return listedFile{io.NewSectionReader(objectReader{ObjectOf(name, info), l.read}, 0, info.Size()), info}, nil
 }
 
 type objectReader struct {
@@ -125,33 +132,8 @@ func (r objectReader) ReadAt(p []byte, offset int64) (int, error) { return r.rea
 
 type listedFile struct {
 	*io.SectionReader
-	info *node
+	info fs.FileInfo
 }
 
 func (f listedFile) Stat() (fs.FileInfo, error) { return f.info, nil }
 func (f listedFile) Close() error               { return nil }
-
-// node is a file or folder of a Listing, and its own fs.FileInfo.
-type node struct {
-	Object
-	isDir    bool
-	children []*node
-}
-
-func (n *node) Name() string       { return path.Base(n.Path) }
-func (n *node) Size() int64        { return int64(n.Object.Size) }
-func (n *node) ModTime() time.Time { return n.Modified }
-func (n *node) IsDir() bool        { return n.isDir }
-func (n *node) Sys() any           { return nil }
-
-func (n *node) Mode() fs.FileMode {
-	if n.isDir {
-		return fs.ModeDir | 0o555
-	}
-	return 0o444
-}
-
-// Is reports whether two descriptions are of one state of one file.
-func (o Object) Is(other Object) bool {
-	return o.Path == other.Path && o.Size == other.Size && o.Tag == other.Tag && o.Modified.Equal(other.Modified)
-}

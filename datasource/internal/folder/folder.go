@@ -73,7 +73,7 @@ func (s *Store) Check(context.Context) (empty bool, err error) {
 }
 
 // Library implements objectarchive.Store. A scan reads the folder itself, so its reads are not counted.
-func (s *Store) Library(context.Context, []string, func(string, error), func(int)) (fs.FS, error) {
+func (s *Store) Library(context.Context, []string, objectarchive.Observer) (fs.FS, error) {
 	return filetree.Folder(s.dir), nil
 }
 

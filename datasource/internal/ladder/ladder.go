@@ -34,11 +34,9 @@ type form struct {
 
 // Read reads the playlists among a title's files. It fails only if read does: a playlist that cannot be played has no renditions.
 func Read(ctx context.Context, files manifest.Manifest, read filetree.ReadFunc) (*Index, error) {
-	tree := filetree.NewListing("", read)
-	for _, f := range files {
-		if err := tree.Add(filetree.Object{Path: f.Name, Size: f.Size}); err != nil {
-			return nil, err
-		}
+	tree, err := filetree.ListingOf(files, read)
+	if err != nil {
+		return nil, err
 	}
 	reader, named := playlist.Reader{Tree: tree}, map[string]bool{}
 	var packages []*playlist.Package

@@ -10,11 +10,14 @@
 //		// Report a found.Err, and pass over a title whose Stamp is known.
 //		titles = append(titles, found)
 //	}
-//	ids := ChooseIDs(titles, isTaken) // only for the paths that have no id yet
-//	for i, found := range titles {    // any number at once
+//	ids := ChooseIDs(slices.Values(titles), isTaken) // only for the paths that have no id yet
+//	for i, found := range titles {                   // any number at once
 //		err := Settle(ctx, library, found)
 //		probed, err := ProbeIndex(ctx, library, found)
 //	}
+//
+// A [Preview] finds the first titles of a bucket while it is still being listed,
+// and [Keep] makes a title small enough to hold a million.
 //
 // [Scan] opens nothing but playlists. With the [Memory] of an earlier scan it
 // opens only those that have changed, or whose files have. A title's [Stamp] comes from

@@ -130,7 +130,7 @@ func TestIDsAreShortestWhereTheyAreFreeAndNeverShared(t *testing.T) {
 	for _, path := range []string{"Film.mp4", "A/Pilot.mp4", "B/Pilot.mp4", "B/Pilot.mkv", "C/Old.mp4", "Gone.mp4", "x/\u00e9.mp4", "y/e\u0301.mp4", "a - b.ts", "a/b.ts", "a/b.mp4"} {
 		titles = append(titles, Found{Path: path, Name: stem(filepath.Base(path))})
 	}
-	got := ChooseIDs(titles, func(id string) bool {
+	got := ChooseIDs(slices.Values(titles), func(id string) bool {
 		return id == "Old" || strings.HasPrefix(id, "Gone") && !strings.HasSuffix(id, ")")
 	})
 	if want := []string{

@@ -33,10 +33,12 @@ type bucket struct {
 	bytes int
 }
 
-func (b *bucket) list(t *testing.T) *filetree.Listing {
+func (b *bucket) list(t *testing.T) *filetree.Listing { return b.keys(t).Listing(nil) }
+
+func (b *bucket) keys(t *testing.T) *filetree.Keys {
 	t.Helper()
 	b.reads, b.bytes = nil, 0
-	l := filetree.NewListing("bucket", func(o filetree.Object, p []byte, offset int64) (int, error) {
+	l := filetree.NewKeys("bucket", func(o filetree.Object, p []byte, offset int64) (int, error) {
 		b.mu.Lock()
 		defer b.mu.Unlock()
 		if b.reads, b.bytes = append(b.reads, o.Path), b.bytes+len(p); b.outage != nil {
@@ -44,8 +46,8 @@ func (b *bucket) list(t *testing.T) *filetree.Listing {
 		}
 		return strings.NewReader(b.objects[o.Path]).ReadAt(p, offset)
 	})
-	for key, content := range b.objects {
-		if err := l.Add(filetree.Object{Path: key, Size: units.Bytes(len(content)), Tag: b.tags[key]}); err != nil {
+	for _, key := range slices.Sorted(maps.Keys(b.objects)) {
+		if err := l.Add(filetree.Object{Path: key, Size: units.Bytes(len(b.objects[key])), Tag: b.tags[key]}); err != nil {
 			t.Fatal(err)
 		}
 	}
@@ -181,23 +183,6 @@ func TestAnOutageIsNoVerdictOnATitle(t *testing.T) {
 	b.outage, b.objects["a.mp4"] = nil, b.objects["a.mp4"][:50]
 	if _, err := probeIndex(t, b.list(t), "a.mp4"); err == nil || !strings.Contains(err.Error(), "truncated") || errors.Is(err, filetree.ErrUnreadable) {
 		t.Errorf("a cut file gives %v", err)
-	}
-}
-
-func TestAKeyThatIsNoPathIsLeftOut(t *testing.T) {
-	l := filetree.NewListing("bucket", nil)
-	for _, key := range []string{"a/", "a/b.mp4", "c.mp4"} {
-		if err := l.Add(filetree.Object{Path: key, Size: 1}); err != nil {
-			t.Errorf("%q: %v", key, err)
-		}
-	}
-	for _, key := range []string{"../x.mp4", "/x.mp4", "a//x.mp4", "\xff.mp4", ".", "a", "c.mp4/d/x.mp4"} {
-		if err := l.Add(filetree.Object{Path: key, Size: 1}); err == nil {
-			t.Errorf("%q was taken", key)
-		}
-	}
-	if paths, skipped, err := scanWith(t.Context(), l, ScanOptions{}); err != nil || skipped != nil || !slices.Equal(paths, []string{"a/b.mp4", "c.mp4"}) {
-		t.Errorf("got %q, %v, %v", paths, skipped, err)
 	}
 }
 

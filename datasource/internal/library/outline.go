@@ -53,15 +53,20 @@ type track struct {
 	To    units.Bytes `json:"to,omitempty"`
 }
 
-// Reach returns the files and folders that a scan must see whole to tell what some paths are, as far as is known.
-// They are the paths themselves, unless a path is a playlist, or lies within the reach of one. None holds another.
-func (m Memory) Reach(names []string) []string {
-	reaches, needed := map[string]bool{}, map[string]bool{}
+func (m Memory) reaches() map[string]bool {
+	reaches := map[string]bool{}
 	for _, o := range m.Playlists {
 		if o != nil {
 			reaches[o.Reach] = true
 		}
 	}
+	return reaches
+}
+
+// Reach returns the files and folders that a scan must see whole to tell what some paths are, as far as is known.
+// They are the paths themselves, unless a path is a playlist, or lies within the reach of one. None holds another.
+func (m Memory) Reach(names []string) []string {
+	reaches, needed := m.reaches(), map[string]bool{}
 	need := func(name string) {
 		for dir := range filetree.Ancestors(name) {
 			if reaches[dir] {
@@ -115,7 +120,7 @@ func (r *outliner) noteAll(ctx context.Context, names []string) error {
 	return ctx.Err()
 }
 
-// parallelFolders hides a bucket's latency, for no title is adopted before all playlists are known.
+// parallelFolders hides a bucket's latency.
 const parallelFolders = 16
 
 // noteByFolder notes the playlists of several folders at once, and those of one folder in turn.

@@ -20,17 +20,17 @@ func TestPackagesDoNotWaitInTurnForASlowBucket(t *testing.T) {
 	}
 	synctest.Test(t, func(t *testing.T) {
 		const latency = 50 * time.Millisecond
-		listing := filetree.NewListing("bucket", func(o filetree.Object, p []byte, offset int64) (int, error) {
+		keys := filetree.NewKeys("bucket", func(o filetree.Object, p []byte, offset int64) (int, error) {
 			time.Sleep(latency)
 			return strings.NewReader(files[o.Path]).ReadAt(p, offset)
 		})
 		for name, content := range files {
-			if err := listing.Add(filetree.Object{Path: name, Size: units.Bytes(len(content))}); err != nil {
+			if err := keys.Add(filetree.Object{Path: name, Size: units.Bytes(len(content))}); err != nil {
 				t.Fatal(err)
 			}
 		}
 		start := time.Now()
-		titles, _, err := scanWith(t.Context(), listing, ScanOptions{})
+		titles, _, err := scanWith(t.Context(), keys.Listing(nil), ScanOptions{})
 		if took := time.Since(start); err != nil || len(titles) != parallelFolders || took != 2*latency {
 			t.Errorf("found %q in %v, where each has two playlists: %v", titles, took, err)
 		}

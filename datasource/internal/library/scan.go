@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"io/fs"
 	"iter"
-	"path"
 	"slices"
 	"strings"
 	"time"
@@ -36,7 +35,7 @@ type Found struct {
 	// Stamp is that of the files in stamped, and of the folder tree unless that is empty.
 	tree    string
 	stamped nameList
-	// modified is the latest time of any of them, when they were seen.
+	// modified is the latest time of any of a package's files, when they were seen.
 	modified, seen time.Time
 	// live is set for a package that does not say that it has ended.
 	live bool
@@ -197,12 +196,9 @@ func alone(library fs.FS, e entry) Found {
 	if err != nil || info.Size() == 0 {
 		return Found{Path: e.path, Err: cmp.Or(filetree.Unreadable(err), errEmpty)}
 	}
-	sum, files := newStamper(), packNames([]string{e.path})
+	sum := newStamper()
 	sum.addFile(e.path, info)
-	return Found{
-		Path: e.path, Name: defaultName(library, e.path, false), Entry: e.path, Stamp: sum.stamp(),
-		dir: path.Dir(e.path), files: files, stamped: files, modified: sum.modified, seen: time.Now(),
-	}
+	return singleFile(e.path, sum.stamp(), time.Now())
 }
 
 func stamped(ctx context.Context, library fs.FS, f Found) Found {

@@ -19,6 +19,9 @@ import (
 // Stamp is a short text that changes when a title's files change in name, size, time or tag.
 type Stamp string
 
+// stampLength is how many bytes of a hash a Stamp spells out.
+const stampLength = 16
+
 // stampOf stamps some files of a library, and all that is not hidden in the
 // folder tree, unless that is empty. A file that is missing counts as that.
 func stampOf(ctx context.Context, library fs.FS, tree string, files nameList) (stamp Stamp, modified time.Time, err error) {
@@ -46,7 +49,7 @@ type stamper struct {
 
 func newStamper() *stamper { return &stamper{Hash: sha256.New()} }
 
-func (sum *stamper) stamp() Stamp { return Stamp(hex.EncodeToString(sum.Sum(nil)[:16])) }
+func (sum *stamper) stamp() Stamp { return Stamp(hex.EncodeToString(sum.Sum(nil)[:stampLength])) }
 
 func (sum *stamper) addTree(ctx context.Context, library fs.FS, dir string) error {
 	entries, err := fs.ReadDir(library, dir)

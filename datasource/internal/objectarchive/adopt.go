@@ -33,6 +33,17 @@ const (
 // candidate is a title that is new, has changed, or has to be offered again.
 type candidate struct {
 	library.Found
+	plan
+}
+
+// pendingTitle is a candidate while it waits for its probe, as a whole library's may.
+type pendingTitle struct {
+	library.Kept
+	plan
+}
+
+// plan is what a scan is to do with a candidate.
+type plan struct {
 	// from is the path that the cluster has known it by, if any, and path the one that it is to have. id is the one that it has or should get.
 	from, path, id string
 	named, isKnown bool
@@ -43,7 +54,7 @@ type candidate struct {
 }
 
 // recordPath is where the index has what is known of it.
-func (c candidate) recordPath() string { return cmp.Or(c.from, c.path) }
+func (p plan) recordPath() string { return cmp.Or(p.from, p.path) }
 
 // probed is a candidate with what its probe gave: an offer, or a lasting refusal.
 type probed struct {
@@ -54,16 +65,18 @@ type probed struct {
 	refusal  error
 }
 
-func (s *scan) adoptAll(ctx context.Context, pending []candidate) error {
-	s.chooseIDs(pending)
+// adoptAll probes and offers titles, and lets go of each. It starts on no more once stop is closed.
+func (s *scan) adoptAll(ctx context.Context, stop <-chan struct{}, pending []*pendingTitle) error {
 	group, ctx := errgroup.WithContext(ctx)
 	results := make(chan probed, maxOffers)
 	group.Go(func() error {
 		defer close(results)
 		probes, probing := errgroup.WithContext(ctx)
 		probes.SetLimit(parallelProbes)
-		for i := 0; i < len(pending) && probing.Err() == nil; i++ {
-			probes.Go(func() error { return s.probeInto(probing, pending[i], results) })
+		for i := 0; i < len(pending) && probing.Err() == nil && !isClosed(stop); i++ {
+			c := candidate{pending[i].Found(), pending[i].plan}
+			pending[i] = nil
+			probes.Go(func() error { return s.probeInto(probing, c, results) })
 		}
 		return cmp.Or(probes.Wait(), ctx.Err())
 	})
@@ -78,21 +91,30 @@ func (s *scan) adoptAll(ctx context.Context, pending []candidate) error {
 	return group.Wait()
 }
 
+func isClosed(c <-chan struct{}) bool {
+	select {
+	case <-c:
+		return true
+	default:
+		return false
+	}
+}
+
 // chooseIDs names the titles that have never had an id. In the order of their ids the cluster lists them fastest.
-func (s *scan) chooseIDs(pending []candidate) {
-	var nameless []library.Found
-	for _, c := range pending {
-		if c.id == "" {
-			nameless = append(nameless, c.Found)
+func (s *scan) chooseIDs(pending []*pendingTitle) {
+	ids := library.ChooseIDs(func(yield func(library.Found) bool) {
+		for _, t := range pending {
+			if t.id == "" && !yield(t.Found()) {
+				return
+			}
+		}
+	}, s.known.ids.Get)
+	for _, t := range pending {
+		if t.id == "" {
+			t.id, ids = ids[0], ids[1:]
 		}
 	}
-	ids := library.ChooseIDs(nameless, func(id string) bool { return s.taken[id] })
-	for i := range pending {
-		if pending[i].id == "" {
-			pending[i].id, ids = ids[0], ids[1:]
-		}
-	}
-	slices.SortFunc(pending, func(a, b candidate) int { return cmp.Compare(a.id, b.id) })
+	slices.SortFunc(pending, func(a, b *pendingTitle) int { return cmp.Compare(a.id, b.id) })
 }
 
 func nextBatch(results <-chan probed) (batch []probed) {

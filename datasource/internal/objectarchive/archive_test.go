@@ -67,7 +67,7 @@ func (m *memoryStore) Check(context.Context) (bool, error) {
 	return false, nil
 }
 
-func (*memoryStore) Library(context.Context, []string, func(string, error), func(int)) (fs.FS, error) {
+func (*memoryStore) Library(context.Context, []string, Observer) (fs.FS, error) {
 	return nil, errors.ErrUnsupported
 }
 

@@ -22,8 +22,8 @@ func (s *scan) conclude(ctx context.Context, written []replica) error {
 	var lost []replica
 	var vanished []api.VanishedFile
 	var absorbed []api.AbsorbedTitle
-	for name, known := range s.known {
-		fate := s.fates[name]
+	for name, known := range s.known.all {
+		fate := s.fates.Get(name)
 		if fate == unchanged || known.Replaced || fate == 0 && !s.concerns(name) || s.unread.covers(name) {
 			continue
 		}
@@ -50,8 +50,6 @@ func (s *scan) conclude(ctx context.Context, written []replica) error {
 		return err
 	}
 	s.lose(lost...)
-	slices.SortFunc(vanished, func(a, b api.VanishedFile) int { return cmp.Compare(a.Path, b.Path) })
-	slices.SortFunc(absorbed, func(a, b api.AbsorbedTitle) int { return cmp.Compare(a.Path, b.Path) })
 	s.progress(func(p *api.Scan) { p.Vanished, p.Absorbed = vanished, absorbed })
 	// A prune may follow at once, and removes only what the cluster knows to be lost or absorbed.
 	return cmp.Or(s.ControlPlane.Flush(ctx), s.recordAbsorbed(ctx, absorbed), s.forgetUnseen(), s.checkNamed(vanished))
@@ -65,7 +63,7 @@ func (s *scan) concerns(name string) bool {
 // isAbsorbed reports whether the title from a path is a part of another video, which may itself have been refused.
 func (s *scan) isAbsorbed(name string) bool {
 	_, isPart := s.partOf[name]
-	return isPart && (s.fates[name] == 0 || s.fates[name] == broken) && !s.known[name].Replaced
+	return isPart && (s.fates.Get(name) == 0 || s.fates.Get(name) == broken) && !s.known.at(name).Replaced
 }
 
 // isIntact reports whether a generation is an adopted replica, and the library shows each of its files as it was.
@@ -98,14 +96,14 @@ func (s *scan) recordAbsorbed(ctx context.Context, absorbed []api.AbsorbedTitle)
 	}
 	s.offering.Lock()
 	c := change{paths: map[string]pathRecord{}}
-	for name, known := range s.known {
-		if !isAbsorbed[name] && (!known.Absorbed || s.fates[name] == 0 || !s.concerns(name)) {
+	for name, known := range s.known.all {
+		if !isAbsorbed[name] && (!known.Absorbed || s.fates.Get(name) == 0 || !s.concerns(name)) {
 			continue
 		}
 		record := s.index.path(name)
 		if !isAbsorbed[name] {
 			freed = append(freed, known.Title)
-		} else if !known.Absorbed || s.offered[known.Title] { // a new offer has cleared it
+		} else if !known.Absorbed || s.offered.Get(known.Title) { // a new offer has cleared it
 			news = append(news, known.Title)
 		}
 		if record.Title != "" && record.Absorbed != isAbsorbed[name] {
@@ -149,11 +147,10 @@ func (s *scan) checkNamed(vanished []api.VanishedFile) error {
 func (s *scan) forgetUnseen() error {
 	c := change{dropReplicas: s.spentVersions()}
 	isUnseen := func(name string) bool {
-		_, isKnown := s.known[name]
-		return !isKnown && s.fates[name] == 0 && s.scope.covers(name) && !s.unread.covers(name)
+		return s.fates.Get(name) == 0 && !s.known.has(name) && s.scope.covers(name) && !s.unread.covers(name)
 	}
 	if err := s.index.eachPath(isUnseen, func(name string, record pathRecord) {
-		if !s.offered[record.Title] && !record.Dismissed {
+		if !s.offered.Get(record.Title) && !record.Dismissed {
 			c.dropPaths, c.dropReplicas = append(c.dropPaths, name), append(c.dropReplicas, record.Generation)
 		}
 	}); err != nil {

@@ -89,7 +89,7 @@ func (s *Source) serveShared(w http.ResponseWriter, request *http.Request, r rep
 func (s *scan) spentVersions() (generations []uint64) {
 	for _, r := range s.index.replicasWhere(func(s standing) bool { return s.former }) {
 		versions := s.index.adoptions(r.Title)
-		isGone := !s.taken[spelling.Composed(r.Title)] && !s.offered[r.Title]
+		isGone := !s.known.ids.Get(spelling.Composed(r.Title)) && !s.offered.Get(r.Title)
 		if isGone || len(versions) > 0 && versions[0] != r && !slices.Contains(s.index.path(versions[0].Path).Keeps, r.Version) {
 			generations = append(generations, r.Generation)
 		}

@@ -24,7 +24,7 @@ import (
 // A file that was only renamed is the same. One that was written again with the same size may be: if
 // there is something to lose, it is read and compared with what is known of the old bytes.
 func (s *scan) inherit(ctx context.Context, p *probed) error {
-	known := s.known[p.from]
+	known := s.known.at(p.from)
 	before := s.filesOfVersion(known)
 	if before == nil && p.offer.Version == cmp.Or(known.Fingerprint, known.Version) { // the index was lost
 		p.keepVersion(known)

@@ -1,6 +1,7 @@
 package objectarchive
 
 import (
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -22,8 +23,8 @@ func TestATouchedFileKeepsItsVersionWhileItsDiskIsDown(t *testing.T) {
 			known := protocol.Adopted{Title: "film", Path: name, Entry: name, Size: old.Size, Version: manifest.Digest{1}, Digest: filmFiles().Digest()}
 			must(t, s.index.save(replica{Title: known.Title, Generation: filmGeneration, Version: known.Version, Path: name}, []file{old}))
 
-			p := probed{candidate: candidate{from: name}, files: []file{touched}, offer: protocol.Offer{Version: manifest.Digest{2}, Entry: name}}
-			must(t, (&scan{Source: s, known: map[string]protocol.Adopted{name: known}}).inherit(t.Context(), &p))
+			p := probed{candidate: candidate{plan: plan{from: name}}, files: []file{touched}, offer: protocol.Offer{Version: manifest.Digest{2}, Entry: name}}
+			must(t, (&scan{Source: s, known: new(collectKnown(slices.Values([]protocol.Adopted{known})))}).inherit(t.Context(), &p))
 			if kept := p.offer.Version == known.Version; kept != keeps {
 				t.Errorf("with the content %q, the version was kept: %v", content, kept)
 			}

@@ -37,7 +37,7 @@ func (s *scan) offer(ctx context.Context, batch []probed) error {
 
 // settleLocally reports whether a probed title is no news to the cluster. A package's stamp may change with any file in its folder.
 func (s *scan) settleLocally(p probed, c *change) bool {
-	record, known := s.index.path(p.recordPath()), s.known[p.from]
+	record, known := s.index.path(p.recordPath()), s.known.at(p.from)
 	held := s.index.holds(known.Generation)
 	sameFiles := cmp.Or(record.Fingerprint, record.Version) == cmp.Or(p.offer.Fingerprint, p.offer.Version)
 	record.Stamp, record.Refusal, record.Warnings = p.Stamp, "", p.warnings
@@ -61,7 +61,7 @@ func (s *scan) settleLocally(p probed, c *change) bool {
 }
 
 func (s *scan) enter(p probed, result protocol.OfferResult, c *change) {
-	record, before := s.index.path(p.recordPath()), s.known[p.from]
+	record, before := s.index.path(p.recordPath()), s.known.at(p.from)
 	if result.Refusal != "" {
 		if s.skip(p.Path, errors.New(result.Refusal)); result.Final {
 			record.Stamp, record.Refusal = p.Stamp, result.Refusal
@@ -85,7 +85,8 @@ func (s *scan) enter(p probed, result protocol.OfferResult, c *change) {
 		Entry: p.Entry, Keeps: p.offer.Keeps, Warnings: p.warnings, Rewrites: record.Rewrites,
 	}
 	c.replicas = append(c.replicas, replica{Title: result.Title, Generation: result.Generation, Version: p.offer.Version, Size: p.offer.Size, Path: p.path})
-	c.files[result.Generation], s.offered[result.Title] = p.files, true
+	c.files[result.Generation] = p.files
+	s.offered.Set(result.Title, true)
 	s.warn(p.Path, p.warnings)
 	s.progress(func(scan *api.Scan) {
 		switch {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"iter"
 	"slices"
 
 	"example.com/vodplane/datasource/internal/download"
@@ -74,10 +75,12 @@ func (s *Source) recheck(ctx context.Context, r replica) error {
 	case err != nil || !r.adopted():
 		return err
 	}
-	titles, err := s.ControlPlane.Adopted(ctx)
-	if !slices.ContainsFunc(titles, func(t protocol.Adopted) bool {
-		return t.Generation == r.Generation && !t.Digest.IsZero() && t.Digest != digest
-	}) {
+	var hasChanged bool
+	if err := s.ControlPlane.Adopted(ctx, func(titles iter.Seq[protocol.Adopted]) {
+		for t := range titles {
+			hasChanged = hasChanged || t.Generation == r.Generation && !t.Digest.IsZero() && t.Digest != digest
+		}
+	}); err != nil || !hasChanged {
 		return err
 	}
 	return s.disown(r)

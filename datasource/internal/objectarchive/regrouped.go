@@ -14,10 +14,7 @@ import (
 // mayKeepGrouping reports whether nothing speaks against that. The operator may have named the
 // title, or have pruned one that it has absorbed, such as its DASH manifest, which nothing would serve then.
 func (s *scan) mayKeepGrouping(c candidate) bool {
-	isUnserved := func(playlist string) bool {
-		_, isKnown := s.known[s.byEntry[playlist]]
-		return !isKnown
-	}
+	isUnserved := func(playlist string) bool { return !s.known.has(s.byEntry[playlist]) }
 	return !c.named && (!manifest.IsPlaylist(c.from) || !slices.ContainsFunc(c.Playlists, isUnserved))
 }
 
@@ -28,7 +25,7 @@ func (s *scan) isOnlyRegrouped(p probed) bool {
 		return p.keepsFiles && s.index.path(p.from).Entry == p.Entry
 	}
 	had := map[string]bool{}
-	for _, f := range s.filesOfVersion(s.known[p.from]) {
+	for _, f := range s.filesOfVersion(s.known.at(p.from)) {
 		had[f.Object.Path] = true
 	}
 	return !slices.ContainsFunc(p.files, func(f file) bool { return !had[f.Object.Path] })

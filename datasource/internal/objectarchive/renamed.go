@@ -31,59 +31,74 @@ func markOf(o filetree.Object) mark {
 	return mark{size: o.Size, modified: o.Modified.UnixNano()}
 }
 
+func (m mark) compare(other mark) int {
+	return cmp.Or(cmp.Compare(m.size, other.size), cmp.Compare(m.tag, other.tag), cmp.Compare(m.modified, other.modified))
+}
+
 // footage is the marks of a title's video and sound, which are what makes it that title.
 type footage struct {
 	isPackage bool
-	marks     map[mark]bool
+	marks     []mark // sorted
 	// size is that of all its files.
 	size units.Bytes
 }
 
 func footageOf(objects []filetree.Object) footage {
-	f := footage{isPackage: len(objects) > 1, marks: map[mark]bool{}}
+	f := footage{isPackage: len(objects) > 1}
 	for _, o := range objects {
 		if f.size += o.Size; !f.isPackage || !gzipped.IsText(o.Path) && !strings.HasPrefix(manifest.ContentType(o.Path), "image/") {
-			f.marks[markOf(o)] = true
+			f.marks = append(f.marks, markOf(o))
 		}
 	}
+	slices.SortFunc(f.marks, mark.compare)
+	f.marks = slices.Compact(f.marks)
 	return f
+}
+
+func (f footage) lacks(m mark) bool {
+	_, found := slices.BinarySearchFunc(f.marks, m, mark.compare)
+	return !found
 }
 
 // findRenamed pairs the titles that have no earlier path yet with titles that have vanished, and returns those ones' paths by index.
 // A title was renamed to one that holds all of its footage, if that is true of no other pair with either of them.
-func (s *scan) findRenamed(ctx context.Context, titles []library.Found, from []string, isFree func(string) bool) map[int]string {
+func (s *scan) findRenamed(ctx context.Context, titles []*pendingTitle, isFree func(string) bool) map[int]string {
 	var missing, unseen []string
-	for name, known := range s.known {
-		if _, isPart := s.partOf[name]; isPart || !isFree(name) || known.Replaced || s.fates[name] != 0 || s.unread.covers(name) {
+	// A single file can be only a title of its own size.
+	oldSizes := map[units.Bytes]bool{}
+	for name, known := range s.known.all {
+		if _, isPart := s.partOf[name]; isPart || !isFree(name) || known.Replaced || s.fates.Get(name) != 0 || s.unread.covers(name) {
 			continue
 		} else if s.walked.touches(name) {
 			missing = append(missing, name)
 		} else {
 			unseen = append(unseen, name)
 		}
+		oldSizes[known.Size] = true
 	}
 	if len(missing)+len(unseen) == 0 {
 		return nil
 	}
 	footages, holders, sizes := map[int]footage{}, map[mark][]int{}, map[units.Bytes]bool{}
-	for i, found := range titles {
-		if from[i] == "" {
-			footages[i] = footageOf(s.objectsAt(found))
-			sizes[footages[i].size] = true
-			for m := range footages[i].marks {
+	for i, t := range titles {
+		if t.from != "" {
+			continue
+		} else if f := footageOf(s.objectsAt(t.Found())); f.isPackage || oldSizes[f.size] {
+			footages[i], sizes[f.size] = f, true
+			for _, m := range f.marks {
 				holders[m] = append(holders[m], i)
 			}
 		}
 	}
 	// The scan of a new folder has not seen the old one. It asks the store about those titles that could be the same.
 	for _, name := range unseen {
-		if sizes[s.known[name].Size] && s.hasVanished(ctx, s.entryOf(name)) {
+		if sizes[s.known.at(name).Size] && s.hasVanished(ctx, s.entryOf(name)) {
 			missing = append(missing, name)
 		}
 	}
 	renamed, suitors := map[int]string{}, map[int]int{}
 	for _, name := range missing {
-		matches := matching(footageOf(objectsOf(s.filesOfVersion(s.known[name]))), footages, holders)
+		matches := matching(footageOf(objectsOf(s.filesOfVersion(s.known.at(name)))), footages, holders)
 		for _, i := range matches {
 			if suitors[i]++; len(matches) == 1 {
 				renamed[i] = name
@@ -96,13 +111,12 @@ func (s *scan) findRenamed(ctx context.Context, titles []library.Found, from []s
 
 // matching returns the footages that hold all of an old one. holders has those that hold each mark.
 func matching(old footage, footages map[int]footage, holders map[mark][]int) []int {
-	marks := slices.Collect(maps.Keys(old.marks))
-	if len(marks) == 0 {
+	if len(old.marks) == 0 {
 		return nil
 	}
-	rarest := slices.MinFunc(marks, func(a, b mark) int { return cmp.Compare(len(holders[a]), len(holders[b])) })
+	rarest := slices.MinFunc(old.marks, func(a, b mark) int { return cmp.Compare(len(holders[a]), len(holders[b])) })
 	return slices.DeleteFunc(slices.Clone(holders[rarest]), func(i int) bool {
-		return footages[i].isPackage != old.isPackage || slices.ContainsFunc(marks, func(m mark) bool { return !footages[i].marks[m] })
+		return footages[i].isPackage != old.isPackage || slices.ContainsFunc(old.marks, footages[i].lacks)
 	})
 }
 

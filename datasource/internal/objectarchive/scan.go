@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"iter"
 	"slices"
 	"sync"
 	"time"
@@ -13,14 +14,12 @@ import (
 	"example.com/vodplane/api"
 	"example.com/vodplane/datasource/internal/filetree"
 	"example.com/vodplane/datasource/internal/library"
-	"example.com/vodplane/internal/text/spelling"
+	"example.com/vodplane/datasource/internal/namemap"
 	"example.com/vodplane/internal/wire/protocol"
 )
 
-const (
-	// maxSkipped bounds the skipped paths, and the warnings, that a scan's result lists.
-	maxSkipped = 100_000
-)
+// maxSkipped bounds the skipped paths, and the warnings, that a scan's result lists.
+const maxSkipped = 100_000
 
 var (
 	errNoSuchPath = errors.New("there is no such file or folder")
@@ -28,7 +27,7 @@ var (
 )
 
 // fate is what a scan has found at a path. The zero value is nothing.
-type fate int
+type fate uint8
 
 const (
 	passedOver fate = iota + 1 // something that may be a title at another time
@@ -38,29 +37,29 @@ const (
 )
 
 // scan compares the store with the titles that came from it. New and changed titles are
-// offered as they are probed. Nothing counts as vanished until the whole scan has succeeded.
+// offered as they are probed, and some while the store is listed: see earlyScan. Nothing
+// counts as vanished until the whole scan has succeeded.
 type scan struct {
 	*Source
-	job   *scanJob
-	scope scope
+	// progress changes the scan's result.
+	progress func(func(*api.Scan))
+	scope    scope
 	// walked is the scope, widened to whole packages.
 	walked  scope
 	library fs.FS
 	// listed is when the library was listed.
 	listed time.Time
-	// known has the cluster's titles by their paths, and taken their ids, composed.
-	known map[string]protocol.Adopted
-	taken map[string]bool
+	known  *knownTitles
 	// byEntry has the path of each package that was adopted, by the path of its playlist.
 	byEntry map[string]string
 	// fates has what the scan has found of each path that was adopted or is a title now, and unread what it could not look into.
-	fates  map[string]fate
+	fates  namemap.Map[fate]
 	unread pathSet
 	// partOf has the package that holds a known title's entry, or "" for a part that no playlist names.
 	partOf map[string]string
 
 	// offered has the titles that the cluster has taken from this scan.
-	offered map[string]bool
+	offered *namemap.Map[bool]
 
 	// mu guards fates too while titles are probed.
 	mu       sync.Mutex
@@ -75,13 +74,15 @@ func (s *scan) run(ctx context.Context) error {
 	if err := s.checkStore(ctx); err != nil && !errors.Is(err, ErrThrottled) {
 		return err
 	}
+	s.unread, s.partOf, s.offered = pathSet{}, map[string]string{}, new(namemap.Map[bool])
 	if err := s.loadKnown(ctx); err != nil {
-		return fmt.Errorf("the cluster does not list the adopted titles: %w", err)
+		return err
 	}
 	written := s.index.written()
 	pending, err := s.survey(ctx)
 	if err == nil {
-		err = s.adoptAll(ctx, pending)
+		s.chooseIDs(pending)
+		err = s.adoptAll(ctx, nil, pending)
 	}
 	if err == nil {
 		err = s.conclude(ctx, written)
@@ -93,18 +94,13 @@ func (s *scan) run(ctx context.Context) error {
 }
 
 func (s *scan) loadKnown(ctx context.Context) error {
-	titles, err := s.ControlPlane.Adopted(ctx)
-	s.known, s.taken = make(map[string]protocol.Adopted, len(titles)), make(map[string]bool, len(titles))
-	for _, t := range titles {
-		s.known[t.Path], s.taken[spelling.Composed(t.Title)] = t, true
+	s.known = new(knownTitles)
+	if err := s.ControlPlane.Adopted(ctx, func(titles iter.Seq[protocol.Adopted]) { *s.known = collectKnown(titles) }); err != nil {
+		return fmt.Errorf("the cluster does not list the adopted titles: %w", err)
 	}
-	s.fates, s.unread, s.partOf = make(map[string]fate, len(titles)), pathSet{}, map[string]string{}
-	s.offered = map[string]bool{}
 	s.indexEntries()
-	return err
+	return nil
 }
-
-func (s *scan) progress(f func(*api.Scan)) { s.scans.update(s.job, f) }
 
 func (s *scan) skip(name string, why error) {
 	s.progress(func(p *api.Scan) { p.SkippedCount++ })
@@ -126,7 +122,7 @@ func (s *scan) warn(name string, warnings []string) {
 func (s *scan) setFate(name string, f fate) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.fates[name] = f
+	s.fates.Set(name, f)
 }
 
 func (s *scan) lookAgain(name string) {
@@ -136,38 +132,35 @@ func (s *scan) lookAgain(name string) {
 }
 
 // survey walks the store, finds which title each thing in it is, and returns those that have to be probed.
-func (s *scan) survey(ctx context.Context) (pending []candidate, err error) {
-	take := func(found library.Found, from string) {
-		if c, needed := s.consider(found, from); needed {
-			pending = append(pending, c)
-		}
-	}
-	var open []library.Found
+func (s *scan) survey(ctx context.Context) (pending []*pendingTitle, err error) {
+	var open []*pendingTitle
 	err = s.walk(ctx, func(found library.Found) {
 		if found.Err != nil {
 			s.noteSkipped(found)
-			return
-		}
-		if s.noteParts(found); s.isWhereItWas(found) {
-			take(found, found.Path)
-		} else {
-			open = append(open, found)
+		} else if s.noteParts(found); !s.isWhereItWas(found) {
+			open = append(open, &pendingTitle{Kept: library.Keep(found)})
+		} else if p, needed := s.consider(found, found.Path); needed {
+			pending = append(pending, &pendingTitle{library.Keep(found), p})
 		}
 	})
 	if err != nil {
 		return nil, err
 	}
-	for i, from := range s.trace(ctx, open) {
-		take(open[i], from)
+	s.trace(ctx, open)
+	for _, t := range open {
+		var needed bool
+		if t.plan, needed = s.consider(t.Found(), t.from); needed {
+			pending = append(pending, t)
+		}
 	}
 	// A title that has been absorbed plays on, so it is still followed.
 	for name := range s.partOf {
-		if s.isAbsorbed(name) && !s.isIntact(s.known[name].Generation) {
+		if s.isAbsorbed(name) && !s.isIntact(s.known.at(name).Generation) {
 			if part := library.Part(ctx, s.library, s.entryOf(name)); part.Err == nil {
-				c, needed := s.consider(part, name)
-				if delete(s.fates, name); needed {
-					c.path, c.isPart = name, true
-					pending = append(pending, c)
+				p, needed := s.consider(part, name)
+				if s.fates.Set(name, 0); needed {
+					p.path, p.isPart = name, true
+					pending = append(pending, &pendingTitle{library.Keep(part), p})
 				}
 			}
 		}
@@ -177,18 +170,18 @@ func (s *scan) survey(ctx context.Context) (pending []candidate, err error) {
 
 func (s *scan) noteSkipped(found library.Found) {
 	name := cmp.Or(s.byEntry[found.Path], found.Path)
-	_, isKnown := s.known[name]
+	isKnown := s.known.has(name)
 	_, isLeftOut := errors.AsType[leftOut](found.Err)
 	switch {
 	case errors.Is(found.Err, filetree.ErrUnreadable):
 		s.unread.add(found.Path)
 	case errors.Is(found.Err, library.ErrPart) && isKnown:
 		s.partOf[name] = ""
-	case !isKnown || s.fates[name] != 0:
+	case !isKnown || s.fates.Get(name) != 0:
 	case isLeftOut || errors.Is(found.Err, library.ErrUnfinished) || errors.Is(found.Err, library.ErrLinkNotFollowed):
-		s.fates[name] = passedOver
+		s.fates.Set(name, passedOver)
 	default:
-		s.fates[name] = broken
+		s.fates.Set(name, broken)
 	}
 	if s.scope.touches(found.Path) {
 		s.skip(found.Path, found.Err)
@@ -196,15 +189,17 @@ func (s *scan) noteSkipped(found library.Found) {
 }
 
 // consider reports whether a title has to be probed, and otherwise accounts for it. It was adopted from the path from, unless that is empty.
-func (s *scan) consider(found library.Found, from string) (c candidate, needed bool) {
-	c = candidate{Found: found, from: from, path: s.pathFor(found, from), named: s.scope.names(found.Path)}
+func (s *scan) consider(found library.Found, from string) (_ plan, needed bool) {
+	c := candidate{found, plan{from: from, path: s.pathFor(found, from), named: s.scope.names(found.Path)}}
 	record := s.index.path(c.recordPath())
-	known, isKnown := s.known[from]
+	known := s.known.at(from)
+	isKnown := known.Title != ""
 	held := s.index.holds(known.Generation)
-	c.id, c.isKnown, s.fates[c.recordPath()] = cmp.Or(known.Title, record.Title), isKnown, present
+	c.id, c.isKnown = cmp.Or(known.Title, record.Title), isKnown
+	s.fates.Set(c.recordPath(), present)
 	if !s.scope.touchesTitle(found) && (from == "" || !s.scope.covers(from)) {
-		s.fates[c.recordPath()] = unchanged // as far as this scan is concerned
-		return c, false
+		s.fates.Set(c.recordPath(), unchanged) // as far as this scan is concerned
+		return c.plan, false
 	}
 	sameStamp, same := record.Stamp == found.Stamp, false
 	// An earlier release may have refused a package, or put it together, by other rules.
@@ -218,12 +213,16 @@ func (s *scan) consider(found library.Found, from string) (c candidate, needed b
 		s.refuse(c, record.Refusal)
 	case sameStamp && record.Refusal == "" && isKnown && known.Version == record.Version && (held || known.Copied) && c.path == from && !record.Regrouped,
 		sameStamp && record.Refusal == "" && held && record.Regrouped && s.mayKeepGrouping(c):
-		same, s.fates[from] = true, unchanged
+		same = true
+		s.fates.Set(from, unchanged)
 		s.warn(found.Path, record.Warnings)
 	case sameStamp && record.Dismissed && !isKnown && !c.named:
 		s.skip(found.Path, errRemoved)
 	default:
 		needed, c.keepsFiles = true, isLegacy && held && s.mayKeepGrouping(c) && s.isIntact(known.Generation)
+	}
+	if same && s.offered.Get(known.Title) { // it was adopted early, and counted then
+		return c.plan, false
 	}
 	s.progress(func(p *api.Scan) {
 		if p.Found++; !needed {
@@ -233,7 +232,7 @@ func (s *scan) consider(found library.Found, from string) (c candidate, needed b
 			p.Unchanged++
 		}
 	})
-	return c, needed
+	return c.plan, needed
 }
 
 // refuse accounts for a title that is no sound video.

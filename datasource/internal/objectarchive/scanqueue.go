@@ -150,10 +150,10 @@ func (s *Source) keepScanning(ctx context.Context) {
 
 // runScan returns the paths to scan again soon.
 func (s *Source) runScan(ctx context.Context, job *scanJob) (again []string) {
-	run := &scan{Source: s, job: job, scope: job.scope}
+	run := &scan{Source: s, scope: job.scope, progress: func(f func(*api.Scan)) { s.scans.update(job, f) }}
 	err := run.run(ctx)
 	if found, _ := s.scans.result(job.result.Number); err == nil && job.scope.isAll() {
-		s.prune(ctx, len(run.known), found)
+		s.prune(ctx, len(run.known.byPath), found)
 	}
 	result := s.scans.finish(job, err)
 	switch {

@@ -34,9 +34,8 @@ type Store interface {
 	String() string
 	// Check says cheaply whether it can be reached, and whether it holds anything.
 	Check(ctx context.Context) (empty bool, err error)
-	// Library returns its contents for a scan, and calls skip for each path that it leaves out.
-	// It may hold only the given files and folders, where "." is all. Its reads need ctx, and are given to count.
-	Library(ctx context.Context, paths []string, skip func(path string, why error), count func(bytes int)) (fs.FS, error)
+	// Library returns its contents for a scan. It may hold only the given files and folders, where "." is all. Its reads need ctx.
+	Library(ctx context.Context, paths []string, o Observer) (fs.FS, error)
 	// Verify checks, without reading them, that some objects are still as described.
 	Verify(ctx context.Context, objects []filetree.Object) error
 	// Read returns a range of an object, which must not be empty. The reader never
@@ -48,6 +47,15 @@ type Store interface {
 	Stat(ctx context.Context, path string) (filetree.Object, error)
 	// Remove deletes some files of a folder, and the unfinished uploads in it. Those that are gone already are no error.
 	Remove(ctx context.Context, dir string, names []string) error
+}
+
+// Observer is told how a Store makes its library.
+type Observer struct {
+	// Begin is called by a store that has to list its keys, before it adds the first. So titles can be adopted meanwhile.
+	Begin func(*filetree.Keys)
+	// Skip is called for each path that it leaves out, and Count for each read of the library.
+	Skip  func(path string, why error)
+	Count func(bytes int)
 }
 
 // Confirmer is a Store that can describe an object which it would refuse to send.

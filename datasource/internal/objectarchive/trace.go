@@ -3,13 +3,13 @@ package objectarchive
 import (
 	"cmp"
 	"context"
-	"maps"
 	"path"
 	"slices"
 	"strings"
 
 	"example.com/vodplane/datasource/internal/filetree"
 	"example.com/vodplane/datasource/internal/library"
+	"example.com/vodplane/datasource/internal/namemap"
 	"example.com/vodplane/internal/cluster/feature"
 	"example.com/vodplane/internal/storage/manifest"
 	"example.com/vodplane/internal/text/spelling"
@@ -20,7 +20,7 @@ import (
 
 // entryOf returns the path of the file that a player opens, for the title from a path.
 func (s *scan) entryOf(name string) string {
-	known := s.known[name]
+	known := s.known.at(name)
 	if record := s.index.path(name); record.Entry != "" {
 		return record.Entry
 	}
@@ -41,21 +41,29 @@ func (s *scan) entryOf(name string) string {
 
 func (s *scan) indexEntries() {
 	s.byEntry = map[string]string{}
-	for _, name := range slices.AppendSeq(s.index.dismissedPaths(), maps.Keys(s.known)) { // a title goes before one that was removed
+	note := func(name string) {
 		if entry := s.entryOf(name); manifest.IsPlaylist(entry) {
 			s.byEntry[entry] = name
+		}
+	}
+	for _, name := range s.index.dismissedPaths() {
+		note(name)
+	}
+	for name, known := range s.known.all { // a title goes before one that was removed
+		if isSingleFile := known.Entry != "" && !known.Replaced && !manifest.IsPlaylist(known.Entry); !isSingleFile {
+			note(name)
 		}
 	}
 }
 
 // noteParts notes the known titles whose entries a package holds, other than its own.
 func (s *scan) noteParts(found library.Found) {
-	if found.Playlists == nil || len(s.known) == 0 {
+	if found.Playlists == nil || len(s.known.byPath) == 0 {
 		return
 	}
 	for file := range found.Files() {
 		name := cmp.Or(s.byEntry[file], file)
-		if _, isKnown := s.known[name]; isKnown && file != found.Entry && (name != file || s.entryOf(name) == file) {
+		if s.known.has(name) && file != found.Entry && (name != file || s.entryOf(name) == file) {
 			s.partOf[name] = found.Path
 		}
 	}
@@ -63,8 +71,7 @@ func (s *scan) noteParts(found library.Found) {
 
 // hadTitle reports whether a title came from a path, even one that was removed.
 func (s *scan) hadTitle(name string) bool {
-	_, isKnown := s.known[name]
-	return isKnown || s.index.isDismissed(name)
+	return s.known.has(name) || s.index.isDismissed(name)
 }
 
 // isWhereItWas reports whether a title is the one from its own path, whatever else the scan may find.
@@ -75,21 +82,22 @@ func (s *scan) isWhereItWas(found library.Found) bool {
 	return s.hadTitle(found.Path)
 }
 
-// trace returns the path that each of some titles had until now, or "" for a new one. No path is given twice.
-func (s *scan) trace(ctx context.Context, titles []library.Found) []string {
-	from, claimed := make([]string, len(titles)), map[string]bool{}
+// trace sets the path that each of some titles had until now, unless it is new. No path is given twice.
+func (s *scan) trace(ctx context.Context, titles []*pendingTitle) {
+	var claimed namemap.Map[bool]
 	isFree := func(name string) bool {
-		return name != "" && !claimed[name] && s.fates[name] < present && s.hadTitle(name)
+		return name != "" && !claimed.Get(name) && s.fates.Get(name) < present && s.hadTitle(name)
 	}
 	claim := func(i int, name string) {
-		if from[i] == "" && isFree(name) {
-			from[i], claimed[name] = name, true
+		if titles[i].from == "" && isFree(name) {
+			titles[i].from = name
+			claimed.Set(name, true)
 		}
 	}
 	eachPackage := func(f func(int, library.Found)) {
-		for i, found := range titles {
-			if found.Playlists != nil {
-				f(i, found)
+		for i, t := range titles {
+			if t.IsPackage() {
+				f(i, t.Found())
 			}
 		}
 	}
@@ -106,25 +114,23 @@ func (s *scan) trace(ctx context.Context, titles []library.Found) []string {
 	// It has absorbed the title that has its name, as a master does the rendition that came first.
 	parts := map[[2]string]string{}
 	for name, whole := range s.partOf {
-		parts[[2]string{whole, spelling.Composed(s.known[name].Title)}] = name
+		parts[[2]string{whole, spelling.Composed(s.known.at(name).Title)}] = name
 	}
 	eachPackage(func(i int, found library.Found) {
 		for _, id := range found.IDs() {
 			claim(i, parts[[2]string{found.Path, spelling.Composed(id)}])
 		}
 	})
-	if s.ControlPlane.Level() >= feature.Level3 && slices.Contains(from, "") {
-		for i, name := range s.findRenamed(ctx, titles, from, isFree) {
+	if s.ControlPlane.Level() >= feature.Level3 && slices.ContainsFunc(titles, func(t *pendingTitle) bool { return t.from == "" }) {
+		for i, name := range s.findRenamed(ctx, titles, isFree) {
 			claim(i, name)
 		}
 	}
-	return from
 }
 
 // pathFor returns the path that the cluster is to know a title by, or "" if none is free. No two titles ever have the same.
 func (s *scan) pathFor(found library.Found, from string) string {
-	_, isKnown := s.known[from]
-	if from != "" && (!isKnown || s.hadTitle(found.Path) || s.ControlPlane.Level() < feature.Level3) {
+	if from != "" && (!s.known.has(from) || s.hadTitle(found.Path) || s.ControlPlane.Level() < feature.Level3) {
 		return from
 	}
 	for _, name := range []string{found.Path, found.Entry} {

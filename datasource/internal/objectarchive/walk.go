@@ -10,6 +10,7 @@ import (
 	"slices"
 	"time"
 
+	"example.com/vodplane/api"
 	"example.com/vodplane/datasource/internal/filetree"
 	"example.com/vodplane/datasource/internal/library"
 	"example.com/vodplane/internal/storage/durable"
@@ -25,7 +26,7 @@ type leftOut struct{ error }
 // It opens nothing but the playlists that have changed.
 func (s *scan) walk(ctx context.Context, visit func(library.Found)) error {
 	remembered, _ := durable.ReadJSON[library.Memory](filepath.Join(s.DataDir, memoryFile)) // without it the playlists are read again
-	memory, needs := remembered, func(m library.Memory) []string { return s.scope.needs(m, maps.Keys(s.known)) }
+	memory, needs := remembered, func(m library.Memory) []string { return s.scope.needs(m, s.known.paths) }
 	if s.scope.isAll() {
 		anything := false
 		err := s.walkPaths(ctx, []string{"."}, &memory, func(found library.Found) {
@@ -54,17 +55,16 @@ func (s *scan) walk(ctx context.Context, visit func(library.Found)) error {
 	}
 }
 
-func (s *scan) walkPaths(ctx context.Context, paths []string, memory *library.Memory, visit func(library.Found)) (err error) {
-	s.walked, s.listed = newScope(), time.Now()
+func (s *scan) walkPaths(ctx context.Context, paths []string, memory *library.Memory, visit func(library.Found)) error {
+	s.walked = newScope()
 	for _, name := range paths {
 		s.walked.add(name, false)
 	}
-	s.library, err = s.Store.Library(ctx, paths, func(name string, why error) {
+	if err := s.list(ctx, paths, memory, func(name string, why error) {
 		if !filetree.IsWithin(OwnFolder, name) {
 			visit(library.Found{Path: name, Err: leftOut{why}})
 		}
-	}, func(bytes int) { s.metrics.probes.Add(float64(bytes)) })
-	if err != nil {
+	}); err != nil {
 		return err
 	}
 	if s.walked.isAll() {
@@ -78,6 +78,27 @@ func (s *scan) walkPaths(ctx context.Context, paths []string, memory *library.Me
 		visit(found)
 	}
 	return nil
+}
+
+// list gets the library from the store. A scan of everything adopts its first titles meanwhile.
+func (s *scan) list(ctx context.Context, paths []string, memory *library.Memory, skip func(string, error)) (err error) {
+	preview, finish := library.NewPreview(*memory), func() {}
+	s.library, err = s.Store.Library(ctx, paths, Observer{
+		Skip: skip, Count: func(bytes int) { s.metrics.probes.Add(float64(bytes)) },
+		Begin: func(keys *filetree.Keys) {
+			if s.scope.isAll() {
+				finish = s.startEarly(ctx, keys, preview)
+			}
+		},
+	})
+	s.listed = time.Now()
+	finish()
+	*memory = preview.With(*memory)
+	var adopted int
+	if s.progress(func(p *api.Scan) { adopted = p.Adopted }); err == nil && adopted > 0 {
+		return s.loadKnown(ctx)
+	}
+	return err
 }
 
 func (s *scan) remember(before, after library.Memory) error {

@@ -12,11 +12,9 @@ import (
 // Played returns the names of a title's playlists, and of the media that they name. A viewer who may have
 // one of these may have them all. A key is no media, and a platform may guard it more closely. It fails only if read does.
 func Played(ctx context.Context, files manifest.Manifest, read filetree.ReadFunc) (map[string]bool, error) {
-	tree := filetree.NewListing("", read)
-	for _, f := range files {
-		if err := tree.Add(filetree.Object{Path: f.Name, Size: f.Size}); err != nil {
-			return nil, err
-		}
+	tree, err := filetree.ListingOf(files, read)
+	if err != nil {
+		return nil, err
 	}
 	reader, played := playlist.Reader{Tree: tree}, map[string]bool{}
 	for _, f := range files {

@@ -15,7 +15,6 @@ import (
 
 	"example.com/vodplane/datasource/internal/filetree"
 	"example.com/vodplane/datasource/internal/objectarchive"
-	"example.com/vodplane/internal/storage/manifest"
 	"example.com/vodplane/internal/units"
 )
 
@@ -86,17 +85,16 @@ func (s *Store) Check(ctx context.Context) (empty bool, err error) {
 
 func isFolderMark(path string) bool { return path == "" || strings.HasSuffix(path, "/") }
 
-// listPaths returns the objects that are, or lie below, some paths.
-func (s *Store) listPaths(ctx context.Context, paths []string) (entries []entry, err error) {
+// listPaths calls take for the objects that are, or lie below, some paths.
+func (s *Store) listPaths(ctx context.Context, paths []string, take func(entry)) error {
 	add := func(e entry) bool {
 		if !isFolderMark(e.Path) {
-			entries = append(entries, e)
+			take(e)
 		}
 		return true
 	}
 	if len(paths) > maxListedPaths || slices.Contains(paths, ".") {
-		err := s.list(ctx, "", add)
-		return entries, err
+		return s.list(ctx, "", add)
 	}
 	for _, name := range paths {
 		// A key comes before all that start with it.
@@ -105,57 +103,46 @@ func (s *Store) listPaths(ctx context.Context, paths []string) (entries []entry,
 			first, next, err = s.page(ctx, name, next, 1)
 		}
 		if err != nil {
-			return nil, err
+			return err
 		}
 		if len(first) > 0 && first[0].Path == name {
 			add(first[0])
 		}
 		if err := s.list(ctx, name+"/", add); err != nil {
-			return nil, err
+			return err
 		}
 	}
-	return entries, nil
+	return nil
 }
 
 // Library implements objectarchive.Store.
-func (s *Store) Library(ctx context.Context, paths []string, skip func(string, error), count func(int)) (fs.FS, error) {
-	entries, err := s.listPaths(ctx, paths)
-	if err != nil {
-		return nil, err
-	}
-	library := filetree.NewListing(path.Base(s.String()), func(o filetree.Object, p []byte, offset int64) (int, error) {
+func (s *Store) Library(ctx context.Context, paths []string, o objectarchive.Observer) (fs.FS, error) {
+	keys := filetree.NewKeys(path.Base(s.String()), func(object filetree.Object, p []byte, offset int64) (int, error) {
 		if len(p) == 0 {
 			return 0, nil
 		}
-		body, err := s.readRange(ctx, o, units.Bytes(offset), units.Bytes(len(p)))
+		body, err := s.readRange(ctx, object, units.Bytes(offset), units.Bytes(len(p)))
 		if err != nil {
 			return 0, err
 		}
 		defer body.Close()
 		n, err := io.ReadFull(body, p)
-		count(n)
+		o.Count(n)
 		return n, err
 	})
-	// Keys are no tree: "a" may lie beside "a/b". The first to be added stays, so video goes first.
-	for _, video := range []bool{true, false} {
-		for _, e := range entries {
-			if isVideo(e) != video {
-				continue
-			}
-			err := s.objection(ctx, e)
-			if err == nil {
-				err = library.Add(e.Object)
-			}
-			if err != nil {
-				skip(e.Path, err)
-			}
+	o.Begin(keys)
+	if err := s.listPaths(ctx, paths, func(e entry) {
+		err := s.objection(ctx, e)
+		if err == nil {
+			err = keys.Add(e.Object)
 		}
+		if err != nil {
+			o.Skip(e.Path, err)
+		}
+	}); err != nil {
+		return nil, err
 	}
-	return library, ctx.Err()
-}
-
-func isVideo(e entry) bool {
-	return e.Size > 0 && (manifest.IsPlaylist(e.Path) || strings.HasPrefix(manifest.ContentType(e.Path), "video/"))
+	return keys.Listing(o.Skip), ctx.Err()
 }
 
 // objection says why a listed object cannot be read, if that is known.

@@ -74,7 +74,8 @@ func TestAListingGoesOnPastEmptyPagesButNotInACircle(t *testing.T) {
 			return true
 		}
 		for _, path := range []string{".", "film.mp4"} {
-			entries, err := s.store().listPaths(t.Context(), []string{path})
+			var entries []entry
+			err := s.store().listPaths(t.Context(), []string{path}, func(e entry) { entries = append(entries, e) })
 			if len(entries) != len(want) || (err == nil) != (want != nil) {
 				t.Errorf("%s with the token %q: got %v and %v", path, next, entries, err)
 			}

@@ -20,6 +20,7 @@ import (
 	"time"
 
 	"example.com/vodplane/datasource/internal/filetree"
+	"example.com/vodplane/datasource/internal/objectarchive"
 	"example.com/vodplane/internal/units"
 )
 
@@ -158,7 +159,9 @@ func objectsAt(keys ...string) (objects []filetree.Object) {
 func scan(t *testing.T, store *Store, paths ...string) (library fs.FS, files []string, skipped map[string]error) {
 	t.Helper()
 	skipped = map[string]error{}
-	library, err := store.Library(t.Context(), paths, func(path string, why error) { skipped[path] = why }, func(int) {})
+	library, err := store.Library(t.Context(), paths, objectarchive.Observer{
+		Begin: func(*filetree.Keys) {}, Skip: func(path string, why error) { skipped[path] = why }, Count: func(int) {},
+	})
 	must(t, err)
 	must(t, fs.WalkDir(library, ".", func(name string, e fs.DirEntry, err error) error {
 		if err == nil && !e.IsDir() {
