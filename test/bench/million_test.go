@@ -20,10 +20,10 @@ import (
 
 var catalogue = flag.Int("catalogue", 1_000_000, "how many titles BenchmarkMillion and BenchmarkBucketScan adopt")
 
-// BenchmarkMillion has one controller adopt a million titles from a simulated bucket. A twentieth of
-// them are in demand, and 20 disks have room for half of those. The disks keep no partial copies, so
-// every title in demand is the planner's to place. The bucket's agent then restarts and begins a scan,
-// for each of which it is sent all its titles. Last, viewers arrive while the controller plans and snapshots.
+// BenchmarkMillion has one controller adopt a million titles from a simulated bucket. The bucket's agent
+// then restarts and begins a scan, for each of which it is sent all its titles. Last, viewers ask for a
+// twentieth of the titles while the controller plans and snapshots. 20 disks have room for half of
+// those. They keep no partial copies, so every title in demand is the planner's to place.
 func BenchmarkMillion(b *testing.B) {
 	const disks, oneIn = 20, 20
 	titles := *catalogue
@@ -37,13 +37,13 @@ func BenchmarkMillion(b *testing.B) {
 		awaitQuiet(b, c, 0, disks+1)
 
 		measureIntake(b, c, "adopt", func() { bucket.offerAll(b, titles) })
-		importDemand(b, c, demand)
 		start := time.Now()
 		bucket.stop()
 		bucket = fleet.add(bucket.Source, "second boot", bucket.Registration)
 		awaitUpSince(b, c, bucket.Source, start)
 		b.ReportMetric(time.Since(start).Seconds(), "agent-restart-s")
 		must(b, bucket.discard(b.Context(), protocol.AdoptedPath))
+		importDemand(b, c, demand)
 		measureViewers(b, c, demand)
 		replicas := 0
 		for s, err := range c.Client.Sources(b.Context()) {

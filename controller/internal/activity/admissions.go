@@ -20,8 +20,8 @@ type Admissions struct {
 
 	mu     sync.Mutex
 	spans  [3]series
-	titles map[string]*requestRing
-	swept  int64
+	titles map[string]requestSteps
+	swept  int32
 }
 
 // series is a ring of steps. A slot whose start is not the one expected is from an earlier lap.
@@ -41,7 +41,7 @@ func NewAdmissions(predicted func() *float64) *Admissions {
 	}
 	return &Admissions{
 		spans:  [...]series{over(5*time.Minute, 5*time.Second), over(time.Hour, time.Minute), over(24*time.Hour, 15*time.Minute)},
-		titles: map[string]*requestRing{}, predicted: predicted,
+		titles: map[string]requestSteps{}, predicted: predicted,
 	}
 }
 

@@ -13,56 +13,50 @@ const (
 	titleSteps = 30
 )
 
-// requestRing is a ring of one title's counts, of which step number latest is the newest.
-type requestRing struct {
-	counts [titleSteps]int32
-	total  int
-	latest int64
+// requestSteps is one title's counts, the oldest first. It leaves out the
+// steps with no request, which for most titles of a large catalogue is nearly all.
+type requestSteps []stepCount
+
+type stepCount struct{ step, requests int32 }
+
+func stepOf(now time.Time) int32 { return int32(now.UnixNano() / int64(titleStep)) }
+
+// within returns the counts of the last so many steps up to one.
+func (r requestSteps) within(steps, of int32) requestSteps {
+	for len(r) > 0 && r[0].step <= of-steps {
+		r = r[1:]
+	}
+	return r
 }
 
-func stepOf(now time.Time) int64 { return now.UnixNano() / int64(titleStep) }
-
-func (r *requestRing) advance(to int64) {
-	for n := max(r.latest, to-titleSteps) + 1; n <= to; n++ {
-		r.total -= int(r.counts[n%titleSteps])
-		r.counts[n%titleSteps] = 0
+func (r requestSteps) sum() (requests int) {
+	for _, c := range r {
+		requests += int(c.requests)
 	}
-	r.latest = max(r.latest, to)
-}
-
-func (r *requestRing) lastMinute() (n int) {
-	for back := range int64(time.Minute / titleStep) {
-		n += int(r.counts[(r.latest-back)%titleSteps])
-	}
-	return n
+	return requests
 }
 
 func (a *Admissions) noteTitle(title string, now time.Time) {
 	step := stepOf(now)
 	if step >= a.swept+titleSteps {
 		a.swept = step
-		maps.DeleteFunc(a.titles, func(_ string, r *requestRing) bool { return r.latest <= step-titleSteps })
+		maps.DeleteFunc(a.titles, func(_ string, r requestSteps) bool { return len(r.within(titleSteps, step)) == 0 })
 	}
-	r := a.titles[title]
-	if r == nil {
-		r = &requestRing{}
-		a.titles[strings.Clone(title)] = r // it is part of a request's URL, which should not be kept
+	if r := a.titles[title]; len(r) > 0 && r[len(r)-1].step >= step {
+		r[len(r)-1].requests++
+	} else {
+		key := strings.Clone(title) // it is part of a request's URL, which should not be kept
+		a.titles[key] = append(append(r[:0], r.within(titleSteps, step)...), stepCount{step, 1})
 	}
-	r.advance(step)
-	r.counts[r.latest%titleSteps]++
-	r.total++
 }
 
 // Requests returns a title's requests in each ten seconds of the last five minutes, oldest first.
 func (a *Admissions) Requests(title string, now time.Time) []int {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	counts := make([]int, titleSteps)
-	if r := a.titles[title]; r != nil {
-		r.advance(stepOf(now))
-		for i := range counts {
-			counts[i] = int(r.counts[(r.latest+1+int64(i))%titleSteps])
-		}
+	counts, latest := make([]int, titleSteps), stepOf(now)
+	for _, c := range a.titles[title].within(titleSteps, latest) {
+		counts[titleSteps-1-max(latest-c.step, 0)] += int(c.requests)
 	}
 	return counts
 }
@@ -77,8 +71,8 @@ func (a *Admissions) Busiest(now time.Time) []string {
 	a.mu.Lock()
 	entries := make([]entry, 0, len(a.titles))
 	for title, r := range a.titles {
-		if r.advance(stepOf(now)); r.total > 0 {
-			entries = append(entries, entry{title, r.lastMinute(), r.total})
+		if r = r.within(titleSteps, stepOf(now)); len(r) > 0 {
+			entries = append(entries, entry{title, r.within(int32(time.Minute/titleStep), stepOf(now)).sum(), r.sum()})
 		}
 	}
 	a.mu.Unlock() // viewers need not wait for the sort

@@ -199,6 +199,31 @@ func TestALargeFleetHearsOfAPlanGraduallyButOfAnUploadAtOnce(t *testing.T) {
 	})
 }
 
+func TestCopiesOfATitleWithManyHoldersAreToldOfAFewAndShareThemOut(t *testing.T) {
+	c := newRig(t)
+	c.do(&state.Adopt{Source: "bucket", Titles: []state.Adoption{{IDs: []string{"film"}, Path: "film", Version: manifest.Digest{2}, Size: 1}}})
+	const holders = 3 * maxDiskOrigins
+	for i := range holders {
+		id := fmt.Sprint("holder", i)
+		c.do(&state.Register{ID: id, Level: feature.Level2, Agent: state.Agent{Boot: "boot", Capacity: 10}})
+		c.do(&state.Report{Source: id, Audit: true})
+		c.do(&state.StartMoves{Steps: []cluster.Step{{Title: "film", Move: cluster.Move{Op: cluster.Copy, Source: id, Reason: cluster.ForDemand}}}})
+		copied := cluster.Outcome{Result: cluster.Copied, Generation: c.Store.Title("film").Move(id).Generation}
+		c.do(&state.Report{Source: id, Outcomes: []state.Outcome{{Title: "film", Outcome: copied, Digest: manifest.Digest{1}, Version: manifest.Digest{2}}}})
+	}
+	first := map[string]bool{}
+	for generation := range uint64(holders) {
+		origins := c.origins(c.Store.Clone(), c.Store.Title("film"), protocol.Order{Generation: generation, Priority: protocol.Needed})
+		if len(origins) != maxDiskOrigins+1 || origins[maxDiskOrigins].Source != "bucket" {
+			t.Fatalf("the origins are %+v, want some disks and then the archive", origins)
+		}
+		first[origins[0].Source] = true
+	}
+	if len(first) != holders {
+		t.Errorf("copies start at %d of the %d holders", len(first), holders)
+	}
+}
+
 func TestACopyStartsAtADiskWithBandwidthAndHurriesOnceItIsNeeded(t *testing.T) {
 	c := newRig(t)
 	c.do(&state.Adopt{Source: "bucket", Titles: []state.Adoption{{IDs: []string{"film"}, Path: "film", Version: manifest.Digest{2}, Size: 1}}})

@@ -110,7 +110,10 @@ func (l *Loop) round(ctx context.Context, p *Planner, now time.Time) {
 	l.planning.Lock()
 	defer l.planning.Unlock()
 	l.recording.Lock()
-	commit(ctx, l, p.Record(l.Store.Clone(), now)...)
+	var records []*state.RecordDemand
+	before := l.Store.Clone()
+	background.Do(func() { records = p.Record(before, now) })
+	commit(ctx, l, records...)
 	l.recording.Unlock()
 	view := p.View(l.Store.Clone(), now)
 	var changes []*state.SetTargets
