@@ -72,7 +72,7 @@ type Config struct {
 // Publisher is safe for concurrent use.
 type Publisher struct {
 	config   Config
-	answers  *freshness.Cache[string, filetree.Object]
+	answers  *freshness.Cache[string, sighting]
 	expected *expected
 	budget   *budget
 
@@ -86,7 +86,7 @@ func New(c Config) *Publisher {
 		Help: "Checks of a published path in the folder or bucket: found, missing, failed, or limited if it was not made because too many paths were missing.",
 	}, []string{"result"})
 	return &Publisher{
-		config: c, answers: freshness.New[string, filetree.Object](storePatience), expected: newExpected(), budget: newBudget(c.Billed),
+		config: c, answers: freshness.New[string, sighting](storePatience), expected: newExpected(), budget: newBudget(c.Billed),
 		found: checks.WithLabelValues("found"), missing: checks.WithLabelValues("missing"), failed: checks.WithLabelValues("failed"), limited: checks.WithLabelValues("limited"),
 	}
 }
@@ -105,7 +105,7 @@ func (p *Publisher) Describe(ctx context.Context, q protocol.FileQuery) (protoco
 	}
 	file := protocol.PublishedFile{Found: answer.Found, Stale: answer.Stale, Files: p.config.Files}
 	if answer.Found {
-		file.Size, file.ETag, file.InTitle = int64(answer.Value.Size), entityTag(answer.Value), p.config.Archive.TitleOf(ctx, answer.Value, q.Authorizes)
+		file.Size, file.ETag, file.InTitle = int64(answer.Value.Size), entityTag(answer.Value.Object), p.config.Archive.TitleOf(ctx, answer.Value.Object, q.Authorizes)
 	}
 	if !answer.Stale {
 		file.Fresh = max(0, time.Until(answer.Until))
@@ -113,14 +113,22 @@ func (p *Publisher) Describe(ctx context.Context, q protocol.FileQuery) (protoco
 	return file, nil
 }
 
-type state = freshness.Answer[filetree.Object]
+// sighting is what a look has found, if anything, and when.
+type sighting struct {
+	filetree.Object
+	at time.Time
+}
+
+type state = freshness.Answer[sighting]
 
 func (p *Publisher) state(ctx context.Context, q protocol.FileQuery) (state, error) {
 	if !p.mayPublish(q.Path) {
 		return state{Until: time.Now().Add(briefly)}, nil
 	}
-	return p.answers.Get(ctx, q.Path, func(ctx context.Context, wasFound bool) (state, error) {
-		end, err := p.budget.begin(ctx, q.Client, wasFound || q.WasFound || p.expected.has(q.Path))
+	return p.answers.Get(ctx, q.Path, func(ctx context.Context, last state) (state, error) {
+		// A listed object may be private or deleted. It then gets free looks no more often than one that is served.
+		expected := last.Found || q.WasFound || p.expected.has(q.Path) && time.Since(last.Value.at) >= p.config.Fresh
+		end, err := p.budget.begin(ctx, q.Client, expected)
 		if err != nil {
 			p.limited.Inc()
 			return state{}, err
@@ -138,7 +146,7 @@ func (p *Publisher) look(ctx context.Context, path string) (state, error) {
 	switch {
 	case errors.Is(err, ErrNoFile):
 		p.missing.Inc()
-		return state{Until: asked.Add(briefly)}, nil
+		return state{Value: sighting{at: asked}, Until: asked.Add(briefly)}, nil
 	case err != nil:
 		p.failed.Inc()
 		p.config.Trouble(fmt.Errorf("cannot check a published file: %w", err))
@@ -149,7 +157,7 @@ func (p *Publisher) look(ctx context.Context, path string) (state, error) {
 	if manifest.IsPlaylist(path) {
 		holds = briefly
 	}
-	return state{Found: true, Value: object, Until: asked.Add(holds)}, nil
+	return state{Found: true, Value: sighting{object, asked}, Until: asked.Add(holds)}, nil
 }
 
 // entityTag is always made from a look, and never from a listing, whose times may be finer.

@@ -36,7 +36,7 @@ func (p *Publisher) ServeFile(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	object, etag := answer.Value, r.Header.Get("If-Match")
+	object, etag := answer.Value.Object, r.Header.Get("If-Match")
 	if !answer.Found || etag != entityTag(object) {
 		return errChanged()
 	}

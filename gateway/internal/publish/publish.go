@@ -24,8 +24,8 @@ import (
 const (
 	// agentPatience is how long viewers wait for an archive's agent before its last answer stands. The agent waits less for its store.
 	agentPatience = 3 * time.Second
-	// outsideTitleTime is how soon the agent is asked again about a file of no title, which a scan may adopt at any moment. That costs the store nothing.
-	outsideTitleTime = time.Second
+	// briefly is how soon the agent is asked again about a file of no title, which a scan may adopt at any moment. That costs the store nothing.
+	briefly = time.Second
 	// attempts is how often a request starts again, when its file changes between the description and the first byte.
 	attempts = 3
 )
@@ -57,7 +57,11 @@ type description struct {
 	expires time.Time
 	// title is permission.Question's.
 	title string
+	// refusal is set if the agent does not take the gateway's ticket.
+	refusal error
 }
+
+type answer = freshness.Answer[*description]
 
 // New returns a server that knows no file yet.
 func New(c Config) *Server {
@@ -109,15 +113,15 @@ func notPublished(why string) error {
 	return problem.Later(5*time.Second, problem.Unavailable, "this archive is not published: %s", why)
 }
 
-// describe returns an empty description with an error.
+// describe returns a description even with an error, of a file that was not found.
 func (s *Server) describe(r *http.Request, key fileKey, ticket string) (*description, error) {
 	client := s.config.Proxies.Client(r)
-	answer, err := s.files.Get(r.Context(), key, func(ctx context.Context, wasFound bool) (freshness.Answer[*description], error) {
-		query := protocol.FileQuery{Path: key.path, Client: clientHash(client), WasFound: wasFound, Authorizes: s.config.Permissions != nil}
+	known, err := s.files.Get(r.Context(), key, func(ctx context.Context, last answer) (answer, error) {
+		query := protocol.FileQuery{Path: key.path, Client: clientHash(client), WasFound: last.Found, Authorizes: s.config.Permissions != nil}
 		return s.ask(ctx, key.archive, protocol.DescribePrefix+ticket+query.Encode())
 	})
 	if err == nil {
-		return answer.Value, nil
+		return known.Value, known.Value.refusal
 	} else if !problem.Is(err, problem.Unavailable) { // the cause may name the cluster's addresses
 		err = problem.New(problem.Unavailable, "the archive's agent cannot be reached")
 	}
@@ -133,34 +137,39 @@ func clientHash(address netip.Addr) uint32 {
 }
 
 // ask counts an answer's time from before the question, so that the time on its way adds nothing to --files-fresh.
-func (s *Server) ask(ctx context.Context, archive, path string) (answer freshness.Answer[*description], err error) {
+func (s *Server) ask(ctx context.Context, archive, path string) (answer, error) {
 	agent, asked := s.config.Agents.Agent(archive), time.Now()
 	if agent == nil {
-		return answer, errors.New("the cluster has no such source")
+		return answer{}, errors.New("the cluster has no such source")
 	}
 	response, err := agent.Do(ctx, upstream.Request{Method: http.MethodGet, Path: path, Patience: time.Minute})
 	if err != nil {
-		return answer, err
+		return answer{}, err
 	}
 	defer response.Close()
 	text, err := response.ReadAll(64 << 10)
-	if err != nil {
-		return answer, err
-	} else if response.Status != http.StatusOK {
-		var refusal problem.Error
-		_ = json.Unmarshal(text, &refusal) // a proxy's answer has no code
-		return answer, &refusal
+	switch {
+	case err != nil:
+		return answer{}, err
+	case response.Status == http.StatusForbidden, response.Status == http.StatusNotFound:
+		// The archive can be reached, so its old answers must not stand.
+		refusal := notPublished("its agent refuses the gateway's ticket, or is of an earlier release")
+		return answer{Value: &description{refusal: refusal}, Until: asked.Add(briefly)}, nil
+	case response.Status != http.StatusOK:
+		var failure problem.Error
+		_ = json.Unmarshal(text, &failure) // a proxy's answer has no code
+		return answer{}, &failure
 	}
 	d := &description{}
 	if err := json.Unmarshal(text, &d.PublishedFile); err != nil {
-		return answer, err
+		return answer{}, err
 	}
 	d.expires = asked.Add(d.Fresh)
-	answer = freshness.Answer[*description]{Found: d.Found, Value: d, Until: d.expires, Stale: d.Stale}
+	until := d.expires
 	if d.InTitle == nil {
-		answer.Until = asked.Add(min(d.Fresh, outsideTitleTime))
+		until = asked.Add(min(d.Fresh, briefly))
 	} else if d.InTitle.Played {
 		d.title = d.InTitle.Version.String() + d.InTitle.Title
 	}
-	return answer, nil
+	return answer{Found: d.Found, Value: d, Until: until, Stale: d.Stale}, nil
 }

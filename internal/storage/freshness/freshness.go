@@ -4,6 +4,7 @@ package freshness
 
 import (
 	"context"
+	"errors"
 	"sync"
 	"time"
 
@@ -13,9 +14,13 @@ import (
 const (
 	// Files that are missing have room of their own, so that made-up paths push no real one out.
 	maxFound, maxMissing = 100_000, 5_000
+	// maxOpen bounds the open questions about files that have not been found, which pile up while an archive hangs.
+	maxOpen = 2_000
 	// askTime bounds one question, and retryPause is the time from one that failed to the next.
 	askTime, retryPause = 15 * time.Second, time.Second
 )
+
+var errBusy = errors.New("too many questions are waiting for the archive")
 
 // Answer is what is known of a file.
 type Answer[V any] struct {
@@ -27,8 +32,8 @@ type Answer[V any] struct {
 	Stale bool
 }
 
-// Ask gets a new answer. wasFound says that the last one found the file.
-type Ask[V any] func(ctx context.Context, wasFound bool) (Answer[V], error)
+// Ask gets a new answer. last is the one before, or zero.
+type Ask[V any] func(ctx context.Context, last Answer[V]) (Answer[V], error)
 
 // Cache is safe for concurrent use.
 type Cache[K comparable, V any] struct {
@@ -56,7 +61,7 @@ func New[K comparable, V any](patience time.Duration) *Cache[K, V] {
 	return c
 }
 
-// Get returns an answer that is fresh, or else the last one if ask fails or is slow. It returns an error only if there is neither.
+// Get returns an answer that is fresh, or else the last one if ask fails or is slow. Otherwise it returns an error.
 func (c *Cache[K, V]) Get(ctx context.Context, key K, ask Ask[V]) (Answer[V], error) {
 	c.mu.Lock()
 	last, known := c.last(key)
@@ -65,10 +70,13 @@ func (c *Cache[K, V]) Get(ctx context.Context, key K, ask Ask[V]) (Answer[V], er
 		return last, nil
 	}
 	q := c.questions[key]
-	if q == nil {
+	if q == nil && !last.Found && len(c.questions) >= maxOpen {
+		c.mu.Unlock()
+		return Answer[V]{}, errBusy
+	} else if q == nil {
 		q = &question[V]{asked: time.Now(), done: make(chan struct{})}
 		c.questions[key] = q
-		go c.settle(context.WithoutCancel(ctx), key, q, ask, last.Found)
+		go c.settle(context.WithoutCancel(ctx), key, q, ask, last)
 	}
 	c.mu.Unlock()
 	var slow <-chan time.Time
@@ -104,10 +112,10 @@ func (c *Cache[K, V]) last(key K) (Answer[V], bool) {
 	return Answer[V]{}, false
 }
 
-func (c *Cache[K, V]) settle(ctx context.Context, key K, q *question[V], ask Ask[V], wasFound bool) {
+func (c *Cache[K, V]) settle(ctx context.Context, key K, q *question[V], ask Ask[V], last Answer[V]) {
 	ctx, cancel := context.WithTimeout(ctx, askTime)
 	defer cancel()
-	answer, err := ask(ctx, wasFound)
+	answer, err := ask(ctx, last)
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	defer close(q.done)
