@@ -16,7 +16,7 @@ import (
 	"example.com/vodplane/test/internal/testcluster"
 )
 
-// publishRig is a secured cluster with signed play, some disks, an archive and a gateway that publishes it.
+// publishRig is a secured cluster with signed play, two disks, an archive and a gateway that publishes it.
 type publishRig struct {
 	*secured
 	// store has only its put and delete.
@@ -26,7 +26,8 @@ type publishRig struct {
 }
 
 // newPublishRig starts nothing but the store.
-func newPublishRig(t *testing.T, kind string, disks int) *publishRig {
+func newPublishRig(t *testing.T, kind string) *publishRig {
+	const disks = 2
 	r := &publishRig{secured: initCluster(t, 1, disks+1), store: &archiveRig{t: t}}
 	r.disks, r.archive = r.Agents[:disks], r.Agents[disks]
 	if kind == inFolder {

@@ -28,7 +28,7 @@ func inEachPublishedStore(t *testing.T, test func(*testing.T, *publishRig)) {
 	for _, kind := range []string{inFolder, inReal} {
 		t.Run(kind, func(t *testing.T) {
 			t.Parallel()
-			test(t, newPublishRig(t, kind, 1))
+			test(t, newPublishRig(t, kind))
 		})
 	}
 }
@@ -45,11 +45,9 @@ func TestPublishedFilesComeFromTheDisksAndFollowTheArchive(t *testing.T) {
 		r.publish(7, fresh)
 		r.awaitScan()
 
-		demand := r.Controllers[0]
-		viewers := func() string {
-			return string(r.get(demand.URL+"/metrics", r.authority.AdminToken).Expect(t, http.StatusOK).Body)
-		}
-		if first := r.watch(files, nil); first == 0 || !strings.Contains(viewers(), admitted+" 7\n") {
+		first := r.watch(files, nil)
+		metrics := r.get(r.URL()+"/metrics", r.authority.AdminToken).Expect(t, http.StatusOK)
+		if first == 0 || !strings.Contains(string(metrics.Body), admitted+" 7\n") {
 			t.Errorf("the first viewer of seven titles cost the archive %v bytes, or was not counted as seven", first)
 		}
 		reads := func() int64 {
@@ -85,8 +83,10 @@ func TestPublishedFilesComeFromTheDisksAndFollowTheArchive(t *testing.T) {
 			t.Error("the gateway has a key")
 		}
 		unkeyed := "?" + api.SignLink("", "kept", time.Now().Add(time.Hour)).Encode()
-		for _, path := range []string{"/play/kept", "/media/kept", "/media/kept/@" + r.versionOf("kept") + "/kept.mp4"} {
-			r.ask(path, header{"Authorization": "Bearer " + r.authority.AdminToken, "Range": "bytes=0-0"}).Expect(t, map[bool]int{true: 206, false: 302}[strings.Contains(path, "@")])
+		admin := header{"Authorization": "Bearer " + r.authority.AdminToken}
+		version := r.ask("/media/kept", admin).Expect(t, http.StatusFound).Header.Get("Location")
+		for path, status := range map[string]int{"/play/kept": http.StatusFound, "/media/kept": http.StatusFound, version: http.StatusOK} {
+			r.ask(path, admin).Expect(t, status)
 			for _, stranger := range []request{r.ask(path, nil), r.ask(path+unkeyed, nil), r.ask(path, header{"Authorization": "Bearer "}),
 				r.ask(path, header{"Authorization": "Bearer " + secrets.GatewayToken("")}), r.ask(path, header{"Authorization": "Bearer " + keys.Token})} {
 				if answer, err := stranger.Try(t.Context()); err != nil || answer.Status != http.StatusUnauthorized && answer.Status != http.StatusForbidden {
@@ -95,13 +95,6 @@ func TestPublishedFilesComeFromTheDisksAndFollowTheArchive(t *testing.T) {
 			}
 		}
 	})
-}
-
-// versionOf returns the id that /media has for a title's current version.
-func (r *publishRig) versionOf(title string) string {
-	r.t.Helper()
-	location := r.ask("/media/"+title, header{"Authorization": "Bearer " + r.authority.AdminToken}).Expect(r.t, http.StatusFound).Header.Get("Location")
-	return strings.TrimPrefix(strings.Split(location, "/")[3], "@")
 }
 
 func TestAPublishedPathAnswersAlikeBeforeAndAfterAScan(t *testing.T) {
@@ -184,7 +177,7 @@ func TestAPublishedPathAnswersAlikeBeforeAndAfterAScan(t *testing.T) {
 func TestMissingPathsCostABucketLittleAndItsLastAnswersStand(t *testing.T) {
 	testenv.SkipIfShort(t)
 	t.Parallel()
-	r := newPublishRig(t, inReal, 1)
+	r := newPublishRig(t, inReal)
 	files := map[string][]byte{"/film.mp4": r.put("film.mp4", film(t, "film", 300_000)), "/other.mp4": r.put("other.mp4", film(t, "other", 300_000))}
 	poster := r.put("posters/film.jpg", []byte("poster"))
 	r.publish(2, time.Second, "--trusted-proxies", "127.0.0.1")
@@ -210,12 +203,12 @@ func TestMissingPathsCostABucketLittleAndItsLastAnswersStand(t *testing.T) {
 	r.expect("/posters/film.jpg", crawler, poster)
 	r.expect("/posters/new.jpg", header{"X-Forwarded-For": "192.0.2.2"}, r.put("posters/new.jpg", []byte("new")))
 
-	// The bucket fails, except that it tells strangers that one object is private.
+	// The bucket refuses the agent's credentials and fails for strangers, except to say that one object is private.
 	r.store.bucket.SetFault(func(w http.ResponseWriter, request *http.Request, _ http.Handler) {
-		if strings.HasSuffix(request.URL.Path, "/other.mp4") && request.Header.Get("Authorization") == "" {
+		if strings.HasSuffix(request.URL.Path, "/other.mp4") || request.Header.Get("Authorization") != "" {
 			w.WriteHeader(http.StatusForbidden)
 		} else {
-			w.WriteHeader(http.StatusNotImplemented)
+			w.WriteHeader(http.StatusInternalServerError)
 		}
 	})
 	time.Sleep(time.Second)
@@ -299,12 +292,15 @@ func TestAViewerOfAPublishedPathOutlivesTheirDisk(t *testing.T) {
 		defer response.Body.Close()
 		got := make([]byte, len(want))
 		_, err = io.ReadFull(response.Body, got[:1<<20])
-		if must(t, err); r.disks[0].Metric("vodplane_agent_served_bytes_total") == 0 {
-			t.Error("the disk does not serve the viewer")
+		must(t, err)
+		serves := func(disk *process) bool { return disk.Metric("vodplane_agent_served_bytes_total") > 0 }
+		home := slices.IndexFunc(r.disks, serves)
+		if home < 0 {
+			t.Fatal("no disk serves the viewer")
 		}
-		r.disks[0].Kill()
-		if _, err = io.ReadFull(response.Body, got[1<<20:]); err != nil || !bytes.Equal(got, want) || r.gateway.Metric(failovers) == 0 {
-			t.Errorf("the response did not go on with the same bytes at another holder: %v", err)
+		r.disks[home].Kill()
+		if _, err = io.ReadFull(response.Body, got[1<<20:]); err != nil || !bytes.Equal(got, want) || !serves(r.disks[1-home]) {
+			t.Errorf("the response did not go on with the same bytes at the other disk: %v", err)
 		}
 		r.Controllers[0].Kill()
 		r.ask("/film.mp4", header{"Range": "bytes=5-9"}).Expect(t, http.StatusPartialContent)
