@@ -3,7 +3,6 @@ package main
 import (
 	"log/slog"
 	"os"
-	"runtime"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -16,7 +15,9 @@ func newControllerCommand() *cobra.Command {
 	c := controller.DefaultConfig()
 	cmd := newDaemonCommand("controller", "Run a controller", slog.LevelInfo, func(cmd *cobra.Command, logger *slog.Logger) error {
 		c.Logger = logger
-		tuneForLatency()
+		if os.Getenv("GOGC") == "" {
+			headroom.Keep()
+		}
 		daemon, err := controller.New(c)
 		if err != nil {
 			return err
@@ -50,15 +51,11 @@ func policyFlags(flags *pflag.FlagSet, c *controller.Config) {
 	durationFlag(flags, &c.PlanPeriod, "plan-period", c.PlanPeriod, "how often the cluster decides from the forecast which disks should hold each title, which is the target")
 }
 
-// tuneForLatency changes two of Go's defaults, unless the operator has set them.
-func tuneForLatency() {
-	// Planning, a snapshot and the garbage collector can each keep a thread for 10 ms
-	// at a time. With spare threads the kernel makes way for a viewer, which it does sooner.
-	const leastThreads = 4
-	if os.Getenv("GOMAXPROCS") == "" && runtime.GOMAXPROCS(0) < leastThreads {
-		runtime.GOMAXPROCS(leastThreads)
+// leastThreads returns how many threads a daemon runs Go code on, however few cores the machine has. In a controller, planning, a snapshot
+// and the garbage collector can each keep a thread for 10 ms at a time. With spare threads the kernel makes way for a viewer, which it does sooner.
+func leastThreads(daemon string) int {
+	if daemon == "controller" {
+		return 4
 	}
-	if os.Getenv("GOGC") == "" {
-		headroom.Keep()
-	}
+	return 0
 }

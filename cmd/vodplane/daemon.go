@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"example.com/vodplane/cmd/vodplane/internal/limits"
 	"example.com/vodplane/internal/wire/endpoint"
 )
 
@@ -20,13 +21,17 @@ func newDaemonCommand(use, short string, level slog.Level, run func(*cobra.Comma
 				return fmt.Errorf("--log-level is %q: use debug, info, warn or error", levelName)
 			}
 			options := &slog.HandlerOptions{Level: level}
+			var logger *slog.Logger
 			switch format {
 			case "text":
-				return run(cmd, slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), options)))
+				logger = slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), options))
 			case "json":
-				return run(cmd, slog.New(slog.NewJSONHandler(cmd.ErrOrStderr(), options)))
+				logger = slog.New(slog.NewJSONHandler(cmd.ErrOrStderr(), options))
+			default:
+				return fmt.Errorf("--log-format is %q: use text or json", format)
 			}
-			return fmt.Errorf("--log-format is %q: use text or json", format)
+			limits.Follow(cmd.Context(), leastThreads(use), logger)
+			return run(cmd, logger)
 		},
 	}
 	cmd.Flags().StringVar(&levelName, "log-level", levelName, "the least that is logged: debug, info, warn or error")
