@@ -50,15 +50,12 @@ func newTitleAddCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		if err := media.CheckFinished(s.ctx); err != nil {
-			return fmt.Errorf("%s: %w", args[0], err)
-		}
 		title.ID = cmp.Or(title.ID, media.Name)
 		progress := newUploadProgress(s.cmd.ErrOrStderr(), title.ID, media.Size)
 		for _, warning := range media.Warnings {
 			progress.note("warning: " + warning)
 		}
-		added, err := library.Add(s.ctx, s.Client, title, media, api.Content{Progress: progress.read, Note: progress.note})
+		added, err := library.AddIfFinished(s.ctx, s.Client, args[0], title, media, api.Content{Progress: progress.read, Note: progress.note})
 		if progress.clear(); err != nil {
 			return err
 		}

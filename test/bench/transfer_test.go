@@ -8,6 +8,7 @@ import (
 	"net"
 	"os"
 	"path/filepath"
+	"syscall"
 	"testing"
 	"time"
 
@@ -83,28 +84,45 @@ func copyFilm(b *testing.B, c *testcluster.Cluster, copies int) {
 	})
 }
 
-// BenchmarkTransfer times "title add" of a gibibyte, its copy from the first
-// agent's disk, and another copy once it has been watched. Each is a share of
-// the slowest of the disk, loopback and SHA-256.
+// childrenCPU returns the processor time of the commands that have ended.
+func childrenCPU(b *testing.B) float64 {
+	var usage syscall.Rusage
+	must(b, syscall.Getrusage(syscall.RUSAGE_CHILDREN, &usage))
+	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano()).Seconds()
+}
+
+// BenchmarkTransfer times "title add" of a gibibyte that was just written, its copy from the first agent's
+// disk, and another copy once it has been watched. Each is a share of the slowest of the disk, loopback
+// and SHA-256, and is given with the processor time of both its ends. Both releases are measured too.
 func BenchmarkTransfer(b *testing.B) {
-	c, film := testcluster.New(b, binary, 1), filepath.Join(b.TempDir(), "film.bin")
+	besideRelease(b, measureTransfer)
+	first := &testcluster.Binary{Commit: "3d8c673"}
+	defer first.Remove()
+	b.Run(first.Commit, func(b *testing.B) { measureTransfer(b, first) })
+}
+
+func measureTransfer(b *testing.B, build *testcluster.Binary) {
+	c, film := testcluster.New(b, build, 1), filepath.Join(b.TempDir(), "film.bin")
 	c.AddDisks(3, "--storage", "10GB")
 	figures := map[string][]float64{}
-	for range 5 {
-		disk := speed(func() { writeAndFlush(b, film) })
-		loopback := speed(func() { overLoopback(b, func(w io.Writer) { fill(b, w) }, discard) })
-		hash := speed(func() { fill(b, sha256.New()) })
-		ingest := speed(func() { c.Run("title", "add", film, "--min-copies", "1", "--bitrate", "5Mbps", "--duration", "30m") })
-		cold := speed(func() { copyFilm(b, c, 2) })
-		watch(b, c)
-		watched := speed(func() { copyFilm(b, c, 3) })
-		slowest := min(disk, loopback, hash)
-		for name, value := range map[string]float64{
-			"disk-MB/s": disk, "loopback-MB/s": loopback, "sha256-MB/s": hash,
-			"ingest/slowest": ingest / slowest, "cold-copy/slowest": cold / slowest, "watched-copy/slowest": watched / slowest,
-		} {
+	for range 3 {
+		note := func(name string, value float64) float64 {
 			figures[name] = append(figures[name], value)
+			return value
 		}
+		slowest := min(
+			note("disk-MB/s", speed(func() { writeAndFlush(b, film) })),
+			note("loopback-MB/s", speed(func() { overLoopback(b, func(w io.Writer) { fill(b, w) }, discard) })),
+			note("sha256-MB/s", speed(func() { fill(b, sha256.New()) })))
+		measure := func(name string, work func()) {
+			before := cpuSeconds(b, c.Agents...) + childrenCPU(b)
+			note(name+"/slowest", speed(work)/slowest)
+			note(name+"-cpu-s", cpuSeconds(b, c.Agents...)+childrenCPU(b)-before)
+		}
+		measure("ingest", func() { c.Run("title", "add", film, "--min-copies", "1", "--bitrate", "5Mbps", "--duration", "30m") })
+		measure("cold-copy", func() { copyFilm(b, c, 2) })
+		watch(b, c)
+		measure("watched-copy", func() { copyFilm(b, c, 3) })
 		c.Run("title", "remove", "film")
 		must(b, os.Remove(film))
 		for _, agent := range c.Agents {

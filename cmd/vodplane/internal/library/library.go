@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"slices"
 	"sync"
@@ -18,13 +19,17 @@ import (
 
 // Add adds probed media with the id and settings in title. content gives only the callbacks.
 func Add(ctx context.Context, client *api.Client, title api.NewTitle, media datasource.Media, content api.Content) (api.Added, error) {
+	return add(ctx, client, title, media, content, func(files fs.FS) fs.FS { return files })
+}
+
+func add(ctx context.Context, client *api.Client, title api.NewTitle, media datasource.Media, content api.Content, wrap func(fs.FS) fs.FS) (api.Added, error) {
 	root, err := os.OpenRoot(media.Dir)
 	if err != nil {
 		return api.Added{}, err
 	}
 	defer root.Close()
 	title.Entry, title.DurationSeconds, title.BitRate = media.Entry, media.Duration.Seconds(), media.BitRate
-	content.FS, content.Files = root.FS(), media.Files
+	content.FS, content.Files = wrap(root.FS()), media.Files
 	return client.AddTitle(ctx, title, content)
 }
 
