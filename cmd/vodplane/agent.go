@@ -6,6 +6,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"example.com/vodplane/cmd/vodplane/internal/headroom"
 	"example.com/vodplane/datasource"
 )
 
@@ -13,6 +14,9 @@ func newAgentCommand() *cobra.Command {
 	c := datasource.DefaultConfig()
 	cmd := newDaemonCommand("agent", "Run an agent, which adds its storage to a cluster", slog.LevelInfo, func(cmd *cobra.Command, logger *slog.Logger) error {
 		c.Logger = logger
+		if c.Kind == "folder" || c.Kind == "s3" { // the scan of a large library holds hundreds of megabytes
+			headroom.Keep(headroom.Bounds{Least: 50, Most: 100})
+		}
 		daemon, err := datasource.New(c)
 		if err != nil {
 			return err

@@ -2,7 +2,6 @@ package main
 
 import (
 	"log/slog"
-	"os"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -15,9 +14,7 @@ func newControllerCommand() *cobra.Command {
 	c := controller.DefaultConfig()
 	cmd := newDaemonCommand("controller", "Run a controller", slog.LevelInfo, func(cmd *cobra.Command, logger *slog.Logger) error {
 		c.Logger = logger
-		if os.Getenv("GOGC") == "" {
-			headroom.Keep()
-		}
+		headroom.Keep(headroom.Bounds{Least: 60, Most: 150})
 		daemon, err := controller.New(c)
 		if err != nil {
 			return err

@@ -4,7 +4,6 @@ import (
 	"context"
 	"encoding/json"
 	"io"
-	"iter"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -45,19 +44,18 @@ func (cp *Client) requestAudit() int64 {
 	return request
 }
 
-// register reads the holdings as they arrive, since an archive may have a million.
-func (cp *Client) register(ctx context.Context, registration protocol.Registration) (registered protocol.RegisterResponse, err error) {
+// register returns the holdings apart from the rest of the answer, since it reads them as they arrive.
+func (cp *Client) register(ctx context.Context, registration protocol.Registration) (registered protocol.RegisterResponse, held holdings, err error) {
 	call := cp.sessionCall(registration.Path())
 	if call.Body, err = json.Marshal(registration); err != nil {
-		return registered, err
+		return registered, nil, err
 	}
 	err = cp.pool.Stream(ctx, call, func(r io.Reader) (err error) {
-		var holdings []protocol.Holding
-		registered, err = rpc.ReadWithList[protocol.RegisterResponse](json.NewDecoder(r), "holdings", func(all iter.Seq[protocol.Holding]) { holdings = slices.Collect(all) })
-		registered.Holdings = holdings
+		held = nil
+		registered, err = rpc.ReadWithList[protocol.RegisterResponse](json.NewDecoder(r), "holdings", held.add)
 		return err
 	})
-	return registered, err
+	return registered, held, err
 }
 
 // audit registers, reports how the source differs from what it should hold,
@@ -68,7 +66,7 @@ func (cp *Client) audit(ctx context.Context, source Source) (next time.Time, err
 	if measured, ok := source.(Measured); ok {
 		registration.Storage = measured.Storage()
 	}
-	registered, err := cp.register(ctx, registration)
+	registered, held, err := cp.register(ctx, registration)
 	if err != nil {
 		return next, cp.explainRegistration(err)
 	}
@@ -86,7 +84,7 @@ func (cp *Client) audit(ctx context.Context, source Source) (next time.Time, err
 	cp.heartbeatNow()
 	cp.audits.mu.Lock()
 	defer cp.audits.mu.Unlock()
-	report := protocol.Report{Identity: cp.Identity(), Outcomes: source.Audit(registered.Holdings), Audit: true, Since: registered.Since}
+	report := protocol.Report{Identity: cp.Identity(), Outcomes: source.Audit(held.all), Audit: true, Since: registered.Since}
 	before := cp.audits.unknown
 	cp.audits.unknown = unknownIn(report.Outcomes)
 	if _, err := rpc.Do[rpc.None](ctx, cp.pool, cp.sessionCall(protocol.ReportPath), report); err != nil {
@@ -94,7 +92,7 @@ func (cp *Client) audit(ctx context.Context, source Source) (next time.Time, err
 	}
 	first := !cp.audited.Swap(true)
 	if first {
-		cp.Logger.Info("registered", "cluster", registered.Cluster, "replicas", len(registered.Holdings))
+		cp.Logger.Info("registered", "cluster", registered.Cluster, "replicas", len(held))
 	}
 	if len(cp.audits.unknown) > 0 && !slices.Equal(cp.audits.unknown, before) {
 		return time.Now().Add(unknownAuditInterval), nil

@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"iter"
 	"log/slog"
 	"net/http"
 	"net/http/httptest"
@@ -51,7 +52,7 @@ type unknownHolder struct {
 	purged []uint64
 }
 
-func (s *unknownHolder) Audit([]protocol.Holding) []protocol.Outcome {
+func (s *unknownHolder) Audit(iter.Seq[protocol.Holding]) []protocol.Outcome {
 	s.audits.Add(1)
 	return []protocol.Outcome{{Generation: 2, Result: protocol.Found}, {Generation: 1, Result: protocol.Found}}
 }

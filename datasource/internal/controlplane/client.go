@@ -7,6 +7,7 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
+	"iter"
 	"log/slog"
 	"net/http"
 	"sync"
@@ -29,7 +30,7 @@ import (
 // other two, and none may block for long.
 type Source interface {
 	// Audit returns every difference between what the source holds and what it should.
-	Audit(holdings []protocol.Holding) []protocol.Outcome
+	Audit(holdings iter.Seq[protocol.Holding]) []protocol.Outcome
 	// Follow replaces the orders being carried out.
 	Follow(orders []protocol.Order)
 	// Load returns the load, with what has happened since an earlier call's cursor.

@@ -2,6 +2,7 @@ package controlplane
 
 import (
 	"context"
+	"iter"
 	"log/slog"
 	"net/http"
 	"net/http/httptest"
@@ -38,9 +39,9 @@ func (l *stumblingLeader) RoundTrip(r *http.Request) (*http.Response, error) {
 // emptySource calls followed when it is given orders.
 type emptySource struct{ followed func() }
 
-func (emptySource) Audit([]protocol.Holding) []protocol.Outcome { return nil }
-func (emptySource) Load(uint64) (protocol.Load, uint64)         { return protocol.Load{}, 0 }
-func (s emptySource) Follow([]protocol.Order)                   { s.followed() }
+func (emptySource) Audit(iter.Seq[protocol.Holding]) []protocol.Outcome { return nil }
+func (emptySource) Load(uint64) (protocol.Load, uint64)                 { return protocol.Load{}, 0 }
+func (s emptySource) Follow([]protocol.Order)                           { s.followed() }
 
 func TestAPollThatGoesToAFrozenControllerReturnsAtTheLeadersNextHeartbeat(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {

@@ -2,6 +2,7 @@ package disk
 
 import (
 	"errors"
+	"iter"
 	"time"
 
 	"example.com/vodplane/datasource/internal/store"
@@ -17,12 +18,12 @@ const lostAfter = time.Minute
 var errUnchecked = errors.New("it has not been checked since the agent started")
 
 // Audit implements controlplane.Source.
-func (s *Source) Audit(holdings []protocol.Holding) (outcomes []protocol.Outcome) {
+func (s *Source) Audit(holdings iter.Seq[protocol.Holding]) (outcomes []protocol.Outcome) {
 	s.runner.Repeat()
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	known := make(map[uint64]bool, len(holdings))
-	for _, h := range holdings {
+	known := map[uint64]bool{}
+	for h := range holdings {
 		if known[h.Generation] = true; !h.Moving {
 			outcomes = append(outcomes, s.differences(h)...)
 		}

@@ -133,7 +133,7 @@ func TestAClusterOfLevel1HearsOfAnUnreadableReplicaAsLostAndFound(t *testing.T) 
 		}
 		r.sleep(time.Hour)
 		r.expect(protocol.Lost)
-		if offered := r.Audit(nil); len(offered) != 1 || !offered[0].Digest.IsZero() {
+		if offered := r.Audit(slices.Values([]protocol.Holding{})); len(offered) != 1 || !offered[0].Digest.IsZero() {
 			t.Errorf("while it is unreadable it is offered as %+v", offered)
 		}
 		r.fail(failure{})

@@ -151,7 +151,7 @@ func (r *rig) order(o protocol.Order) {
 }
 
 func (r *rig) audit(setAside bool) []protocol.Result {
-	return results(r.Audit([]protocol.Holding{{Title: "film", Generation: generation, SetAside: setAside}}))
+	return results(r.Audit(slices.Values([]protocol.Holding{{Title: "film", Generation: generation, SetAside: setAside}})))
 }
 
 func results(outcomes []protocol.Outcome) (all []protocol.Result) {

@@ -3,6 +3,7 @@ package objectarchive
 import (
 	"context"
 	"fmt"
+	"iter"
 	"slices"
 	"time"
 
@@ -16,13 +17,13 @@ const orderRetry = 5 * time.Second
 
 // Audit implements controlplane.Source. It reads only the index. The owner's
 // files are never offered as found: it is for a scan to adopt them again.
-func (s *Source) Audit(holdings []protocol.Holding) (outcomes []protocol.Outcome) {
+func (s *Source) Audit(holdings iter.Seq[protocol.Holding]) (outcomes []protocol.Outcome) {
 	s.runner.Repeat()
 	s.offering.RLock()
 	defer s.offering.RUnlock()
-	known := make([]uint64, len(holdings))
-	for i, h := range holdings {
-		known[i] = h.Generation
+	var known []uint64
+	for h := range holdings {
+		known = append(known, h.Generation)
 		switch standing, held := s.index.standing(h.Generation); {
 		case h.Moving:
 		case !held || standing.partial:

@@ -3,6 +3,7 @@ package tape
 import (
 	"context"
 	"errors"
+	"iter"
 	"slices"
 	"time"
 
@@ -14,11 +15,11 @@ import (
 )
 
 // Audit implements controlplane.Source. It reads the index, and loads no cartridge.
-func (s *Source) Audit(holdings []protocol.Holding) (outcomes []protocol.Outcome) {
+func (s *Source) Audit(holdings iter.Seq[protocol.Holding]) (outcomes []protocol.Outcome) {
 	s.runner.Repeat()
-	interest := make(map[uint64]protocol.Interest, len(holdings))
-	counted := make(map[string]protocol.Holding, len(holdings)) // by title
-	for _, h := range holdings {
+	interest := map[uint64]protocol.Interest{}
+	counted := map[string]protocol.Holding{} // by title
+	for h := range holdings {
 		interest[h.Generation] = h.Interest
 		r := s.index.Replica(h.Generation)
 		if !h.Moving {

@@ -207,7 +207,7 @@ func TestAReplicaThatReturnsAfterItWasArchivedAgainIsGivenUp(t *testing.T) {
 				returned := *counted
 				counted.Generation, returned.Generation, returned.Cartridges = 50, c.generation, c.cartridges
 				r.archive(counted, &returned)
-				outcomes := r.Audit([]protocol.Holding{{Title: "film", Generation: 50, Cartridges: r.on(counted), Archived: c.archived}})
+				outcomes := r.Audit(slices.Values([]protocol.Holding{{Title: "film", Generation: 50, Cartridges: r.on(counted), Archived: c.archived}}))
 				if offered := len(outcomes) == 1 && outcomes[0].Result == protocol.Found; offered == c.givenUp || offered != (len(r.on(&returned)) > 0) {
 					r.t.Errorf("it gave %+v, and is on %v", outcomes, r.on(&returned))
 				}
@@ -225,7 +225,7 @@ func TestAReplicaIsKeptIfTheOneThatTheClusterCountsIsGoneOrDiffers(t *testing.T)
 		other.Generation = 50
 		r.archive(other)
 		holdings := []protocol.Holding{{Title: kept.Title, Generation: other.Generation, Archived: true}}
-		if r.Audit(holdings); len(r.on(kept)) == 0 {
+		if r.Audit(slices.Values(holdings)); len(r.on(kept)) == 0 {
 			r.t.Fatal("it was given up for other content")
 		}
 		same := *kept
@@ -234,7 +234,7 @@ func TestAReplicaIsKeptIfTheOneThatTheClusterCountsIsGoneOrDiffers(t *testing.T)
 		r.must(r.index.Update(func(c *index.Cartridge) { c.Protected = true }, first))
 		r.archive(&same)
 		r.must(r.setFault(index.Missing, r.on(&same)...))
-		if r.Audit(holdings); len(r.on(kept)) == 0 {
+		if r.Audit(slices.Values(holdings)); len(r.on(kept)) == 0 {
 			r.t.Fatal("it was given up for a replica that is out of the library")
 		}
 	})

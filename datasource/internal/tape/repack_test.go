@@ -86,7 +86,7 @@ func TestARepackGathersPopularTitlesOnlyOnceRecallsWouldPayForIt(t *testing.T) {
 			r.t.Errorf("it did not come to rest: %d cartridges were repacked", count(r.metrics.repacks))
 		}
 		r.expectWhole(titles...)
-		if audit := r.Audit(holdings); len(audit) != 4 || audit[0].Result != protocol.Repacked {
+		if audit := r.Audit(slices.Values(holdings)); len(audit) != 4 || audit[0].Result != protocol.Repacked {
 			r.t.Errorf("the audit found %+v", audit)
 		}
 	})

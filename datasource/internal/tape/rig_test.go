@@ -191,7 +191,7 @@ func (r *rig) start(holdings ...protocol.Holding) []protocol.Outcome {
 			r.t.Error(err)
 		}
 	})
-	return source.Audit(holdings)
+	return source.Audit(slices.Values(holdings))
 }
 
 // crash restarts the source on what its disk holds at this instant.

@@ -1,31 +1,36 @@
-// Package headroom sets how far a controller's heap may grow between garbage collections.
+// Package headroom sets how far the heap of a daemon that holds a catalogue may grow between collections.
 //
 // Most slow admissions fall in a collection, and room makes collections rare. How much
 // garbage viewers make does not depend on the catalogue, so the room is an amount, and not
-// a multiple of what is in use. Two bounds keep it in proportion: a small controller stays
+// a multiple of what is in use. Two bounds keep it in proportion: a small daemon stays
 // small, and one that is taking in a large catalogue does not go through it too often.
 package headroom
 
 import (
+	"os"
 	"runtime"
 	"runtime/debug"
 	"runtime/metrics"
 )
 
-const (
-	room                      = 100 << 20
-	leastPercent, mostPercent = 60, 150
-)
+const room = 100 << 20
 
-// Keep sets the room now and after each collection, for as long as the process runs.
-func Keep() { keep(0) }
+// Bounds are the least and the most room, in percent of the heap that is in use.
+type Bounds struct{ Least, Most uint64 }
 
-func keep(current int) {
+// Keep sets the room now and after each collection, for as long as the process runs. It leaves alone what GOGC has set.
+func Keep(b Bounds) {
+	if os.Getenv("GOGC") == "" {
+		b.keep(0)
+	}
+}
+
+func (b Bounds) keep(current int) {
 	live := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
 	metrics.Read(live)
-	percent := int(min(max(100*room/max(live[0].Value.Uint64(), 1), leastPercent), mostPercent))
+	percent := int(min(max(100*room/max(live[0].Value.Uint64(), 1), b.Least), b.Most))
 	if percent != current { // setting it stops every goroutine for a moment
 		debug.SetGCPercent(percent)
 	}
-	runtime.AddCleanup(new(*int), keep, percent) // which the next collection finds unused
+	runtime.AddCleanup(new(*int), b.keep, percent) // which the next collection finds unused
 }
