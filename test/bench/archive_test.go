@@ -50,7 +50,8 @@ func BenchmarkAdoption(b *testing.B) {
 	}
 }
 
-func measureAdoption(b *testing.B, files int) {
+// linkedLibrary returns a folder of so many videos.
+func linkedLibrary(b *testing.B, files int) string {
 	const perFolder = 100
 	dir, data := b.TempDir(), clip(b)
 	for i := range files { // the files of one folder are links to the same bytes, to spare the disk
@@ -62,6 +63,11 @@ func measureAdoption(b *testing.B, files int) {
 			must(b, os.Link(name(i-i%perFolder), name(i)))
 		}
 	}
+	return dir
+}
+
+func measureAdoption(b *testing.B, files int) {
+	dir := linkedLibrary(b, files)
 	c := testcluster.New(b, binary, 1)
 	c.AddDisks(1)
 	controller, start := c.Controllers[0], time.Now()
