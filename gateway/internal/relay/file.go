@@ -49,7 +49,7 @@ func (r *Relay) serveFile(w http.ResponseWriter, request *http.Request, f *file,
 	content := player.NewRangeReader(request.Header.Get("Range"), size, open)
 	defer content.Close()
 	defer cancel()
-	out := &fileWriter{w: w, sink: r.newSink(w, f.metrics), file: f, arrived: arrived}
+	out := &fileWriter{w: w, sink: r.newSink(w, request, f.metrics), file: f, arrived: arrived}
 	out.sink.begin = out.commit
 	// No modification time is given, because it would differ between replicas.
 	http.ServeContent(out, request, "", time.Time{}, content)

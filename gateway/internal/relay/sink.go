@@ -6,6 +6,8 @@ import (
 	"net/http"
 	"sync"
 	"time"
+
+	"example.com/vodplane/internal/wire/endpoint"
 )
 
 const (
@@ -36,17 +38,23 @@ func (b *buffers) get() *[]byte {
 
 // sink is the body of a response to a viewer.
 type sink struct {
-	relay    *Relay
-	w        io.Writer
-	control  *http.ResponseController
+	relay   *Relay
+	w       io.Writer
+	control *http.ResponseController
+	// cork joins the TLS records of one write, which would each be a packet of their own.
+	cork     endpoint.Cork
 	metrics  routeMetrics
 	extended time.Time
 	// begin, if set, is called before each write, for a header that is held back.
 	begin func()
 }
 
-func (r *Relay) newSink(w http.ResponseWriter, metrics routeMetrics) *sink {
-	return &sink{relay: r, w: w, control: http.NewResponseController(w), metrics: metrics}
+func (r *Relay) newSink(w http.ResponseWriter, request *http.Request, metrics routeMetrics) *sink {
+	s := &sink{relay: r, w: w, control: http.NewResponseController(w), metrics: metrics}
+	if request.TLS != nil {
+		s.cork = endpoint.CorkOf(request)
+	}
+	return s
 }
 
 // send passes on length bytes as they come. If only the last write fails, the server closes the connection by itself.
@@ -87,6 +95,10 @@ func (s *sink) write(p []byte, flush bool) error {
 	if time.Since(s.extended) > time.Minute {
 		s.extended = time.Now()
 		_ = s.control.SetWriteDeadline(s.extended.Add(stallTime)) // if the viewer has gone, the write says so
+	}
+	if len(p) > fullRecord {
+		s.cork.Set(true)
+		defer s.cork.Set(false)
 	}
 	n, err := s.w.Write(p)
 	if s.metrics.sent.Add(float64(n)); err == nil && flush {

@@ -54,7 +54,7 @@ func (r *Relay) ServeStream(w http.ResponseWriter, request *http.Request, s Stre
 		_, _ = w.Write(text)
 	default:
 		held, size, _ := rangeOf(answer) // it has been checked
-		if to := r.newSink(w, metrics); to.send(&part{f, held, s.resumer(tagOf(answer), size)}, answer.Length) != nil {
+		if to := r.newSink(w, request, metrics); to.send(&part{f, held, s.resumer(tagOf(answer), size)}, answer.Length) != nil {
 			to.breakOff()
 		}
 	}
