@@ -162,6 +162,9 @@ func TestAPeerTubeVideoPlaysBeforeAnyScanAndWhileItGainsARenditionAndACaption(t 
 		}
 
 		r.adopt(1)
+		if r.bucket != nil { // some of its videos are private
+			request{URL: r.server.URL + "/play/" + r.anyTitle()}.Expect(t, http.StatusUnauthorized)
+		}
 		begin("second") // who pauses near the start
 		v.addVideo(96)
 		v.addCaption("Good morning")

@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
@@ -95,18 +96,58 @@ func TestServeFinishesOpenResponsesWhenItStops(t *testing.T) {
 	}
 }
 
+func TestServeFinishesAPublishedFileFromTheArchiveWhenItsDisksCopyFails(t *testing.T) {
+	testenv.SkipIfShort(t)
+	t.Parallel()
+	dir, want := t.TempDir(), film(t, "long", 50<<20) // more than sockets hold
+	writeFile(t, dir, "long.mp4", want)
+	s := testcluster.NewServer(t, binary, "--path", dir, "--files", "all").Await()
+	s.Admin.AwaitTitles(1)
+	must(t, s.Admin.Client.SetPin(t.Context(), "long", api.Pin{}))
+	s.Admin.AwaitSource("d1", func(d api.Source) bool { return d.Replicas == 1 && d.Moves == 0 })
+	served := func() float64 {
+		value, _ := s.PartMetric(t.Context(), "d1", "vodplane_agent_served_bytes_total") // an error gives 0, which fails below
+		return value
+	}
+	var response *http.Response
+	var got bytes.Buffer
+	testenv.Eventually(t, func() (err error) {
+		before := served()
+		response, err = http.Get(s.URL + "/long.mp4")
+		must(t, err)
+		got.Reset()
+		if _, err := io.CopyN(&got, response.Body, 5<<20); err != nil || served() < before+1<<20 {
+			return errors.Join(errors.New("the disk does not send it"), err, response.Body.Close())
+		}
+		return nil
+	})
+	defer response.Body.Close()
+	copies, _ := filepath.Glob(filepath.Join(s.DataDir, "d1", "replicas", "*", "files", "long.mp4"))
+	must(t, os.Truncate(copies[0], 45<<20))
+	if _, err := got.ReadFrom(response.Body); err != nil || !bytes.Equal(got.Bytes(), want) {
+		t.Errorf("the response has %d of %d bytes, or others: %v", got.Len(), len(want), err)
+	}
+	testenv.Eventually(t, func() error {
+		if !strings.Contains(s.Log(), "a file ended early") {
+			return errors.New("the disk has not noticed")
+		}
+		return nil
+	})
+}
+
 // The steps are those of docs/serve.md.
 func TestServesDataFolderSplitsIntoProcessesAndGainsASecondHost(t *testing.T) {
 	testenv.SkipIfShort(t)
 	t.Parallel()
 	dir, film := clipFolder(t)
-	one := testcluster.NewServer(t, binary, "--path", dir, "--signed-play").Await().AwaitScan()
+	one := testcluster.NewServer(t, binary, "--path", dir, "--files", "all", "--signed-play").Await().AwaitScan()
 	uploaded := one.Admin.Add(api.NewTitle{ID: "uploaded", MinCopies: 1}, 100_000)
 	link := func(title string) string {
 		return "/play/" + title + "?" + api.SignLink(one.Keys.LinkKey, title, time.Now().Add(time.Hour)).Encode()
 	}
 	must(t, testcluster.Play(t.Context(), one.URL+link("film"), film))
 	begun := request{URL: one.URL + link("uploaded")}.Expect(t, http.StatusFound).Header.Get("Location")
+	etag := request{URL: one.URL + "/film.mp4"}.Expect(t, http.StatusOK).Header.Get("Etag")
 	one.Stop()
 
 	prod := t.TempDir()
@@ -119,6 +160,8 @@ func TestServesDataFolderSplitsIntoProcessesAndGainsASecondHost(t *testing.T) {
 	for _, id := range []string{"c1", "d1", "f1"} { // for a real host, init names these folders itself
 		s.Process(id).Args = append(s.Process(id).Args, "--data-dir", filepath.Join(one.DataDir, id))
 	}
+	s.Process("f1").Args = append(s.Process("f1").Args, "--files", "all")
+	s.Process("g1").Args = append(s.Process("g1").Args, "--publish", "/=f1")
 	s.start("--signed-play")
 	play := func(path string, want []byte) {
 		t.Helper()
@@ -135,6 +178,13 @@ func TestServesDataFolderSplitsIntoProcessesAndGainsASecondHost(t *testing.T) {
 		return err
 	})
 	play(begun, uploaded)
+	testenv.Eventually(t, func() error {
+		answer, err := request{URL: s.Process("g1").URL + "/film.mp4", Transport: s.transport}.Try(t.Context())
+		if err == nil && (!bytes.Equal(answer.Body, film) || answer.Header.Get("Etag") != etag) {
+			err = fmt.Errorf("the published file is %v, with the ETag %s in place of %s", answer, answer.Header.Get("Etag"), etag)
+		}
+		return err
+	})
 	s.AwaitTitles(2)
 	s.admin("title", "set", "uploaded", "--min-copies", "2")
 	testenv.Eventually(t, func() error {

@@ -119,7 +119,11 @@ func (p *Process) Metric(series string) float64 {
 
 // TryMetric is Metric for a process that may not answer.
 func (p *Process) TryMetric(ctx context.Context, series string) (float64, error) {
-	answer, err := Request{URL: p.URL + "/metrics", Transport: p.Transport}.Try(ctx)
+	return p.metricAt(ctx, p.URL+"/metrics", series)
+}
+
+func (p *Process) metricAt(ctx context.Context, url, series string) (float64, error) {
+	answer, err := Request{URL: url, Transport: p.Transport}.Try(ctx)
 	if err != nil {
 		return 0, err
 	}

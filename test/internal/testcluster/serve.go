@@ -1,6 +1,7 @@
 package testcluster
 
 import (
+	"context"
 	"crypto/tls"
 	"crypto/x509"
 	"errors"
@@ -70,6 +71,11 @@ func (s *Server) AwaitScan() *Server {
 		return nil
 	})
 	return s
+}
+
+// PartMetric is TryMetric for the gateway or an agent of the server.
+func (s *Server) PartMetric(ctx context.Context, id, series string) (float64, error) {
+	return s.metricAt(ctx, s.Admin.URL()+"/metrics/"+id, series)
 }
 
 // Certificate is one for loopback, of a CA that nothing else knows.
