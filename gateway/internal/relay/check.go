@@ -2,8 +2,8 @@ package relay
 
 import (
 	"errors"
-	"fmt"
 	"net/http"
+	"strconv"
 	"strings"
 
 	"example.com/vodplane/gateway/internal/upstream"
@@ -28,9 +28,18 @@ func rangeOf(answer *upstream.Response) (held player.Range, size int64, ok bool)
 	if answer.Status == http.StatusOK {
 		return player.Range{End: answer.Length}, answer.Length, answer.Length >= 0
 	}
-	_, err := fmt.Sscanf(answer.Header.Get("Content-Range"), "bytes %d-%d/%d", &held.Start, &held.End, &size)
-	held.End++
-	return held, size, answer.Status == http.StatusPartialContent && err == nil && held.End-held.Start == answer.Length
+	rest, ok := strings.CutPrefix(answer.Header.Get("Content-Range"), "bytes ")
+	numberBefore := func(mark string) int64 {
+		var text string
+		text, rest, _ = strings.Cut(rest, mark)
+		n, err := strconv.ParseInt(text, 10, 64)
+		ok = ok && err == nil
+		return n
+	}
+	held.Start = numberBefore("-")
+	held.End = numberBefore("/") + 1
+	size = numberBefore(" ")
+	return held, size, ok && answer.Status == http.StatusPartialContent && held.End-held.Start == answer.Length
 }
 
 // checkRange checks an answer of 200 or 206 against a Range header, which may be empty. The whole file answers any.
@@ -67,5 +76,5 @@ func accept(answer *upstream.Response, failure error) (*upstream.Response, error
 }
 
 func rangeHeader(r player.Range) http.Header {
-	return http.Header{"Range": {fmt.Sprintf("bytes=%d-%d", r.Start, r.End-1)}}
+	return http.Header{"Range": {"bytes=" + strconv.FormatInt(r.Start, 10) + "-" + strconv.FormatInt(r.End-1, 10)}}
 }

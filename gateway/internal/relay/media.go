@@ -2,9 +2,9 @@ package relay
 
 import (
 	"context"
-	"fmt"
 	"net/http"
 	"net/url"
+	"strconv"
 	"time"
 
 	"example.com/vodplane/gateway/internal/upstream"
@@ -70,7 +70,8 @@ func (r *Relay) countViewer(ctx context.Context, v Version) {
 // askPart asks for a range of a file. An agent of level 1 sends all the title's content from there on, so
 // its connection is closed after the part. It gives no ETag, and only the length shows whose content that is.
 func askPart(grant protocol.Grant, file extent, wanted player.Range) asker {
-	query := fmt.Sprintf("?offset=%d&priority=%d&%s=%s", file.offset+wanted.Start, protocol.Needed, protocol.FileParameter, url.QueryEscape(file.name))
+	query := "?offset=" + strconv.FormatInt(file.offset+wanted.Start, 10) + "&priority=" + strconv.Itoa(int(protocol.Needed)) +
+		"&" + protocol.FileParameter + "=" + url.QueryEscape(file.name)
 	return func(ctx context.Context, agent *upstream.Agent, ticket string) (*upstream.Response, error) {
 		answer, err := askOrigin(ctx, agent, protocol.TitleURL("", protocol.ContentPrefix, ticket, grant.Title)+query, rangeHeader(wanted))
 		if err != nil || answer.Status == http.StatusOK && tagOf(answer) == "" && answer.Length == file.titleSize-file.offset-wanted.Start {
