@@ -363,3 +363,19 @@ func awaitRefusal(t *testing.T, url, why string) {
 		return nil
 	})
 }
+
+func TestAPublishedFileThatIsOverwrittenWhileHalfCachedIsNeverMixed(t *testing.T) {
+	testenv.SkipIfShort(t)
+	inEachPublishedStore(t, func(t *testing.T, r *publishRig) {
+		const size = 12 << 20
+		old := r.put("film.mp4", film(t, "old", size))
+		r.publish(1, time.Hour)
+		r.awaitScan()
+		r.ask("/film.mp4", header{"Range": "bytes=0-999"}).Expect(t, http.StatusPartialContent)
+		want := r.put("film.mp4", film(t, "new", size+1))
+		if first, err := r.ask("/film.mp4", nil).Try(t.Context()); !bytes.Equal(first.Body, want) && (err == nil || !bytes.HasPrefix(old, first.Body)) {
+			t.Errorf("it gave neither the new file nor the start of the old one, broken off: %v, %v", first, err)
+		}
+		r.expect("/film.mp4", nil, want)
+	})
+}

@@ -130,7 +130,7 @@ func TestAnAnswerHoldsFromBeforeItsQuestionAndBrieflyForAPlaylist(t *testing.T) 
 			if last := b.expect(path, true); first.Fresh != holds-b.delay || last.Fresh != 1 {
 				t.Errorf("%s holds for %v, and then for %v", path, first.Fresh, last.Fresh)
 			}
-			time.Sleep(1)
+			time.Sleep(time.Nanosecond)
 			b.expect(path, false)
 			b.files[path] = "2"
 			time.Sleep(time.Second)

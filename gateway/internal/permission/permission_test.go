@@ -85,7 +85,7 @@ func TestAViewingAsksOnceAMinuteAndEndsWithinOneOfARefusal(t *testing.T) {
 }
 
 func TestOnePermissionServesNoOtherViewerOrFile(t *testing.T) {
-	withPlatform(t, "http://platform/auth", func(t *testing.T, p *platform) {
+	withPlatform(t, "http://platform/auth", func(_ *testing.T, p *platform) {
 		p.expect(segment(nil), http.StatusOK)
 		p.expect(segment(func(q *Question) { q.Title, q.File = "", "poster.jpg" }), http.StatusOK)
 		p.status = http.StatusForbidden

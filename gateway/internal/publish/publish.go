@@ -98,13 +98,12 @@ func (s *Server) Serve(w http.ResponseWriter, r *http.Request, host string, m *M
 			return errNoFile()
 		}
 		err = s.config.Send(w, r, &relay.Published{
-			Archive: m.Archive, Ticket: publication.Ticket, Path: key.path, PublishedFile: &d.PublishedFile, Arrived: arrived,
+			Archive: m.Archive, Ticket: publication.Ticket, Path: key.path, PublishedFile: &d.PublishedFile, Arrived: arrived, Changed: func() { s.files.Expire(key) },
 			Header: header(key.path, d.ETag), Caching: caching(key.path, time.Until(d.expires), s.config.Permissions != nil),
 		})
 		if !errors.Is(err, relay.ErrChanged) {
 			break
 		}
-		s.files.Expire(key)
 	}
 	return err
 }

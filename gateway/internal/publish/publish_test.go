@@ -49,6 +49,7 @@ func (r *rig) RoundTrip(*http.Request) (*http.Response, error) {
 
 func (r *rig) send(w http.ResponseWriter, _ *http.Request, p *relay.Published) error {
 	if p.ETag != r.file.ETag {
+		p.Changed()
 		return relay.ErrChanged
 	}
 	fmt.Fprint(w, p.ETag, " ", p.Caching)

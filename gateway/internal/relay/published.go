@@ -29,6 +29,8 @@ type Published struct {
 	Header  http.Header
 	Caching string
 	Arrived time.Time
+	// Changed hears of ErrChanged, also when it breaks off a response that has begun.
+	Changed func()
 }
 
 // ServePublished answers a GET or a HEAD. It returns an error only if it has written nothing.
@@ -133,6 +135,7 @@ func (p *Published) askArchive(ctx context.Context, agent *upstream.Agent, wante
 	case err != nil:
 		return nil, err
 	case answer.Status == http.StatusPreconditionFailed:
+		p.Changed()
 		return accept(answer, ErrChanged)
 	case answer.Status != http.StatusPartialContent:
 		return accept(answer, unexpected(answer, ""))

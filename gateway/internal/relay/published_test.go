@@ -31,7 +31,8 @@ func (r *rig) publish(name string, inTitle bool) (get func() ([]byte, error)) {
 	return func() ([]byte, error) {
 		w := httptest.NewRecorder()
 		err := r.relay.ServePublished(w, httptest.NewRequest(http.MethodGet, "/", nil), &Published{
-			Archive: "a", Ticket: "for-the-archive", Path: name, PublishedFile: file, Header: http.Header{"Etag": {publishedTag}, "Content-Type": {"video/mp4"}},
+			Archive: "a", Ticket: "for-the-archive", Path: name, PublishedFile: file, Changed: func() {},
+			Header: http.Header{"Etag": {publishedTag}, "Content-Type": {"video/mp4"}},
 		})
 		return w.Body.Bytes(), err
 	}

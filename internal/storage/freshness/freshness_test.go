@@ -54,7 +54,7 @@ func TestAnAnswerIsSharedUntilItsTimeAndNoLonger(t *testing.T) {
 		viewers.Wait()
 		time.Sleep(holds - a.delay - 1)
 		a.expect(t, 1, true, false)
-		time.Sleep(1)
+		time.Sleep(time.Nanosecond)
 		a.expect(t, 2, true, false)
 		a.Expire(0)
 		a.expect(t, 3, true, false)
