@@ -67,7 +67,7 @@ func BenchmarkSoak(b *testing.B) {
 	}
 	gauges := map[string]string{
 		"memory": "process_resident_memory_bytes", "goroutines": "go_goroutines", "files": "process_open_fds",
-		"heap": "go_memstats_next_gc_bytes", // which follows what is live, where memory also counts the mapped pages of the log
+		"heap": "go_memstats_next_gc_bytes", // which follows what is live
 	}
 	processes := slices.Concat(c.Controllers, c.Agents)
 	samples := map[string][]float64{}

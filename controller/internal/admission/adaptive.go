@@ -19,17 +19,14 @@ func (l *Ledger) guarantee(e *titleEntry, a *sourceEntry) units.BitRate {
 
 // needOn returns what a new stream of a title reserves on a source.
 func (l *Ledger) needOn(e *titleEntry, a *sourceEntry) resource.Vector {
-	if !e.adaptive {
-		return e.need
-	}
-	return e.needWith(l.guarantee(e, a))
+	return l.needWith(e, l.guarantee(e, a))
 }
 
-func (e *titleEntry) needWith(guarantee units.BitRate) resource.Vector {
+func (l *Ledger) needWith(e *titleEntry, guarantee units.BitRate) resource.Vector {
 	if guarantee == 0 {
-		return e.need
+		return l.Need(e.title)
 	}
-	return e.need.WithRate(guarantee)
+	return l.Need(e.title).WithRate(guarantee)
 }
 
 // loadFactor is that of a new stream. It is at most 1 if the stream fits beside the reservations.
@@ -65,10 +62,10 @@ func (l *Ledger) noteRefusal(e *titleEntry, now time.Time) {
 		return
 	}
 	for _, h := range e.holders {
-		if factor, _ := h.loadFactor(e.need); factor <= 1 || !h.source.FollowsRenditions() {
+		if factor, _ := h.loadFactor(l.Need(e.title)); factor <= 1 || !h.source.FollowsRenditions() {
 			continue
 		}
-		if rest, _ := h.loadFactor(e.need.WithRate(0)); rest <= 1 {
+		if rest, _ := h.loadFactor(l.Need(e.title).WithRate(0)); rest <= 1 {
 			l.refused = qualityRefusal{e.title, now}
 		}
 	}

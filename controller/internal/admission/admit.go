@@ -157,7 +157,7 @@ func (l *Ledger) Admit(r Request, now time.Time) Decision {
 		d.Wait = l.recallTime(entry, now)
 	case Admitted:
 		d.Guarantee = l.guarantee(entry, chosen.sourceEntry)
-		d.Source, d.Need, d.Key, d.Missed = chosen.source, entry.needWith(d.Guarantee), chosen.key, chosen.source.IsArchive()
+		d.Source, d.Need, d.Key, d.Missed = chosen.source, l.needWith(entry, d.Guarantee), chosen.key, chosen.source.IsArchive()
 		d.Reclaim = !r.Peek && chosen.class != cluster.Active && chosen.source.Open()
 		viewer := cmp.Or(uint64(r.Viewer), l.rng.Uint64())
 		if r.Peek || r.Unreserved {

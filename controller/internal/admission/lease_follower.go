@@ -58,7 +58,7 @@ func (l *Ledger) AdmitLeased(r *Request, index uint64, now time.Time) (Decision,
 		return Decision{}, false
 	}
 	guarantee := l.guarantee(entry, chosen.sourceEntry)
-	need := entry.needWith(guarantee)
+	need := l.needWith(entry, guarantee)
 	chosen.share.spent = chosen.share.spent.Add(need)
 	// The ticket is reserved here too, for when this controller must decide alone.
 	l.reservations.expire(now)

@@ -81,11 +81,10 @@ type Ledger struct {
 // titleEntry is a title as admission needs it.
 type titleEntry struct {
 	title    *state.Title
-	need     resource.Vector
 	adaptive bool
 	holders  []holder // those that serve viewers
 	// few backs holders where they fit, which saves a large catalogue a cache miss for each viewer.
-	few      [3]holder
+	few      [2]holder
 	archives []*sourceEntry
 	// lastHome is where a viewer was last sent as to a home. Its heartbeats may not tell of the title yet.
 	lastHome *sourceEntry
@@ -184,7 +183,7 @@ func (l *Ledger) entry(id string) *titleEntry {
 }
 
 func (l *Ledger) describe(entry *titleEntry, t *state.Title) {
-	entry.title, entry.need, entry.holders, entry.archives = t, l.config.Need(t), entry.few[:0], nil
+	entry.title, entry.holders, entry.archives = t, entry.few[:0], nil
 	entry.adaptive = t.Renditions.Adaptive()
 	for _, replica := range t.Replicas {
 		switch a := l.sources[replica.Source]; {

@@ -11,6 +11,7 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"path/filepath"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -72,7 +73,7 @@ func Open(c Config, store *state.Store) (*Node, error) {
 		return nil, err
 	}
 	n := &Node{Config: c, store: store, machine: newFSM(store), storage: storage, boot: rand.Text()}
-	n.log = &retryingLog{logStore: storage.log, logger: c.Logger}
+	n.log = &retryingLog{logStore: newLeanLog(storage.log, filepath.Join(c.DataDir, logFile)), logger: c.Logger}
 	n.term.Store(newTerm(0, "", "", false))
 	n.foreign.Interval = time.Minute
 	return n, nil

@@ -69,7 +69,17 @@ func (l *retryingLog) StoreLogs(entries []*raft.Log) error {
 	return l.write(func() error { return l.logStore.StoreLogs(entries) })
 }
 
+// DeleteRange drops the entries that a snapshot covers a few at a time, the oldest first. In one write
+// they would all be in memory, and commits would wait. The log's end must go at once, or a crash could leave a gap.
 func (l *retryingLog) DeleteRange(first, last uint64) error {
+	const atOnce = 8192
+	end, err := l.LastIndex()
+	for ; err == nil && last < end && first+atOnce <= last; first += atOnce {
+		err = l.write(func() error { return l.logStore.DeleteRange(first, first+atOnce-1) })
+	}
+	if err != nil {
+		return err
+	}
 	return l.write(func() error { return l.logStore.DeleteRange(first, last) })
 }
 

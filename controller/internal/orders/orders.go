@@ -170,7 +170,7 @@ func priority(s *state.State, t *state.Title, move cluster.Move) protocol.Priori
 func (srv *Server) origins(s *state.State, t *state.Title, order protocol.Order) []protocol.Origin {
 	// Two classes only, because agents are told whenever the order changes.
 	const nearlyFull = 0.8
-	var idle, busy []*state.Source
+	idle, busy := make([]*state.Source, 0, len(t.Replicas)), []*state.Source(nil)
 	var archives []protocol.Origin
 	for _, replica := range t.Replicas {
 		switch source := s.Source(replica.Source); {
@@ -185,7 +185,7 @@ func (srv *Server) origins(s *state.State, t *state.Title, order protocol.Order)
 			idle = append(idle, source)
 		}
 	}
-	var origins []protocol.Origin
+	origins := make([]protocol.Origin, 0, min(len(idle)+len(busy), maxDiskOrigins)+len(archives))
 	for _, disks := range [...][]*state.Source{idle, busy} {
 		for i := range uint64(min(len(disks), maxDiskOrigins-len(origins))) {
 			disk := disks[(order.Generation+i)%uint64(len(disks))]

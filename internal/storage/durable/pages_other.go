@@ -6,3 +6,6 @@ import "go.etcd.io/bbolt"
 
 // ReleasePages does nothing on this system.
 func ReleasePages(*bbolt.Tx) {}
+
+// ReleasePagesOf does nothing on this system.
+func ReleasePagesOf(string) {}
