@@ -9,7 +9,7 @@ const tones = { up: 'good', down: 'critical', draining: 'warning', drained: 'pla
 export const stateBadge = source =>
   (source.down && source.state !== 'down' ? badge('warning', `${source.state}, down`) : badge(tones[source.state], source.state));
 
-export const virtualBadge = source => source.library === 'virtual' && badge('warning', 'virtual');
+const virtualBadge = source => source.library === 'virtual' && badge('warning', 'virtual');
 
 // troubledFirst returns at most n sources, in their own order: those that are not up, and then the busiest.
 export function troubledFirst(sources, n) {
