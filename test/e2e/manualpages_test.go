@@ -40,6 +40,13 @@ vodplane title add film.mp4 --min-copies 1`
 		"docs/deployment.md": {then: "cmp copy.mp4 film.mp4", notRun: remote},
 		"docs/gateway.md":    {notRun: remote},
 		"docs/operations.md": {given: cluster},
+		"docs/publish.md": {
+			given: `vodplane init prod --controllers 127.0.0.1 --buckets 127.0.0.1=videos --gateways 127.0.0.1; cd prod
+vodplane controller --config c1/controller.yaml --signed-play`,
+			before: map[string]string{ // the first gateway must work before the second takes its place
+				"vodplane gateway --config g1/gateway.yaml --publish /files": "until curl --cacert ca.pem https://127.0.0.1:7700/videos/film.mp4 | cmp - ../film.mp4; do sleep 0.2; done",
+			},
+		},
 		"docs/security.md": {
 			given: securedCluster, notRun: map[string]string{"scp ": otherHost},
 			then: `curl --location --cacert prod/ca.pem --output copy.mp4 "https://127.0.0.1:7400/play/film?expires=$expires&signature=$signature"`,
