@@ -25,13 +25,13 @@ vodplane agent --config prod/d1/agent.yaml
 export VODPLANE_CONFIG=prod/client.yaml
 vodplane cluster status --wait 1m
 vodplane title add film.mp4 --min-copies 1`
-		served    = "curl --location --output copy.mp4 http://127.0.0.1:8080/play/film; cmp copy.mp4 film.mp4"
-		otherHost = "there is no other host"
-		service   = "it would change this machine's services"
+		certificate = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=cache -addext subjectAltName=IP:127.0.0.1 -keyout privkey.pem -out fullchain.pem"
+		otherHost   = "there is no other host"
+		service     = "it would change this machine's services"
 	)
 	remote := map[string]string{"scp ": otherHost, "ssh ": otherHost}
 	return map[string]examplePage{
-		"README.md": {then: served, notRun: map[string]string{
+		"README.md": {then: "curl --location http://127.0.0.1:8080/play/film | cmp - film.mp4", notRun: map[string]string{
 			"go run ": "runFromSource runs it in the repository", "go install ": "it would install on this machine", "go test ": "it would run this test",
 		}},
 		"docs/archives.md":   {then: "cmp copy.mp4 film.mp4"},
@@ -39,7 +39,9 @@ vodplane title add film.mp4 --min-copies 1`
 		"docs/container.md":  {notRun: map[string]string{"podman ": "it needs the image, which the tests of containers build and run"}},
 		"docs/deployment.md": {then: "cmp copy.mp4 film.mp4", notRun: remote},
 		"docs/gateway.md":    {notRun: remote},
+		"docs/opencast.md":   {given: certificate},
 		"docs/operations.md": {given: cluster},
+		"docs/peertube.md":   {given: certificate, then: "curl --cacert fullchain.pem https://127.0.0.1:443/film.mp4 | cmp - film.mp4"},
 		"docs/publish.md": {
 			given: `vodplane init prod --controllers 127.0.0.1 --buckets 127.0.0.1=videos --gateways 127.0.0.1; cd prod
 vodplane controller --config c1/controller.yaml --signed-play`,
@@ -51,7 +53,7 @@ vodplane controller --config c1/controller.yaml --signed-play`,
 			given: securedCluster, notRun: map[string]string{"scp ": otherHost},
 			then: `curl --location --cacert prod/ca.pem --output copy.mp4 "https://127.0.0.1:7400/play/film?expires=$expires&signature=$signature"`,
 		},
-		"docs/serve.md":    {then: served, notRun: map[string]string{"systemctl ": service}},
+		"docs/serve.md":    {then: "curl http://127.0.0.1:8080/film.mp4 | cmp - film.mp4", notRun: map[string]string{"systemctl ": service}},
 		"docs/settings.md": {before: map[string]string{"vodplane controller --config": "cp /usr/share/doc/vodplane/configs/controller.yaml ."}},
 		"docs/titles.md":   {given: cluster, then: "curl --location --output copy.mp4 http://127.0.0.1:7400/play/film; cmp copy.mp4 recut.mp4"},
 

@@ -79,7 +79,7 @@ func (h exampleHost) localise(text string) string {
 		{`(https?://)[\w.${}-]+`, "${1}127.0.0.1"},
 		{`((?:--endpoint[ =]|endpoint: |ENDPOINT(?:_URL)?(?:_S3)?=))\S+`, "${1}" + h.bucket.URL},
 		{`(?i)(listen[ =:] ?"?)[\w.]*:(\d+)`, "${1}127.0.0.1:${2}"},
-		{`:8080\b`, ":7780"}, // on which a developer often has something else
+		{`:(8080|443)\b`, ":7780"}, // one is often taken, and the other needs root
 	} {
 		text = regexp.MustCompile(change[0]).ReplaceAllString(text, change[1])
 	}
@@ -99,10 +99,13 @@ func (h exampleHost) furnish(t *testing.T, script string) {
 	for _, name := range configs {
 		writeFile(t, h.root, "usr/share/doc/vodplane/"+name, []byte(h.localise(projectFile(t, name))))
 	}
-	for _, name := range []string{"home/film.mp4", "home/recut.mp4", "home/Videos/sunrise.mp4", "srv/videos/film.mp4"} {
+	for _, name := range []string{"home/film.mp4", "home/recut.mp4", "home/Videos/sunrise.mp4"} {
 		writeFile(t, h.root, name, clip(t, name))
 	}
 	must(t, os.CopyFS(filepath.Join(h.root, "home", "configs", "scenarios"), os.DirFS(filepath.Join(testenv.Root(t), "configs", "scenarios"))))
+	for _, named := range regexp.MustCompile(`--path[ =](`+regexp.QuoteMeta(h.root)+`\S+)`).FindAllStringSubmatch(script, -1) {
+		writeFile(t, named[1], "film.mp4", clip(t, "home/film.mp4"))
+	}
 	for _, named := range regexp.MustCompile(`--bucket[ =](\S+)`).FindAllStringSubmatch(script, -1) {
 		if exists, _ := h.bucket.Client.BucketExists(t.Context(), named[1]); !exists { // or else making it says why
 			must(t, h.bucket.Client.MakeBucket(t.Context(), named[1], minio.MakeBucketOptions{}))
