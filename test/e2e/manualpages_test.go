@@ -31,7 +31,7 @@ vodplane title add film.mp4 --min-copies 1`
 	)
 	remote := map[string]string{"scp ": otherHost, "ssh ": otherHost}
 	return map[string]examplePage{
-		"README.md": {then: "curl --location http://127.0.0.1:8080/play/film | cmp - film.mp4", notRun: map[string]string{
+		"README.md": {then: "curl http://127.0.0.1:8080/film.mp4 | cmp - film.mp4", notRun: map[string]string{
 			"go run ": "runFromSource runs it in the repository", "go install ": "it would install on this machine", "go test ": "it would run this test",
 		}},
 		"docs/archives.md":   {then: "cmp copy.mp4 film.mp4"},
