@@ -80,6 +80,7 @@ func metricsByProcess(t *testing.T) map[string][]metric {
 	}
 	relay := gateway.DefaultConfig()
 	relay.ID, relay.Listen, relay.Controllers, relay.Logger = "g1", "127.0.0.1:0", controllers, slog.New(slog.DiscardHandler)
+	relay.Publish, relay.AuthorizeURL = []string{"/files=folder"}, controllers[0] // which is never asked, but brings a metric
 	urls["gateway"] = startDaemon(t, gateway.New, relay)
 
 	// Some series appear only once every source is up, and there is demand to plan for.

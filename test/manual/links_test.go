@@ -95,28 +95,50 @@ func TestEveryLinkWorksAndTheReadmeLeadsToEveryPage(t *testing.T) {
 	}
 }
 
-func TestPagesThatTheCodeAndTheConfigsNameExist(t *testing.T) {
+// eachFile visits the project's own files, without the data of tests and what a build leaves.
+func eachFile(t *testing.T, visit func(name, text string)) {
 	files := project(t)
-	// What follows a slash is part of another path, or of another project's URL.
-	named := regexp.MustCompile(`(?:^|[^\w/])(docs/[\w/-]+\.\w+(?:#[\w-]+)?)`)
 	err := fs.WalkDir(files, ".", func(name string, entry fs.DirEntry, err error) error {
 		switch {
 		case err != nil:
 			return err
 		case entry.IsDir() && slices.Contains([]string{".git", "testdata", "node_modules", "dist"}, entry.Name()):
 			return fs.SkipDir
-		case entry.Type().IsRegular() && name != "vodplane": // which go build leaves
-			for _, found := range named.FindAllStringSubmatch(read(t, files, name), -1) {
-				if _, err := follow(files, "README.md", found[1]); err != nil {
-					t.Errorf("%s names %s: %v", name, found[1], err)
-				}
-			}
+		case entry.Type().IsRegular() && name != "vodplane":
+			visit(name, read(t, files, name))
 		}
 		return nil
 	})
 	if err != nil {
 		t.Fatal(err)
 	}
+}
+
+func TestPagesThatTheCodeAndTheConfigsNameExist(t *testing.T) {
+	// What follows a slash is part of another path, or of another project's URL.
+	named := regexp.MustCompile(`(?:^|[^\w/])(docs/[\w/-]+\.\w+(?:#[\w-]+)?)`)
+	eachFile(t, func(name, text string) {
+		for _, found := range named.FindAllStringSubmatch(text, -1) {
+			if _, err := follow(project(t), "README.md", found[1]); err != nil {
+				t.Errorf("%s names %s: %v", name, found[1], err)
+			}
+		}
+	})
+}
+
+// The reference is made from running processes, so it would miss a metric that needs a setting which they lack.
+func TestMetricsThatTheCodeAndTheManualNameAreInTheReference(t *testing.T) {
+	reference, named := read(t, project(t), "docs/metrics.md"), regexp.MustCompile(`\b(vodplane_\w*?[a-z])(?:_bucket|_sum|_count)?["{[)`+"`]")
+	eachFile(t, func(name, text string) {
+		if ext := path.Ext(name); ext != ".go" && ext != ".md" || strings.HasSuffix(name, "_test.go") {
+			return
+		}
+		for _, found := range named.FindAllStringSubmatch(text, -1) {
+			if !strings.Contains(reference, "`"+found[1]+"`") {
+				t.Errorf("%s names %s, which no process of metricsByProcess in cmd/vodplane has", name, found[1])
+			}
+		}
+	})
 }
 
 func TestABrokenLinkIsNoticed(t *testing.T) {
