@@ -14,8 +14,8 @@ func newAgentCommand() *cobra.Command {
 	c := datasource.DefaultConfig()
 	cmd := newDaemonCommand("agent", "Run an agent, which adds its storage to a cluster", slog.LevelInfo, func(cmd *cobra.Command, logger *slog.Logger) error {
 		c.Logger = logger
-		if c.Kind == "folder" || c.Kind == "s3" { // the scan of a large library holds hundreds of megabytes
-			headroom.Keep(headroom.Bounds{Least: 50, Most: 100})
+		if c.Kind == "folder" || c.Kind == "s3" {
+			headroom.Keep(scanHeadroom())
 		}
 		daemon, err := datasource.New(c)
 		if err != nil {
@@ -38,6 +38,9 @@ func newAgentCommand() *cobra.Command {
 	durationFlag(flags, &c.Tape.RepackInterval, "repack-interval", c.Tape.RepackInterval, "how often a repack of cartridges is considered; 0 for never")
 	return cmd
 }
+
+// scanHeadroom is for a process that scans a library, which for a large one holds hundreds of megabytes.
+func scanHeadroom() headroom.Bounds { return headroom.Bounds{Least: 50, Most: 100} }
 
 func diskFlags(flags *pflag.FlagSet, c *datasource.DiskConfig) {
 	flags.Var(&c.Storage, "storage", "space that replicas and partial copies may take together (required for a disk)")

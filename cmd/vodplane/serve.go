@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"example.com/vodplane/api"
+	"example.com/vodplane/cmd/vodplane/internal/headroom"
 	"example.com/vodplane/cmd/vodplane/internal/serve"
 	"example.com/vodplane/cmd/vodplane/internal/statusline"
 )
@@ -15,6 +16,7 @@ func newServeCommand() *cobra.Command {
 	c := serve.DefaultConfig()
 	cmd := newDaemonCommand("serve", "Serve a folder or a bucket from one process, with a cache on disk", slog.LevelWarn, func(cmd *cobra.Command, logger *slog.Logger) error {
 		c.Logger = logger
+		headroom.Keep(scanHeadroom())
 		return serve.Run(cmd.Context(), c, func(server *serve.Server) error {
 			if err := printResult(cmd, server, func(r *report) { printServer(r, server) }); err != nil {
 				return err

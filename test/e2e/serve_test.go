@@ -72,6 +72,20 @@ func TestServeTakesSignedLinksButNoTokenOverTLSAndKeepsItsKeysOnOtherPorts(t *te
 	check()
 }
 
+func TestServeRefusesNoViewerWhoComesWhileItStarts(t *testing.T) {
+	t.Parallel()
+	dir, film := clipFolder(t)
+	s := testcluster.NewServer(t, binary, "--path", dir, "--files", "all")
+	s.Start()
+	var first testcluster.Answer
+	for err, giveUp := errors.ErrUnsupported, time.Now().Add(time.Minute); err != nil && time.Now().Before(giveUp); time.Sleep(time.Millisecond) {
+		first, err = request{URL: s.URL + "/film.mp4"}.Try(t.Context()) // until the port is open
+	}
+	if !bytes.Equal(first.Body, film) {
+		t.Errorf("the first viewer gets %v", first)
+	}
+}
+
 func TestServeFinishesOpenResponsesWhenItStops(t *testing.T) {
 	t.Parallel()
 	dir, _ := clipFolder(t)

@@ -2,7 +2,7 @@ package endpoint
 
 import (
 	"net/http"
-	"strings"
+	"net/url"
 
 	"example.com/vodplane/internal/wire/nearby"
 )
@@ -16,7 +16,7 @@ func Wrap(c Config, wrapper func(http.Handler) http.Handler) Config {
 	return c
 }
 
-// Among returns a config whose daemon is one of some neighbours while it serves without TLS, and can reach the others by Shortcut.
+// Among returns a config whose daemon is one of some neighbours while it serves, and can reach the others by Shortcut.
 func Among(c Config, neighbours *nearby.Servers) Config {
 	c.neighbours = neighbours
 	return c
@@ -35,8 +35,9 @@ func (e *Endpoint) host(handler http.Handler) (_ http.Handler, leave func()) {
 	if wrapper := e.config.wrapper; wrapper != nil {
 		handler = (*wrapper)(handler)
 	}
-	if host, plain := strings.CutPrefix(e.URL, "http://"); plain && e.config.neighbours != nil {
-		return handler, e.config.neighbours.Add(host, handler)
+	if e.config.neighbours == nil {
+		return handler, func() {}
 	}
-	return handler, func() {}
+	own, _ := url.Parse(e.URL) // Open has made or checked it
+	return handler, e.config.neighbours.Add(own.Host, handler)
 }

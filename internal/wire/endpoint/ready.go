@@ -9,9 +9,9 @@ import (
 	"net/http"
 	"net/netip"
 	"net/url"
-	"strings"
 	"time"
 
+	"example.com/vodplane/internal/wire/nearby"
 	"example.com/vodplane/internal/wire/problem"
 )
 
@@ -39,12 +39,16 @@ func CheckReady(ctx context.Context, c Config, timeout time.Duration) error {
 	return checkReady(ctx, transport, target)
 }
 
-// CheckReadyAt asks /readyz of the daemon at a URL without TLS.
-func CheckReadyAt(ctx context.Context, daemon string) error {
-	return checkReady(ctx, &http.Transport{DisableKeepAlives: true}, url.URL{Scheme: "http", Host: strings.TrimPrefix(daemon, "http://"), Path: "/readyz"})
+// CheckNeighbourReady asks /readyz of the daemon of this process that has a URL.
+func CheckNeighbourReady(ctx context.Context, neighbours *nearby.Servers, daemon string) error {
+	target, err := url.Parse(daemon)
+	if err != nil {
+		return err
+	}
+	return checkReady(ctx, neighbours.Transport(nil), url.URL{Scheme: target.Scheme, Host: target.Host, Path: "/readyz"})
 }
 
-func checkReady(ctx context.Context, transport *http.Transport, target url.URL) error {
+func checkReady(ctx context.Context, transport http.RoundTripper, target url.URL) error {
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, target.String(), nil)
 	if err != nil {
 		return fmt.Errorf("--listen: %w", err)

@@ -6,6 +6,7 @@
 package nearby
 
 import (
+	"errors"
 	"net/http"
 	"sync"
 )
@@ -21,7 +22,8 @@ func (s *Servers) Add(host string, handler http.Handler) (remove func()) {
 	return func() { s.handlers.Delete(host) }
 }
 
-// Transport returns one that hands a request without a body to its server, if that is one of these. It gives the rest to network.
+// Transport returns one that hands a request without a body to its server, if that is one of these.
+// It gives the rest to network, or with nil fails them.
 func (s *Servers) Transport(network http.RoundTripper) http.RoundTripper {
 	return transport{s, network}
 }
@@ -35,10 +37,15 @@ func (t transport) RoundTrip(r *http.Request) (*http.Response, error) {
 	if handler, found := t.servers.handlers.Load(r.URL.Host); found && r.Body == nil {
 		return call(handler.(http.Handler), r)
 	}
+	if t.network == nil {
+		return nil, errors.New("no daemon of this process serves there")
+	}
 	return t.network.RoundTrip(r)
 }
 
 // CloseIdleConnections is what an http.Client looks for.
 func (t transport) CloseIdleConnections() {
-	(&http.Client{Transport: t.network}).CloseIdleConnections()
+	if network, ok := t.network.(interface{ CloseIdleConnections() }); ok {
+		network.CloseIdleConnections()
+	}
 }

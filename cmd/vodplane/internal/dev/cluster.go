@@ -47,7 +47,7 @@ func (c *localCluster) start(config Config) (err error) {
 	}
 	gc := gateway.DefaultConfig()
 	gc.Endpoint, gc.ShutdownWait = config.endpoint(), 0
-	if c.gatewayURL, err = c.Start(&gc, c.agents(config)...); err != nil || !config.hadLaterSources() {
+	if c.gatewayURL, err = c.StartGateway(gc, c.agents(config)...); err != nil || !config.hadLaterSources() {
 		return err
 	}
 	return c.addLaterSources(config)

@@ -22,7 +22,7 @@ func (c Config) addMedia(ctx context.Context, cluster *localCluster) (Started, e
 	} else if copies {
 		return c.copyMedia(ctx, cluster)
 	}
-	if _, err := cluster.Start(nil, c.folderAgent()); err != nil {
+	if err := cluster.StartAgents(c.folderAgent()); err != nil {
 		return Started{}, err
 	}
 	return c.awaitMedia(ctx, cluster)

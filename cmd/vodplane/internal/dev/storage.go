@@ -91,7 +91,7 @@ func (c *localCluster) addLaterSources(config Config) error {
 		for i := range laterDisks {
 			agents = append(agents, c.disk(config, firstDisks+i))
 		}
-		_, c.growErr = c.Start(nil, agents...)
+		c.growErr = c.StartAgents(agents...)
 	})
 	return c.growErr
 }

@@ -75,6 +75,7 @@ func (c *Cluster) DataDir(id string) string { return filepath.Join(c.dataDir, id
 // so that no other part is sent to the address of an earlier run.
 func (c *Cluster) StartController(config controller.Config, adminToken string) error {
 	config.ID, config.DataDir, config.Logger, config.RaftListen = ControllerID, c.DataDir(ControllerID), c.Logger, "127.0.0.1:0"
+	config.Endpoint = endpoint.Among(config.Endpoint, &c.neighbours)
 	daemon, err := controller.New(config)
 	if err != nil {
 		return err
@@ -82,47 +83,54 @@ func (c *Cluster) StartController(config controller.Config, adminToken string) e
 	c.URL = daemon.URL()
 	c.Client, _ = api.NewClient(api.Config{Servers: []string{c.URL}, Token: adminToken}) // the URL is the controller's own
 	c.run(controllers, daemon.Run)
-	return c.await(func() error { return endpoint.CheckReadyAt(c.ctx, c.URL) })
+	return c.awaitReady(c.URL)
 }
 
-// Start starts some agents, and returns once they are up. Then it starts the gateway, if one is
-// given, and returns its URL. So the viewers who come early wait, and are not refused.
-// If any config is at fault, the cluster learns of none of these parts.
-func (c *Cluster) Start(front *gateway.Config, sources ...datasource.Config) (gatewayURL string, err error) {
-	if front != nil {
-		front.ID, front.Controllers, front.Logger = GatewayID, []string{c.URL}, c.Logger
-		front.Endpoint = endpoint.Among(front.Endpoint, &c.neighbours)
-		daemon, err := gateway.New(*front)
-		if err != nil {
-			return "", err
-		}
-		defer c.run(gateways, daemon.Run)
-		gatewayURL = daemon.URL()
+// StartGateway starts some agents, and once they are up the gateway. It returns its URL when
+// that is ready. If any config is at fault, the cluster learns of none of the agents.
+func (c *Cluster) StartGateway(config gateway.Config, sources ...datasource.Config) (url string, err error) {
+	config.ID, config.Controllers, config.Logger = GatewayID, []string{c.URL}, c.Logger
+	config.Endpoint = endpoint.Among(config.Endpoint, &c.neighbours)
+	daemon, err := gateway.New(config)
+	if err != nil {
+		return "", err
 	}
-	var daemons []*datasource.Agent
+	if err := c.StartAgents(sources...); err != nil {
+		return "", errors.Join(err, release(daemon.Run))
+	}
+	c.run(gateways, daemon.Run)
+	return daemon.URL(), c.awaitReady(daemon.URL())
+}
+
+// StartAgents returns once they are up.
+func (c *Cluster) StartAgents(sources ...datasource.Config) error {
+	var daemons []func(context.Context) error
+	var urls []string
 	for _, config := range sources {
 		config.DataDir, config.Controllers, config.Logger = c.DataDir(config.ID), []string{c.URL}, c.Logger
 		config.Endpoint = endpoint.Among(config.Endpoint, &c.neighbours)
 		daemon, err := datasource.New(config)
 		if err != nil {
-			return "", errors.Join(err, release(daemons))
+			return errors.Join(err, release(daemons...))
 		}
-		daemons = append(daemons, daemon)
+		daemons, urls = append(daemons, daemon.Run), append(urls, daemon.URL())
 	}
-	var urls []string
 	for _, daemon := range daemons {
-		c.run(agents, daemon.Run)
-		urls = append(urls, daemon.URL())
+		c.run(agents, daemon)
 	}
-	return gatewayURL, c.await(func() error { return c.checkSources(urls) })
+	return c.await(func() error { return c.checkSources(urls) })
 }
 
-// release frees what agents hold that will not run.
-func release(daemons []*datasource.Agent) (err error) {
+func (c *Cluster) awaitReady(url string) error {
+	return c.await(func() error { return endpoint.CheckNeighbourReady(c.ctx, &c.neighbours, url) })
+}
+
+// release frees what daemons hold that will not run.
+func release(daemons ...func(context.Context) error) (err error) {
 	ended, end := context.WithCancel(context.Background())
 	end()
 	for _, daemon := range daemons {
-		err = errors.Join(err, daemon.Run(ended))
+		err = errors.Join(err, daemon(ended))
 	}
 	return err
 }
@@ -174,7 +182,7 @@ func (c *Cluster) run(s stage, daemon func(context.Context) error) {
 	c.stops[s] = append(c.stops[s], func() error { cancel(); return <-done })
 }
 
-// Stop ends the gateway, the agents and the controller, in that order. No Start may be under way.
+// Stop ends the gateway, the agents and the controller, in that order. No start may be under way.
 // It returns their errors, and cause unless a signal or a part's failure had interrupted the caller.
 func (c *Cluster) Stop(cause error) error {
 	if c.ctx.Err() != nil {

@@ -16,6 +16,8 @@ const metricsPath = "/metrics"
 type ports struct {
 	adminToken string
 	isOperator func(*http.Request) bool
+	// started is closed once the start has ended. The viewers who come during a restart wait for it, and are not refused.
+	started chan struct{}
 
 	parts sync.Map // handlers by id
 }
@@ -43,6 +45,9 @@ func (p *ports) admin(controller http.Handler) http.Handler {
 func (p *ports) public(gateway http.Handler) http.Handler {
 	p.parts.Store(inprocess.GatewayID, gateway)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.URL.Path != "/readyz" {
+			<-p.started
+		}
 		if _, token, _ := strings.Cut(r.Header.Get("Authorization"), " "); strings.HasPrefix(token, secrets.TokenPrefix) {
 			r.Header.Del("Authorization")
 		}

@@ -16,7 +16,8 @@ func echo(name string) http.Handler {
 
 func TestEachPortPassesOnOnlyWhatItsCallerMayHave(t *testing.T) {
 	operator := false
-	p := &ports{adminToken: "vp_ADMIN", isOperator: func(*http.Request) bool { return operator }}
+	p := &ports{adminToken: "vp_ADMIN", isOperator: func(*http.Request) bool { return operator }, started: make(chan struct{})}
+	close(p.started)
 	admin, public := p.admin(echo("c1")), p.public(echo("g1"))
 	p.inner("d1")(echo("d1"))
 	for _, c := range []struct {

@@ -79,7 +79,8 @@ func start(cluster *inprocess.Cluster, c Config, keys *keys) (*Server, error) {
 	); err != nil {
 		return nil, err
 	}
-	ports := &ports{adminToken: keys.AdminToken, isOperator: isOperator}
+	ports := &ports{adminToken: keys.AdminToken, isOperator: isOperator, started: make(chan struct{})}
+	defer close(ports.started)
 	c.Controller.Endpoint = endpoint.Wrap(c.Controller.Endpoint, ports.admin)
 	c.Gateway.Endpoint = endpoint.Wrap(c.Gateway.Endpoint, ports.public)
 	disk.Endpoint = endpoint.Wrap(disk.Endpoint, ports.inner(disk.ID))
@@ -88,7 +89,7 @@ func start(cluster *inprocess.Cluster, c Config, keys *keys) (*Server, error) {
 	if err := cluster.StartController(c.Controller, keys.AdminToken); err != nil {
 		return nil, err
 	}
-	url, err := cluster.Start(&c.Gateway, disk, archive)
+	url, err := cluster.StartGateway(c.Gateway, disk, archive)
 	if err != nil {
 		return nil, err
 	}
