@@ -8,6 +8,7 @@ import (
 	"errors"
 	"hash"
 	"io"
+	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -18,6 +19,8 @@ import (
 const (
 	bufferSize = 1 << 20
 	buffers    = 8
+	// largeFile is the size from which buffers of its own repay the clearing of them.
+	largeFile = 4 * buffers * bufferSize
 )
 
 // Copier copies one file after another. It is not safe for concurrent use.
@@ -35,6 +38,19 @@ func NewCopier() *Copier {
 // Copy writes exactly size bytes of src to dst. A src that ends early gives
 // io.ErrUnexpectedEOF. Even after an error, h has just what dst has taken.
 func (c *Copier) Copy(dst io.Writer, src io.Reader, size units.Bytes, h hash.Hash) error {
+	if size >= largeFile {
+		if memory, unmap := mapHugePages(buffers * bufferSize); memory != nil {
+			defer unmap()
+			c = &Copier{free: make(chan []byte, buffers)}
+			for buffer := range slices.Chunk(memory, bufferSize) {
+				c.free <- buffer
+			}
+		}
+	}
+	return c.copy(dst, src, size, h)
+}
+
+func (c *Copier) copy(dst io.Writer, src io.Reader, size units.Bytes, h hash.Hash) error {
 	read, written := make(chan []byte, buffers), make(chan []byte, buffers)
 	var readErr, writeErr error
 	var unwritable atomic.Bool

@@ -28,8 +28,14 @@ func (d *disk) Write(p []byte) (int, error) {
 }
 
 func TestTheHashCoversExactlyWhatWasWritten(t *testing.T) {
-	const size = 2*buffers*bufferSize + 5
-	data, copier := testenv.Content("film", size+1), NewCopier()
+	copier := NewCopier()
+	for _, size := range []int{largeFile + 5, 2*buffers*bufferSize + 5} {
+		checkCopies(t, copier, size)
+	}
+}
+
+func checkCopies(t *testing.T, copier *Copier, size int) {
+	data := testenv.Content("film", size+1)
 	for _, c := range []struct {
 		given, room int
 		want        error

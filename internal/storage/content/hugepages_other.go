@@ -1,0 +1,5 @@
+//go:build !linux
+
+package content
+
+func mapHugePages(int) (memory []byte, unmap func()) { return nil, nil }
