@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"example.com/vodplane/api"
+	"example.com/vodplane/internal/testenv"
 	"example.com/vodplane/test/internal/testcluster"
 )
 
@@ -78,6 +79,29 @@ func TestTitlesPlayWhileABucketIsListedAndItsEndDecidesTheRest(t *testing.T) {
 		}
 		r.AwaitTitles(5)
 		must(t, testcluster.Play(t.Context(), r.playURL("moved"), moved))
+	}, inFake)
+}
+
+func TestAnAgentThatHasLostItsDataTakesNoPartOfAKnownPackageForANewTitle(t *testing.T) {
+	inEachStore(t, func(t *testing.T, r *archiveRig) {
+		r.fillFirstPage()
+		r.putAll(hlsPackage(t, "b", "talk.m3u8", 1, "low"), `talk|low`)
+		r.put("b/other.mp4", film(t, "other", 50_000))
+		r.put("b/slides.m3u8", []byte("#EXTM3U\n#EXT-X-TARGETDURATION:9\n#EXTINF:9,\nslides-0.mp4\n#EXT-X-ENDLIST\n"))
+		r.put("b/slides-0.mp4", film(t, "slides", 70_000))
+		r.start(3)
+		r.scan()
+		r.put("c/new.mp4", film(t, "new", 60_000))
+		release := r.holdSecondPage(true)
+		r.loseData()
+		testenv.Eventually(t, func() error {
+			_, err := r.Client.Title(t.Context(), "new")
+			return err
+		})
+		release()
+		if scan := r.scan(); scan.Found != 4 || scan.Absorbed != nil {
+			t.Errorf("the scan gives %+v", scan)
+		}
 	}, inFake)
 }
 

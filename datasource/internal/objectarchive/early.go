@@ -4,12 +4,14 @@ import (
 	"context"
 	"io/fs"
 	"slices"
+	"strings"
 	"time"
 
 	"example.com/vodplane/api"
 	"example.com/vodplane/datasource/internal/filetree"
 	"example.com/vodplane/datasource/internal/library"
 	"example.com/vodplane/internal/clock"
+	"example.com/vodplane/internal/storage/manifest"
 	"example.com/vodplane/internal/text/spelling"
 	"example.com/vodplane/internal/units"
 )
@@ -74,7 +76,10 @@ func (e *earlyScan) run(ctx, listing context.Context, keys *filetree.Keys) error
 
 func (e *earlyScan) adoptStretch(ctx, listing context.Context, stretch filetree.Stretch) error {
 	e.library, e.listed = stretch.Listing, time.Now()
-	omit := func(name string) bool { return filetree.IsWithin(OwnFolder, name) || e.hadTitle(name) }
+	// Known video files need no look. A known playlist does, or its parts would pass for titles.
+	omit := func(name string) bool {
+		return filetree.IsWithin(OwnFolder, name) || strings.HasPrefix(manifest.ContentType(name), "video/") && e.hadTitle(name)
+	}
 	var titles []*pendingTitle
 	for _, found := range e.preview.Titles(listing, stretch, omit) {
 		if e.isSurelyNew(found) {
@@ -90,7 +95,7 @@ func (e *earlyScan) adoptStretch(ctx, listing context.Context, stretch filetree.
 
 // isSurelyNew reports whether no key that is yet to come, or to be missed, can show a title to be an earlier one.
 func (e *earlyScan) isSurelyNew(found library.Found) bool {
-	if record := e.index.path(found.Path); record.Stamp != "" || record.Title != "" {
+	if record := e.index.path(found.Path); record.Stamp != "" || record.Title != "" || e.hadTitle(found.Path) {
 		return false
 	} else if found.Playlists != nil {
 		for name := range found.Files() {
