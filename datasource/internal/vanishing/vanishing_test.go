@@ -23,7 +23,7 @@ type store struct {
 func newStore(t *testing.T, titles int) *store {
 	s := &store{t: t, now: time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC), files: map[int]bool{}, known: map[int]bool{}, history: []byte("{}")}
 	s.set(0, titles, true)
-	s.scan(0)
+	s.expect(0, 0, "")
 	return s
 }
 

@@ -26,7 +26,11 @@ func TestOnlyANeighbourIsReachedWithoutASocket(t *testing.T) {
 	go func() {
 		served <- server.Serve(ctx, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { fmt.Fprint(w, r.RemoteAddr != "") }), slog.Default())
 	}()
-	defer func() { stop(); <-served }()
+	defer func() {
+		if stop(); <-served != nil {
+			t.Error("the server has failed")
+		}
+	}()
 	for i, caller := range []Config{alone, among} { // the first answer shows that it serves
 		e := open(caller)
 		defer e.Close()

@@ -53,7 +53,7 @@ func askKernel(request diagRequest) (answer diagAnswer, err error) {
 	if err != nil {
 		return answer, err
 	}
-	defer unix.Close(kernel)                                       //nolint:errcheck // it holds nothing to lose
+	defer unix.Close(kernel)
 	message, _ := binary.Append(nil, binary.NativeEndian, request) // it has a fixed size
 	if err := unix.Sendto(kernel, message, 0, &unix.SockaddrNetlink{Family: unix.AF_NETLINK}); err != nil {
 		return answer, err
