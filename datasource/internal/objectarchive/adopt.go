@@ -22,10 +22,6 @@ import (
 const (
 	// parallelProbes hides a bucket's latency.
 	parallelProbes = 16
-	// A batch of offers is one entry in the cluster's log. It is sent once it has maxOffers titles
-	// or maxBatchFiles files, or is batchTime old, so that titles become playable as the scan goes.
-	maxOffers, maxBatchFiles = 500, 100_000
-	batchTime                = 200 * time.Millisecond
 	// quietTime is how long an object that has no tag must stay the same, since it may be written in place.
 	quietTime = 2 * time.Second
 )
@@ -68,9 +64,9 @@ type probed struct {
 // adoptAll probes and offers titles, and lets go of each. It starts on no more once stop is closed.
 func (s *scan) adoptAll(ctx context.Context, stop <-chan struct{}, pending []*pendingTitle) error {
 	group, ctx := errgroup.WithContext(ctx)
-	results := make(chan probed, maxOffers)
+	results := newBatches()
 	group.Go(func() error {
-		defer close(results)
+		defer results.close()
 		probes, probing := errgroup.WithContext(ctx)
 		probes.SetLimit(parallelProbes)
 		for i := 0; i < len(pending) && probing.Err() == nil && !isClosed(stop); i++ {
@@ -81,7 +77,7 @@ func (s *scan) adoptAll(ctx context.Context, stop <-chan struct{}, pending []*pe
 		return cmp.Or(probes.Wait(), ctx.Err())
 	})
 	group.Go(func() error {
-		for batch := nextBatch(results); len(batch) > 0; batch = nextBatch(results) {
+		for batch := results.next(); len(batch) > 0; batch = results.next() {
 			if err := s.offer(ctx, batch); err != nil {
 				return err
 			}
@@ -117,26 +113,8 @@ func (s *scan) chooseIDs(pending []*pendingTitle) {
 	slices.SortFunc(pending, func(a, b *pendingTitle) int { return cmp.Compare(a.id, b.id) })
 }
 
-func nextBatch(results <-chan probed) (batch []probed) {
-	var full <-chan time.Time
-	for files := 0; len(batch) < maxOffers && files < maxBatchFiles; {
-		select {
-		case p, ok := <-results:
-			if !ok {
-				return batch
-			}
-			if batch, files = append(batch, p), files+len(p.files); full == nil {
-				full = time.After(batchTime)
-			}
-		case <-full:
-			return batch
-		}
-	}
-	return batch
-}
-
 // probeInto returns an error only if the next title would fare no better.
-func (s *scan) probeInto(ctx context.Context, c candidate, results chan<- probed) error {
+func (s *scan) probeInto(ctx context.Context, c candidate, results batches) error {
 	p, err := s.probe(ctx, c)
 	switch {
 	case ctx.Err() != nil:
@@ -153,10 +131,7 @@ func (s *scan) probeInto(ctx context.Context, c candidate, results chan<- probed
 		}
 	default:
 		p.refusal = err
-		select {
-		case results <- p:
-		case <-ctx.Done():
-		}
+		results.add(ctx, p)
 	}
 	return nil
 }

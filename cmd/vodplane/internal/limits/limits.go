@@ -48,27 +48,28 @@ func choose(g groups, cpus, leastThreads int, getenv func(string) string) (s set
 
 // apply changes what differs from before, and logs it.
 func (s settings) apply(before settings, logger *slog.Logger) {
-	switch {
-	case s.threads == before.threads:
-	case s.threads == 0:
+	if s == before {
+		return
+	}
+	switch s.threads {
+	case before.threads:
+	case 0:
 		runtime.SetDefaultGOMAXPROCS()
 	default:
 		runtime.GOMAXPROCS(s.threads)
 	}
-	memory := "none"
-	switch {
-	case s.memory == before.memory:
-	case s.memory == 0:
+	switch s.memory {
+	case before.memory:
+	case 0:
 		debug.SetMemoryLimit(math.MaxInt64)
 	default:
 		debug.SetMemoryLimit(int64(s.memory))
 	}
+	memory := "none"
 	if limit := debug.SetMemoryLimit(-1); limit != math.MaxInt64 {
 		memory = units.Bytes(limit).String()
 	}
-	if s != before {
-		logger.Info("set the runtime's limits", "threads", runtime.GOMAXPROCS(0), "memory", memory)
-	}
+	logger.Info("set the runtime's limits", "threads", runtime.GOMAXPROCS(0), "memory", memory)
 }
 
 // Follow sets the runtime's threads and its limit of memory now, and again whenever a cgroup's limit
