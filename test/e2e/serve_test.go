@@ -86,6 +86,18 @@ func TestServeRefusesNoViewerWhoComesWhileItStarts(t *testing.T) {
 	}
 }
 
+func TestServeStartsAgainAfterItsFirstAdminTokenWasRevoked(t *testing.T) {
+	testenv.SkipIfShort(t)
+	t.Parallel()
+	dir, film := clipFolder(t)
+	s := testcluster.NewServer(t, binary, "--path", dir, "--files", "all").Await()
+	s.Admin.Run("token", "create", "second", "--role", "admin", "--token", s.Keys.AdminToken)
+	s.Admin.Run("token", "revoke", "admin", "--token", s.Keys.AdminToken)
+	s.Stop()
+	s.Await().Admin.Refuse("token", "title", "list")
+	testenv.Eventually(t, func() error { return testcluster.Play(t.Context(), s.URL+"/film.mp4", film) })
+}
+
 func TestServeFinishesOpenResponsesWhenItStops(t *testing.T) {
 	t.Parallel()
 	dir, _ := clipFolder(t)

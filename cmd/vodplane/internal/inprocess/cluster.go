@@ -139,7 +139,10 @@ func release(daemons ...func(context.Context) error) (err error) {
 func (c *Cluster) checkSources(urls []string) error {
 	up := 0
 	for source, err := range c.Client.Sources(c.ctx) {
-		if err != nil {
+		if api.HasCode(err, api.CodeUnauthorized) { // the parts have tokens of their own, and come up unseen
+			c.Logger.Warn("the first admin token was revoked, so the start cannot be followed, and every command needs another token")
+			return nil
+		} else if err != nil {
 			return err
 		}
 		// An archive that cannot be read keeps its source down, and its scan says why.

@@ -104,18 +104,19 @@ func start(cluster *inprocess.Cluster, c Config, keys *keys) (*Server, error) {
 }
 
 // AwaitFirstScan reports the progress of the archive's first scan, and returns its source
-// once that has ended or failed. It returns false if the server is stopping.
+// once that has ended or failed. It returns false if the server is stopping, or the scan cannot be followed.
 func (s *Server) AwaitFirstScan(progress func(api.Archive)) (api.Source, bool) {
 	ctx := s.cluster.Context()
 	for {
-		if source, err := s.cluster.Client.Source(ctx, s.Archive); err == nil && source.Archive != nil {
+		source, err := s.cluster.Client.Source(ctx, s.Archive)
+		if err == nil && source.Archive != nil {
 			a := *source.Archive
 			if source.Fault != "" || a.ScanFailure != "" || !a.Scanned.IsZero() {
 				return source, true
 			}
 			progress(a)
 		}
-		if !clock.Sleep(ctx, 250*time.Millisecond) {
+		if api.HasCode(err, api.CodeUnauthorized) || !clock.Sleep(ctx, 250*time.Millisecond) {
 			return api.Source{}, false
 		}
 	}
