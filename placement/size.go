@@ -68,6 +68,7 @@ func Size(ctx context.Context, p Problem, o SizeOptions) (Sizing, error) {
 	if sizing.Cluster, err = s.fewest(ctx, s.lowerBound(in, false), false); err != nil {
 		return Sizing{}, err
 	}
+	s.problem = s.withCopiesToLose(in)
 	if sizing.OneLost, err = s.fewest(ctx, s.lowerBound(in, true), true); err != nil {
 		return Sizing{}, fmt.Errorf("%d sources meet the target, but with one lost: %w", sizing.Sources, err)
 	}
@@ -80,15 +81,27 @@ type sizer struct {
 	plan    Options
 }
 
+// withCopiesToLose returns the problem with one more copy of each title than could meet the target by itself.
+// A plan is made for all sources up, so it would never add that copy, however many sources it had.
+func (s sizer) withCopiesToLose(in *instance.Instance) Problem {
+	p := Problem{Sources: s.problem.Sources, Titles: slices.Clone(s.problem.Titles)}
+	largest := slices.MaxFunc(in.Sources, func(a, b instance.Source) int { return cmp.Compare(a.Streams, b.Streams) }).Streams
+	for m, t := range in.Titles {
+		left := 1
+		for left < s.MaxSources && t.Rate*blocking.Erlang(t.Load, left*largest) > s.Target*in.Rate {
+			left++
+		}
+		p.Titles[m].MinCopies = max(p.Titles[m].MinCopies, left+1)
+	}
+	return p
+}
+
 // lowerBound is the fewest sources that have the storage, the pinned sources
 // and, were they pooled, the streams.
 func (s sizer) lowerBound(in *instance.Instance, oneLost bool) int {
 	n, needed := 1, 0.0
 	for m, t := range in.Titles {
-		copies := in.Fewest(m)
-		if oneLost {
-			copies = max(copies, 2)
-		}
+		copies := max(in.Fewest(m), s.problem.Titles[m].MinCopies)
 		needed += float64(copies) * t.Size
 		n = max(n, copies, slices.Max(append([]int{0}, t.Pins...))+1)
 	}
@@ -140,16 +153,13 @@ func (s sizer) fewest(ctx context.Context, low int, oneLost bool) (Cluster, erro
 }
 
 func (s sizer) try(ctx context.Context, n int, oneLost bool) (Cluster, error) {
-	p := Problem{Titles: slices.Clone(s.problem.Titles)}
+	p := Problem{Titles: s.problem.Titles}
 	for j := range n {
 		source := s.problem.Sources[j%len(s.problem.Sources)]
 		if j >= len(s.problem.Sources) {
 			source.ID = fmt.Sprintf("%s (again as number %d)", source.ID, j+1)
 		}
 		p.Sources = append(p.Sources, source)
-	}
-	for m := 0; oneLost && m < len(p.Titles); m++ {
-		p.Titles[m].MinCopies = max(p.Titles[m].MinCopies, 2)
 	}
 	tried := Cluster{Sources: n, Blocking: 1, Basis: ByEstimate}
 	in, _, err := p.compile()

@@ -51,3 +51,14 @@ func TestSizeSaysWhenNoNumberOfSourcesWillDo(t *testing.T) {
 		t.Errorf("too few sources allowed: got %v", err)
 	}
 }
+
+func TestSizeGivesATitleThatFillsASourceACopyToLose(t *testing.T) {
+	p := placement.Problem{
+		Sources: []placement.Source{{ID: "d", Storage: 3, Streams: 60}},
+		Titles:  []placement.Title{{ID: "hit", Size: 1, Rate: 63, Holding: 1}, {ID: "b", Size: 1, Rate: 3, Holding: 1}, {ID: "c", Size: 1, Rate: 1, Holding: 1}},
+	}
+	s, err := placement.Size(t.Context(), p, placement.SizeOptions{Target: 0.01, Iterations: 5000, MaxSources: 8})
+	if err != nil || s.Sources != 2 || s.OneLost.Sources != 3 {
+		t.Errorf("got %+v, %v; want 2 sources, and 3 with one lost", s, err)
+	}
+}
