@@ -17,10 +17,7 @@ func (s *Store) keep(v *Version, of partial.Piece, id blockID, data []byte) {
 	if s.erase(doomed); at.piece == nil {
 		return
 	}
-	var err error
-	if at.slot == 0 || list != nil {
-		err = s.makeDir(t)
-	}
+	err := s.makeDir(t) // for every block, since those of one piece may be written in any order
 	if err == nil && list != nil {
 		err = os.WriteFile(filepath.Join(t.dir, list.name), list.data, 0o600)
 	}

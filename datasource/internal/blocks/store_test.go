@@ -278,3 +278,16 @@ func TestRenditionsAreToldFromNamesAndSizes(t *testing.T) {
 		}
 	}
 }
+
+func TestABlockIsKeptAlthoughTheFirstOfItsPieceIsNotWrittenYet(t *testing.T) {
+	withRig(t, func(t *testing.T, r *rig) {
+		film := r.put("film", map[string][]byte{"a.m3u8": []byte("first"), "b.m3u8": []byte("second")})
+		v, err := r.Find(film)
+		must(t, err)
+		if at, _, _ := r.setAside(v, v.files.pieceOf(0, 0), 5); at.piece == nil { // as another viewer's read does, just before it writes
+			t.Fatal("the first block has no place")
+		}
+		r.wantCost(film, "b.m3u8", 0, 6, 1, 6)
+		r.wantCost(film, "b.m3u8", 0, 6, 0, 0)
+	})
+}
