@@ -18,11 +18,12 @@ import (
 	"example.com/vodplane/test/internal/testcluster"
 )
 
-// binary is built once for all the benchmarks.
-var binary = &testcluster.Binary{}
+// Each binary is built once for all the benchmarks.
+var binary, lastRelease = &testcluster.Binary{}, &testcluster.Binary{Commit: "ae5a11d"}
 
 func TestMain(m *testing.M) {
 	defer binary.Remove()
+	defer lastRelease.Remove()
 	m.Run()
 }
 

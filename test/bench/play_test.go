@@ -13,8 +13,8 @@ import (
 )
 
 // playable returns a cluster whose title has three holders, with limits that the load does not reach.
-func playable(b *testing.B, controllers int) *testcluster.Cluster {
-	c := testcluster.New(b, binary, controllers)
+func playable(b *testing.B, build *testcluster.Binary) *testcluster.Cluster {
+	c := testcluster.New(b, build, 3)
 	c.AddDisks(3, "--bandwidth", "10Tbps", "--max-streams", "10000000")
 	c.Add(api.NewTitle{ID: "film", MinCopies: 3, BitRate: 5 * units.Mbps}, 1000)
 	return c
@@ -36,9 +36,9 @@ func redirectWith(b *testing.B, header http.Header) string {
 
 // BenchmarkPlay measures /play, with its decision, reservation and signature,
 // beside fixed redirects: from nginx, from bare net/http, and from net/http
-// with the headers of a real answer.
+// with the headers of a real answer. The last release takes its turn too.
 func BenchmarkPlay(b *testing.B) {
-	c := playable(b, 3)
+	c := playable(b, binary)
 	leader := c.Leader()
 	answer := testcluster.Request{URL: leader.URL + "/play/film"}.Expect(b, http.StatusFound).Header
 	answer.Del("Date")
@@ -47,6 +47,7 @@ func BenchmarkPlay(b *testing.B) {
 	compare(b, startNginx(b, b.TempDir())+"/play/film", map[string]string{
 		"bare": redirectWith(b, http.Header{"Location": {"http://127.0.0.1:1/film.mp4"}}), "headers": redirectWith(b, answer),
 		"leader": leader.URL + "/play/film", "follower": follower.URL + "/play/film",
+		"last-release-leader": playable(b, lastRelease).Leader().URL + "/play/film",
 	})
 	b.ReportMetric(follower.Metric("vodplane_admissions_leased_total")/follower.Metric(`vodplane_admissions_total{result="admitted"}`), "leased/follower")
 	if alone := follower.Metric("vodplane_admissions_without_leader_total"); alone > 0 {

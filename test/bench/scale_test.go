@@ -32,10 +32,8 @@ func titleID(i int) string { return fmt.Sprintf("title-%06d", i) }
 
 // besideRelease measures this version and then the last release, as benchmarks of their own.
 func besideRelease(b *testing.B, measure func(*testing.B, *testcluster.Binary)) {
-	release := &testcluster.Binary{Commit: "ae5a11d"}
-	defer release.Remove()
 	b.Run("this", func(b *testing.B) { measure(b, binary) })
-	b.Run(release.Commit, func(b *testing.B) { measure(b, release) })
+	b.Run(lastRelease.Commit, func(b *testing.B) { measure(b, lastRelease) })
 }
 
 // BenchmarkScale runs one controller with a simulated fleet, at full size and

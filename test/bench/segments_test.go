@@ -30,21 +30,12 @@ const (
 )
 
 // BenchmarkManySegments has an agent with the default pacing, and nginx, serve
-// the same small segments of many titles from the page cache. So does net/http's own file server.
+// the same small segments of many titles from the page cache. So do net/http's own file server and the last release.
 func BenchmarkManySegments(b *testing.B) {
 	for _, scheme := range []string{"http", "https"} {
 		b.Run(scheme, func(b *testing.B) {
 			dir := b.TempDir()
-			agent, client := segmentCluster(b, dir, scheme)
-			folders := addPackages(b, client, agent)
-			var tickets, files []string
-			for i := range segmentStreams {
-				stream, err := client.StartStream(b.Context(), api.StreamRequest{Title: titleID(i % packages)})
-				must(b, err)
-				u, err := url.Parse(stream.URL)
-				must(b, err)
-				tickets, files = append(tickets, path.Dir(u.Path)), append(files, folders[i%packages])
-			}
+			agent, tickets, files := streamsOfPackages(b, binary, dir, scheme)
 			address, listen := testcluster.FreeAddress(b), ""
 			if scheme == "https" { // with the agent's certificate, and the cipher that it chooses
 				listen = fmt.Sprintf(` ssl; ssl_certificate %s/d1/cert.pem; ssl_certificate_key %[1]s/d1/key.pem;
@@ -53,6 +44,8 @@ func BenchmarkManySegments(b *testing.B) {
 			testcluster.StartNginx(b, address, fmt.Sprintf("sendfile on; tcp_nopush on; keepalive_requests 100000000; server { listen %s%s; root %s; }", address, listen, agent.DataDir))
 			loads := map[string][]string{"agent": segmentLoad(b, agent.URL, tickets)}
 			if scheme == "http" {
+				old, oldTickets, _ := streamsOfPackages(b, lastRelease, b.TempDir(), scheme)
+				loads["last-release"] = segmentLoad(b, old.URL, oldTickets)
 				bare := httptest.NewServer(http.FileServer(http.Dir(agent.DataDir)))
 				defer bare.Close()
 				loads["bare"] = segmentLoad(b, bare.URL, files)
@@ -62,9 +55,23 @@ func BenchmarkManySegments(b *testing.B) {
 	}
 }
 
+// streamsOfPackages returns an agent with many streams, and the path of each by its ticket and in the agent's data folder.
+func streamsOfPackages(b *testing.B, build *testcluster.Binary, dir, scheme string) (agent *testcluster.Process, tickets, files []string) {
+	agent, client := segmentCluster(b, build, dir, scheme)
+	folders := addPackages(b, client, agent)
+	for i := range segmentStreams {
+		stream, err := client.StartStream(b.Context(), api.StreamRequest{Title: titleID(i % packages)})
+		must(b, err)
+		u, err := url.Parse(stream.URL)
+		must(b, err)
+		tickets, files = append(tickets, path.Dir(u.Path)), append(files, folders[i%packages])
+	}
+	return agent, tickets, files
+}
+
 // segmentCluster starts a controller and an agent, which for https have secrets in dir.
-func segmentCluster(b *testing.B, dir, scheme string) (*testcluster.Process, *api.Client) {
-	c := testcluster.Empty(b, binary)
+func segmentCluster(b *testing.B, build *testcluster.Binary, dir, scheme string) (*testcluster.Process, *api.Client) {
+	c := testcluster.Empty(b, build)
 	c.Controllers = append(c.Controllers, c.NewController("c1"))
 	controller := c.Controllers[0]
 	controller.URL = strings.Replace(controller.URL, "http", scheme, 1)
