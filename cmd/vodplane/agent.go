@@ -40,7 +40,9 @@ func newAgentCommand() *cobra.Command {
 }
 
 // scanHeadroom is for a process that scans a library, which for a large one holds hundreds of megabytes.
-func scanHeadroom() headroom.Bounds { return headroom.Bounds{Least: 50, Most: 100} }
+func scanHeadroom() headroom.Bounds {
+	return headroom.Bounds{Room: 100 << 20, Least: 50, Most: 100}
+}
 
 func diskFlags(flags *pflag.FlagSet, c *datasource.DiskConfig) {
 	flags.Var(&c.Storage, "storage", "space that replicas and partial copies may take together (required for a disk)")

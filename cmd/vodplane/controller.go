@@ -14,7 +14,7 @@ func newControllerCommand() *cobra.Command {
 	c := controller.DefaultConfig()
 	cmd := newDaemonCommand("controller", "Run a controller", slog.LevelInfo, func(cmd *cobra.Command, logger *slog.Logger) error {
 		c.Logger = logger
-		headroom.Keep(headroom.Bounds{Least: 60, Most: 150})
+		headroom.Keep(headroom.Bounds{Room: 300 << 20, Least: 60, Most: 150})
 		daemon, err := controller.New(c)
 		if err != nil {
 			return err

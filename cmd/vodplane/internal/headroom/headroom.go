@@ -13,10 +13,8 @@ import (
 	"runtime/metrics"
 )
 
-const room = 100 << 20
-
-// Bounds are the least and the most room, in percent of the heap that is in use.
-type Bounds struct{ Least, Most uint64 }
+// Bounds are the room in bytes, and the least and the most of it in percent of the heap that is in use.
+type Bounds struct{ Room, Least, Most uint64 }
 
 // Keep sets the room now and after each collection, for as long as the process runs. It leaves alone what GOGC has set.
 func Keep(b Bounds) {
@@ -28,7 +26,7 @@ func Keep(b Bounds) {
 func (b Bounds) keep(current int) {
 	live := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
 	metrics.Read(live)
-	percent := int(min(max(100*room/max(live[0].Value.Uint64(), 1), b.Least), b.Most))
+	percent := int(min(max(100*b.Room/max(live[0].Value.Uint64(), 1), b.Least), b.Most))
 	if percent != current { // setting it stops every goroutine for a moment
 		debug.SetGCPercent(percent)
 	}

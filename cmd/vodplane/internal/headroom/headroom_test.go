@@ -10,9 +10,9 @@ import (
 )
 
 func TestTheRoomIsAnAmountWithinBoundsThatFollowTheHeap(t *testing.T) {
-	const leastPercent, mostPercent = 60, 150
+	const room, leastPercent, mostPercent = 100 << 20, 60, 150
 	t.Setenv("GOGC", "")
-	Keep(Bounds{leastPercent, mostPercent})
+	Keep(Bounds{room, leastPercent, mostPercent})
 	for _, c := range []struct{ heap, least, most uint64 }{
 		{room, 90, 100}, {2 * room, leastPercent, leastPercent}, {0, mostPercent, mostPercent},
 	} {
