@@ -34,21 +34,26 @@ func pathsAt(level feature.Level, path string, t reflect.Type) (paths []string) 
 	return append(paths, path)
 }
 
+// storedFields lists what a snapshot or a command may hold at a level.
+func storedFields(level feature.Level) []string {
+	paths := pathsAt(level, "snapshot", reflect.TypeFor[record]())
+	for _, change := range changes() {
+		if LevelOf(change) <= level {
+			paths = append(paths, pathsAt(level, change.kind(), reflect.TypeOf(change))...)
+		}
+	}
+	return paths
+}
+
 // Each testdata/levelN.fields was written by the release of that level.
 func TestWhatAReleaseCannotReadIsMarkedWithItsLevel(t *testing.T) {
-	for level := feature.Level1; level < feature.Supported; level++ {
+	for level := feature.Level1; level <= feature.Supported; level++ {
 		text, err := os.ReadFile(fmt.Sprintf("testdata/level%d.fields", level))
 		if err != nil {
 			t.Fatal(err)
 		}
-		paths := pathsAt(level, "snapshot", reflect.TypeFor[record]())
-		for _, change := range changes() {
-			if LevelOf(change) <= level {
-				paths = append(paths, pathsAt(level, change.kind(), reflect.TypeOf(change))...)
-			}
-		}
 		known := strings.Fields(string(text))
-		for _, path := range paths {
+		for _, path := range storedFields(level) {
 			if !slices.Contains(known, path) {
 				t.Errorf("a controller of level %d would stop at %s: give it a higher level", level, path)
 			}
@@ -59,7 +64,7 @@ func TestWhatAReleaseCannotReadIsMarkedWithItsLevel(t *testing.T) {
 // Each testdata/levelN.log.gz has random histories as the release of that level applied them, with
 // some results and reasons that it did not know. Each ends in a line with the hash of that release's state.
 func TestALogOfEachReleaseIsAppliedByItsOwnRules(t *testing.T) {
-	for level := feature.Level1; level < feature.Supported; level++ {
+	for level := feature.Level1; level <= feature.Supported; level++ {
 		t.Run(fmt.Sprint(level), func(t *testing.T) { replayLog(t, fmt.Sprintf("testdata/level%d.log.gz", level)) })
 	}
 }

@@ -22,6 +22,7 @@ type world struct {
 	t            *testing.T
 	now          time.Time
 	copyFailures cluster.CopyFailures
+	log          [][]byte // every command that was tried
 }
 
 const repairAfter = 10 * time.Minute
@@ -41,6 +42,7 @@ func (w *world) try(change Change) error {
 	if err != nil {
 		w.t.Fatal(err)
 	}
+	w.log = append(w.log, data)
 	command, err := DecodeCommand(data)
 	if err != nil {
 		w.t.Fatal(err)
