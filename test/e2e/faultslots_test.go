@@ -121,8 +121,14 @@ func (s *slots) heal() {
 func (s *slots) most(disk *process, began time.Time) (taken int) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	heard := began // a controller keeps the last count of an agent that has gone silent
+	for _, q := range s.unheard[disk] {
+		if q.overlaps(period{from: began}) && q.from.Before(heard) {
+			heard = q.from
+		}
+	}
 	for _, count := range s.streams[disk] {
-		if count.at.After(began.Add(-reportedWithin)) {
+		if count.at.After(heard.Add(-reportedWithin)) {
 			taken = max(taken, count.n)
 		}
 	}
